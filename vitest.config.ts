@@ -1,0 +1,14 @@
+import { defineConfig } from 'vitest/config';
+
+// These need more than Node and npm: public test data, Python or a browser.
+const outsideSuites = ['conformance', 'interop', 'browser'];
+const timeouts = { testTimeout: 120_000, hookTimeout: 120_000 };
+
+export default defineConfig({
+  test: {
+    projects: [
+      { test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: outsideSuites.map((name) => `test/${name}/**`), ...timeouts } },
+      ...outsideSuites.map((name) => ({ test: { name, include: [`test/${name}/**/*.test.ts`], ...timeouts } })),
+    ],
+  },
+});
