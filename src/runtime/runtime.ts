@@ -1,0 +1,25 @@
+import type { Database } from '../database/database.js';
+import type { Storage } from '../storage/storage.js';
+import type { Workspace } from '../workspace/workspace.js';
+
+export interface Logger {
+  info(message: string): void;
+  /** What a long pass is doing now. */
+  progress(message: string): void;
+}
+
+/** All that a pass takes from its surroundings. Tests pass in their own. */
+export interface Runtime {
+  setting(name: string): string | undefined;
+  /** Replaces `${NAME}` with a setting and `${secret:NAME}` with a Key Vault secret. */
+  expand(text: string): Promise<string>;
+  /** Masks every secret that this runtime has seen, and anything shaped like one. */
+  redact(text: string): string;
+  /** `url` is already expanded; a relative folder starts at `directory`. */
+  openStorage(url: string, directory: string): Promise<Storage>;
+  /** The default connection. */
+  openDatabase(workspace: Workspace): Promise<Database>;
+  now(): number;
+  sleep(durationMs: number): Promise<void>;
+  log: Logger;
+}

@@ -1,0 +1,26 @@
+import { ContextualizerError } from '../errors.js';
+
+export interface StoredFile {
+  name: string;
+  size: number;
+  modifiedMs: number;
+}
+
+export class MissingFileError extends ContextualizerError {}
+
+/** A folder, local or in Blob storage. Paths are relative to it, decoded, and use `/`. */
+export interface Storage {
+  /** The folder's canonical address, with no credential and no last slash. */
+  readonly url: string;
+  /** The files directly in `folder`, in name order, from the name `startFrom` on. Empty if there is no such folder. */
+  list(folder: string, startFrom?: string): Promise<StoredFile[]>;
+  /** @throws MissingFileError */
+  read(path: string): Promise<Buffer>;
+  /**
+   * A local path to the file: its own, or that of a copy at `scratchPath()`.
+   * @throws MissingFileError
+   */
+  localize(path: string, scratchPath: () => string): Promise<string>;
+  /** The path for an absolute URL, or undefined if that URL is outside this table's own storage. */
+  pathOf(url: string): string | undefined;
+}

@@ -1,0 +1,20 @@
+/** Quoting for DuckDB statements. */
+
+export function quoteName(name: string): string {
+  return `"${name.replaceAll('"', '""')}"`;
+}
+
+export function quoteText(text: string): string {
+  // A NUL byte would end the statement early.
+  const pieces = text.split('\0').map((piece) => `'${piece.replaceAll("'", "''")}'`);
+  return pieces.length === 1 ? pieces.join('') : `(${pieces.join(' || chr(0) || ')})`;
+}
+
+export function nameList(names: readonly string[], alias?: string): string {
+  return names.map((name) => (alias ? `${alias}.` : '') + quoteName(name)).join(', ');
+}
+
+/** Compares columns of two aliases; NULL equals NULL. */
+export function sameValues(names: readonly string[], left: string, right: string): string {
+  return names.map(quoteName).map((name) => `${left}.${name} IS NOT DISTINCT FROM ${right}.${name}`).join(' AND ');
+}

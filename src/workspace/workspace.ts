@@ -1,0 +1,95 @@
+import { DuckDBInstance, type DuckDBConnection, type Json } from '@duckdb/node-api';
+import { randomUUID } from 'node:crypto';
+import { mkdirSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { Relation } from './relation.js';
+
+/** Leaves room for Node and the Functions host on a 2 GB instance; past it, DuckDB spills to disk. */
+const MEMORY_LIMIT = '640MB';
+
+/** The in-memory DuckDB in which one pass or command keeps its rows. It runs one statement at a time. */
+export class Workspace {
+  private names = 0;
+  private scopes: string[][] = [];
+
+  private constructor(
+    private readonly instance: DuckDBInstance,
+    readonly connection: DuckDBConnection,
+    private readonly directory: string,
+  ) {}
+
+  static async open(): Promise<Workspace> {
+    const directory = join(tmpdir(), `contextualizer-${randomUUID()}`);
+    const instance = await DuckDBInstance.create(':memory:', {
+      memory_limit: MEMORY_LIMIT,
+      temp_directory: directory,
+      autoinstall_known_extensions: 'false',
+      autoload_known_extensions: 'false',
+    });
+    const connection = await instance.connect();
+    await connection.run("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'");
+    return new Workspace(instance, connection, directory);
+  }
+
+  /** Returns the number of rows that the statement changed. */
+  async run(sql: string): Promise<number> {
+    return (await this.connection.run(sql)).rowsChanged;
+  }
+
+  /** Brings a small result into JavaScript. BIGINT, decimals and timestamps arrive as strings. */
+  async rows<Row = Record<string, Json>>(sql: string): Promise<Row[]> {
+    return (await this.connection.runAndReadAll(sql)).getRowObjectsJson() as Row[];
+  }
+
+  async count(rows: Relation): Promise<number> {
+    const [row] = await this.rows<{ n: string }>(`SELECT count(*) AS n FROM ${rows.sql}`);
+    return Number(row?.n);
+  }
+
+  /** Names a query and finds its columns, without running it. */
+  async view(query: string): Promise<Relation> {
+    const sql = `(${query})`;
+    const result = await this.connection.run(`SELECT * FROM ${sql} LIMIT 0`);
+    return { sql, columns: result.columnNames().map((name, index) => ({ name, type: result.columnType(index) })) };
+  }
+
+  /** Runs a query and keeps its rows until the innermost scope ends, or the transaction it was made in rolls back. */
+  async store(query: string): Promise<Relation & { rowCount: number }> {
+    const sql = this.tableName();
+    const [created] = await this.rows<{ Count: string }>(`CREATE TEMP TABLE ${sql} AS ${query}`);
+    return { sql, columns: (await this.view(`FROM ${sql}`)).columns, rowCount: Number(created?.Count) };
+  }
+
+  /** A fresh name for a TEMP table, which the innermost scope drops. */
+  tableName(): string {
+    const name = `_rows_${++this.names}`;
+    this.scopes.at(-1)?.push(name);
+    return name;
+  }
+
+  /** Frees the tables that `work` stores. Call it outside any transaction. */
+  async scope<T>(work: () => Promise<T>): Promise<T> {
+    const tables: string[] = [];
+    this.scopes.push(tables);
+    try {
+      return await work();
+    } finally {
+      this.scopes.pop();
+      if (tables.length > 0) await this.run(tables.map((name) => `DROP TABLE IF EXISTS temp.${name}`).join(';'));
+    }
+  }
+
+  /** A fresh local path for a scratch file, which `close` removes. */
+  scratchPath(): string {
+    mkdirSync(this.directory, { recursive: true, mode: 0o700 });
+    return join(this.directory, `file-${++this.names}`);
+  }
+
+  async close(): Promise<void> {
+    this.connection.closeSync();
+    this.instance.closeSync();
+    await rm(this.directory, { recursive: true, force: true });
+  }
+}
