@@ -3,7 +3,9 @@ import { z } from 'zod';
 const text = z.string().min(1);
 const columnMap = z.record(text, text);
 const filledColumnMap = columnMap.refine((map) => Object.keys(map).length > 0, 'name at least one column');
-const name = z.string().regex(/^[A-Za-z0-9][\w.-]{0,99}$/, 'use up to 100 letters, digits, dots, hyphens and underscores');
+const name = z
+  .string()
+  .regex(/^[A-Za-z0-9][\w.-]{0,99}$/, 'use up to 100 letters, digits, dots, hyphens and underscores');
 
 const lookup = z.strictObject({
   name,

@@ -1,4 +1,5 @@
 import { DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
+import { nameList, quoteName } from './sql.js';
 
 /** A column with its DuckDB type. Delta's timestamp is TIMESTAMPTZ, and timestampNtz is TIMESTAMP. */
 export interface Column {
@@ -27,4 +28,22 @@ export function isNested(type: DuckDBType): boolean {
 
 export function filtered(rows: Relation, condition: string): Relation {
   return { sql: `(SELECT * FROM ${rows.sql} r WHERE ${condition})`, columns: rows.columns };
+}
+
+export function emptyRelation(columns: Column[]): Relation {
+  const nulls = columns.map(({ name, type }) => `NULL::${type} AS ${quoteName(name)}`);
+  return { sql: `(SELECT ${nulls.join(', ')} WHERE false)`, columns };
+}
+
+export function union(first: Relation, ...others: Relation[]): Relation {
+  const selects = [first, ...others].map((rows) => `SELECT ${nameList(namesOf(first.columns))} FROM ${rows.sql}`);
+  return { sql: `(${selects.join(' UNION ALL ')})`, columns: first.columns };
+}
+
+/** The rows whose key is (SEMI) or is not (ANTI) among `keys`. */
+export function byKeys(rows: Relation, join: 'SEMI' | 'ANTI', keys: Relation): Relation {
+  return {
+    sql: `(SELECT r.* FROM ${rows.sql} r ${join} JOIN ${keys.sql} k USING (${nameList(namesOf(keys.columns))}))`,
+    columns: rows.columns,
+  };
 }

@@ -16,5 +16,8 @@ export function nameList(names: readonly string[], alias?: string): string {
 
 /** Compares columns of two aliases; NULL equals NULL. */
 export function sameValues(names: readonly string[], left: string, right: string): string {
-  return names.map(quoteName).map((name) => `${left}.${name} IS NOT DISTINCT FROM ${right}.${name}`).join(' AND ');
+  return names
+    .map(quoteName)
+    .map((name) => `${left}.${name} IS NOT DISTINCT FROM ${right}.${name}`)
+    .join(' AND ');
 }

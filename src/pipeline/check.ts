@@ -1,0 +1,67 @@
+import type { TableVersion } from '../delta/reader.js';
+import { messageOf } from '../errors.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { findColumn, namesOf } from '../workspace/relation.js';
+import type { Pipeline } from './definition.js';
+import { KeyedRows } from './keyed-rows.js';
+import { obstacle } from './next-step.js';
+import { withSession, type Session } from './session.js';
+import { bindStages } from './stages.js';
+import { targetContext } from './target-pass.js';
+
+type Attempt = <T>(work: () => Promise<T> | T) => Promise<T | undefined>;
+
+/** Tries the source, the database, each query and each column, and writes nothing. Returns every problem found. */
+export async function checkPipeline(runtime: Runtime, pipeline: Pipeline): Promise<string[]> {
+  const problems = new Set<string>();
+  const attempt: Attempt = async (work) => {
+    try {
+      return await work();
+    } catch (error) {
+      problems.add(runtime.redact(messageOf(error)));
+      return undefined;
+    }
+  };
+
+  await attempt(() =>
+    withSession(runtime, pipeline, async (session) => {
+      const latest = await attempt(() => session.source.latest());
+      if (latest) {
+        await attempt(() => session.source.requireChangeFeed(latest));
+        await attempt(() => KeyedRows.bind(session, latest.columns));
+      }
+      const before = problems.size;
+      await checkQueries(session, attempt);
+      if (latest && problems.size === before) await checkTargets(session, latest, attempt);
+    }),
+  );
+  return [...problems];
+}
+
+async function checkQueries({ pipeline, database }: Session, attempt: Attempt): Promise<void> {
+  for (const { name, query, input, output } of pipeline.lookups) {
+    await attempt(async () => {
+      const columns = await database.describeQuery(query).catch((cause: unknown) => {
+        throw new Error(`Lookup ${name} failed: ${messageOf(cause)}`, { cause });
+      });
+      const missing = [...Object.values(input), ...Object.values(output)].filter(
+        (column) => !findColumn(columns, column),
+      );
+      if (missing.length > 0)
+        throw new Error(
+          `The query of lookup ${name} has no column ${missing.join(' or ')}. It returns ${namesOf(columns).join(', ')}.`,
+        );
+    });
+  }
+}
+
+async function checkTargets(session: Session, latest: TableVersion, attempt: Attempt): Promise<void> {
+  for (const definition of session.pipeline.targets) {
+    await attempt(async () => {
+      const context = await targetContext(session, definition);
+      await attempt(() => bindStages(context, latest.columns, true));
+      const problem = obstacle(context, latest);
+      if (problem) throw new Error(problem);
+    });
+  }
+}

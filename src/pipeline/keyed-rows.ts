@@ -1,0 +1,91 @@
+import { DataError } from '../errors.js';
+import {
+  byKeys,
+  emptyRelation,
+  filtered,
+  isNested,
+  namesOf,
+  union,
+  type Column,
+  type Relation,
+} from '../workspace/relation.js';
+import { nameList, quoteName } from '../workspace/sql.js';
+import { anyNull, fieldError, requireColumn, valuesLabel } from './columns.js';
+import { rowExpression } from './expression.js';
+import type { Session } from './session.js';
+
+/** Applies `key`, `orderBy` and `where` to source rows. */
+export class KeyedRows {
+  readonly key: string[];
+
+  private constructor(
+    private readonly session: Session,
+    readonly columns: Column[],
+    readonly keyColumns: Column[],
+    private readonly orderBy: string | undefined,
+    private readonly where: string,
+  ) {
+    this.key = namesOf(keyColumns);
+  }
+
+  static async bind(session: Session, columns: Column[]): Promise<KeyedRows> {
+    const { pipeline } = session;
+    const keyColumns = pipeline.key.map((name) => requireColumn(pipeline, 'key', columns, name));
+    const nested = keyColumns.find((column) => isNested(column.type));
+    if (nested) throw fieldError(pipeline, 'key', `${nested.name} is a nested column. Use plain columns.`);
+    const orderBy = pipeline.orderBy && requireColumn(pipeline, 'orderBy', columns, pipeline.orderBy).name;
+    const where = pipeline.where
+      ? await rowExpression(session, 'where', pipeline.where, emptyRelation(columns))
+      : 'true';
+    return new KeyedRows(session, columns, keyColumns, orderBy, where);
+  }
+
+  wanted(rows: Relation): Relation {
+    return filtered(rows, this.where);
+  }
+
+  /** The rows that compete for their key. With `orderBy`, `where` judges only the winner. */
+  contenders(rows: Relation): Relation {
+    return filtered(this.orderBy ? rows : this.wanted(rows), `NOT ${anyNull(this.key)}`);
+  }
+
+  withoutKey(rows: Relation): Relation {
+    return this.wanted(filtered(rows, anyNull(this.key)));
+  }
+
+  keysOf(rows: Relation): Relation {
+    return { sql: `(SELECT DISTINCT ${nameList(this.key)} FROM ${rows.sql})`, columns: this.keyColumns };
+  }
+
+  /** Gives rows read at an older version the columns added since. */
+  padded(rows: Relation): Relation {
+    const all = `SELECT * FROM ${rows.sql} UNION ALL BY NAME SELECT * FROM ${emptyRelation(this.columns).sql}`;
+    return { sql: `(SELECT ${nameList(namesOf(this.columns))} FROM (${all}))`, columns: this.columns };
+  }
+
+  /** One row for each key, given all its contenders; and the keys that had several. */
+  async winners(contenders: Relation): Promise<{ rows: Relation; crowdedKeys: Relation & { rowCount: number } }> {
+    const { workspace } = this.session;
+    const key = nameList(this.key);
+    const crowdedKeys = await workspace.store(`SELECT ${key} FROM ${contenders.sql} GROUP BY ALL HAVING count(*) > 1`);
+    if (crowdedKeys.rowCount === 0) return { rows: contenders, crowdedKeys };
+
+    const crowd = `(SELECT DISTINCT * FROM ${byKeys(contenders, 'SEMI', crowdedKeys).sql})`;
+    const chosen = await workspace.store(
+      this.orderBy
+        ? `FROM ${crowd} QUALIFY row_number() OVER (PARTITION BY ${key}
+             ORDER BY ${quoteName(this.orderBy)} DESC NULLS LAST, ${nameList(namesOf(this.columns))}) = 1`
+        : `FROM ${crowd}`,
+    );
+    if (chosen.rowCount > crowdedKeys.rowCount) {
+      const [clash] = await workspace.rows<{ label: string }>(
+        `SELECT ${valuesLabel(this.key)} AS label FROM ${chosen.sql} GROUP BY ${key} HAVING count(*) > 1 ORDER BY 1 LIMIT 1`,
+      );
+      throw new DataError(
+        `The source has different rows with the key ${clash?.label}. Remove one, add a column to key, ` +
+          'or set orderBy to the column whose greatest value wins.',
+      );
+    }
+    return { rows: union(byKeys(contenders, 'ANTI', crowdedKeys), chosen), crowdedKeys };
+  }
+}

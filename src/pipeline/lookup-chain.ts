@@ -1,0 +1,80 @@
+import type { TargetState } from '../state/target-state.js';
+import { namesOf, type Column, type Relation } from '../workspace/relation.js';
+import { nameList, quoteText } from '../workspace/sql.js';
+import { Lookup } from './lookup.js';
+import type { Session } from './session.js';
+
+function withFlags(rows: Relation): string {
+  return `(SELECT *, true AS __found, false AS __missed FROM ${rows.sql})`;
+}
+
+/** A pipeline's lookups, in order, during one step. */
+export class LookupChain {
+  private constructor(
+    private readonly lookups: Lookup[],
+    /** The source's columns, then the outputs. */
+    readonly columns: Column[],
+  ) {}
+
+  static async open(
+    session: Session,
+    sourceColumns: Column[],
+    storedAnswers: Relation,
+    repairs: boolean,
+  ): Promise<LookupChain> {
+    const lookups: Lookup[] = [];
+    const columns = [...sourceColumns];
+    for (const definition of session.pipeline.lookups) {
+      const lookup = await Lookup.open(session, definition, columns, storedAnswers, repairs);
+      lookups.push(lookup);
+      columns.push(...lookup.outputs);
+    }
+    return new LookupChain(lookups, columns);
+  }
+
+  get needsRepair(): boolean {
+    return this.lookups.some((lookup) => lookup.changedCount > 0);
+  }
+
+  /** The keys of the rows that used an answer which has changed. */
+  keysToRepair(rows: Relation, keyColumns: Column[]): Relation {
+    const found: string[] = [];
+    let joined = withFlags(rows);
+    for (const lookup of this.lookups) {
+      if (lookup.changedCount > 0)
+        found.push(`SELECT DISTINCT ${nameList(namesOf(keyColumns))} FROM (${lookup.rowsToRepair(joined)})`);
+      joined = lookup.joinStored(joined);
+    }
+    return { sql: `(${found.join(' UNION ')})`, columns: keyColumns };
+  }
+
+  retract(rows: Relation): void {
+    this.lookups.reduce((joined, lookup) => lookup.retract(joined), withFlags(rows));
+  }
+
+  async apply(rows: Relation): Promise<{ rows: Relation; unmatched: number }> {
+    let joined = withFlags(rows);
+    let unmatched = 0;
+    for (const lookup of this.lookups) {
+      const result = await lookup.apply(joined);
+      joined = result.rows;
+      unmatched += result.unmatched;
+    }
+    return {
+      rows: { sql: `(SELECT ${nameList(namesOf(this.columns))} FROM ${joined})`, columns: this.columns },
+      unmatched,
+    };
+  }
+
+  /** A value that no row uses is forgotten only if the counts are exact, since a forgotten value is never repaired. */
+  async save({ workspace }: Session, state: TargetState, sawEveryRow: boolean): Promise<void> {
+    if (this.lookups.length === 0) return;
+    const updates = await workspace.store(
+      `SELECT ${quoteText(state.id)} AS target_id, md5(lookup || input) AS value_id, *
+       FROM (${this.lookups.map((lookup) => lookup.updates()).join(' UNION ALL ')})`,
+    );
+    if (updates.rowCount === 0) return;
+    const countsAreExact = sawEveryRow && this.lookups.every((lookup) => lookup.definition.repair);
+    await state.answers.write(`FROM ${updates.sql} WHERE row_count > 0 OR ${!countsAreExact}`, `FROM ${updates.sql}`);
+  }
+}

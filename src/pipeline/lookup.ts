@@ -1,0 +1,204 @@
+import { DataError, ContextualizerError, messageOf } from '../errors.js';
+import { findColumn, isNested, type Column, type Relation } from '../workspace/relation.js';
+import { quoteName, quoteText } from '../workspace/sql.js';
+import { VARCHAR } from '@duckdb/node-api';
+import { fieldError, requireColumn, valuesLabel, valuesText } from './columns.js';
+import type { LookupDefinition } from './definition.js';
+import type { Session } from './session.js';
+
+/** More than this for one input value is a query without its join condition. */
+export const MAX_ANSWERS_PER_VALUE = 100_000;
+
+const NO_ANSWER = `'[]'`;
+
+/**
+ * One lookup during one step. It holds two tables of (`input`, `answer`), both JSON texts: the answers that the
+ * target's rows were written with, and those that the graph gives now.
+ */
+export class Lookup {
+  outputs: Column[] = [];
+  /** Stored values whose answer differs now. */
+  changedCount = 0;
+  private answerTypes: Column[] = [];
+  private current = '';
+  private readonly tallies: string[] = [];
+  private readonly inputNames: string[];
+
+  private constructor(
+    private readonly session: Session,
+    readonly definition: LookupDefinition,
+    private readonly inputs: Column[],
+    private readonly stored: string,
+  ) {
+    this.inputNames = inputs.map((_, index) => `_in${index}`);
+  }
+
+  /** With `repairs`, asks the graph again about every stored value. */
+  static async open(
+    session: Session,
+    definition: LookupDefinition,
+    columns: Column[],
+    storedAnswers: Relation,
+    repairs: boolean,
+  ): Promise<Lookup> {
+    const { pipeline } = session;
+    const field = `lookups.${definition.name}`;
+    const inputs = Object.keys(definition.input).map((name) =>
+      requireColumn(pipeline, `${field}.input`, columns, name),
+    );
+    const nested = inputs.find((column) => isNested(column.type));
+    if (nested) throw fieldError(pipeline, `${field}.input`, `${nested.name} is a nested column. Use plain columns.`);
+    const taken = Object.keys(definition.output).find((name) => findColumn(columns, name));
+    if (taken)
+      throw fieldError(pipeline, `${field}.output`, `the row already has a column ${taken}. Choose another name.`);
+
+    const stored = `(SELECT input, answer, row_count FROM ${storedAnswers.sql} WHERE lookup = ${quoteText(definition.name)})`;
+    const lookup = new Lookup(session, definition, inputs, stored);
+    await lookup.refresh(repairs && definition.repair);
+    return lookup;
+  }
+
+  /** Adds the outputs as they were stored. Rows that `none: drop` leaves out stay, for the caller to judge. */
+  joinStored(rows: string): string {
+    return this.join(rows, this.stored);
+  }
+
+  /** SQL for the rows whose answer differs now. */
+  rowsToRepair(rows: string): string {
+    return `SELECT r.* FROM ${rows} r SEMI JOIN (${this.decoded(this.changed())}) a ON ${this.sameInputs()}`;
+  }
+
+  /** Takes rows that the target no longer holds out of the counts, and adds their outputs as they were stored. */
+  retract(rows: string): string {
+    this.tallies.push(
+      `SELECT ${this.inputText()} AS input, -count(*) AS n FROM ${rows} GROUP BY ${this.rowInputs().join(', ')}`,
+    );
+    return this.applyNone(this.joinStored(rows));
+  }
+
+  /** Counts rows in, and adds their outputs as the graph gives them now. `unmatched` leaves out rows missed earlier. */
+  async apply(rows: string): Promise<{ rows: string; unmatched: number }> {
+    const { workspace } = this.session;
+    const tally = await workspace.store(
+      `SELECT ${this.inputText()} AS input, count(*) AS n, count(*) FILTER (NOT __missed) AS not_missed
+       FROM ${rows} GROUP BY ${this.rowInputs().join(', ')}`,
+    );
+    this.tallies.push(`SELECT input, n FROM ${tally.sql}`);
+    await this.ask(`SELECT input FROM ${tally.sql} ANTI JOIN ${this.current} USING (input)`);
+    const answered = `(SELECT *, json_array_length(answer) AS answers FROM ${tally.sql} JOIN ${this.current} USING (input))`;
+    await this.enforcePolicies(answered);
+    const [missed] = await workspace.rows<{ n: string | null }>(
+      `SELECT sum(not_missed) AS n FROM ${answered} WHERE answers = 0`,
+    );
+    return { rows: this.applyNone(this.join(rows, this.current)), unmatched: Number(missed?.n ?? 0) };
+  }
+
+  /** SQL for the stored values that this step changes: `lookup`, `input`, `answer` and `row_count`. */
+  updates(): string {
+    const moves = [...this.tallies, `SELECT input, 0 AS n FROM ${this.changed()}`].join(' UNION ALL ');
+    return `SELECT ${quoteText(this.definition.name)} AS lookup, input, coalesce(c.answer, s.answer) AS answer,
+              greatest(coalesce(s.row_count, 0) + m.n, 0) AS row_count
+            FROM (SELECT input, sum(n) AS n FROM (${moves}) GROUP BY input) m
+            LEFT JOIN ${this.stored} s USING (input) LEFT JOIN ${this.current} c USING (input)
+            WHERE coalesce(c.answer, s.answer) IS NOT NULL AND (m.n <> 0 OR s.answer IS NULL OR c.answer <> s.answer)`;
+  }
+
+  private async refresh(repairs: boolean): Promise<void> {
+    const { workspace } = this.session;
+    this.current = workspace.tableName();
+    await workspace.run(`CREATE TEMP TABLE ${this.current} (input VARCHAR, answer VARCHAR)`);
+    await this.ask(`SELECT input FROM ${this.stored} WHERE ${repairs}`);
+    if (repairs) this.changedCount = await workspace.count({ sql: this.changed(), columns: [] });
+    this.outputs = Object.keys(this.definition.output).map((name, index) => ({
+      name,
+      type: this.definition.many === 'array' ? VARCHAR : (this.answerTypes[index]?.type ?? VARCHAR),
+    }));
+  }
+
+  /** Adds the graph's answers for these values to `current`. The first call goes out even with none, for the types. */
+  private async ask(values: string): Promise<void> {
+    const { workspace, database } = this.session;
+    const { name, query, input, output, match } = this.definition;
+    const asked = await workspace.store(`SELECT row_number() OVER () AS _id, * FROM (${this.decoded(`(${values})`)})`);
+    if (asked.rowCount === 0 && this.answerTypes.length > 0) return;
+
+    const inputs = {
+      sql: `(SELECT _id, ${this.inputNames.join(', ')} FROM ${asked.sql} WHERE ${this.inputNames.map((column) => `${column} IS NOT NULL`).join(' AND ')})`,
+      columns: asked.columns.filter((column) => column.name !== 'input'),
+    };
+    const answers = await database
+      .lookup({ query, inputs, on: Object.values(input), outputs: Object.values(output), match })
+      .catch((cause: unknown) => {
+        if (cause instanceof ContextualizerError && cause.retryable) throw cause;
+        throw new ContextualizerError(`Lookup ${name} failed: ${messageOf(cause)}`, { cause });
+      });
+    this.answerTypes = answers.columns.slice(1);
+    const texts = this.answerTypes.map((column) => `CAST(${column.name} AS VARCHAR)`).join(', ');
+    await workspace.run(
+      `INSERT INTO ${this.current} SELECT input, coalesce(answer, ${NO_ANSWER}) FROM ${asked.sql} LEFT JOIN
+         (SELECT _id, CAST(to_json(list_sort(list([${texts}]))) AS VARCHAR) AS answer FROM ${answers.sql} GROUP BY _id) USING (_id)`,
+    );
+  }
+
+  private async enforcePolicies(answered: string): Promise<void> {
+    const { name, many, none, input } = this.definition;
+    const most = many === 'error' ? 1 : MAX_ANSWERS_PER_VALUE;
+    const label = valuesLabel(
+      Object.keys(input),
+      this.inputs.map((_, index) => `(input ->> ${index})`),
+    );
+    const [breach] = await this.session.workspace.rows<{ label: string; answers: string }>(
+      `SELECT ${label} AS label, answers FROM ${answered} WHERE answers NOT BETWEEN ${none === 'error' ? 1 : 0} AND ${most} ORDER BY input LIMIT 1`,
+    );
+    if (!breach) return;
+    if (Number(breach.answers) === 0) {
+      throw new DataError(
+        `Lookup ${name} has no answer for ${breach.label}. Add the link to the graph, or set none to keep or drop.`,
+      );
+    }
+    const remedy =
+      many === 'error' ? 'Correct the graph, or set many to rows or array.' : `The limit is ${most}. Narrow the query.`;
+    throw new DataError(`Lookup ${name} has ${breach.answers} answers for ${breach.label}. ${remedy}`);
+  }
+
+  /** Adds the outputs, sets `__found`, and keeps `__missed` true once any lookup has had no answer. */
+  private join(rows: string, answers: string): string {
+    const found = `(SELECT *, from_json(answer, '[["VARCHAR"]]') AS texts FROM (${this.decoded(answers)}) WHERE answer <> ${NO_ANSWER})`;
+    const isArray = this.definition.many === 'array';
+    const values = this.answerTypes.map(({ type }, index) => {
+      const value = `TRY_CAST(one[${index + 1}] AS ${type})`;
+      return `${isArray ? `CAST(to_json(list_transform(texts, lambda one: ${value})) AS VARCHAR)` : value} AS _out${index}`;
+    });
+    const each = isArray ? found : `(SELECT *, unnest(texts) AS one FROM ${found})`;
+    const outputs = this.outputs.map((column, index) => `a._out${index} AS ${quoteName(column.name)}`);
+    return `(SELECT r.* REPLACE (a._in0 IS NOT NULL AS __found, r.__missed OR a._in0 IS NULL AS __missed), ${outputs.join(', ')}
+             FROM ${rows} r LEFT JOIN (SELECT ${[...this.inputNames, ...values].join(', ')} FROM ${each}) a ON ${this.sameInputs()})`;
+  }
+
+  private applyNone(joined: string): string {
+    return this.definition.none === 'drop' ? `(FROM ${joined} WHERE __found)` : joined;
+  }
+
+  private changed(): string {
+    return `(SELECT input FROM ${this.stored} s JOIN ${this.current} c USING (input) WHERE s.answer <> c.answer)`;
+  }
+
+  private decoded(values: string): string {
+    const typed = this.inputs.map(({ type }, index) => `TRY_CAST(input ->> ${index} AS ${type}) AS _in${index}`);
+    return `SELECT *, ${typed.join(', ')} FROM ${values}`;
+  }
+
+  private rowInputs(): string[] {
+    return this.inputs.map((column) => quoteName(column.name));
+  }
+
+  private inputText(): string {
+    return valuesText(this.rowInputs());
+  }
+
+  private sameInputs(): string {
+    return this.rowInputs()
+      .map((name, index) => `r.${name} = a._in${index}`)
+      .join(' AND ');
+  }
+}

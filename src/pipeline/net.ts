@@ -1,0 +1,119 @@
+import { byKeys, emptyRelation, filtered, namesOf, union, type Relation } from '../workspace/relation.js';
+import { nameList, quoteText } from '../workspace/sql.js';
+import { keyId } from './columns.js';
+import type { Stages, TargetContext } from './stages.js';
+
+/** What a step does to a `merge` target, in source rows. */
+export interface KeyChanges {
+  keys: Relation;
+  /** The winning row of each key that had one, before and after the step. */
+  before: Relation;
+  after: Relation;
+  /** The keys that end with several source rows. */
+  crowdedKeys: Relation;
+  /** Among `keys`: those that only a change in the graph brought in. */
+  repairedKeys: Relation | undefined;
+  /** The stored special keys among `keys`. */
+  specialKeys: Relation | undefined;
+}
+
+const ADDS_ROW = `_change_type IN ('insert', 'update_postimage')`;
+
+/** Orders a key's change rows: by commit, and within a commit the removal first. Odd numbers add a row. */
+const EVENT = `(_commit_version * 2 + (${ADDS_ROW})::INTEGER)`;
+
+/**
+ * Nets change rows by key. While a key has at most one row, its removals and additions alternate, and the first and
+ * last of them say all. Any other key is in doubt (twins, `orderBy` rivals, repeated change rows, a replay), and its
+ * rows are read from the table itself.
+ */
+export async function netChanges(
+  context: TargetContext,
+  stages: Stages,
+  changes: Relation,
+  version: number,
+  isReplay: boolean,
+): Promise<KeyChanges> {
+  const { workspace, source, position, state } = context;
+  const { keyed, lookups, target } = stages;
+  const key = nameList(keyed.key);
+  const keysWhere = (from: string, condition: string): Relation => ({
+    sql: `(SELECT ${key} FROM ${from} WHERE ${condition})`,
+    columns: keyed.keyColumns,
+  });
+
+  const events = keyed.contenders(changes);
+  const touched = await workspace.store(
+    `SELECT ${key}, min(__event) AS __first, max(__event) AS __last, bool_or(__repeats) AS __repeats
+     FROM (SELECT *, coalesce(__event % 2 = lag(__event % 2) OVER (PARTITION BY ${key} ORDER BY __event), false) AS __repeats
+           FROM (SELECT ${key}, ${EVENT} AS __event FROM ${events.sql}))
+     GROUP BY ALL`,
+  );
+  const touchedKeys = keysWhere(touched.sql, 'true');
+
+  const snapshot = lookups.needsRepair ? await source.snapshot(version) : undefined;
+  const stale =
+    snapshot &&
+    (await workspace.store(
+      `FROM ${byKeys(lookups.keysToRepair(keyed.contenders(snapshot), keyed.keyColumns), 'ANTI', touchedKeys).sql}`,
+    ));
+  const candidates = stale ? union(touchedKeys, stale) : touchedKeys;
+
+  const specialKeys = position?.hasSpecialKeys
+    ? await state.specialKeys.read(
+        {},
+        await workspace.view(
+          `SELECT ${quoteText(state.id)} AS target_id, ${keyId(keyed.key)} AS key_id FROM ${candidates.sql}`,
+        ),
+      )
+    : undefined;
+  const isSpecial = (condition: string): string =>
+    specialKeys ? `${keyId(keyed.key)} IN (SELECT key_id FROM ${specialKeys.sql} WHERE ${condition})` : 'false';
+
+  // Of a target that has seen every row, only keys that claim to be new need a look.
+  const isPartial = position?.partial ?? true;
+  const newcomers = keysWhere(touched.sql, '__first % 2 = 1');
+  const unsure = isPartial ? candidates : newcomers;
+  const known = union(keysWhere(await target.heldKeys(unsure), 'true'), filtered(unsure, isSpecial('true')));
+  const repairedKeys = stale && isPartial ? byKeys(stale, 'SEMI', known) : stale;
+
+  const doubts = [
+    keysWhere(touched.sql, `${isReplay} OR __repeats OR ${isSpecial('crowded')}`),
+    byKeys(newcomers, 'SEMI', known),
+  ] as const;
+  const doubtful = await workspace.store(`FROM ${keyed.keysOf(union(...doubts)).sql}`);
+
+  const endRows = (end: '__first' | '__last', parity: 0 | 1): Relation => ({
+    sql: `(SELECT ${nameList(namesOf(keyed.columns), 'r')} FROM (SELECT *, ${EVENT} AS ${end} FROM ${events.sql}) r
+           SEMI JOIN (FROM ${byKeys(touched, 'ANTI', doubtful).sql} WHERE ${end} % 2 = ${parity}) USING (${key}, ${end}))`,
+    columns: keyed.columns,
+  });
+  let before = endRows('__first', 0);
+  let after = endRows('__last', 1);
+  let crowdedKeys = emptyRelation(keyed.keyColumns);
+
+  const winnersIn = async (rows: Relation, keys: Relation): ReturnType<typeof keyed.winners> =>
+    keyed.winners(await workspace.store(`FROM ${byKeys(keyed.contenders(keyed.padded(rows)), 'SEMI', keys).sql}`));
+  if (doubtful.rowCount > 0) {
+    if (position)
+      before = union(before, (await winnersIn(await source.snapshot(position.version, doubtful), doubtful)).rows);
+    const settled = await winnersIn(snapshot ?? (await source.snapshot(version, doubtful)), doubtful);
+    after = union(after, settled.rows);
+    crowdedKeys = settled.crowdedKeys;
+  }
+  if (snapshot && repairedKeys) {
+    const unchanged = await winnersIn(snapshot, repairedKeys);
+    before = union(before, unchanged.rows);
+    after = union(after, unchanged.rows);
+    crowdedKeys = union(crowdedKeys, unchanged.crowdedKeys);
+  }
+
+  return {
+    keys: repairedKeys ? union(touchedKeys, repairedKeys) : touchedKeys,
+    before: isPartial ? byKeys(before, 'SEMI', known) : before,
+    after: await workspace.store(`FROM ${after.sql}`),
+    crowdedKeys,
+    repairedKeys,
+    specialKeys,
+  };
+}

@@ -1,0 +1,94 @@
+import { DuckDBTypeId } from '@duckdb/node-api';
+import { findColumn, isNested, namesOf, type Column, type Relation } from '../workspace/relation.js';
+import { quoteName } from '../workspace/sql.js';
+import { fieldError, requireColumn } from './columns.js';
+import { rowExpression } from './expression.js';
+import type { Session } from './session.js';
+
+const { BOOLEAN, TINYINT, SMALLINT, INTEGER, BIGINT, FLOAT, DOUBLE, DECIMAL, DATE, TIMESTAMP, TIMESTAMP_TZ, BLOB } =
+  DuckDBTypeId;
+const STORED_AS_THEY_ARE = [
+  BOOLEAN,
+  TINYINT,
+  SMALLINT,
+  INTEGER,
+  BIGINT,
+  FLOAT,
+  DOUBLE,
+  DECIMAL,
+  DATE,
+  TIMESTAMP,
+  TIMESTAMP_TZ,
+  BLOB,
+];
+
+/** Types that only an expression can produce. The rest of them become text. */
+const NEAREST_TYPE: Partial<Record<DuckDBTypeId, string>> = {
+  [DuckDBTypeId.UTINYINT]: 'SMALLINT',
+  [DuckDBTypeId.USMALLINT]: 'INTEGER',
+  [DuckDBTypeId.UINTEGER]: 'BIGINT',
+  [DuckDBTypeId.UBIGINT]: 'DECIMAL(20, 0)',
+  [DuckDBTypeId.HUGEINT]: 'DECIMAL(38, 0)',
+  [DuckDBTypeId.TIMESTAMP_S]: 'TIMESTAMP',
+  [DuckDBTypeId.TIMESTAMP_MS]: 'TIMESTAMP',
+};
+
+function flatValue({ name, type }: Column): string {
+  const value = quoteName(name);
+  if (isNested(type)) return `CAST(to_json(${value}) AS VARCHAR)`;
+  return STORED_AS_THEY_ARE.includes(type.typeId)
+    ? value
+    : `CAST(${value} AS ${NEAREST_TYPE[type.typeId] ?? 'VARCHAR'})`;
+}
+
+export interface Shape {
+  /** Flat: nested values have become JSON. */
+  columns: Column[];
+  /** The key's columns under their new names. */
+  key: string[];
+  apply(rows: Relation): Relation;
+}
+
+/** `derive`, `rename` and `drop`, for rows with the columns of `sample`. */
+export async function bindShape(session: Session, sample: Relation, sourceKey: string[]): Promise<Shape> {
+  const { pipeline, workspace } = session;
+  const selectLists: string[] = [];
+  const selectFrom = (rows: Relation): string =>
+    selectLists.reduce((from, list) => `(SELECT ${list} FROM ${from})`, rows.sql);
+
+  let derived = sample;
+  for (const [name, text] of Object.entries(pipeline.derive)) {
+    const replaced = findColumn(derived.columns, name)?.name;
+    if (replaced && sourceKey.includes(replaced))
+      throw fieldError(pipeline, `derive.${name}`, 'a key column cannot be replaced. Choose another name.');
+    const value = await rowExpression(session, `derive.${name}`, text, derived);
+    selectLists.push(replaced ? `* REPLACE (${value} AS ${quoteName(replaced)})` : `*, ${value} AS ${quoteName(name)}`);
+    derived = await workspace.view(`FROM ${selectFrom(sample)}`);
+  }
+
+  const newNames = new Map(
+    Object.entries(pipeline.rename).map(([from, to]) => [
+      requireColumn(pipeline, 'rename', derived.columns, from).name,
+      to,
+    ]),
+  );
+  const renamed = derived.columns.map((column) => ({
+    ...column,
+    name: newNames.get(column.name) ?? column.name,
+    value: flatValue(column),
+  }));
+  const key = sourceKey.map((name) => newNames.get(name) ?? name);
+  const twice = renamed.find((column) => findColumn(renamed, column.name) !== column);
+  if (twice) throw fieldError(pipeline, 'rename', `two columns would be named ${twice.name}. Choose another name.`);
+
+  const dropped = namesOf(pipeline.drop.map((name) => requireColumn(pipeline, 'drop', renamed, name)));
+  const droppedKey = key.find((name) => dropped.includes(name));
+  if (droppedKey)
+    throw fieldError(pipeline, 'drop', `${droppedKey} is part of the key, which the target needs. Keep it.`);
+  const kept = renamed.filter((column) => !dropped.includes(column.name));
+  if (kept.length === 0) throw fieldError(pipeline, 'drop', 'no column is left. Keep at least one.');
+
+  selectLists.push(kept.map((column) => `${column.value} AS ${quoteName(column.name)}`).join(', '));
+  const { columns } = await workspace.view(`FROM ${selectFrom(sample)}`);
+  return { columns, key, apply: (rows) => ({ sql: selectFrom(rows), columns }) };
+}

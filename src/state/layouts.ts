@@ -1,0 +1,55 @@
+import { BIGINT, BOOLEAN, INTEGER, TIMESTAMPTZ, VARCHAR, type DuckDBType } from '@duckdb/node-api';
+import type { StateTableLayout } from './state-table.js';
+
+/** Of all the tables below. Raise it, with a migration, when a layout or an encoding changes. */
+export const FORMAT_VERSION = 1;
+
+function layout(name: string, key: string[], types: Record<string, DuckDBType>): StateTableLayout {
+  return { name, key, columns: Object.entries(types).map(([column, type]) => ({ name: column, type })) };
+}
+
+export const WATERMARKS = layout('table_commit_version', ['target_id'], {
+  target_id: VARCHAR,
+  table_name: VARCHAR,
+  pipeline: VARCHAR,
+  target: VARCHAR,
+  last_commit_version: BIGINT,
+  updated_at: TIMESTAMPTZ,
+  table_id: VARCHAR,
+  format_version: INTEGER,
+  details: VARCHAR,
+});
+
+export const ANSWERS = layout('contextualizer_answers', ['target_id', 'value_id'], {
+  target_id: VARCHAR,
+  value_id: VARCHAR,
+  lookup: VARCHAR,
+  input: VARCHAR,
+  answer: VARCHAR,
+  row_count: BIGINT,
+});
+
+export const SPECIAL_KEYS = layout('contextualizer_keys', ['target_id', 'key_id'], {
+  target_id: VARCHAR,
+  key_id: VARCHAR,
+  crowded: BOOLEAN,
+});
+
+export const QUARANTINE = layout('contextualizer_quarantine', ['target_id', 'key_id'], {
+  target_id: VARCHAR,
+  key_id: VARCHAR,
+  pipeline: VARCHAR,
+  target: VARCHAR,
+  source_version: BIGINT,
+  reason: VARCHAR,
+  row_json: VARCHAR,
+});
+
+export const RUNS = layout('contextualizer_runs', ['pipeline', 'slot'], {
+  pipeline: VARCHAR,
+  slot: INTEGER,
+  run_number: BIGINT,
+  started_at: TIMESTAMPTZ,
+  status: VARCHAR,
+  report: VARCHAR,
+});

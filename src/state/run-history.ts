@@ -1,0 +1,59 @@
+import type { Database } from '../database/database.js';
+import type { PassReport } from '../pipeline/reports.js';
+import type { Workspace } from '../workspace/workspace.js';
+import { RUNS } from './layouts.js';
+import { StateTable } from './state-table.js';
+
+/** Passes take the slots of a ring in turn, so the table never grows past this for a pipeline. */
+export const RUNS_KEPT = 1000;
+
+/** Holds the latest pass. Idle passes go only here, so that they do not push out the ones that matter. */
+const LATEST_SLOT = -1;
+
+export type RecordedRun = PassReport & { startedAt: string };
+
+export class RunHistory {
+  private readonly table: StateTable;
+
+  constructor(
+    private readonly workspace: Workspace,
+    private readonly database: Database,
+    private readonly pipeline: string,
+  ) {
+    this.table = new StateTable(workspace, database, RUNS);
+  }
+
+  /** Call it under the pipeline's lock. */
+  async record(run: RecordedRun): Promise<void> {
+    const isKept = run.status !== 'idle';
+    const runNumber = Number((await this.latestRow())?.run_number ?? 0) + (isKept ? 1 : 0);
+    const row = {
+      pipeline: this.pipeline,
+      run_number: runNumber,
+      started_at: run.startedAt,
+      status: run.status,
+      report: JSON.stringify(run),
+    };
+    const slots = isKept ? [LATEST_SLOT, runNumber % RUNS_KEPT] : [LATEST_SLOT];
+    await this.database.transaction(() => this.table.writeRecords(slots.map((slot) => ({ ...row, slot }))));
+  }
+
+  async latest(): Promise<RecordedRun | null> {
+    const row = await this.latestRow();
+    return row ? (JSON.parse(row.report) as RecordedRun) : null;
+  }
+
+  /** Applied and failed passes, newest first. */
+  async recent(limit: number): Promise<RecordedRun[]> {
+    const stored = await this.table.read({ pipeline: this.pipeline });
+    const rows = await this.workspace.rows<{ report: string }>(
+      `SELECT report FROM ${stored.sql} WHERE slot <> ${LATEST_SLOT} ORDER BY run_number DESC LIMIT ${limit}`,
+    );
+    return rows.map((row) => JSON.parse(row.report) as RecordedRun);
+  }
+
+  private async latestRow(): Promise<{ run_number: string; report: string } | undefined> {
+    const stored = await this.table.read({ pipeline: this.pipeline, slot: LATEST_SLOT });
+    return (await this.workspace.rows<{ run_number: string; report: string }>(`FROM ${stored.sql}`))[0];
+  }
+}

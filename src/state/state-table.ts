@@ -1,0 +1,93 @@
+import type { Database, Filter, Table } from '../database/database.js';
+import { ContextualizerError, messageOf } from '../errors.js';
+import { emptyRelation, findColumn, namesOf, type Column, type Relation } from '../workspace/relation.js';
+import { quoteName, quoteText } from '../workspace/sql.js';
+import type { Workspace } from '../workspace/workspace.js';
+
+export interface StateTableLayout {
+  name: string;
+  key: string[];
+  columns: Column[];
+}
+
+/** One of our own tables. It reads as empty until the first write creates it. */
+export class StateTable {
+  private readonly table: Table;
+  private found = false;
+
+  constructor(
+    private readonly workspace: Workspace,
+    database: Database,
+    private readonly layout: StateTableLayout,
+  ) {
+    this.table = database.table(`dbo.${layout.name}`);
+  }
+
+  async read(where: Filter, matching?: Relation): Promise<Relation> {
+    if (await this.exists()) return this.table.read({ columns: namesOf(this.layout.columns), where, matching });
+    return emptyRelation(this.layout.columns);
+  }
+
+  async count(where: Filter): Promise<number> {
+    return (await this.exists()) ? this.workspace.count(await this.table.read({ columns: this.layout.key, where })) : 0;
+  }
+
+  /** Makes the rows of a query the only rows of their keys, and of those of `staleKeys`. */
+  async write(query: string, staleKeys?: string): Promise<void> {
+    const { key, columns } = this.layout;
+    const rows = this.typed(query, columns);
+    const keyQueries = [rows.sql, ...(staleKeys ? [`(${staleKeys})`] : [])].map(
+      (sql) => `SELECT DISTINCT ${key.join(', ')} FROM ${sql}`,
+    );
+    const keys = this.typed(
+      keyQueries.join(' UNION '),
+      columns.filter((column) => key.includes(column.name)),
+    );
+    if (!(await this.exists())) await this.create();
+    await this.table.merge(key, rows, keys);
+  }
+
+  async writeRecords(records: Record<string, string | number>[]): Promise<void> {
+    const selects = records.map(
+      (record) =>
+        `SELECT ${Object.entries(record)
+          .map(([name, value]) => `${quoteText(String(value))} AS ${quoteName(name)}`)
+          .join(', ')}`,
+    );
+    await this.write(selects.join(' UNION ALL BY NAME '));
+  }
+
+  async remove(where: Filter): Promise<void> {
+    if (await this.exists()) await this.table.remove(where);
+  }
+
+  private typed(query: string, columns: Column[]): Relation {
+    const casts = columns.map(({ name, type }) => `CAST(${quoteName(name)} AS ${type}) AS ${quoteName(name)}`);
+    return { sql: `(SELECT ${casts.join(', ')} FROM (${query}))`, columns };
+  }
+
+  private async exists(): Promise<boolean> {
+    if (this.found) return true;
+    const stored = await this.table.describe();
+    const missing = stored && this.layout.columns.find((column) => !findColumn(stored, column.name));
+    if (missing) {
+      throw new ContextualizerError(
+        `The table dbo.${this.layout.name} has no column ${missing.name}, so another tool made it. ` +
+          'Rename that table; the next pass creates its own.',
+      );
+    }
+    // Only a table seen here counts as found: one that we create may yet be rolled back.
+    return (this.found = stored !== undefined);
+  }
+
+  private async create(): Promise<void> {
+    try {
+      await this.table.create(this.layout.columns, this.layout.key);
+    } catch (cause) {
+      // The first passes of two pipelines can both find the table missing.
+      if (/already (exists|an object)/i.test(messageOf(cause)))
+        throw new ContextualizerError(messageOf(cause), { retryable: true, cause });
+      throw cause;
+    }
+  }
+}

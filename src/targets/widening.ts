@@ -1,0 +1,24 @@
+import { DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
+
+const INTEGER_DIGITS: Partial<Record<DuckDBTypeId, number>> = {
+  [DuckDBTypeId.TINYINT]: 3,
+  [DuckDBTypeId.SMALLINT]: 5,
+  [DuckDBTypeId.INTEGER]: 10,
+  [DuckDBTypeId.BIGINT]: 19,
+};
+
+const DIGITS_EXACT_IN_DOUBLE = 15;
+
+/** Whether `to` is another type that holds every value of `from`. */
+export function isWidening(from: DuckDBType, to: DuckDBType): boolean {
+  if (from.toString() === to.toString()) return false;
+  if (from.typeId === DuckDBTypeId.DATE) return to.typeId === DuckDBTypeId.TIMESTAMP;
+  if (from.typeId === DuckDBTypeId.FLOAT) return to.typeId === DuckDBTypeId.DOUBLE;
+  const isDecimal = from.typeId === DuckDBTypeId.DECIMAL;
+  const digits = isDecimal ? from.width - from.scale : INTEGER_DIGITS[from.typeId];
+  if (digits === undefined) return false;
+  if (to.typeId === DuckDBTypeId.DECIMAL)
+    return to.width - to.scale >= digits && to.scale >= (isDecimal ? from.scale : 0);
+  if (isDecimal) return false;
+  return digits < (to.typeId === DuckDBTypeId.DOUBLE ? DIGITS_EXACT_IN_DOUBLE : (INTEGER_DIGITS[to.typeId] ?? 0));
+}
