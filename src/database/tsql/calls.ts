@@ -1,0 +1,126 @@
+import { objectId } from './catalog.js';
+import { lowerCondition, lowerValue } from './expressions.js';
+import { DATE_PART_FUNCTIONS, DATE_PARTS, SCALAR_FUNCTIONS, type ScalarFunction } from './functions.js';
+import type { Parser } from './parser.js';
+import { lowerOrderBy } from './queries.js';
+import { lowerPathAggregate } from './shortest-path.js';
+import { cast, castWithStyle, readType } from './types.js';
+import { asText, number, oneOf, text, unknown, type Value } from './value.js';
+
+const AGGREGATES = new Map(
+  Object.entries({
+    COUNT: 'count',
+    COUNT_BIG: 'count',
+    SUM: 'sum',
+    AVG: 'sum',
+    MIN: 'min',
+    MAX: 'max',
+    STDEV: 'stddev_samp',
+    STDEVP: 'stddev_pop',
+    VAR: 'var_samp',
+    VARP: 'var_pop',
+  }),
+);
+const RANKINGS = ['ROW_NUMBER', 'RANK', 'DENSE_RANK', 'NTILE', 'PERCENT_RANK', 'CUME_DIST'];
+const NEIGHBOURS = ['LAG', 'LEAD', 'FIRST_VALUE', 'LAST_VALUE'];
+const FRAME_WORDS = ['ROWS', 'RANGE', 'BETWEEN', 'AND', 'UNBOUNDED', 'PRECEDING', 'FOLLOWING', 'CURRENT ROW'];
+
+/** A function call. Only listed functions pass, so that what runs here also runs in Azure SQL. */
+export function lowerCall(parser: Parser): Value {
+  const name = parser.take('word', 'a function').toUpperCase();
+  const after = parser.offsetAfterParentheses();
+  if (parser.syntax(after) === 'WITHIN' && parser.syntax(after + 3) === 'GRAPH')
+    return lowerPathAggregate(parser, name);
+  if (AGGREGATES.has(name)) return lowerAggregate(parser, name);
+  if (name === 'STRING_AGG') return lowerStringAgg(parser);
+  if (RANKINGS.includes(name) || NEIGHBOURS.includes(name)) {
+    const values = parser.parenthesized(() => lowerArguments(parser));
+    const sql = `${name}(${values.map((value) => value.sql).join(', ')}) ${lowerOver(parser)}`;
+    return RANKINGS.includes(name) ? number(sql) : unknown(sql);
+  }
+  return parser.parenthesized(() => lowerScalar(parser, name));
+}
+
+function lowerArguments(parser: Parser): Value[] {
+  return parser.at(')') ? [] : parser.list(() => lowerValue(parser));
+}
+
+export function lowerNextArgument(parser: Parser): Value {
+  parser.expect(',');
+  return lowerValue(parser);
+}
+
+function lowerScalar(parser: Parser, name: string): Value {
+  const how = name.startsWith('TRY_') ? 'TRY_CAST' : 'CAST';
+  switch (name) {
+    case 'CAST':
+    case 'TRY_CAST': {
+      const value = lowerValue(parser);
+      parser.expect('AS');
+      return cast(how, value, readType(parser, 30));
+    }
+    case 'CONVERT':
+    case 'TRY_CONVERT': {
+      const type = readType(parser, 30);
+      const value = lowerNextArgument(parser);
+      return parser.accept(',') ? castWithStyle(parser, how, value, type, parser.integer()) : cast(how, value, type);
+    }
+    case 'IIF': {
+      const test = lowerCondition(parser);
+      const [yes, no] = [lowerNextArgument(parser), lowerNextArgument(parser)];
+      return oneOf(`CASE WHEN ${test} THEN ${yes.sql} ELSE ${no.sql} END`, [yes, no]);
+    }
+    case 'OBJECT_ID':
+      return number(objectId(parser));
+  }
+  const { arity, lower } = findScalar(parser, name);
+  const values = lowerArguments(parser);
+  if (values.length < arity[0] || values.length > arity[1]) parser.refuse(`${name} with ${values.length} values`);
+  if (name.startsWith('JSON_') && /^strict\b/i.test(values[1]?.literal ?? '')) parser.refuse('a strict JSON path');
+  return lower(...values);
+}
+
+function findScalar(parser: Parser, name: string): ScalarFunction {
+  const forPart = DATE_PART_FUNCTIONS.get(name);
+  if (!forPart) return SCALAR_FUNCTIONS.get(name) ?? parser.refuse(`the function ${name}`);
+  const part = parser.name();
+  parser.expect(',');
+  return forPart(DATE_PARTS.get(part.toLowerCase()) ?? parser.refuse(`the date part ${part}`));
+}
+
+function lowerAggregate(parser: Parser, name: string): Value {
+  const argument = parser.parenthesized(() =>
+    parser.accept('*') ? '*' : `${parser.acceptAny('DISTINCT', 'ALL') ?? ''} ${lowerValue(parser).sql}`,
+  );
+  const over = parser.at('OVER') ? lowerOver(parser) : '';
+  return aggregate(name, (duckName) => `${duckName}(${argument}) ${over}`) ?? parser.refuse(`the function ${name}`);
+}
+
+/** An aggregate with T-SQL's result type. `apply` gives the SQL that runs a DuckDB aggregate on the argument. */
+export function aggregate(name: string, apply: (duckName: string) => string): Value | undefined {
+  const duckName = AGGREGATES.get(name);
+  if (!duckName) return undefined;
+  const sql = apply(duckName);
+  if (name === 'MIN' || name === 'MAX') return unknown(sql);
+  if (name === 'COUNT') return number(`CAST(${sql} AS INTEGER)`);
+  const narrowed = `replace_type(${sql}, NULL::HUGEINT, NULL::BIGINT)`;
+  return number(name === 'AVG' ? `${narrowed} // ${apply('count')}` : narrowed);
+}
+
+function lowerStringAgg(parser: Parser): Value {
+  const values = parser.parenthesized(() => [lowerValue(parser), lowerNextArgument(parser)]);
+  const order = parser.accept('WITHIN', 'GROUP') ? parser.parenthesized(() => lowerOrderBy(parser)) : '';
+  return text(`string_agg(${values.map(asText).join(', ')} ${order})`);
+}
+
+function lowerOver(parser: Parser): string {
+  parser.expect('OVER');
+  return parser.parenthesized(() => {
+    const parts: string[] = [];
+    if (parser.accept('PARTITION', 'BY'))
+      parts.push('PARTITION BY', parser.list(() => lowerValue(parser).sql).join(', '));
+    if (parser.at('ORDER')) parts.push(lowerOrderBy(parser));
+    while (!parser.at(')')) parts.push(parser.acceptAny(...FRAME_WORDS) ?? parser.integer());
+    return `OVER (${parts.join(' ')})`;
+  });
+}
