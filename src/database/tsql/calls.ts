@@ -5,7 +5,7 @@ import type { Parser } from './parser.js';
 import { lowerOrderBy } from './queries.js';
 import { lowerPathAggregate } from './shortest-path.js';
 import { cast, castWithStyle, readType } from './types.js';
-import { asText, number, oneOf, text, unknown, type Value } from './value.js';
+import { asText, IGNORE_CASE, number, oneOf, text, unknown, type Value } from './value.js';
 
 const AGGREGATES = new Map(
   Object.entries({
@@ -89,9 +89,15 @@ function findScalar(parser: Parser, name: string): ScalarFunction {
 }
 
 function lowerAggregate(parser: Parser, name: string): Value {
-  const argument = parser.parenthesized(() =>
-    parser.accept('*') ? '*' : `${parser.acceptAny('DISTINCT', 'ALL') ?? ''} ${lowerValue(parser).sql}`,
-  );
+  const argument = parser.parenthesized(() => {
+    if (parser.accept('*')) return '*';
+    const distinct = parser.acceptAny('DISTINCT', 'ALL') === 'DISTINCT';
+    const value = lowerValue(parser);
+    if (!distinct) return value.sql;
+    // DuckDB applies no collation inside a DISTINCT aggregate.
+    const ignoresCase = name.startsWith('COUNT') && (value.collation ?? IGNORE_CASE) === IGNORE_CASE;
+    return `DISTINCT ${ignoresCase ? `lower(${asText(value)})` : value.sql}`;
+  });
   const over = parser.at('OVER') ? lowerOver(parser) : '';
   return aggregate(name, (duckName) => `${duckName}(${argument}) ${over}`) ?? parser.refuse(`the function ${name}`);
 }

@@ -36,7 +36,7 @@ function requireText({ sql, kind }: Value): string {
  * text poses as TINYINT, which no T-SQL type lowers to. The lambda keeps a chain of + from repeating its operands.
  */
 function plusByType(left: Value, right: Value): Value {
-  const [a, b] = ['"$pair".a', '"$pair".b'];
+  const [a, b] = [`"$pair"['a']`, `"$pair"['b']`];
   const sum = [a, b].map((side) => `replace_type(${side}, NULL::VARCHAR, NULL::TINYINT)`).join(' + ');
   return unknown(`list_transform([{'a': ${left.sql}, 'b': ${right.sql}}], lambda "$pair": cast_to_type(
     CASE WHEN (typeof(${a}) = 'VARCHAR') <> (typeof(${b}) = 'VARCHAR') THEN ${MIXED_PLUS}
@@ -47,7 +47,9 @@ function plusByType(left: Value, right: Value): Value {
 
 /** The SQL of values that are compared with each other, brought to one type and collation. */
 export function comparable(values: Value[]): string[] {
-  if (values.some(({ kind }) => kind === 'number')) return values.map(asOperand);
+  // DuckDB itself converts a literal to the type that it meets.
+  if (values.some(({ kind }) => kind === 'number'))
+    return values.map((value) => (value.literal ? value.sql : asOperand(value)));
   const allText = values.every(({ kind }) => kind === 'text');
   const collation = values.find((value) => value.collation)?.collation ?? (allText ? IGNORE_CASE : undefined);
   return values.map(({ sql }) => (collation ? `(${sql} COLLATE ${collation})` : sql));

@@ -16,7 +16,7 @@ export interface Value {
 
 export const IGNORE_CASE = 'NOCASE';
 
-export const text = (sql: string): Value => ({ sql: `((${sql}) COLLATE ${IGNORE_CASE})`, kind: 'text' });
+export const text = (sql: string): Value => ({ sql: `(CAST(${sql} AS VARCHAR) COLLATE ${IGNORE_CASE})`, kind: 'text' });
 export const number = (sql: string): Value => ({ sql: `(${sql})`, kind: 'number' });
 export const condition = (sql: string): Value => ({ sql: `(${sql})`, kind: 'condition' });
 export const unknown = (sql: string): Value => ({ sql: `(${sql})`, kind: 'unknown' });
