@@ -36,7 +36,7 @@ export interface Selection {
 export interface Aggregation {
   by: string[];
   /** Keeps the rows whose time column is at or after `from` and before `to`, both ISO 8601 in UTC. */
-  period?: { column: string; from: string; to: string };
+  period: { column: string; from: string; to: string };
 }
 
 /**

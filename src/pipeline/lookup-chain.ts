@@ -1,12 +1,8 @@
 import type { TargetState } from '../state/target-state.js';
 import { namesOf, type Column, type Relation } from '../workspace/relation.js';
 import { nameList, quoteText } from '../workspace/sql.js';
-import { Lookup } from './lookup.js';
+import { Lookup, withFlags } from './lookup.js';
 import type { Session } from './session.js';
-
-function withFlags(rows: Relation): string {
-  return `(SELECT *, true AS __found, false AS __missed FROM ${rows.sql})`;
-}
 
 /** A pipeline's lookups, in order, during one step. */
 export class LookupChain {

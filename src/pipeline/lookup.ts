@@ -7,9 +7,14 @@ import type { LookupDefinition } from './definition.js';
 import type { Session } from './session.js';
 
 /** More than this for one input value is a query without its join condition. */
-export const MAX_ANSWERS_PER_VALUE = 100_000;
+const MAX_ANSWERS_PER_VALUE = 100_000;
 
 const NO_ANSWER = `'[]'`;
+
+/** Rows as the first lookup takes them. */
+export function withFlags(rows: Relation): string {
+  return `(SELECT *, true AS __found, false AS __missed FROM ${rows.sql})`;
+}
 
 /**
  * One lookup during one step. It holds two tables of (`input`, `answer`), both JSON texts: the answers that the

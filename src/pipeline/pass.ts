@@ -16,7 +16,7 @@ const MAX_ROUNDS = 100;
 /** Runs one pass. A failure comes back as a report, and leaves each target as a whole step left it. */
 export async function runPass(runtime: Runtime, pipeline: Pipeline, options: PassOptions = {}): Promise<PassReport> {
   const report = await new Pass(runtime, pipeline, options).run();
-  runtime.log.info(JSON.stringify({ event: 'contextualizer.pass', ...report }));
+  runtime.log.record({ event: 'contextualizer.pass', ...report });
   return report;
 }
 

@@ -48,3 +48,5 @@ export interface PipelineStatus {
   /** Why some of the above could not be read. */
   error?: string;
 }
+
+export const NO_ROWS: RowCounts = { inserted: 0, updated: 0, deleted: 0, repaired: 0, unmatched: 0, quarantined: 0 };

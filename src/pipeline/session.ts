@@ -3,8 +3,9 @@ import type { Database } from '../database/database.js';
 import { DeltaTable } from '../delta/delta-table.js';
 import type { DeltaReader } from '../delta/reader.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { withDatabase } from '../runtime/with-database.js';
 import { TargetState } from '../state/target-state.js';
-import { Workspace } from '../workspace/workspace.js';
+import type { Workspace } from '../workspace/workspace.js';
 import type { Pipeline, TargetDefinition } from './definition.js';
 
 /** A pipeline with its source and database at hand. */
@@ -23,18 +24,16 @@ export async function withSession<T>(
   work: (session: Session) => Promise<T>,
 ): Promise<T> {
   const storage = await runtime.openStorage(pipeline.source.url, dirname(pipeline.file));
-  const workspace = await Workspace.open();
-  try {
-    const database = await runtime.openDatabase(workspace);
-    try {
-      const source = new DeltaTable(storage, workspace);
-      return await work({ runtime, pipeline, workspace, database, source, sourceUrl: storage.url });
-    } finally {
-      await database.close();
-    }
-  } finally {
-    await workspace.close();
-  }
+  return withDatabase(runtime, (database, workspace) =>
+    work({
+      runtime,
+      pipeline,
+      workspace,
+      database,
+      source: new DeltaTable(storage, workspace),
+      sourceUrl: storage.url,
+    }),
+  );
 }
 
 export function stateOf({ workspace, database, pipeline }: Session, target: TargetDefinition): TargetState {

@@ -1,7 +1,7 @@
 import type { TableVersion } from '../delta/reader.js';
 import type { TargetDefinition } from './definition.js';
 import { nextStep } from './next-step.js';
-import type { PassOptions, RowCounts } from './reports.js';
+import { NO_ROWS, type PassOptions, type RowCounts } from './reports.js';
 import { stateOf, type Session } from './session.js';
 import type { TargetContext } from './stages.js';
 import { commitStep } from './step.js';
@@ -20,7 +20,7 @@ export async function targetContext(session: Session, definition: TargetDefiniti
 
 /** One target's part in a pass. It outlives retries, so it remembers what has been committed. */
 export class TargetPass {
-  readonly counts: RowCounts = { inserted: 0, updated: 0, deleted: 0, repaired: 0, unmatched: 0, quarantined: 0 };
+  readonly counts = { ...NO_ROWS };
   hasApplied = false;
   isBehind = false;
   fromVersion: number | null = null;

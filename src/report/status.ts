@@ -1,14 +1,14 @@
 import { messageOf } from '../errors.js';
 import type { Pipeline } from '../pipeline/definition.js';
+import { loadPipelines } from '../pipeline/load.js';
 import type { PipelineStatus } from '../pipeline/reports.js';
 import { stateOf, withSession } from '../pipeline/session.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { RunHistory } from '../state/run-history.js';
 
-/** Never fails: what cannot be read stays null, and `error` says why. */
-export async function pipelineStatus(runtime: Runtime, pipeline: Pipeline): Promise<PipelineStatus> {
-  const status: PipelineStatus = {
-    pipeline: pipeline.name,
+function unknownStatus(pipeline: string): PipelineStatus {
+  return {
+    pipeline,
     source: null,
     version: null,
     latestVersion: null,
@@ -17,6 +17,18 @@ export async function pipelineStatus(runtime: Runtime, pipeline: Pipeline): Prom
     quarantined: 0,
     lastRun: null,
   };
+}
+
+export async function allStatuses(runtime: Runtime, names?: string[]): Promise<PipelineStatus[]> {
+  const { pipelines, problems } = await loadPipelines(runtime, names);
+  const statuses: PipelineStatus[] = problems.map(({ name, message }) => ({ ...unknownStatus(name), error: message }));
+  for (const pipeline of pipelines) statuses.push(await pipelineStatus(runtime, pipeline));
+  return statuses;
+}
+
+/** Never fails: what cannot be read stays null, and `error` says why. */
+export async function pipelineStatus(runtime: Runtime, pipeline: Pipeline): Promise<PipelineStatus> {
+  const status = unknownStatus(pipeline.name);
   try {
     await withSession(runtime, pipeline, async (session) => {
       status.source = session.sourceUrl;

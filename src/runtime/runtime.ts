@@ -6,6 +6,8 @@ export interface Logger {
   info(message: string): void;
   /** What a long pass is doing now. */
   progress(message: string): void;
+  /** One structured record, for a log that can be queried. */
+  record(fields: object): void;
 }
 
 /** All that a pass takes from its surroundings. Tests pass in their own. */

@@ -13,11 +13,3 @@ export function quoteText(text: string): string {
 export function nameList(names: readonly string[], alias?: string): string {
   return names.map((name) => (alias ? `${alias}.` : '') + quoteName(name)).join(', ');
 }
-
-/** Compares columns of two aliases; NULL equals NULL. */
-export function sameValues(names: readonly string[], left: string, right: string): string {
-  return names
-    .map(quoteName)
-    .map((name) => `${left}.${name} IS NOT DISTINCT FROM ${right}.${name}`)
-    .join(' AND ');
-}

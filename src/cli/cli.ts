@@ -1,0 +1,63 @@
+import { existsSync } from 'node:fs';
+import { parseArgs } from 'node:util';
+import { messageOf, UsageError } from '../errors.js';
+import { readTextFile } from '../pipeline/text-file.js';
+import { createRuntime } from '../runtime/create-runtime.js';
+import type { Logger } from '../runtime/runtime.js';
+import { COMMANDS } from './commands.js';
+import { Output } from './output.js';
+
+export interface Terminal {
+  environment: Record<string, string | undefined>;
+  write(text: string): Promise<void>;
+  log: Logger;
+}
+
+const LOCAL_SETTINGS = 'local.settings.json';
+
+function help(only?: string): string {
+  const commands = [...COMMANDS]
+    .filter(([name]) => !only || name === only)
+    .map(([name, { usage, summary }]) => `  contextualizer ${name} ${usage}\n      ${summary}\n`);
+  return `Usage:\n${commands.join('')}\nEvery command takes --json (JSON Lines), --debug (stack traces) and --help.\n`;
+}
+
+/** The file that Core Tools reads, so that one set of settings serves both. */
+async function localSettings(): Promise<Record<string, string>> {
+  if (!existsSync(LOCAL_SETTINGS)) return {};
+  const text = await readTextFile(LOCAL_SETTINGS);
+  try {
+    return (JSON.parse(text) as { Values?: Record<string, string> }).Values ?? {};
+  } catch {
+    throw new UsageError(`${LOCAL_SETTINGS} is not valid JSON. Correct it.`);
+  }
+}
+
+/** Returns the exit status: 0 done, 1 failed, 2 wrong call or pipeline file. */
+export async function runCli([name, ...args]: string[], { environment, write, log }: Terminal): Promise<number> {
+  let runtime = createRuntime({ settings: environment, log });
+  try {
+    if (name === '--help' || name === '-h' || name === 'help') return await write(help()).then(() => 0);
+    const command = COMMANDS.get(name ?? '');
+    if (!command) throw new UsageError(`${name ? `There is no command ${name}.` : 'Name a command.'}\n${help()}`);
+    const options = {
+      ...command.options,
+      json: { type: 'boolean' },
+      debug: { type: 'boolean' },
+      help: { type: 'boolean', short: 'h' },
+    } as const;
+    const { values: flags, positionals: operands } = parseArgs({ args, options, allowPositionals: true });
+    if (flags.help) return await write(help(name)).then(() => 0);
+    if (operands.length < command.operands[0] || operands.length > command.operands[1])
+      throw new UsageError(`Wrong number of arguments.\n${help(name)}`);
+    runtime = createRuntime({ settings: { ...(await localSettings()), ...environment }, log });
+    return await command.run({ runtime, output: new Output(write, flags.json === true), operands, flags });
+  } catch (error) {
+    log.info(
+      runtime.redact(args.includes('--debug') && error instanceof Error ? String(error.stack) : messageOf(error)),
+    );
+    return error instanceof UsageError || String((error as { code?: unknown }).code).startsWith('ERR_PARSE_ARGS')
+      ? 2
+      : 1;
+  }
+}

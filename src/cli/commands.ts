@@ -1,0 +1,94 @@
+import type { ParseArgsConfig } from 'node:util';
+import { numberFlag, type Call } from './call.js';
+
+interface Command {
+  usage: string;
+  summary: string;
+  operands: [least: number, most: number];
+  options?: ParseArgsConfig['options'];
+  run(call: Call): Promise<number>;
+}
+
+const text = { type: 'string' } as const;
+const flag = { type: 'boolean' } as const;
+
+// Each command loads only what it needs, for a quick start.
+const pipelines = (name: 'run' | 'status' | 'check' | 'unmatched' | 'explain') => async (call: Call) =>
+  (await import('./pipeline-commands.js'))[name](call);
+const data = (name: 'sql' | 'changes' | 'snapshot') => async (call: Call) =>
+  (await import('./data-commands.js'))[name](call);
+
+export const COMMANDS = new Map<string, Command>(
+  Object.entries<Command>({
+    demo: {
+      usage: '[DIR]',
+      summary: 'Sets up the example in a folder, runs it, and shows the result',
+      operands: [0, 1],
+      run: async (call) => (await import('../demo/demo.js')).demo(call),
+    },
+    run: {
+      usage: '[NAME…] [--from-version N] [--full] [--dry-run]',
+      summary: 'Runs one pass of each pipeline: --from-version replays, --full rebuilds, --dry-run writes nothing',
+      operands: [0, Infinity],
+      options: { 'from-version': text, full: flag, 'dry-run': flag },
+      run: pipelines('run'),
+    },
+    status: {
+      usage: '[NAME…]',
+      summary: 'Shows position, lag and last outcome',
+      operands: [0, Infinity],
+      run: pipelines('status'),
+    },
+    check: {
+      usage: '[NAME…]',
+      summary: 'Tries files, connections, queries and columns, and lists every problem',
+      operands: [0, Infinity],
+      run: pipelines('check'),
+    },
+    sql: {
+      usage: 'QUERY | --file F',
+      summary: 'Runs T-SQL on the default connection',
+      operands: [0, 1],
+      options: { file: text },
+      run: data('sql'),
+    },
+    changes: {
+      usage: 'URL --from N [--to N]',
+      summary: "Prints a Delta table's change feed",
+      operands: [1, 1],
+      options: { from: text, to: text },
+      run: data('changes'),
+    },
+    snapshot: {
+      usage: 'URL [--version N]',
+      summary: "Prints a Delta table's rows",
+      operands: [1, 1],
+      options: { version: text },
+      run: data('snapshot'),
+    },
+    unmatched: {
+      usage: 'NAME',
+      summary: 'Lists input values with no answer, with suggestions',
+      operands: [1, 1],
+      run: pipelines('unmatched'),
+    },
+    explain: {
+      usage: 'NAME --key COLUMN=VALUE…',
+      summary: 'Shows why a row has its context',
+      operands: [1, Infinity],
+      options: { key: { ...text, multiple: true } },
+      run: pipelines('explain'),
+    },
+    serve: {
+      usage: '[--port N]',
+      summary: 'Serves the routes and the report page on 127.0.0.1',
+      operands: [0, 0],
+      options: { port: text },
+      async run(call) {
+        const { url } = await (await import('../http/serve.js')).serve(call.runtime, numberFlag(call, 'port') ?? 7071);
+        call.runtime.log.info(`The report is at ${url}/api/report`);
+        return 0;
+      },
+    },
+  }),
+);

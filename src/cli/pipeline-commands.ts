@@ -1,0 +1,75 @@
+import { checkPipeline } from '../pipeline/check.js';
+import { failedToLoad, loadPipeline, loadPipelines } from '../pipeline/load.js';
+import { runPass } from '../pipeline/pass.js';
+import { NO_ROWS, type PassReport } from '../pipeline/reports.js';
+import { explainKey } from '../report/explain.js';
+import { allStatuses } from '../report/status.js';
+import { listUnmatched } from '../report/unmatched.js';
+import { numberFlag, type Call } from './call.js';
+
+export async function run(call: Call): Promise<number> {
+  const { runtime, output, operands, flags } = call;
+  const options = {
+    fromVersion: numberFlag(call, 'from-version'),
+    full: flags.full === true,
+    dryRun: flags['dry-run'] === true,
+  };
+  const { pipelines, problems } = await loadPipelines(runtime, operands);
+  const reports: PassReport[] = problems.map(failedToLoad);
+  for (const pipeline of pipelines) reports.push(await runPass(runtime, pipeline, options));
+  await output.records(reports, [
+    'pipeline',
+    'status',
+    'fromVersion',
+    'toVersion',
+    ...Object.keys(NO_ROWS),
+    'durationMs',
+  ]);
+  if (options.dryRun) await output.say('Dry run: nothing was written.');
+  for (const { pipeline, error } of reports) if (error) runtime.log.info(`${pipeline}: ${error}`);
+  return reports.some((report) => report.usageError) ? 2 : reports.some((report) => report.error) ? 1 : 0;
+}
+
+export async function status({ runtime, output, operands }: Call): Promise<number> {
+  const statuses = await allStatuses(runtime, operands);
+  const rows = output.isJson ? statuses : statuses.map((row) => ({ ...row, lastRun: row.lastRun?.status }));
+  await output.records(rows, ['pipeline', 'version', 'latestVersion', 'lag', 'quarantined', 'lastRun', 'updatedAt']);
+  for (const { pipeline, error, lastRun } of statuses)
+    if (error ?? lastRun?.error) runtime.log.info(`${pipeline}: ${error ?? lastRun?.error}`);
+  return statuses.some((row) => row.error) ? 1 : 0;
+}
+
+export async function check({ runtime, output, operands }: Call): Promise<number> {
+  const { pipelines, problems } = await loadPipelines(runtime, operands);
+  const results = problems.map(({ name, message }) => ({ pipeline: name, problems: [message] }));
+  for (const pipeline of pipelines)
+    results.push({ pipeline: pipeline.name, problems: await checkPipeline(runtime, pipeline) });
+  if (output.isJson) await output.records(results);
+  for (const result of results)
+    await output.say(`${result.pipeline}:${result.problems.map((problem) => `\n  ${problem}`).join('') || ' ok'}`);
+  return problems.some((problem) => problem.usageError)
+    ? 2
+    : results.some((result) => result.problems.length > 0)
+      ? 1
+      : 0;
+}
+
+export async function unmatched({ runtime, output, operands: [name = ''] }: Call): Promise<number> {
+  const values = await listUnmatched(runtime, await loadPipeline(runtime, name));
+  const readable = values.map(({ suggestions, input, ...value }) => ({
+    ...value,
+    input: Object.values(input).map(String).join(', '),
+    suggestions: suggestions.map((one) => `${Object.values(one.input).join(', ')} (${one.score})`).join('; '),
+  }));
+  await output.records(output.isJson ? values : readable, ['lookup', 'input', 'rows', 'suggestions']);
+  return 0;
+}
+
+export async function explain({ runtime, output, flags, operands: [name = '', ...more] }: Call): Promise<number> {
+  const pairs = [...((flags.key ?? []) as string[]), ...more];
+  const explanation = await explainKey(runtime, await loadPipeline(runtime, name), pairs);
+  await output.records(
+    output.isJson ? [explanation] : Object.entries(explanation).map(([item, value]) => ({ item, value })),
+  );
+  return 0;
+}

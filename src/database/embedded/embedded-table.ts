@@ -1,0 +1,153 @@
+import { findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
+import { nameList, quoteName, quoteText } from '../../workspace/sql.js';
+import type { Workspace } from '../../workspace/workspace.js';
+import { BaseTable } from '../base-table.js';
+import type { Aggregation, Filter, Selection, StoredColumn } from '../database.js';
+import { capacityOf, declaredTypeFor } from '../declared-type.js';
+import { queryColumn } from '../query-column.js';
+import type { TableName } from '../table-name.js';
+import { exact, exactColumns } from './exact.js';
+
+interface CatalogColumn {
+  name: string;
+  comment: string | null;
+  is_nullable: boolean;
+  column_default: string | null;
+}
+
+function passes(where: Filter = {}): string {
+  return [
+    'true',
+    ...Object.entries(where).map(([name, value]) => `t.${quoteName(name)} = ${quoteText(String(value))}`),
+  ].join(' AND ');
+}
+
+function sameKey(columns: Column[]): string {
+  return columns
+    .map((column) => `${exact(column, 't')} IS NOT DISTINCT FROM k.${quoteName(column.name)}`)
+    .join(' AND ');
+}
+
+export class EmbeddedTable extends BaseTable {
+  private readonly schema: string;
+  private readonly sql: string;
+
+  constructor(
+    workspace: Workspace,
+    private readonly open: () => Promise<void>,
+    private readonly name: TableName,
+  ) {
+    super(workspace);
+    this.schema = name.schema.toLowerCase() === 'dbo' ? 'main' : name.schema;
+    this.sql = `_embedded.${quoteName(this.schema)}.${quoteName(name.name)}`;
+  }
+
+  async describe(): Promise<StoredColumn[] | undefined> {
+    await this.open();
+    const stored = await this.columns().catch((error: Error) =>
+      /^Catalog Error/.test(error.message) ? undefined : Promise.reject(error),
+    );
+    if (!stored) return undefined;
+    const catalog = await this.workspace.rows<CatalogColumn>(
+      `SELECT column_name AS name, comment, is_nullable, column_default FROM duckdb_columns() WHERE database_name = '_embedded'
+       AND lower(schema_name) = lower(${quoteText(this.schema)}) AND lower(table_name) = lower(${quoteText(this.name.name)})`,
+    );
+    return stored.map((column) => {
+      const entry = findColumn(catalog, column.name);
+      const generated =
+        /^\$(node|edge)_id$/.test(column.name) || (entry?.column_default?.startsWith('nextval(') ?? false);
+      // CREATE TABLE keeps the declared T-SQL type as the column's comment.
+      return {
+        ...capacityOf(entry?.comment ?? declaredTypeFor(column.type)),
+        ...column,
+        nullable: entry?.is_nullable ?? true,
+        generated,
+      };
+    });
+  }
+
+  plan(columns: Column[], key: string[]): StoredColumn[] {
+    return columns.map(({ name, type }) => ({
+      name,
+      type,
+      declaredType: declaredTypeFor(type),
+      nullable: !key.includes(name),
+      generated: false,
+    }));
+  }
+
+  /** Makes no index: DuckDB joins by scanning, and an index would only slow writes. */
+  async create(columns: Column[]): Promise<void> {
+    const definitions = columns.map(({ name, type }) => `${quoteName(name)} ${type}`);
+    await this.run(
+      `CREATE SCHEMA IF NOT EXISTS _embedded.${quoteName(this.schema)}; CREATE TABLE ${this.sql} (${definitions.join(', ')})`,
+    );
+  }
+
+  async addColumns(columns: Column[]): Promise<void> {
+    for (const { name, type } of columns)
+      await this.run(`ALTER TABLE ${this.sql} ADD COLUMN ${quoteName(name)} ${type}`);
+  }
+
+  async widenColumn({ name, type }: Column): Promise<void> {
+    await this.run(`ALTER TABLE ${this.sql} ALTER ${quoteName(name)} TYPE ${type}`);
+  }
+
+  async read({ columns, where, matching }: Selection): Promise<Relation> {
+    const all = await this.columns();
+    const wanted = columns.map((name) => queryColumn(all, name));
+    const join = matching ? `SEMI JOIN ${matching.sql} k ON ${sameKey(matching.columns)}` : '';
+    return this.workspace.store(
+      `SELECT ${exactColumns(wanted, 't')} FROM ${this.sql} t ${join} WHERE ${passes(where)}`,
+    );
+  }
+
+  async countBy({ by, period }: Aggregation): Promise<Relation> {
+    const all = await this.columns();
+    const time = `t.${quoteName(queryColumn(all, period.column).name)}`;
+    const within = `${time} >= ${quoteText(period.from)}::TIMESTAMPTZ AND ${time} < ${quoteText(period.to)}::TIMESTAMPTZ`;
+    return this.workspace.store(
+      `SELECT ${exactColumns(
+        by.map((name) => queryColumn(all, name)),
+        't',
+      )}, count(*) AS _count FROM ${this.sql} t WHERE ${within} GROUP BY ALL`,
+    );
+  }
+
+  insert(rows: Relation): Promise<number> {
+    const names = nameList(namesOf(rows.columns));
+    return this.run(`INSERT INTO ${this.sql} (${names}) SELECT ${names} FROM ${rows.sql}`);
+  }
+
+  remove(where: Filter): Promise<number> {
+    return this.run(`DELETE FROM ${this.sql} t WHERE ${passes(where)}`);
+  }
+
+  protected async isEmpty(): Promise<boolean> {
+    await this.open();
+    return (await this.workspace.rows(`SELECT 1 FROM ${this.sql} LIMIT 1`)).length === 0;
+  }
+
+  protected async updateByKey(key: string[], rows: Relation): Promise<void> {
+    const changes = namesOf(rows.columns)
+      .filter((name) => !key.includes(name))
+      .map((name) => `${quoteName(name)} = k.${quoteName(name)}`);
+    await this.run(
+      `UPDATE ${this.sql} t SET ${changes.join(', ')} FROM ${rows.sql} k WHERE ${sameKey(rows.columns.filter((column) => key.includes(column.name)))}`,
+    );
+  }
+
+  protected async removeKeys(keys: Relation): Promise<void> {
+    await this.run(`DELETE FROM ${this.sql} t USING ${keys.sql} k WHERE ${sameKey(keys.columns)}`);
+  }
+
+  private async columns(): Promise<Column[]> {
+    await this.open();
+    return (await this.workspace.view(`FROM ${this.sql}`)).columns;
+  }
+
+  private async run(sql: string): Promise<number> {
+    await this.open();
+    return this.workspace.run(sql);
+  }
+}

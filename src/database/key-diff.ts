@@ -1,0 +1,52 @@
+import { namesOf, type Relation } from '../workspace/relation.js';
+import { nameList } from '../workspace/sql.js';
+import type { Workspace } from '../workspace/workspace.js';
+import type { Counts } from './database.js';
+
+export interface KeyDiff {
+  counts: Counts;
+  /** Rows that replace their key's one row in place. */
+  updates: Relation;
+  /** Keys whose rows go. */
+  removals: Relation;
+  inserts: Relation;
+  has: Record<'updates' | 'removals' | 'inserts', boolean>;
+}
+
+/** The least writing that turns the `stored` rows into `rows`. Both have the same columns. */
+export async function diffByKey(
+  workspace: Workspace,
+  key: string[],
+  stored: Relation,
+  rows: Relation,
+): Promise<KeyDiff> {
+  const [keyList, all] = [nameList(key), nameList(namesOf(rows.columns))];
+  const changed = await workspace.store(
+    `SELECT ${keyList}, sum(__old)::BIGINT AS __old, sum(__new)::BIGINT AS __new
+     FROM (SELECT ${all}, count(*) FILTER (NOT __is_new) AS __old, count(*) FILTER (__is_new) AS __new
+           FROM (SELECT ${all}, false AS __is_new FROM ${stored.sql} UNION ALL SELECT ${all}, true FROM ${rows.sql}) GROUP BY ${all}) d
+     GROUP BY ${keyList} HAVING bool_or(d.__old <> d.__new)`,
+  );
+  const inPlace = '(__old = 1 AND __new = 1)';
+  const [sums] = await workspace.rows<
+    Record<keyof Counts, number | null> & Record<keyof KeyDiff['has'], boolean | null>
+  >(
+    `SELECT sum(greatest(__new - __old, 0))::DOUBLE AS inserted, sum(least(__old, __new))::DOUBLE AS updated, sum(greatest(__old - __new, 0))::DOUBLE AS deleted,
+       bool_or(${inPlace}) AS updates, bool_or(NOT ${inPlace} AND __old > 0) AS removals, bool_or(NOT ${inPlace} AND __new > 0) AS inserts FROM ${changed.sql}`,
+  );
+  const keysWhere = (condition: string): string => `(SELECT ${keyList} FROM ${changed.sql} WHERE ${condition})`;
+  const rowsWhere = (condition: string): Relation => ({
+    sql: `(SELECT ${all} FROM ${rows.sql} SEMI JOIN ${keysWhere(condition)} USING (${keyList}))`,
+    columns: rows.columns,
+  });
+  return {
+    counts: { inserted: sums?.inserted ?? 0, updated: sums?.updated ?? 0, deleted: sums?.deleted ?? 0 },
+    updates: rowsWhere(inPlace),
+    removals: {
+      sql: keysWhere(`NOT ${inPlace} AND __old > 0`),
+      columns: key.flatMap((name) => rows.columns.filter((column) => column.name === name)),
+    },
+    inserts: rowsWhere(`NOT ${inPlace}`),
+    has: { updates: sums?.updates ?? false, removals: sums?.removals ?? false, inserts: sums?.inserts ?? false },
+  };
+}

@@ -1,0 +1,64 @@
+import { UsageError } from '../../errors.js';
+
+export interface ConnectionSettings {
+  server: string;
+  port: number;
+  database: string | undefined;
+  login: { kind: 'password'; user: string; password: string } | { kind: 'identity'; clientId: string | undefined };
+  encrypt: boolean;
+  trustServerCertificate: boolean;
+}
+
+const PAIR =
+  /([^=;]+)=\s*(?:"((?:[^"]|"")*)"\s*|'((?:[^']|'')*)'\s*|\{((?:[^}]|\}\})*)\}\s*|([^;]*))(?:;|$)|\s*;|\s+$/y;
+const MAX_LENGTH = 8192;
+
+function invalid(problem: string): UsageError {
+  return new UsageError(
+    `The SQL connection string ${problem}. Write Server=host,1433;Database=name;Authentication=Active Directory Managed Identity, or give User Id and Password.`,
+  );
+}
+
+function readPairs(text: string): Map<string, string> {
+  const pairs = new Map<string, string>();
+  for (PAIR.lastIndex = 0; PAIR.lastIndex < text.length;) {
+    const match = PAIR.exec(text);
+    if (!match) throw invalid('has a part that is not name=value');
+    const [, name, double, single, braced, bare = ''] = match;
+    const value =
+      double?.replaceAll('""', '"') ?? single?.replaceAll("''", "'") ?? braced?.replaceAll('}}', '}') ?? bare.trim();
+    if (name) pairs.set(name.replace(/\s/g, '').toLowerCase(), value);
+  }
+  return pairs;
+}
+
+/** Reads the ADO.NET and JDBC forms. The driver's own parser takes managed identity for a password login. */
+export function parseConnectionString(text: string): ConnectionSettings {
+  if (text.length > MAX_LENGTH) throw invalid(`is longer than ${MAX_LENGTH} characters`);
+  const pairs = readPairs(text.trim().replace(/^jdbc:sqlserver:\/\//i, 'server='));
+  const get = (...names: string[]): string | undefined => names.map((name) => pairs.get(name)).find(Boolean);
+  const address = /^(?:tcp:)?([\w.-]+)(?:\s*[,:]\s*(\d{1,5}))?$/i.exec(
+    get('server', 'datasource', 'address', 'servername') ?? '',
+  );
+  if (!address?.[1]) throw invalid('names no server as host or host,port');
+  if (get('applicationintent')?.toLowerCase() === 'readonly')
+    throw invalid('is read-only, but the watermark must not go through a replica');
+
+  const method = get('authentication')?.replace(/\s/g, '').toLowerCase() ?? 'sqlpassword';
+  const [user, password] = [get('userid', 'user', 'uid', 'username'), get('password', 'pwd')];
+  let login: ConnectionSettings['login'];
+  if (/^activedirectory(managedidentity|msi|default)$/.test(method))
+    login = { kind: 'identity', clientId: get('msiclientid') ?? user };
+  else if (method !== 'sqlpassword') throw invalid('has an Authentication that is not supported');
+  else if (user && password) login = { kind: 'password', user, password };
+  else throw invalid('has no login');
+
+  return {
+    server: address[1],
+    port: Number(address[2] ?? get('port', 'portnumber') ?? 1433),
+    database: get('database', 'initialcatalog', 'databasename'),
+    login,
+    encrypt: !/^(false|no|optional)$/i.test(get('encrypt') ?? ''),
+    trustServerCertificate: /^(true|yes)$/i.test(get('trustservercertificate') ?? ''),
+  };
+}

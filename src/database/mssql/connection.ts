@@ -1,0 +1,106 @@
+import type { TokenCredential } from '@azure/identity';
+import sql from 'mssql';
+import { ContextualizerError, messageOf } from '../../errors.js';
+import { parseConnectionString } from './connection-string.js';
+
+export interface ConnectionSource {
+  /** With `refresh`, secrets are fetched again. */
+  connectionString(refresh: boolean): Promise<string>;
+  credential(clientId?: string): Promise<TokenCredential>;
+}
+
+const TRANSIENT_NUMBERS = [615, 926, 1205, 4060, 4221, 10928, 10929, 40197, 40501, 40613, 49918, 49919, 49920];
+const LOST_CONNECTION_CODES = ['ESOCKET', 'ECONNCLOSED', 'ECONNRESET', 'ETIMEOUT'];
+const REQUEST_TIMEOUT_MS = 25 * 60_000;
+
+export function toDatabaseError(cause: unknown): ContextualizerError {
+  if (cause instanceof ContextualizerError) return cause;
+  const { number = 0, code = '' } = cause as { number?: number; code?: string };
+  // A login error carries no number, and a serverless database that is waking up gives one.
+  const isWaking = code === 'ELOGIN' && /not currently available|retry the connection/i.test(messageOf(cause));
+  const retryable = isWaking || TRANSIENT_NUMBERS.includes(number) || LOST_CONNECTION_CODES.includes(code);
+  const remedy =
+    code === 'ELOGIN' && !isWaking ? ' Check the connection string, and that its user exists in the database.' : '';
+  return new ContextualizerError(`SQL Server: ${messageOf(cause)}${remedy}`, { cause, retryable });
+}
+
+/** One physical connection, on which the session's lock and staging tables live. */
+export class Connection {
+  private pool: sql.ConnectionPool | undefined;
+  private transaction: sql.Transaction | undefined;
+
+  constructor(private readonly source: ConnectionSource) {}
+
+  async request(): Promise<sql.Request> {
+    this.pool ??= await this.connect(false).catch((error: unknown) => {
+      // The password may have been rotated since it was cached.
+      if ((error as { code?: string }).code === 'ELOGIN') return this.connect(true);
+      throw error;
+    });
+    return (this.transaction ?? this.pool).request();
+  }
+
+  /** Reports the driver's errors as ours. */
+  async use<T>(work: (request: sql.Request) => Promise<T>): Promise<T> {
+    try {
+      return await work(await this.request());
+    } catch (error) {
+      throw toDatabaseError(error);
+    }
+  }
+
+  /** Runs as a plain batch, so that a #table outlives the call. */
+  batch<Row>(text: string): Promise<Row[]> {
+    return this.use(async (request) => (await request.batch<Row>(text)).recordset ?? []);
+  }
+
+  async inTransaction<T>(work: () => Promise<T>, rollBack: boolean): Promise<T> {
+    const transaction = await this.use(() => (this.pool as sql.ConnectionPool).transaction().begin());
+    this.transaction = transaction;
+    try {
+      const result = await work();
+      await this.use(() => (rollBack ? transaction.rollback() : transaction.commit()));
+      return result;
+    } catch (error) {
+      // The server may have rolled back already, and that must not hide the first error.
+      await transaction.rollback().catch(() => undefined);
+      throw error;
+    } finally {
+      this.transaction = undefined;
+    }
+  }
+
+  async close(): Promise<void> {
+    await this.pool?.close();
+    this.pool = undefined;
+  }
+
+  private async connect(refresh: boolean): Promise<sql.ConnectionPool> {
+    const { server, port, database, login, encrypt, trustServerCertificate } = parseConnectionString(
+      await this.source.connectionString(refresh),
+    );
+    const identity =
+      login.kind === 'identity' &&
+      ({ type: 'token-credential', options: { credential: await this.source.credential(login.clientId) } } as const);
+    const pool = new sql.ConnectionPool({
+      server,
+      port,
+      database,
+      ...(login.kind === 'password' && { user: login.user, password: login.password }),
+      ...(identity && { authentication: identity }),
+      connectionTimeout: 30_000,
+      requestTimeout: REQUEST_TIMEOUT_MS,
+      pool: { min: 1, max: 1 },
+      options: {
+        encrypt,
+        trustServerCertificate,
+        abortTransactionOnError: true,
+        packetSize: 16_384,
+        appName: 'Contextualizer',
+      },
+    });
+    // Requests report their own errors; without a listener, an idle connection's error would end the process.
+    pool.on('error', () => undefined);
+    return pool.connect();
+  }
+}

@@ -1,0 +1,68 @@
+import { z } from 'zod';
+import { ContextualizerError, messageOf } from '../errors.js';
+
+const MAX_LINE_LENGTH = 64 * 2 ** 20;
+
+const textMap = z.record(z.string(), z.string().nullable());
+
+const deletionVector = z.object({
+  storageType: z.enum(['u', 'i', 'p']),
+  pathOrInlineDv: z.string(),
+  offset: z.number().nullish(),
+  sizeInBytes: z.number(),
+  cardinality: z.number(),
+});
+
+const file = z.object({
+  path: z.string(),
+  partitionValues: textMap.nullish(),
+  size: z.number().nullish(),
+  dataChange: z.boolean().nullish(),
+  stats: z.string().nullish(),
+  deletionVector: deletionVector.nullish(),
+});
+
+const protocol = z.object({ minReaderVersion: z.number(), readerFeatures: z.array(z.string()).nullish() });
+
+const metadata = z.object({
+  id: z.string(),
+  schemaString: z.string(),
+  partitionColumns: z.array(z.string()).nullish(),
+  configuration: textMap.nullish(),
+});
+
+const action = z.object({
+  add: file.nullish(),
+  remove: file.nullish(),
+  cdc: file.nullish(),
+  sidecar: z.object({ path: z.string() }).nullish(),
+  protocol: protocol.nullish(),
+  metaData: metadata.nullish(),
+  commitInfo: z.record(z.string(), z.unknown()).nullish(),
+});
+
+export type DeletionVector = z.infer<typeof deletionVector>;
+export type FileAction = z.infer<typeof file>;
+export type Protocol = z.infer<typeof protocol>;
+export type Metadata = z.infer<typeof metadata>;
+export type Action = z.infer<typeof action>;
+
+export function parseActions(lines: string[], where: string): Action[] {
+  return lines.flatMap((line, index) => {
+    try {
+      if (line.length > MAX_LINE_LENGTH) throw new Error(`it is longer than ${MAX_LINE_LENGTH} characters`);
+      return line.trim() === '' ? [] : [action.parse(JSON.parse(line))];
+    } catch (cause) {
+      const reason = cause instanceof z.ZodError ? z.prettifyError(cause) : messageOf(cause);
+      throw new ContextualizerError(
+        `Line ${index + 1} of ${where} is not a Delta action: ${reason}. Restore the file.`,
+        { cause },
+      );
+    }
+  });
+}
+
+/** A data file is known by its path and its deletion vector. */
+export function fileIdentity({ path, deletionVector: vector }: FileAction): string {
+  return JSON.stringify([decodeURIComponent(path), vector?.storageType, vector?.pathOrInlineDv, vector?.offset]);
+}

@@ -1,0 +1,140 @@
+import { BIGINT, TIMESTAMPTZ, VARCHAR } from '@duckdb/node-api';
+import { ContextualizerError, messageOf } from '../errors.js';
+import { emptyRelation, namesOf, type Column, type Relation } from '../workspace/relation.js';
+import { quoteName, quoteText } from '../workspace/sql.js';
+import type { FileAction } from './actions.js';
+import { PhysicalColumns } from './physical-columns.js';
+import { duckType, physicalName, type Field, type Schema } from './schema.js';
+import { mapConcurrently, pathList, type TableFiles } from './table-files.js';
+
+export const CHANGE_COLUMNS: Column[] = [
+  { name: '_change_type', type: VARCHAR },
+  { name: '_commit_version', type: BIGINT },
+  { name: '_commit_timestamp', type: TIMESTAMPTZ },
+];
+
+/** Some rows of one file. */
+export interface FileScan {
+  file: FileAction;
+  /** Row numbers to leave out, or with `only`, to take. */
+  rows: number[];
+  only?: boolean;
+  /** Without a type, the file is a change file and has its own. */
+  change?: { type?: 'insert' | 'delete'; version: number; timestampMs: number };
+}
+
+type LocalScan = FileScan & { path: string };
+
+export function columnsOf(schema: Schema): Column[] {
+  return schema.fields.map((field) => ({ name: field.name, type: duckType(field.type) }));
+}
+
+/** A lazy query over the files, with one Parquet scan for each layout. */
+export async function scanFiles(
+  files: TableFiles,
+  schema: Schema,
+  scans: FileScan[],
+  withChanges: boolean,
+): Promise<Relation> {
+  const columns = [...columnsOf(schema), ...(withChanges ? CHANGE_COLUMNS : [])];
+  if (scans.length === 0) return emptyRelation(columns);
+  const local = await mapConcurrently(scans, async (scan) => ({ ...scan, path: await files.localize(scan.file.path) }));
+  const layouts = await readLayouts(files, local);
+  const groups = new Map<string, LocalScan[]>();
+  for (const scan of local) {
+    const key = `${layouts.get(scan.path)?.signature} ${scan.rows.length > 0} ${scan.only}`;
+    groups.set(key, [...(groups.get(key) ?? []), scan]);
+  }
+  const selects = [];
+  for (const group of groups.values()) {
+    const fieldIds = JSON.parse(layouts.get(group[0]?.path ?? '')?.field_ids ?? '{}') as Record<string, string>;
+    selects.push(await scanGroup(files, schema, group, new PhysicalColumns(schema, fieldIds), withChanges));
+  }
+  return { sql: `(${selects.join(' UNION ALL ')})`, columns };
+}
+
+async function readLayouts(
+  { workspace, storage }: TableFiles,
+  scans: LocalScan[],
+): Promise<Map<string, { signature: string; field_ids: string | null }>> {
+  const paths = [...new Set(scans.map((scan) => scan.path))];
+  const rows = await workspace
+    .rows<{ file_name: string; signature: string; field_ids: string | null }>(
+      `SELECT file_name, md5(list((name, type, num_children, converted_type, logical_type, scale, precision, field_id) ORDER BY column_id)::VARCHAR) AS signature,
+         json_group_object(coalesce(field_id, -1), name) AS field_ids
+       FROM parquet_schema(${pathList(paths)}) GROUP BY file_name`,
+    )
+    .catch((cause: unknown) => {
+      const damaged = scans.find((scan) => messageOf(cause).includes(`${scan.path}'`))?.file.path ?? 'a data file';
+      throw new ContextualizerError(
+        `In ${storage.url}, ${damaged} is not a whole Parquet file (${messageOf(cause).split('\n')[0]}). Restore it, or rewrite the table and run with --full.`,
+        { cause },
+      );
+    });
+  return new Map(rows.map((row) => [row.file_name, row]));
+}
+
+function partitionValue(schema: Schema, field: Field, file: FileAction): string {
+  if (!file.partitionValues)
+    throw new ContextualizerError(
+      `The log gives no partition values for ${file.path}. For a pipeline, run with --full.`,
+    );
+  const text = file.partitionValues[physicalName(field, schema)];
+  if (!text) return `NULL::${duckType(field.type)}`;
+  return field.type === 'binary' ? `encode(${quoteText(text)})` : `CAST(${quoteText(text)} AS ${duckType(field.type)})`;
+}
+
+async function scanGroup(
+  { workspace }: TableFiles,
+  schema: Schema,
+  scans: LocalScan[],
+  physical: PhysicalColumns,
+  withChanges: boolean,
+): Promise<string> {
+  const read = (paths: string[]): string => `read_parquet(${pathList(paths)}, hive_partitioning = false)`;
+  const paths = scans.map((scan) => scan.path);
+  const stored = (await workspace.view(`FROM ${read(paths.slice(0, 1))}`)).columns;
+  const partitions = schema.fields.filter((field) => schema.partitionColumns.includes(field.name));
+  const values = schema.fields.map((field) => {
+    const value = partitions.includes(field)
+      ? `m.p${partitions.indexOf(field)}`
+      : physical.field(
+          field,
+          'f',
+          namesOf(stored),
+          stored.map((column) => column.type),
+        );
+    return `${value} AS ${quoteName(field.name)}`;
+  });
+  if (withChanges) {
+    const type = namesOf(stored).includes('_change_type')
+      ? 'coalesce(m.change_type, f._change_type::VARCHAR)'
+      : 'm.change_type';
+    values.push(`${type} AS _change_type, m.version AS _commit_version, m.committed AS _commit_timestamp`);
+  }
+
+  let from = `${read(paths)} f`;
+  if (withChanges || partitions.length > 0) {
+    const constants = scans.map(({ file, change }, index) => {
+      const changeValues = `${change?.type ? `'${change.type}'` : 'NULL::VARCHAR'}, ${change?.version ?? 0}::BIGINT, epoch_ms(${change?.timestampMs ?? 0})::TIMESTAMPTZ`;
+      return `(${[index, changeValues, ...partitions.map((field) => partitionValue(schema, field, file))].join(', ')})`;
+    });
+    const names = ['i, change_type, version, committed', ...partitions.map((_, index) => `p${index}`)];
+    from += ` JOIN (VALUES ${constants.join(', ')}) m(${names.join(', ')}) ON m.i = f.file_index::BIGINT`;
+  }
+  if (scans[0]?.rows.length) {
+    const table = workspace.tableName();
+    await workspace.run(`CREATE TEMP TABLE ${table} (i INTEGER, n DOUBLE)`);
+    const appender = await workspace.connection.createAppender(table, 'main', 'temp');
+    scans.forEach(({ rows }, index) => {
+      for (const row of rows) {
+        appender.appendInteger(index);
+        appender.appendDouble(row);
+        appender.endRow();
+      }
+    });
+    appender.closeSync();
+    from += ` ${scans[0].only ? 'SEMI' : 'ANTI'} JOIN ${table} d ON d.i = f.file_index::BIGINT AND d.n::BIGINT = f.file_row_number`;
+  }
+  return `SELECT ${values.join(', ')} FROM ${from}`;
+}

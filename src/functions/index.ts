@@ -1,0 +1,4 @@
+import { app, output } from '@azure/functions';
+import { registerFunctions } from './register.js';
+
+registerFunctions({ app, output }, { settings: process.env });

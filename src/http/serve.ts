@@ -1,0 +1,33 @@
+import { once } from 'node:events';
+import { createServer, type IncomingMessage } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import type { Runtime } from '../runtime/runtime.js';
+import { answer, json, ROUTES, type Reply } from './routes.js';
+
+async function dispatch(runtime: Runtime, request: IncomingMessage): Promise<Reply> {
+  const { host = '', origin } = request.headers;
+  // There is no key here, so a page on another site must not reach the routes through the user's browser.
+  if (!/^(127\.0\.0\.1|localhost)(:\d{1,5})?$/.test(host) || (origin && origin !== `http://${host}`))
+    return json(403, { error: 'Call this server from this machine, as 127.0.0.1.' });
+  const url = new URL(`http://127.0.0.1${request.url}`);
+  for (const route of ROUTES) {
+    const match = new RegExp(`^/api/${route.path.replace('{name}', '([^/]+)')}/?$`).exec(url.pathname);
+    if (!match) continue;
+    if (request.method !== route.method) return json(405, { error: `Use ${route.method}.` }, { allow: route.method });
+    return answer(route, runtime, { url, name: match[1] ?? '', body: request.iterator({ destroyOnReturn: false }) });
+  }
+  return json(404, { error: 'There is no such route. Try /api/report.' });
+}
+
+export async function serve(runtime: Runtime, port: number): Promise<{ url: string; close(): void }> {
+  const server = createServer((request, response) => {
+    void dispatch(runtime, request)
+      .catch(() => json(400, { error: 'The address cannot be read.' }))
+      .then(({ status, headers, body }) => response.writeHead(status, headers).end(body));
+  });
+  await once(server.listen(port, '127.0.0.1'), 'listening');
+  return {
+    url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
+    close: () => server.close().closeAllConnections(),
+  };
+}

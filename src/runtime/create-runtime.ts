@@ -1,0 +1,98 @@
+import type { TokenCredential } from '@azure/identity';
+import type { SecretClientOptions } from '@azure/keyvault-secrets';
+import { resolve } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { UsageError } from '../errors.js';
+import { LocalStorage } from '../storage/local-storage.js';
+import { Redactor } from './redaction.js';
+import type { Logger, Runtime } from './runtime.js';
+import { Vault } from './vault.js';
+
+export interface RuntimeOptions {
+  settings: Record<string, string | undefined>;
+  log: Logger;
+  /** Replaces the managed identity. */
+  credential?: TokenCredential;
+  vaultOptions?: SecretClientOptions;
+}
+
+const REFERENCE = /\$\{(secret:)?([\w.-]+)\}/g;
+
+export function createRuntime({ settings, log, credential: injected, vaultOptions }: RuntimeOptions): Runtime {
+  const setting = (name: string): string | undefined => (Object.hasOwn(settings, name) && settings[name]) || undefined;
+  const isInAzure = ['WEBSITE_INSTANCE_ID', 'WEBSITE_SITE_NAME', 'WEBSITE_POD_NAME'].some(setting);
+  const redactor = new Redactor();
+  const credentials = new Map<string | undefined, TokenCredential>();
+  let vault: Vault | undefined;
+
+  async function credential(clientId = setting('AZURE_CLIENT_ID')): Promise<TokenCredential> {
+    if (injected) return injected;
+    const { DefaultAzureCredential, ManagedIdentityCredential } = await import('@azure/identity');
+    const found =
+      credentials.get(clientId) ??
+      (isInAzure ? new ManagedIdentityCredential({ clientId }) : new DefaultAzureCredential());
+    credentials.set(clientId, found);
+    return found;
+  }
+
+  async function secret(name: string, refresh = false): Promise<string> {
+    const url = setting('KEY_VAULT_URL');
+    if (!url)
+      throw new UsageError(`The secret ${name} needs the setting KEY_VAULT_URL. Set it to your vault's address.`);
+    vault ??= new Vault(url, credential, vaultOptions);
+    const value = await vault.secret(name, refresh);
+    redactor.remember(value);
+    return value;
+  }
+
+  async function expand(text: string, refresh = false): Promise<string> {
+    const values: string[] = [];
+    for (const [, isSecret, name = ''] of text.matchAll(REFERENCE)) {
+      const value = isSecret ? await secret(name, refresh) : setting(name);
+      if (value === undefined)
+        throw new UsageError(`The setting ${name} is not set. Set it in the environment or in local.settings.json.`);
+      values.push(value);
+    }
+    return text.replace(REFERENCE, () => values.shift() ?? '');
+  }
+
+  return {
+    setting,
+    expand,
+    log,
+    sleep,
+    now: Date.now,
+    redact: (text) => redactor.redact(text),
+
+    async openStorage(url, directory) {
+      if (url.startsWith('file:')) return new LocalStorage(resolve(fileURLToPath(url)));
+      if (!url.includes('://')) return new LocalStorage(resolve(directory, url));
+      const { openBlobStorage } = await import('../storage/blob-storage.js');
+      return openBlobStorage(url, await expand(setting('STORAGE_CONNECTION_STRING') ?? ''), credential);
+    },
+
+    async openDatabase(workspace) {
+      const configured = setting('SQL_CONNECTION_STRING');
+      if (configured ?? setting('KEY_VAULT_URL')) {
+        const { MssqlDatabase } = await import('../database/mssql/mssql-database.js');
+        return new MssqlDatabase(
+          {
+            connectionString: (refresh) => expand(configured ?? '${secret:sql-connection-string}', refresh),
+            credential,
+          },
+          workspace,
+        );
+      }
+      if (isInAzure)
+        throw new UsageError(
+          'No database is set, and in Azure the embedded one would be lost with the instance. Set SQL_CONNECTION_STRING or KEY_VAULT_URL.',
+        );
+      const path = setting('EMBEDDED_DB_PATH');
+      if (!path)
+        throw new UsageError('No database is set. Set SQL_CONNECTION_STRING, KEY_VAULT_URL or EMBEDDED_DB_PATH.');
+      const { EmbeddedDatabase } = await import('../database/embedded/embedded-database.js');
+      return new EmbeddedDatabase(resolve(path), workspace);
+    },
+  };
+}

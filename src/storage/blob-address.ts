@@ -1,0 +1,35 @@
+import { UsageError } from '../errors.js';
+
+export interface BlobAddress {
+  /** The Blob endpoint of the account. */
+  accountUrl: string;
+  container: string;
+  /** Decoded, with no slash at either end. */
+  path: string;
+  /** A SAS with its question mark, or empty. */
+  query: string;
+}
+
+const LOOPBACK = ['127.0.0.1', 'localhost', '[::1]'];
+
+/** Reads every spelling of a place in Blob storage or ADLS Gen2. */
+export function parseBlobAddress(text: string): BlobAddress {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  const isHadoop = /^(abfs|wasb)s?:$/.test(url?.protocol ?? '');
+  const isEmulator = LOOPBACK.includes(url?.hostname ?? '');
+  if (url && (isHadoop || url.protocol === 'https:' || (url.protocol === 'http:' && isEmulator))) {
+    const segments = url.pathname.split('/').filter(Boolean).map(decodeURIComponent);
+    const accountUrl = isEmulator
+      ? `${url.origin}/${segments.shift()}`
+      : `https://${url.host.toLowerCase().replace('.dfs.', '.blob.')}`;
+    const container = isHadoop ? url.username : segments.shift();
+    if (container) return { accountUrl, container, path: segments.join('/'), query: url.search };
+  }
+  throw new UsageError(
+    `${text.split('?')[0]} is not a storage address. Write a folder, abfss://container@account.dfs.core.windows.net/path, wasbs://… or https://….`,
+  );
+}
+
+export function canonicalUrl({ accountUrl, container, path }: BlobAddress): string {
+  return [accountUrl, container, path].filter(Boolean).join('/');
+}

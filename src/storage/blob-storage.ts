@@ -1,0 +1,104 @@
+import type { TokenCredential } from '@azure/identity';
+import { BlobServiceClient, ContainerClient } from '@azure/storage-blob';
+import { createWriteStream } from 'node:fs';
+import { buffer } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
+import { ContextualizerError, messageOf, UsageError } from '../errors.js';
+import { canonicalUrl, parseBlobAddress, type BlobAddress } from './blob-address.js';
+import { MissingFileError, type Storage, type StoredFile } from './storage.js';
+
+const AZURE_STORAGE_HOST = /\.(core\.(windows\.net|usgovcloudapi\.net|chinacloudapi\.cn)|blob\.storage\.azure\.net)$/;
+
+/** Signs in with the URL's SAS, else a connection string for the same account, else the identity. */
+export async function openBlobStorage(
+  url: string,
+  connectionString: string,
+  credential: () => Promise<TokenCredential>,
+): Promise<Storage> {
+  const address = parseBlobAddress(url);
+  const containerUrl = `${address.accountUrl}/${address.container}`;
+  if (address.query) return new BlobStorage(address, new ContainerClient(containerUrl + address.query));
+  const named =
+    connectionString && BlobServiceClient.fromConnectionString(connectionString).getContainerClient(address.container);
+  if (named && parseBlobAddress(named.url).accountUrl === address.accountUrl) return new BlobStorage(address, named);
+  if (!AZURE_STORAGE_HOST.test(new URL(containerUrl).hostname)) {
+    throw new UsageError(
+      `${address.accountUrl} is not Azure Storage, so it gets no token. Add a SAS to the URL, or set STORAGE_CONNECTION_STRING for that account.`,
+    );
+  }
+  return new BlobStorage(address, new ContainerClient(containerUrl, await credential()));
+}
+
+class BlobStorage implements Storage {
+  readonly url: string;
+
+  constructor(
+    private readonly address: BlobAddress,
+    private readonly container: ContainerClient,
+  ) {
+    this.url = canonicalUrl(address);
+  }
+
+  list(folder: string, startFrom = ''): Promise<StoredFile[]> {
+    const prefix = `${this.blobName(folder)}/`;
+    return this.explained(folder, async () => {
+      const files: StoredFile[] = [];
+      for await (const { name: blobName, properties } of this.container.listBlobsFlat({
+        prefix,
+        startFrom: prefix + startFrom,
+      })) {
+        const name = blobName.slice(prefix.length);
+        // Not every service version honours startFrom.
+        if (name >= startFrom && !name.includes('/'))
+          files.push({ name, size: properties.contentLength ?? 0, modifiedMs: properties.lastModified.getTime() });
+      }
+      return files;
+    });
+  }
+
+  read(path: string): Promise<Buffer> {
+    return this.explained(path, async () => buffer(await this.open(path)));
+  }
+
+  localize(path: string, scratchPath: () => string): Promise<string> {
+    return this.explained(path, async () => {
+      const copy = scratchPath();
+      await pipeline(await this.open(path), createWriteStream(copy));
+      return copy;
+    });
+  }
+
+  pathOf(url: string): string | undefined {
+    const found = /^(abfss?|wasbs?|https?):/.test(url) ? canonicalUrl(parseBlobAddress(url)) : '';
+    return found.startsWith(`${this.url}/`) ? found.slice(this.url.length + 1) : undefined;
+  }
+
+  private blobName(path: string): string {
+    return this.address.path ? `${this.address.path}/${path}` : path;
+  }
+
+  private async open(path: string): Promise<NodeJS.ReadableStream> {
+    const { readableStreamBody } = await this.container
+      .getBlobClient(this.blobName(path))
+      .download(0, undefined, { maxRetryRequests: 3 });
+    return readableStreamBody as NodeJS.ReadableStream;
+  }
+
+  private explained<T>(path: string, request: () => Promise<T>): Promise<T> {
+    return request().catch((cause: { statusCode?: number; code?: string }) => {
+      const { statusCode = 0, code = '' } = cause;
+      if (statusCode === 404) throw new MissingFileError(`${this.url}/${path} does not exist.`);
+      const retryable =
+        [408, 429].includes(statusCode) ||
+        statusCode >= 500 ||
+        /^(ECONN|ETIMEDOUT|EPIPE|EAI_AGAIN|REQUEST_SEND)/.test(code);
+      const remedy = [401, 403].includes(statusCode)
+        ? ' Give the app the role Storage Blob Data Reader, or a valid SAS or connection string.'
+        : '';
+      throw new ContextualizerError(`${this.url}/${path} cannot be read: ${messageOf(cause).split('\n')[0]}${remedy}`, {
+        cause,
+        retryable,
+      });
+    });
+  }
+}
