@@ -5,6 +5,11 @@ import tseslint from 'typescript-eslint';
 export default defineConfig(
   { ignores: ['dist', 'contextualizer-demo', '.venv'] },
   { files: ['**/*.{js,ts}'], extends: [js.configs.recommended, tseslint.configs.recommended] },
-  { files: ['**/*.js'], languageOptions: { globals: { console: 'readonly', process: 'readonly', URL: 'readonly', performance: 'readonly' } } },
+  {
+    files: ['**/*.js'],
+    languageOptions: {
+      globals: { console: 'readonly', process: 'readonly', URL: 'readonly', performance: 'readonly' },
+    },
+  },
   { files: ['src/**/*.ts'], rules: { '@typescript-eslint/explicit-module-boundary-types': 'error' } },
 );

@@ -7,7 +7,14 @@ const timeouts = { testTimeout: 120_000, hookTimeout: 120_000 };
 export default defineConfig({
   test: {
     projects: [
-      { test: { name: 'unit', include: ['test/**/*.test.ts'], exclude: outsideSuites.map((name) => `test/${name}/**`), ...timeouts } },
+      {
+        test: {
+          name: 'unit',
+          include: ['test/**/*.test.ts'],
+          exclude: outsideSuites.map((name) => `test/${name}/**`),
+          ...timeouts,
+        },
+      },
       ...outsideSuites.map((name) => ({ test: { name, include: [`test/${name}/**/*.test.ts`], ...timeouts } })),
     ],
   },

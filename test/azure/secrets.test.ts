@@ -1,0 +1,69 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import sql from 'mssql';
+import { expect, it, onTestFinished, vi } from 'vitest';
+import { createRuntime } from '../../src/runtime/create-runtime.js';
+import { credential, runSql, silent } from '../support/fixture.js';
+
+async function vault(secrets) {
+  const reads = [];
+  const server = createServer((request, response) => {
+    const name = request.url.split('/')[2];
+    response.setHeader('content-type', 'application/json');
+    if (request.headers.authorization !== 'Bearer test-token') {
+      return response
+        .writeHead(401, {
+          'www-authenticate': 'Bearer authorization="https://login.invalid/tenant", resource="https://vault.azure.net"',
+        })
+        .end();
+    }
+    reads.push(name);
+    response
+      .writeHead(name in secrets ? 200 : 404)
+      .end(JSON.stringify({ value: secrets[name], id: `https://vault.invalid/secrets/${name}/1`, attributes: {} }));
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => server.close().closeAllConnections());
+  const vaultOptions = { allowInsecureConnection: true, disableChallengeResourceVerification: true };
+  return {
+    reads,
+    runtime: createRuntime({
+      settings: { KEY_VAULT_URL: `http://127.0.0.1:${server.address().port}` },
+      log: silent,
+      credential,
+      vaultOptions,
+    }),
+  };
+}
+
+it('reads a secret once, masks it, and names what is missing', async () => {
+  const { runtime, reads } = await vault({ token: 'hush-$&' });
+  expect(await runtime.expand('${secret:token}/${secret:token}')).toBe('hush-$&/hush-$&');
+  expect(reads).toEqual(['token']);
+  expect(runtime.redact('a hush-$& Password=abc;')).toBe('a *** Password=***;');
+  await expect(runtime.expand('${secret:nope}')).rejects.toThrow(/no secret nope/);
+  await expect(runtime.expand('${NOPE}')).rejects.toThrow(/setting NOPE/);
+});
+
+it('fetches the connection string again after a failed login', async () => {
+  const secrets = { 'sql-connection-string': 'Server=127.0.0.1;User Id=u;Password=old' };
+  const { runtime } = await vault(secrets);
+  const passwords = [];
+  const connect = vi.spyOn(sql.ConnectionPool.prototype, 'connect').mockImplementation(async function () {
+    passwords.push(this.config.password);
+    secrets['sql-connection-string'] = 'Server=127.0.0.1;User Id=u;Password=new';
+    throw Object.assign(new Error('Login failed'), { code: 'ELOGIN' });
+  });
+  onTestFinished(() => connect.mockRestore());
+  await expect(runSql(runtime, 'SELECT 1')).rejects.toThrow(/Login failed/);
+  expect(passwords).toEqual(['old', 'new']);
+});
+
+it('refuses the embedded database in Azure', async () => {
+  const runtime = createRuntime({
+    settings: { WEBSITE_SITE_NAME: 'app', EMBEDDED_DB_PATH: 'x' },
+    log: silent,
+    credential,
+  });
+  await expect(runSql(runtime, 'SELECT 1')).rejects.toThrow(/in Azure/);
+});

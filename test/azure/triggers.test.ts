@@ -1,0 +1,156 @@
+import functions from '@azure/functions';
+import { BlobServiceClient, ContainerSASPermissions } from '@azure/storage-blob';
+import { randomUUID } from 'node:crypto';
+import { readdirSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, expect, it } from 'vitest';
+import { registerFunctions } from '../../src/functions/register.js';
+import { parseBlobAddress, canonicalUrl } from '../../src/storage/blob-address.js';
+import { intercepted } from '../simulation/faults.js';
+import { startAzurite } from '../support/azurite.js';
+import { cli, credential, fixture } from '../support/fixture.js';
+
+let azurite;
+beforeAll(async () => void (azurite = await startAzurite()));
+afterAll(() => azurite.stop());
+
+/** The pipeline `p` reads a table in Azurite, and `other` a local one. */
+async function lake() {
+  const container = BlobServiceClient.fromConnectionString(azurite.connectionString).getContainerClient(randomUUID());
+  await container.create();
+  const url = `${container.url}/plant%20a/alarms`;
+  const f = await fixture({ source: { type: 'delta', url } }, undefined, {
+    STORAGE_CONNECTION_STRING: azurite.connectionString,
+    COMMIT_CONTAINER: 'silver',
+  });
+  f.define({ source: { type: 'delta', url: '../silver' }, targets: [{ type: 'sql', table: 'other' }] }, 'other');
+  const commit = async (row) => {
+    await f.table.insert(row);
+    for (const path of readdirSync(f.table.folder, { recursive: true }) as string[]) {
+      const blob = container.getBlockBlobClient(`plant a/alarms/${path}`);
+      if (statSync(join(f.table.folder, path)).isFile() && !(await blob.exists()))
+        await blob.uploadFile(join(f.table.folder, path));
+    }
+    return `${url}/_delta_log/${String(f.table.version).padStart(20, '0')}.json`;
+  };
+  const registered = {};
+  const register = (name, options) => (registered[name] = options);
+  const app = { timer: register, storageQueue: register, storageBlob: register, http: register };
+  registerFunctions({ app, output: functions.output }, { settings: f.settings, credential });
+  const logs = [];
+  const invoke = async (name, input, triggerMetadata = {}) =>
+    registered[name].handler(
+      input,
+      new functions.InvocationContext({ triggerMetadata, logHandler: (_level, line) => logs.push(line) }),
+    );
+  const http = async (id, name, body?, query = '') => {
+    const request = new functions.HttpRequest({
+      method: registered[id].methods[0],
+      url: `http://127.0.0.1/api${query}`,
+      params: { name },
+      body: body && { string: body },
+    });
+    const reply = await invoke(id, request);
+    return [reply.status, JSON.parse(reply.body)];
+  };
+  return { ...f, container, url, commit, registered, invoke, http, logs };
+}
+
+it('runs only the pipelines that read the table, from the blob and queue triggers', async () => {
+  const f = await lake();
+  await f.invoke('commitBlob', Buffer.alloc(0), { uri: await f.commit({ id: 1 }) });
+  await f.invoke('commitQueue', {
+    eventType: 'Microsoft.Storage.BlobCreated',
+    data: { url: await f.commit({ id: 2 }) },
+  });
+  const renamed = {
+    type: 'Microsoft.Storage.BlobRenamed',
+    data: { sourceUrl: `${f.url}/_delta_log/.tmp`, destinationUrl: await f.commit({ id: 3 }) },
+  };
+  await f.invoke('commitQueue', Buffer.from(JSON.stringify(renamed)).toString('base64'));
+  await f.invoke('commitQueue', { data: { url: `${f.url}/data.json` } });
+  expect(await f.rows('id')).toEqual([[1], [2], [3]]);
+  expect(f.logs.map((line) => JSON.parse(line))).toMatchObject(
+    Array(3).fill({ event: 'contextualizer.pass', pipeline: 'p', inserted: 1 }),
+  );
+  await f.invoke('commitQueue', { pipeline: 'other' });
+  expect(await f.rows('id', 'other')).toHaveLength(3);
+  await expect(f.invoke('commitQueue', 'nonsense')).rejects.toThrow(/not an Event Grid event/);
+});
+
+it('fails the timer for the host, after the sound pipelines have run', async () => {
+  const f = await lake();
+  writeFileSync(join(f.settings.PIPELINES_DIR, 'broken.yaml'), 'name: broken');
+  await expect(f.invoke('timer', {})).rejects.toThrow(/broken\.yaml[^]*p: There is no Delta table/);
+  expect(await f.rows('id', 'other')).toEqual([]);
+});
+
+it('answers the routes, all behind a key', async () => {
+  const f = await lake();
+  expect((await f.http('run', 'p'))[0]).toBe(500);
+  await f.commit({ id: 1 });
+  expect(await f.http('run', 'p', '{"full":true}')).toMatchObject([200, { inserted: 1 }]);
+  expect(await f.http('status', '')).toMatchObject([
+    200,
+    [
+      { pipeline: 'other', lag: 2 },
+      { pipeline: 'p', lag: 0 },
+    ],
+  ]);
+  for (const body of ['{', '{"fromVersion":-1}', '{"ful":true}', ' '.repeat(20_000)])
+    expect((await f.http('run', 'p', body))[0]).toBe(400);
+  expect((await f.http('run', 'nope'))[0]).toBe(404);
+  for (const [key, status] of [
+    ['id=1', 200],
+    ['id=2', 404],
+    ['id=x', 400],
+    ['nope=1', 400],
+  ])
+    expect((await f.http('explain', 'p', undefined, `?key=${key}`))[0]).toBe(status);
+  expect(['run', 'status', 'unmatched', 'explain', 'report'].map((id) => f.registered[id].authLevel)).toEqual(
+    Array(5).fill('function'),
+  );
+
+  let rival;
+  await f.attempt(
+    {},
+    intercepted(f.runtime, async (_name, call) => ((rival ??= await f.http('run', 'p')), call())),
+  );
+  expect(rival).toMatchObject([409, { status: 'busy' }]);
+});
+
+it('makes two storage requests when there is nothing to do', async () => {
+  const f = await lake();
+  await f.commit({ id: 1 });
+  await f.pass();
+  const calls = [];
+  await f.attempt(
+    {},
+    { ...f.runtime, openStorage: intercepted(f.runtime, (name, call) => (calls.push(name), call())).openStorage },
+  );
+  expect(calls).toEqual(['list', 'list']);
+});
+
+it('reads with a SAS, shows none of it, and sends no token to another host', async () => {
+  const f = await lake();
+  await f.commit({ id: 1, tag: 'a' });
+  const { search } = new URL(
+    await f.container.generateSasUrl({
+      permissions: ContainerSASPermissions.parse('rl'),
+      expiresOn: new Date(Date.now() + 600_000),
+    }),
+  );
+  expect((await cli({}, 'snapshot', f.url + search, '--json')).json()).toEqual([{ id: 1, tag: 'a' }]);
+  const refused = await cli({}, 'snapshot', f.url + search.replace('sig=', 'sig=hush'));
+  expect(refused).toMatchObject({ status: 1, err: expect.stringContaining('cannot be read') });
+  expect(refused.err).not.toContain('hush');
+  await expect(f.runtime.openStorage('http://127.0.0.1:1/other/c/t', '')).rejects.toThrow(/gets no token/);
+});
+
+it.each([
+  'abfss://c@lake.dfs.core.windows.net/a/t/',
+  'wasbs://c@lake.blob.core.windows.net/a/t',
+  'https://lake.dfs.core.windows.net/c/a/t?sig=x',
+])('reads the address %s', (url) => {
+  expect(canonicalUrl(parseBlobAddress(url))).toBe('https://lake.blob.core.windows.net/c/a/t');
+});

@@ -1,0 +1,207 @@
+import { randomUUID } from 'node:crypto';
+import { join } from 'node:path';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { loadPipeline } from '../../src/pipeline/load.js';
+import { runPass } from '../../src/pipeline/pass.js';
+import { createRuntime } from '../../src/runtime/create-runtime.js';
+import { encodeAll } from '../../src/workspace/encode.js';
+import { Workspace } from '../../src/workspace/workspace.js';
+import { credential, fixture, runSql, silent, tempFolder } from '../support/fixture.js';
+
+const server = process.env.TEST_SQL_CONNECTION_STRING;
+const token = process.env.TEST_SQL_ACCESS_TOKEN;
+const signIn = token ? { getToken: async () => ({ ...(await credential.getToken()), token }) } : credential;
+
+describe.each(['embedded', 'server'])('%s', (kind) => {
+  async function open(context) {
+    context.skip(kind === 'server' && !server, 'TEST_SQL_CONNECTION_STRING is not set');
+    const settings =
+      kind === 'server' ? { SQL_CONNECTION_STRING: server } : { EMBEDDED_DB_PATH: join(tempFolder(), 'db.duckdb') };
+    const runtime = createRuntime({ settings, log: silent, credential: signIn });
+    const name = `contract_${randomUUID().slice(0, 8)}`;
+    onTestFinished(
+      async () => void (await runSql(runtime, `DROP TABLE IF EXISTS ${name}_edge; DROP TABLE IF EXISTS ${name}`)),
+    );
+    const session = async () => {
+      const workspace = await Workspace.open();
+      const database = await runtime.openDatabase(workspace);
+      onTestFinished(() => database.close().then(() => workspace.close()));
+      return { workspace, database };
+    };
+    const { workspace, database } = await session();
+    const table = database.table(name);
+    const values = async (rows) => (await encodeAll(workspace, rows)).map(Object.values).sort();
+    const given = (names, tuples) => workspace.store(`FROM (VALUES ${tuples}) t(${names})`);
+    return {
+      runtime,
+      name,
+      session,
+      workspace,
+      database,
+      table,
+      values,
+      given,
+      stored: async (...columns) => values(await table.read({ columns })),
+    };
+  }
+
+  it('keeps apart keys that differ in case, accents or trailing spaces', async (context) => {
+    const { table, given, stored } = await open(context);
+    const rows = await given('k, n, v', `('a', 1, 0), ('A', 1, 0), ('á', 1, 0), ('a ', 1, 0), ('a', 2, 0)`);
+    await table.create(rows.columns, ['k', 'n']);
+    await table.merge(['k', 'n'], rows, 'all');
+    const counts = await table.merge(
+      ['k', 'n'],
+      await given('k, n, v', `('a', 1, 7), ('a', 2, 0), ('b', 1, 1), ('b', 1, 2)`),
+      await given('k, n', `('a', 1), ('a', 2), ('A', 1), ('b', 1)`),
+    );
+    expect(counts).toEqual({ inserted: 2, updated: 1, deleted: 1 });
+    expect(await stored('k', 'n', 'v')).toEqual(
+      [
+        ['a', 1, 7],
+        ['á', 1, 0],
+        ['a ', 1, 0],
+        ['a', 2, 0],
+        ['b', 1, 1],
+        ['b', 1, 2],
+      ].sort(),
+    );
+  });
+
+  it('returns every type exactly, under awkward names', async (context) => {
+    const { table, given, values, stored } = await open(context);
+    const rows = await given(
+      `k, "x]'; --", d, t, day, s, b, f, r, flag`,
+      `(1, 9223372036854775807, 1234567890123456789012345678.0123456789::DECIMAL(38,10), TIMESTAMP '9999-12-31 23:59:59.999999', DATE '0001-01-01', repeat('é😀''\\', 3000), '\\x00\\xFF'::BLOB, 0.1::DOUBLE + 0.2, 0.234::FLOAT, true),
+       (2, -9007199254740993, -0.0000000001, TIMESTAMP '0001-01-01 00:00:00.000001', DATE '9999-12-31', '', NULL, -1e308, NULL, false)`,
+    );
+    await table.create(rows.columns, ['k']);
+    await table.insert(rows);
+    expect(await stored(...rows.columns.map((column) => column.name))).toEqual(await values(rows));
+    expect(await table.merge(['k'], rows, 'all')).toEqual({ inserted: 0, updated: 0, deleted: 0 });
+  });
+
+  it('describes an existing table, and keeps its other columns', async (context) => {
+    const { name, database, table, given, stored } = await open(context);
+    await database.runScript(
+      `CREATE TABLE ${name} (k NVARCHAR(5), v INT NOT NULL, seen DATETIME2(3), note NVARCHAR(9))\nGO\nINSERT INTO ${name} VALUES ('a', 1, NULL, 'mine'), (NULL, 1, NULL, 'stale')`,
+    );
+    expect(await table.describe()).toMatchObject([{ maxLength: 5 }, { nullable: false }, { fractionDigits: 3 }, {}]);
+    expect(await table.merge(['k'], await given('k, v', `('a', 2)`), 'all')).toEqual({
+      inserted: 0,
+      updated: 1,
+      deleted: 1,
+    });
+    expect(await stored('v', 'note')).toEqual([[2, 'mine']]);
+  });
+
+  it('rolls back rows and definitions', async (context) => {
+    const { database, table, given } = await open(context);
+    const rows = await given('k', '(1)');
+    const work = () => table.create(rows.columns, ['k']).then(() => table.insert(rows));
+    await expect(database.transaction(() => work().then(() => Promise.reject(new Error('stop'))))).rejects.toThrow(
+      'stop',
+    );
+    expect(await database.transaction(work, { rollBack: true })).toBe(1);
+    expect(await table.describe()).toBeUndefined();
+  });
+
+  it('adds and widens columns, and counts by period', async (context) => {
+    const { table, given, values } = await open(context);
+    const wide = await given(
+      'k, tag, seen',
+      `(5000000000, 'a', TIMESTAMP '2024-01-01'), (1, 'A', TIMESTAMP '2024-01-01'), (2, 'a', TIMESTAMP '2024-01-02')`,
+    );
+    await table.create((await given('k', '(1)')).columns, ['k']);
+    await table.addColumns(wide.columns.slice(1));
+    await table.widenColumn(wide.columns[0], ['k']);
+    await table.insert(wide);
+    const period = { column: 'seen', from: '2024-01-01T00:00:00.000Z', to: '2024-01-02T00:00:00.000Z' };
+    expect(await values(await table.countBy({ by: ['tag'], period }))).toEqual([
+      ['A', '1'],
+      ['a', '1'],
+    ]);
+    expect(await table.remove({ k: 2 })).toBe(1);
+  });
+
+  it('gives a lock to one session at a time', async (context) => {
+    const { name, database, session } = await open(context);
+    const rival = (await session()).database;
+    const lock = await database.tryLock(name);
+    expect(await rival.tryLock(name)).toBeUndefined();
+    await lock.release();
+    const second = await rival.tryLock(name);
+    expect(second).toBeDefined();
+    await second.release();
+  });
+
+  it.for([
+    [
+      'exact',
+      [
+        ['1', 'x'],
+        ['1', 'X'],
+      ],
+    ],
+    [
+      'loose',
+      [
+        ['1', 'x'],
+        ['1', 'X'],
+        ['2', 'x'],
+        ['2', 'X'],
+      ],
+    ],
+  ])('looks up %s', async ([match, expected], context) => {
+    const { name, database, given, values } = await open(context);
+    await database.runScript(
+      `CREATE TABLE ${name} (tag NVARCHAR(9), asset NVARCHAR(9))\nGO\nINSERT INTO ${name} VALUES ('a', 'x'), ('a', 'x'), ('a', 'X'), ('b', 'y')`,
+    );
+    const query = `WITH l AS (SELECT * FROM ${name}) SELECT tag, asset FROM l ORDER BY tag; -- done`;
+    const inputs = await given('_id, _in0', `(1::BIGINT, 'a'), (2, 'A ')`);
+    expect(await values(await database.lookup({ query, inputs, on: ['TAG'], outputs: ['asset'], match }))).toEqual(
+      [...expected].sort(),
+    );
+    expect(await values(await database.readQuery(query, ['tag']))).toEqual([['a'], ['b']]);
+  });
+
+  it('looks up paths in a graph with a cycle', async (context) => {
+    const { name, database, given, values } = await open(context);
+    const hasGraph = await database
+      .runScript(`CREATE TABLE ${name} (id INT) AS NODE; CREATE TABLE ${name}_edge AS EDGE`)
+      .then(
+        () => true,
+        (error) => (kind === 'server' ? false : Promise.reject(error)),
+      );
+    context.skip(!hasGraph, 'the server has no graph tables');
+    await database.runScript(
+      `INSERT INTO ${name} VALUES (1), (2); INSERT INTO ${name}_edge ($from_id, $to_id) SELECT a.$node_id, b.$node_id FROM ${name} a, ${name} b WHERE a.id <> b.id`,
+    );
+    const query = `SELECT a.id, LAST_VALUE(b.id) WITHIN GROUP (GRAPH PATH) AS reached FROM ${name} a, ${name}_edge FOR PATH e, ${name} FOR PATH b WHERE MATCH(SHORTEST_PATH(a(-(e)->b)+))`;
+    const inputs = await given('_id, _in0', '(1::BIGINT, 1)');
+    expect(
+      await values(await database.lookup({ query, inputs, on: ['id'], outputs: ['reached'], match: 'exact' })),
+    ).toEqual([
+      ['1', 1],
+      ['1', 2],
+    ]);
+  });
+
+  it('runs whole passes', async (context) => {
+    const { name, runtime } = await open(context);
+    const f = await fixture(
+      { name, onInvalid: 'quarantine', targets: [{ type: 'sql', table: name }] },
+      { id: 'integer', seen: 'timestamp' },
+    );
+    const pass = async () => runPass(runtime, await loadPipeline(f.runtime, name));
+    await f.table.insert({ id: 1, seen: '2024-01-01 00:00:00.000001' }, { id: 2 }, { id: null });
+    expect(await pass()).toMatchObject({ status: 'applied', inserted: 2, quarantined: 1 });
+    await f.table.write([{ id: 1, seen: '2024-01-01 00:00:00.000002' }, { id: 3 }]);
+    expect(await pass()).toMatchObject({ status: 'applied', inserted: 1, updated: 1, deleted: 1 });
+    expect((await pass()).status).toBe('idle');
+    await runSql(
+      runtime,
+      `DELETE FROM table_commit_version WHERE pipeline = '${name}'; DELETE FROM contextualizer_runs WHERE pipeline = '${name}'`,
+    );
+  });
+});

@@ -1,0 +1,33 @@
+import { ContextualizerError } from '../../src/errors.js';
+
+/** Wraps each asynchronous method of an object, and of the tables that it gives out. */
+function intercept(target, around) {
+  return new Proxy(target, {
+    get(object, name) {
+      const member = object[name];
+      if (name === 'table') return (table) => intercept(object.table(table), around);
+      if (typeof member !== 'function' || ['plan', 'pathOf', 'close', 'tryLock'].includes(String(name))) return member;
+      return (...args) => around(name, (...given) => member.apply(object, given.length > 0 ? given : args), args);
+    },
+  });
+}
+
+export function intercepted(runtime, around) {
+  return {
+    ...runtime,
+    openStorage: async (...args) => intercept(await runtime.openStorage(...args), around),
+    openDatabase: async (...args) => intercept(await runtime.openDatabase(...args), around),
+  };
+}
+
+/** Fails one storage or database call, before it acts or after, when only its reply is lost. */
+export function withFault(runtime, random) {
+  const onlyCommits = random.oneIn(4);
+  let countdown = onlyCommits ? 0 : random.below(45);
+  const [isAfter, retryable] = [onlyCommits || random.oneIn(2), random.oneIn(2)];
+  return intercepted(runtime, async (name, call) => {
+    if ((onlyCommits && name !== 'transaction') || countdown-- !== 0) return call();
+    if (isAfter) await call();
+    throw new ContextualizerError('injected fault', { retryable });
+  });
+}

@@ -1,0 +1,44 @@
+import { execFileSync, spawnSync } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { beforeAll, expect, it } from 'vitest';
+import { ASSET_LOOKUP, fixture } from '../support/fixture.js';
+
+const built = resolve('node_modules/.cache/kill-test');
+
+/** The real command, in a process that is killed right after its nth write. */
+const script = (writes) => `
+  import { BaseTable } from '${pathToFileURL(built)}/database/base-table.js';
+  import { runCli } from '${pathToFileURL(built)}/cli/cli.js';
+  const merge = BaseTable.prototype.merge;
+  let left = ${writes};
+  BaseTable.prototype.merge = async function (...args) {
+    const counts = await merge.apply(this, args);
+    if (--left === 0) process.kill(process.pid, 'SIGKILL');
+    return counts;
+  };
+  await runCli(['run'], { environment: process.env, write: async () => {}, log: { info() {}, progress() {}, record() {} } });`;
+
+beforeAll(() => {
+  execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck', '--outDir', built]);
+  writeFileSync(`${built}/package.json`, '{"type":"module"}');
+});
+
+it.each([
+  ['the rows', 1, [[1, 'a', 'A']]],
+  ['the watermark', 3, [[1, 'a', 'A']]],
+  ['the commit', 4, [[1, 'c', null]]],
+])('recovers from SIGKILL after %s', async (_, writes, left) => {
+  const f = await fixture({ lookups: [ASSET_LOOKUP] });
+  await f.table.insert({ id: 1, tag: 'a' });
+  await f.pass();
+  await f.table.update(() => true, { tag: 'c' });
+  expect(
+    spawnSync(process.execPath, ['--input-type=module', '-e', script(writes)], { env: f.settings, cwd: f.folder })
+      .signal,
+  ).toBe('SIGKILL');
+  expect(await f.rows()).toEqual(left);
+  expect((await f.pass()).toVersion).toBe(2);
+  expect(await f.rows()).toEqual([[1, 'c', null]]);
+});
