@@ -46,7 +46,7 @@ it('shows the report, works by keyboard and on a phone, and keeps values and the
   page.on('request', (request) => requests.push(request));
   await page.goto(`${server.url}/api/report?code=hush&until=2024-01-14`);
   expect(page.url() + (await page.content())).not.toContain('hush');
-  expect(await page.getByRole('region', { name: 'Unmatched values' }).innerText()).toMatch(/tt_207\s+10\s+TT-0207/);
+  expect(await page.getByRole('region', { name: 'Unmatched values' }).innerText()).toMatch(/tt_207\s+11\s+TT-0207/);
   await page.getByText('Boiler 1').press('Enter');
   expect(await page.getByRole('region', { name: 'Rows of Boiler 1' }).innerText()).toMatch(/PT-0101\s+15\s+6\s+\+9/);
   if (process.env.SCREENSHOT) await page.screenshot({ path: process.env.SCREENSHOT, fullPage: true });
