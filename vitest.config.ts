@@ -4,8 +4,12 @@ import { defineConfig } from 'vitest/config';
 const outsideSuites = ['conformance', 'interop', 'browser'];
 const timeouts = { testTimeout: 120_000, hookTimeout: 120_000 };
 
+// Far from UTC, so that a value which passes through local time shows.
+process.env.TZ = 'Pacific/Chatham';
+
 export default defineConfig({
   test: {
+    maxWorkers: 2,
     projects: [
       {
         test: {

@@ -1,3 +1,4 @@
+import { DuckDBTypeId } from '@duckdb/node-api';
 import type { TableVersion } from '../delta/reader.js';
 import { messageOf } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -6,7 +7,7 @@ import type { Pipeline } from './definition.js';
 import { KeyedRows } from './keyed-rows.js';
 import { obstacle } from './next-step.js';
 import { withSession, type Session } from './session.js';
-import { bindStages } from './stages.js';
+import { bindStages, type Stages, type TargetContext } from './stages.js';
 import { targetContext } from './target-pass.js';
 
 type Attempt = <T>(work: () => Promise<T> | T) => Promise<T | undefined>;
@@ -59,9 +60,25 @@ async function checkTargets(session: Session, latest: TableVersion, attempt: Att
   for (const definition of session.pipeline.targets) {
     await attempt(async () => {
       const context = await targetContext(session, definition);
-      await attempt(() => bindStages(context, latest.columns, true));
+      await attempt(async () => checkKeys(context, await bindStages(context, latest.columns, true), latest));
       const problem = obstacle(context, latest);
       if (problem) throw new Error(problem);
     });
   }
+}
+
+/** An index bounds the length of a text key, and only the rows can tell whether they keep to it. */
+async function checkKeys(
+  { workspace, source, definition }: TargetContext,
+  { keyed, target }: Stages,
+  latest: TableVersion,
+): Promise<void> {
+  if (definition.mode !== 'merge' || !keyed.keyColumns.some(({ type }) => type.typeId === DuckDBTypeId.VARCHAR)) return;
+  const keys = keyed.keysOf(keyed.contenders(await source.snapshot(latest.version)));
+  const storable = target.storableKeys(keys);
+  const misfits = (await workspace.count(keys)) - (await workspace.count(storable));
+  if (misfits === 0) return;
+  throw new Error(
+    `${misfits} of the source's keys do not fit the key columns ${target.key.join(', ')} of ${definition.table}. Create the table with wider ones, or choose a shorter key.`,
+  );
 }

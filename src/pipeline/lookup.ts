@@ -1,7 +1,7 @@
+import { DuckDBTypeId, VARCHAR } from '@duckdb/node-api';
 import { DataError, ContextualizerError, messageOf } from '../errors.js';
 import { findColumn, isNested, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
-import { VARCHAR } from '@duckdb/node-api';
 import { fieldError, requireColumn, valuesLabel, valuesText } from './columns.js';
 import type { LookupDefinition } from './definition.js';
 import type { Session } from './session.js';
@@ -198,7 +198,10 @@ export class Lookup {
   }
 
   private inputText(): string {
-    return valuesText(this.rowInputs());
+    // Adding zero turns -0.0, which equals 0.0 but has another text, into 0.0.
+    const isFloat = ({ type }: Column): boolean =>
+      type.typeId === DuckDBTypeId.FLOAT || type.typeId === DuckDBTypeId.DOUBLE;
+    return valuesText(this.inputs.map((column) => quoteName(column.name) + (isFloat(column) ? ' + 0' : '')));
   }
 
   private sameInputs(): string {

@@ -2,7 +2,7 @@ import { BIGINT, VARCHAR } from '@duckdb/node-api';
 import type { TableVersion } from '../delta/reader.js';
 import { ContextualizerError, DataError, UsageError } from '../errors.js';
 import type { Position } from '../state/target-state.js';
-import { emptyRelation } from '../workspace/relation.js';
+import { emptyRelation, type Relation } from '../workspace/relation.js';
 import { appendChangesStep, appendSnapshotStep } from './append-step.js';
 import { mergeStep, rebuildStep } from './merge-step.js';
 import type { PassOptions } from './reports.js';
@@ -92,12 +92,23 @@ export async function nextStep(
   };
 }
 
-function noChanges({ columns }: TableVersion): ReturnType<typeof emptyRelation> {
+function noChanges({ columns }: TableVersion): Relation {
   return emptyRelation([
     ...columns,
     { name: '_change_type', type: VARCHAR },
     { name: '_commit_version', type: BIGINT },
   ]);
+}
+
+async function requireKnownChangeTypes({ workspace, sourceUrl }: TargetContext, changes: Relation): Promise<void> {
+  const [odd] = await workspace.rows(
+    `SELECT _change_type, _commit_version FROM ${changes.sql}
+     WHERE coalesce(_change_type, '') NOT IN ('insert', 'delete', 'update_preimage', 'update_postimage') LIMIT 1`,
+  );
+  if (!odd) return;
+  throw new ContextualizerError(
+    `Version ${odd._commit_version} of ${sourceUrl} has the change type ${odd._change_type}, which Delta does not define. Run with --full.`,
+  );
 }
 
 function onlyGainedColumns(position: Position, version: TableVersion): boolean {
@@ -136,6 +147,7 @@ async function feedStep(
 
   try {
     const changes = await batch.read();
+    await requireKnownChangeTypes(context, changes);
     const step = isAppend
       ? await appendChangesStep(context, changes, end)
       : await mergeStep(context, await bindStages(context, end.columns, false), changes, end, isReplay);

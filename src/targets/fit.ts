@@ -13,17 +13,21 @@ type Misfit = [condition: string, reason: string];
 
 const MICROSECOND_DIGITS = 6;
 
-export function fit(value: string, type: DuckDBType, column: StoredColumn): Fit {
+export function fit(value: string, type: DuckDBType, column: StoredColumn, isKey: boolean): Fit {
   const isSameType = type.toString() === column.type.toString();
   const stored = isSameType ? value : `TRY_CAST(${value} AS ${column.type})`;
   const misfits: Misfit[] = [];
-  if (!column.nullable) misfits.push([`${value} IS NULL`, 'is NULL']);
+  if (isKey || !column.nullable) misfits.push([`${value} IS NULL`, 'is NULL']);
   // A value is stored exactly only if it survives the way back.
   if (!isSameType)
     misfits.push([`TRY_CAST(${stored} AS ${type}) IS DISTINCT FROM ${value}`, 'does not convert exactly']);
   if (column.range) {
     const [least, greatest] = column.range.map((bound) => `CAST(${quoteText(bound)} AS ${column.type})`);
     misfits.push([`${stored} NOT BETWEEN ${least} AND ${greatest}`, 'is out of range']);
+  }
+  if (isKey && /^(n?char|binary)\(/.test(column.declaredType)) {
+    const length = column.type.typeId === DuckDBTypeId.BLOB ? 'octet_length' : 'length';
+    misfits.push([`${length}(${stored}) < ${column.maxLength}`, 'would be padded, and so become another key']);
   }
   misfits.push(...misfitsOfType(stored, column));
   const cases = misfits.map(
@@ -46,6 +50,7 @@ function misfitsOfType(value: string, column: StoredColumn): Misfit[] {
       const misfits: Misfit[] = [
         [`${value} NOT BETWEEN '0001-01-01' AND '9999-12-31 23:59:59.999999'`, 'is outside the years 1 to 9999'],
       ];
+      if (column.declaredType === 'smalldatetime') misfits.push([`second(${value}) <> 0`, 'has seconds']);
       if (fractionDigits < MICROSECOND_DIGITS) {
         misfits.push([
           `epoch_us(${value}) % ${10 ** (MICROSECOND_DIGITS - fractionDigits)} <> 0`,

@@ -43,8 +43,7 @@ export class SqlTarget {
       const widens = stored && owned.includes(stored.name) && isWidening(stored.type, fresh.type);
       if (!stored) this.added.push(from);
       if (widens) this.widened.push(from);
-      const to = stored && !widens ? stored : fresh;
-      return { from, to: key.includes(from.name) ? { ...to, nullable: false } : to };
+      return { from, to: stored && !widens ? stored : fresh };
     });
     this.table = table;
     this.key = namesOf(this.keyMappings().map(({ to }) => to));
@@ -62,7 +61,7 @@ export class SqlTarget {
 
   /** SQL for the reason why a result row cannot be stored, or NULL. */
   problem(): string {
-    return `coalesce(${this.mappings.map(({ from, to }) => fit(quoteName(from.name), from.type, to).problem).join(', ')})`;
+    return `coalesce(${this.mappings.map(({ from, to }) => this.fitOf(from, to).problem).join(', ')})`;
   }
 
   /** Result rows in the table's names and types. A column that we once wrote and no longer do is emptied. */
@@ -72,9 +71,7 @@ export class SqlTarget {
       ({ name, nullable }) => nullable && earlier?.writtenColumns.includes(name) && !this.writtenColumns.includes(name),
     );
     const values = [
-      ...this.mappings.map(
-        ({ from, to }) => `${fit(quoteName(from.name), from.type, to).value} AS ${quoteName(to.name)}`,
-      ),
+      ...this.mappings.map(({ from, to }) => `${this.fitOf(from, to).value} AS ${quoteName(to.name)}`),
       ...retired.map(({ name, type }) => `NULL::${type} AS ${quoteName(name)}`),
     ];
     return {
@@ -102,13 +99,17 @@ export class SqlTarget {
     return `(${select} SEMI JOIN ${held.sql} h ON ${same.join(' AND ')})`;
   }
 
+  private fitOf(from: Column, to: StoredColumn): Fit {
+    return fit(quoteName(from.name), from.type, to, this.plan.key.includes(from.name));
+  }
+
   private keyMappings(): { from: Column; to: StoredColumn }[] {
     return this.plan.key.flatMap((name) => this.mappings.filter(({ from }) => from.name === name));
   }
 
   private keyFits(keys: Relation): Fit[] {
     return this.keyMappings().map(({ from, to }, index) =>
-      fit(`k.${quoteName(keys.columns[index]?.name ?? '')}`, from.type, to),
+      fit(`k.${quoteName(keys.columns[index]?.name ?? '')}`, from.type, to, true),
     );
   }
 }

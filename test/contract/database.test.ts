@@ -81,6 +81,12 @@ describe.each(['embedded', 'server'])('%s', (kind) => {
     expect(await table.merge(['k'], rows, 'all')).toEqual({ inserted: 0, updated: 0, deleted: 0 });
   });
 
+  it('returns microseconds from a script', async (context) => {
+    const { database, values } = await open(context);
+    const [result] = await database.runScript(`SELECT CAST('2024-01-15 08:00:00.000100' AS DATETIME2(6)) AS t`);
+    expect(await values(result)).toEqual([['2024-01-15T08:00:00.000100']]);
+  });
+
   it('describes an existing table, and keeps its other columns', async (context) => {
     const { name, database, table, given, stored } = await open(context);
     await database.runScript(

@@ -78,3 +78,36 @@ it('follows a column that is added, widened, renamed and dropped', async () => {
   await f.pass();
   expect(await f.sql('SELECT * FROM result')).toEqual([{ id: 1, tag: null, n: String(2 ** 40), label: 'a' }]);
 });
+
+it('refuses a change type that Delta does not define', async () => {
+  const f = await fixture();
+  await f.table.insert({ id: 1 });
+  await f.pass();
+  await f.table.write([{ id: 1, tag: 'a' }], [['update_post', { id: 1, tag: 'a' }]]);
+  expect((await f.attempt()).error).toMatch(/change type update_post,/);
+});
+
+it.each([
+  ['NVARCHAR(2)', /too long/],
+  ['CHAR(9)', /would be padded/],
+])('refuses at check, and in a pass, a key that %s would change', async (type, message) => {
+  const f = await fixture({ key: ['tag'] });
+  await f.sql(`CREATE TABLE result (tag ${type})`);
+  await f.table.insert({ tag: 'abc' });
+  expect((await f.cli('check')).out).toMatch(/1 of the source's keys do not fit/);
+  expect((await f.attempt()).error).toMatch(message);
+});
+
+it('takes 0.0 and -0.0 for one input value', async () => {
+  const lookups = [{ name: 'zero', query: 'SELECT 0 AS x, 7 AS y', input: { x: 'x' }, output: { y: 'y' } }];
+  const f = await fixture({ lookups }, { id: 'integer', x: 'double' });
+  for (const row of [
+    { id: 1, x: '0.0' },
+    { id: 2, x: '-0.0' },
+  ])
+    await f.table.insert(row).then(() => f.pass());
+  expect(await f.rows('id, y')).toEqual([
+    [1, 7],
+    [2, 7],
+  ]);
+});

@@ -1,6 +1,7 @@
 import { rmSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { ContextualizerError } from '../../src/errors.js';
 import { DeltaWriter } from '../support/delta-writer.js';
 import { fixture } from '../support/fixture.js';
 
@@ -124,4 +125,12 @@ it('refuses state from a later release', async () => {
   const f = await started();
   await f.sql('UPDATE table_commit_version SET format_version = 2');
   expect((await f.attempt()).error).toMatch(/format 2.*Upgrade/);
+});
+
+it('retries a transient error with growing waits, and then gives up', async () => {
+  const f = await started();
+  const waits = [];
+  const openDatabase = () => Promise.reject(new ContextualizerError('throttled', { retryable: true }));
+  const report = await f.attempt({}, { ...f.runtime, openDatabase, sleep: async (ms) => void waits.push(ms / 1000) });
+  expect([report.error, waits]).toEqual(['throttled', [5, 10, 20, 40, 60]]);
 });

@@ -91,6 +91,8 @@ export class Connection {
       connectionTimeout: 30_000,
       requestTimeout: REQUEST_TIMEOUT_MS,
       pool: { min: 1, max: 1 },
+      // The default spends a round trip before every statement.
+      ...{ validateConnection: 'socket' },
       options: {
         encrypt,
         trustServerCertificate,

@@ -116,7 +116,7 @@ export class MssqlTable extends BaseTable {
   async widenColumn(column: Column, key: string[]): Promise<void> {
     const isKey = key.includes(column.name);
     if (isKey) await this.batch(`DROP INDEX IF EXISTS ${KEY_INDEX} ON ${this.sql}`);
-    await this.batch(`ALTER TABLE ${this.sql} ALTER COLUMN ${this.plan([column], key).map(definition).join()}`);
+    await this.batch(`ALTER TABLE ${this.sql} ALTER COLUMN ${bracket(column.name)} ${declaredTypeFor(column.type)}`);
     if (isKey) await this.createIndex(key);
   }
 

@@ -7,7 +7,8 @@ import { splitQuery } from '../tsql/batches.js';
 export const EXACT_COLLATION = 'Latin1_General_BIN2';
 
 export function bracket(name: string): string {
-  return `[${name.replaceAll(']', ']]')}]`;
+  // Babelfish cannot read a doubled bracket, and every server reads double quotes.
+  return name.includes(']') ? `"${name.replaceAll('"', '""')}"` : `[${name}]`;
 }
 
 export function literal(text: string): string {

@@ -1,5 +1,6 @@
 import { DuckDBTypeId } from '@duckdb/node-api';
 import sql from 'mssql';
+import { ContextualizerError } from '../../errors.js';
 import type { Column, Relation } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
@@ -35,7 +36,7 @@ function outgoing({ name, type }: Column): string {
 }
 
 /** The columns of a result, from the driver's description of them. */
-export function columnsOf(metadata: sql.IColumnMetadata[string][]): Column[] {
+function columnsOf(metadata: sql.IColumnMetadata[string][]): Column[] {
   return metadata.map(({ name, type, precision, scale }) => {
     const { declaration = '' } = (type ?? {}) as { declaration?: string };
     return {
@@ -126,6 +127,7 @@ export class Transfer {
               results.push(columns ?? columnsOf(metadata)),
             );
             request.on('row', (cells: unknown[]) => {
+              failure ??= inexactDecimal(cells, results.at(-1) ?? []);
               appender.appendInteger(results.length - 1);
               appender.appendVarchar(JSON.stringify(cells.map(cellText)));
               appender.endRow();
@@ -158,8 +160,30 @@ export class Transfer {
   }
 }
 
+/** Only a user's own statement returns decimals as numbers; ours read them as text. */
+function inexactDecimal(cells: unknown[], columns: Column[]): ContextualizerError | undefined {
+  const column = columns.find(
+    ({ type }, index) =>
+      type.typeId === DuckDBTypeId.DECIMAL &&
+      typeof cells[index] === 'number' &&
+      Math.abs(cells[index]) * 10 ** type.scale >= 1e15,
+  );
+  return (
+    column &&
+    new ContextualizerError(
+      `The column ${column.name} has more digits than the driver reads exactly. Select it as CONVERT(varchar(50), …).`,
+    )
+  );
+}
+
 function cellText(cell: unknown): string | null {
   if (cell === null) return null;
-  if (cell instanceof Date) return cell.toISOString();
+  if (cell instanceof Date) {
+    // The driver keeps the digits past the millisecond beside the Date, in seconds.
+    const microseconds = Math.floor(
+      Math.round(((cell as { nanosecondsDelta?: number }).nanosecondsDelta ?? 0) * 1e7) / 10,
+    );
+    return cell.toISOString().replace('Z', `${String(microseconds).padStart(3, '0')}Z`);
+  }
   return Buffer.isBuffer(cell) ? cell.toString('base64') : String(cell);
 }

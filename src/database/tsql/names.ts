@@ -1,3 +1,4 @@
+import { quoteName, quoteText } from '../../workspace/sql.js';
 import type { Parser } from './parser.js';
 
 /** A table or view, with its T-SQL schema if one was written. */
@@ -6,8 +7,7 @@ export interface TableName {
   name: string;
 }
 
-export const quoteName = (name: string): string => `"${name.replaceAll('"', '""')}"`;
-export const quoteText = (text: string): string => `'${text.replaceAll("'", "''")}'`;
+export { quoteName, quoteText };
 export const sameName = (left: string, right: string): boolean => left.toLowerCase() === right.toLowerCase();
 
 export function duckSchema({ schema = 'dbo' }: Partial<TableName>): string {
