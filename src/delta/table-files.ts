@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { ContextualizerError } from '../errors.js';
 import { MissingFileError, type Storage } from '../storage/storage.js';
 import { quoteText } from '../workspace/sql.js';
@@ -39,10 +40,11 @@ export class TableFiles {
     return this.explained(this.storage.read(this.pathOf(uri)));
   }
 
-  localize(uri: string): Promise<string> {
-    const path =
-      this.localPaths.get(uri) ??
-      this.explained(this.storage.localize(this.pathOf(uri), () => this.workspace.scratchPath()));
+  async localize(uri: string): Promise<string> {
+    const cached = this.localPaths.get(uri);
+    // A copy lasts for one step, so that a long backlog does not fill the disk.
+    if (cached && existsSync(await cached)) return cached;
+    const path = this.explained(this.storage.localize(this.pathOf(uri), () => this.workspace.scratchPath()));
     this.localPaths.set(uri, path);
     return path;
   }

@@ -12,7 +12,7 @@ const MEMORY_LIMIT = '640MB';
 /** The in-memory DuckDB in which one pass or command keeps its rows. It runs one statement at a time. */
 export class Workspace {
   private names = 0;
-  private scopes: string[][] = [];
+  private readonly scopes: { tables: string[]; files: string[] }[] = [];
 
   private constructor(
     private readonly instance: DuckDBInstance,
@@ -65,26 +65,30 @@ export class Workspace {
   /** A fresh name for a TEMP table, which the innermost scope drops. */
   tableName(): string {
     const name = `_rows_${++this.names}`;
-    this.scopes.at(-1)?.push(name);
+    this.scopes.at(-1)?.tables.push(name);
     return name;
   }
 
-  /** Frees the tables that `work` stores. Call it outside any transaction. */
+  /** Frees the tables and scratch files that `work` makes. Call it outside any transaction. */
   async scope<T>(work: () => Promise<T>): Promise<T> {
     const tables: string[] = [];
-    this.scopes.push(tables);
+    const files: string[] = [];
+    this.scopes.push({ tables, files });
     try {
       return await work();
     } finally {
       this.scopes.pop();
+      await Promise.all(files.map((file) => rm(file, { force: true })));
       if (tables.length > 0) await this.run(tables.map((name) => `DROP TABLE IF EXISTS temp.${name}`).join(';'));
     }
   }
 
-  /** A fresh local path for a scratch file, which `close` removes. */
+  /** A fresh local path for a scratch file, which the innermost scope or `close` removes. */
   scratchPath(): string {
     mkdirSync(this.directory, { recursive: true, mode: 0o700 });
-    return join(this.directory, `file-${++this.names}`);
+    const path = join(this.directory, `file-${++this.names}`);
+    this.scopes.at(-1)?.files.push(path);
+    return path;
   }
 
   async close(): Promise<void> {

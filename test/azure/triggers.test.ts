@@ -1,7 +1,7 @@
 import functions from '@azure/functions';
 import { BlobServiceClient, ContainerSASPermissions } from '@azure/storage-blob';
 import { randomUUID } from 'node:crypto';
-import { readdirSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { registerFunctions } from '../../src/functions/register.js';
@@ -129,6 +129,23 @@ it('makes two storage requests when there is nothing to do', async () => {
     { ...f.runtime, openStorage: intercepted(f.runtime, (name, call) => (calls.push(name), call())).openStorage },
   );
   expect(calls).toEqual(['list', 'list']);
+});
+
+it('frees downloaded files after each step of a backlog', async () => {
+  const f = await lake();
+  await f.commit({ id: 1 });
+  await f.pass();
+  for (const id of [2, 3, 4]) await f.commit({ id });
+  const [copies, kept] = [[], []];
+  const watch = async (name, call) => {
+    const result = await call();
+    if (name !== 'localize') return result;
+    copies.push(result);
+    kept.push(copies.filter(existsSync).length);
+    return result;
+  };
+  await f.attempt({ step: { maxCommits: 1, maxBytes: Infinity } }, intercepted(f.runtime, watch));
+  expect(kept).toEqual([1, 1, 1]);
 });
 
 it('reads with a SAS, shows none of it, and sends no token to another host', async () => {

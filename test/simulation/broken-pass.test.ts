@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { simulate } from './simulation.js';
 
-/** Commits the watermark, and then fails to store the rows. */
+/** Commits the watermark, and loses the rows. */
 function watermarkFirst(runtime) {
   const openDatabase = async (workspace) => {
     const database = await runtime.openDatabase(workspace);

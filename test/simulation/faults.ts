@@ -7,7 +7,7 @@ function intercept(target, around) {
       const member = object[name];
       if (name === 'table') return (table) => intercept(object.table(table), around);
       if (typeof member !== 'function' || ['plan', 'pathOf', 'close', 'tryLock'].includes(String(name))) return member;
-      return (...args) => around(name, (...given) => member.apply(object, given.length > 0 ? given : args), args);
+      return (...args) => around(name, () => member.apply(object, args));
     },
   });
 }

@@ -139,12 +139,16 @@ export class MssqlTable extends BaseTable {
   async countBy({ by, period }: Aggregation): Promise<Relation> {
     const all = (await this.describe()) ?? [];
     const columns = by.map((name) => queryColumn(all, name));
-    const groups = columns.map((column) => exactGroup(`t.${bracket(column.name)}`, column));
+    const groups = columns.flatMap((column, index) =>
+      exactGroup(`t.${bracket(column.name)}`, column).map((value, part) => ({ value, name: `g${index}_${part}` })),
+    );
     const bound = (operator: string, time: string): string =>
       `t.${bracket(period.column)} ${operator} CONVERT(datetime2(6), ${literal(time.replace('T', ' ').replace('Z', ''))})`;
     return this.transfer.fetchOne(
-      `SELECT ${columns.map((column, index) => readable(groups[index]?.[0] ?? '', column)).join(', ')}, COUNT_BIG(*) FROM ${this.sql} AS t
-       WHERE ${bound('>=', period.from)} AND ${bound('<', period.to)} GROUP BY ${groups.flat().join(', ')}`,
+      `SELECT ${columns.map((column, index) => readable(`g${index}_0`, column)).join(', ')}, COUNT_BIG(*)
+       FROM (SELECT ${groups.map(({ value, name }) => `${value} AS ${name}`).join(', ')} FROM ${this.sql} AS t
+             WHERE ${bound('>=', period.from)} AND ${bound('<', period.to)}) AS g
+       GROUP BY ${namesOf(groups).join(', ')}`,
       [...columns, { name: '_count', type: BIGINT }],
     );
   }
