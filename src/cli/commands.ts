@@ -79,6 +79,13 @@ export const COMMANDS = new Map<string, Command>(
       options: { key: { ...text, multiple: true } },
       run: pipelines('explain'),
     },
+    vacuum: {
+      usage: '[NAME…] [--retain-hours N] [--force] [--dry-run]',
+      summary: 'Removes the files that Delta targets no longer need, once they are past their retention',
+      operands: [0, Infinity],
+      options: { 'retain-hours': text, force: flag, 'dry-run': flag },
+      run: async (call) => (await import('./vacuum-command.js')).vacuum(call),
+    },
     serve: {
       usage: '[--port N]',
       summary: 'Serves the routes and the report page on 127.0.0.1',

@@ -2,9 +2,8 @@ import { INTEGER } from '@duckdb/node-api';
 import { DeltaTable } from '../delta/delta-table.js';
 import { UsageError } from '../errors.js';
 import { readTextFile } from '../pipeline/text-file.js';
-import { withDatabase } from '../runtime/with-database.js';
+import { withDatabase, withWorkspace } from '../runtime/with-database.js';
 import type { Relation } from '../workspace/relation.js';
-import { Workspace } from '../workspace/workspace.js';
 import { numberFlag, type Call } from './call.js';
 
 export async function sql({ runtime, output, flags, operands: [query] }: Call): Promise<number> {
@@ -22,13 +21,10 @@ async function printTable(
   read: (table: DeltaTable, latest: number) => Promise<Relation>,
 ): Promise<number> {
   const storage = await runtime.openStorage(await runtime.expand(url), process.cwd());
-  const workspace = await Workspace.open();
-  try {
+  await withWorkspace(async (workspace) => {
     const table = new DeltaTable(storage, workspace);
     await output.relation(workspace, await read(table, await table.latestVersion()));
-  } finally {
-    await workspace.close();
-  }
+  });
   return 0;
 }
 

@@ -36,6 +36,8 @@ export async function status({ runtime, output, operands }: Call): Promise<numbe
   await output.records(rows, ['pipeline', 'version', 'latestVersion', 'lag', 'quarantined', 'lastRun', 'updatedAt']);
   for (const { pipeline, error, lastRun } of statuses)
     if (error ?? lastRun?.error) runtime.log.info(`${pipeline}: ${error ?? lastRun?.error}`);
+  for (const { pipeline, rejected = [] } of output.isJson ? [] : statuses)
+    for (const { file, error } of rejected) await output.say(`${pipeline}: ${file} cannot be read: ${error}`);
   return statuses.some((row) => row.error) ? 1 : 0;
 }
 

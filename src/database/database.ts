@@ -18,6 +18,10 @@ export interface StoredColumn extends Column {
   fractionDigits?: number;
   /** Bounds, as DuckDB text, where they are narrower than those of `type` or than the years 1 to 9999. */
   range?: [string, string];
+  /** Holds NaN, infinities and any year, as a Delta column does. */
+  unbounded?: boolean;
+  /** Delta reads an empty partition value as NULL. */
+  isPartition?: boolean;
 }
 
 export interface Counts {
@@ -33,16 +37,26 @@ export interface Selection {
   matching?: Relation;
 }
 
+/** `type` is that of the result. */
+export interface Measure extends Column {
+  kind: 'sum' | 'min' | 'max';
+  column: string;
+}
+
 export interface Aggregation {
   by: string[];
   /** Keeps the rows whose time column is at or after `from` and before `to`, both ISO 8601 in UTC. */
-  period: { column: string; from: string; to: string };
+  period?: { column: string; from: string; to: string };
+  /** Keeps the groups that equal one of these distinct rows. */
+  matching?: Relation;
+  where?: Filter;
+  measures?: Measure[];
 }
 
 /**
  * Rows go in and out as workspace relations, whose columns are flat, bear the table's column names, and hold only
  * values that fit. Comparisons are exact, whatever the collation: case, accents and trailing spaces count.
- * Key columns are never NULL in given rows. A key may have several rows.
+ * NULL equals NULL, and a key may have several rows.
  */
 export interface Table {
   /** Undefined if the table does not exist. */
@@ -56,7 +70,7 @@ export interface Table {
   widenColumn(column: Column, key: string[]): Promise<void>;
   /** Copies rows into the workspace. */
   read(selection: Selection): Promise<Relation>;
-  /** The `by` columns and a BIGINT `_count`, grouped in the database. */
+  /** The `by` columns, a BIGINT `_count` and the measures, grouped in the database. */
   countBy(aggregation: Aggregation): Promise<Relation>;
   insert(rows: Relation): Promise<number>;
   /**
@@ -66,6 +80,9 @@ export interface Table {
    * difference as inserted or deleted.
    */
   merge(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts>;
+  /** In the rows that pass the filter, sets the columns outside `key` as the one row with their key has them. */
+  update(key: string[], rows: Relation, where?: Filter): Promise<void>;
+  isEmpty(): Promise<boolean>;
   /** Deletes the rows that pass the filter; all of them, for an empty one. */
   remove(where: Filter): Promise<number>;
 }
@@ -80,6 +97,13 @@ export interface LookupRequest {
   outputs: string[];
   /** `loose` ignores case and surrounding spaces in text. */
   match: 'exact' | 'loose';
+}
+
+export interface TrackedChanges {
+  /** The version to ask from next time. */
+  version: string;
+  /** The primary keys that changed, and their rows now. Undefined if the changes are no longer all known. */
+  changes?: { keys: Relation; rows: Relation };
 }
 
 export interface Lock {
@@ -99,7 +123,13 @@ export interface Database {
   describeQuery(query: string): Promise<Column[]>;
   /** The distinct values of some columns of a query. */
   readQuery(query: string, columns: string[]): Promise<Relation>;
+  /** Every row of a query. A read that breaks off fails. */
+  readAll(query: string): Promise<Relation>;
+  /** What change tracking knows of a table since a version. */
+  trackedChanges(table: string, since: string | undefined): Promise<TrackedChanges>;
   /** The distinct answers: `_id`, then `_out0`, `_out1`… Only the inputs go out, and only their answers come back. */
   lookup(request: LookupRequest): Promise<Relation>;
+  /** Where files belong that are too large for a table, if this database has such a place. */
+  readonly fileFolder?: string;
   close(): Promise<void>;
 }

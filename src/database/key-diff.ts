@@ -1,10 +1,12 @@
-import { namesOf, type Relation } from '../workspace/relation.js';
-import { nameList } from '../workspace/sql.js';
+import { namesOf, type Relation, type StoredRelation } from '../workspace/relation.js';
+import { nameList, sameValues } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { Counts } from './database.js';
 
 export interface KeyDiff {
   counts: Counts;
+  /** The keys whose rows differ, with the number of rows `__old` and `__new`. */
+  keys: StoredRelation;
   /** Rows that replace their key's one row in place. */
   updates: Relation;
   /** Keys whose rows go. */
@@ -36,11 +38,12 @@ export async function diffByKey(
   );
   const keysWhere = (condition: string): string => `(SELECT ${keyList} FROM ${changed.sql} WHERE ${condition})`;
   const rowsWhere = (condition: string): Relation => ({
-    sql: `(SELECT ${all} FROM ${rows.sql} SEMI JOIN ${keysWhere(condition)} USING (${keyList}))`,
+    sql: `(SELECT ${all} FROM ${rows.sql} r SEMI JOIN ${keysWhere(condition)} k ON ${sameValues(key, 'r', 'k')})`,
     columns: rows.columns,
   });
   return {
     counts: { inserted: sums?.inserted ?? 0, updated: sums?.updated ?? 0, deleted: sums?.deleted ?? 0 },
+    keys: changed,
     updates: rowsWhere(inPlace),
     removals: {
       sql: keysWhere(`NOT ${inPlace} AND __old > 0`),

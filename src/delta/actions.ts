@@ -20,12 +20,21 @@ const file = z.object({
   dataChange: z.boolean().nullish(),
   stats: z.string().nullish(),
   deletionVector: deletionVector.nullish(),
+  modificationTime: z.number().nullish(),
+  deletionTimestamp: z.number().nullish(),
+  extendedFileMetadata: z.boolean().nullish(),
+  tags: textMap.nullish(),
 });
 
-const protocol = z.object({ minReaderVersion: z.number(), readerFeatures: z.array(z.string()).nullish() });
+const protocol = z.object({ minReaderVersion: z.number(), minWriterVersion: z.number().nullish(), readerFeatures: z.array(z.string()).nullish(), writerFeatures: z.array(z.string()).nullish() });
+
+const transaction = z.object({ appId: z.string(), version: z.number(), lastUpdated: z.number().nullish() });
 
 const metadata = z.object({
   id: z.string(),
+  name: z.string().nullish(),
+  description: z.string().nullish(),
+  createdTime: z.number().nullish(),
   schemaString: z.string(),
   partitionColumns: z.array(z.string()).nullish(),
   configuration: textMap.nullish(),
@@ -36,6 +45,8 @@ const action = z.object({
   remove: file.nullish(),
   cdc: file.nullish(),
   sidecar: z.object({ path: z.string() }).nullish(),
+  txn: transaction.nullish(),
+  domainMetadata: z.object({ domain: z.string(), configuration: z.string(), removed: z.boolean() }).nullish(),
   protocol: protocol.nullish(),
   metaData: metadata.nullish(),
   commitInfo: z.record(z.string(), z.unknown()).nullish(),
@@ -45,6 +56,7 @@ export type DeletionVector = z.infer<typeof deletionVector>;
 export type FileAction = z.infer<typeof file>;
 export type Protocol = z.infer<typeof protocol>;
 export type Metadata = z.infer<typeof metadata>;
+export type AppTransaction = z.infer<typeof transaction>;
 export type Action = z.infer<typeof action>;
 
 export function parseActions(lines: string[], where: string): Action[] {

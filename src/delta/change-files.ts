@@ -1,6 +1,6 @@
 import type { FileAction } from './actions.js';
 import { deletedRows } from './deletion-vector.js';
-import type { Commit } from './log.js';
+import { commitTimeMs, type Commit } from './log.js';
 import type { FileScan } from './scan.js';
 import type { TableFiles } from './table-files.js';
 
@@ -21,8 +21,7 @@ export function changedFiles({ actions }: Commit): { cdc: FileAction[]; added: F
 
 export async function changeScans(files: TableFiles, commit: Commit, insertsOnly: boolean): Promise<FileScan[]> {
   const { cdc, added, removed } = changedFiles(commit);
-  const inCommit = commit.actions.find((action) => action.commitInfo)?.commitInfo?.inCommitTimestamp;
-  const stamp = { version: commit.version, timestampMs: typeof inCommit === 'number' ? inCommit : commit.modifiedMs };
+  const stamp = { version: commit.version, timestampMs: commitTimeMs(commit) };
   const deletedIn = (file: FileAction): Promise<number[]> => deletedRows(files, file.path, file.deletionVector);
   const scans: FileScan[] = cdc.map((file) => ({ file, rows: [], change: stamp }));
   const gone = new Map(removed.map((file) => [file.path, file]));

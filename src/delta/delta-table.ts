@@ -1,16 +1,17 @@
+import { mapConcurrently } from '../concurrency.js';
 import { ContextualizerError, UsageError } from '../errors.js';
 import type { Storage } from '../storage/storage.js';
 import type { Relation } from '../workspace/relation.js';
 import type { Workspace } from '../workspace/workspace.js';
+import type { FileAction } from './actions.js';
 import { changedFiles, changeScans } from './change-files.js';
-import { deletedRows } from './deletion-vector.js';
 import { requireChangeFeed } from './features.js';
-import { Log, type Commit, type LogState } from './log.js';
+import { commitTimeMs, Log, type Commit, type LogState } from './log.js';
 import { filesHolding } from './pruning.js';
-import type { ChangeBatch, ChangeRange, DeltaReader, KnownVersion, TableVersion } from './reader.js';
-import { columnsOf, scanFiles } from './scan.js';
-import { columnIdentities, parseSchema } from './schema.js';
-import { mapConcurrently, TableFiles } from './table-files.js';
+import type { ChangeBatch, ChangeRange, DeltaReader, KnownVersion, SnapshotPart, TableVersion } from './reader.js';
+import { columnsOf, scanFiles, scanLiveRows } from './scan.js';
+import { columnIdentities, parseSchema, type Schema } from './schema.js';
+import { inBatches, TableFiles } from './table-files.js';
 
 /** `marker` is the size and time of the version's commit file, which a recreated table does not share. */
 type Bookmark = LogState & { marker: string };
@@ -19,8 +20,8 @@ type Bookmark = LogState & { marker: string };
 const MAX_COMMITS_FROM_BOOKMARK = 100;
 
 export class DeltaTable implements DeltaReader {
-  private readonly files: TableFiles;
-  private readonly log: Log;
+  readonly files: TableFiles;
+  readonly log: Log;
 
   constructor(
     private readonly storage: Storage,
@@ -35,13 +36,18 @@ export class DeltaTable implements DeltaReader {
   }
 
   async latestVersion(known?: KnownVersion): Promise<number> {
-    let { latest } = await this.log.list(known?.version ?? 0);
-    if (latest < 0 && known) ({ latest } = await this.log.list(0));
-    if (latest < 0)
-      throw new ContextualizerError(
-        `There is no Delta table at ${this.storage.url}: it has no commits under _delta_log. Check the URL.`,
-      );
-    return latest;
+    const latest = await this.findLatest(known);
+    if (latest >= 0) return latest;
+    throw new ContextualizerError(
+      `There is no Delta table at ${this.storage.url}: it has no commits under _delta_log. Check the URL.`,
+    );
+  }
+
+  /** The latest version, or -1 if there is no table. */
+  async findLatest(known?: KnownVersion): Promise<number> {
+    const from = known?.version ?? (await this.log.checkpointHint());
+    const { latest } = await this.log.list(from);
+    return latest < 0 && from > 0 ? (await this.log.list(0)).latest : latest;
   }
 
   async at(version: number, known?: KnownVersion): Promise<TableVersion> {
@@ -57,15 +63,20 @@ export class DeltaTable implements DeltaReader {
   }
 
   async snapshot(version: number, holding?: Relation): Promise<Relation> {
-    await this.requireVersion(version);
-    const { state, files } = await this.log.replay(version, true);
-    const schema = parseSchema(state.metadata);
-    const wanted = holding ? await filesHolding(this.workspace, schema, files, holding) : files;
-    const scans = await mapConcurrently(wanted, async (file) => ({
-      file,
-      rows: await deletedRows(this.files, file.path, file.deletionVector),
-    }));
-    return scanFiles(this.files, schema, scans, false);
+    const { schema, files } = await this.filesAt(version);
+    return scanLiveRows(this.files, schema, holding ? await filesHolding(this.workspace, schema, files, holding) : files);
+  }
+
+  async snapshotParts(version: number, maxBytes: number): Promise<SnapshotPart[]> {
+    const { schema, files } = await this.filesAt(version);
+    // By path, since the order of a replay depends on which checkpoint it starts from.
+    files.sort((a, b) => (a.path < b.path ? -1 : 1));
+    return inBatches(files, maxBytes).map((batch) => () => scanLiveRows(this.files, schema, batch));
+  }
+
+  async commitTimeMs(version: number): Promise<number | undefined> {
+    if (!(await this.log.covering(version, version)).commits.has(version)) return undefined;
+    return (await this.log.commits(version, version)).map(commitTimeMs)[0];
   }
 
   async changes({ from, to, known, step, insertsOnly = false }: ChangeRange): Promise<ChangeBatch> {
@@ -106,6 +117,12 @@ export class DeltaTable implements DeltaReader {
     return { end: await this.describe(state), read };
   }
 
+  private async filesAt(version: number): Promise<{ schema: Schema; files: FileAction[] }> {
+    await this.requireVersion(version);
+    const { state, files } = await this.log.replay(version, 'files');
+    return { schema: parseSchema(state.metadata), files };
+  }
+
   private async requireVersion(version: number): Promise<void> {
     if ((await this.log.covering(version, version)).latest >= version) return;
     throw new UsageError(`${this.storage.url} has no version ${version}. Its latest is ${await this.latestVersion()}.`);
@@ -120,7 +137,7 @@ export class DeltaTable implements DeltaReader {
         bookmark,
       );
     }
-    return (await this.log.replay(version, false)).state;
+    return (await this.log.replay(version, 'header')).state;
   }
 
   private async marker(version: number): Promise<string> {
@@ -128,7 +145,7 @@ export class DeltaTable implements DeltaReader {
     return file ? `${file.size} ${file.modifiedMs}` : '';
   }
 
-  private async describe({ version, protocol, metadata }: LogState): Promise<TableVersion> {
+  async describe({ version, protocol, metadata }: LogState): Promise<TableVersion> {
     const schema = parseSchema(metadata);
     const bookmark: Bookmark = { version, protocol, metadata, marker: await this.marker(version) };
     return {

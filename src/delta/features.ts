@@ -1,6 +1,8 @@
 import { ContextualizerError } from '../errors.js';
 import type { Metadata, Protocol } from './actions.js';
 
+export const CHANGE_FEED = 'delta.enableChangeDataFeed';
+
 const READER_FEATURES = [
   'columnMapping',
   'deletionVectors',
@@ -43,8 +45,12 @@ export function requireReadable(url: string, version: number, protocol: Protocol
   });
 }
 
+export function isOn(metadata: Metadata, property: string): boolean {
+  return metadata.configuration?.[property]?.toLowerCase() === 'true';
+}
+
 export function requireChangeFeed(url: string, version: number, metadata: Metadata): void {
-  if (metadata.configuration?.['delta.enableChangeDataFeed']?.toLowerCase() === 'true') return;
+  if (isOn(metadata, CHANGE_FEED)) return;
   throw new ContextualizerError(
     `The change data feed of ${url} is off at version ${version}. Turn it on with ALTER TABLE delta.\`${url}\` SET TBLPROPERTIES ` +
       '(delta.enableChangeDataFeed = true), then read from a later version (for a pipeline that has run before, with --full).',

@@ -1,11 +1,25 @@
+import { mapConcurrently } from '../concurrency.js';
 import { ContextualizerError } from '../errors.js';
-import type { StoredFile } from '../storage/storage.js';
-import { quoteName } from '../workspace/sql.js';
-import { fileIdentity, parseActions, type Action, type FileAction, type Metadata, type Protocol } from './actions.js';
+import { MissingFileError, type StoredFile } from '../storage/storage.js';
+import { quoteName, readParquet } from '../workspace/sql.js';
+import { parseActions, type Action, type Metadata, type Protocol } from './actions.js';
 import { requireReadable } from './features.js';
-import { mapConcurrently, pathList, REBUILD_REMEDY, type TableFiles } from './table-files.js';
+import { Snapshot } from './snapshot.js';
+import { REBUILD_REMEDY, type TableFiles } from './table-files.js';
 
-const LOG = '_delta_log';
+export const LOG = '_delta_log';
+export const LAST_CHECKPOINT = `${LOG}/_last_checkpoint`;
+
+/** What a replay takes from a checkpoint. */
+const ACTION_KINDS = {
+  header: ['protocol', 'metaData'],
+  files: ['protocol', 'metaData', 'add', 'sidecar'],
+  all: ['protocol', 'metaData', 'add', 'sidecar', 'remove', 'txn', 'domainMetadata'],
+};
+
+export function versionName(version: number): string {
+  return String(version).padStart(20, '0');
+}
 
 export interface LogState {
   version: number;
@@ -30,13 +44,15 @@ export interface Listing {
 /** Finds and replays a table's log files. */
 export class Log {
   private listing: Listing | undefined;
+  /** The last commits read, which the next call often wants again. */
+  private recent = new Map<string, Action[]>();
 
   constructor(private readonly files: TableFiles) {}
 
   async list(from: number): Promise<Listing> {
     const listing: Listing = { from, latest: -1, commits: new Map(), checkpoints: new Map() };
     const parts = new Map<string, string[]>();
-    for (const file of await this.files.storage.list(LOG, String(from).padStart(20, '0'))) {
+    for (const file of await this.files.storage.list(LOG, versionName(from))) {
       const version = Number(file.name.slice(0, 20));
       const checkpoint =
         /^\d{20}\.checkpoint(?:\.parquet|\.\d{10}\.(\d{10})\.parquet|\.[\da-f-]{36}\.(?:json|parquet))$/.exec(
@@ -71,11 +87,17 @@ export class Log {
         );
       found.push([version, file]);
     }
-    return mapConcurrently(found, async ([version, { name, modifiedMs }]) => {
-      const actions = await this.readJson(name);
+    if (found.length === 0) return [];
+    const [earlier, recent] = [this.recent, new Map<string, Action[]>()];
+    const commits = await mapConcurrently(found, async ([version, { name, size, modifiedMs }]) => {
+      const identity = `${name} ${size} ${modifiedMs}`;
+      const actions = earlier.get(identity) ?? (await this.readJson(name));
       if (actions.length === 0) throw new ContextualizerError(`${url}/${LOG}/${name} is empty. Restore the file.`);
+      recent.set(identity, actions);
       return { version, modifiedMs, actions };
     });
+    this.recent = recent;
+    return commits;
   }
 
   advance(state: Partial<LogState>, { version, actions }: Pick<Commit, 'version' | 'actions'>): LogState {
@@ -88,33 +110,50 @@ export class Log {
     return { version, protocol, metadata };
   }
 
-  /** The table at a version, from the newest checkpoint at or before it. Without `withFiles`, `files` is incomplete. */
-  async replay(version: number, withFiles: boolean): Promise<{ state: LogState; files: FileAction[] }> {
-    const { checkpoints } = await this.covering(0, version);
+  /** The table at a version, from the newest checkpoint at or before it. */
+  async replay(version: number, detail: keyof typeof ACTION_KINDS): Promise<Snapshot> {
+    const { checkpoints } = await this.fromCheckpoint(version);
     const start = Math.max(-1, ...[...checkpoints.keys()].filter((at) => at <= version));
     const batches = [
-      await this.readCheckpoint(checkpoints.get(start) ?? [], withFiles),
+      await this.readCheckpoint(checkpoints.get(start) ?? [], ACTION_KINDS[detail]),
       ...(await this.commits(start + 1, version)).map((commit) => commit.actions),
     ];
-    const live = new Map<string, FileAction>();
-    for (const actions of batches) {
-      for (const { remove } of actions) if (remove) live.delete(fileIdentity(remove));
-      for (const { add } of actions) if (add) live.set(fileIdentity(add), add);
-    }
-    return { state: this.advance({}, { version, actions: batches.flat() }), files: [...live.values()] };
+    const snapshot = new Snapshot(this.advance({}, { version, actions: batches.flat() }), start);
+    for (const actions of batches) snapshot.apply(actions);
+    return snapshot;
   }
 
-  private async readCheckpoint(parts: string[], withFiles: boolean): Promise<Action[]> {
-    const kinds = withFiles ? ['protocol', 'metaData', 'add', 'sidecar'] : ['protocol', 'metaData'];
+  /** A listing that reaches back to a checkpoint at or before the version, or to the start. */
+  private async fromCheckpoint(version: number): Promise<Listing> {
+    const serves = ({ from, latest, checkpoints }: Listing): boolean =>
+      latest >= version && (from === 0 || [...checkpoints.keys()].some((at) => at <= version));
+    if (this.listing && serves(this.listing)) return this.listing;
+    const hint = await this.checkpointHint();
+    const listing = await this.list(hint <= version ? hint : 0);
+    return listing.from === 0 || serves(listing) ? listing : this.list(0);
+  }
+
+  /** The version that `_last_checkpoint` names, or 0. The file only saves listing work, and may be damaged. */
+  async checkpointHint(): Promise<number> {
+    try {
+      const { version } = JSON.parse((await this.files.storage.read(LAST_CHECKPOINT)).toString()) as { version: number };
+      return Number.isSafeInteger(version) && version > 0 ? version : 0;
+    } catch (error) {
+      if (error instanceof ContextualizerError && !(error instanceof MissingFileError)) throw error;
+      return 0;
+    }
+  }
+
+  private async readCheckpoint(parts: string[], kinds: string[]): Promise<Action[]> {
     const batches: Action[][] = [];
     for (const name of parts)
       batches.push(
         name.endsWith('.json') ? await this.readJson(name) : await this.readParquet(`${LOG}/${name}`, kinds),
       );
-    for (const { sidecar } of withFiles ? batches.flat() : []) {
-      if (sidecar) batches.push(await this.readParquet(`${LOG}/_sidecars/${sidecar.path.split('/').at(-1)}`, ['add']));
+    for (const { sidecar } of kinds.includes('sidecar') ? batches.flat() : []) {
+      if (sidecar) batches.push(await this.readParquet(`${LOG}/_sidecars/${sidecar.path.split('/').at(-1)}`, kinds));
     }
-    return batches.flat().filter((action) => !action.remove);
+    return batches.flat();
   }
 
   private async readJson(name: string): Promise<Action[]> {
@@ -127,7 +166,7 @@ export class Log {
   private async readParquet(uri: string, kinds: string[]): Promise<Action[]> {
     const { workspace, storage } = this.files;
     const file = await workspace.view(
-      `FROM read_parquet(${pathList([await this.files.localize(uri)])}, hive_partitioning = false)`,
+      `FROM ${readParquet([await this.files.localize(uri)])}`,
     );
     const present = kinds.filter((kind) => file.columns.some((column) => column.name === kind));
     if (present.length === 0) return [];
@@ -144,4 +183,9 @@ export class Log {
       `${storage.url}/${uri}`,
     );
   }
+}
+
+export function commitTimeMs({ actions, modifiedMs }: Commit): number {
+  const inCommit = actions.find((action) => action.commitInfo)?.commitInfo?.inCommitTimestamp;
+  return typeof inCommit === 'number' ? inCommit : modifiedMs;
 }

@@ -1,32 +1,62 @@
-import type { Relation } from '../workspace/relation.js';
-import { quoteName } from '../workspace/sql.js';
+import { findColumn, type Relation } from '../workspace/relation.js';
+import { quoteName, quoteText } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { FileAction } from './actions.js';
-import { physicalName, type Schema } from './schema.js';
+import { physicalName, type Field, type Schema } from './schema.js';
 
-/** Writers truncate the statistics of text and timestamps, so only whole numbers are trusted. */
-const EXACT_STATISTICS = ['byte', 'short', 'integer', 'long'];
+/** Up to this many rows are each tested against each file. More are tested as one range. */
+const MAX_SINGLE_ROWS = 2000;
 
-/** Leaves out the files whose statistics rule out every one of these rows. */
+/** Writers cut the statistics of text to 32 characters or more, and may alter the last. */
+const TRUSTED_CHARACTERS = 31;
+
+/** SQL for a value in a form that keeps its order, and that a writer's rounding cannot put out of bounds. */
+function comparable({ type }: Field, value: string): string | undefined {
+  if (['byte', 'short', 'integer', 'long'].includes(String(type))) return `TRY_CAST(${value} AS DOUBLE)`;
+  if (type === 'date') return `TRY_CAST(${value} AS DATE)`;
+  return type === 'string' ? `left(${value}, ${TRUSTED_CHARACTERS})` : undefined;
+}
+
+export function statisticsOf(file: FileAction): { numRecords?: number } & Record<'minValues' | 'maxValues', Record<string, unknown> | undefined> {
+  return JSON.parse(file.stats || '{}');
+}
+
+/** Leaves out the files whose statistics or partition values rule out every one of these rows. */
 export async function filesHolding(
   workspace: Workspace,
   schema: Schema,
   files: FileAction[],
   rows: Relation,
 ): Promise<FileAction[]> {
-  const field = schema.fields.find(
-    ({ name, type }) => rows.columns.some((column) => column.name === name) && EXACT_STATISTICS.includes(String(type)),
-  );
-  if (!field) return files;
-  const value = `${quoteName(field.name)}::DOUBLE`;
-  const [range] = await workspace.rows<{ least: number; greatest: number }>(
-    `SELECT min(${value}) AS least, max(${value}) AS greatest FROM ${rows.sql}`,
-  );
-  return files.filter((file) => {
-    const stats = JSON.parse(file.stats || '{}') as Record<string, Record<string, unknown> | undefined>;
-    const [min, max] = [stats.minValues, stats.maxValues].map((values) => values?.[physicalName(field, schema)]);
-    return (
-      !range || typeof min !== 'number' || typeof max !== 'number' || (min <= range.greatest && max >= range.least)
-    );
+  const fields = schema.fields.filter((field) => findColumn(rows.columns, field.name) && comparable(field, ''));
+  if (fields.length === 0 || files.length < 2) return files;
+
+  const bounds = files.map((file) => {
+    const { minValues, maxValues } = statisticsOf(file);
+    return fields.flatMap((field) => {
+      const name = physicalName(field, schema);
+      return [minValues, maxValues].map((values) => {
+        const bound = file.partitionValues?.[name] || values?.[name];
+        // JavaScript can hold half a surrogate pair, which DuckDB refuses.
+        return bound === undefined || bound === null || /\p{Cs}/u.test(String(bound)) ? null : String(bound);
+      });
+    });
   });
+  const isFew = (await workspace.count(rows)) <= MAX_SINGLE_ROWS;
+  const ranges = fields.map((field, index) => {
+    const value = comparable(field, quoteName(field.name));
+    const end = (pick: string): string => (isFew ? `${value}` : `CASE WHEN count(${value}) = count(*) THEN ${pick}(${value}) END`);
+    return `${end('min')} AS low${index}, ${end('max')} AS high${index}`;
+  });
+  const overlaps = fields.map((field, index) => {
+    const [min, max] = [1, 2].map((at) => comparable(field, `b[${2 * index + at}]`));
+    const isBelowMax = `low${index} <= ${max}${field.type === 'string' ? ` OR starts_with(low${index}, ${max})` : ''}`;
+    return `coalesce(high${index} >= ${min} AND (${isBelowMax}), true)`;
+  });
+  const kept = await workspace.rows<{ i: string }>(
+    `SELECT i FROM (SELECT unnest(each) AS b, generate_subscripts(each, 1) AS i
+                    FROM (SELECT from_json(${quoteText(JSON.stringify(bounds))}, '[["VARCHAR"]]') AS each))
+     SEMI JOIN (SELECT ${ranges.join(', ')} FROM ${rows.sql}) ON ${overlaps.join(' AND ')} ORDER BY i`,
+  );
+  return kept.flatMap(({ i }) => files[Number(i) - 1] ?? []);
 }

@@ -33,6 +33,9 @@ export interface ChangeBatch {
   read(): Promise<Relation>;
 }
 
+/** Fetches some of a snapshot's files, and gives their rows. */
+export type SnapshotPart = () => Promise<Relation>;
+
 export interface DeltaReader {
   /** Takes one storage request if `known` is still the latest. A recreated table shows its new id. */
   latest(known?: KnownVersion): Promise<TableVersion>;
@@ -43,5 +46,9 @@ export interface DeltaReader {
   requireChangeFeed(version: TableVersion): void;
   /** The rows at a version. With `holding`, files whose statistics rule out all of its rows are left out. */
   snapshot(version: number, holding?: Relation): Promise<Relation>;
+  /** The rows at a version, in at least one part. Every call splits them the same way. */
+  snapshotParts(version: number, maxBytes: number): Promise<SnapshotPart[]>;
+  /** Undefined once the commit's log file has been cleaned up. */
+  commitTimeMs(version: number): Promise<number | undefined>;
   changes(range: ChangeRange): Promise<ChangeBatch>;
 }

@@ -1,11 +1,13 @@
 import { BIGINT, TIMESTAMPTZ, VARCHAR } from '@duckdb/node-api';
+import { mapConcurrently } from '../concurrency.js';
 import { ContextualizerError, messageOf } from '../errors.js';
 import { emptyRelation, namesOf, type Column, type Relation } from '../workspace/relation.js';
-import { quoteName, quoteText } from '../workspace/sql.js';
+import { pathList, quoteName, quoteText, readParquet } from '../workspace/sql.js';
 import type { FileAction } from './actions.js';
+import { deletedRows } from './deletion-vector.js';
 import { PhysicalColumns } from './physical-columns.js';
 import { duckType, physicalName, type Field, type Schema } from './schema.js';
-import { mapConcurrently, pathList, type TableFiles } from './table-files.js';
+import type { TableFiles } from './table-files.js';
 
 export const CHANGE_COLUMNS: Column[] = [
   { name: '_change_type', type: VARCHAR },
@@ -29,6 +31,16 @@ export function columnsOf(schema: Schema): Column[] {
   return schema.fields.map((field) => ({ name: field.name, type: duckType(field.type) }));
 }
 
+/** The live rows of data files. With `numbered`, `_commit_version` is the file's index among them. */
+export async function scanLiveRows(files: TableFiles, schema: Schema, wanted: FileAction[], numbered = false): Promise<Relation> {
+  const scans = await mapConcurrently([...wanted.entries()], async ([index, file]) => ({
+    file,
+    rows: await deletedRows(files, file.path, file.deletionVector),
+    change: { version: index, timestampMs: 0 },
+  }));
+  return scanFiles(files, schema, scans, numbered);
+}
+
 /** A lazy query over the files, with one Parquet scan for each layout. */
 export async function scanFiles(
   files: TableFiles,
@@ -43,7 +55,7 @@ export async function scanFiles(
   const groups = new Map<string, LocalScan[]>();
   for (const scan of local) {
     const key = `${layouts.get(scan.path)?.signature} ${scan.rows.length > 0} ${scan.only}`;
-    groups.set(key, [...(groups.get(key) ?? []), scan]);
+    if (!groups.get(key)?.push(scan)) groups.set(key, [scan]);
   }
   const selects = [];
   for (const group of groups.values()) {
@@ -91,9 +103,8 @@ async function scanGroup(
   physical: PhysicalColumns,
   withChanges: boolean,
 ): Promise<string> {
-  const read = (paths: string[]): string => `read_parquet(${pathList(paths)}, hive_partitioning = false)`;
   const paths = scans.map((scan) => scan.path);
-  const stored = (await workspace.view(`FROM ${read(paths.slice(0, 1))}`)).columns;
+  const stored = (await workspace.view(`FROM ${readParquet(paths.slice(0, 1))}`)).columns;
   const partitions = schema.fields.filter((field) => schema.partitionColumns.includes(field.name));
   const values = schema.fields.map((field) => {
     const value = partitions.includes(field)
@@ -113,7 +124,7 @@ async function scanGroup(
     values.push(`${type} AS _change_type, m.version AS _commit_version, m.committed AS _commit_timestamp`);
   }
 
-  let from = `${read(paths)} f`;
+  let from = `${readParquet(paths)} f`;
   if (withChanges || partitions.length > 0) {
     const constants = scans.map(({ file, change }, index) => {
       const changeValues = `${change?.type ? `'${change.type}'` : 'NULL::VARCHAR'}, ${change?.version ?? 0}::BIGINT, epoch_ms(${change?.timestampMs ?? 0})::TIMESTAMPTZ`;

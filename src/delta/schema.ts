@@ -1,5 +1,6 @@
 import * as duck from '@duckdb/node-api';
 import { ContextualizerError } from '../errors.js';
+import type { Column } from '../workspace/relation.js';
 import type { Metadata } from './actions.js';
 
 export type DeltaType =
@@ -68,6 +69,28 @@ export function duckType(type: DeltaType, depth = 0): duck.DuckDBType {
   if (!found)
     throw new ContextualizerError(`The Delta type ${type} is not supported. Cast the column to another type.`);
   return found;
+}
+
+/** The Delta type of a column, or undefined if Delta has none for it. */
+export function deltaType(type: duck.DuckDBType): object | string | undefined {
+  if (type.typeId === duck.DuckDBTypeId.DECIMAL) return `decimal(${type.width},${type.scale})`;
+  if (type.typeId === duck.DuckDBTypeId.LIST) {
+    const elementType = deltaType(type.valueType);
+    return elementType && { type: 'array', elementType, containsNull: true };
+  }
+  if (type.typeId === duck.DuckDBTypeId.MAP) {
+    const [keyType, valueType] = [type.keyType, type.valueType].map(deltaType);
+    return keyType && valueType && { type: 'map', keyType, valueType, valueContainsNull: true };
+  }
+  if (type.typeId === duck.DuckDBTypeId.STRUCT) {
+    const fields = type.entryNames.map((name) => fieldFor({ name, type: type.typeForEntry(name) }));
+    return fields.every((field) => field.type && field.name) ? { type: 'struct', fields } : undefined;
+  }
+  return [...PRIMITIVES].find(([, primitive]) => primitive.toString() === type.toString())?.[0];
+}
+
+export function fieldFor({ name, type }: Column): Field {
+  return { name, type: deltaType(type) as DeltaType, nullable: true, metadata: {} };
 }
 
 export function physicalName(field: Field, { mapping }: Schema): string {

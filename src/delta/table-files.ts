@@ -1,30 +1,24 @@
 import { existsSync } from 'node:fs';
 import { ContextualizerError } from '../errors.js';
 import { MissingFileError, type Storage } from '../storage/storage.js';
-import { quoteText } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
-
-const CONCURRENT_REQUESTS = 16;
+import type { FileAction } from './actions.js';
 
 export const REBUILD_REMEDY = 'Read from a later version; for a pipeline, run with --full.';
 
-export async function mapConcurrently<T, R>(items: T[], work: (item: T) => Promise<R>): Promise<R[]> {
-  const results: R[] = [];
-  const queue = items.entries();
-  const drain = async (): Promise<void> => {
-    for (const [index, item] of queue) results[index] = await work(item);
-  };
-  // Every request ends before a failure is reported, so that none writes into a closed workspace.
-  const failed = (await Promise.allSettled(Array.from({ length: CONCURRENT_REQUESTS }, drain))).find(
-    (outcome) => outcome.status === 'rejected',
-  );
-  if (failed) throw failed.reason;
-  return results;
-}
-
-/** DuckDB takes a path as a glob. */
-export function pathList(paths: string[]): string {
-  return `[${paths.map((path) => quoteText(path.replace(/[*?[]/g, '[$&]'))).join(', ')}]`;
+/** Splits files, in order, into batches of about `maxBytes` at most. There is always one. */
+export function inBatches(files: FileAction[], maxBytes: number): FileAction[][] {
+  const batches: FileAction[][] = [[]];
+  let bytes = 0;
+  for (const file of files) {
+    if (bytes > 0 && bytes + (file.size ?? 0) > maxBytes) {
+      batches.push([]);
+      bytes = 0;
+    }
+    batches.at(-1)?.push(file);
+    bytes += file.size ?? 0;
+  }
+  return batches;
 }
 
 /** The files that a log names, which are read only from the table's own folder. */
@@ -49,7 +43,15 @@ export class TableFiles {
     return path;
   }
 
-  private pathOf(uri: string): string {
+  /** Stores a new file. The local one stands in for it while it lasts. */
+  async upload(path: string, file: string): Promise<string> {
+    const uri = path.split('/').map((part) => encodeURIComponent(part).replaceAll('%3D', '=')).join('/');
+    await this.storage.put(path, { file });
+    this.localPaths.set(uri, Promise.resolve(file));
+    return uri;
+  }
+
+  pathOf(uri: string): string {
     const path = /^([a-z][a-z0-9+.-]*:)?\//i.test(uri) ? this.storage.pathOf(uri) : decodeURIComponent(uri);
     if (path !== undefined && !path.split(/[\\/]/).includes('..')) return path;
     throw new ContextualizerError(

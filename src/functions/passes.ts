@@ -3,7 +3,7 @@ import type { Pipeline } from '../pipeline/definition.js';
 import { loadPipelines } from '../pipeline/load.js';
 import { runPass } from '../pipeline/pass.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { canonicalUrl, parseBlobAddress } from '../storage/blob-address.js';
+import { canonicalUrl, parseBlobAddress, publicUrl } from '../storage/blob-address.js';
 import type { QueueWork } from './events.js';
 
 /** Leaves the last step ten minutes before host.json's functionTimeout. */
@@ -12,7 +12,7 @@ const DEADLINE_MS = 20 * 60_000;
 const COMMIT_FILE = /\/_delta_log\/\d{20}\.json$/;
 
 function readsAny({ source }: Pipeline, tableUrls: string[]): boolean {
-  return /^(abfss?|wasbs?|https?):/.test(source.url) && tableUrls.includes(canonicalUrl(parseBlobAddress(source.url)));
+  return source.type === 'delta' && tableUrls.includes(publicUrl(source.url));
 }
 
 /** Runs the pipelines that `work` concerns, or all. Throws if any failed, once the others have run. */

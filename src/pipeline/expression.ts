@@ -2,7 +2,7 @@ import { messageOf } from '../errors.js';
 import type { Relation } from '../workspace/relation.js';
 import { quoteText } from '../workspace/sql.js';
 import { fieldError } from './columns.js';
-import type { Session } from './session.js';
+import type { Connections } from './session.js';
 
 interface ParsedSql {
   error_message?: string;
@@ -13,7 +13,7 @@ const BEYOND_ONE_ROW = /"class":"(SUBQUERY|WINDOW|STAR)"|"function_name":"(unnes
 
 /** Checks that a pipeline's text is one expression over one of these rows, and returns it ready to embed. */
 export async function rowExpression(
-  { workspace, pipeline }: Session,
+  { workspace, pipeline }: Connections,
   field: string,
   text: string,
   rows: Relation,

@@ -1,14 +1,15 @@
 import { DataError } from '../errors.js';
-import { byKeys, filtered, namesOf, type Relation } from '../workspace/relation.js';
+import { byKeys, filtered, namesOf, type Relation, type StoredRelation } from '../workspace/relation.js';
 import { nameList, quoteName, quoteText } from '../workspace/sql.js';
 import { keyId, valuesLabel } from './columns.js';
-import type { Stages, TargetContext } from './stages.js';
+import type { Stages } from './stages.js';
+import type { TargetContext } from './target-context.js';
 
 /** Rows with a NULL in their key share this id in quarantine, and are always replaced together. */
 export const NO_KEY_ID = 'no key';
 
 /** `key_id`, `reason` and `row_json` of rows that cannot be stored. */
-export type InvalidRows = Relation & { rowCount: number };
+export type InvalidRows = StoredRelation;
 
 function rowJson(rows: Relation): string {
   const fields = namesOf(rows.columns).map((name) => `${quoteText(name)}: ${quoteName(name)}`);
@@ -16,7 +17,7 @@ function rowJson(rows: Relation): string {
 }
 
 async function collect(
-  { workspace, pipeline, definition }: TargetContext,
+  { workspace, pipeline, state }: TargetContext,
   query: string,
   remedy: string,
 ): Promise<InvalidRows> {
@@ -25,7 +26,7 @@ async function collect(
   if (invalid.rowCount === 0) return invalid;
   const [row] = await workspace.rows<{ label: string; reason: string }>(`FROM ${invalid.sql}`);
   throw new DataError(
-    `The row ${row?.label} cannot be stored in ${definition.table}: ${row?.reason}. ${remedy}, or set onInvalid: quarantine.`,
+    `The row ${row?.label} cannot be stored in ${state.target}: ${row?.reason}. ${remedy}, or set onInvalid: quarantine.`,
   );
 }
 

@@ -8,18 +8,19 @@ import {
   union,
   type Column,
   type Relation,
+  type StoredRelation,
 } from '../workspace/relation.js';
 import { nameList, quoteName } from '../workspace/sql.js';
 import { anyNull, fieldError, requireColumn, valuesLabel } from './columns.js';
 import { rowExpression } from './expression.js';
-import type { Session } from './session.js';
+import type { Connections } from './session.js';
 
 /** Applies `key`, `orderBy` and `where` to source rows. */
 export class KeyedRows {
   readonly key: string[];
 
   private constructor(
-    private readonly session: Session,
+    private readonly session: Connections,
     readonly columns: Column[],
     readonly keyColumns: Column[],
     private readonly orderBy: string | undefined,
@@ -28,7 +29,7 @@ export class KeyedRows {
     this.key = namesOf(keyColumns);
   }
 
-  static async bind(session: Session, columns: Column[]): Promise<KeyedRows> {
+  static async bind(session: Connections, columns: Column[]): Promise<KeyedRows> {
     const { pipeline } = session;
     const keyColumns = pipeline.key.map((name) => requireColumn(pipeline, 'key', columns, name));
     const nested = keyColumns.find((column) => isNested(column.type));
@@ -64,7 +65,7 @@ export class KeyedRows {
   }
 
   /** One row for each key, given all its contenders; and the keys that had several. */
-  async winners(contenders: Relation): Promise<{ rows: Relation; crowdedKeys: Relation & { rowCount: number } }> {
+  async winners(contenders: Relation): Promise<{ rows: Relation; crowdedKeys: StoredRelation }> {
     const { workspace } = this.session;
     const key = nameList(this.key);
     const crowdedKeys = await workspace.store(`SELECT ${key} FROM ${contenders.sql} GROUP BY ALL HAVING count(*) > 1`);

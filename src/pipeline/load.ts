@@ -65,11 +65,14 @@ export async function loadPipeline(runtime: Runtime, name: string): Promise<Pipe
 
 async function toPipeline(runtime: Runtime, file: string, content: unknown): Promise<Pipeline> {
   const definition = validatePipelineFile(await expandAll(runtime, content, 0));
+  const readQuery = (path: string): Promise<string> => readTextFile(resolve(dirname(file), path), MAX_FILE_BYTES);
+  const { source } = definition;
+  if (source.type === 'sql' && source.queryFile) source.query = await readQuery(source.queryFile);
   const lookups = [];
   for (const { query, queryFile = '', ...lookup } of definition.lookups) {
     lookups.push({
       ...lookup,
-      query: query ?? (await readTextFile(resolve(dirname(file), queryFile), MAX_FILE_BYTES)),
+      query: query ?? (await readQuery(queryFile)),
     });
   }
   return { ...definition, lookups, file };
@@ -84,7 +87,10 @@ async function expandAll(runtime: Runtime, value: unknown, depth: number): Promi
   if (depth > MAX_DEPTH)
     throw new UsageError(`the file nests more than ${MAX_DEPTH} levels deep. Check its indentation.`);
   const entries: [string, unknown][] = [];
-  for (const [name, inner] of Object.entries(value)) entries.push([name, await expandAll(runtime, inner, depth + 1)]);
+  for (const [name, inner] of Object.entries(value)) {
+    // A connection is expanded when it connects.
+    entries.push([name, depth === 0 && name === 'connections' ? inner : await expandAll(runtime, inner, depth + 1)]);
+  }
   return Array.isArray(value) ? entries.map(([, inner]) => inner) : Object.fromEntries(entries);
 }
 

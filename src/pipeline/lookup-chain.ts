@@ -62,12 +62,24 @@ export class LookupChain {
     };
   }
 
+  /** SQL for the stored values that this step changes. */
+  updates(): string {
+    return this.lookups.map((lookup) => lookup.updates()).join(' UNION ALL ') || 'SELECT 1 AS lookup WHERE false';
+  }
+
+  /** Takes in the `updates` of another process, unless the graph answered it differently. */
+  async adopt(updates: Relation): Promise<boolean> {
+    for (const lookup of this.lookups) if (await lookup.contradicts(updates)) return false;
+    for (const lookup of this.lookups) await lookup.adopt(updates);
+    return true;
+  }
+
   /** A value that no row uses is forgotten only if the counts are exact, since a forgotten value is never repaired. */
   async save({ workspace }: Session, state: TargetState, sawEveryRow: boolean): Promise<void> {
     if (this.lookups.length === 0) return;
     const updates = await workspace.store(
       `SELECT ${quoteText(state.id)} AS target_id, md5(lookup || input) AS value_id, *
-       FROM (${this.lookups.map((lookup) => lookup.updates()).join(' UNION ALL ')})`,
+       FROM (${this.updates()})`,
     );
     if (updates.rowCount === 0) return;
     const countsAreExact = sawEveryRow && this.lookups.every((lookup) => lookup.definition.repair);

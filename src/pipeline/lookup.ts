@@ -26,7 +26,9 @@ export class Lookup {
   changedCount = 0;
   private answerTypes: Column[] = [];
   private current = '';
-  private readonly tallies: string[] = [];
+  /** A table of (`input`, `n`): the rows that this step has counted in. */
+  private counted = '';
+  private readonly retractions: string[] = [];
   private readonly inputNames: string[];
 
   private constructor(
@@ -75,7 +77,7 @@ export class Lookup {
 
   /** Takes rows that the target no longer holds out of the counts, and adds their outputs as they were stored. */
   retract(rows: string): string {
-    this.tallies.push(
+    this.retractions.push(
       `SELECT ${this.inputText()} AS input, -count(*) AS n FROM ${rows} GROUP BY ${this.rowInputs().join(', ')}`,
     );
     return this.applyNone(this.joinStored(rows));
@@ -88,7 +90,7 @@ export class Lookup {
       `SELECT ${this.inputText()} AS input, count(*) AS n, count(*) FILTER (NOT __missed) AS not_missed
        FROM ${rows} GROUP BY ${this.rowInputs().join(', ')}`,
     );
-    this.tallies.push(`SELECT input, n FROM ${tally.sql}`);
+    await workspace.run(`INSERT INTO ${this.counted} SELECT input, n FROM ${tally.sql}`);
     await this.ask(`SELECT input FROM ${tally.sql} ANTI JOIN ${this.current} USING (input)`);
     const answered = `(SELECT *, json_array_length(answer) AS answers FROM ${tally.sql} JOIN ${this.current} USING (input))`;
     await this.enforcePolicies(answered);
@@ -100,7 +102,7 @@ export class Lookup {
 
   /** SQL for the stored values that this step changes: `lookup`, `input`, `answer` and `row_count`. */
   updates(): string {
-    const moves = [...this.tallies, `SELECT input, 0 AS n FROM ${this.changed()}`].join(' UNION ALL ');
+    const moves = [`FROM ${this.counted}`, ...this.retractions, `SELECT input, 0 AS n FROM ${this.changed()}`].join(' UNION ALL ');
     return `SELECT ${quoteText(this.definition.name)} AS lookup, input, coalesce(c.answer, s.answer) AS answer,
               greatest(coalesce(s.row_count, 0) + m.n, 0) AS row_count
             FROM (SELECT input, sum(n) AS n FROM (${moves}) GROUP BY input) m
@@ -108,10 +110,29 @@ export class Lookup {
             WHERE coalesce(c.answer, s.answer) IS NOT NULL AND (m.n <> 0 OR s.answer IS NULL OR c.answer <> s.answer)`;
   }
 
+  /** Whether the `updates` of another process differ from an answer that this step has used. */
+  async contradicts(updates: Relation): Promise<boolean> {
+    const clashes = `(FROM ${this.own(updates)} u JOIN ${this.current} c USING (input) WHERE u.answer <> c.answer)`;
+    return (await this.session.workspace.count({ sql: clashes, columns: [] })) > 0;
+  }
+
+  /** Counts in the rows behind the `updates` of another process, and keeps to its answers. */
+  async adopt(updates: Relation): Promise<void> {
+    await this.session.workspace.run(
+      `INSERT INTO ${this.counted} SELECT input, row_count FROM ${this.own(updates)};
+       INSERT INTO ${this.current} SELECT input, answer FROM ${this.own(updates)} ANTI JOIN ${this.current} USING (input)`,
+    );
+  }
+
+  private own(updates: Relation): string {
+    return `(FROM ${updates.sql} WHERE lookup = ${quoteText(this.definition.name)})`;
+  }
+
   private async refresh(repairs: boolean): Promise<void> {
     const { workspace } = this.session;
     this.current = workspace.tableName();
-    await workspace.run(`CREATE TEMP TABLE ${this.current} (input VARCHAR, answer VARCHAR)`);
+    this.counted = workspace.tableName();
+    await workspace.run(`CREATE TEMP TABLE ${this.current} (input VARCHAR, answer VARCHAR); CREATE TEMP TABLE ${this.counted} (input VARCHAR, n BIGINT)`);
     await this.ask(`SELECT input FROM ${this.stored} WHERE ${repairs}`);
     if (repairs) this.changedCount = await workspace.count({ sql: this.changed(), columns: [] });
     this.outputs = Object.keys(this.definition.output).map((name, index) => ({
@@ -122,7 +143,7 @@ export class Lookup {
 
   /** Adds the graph's answers for these values to `current`. The first call goes out even with none, for the types. */
   private async ask(values: string): Promise<void> {
-    const { workspace, database } = this.session;
+    const { workspace, connection } = this.session;
     const { name, query, input, output, match } = this.definition;
     const asked = await workspace.store(`SELECT row_number() OVER () AS _id, * FROM (${this.decoded(`(${values})`)})`);
     if (asked.rowCount === 0 && this.answerTypes.length > 0) return;
@@ -131,7 +152,7 @@ export class Lookup {
       sql: `(SELECT _id, ${this.inputNames.join(', ')} FROM ${asked.sql} WHERE ${this.inputNames.map((column) => `${column} IS NOT NULL`).join(' AND ')})`,
       columns: asked.columns.filter((column) => column.name !== 'input'),
     };
-    const answers = await database
+    const answers = await connection(this.definition.connection)
       .lookup({ query, inputs, on: Object.values(input), outputs: Object.values(output), match })
       .catch((cause: unknown) => {
         if (cause instanceof ContextualizerError && cause.retryable) throw cause;

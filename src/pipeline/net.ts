@@ -1,11 +1,14 @@
 import { byKeys, emptyRelation, filtered, namesOf, union, type Relation } from '../workspace/relation.js';
 import { nameList, quoteText } from '../workspace/sql.js';
 import { keyId } from './columns.js';
-import type { Stages, TargetContext } from './stages.js';
+import type { Stages } from './stages.js';
+import type { TargetContext } from './target-context.js';
 
-/** What a step does to a `merge` target, in source rows. */
+/** What a step does to a target that is written by key, in source rows. */
 export interface KeyChanges {
   keys: Relation;
+  /** How many of them the source has changed. */
+  touchedCount: number;
   /** The winning row of each key that had one, before and after the step. */
   before: Relation;
   after: Relation;
@@ -110,6 +113,7 @@ export async function netChanges(
 
   return {
     keys: repairedKeys ? union(touchedKeys, repairedKeys) : touchedKeys,
+    touchedCount: touched.rowCount,
     before: isPartial ? byKeys(before, 'SEMI', known) : before,
     after: await workspace.store(`FROM ${after.sql}`),
     crowdedKeys,

@@ -1,162 +1,113 @@
-import { BIGINT, VARCHAR } from '@duckdb/node-api';
 import type { TableVersion } from '../delta/reader.js';
-import { ContextualizerError, DataError, UsageError } from '../errors.js';
+import { ContextualizerError, UsageError } from '../errors.js';
 import type { Position } from '../state/target-state.js';
-import { emptyRelation, type Relation } from '../workspace/relation.js';
-import { appendChangesStep, appendSnapshotStep } from './append-step.js';
-import { mergeStep, rebuildStep } from './merge-step.js';
-import type { PassOptions } from './reports.js';
-import { bindStages, type TargetContext } from './stages.js';
-import { definitionHash, type Step } from './step.js';
+import { hasStaleSummary } from './commit-step.js';
+import { feedStep, MAX_COMMITS_TRIED, onlyGainedColumns, rebuild, stepInPlace } from './feed-step.js';
+import { goldDrift } from './gold-position.js';
+import { isEdited, obstacle, rebuildRemedy, requireHistoryKept } from './obstacle.js';
+import { bindStages } from './stages.js';
+import type { PlannedStep } from './step.js';
+import type { TargetContext } from './target-context.js';
 
-type StepLimits = NonNullable<PassOptions['step']>;
+type Plan = Promise<PlannedStep | undefined>;
 
-const DEFAULT_LIMITS: StepLimits = { maxCommits: 1000, maxBytes: 128 * 2 ** 20 };
-const NO_LIMITS: StepLimits = { maxCommits: Infinity, maxBytes: Infinity };
+/** Plans the target's next step, or nothing if it is up to date. */
+export async function nextStep(context: TargetContext, latest: TableVersion): Plan {
+  const { pipeline, source, definition, options, state, position } = context;
+  const { mode } = definition;
+  requireHistoryKept(context);
+  const problem = obstacle(context, latest);
+  if (options.full && (mode !== 'history' || problem || !position)) return rebuild(context, latest);
 
-export interface PlannedStep {
-  step: Step;
-  /** Null for a step that only repairs. */
-  fromVersion: number | null;
-  partial: boolean;
-}
-
-/** Why a target cannot go on from its position, if it cannot. */
-export function obstacle(
-  { pipeline, definition, position, existing, sourceUrl }: TargetContext,
-  latest: TableVersion,
-  fromVersion?: number,
-): string | undefined {
-  if (!position) return undefined;
-  const remedy = `Run "contextualizer run ${pipeline.name} --full" to rebuild ${definition.table}`;
-  if (position.tableId !== latest.tableId)
-    return `${sourceUrl} is not the table that earlier passes read: its id is ${latest.tableId}, not ${position.tableId}. ${remedy}.`;
-  if (position.version > latest.version)
-    return `${sourceUrl} ends at version ${latest.version}, before the watermark ${position.version}. ${remedy}.`;
-  if (!existing)
-    return `The target ${definition.table} is gone, though its watermark is ${position.version}. ${remedy}.`;
-  if (
-    definition.mode === 'append' &&
-    fromVersion === undefined &&
-    position.definitionHash !== definitionHash(pipeline, definition)
-  ) {
-    return `The pipeline file has changed since rows were appended. ${remedy}, or keep those rows with --from-version ${position.version + 1}.`;
-  }
-  return undefined;
-}
-
-/** Computes the target's next step, or nothing if it is up to date. */
-export async function nextStep(
-  context: TargetContext,
-  latest: TableVersion,
-  options: PassOptions,
-): Promise<PlannedStep | undefined> {
-  const { pipeline, definition, position } = context;
-  if (options.full) return snapshotStep(context, latest, true);
-  const problem = obstacle(context, latest, options.fromVersion);
+  const drift = await goldDrift(context, latest);
+  const job = options.publish?.job;
+  if (job && position?.publishedJob !== job.id && (job.replaces || !(position ?? drift)))
+    return rebuild(context, await source.at(job.version), job.replaces);
   if (problem) throw new ContextualizerError(problem);
+  if (drift) return heal(context, latest, drift.version);
 
   if (!position) {
-    const start = options.fromVersion ?? pipeline.source.startingVersion;
-    return start === undefined ? snapshotStep(context, latest, false) : feedStep(context, latest, start, options);
+    const start = mode === 'overwrite' ? undefined : (options.fromVersion ?? startingVersion(pipeline));
+    return start === undefined ? rebuild(context, latest, mode === 'overwrite') : feedStep(context, latest, start);
   }
-
-  const next = position.version + 1;
-  if ((options.fromVersion ?? next) > next) {
+  if ((options.fromVersion ?? 0) > position.version + 1) {
     throw new UsageError(
-      `Version ${options.fromVersion} is past the watermark ${position.version} of ${definition.table}, so changes would be skipped. Use ${next} or less.`,
+      `Version ${options.fromVersion} is past the watermark ${position.version} of ${state.target}, so changes would be skipped. Use ${position.version + 1} or less.`,
     );
   }
-  const isEdited = position.definitionHash !== definitionHash(pipeline, definition);
-  if (definition.mode === 'append') {
-    // A replay has nothing to add: each inserted row is already there once.
-    if (next <= latest.version) return feedStep(context, latest, next, options);
-    return isEdited
-      ? {
-          step: await appendChangesStep(context, noChanges(latest), latest),
-          fromVersion: null,
-          partial: position.partial,
-        }
-      : undefined;
-  }
-  if (isEdited || !onlyGainedColumns(position, latest)) return snapshotStep(context, latest, true);
-  const from = options.fromVersion ?? next;
-  if (from <= latest.version) return feedStep(context, latest, from, options);
+  return PLANNERS[mode](context, latest, position);
+}
 
+function startingVersion({ source }: TargetContext['pipeline']): number | undefined {
+  return source.type === 'delta' ? source.startingVersion : undefined;
+}
+
+const PLANNERS: Record<TargetContext['definition']['mode'], (context: TargetContext, latest: TableVersion, position: Position) => Plan> = {
+  async merge(context, latest, position) {
+    if (isEdited(context) || !onlyGainedColumns(context, latest)) return rebuild(context, latest);
+    const from = context.options.fromVersion ?? position.version + 1;
+    return from <= latest.version ? feedStep(context, latest, from) : repair(context, latest);
+  },
+
+  // A replay has nothing to add: each inserted row is already there once.
+  async append(context, latest, position) {
+    if (position.version < latest.version) return feedStep(context, latest, position.version + 1);
+    return isEdited(context) || (await hasStaleSummary(context)) ? stepInPlace(context, latest) : undefined;
+  },
+
+  async overwrite(context, latest, position) {
+    const isDue =
+      position.version < latest.version ||
+      context.options.fromVersion !== undefined ||
+      isEdited(context) ||
+      (await hasStaleSummary(context)) ||
+      (await bindStages(context, latest.columns, false)).lookups.needsRepair;
+    return isDue ? rebuild(context, latest) : undefined;
+  },
+
+  // A replay has nothing to add, and a rebuild waits for the commits that can still be read, so that none is lost.
+  async history(context, latest, { version }) {
+    const { full } = context.options;
+    if (isEdited(context)) return earliestRebuild(context, latest, version);
+    if (version === latest.version) return full ? rebuild(context, latest) : repair(context, latest);
+    return feedStep(context, latest, version + 1).catch((error: unknown) =>
+      full && isLasting(error) ? earliestRebuild(context, latest, version + 1) : Promise.reject(error),
+    );
+  },
+};
+
+async function repair(context: TargetContext, latest: TableVersion): Plan {
   const stages = await bindStages(context, latest.columns, false);
-  if (!stages.lookups.needsRepair) return undefined;
-  return {
-    step: await mergeStep(context, stages, noChanges(latest), latest, false),
-    fromVersion: null,
-    partial: position.partial,
-  };
+  return stages.lookups.needsRepair || (await hasStaleSummary(context)) ? stepInPlace(context, latest, stages) : undefined;
 }
 
-function noChanges({ columns }: TableVersion): Relation {
-  return emptyRelation([
-    ...columns,
-    { name: '_change_type', type: VARCHAR },
-    { name: '_commit_version', type: BIGINT },
-  ]);
+function isLasting(error: unknown): boolean {
+  return error instanceof ContextualizerError && !error.retryable;
 }
 
-async function requireKnownChangeTypes({ workspace, sourceUrl }: TargetContext, changes: Relation): Promise<void> {
-  const [odd] = await workspace.rows(
-    `SELECT _change_type, _commit_version FROM ${changes.sql}
-     WHERE coalesce(_change_type, '') NOT IN ('insert', 'delete', 'update_preimage', 'update_postimage') LIMIT 1`,
-  );
-  if (!odd) return;
-  throw new ContextualizerError(
-    `Version ${odd._commit_version} of ${sourceUrl} has the change type ${odd._change_type}, which Delta does not define. Run with --full.`,
-  );
-}
-
-function onlyGainedColumns(position: Position, version: TableVersion): boolean {
-  return position.columnIdentities.every((identity) => version.columnIdentities.includes(identity));
-}
-
-async function snapshotStep(context: TargetContext, latest: TableVersion, replaces: boolean): Promise<PlannedStep> {
-  context.source.requireChangeFeed(latest);
-  const step =
-    context.definition.mode === 'merge'
-      ? await rebuildStep(context, latest)
-      : await appendSnapshotStep(context, latest, replaces);
-  return { step, fromVersion: latest.version, partial: false };
-}
-
-async function feedStep(
-  context: TargetContext,
-  latest: TableVersion,
-  from: number,
-  options: PassOptions,
-): Promise<PlannedStep> {
-  const { source, definition, position } = context;
-  const isAppend = definition.mode === 'append';
-  const isReplay = position !== undefined && from <= position.version;
-  const limits = isReplay || options.dryRun ? NO_LIMITS : (options.step ?? DEFAULT_LIMITS);
-  const batch = await source.changes({
-    from,
-    to: latest.version,
-    known: isReplay ? undefined : position,
-    step: limits,
-    insertsOnly: isAppend,
-  });
-  const { end } = batch;
-  if (!isAppend && position && (end.version < position.version || !onlyGainedColumns(position, end)))
-    return snapshotStep(context, latest, true);
-
-  try {
-    const changes = await batch.read();
-    await requireKnownChangeTypes(context, changes);
-    const step = isAppend
-      ? await appendChangesStep(context, changes, end)
-      : await mergeStep(context, await bindStages(context, end.columns, false), changes, end, isReplay);
-    return { step, fromVersion: from, partial: position?.partial ?? from > 0 };
-  } catch (error) {
-    // A step may end on rows that a later commit corrects, or before a column that the pipeline needs.
-    const mayHealLater = error instanceof DataError || error instanceof UsageError;
-    if (mayHealLater && end.version < latest.version && limits !== NO_LIMITS)
-      return feedStep(context, latest, from, { ...options, step: NO_LIMITS });
-    throw error;
+/** A rebuild at the first version, from `from` on, that can still be read and stored. */
+async function earliestRebuild(context: TargetContext, latest: TableVersion, from: number): Plan {
+  for (let version = from; version < Math.min(latest.version, from + MAX_COMMITS_TRIED); version++) {
+    try {
+      return await rebuild(context, await context.source.at(version));
+    } catch (error) {
+      if (!isLasting(error)) throw error;
+    }
   }
+  return rebuild(context, latest);
+}
+
+/** Brings the database into line with a Delta target, which holds the source up to `held`. */
+async function heal(found: TargetContext, latest: TableVersion, held: number | undefined): Plan {
+  const context = { ...found, options: { ...found.options, scaleOut: undefined } };
+  const { pipeline, source, definition, state, position } = context;
+  if (definition.mode === 'history') return earliestRebuild(context, latest, held ?? position?.version ?? 0);
+  if (definition.mode !== 'append') return rebuild(context, latest);
+
+  if (held === undefined || held < (position?.version ?? 0) || held > latest.version)
+    throw new ContextualizerError(`${state.target} does not hold what earlier passes appended: its position is ${held ?? 'gone'}. ${rebuildRemedy(context)}.`);
+  const end = await source.at(held);
+  const from = position ? position.version + 1 : startingVersion(pipeline);
+  const planned = from === undefined ? rebuild(context, end, false) : from > held ? stepInPlace(context, end) : feedStep(context, end, from);
+  return { ...(await planned), stateOnly: true };
 }

@@ -1,6 +1,7 @@
 import type { TableVersion } from '../delta/reader.js';
-import { ContextualizerError, messageOf, UsageError } from '../errors.js';
+import { ContextualizerError, DataError, messageOf, UsageError } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
+import type { Rejection } from '../sources/intake.js';
 import { RunHistory } from '../state/run-history.js';
 import type { Pipeline } from './definition.js';
 import type { PassOptions, PassReport } from './reports.js';
@@ -13,6 +14,8 @@ const RETRY_DELAYS_MS = [5_000, 10_000, 20_000, 40_000, 60_000];
 /** Bounds a pass without a deadline whose source never rests. */
 const MAX_ROUNDS = 100;
 
+const MAX_FILES_NAMED = 10;
+
 /** Runs one pass. A failure comes back as a report, and leaves each target as a whole step left it. */
 export async function runPass(runtime: Runtime, pipeline: Pipeline, options: PassOptions = {}): Promise<PassReport> {
   const report = await new Pass(runtime, pipeline, options).run();
@@ -23,6 +26,7 @@ export async function runPass(runtime: Runtime, pipeline: Pipeline, options: Pas
 class Pass {
   private readonly startedMs: number;
   private readonly targets: TargetPass[];
+  private readonly rejected: Rejection[] = [];
   private retries = 0;
   private hasHeldLock = false;
   private isBehind = false;
@@ -33,7 +37,7 @@ class Pass {
     private readonly options: PassOptions,
   ) {
     this.startedMs = runtime.now();
-    this.targets = pipeline.targets.map((target) => new TargetPass(target, options));
+    this.targets = pipeline.targets.map((target, index) => new TargetPass(target, { ...options, publish: options.publish?.job.target === index ? options.publish : undefined }));
   }
 
   async run(): Promise<PassReport> {
@@ -47,9 +51,9 @@ class Pass {
     for (let round = 1; ;) {
       try {
         const hasNewCommit = await withSession(this.runtime, this.pipeline, (session) => this.round(session));
-        if (!hasNewCommit) return this.report();
+        if (!hasNewCommit) return this.outcome();
         this.isBehind = ++round > MAX_ROUNDS || !this.hasTimeFor(0);
-        if (this.isBehind) return this.report();
+        if (this.isBehind) return this.outcome();
       } catch (error) {
         const delayMs = this.retryDelay(error);
         if (delayMs === undefined) return this.failure(error);
@@ -67,29 +71,37 @@ class Pass {
     const lock = await session.database.tryLock(`contextualizer:${this.pipeline.name}`);
     if (!lock) return false;
     this.hasHeldLock = true;
+    const { source, intake } = session;
+    const { options } = this;
     let latest: TableVersion | undefined;
+    // The failure of one target, or of one landed file, does not hold up the others.
+    const errors: unknown[] = [];
+    const note = (error: unknown): void => {
+      if (this.retryDelay(error) !== undefined) throw error;
+      errors.push(error);
+    };
     try {
-      // One target's failure does not hold up the others.
-      const errors: unknown[] = [];
-      for (const target of this.targets) {
+      await intake?.update(options, { rejected: this.rejected, note }).catch(note);
+      for (const target of intake && (await intake.journal.isEmpty()) ? [] : this.targets) {
         await target
-          .catchUp(
-            session,
-            async ({ position }) => (latest ??= await session.source.latest(this.options.full ? undefined : position)),
-          )
-          .catch((error: unknown) => {
-            if (this.retryDelay(error) !== undefined) throw error;
-            errors.push(error);
-          });
+          .catchUp(session, async ({ position }) => (latest ??= await source.latest(options.full ? undefined : position)))
+          .catch(note);
       }
-      await this.record(session, errors.length > 0 ? this.failure(errors[0]) : this.report());
+      if (this.targets.every((target) => target.toVersion === latest?.version && !target.job)) await intake?.journal.tidy().catch(note);
+      await this.record(session, errors.length > 0 ? this.failure(errors[0]) : this.outcome());
       if (errors.length > 0) throw errors[0];
     } finally {
       await lock.release();
     }
     // Only after the release: a later commit's trigger finds the lock free.
-    const isDone = this.options.dryRun || this.targets.some((target) => target.isBehind);
-    return !isDone && latest !== undefined && session.source.hasCommitAfter(latest.version);
+    if (options.dryRun || this.targets.some((target) => target.isBehind || target.job)) return false;
+    return intake ? intake.hasNews() : latest !== undefined && source.hasCommitAfter(latest.version);
+  }
+
+  /** A refused file fails the pass that meets it, once the other files are stored, so that someone hears of it. */
+  private outcome(): PassReport {
+    const problems = this.rejected.map(({ file, error }) => `${file}: ${error}`);
+    return problems.length > 0 ? this.failure(new DataError(problems.slice(0, MAX_FILES_NAMED).join('\n'))) : this.report();
   }
 
   private async record({ workspace, database }: Session, report: PassReport): Promise<void> {
@@ -116,6 +128,7 @@ class Pass {
   private report(): PassReport {
     const applied = this.targets.find((target) => target.hasApplied);
     const versions = this.targets.map((target) => target.toVersion).filter((version) => version !== null);
+    const jobs = this.targets.flatMap((target) => target.job ?? []);
     return {
       pipeline: this.pipeline.name,
       status: applied ? 'applied' : this.hasHeldLock ? 'idle' : 'busy',
@@ -125,6 +138,8 @@ class Pass {
       durationMs: Math.round(this.runtime.now() - this.startedMs),
       ...(this.options.dryRun && { dryRun: true }),
       ...((this.isBehind || this.targets.some((target) => target.isBehind)) && { behind: true }),
+      ...(jobs.length > 0 && { behind: true, jobs }),
+      ...(this.rejected.length > 0 && { rejected: this.rejected }),
     };
   }
 

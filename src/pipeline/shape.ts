@@ -1,48 +1,11 @@
-import { DuckDBTypeId } from '@duckdb/node-api';
-import { findColumn, isNested, namesOf, type Column, type Relation } from '../workspace/relation.js';
+import { findColumn, namesOf, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName } from '../workspace/sql.js';
+import { storableValue } from '../workspace/storable.js';
 import { fieldError, requireColumn } from './columns.js';
 import { rowExpression } from './expression.js';
 import type { Session } from './session.js';
 
-const { BOOLEAN, TINYINT, SMALLINT, INTEGER, BIGINT, FLOAT, DOUBLE, DECIMAL, DATE, TIMESTAMP, TIMESTAMP_TZ, BLOB } =
-  DuckDBTypeId;
-const STORED_AS_THEY_ARE = [
-  BOOLEAN,
-  TINYINT,
-  SMALLINT,
-  INTEGER,
-  BIGINT,
-  FLOAT,
-  DOUBLE,
-  DECIMAL,
-  DATE,
-  TIMESTAMP,
-  TIMESTAMP_TZ,
-  BLOB,
-];
-
-/** Types that only an expression can produce. The rest of them become text. */
-const NEAREST_TYPE: Partial<Record<DuckDBTypeId, string>> = {
-  [DuckDBTypeId.UTINYINT]: 'SMALLINT',
-  [DuckDBTypeId.USMALLINT]: 'INTEGER',
-  [DuckDBTypeId.UINTEGER]: 'BIGINT',
-  [DuckDBTypeId.UBIGINT]: 'DECIMAL(20, 0)',
-  [DuckDBTypeId.HUGEINT]: 'DECIMAL(38, 0)',
-  [DuckDBTypeId.TIMESTAMP_S]: 'TIMESTAMP',
-  [DuckDBTypeId.TIMESTAMP_MS]: 'TIMESTAMP',
-};
-
-function flatValue({ name, type }: Column): string {
-  const value = quoteName(name);
-  if (isNested(type)) return `CAST(to_json(${value}) AS VARCHAR)`;
-  return STORED_AS_THEY_ARE.includes(type.typeId)
-    ? value
-    : `CAST(${value} AS ${NEAREST_TYPE[type.typeId] ?? 'VARCHAR'})`;
-}
-
 export interface Shape {
-  /** Flat: nested values have become JSON. */
   columns: Column[];
   /** The key's columns under their new names. */
   key: string[];
@@ -50,7 +13,7 @@ export interface Shape {
 }
 
 /** `derive`, `rename` and `drop`, for rows with the columns of `sample`. */
-export async function bindShape(session: Session, sample: Relation, sourceKey: string[]): Promise<Shape> {
+export async function bindShape(session: Session, sample: Relation, sourceKey: string[], keepsNested: boolean): Promise<Shape> {
   const { pipeline, workspace } = session;
   const selectLists: string[] = [];
   const selectFrom = (rows: Relation): string =>
@@ -75,7 +38,7 @@ export async function bindShape(session: Session, sample: Relation, sourceKey: s
   const renamed = derived.columns.map((column) => ({
     ...column,
     name: newNames.get(column.name) ?? column.name,
-    value: flatValue(column),
+    value: storableValue(column, keepsNested),
   }));
   const key = sourceKey.map((name) => newNames.get(name) ?? name);
   const twice = renamed.find((column) => findColumn(renamed, column.name) !== column);

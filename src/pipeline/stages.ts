@@ -1,48 +1,34 @@
-import type { StoredColumn } from '../database/database.js';
 import { ANSWERS } from '../state/layouts.js';
-import type { Position, TargetState } from '../state/target-state.js';
-import { SqlTarget } from '../targets/sql-target.js';
+import { BoundTarget } from '../targets/bound-target.js';
+import { HISTORY_COLUMNS } from '../targets/history.js';
+import { Summary } from '../targets/summary.js';
 import { emptyRelation, type Column } from '../workspace/relation.js';
-import type { TargetDefinition } from './definition.js';
 import { KeyedRows } from './keyed-rows.js';
 import { LookupChain } from './lookup-chain.js';
-import type { Session } from './session.js';
 import { bindShape, type Shape } from './shape.js';
-
-/** One target, as a step finds it. */
-export interface TargetContext extends Session {
-  definition: TargetDefinition;
-  state: TargetState;
-  position: Position | undefined;
-  existing: StoredColumn[] | undefined;
-}
+import type { TargetContext } from './target-context.js';
+import { isWrittenByKey, summariesOf } from './target-definition.js';
 
 /** The pipeline's stages, bound to the source's columns at one version. */
 export interface Stages {
   keyed: KeyedRows;
   lookups: LookupChain;
   shape: Shape;
-  target: SqlTarget;
+  target: BoundTarget;
+  summaries: Summary[];
 }
 
 /** With `fromScratch`, stored answers are ignored. */
 export async function bindStages(context: TargetContext, columns: Column[], fromScratch: boolean): Promise<Stages> {
-  const { pipeline, database, definition, state, position, existing } = context;
-  const isMerge = definition.mode === 'merge';
+  const { pipeline, workspace, definition, state, position, table, existing } = context;
   const keyed = await KeyedRows.bind(context, columns);
   const hasAnswers = !fromScratch && pipeline.lookups.length > 0;
   const storedAnswers = hasAnswers ? await state.answers.read({ target_id: state.id }) : emptyRelation(ANSWERS.columns);
-  const lookups = await LookupChain.open(context, columns, storedAnswers, isMerge && hasAnswers);
-  const key = isMerge ? keyed.key : [];
-  const shape = await bindShape(context, emptyRelation(lookups.columns), key);
-  const table = database.table(definition.table);
-  const target = new SqlTarget({
-    name: definition.table,
-    table,
-    existing,
-    result: shape.columns,
-    key: shape.key,
-    earlier: position,
-  });
-  return { keyed, lookups, shape, target };
+  const lookups = await LookupChain.open(context, columns, storedAnswers, hasAnswers && definition.mode !== 'append');
+  const shape = await bindShape(context, emptyRelation(lookups.columns), isWrittenByKey(definition) ? keyed.key : [], definition.type === 'delta');
+  const keepsHistory = definition.mode === 'history';
+  const target = new BoundTarget({ workspace, name: state.target, table, existing, result: shape.columns, key: shape.key, earlier: position, keepsHistory });
+  const written = [...target.storable(emptyRelation(shape.columns)).columns, ...(keepsHistory ? HISTORY_COLUMNS : [])];
+  const summaries = summariesOf(definition).map((summary) => new Summary(workspace, state.database, summary, written));
+  return { keyed, lookups, shape, target, summaries };
 }

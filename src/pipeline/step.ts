@@ -1,19 +1,28 @@
 import { createHash } from 'node:crypto';
-import type { Counts } from '../database/database.js';
 import type { TableVersion } from '../delta/reader.js';
+import type { Relation } from '../workspace/relation.js';
 import type { Pipeline, TargetDefinition } from './definition.js';
 import type { RowCounts } from './reports.js';
-import type { Stages, TargetContext } from './stages.js';
+import type { Stages } from './stages.js';
+import type { TargetContext } from './target-context.js';
 
-/** Work that is computed and checked, and only has to be written. */
+/** Work that is planned, and only has to be written. */
 export interface Step {
   end: TableVersion;
   stages: Stages;
-  /** The step replaces all that was stored. */
-  fromScratch: boolean;
-  hasSpecialKeys: boolean;
-  counts: Omit<RowCounts, keyof Counts>;
-  write(): Promise<Counts>;
+  /** What the step may write: everything, some keys, or some new rows. Both are in the table's names and types. */
+  footprint: 'all' | { keys: Relation } | { rows: Relation };
+  /** With `stateOnly`, the table has the rows already. */
+  write(stateOnly: boolean): Promise<{ counts: RowCounts; hasSpecialKeys: boolean }>;
+}
+
+export interface PlannedStep {
+  step: Step;
+  /** Null for a step that applies no commit. */
+  fromVersion: number | null;
+  partial: boolean;
+  /** A Delta target has this step's rows, and the database has to catch up with it. */
+  stateOnly?: boolean;
 }
 
 export function definitionHash(pipeline: Pipeline, { mode }: TargetDefinition): string {
@@ -27,35 +36,13 @@ export function definitionHash(pipeline: Pipeline, { mode }: TargetDefinition): 
     .digest('hex');
 }
 
-/** Stores a step's rows, state and position in one transaction. */
-export async function commitStep(
-  context: TargetContext,
-  step: Step,
-  partial: boolean,
-  dryRun: boolean,
-): Promise<RowCounts> {
-  const { runtime, pipeline, database, definition, state, sourceUrl } = context;
-  const { end, stages, hasSpecialKeys } = step;
-  const { writtenColumns, ownedColumns } = stages.target;
-  const { version, tableId, bookmark, columnIdentities } = end;
-  const details = {
-    bookmark,
-    columnIdentities,
-    definitionHash: definitionHash(pipeline, definition),
-    partial,
-    hasSpecialKeys,
-    writtenColumns,
-    ownedColumns,
-  };
-  return database.transaction(
-    async () => {
-      if (step.fromScratch) await state.clear();
-      await stages.target.prepare();
-      const written = await step.write();
-      await stages.lookups.save(context, state, !partial);
-      await state.savePosition({ version, tableId, ...details }, sourceUrl, runtime.now());
-      return { ...written, ...step.counts };
-    },
-    { rollBack: dryRun },
-  );
+/**
+ * When history takes a step's changes to have happened. The graph has no clock, so its changes date from now, unless
+ * later commits are waiting: those must keep their own times.
+ */
+export async function stepTimes({ runtime, source, definition }: TargetContext, end: TableVersion): Promise<{ sourceMs: number; graphMs: number }> {
+  const nowMs = Math.floor(runtime.now());
+  if (definition.mode !== 'history') return { sourceMs: nowMs, graphMs: nowMs };
+  const sourceMs = (await source.commitTimeMs(end.version)) ?? nowMs;
+  return { sourceMs, graphMs: (await source.hasCommitAfter(end.version)) ? sourceMs : nowMs };
 }

@@ -5,8 +5,9 @@ import { keyId } from '../pipeline/columns.js';
 import { KeyedRows } from '../pipeline/keyed-rows.js';
 import { Lookup, withFlags } from '../pipeline/lookup.js';
 import { withSession, type Session } from '../pipeline/session.js';
-import { bindStages, type TargetContext } from '../pipeline/stages.js';
-import { targetContext } from '../pipeline/target-pass.js';
+import { bindStages } from '../pipeline/stages.js';
+import { targetContext, type TargetContext } from '../pipeline/target-context.js';
+import { isWrittenByKey } from '../pipeline/target-definition.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { encodeAll } from '../workspace/encode.js';
 import { byKeys, findColumn, namesOf, type Relation } from '../workspace/relation.js';
@@ -49,7 +50,7 @@ export async function explainKey(runtime: Runtime, pipeline: Pipeline, key: stri
   return withSession(runtime, pipeline, async (session) => {
     const { source, workspace } = session;
     const context = await targetContext(session, reportedTarget(pipeline));
-    const { position, definition, state } = context;
+    const { position, state } = context;
     if (!position) throw new NotFoundError(`The pipeline ${pipeline.name} has stored nothing yet. Run it first.`);
     const { columns } = await source.at(position.version, position);
     const keyed = await KeyedRows.bind(session, columns);
@@ -82,7 +83,7 @@ export async function explainKey(runtime: Runtime, pipeline: Pipeline, key: stri
       filteredOut,
       lookups,
       graphChanged: lookups.some((lookup) => lookup.changed),
-      target: definition.table,
+      target: state.target,
       written: await writtenRows(context, keyed, keys),
       quarantineReasons: (await workspace.rows<{ reason: string }>(`SELECT reason FROM ${quarantined.sql}`)).map(
         (row) => row.reason,
@@ -157,15 +158,15 @@ async function explainLookups(context: TargetContext, row: Relation): Promise<Lo
 async function writtenRows(context: TargetContext, keyed: KeyedRows, keys: Relation): Promise<Row[]> {
   const { existing, definition } = context;
   if (!existing) return [];
-  // An append target is searched by key too.
+  // Every target is searched by key here.
   const { target } = await bindStages(
-    { ...context, definition: { ...definition, mode: 'merge' } },
+    { ...context, definition: { ...definition, mode: isWrittenByKey(definition) ? definition.mode : 'merge' } },
     keyed.columns,
     true,
   );
   const columns = target.writtenColumns.filter((name) => findColumn(existing, name));
   return encoded(
     context,
-    `FROM ${(await target.table.read({ columns, matching: target.storableKeys(keys) })).sql} ORDER BY ALL`,
+    `FROM ${(await target.read(columns, target.storableKeys(keys))).sql} ORDER BY ALL`,
   );
 }

@@ -1,6 +1,8 @@
 import { NotFoundError, UsageError } from '../errors.js';
 import { requireColumn } from '../pipeline/columns.js';
 import type { Session } from '../pipeline/session.js';
+import { targetContext } from '../pipeline/target-context.js';
+import { CURRENT } from '../targets/history.js';
 import { quoteName } from '../workspace/sql.js';
 import { reportedTarget } from './unmatched.js';
 
@@ -17,9 +19,10 @@ export interface Health {
 
 /** Rows per group over a period, against the period before. */
 export async function assetHealth(
-  { pipeline, database, workspace, runtime }: Session,
+  session: Session,
   query: URLSearchParams,
 ): Promise<Health> {
+  const { pipeline, workspace, runtime } = session;
   if (!pipeline.report)
     throw new NotFoundError(`The pipeline ${pipeline.name} has no report. Add report: {time, groupBy} to its file.`);
   const days = Number(query.get('days') || 7);
@@ -28,8 +31,8 @@ export async function assetHealth(
   if (Number.isNaN(endMs) || !Number.isInteger(days) || days < 1 || days > MAX_DAYS)
     throw new UsageError(`Give until as YYYY-MM-DD, and days from 1 to ${MAX_DAYS}.`);
 
-  const table = database.table(reportedTarget(pipeline).table);
-  const columns = await table.describe();
+  const { table, existing: columns, definition } = await targetContext(session, reportedTarget(pipeline));
+  const where = definition.mode === 'history' ? CURRENT : undefined;
   if (!columns) return { groupBy: pipeline.report.groupBy, days, until, rows: [] };
   const [column = '', ...by] = [pipeline.report.time, ...pipeline.report.groupBy].map(
     (name) => requireColumn(pipeline, 'report', columns, name).name,
@@ -37,7 +40,7 @@ export async function assetHealth(
   const periodsAgo = (count: number): string => new Date(endMs - count * days * DAY_MS).toISOString();
   const selects = [];
   for (const back of [0, 1]) {
-    const counts = await table.countBy({ by, period: { column, from: periodsAgo(back + 1), to: periodsAgo(back) } });
+    const counts = await table.countBy({ by, where, period: { column, from: periodsAgo(back + 1), to: periodsAgo(back) } });
     selects.push(
       `SELECT [${by.map((name) => `${quoteName(name)}::VARCHAR`).join(', ')}] AS groups, _count * ${1 - back} AS now, _count * ${back} AS earlier FROM ${counts.sql}`,
     );

@@ -44,11 +44,14 @@ export async function pipelineStatus(runtime: Runtime, pipeline: Pipeline): Prom
         : positions.sort((a, b) => (a?.version ?? 0) - (b?.version ?? 0));
       status.version = hindmost?.version ?? null;
       status.updatedAt = hindmost ? new Date(hindmost.updatedMs).toISOString() : null;
+      const { waiting = 0, rejected } = (await session.intake?.backlog?.()) ?? {};
+      if (rejected) status.rejected = rejected;
+      if (await session.intake?.journal.isEmpty()) return void (status.lag = rejected ? waiting : null);
       const latest = await session.source.latest(hindmost);
       status.latestVersion = latest.version;
       if (hindmost && hindmost.tableId !== latest.tableId)
         status.error = `${session.sourceUrl} has been recreated. Run with --full to rebuild.`;
-      else status.lag = latest.version - (hindmost?.version ?? -1);
+      else status.lag = latest.version - (hindmost?.version ?? -1) + waiting;
     });
   } catch (error) {
     status.error = runtime.redact(messageOf(error));

@@ -22,7 +22,7 @@ export interface MatchSummary {
 
 /** The target whose state the reports describe: one that follows the graph, if there is one. */
 export function reportedTarget({ targets }: Pipeline): TargetDefinition {
-  return targets.find((target) => target.mode === 'merge') ?? (targets[0] as TargetDefinition);
+  return targets.find(({ mode }) => mode === 'merge') ?? targets.find(({ mode }) => mode !== 'append') ?? (targets[0] as TargetDefinition);
 }
 
 /** Input values with no answer at the last pass, by rows affected. */
@@ -52,7 +52,7 @@ export async function summarizeMatches(session: Session): Promise<MatchSummary> 
 }
 
 async function unmatchedOf(
-  { workspace, database }: Session,
+  { workspace, connection }: Session,
   lookup: LookupDefinition,
   values: string,
 ): Promise<UnmatchedValue[]> {
@@ -62,7 +62,7 @@ async function unmatchedOf(
   if (missed.length === 0) return [];
 
   const queryColumns = Object.values(lookup.input);
-  const known = await database.readQuery(lookup.query, [...new Set(queryColumns)]);
+  const known = await connection(lookup.connection).readQuery(lookup.query, [...new Set(queryColumns)]);
   const texts = queryColumns.map(
     (name) => `CAST(${quoteName(findColumn(known.columns, name)?.name ?? name)} AS VARCHAR)`,
   );

@@ -3,10 +3,11 @@ import type { SecretClientOptions } from '@azure/keyvault-secrets';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
+import { connectionStringOf } from '../database/mssql/connection-string.js';
 import { UsageError } from '../errors.js';
 import { LocalStorage } from '../storage/local-storage.js';
 import { Redactor } from './redaction.js';
-import type { Logger, Runtime } from './runtime.js';
+import type { Logger, NamedConnection, Runtime } from './runtime.js';
 import { Vault } from './vault.js';
 
 export interface RuntimeOptions {
@@ -57,6 +58,14 @@ export function createRuntime({ settings, log, credential: injected, vaultOption
     return text.replace(REFERENCE, () => values.shift() ?? '');
   }
 
+  async function connectionString(definition: NamedConnection['definition'], refresh: boolean): Promise<string> {
+    if (typeof definition === 'string') return expand(definition, refresh);
+    const parts: Record<string, string> = {};
+    for (const [name, value] of Object.entries(definition)) if (value !== undefined) parts[name] = await expand(String(value), refresh);
+    redactor.remember(parts.password ?? '');
+    return connectionStringOf(parts);
+  }
+
   return {
     setting,
     expand,
@@ -72,17 +81,12 @@ export function createRuntime({ settings, log, credential: injected, vaultOption
       return openBlobStorage(url, await expand(setting('STORAGE_CONNECTION_STRING') ?? ''), credential);
     },
 
-    async openDatabase(workspace) {
-      const configured = setting('SQL_CONNECTION_STRING');
-      if (configured ?? setting('KEY_VAULT_URL')) {
+    async openDatabase(workspace, named) {
+      const definition = named?.definition ?? setting('SQL_CONNECTION_STRING') ?? (setting('KEY_VAULT_URL') && '${secret:sql-connection-string}');
+      if (definition) {
         const { MssqlDatabase } = await import('../database/mssql/mssql-database.js');
-        return new MssqlDatabase(
-          {
-            connectionString: (refresh) => expand(configured ?? '${secret:sql-connection-string}', refresh),
-            credential,
-          },
-          workspace,
-        );
+        const source = { connectionString: (refresh: boolean) => connectionString(definition, refresh), credential, holdsState: named?.holdsState ?? true };
+        return new MssqlDatabase(source, workspace);
       }
       if (isInAzure)
         throw new UsageError(

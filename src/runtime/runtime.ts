@@ -10,6 +10,13 @@ export interface Logger {
   record(fields: object): void;
 }
 
+export interface NamedConnection {
+  /** Not yet expanded, so that its secrets can be fetched again after a failed login. */
+  definition: string | Record<string, string | number | boolean | undefined>;
+  /** A target uses it. */
+  holdsState: boolean;
+}
+
 /** All that a pass takes from its surroundings. Tests pass in their own. */
 export interface Runtime {
   setting(name: string): string | undefined;
@@ -19,8 +26,8 @@ export interface Runtime {
   redact(text: string): string;
   /** `url` is already expanded; a relative folder starts at `directory`. */
   openStorage(url: string, directory: string): Promise<Storage>;
-  /** The default connection. */
-  openDatabase(workspace: Workspace): Promise<Database>;
+  /** The default connection, or a pipeline's own. */
+  openDatabase(workspace: Workspace, connection?: NamedConnection): Promise<Database>;
   now(): number;
   sleep(durationMs: number): Promise<void>;
   log: Logger;

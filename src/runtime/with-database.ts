@@ -2,15 +2,14 @@ import type { Database } from '../database/database.js';
 import { Workspace } from '../workspace/workspace.js';
 import type { Runtime } from './runtime.js';
 
-export async function withDatabase<T>(
-  runtime: Runtime,
-  work: (database: Database, workspace: Workspace) => Promise<T>,
-): Promise<T> {
+export async function withWorkspace<T>(work: (workspace: Workspace) => Promise<T>): Promise<T> {
   const workspace = await Workspace.open();
-  try {
+  return work(workspace).finally(() => workspace.close());
+}
+
+export function withDatabase<T>(runtime: Runtime, work: (database: Database, workspace: Workspace) => Promise<T>): Promise<T> {
+  return withWorkspace(async (workspace) => {
     const database = await runtime.openDatabase(workspace);
-    return await work(database, workspace).finally(() => database.close());
-  } finally {
-    await workspace.close();
-  }
+    return work(database, workspace).finally(() => database.close());
+  });
 }

@@ -1,4 +1,4 @@
-import { BIGINT, BOOLEAN, INTEGER, TIMESTAMPTZ, VARCHAR, type DuckDBType } from '@duckdb/node-api';
+import { BIGINT, BLOB, BOOLEAN, INTEGER, TIMESTAMPTZ, VARCHAR, type DuckDBType } from '@duckdb/node-api';
 import type { StateTableLayout } from './state-table.js';
 
 /** Of all the tables below. Raise it, with a migration, when a layout or an encoding changes. */
@@ -52,4 +52,33 @@ export const RUNS = layout('contextualizer_runs', ['pipeline', 'slot'], {
   started_at: TIMESTAMPTZ,
   status: VARCHAR,
   report: VARCHAR,
+});
+
+export const JOURNAL_FILES = layout('contextualizer_journal', ['journal_id', 'path'], {
+  journal_id: VARCHAR,
+  path: VARCHAR,
+  size: BIGINT,
+  modified_ms: BIGINT,
+  content: BLOB,
+});
+
+export const DELIVERIES = layout('contextualizer_deliveries', ['journal_id', 'file_id'], {
+  journal_id: VARCHAR,
+  file_id: VARCHAR,
+  pipeline: VARCHAR,
+  path: VARCHAR,
+  tag: VARCHAR,
+  content_hash: VARCHAR,
+  row_count: BIGINT,
+  source_version: BIGINT,
+  error: VARCHAR,
+  rules_hash: VARCHAR,
+  seen_at: TIMESTAMPTZ,
+});
+
+export const COLLECTED = layout('contextualizer_collected', ['journal_id', 'file_id'], {
+  journal_id: VARCHAR,
+  file_id: VARCHAR,
+  path: VARCHAR,
+  tag: VARCHAR,
 });

@@ -23,8 +23,8 @@ export class StateTable {
     this.table = database.table(`dbo.${layout.name}`);
   }
 
-  async read(where: Filter, matching?: Relation): Promise<Relation> {
-    if (await this.exists()) return this.table.read({ columns: namesOf(this.layout.columns), where, matching });
+  async read(where: Filter, matching?: Relation, columns = namesOf(this.layout.columns)): Promise<Relation> {
+    if (await this.exists()) return this.table.read({ columns, where, matching });
     return emptyRelation(this.layout.columns);
   }
 
@@ -47,11 +47,11 @@ export class StateTable {
     await this.table.merge(key, rows, keys);
   }
 
-  async writeRecords(records: Record<string, string | number>[]): Promise<void> {
+  async writeRecords(records: Record<string, string | number | null>[]): Promise<void> {
     const selects = records.map(
       (record) =>
         `SELECT ${Object.entries(record)
-          .map(([name, value]) => `${quoteText(String(value))} AS ${quoteName(name)}`)
+          .map(([name, value]) => `${value === null ? 'NULL' : quoteText(String(value))} AS ${quoteName(name)}`)
           .join(', ')}`,
     );
     await this.write(selects.join(' UNION ALL BY NAME '));

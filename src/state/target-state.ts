@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Database } from '../database/database.js';
 import { parseTableName } from '../database/table-name.js';
+import type { KnownVersion } from '../delta/reader.js';
 import { ContextualizerError } from '../errors.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { ANSWERS, FORMAT_VERSION, QUARANTINE, SPECIAL_KEYS, WATERMARKS } from './layouts.js';
@@ -19,6 +20,13 @@ export interface PositionDetails {
   writtenColumns: string[];
   /** The columns that we created, and so may widen. */
   ownedColumns: string[];
+  keepsHistory?: boolean;
+  /** The definitions of the summaries that are up to date, as JSON. */
+  summaries?: string;
+  /** A Delta target as the step left it, with the `lastUpdated` of its `txn` action. */
+  gold?: { known: KnownVersion | undefined; stamp: number };
+  /** The last scaled-out rebuild that was published. */
+  publishedJob?: string;
 }
 
 export interface Position extends PositionDetails {
@@ -44,12 +52,13 @@ export class TargetState {
 
   constructor(
     private readonly workspace: Workspace,
-    database: Database,
+    readonly database: Database,
     readonly pipeline: string,
     readonly target: string,
+    type: 'sql' | 'delta' = 'sql',
   ) {
-    const { schema, name } = parseTableName(target);
-    const identity = JSON.stringify([pipeline, schema.toLowerCase(), name.toLowerCase()]);
+    const table = type === 'sql' && parseTableName(target);
+    const identity = JSON.stringify(table ? [pipeline, table.schema.toLowerCase(), table.name.toLowerCase()] : [pipeline, target]);
     this.id = createHash('sha256').update(identity).digest('hex').slice(0, 32);
     this.answers = new StateTable(workspace, database, ANSWERS);
     this.specialKeys = new StateTable(workspace, database, SPECIAL_KEYS);

@@ -33,3 +33,12 @@ export function parseBlobAddress(text: string): BlobAddress {
 export function canonicalUrl({ accountUrl, container, path }: BlobAddress): string {
   return [accountUrl, container, path].filter(Boolean).join('/');
 }
+
+export function isBlobUrl(url: string): boolean {
+  return /^(abfss?|wasbs?|https?):/.test(url);
+}
+
+/** A place as it may be stored and shown: one spelling for each, and no SAS. */
+export function publicUrl(url: string): string {
+  return isBlobUrl(url) ? canonicalUrl(parseBlobAddress(url)) : url.replace(/(?<=.)[\\/]+$/, '');
+}

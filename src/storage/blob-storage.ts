@@ -4,8 +4,10 @@ import { createWriteStream } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { ContextualizerError, messageOf, UsageError } from '../errors.js';
-import { canonicalUrl, parseBlobAddress, type BlobAddress } from './blob-address.js';
-import { MissingFileError, type Storage, type StoredFile } from './storage.js';
+import { canonicalUrl, parseBlobAddress, publicUrl, type BlobAddress } from './blob-address.js';
+import { MissingFileError, type Content, type Storage, type StoredFile, type TaggedFile } from './storage.js';
+
+type StorageFailure = { statusCode?: number; code?: string };
 
 const AZURE_STORAGE_HOST = /\.(core\.(windows\.net|usgovcloudapi\.net|chinacloudapi\.cn)|blob\.storage\.azure\.net)$/;
 
@@ -39,21 +41,28 @@ class BlobStorage implements Storage {
     this.url = canonicalUrl(address);
   }
 
-  list(folder: string, startFrom = ''): Promise<StoredFile[]> {
-    const prefix = `${this.blobName(folder)}/`;
-    return this.explained(folder, async () => {
-      const files: StoredFile[] = [];
-      for await (const { name: blobName, properties } of this.container.listBlobsFlat({
-        prefix,
-        startFrom: prefix + startFrom,
-      })) {
-        const name = blobName.slice(prefix.length);
-        // Not every service version honours startFrom.
-        if (name >= startFrom && !name.includes('/'))
-          files.push({ name, size: properties.contentLength ?? 0, modifiedMs: properties.lastModified.getTime() });
-      }
-      return files;
-    });
+  async list(folder: string, startFrom = ''): Promise<StoredFile[]> {
+    // Not every service version honours startFrom.
+    return (await this.blobs(`${folder}/`, startFrom)).filter(({ name }) => name >= startFrom && !name.includes('/'));
+  }
+
+  walk(): Promise<TaggedFile[]> {
+    return this.blobs('');
+  }
+
+  put(path: string, content: Content, { overwrite = false } = {}): Promise<boolean> {
+    const blob = this.container.getBlockBlobClient(this.blobName(path));
+    const options = { conditions: overwrite ? {} : { ifNoneMatch: '*' } };
+    const upload = (): Promise<boolean> =>
+      (Buffer.isBuffer(content) ? blob.uploadData(content, options) : blob.uploadFile(content.file, options)).then(
+        () => true,
+        (error: StorageFailure) => (error.statusCode === 412 || error.code === 'BlobAlreadyExists' ? false : Promise.reject(error)),
+      );
+    return this.explained(path, upload, 'written');
+  }
+
+  async remove(path: string): Promise<void> {
+    await this.explained(path, () => this.container.getBlobClient(this.blobName(path)).deleteIfExists(), 'written');
   }
 
   read(path: string): Promise<Buffer> {
@@ -69,7 +78,7 @@ class BlobStorage implements Storage {
   }
 
   pathOf(url: string): string | undefined {
-    const found = /^(abfss?|wasbs?|https?):/.test(url) ? canonicalUrl(parseBlobAddress(url)) : '';
+    const found = publicUrl(url);
     return found.startsWith(`${this.url}/`) ? found.slice(this.url.length + 1) : undefined;
   }
 
@@ -84,18 +93,31 @@ class BlobStorage implements Storage {
     return readableStreamBody as NodeJS.ReadableStream;
   }
 
-  private explained<T>(path: string, request: () => Promise<T>): Promise<T> {
-    return request().catch((cause: { statusCode?: number; code?: string }) => {
+  private blobs(folder: string, startFrom?: string): Promise<TaggedFile[]> {
+    const prefix = this.blobName(folder);
+    return this.explained(folder, async () => {
+      const files: TaggedFile[] = [];
+      const options = { prefix: prefix || undefined, startFrom: startFrom ? prefix + startFrom : undefined };
+      for await (const { name, properties } of this.container.listBlobsFlat(options)) {
+        const { contentLength: size = 0, lastModified, etag: tag } = properties;
+        files.push({ name: name.slice(prefix.length), size, modifiedMs: lastModified.getTime(), tag });
+      }
+      return files;
+    });
+  }
+
+  private explained<T>(path: string, request: () => Promise<T>, action: 'read' | 'written' = 'read'): Promise<T> {
+    return request().catch((cause: StorageFailure) => {
       const { statusCode = 0, code = '' } = cause;
-      if (statusCode === 404) throw new MissingFileError(`${this.url}/${path} does not exist.`);
+      if (statusCode === 404 && action === 'read') throw new MissingFileError(`${this.url}/${path} does not exist.`);
       const retryable =
         [408, 429].includes(statusCode) ||
         statusCode >= 500 ||
         /^(ECONN|ETIMEDOUT|EPIPE|EAI_AGAIN|REQUEST_SEND)/.test(code);
       const remedy = [401, 403].includes(statusCode)
-        ? ' Give the app the role Storage Blob Data Reader, or a valid SAS or connection string.'
+        ? ` Give the app the role Storage Blob Data ${action === 'read' ? 'Reader' : 'Contributor'}, or a valid SAS or connection string.`
         : '';
-      throw new ContextualizerError(`${this.url}/${path} cannot be read: ${messageOf(cause).split('\n')[0]}${remedy}`, {
+      throw new ContextualizerError(`${this.url}/${path} cannot be ${action}: ${messageOf(cause).split('\n')[0]}${remedy}`, {
         cause,
         retryable,
       });

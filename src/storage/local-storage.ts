@@ -1,9 +1,14 @@
-import { readdir, readFile, stat } from 'node:fs/promises';
-import { join, sep } from 'node:path';
-import { MissingFileError, type Storage, type StoredFile } from './storage.js';
+import { randomUUID } from 'node:crypto';
+import { copyFile, link, mkdir, open, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { dirname, join, sep } from 'node:path';
+import { MissingFileError, type Content, type Storage, type StoredFile, type TaggedFile } from './storage.js';
+
+function codeOf(error: unknown): string {
+  return (error as NodeJS.ErrnoException).code ?? '';
+}
 
 function isMissing(error: unknown): boolean {
-  return ['ENOENT', 'ENOTDIR'].includes((error as NodeJS.ErrnoException).code ?? '');
+  return ['ENOENT', 'ENOTDIR'].includes(codeOf(error));
 }
 
 export class LocalStorage implements Storage {
@@ -13,19 +18,35 @@ export class LocalStorage implements Storage {
     const names = await readdir(join(this.url, folder)).catch((error: unknown) =>
       isMissing(error) ? [] : Promise.reject(error),
     );
-    const files = await Promise.all(
-      names
-        .filter((name) => name >= startFrom)
-        .sort()
-        .map(async (name) => {
-          // A writer's temporary file can vanish between the two calls.
-          const found = await stat(join(this.url, folder, name)).catch((error: unknown) =>
-            isMissing(error) ? undefined : Promise.reject(error),
-          );
-          return found?.isFile() ? [{ name, size: found.size, modifiedMs: Math.floor(found.mtimeMs) }] : [];
-        }),
-    );
-    return files.flat();
+    return this.describe(folder, names.filter((name) => name >= startFrom));
+  }
+
+  async walk(): Promise<TaggedFile[]> {
+    const paths = await this.at('', (folder) => readdir(folder, { recursive: true }));
+    return this.describe('', paths.map((path) => path.replaceAll(sep, '/')));
+  }
+
+  async put(path: string, content: Content, { overwrite = false } = {}): Promise<boolean> {
+    const file = join(this.url, path);
+    const draft = join(dirname(file), `.${randomUUID()}.tmp`);
+    await mkdir(dirname(file), { recursive: true });
+    try {
+      await (Buffer.isBuffer(content) ? writeFile(draft, content) : copyFile(content.file, draft));
+      const handle = await open(draft, 'r+');
+      await handle.sync().finally(() => handle.close());
+      // Unlike a rename, a link never replaces a file.
+      await (overwrite ? rename : link)(draft, file);
+      return true;
+    } catch (error) {
+      if (codeOf(error) === 'EEXIST') return false;
+      throw error;
+    } finally {
+      await rm(draft, { force: true });
+    }
+  }
+
+  remove(path: string): Promise<void> {
+    return rm(join(this.url, path), { force: true });
   }
 
   read(path: string): Promise<Buffer> {
@@ -40,6 +61,21 @@ export class LocalStorage implements Storage {
     const path = decodeURIComponent(url.replace(/^file:\/*/, '/'));
     const root = `${this.url.replaceAll(sep, '/').replace(/^\/?/, '/')}/`;
     return path.startsWith(root) ? path.slice(root.length) : undefined;
+  }
+
+  private async describe(folder: string, names: string[]): Promise<TaggedFile[]> {
+    const files = await Promise.all(
+      names.sort().map(async (name) => {
+        // A writer's temporary file can vanish between the two calls.
+        const found = await stat(join(this.url, folder, name)).catch((error: unknown) =>
+          isMissing(error) ? undefined : Promise.reject(error),
+        );
+        if (!found?.isFile()) return [];
+        // A copy can keep its size and modification time, but not its change time.
+        return [{ name, size: found.size, modifiedMs: Math.floor(found.mtimeMs), tag: `${found.size}-${found.mtimeMs}-${found.ctimeMs}` }];
+      }),
+    );
+    return files.flat();
   }
 
   private at<T>(path: string, use: (file: string) => Promise<T>): Promise<T> {

@@ -6,6 +6,11 @@ export interface StoredFile {
   modifiedMs: number;
 }
 
+/** `name` is the whole path, and `tag` changes whenever the file is written. */
+export type TaggedFile = StoredFile & { tag: string };
+
+export type Content = Buffer | { file: string };
+
 export class MissingFileError extends ContextualizerError {}
 
 /** A folder, local or in Blob storage. Paths are relative to it, decoded, and use `/`. */
@@ -14,6 +19,12 @@ export interface Storage {
   readonly url: string;
   /** The files directly in `folder`, in name order, from the name `startFrom` on. Empty if there is no such folder. */
   list(folder: string, startFrom?: string): Promise<StoredFile[]>;
+  /** Every file at any depth. */
+  walk(): Promise<TaggedFile[]>;
+  /** Stores a file whole or not at all. Without `overwrite`, returns false if the path is taken. */
+  put(path: string, content: Content, options?: { overwrite?: boolean }): Promise<boolean>;
+  /** A file that is already gone is no error. */
+  remove(path: string): Promise<void>;
   /** @throws MissingFileError */
   read(path: string): Promise<Buffer>;
   /**

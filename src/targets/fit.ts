@@ -29,7 +29,8 @@ export function fit(value: string, type: DuckDBType, column: StoredColumn, isKey
     const length = column.type.typeId === DuckDBTypeId.BLOB ? 'octet_length' : 'length';
     misfits.push([`${length}(${stored}) < ${column.maxLength}`, 'would be padded, and so become another key']);
   }
-  misfits.push(...misfitsOfType(stored, column));
+  if (column.isPartition) misfits.push([`${stored}::VARCHAR = ''`, 'is empty, which a partition column reads as NULL']);
+  if (!column.unbounded) misfits.push(...misfitsOfType(stored, column));
   const cases = misfits.map(
     ([condition, reason]) =>
       `WHEN ${condition} THEN ${quoteText(`column ${column.name} (${column.declaredType}): the value ${reason}`)}`,

@@ -26,8 +26,29 @@ export function isNested(type: DuckDBType): boolean {
   return [DuckDBTypeId.LIST, DuckDBTypeId.ARRAY, DuckDBTypeId.STRUCT, DuckDBTypeId.MAP].includes(type.typeId);
 }
 
+export type StoredRelation = Relation & { rowCount: number };
+
 export function filtered(rows: Relation, condition: string): Relation {
   return { sql: `(SELECT * FROM ${rows.sql} r WHERE ${condition})`, columns: rows.columns };
+}
+
+export function project(rows: Relation, names: readonly string[]): Relation {
+  const columns = names.flatMap((name) => findColumn(rows.columns, name) ?? []);
+  return { sql: `(SELECT ${nameList(names)} FROM ${rows.sql})`, columns };
+}
+
+export function distinct(rows: Relation): Relation {
+  return { sql: `(SELECT DISTINCT * FROM ${rows.sql})`, columns: rows.columns };
+}
+
+/** The rows in these columns. One that they lack is NULL, and so is a value that does not convert. */
+export function conform(rows: Relation, columns: Column[]): Relation {
+  const values = columns.map(({ name, type }) => {
+    const found = findColumn(rows.columns, name);
+    const value = found ? quoteName(found.name) : 'NULL';
+    return `${found?.type.toString() === type.toString() ? value : `TRY_CAST(${value} AS ${type})`} AS ${quoteName(name)}`;
+  });
+  return { sql: `(SELECT ${values.join(', ')} FROM ${rows.sql})`, columns };
 }
 
 export function emptyRelation(columns: Column[]): Relation {

@@ -13,3 +13,22 @@ export function quoteText(text: string): string {
 export function nameList(names: readonly string[], alias?: string): string {
   return names.map((name) => (alias ? `${alias}.` : '') + quoteName(name)).join(', ');
 }
+
+/** DuckDB takes a path as a glob. */
+export function pathList(paths: string[]): string {
+  return `[${paths.map((path) => quoteText(path.replace(/[*?[]/g, '[$&]'))).join(', ')}]`;
+}
+
+export function readParquet(paths: string[]): string {
+  return `read_parquet(${pathList(paths)}, hive_partitioning = false)`;
+}
+
+/** A join condition under which NULL equals NULL. */
+export function sameValues(names: readonly string[], left: string, right: string): string {
+  return names.map((name) => `${left}.${quoteName(name)} IS NOT DISTINCT FROM ${right}.${quoteName(name)}`).join(' AND ');
+}
+
+/** Equality tests on the columns of the table `t`. */
+export function passes(where: Record<string, string | number> = {}): string {
+  return ['true', ...Object.entries(where).map(([name, value]) => `t.${quoteName(name)} = ${quoteText(String(value))}`)].join(' AND ');
+}

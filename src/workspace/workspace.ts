@@ -69,7 +69,7 @@ export class Workspace {
     return name;
   }
 
-  /** Frees the tables and scratch files that `work` makes. Call it outside any transaction. */
+  /** Frees the tables and scratch files that `work` makes. */
   async scope<T>(work: () => Promise<T>): Promise<T> {
     const tables: string[] = [];
     const files: string[] = [];
@@ -78,17 +78,24 @@ export class Workspace {
       return await work();
     } finally {
       this.scopes.pop();
-      await Promise.all(files.map((file) => rm(file, { force: true })));
-      if (tables.length > 0) await this.run(tables.map((name) => `DROP TABLE IF EXISTS temp.${name}`).join(';'));
+      await Promise.all(files.map((file) => rm(file, { force: true, recursive: true })));
+      // A failed transaction takes no statement, and its rollback drops the tables.
+      if (tables.length > 0)
+        await this.run(tables.map((name) => `DROP TABLE IF EXISTS temp.${name}`).join(';')).catch(() => undefined);
     }
   }
 
-  /** A fresh local path for a scratch file, which the innermost scope or `close` removes. */
+  /** A fresh local path for a scratch file or folder, which the innermost scope removes. */
   scratchPath(): string {
-    mkdirSync(this.directory, { recursive: true, mode: 0o700 });
-    const path = join(this.directory, `file-${++this.names}`);
+    const path = this.lastingPath();
     this.scopes.at(-1)?.files.push(path);
     return path;
+  }
+
+  /** As `scratchPath`, but only `close` removes it. */
+  lastingPath(): string {
+    mkdirSync(this.directory, { recursive: true, mode: 0o700 });
+    return join(this.directory, `file-${++this.names}`);
   }
 
   async close(): Promise<void> {

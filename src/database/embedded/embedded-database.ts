@@ -3,12 +3,12 @@ import { createHash } from 'node:crypto';
 import { ContextualizerError, messageOf } from '../../errors.js';
 import type { Column, Relation } from '../../workspace/relation.js';
 import type { Workspace } from '../../workspace/workspace.js';
-import type { Database, Lock, LookupRequest, Table } from '../database.js';
+import type { Database, Lock, LookupRequest, Table, TrackedChanges } from '../database.js';
+import { exact, exactColumns } from '../local-rows.js';
 import { queryColumn } from '../query-column.js';
 import { parseTableName } from '../table-name.js';
 import { lowerQuery, lowerScript } from '../tsql/lower.js';
 import { EmbeddedTable } from './embedded-table.js';
-import { exact, exactColumns } from './exact.js';
 import { attachExclusively } from './exclusive-file.js';
 
 const OPEN_WAIT_MS = 60_000;
@@ -73,6 +73,21 @@ export class EmbeddedDatabase implements Database {
     const rows = await this.view(query);
     const wanted = columns.map((name) => queryColumn(rows.columns, name));
     return this.workspace.store(`SELECT DISTINCT ${exactColumns(wanted, 'q')} FROM ${rows.sql} q`).catch(explained);
+  }
+
+  async readAll(query: string): Promise<Relation> {
+    const rows = await this.view(query);
+    return this.workspace.store(`SELECT ${exactColumns(rows.columns, 'q')} FROM ${rows.sql} q`).catch(explained);
+  }
+
+  /** Nothing is tracked here, so every pass compares the whole table. */
+  async trackedChanges(): Promise<TrackedChanges> {
+    return { version: '0' };
+  }
+
+  /** DuckDB would copy every stored blob at each checkpoint. */
+  get fileFolder(): string {
+    return `${this.path}.files`;
   }
 
   async lookup({ query, inputs, on, outputs, match }: LookupRequest): Promise<Relation> {

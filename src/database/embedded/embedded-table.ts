@@ -1,12 +1,12 @@
 import { findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
-import { nameList, quoteName, quoteText } from '../../workspace/sql.js';
+import { nameList, passes, quoteName, quoteText } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
-import { BaseTable } from '../base-table.js';
+import { SqlTable } from '../base-table.js';
 import type { Aggregation, Filter, Selection, StoredColumn } from '../database.js';
 import { capacityOf, declaredTypeFor } from '../declared-type.js';
-import { queryColumn } from '../query-column.js';
+import { aggregationQuery, sameKey, selectionQuery } from '../local-rows.js';
 import type { TableName } from '../table-name.js';
-import { exact, exactColumns } from './exact.js';
+import { duckSchema } from '../tsql/names.js';
 
 interface CatalogColumn {
   name: string;
@@ -15,20 +15,7 @@ interface CatalogColumn {
   column_default: string | null;
 }
 
-function passes(where: Filter = {}): string {
-  return [
-    'true',
-    ...Object.entries(where).map(([name, value]) => `t.${quoteName(name)} = ${quoteText(String(value))}`),
-  ].join(' AND ');
-}
-
-function sameKey(columns: Column[]): string {
-  return columns
-    .map((column) => `${exact(column, 't')} IS NOT DISTINCT FROM k.${quoteName(column.name)}`)
-    .join(' AND ');
-}
-
-export class EmbeddedTable extends BaseTable {
+export class EmbeddedTable extends SqlTable {
   private readonly schema: string;
   private readonly sql: string;
 
@@ -38,7 +25,7 @@ export class EmbeddedTable extends BaseTable {
     private readonly name: TableName,
   ) {
     super(workspace);
-    this.schema = name.schema.toLowerCase() === 'dbo' ? 'main' : name.schema;
+    this.schema = duckSchema(name);
     this.sql = `_embedded.${quoteName(this.schema)}.${quoteName(name.name)}`;
   }
 
@@ -93,25 +80,12 @@ export class EmbeddedTable extends BaseTable {
     await this.run(`ALTER TABLE ${this.sql} ALTER ${quoteName(name)} TYPE ${type}`);
   }
 
-  async read({ columns, where, matching }: Selection): Promise<Relation> {
-    const all = await this.columns();
-    const wanted = columns.map((name) => queryColumn(all, name));
-    const join = matching ? `SEMI JOIN ${matching.sql} k ON ${sameKey(matching.columns)}` : '';
-    return this.workspace.store(
-      `SELECT ${exactColumns(wanted, 't')} FROM ${this.sql} t ${join} WHERE ${passes(where)}`,
-    );
+  async read(selection: Selection): Promise<Relation> {
+    return this.workspace.store(selectionQuery({ sql: this.sql, columns: await this.columns() }, selection));
   }
 
-  async countBy({ by, period }: Aggregation): Promise<Relation> {
-    const all = await this.columns();
-    const time = `t.${quoteName(queryColumn(all, period.column).name)}`;
-    const within = `${time} >= ${quoteText(period.from)}::TIMESTAMPTZ AND ${time} < ${quoteText(period.to)}::TIMESTAMPTZ`;
-    return this.workspace.store(
-      `SELECT ${exactColumns(
-        by.map((name) => queryColumn(all, name)),
-        't',
-      )}, count(*) AS _count FROM ${this.sql} t WHERE ${within} GROUP BY ALL`,
-    );
+  async countBy(aggregation: Aggregation): Promise<Relation> {
+    return this.workspace.store(aggregationQuery({ sql: this.sql, columns: await this.columns() }, aggregation));
   }
 
   insert(rows: Relation): Promise<number> {
@@ -123,17 +97,17 @@ export class EmbeddedTable extends BaseTable {
     return this.run(`DELETE FROM ${this.sql} t WHERE ${passes(where)}`);
   }
 
-  protected async isEmpty(): Promise<boolean> {
+  async isEmpty(): Promise<boolean> {
     await this.open();
     return (await this.workspace.rows(`SELECT 1 FROM ${this.sql} LIMIT 1`)).length === 0;
   }
 
-  protected async updateByKey(key: string[], rows: Relation): Promise<void> {
+  async update(key: string[], rows: Relation, where?: Filter): Promise<void> {
     const changes = namesOf(rows.columns)
       .filter((name) => !key.includes(name))
       .map((name) => `${quoteName(name)} = k.${quoteName(name)}`);
     await this.run(
-      `UPDATE ${this.sql} t SET ${changes.join(', ')} FROM ${rows.sql} k WHERE ${sameKey(rows.columns.filter((column) => key.includes(column.name)))}`,
+      `UPDATE ${this.sql} t SET ${changes.join(', ')} FROM ${rows.sql} k WHERE ${sameKey(rows.columns.filter((column) => key.includes(column.name)))} AND ${passes(where)}`,
     );
   }
 

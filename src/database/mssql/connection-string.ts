@@ -5,6 +5,7 @@ export interface ConnectionSettings {
   port: number;
   database: string | undefined;
   login: { kind: 'password'; user: string; password: string } | { kind: 'identity'; clientId: string | undefined };
+  readOnly: boolean;
   encrypt: boolean;
   trustServerCertificate: boolean;
 }
@@ -12,6 +13,9 @@ export interface ConnectionSettings {
 const PAIR =
   /([^=;]+)=\s*(?:"((?:[^"]|"")*)"\s*|'((?:[^']|'')*)'\s*|\{((?:[^}]|\}\})*)\}\s*|([^;]*))(?:;|$)|\s*;|\s+$/y;
 const MAX_LENGTH = 8192;
+
+/** A Managed Instance's public endpoint, which has a port of its own. */
+const MANAGED_INSTANCE = /\.public\.[\w-]+\.database\./i;
 
 function invalid(problem: string): UsageError {
   return new UsageError(
@@ -41,8 +45,6 @@ export function parseConnectionString(text: string): ConnectionSettings {
     get('server', 'datasource', 'address', 'servername') ?? '',
   );
   if (!address?.[1]) throw invalid('names no server as host or host,port');
-  if (get('applicationintent')?.toLowerCase() === 'readonly')
-    throw invalid('is read-only, but the watermark must not go through a replica');
 
   const method = get('authentication')?.replace(/\s/g, '').toLowerCase() ?? 'sqlpassword';
   const [user, password] = [get('userid', 'user', 'uid', 'username'), get('password', 'pwd')];
@@ -55,10 +57,29 @@ export function parseConnectionString(text: string): ConnectionSettings {
 
   return {
     server: address[1],
-    port: Number(address[2] ?? get('port', 'portnumber') ?? 1433),
+    port: Number(address[2] ?? get('port', 'portnumber') ?? (MANAGED_INSTANCE.test(address[1]) ? 3342 : 1433)),
     database: get('database', 'initialcatalog', 'databasename'),
     login,
+    readOnly: get('applicationintent')?.toLowerCase() === 'readonly',
     encrypt: !/^(false|no|optional)$/i.test(get('encrypt') ?? ''),
     trustServerCertificate: /^(true|yes)$/i.test(get('trustservercertificate') ?? ''),
   };
+}
+
+/** Each value is quoted, so that a secret is never read as more settings. */
+export function connectionStringOf({ server, port, database, user, password, readOnly, encrypt, trustServerCertificate }: Record<string, string | undefined>): string {
+  const pairs = {
+    server,
+    port,
+    database,
+    user,
+    password,
+    encrypt,
+    trustServerCertificate,
+    authentication: password === undefined ? 'Active Directory Managed Identity' : undefined,
+    applicationIntent: readOnly === 'true' ? 'ReadOnly' : undefined,
+  };
+  return Object.entries(pairs)
+    .flatMap(([name, value]) => (value === undefined ? [] : `${name}="${(name === 'password' ? value : value.trim()).replaceAll('"', '""')}"`))
+    .join(';');
 }

@@ -1,12 +1,13 @@
 import type { TokenCredential } from '@azure/identity';
 import sql from 'mssql';
-import { ContextualizerError, messageOf } from '../../errors.js';
+import { ContextualizerError, messageOf, UsageError } from '../../errors.js';
 import { parseConnectionString } from './connection-string.js';
 
 export interface ConnectionSource {
   /** With `refresh`, secrets are fetched again. */
   connectionString(refresh: boolean): Promise<string>;
   credential(clientId?: string): Promise<TokenCredential>;
+  holdsState: boolean;
 }
 
 const TRANSIENT_NUMBERS = [615, 926, 1205, 4060, 4221, 10928, 10929, 40197, 40501, 40613, 49918, 49919, 49920];
@@ -76,9 +77,11 @@ export class Connection {
   }
 
   private async connect(refresh: boolean): Promise<sql.ConnectionPool> {
-    const { server, port, database, login, encrypt, trustServerCertificate } = parseConnectionString(
+    const { server, port, database, login, readOnly, encrypt, trustServerCertificate } = parseConnectionString(
       await this.source.connectionString(refresh),
     );
+    if (readOnly && this.source.holdsState)
+      throw new UsageError('The connection is read-only, but targets and the watermark must not go through a replica. Use it only for a source or a lookup.');
     const identity =
       login.kind === 'identity' &&
       ({ type: 'token-credential', options: { credential: await this.source.credential(login.clientId) } } as const);
@@ -95,6 +98,7 @@ export class Connection {
       ...{ validateConnection: 'socket' },
       options: {
         encrypt,
+        readOnlyIntent: readOnly,
         trustServerCertificate,
         abortTransactionOnError: true,
         packetSize: 16_384,

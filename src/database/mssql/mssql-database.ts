@@ -2,10 +2,11 @@ import { BIGINT } from '@duckdb/node-api';
 import { ContextualizerError } from '../../errors.js';
 import type { Column, Relation } from '../../workspace/relation.js';
 import type { Workspace } from '../../workspace/workspace.js';
-import type { Database, Lock, LookupRequest, Table } from '../database.js';
+import type { Database, Lock, LookupRequest, Table, TrackedChanges } from '../database.js';
 import { queryColumn } from '../query-column.js';
 import { parseTableName } from '../table-name.js';
 import { splitBatches } from '../tsql/batches.js';
+import { readTrackedChanges } from './change-tracking.js';
 import { Connection, type ConnectionSource } from './connection.js';
 import { MssqlTable } from './mssql-table.js';
 import { bracket, literal, lookupStatement, readable, selectFromQuery } from './statements.js';
@@ -80,9 +81,15 @@ export class MssqlDatabase implements Database {
 
   async readQuery(query: string, names: string[]): Promise<Relation> {
     const all = await this.describeQuery(query);
-    const columns = names.map((name) => queryColumn(all, name));
-    const list = columns.map((column) => readable(`q.${bracket(column.name)}`, column)).join(', ');
-    return this.distinct(await this.transfer.fetchOne(selectFromQuery(query, list), columns));
+    return this.distinct(await this.readColumns(query, names.map((name) => queryColumn(all, name))));
+  }
+
+  async readAll(query: string): Promise<Relation> {
+    return this.readColumns(query, await this.describeQuery(query));
+  }
+
+  async trackedChanges(table: string, since: string | undefined): Promise<TrackedChanges> {
+    return readTrackedChanges(this.transfer, parseTableName(table), await this.describeQuery(`SELECT * FROM ${table}`), since);
   }
 
   async lookup(request: LookupRequest): Promise<Relation> {
@@ -103,6 +110,11 @@ export class MssqlDatabase implements Database {
 
   close(): Promise<void> {
     return this.connection.close();
+  }
+
+  private readColumns(query: string, columns: Column[]): Promise<Relation> {
+    const list = columns.map((column) => readable(`q.${bracket(column.name)}`, column)).join(', ');
+    return this.transfer.fetchOne(selectFromQuery(query, list), columns);
   }
 
   /** In the workspace, where no collation makes two different answers one. */

@@ -1,12 +1,13 @@
 import { BIGINT, DuckDBTypeId } from '@duckdb/node-api';
 import { UsageError } from '../../errors.js';
 import { namesOf, type Column, type Relation } from '../../workspace/relation.js';
-import { BaseTable } from '../base-table.js';
+import { SqlTable } from '../base-table.js';
 import type { Aggregation, Filter, Selection, StoredColumn } from '../database.js';
 import { capacityOf, declaredTypeFor } from '../declared-type.js';
 import { queryColumn } from '../query-column.js';
 import type { TableName } from '../table-name.js';
-import { bracket, EXACT_COLLATION, exactGroup, isText, literal, readable, sameText } from './statements.js';
+import { keyJoins, type ServerColumn } from './key-joins.js';
+import { bracket, EXACT_COLLATION, exactGroup, exactText, isText, literal, readable } from './statements.js';
 import type { Transfer } from './transfer.js';
 
 const INDEX_KEY_BYTES = 900;
@@ -25,8 +26,6 @@ interface CatalogColumn {
   is_computed: boolean;
   collation_name: string | null;
 }
-
-type ServerColumn = StoredColumn & { collation: string | null };
 
 function declaredType({ type, max_length: bytes, precision, scale }: CatalogColumn): string {
   if (/^(decimal|numeric)$/.test(type)) return `decimal(${precision},${scale})`;
@@ -48,8 +47,9 @@ function passes(where: Filter = {}): string[] {
   ];
 }
 
-export class MssqlTable extends BaseTable {
+export class MssqlTable extends SqlTable {
   private readonly sql: string;
+  private described: ServerColumn[] | undefined;
 
   constructor(
     private readonly transfer: Transfer,
@@ -64,8 +64,7 @@ export class MssqlTable extends BaseTable {
       `SELECT name, TYPE_NAME(system_type_id) AS type, max_length, [precision], scale, is_nullable, is_identity, is_computed, collation_name
        FROM sys.columns WHERE object_id = OBJECT_ID(${literal(this.sql)}) ORDER BY column_id`,
     );
-    if (catalog.length === 0) return undefined;
-    return catalog.map((column) => {
+    const columns = catalog.map((column): ServerColumn => {
       const { name, collation_name: collation } = column;
       const capacity = capacityOf(declaredType(column));
       const charset =
@@ -84,6 +83,7 @@ export class MssqlTable extends BaseTable {
         generated: column.is_identity || column.is_computed || column.type === 'timestamp',
       };
     });
+    return (this.described = columns.length > 0 ? columns : undefined);
   }
 
   /** The key's text and binary columns share the bytes that an index allows. */
@@ -105,51 +105,53 @@ export class MssqlTable extends BaseTable {
   async create(columns: Column[], key: string[]): Promise<void> {
     const { schema } = this.name;
     await this.batch(`IF SCHEMA_ID(${literal(schema)}) IS NULL EXEC(${literal(`CREATE SCHEMA ${bracket(schema)}`)})`);
-    await this.batch(`CREATE TABLE ${this.sql} (${this.plan(columns, key).map(definition).join(', ')})`);
+    await this.define(`CREATE TABLE ${this.sql} (${this.plan(columns, key).map(definition).join(', ')})`);
     if (key.length > 0) await this.createIndex(key);
   }
 
   async addColumns(columns: Column[]): Promise<void> {
-    for (const column of this.plan(columns, [])) await this.batch(`ALTER TABLE ${this.sql} ADD ${definition(column)}`);
+    for (const column of this.plan(columns, [])) await this.define(`ALTER TABLE ${this.sql} ADD ${definition(column)}`);
   }
 
   async widenColumn(column: Column, key: string[]): Promise<void> {
     const isKey = key.includes(column.name);
     if (isKey) await this.batch(`DROP INDEX IF EXISTS ${KEY_INDEX} ON ${this.sql}`);
-    await this.batch(`ALTER TABLE ${this.sql} ALTER COLUMN ${bracket(column.name)} ${declaredTypeFor(column.type)}`);
+    await this.define(`ALTER TABLE ${this.sql} ALTER COLUMN ${bracket(column.name)} ${declaredTypeFor(column.type)}`);
     if (isKey) await this.createIndex(key);
   }
 
   async read({ columns, where, matching }: Selection): Promise<Relation> {
-    const all = (await this.describe()) ?? [];
+    const all = await this.columns();
     const wanted = columns.map((name) => queryColumn(all, name));
     const list = wanted.map((column) => readable(`t.${bracket(column.name)}`, column)).join(', ');
-    const select = (join: string): Promise<Relation> =>
-      this.transfer.fetchOne(
-        `SELECT ${list} FROM ${this.sql} AS t ${join} WHERE ${passes(where).join(' AND ')}`,
-        wanted,
-      );
-    return matching
-      ? this.transfer.staged(matching, (source) =>
-          select(`JOIN ${source} AS s ON ${sameKey(all, matching, namesOf(matching.columns))}`),
-        )
-      : select('');
+    return this.selecting(list, passes(where), matching, (select) => this.transfer.fetchOne(select, wanted));
   }
 
-  async countBy({ by, period }: Aggregation): Promise<Relation> {
-    const all = (await this.describe()) ?? [];
+  async countBy({ by, period, matching, where, measures = [] }: Aggregation): Promise<Relation> {
+    const all = await this.columns();
     const columns = by.map((name) => queryColumn(all, name));
     const groups = columns.flatMap((column, index) =>
       exactGroup(`t.${bracket(column.name)}`, column).map((value, part) => ({ value, name: `g${index}_${part}` })),
     );
-    const bound = (operator: string, time: string): string =>
-      `t.${bracket(period.column)} ${operator} CONVERT(datetime2(6), ${literal(time.replace('T', ' ').replace('Z', ''))})`;
-    return this.transfer.fetchOne(
-      `SELECT ${columns.map((column, index) => readable(`g${index}_0`, column)).join(', ')}, COUNT_BIG(*)
-       FROM (SELECT ${groups.map(({ value, name }) => `${value} AS ${name}`).join(', ')} FROM ${this.sql} AS t
-             WHERE ${bound('>=', period.from)} AND ${bound('<', period.to)}) AS g
-       GROUP BY ${namesOf(groups).join(', ')}`,
-      [...columns, { name: '_count', type: BIGINT }],
+    const inputs = measures.map((measure, index) => {
+      const value = `t.${bracket(measure.column)}`;
+      return { value: isText(measure) ? exactText(value) : `CONVERT(${declaredTypeFor(measure.type)}, ${value})`, name: `m${index}` };
+    });
+    const bound = (column: string, operator: string, time: string): string =>
+      `t.${bracket(column)} ${operator} CONVERT(datetime2(6), ${literal(time.replace('T', ' ').replace('Z', ''))})`;
+    const within = period ? [bound(period.column, '>=', period.from), bound(period.column, '<', period.to)] : [];
+    const results = [
+      ...columns.map((column, index) => readable(`g${index}_0`, column)),
+      'COUNT_BIG(*)',
+      ...measures.map((measure, index) => readable(`${measure.kind.toUpperCase()}(m${index})`, measure)),
+    ];
+    const list = [...groups, ...inputs].map(({ value, name }) => `${value} AS ${name}`).join(', ');
+    return this.selecting(list, [...within, ...passes(where)], matching, (select) =>
+      this.transfer.fetchOne(`SELECT ${results.join(', ')} FROM (${select}) AS g GROUP BY ${namesOf(groups).join(', ')}`, [
+        ...columns,
+        { name: '_count', type: BIGINT },
+        ...measures,
+      ]),
     );
   }
 
@@ -163,43 +165,52 @@ export class MssqlTable extends BaseTable {
   }
 
   async remove(where: Filter): Promise<number> {
+    // Without snapshot reads, only a lock on the whole table hides a replacement that is half done.
+    const hint = Object.keys(where).length === 0 ? 'WITH (TABLOCKX)' : '';
     const [row] = await this.batch<{ n: number }>(
-      `DELETE t FROM ${this.sql} AS t WHERE ${passes(where).join(' AND ')}; SELECT @@ROWCOUNT AS n`,
+      `DELETE t FROM ${this.sql} AS t ${hint} WHERE ${passes(where).join(' AND ')}; SELECT @@ROWCOUNT AS n`,
     );
     return row?.n ?? 0;
   }
 
-  protected async isEmpty(): Promise<boolean> {
+  async isEmpty(): Promise<boolean> {
     return (await this.batch(`SELECT TOP 1 1 AS one FROM ${this.sql}`)).length === 0;
   }
 
-  protected async updateByKey(key: string[], rows: Relation): Promise<void> {
-    const on = sameKey((await this.describe()) ?? [], rows, key);
+  update(key: string[], rows: Relation, where?: Filter): Promise<void> {
     const changes = rows.columns.flatMap(({ name }, index) =>
       key.includes(name) ? [] : `${bracket(name)} = s.c${index}`,
     );
+    return this.changing(`UPDATE t SET ${changes.join(', ')}`, rows, key, where);
+  }
+
+  protected removeKeys(keys: Relation): Promise<void> {
+    return this.changing('DELETE t', keys, namesOf(keys.columns));
+  }
+
+  private async changing(verb: string, rows: Relation, key: string[], where?: Filter): Promise<void> {
+    const joins = await keyJoins(this.workspace, await this.columns(), rows, key);
     await this.transfer.staged(rows, (source) =>
-      this.batch(`UPDATE t SET ${changes.join(', ')} FROM ${this.sql} AS t JOIN ${source} AS s ON ${on}`),
+      this.batch(joins.map((on) => `${verb} FROM ${this.sql} AS t JOIN ${source} AS s ON ${on} WHERE ${passes(where).join(' AND ')}`).join(';\n')),
     );
   }
 
-  protected async removeKeys(keys: Relation): Promise<void> {
-    const all = (await this.describe()) ?? [];
-    const key = namesOf(keys.columns);
-    // Every key with a NULL in it is stale. They go apart, so that the join can use the index.
-    const nulls = key.filter((name) => queryColumn(all, name).nullable).map((name) => `${bracket(name)} IS NULL`);
-    if (nulls.length > 0 && (await this.hasNull(keys)))
-      await this.batch(`DELETE FROM ${this.sql} WHERE ${nulls.join(' OR ')}`);
-    await this.transfer.staged(keys, (source) =>
-      this.batch(`DELETE t FROM ${this.sql} AS t JOIN ${source} AS s ON ${sameKey(all, keys, key)}`),
-    );
+  /** Gives `work` a SELECT of the rows that pass the conditions and equal one of `matching`. */
+  private async selecting<T>(list: string, conditions: string[], matching: Relation | undefined, work: (select: string) => Promise<T>): Promise<T> {
+    const select = (join: string): string => `SELECT ${list} FROM ${this.sql} AS t ${join} WHERE ${conditions.join(' AND ')}`;
+    if (!matching) return work(select(''));
+    const joins = await keyJoins(this.workspace, await this.columns(), matching, namesOf(matching.columns));
+    return this.transfer.staged(matching, (source) => work(joins.map((on) => select(`JOIN ${source} AS s ON ${on}`)).join(' UNION ALL ')));
   }
 
-  private async hasNull(rows: Relation): Promise<boolean> {
-    return (
-      (await this.workspace.count({ ...rows, sql: `(FROM ${rows.sql} WHERE COLUMNS(*) IS NOT NULL)` })) <
-      (await this.workspace.count(rows))
-    );
+  private async columns(): Promise<ServerColumn[]> {
+    return this.described ?? (await this.describe()) ?? [];
+  }
+
+  /** Runs a statement that changes the table's columns. */
+  private async define(text: string): Promise<void> {
+    this.described = undefined;
+    await this.batch(text);
   }
 
   /** Not unique: a key has a row for each answer, and the server takes keys that differ in trailing spaces for one. */
@@ -210,16 +221,4 @@ export class MssqlTable extends BaseTable {
   private batch<Row>(text: string): Promise<Row[]> {
     return this.transfer.connection.batch<Row>(text);
   }
-}
-
-/** Joins the table `t` to staged rows `s`. Text is compared in the column's collation, for its index, and then exactly. */
-function sameKey(stored: ServerColumn[], staged: Relation, key: string[]): string {
-  const conditions = key.map((name) => {
-    const { collation } = queryColumn(stored, name);
-    const [left, right] = [`t.${bracket(name)}`, `s.c${namesOf(staged.columns).indexOf(name)}`];
-    return collation && /^\w+$/.test(collation)
-      ? `${left} = ${right} COLLATE ${collation} AND ${sameText(left, right)}`
-      : `${left} = ${right}`;
-  });
-  return conditions.join(' AND ');
 }

@@ -19,7 +19,7 @@ export function isText({ type }: Column): boolean {
   return type.typeId === DuckDBTypeId.VARCHAR;
 }
 
-function exactText(value: string): string {
+export function exactText(value: string): string {
   return `CONVERT(nvarchar(max), ${value}) COLLATE ${EXACT_COLLATION}`;
 }
 

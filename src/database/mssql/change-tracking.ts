@@ -1,0 +1,49 @@
+import { ContextualizerError } from '../../errors.js';
+import { namesOf, type Column } from '../../workspace/relation.js';
+import type { TrackedChanges } from '../database.js';
+import { queryColumn } from '../query-column.js';
+import type { TableName } from '../table-name.js';
+import { bracket, literal, readable } from './statements.js';
+import type { Transfer } from './transfer.js';
+
+interface Versions {
+  current_version: string | null;
+  oldest_version: string | null;
+}
+
+/**
+ * Needs no snapshot isolation. The version is read before the rows, so a change in between is read again next time,
+ * and the oldest valid version is read after them too, so a clean-up in between is noticed.
+ */
+export async function readTrackedChanges(transfer: Transfer, { schema, name }: TableName, columns: Column[], since: string | undefined): Promise<TrackedChanges> {
+  const table = `${bracket(schema)}.${bracket(name)}`;
+  const id = `OBJECT_ID(${literal(table)})`;
+  const versions = async (): Promise<{ version: string; isKnown: boolean }> => {
+    const [row] = await transfer.connection.batch<Versions>(
+      `SELECT CHANGE_TRACKING_CURRENT_VERSION() AS current_version, CHANGE_TRACKING_MIN_VALID_VERSION(${id}) AS oldest_version`,
+    );
+    if (!row?.current_version || !row.oldest_version) {
+      throw new ContextualizerError(
+        `Change tracking is off for ${table}, or the user lacks VIEW CHANGE TRACKING. Run ALTER DATABASE CURRENT SET CHANGE_TRACKING = ON and ALTER TABLE ${table} ENABLE CHANGE_TRACKING.`,
+      );
+    }
+    // A version from the future means that the database was restored.
+    const isKnown = since !== undefined && BigInt(row.oldest_version) <= BigInt(since) && BigInt(since) <= BigInt(row.current_version);
+    return { version: row.current_version, isKnown };
+  };
+
+  const { version, isKnown } = await versions();
+  if (!isKnown) return { version };
+  const primaryKey = await transfer.connection.batch<{ name: string }>(
+    `SELECT COL_NAME(c.object_id, c.column_id) AS name FROM sys.indexes AS i
+     JOIN sys.index_columns AS c ON c.object_id = i.object_id AND c.index_id = i.index_id
+     WHERE i.object_id = ${id} AND i.is_primary_key = 1 AND c.key_ordinal > 0 ORDER BY c.key_ordinal`,
+  );
+  const key = primaryKey.map((column) => queryColumn(columns, column.name));
+  const changed = `CHANGETABLE(CHANGES ${table}, ${BigInt(since ?? 0)}) AS c`;
+  const list = (alias: string, wanted: Column[]): string => wanted.map((column) => readable(`${alias}.${bracket(column.name)}`, column)).join(', ');
+  const on = namesOf(key).map((column) => `t.${bracket(column)} = c.${bracket(column)}`);
+  const keys = await transfer.fetchOne(`SELECT ${list('c', key)} FROM ${changed}`, key);
+  const rows = await transfer.fetchOne(`SELECT ${list('t', columns)} FROM ${changed} JOIN ${table} AS t ON ${on.join(' AND ')}`, columns);
+  return (await versions()).isKnown ? { version, changes: { keys, rows } } : { version };
+}

@@ -1,0 +1,51 @@
+import { writeFile } from 'node:fs/promises';
+import { pathList, quoteText } from '../../workspace/sql.js';
+import type { Metadata } from '../actions.js';
+import { LAST_CHECKPOINT, LOG, versionName } from '../log.js';
+import type { Snapshot } from '../snapshot.js';
+import type { TableFiles } from '../table-files.js';
+import { retentionMs } from './retention.js';
+
+const TEXTS = 'MAP(VARCHAR, VARCHAR)';
+const FILE = `path VARCHAR, partitionValues ${TEXTS}, size BIGINT, dataChange BOOLEAN,
+  deletionVector STRUCT(storageType VARCHAR, pathOrInlineDv VARCHAR, "offset" INTEGER, sizeInBytes INTEGER, cardinality BIGINT)`;
+
+const COLUMNS = {
+  txn: 'appId VARCHAR, version BIGINT, lastUpdated BIGINT',
+  add: `${FILE}, modificationTime BIGINT, stats VARCHAR, tags ${TEXTS}`,
+  remove: `${FILE}, deletionTimestamp BIGINT, extendedFileMetadata BOOLEAN`,
+  metaData: `id VARCHAR, name VARCHAR, description VARCHAR, format STRUCT(provider VARCHAR, options ${TEXTS}),
+    schemaString VARCHAR, partitionColumns VARCHAR[], configuration ${TEXTS}, createdTime BIGINT`,
+  protocol: 'minReaderVersion INTEGER, minWriterVersion INTEGER, readerFeatures VARCHAR[], writerFeatures VARCHAR[]',
+  domainMetadata: 'domain VARCHAR, configuration VARCHAR, removed BOOLEAN',
+};
+
+export function metadataAction(metadata: Metadata): { metaData: Metadata } {
+  const defaults = { format: { provider: 'parquet', options: {} }, partitionColumns: metadata.partitionColumns ?? [], configuration: metadata.configuration ?? {} };
+  return { metaData: { ...metadata, ...defaults } };
+}
+
+/** Writes a classic, single-file checkpoint. */
+export async function writeCheckpoint({ storage, workspace }: TableFiles, snapshot: Snapshot, nowMs: number): Promise<void> {
+  const { version, protocol, metadata } = snapshot.state;
+  const oldestMs = nowMs - retentionMs(metadata, 'files');
+  const actions = [
+    { protocol },
+    metadataAction(metadata),
+    ...snapshot.domains.values(),
+    ...[...snapshot.transactions.values()].map((txn) => ({ txn })),
+    ...snapshot.files.map((file) => ({ add: { ...file, dataChange: false } })),
+    ...[...snapshot.tombstones.values()]
+      .filter((file) => (file.deletionTimestamp ?? 0) > oldestMs)
+      .map((file) => ({ remove: { ...file, dataChange: false } })),
+  ];
+  const [lines, file] = [workspace.scratchPath(), workspace.scratchPath()];
+  await writeFile(lines, actions.map((action) => JSON.stringify(action)).join('\n'));
+  const columns = Object.entries(COLUMNS).map(([name, fields]) => `'${name}': 'STRUCT(${fields})'`);
+  await workspace.run(
+    `COPY (FROM read_ndjson(${pathList([lines])}, columns = {${columns.join(', ')}})) TO ${quoteText(file)} (FORMAT parquet)`,
+  );
+  await storage.put(`${LOG}/${versionName(version)}.checkpoint.parquet`, { file });
+  await storage.put(LAST_CHECKPOINT, Buffer.from(JSON.stringify({ version, size: actions.length })), { overwrite: true });
+  snapshot.checkpointVersion = version;
+}

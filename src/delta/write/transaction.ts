@@ -1,0 +1,186 @@
+import { VARCHAR } from '@duckdb/node-api';
+import { randomUUID } from 'node:crypto';
+import { ContextualizerError } from '../../errors.js';
+import { conform, findColumn, type Column, type Relation } from '../../workspace/relation.js';
+import { fileIdentity, type Action, type AppTransaction, type FileAction, type Metadata } from '../actions.js';
+import { CHANGE_FEED, isOn } from '../features.js';
+import { LOG, versionName } from '../log.js';
+import { CHANGE_COLUMNS, columnsOf, scanLiveRows } from '../scan.js';
+import { fieldFor, parseSchema, type Schema } from '../schema.js';
+import { Snapshot } from '../snapshot.js';
+import { inBatches, type TableFiles } from '../table-files.js';
+import { metadataAction } from './checkpoint.js';
+import { writeDataFiles } from './data-files.js';
+import { protocolFor, requireWritable } from './writer-features.js';
+
+/** Bounds the files that are on temporary disk at once. */
+export const REWRITE_BYTES = 64 * 2 ** 20;
+
+/** Another writer took the version. The work has to be planned again, from the table as it is now. */
+export class CommitConflict extends ContextualizerError {}
+
+/** The files and metadata of one commit, as they build up. Nothing shows in the table before `commit`. */
+export class DeltaTransaction {
+  metadata: Metadata;
+  /** Rows that are near in these columns share a file. */
+  clusterBy: string[] = [];
+  private readonly added = new Map<string, FileAction>();
+  private readonly removed = new Map<string, FileAction>();
+  private readonly changeFiles: FileAction[] = [];
+  /** Files of new rows. They need change files too if the commit has any, since readers then read only those. */
+  private readonly appended: FileAction[] = [];
+  private changesData = false;
+  private isCleared = false;
+
+  /** `base` is the latest snapshot, or the metadata of a table to create. */
+  constructor(
+    readonly tableFiles: TableFiles,
+    private readonly base: Snapshot | Metadata,
+  ) {
+    this.metadata = base instanceof Snapshot ? base.state.metadata : base;
+    if (base instanceof Snapshot) requireWritable(tableFiles.storage.url, base.state.protocol, this.metadata);
+  }
+
+  get schema(): Schema {
+    return parseSchema(this.metadata);
+  }
+
+  get columns(): Column[] {
+    return columnsOf(this.schema);
+  }
+
+  get files(): FileAction[] {
+    const earlier = this.base instanceof Snapshot ? this.base.files : [];
+    return [...earlier.filter((file) => !this.removed.has(fileIdentity(file))), ...this.added.values()];
+  }
+
+  /** Gives the table these columns. A retyped column has every file rewritten. */
+  async reshape(columns: Column[]): Promise<void> {
+    const { url } = this.tableFiles.storage;
+    const reserved = columns.find((column) => findColumn(CHANGE_COLUMNS, column.name));
+    if (reserved)
+      throw new ContextualizerError(`Delta reserves the column name ${reserved.name}, so ${url} cannot have it. Rename or drop the column.`);
+    const [schema, earlier] = [this.schema, this.columns];
+    const isKept = (column: Column, among: Column[]): boolean =>
+      among.some(({ name, type }) => name === column.name && type.toString() === column.type.toString());
+    const fields = columns.map((column) => {
+      const old = findColumn(schema.fields, column.name);
+      return old && isKept(column, earlier) ? old : { ...fieldFor(column), nullable: old?.nullable ?? true };
+    });
+    if (JSON.stringify(fields) === JSON.stringify(schema.fields)) return;
+    this.metadata = { ...this.metadata, schemaString: JSON.stringify({ type: 'struct', fields }) };
+    if (earlier.every((column) => isKept(column, columns))) return;
+    for (const batch of inBatches(this.files, REWRITE_BYTES))
+      await this.tableFiles.workspace.scope(async () => this.replace(batch, await scanLiveRows(this.tableFiles, schema, batch)));
+  }
+
+  /** Adds new rows, and returns their number. */
+  async append(rows: Relation): Promise<number> {
+    const files = await this.add(rows);
+    for (const file of files) this.appended.push(file);
+    this.changesData ||= files.length > 0;
+    return files.reduce((sum, file) => sum + (JSON.parse(file.stats ?? '') as { numRecords: number }).numRecords, 0);
+  }
+
+  /** Puts `rows` in the place of some files. `changes` says how they differ, and has `_change_type`. */
+  async replace(files: FileAction[], rows: Relation, changes?: Relation): Promise<void> {
+    if (changes) {
+      if (files.length > 0) this.requireRemovable();
+      this.changesData = true;
+      await this.logChanges(changes);
+    }
+    await this.add(rows);
+    this.forget(files);
+  }
+
+  /** Removes every row. Readers take the removed files as the change, so it cannot be mixed with `replace`. */
+  clear(): void {
+    const { files } = this;
+    if (files.length === 0) return;
+    this.requireRemovable();
+    this.changesData = this.isCleared = true;
+    this.forget(files);
+  }
+
+  get isEmpty(): boolean {
+    return this.base instanceof Snapshot && this.base.state.metadata === this.metadata && this.added.size + this.removed.size === 0;
+  }
+
+  /** Returns the snapshot after the commit. @throws CommitConflict */
+  async commit(nowMs: number, txn?: AppTransaction): Promise<Snapshot> {
+    const { storage, workspace } = this.tableFiles;
+    const needsChangeFiles = this.changeFiles.length > 0 || (this.removed.size > 0 && !this.isCleared);
+    for (const batch of needsChangeFiles && this.appended.length > 0 ? inBatches(this.appended, REWRITE_BYTES) : []) {
+      await workspace.scope(async () => {
+        const rows = await scanLiveRows(this.tableFiles, this.schema, batch);
+        await this.logChanges(await workspace.view(`SELECT *, 'insert' AS _change_type FROM ${rows.sql}`));
+      });
+    }
+    const earlier = this.base instanceof Snapshot ? this.base.state : undefined;
+    const state = { version: (earlier?.version ?? -1) + 1, protocol: protocolFor(this.metadata, earlier?.protocol), metadata: this.metadata };
+    const dataChange = this.changesData;
+    const commitInfo = {
+      timestamp: nowMs,
+      operation: !dataChange && this.removed.size > 0 ? 'OPTIMIZE' : this.changeFiles.length > 0 ? 'MERGE' : 'WRITE',
+      operationParameters: {},
+      engineInfo: 'Contextualizer',
+      txnId: randomUUID(),
+    };
+    const actions: Action[] = [
+      { commitInfo },
+      ...(state.protocol === earlier?.protocol ? [] : [{ protocol: state.protocol }]),
+      ...(state.metadata === earlier?.metadata ? [] : [metadataAction(state.metadata)]),
+      ...(txn ? [{ txn }] : []),
+      ...[...this.removed.values()].map(({ path, partitionValues, size, deletionVector }) => ({
+        remove: { path, partitionValues, size, deletionVector, dataChange, deletionTimestamp: nowMs, extendedFileMetadata: true },
+      })),
+      ...[...this.added.values()].map((file) => ({ add: { ...file, dataChange } })),
+      ...this.changeFiles.map((file) => ({ cdc: { ...file, dataChange: false } })),
+    ];
+
+    const path = `${LOG}/${versionName(state.version)}.json`;
+    const content = Buffer.from(actions.map((action) => `${JSON.stringify(action)}\n`).join(''));
+    // An upload that the client repeated may have lost to itself.
+    if (!(await storage.put(path, content)) && !content.equals(await storage.read(path)))
+      throw new CommitConflict(`Another writer took version ${state.version} of ${storage.url}. Try again.`, { retryable: true });
+    const snapshot = this.base instanceof Snapshot ? this.base : new Snapshot(state, -1);
+    snapshot.state = state;
+    snapshot.apply(actions);
+    return snapshot;
+  }
+
+  private async add(rows: Relation): Promise<FileAction[]> {
+    const layout = { partitionColumns: this.schema.partitionColumns, clusterBy: this.clusterBy, isChangeData: false };
+    const files = await writeDataFiles(this.tableFiles, conform(rows, this.columns), layout);
+    for (const file of files) this.added.set(fileIdentity(file), file);
+    return files;
+  }
+
+  private async logChanges(changes: Relation): Promise<void> {
+    if (!isOn(this.metadata, CHANGE_FEED)) return;
+    const rows = conform(changes, [...this.columns, { name: '_change_type', type: VARCHAR }]);
+    const layout = { partitionColumns: this.schema.partitionColumns, clusterBy: [], isChangeData: true };
+    for (const file of await writeDataFiles(this.tableFiles, rows, layout)) this.changeFiles.push(file);
+  }
+
+  private forget(files: FileAction[]): void {
+    for (const file of files) if (!this.added.delete(fileIdentity(file))) this.removed.set(fileIdentity(file), file);
+  }
+
+  private requireRemovable(): void {
+    if (!isOn(this.metadata, 'delta.appendOnly')) return;
+    throw new ContextualizerError(
+      `${this.tableFiles.storage.url} uses the writer feature appendOnly, so its rows cannot be changed. Unset delta.appendOnly, or use mode: append.`,
+    );
+  }
+}
+
+export function newTableMetadata(partitionColumns: string[], configuration: Record<string, string>, nowMs: number): Metadata {
+  return {
+    id: randomUUID(),
+    schemaString: JSON.stringify({ type: 'struct', fields: [] }),
+    partitionColumns,
+    configuration: { [CHANGE_FEED]: 'true', ...configuration },
+    createdTime: nowMs,
+  };
+}

@@ -1,0 +1,36 @@
+import type { FileAction } from '../actions.js';
+import { statisticsOf } from '../pruning.js';
+import { scanLiveRows } from '../scan.js';
+import type { Snapshot } from '../snapshot.js';
+import { inBatches, type TableFiles } from '../table-files.js';
+import { writeCheckpoint } from './checkpoint.js';
+import { ROWS_PER_FILE } from './data-files.js';
+import { DeltaTransaction, REWRITE_BYTES } from './transaction.js';
+
+const MAX_SMALL_FILES = 16;
+const SMALL_FILE_BYTES = 4 * 2 ** 20;
+const CHECKPOINT_INTERVAL = 10;
+
+/** The small files of each partition that has too many. */
+function crowdedPartitions(files: FileAction[]): FileAction[][] {
+  const partitions = new Map<string, FileAction[]>();
+  for (const file of files) {
+    if ((file.size ?? 0) >= SMALL_FILE_BYTES || (statisticsOf(file).numRecords ?? 0) >= ROWS_PER_FILE / 4) continue;
+    const partition = JSON.stringify(Object.entries(file.partitionValues ?? {}).sort());
+    if (!partitions.get(partition)?.push(file)) partitions.set(partition, [file]);
+  }
+  return [...partitions.values()].filter((small) => small.length >= MAX_SMALL_FILES);
+}
+
+/** After a commit: joins small files in a commit that changes no data, and writes a checkpoint when one is due. */
+export async function keepUp(files: TableFiles, snapshot: Snapshot, clusterBy: string[], nowMs: number): Promise<void> {
+  const compaction = new DeltaTransaction(files, snapshot);
+  compaction.clusterBy = clusterBy;
+  for (const batch of crowdedPartitions(snapshot.files).flatMap((small) => inBatches(small, REWRITE_BYTES)))
+    await files.workspace.scope(async () => compaction.replace(batch, await scanLiveRows(files, compaction.schema, batch)));
+  if (!compaction.isEmpty) await compaction.commit(nowMs);
+
+  const { version, metadata } = snapshot.state;
+  const interval = Number(metadata.configuration?.['delta.checkpointInterval']) || CHECKPOINT_INTERVAL;
+  if (version - Math.max(snapshot.checkpointVersion, 0) >= interval) await writeCheckpoint(files, snapshot, nowMs);
+}

@@ -1,0 +1,55 @@
+import { mapConcurrently } from '../../concurrency.js';
+import { UsageError } from '../../errors.js';
+import type { StoredFile } from '../../storage/storage.js';
+import type { DeltaTable } from '../delta-table.js';
+import { LOG, versionName } from '../log.js';
+import { HOUR_MS, RETENTION, retentionMs } from './retention.js';
+import { requireWritable } from './writer-features.js';
+
+export interface VacuumOptions {
+  nowMs: number;
+  /** Default: the table's own retention. */
+  retainMs?: number;
+  /** Allows less than the table's own retention. */
+  force?: boolean;
+  dryRun?: boolean;
+}
+
+/** Hidden folders belong to other tools, but for the change files and partitions whose column starts that way. */
+function isDataPath(path: string): boolean {
+  const parts = path.replace(/^_change_data\//, '').split('/');
+  return path.endsWith('.parquet') && parts.every((part) => !/^[_.]/.test(part) || part.includes('='));
+}
+
+/** Removes the data files that no version within the retention needs, and expired log files. Returns them. */
+export async function vacuum(table: DeltaTable, { nowMs, retainMs, force, dryRun }: VacuumOptions): Promise<StoredFile[]> {
+  const { storage } = table.files;
+  // Listed first, so that a file which is committed meanwhile is known to be in use.
+  const stored = await storage.walk();
+  const snapshot = await table.log.replay(await table.latestVersion(), 'all');
+  const { protocol, metadata } = snapshot.state;
+  requireWritable(storage.url, protocol, metadata);
+  const safeMs = retentionMs(metadata, 'files');
+  if ((retainMs ?? safeMs) < safeMs && !force) {
+    throw new UsageError(
+      `${storage.url} keeps removed files for ${safeMs / HOUR_MS} hours (${RETENTION.files.property}), for readers and writers that are under way. Keep as long, or add --force when there are none.`,
+    );
+  }
+
+  const oldestMs = nowMs - (retainMs ?? safeMs);
+  const recentlyRemoved = [...snapshot.tombstones.values()].filter((file) => (file.deletionTimestamp ?? 0) > oldestMs);
+  const needed = new Set([...snapshot.files, ...recentlyRemoved].map((file) => table.files.pathOf(file.path)));
+  const innerTables = [...new Set(stored.flatMap(({ name }) => /^(.+\/)_delta_log\//.exec(name)?.[1] ?? []))];
+  const unreferenced = stored.filter(
+    ({ name, modifiedMs }) => isDataPath(name) && modifiedMs <= oldestMs && !needed.has(name) && !innerTables.some((folder) => name.startsWith(folder)),
+  );
+
+  // The log must still start with a checkpoint, and one that is past the retention itself.
+  const log = stored.filter(({ name }) => /^_delta_log\/\d{20}\.(json|crc|checkpoint\.[\d.]*parquet)$/.test(name));
+  const expired = new Set(log.filter((file) => file.modifiedMs <= nowMs - retentionMs(metadata, 'log')).map((file) => file.name));
+  const checkpoints = [...(await table.log.list(0)).checkpoints].filter(([, parts]) => expired.has(`${LOG}/${parts[0]}`));
+  const start = `${LOG}/${versionName(Math.max(0, ...checkpoints.map(([version]) => version)))}`;
+  const doomed = [...unreferenced, ...log.filter(({ name }) => name < start && expired.has(name))];
+  if (!dryRun) await mapConcurrently(doomed, ({ name }) => storage.remove(name));
+  return doomed;
+}

@@ -1,0 +1,63 @@
+import { BIGINT, DECIMAL, DOUBLE, DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
+import type { Database, Measure, StoredColumn, Table } from '../database/database.js';
+import { DataError, UsageError } from '../errors.js';
+import type { SummaryDefinition } from '../pipeline/definition.js';
+import { conform, findColumn, namesOf, project, type Column, type Relation } from '../workspace/relation.js';
+import { quoteName } from '../workspace/sql.js';
+import type { Workspace } from '../workspace/workspace.js';
+import { BoundTarget } from './bound-target.js';
+
+const { UTINYINT, TINYINT, SMALLINT, INTEGER, FLOAT, BOOLEAN, BLOB } = DuckDBTypeId;
+
+function resultType(kind: Measure['kind'], type: DuckDBType): DuckDBType | undefined {
+  if (kind !== 'sum') return [BOOLEAN, BLOB].includes(type.typeId) ? undefined : type;
+  if (type.typeId === DuckDBTypeId.DECIMAL) return DECIMAL(38, type.scale);
+  if (type.typeId === FLOAT || type.typeId === DuckDBTypeId.DOUBLE) return DOUBLE;
+  return [UTINYINT, TINYINT, SMALLINT, INTEGER, DuckDBTypeId.BIGINT].includes(type.typeId) ? BIGINT : undefined;
+}
+
+/** A table that is kept equal to a GROUP BY of a target. */
+export class Summary {
+  /** As the target spells them. */
+  readonly by: string[];
+  private readonly measures: Measure[];
+
+  constructor(
+    private readonly workspace: Workspace,
+    private readonly database: Database,
+    private readonly definition: SummaryDefinition,
+    targetColumns: Column[],
+  ) {
+    const column = (name: string): Column => {
+      const found = findColumn(targetColumns, name);
+      if (found) return found;
+      throw new UsageError(`Summary ${definition.table}: the target has no column ${name}. It has ${namesOf(targetColumns).join(', ')}.`);
+    };
+    this.by = namesOf(definition.by.map(column));
+    this.measures = (['sum', 'min', 'max'] as const).flatMap((kind) =>
+      Object.entries(definition[kind]).map(([name, of]) => {
+        const type = resultType(kind, column(of).type);
+        if (type) return { name, type, kind, column: column(of).name };
+        throw new UsageError(`Summary ${definition.table}: ${of} is of type ${column(of).type}, which has no ${kind}. Cast it with derive.`);
+      }),
+    );
+  }
+
+  /** Computes these groups again, or all. Call it in the target's transaction, after the target is written. */
+  async refresh(target: Table, groups: Relation | 'all'): Promise<void> {
+    const { workspace, by, measures } = this;
+    const { table: name, count } = this.definition;
+    const table = this.database.table(name);
+    const existing: StoredColumn[] | undefined = await table.describe();
+    const matching = groups === 'all' || !existing ? undefined : groups;
+    const totals = await target.countBy({ by, measures, matching });
+    const result = await workspace.view(`SELECT * ${count ? `RENAME (_count AS ${quoteName(count)})` : 'EXCLUDE (_count)'} FROM ${totals.sql}`);
+
+    const bound = new BoundTarget({ workspace, name, table, existing, result: result.columns, key: [], earlier: undefined });
+    const [misfit] = await workspace.rows<{ reason: string }>(`FROM (SELECT ${bound.problem()} AS reason FROM ${result.sql}) WHERE reason IS NOT NULL LIMIT 1`);
+    if (misfit) throw new DataError(`A group cannot be stored in ${name}: ${misfit.reason}. Widen the column.`);
+    await bound.prepare();
+    const key = bound.writtenColumns.slice(0, by.length);
+    await table.merge(key, bound.storable(result), matching ? project(bound.storable(conform(matching, result.columns)), key) : 'all');
+  }
+}
