@@ -1,7 +1,7 @@
 import { defineConfig } from 'vitest/config';
 
-// These need more than Node and npm: public test data, Python or a browser.
-const outsideSuites = ['conformance', 'interop', 'browser'];
+// These need more than Node and npm: public test data, Python, a browser, or the registry.
+const outsideSuites = ['conformance', 'interop', 'browser', 'package', 'infra'];
 const timeouts = { testTimeout: 120_000, hookTimeout: 120_000 };
 
 // Far from UTC, so that a value which passes through local time shows.

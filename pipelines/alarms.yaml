@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=.schema.json
 name: alarms
 source:
   type: delta

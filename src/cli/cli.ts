@@ -23,9 +23,9 @@ function help(only?: string): string {
 }
 
 /** The file that Core Tools reads, so that one set of settings serves both. */
-async function localSettings(): Promise<Record<string, string>> {
+function localSettings(): Record<string, string> {
   if (!existsSync(LOCAL_SETTINGS)) return {};
-  const text = await readTextFile(LOCAL_SETTINGS);
+  const text = readTextFile(LOCAL_SETTINGS);
   try {
     return (JSON.parse(text) as { Values?: Record<string, string> }).Values ?? {};
   } catch {
@@ -50,7 +50,7 @@ export async function runCli([name, ...args]: string[], { environment, write, lo
     if (flags.help) return await write(help(name)).then(() => 0);
     if (operands.length < command.operands[0] || operands.length > command.operands[1])
       throw new UsageError(`Wrong number of arguments.\n${help(name)}`);
-    runtime = createRuntime({ settings: { ...(await localSettings()), ...environment }, log });
+    runtime = createRuntime({ settings: { ...localSettings(), ...environment }, log });
     return await command.run({ runtime, output: new Output(write, flags.json === true), operands, flags });
   } catch (error) {
     log.info(

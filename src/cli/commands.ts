@@ -26,6 +26,19 @@ export const COMMANDS = new Map<string, Command>(
       operands: [0, 1],
       run: async (call) => (await import('../demo/demo.js')).demo(call),
     },
+    init: {
+      usage: 'URL [--name NAME] [--key COLUMN]…',
+      summary: "Writes a first pipeline file from a Delta table's schema",
+      operands: [1, 1],
+      options: { name: text, key: { ...text, multiple: true } },
+      run: async (call) => (await import('./init-command.js')).init(call),
+    },
+    schema: {
+      usage: '',
+      summary: 'Prints the JSON Schema of pipeline files',
+      operands: [0, 0],
+      run: async (call) => (await import('./init-command.js')).schema(call),
+    },
     run: {
       usage: '[NAME…] [--from-version N] [--full] [--dry-run]',
       summary: 'Runs one pass of each pipeline: --from-version replays, --full rebuilds, --dry-run writes nothing',

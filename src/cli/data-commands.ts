@@ -9,7 +9,7 @@ import { numberFlag, type Call } from './call.js';
 export async function sql({ runtime, output, flags, operands: [query] }: Call): Promise<number> {
   if ((query === undefined) === (flags.file === undefined))
     throw new UsageError('Give a query in quotes, or --file, and not both.');
-  const script = query ?? (await readTextFile(String(flags.file)));
+  const script = query ?? readTextFile(String(flags.file));
   await withDatabase(runtime, async (database, workspace) => {
     for (const rows of await database.runScript(script)) await output.relation(workspace, rows);
   });

@@ -14,17 +14,17 @@ function cellText(value: unknown): string {
 /** Results, as readable tables or JSON Lines. */
 export class Output {
   constructor(
-    private readonly write: (text: string) => Promise<void>,
+    readonly text: (text: string) => Promise<void>,
     readonly isJson: boolean,
   ) {}
 
   /** Prose, which JSON output leaves out. */
   async say(text: string): Promise<void> {
-    if (!this.isJson) await this.write(`${text}\n`);
+    if (!this.isJson) await this.text(`${text}\n`);
   }
 
   async records(rows: object[], columns = Object.keys(rows[0] ?? {})): Promise<void> {
-    if (this.isJson) return this.write(rows.map((row) => `${JSON.stringify(row)}\n`).join(''));
+    if (this.isJson) return this.text(rows.map((row) => `${JSON.stringify(row)}\n`).join(''));
     const cells = [columns, ...rows.map((row) => columns.map((name) => (row as Record<string, unknown>)[name]))].map(
       (row) => row.map(cellText),
     );
@@ -36,7 +36,7 @@ export class Output {
       0,
       widths.map((width) => '-'.repeat(width)),
     );
-    await this.write(
+    await this.text(
       cells
         .map(
           (row) =>

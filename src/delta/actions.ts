@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { ContextualizerError, messageOf } from '../errors.js';
 
 const MAX_LINE_LENGTH = 64 * 2 ** 20;

@@ -1,72 +1,63 @@
-import type * as functions from '@azure/functions';
-import { AsyncLocalStorage } from 'node:async_hooks';
-import { answer, ROUTES } from '../http/routes.js';
-import { createRuntime, type RuntimeOptions } from '../runtime/create-runtime.js';
-import { readQueueMessage, type QueueWork } from './events.js';
-import { runPasses } from './passes.js';
+import { answer, JOB_ROUTE, ROUTES } from '../http/routes.js';
+import type { Task } from '../pipeline/shards/tasks.js';
+import type { RuntimeOptions } from '../runtime/create-runtime.js';
+import { announcementOf, NO_HINTS, readHints } from './events.js';
+import { Host, type Context, type Libraries } from './host.js';
+import { registerAnnouncements, registerDataHubs } from './hub-triggers.js';
+import { ACTIVITY, ORCHESTRATOR, rebuildOrchestrator } from './scale-out.js';
 
-type Context = functions.InvocationContext;
-
-/** Registers every trigger. It does no I/O, since the host allows an app only 30 s to start. */
-export function registerFunctions(
-  { app, output }: Pick<typeof functions, 'app' | 'output'>,
-  options: Omit<RuntimeOptions, 'log'>,
-): void {
-  // One runtime keeps secrets cached between invocations, and each invocation still gets its own log lines.
-  const invocation = new AsyncLocalStorage<Context>();
-  const info = (message: string): void => invocation.getStore()?.log(message);
-  const runtime = createRuntime({
-    ...options,
-    log: { info, progress: () => undefined, record: (fields) => info(JSON.stringify(fields)) },
-  });
-
-  const queue = { queueName: runtime.setting('COMMIT_QUEUE') ?? 'delta-commits', connection: 'AzureWebJobsStorage' };
-  const backlog = output.storageQueue(queue);
-  const extraOutputs = [backlog];
-  const handOver =
-    (context: Context) =>
-    (pipeline: string): void => {
-      context.extraOutputs.set(backlog, [...((context.extraOutputs.get(backlog) ?? []) as object[]), { pipeline }]);
-    };
-  const passes = (context: Context, work: QueueWork | 'all'): Promise<void> =>
-    invocation.run(context, () => runPasses(runtime, work, handOver(context)));
+/** Registers every trigger. It reads only the pipeline files, since the host allows an app only 30 s to start. */
+export function registerFunctions(libraries: Libraries, options: Omit<RuntimeOptions, 'log'> = {}): void {
+  const { app, durable } = libraries;
+  const host = new Host(libraries, options);
+  const { runtime, bindings } = host;
 
   app.timer('timer', {
-    schedule: runtime.setting('TIMER_SCHEDULE') ?? '0 */15 * * * *',
-    extraOutputs,
-    handler: (_timer, context) => passes(context, 'all'),
+    schedule: host.setting('TIMER_SCHEDULE') ?? '0 */15 * * * *',
+    ...bindings,
+    handler: (_timer, context) => host.passes(context, 'all', host.problems),
   });
+  app.storageQueue('commitQueue', { ...host.queue, ...bindings, handler: async (message, context) => host.passes(context, [readHints(message)]) });
+  registerBlobTriggers(host);
+  registerDataHubs(host);
 
-  app.storageQueue('commitQueue', {
-    ...queue,
-    extraOutputs,
-    handler: async (message, context) => passes(context, readQueueMessage(message)),
-  });
-
-  const container = runtime.setting('COMMIT_CONTAINER');
-  if (container) {
-    app.storageBlob('commitBlob', {
-      path: `${container}/{table}/_delta_log/{version}.json`,
-      source: 'EventGrid',
-      connection: runtime.setting('COMMIT_CONNECTION') ?? 'AzureWebJobsStorage',
-      extraOutputs,
-      handler: (_blob, context) => passes(context, { pipelines: [], blobUrls: [String(context.triggerMetadata?.uri)] }),
-    });
-  }
-
-  for (const route of ROUTES) {
+  for (const route of durable ? [...ROUTES, JOB_ROUTE] : ROUTES) {
     app.http(route.id, {
       methods: [route.method],
       route: route.path,
       authLevel: 'function',
-      extraOutputs,
+      ...bindings,
       async handler({ url, params, body }, context) {
-        const reply = await invocation.run(context, () =>
-          answer(route, runtime, { url: new URL(url), name: params.name ?? '', body, handOver: handOver(context) }),
-        );
+        const request = { url: new URL(url), name: params.name ?? '', body, handOver: host.handOver(context) };
+        const reply = await host.within(context, () => answer(route, runtime, request));
         if (reply.status === 500) context.error(reply.body);
         return reply;
       },
     });
   }
+
+  durable?.app.orchestration(ORCHESTRATOR, rebuildOrchestrator(durable));
+  durable?.app.activity(ACTIVITY, {
+    handler: (task: Task, context: Context) => host.within(context, async () => (await import('../pipeline/shards/tasks.js')).runTask(runtime, task)),
+  });
+}
+
+function registerBlobTriggers(host: Host): void {
+  const { app } = host.libraries;
+  const trigger = { source: 'EventGrid', connection: host.setting('COMMIT_CONNECTION') ?? 'AzureWebJobsStorage', ...host.bindings } as const;
+  const runPasses = (_blob: unknown, context: Context): Promise<void> =>
+    host.passes(context, [{ ...NO_HINTS, blobUrls: [String(context.triggerMetadata?.uri)] }]);
+
+  const commits = host.setting('COMMIT_CONTAINER');
+  if (commits) app.storageBlob('commitBlob', { ...trigger, path: `${commits}/{table}/_delta_log/{version}.json`, handler: runPasses });
+
+  const hub = registerAnnouncements(host);
+  const landing = host.setting('LANDING_CONTAINER');
+  if (!landing) return;
+  app.storageBlob('landingBlob', {
+    ...trigger,
+    path: `${landing}/{name}`,
+    extraOutputs: hub ? [hub] : trigger.extraOutputs,
+    handler: hub ? async (blob, context) => context.extraOutputs.set(hub, announcementOf(blob, context.triggerMetadata)) : runPasses,
+  });
 }

@@ -1,5 +1,6 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { messageOf, NotFoundError, UsageError } from '../errors.js';
+import { runOrHandOver, type HandOver } from '../functions/passes.js';
 import { loadPipeline } from '../pipeline/load.js';
 import { runPass } from '../pipeline/pass.js';
 import { explainKey } from '../report/explain.js';
@@ -15,11 +16,11 @@ const HTTP_DEADLINE_MS = 150_000;
 
 export interface RouteRequest {
   url: URL;
-  /** The pipeline in the path. */
+  /** The pipeline or job in the path. */
   name: string;
   body: AsyncIterable<Uint8Array> | null;
-  /** Has another invocation go on with a backlog. Without it, a pass runs to its end. */
-  handOver?: (pipeline: string) => void;
+  /** Without it, a pass runs to its end. */
+  handOver?: HandOver;
 }
 
 export interface Reply {
@@ -73,14 +74,27 @@ async function readRunOptions(body: RouteRequest['body']): Promise<z.infer<typeo
 
 async function run(runtime: Runtime, { name, body, handOver }: RouteRequest): Promise<Reply> {
   const options = await readRunOptions(body);
-  const deadlineMs = handOver && runtime.now() + HTTP_DEADLINE_MS;
-  const report = await runPass(runtime, await loadPipeline(runtime, name), { ...options, deadlineMs });
+  const pipeline = await loadPipeline(runtime, name);
+  const report = await (handOver
+    ? runOrHandOver(runtime, pipeline, { ...options, deadlineMs: runtime.now() + HTTP_DEADLINE_MS }, handOver)
+    : runPass(runtime, pipeline, options));
   if (report.status === 'failed') return json(report.usageError ? 400 : 500, report);
   if (!report.behind) return json(report.status === 'busy' ? 409 : 200, report);
-  handOver?.(name);
-  const statusUrl = '/api/pipelines';
+  const statusUrl = report.jobs?.[0] ? `/api/jobs/${report.jobs[0].id}` : '/api/pipelines';
   return json(202, { ...report, statusUrl }, { location: statusUrl });
 }
+
+/** In place of Durable's own status address, which carries a system key. */
+export const JOB_ROUTE: Route = {
+  id: 'job',
+  method: 'GET',
+  path: 'jobs/{name}',
+  async handle(_runtime, { name, handOver }) {
+    const job = /^[\da-f]{32}$/.test(name) ? await handOver?.jobs?.status(name) : undefined;
+    if (!job) throw new NotFoundError('There is no such job. Use the statusUrl that the run route gave.');
+    return json(job.status === 'running' ? 202 : 200, job);
+  },
+};
 
 export const ROUTES: Route[] = [
   { id: 'run', method: 'POST', path: 'pipelines/{name}/run', handle: run },

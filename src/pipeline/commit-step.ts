@@ -58,7 +58,7 @@ export function commitStep(context: TargetContext, planned: PlannedStep): Promis
       ownedColumns: target.ownedColumns,
       keepsHistory: definition.mode === 'history' || undefined,
       summaries: summariesText(context),
-      publishedJob: options.publish?.job.id ?? position?.publishedJob,
+      publishedJob: step.jobId ?? position?.publishedJob,
       gold: await commitGold(context, planned),
     };
     await state.savePosition(saved, sourceUrl, runtime.now());

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 
 const text = z.string().min(1);
 const columns = z.array(text);
@@ -109,9 +109,7 @@ const target = z.discriminatedUnion('type', [
 ]);
 
 export const pipelineFileSchema = z.strictObject({
-  $schema: text.optional(),
   name: name.describe('The stored state belongs to this name'),
-  connections: z.record(name, z.union([text, connectionParts])).default({}),
   source,
   key: columns.default([]).describe('The columns that identify a source row'),
   orderBy: text.optional().describe('Among rows with one key, the greatest value of this column wins'),
@@ -122,6 +120,8 @@ export const pipelineFileSchema = z.strictObject({
   rename: columnMap.default({}).describe('Old name: new name'),
   drop: columns.default([]),
   targets: z.array(target).min(1),
+  connections: z.record(name, z.union([text, connectionParts])).default({}),
+  $schema: text.optional(),
   report: z.strictObject({ time: text, groupBy: columns.min(1) }).optional().describe('Target columns for the asset health report'),
 });
 

@@ -1,4 +1,4 @@
-import { readdir } from 'node:fs/promises';
+import { existsSync, readdirSync } from 'node:fs';
 import { dirname, join, parse, resolve } from 'node:path';
 import { parse as parseYaml } from 'yaml';
 import { ContextualizerError, messageOf, NotFoundError, UsageError } from '../errors.js';
@@ -17,15 +17,26 @@ export interface LoadProblem {
   usageError: boolean;
 }
 
+export function pipelinesDirectory(runtime: Runtime): string {
+  return resolve(runtime.setting('PIPELINES_DIR') ?? 'pipelines');
+}
+
+export function pipelineFiles(directory: string): string[] {
+  const names = existsSync(directory) ? readdirSync(directory) : [];
+  return names.filter((name) => /^[^.].*\.(ya?ml|json)$/i.test(name)).sort().map((name) => join(directory, name));
+}
+
+export function readPipelineFile(file: string): unknown {
+  return parseYaml(readTextFile(file, MAX_FILE_BYTES), { logLevel: 'error' });
+}
+
 /** Loads the named pipelines, or all. One bad file does not stop the others. */
 export async function loadPipelines(
   runtime: Runtime,
   names: string[] = [],
 ): Promise<{ pipelines: Pipeline[]; problems: LoadProblem[] }> {
-  const directory = resolve(runtime.setting('PIPELINES_DIR') ?? 'pipelines');
-  const files = (await readdir(directory).catch(() => []))
-    .filter((name) => /^[^.].*\.(ya?ml|json)$/i.test(name))
-    .sort();
+  const directory = pipelinesDirectory(runtime);
+  const files = pipelineFiles(directory);
   if (files.length === 0)
     throw new UsageError(`There is no pipeline file in ${directory}. Add one, or set PIPELINES_DIR.`);
 
@@ -33,10 +44,10 @@ export async function loadPipelines(
   const problems: LoadProblem[] = [];
   const seen: string[] = [];
   const isWanted = (name: string): boolean => names.length === 0 || names.includes(name);
-  for (const file of files.map((name) => join(directory, name))) {
+  for (const file of files) {
     let name = parse(file).name;
     try {
-      const content: unknown = parseYaml(await readTextFile(file, MAX_FILE_BYTES), { logLevel: 'error' });
+      const content = readPipelineFile(file);
       name = String((content as { name?: unknown } | null)?.name ?? name);
       if (seen.includes(name)) throw new UsageError(`name: another file also defines ${name}. Rename one.`);
       if (isWanted(name)) pipelines.push(await toPipeline(runtime, file, content));
@@ -65,14 +76,14 @@ export async function loadPipeline(runtime: Runtime, name: string): Promise<Pipe
 
 async function toPipeline(runtime: Runtime, file: string, content: unknown): Promise<Pipeline> {
   const definition = validatePipelineFile(await expandAll(runtime, content, 0));
-  const readQuery = (path: string): Promise<string> => readTextFile(resolve(dirname(file), path), MAX_FILE_BYTES);
+  const readQuery = (path: string): string => readTextFile(resolve(dirname(file), path), MAX_FILE_BYTES);
   const { source } = definition;
-  if (source.type === 'sql' && source.queryFile) source.query = await readQuery(source.queryFile);
+  if (source.type === 'sql' && source.queryFile) source.query = readQuery(source.queryFile);
   const lookups = [];
   for (const { query, queryFile = '', ...lookup } of definition.lookups) {
     lookups.push({
       ...lookup,
-      query: query ?? (await readQuery(queryFile)),
+      query: query ?? readQuery(queryFile),
     });
   }
   return { ...definition, lookups, file };

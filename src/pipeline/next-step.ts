@@ -5,6 +5,7 @@ import { hasStaleSummary } from './commit-step.js';
 import { feedStep, MAX_COMMITS_TRIED, onlyGainedColumns, rebuild, stepInPlace } from './feed-step.js';
 import { goldDrift } from './gold-position.js';
 import { isEdited, obstacle, rebuildRemedy, requireHistoryKept } from './obstacle.js';
+import { dueJob } from './shards/job.js';
 import { bindStages } from './stages.js';
 import type { PlannedStep } from './step.js';
 import type { TargetContext } from './target-context.js';
@@ -20,8 +21,8 @@ export async function nextStep(context: TargetContext, latest: TableVersion): Pl
   if (options.full && (mode !== 'history' || problem || !position)) return rebuild(context, latest);
 
   const drift = await goldDrift(context, latest);
-  const job = options.publish?.job;
-  if (job && position?.publishedJob !== job.id && (job.replaces || !(position ?? drift)))
+  const job = dueJob(context, latest)?.job;
+  if (job && (job.replaces || !(position ?? drift)))
     return rebuild(context, await source.at(job.version), job.replaces);
   if (problem) throw new ContextualizerError(problem);
   if (drift) return heal(context, latest, drift.version);

@@ -3,6 +3,7 @@ import { ContextualizerError, DataError, messageOf, UsageError } from '../errors
 import type { Runtime } from '../runtime/runtime.js';
 import type { Rejection } from '../sources/intake.js';
 import { RunHistory } from '../state/run-history.js';
+import { MissingFileError } from '../storage/storage.js';
 import type { Pipeline } from './definition.js';
 import type { PassOptions, PassReport } from './reports.js';
 import { withSession, type Session } from './session.js';
@@ -21,6 +22,10 @@ export async function runPass(runtime: Runtime, pipeline: Pipeline, options: Pas
   const report = await new Pass(runtime, pipeline, options).run();
   runtime.log.record({ event: 'contextualizer.pass', ...report });
   return report;
+}
+
+export function isAboutData(error: unknown): boolean {
+  return error instanceof DataError || error instanceof MissingFileError;
 }
 
 class Pass {
@@ -151,6 +156,7 @@ class Pass {
       status: 'failed',
       error: message,
       ...(error instanceof UsageError && { usageError: true }),
+      ...(isAboutData(error) && { dataError: true }),
     };
   }
 }

@@ -47,6 +47,8 @@ export interface PassReport extends RowCounts {
   error?: string;
   /** The failure comes from a wrong call or pipeline file. */
   usageError?: true;
+  /** The failure comes from the source's rows or files, so the same version will fail again. */
+  dataError?: true;
 }
 
 export interface PipelineStatus {

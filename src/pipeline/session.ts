@@ -47,7 +47,7 @@ export function withSession<T>(runtime: Runtime, pipeline: Pipeline, work: (sess
     try {
       // Each connects on first use.
       for (const [name, definition] of Object.entries(pipeline.connections))
-        named.set(name, await runtime.openDatabase(workspace, { definition, holdsState: pipeline.targets.map(connectionOf).includes(name) }));
+        named.set(name, await runtime.openDatabase(workspace, { name, definition, holdsState: pipeline.targets.map(connectionOf).includes(name) }));
       const connections = { runtime, pipeline, workspace, database, connection: (name?: string) => named.get(name) ?? database };
       return await work({ ...connections, ...(await openSource(connections)) });
     } finally {

@@ -5,7 +5,7 @@ import { sameValues } from '../workspace/sql.js';
 import { admit, type Admitted } from './evaluate.js';
 import { rowsWithoutKey, saveQuarantine } from './invalid-rows.js';
 import { addCounts, NO_ROWS } from './reports.js';
-import { requireWithinReach } from './shards/job.js';
+import { dueJob, requireWithinReach } from './shards/job.js';
 import { computeWhole, SHARD_BYTES, Shards, type Shard } from './shards/shards.js';
 import { bindStages } from './stages.js';
 import { stepTimes, type Step } from './step.js';
@@ -22,8 +22,9 @@ export async function snapshotStep(context: TargetContext, end: TableVersion, re
   if (definition.mode !== 'overwrite') source.requireChangeFeed(end);
   const stages = await bindStages(context, end.columns, true);
   const { target } = stages;
-  const parts = await source.snapshotParts(end.version, options.shardBytes ?? SHARD_BYTES);
-  requireWithinReach(context, end, parts.length, replaces);
+  const published = options.publish?.job.version === end.version ? dueJob(context, end) : undefined;
+  const parts = await source.snapshotParts(end.version, (published?.job ?? options).shardBytes ?? SHARD_BYTES);
+  if (!published) requireWithinReach(context, end, parts.length, replaces);
   const times = await stepTimes(context, end);
   const atMs = end.version === position?.version ? times.graphMs : times.sourceMs;
 
@@ -38,6 +39,7 @@ export async function snapshotStep(context: TargetContext, end: TableVersion, re
     end,
     stages,
     footprint: 'all',
+    jobId: published?.job.id,
     async write(stateOnly) {
       const counts = { ...NO_ROWS };
       let hasSpecialKeys = false;
@@ -60,7 +62,7 @@ export async function snapshotStep(context: TargetContext, end: TableVersion, re
 
       if (whole) await store(whole);
       else {
-        const area = options.publish?.area ?? new LocalStorage(workspace.scratchPath());
+        const area = published?.area ?? new LocalStorage(workspace.scratchPath());
         await new Shards(context, stages, parts, area).forEach(async (shard) => store(await prepare(shard)));
       }
       if (seenKeys) {

@@ -12,6 +12,8 @@ export interface Step {
   stages: Stages;
   /** What the step may write: everything, some keys, or some new rows. Both are in the table's names and types. */
   footprint: 'all' | { keys: Relation } | { rows: Relation };
+  /** The job that the step publishes. */
+  jobId?: string;
   /** With `stateOnly`, the table has the rows already. */
   write(stateOnly: boolean): Promise<{ counts: RowCounts; hasSpecialKeys: boolean }>;
 }

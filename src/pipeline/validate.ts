@@ -1,4 +1,4 @@
-import type { z } from 'zod';
+import type * as z from 'zod';
 import { parseTableName } from '../database/table-name.js';
 import { UsageError } from '../errors.js';
 import { publicUrl } from '../storage/blob-address.js';

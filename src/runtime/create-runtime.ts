@@ -8,19 +8,24 @@ import { UsageError } from '../errors.js';
 import { LocalStorage } from '../storage/local-storage.js';
 import { Redactor } from './redaction.js';
 import type { Logger, NamedConnection, Runtime } from './runtime.js';
+import { checkedSetting } from './settings.js';
 import { Vault } from './vault.js';
 
 export interface RuntimeOptions {
-  settings: Record<string, string | undefined>;
-  log: Logger;
+  /** Default: the environment. */
+  settings?: Record<string, string | undefined>;
+  /** Default: none. */
+  log?: Logger;
   /** Replaces the managed identity. */
   credential?: TokenCredential;
   vaultOptions?: SecretClientOptions;
 }
 
+const NO_LOG: Logger = { info() {}, progress() {}, record() {} };
+
 const REFERENCE = /\$\{(secret:)?([\w.-]+)\}/g;
 
-export function createRuntime({ settings, log, credential: injected, vaultOptions }: RuntimeOptions): Runtime {
+export function createRuntime({ settings = process.env, log = NO_LOG, credential: injected, vaultOptions }: RuntimeOptions = {}): Runtime {
   const setting = (name: string): string | undefined => (Object.hasOwn(settings, name) && settings[name]) || undefined;
   const isInAzure = ['WEBSITE_INSTANCE_ID', 'WEBSITE_SITE_NAME', 'WEBSITE_POD_NAME'].some(setting);
   const redactor = new Redactor();
@@ -38,7 +43,7 @@ export function createRuntime({ settings, log, credential: injected, vaultOption
   }
 
   async function secret(name: string, refresh = false): Promise<string> {
-    const url = setting('KEY_VAULT_URL');
+    const url = checkedSetting(setting, 'KEY_VAULT_URL');
     if (!url)
       throw new UsageError(`The secret ${name} needs the setting KEY_VAULT_URL. Set it to your vault's address.`);
     vault ??= new Vault(url, credential, vaultOptions);
@@ -69,6 +74,7 @@ export function createRuntime({ settings, log, credential: injected, vaultOption
   return {
     setting,
     expand,
+    credential,
     log,
     sleep,
     now: Date.now,
@@ -85,7 +91,8 @@ export function createRuntime({ settings, log, credential: injected, vaultOption
       const definition = named?.definition ?? setting('SQL_CONNECTION_STRING') ?? (setting('KEY_VAULT_URL') && '${secret:sql-connection-string}');
       if (definition) {
         const { MssqlDatabase } = await import('../database/mssql/mssql-database.js');
-        const source = { connectionString: (refresh: boolean) => connectionString(definition, refresh), credential, holdsState: named?.holdsState ?? true };
+        const origin = named ? `connections.${named.name}` : definition === setting('SQL_CONNECTION_STRING') ? 'SQL_CONNECTION_STRING' : 'the secret sql-connection-string';
+        const source = { connectionString: (refresh: boolean) => connectionString(definition, refresh), credential, holdsState: named?.holdsState ?? true, origin };
         return new MssqlDatabase(source, workspace);
       }
       if (isInAzure)

@@ -1,4 +1,4 @@
-const SECRET_SHAPES = /\b(password|pwd|sig|accountkey|sharedaccesskey)=("[^"]*"|\{[^}]*\}|[^;&\s]+)/gi;
+const SECRET_SHAPES = /\b(password|pwd|sig|accountkey|sharedaccesskey|(?<=[?&])code)=("[^"]*"|\{[^}]*\}|[^;&\s]+)/gi;
 
 /** Shorter values would mask ordinary words and numbers. */
 const MIN_SECRET_LENGTH = 4;

@@ -1,3 +1,4 @@
+import type { TokenCredential } from '@azure/identity';
 import type { Database } from '../database/database.js';
 import type { Storage } from '../storage/storage.js';
 import type { Workspace } from '../workspace/workspace.js';
@@ -11,6 +12,7 @@ export interface Logger {
 }
 
 export interface NamedConnection {
+  name: string;
   /** Not yet expanded, so that its secrets can be fetched again after a failed login. */
   definition: string | Record<string, string | number | boolean | undefined>;
   /** A target uses it. */
@@ -28,6 +30,8 @@ export interface Runtime {
   openStorage(url: string, directory: string): Promise<Storage>;
   /** The default connection, or a pipeline's own. */
   openDatabase(workspace: Workspace, connection?: NamedConnection): Promise<Database>;
+  /** The app's identity. */
+  credential(): Promise<TokenCredential>;
   now(): number;
   sleep(durationMs: number): Promise<void>;
   log: Logger;

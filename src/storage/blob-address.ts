@@ -42,3 +42,8 @@ export function isBlobUrl(url: string): boolean {
 export function publicUrl(url: string): string {
   return isBlobUrl(url) ? canonicalUrl(parseBlobAddress(url)) : url.replace(/(?<=.)[\\/]+$/, '');
 }
+
+/** Only these hosts are sent the app's token. */
+export function isAzureStorage(url: string): boolean {
+  return /\.(core\.(windows\.net|usgovcloudapi\.net|chinacloudapi\.cn)|(blob|file)\.storage\.azure\.net)$/.test(new URL(url).hostname);
+}

@@ -4,12 +4,18 @@ import { createWriteStream } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { ContextualizerError, messageOf, UsageError } from '../errors.js';
-import { canonicalUrl, parseBlobAddress, publicUrl, type BlobAddress } from './blob-address.js';
+import { canonicalUrl, isAzureStorage, parseBlobAddress, publicUrl, type BlobAddress } from './blob-address.js';
 import { MissingFileError, type Content, type Storage, type StoredFile, type TaggedFile } from './storage.js';
 
 type StorageFailure = { statusCode?: number; code?: string };
 
-const AZURE_STORAGE_HOST = /\.(core\.(windows\.net|usgovcloudapi\.net|chinacloudapi\.cn)|blob\.storage\.azure\.net)$/;
+function serviceOf(connectionString: string): BlobServiceClient {
+  try {
+    return BlobServiceClient.fromConnectionString(connectionString);
+  } catch {
+    throw new UsageError("The setting STORAGE_CONNECTION_STRING is malformed. Copy it from the storage account's access keys.");
+  }
+}
 
 /** Signs in with the URL's SAS, else a connection string for the same account, else the identity. */
 export async function openBlobStorage(
@@ -21,9 +27,9 @@ export async function openBlobStorage(
   const containerUrl = `${address.accountUrl}/${address.container}`;
   if (address.query) return new BlobStorage(address, new ContainerClient(containerUrl + address.query));
   const named =
-    connectionString && BlobServiceClient.fromConnectionString(connectionString).getContainerClient(address.container);
+    connectionString && serviceOf(connectionString).getContainerClient(address.container);
   if (named && parseBlobAddress(named.url).accountUrl === address.accountUrl) return new BlobStorage(address, named);
-  if (!AZURE_STORAGE_HOST.test(new URL(containerUrl).hostname)) {
+  if (!isAzureStorage(containerUrl)) {
     throw new UsageError(
       `${address.accountUrl} is not Azure Storage, so it gets no token. Add a SAS to the URL, or set STORAGE_CONNECTION_STRING for that account.`,
     );

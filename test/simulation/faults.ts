@@ -7,7 +7,7 @@ function intercept(target, around) {
       const member = object[name];
       if (name === 'table') return (table) => intercept(object.table(table), around);
       if (typeof member !== 'function' || ['plan', 'pathOf', 'close', 'tryLock'].includes(String(name))) return member;
-      return (...args) => around(name, () => member.apply(object, args));
+      return (...args) => around(name, () => member.apply(object, args), args);
     },
   });
 }
@@ -21,12 +21,13 @@ export function intercepted(runtime, around) {
 }
 
 /** Fails one storage or database call, before it acts or after, when only its reply is lost. */
-export function withFault(runtime, random) {
+export function withFault(runtime, random, calls = 45) {
   const onlyCommits = random.oneIn(4);
-  let countdown = onlyCommits ? 0 : random.below(45);
+  const isCommit = (name, [path]) => name === 'transaction' || (name === 'put' && path.endsWith('.json'));
+  let countdown = onlyCommits ? random.below(Math.ceil(calls / 45)) : random.below(calls);
   const [isAfter, retryable] = [onlyCommits || random.oneIn(2), random.oneIn(2)];
-  return intercepted(runtime, async (name, call) => {
-    if ((onlyCommits && name !== 'transaction') || countdown-- !== 0) return call();
+  return intercepted(runtime, async (name, call, args) => {
+    if ((onlyCommits && !isCommit(name, args)) || countdown-- !== 0) return call();
     if (isAfter) await call();
     throw new ContextualizerError('injected fault', { retryable });
   });

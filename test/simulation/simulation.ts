@@ -13,7 +13,7 @@ const SECOND_LOOKUP = {
 };
 
 /** The promise, worked out with no code of the product. */
-function recompute(rows, links, { where, lookups }) {
+export function recompute(rows, links, { where = undefined, lookups }) {
   const winners = new Map();
   for (const row of rows) if (!(winners.get(row.id)?.n > row.n)) winners.set(row.id, row);
   let result = [...winners.values()].filter((row) => !where || row.n % 4 !== 0).map((row) => [row.id, row.n, row.tag]);

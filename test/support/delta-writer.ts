@@ -77,6 +77,13 @@ export class DeltaWriter {
     this.commit(actions);
   }
 
+  /** Adds a file of a query's rows beside the others, which `rows` and `write` do not know of. */
+  async append(query) {
+    const path = `${randomUUID()}.parquet`;
+    await duck.run(`COPY (${query}) TO ${quoteText(join(this.folder, path))}`);
+    this.commit([{ add: { path, size: statSync(join(this.folder, path)).size, dataChange: true } }]);
+  }
+
   insert(...rows) {
     return this.write(
       [...this.rows, ...rows],

@@ -1,6 +1,6 @@
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { runCli } from '../../src/cli/cli.js';
 import { loadPipeline } from '../../src/pipeline/load.js';
@@ -21,6 +21,11 @@ export const ASSET_LOOKUP = {
   input: { tag: 'tag' },
   output: { asset: 'asset' },
 };
+
+export const FILES = { type: 'files', url: '../landing' };
+export const GOLD = { type: 'delta', url: '../gold' };
+
+export const valuesOf = (rows) => rows.map(Object.values).sort();
 
 export function tempFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'contextualizer-test-'));
@@ -59,6 +64,7 @@ export async function fixture(fields = {}, columns: object = { id: 'integer', ta
   };
   const runtime = { ...createRuntime({ settings, log: silent, credential }), sleep: async () => {} };
   mkdirSync(settings.PIPELINES_DIR);
+  let landedAt = 1_700_000_000;
   const self = {
     folder,
     settings,
@@ -82,6 +88,21 @@ export async function fixture(fields = {}, columns: object = { id: 'integer', ta
       const report = await self.attempt(options);
       expect(report.error).toBeUndefined();
       return report;
+    },
+    /** The rows of the Delta table in a folder, or with `from`, its changes. */
+    async delta(name = 'gold', from?) {
+      const args = from === undefined ? ['snapshot'] : ['changes', '--from', String(from)];
+      const { json, err } = await self.cli(...args, join(folder, name), '--json');
+      expect(err).toBe('');
+      return json();
+    },
+    /** Lands a file, later than the one before, and long enough ago. */
+    land(name, content) {
+      const path = join(folder, 'landing', name);
+      mkdirSync(dirname(path), { recursive: true });
+      writeFileSync(path, content);
+      utimesSync(path, ++landedAt, landedAt);
+      return path;
     },
     rows: async (list = '*', table = 'result') =>
       (await self.sql(`SELECT ${list} FROM ${table}`)).map(Object.values).sort(),

@@ -17,13 +17,7 @@ const MAX_LENGTH = 8192;
 /** A Managed Instance's public endpoint, which has a port of its own. */
 const MANAGED_INSTANCE = /\.public\.[\w-]+\.database\./i;
 
-function invalid(problem: string): UsageError {
-  return new UsageError(
-    `The SQL connection string ${problem}. Write Server=host,1433;Database=name;Authentication=Active Directory Managed Identity, or give User Id and Password.`,
-  );
-}
-
-function readPairs(text: string): Map<string, string> {
+function readPairs(text: string, invalid: (problem: string) => Error): Map<string, string> {
   const pairs = new Map<string, string>();
   for (PAIR.lastIndex = 0; PAIR.lastIndex < text.length;) {
     const match = PAIR.exec(text);
@@ -37,9 +31,13 @@ function readPairs(text: string): Map<string, string> {
 }
 
 /** Reads the ADO.NET and JDBC forms. The driver's own parser takes managed identity for a password login. */
-export function parseConnectionString(text: string): ConnectionSettings {
+export function parseConnectionString(text: string, origin = 'the settings'): ConnectionSettings {
+  const invalid = (problem: string): UsageError =>
+    new UsageError(
+      `The SQL connection string in ${origin} ${problem}. Write Server=host,1433;Database=name;Authentication=Active Directory Managed Identity, or give User Id and Password.`,
+    );
   if (text.length > MAX_LENGTH) throw invalid(`is longer than ${MAX_LENGTH} characters`);
-  const pairs = readPairs(text.trim().replace(/^jdbc:sqlserver:\/\//i, 'server='));
+  const pairs = readPairs(text.trim().replace(/^jdbc:sqlserver:\/\//i, 'server='), invalid);
   const get = (...names: string[]): string | undefined => names.map((name) => pairs.get(name)).find(Boolean);
   const address = /^(?:tcp:)?([\w.-]+)(?:\s*[,:]\s*(\d{1,5}))?$/i.exec(
     get('server', 'datasource', 'address', 'servername') ?? '',

@@ -8,6 +8,8 @@ export interface ConnectionSource {
   connectionString(refresh: boolean): Promise<string>;
   credential(clientId?: string): Promise<TokenCredential>;
   holdsState: boolean;
+  /** The setting, secret or field that it comes from. */
+  origin: string;
 }
 
 const TRANSIENT_NUMBERS = [615, 926, 1205, 4060, 4221, 10928, 10929, 40197, 40501, 40613, 49918, 49919, 49920];
@@ -79,9 +81,10 @@ export class Connection {
   private async connect(refresh: boolean): Promise<sql.ConnectionPool> {
     const { server, port, database, login, readOnly, encrypt, trustServerCertificate } = parseConnectionString(
       await this.source.connectionString(refresh),
+      this.source.origin,
     );
     if (readOnly && this.source.holdsState)
-      throw new UsageError('The connection is read-only, but targets and the watermark must not go through a replica. Use it only for a source or a lookup.');
+      throw new UsageError(`${this.source.origin} is read-only, but targets and the watermark must not go through a replica. Use it only for a source or a lookup.`);
     const identity =
       login.kind === 'identity' &&
       ({ type: 'token-credential', options: { credential: await this.source.credential(login.clientId) } } as const);

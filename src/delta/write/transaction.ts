@@ -1,6 +1,6 @@
 import { VARCHAR } from '@duckdb/node-api';
 import { randomUUID } from 'node:crypto';
-import { ContextualizerError } from '../../errors.js';
+import { ContextualizerError, DataError } from '../../errors.js';
 import { conform, findColumn, type Column, type Relation } from '../../workspace/relation.js';
 import { fileIdentity, type Action, type AppTransaction, type FileAction, type Metadata } from '../actions.js';
 import { CHANGE_FEED, isOn } from '../features.js';
@@ -59,7 +59,7 @@ export class DeltaTransaction {
     const { url } = this.tableFiles.storage;
     const reserved = columns.find((column) => findColumn(CHANGE_COLUMNS, column.name));
     if (reserved)
-      throw new ContextualizerError(`Delta reserves the column name ${reserved.name}, so ${url} cannot have it. Rename or drop the column.`);
+      throw new DataError(`Delta reserves the column name ${reserved.name}, so ${url} cannot have it. Rename or drop the column.`);
     const [schema, earlier] = [this.schema, this.columns];
     const isKept = (column: Column, among: Column[]): boolean =>
       among.some(({ name, type }) => name === column.name && type.toString() === column.type.toString());

@@ -2,6 +2,7 @@ import { version as duckVersion } from '@duckdb/node-api';
 import { createHash } from 'node:crypto';
 import type { TableVersion } from '../../delta/reader.js';
 import { ContextualizerError } from '../../errors.js';
+import type { PassOptions } from '../reports.js';
 import { definitionHash } from '../step.js';
 import type { TargetContext } from '../target-context.js';
 
@@ -29,6 +30,12 @@ export class TooLargeError extends ContextualizerError {
 export function jobId({ pipeline, definition, state, position }: TargetContext, { tableId }: TableVersion): string {
   const identity = [state.id, tableId, definitionHash(pipeline, definition), position?.publishedJob, duckVersion()];
   return createHash('sha256').update(JSON.stringify(identity)).digest('hex').slice(0, 32);
+}
+
+/** The job that this pass publishes, unless it has been published, or the pipeline or source has changed since. */
+export function dueJob(context: TargetContext, version: TableVersion): PassOptions['publish'] {
+  const { publish } = context.options;
+  return publish?.job.id === jobId(context, version) ? publish : undefined;
 }
 
 /** @throws TooLargeError */

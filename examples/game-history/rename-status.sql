@@ -1,0 +1,1 @@
+UPDATE dbo.games SET victory_status = N'overtime' WHERE victory_status = N'outoftime';

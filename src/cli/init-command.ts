@@ -1,0 +1,93 @@
+import { existsSync } from 'node:fs';
+import { mkdir, writeFile } from 'node:fs/promises';
+import { join, relative, sep } from 'node:path';
+import { DeltaTable } from '../delta/delta-table.js';
+import type { TableVersion } from '../delta/reader.js';
+import { deltaType } from '../delta/schema.js';
+import { messageOf, UsageError } from '../errors.js';
+import { pipelineJsonSchema } from '../pipeline/json-schema.js';
+import { pipelinesDirectory } from '../pipeline/load.js';
+import { SHARD_BYTES } from '../pipeline/shards/shards.js';
+import { validatePipelineFile } from '../pipeline/validate.js';
+import { withWorkspace } from '../runtime/with-database.js';
+import { isBlobUrl } from '../storage/blob-address.js';
+import { findColumn, isNested, namesOf, type Column } from '../workspace/relation.js';
+import { quoteName } from '../workspace/sql.js';
+import type { Call } from './call.js';
+
+/** Hidden, so that it is not loaded as a pipeline. */
+const SCHEMA_FILE = '.schema.json';
+
+const MAX_KEY_CANDIDATES = 8;
+
+export async function schema({ output }: Call): Promise<number> {
+  await output.text(`${JSON.stringify(pipelineJsonSchema(), null, output.isJson ? 0 : 2)}\n`);
+  return 0;
+}
+
+/** A column that is named like an id, and is filled and unique in the table's first files. */
+async function likelyKey(table: DeltaTable, { version, columns }: TableVersion): Promise<string[]> {
+  const candidates = columns.filter(({ name, type }) => !isNested(type) && /(^|[^a-z])(id|key|uuid)$|[a-z](Id|Key)$/.test(name.replace(/ID$|KEY$/, '_id')));
+  const rows = await (await table.snapshotParts(version, SHARD_BYTES))[0]?.();
+  for (const { name } of candidates.slice(0, MAX_KEY_CANDIDATES)) {
+    const [row] = await table.files.workspace.rows(`SELECT count(DISTINCT ${quoteName(name)}) = count(*) AS is_unique FROM ${rows?.sql}`);
+    if (row?.is_unique) return [name];
+  }
+  return [];
+}
+
+function pipelineText(name: string, url: string, columns: Column[], key: string[]): string {
+  const text = JSON.stringify;
+  const input = columns.find((column) => deltaType(column.type) === 'string' && !key.includes(column.name)) ?? columns[0];
+  const target = `{ type: sql, table: dbo.${name.replace(/\W/g, '_').replace(/^(?=\d)/, '_')}_context${key.length > 0 ? '' : ', mode: append'} }`;
+  return `# yaml-language-server: $schema=${SCHEMA_FILE}
+#
+# The source's columns:
+${columns.map((column) => `#   ${text(column.name)}: ${String(column.type).replace(/\s/g, ' ')}`).join('\n')}
+name: ${text(name)}
+source:
+  type: delta
+  url: ${text(url)}
+${key.length > 0 ? `key: ${text(key)}` : '# No column looks like a key. Name one to follow updates and deletes, and remove mode: append.\n# key: []'}
+# lookups:
+#   - name: asset
+#     query: SELECT t.tag, a.asset_id FROM Tag t, names, Asset a WHERE MATCH(t-(names)->a)
+#     input: { ${text(input?.name)}: tag }
+#     output: { context_asset: asset_id }
+targets:
+  - ${target}
+`;
+}
+
+export async function init({ runtime, output, flags, operands: [given = ''] }: Call): Promise<number> {
+  const storage = await runtime.openStorage(await runtime.expand(given), process.cwd());
+  const directory = pipelinesDirectory(runtime);
+  const name = String(flags.name ?? storage.url.split(/[\\/]/).at(-1)?.replace(/[^\w.-]/g, '_').replace(/^[_.-]+/, ''));
+  // A SAS stays out of the file.
+  const url = isBlobUrl(given) || given.includes('${') ? given.replace(/\?(?!\$\{).*/, '') : relative(directory, storage.url).replaceAll(sep, '/');
+  validatePipelineFile({ name, source: { type: 'delta', url: '.' }, targets: [{ type: 'sql', table: 't', mode: 'append' }] });
+  const file = join(directory, `${name}.yaml`);
+  if (existsSync(file)) throw new UsageError(`${file} exists. Give another name with --name.`);
+
+  const content = await withWorkspace(async (workspace) => {
+    const table = new DeltaTable(storage, workspace);
+    const latest = await table.latest();
+    const named = ((flags.key ?? []) as string[]).map((column) => {
+      const found = findColumn(latest.columns, column);
+      if (found) return found.name;
+      throw new UsageError(`--key: there is no column ${column}. The columns are ${namesOf(latest.columns).join(', ')}.`);
+    });
+    try {
+      table.requireChangeFeed(latest);
+    } catch (error) {
+      runtime.log.info(messageOf(error));
+    }
+    return pipelineText(name, url, latest.columns, named.length > 0 ? named : await likelyKey(table, latest));
+  });
+  await mkdir(directory, { recursive: true });
+  await writeFile(file, content, { flag: 'wx' });
+  await writeFile(join(directory, SCHEMA_FILE), `${JSON.stringify(pipelineJsonSchema(), null, 2)}\n`);
+  if (output.isJson) await output.records([{ pipeline: name, file }]);
+  await output.say(`Wrote ${file}. Check its key and add a lookup. Then set EMBEDDED_DB_PATH or SQL_CONNECTION_STRING, and run "contextualizer check" and "contextualizer run".`);
+  return 0;
+}

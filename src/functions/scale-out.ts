@@ -1,0 +1,77 @@
+import type { InvocationContext } from '@azure/functions';
+import type * as durable from 'durable-functions';
+import { messageOf } from '../errors.js';
+import type { Job } from '../pipeline/shards/job.js';
+import type { Failure, Task, TaskResult } from '../pipeline/shards/tasks.js';
+
+export type Durable = Pick<typeof durable, 'app' | 'input' | 'getClient' | 'RetryOptions'>;
+
+export const ORCHESTRATOR = 'rebuild';
+export const ACTIVITY = 'rebuildTask';
+
+/** With the waits below, about an hour: long enough for another job to publish. */
+const MAX_ATTEMPTS = 16;
+
+export interface JobStatus {
+  id: string;
+  status: 'running' | 'done' | 'failed';
+  /** The report of the pass that published it, or the error. */
+  outcome: unknown;
+}
+
+/** Starts and watches jobs for one invocation. */
+export interface Jobs {
+  /** Does nothing if the job is running. */
+  start(job: Job): Promise<void>;
+  status(id: string): Promise<JobStatus | undefined>;
+}
+
+export function rebuildOrchestrator({ RetryOptions }: Pick<Durable, 'RetryOptions'>): durable.OrchestrationHandler {
+  const retries = Object.assign(new RetryOptions(10_000, MAX_ATTEMPTS), { backoffCoefficient: 2, maxRetryIntervalInMilliseconds: 300_000 });
+  return function* ({ df }) {
+    let job = df.getInput<Job>();
+    const call = (task: Task): durable.Task => df.callActivityWithRetry(ACTIVITY, retries, task);
+    const eachShard = (kind: 'survey' | 'build'): Task[] => Array.from({ length: job.shards }, (_, shard) => ({ job, kind, shard }));
+    const once = (kind: 'pin' | 'compare' | 'publish'): Task[] => [{ job, kind }];
+    const phases = [() => once('pin'), () => eachShard('survey'), () => once('compare'), () => eachShard('build'), () => once('publish')];
+
+    let results: TaskResult[] = [];
+    let failure: Failure | undefined;
+    try {
+      for (const phase of phases) {
+        results = (yield df.Task.all(phase().map(call))) as TaskResult[];
+        job = results[0]?.job ?? job;
+        failure = results.find((result) => result.failure)?.failure;
+        if (failure) break;
+      }
+    } catch (error) {
+      failure = { error: messageOf(error) };
+    }
+    yield call({ job, kind: 'finish', failure });
+    if (failure) throw new Error(failure.error);
+    return results[0]?.report;
+  };
+}
+
+export function jobsOf({ getClient }: Durable, context: InvocationContext): Jobs {
+  async function status(id: string): Promise<JobStatus | undefined> {
+    const found = await getClient(context)
+      .getStatus(id)
+      .catch((error: unknown) => (/HTTP 404/.test(messageOf(error)) ? undefined : Promise.reject(error)));
+    if (!found) return undefined;
+    const isOver = ['Failed', 'Terminated', 'Canceled'].includes(found.runtimeStatus);
+    return { id, status: found.runtimeStatus === 'Completed' ? 'done' : isOver ? 'failed' : 'running', outcome: found.output ?? null };
+  }
+  const isRunning = async ({ id }: Job): Promise<boolean> => (await status(id))?.status === 'running';
+
+  return {
+    status,
+    async start(job) {
+      if (await isRunning(job)) return;
+      await getClient(context)
+        .startNew(ORCHESTRATOR, { instanceId: job.id, input: job })
+        // Another trigger may have started it in the same moment.
+        .catch(async (error: unknown) => (await isRunning(job)) || Promise.reject(error));
+    },
+  };
+}

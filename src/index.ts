@@ -1,0 +1,12 @@
+export { ContextualizerError, DataError, NotFoundError, UsageError } from './errors.js';
+export { registerFunctions } from './functions/register.js';
+export { checkPipeline } from './pipeline/check.js';
+export type { Pipeline } from './pipeline/definition.js';
+export { loadPipeline, loadPipelines } from './pipeline/load.js';
+export { runPass } from './pipeline/pass.js';
+export type { PassOptions, PassReport, PipelineStatus } from './pipeline/reports.js';
+export { explainKey, type Explanation } from './report/explain.js';
+export { pipelineStatus } from './report/status.js';
+export { listUnmatched, type UnmatchedValue } from './report/unmatched.js';
+export { createRuntime, type RuntimeOptions } from './runtime/create-runtime.js';
+export type { Logger, Runtime } from './runtime/runtime.js';

@@ -1,0 +1,32 @@
+import { UsageError } from '../errors.js';
+
+type Rule = [pattern: RegExp, expected: string];
+
+const RESOURCE_NAME: Rule = [/^[a-z0-9](?!.*--)[a-z0-9-]{1,61}[a-z0-9]$/, '3 to 63 small letters, digits and single hyphens'];
+
+/** Every setting that the code reads, with its form if it has one. A pipeline file may name others. */
+export const SETTINGS = {
+  PIPELINES_DIR: undefined,
+  SQL_CONNECTION_STRING: undefined,
+  KEY_VAULT_URL: [/^https?:\/\/[\w.:-]+\/?$/, 'an address such as https://my-vault.vault.azure.net'],
+  EMBEDDED_DB_PATH: undefined,
+  STORAGE_CONNECTION_STRING: undefined,
+  AZURE_CLIENT_ID: undefined,
+  TIMER_SCHEDULE: [/^([\w*,/-]+\s+){4,5}[\w*,/-]+$|^(\d+\.)?\d\d:\d\d:\d\d$|^%.+%$/, 'a schedule such as 0 */15 * * * *'],
+  COMMIT_QUEUE: [/^[a-z0-9](?!.*--)[a-z0-9-]{1,61}[a-z0-9]$|^%.+%$/i, RESOURCE_NAME[1]],
+  COMMIT_CONTAINER: [/^[a-z0-9][a-z0-9-]{2,62}(\/.*)?$|^%.+%$/, "a container's name"],
+  COMMIT_CONNECTION: [/^[\w.:-]+$/, 'the name of a setting, not a connection string'],
+  LANDING_CONTAINER: RESOURCE_NAME,
+  ANNOUNCE_HUB: [/^[A-Za-z0-9][\w.-]*$/, "an event hub's name"],
+  WORK_URL: undefined,
+  SCALE_OUT_SHARDS: [/^[1-9]\d{0,5}$/, 'a whole number from 1'],
+} satisfies Record<string, Rule | undefined>;
+
+export type SettingName = keyof typeof SETTINGS;
+
+/** The value is not quoted, since it may be a secret in the wrong place. @throws UsageError */
+export function checkedSetting(setting: (name: string) => string | undefined, name: SettingName): string | undefined {
+  const [value, rule] = [setting(name), SETTINGS[name]];
+  if (value === undefined || !rule || rule[0].test(value.trim())) return value?.trim();
+  throw new UsageError(`The setting ${name} is malformed. Set it to ${rule[1]}.`);
+}

@@ -1,0 +1,39 @@
+import { createHash } from 'node:crypto';
+import type { Connections } from '../../pipeline/session.js';
+import { StateTable, type StateTableLayout } from '../../state/state-table.js';
+
+/** A row of `contextualizer_deliveries`. All but `tag`, `error` and `rules_hash` describe the last content that was stored. */
+export type Delivery = {
+  path: string;
+  tag: string;
+  content_hash: string | null;
+  row_count: string | number | null;
+  source_version: string | number | null;
+  error: string | null;
+  rules_hash: string | null;
+  pipeline: string;
+  seen_at: string;
+};
+
+/** A state table with a row for each path. */
+export class FileLedger<Row extends { path: string; [column: string]: string | number | null }> {
+  private readonly table: StateTable;
+
+  constructor(
+    private readonly connections: Connections,
+    layout: StateTableLayout,
+    private readonly journalId: string,
+  ) {
+    this.table = new StateTable(connections.workspace, connections.database, layout);
+  }
+
+  async read(): Promise<Map<string, Row>> {
+    const stored = await this.table.read({ journal_id: this.journalId });
+    return new Map((await this.connections.workspace.rows<Row>(`FROM ${stored.sql} ORDER BY path`)).map((row) => [row.path, row]));
+  }
+
+  write(row: Row): Promise<void> {
+    const id = createHash('sha256').update(row.path).digest('hex').slice(0, 32);
+    return this.table.writeRecords([{ ...row, journal_id: this.journalId, file_id: id }]);
+  }
+}

@@ -1,0 +1,47 @@
+export type DecimalSeparator = '.' | ',';
+
+function numberPattern(decimal: string, group: string): RegExp {
+  const whole = String.raw`\d+|[1-9]\d{0,2}([${group} '’\u00A0\u202F\u2009])\d{3}(?:\3\d{3})*`;
+  return new RegExp(String.raw`^([-+−]?)(${whole})?(?:[${decimal}](\d*))?(?:[eE]([-+]?\d{1,3}))?$`);
+}
+
+const PATTERNS = { '.': numberPattern('.', ','), ',': numberPattern(',', '.') };
+
+export interface ParsedNumber {
+  sign: '' | '-';
+  /** Without leading zeros. */
+  whole: string;
+  /** Without trailing zeros. */
+  fraction: string;
+  /** It was written without a decimal separator or an exponent. */
+  isInteger: boolean;
+}
+
+/** Reads signs, groups of digits, exponents and an accountant's negatives, with no rounding. */
+export function parseNumber(text: string, separator: DecimalSeparator): ParsedNumber | undefined {
+  const signed = text.replace(/^\((\d.*)\)$|^(\d.*)-$/, '-$1$2');
+  const [, sign, grouped = '', , decimals, exponent] = PATTERNS[separator].exec(signed) ?? [];
+  if (sign === undefined || grouped + (decimals ?? '') === '') return undefined;
+  const whole = grouped.replace(/\D/g, '');
+  const point = whole.length + Number(exponent ?? 0);
+  const digits = '0'.repeat(Math.max(0, -point)) + (whole + (decimals ?? '')).padEnd(point, '0');
+  return {
+    sign: sign === '' || sign === '+' ? '' : '-',
+    whole: digits.slice(0, Math.max(0, point)).replace(/^0+/, '') || '0',
+    fraction: digits.slice(Math.max(0, point)).replace(/0+$/, ''),
+    isInteger: decimals === undefined && exponent === undefined,
+  };
+}
+
+export function numberText({ sign, whole, fraction }: ParsedNumber): string {
+  return `${sign}${whole}${fraction && `.${fraction}`}`;
+}
+
+export function hasLeadingZero(text: string): boolean {
+  return /^0\d/.test(text);
+}
+
+/** Spellings that a number would lose: 007, a telephone's +4930123456, and a code such as 12E3. */
+export function looksLikeIdentifier(text: string): boolean {
+  return hasLeadingZero(text) || /^\+\d{7,}$|^\d+[eE]\d+$/.test(text);
+}
