@@ -10,7 +10,7 @@ var appSettings = [for setting in items(settings): {
   value: setting.value
 }]
 
-resource plan 'Microsoft.Web/serverfarms@2025-03-01' = {
+resource plan 'Microsoft.Web/serverfarms@2024-11-01' = {
   name: 'plan-${suffix}'
   location: location
   kind: 'functionapp'
@@ -23,7 +23,7 @@ resource plan 'Microsoft.Web/serverfarms@2025-03-01' = {
   }
 }
 
-resource app 'Microsoft.Web/sites@2025-03-01' = {
+resource app 'Microsoft.Web/sites@2024-11-01' = {
   name: 'func-${suffix}'
   location: location
   kind: 'functionapp,linux'

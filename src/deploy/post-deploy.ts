@@ -14,7 +14,7 @@ import { ResourceManager } from './resource-manager.js';
 /** The outputs of the template. */
 export type Outputs = Record<string, string | undefined>;
 
-const API = { web: '2025-03-01', sql: '2025-01-01', eventGrid: '2025-02-15' };
+const API = { web: '2024-11-01', sql: '2025-01-01', eventGrid: '2025-02-15' };
 const WAIT_MS = 15_000;
 const MAX_WAITS = 20;
 

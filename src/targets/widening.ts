@@ -25,5 +25,6 @@ export function isWidening(from: DuckDBType, to: DuckDBType): boolean {
   if (to.typeId === DuckDBTypeId.DECIMAL)
     return to.width - to.scale >= digits && to.scale >= (isDecimal ? from.scale : 0);
   if (isDecimal) return false;
+  if (to.typeId === DuckDBTypeId.VARCHAR) return true;
   return digits < (to.typeId === DuckDBTypeId.DOUBLE ? DIGITS_EXACT_IN_DOUBLE : (INTEGER_DIGITS[to.typeId] ?? 0));
 }

@@ -1,34 +1,23 @@
-import { once } from 'node:events';
-import { createServer } from 'node:http';
 import sql from 'mssql';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { createRuntime } from '../../src/runtime/create-runtime.js';
 import { credential, runSql, silent } from '../support/fixture.js';
+import { loopback } from '../support/loopback.js';
 
 async function vault(secrets) {
   const reads = [];
-  const server = createServer((request, response) => {
-    const name = request.url.split('/')[2];
-    response.setHeader('content-type', 'application/json');
-    if (request.headers.authorization !== 'Bearer test-token') {
-      return response
-        .writeHead(401, {
-          'www-authenticate': 'Bearer authorization="https://login.invalid/tenant", resource="https://vault.azure.net"',
-        })
-        .end();
-    }
+  const origin = await loopback(({ headers }, { pathname }) => {
+    const name = pathname.split('/')[2];
+    if (headers.authorization !== 'Bearer test-token')
+      return [401, {}, { 'www-authenticate': 'Bearer authorization="https://login.invalid/tenant", resource="https://vault.azure.net"' }];
     reads.push(name);
-    response
-      .writeHead(name in secrets ? 200 : 404)
-      .end(JSON.stringify({ value: secrets[name], id: `https://vault.invalid/secrets/${name}/1`, attributes: {} }));
+    return [name in secrets ? 200 : 404, { value: secrets[name], id: `https://vault.invalid/secrets/${name}/1`, attributes: {} }];
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => server.close().closeAllConnections());
   const vaultOptions = { allowInsecureConnection: true, disableChallengeResourceVerification: true };
   return {
     reads,
     runtime: createRuntime({
-      settings: { KEY_VAULT_URL: `http://127.0.0.1:${server.address().port}` },
+      settings: { KEY_VAULT_URL: origin },
       log: silent,
       credential,
       vaultOptions,

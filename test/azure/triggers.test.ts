@@ -1,14 +1,12 @@
-import functions from '@azure/functions';
-import { BlobServiceClient, ContainerSASPermissions } from '@azure/storage-blob';
-import { randomUUID } from 'node:crypto';
+import { ContainerSASPermissions } from '@azure/storage-blob';
 import { existsSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, it } from 'vitest';
-import { registerFunctions } from '../../src/functions/register.js';
 import { parseBlobAddress, canonicalUrl } from '../../src/storage/blob-address.js';
 import { intercepted } from '../simulation/faults.js';
 import { startAzurite } from '../support/azurite.js';
-import { cli, credential, fixture } from '../support/fixture.js';
+import { cli, fixture, valuesOf } from '../support/fixture.js';
+import { functionApp } from '../support/function-app.js';
 
 let azurite;
 beforeAll(async () => void (azurite = await startAzurite()));
@@ -16,8 +14,7 @@ afterAll(() => azurite.stop());
 
 /** The pipeline `p` reads a table in Azurite, and `other` a local one. */
 async function lake() {
-  const container = BlobServiceClient.fromConnectionString(azurite.connectionString).getContainerClient(randomUUID());
-  await container.create();
+  const container = await azurite.newContainer();
   const url = `${container.url}/plant%20a/alarms`;
   const f = await fixture({ source: { type: 'delta', url } }, undefined, {
     STORAGE_CONNECTION_STRING: azurite.connectionString,
@@ -33,27 +30,7 @@ async function lake() {
     }
     return `${url}/_delta_log/${String(f.table.version).padStart(20, '0')}.json`;
   };
-  const registered = {};
-  const register = (name, options) => (registered[name] = options);
-  const app = { timer: register, storageQueue: register, storageBlob: register, http: register };
-  registerFunctions({ app, output: functions.output }, { settings: f.settings, credential });
-  const logs = [];
-  const invoke = async (name, input, triggerMetadata = {}) =>
-    registered[name].handler(
-      input,
-      new functions.InvocationContext({ triggerMetadata, logHandler: (_level, line) => logs.push(line) }),
-    );
-  const http = async (id, name, body?, query = '') => {
-    const request = new functions.HttpRequest({
-      method: registered[id].methods[0],
-      url: `http://127.0.0.1/api${query}`,
-      params: { name },
-      body: body && { string: body },
-    });
-    const reply = await invoke(id, request);
-    return [reply.status, JSON.parse(reply.body)];
-  };
-  return { ...f, container, url, commit, registered, invoke, http, logs };
+  return { ...f, ...functionApp(f.settings), container, url, commit };
 }
 
 it('runs only the pipelines that read the table, from the blob and queue triggers', async () => {
@@ -129,6 +106,37 @@ it('makes two storage requests when there is nothing to do', async () => {
     { ...f.runtime, openStorage: intercepted(f.runtime, (name, call) => (calls.push(name), call())).openStorage },
   );
   expect(calls).toEqual(['list', 'list']);
+});
+
+it('writes Gold to Blob storage, where only one writer gets a version', async () => {
+  const f = await lake();
+  const url = `${f.container.url}/gold%20zone`;
+  f.define({ targets: [{ type: 'delta', url, partitionBy: ['tag'] }] });
+  await f.commit({ id: 1, tag: 'a/ü %' });
+  await f.pass();
+  await f.commit({ id: 2 });
+  const rival = await f.runtime.openStorage(url, '');
+  const racing = async (name, call, [path]) => {
+    if (name === 'put' && path.endsWith('01.json')) await rival.put(path, Buffer.from('{"commitInfo":{}}'));
+    return call();
+  };
+  expect(await f.attempt({}, intercepted(f.runtime, racing))).toMatchObject({ status: 'applied', inserted: 1 });
+  expect((await f.cli('vacuum', 'p', '--retain-hours', '0', '--force', '--json')).json()).toMatchObject([{ files: 1 }]);
+  expect(valuesOf((await f.cli('snapshot', url, '--json')).json())).toEqual([[1, 'a/ü %'], [2, null]]);
+});
+
+it('names each wrong setting on the timer, and loads the other functions', async () => {
+  const f = await fixture();
+  f.define({ source: { type: 'files', url: '../silver/_delta_log', pattern: 'none', eventHub: 'events' }, targets: [{ type: 'sql', table: 't' }] }, 'hub');
+  const wrong = { TIMER_SCHEDULE: 'hourly', COMMIT_QUEUE: 'my queue', COMMIT_CONNECTION: 'AccountKey=hush;', LANDING_CONTAINER: 'A', ANNOUNCE_HUB: 'landed' };
+  const app = functionApp({ ...f.settings, ...wrong });
+  expect(Object.keys(app.registered)).toEqual(['timer', 'commitQueue', 'run', 'status', 'unmatched', 'explain', 'report']);
+  const { message } = await app.invoke('timer', {}).catch((error) => error);
+  for (const name of [...Object.keys(wrong), 'events needs the setting EVENT_HUB']) expect(message).toContain(name);
+  expect(message).not.toContain('hush');
+  expect(await f.rows()).toEqual([]);
+  for (const name of ['SQL_CONNECTION_STRING', 'KEY_VAULT_URL'])
+    expect((await cli({ ...f.settings, [name]: 'nonsense' }, 'run', 'p')).err).toContain(name);
 });
 
 it('frees downloaded files after each step of a backlog', async () => {

@@ -1,16 +1,14 @@
-import { execFileSync, spawnSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
-import { resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
+import { spawnSync } from 'node:child_process';
 import { beforeAll, expect, it } from 'vitest';
+import { compiled } from '../support/built.js';
 import { ASSET_LOOKUP, fixture } from '../support/fixture.js';
 
-const built = resolve('node_modules/.cache/kill-test');
+let built;
 
 /** The real command, in a process that is killed right after its nth write. */
 const script = (writes) => `
-  import { BaseTable } from '${pathToFileURL(built)}/database/base-table.js';
-  import { runCli } from '${pathToFileURL(built)}/cli/cli.js';
+  import { BaseTable } from '${built}/database/base-table.js';
+  import { runCli } from '${built}/cli/cli.js';
   const merge = BaseTable.prototype.merge;
   let left = ${writes};
   BaseTable.prototype.merge = async function (...args) {
@@ -20,10 +18,7 @@ const script = (writes) => `
   };
   await runCli(['run'], { environment: process.env, write: async () => {}, log: { info() {}, progress() {}, record() {} } });`;
 
-beforeAll(() => {
-  execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck', '--outDir', built]);
-  writeFileSync(`${built}/package.json`, '{"type":"module"}');
-});
+beforeAll(() => void (built = compiled('kill-test')));
 
 it.each([
   ['the rows', 1, [[1, 'a', 'A']]],

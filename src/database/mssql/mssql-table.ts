@@ -115,8 +115,10 @@ export class MssqlTable extends SqlTable {
 
   async widenColumn(column: Column, key: string[]): Promise<void> {
     const isKey = key.includes(column.name);
+    const others = (await this.columns()).filter(({ name }) => name !== column.name);
+    const { declaredType } = this.plan([column, ...others], key)[0] as StoredColumn;
     if (isKey) await this.batch(`DROP INDEX IF EXISTS ${KEY_INDEX} ON ${this.sql}`);
-    await this.define(`ALTER TABLE ${this.sql} ALTER COLUMN ${bracket(column.name)} ${declaredTypeFor(column.type)}`);
+    await this.define(`ALTER TABLE ${this.sql} ALTER COLUMN ${bracket(column.name)} ${declaredType}`);
     if (isKey) await this.createIndex(key);
   }
 

@@ -109,8 +109,9 @@ async function land(
     if (delivery.error) await landing.put(`.refused/${earlier.hash.slice(0, 16)}/${name}`, { file: earlier.path });
     await landing.put(name, { file }, { overwrite: true });
   }
-  if ((await readBack()).hash !== original.hash) throw new Error('its copy differs from it. The original stays for the next pass.');
-  return 'verified';
+  if ((await readBack()).hash === original.hash) return 'verified';
+  await landing.remove(name);
+  throw new Error('its copy differs from it. The original stays for the next pass.');
 }
 
 async function putAway(remote: RemoteFolder, { name, tag }: TaggedFile, archive: string | undefined, nowMs: number): Promise<void> {

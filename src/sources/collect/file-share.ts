@@ -35,7 +35,7 @@ export async function openFileShare(runtime: Runtime, url: string): Promise<Remo
     remove: async (name) => void (await file(name).delete()),
     async move(name, to) {
       for (const folder of foldersAbove(at(to))) await share.getDirectoryClient(folder).createIfNotExists();
-      await file(name).rename(at(to).split('/').map(encodeURIComponent).join('/'));
+      await file(name).rename(at(to));
     },
     close: () => undefined,
   };

@@ -55,7 +55,7 @@ export async function storeRows(connections: Connections, journal: DeltaRows, fo
     const greatest = (of: Relation): string => `(SELECT ${key}, max(${order}) AS __greatest FROM ${of.sql} GROUP BY ${key})`;
     const held = await journal.read({ columns: [...new Set([...keyed.key, findColumn(columns, pipeline.orderBy)?.name ?? ''])], matching: keys });
     keys = await workspace.store(
-      `SELECT ${key} FROM ${greatest(rows)} later LEFT JOIN ${greatest(held)} earlier USING (${key}) WHERE earlier.__greatest IS NULL OR later.__greatest >= earlier.__greatest`,
+      `SELECT ${key} FROM ${greatest(byKeys(rows, 'SEMI', keys))} later LEFT JOIN ${greatest(held)} earlier USING (${key}) WHERE earlier.__greatest IS NULL OR later.__greatest >= earlier.__greatest`,
     );
   }
   await journal.merge(keyed.key, byKeys(rows, 'SEMI', keys), keys);

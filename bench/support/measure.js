@@ -1,0 +1,69 @@
+import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { cpSync, rmSync } from 'node:fs';
+import { text } from 'node:stream/consumers';
+import { fileURLToPath } from 'node:url';
+
+export const inProject = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url));
+
+/** Times a whole process. Its last line of output may be JSON with more figures. */
+export async function timed([command, ...args], env = {}) {
+  const started = performance.now();
+  const child = spawn(command, args, { env: { PATH: process.env.PATH, ...env }, stdio: ['ignore', 'pipe', 'pipe'] });
+  const [out, err, [status]] = await Promise.all([text(child.stdout), text(child.stderr), once(child, 'close')]);
+  const ms = performance.now() - started;
+  assert.equal(status, 0, `${[command, ...args].join(' ')}\n${out}${err.slice(-4000)}`);
+  const [, peakMb, cpuMs] = (/^usage (\S+) (\S+)$/m.exec(err) ?? []).map(Number);
+  return { ms, peakMb, cpuMs, ...JSON.parse(/^\{.*\}$/m.exec(out)?.[0] ?? '{}') };
+}
+
+export const node = (script, ...args) => [process.execPath, '--require', inProject('bench/support/usage.cjs'), inProject(script), ...args];
+
+export const command = (...args) => node('dist/cli/main.js', ...args, '--json');
+
+/** Makes `to` a copy of a folder. Delta takes commit times from files, so they keep theirs. */
+export function restore(from, to) {
+  rmSync(to, { recursive: true, force: true });
+  if (from) cpSync(from, to, { recursive: true, preserveTimestamps: true });
+}
+
+const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+/** Collects samples, and prints them and their ratios as Markdown. */
+export class Results {
+  samples = new Map();
+  goals = [];
+
+  add(name, sample) {
+    this.samples.set(name, [...(this.samples.get(name) ?? []), sample]);
+    console.error(`  ${name}: ${Math.round(sample.ms)} ms`);
+  }
+
+  /** NaN for a contender that did not run. */
+  median(name, figure = 'ms') {
+    return median(this.samples.get(name)?.map((sample) => sample[figure]) ?? [NaN]);
+  }
+
+  ratio(name, other, figure) {
+    return this.median(name, figure) / this.median(other, figure);
+  }
+
+  /** `limit` is `{ atMost }`, `{ atLeast }`, or nothing for a figure that has no goal. */
+  goal(name, value, limit = {}) {
+    const { atMost = Infinity, atLeast = -Infinity } = limit;
+    const wanted = 'atMost' in limit ? `at most ${atMost}` : 'atLeast' in limit ? `at least ${atLeast}` : '';
+    const outcome = Number.isNaN(value) ? 'not run' : wanted && (atLeast <= value && value <= atMost ? 'met' : '**missed**');
+    this.goals.push([name, Number.isNaN(value) ? '' : Number(value.toPrecision(3)), wanted, outcome]);
+  }
+
+  print() {
+    const whole = (value) => (Number.isFinite(value) ? Math.round(value).toLocaleString('en-US') : '');
+    const table = (...rows) => [rows[0], rows[0].map(() => '---'), ...rows.slice(1)].map((row) => `| ${row.join(' | ')} |`).join('\n');
+    const times = [...this.samples].map(([name, samples]) => {
+      const spread = [Math.min, Math.max].map((pick) => whole(pick(...samples.map((sample) => sample.ms))));
+      return [name, whole(this.median(name)), spread.join('–'), whole(this.median(name, 'durationMs')), whole(this.median(name, 'peakMb'))];
+    });
+    console.log(`${table(['Work', 'Median (ms)', 'Spread', 'Pass alone', 'Memory (MB)'], ...times)}\n\n${table(['Figure', 'Measured', 'Goal', ''], ...this.goals)}`);
+  }
+}

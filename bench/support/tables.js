@@ -1,0 +1,114 @@
+import { DuckDBInstance } from '@duckdb/node-api';
+import { randomUUID } from 'node:crypto';
+import { mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { DeltaTable } from '../../dist/delta/delta-table.js';
+import { withWorkspace } from '../../dist/runtime/with-database.js';
+import { LocalStorage } from '../../dist/storage/local-storage.js';
+
+export const TAGS = 10_000;
+const ROWS_PER_FILE = 250_000;
+const COLUMNS = { id: 'long', tag: 'string', note: 'string', value: 'double', seen: 'timestamp' };
+
+export const LINKS = `SELECT 'TAG-' || i AS tag, 'ASSET-' || i AS asset FROM range(${TAGS}) t(i)`;
+export const DIGEST = 'count(*), sum(hash(id, tag, note, value, seen::TIMESTAMP, asset))';
+
+export async function query(sql, file = ':memory:') {
+  const instance = await DuckDBInstance.create(file);
+  const connection = await instance.connect();
+  const rows = (await connection.runAndReadAll(`SET TimeZone = 'UTC'; ${sql}`)).getRowsJson();
+  connection.closeSync();
+  instance.closeSync();
+  return rows;
+}
+
+/** One tag in a hundred has no link. */
+export const readings = (from, to) =>
+  `SELECT i AS id, 'TAG-' || hash(i) % ${TAGS * 1.01} AS tag, 'Reading ' || md5(i::VARCHAR) AS note, i / 8 AS value, to_timestamp(1700000000 + i) AS seen FROM range(${from}, ${to}) t(i)`;
+
+/** A Silver table that is written without the product. */
+export class Silver {
+  version = -1;
+  files = [];
+
+  constructor(folder) {
+    this.folder = folder;
+    mkdirSync(`${folder}/_delta_log`, { recursive: true });
+    mkdirSync(`${folder}/_change_data`);
+  }
+
+  static async create(folder, rows) {
+    const silver = new Silver(folder);
+    for (let first = 0; first < rows; first += ROWS_PER_FILE) silver.files.push(await silver.write(readings(first, Math.min(rows, first + ROWS_PER_FILE))));
+    const fields = Object.entries(COLUMNS).map(([name, type]) => ({ name, type, nullable: true, metadata: {} }));
+    const metaData = {
+      id: randomUUID(),
+      format: { provider: 'parquet', options: {} },
+      schemaString: JSON.stringify({ type: 'struct', fields }),
+      partitionColumns: [],
+      configuration: { 'delta.enableChangeDataFeed': 'true' },
+    };
+    silver.commit([{ protocol: { minReaderVersion: 1, minWriterVersion: 4 } }, { metaData }, ...silver.files.map((add) => ({ add }))]);
+    return Object.assign(silver, { rows });
+  }
+
+  async write(sql, folder = '') {
+    const path = `${folder}${randomUUID()}.parquet`;
+    await query(`COPY (${sql}) TO '${this.folder}/${path}'`);
+    return { path, size: statSync(`${this.folder}/${path}`).size, partitionValues: {}, modificationTime: Date.now(), dataChange: !folder };
+  }
+
+  commit(actions) {
+    const lines = [{ commitInfo: { timestamp: Date.now() } }, ...actions].map((action) => JSON.stringify(action));
+    writeFileSync(`${this.folder}/_delta_log/${String(++this.version).padStart(20, '0')}.json`, lines.join('\n'));
+  }
+
+  /** One commit with change files. `updates` and `deletes` are conditions on `id`, from `first` on. */
+  async change({ updates, deletes, inserts = 0, first = 0 }) {
+    const touched = this.files.slice(Math.floor(first / ROWS_PER_FILE));
+    const old = `read_parquet([${touched.map(({ path }) => `'${this.folder}/${path}'`)}])`;
+    const updated = `SELECT * REPLACE (value + 1 AS value, 'TAG-' || id % ${TAGS} AS tag) FROM ${old} WHERE ${updates}`;
+    const added = readings(this.rows, this.rows + inserts);
+    const changes = { update_preimage: `FROM ${old} WHERE ${updates}`, update_postimage: updated, delete: `FROM ${old} WHERE ${deletes}`, insert: added };
+    const cdc = await this.write(Object.entries(changes).map(([type, rows]) => `SELECT *, '${type}' AS _change_type FROM (${rows})`).join(' UNION ALL '), '_change_data/');
+    const add = await this.write(`FROM ${old} WHERE NOT (${updates}) AND NOT (${deletes}) UNION ALL ${updated} UNION ALL ${added}`);
+    this.commit([...touched.map((file) => ({ remove: { ...file, extendedFileMetadata: true } })), { add }, { cdc }]);
+  }
+
+  /** 50 updates, 25 deletes and 25 inserts: among the newest thousand rows, or all over the table. */
+  changeHundred(isScattered = false) {
+    const [first, step] = isScattered ? [0, Math.floor(this.rows / 50)] : [this.rows - 1000, 20];
+    return this.change({ first, updates: `id >= ${first} AND id % ${step} = 0`, deletes: `id >= ${first} AND id % ${2 * step} = 1`, inserts: 25 });
+  }
+}
+
+/** Writes `<folder>/pipelines/bench.json`, and returns the settings that run it on `<folder>/db.duckdb`. */
+export function definePipeline(folder, fields) {
+  mkdirSync(`${folder}/pipelines`, { recursive: true });
+  const lookups = [{ name: 'asset', query: 'SELECT tag, asset FROM links', input: { tag: 'tag' }, output: { asset: 'asset' } }];
+  writeFileSync(`${folder}/pipelines/bench.json`, JSON.stringify({ name: 'bench', key: ['id'], lookups, ...fields }));
+  return { PIPELINES_DIR: `${folder}/pipelines`, EMBEDDED_DB_PATH: `${folder}/db.duckdb` };
+}
+
+export const createLinks = (settings) => query(`CREATE TABLE links AS ${LINKS}`, settings.EMBEDDED_DB_PATH);
+
+/** The digest that a target must have, by a plain join. */
+export function expectedDigest(silver) {
+  return deltaQuery(new LocalStorage(silver.folder), (rows) => `SELECT ${DIGEST} FROM ${rows} LEFT JOIN (${LINKS}) USING (tag)`);
+}
+
+export function deltaQuery(storage, select = (rows) => `SELECT ${DIGEST} FROM ${rows}`) {
+  return withWorkspace(async (workspace) => {
+    const table = new DeltaTable(typeof storage === 'string' ? new LocalStorage(storage) : storage, workspace);
+    return (await workspace.rows(select((await table.snapshot(await table.latestVersion())).sql))).map(Object.values);
+  });
+}
+
+export function bytesUnder(folder) {
+  try {
+    return readdirSync(folder, { recursive: true }).reduce((sum, name) => sum + (statSync(`${folder}/${name}`, { throwIfNoEntry: false })?.size ?? 0), 0);
+  } catch (error) {
+    // A folder went while it was being listed.
+    if (error.code === 'ENOENT') return 0;
+    throw error;
+  }
+}

@@ -1,0 +1,151 @@
+import * as durable from 'durable-functions';
+import { createOrchestrator, DurableOrchestrationInput } from 'durable-functions/lib/src/util/testingUtils.js';
+import { execFile } from 'node:child_process';
+import { readdirSync } from 'node:fs';
+import { promisify } from 'node:util';
+import { beforeAll, expect, it, vi } from 'vitest';
+import { rebuildOrchestrator } from '../../src/functions/scale-out.js';
+import { runTask } from '../../src/pipeline/shards/tasks.js';
+import { compiled } from '../support/built.js';
+import { ASSET_LOOKUP, fixture, GOLD, tempFolder, valuesOf } from '../support/fixture.js';
+import { functionApp } from '../support/function-app.js';
+import { loopback } from '../support/loopback.js';
+
+const EVENT = { executionStarted: 0, taskCompleted: 5, taskFailed: 6, orchestratorStarted: 12 };
+const LARGE = { shardBytes: 1, scaleOut: { aboveShards: 1 } };
+
+let built;
+beforeAll(() => void (built = compiled('scale-out-test')));
+
+/** Plays the host: replays the orchestrator from its history, and runs what it asks for as often as it allows. */
+async function orchestrate(job, activity) {
+  const event = (EventType, fields = {}) => ({ EventType, Timestamp: new Date(0), IsPlayed: false, ...fields });
+  const history = [event(EVENT.orchestratorStarted), event(EVENT.executionStarted)];
+  for (;;) {
+    const trigger = new DurableOrchestrationInput(job.id, history, job, undefined, undefined, undefined, 2);
+    const state = await createOrchestrator(rebuildOrchestrator(durable))(trigger, new durable.DummyOrchestrationContext());
+    if (state.isDone) return state.output;
+    const calls = state.actions.flat().flatMap((action) => action.compoundActions ?? action);
+    const waiting = [...calls.entries()].slice(history.length - 2);
+    await Promise.all(
+      waiting.map(async ([TaskScheduledId, { input, retryOptions }]) => {
+        for (let attempt = 1; ; attempt++) {
+          try {
+            return history.push(event(EVENT.taskCompleted, { TaskScheduledId, Result: JSON.stringify(await activity(JSON.parse(JSON.stringify(input)))) }));
+          } catch (error) {
+            if (attempt === retryOptions.maxNumberOfAttempts) return history.push(event(EVENT.taskFailed, { TaskScheduledId, Reason: error.message }));
+          }
+        }
+      }),
+    );
+  }
+}
+
+async function large(fields = {}) {
+  const work = tempFolder();
+  const f = await fixture({ lookups: [ASSET_LOOKUP], orderBy: 'tag', ...fields }, undefined, { WORK_URL: work });
+  for (const [first, tag] of [[0, 'a'], [90, 'b'], [180, 'c']]) await f.table.append(`SELECT i::INTEGER AS id, '${tag}' AS tag FROM range(${first}, ${first + 100}) t(i)`);
+  const workFiles = () => readdirSync(work, { recursive: true }).filter((name) => name.includes('.'));
+  return { ...f, workFiles, task: (task) => runTask(f.runtime, task) };
+}
+
+it('equals a single process when the activities are processes, and one is killed', async () => {
+  const targets = [{ type: 'sql', table: 'result' }, GOLD];
+  const [f, single] = [await large({ targets }), await large({ targets })];
+  await single.pass();
+  const { jobs } = await f.pass(LARGE);
+  await expect(f.rows()).rejects.toThrow(/does not exist/);
+
+  const script = `
+    import { createRuntime } from '${built}/runtime/create-runtime.js';
+    import { runTask } from '${built}/pipeline/shards/tasks.js';
+    import { WorkArea } from '${built}/pipeline/shards/work-area.js';
+    if (process.env.DIES) WorkArea.prototype.saveNote = () => process.kill(process.pid, 'SIGKILL');
+    console.log(JSON.stringify(await runTask(createRuntime(), JSON.parse(process.env.TASK))));`;
+  const signals = [];
+  const inProcess = async (task) => {
+    const dies = task.kind === 'build' && task.shard === 1 && signals.length === 0;
+    const env = { ...f.settings, SCALE_OUT_SHARDS: '99', TASK: JSON.stringify(task), DIES: dies ? 'yes' : '' };
+    const { stdout } = await promisify(execFile)(process.execPath, ['--input-type=module', '-e', script], { env }).catch((error) => {
+      signals.push(error.signal);
+      throw error;
+    });
+    return JSON.parse(stdout);
+  };
+  expect(await orchestrate(jobs[0], inProcess)).toMatchObject({ status: 'applied', inserted: 370 });
+  expect(signals).toEqual(['SIGKILL']);
+  for (const read of [(one) => one.rows(), async (one) => valuesOf(await one.delta()), (one) => one.rows('target_id, input, answer, row_count', 'contextualizer_answers')])
+    expect(await read(f)).toEqual(await read(single));
+  expect(f.workFiles()).toEqual([]);
+});
+
+it('resumes a failed run at its version, without its finished shards, and publishes once', async () => {
+  const f = await large({ targets: [{ ...GOLD, mode: 'append' }] });
+  const [job] = (await f.pass(LARGE)).jobs;
+  const failing = (task) => (task.kind === 'build' && task.shard === 2 ? Promise.reject(new Error('instance lost')) : f.task(task));
+  await expect(orchestrate(job, failing)).rejects.toThrow(/instance lost/);
+  expect((await f.cli('status', '--json')).json()).toMatchObject([{ lastRun: { error: expect.stringContaining('instance lost') } }]);
+
+  await f.table.append(`SELECT 999 AS id, 'a' AS tag`);
+  const [again] = (await f.pass(LARGE)).jobs;
+  expect(again).toMatchObject({ id: job.id, version: job.version + 1 });
+  let results;
+  const twice = async (task) => {
+    if (task.kind === 'publish') results ??= f.workFiles().filter((name) => name.endsWith('-result.parquet'));
+    return f.task(task).then(() => f.task(task));
+  };
+  await orchestrate(again, twice);
+  expect(results).toHaveLength(3);
+  expect(await f.delta()).toHaveLength(401);
+});
+
+it('ends on one answer for each value when the graph changes between shards', async () => {
+  const f = await large({ lookups: [{ ...ASSET_LOOKUP, many: 'array' }] });
+  await f.table.append(`SELECT 999 AS id, 'a' AS tag`);
+  const [job] = (await f.pass(LARGE)).jobs;
+  for (const shard of [0, 1, 2, 3]) await f.task({ job, kind: 'survey', shard });
+  await f.task({ job, kind: 'compare' });
+  for (const shard of [0, 1, 2, 3]) {
+    await f.sql(`UPDATE links SET asset = 'v${shard}'`);
+    await f.task({ job, kind: 'build', shard });
+  }
+  await f.task({ job, kind: 'publish' });
+  expect(await f.rows('DISTINCT asset', `result WHERE tag = 'a'`)).toHaveLength(1);
+  await f.pass();
+  expect(await f.rows('DISTINCT asset', `result WHERE tag <> 'c'`)).toEqual([['["v3"]']]);
+});
+
+it('fails on different rows with one key in two shards, and lets go of that version', async () => {
+  const f = await large({ orderBy: undefined });
+  await expect(orchestrate((await f.pass(LARGE)).jobs[0], f.task)).rejects.toThrow(/different rows with the key/);
+  expect(f.workFiles()).toEqual([]);
+  await expect(f.rows()).rejects.toThrow(/does not exist/);
+});
+
+it('hands large work over from the timer and the route, once, and shows no system key', async () => {
+  const f = await large();
+  const file = await f.table.parquet([{ id: 999 }]);
+  f.table.commit([{ add: { ...file, size: 2 ** 30 } }]);
+  const started = [];
+  const host = await loopback(({ method }, _url, body) => {
+    if (method === 'POST') return (started.push(JSON.parse(body)), [202, { id: started[0].id }]);
+    const status = { name: 'rebuild', instanceId: 'id', createdTime: '2024-01-01', lastUpdatedTime: '2024-01-01', input: null, output: null, runtimeStatus: 'Running' };
+    return started.length > 0 ? [202, status] : [404];
+  });
+  vi.stubEnv('WEBSITE_HOSTNAME', 'localhost');
+  const binding = { taskHubName: 'hub', creationUrls: {}, managementUrls: {}, baseUrl: host, rpcBaseUrl: `${host}/`, requiredQueryStringParameters: 'code=hush' };
+  const getClient = (context) => {
+    context.extraInputs.set(context.options.extraInputs[0], binding);
+    return durable.getClient(context);
+  };
+  const app = functionApp({ ...f.settings, SCALE_OUT_SHARDS: '1' }, { ...durable, getClient, app: { orchestration() {}, activity() {} } });
+
+  await app.invoke('timer', {});
+  const [status, report] = await app.http('run', 'p', '{"full":true}');
+  expect(started).toMatchObject([{ pipeline: 'p', version: 4 }]);
+  expect([status, report.statusUrl]).toEqual([202, `/api/jobs/${started[0].id}`]);
+  expect(await app.http('job', started[0].id)).toEqual([202, { id: started[0].id, status: 'running', outcome: null }]);
+  expect((await app.http('job', '../x'))[0]).toBe(404);
+  expect(JSON.stringify([report, app.logs])).not.toContain('hush');
+  expect(app.outputs).toEqual([]);
+});

@@ -1,0 +1,13 @@
+import { execFileSync } from 'node:child_process';
+import { rmSync, writeFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
+
+/** Compiles the source for tests that start processes of their own, and returns its URL. */
+export function compiled(name) {
+  const folder = resolve('node_modules/.cache', name);
+  rmSync(folder, { recursive: true, force: true });
+  execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck', '--declaration', 'false', '--outDir', folder]);
+  writeFileSync(`${folder}/package.json`, '{"type":"module"}');
+  return pathToFileURL(folder).href;
+}

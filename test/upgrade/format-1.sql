@@ -1,0 +1,26 @@
+-- The embedded database as format 1 was first written, in DuckDB's SQL. Never regenerate it.
+CREATE TABLE appended(id INTEGER, tag VARCHAR, asset VARCHAR);
+INSERT INTO appended VALUES ('1', 'a', 'A');
+INSERT INTO appended VALUES ('2', 'a', 'A');
+INSERT INTO appended VALUES (NULL, 'b', 'B2');
+INSERT INTO appended VALUES (NULL, 'b', 'B1');
+INSERT INTO appended VALUES ('2', 'c', NULL);
+CREATE TABLE contextualizer_answers(target_id VARCHAR, value_id VARCHAR, lookup VARCHAR, "input" VARCHAR, answer VARCHAR, row_count BIGINT);
+INSERT INTO contextualizer_answers VALUES ('03fc5fdbcc2dbda65a92414f319dca61', '9b8785f1de8f9d4b300711a9867a3976', 'asset', '["a"]', '[["A"]]', '1');
+INSERT INTO contextualizer_answers VALUES ('03fc5fdbcc2dbda65a92414f319dca61', '7eb3d72c0288877da76a5c3cf1ea40d3', 'asset', '["c"]', '[]', '1');
+INSERT INTO contextualizer_answers VALUES ('65417d02df6c131fa35dda975b198ece', '9b8785f1de8f9d4b300711a9867a3976', 'asset', '["a"]', '[["A"]]', '2');
+INSERT INTO contextualizer_answers VALUES ('65417d02df6c131fa35dda975b198ece', '7eb3d72c0288877da76a5c3cf1ea40d3', 'asset', '["c"]', '[]', '1');
+INSERT INTO contextualizer_answers VALUES ('65417d02df6c131fa35dda975b198ece', '94f40f05f0951d287067339b0c89e8cb', 'asset', '["b"]', '[["B1"],["B2"]]', '1');
+CREATE TABLE contextualizer_keys(target_id VARCHAR, key_id VARCHAR, crowded BOOLEAN);
+INSERT INTO contextualizer_keys VALUES ('03fc5fdbcc2dbda65a92414f319dca61', 'cd314db7dfbac2b10687b6f39abfdf41', 'true');
+CREATE TABLE contextualizer_quarantine(target_id VARCHAR, key_id VARCHAR, pipeline VARCHAR, "target" VARCHAR, source_version BIGINT, reason VARCHAR, row_json VARCHAR);
+INSERT INTO contextualizer_quarantine VALUES ('03fc5fdbcc2dbda65a92414f319dca61', 'no key', 'p', 'result', '2', 'key column id is NULL', '{"id":null,"tag":"b"}');
+CREATE TABLE contextualizer_runs(pipeline VARCHAR, slot INTEGER, run_number BIGINT, started_at TIMESTAMP WITH TIME ZONE, status VARCHAR, report VARCHAR);
+INSERT INTO contextualizer_runs VALUES ('p', '-1', '1', '2026-12-18 16:29:59.769+13:45', 'applied', '{"pipeline":"p","status":"applied","fromVersion":2,"toVersion":2,"inserted":2,"updated":0,"deleted":0,"repaired":0,"unmatched":1,"quarantined":1,"durationMs":299,"startedAt":"2026-12-18T02:44:59.769Z"}');
+INSERT INTO contextualizer_runs VALUES ('p', '1', '1', '2026-12-18 16:29:59.769+13:45', 'applied', '{"pipeline":"p","status":"applied","fromVersion":2,"toVersion":2,"inserted":2,"updated":0,"deleted":0,"repaired":0,"unmatched":1,"quarantined":1,"durationMs":299,"startedAt":"2026-12-18T02:44:59.769Z"}');
+CREATE TABLE result(id INTEGER, tag VARCHAR, asset VARCHAR);
+INSERT INTO result VALUES ('1', 'a', 'A');
+INSERT INTO result VALUES ('2', 'c', NULL);
+CREATE TABLE table_commit_version(target_id VARCHAR, table_name VARCHAR, pipeline VARCHAR, "target" VARCHAR, last_commit_version BIGINT, updated_at TIMESTAMP WITH TIME ZONE, table_id VARCHAR, format_version INTEGER, details VARCHAR);
+INSERT INTO table_commit_version VALUES ('03fc5fdbcc2dbda65a92414f319dca61', 'silver', 'p', 'result', '2', '2026-12-18 16:29:59.924+13:45', 'format-1', '1', '{"bookmark":"{\"version\":2,\"protocol\":{\"minReaderVersion\":1},\"metadata\":{\"id\":\"format-1\",\"schemaString\":\"{\\\"type\\\":\\\"struct\\\",\\\"fields\\\":[{\\\"name\\\":\\\"id\\\",\\\"type\\\":\\\"integer\\\",\\\"nullable\\\":true,\\\"metadata\\\":{}},{\\\"name\\\":\\\"tag\\\",\\\"type\\\":\\\"string\\\",\\\"nullable\\\":true,\\\"metadata\\\":{}}]}\",\"configuration\":{\"delta.enableChangeDataFeed\":\"true\"}},\"marker\":\"185 1797561899746\"}","columnIdentities":["[\"id\",\"id\",\"INTEGER\"]","[\"tag\",\"tag\",\"VARCHAR\"]"],"definitionHash":"3b0e01a5240dd8b3d062df1e1774e179959d2688c388fb21a50abd0d9ebd0618","partial":false,"hasSpecialKeys":true,"writtenColumns":["id","tag","asset"],"ownedColumns":["id","tag","asset"]}');
+INSERT INTO table_commit_version VALUES ('65417d02df6c131fa35dda975b198ece', 'silver', 'p', 'appended', '2', '2026-12-18 16:30:00.045+13:45', 'format-1', '1', '{"bookmark":"{\"version\":2,\"protocol\":{\"minReaderVersion\":1},\"metadata\":{\"id\":\"format-1\",\"schemaString\":\"{\\\"type\\\":\\\"struct\\\",\\\"fields\\\":[{\\\"name\\\":\\\"id\\\",\\\"type\\\":\\\"integer\\\",\\\"nullable\\\":true,\\\"metadata\\\":{}},{\\\"name\\\":\\\"tag\\\",\\\"type\\\":\\\"string\\\",\\\"nullable\\\":true,\\\"metadata\\\":{}}]}\",\"configuration\":{\"delta.enableChangeDataFeed\":\"true\"}},\"marker\":\"185 1797561899746\"}","columnIdentities":["[\"id\",\"id\",\"INTEGER\"]","[\"tag\",\"tag\",\"VARCHAR\"]"],"definitionHash":"0c04c3bdfbb65dce39c04407d1fea5ec9da468c28555ebef4f04221aee3789d8","partial":false,"hasSpecialKeys":false,"writtenColumns":["id","tag","asset"],"ownedColumns":["id","tag","asset"]}');
