@@ -14,7 +14,9 @@ import { Results } from './support/measure.js';
 const SCENARIOS = { peers, history, growth, repair, csv, backlog, oneCore, server };
 
 const option = (value) => ({ type: 'string', default: value });
-const { values } = parseArgs({ options: { rows: option('1000000'), turns: option('3'), only: option(Object.keys(SCENARIOS).join()) } });
+const { values } = parseArgs({
+  options: { rows: option('1000000'), turns: option('3'), only: option(Object.keys(SCENARIOS).join()) },
+});
 const [rows, turns, names] = [Number(values.rows), Number(values.turns), values.only.split(',')];
 if (!(rows >= 1000 && rows % 1000 === 0 && turns >= 1) || names.some((name) => !Object.hasOwn(SCENARIOS, name)))
   throw new Error(`Give --rows in thousands, --turns from 1, and --only some of ${Object.keys(SCENARIOS)}.`);
@@ -29,5 +31,7 @@ for (const name of names) {
     rmSync(folder, { recursive: true, force: true });
   }
 }
-console.log(`${rows} rows, ${turns} turns, ${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.version}\n`);
+console.log(
+  `${rows} rows, ${turns} turns, ${availableParallelism()} cores of ${cpus()[0]?.model}, Node ${process.version}\n`,
+);
 results.print();

@@ -8,7 +8,9 @@ const file = process.argv[2];
 try {
   // Resource Manager changes the letter case of outputs' names.
   const outputs = file
-    ? Object.fromEntries(Object.entries(JSON.parse(readTextFile(file))).map(([name, { value }]) => [name.toUpperCase(), value]))
+    ? Object.fromEntries(
+        Object.entries(JSON.parse(readTextFile(file))).map(([name, { value }]) => [name.toUpperCase(), value]),
+      )
     : process.env;
   const credential = file ? new AzureCliCredential() : new AzureDeveloperCliCredential();
   const log = { info: console.error, progress() {}, record() {} };

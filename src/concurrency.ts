@@ -1,4 +1,4 @@
-const CONCURRENT_REQUESTS = 32;
+const CONCURRENT_REQUESTS = 48;
 
 export async function mapConcurrently<T, R>(items: T[], work: (item: T) => Promise<R>): Promise<R[]> {
   const results: R[] = [];

@@ -18,7 +18,7 @@ else:
             QUALIFY row_number() OVER (PARTITION BY id ORDER BY _commit_version DESC, _change_type = 'delete') = 1"""
     ).to_arrow_table()
     # The range lets the merge skip files.
-    low, high = duckdb.sql("SELECT min(id), max(id) FROM changes").fetchone()
+    low, high = duckdb.sql("SELECT min(id), max(id) FROM changes").fetchall()[0]
     (
         DeltaTable(gold)
         .merge(changes, f"t.id = s.id AND t.id >= {low} AND t.id <= {high}", source_alias="s", target_alias="t")

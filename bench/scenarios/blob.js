@@ -8,7 +8,15 @@ import { createRuntime } from '../../dist/runtime/create-runtime.js';
 import { LocalStorage } from '../../dist/storage/local-storage.js';
 import { startAzurite } from '../../test/support/azurite.js';
 import { command, restore, timed } from '../support/measure.js';
-import { bytesUnder, createLinks, definePipeline, deltaQuery, expectedDigest, readings, Silver } from '../support/tables.js';
+import {
+  bytesUnder,
+  createLinks,
+  definePipeline,
+  deltaQuery,
+  expectedDigest,
+  readings,
+  Silver,
+} from '../support/tables.js';
 
 const DELAY_MS = 20;
 
@@ -19,7 +27,9 @@ async function withLake(work) {
   const open = (name) => createRuntime({ settings }).openStorage(`${url}/${name}`, '');
   const upload = async ({ folder }, name) => {
     const storage = await open(name);
-    await mapConcurrently(await new LocalStorage(folder).walk(), (file) => storage.put(file.name, { file: `${folder}/${file.name}` }));
+    await mapConcurrently(await new LocalStorage(folder).walk(), (file) =>
+      storage.put(file.name, { file: `${folder}/${file.name}` }),
+    );
   };
   await work({ url, settings, open, upload }).finally(azurite.stop);
 }
@@ -32,7 +42,11 @@ async function slowProxy({ origin }) {
   const answers = new Map();
   const state = { requests: 0 };
   const forward = ({ method, url, headers }) =>
-    new Promise((resolve) => request(origin + url, { method, headers }, async (reply) => resolve([reply, Buffer.concat(await reply.toArray())])).end());
+    new Promise((resolve) =>
+      request(origin + url, { method, headers }, async (reply) =>
+        resolve([reply, Buffer.concat(await reply.toArray())]),
+      ).end(),
+    );
   const server = createServer((incoming, response) => {
     state.requests++;
     setTimeout(async () => {
@@ -53,7 +67,10 @@ export function backlog({ folder, rows, turns, results }) {
     const viaProxy = (text) => text.replaceAll(new URL(lake.url).origin, proxy.origin);
     const work = `${folder}/work`;
     const settings = {
-      ...definePipeline(work, { source: { type: 'delta', url: viaProxy(`${lake.url}/silver`) }, targets: [{ type: 'delta', url: '../gold' }] }),
+      ...definePipeline(work, {
+        source: { type: 'delta', url: viaProxy(`${lake.url}/silver`) },
+        targets: [{ type: 'delta', url: '../gold' }],
+      }),
       STORAGE_CONNECTION_STRING: viaProxy(lake.settings.STORAGE_CONNECTION_STRING),
     };
     const run = async () => {
@@ -65,7 +82,8 @@ export function backlog({ folder, rows, turns, results }) {
     await lake.upload(silver, 'silver');
     await run();
     restore(work, `${folder}/behind`);
-    for (let commit = 0; commit < commits; commit++) silver.commit([{ add: await silver.write(readings(1000 + 10 * commit, 1010 + 10 * commit)) }]);
+    for (let commit = 0; commit < commits; commit++)
+      silver.commit([{ add: await silver.write(readings(1000 + 10 * commit, 1010 + 10 * commit)) }]);
     await lake.upload(silver, 'silver');
     await run();
 
@@ -76,14 +94,21 @@ export function backlog({ folder, rows, turns, results }) {
       results.add('Nothing to do, in Blob storage', await run());
     }
     const inTurnMs = DELAY_MS * results.median('Backlog of commits', 'requests');
-    results.goal('Backlog: time / one request after another', results.median('Backlog of commits') / inTurnMs, { atMost: 0.1 });
-    results.goal('Nothing to do: requests to the source', results.median('Nothing to do, in Blob storage', 'requests'), { atMost: 3 });
+    results.goal('Backlog: time / one request after another', results.median('Backlog of commits') / inTurnMs, {
+      atMost: 0.1,
+    });
+    results.goal(
+      'Nothing to do: requests to the source',
+      results.median('Nothing to do, in Blob storage', 'requests'),
+      { atMost: 3 },
+    );
   });
 }
 
 /** A first load from Blob storage into Gold in Blob storage, as on a Flex instance. */
 export function oneCore({ folder, rows, turns, results }) {
-  if (spawnSync('taskset', ['-c', '0', 'true']).status !== 0) return console.error('The one-core load is left out: it needs taskset.');
+  if (spawnSync('taskset', ['-c', '0', 'true']).status !== 0)
+    return console.error('The one-core load is left out: it needs taskset.');
   return withLake(async (lake) => {
     const sizes = { 'One core': rows, 'One core, 10 times the rows': 10 * rows };
     const expected = {};
@@ -96,12 +121,19 @@ export function oneCore({ folder, rows, turns, results }) {
       for (const [name, size] of Object.entries(sizes)) {
         const [work, gold] = [`${folder}/work`, `gold${size}-${turn}`];
         restore(undefined, work);
-        const settings = definePipeline(work, { source: { type: 'delta', url: `${lake.url}/silver${size}` }, targets: [{ type: 'delta', url: `${lake.url}/${gold}` }] });
+        const settings = definePipeline(work, {
+          source: { type: 'delta', url: `${lake.url}/silver${size}` },
+          targets: [{ type: 'delta', url: `${lake.url}/${gold}` }],
+        });
         await createLinks(settings);
         mkdirSync(`${work}/temp`);
         let diskMb = 0;
         const watch = setInterval(() => (diskMb = Math.max(diskMb, bytesUnder(`${work}/temp`) / 1e6)), 50);
-        const sample = await timed(['taskset', '-c', '0', ...command('run')], { ...settings, ...lake.settings, TMPDIR: `${work}/temp` }).finally(() => clearInterval(watch));
+        const sample = await timed(['taskset', '-c', '0', ...command('run')], {
+          ...settings,
+          ...lake.settings,
+          TMPDIR: `${work}/temp`,
+        }).finally(() => clearInterval(watch));
         results.add(name, { ...sample, diskMb });
         assert.deepEqual(await deltaQuery(await lake.open(gold)), expected[size]);
       }

@@ -13,14 +13,20 @@ export async function csv({ folder, rows, turns, results }) {
   }
   const fresh = async (times) => {
     restore(undefined, work);
-    const settings = definePipeline(work, { source: { type: 'files', url: '../../landing', pattern: `${times}.csv` }, targets: [{ type: 'sql', table: 'result' }] });
+    const settings = definePipeline(work, {
+      source: { type: 'files', url: '../../landing', pattern: `${times}.csv` },
+      targets: [{ type: 'sql', table: 'result' }],
+    });
     await createLinks(settings);
     return settings;
   };
   const digest = () => query(`SELECT ${DIGEST} FROM result`, `${work}/db.duckdb`);
   for (let turn = 0; turn < turns; turn++) {
     const statement = `CREATE TABLE result AS SELECT r.*, asset FROM '${folder}/landing/1.csv' r LEFT JOIN links USING (tag)`;
-    results.add('CSV: limit', await timed(node('bench/peers/statement.cjs', (await fresh(1)).EMBEDDED_DB_PATH, statement)));
+    results.add(
+      'CSV: limit',
+      await timed(node('bench/peers/statement.cjs', (await fresh(1)).EMBEDDED_DB_PATH, statement)),
+    );
     const expected = await digest();
     results.add('CSV: Contextualizer', await timed(command('run'), await fresh(1)));
     assert.deepEqual(await digest(), expected);
@@ -28,5 +34,9 @@ export async function csv({ folder, rows, turns, results }) {
     assert.equal(Number((await digest())[0][0]), 10 * rows);
   }
   results.goal('CSV: ours / limit', results.ratio('CSV: Contextualizer', 'CSV: limit'), { atMost: 2 });
-  results.goal('CSV: memory for 10 times the rows', results.ratio('CSV: 10 times the rows', 'CSV: Contextualizer', 'peakMb'), { atMost: 2 });
+  results.goal(
+    'CSV: memory for 10 times the rows',
+    results.ratio('CSV: 10 times the rows', 'CSV: Contextualizer', 'peakMb'),
+    { atMost: 2 },
+  );
 }

@@ -4,7 +4,8 @@ import { spark } from '../support/python.js';
 import { deltaQuery, query } from '../support/tables.js';
 
 const EXAMPLE = inProject('examples/game-history');
-const digest = (rows) => `SELECT count(*), sum(hash(game_id, white, black, turns, victory_status, year(dl_ts_delimited) = 9999)) FROM ${rows}`;
+const digest = (rows) =>
+  `SELECT count(*), sum(hash(game_id, white, black, turns, victory_status, year(dl_ts_delimited) = 9999)) FROM ${rows}`;
 
 /** The history example. Spark reads the games from Parquet, which is quicker than any database. */
 export async function history({ folder, turns, results }) {
@@ -21,5 +22,8 @@ export async function history({ folder, turns, results }) {
       assert.deepEqual(await deltaQuery(`${folder}/games`, digest), await deltaQuery(`${folder}/spark`, digest));
     }
   }
-  for (const title of Object.keys(steps)) results.goal(`${title}: cold Spark / ours`, results.ratio(`${title}: cold Spark`, `${title}: Contextualizer`), { atLeast: 10 });
+  for (const title of Object.keys(steps))
+    results.goal(`${title}: cold Spark / ours`, results.ratio(`${title}: cold Spark`, `${title}: Contextualizer`), {
+      atLeast: 10,
+    });
 }

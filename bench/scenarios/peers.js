@@ -1,7 +1,16 @@
 import assert from 'node:assert/strict';
 import { command, node, restore, timed } from '../support/measure.js';
 import { script, spark } from '../support/python.js';
-import { createLinks, definePipeline, deltaQuery, DIGEST, expectedDigest, LINKS, query, Silver } from '../support/tables.js';
+import {
+  createLinks,
+  definePipeline,
+  deltaQuery,
+  DIGEST,
+  expectedDigest,
+  LINKS,
+  query,
+  Silver,
+} from '../support/tables.js';
 
 const CHANGES = {
   '100 changes': (silver) => silver.changeHundred(),
@@ -14,7 +23,10 @@ export async function peers({ folder, rows, turns, results }) {
   const [table, links, work] = ['silver', 'links.parquet', 'work'].map((name) => `${folder}/${name}`);
   const silver = await Silver.create(table, rows);
   await query(`COPY (${LINKS}) TO '${links}'`);
-  const settings = definePipeline(work, { source: { type: 'delta', url: table }, targets: [{ type: 'delta', url: '../gold' }] });
+  const settings = definePipeline(work, {
+    source: { type: 'delta', url: table },
+    targets: [{ type: 'delta', url: '../gold' }],
+  });
   await createLinks(settings);
   restore(work, `${folder}/empty`);
   const contenders = Object.entries({
@@ -39,7 +51,10 @@ export async function peers({ folder, rows, turns, results }) {
 
   await race('New rows', 'load', async (expected) => {
     const joined = `SELECT r.*, asset FROM '${table}/*.parquet' r LEFT JOIN '${links}' USING (tag)`;
-    results.add('New rows: limit', await timed(node('bench/peers/statement.cjs', ':memory:', `COPY (${joined}) TO '${work}/limit.parquet'`)));
+    results.add(
+      'New rows: limit',
+      await timed(node('bench/peers/statement.cjs', ':memory:', `COPY (${joined}) TO '${work}/limit.parquet'`)),
+    );
     assert.deepEqual(await query(`SELECT ${DIGEST} FROM '${work}/limit.parquet'`), expected);
   });
   restore(table, `${folder}/first`);
@@ -50,8 +65,19 @@ export async function peers({ folder, rows, turns, results }) {
     await race(title, 'merge');
   }
 
-  const lead = (title, peer, atLeast) => results.goal(`${title}: ${peer} / ours`, results.ratio(`${title}: ${peer}`, `${title}: Contextualizer`), atLeast && { atLeast });
-  const goals = { 'New rows': [5, 1, 1], '100 changes': [20, undefined, 1], '100 scattered changes': [], 'Updates and deletes': [1, 1, 1] };
-  for (const [title, limits] of Object.entries(goals)) ['cold Spark', 'warm Spark', 'script'].forEach((peer, index) => lead(title, peer, limits[index]));
+  const lead = (title, peer, atLeast) =>
+    results.goal(
+      `${title}: ${peer} / ours`,
+      results.ratio(`${title}: ${peer}`, `${title}: Contextualizer`),
+      atLeast && { atLeast },
+    );
+  const goals = {
+    'New rows': [5, 1, 1],
+    '100 changes': [20, undefined, 1],
+    '100 scattered changes': [],
+    'Updates and deletes': [1, 1, 1],
+  };
+  for (const [title, limits] of Object.entries(goals))
+    ['cold Spark', 'warm Spark', 'script'].forEach((peer, index) => lead(title, peer, limits[index]));
   results.goal('New rows: ours / limit', results.ratio('New rows: Contextualizer', 'New rows: limit'), { atMost: 1.5 });
 }

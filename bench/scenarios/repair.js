@@ -6,7 +6,10 @@ import { createLinks, definePipeline, DIGEST, query, Silver } from '../support/t
 export async function repair({ folder, rows, turns, results }) {
   const silver = await Silver.create(`${folder}/silver`, rows);
   const work = `${folder}/work`;
-  const settings = definePipeline(work, { source: { type: 'delta', url: silver.folder }, targets: [{ type: 'sql', table: 'result' }] });
+  const settings = definePipeline(work, {
+    source: { type: 'delta', url: silver.folder },
+    targets: [{ type: 'sql', table: 'result' }],
+  });
   await createLinks(settings);
   restore(work, `${folder}/empty`);
   const run = async (name, ...flags) => {
@@ -17,11 +20,18 @@ export async function repair({ folder, rows, turns, results }) {
     restore(`${folder}/empty`, work);
     await run('first load');
     await run('nothing to do');
-    await query(`UPDATE links SET asset = 'MOVED' WHERE tag = (SELECT min(tag) FROM result WHERE asset IS NOT NULL)`, settings.EMBEDDED_DB_PATH);
+    await query(
+      `UPDATE links SET asset = 'MOVED' WHERE tag = (SELECT min(tag) FROM result WHERE asset IS NOT NULL)`,
+      settings.EMBEDDED_DB_PATH,
+    );
     restore(work, `${folder}/stale`);
     const repaired = await run('repair one value');
     restore(`${folder}/stale`, work);
     assert.deepEqual(await run('full rebuild', '--full'), repaired);
   }
-  results.goal('Embedded: repair / full rebuild', results.ratio('Embedded: repair one value', 'Embedded: full rebuild'), { atMost: 0.2 });
+  results.goal(
+    'Embedded: repair / full rebuild',
+    results.ratio('Embedded: repair one value', 'Embedded: full rebuild'),
+    { atMost: 0.2 },
+  );
 }

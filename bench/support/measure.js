@@ -18,7 +18,13 @@ export async function timed([command, ...args], env = {}) {
   return { ms, peakMb, cpuMs, ...JSON.parse(/^\{.*\}$/m.exec(out)?.[0] ?? '{}') };
 }
 
-export const node = (script, ...args) => [process.execPath, '--require', inProject('bench/support/usage.cjs'), inProject(script), ...args];
+export const node = (script, ...args) => [
+  process.execPath,
+  '--require',
+  inProject('bench/support/usage.cjs'),
+  inProject(script),
+  ...args,
+];
 
 export const command = (...args) => node('dist/cli/main.js', ...args, '--json');
 
@@ -53,17 +59,28 @@ export class Results {
   goal(name, value, limit = {}) {
     const { atMost = Infinity, atLeast = -Infinity } = limit;
     const wanted = 'atMost' in limit ? `at most ${atMost}` : 'atLeast' in limit ? `at least ${atLeast}` : '';
-    const outcome = Number.isNaN(value) ? 'not run' : wanted && (atLeast <= value && value <= atMost ? 'met' : '**missed**');
+    const outcome = Number.isNaN(value)
+      ? 'not run'
+      : wanted && (atLeast <= value && value <= atMost ? 'met' : '**missed**');
     this.goals.push([name, Number.isNaN(value) ? '' : Number(value.toPrecision(3)), wanted, outcome]);
   }
 
   print() {
     const whole = (value) => (Number.isFinite(value) ? Math.round(value).toLocaleString('en-US') : '');
-    const table = (...rows) => [rows[0], rows[0].map(() => '---'), ...rows.slice(1)].map((row) => `| ${row.join(' | ')} |`).join('\n');
+    const table = (...rows) =>
+      [rows[0], rows[0].map(() => '---'), ...rows.slice(1)].map((row) => `| ${row.join(' | ')} |`).join('\n');
     const times = [...this.samples].map(([name, samples]) => {
       const spread = [Math.min, Math.max].map((pick) => whole(pick(...samples.map((sample) => sample.ms))));
-      return [name, whole(this.median(name)), spread.join('–'), whole(this.median(name, 'durationMs')), whole(this.median(name, 'peakMb'))];
+      return [
+        name,
+        whole(this.median(name)),
+        spread.join('–'),
+        whole(this.median(name, 'durationMs')),
+        whole(this.median(name, 'peakMb')),
+      ];
     });
-    console.log(`${table(['Work', 'Median (ms)', 'Spread', 'Pass alone', 'Memory (MB)'], ...times)}\n\n${table(['Figure', 'Measured', 'Goal', ''], ...this.goals)}`);
+    console.log(
+      `${table(['Work', 'Median (ms)', 'Spread', 'Pass alone', 'Memory (MB)'], ...times)}\n\n${table(['Figure', 'Measured', 'Goal', ''], ...this.goals)}`,
+    );
   }
 }

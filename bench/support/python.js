@@ -5,7 +5,8 @@ const PYTHON = process.env.PYTHON ?? 'python3';
 
 /** Runs a peer, or is undefined, with a word why, if its packages are missing. */
 function peer(script, packages, requirements) {
-  if (spawnSync(PYTHON, ['-c', `import ${packages}`]).status !== 0) return void console.error(`${script} is left out: install bench/${requirements} for PYTHON.`);
+  if (spawnSync(PYTHON, ['-c', `import ${packages}`]).status !== 0)
+    return void console.error(`${script} is left out: install bench/${requirements} for PYTHON.`);
   return (...args) => timed([PYTHON, inProject(`bench/peers/${script}`), ...args], { ...process.env, TZ: 'UTC' });
 }
 

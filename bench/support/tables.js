@@ -38,7 +38,8 @@ export class Silver {
 
   static async create(folder, rows) {
     const silver = new Silver(folder);
-    for (let first = 0; first < rows; first += ROWS_PER_FILE) silver.files.push(await silver.write(readings(first, Math.min(rows, first + ROWS_PER_FILE))));
+    for (let first = 0; first < rows; first += ROWS_PER_FILE)
+      silver.files.push(await silver.write(readings(first, Math.min(rows, first + ROWS_PER_FILE))));
     const fields = Object.entries(COLUMNS).map(([name, type]) => ({ name, type, nullable: true, metadata: {} }));
     const metaData = {
       id: randomUUID(),
@@ -47,14 +48,31 @@ export class Silver {
       partitionColumns: [],
       configuration: { 'delta.enableChangeDataFeed': 'true' },
     };
-    silver.commit([{ protocol: { minReaderVersion: 1, minWriterVersion: 4 } }, { metaData }, ...silver.files.map((add) => ({ add }))]);
+    silver.commit([
+      { protocol: { minReaderVersion: 1, minWriterVersion: 4 } },
+      { metaData },
+      ...silver.files.map((add) => ({ add })),
+    ]);
     return Object.assign(silver, { rows });
   }
 
   async write(sql, folder = '') {
     const path = `${folder}${randomUUID()}.parquet`;
-    await query(`COPY (${sql}) TO '${this.folder}/${path}'`);
-    return { path, size: statSync(`${this.folder}/${path}`).size, partitionValues: {}, modificationTime: Date.now(), dataChange: !folder };
+    const file = `'${this.folder}/${path}'`;
+    const [[numRecords, min, max]] = await query(
+      `COPY (${sql}) TO ${file}; SELECT count(*)::INT, min(id)::INT, max(id)::INT FROM ${file}`,
+    );
+    const stats = folder
+      ? undefined
+      : JSON.stringify({ numRecords, minValues: { id: min }, maxValues: { id: max }, nullCount: { id: 0 } });
+    return {
+      path,
+      stats,
+      size: statSync(`${this.folder}/${path}`).size,
+      partitionValues: {},
+      modificationTime: Date.now(),
+      dataChange: !folder,
+    };
   }
 
   commit(actions) {
@@ -68,23 +86,42 @@ export class Silver {
     const old = `read_parquet([${touched.map(({ path }) => `'${this.folder}/${path}'`)}])`;
     const updated = `SELECT * REPLACE (value + 1 AS value, 'TAG-' || id % ${TAGS} AS tag) FROM ${old} WHERE ${updates}`;
     const added = readings(this.rows, this.rows + inserts);
-    const changes = { update_preimage: `FROM ${old} WHERE ${updates}`, update_postimage: updated, delete: `FROM ${old} WHERE ${deletes}`, insert: added };
-    const cdc = await this.write(Object.entries(changes).map(([type, rows]) => `SELECT *, '${type}' AS _change_type FROM (${rows})`).join(' UNION ALL '), '_change_data/');
-    const add = await this.write(`FROM ${old} WHERE NOT (${updates}) AND NOT (${deletes}) UNION ALL ${updated} UNION ALL ${added}`);
+    const changes = {
+      update_preimage: `FROM ${old} WHERE ${updates}`,
+      update_postimage: updated,
+      delete: `FROM ${old} WHERE ${deletes}`,
+      insert: added,
+    };
+    const cdc = await this.write(
+      Object.entries(changes)
+        .map(([type, rows]) => `SELECT *, '${type}' AS _change_type FROM (${rows})`)
+        .join(' UNION ALL '),
+      '_change_data/',
+    );
+    const add = await this.write(
+      `FROM ${old} WHERE NOT (${updates}) AND NOT (${deletes}) UNION ALL ${updated} UNION ALL ${added}`,
+    );
     this.commit([...touched.map((file) => ({ remove: { ...file, extendedFileMetadata: true } })), { add }, { cdc }]);
   }
 
   /** 50 updates, 25 deletes and 25 inserts: among the newest thousand rows, or all over the table. */
   changeHundred(isScattered = false) {
     const [first, step] = isScattered ? [0, Math.floor(this.rows / 50)] : [this.rows - 1000, 20];
-    return this.change({ first, updates: `id >= ${first} AND id % ${step} = 0`, deletes: `id >= ${first} AND id % ${2 * step} = 1`, inserts: 25 });
+    return this.change({
+      first,
+      updates: `id >= ${first} AND id % ${step} = 0`,
+      deletes: `id >= ${first} AND id % ${2 * step} = 1`,
+      inserts: 25,
+    });
   }
 }
 
 /** Writes `<folder>/pipelines/bench.json`, and returns the settings that run it on `<folder>/db.duckdb`. */
 export function definePipeline(folder, fields) {
   mkdirSync(`${folder}/pipelines`, { recursive: true });
-  const lookups = [{ name: 'asset', query: 'SELECT tag, asset FROM links', input: { tag: 'tag' }, output: { asset: 'asset' } }];
+  const lookups = [
+    { name: 'asset', query: 'SELECT tag, asset FROM links', input: { tag: 'tag' }, output: { asset: 'asset' } },
+  ];
   writeFileSync(`${folder}/pipelines/bench.json`, JSON.stringify({ name: 'bench', key: ['id'], lookups, ...fields }));
   return { PIPELINES_DIR: `${folder}/pipelines`, EMBEDDED_DB_PATH: `${folder}/db.duckdb` };
 }
@@ -93,7 +130,10 @@ export const createLinks = (settings) => query(`CREATE TABLE links AS ${LINKS}`,
 
 /** The digest that a target must have, by a plain join. */
 export function expectedDigest(silver) {
-  return deltaQuery(new LocalStorage(silver.folder), (rows) => `SELECT ${DIGEST} FROM ${rows} LEFT JOIN (${LINKS}) USING (tag)`);
+  return deltaQuery(
+    new LocalStorage(silver.folder),
+    (rows) => `SELECT ${DIGEST} FROM ${rows} LEFT JOIN (${LINKS}) USING (tag)`,
+  );
 }
 
 export function deltaQuery(storage, select = (rows) => `SELECT ${DIGEST} FROM ${rows}`) {
@@ -105,7 +145,10 @@ export function deltaQuery(storage, select = (rows) => `SELECT ${DIGEST} FROM ${
 
 export function bytesUnder(folder) {
   try {
-    return readdirSync(folder, { recursive: true }).reduce((sum, name) => sum + (statSync(`${folder}/${name}`, { throwIfNoEntry: false })?.size ?? 0), 0);
+    return readdirSync(folder, { recursive: true }).reduce(
+      (sum, name) => sum + (statSync(`${folder}/${name}`, { throwIfNoEntry: false })?.size ?? 0),
+      0,
+    );
   } catch (error) {
     // A folder went while it was being listed.
     if (error.code === 'ENOENT') return 0;

@@ -27,10 +27,15 @@ export async function schema({ output }: Call): Promise<number> {
 
 /** A column that is named like an id, and is filled and unique in the table's first files. */
 async function likelyKey(table: DeltaTable, { version, columns }: TableVersion): Promise<string[]> {
-  const candidates = columns.filter(({ name, type }) => !isNested(type) && /(^|[^a-z])(id|key|uuid)$|[a-z](Id|Key)$/.test(name.replace(/ID$|KEY$/, '_id')));
-  const rows = await (await table.snapshotParts(version, SHARD_BYTES))[0]?.();
+  const candidates = columns.filter(
+    ({ name, type }) =>
+      !isNested(type) && /(^|[^a-z])(id|key|uuid)$|[a-z](Id|Key)$/.test(name.replace(/ID$|KEY$/, '_id')),
+  );
+  const rows = await (await table.snapshotParts(version, SHARD_BYTES))[0]?.read();
   for (const { name } of candidates.slice(0, MAX_KEY_CANDIDATES)) {
-    const [row] = await table.files.workspace.rows(`SELECT count(DISTINCT ${quoteName(name)}) = count(*) AS is_unique FROM ${rows?.sql}`);
+    const [row] = await table.files.workspace.rows(
+      `SELECT count(DISTINCT ${quoteName(name)}) = count(*) AS is_unique FROM ${rows?.sql}`,
+    );
     if (row?.is_unique) return [name];
   }
   return [];
@@ -38,7 +43,8 @@ async function likelyKey(table: DeltaTable, { version, columns }: TableVersion):
 
 function pipelineText(name: string, url: string, columns: Column[], key: string[]): string {
   const text = JSON.stringify;
-  const input = columns.find((column) => deltaType(column.type) === 'string' && !key.includes(column.name)) ?? columns[0];
+  const input =
+    columns.find((column) => deltaType(column.type) === 'string' && !key.includes(column.name)) ?? columns[0];
   const target = `{ type: sql, table: dbo.${name.replace(/\W/g, '_').replace(/^(?=\d)/, '_')}_context${key.length > 0 ? '' : ', mode: append'} }`;
   return `# yaml-language-server: $schema=${SCHEMA_FILE}
 #
@@ -62,10 +68,24 @@ targets:
 export async function init({ runtime, output, flags, operands: [given = ''] }: Call): Promise<number> {
   const storage = await runtime.openStorage(await runtime.expand(given), process.cwd());
   const directory = pipelinesDirectory(runtime);
-  const name = String(flags.name ?? storage.url.split(/[\\/]/).at(-1)?.replace(/[^\w.-]/g, '_').replace(/^[_.-]+/, ''));
+  const name = String(
+    flags.name ??
+      storage.url
+        .split(/[\\/]/)
+        .at(-1)
+        ?.replace(/[^\w.-]/g, '_')
+        .replace(/^[_.-]+/, ''),
+  );
   // A SAS stays out of the file.
-  const url = isBlobUrl(given) || given.includes('${') ? given.replace(/\?(?!\$\{).*/, '') : relative(directory, storage.url).replaceAll(sep, '/');
-  validatePipelineFile({ name, source: { type: 'delta', url: '.' }, targets: [{ type: 'sql', table: 't', mode: 'append' }] });
+  const url =
+    isBlobUrl(given) || given.includes('${')
+      ? given.replace(/\?(?!\$\{).*/, '')
+      : relative(directory, storage.url).replaceAll(sep, '/');
+  validatePipelineFile({
+    name,
+    source: { type: 'delta', url: '.' },
+    targets: [{ type: 'sql', table: 't', mode: 'append' }],
+  });
   const file = join(directory, `${name}.yaml`);
   if (existsSync(file)) throw new UsageError(`${file} exists. Give another name with --name.`);
 
@@ -75,7 +95,9 @@ export async function init({ runtime, output, flags, operands: [given = ''] }: C
     const named = ((flags.key ?? []) as string[]).map((column) => {
       const found = findColumn(latest.columns, column);
       if (found) return found.name;
-      throw new UsageError(`--key: there is no column ${column}. The columns are ${namesOf(latest.columns).join(', ')}.`);
+      throw new UsageError(
+        `--key: there is no column ${column}. The columns are ${namesOf(latest.columns).join(', ')}.`,
+      );
     });
     try {
       table.requireChangeFeed(latest);
@@ -88,6 +110,8 @@ export async function init({ runtime, output, flags, operands: [given = ''] }: C
   await writeFile(file, content, { flag: 'wx' });
   await writeFile(join(directory, SCHEMA_FILE), `${JSON.stringify(pipelineJsonSchema(), null, 2)}\n`);
   if (output.isJson) await output.records([{ pipeline: name, file }]);
-  await output.say(`Wrote ${file}. Check its key and add a lookup. Then set EMBEDDED_DB_PATH or SQL_CONNECTION_STRING, and run "contextualizer check" and "contextualizer run".`);
+  await output.say(
+    `Wrote ${file}. Check its key and add a lookup. Then set EMBEDDED_DB_PATH or SQL_CONNECTION_STRING, and run "contextualizer check" and "contextualizer run".`,
+  );
   return 0;
 }

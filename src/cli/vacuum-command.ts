@@ -10,7 +10,12 @@ import { numberFlag, type Call } from './call.js';
 export async function vacuum(call: Call): Promise<number> {
   const { runtime, output, operands, flags } = call;
   const hours = numberFlag(call, 'retain-hours');
-  const options = { nowMs: runtime.now(), retainMs: hours && hours * HOUR_MS, force: flags.force === true, dryRun: flags['dry-run'] === true };
+  const options = {
+    nowMs: runtime.now(),
+    retainMs: hours && hours * HOUR_MS,
+    force: flags.force === true,
+    dryRun: flags['dry-run'] === true,
+  };
   const { pipelines, problems } = await loadPipelines(runtime, operands);
   if (problems.length > 0) throw new UsageError(problems.map((problem) => problem.message).join('\n'));
   const results = [];
@@ -21,7 +26,12 @@ export async function vacuum(call: Call): Promise<number> {
         const table = new DeltaTable(storage, workspace);
         return (await table.findLatest()) < 0 ? [] : vacuumTable(table, options);
       });
-      results.push({ pipeline: name, table: storage.url, files: removed.length, bytes: removed.reduce((sum, { size }) => sum + size, 0) });
+      results.push({
+        pipeline: name,
+        table: storage.url,
+        files: removed.length,
+        bytes: removed.reduce((sum, { size }) => sum + size, 0),
+      });
     }
   }
   await output.records(results, ['pipeline', 'table', 'files', 'bytes']);

@@ -1,4 +1,5 @@
-import { namesOf, type Column, type Relation } from '../workspace/relation.js';
+import { namesOf, project, type Column, type Relation } from '../workspace/relation.js';
+import { sameValues } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { Aggregation, Counts, Filter, Selection, StoredColumn, Table } from './database.js';
 import { diffByKey, type KeyDiff } from './key-diff.js';
@@ -19,14 +20,27 @@ export abstract class BaseTable implements Table {
   abstract isEmpty(): Promise<boolean>;
   abstract update(key: string[], rows: Relation, where?: Filter): Promise<void>;
   /** Writes a difference that is not empty. */
-  protected abstract apply(key: string[], diff: KeyDiff): Promise<void>;
+  protected abstract apply(key: string[], diff: KeyDiff, stored: Relation): Promise<void>;
+
+  async columnNames(): Promise<string[] | undefined> {
+    const stored = await this.describe();
+    return stored && namesOf(stored);
+  }
 
   async merge(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts> {
     if (await this.isEmpty()) return { inserted: await this.insert(rows), updated: 0, deleted: 0 };
-    const stored = await this.read({ columns: namesOf(rows.columns), matching: keys === 'all' ? undefined : keys });
-    const diff = await diffByKey(this.workspace, key, stored, rows);
-    if (diff.keys.rowCount > 0) await this.apply(key, diff);
+    const columns = namesOf(rows.columns);
+    const stored = await (keys === 'all' ? this.read({ columns }) : this.readToChange(columns, keys));
+    // Nearly all of a change is read again to be written, and nearly nothing of a rebuild.
+    const wanted = keys === 'all' ? rows : await this.workspace.store(`FROM ${rows.sql}`);
+    const diff = await diffByKey(this.workspace, key, stored, wanted, keys !== 'all');
+    if (diff.keys.rowCount > 0) await this.apply(key, diff, stored);
     return diff.counts;
+  }
+
+  /** `apply` gets this relation back. It may have more columns. */
+  protected readToChange(columns: string[], keys: Relation): Promise<Relation> {
+    return this.read({ columns, matching: keys });
   }
 }
 
@@ -34,9 +48,20 @@ export abstract class BaseTable implements Table {
 export abstract class SqlTable extends BaseTable {
   protected abstract removeKeys(keys: Relation): Promise<void>;
 
-  protected async apply(key: string[], { has, removals, updates, inserts }: KeyDiff): Promise<void> {
+  protected async apply(key: string[], { has, removals, updates, inserts }: KeyDiff, stored: Relation): Promise<void> {
     if (has.removals) await this.removeKeys(removals);
-    if (has.updates) await this.update(key, updates);
+    if (has.updates) await this.update(key, await this.withoutSameColumns(key, updates, stored));
     if (has.inserts) await this.insert(inserts);
+  }
+
+  /** A column that no row changes is neither sent nor written. */
+  private async withoutSameColumns(key: string[], updates: Relation, stored: Relation): Promise<Relation> {
+    const rows = await this.workspace.store(`FROM ${updates.sql}`);
+    const others = namesOf(rows.columns).filter((name) => !key.includes(name));
+    const tests = others.map((name) => `bool_or(NOT (${sameValues([name], 's', 'r')}))`);
+    const { differs } = await this.workspace.row<{ differs: boolean[] }>(
+      `SELECT [${tests.join(', ')}] AS differs FROM ${stored.sql} s JOIN ${rows.sql} r ON ${sameValues(key, 's', 'r')}`,
+    );
+    return project(rows, [...key, ...others.filter((_, index) => differs[index])]);
   }
 }

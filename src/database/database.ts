@@ -61,6 +61,8 @@ export interface Aggregation {
 export interface Table {
   /** Undefined if the table does not exist. */
   describe(): Promise<StoredColumn[] | undefined>;
+  /** As `describe`, where that is quicker. */
+  columnNames(): Promise<string[] | undefined>;
   /** The columns that `create` or `addColumns` would make. Refuses a key that the database cannot index. */
   plan(columns: Column[], key: string[]): StoredColumn[];
   /** Also makes a missing schema, and an index on `key`. Columns outside `key` are nullable. */

@@ -1,7 +1,9 @@
-import { namesOf, type Relation, type StoredRelation } from '../workspace/relation.js';
+import { filtered, namesOf, type Relation, type StoredRelation } from '../workspace/relation.js';
 import { nameList, sameValues } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { Counts } from './database.js';
+
+const SIDES = 'count(*) - sum(__is_new::INTEGER)::BIGINT AS __old, sum(__is_new::INTEGER)::BIGINT AS __new';
 
 export interface KeyDiff {
   counts: Counts;
@@ -15,20 +17,44 @@ export interface KeyDiff {
   has: Record<'updates' | 'removals' | 'inserts', boolean>;
 }
 
-/** The least writing that turns the `stored` rows into `rows`. Both have the same columns. */
+/** A query for the keys whose rows differ, among rows that are marked `__is_new` or not. */
+function differing(marked: string, keyList: string, all: string): string {
+  return `SELECT ${keyList}, sum(__old)::BIGINT AS __old, sum(__new)::BIGINT AS __new
+          FROM (SELECT ${all}, ${SIDES} FROM ${marked} GROUP BY ${all}) d GROUP BY ${keyList} HAVING bool_or(d.__old <> d.__new)`;
+}
+
+/** Another hash proves a difference cheaply. The same hash proves nothing, so those keys are compared value by value. */
+async function differingByHash(
+  workspace: Workspace,
+  marked: string,
+  key: string[],
+  all: string,
+): Promise<StoredRelation> {
+  const keyList = nameList(key);
+  const keys = await workspace.store(
+    `SELECT ${keyList}, ${SIDES}, __old = __new AND bit_xor(hash(${all})) = 0 AS __alike FROM ${marked} GROUP BY ${keyList}`,
+  );
+  const alike = filtered(keys, '__alike');
+  if ((await workspace.count(alike)) === 0) return keys;
+  const unsure = `(SELECT r.* FROM ${marked} r SEMI JOIN ${alike.sql} k ON ${sameValues(key, 'r', 'k')})`;
+  return workspace.store(
+    `SELECT ${keyList}, __old, __new FROM ${keys.sql} WHERE NOT __alike UNION ALL ${differing(unsure, keyList, all)}`,
+  );
+}
+
+/** The least writing that turns the `stored` rows into `rows`, in the columns of `rows`. `mostlyDiffer` is only a hint. */
 export async function diffByKey(
   workspace: Workspace,
   key: string[],
   stored: Relation,
   rows: Relation,
+  mostlyDiffer: boolean,
 ): Promise<KeyDiff> {
   const [keyList, all] = [nameList(key), nameList(namesOf(rows.columns))];
-  const changed = await workspace.store(
-    `SELECT ${keyList}, sum(__old)::BIGINT AS __old, sum(__new)::BIGINT AS __new
-     FROM (SELECT ${all}, count(*) FILTER (NOT __is_new) AS __old, count(*) FILTER (__is_new) AS __new
-           FROM (SELECT ${all}, false AS __is_new FROM ${stored.sql} UNION ALL SELECT ${all}, true FROM ${rows.sql}) GROUP BY ${all}) d
-     GROUP BY ${keyList} HAVING bool_or(d.__old <> d.__new)`,
-  );
+  const marked = `(SELECT ${all}, false AS __is_new FROM ${stored.sql} UNION ALL SELECT ${all}, true FROM ${rows.sql})`;
+  const changed = await (mostlyDiffer
+    ? differingByHash(workspace, marked, key, all)
+    : workspace.store(differing(marked, keyList, all)));
   const inPlace = '(__old = 1 AND __new = 1)';
   const [sums] = await workspace.rows<
     Record<keyof Counts, number | null> & Record<keyof KeyDiff['has'], boolean | null>

@@ -2,6 +2,7 @@
 import { DuckDBTypeId } from '@duckdb/node-api';
 import type { Column, Relation } from '../workspace/relation.js';
 import { passes, quoteName, quoteText } from '../workspace/sql.js';
+import type { Workspace } from '../workspace/workspace.js';
 import type { Aggregation, Selection } from './database.js';
 import { queryColumn } from './query-column.js';
 
@@ -15,29 +16,51 @@ export function exactColumns(columns: Column[], alias: string): string {
   return columns.map((column) => `${exact(column, alias)} AS ${quoteName(column.name)}`).join(', ');
 }
 
-/** Joins the table `t` to the keys `k`. */
-export function sameKey(columns: Column[]): string {
-  return columns.map((column) => `${exact(column, 't')} IS NOT DISTINCT FROM k.${quoteName(column.name)}`).join(' AND ');
+/** Joins the table `t` to the keys `k`. A plain equality lets DuckDB skip the parts of `t` that are out of their range. */
+export async function sameKey(workspace: Workspace, keys: Relation): Promise<string> {
+  const tests = keys.columns.map(({ name }) => `count(${quoteName(name)}) < count(*)`);
+  const { nulls } = await workspace.row<{ nulls: boolean[] }>(`SELECT [${tests.join(', ')}] AS nulls FROM ${keys.sql}`);
+  const conditions = keys.columns.flatMap((column, index) => {
+    const [plain, given] = ['t', 'k'].map((alias) => `${alias}.${quoteName(column.name)}`);
+    return nulls[index]
+      ? `${exact(column, 't')} IS NOT DISTINCT FROM ${given}`
+      : [...new Set([plain, exact(column, 't')])].map((value) => `${value} = ${given}`);
+  });
+  return conditions.join(' AND ');
 }
 
-function from(rows: Relation, { matching, where }: Pick<Selection, 'matching' | 'where'>): string {
-  return `FROM ${rows.sql} t ${matching ? `SEMI JOIN ${matching.sql} k ON ${sameKey(matching.columns)}` : ''} WHERE ${passes(where)}`;
+async function from(
+  workspace: Workspace,
+  rows: Relation,
+  { matching, where }: Pick<Selection, 'matching' | 'where'>,
+): Promise<string> {
+  return `FROM ${rows.sql} t ${matching ? `SEMI JOIN ${matching.sql} k ON ${await sameKey(workspace, matching)}` : ''} WHERE ${passes(where)}`;
 }
 
-export function selectionQuery(rows: Relation, selection: Selection): string {
-  return `SELECT ${exactColumns(selection.columns.map((name) => queryColumn(rows.columns, name)), 't')} ${from(rows, selection)}`;
+export async function selectionQuery(workspace: Workspace, rows: Relation, selection: Selection): Promise<string> {
+  return `SELECT ${exactColumns(
+    selection.columns.map((name) => queryColumn(rows.columns, name)),
+    't',
+  )} ${await from(workspace, rows, selection)}`;
 }
 
-export function aggregationQuery(rows: Relation, aggregation: Aggregation): string {
+export async function aggregationQuery(
+  workspace: Workspace,
+  rows: Relation,
+  aggregation: Aggregation,
+): Promise<string> {
   const { by, period, measures = [] } = aggregation;
   const value = (name: string): string => exact(queryColumn(rows.columns, name), 't');
   const results = [
-    exactColumns(by.map((name) => queryColumn(rows.columns, name)), 't'),
+    exactColumns(
+      by.map((name) => queryColumn(rows.columns, name)),
+      't',
+    ),
     'count(*) AS _count',
     ...measures.map(({ name, type, kind, column }) => `${kind}(${value(column)})::${type} AS ${quoteName(name)}`),
   ];
   const within = period
     ? `AND ${value(period.column)} >= ${quoteText(period.from)}::TIMESTAMPTZ AND ${value(period.column)} < ${quoteText(period.to)}::TIMESTAMPTZ`
     : '';
-  return `SELECT ${results.join(', ')} ${from(rows, aggregation)} ${within} GROUP BY ALL`;
+  return `SELECT ${results.join(', ')} ${await from(workspace, rows, aggregation)} ${within} GROUP BY ALL`;
 }

@@ -26,7 +26,12 @@ const file = z.object({
   tags: textMap.nullish(),
 });
 
-const protocol = z.object({ minReaderVersion: z.number(), minWriterVersion: z.number().nullish(), readerFeatures: z.array(z.string()).nullish(), writerFeatures: z.array(z.string()).nullish() });
+const protocol = z.object({
+  minReaderVersion: z.number(),
+  minWriterVersion: z.number().nullish(),
+  readerFeatures: z.array(z.string()).nullish(),
+  writerFeatures: z.array(z.string()).nullish(),
+});
 
 const transaction = z.object({ appId: z.string(), version: z.number(), lastUpdated: z.number().nullish() });
 

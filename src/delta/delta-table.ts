@@ -1,13 +1,13 @@
 import { mapConcurrently } from '../concurrency.js';
 import { ContextualizerError, UsageError } from '../errors.js';
-import type { Storage } from '../storage/storage.js';
+import { MissingFileError, type Storage } from '../storage/storage.js';
 import type { Relation } from '../workspace/relation.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { FileAction } from './actions.js';
 import { changedFiles, changeScans } from './change-files.js';
 import { requireChangeFeed } from './features.js';
-import { commitTimeMs, Log, type Commit, type LogState } from './log.js';
-import { filesHolding } from './pruning.js';
+import { commitTimeMs, LOG, Log, versionName, type Commit, type LogState } from './log.js';
+import { filesHolding, rangeOf } from './pruning.js';
 import type { ChangeBatch, ChangeRange, DeltaReader, KnownVersion, SnapshotPart, TableVersion } from './reader.js';
 import { columnsOf, scanFiles, scanLiveRows } from './scan.js';
 import { columnIdentities, parseSchema, type Schema } from './schema.js';
@@ -18,6 +18,9 @@ type Bookmark = LogState & { marker: string };
 
 /** A longer backlog is quicker to skip by way of a checkpoint. */
 const MAX_COMMITS_FROM_BOOKMARK = 100;
+
+/** Changes are read several times, and with little data in them, opening their files is most of the work. */
+const MAX_BYTES_KEPT = 8 * 2 ** 20;
 
 export class DeltaTable implements DeltaReader {
   readonly files: TableFiles;
@@ -55,7 +58,11 @@ export class DeltaTable implements DeltaReader {
   }
 
   async hasCommitAfter(version: number): Promise<boolean> {
-    return (await this.log.list(version + 1)).latest > version;
+    // Cheaper than a listing, in time and in money.
+    return this.storage.read(`${LOG}/${versionName(version + 1)}.json`).then(
+      () => true,
+      (error: unknown) => (error instanceof MissingFileError ? false : Promise.reject(error)),
+    );
   }
 
   requireChangeFeed({ version, bookmark }: TableVersion): void {
@@ -64,14 +71,21 @@ export class DeltaTable implements DeltaReader {
 
   async snapshot(version: number, holding?: Relation): Promise<Relation> {
     const { schema, files } = await this.filesAt(version);
-    return scanLiveRows(this.files, schema, holding ? await filesHolding(this.workspace, schema, files, holding) : files);
+    return scanLiveRows(
+      this.files,
+      schema,
+      holding ? await filesHolding(this.workspace, schema, files, holding) : files,
+    );
   }
 
   async snapshotParts(version: number, maxBytes: number): Promise<SnapshotPart[]> {
     const { schema, files } = await this.filesAt(version);
-    // By path, since the order of a replay depends on which checkpoint it starts from.
-    files.sort((a, b) => (a.path < b.path ? -1 : 1));
-    return inBatches(files, maxBytes).map((batch) => () => scanLiveRows(this.files, schema, batch));
+    // The order of a replay depends on which checkpoint it starts from. Keys tend to grow with time.
+    files.sort((a, b) => (a.modificationTime ?? 0) - (b.modificationTime ?? 0) || (a.path < b.path ? -1 : 1));
+    return inBatches(files, maxBytes).map((batch) => ({
+      read: () => scanLiveRows(this.files, schema, batch),
+      rangeOf: (column) => rangeOf(schema, batch, column),
+    }));
   }
 
   async commitTimeMs(version: number): Promise<number | undefined> {
@@ -112,7 +126,8 @@ export class DeltaTable implements DeltaReader {
     }
     const read = async (): Promise<Relation> => {
       const scans = await mapConcurrently(batch, (commit) => changeScans(this.files, commit, insertsOnly));
-      return scanFiles(this.files, parseSchema(state.metadata), scans.flat(), true);
+      const rows = await scanFiles(this.files, parseSchema(state.metadata), scans.flat(), true);
+      return bytes > 0 && bytes < MAX_BYTES_KEPT ? this.workspace.store(`FROM ${rows.sql}`) : rows;
     };
     return { end: await this.describe(state), read };
   }

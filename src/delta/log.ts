@@ -136,7 +136,9 @@ export class Log {
   /** The version that `_last_checkpoint` names, or 0. The file only saves listing work, and may be damaged. */
   async checkpointHint(): Promise<number> {
     try {
-      const { version } = JSON.parse((await this.files.storage.read(LAST_CHECKPOINT)).toString()) as { version: number };
+      const { version } = JSON.parse((await this.files.storage.read(LAST_CHECKPOINT)).toString()) as {
+        version: number;
+      };
       return Number.isSafeInteger(version) && version > 0 ? version : 0;
     } catch (error) {
       if (error instanceof ContextualizerError && !(error instanceof MissingFileError)) throw error;
@@ -165,9 +167,7 @@ export class Log {
 
   private async readParquet(uri: string, kinds: string[]): Promise<Action[]> {
     const { workspace, storage } = this.files;
-    const file = await workspace.view(
-      `FROM ${readParquet([await this.files.localize(uri)])}`,
-    );
+    const file = await workspace.view(`FROM ${readParquet([await this.files.localize(uri)])}`);
     const present = kinds.filter((kind) => file.columns.some((column) => column.name === kind));
     if (present.length === 0) return [];
     // Parsed statistics can hold NaN, which JSON cannot.

@@ -4,6 +4,8 @@ import type { Workspace } from '../workspace/workspace.js';
 import type { FileAction } from './actions.js';
 import { physicalName, type Field, type Schema } from './schema.js';
 
+const WHOLE_NUMBERS = ['byte', 'short', 'integer', 'long'];
+
 /** Up to this many rows are each tested against each file. More are tested as one range. */
 const MAX_SINGLE_ROWS = 2000;
 
@@ -12,13 +14,31 @@ const TRUSTED_CHARACTERS = 31;
 
 /** SQL for a value in a form that keeps its order, and that a writer's rounding cannot put out of bounds. */
 function comparable({ type }: Field, value: string): string | undefined {
-  if (['byte', 'short', 'integer', 'long'].includes(String(type))) return `TRY_CAST(${value} AS DOUBLE)`;
+  if (WHOLE_NUMBERS.includes(String(type))) return `TRY_CAST(${value} AS DOUBLE)`;
   if (type === 'date') return `TRY_CAST(${value} AS DATE)`;
   return type === 'string' ? `left(${value}, ${TRUSTED_CHARACTERS})` : undefined;
 }
 
-export function statisticsOf(file: FileAction): { numRecords?: number } & Record<'minValues' | 'maxValues', Record<string, unknown> | undefined> {
+function statisticsOf(
+  file: FileAction,
+): { numRecords?: number } & Record<'minValues' | 'maxValues', Record<string, unknown> | undefined> {
   return JSON.parse(file.stats || '{}');
+}
+
+/** NaN if the file has no statistics. */
+export function liveRowsOf(file: FileAction): number {
+  return (statisticsOf(file).numRecords ?? NaN) - (file.deletionVector?.cardinality ?? 0);
+}
+
+export function rangeOf(schema: Schema, files: FileAction[], column: string): [number, number] {
+  const field = findColumn(schema.fields, column);
+  if (!field || !WHOLE_NUMBERS.includes(String(field.type))) return [NaN, NaN];
+  const bounds = (side: 'minValues' | 'maxValues'): number[] =>
+    files.map((file) => Number(statisticsOf(file)[side]?.[physicalName(field, schema)] ?? NaN));
+  return [
+    bounds('minValues').reduce((a, b) => Math.min(a, b), Infinity),
+    bounds('maxValues').reduce((a, b) => Math.max(a, b), -Infinity),
+  ];
 }
 
 /** Leaves out the files whose statistics or partition values rule out every one of these rows. */
@@ -45,7 +65,8 @@ export async function filesHolding(
   const isFew = (await workspace.count(rows)) <= MAX_SINGLE_ROWS;
   const ranges = fields.map((field, index) => {
     const value = comparable(field, quoteName(field.name));
-    const end = (pick: string): string => (isFew ? `${value}` : `CASE WHEN count(${value}) = count(*) THEN ${pick}(${value}) END`);
+    const end = (pick: string): string =>
+      isFew ? `${value}` : `CASE WHEN count(${value}) = count(*) THEN ${pick}(${value}) END`;
     return `${end('min')} AS low${index}, ${end('max')} AS high${index}`;
   });
   const overlaps = fields.map((field, index) => {

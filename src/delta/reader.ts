@@ -33,8 +33,13 @@ export interface ChangeBatch {
   read(): Promise<Relation>;
 }
 
-/** Fetches some of a snapshot's files, and gives their rows. */
-export type SnapshotPart = () => Promise<Relation>;
+/** Some of a snapshot's files. */
+export interface SnapshotPart {
+  /** Fetches them, and gives their rows. */
+  read(): Promise<Relation>;
+  /** Bounds of a whole-number column, by the log's statistics; NaN if they do not tell. */
+  rangeOf(column: string): [min: number, max: number];
+}
 
 export interface DeltaReader {
   /** Takes one storage request if `known` is still the latest. A recreated table shows its new id. */

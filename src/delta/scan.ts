@@ -32,7 +32,12 @@ export function columnsOf(schema: Schema): Column[] {
 }
 
 /** The live rows of data files. With `numbered`, `_commit_version` is the file's index among them. */
-export async function scanLiveRows(files: TableFiles, schema: Schema, wanted: FileAction[], numbered = false): Promise<Relation> {
+export async function scanLiveRows(
+  files: TableFiles,
+  schema: Schema,
+  wanted: FileAction[],
+  numbered = false,
+): Promise<Relation> {
   const scans = await mapConcurrently([...wanted.entries()], async ([index, file]) => ({
     file,
     rows: await deletedRows(files, file.path, file.deletionVector),

@@ -45,7 +45,10 @@ export class TableFiles {
 
   /** Stores a new file. The local one stands in for it while it lasts. */
   async upload(path: string, file: string): Promise<string> {
-    const uri = path.split('/').map((part) => encodeURIComponent(part).replaceAll('%3D', '=')).join('/');
+    const uri = path
+      .split('/')
+      .map((part) => encodeURIComponent(part).replaceAll('%3D', '='))
+      .join('/');
     await this.storage.put(path, { file });
     this.localPaths.set(uri, Promise.resolve(file));
     return uri;

@@ -21,17 +21,23 @@ const MAX_WAITS = 20;
 function required(outputs: Outputs, name: string): string {
   const value = outputs[name];
   if (value) return value;
-  throw new UsageError(`The deployment's output ${name} is missing. Run this through azd, or give the file of outputs.`);
+  throw new UsageError(
+    `The deployment's output ${name} is missing. Run this through azd, or give the file of outputs.`,
+  );
 }
 
 /** Whoever deploys signs in to the database. */
 export function adminSettings(outputs: Outputs): Record<string, string> {
-  return { SQL_CONNECTION_STRING: `Server=${required(outputs, 'DATABASE_SERVER')};Database=${required(outputs, 'DATABASE_NAME')};Authentication=Active Directory Default` };
+  return {
+    SQL_CONNECTION_STRING: `Server=${required(outputs, 'DATABASE_SERVER')};Database=${required(outputs, 'DATABASE_NAME')};Authentication=Active Directory Default`,
+  };
 }
 
 /** By the client id, so that the server needs no right to read the directory. */
 export function userScript(name: string, clientId: string): string {
-  const roles = ['db_datareader', 'db_datawriter', 'db_ddladmin'].map((role) => `ALTER ROLE ${role} ADD MEMBER ${bracket(name)};`);
+  const roles = ['db_datareader', 'db_datawriter', 'db_ddladmin'].map(
+    (role) => `ALTER ROLE ${role} ADD MEMBER ${bracket(name)};`,
+  );
   return `DECLARE @sid varchar(40) = CONVERT(varchar(40), CONVERT(varbinary(16), CONVERT(uniqueidentifier, ${literal(clientId)})), 1);
 IF DATABASE_PRINCIPAL_ID(${literal(name)}) IS NULL EXEC(${literal(`CREATE USER ${bracket(name)} WITH SID = `)} + @sid + N', TYPE = E');
 GO
@@ -39,7 +45,11 @@ ${roles.join('\n')}`;
 }
 
 /** Does what the template cannot. Every part may be run again. */
-export async function postDeploy(runtime: Runtime, outputs: Outputs, managementUrl = 'https://management.azure.com'): Promise<void> {
+export async function postDeploy(
+  runtime: Runtime,
+  outputs: Outputs,
+  managementUrl = 'https://management.azure.com',
+): Promise<void> {
   const azure = new ResourceManager(runtime, managementUrl);
   const failures: string[] = [];
   // A database that this machine cannot reach should not cost the subscriptions.
@@ -49,7 +59,11 @@ export async function postDeploy(runtime: Runtime, outputs: Outputs, managementU
 }
 
 /** Roles, firewall rules, a paused database and a new app all take a while. */
-async function patiently<T>(runtime: Runtime, work: () => Promise<T>, isPassing: (error: unknown) => Promise<boolean> | boolean): Promise<T> {
+async function patiently<T>(
+  runtime: Runtime,
+  work: () => Promise<T>,
+  isPassing: (error: unknown) => Promise<boolean> | boolean,
+): Promise<T> {
   for (let waits = 0; ; waits++) {
     try {
       return await work();
@@ -67,7 +81,8 @@ async function prepareDatabase(runtime: Runtime, outputs: Outputs, azure: Resour
   let hasRule = false;
   const letIn = async (error: unknown): Promise<boolean> => {
     const address = outputs.DATABASE_FIREWALL_ID && /IP address '([\d.]+)' is not allowed/.exec(messageOf(error))?.[1];
-    if (address && !hasRule) await azure.call('PUT', rule, API.sql, { properties: { startIpAddress: address, endIpAddress: address } });
+    if (address && !hasRule)
+      await azure.call('PUT', rule, API.sql, { properties: { startIpAddress: address, endIpAddress: address } });
     hasRule ||= Boolean(address);
     return Boolean(address);
   };
@@ -81,7 +96,9 @@ async function prepareDatabase(runtime: Runtime, outputs: Outputs, azure: Resour
     await patiently(runtime, work, letIn);
     runtime.log.info('The app has its database user.');
   } catch (error) {
-    throw new ContextualizerError(`The database user was not made: ${messageOf(error)}\nHave the database's administrator run:\n${script}`);
+    throw new ContextualizerError(
+      `The database user was not made: ${messageOf(error)}\nHave the database's administrator run:\n${script}`,
+    );
   } finally {
     if (hasRule) await azure.call('DELETE', rule, API.sql);
   }
@@ -90,13 +107,18 @@ async function prepareDatabase(runtime: Runtime, outputs: Outputs, azure: Resour
 async function uploadDemo(runtime: Runtime, { DEMO_SILVER_URL: url }: Outputs): Promise<void> {
   if (!url) return;
   const table = await runtime.openStorage(`${url}/tbl_alarm_master`, '.');
-  const log = await patiently(runtime, () => table.list('_delta_log'), (error) => /Give the app the role/.test(messageOf(error)));
+  const log = await patiently(
+    runtime,
+    () => table.list('_delta_log'),
+    (error) => /Give the app the role/.test(messageOf(error)),
+  );
   if (log.length > 0) return;
   const folder = await mkdtemp(join(tmpdir(), 'contextualizer-'));
   try {
     await createAlarms(folder);
     // The log sorts first, and has to go last.
-    for (const { name } of (await new LocalStorage(folder).walk()).reverse()) await table.put(name, { file: join(folder, name) });
+    for (const { name } of (await new LocalStorage(folder).walk()).reverse())
+      await table.put(name, { file: join(folder, name) });
   } finally {
     await rm(folder, { recursive: true });
   }
@@ -110,17 +132,33 @@ async function subscribeBlobTriggers(runtime: Runtime, outputs: Outputs, azure: 
   ];
   for (const { name, container, ending } of triggers.filter((trigger) => trigger.container)) {
     const readKey = async (): Promise<string> => {
-      const { systemKeys } = await azure.call<{ systemKeys?: Record<string, string> }>('POST', `${required(outputs, 'APP_ID')}/host/default/listkeys`, API.web);
+      const { systemKeys } = await azure.call<{ systemKeys?: Record<string, string> }>(
+        'POST',
+        `${required(outputs, 'APP_ID')}/host/default/listkeys`,
+        API.web,
+      );
       if (systemKeys?.blobs_extension) return systemKeys.blobs_extension;
-      throw new ContextualizerError('The app has not made its key blobs_extension, so it is not running. Deploy the code, and run this again.', { retryable: true });
+      throw new ContextualizerError(
+        'The app has not made its key blobs_extension, so it is not running. Deploy the code, and run this again.',
+        { retryable: true },
+      );
     };
     const key = await patiently(runtime, readKey, (error) => /answered 400/.test(messageOf(error)));
     const endpointUrl = `${required(outputs, 'APP_URL')}/runtime/webhooks/blobs?functionName=Host.Functions.${name}&code=${encodeURIComponent(key)}`;
     const properties = {
       destination: { endpointType: 'WebHook', properties: { endpointUrl } },
-      filter: { includedEventTypes: ['Microsoft.Storage.BlobCreated'], subjectBeginsWith: `/blobServices/default/containers/${container}/`, subjectEndsWith: ending },
+      filter: {
+        includedEventTypes: ['Microsoft.Storage.BlobCreated'],
+        subjectBeginsWith: `/blobServices/default/containers/${container}/`,
+        subjectEndsWith: ending,
+      },
     };
-    await azure.call('PUT', `${required(outputs, 'LAKE_TOPIC_ID')}/eventSubscriptions/${required(outputs, 'APP_NAME')}-${name}`, API.eventGrid, { properties });
+    await azure.call(
+      'PUT',
+      `${required(outputs, 'LAKE_TOPIC_ID')}/eventSubscriptions/${required(outputs, 'APP_NAME')}-${name}`,
+      API.eventGrid,
+      { properties },
+    );
     runtime.log.info(`${name} hears of new files in ${container}.`);
   }
 }

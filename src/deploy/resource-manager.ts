@@ -40,6 +40,9 @@ export class ResourceManager {
     const reply = (await response.json().catch(() => ({}))) as Reply;
     if (response.ok) return { reply, headers: response.headers };
     const retryable = response.status === 429 || response.status >= 500;
-    throw new ContextualizerError(`${method} ${new URL(url).pathname} answered ${response.status}: ${reply.error?.message ?? response.statusText}`, { retryable });
+    throw new ContextualizerError(
+      `${method} ${new URL(url).pathname} answered ${response.status}: ${reply.error?.message ?? response.statusText}`,
+      { retryable },
+    );
   }
 }

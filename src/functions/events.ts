@@ -25,14 +25,19 @@ export const NO_HINTS: Hints = { pipelines: [], blobUrls: [], blobPaths: [] };
 export function readHints(body: unknown): Hints {
   try {
     const text = typeof body === 'string' || Buffer.isBuffer(body) ? body.toString().trim() : JSON.stringify(body);
-    const events = z.array(message).parse([JSON.parse(/^[[{]/.test(text) ? text : Buffer.from(text, 'base64').toString())].flat());
+    const events = z
+      .array(message)
+      .parse([JSON.parse(/^[[{]/.test(text) ? text : Buffer.from(text, 'base64').toString())].flat());
     return {
       pipelines: events.flatMap((event) => event.pipeline ?? []),
       blobUrls: events.flatMap(({ data }) => data?.destinationUrl ?? data?.url ?? []),
       blobPaths: events.flatMap((event) => event.path ?? []),
     };
   } catch (cause) {
-    throw new ContextualizerError('The message is not an Event Grid event or an announcement. Send only storage events here.', { cause });
+    throw new ContextualizerError(
+      'The message is not an Event Grid event or an announcement. Send only storage events here.',
+      { cause },
+    );
   }
 }
 
@@ -60,19 +65,31 @@ export function announcementOf(blob: unknown, metadata: Record<string, unknown> 
 const batchMetadata = z.object({
   sequenceNumberArray: z.array(z.coerce.number()),
   enqueuedTimeUtcArray: z.array(z.string()),
-  partitionContext: z.object({ partitionId: z.coerce.string().optional(), runtimeInformation: z.object({ partitionId: z.coerce.string().nullish() }).nullish() }).optional(),
+  partitionContext: z
+    .object({
+      partitionId: z.coerce.string().optional(),
+      runtimeInformation: z.object({ partitionId: z.coerce.string().nullish() }).nullish(),
+    })
+    .optional(),
   triggerPartitionContext: z.object({ partitionId: z.coerce.string().optional() }).optional(),
 });
 
 export function readBatch(messages: unknown, metadata: unknown): { partition: string; events: HubEvent[] } {
-  const { sequenceNumberArray, enqueuedTimeUtcArray, partitionContext, triggerPartitionContext } = batchMetadata.parse(metadata);
-  const partition = triggerPartitionContext?.partitionId ?? partitionContext?.partitionId ?? partitionContext?.runtimeInformation?.partitionId;
+  const { sequenceNumberArray, enqueuedTimeUtcArray, partitionContext, triggerPartitionContext } =
+    batchMetadata.parse(metadata);
+  const partition =
+    triggerPartitionContext?.partitionId ??
+    partitionContext?.partitionId ??
+    partitionContext?.runtimeInformation?.partitionId;
   const events = (messages as unknown[]).map((body, index) => ({
     body: Buffer.isBuffer(body) ? body : Buffer.from(typeof body === 'string' ? body : JSON.stringify(body)),
     sequenceNumber: sequenceNumberArray[index] ?? NaN,
     // The host may leave out the zone.
     enqueuedMs: Date.parse(enqueuedTimeUtcArray[index]?.replace(/(?<=T[\d:.]+)$/, 'Z') ?? ''),
   }));
-  if (typeof partition === 'string' && events.every((event) => event.sequenceNumber + event.enqueuedMs >= 0)) return { partition, events };
-  throw new ContextualizerError('The host gave no partition or position for a batch, so it cannot be counted once. Use extension bundle 4.');
+  if (typeof partition === 'string' && events.every((event) => event.sequenceNumber + event.enqueuedMs >= 0))
+    return { partition, events };
+  throw new ContextualizerError(
+    'The host gave no partition or position for a batch, so it cannot be counted once. Use extension bundle 4.',
+  );
 }

@@ -8,6 +8,9 @@ import type { Hints } from './events.js';
 import { runPasses, type HandOver } from './passes.js';
 import { jobsOf, type Durable } from './scale-out.js';
 
+/** Enough for a commit a minute. */
+const KEEP_CONNECTIONS_MS = 90_000;
+
 export type Context = functions.InvocationContext;
 
 /** `@azure/functions`, and `durable-functions` for an app that scales out. */
@@ -29,10 +32,17 @@ export class Host {
     options: Omit<RuntimeOptions, 'log'>,
   ) {
     const info = (message: string): void => this.invocation.getStore()?.log(message);
-    this.runtime = createRuntime({ ...options, log: { info, progress: () => undefined, record: (fields) => info(JSON.stringify(fields)) } });
+    this.runtime = createRuntime({
+      keepConnectionsMs: KEEP_CONNECTIONS_MS,
+      ...options,
+      log: { info, progress: () => undefined, record: (fields) => info(JSON.stringify(fields)) },
+    });
     this.queue = { queueName: this.setting('COMMIT_QUEUE') ?? 'delta-commits', connection: 'AzureWebJobsStorage' };
     this.backlog = libraries.output.storageQueue(this.queue);
-    this.bindings = { extraInputs: libraries.durable ? [libraries.durable.input.durableClient()] : [], extraOutputs: [this.backlog] };
+    this.bindings = {
+      extraInputs: libraries.durable ? [libraries.durable.input.durableClient()] : [],
+      extraOutputs: [this.backlog],
+    };
   }
 
   /** Undefined also for a malformed value. */
@@ -52,7 +62,8 @@ export class Host {
   handOver(context: Context): HandOver {
     const { backlog, libraries } = this;
     return {
-      backlog: (pipeline) => context.extraOutputs.set(backlog, [...((context.extraOutputs.get(backlog) ?? []) as object[]), { pipeline }]),
+      backlog: (pipeline) =>
+        context.extraOutputs.set(backlog, [...((context.extraOutputs.get(backlog) ?? []) as object[]), { pipeline }]),
       jobs: libraries.durable && jobsOf(libraries.durable, context),
     };
   }

@@ -10,7 +10,12 @@ import type { Host } from './host.js';
 const DEFAULT_CONNECTION = 'EVENT_HUB';
 
 /** The host moves on when a function fails, unless it is told to try again without end. */
-const UNTIL_STORED = { strategy: 'exponentialBackoff', maxRetryCount: -1, minimumInterval: { seconds: 5 }, maximumInterval: { minutes: 5 } } as const;
+const UNTIL_STORED = {
+  strategy: 'exponentialBackoff',
+  maxRetryCount: -1,
+  minimumInterval: { seconds: 5 },
+  maximumInterval: { minutes: 5 },
+} as const;
 
 function isConnected(host: Host, connection: string, needer: string): boolean {
   const names = [connection, `${connection}__fullyQualifiedNamespace`];
@@ -34,7 +39,9 @@ export function registerAnnouncements(host: Host): EventHubOutput | undefined {
         try {
           return readHints(message);
         } catch (error) {
-          problems.push(`Message ${(context.triggerMetadata?.sequenceNumberArray as unknown[] | undefined)?.[index]} of ${eventHubName}: ${messageOf(error)}`);
+          problems.push(
+            `Message ${(context.triggerMetadata?.sequenceNumberArray as unknown[] | undefined)?.[index]} of ${eventHubName}: ${messageOf(error)}`,
+          );
           return NO_HINTS;
         }
       });
@@ -48,10 +55,15 @@ export function registerAnnouncements(host: Host): EventHubOutput | undefined {
 function dataHubs({ runtime }: Host): Map<string, { hub: EventHubDefinition; pipelines: string[] }> {
   const hubs: ReturnType<typeof dataHubs> = new Map();
   const expand = (_: string, value: unknown): unknown =>
-    typeof value === 'string' ? value.replace(/\$\{([\w.-]+)\}/g, (_text, name: string) => runtime.setting(name) ?? '') : value;
+    typeof value === 'string'
+      ? value.replace(/\$\{([\w.-]+)\}/g, (_text, name: string) => runtime.setting(name) ?? '')
+      : value;
   for (const file of pipelineFiles(pipelinesDirectory(runtime))) {
     try {
-      const { name, source } = JSON.parse(JSON.stringify(readPipelineFile(file)), expand) as { name: string; source: { eventHub?: unknown } };
+      const { name, source } = JSON.parse(JSON.stringify(readPipelineFile(file)), expand) as {
+        name: string;
+        source: { eventHub?: unknown };
+      };
       if (source.eventHub === undefined) continue;
       const hub = eventHubSchema.parse(source.eventHub);
       // Two triggers in one consumer group would each get only some of the messages.
@@ -78,10 +90,13 @@ export function registerDataHubs(host: Host): void {
         const { partition, events } = readBatch(messages, context.triggerMetadata);
         for (const name of pipelines) {
           const { source, file } = await loadPipeline(runtime, name);
-          if (source.type === 'files') await landEvents(await runtime.openStorage(source.url, dirname(file)), hub.name, partition, events);
+          if (source.type === 'files')
+            await landEvents(await runtime.openStorage(source.url, dirname(file)), hub.name, partition, events);
         }
         // The messages are safe now, so a failing pass must not hold up the partition.
-        await host.passes(context, [{ ...NO_HINTS, pipelines }]).catch((error: unknown) => context.error(messageOf(error)));
+        await host
+          .passes(context, [{ ...NO_HINTS, pipelines }])
+          .catch((error: unknown) => context.error(messageOf(error)));
       },
     });
   }

@@ -17,7 +17,11 @@ export function registerFunctions(libraries: Libraries, options: Omit<RuntimeOpt
     ...bindings,
     handler: (_timer, context) => host.passes(context, 'all', host.problems),
   });
-  app.storageQueue('commitQueue', { ...host.queue, ...bindings, handler: async (message, context) => host.passes(context, [readHints(message)]) });
+  app.storageQueue('commitQueue', {
+    ...host.queue,
+    ...bindings,
+    handler: async (message, context) => host.passes(context, [readHints(message)]),
+  });
   registerBlobTriggers(host);
   registerDataHubs(host);
 
@@ -38,18 +42,28 @@ export function registerFunctions(libraries: Libraries, options: Omit<RuntimeOpt
 
   durable?.app.orchestration(ORCHESTRATOR, rebuildOrchestrator(durable));
   durable?.app.activity(ACTIVITY, {
-    handler: (task: Task, context: Context) => host.within(context, async () => (await import('../pipeline/shards/tasks.js')).runTask(runtime, task)),
+    handler: (task: Task, context: Context) =>
+      host.within(context, async () => (await import('../pipeline/shards/tasks.js')).runTask(runtime, task)),
   });
 }
 
 function registerBlobTriggers(host: Host): void {
   const { app } = host.libraries;
-  const trigger = { source: 'EventGrid', connection: host.setting('COMMIT_CONNECTION') ?? 'AzureWebJobsStorage', ...host.bindings } as const;
+  const trigger = {
+    source: 'EventGrid',
+    connection: host.setting('COMMIT_CONNECTION') ?? 'AzureWebJobsStorage',
+    ...host.bindings,
+  } as const;
   const runPasses = (_blob: unknown, context: Context): Promise<void> =>
     host.passes(context, [{ ...NO_HINTS, blobUrls: [String(context.triggerMetadata?.uri)] }]);
 
   const commits = host.setting('COMMIT_CONTAINER');
-  if (commits) app.storageBlob('commitBlob', { ...trigger, path: `${commits}/{table}/_delta_log/{version}.json`, handler: runPasses });
+  if (commits)
+    app.storageBlob('commitBlob', {
+      ...trigger,
+      path: `${commits}/{table}/_delta_log/{version}.json`,
+      handler: runPasses,
+    });
 
   const hub = registerAnnouncements(host);
   const landing = host.setting('LANDING_CONTAINER');
@@ -58,6 +72,8 @@ function registerBlobTriggers(host: Host): void {
     ...trigger,
     path: `${landing}/{name}`,
     extraOutputs: hub ? [hub] : trigger.extraOutputs,
-    handler: hub ? async (blob, context) => context.extraOutputs.set(hub, announcementOf(blob, context.triggerMetadata)) : runPasses,
+    handler: hub
+      ? async (blob, context) => context.extraOutputs.set(hub, announcementOf(blob, context.triggerMetadata))
+      : runPasses,
   });
 }

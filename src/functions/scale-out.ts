@@ -27,13 +27,23 @@ export interface Jobs {
 }
 
 export function rebuildOrchestrator({ RetryOptions }: Pick<Durable, 'RetryOptions'>): durable.OrchestrationHandler {
-  const retries = Object.assign(new RetryOptions(10_000, MAX_ATTEMPTS), { backoffCoefficient: 2, maxRetryIntervalInMilliseconds: 300_000 });
+  const retries = Object.assign(new RetryOptions(10_000, MAX_ATTEMPTS), {
+    backoffCoefficient: 2,
+    maxRetryIntervalInMilliseconds: 300_000,
+  });
   return function* ({ df }) {
     let job = df.getInput<Job>();
     const call = (task: Task): durable.Task => df.callActivityWithRetry(ACTIVITY, retries, task);
-    const eachShard = (kind: 'survey' | 'build'): Task[] => Array.from({ length: job.shards }, (_, shard) => ({ job, kind, shard }));
+    const eachShard = (kind: 'survey' | 'build'): Task[] =>
+      Array.from({ length: job.shards }, (_, shard) => ({ job, kind, shard }));
     const once = (kind: 'pin' | 'compare' | 'publish'): Task[] => [{ job, kind }];
-    const phases = [() => once('pin'), () => eachShard('survey'), () => once('compare'), () => eachShard('build'), () => once('publish')];
+    const phases = [
+      () => once('pin'),
+      () => eachShard('survey'),
+      () => once('compare'),
+      () => eachShard('build'),
+      () => once('publish'),
+    ];
 
     let results: TaskResult[] = [];
     let failure: Failure | undefined;
@@ -60,7 +70,11 @@ export function jobsOf({ getClient }: Durable, context: InvocationContext): Jobs
       .catch((error: unknown) => (/HTTP 404/.test(messageOf(error)) ? undefined : Promise.reject(error)));
     if (!found) return undefined;
     const isOver = ['Failed', 'Terminated', 'Canceled'].includes(found.runtimeStatus);
-    return { id, status: found.runtimeStatus === 'Completed' ? 'done' : isOver ? 'failed' : 'running', outcome: found.output ?? null };
+    return {
+      id,
+      status: found.runtimeStatus === 'Completed' ? 'done' : isOver ? 'failed' : 'running',
+      outcome: found.output ?? null,
+    };
   }
   const isRunning = async ({ id }: Job): Promise<boolean> => (await status(id))?.status === 'running';
 

@@ -28,15 +28,27 @@ export async function appendStep(context: TargetContext, changes: Relation, end:
 }
 
 /** Applies change rows by key, and repairs the rows whose answers have changed. */
-export async function mergeStep(context: TargetContext, stages: Stages, changes: Relation, end: TableVersion, isReplay: boolean): Promise<Step> {
+export async function mergeStep(
+  context: TargetContext,
+  stages: Stages,
+  changes: Relation,
+  end: TableVersion,
+  isReplay: boolean,
+): Promise<Step> {
   const { workspace, source, state, position } = context;
   const { keyed, lookups, target } = stages;
   const touchesKeyless = (await workspace.count(keyed.withoutKey(changes))) > 0;
-  const keyless = touchesKeyless ? await rowsWithoutKey(context, stages, await source.snapshot(end.version)) : undefined;
+  const keyless = touchesKeyless
+    ? await rowsWithoutKey(context, stages, await source.snapshot(end.version))
+    : undefined;
   const net = await netChanges(context, stages, changes, end.version, isReplay);
   const { repairedKeys } = net;
   lookups.retract(keyed.wanted(net.before));
-  const { rows, unmatched, invalid, specialKeys } = await admit(context, stages, await compute(context, stages, net.after, net.crowdedKeys));
+  const { rows, unmatched, invalid, specialKeys } = await admit(
+    context,
+    stages,
+    await compute(context, stages, net.after, net.crowdedKeys),
+  );
   const repaired = repairedKeys ? await workspace.count(byKeys(keyed.wanted(net.after), 'SEMI', repairedKeys)) : 0;
   const keys = target.storableKeys(net.keys);
   const { sourceMs, graphMs } = await stepTimes(context, end);
@@ -46,7 +58,9 @@ export async function mergeStep(context: TargetContext, stages: Stages, changes:
     stages,
     footprint: { keys },
     async write() {
-      const staleKeys = net.specialKeys && `FROM ${net.specialKeys.sql} WHERE key_id IN (SELECT ${keyId(keyed.key)} FROM ${net.keys.sql})`;
+      const staleKeys =
+        net.specialKeys &&
+        `FROM ${net.specialKeys.sql} WHERE key_id IN (SELECT ${keyId(keyed.key)} FROM ${net.keys.sql})`;
       if (staleKeys || specialKeys.rowCount > 0) await state.specialKeys.write(`FROM ${specialKeys.sql}`, staleKeys);
       await saveQuarantine(context, invalid, end.version, staleKeys);
       if (keyless) await saveQuarantine(context, keyless, end.version, `SELECT '${NO_KEY_ID}' AS key_id`);
@@ -57,7 +71,13 @@ export async function mergeStep(context: TargetContext, stages: Stages, changes:
       const others = (all: Relation): Relation => (repairs ? byKeys(all, 'ANTI', repairs) : all);
       const written = net.touchedCount > 0 && (await target.merge(others(rows), others(keys), sourceMs));
       return {
-        counts: { ...NO_ROWS, ...written, repaired, unmatched, quarantined: invalid.rowCount + (keyless?.rowCount ?? 0) },
+        counts: {
+          ...NO_ROWS,
+          ...written,
+          repaired,
+          unmatched,
+          quarantined: invalid.rowCount + (keyless?.rowCount ?? 0),
+        },
         hasSpecialKeys: (position?.hasSpecialKeys ?? false) || specialKeys.rowCount > 0,
       };
     },

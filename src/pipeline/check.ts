@@ -28,9 +28,12 @@ export async function checkPipeline(runtime: Runtime, pipeline: Pipeline): Promi
 
   await attempt(() =>
     withSession(runtime, pipeline, async (session) => {
-      const latest = await attempt(() => readSource(session, (error) => problems.add(runtime.redact(messageOf(error)))));
+      const latest = await attempt(() =>
+        readSource(session, (error) => problems.add(runtime.redact(messageOf(error)))),
+      );
       if (latest) {
-        if (pipeline.targets.some(({ mode }) => mode !== 'overwrite')) await attempt(() => session.source.requireChangeFeed(latest));
+        if (pipeline.targets.some(({ mode }) => mode !== 'overwrite'))
+          await attempt(() => session.source.requireChangeFeed(latest));
         await attempt(() => KeyedRows.bind(session, latest.columns));
       }
       const before = problems.size;
@@ -42,7 +45,10 @@ export async function checkPipeline(runtime: Runtime, pipeline: Pipeline): Promi
 }
 
 /** Undefined if no file has landed yet. */
-async function readSource({ source, intake }: Session, note: (error: unknown) => void): Promise<TableVersion | undefined> {
+async function readSource(
+  { source, intake }: Session,
+  note: (error: unknown) => void,
+): Promise<TableVersion | undefined> {
   const rejected: Rejection[] = [];
   await intake?.update({ dryRun: true }, { rejected, note });
   for (const { file, error } of rejected) note(`${file}: ${error}`);
@@ -52,9 +58,11 @@ async function readSource({ source, intake }: Session, note: (error: unknown) =>
 async function checkQueries({ pipeline, connection }: Session, attempt: Attempt): Promise<void> {
   for (const { name, query, input, output, connection: connectionName } of pipeline.lookups) {
     await attempt(async () => {
-      const columns = await connection(connectionName).describeQuery(query).catch((cause: unknown) => {
-        throw new Error(`Lookup ${name} failed: ${messageOf(cause)}`, { cause });
-      });
+      const columns = await connection(connectionName)
+        .describeQuery(query)
+        .catch((cause: unknown) => {
+          throw new Error(`Lookup ${name} failed: ${messageOf(cause)}`, { cause });
+        });
       const missing = [...Object.values(input), ...Object.values(output)].filter(
         (column) => !findColumn(columns, column),
       );
@@ -85,7 +93,12 @@ async function checkKeys(
   { keyed, target }: Stages,
   latest: TableVersion,
 ): Promise<void> {
-  if (definition.type !== 'sql' || !isWrittenByKey(definition) || !keyed.keyColumns.some(({ type }) => type.typeId === DuckDBTypeId.VARCHAR)) return;
+  if (
+    definition.type !== 'sql' ||
+    !isWrittenByKey(definition) ||
+    !keyed.keyColumns.some(({ type }) => type.typeId === DuckDBTypeId.VARCHAR)
+  )
+    return;
   const keys = keyed.keysOf(keyed.contenders(await source.snapshot(latest.version)));
   const storable = target.storableKeys(keys);
   const misfits = (await workspace.count(keys)) - (await workspace.count(storable));

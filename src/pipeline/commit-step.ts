@@ -12,24 +12,32 @@ function summariesText({ definition }: TargetContext): string | undefined {
 /** Whether a summary is new, edited or gone. */
 export async function hasStaleSummary(context: TargetContext): Promise<boolean> {
   const { definition, position, state } = context;
-  for (const { table } of summariesOf(definition)) if (!(await state.database.table(table).describe())) return true;
+  for (const { table } of summariesOf(definition)) if (!(await state.database.table(table).columnNames())) return true;
   return summariesOf(definition).length > 0 && position?.summaries !== summariesText(context);
 }
 
 /** Writes a step, and then each summary's groups that had or have a row in its footprint. */
-async function writeWithSummaries(context: TargetContext, { step, stateOnly = false }: PlannedStep): ReturnType<Step['write']> {
+async function writeWithSummaries(
+  context: TargetContext,
+  { step, stateOnly = false }: PlannedStep,
+): ReturnType<Step['write']> {
   const { summaries, target } = step.stages;
   const footprint = context.position?.summaries === summariesText(context) ? step.footprint : 'all';
   const columns = [...new Set(summaries.flatMap((summary) => summary.by))];
   const touched = async (): Promise<Relation | undefined> => {
     if (footprint === 'all' || summaries.length === 0) return undefined;
-    return 'rows' in footprint ? project(footprint.rows, columns) : target.table.read({ columns, matching: footprint.keys });
+    return 'rows' in footprint
+      ? project(footprint.rows, columns)
+      : target.table.read({ columns, matching: footprint.keys });
   };
   const before = await touched();
   const outcome = await step.write(stateOnly);
   const after = await touched();
   for (const summary of summaries) {
-    const groups = before && after && (await context.workspace.store(`FROM ${distinct(project(union(before, after), summary.by)).sql}`));
+    const groups =
+      before &&
+      after &&
+      (await context.workspace.store(`FROM ${distinct(project(union(before, after), summary.by)).sql}`));
     await summary.refresh(target.table, groups ?? 'all');
   }
   return outcome;
@@ -45,7 +53,7 @@ export function commitStep(context: TargetContext, planned: PlannedStep): Promis
     if (step.footprint === 'all') await state.clear();
     await target.prepare();
     const { counts, hasSpecialKeys } = await writeWithSummaries(context, planned);
-    await lookups.save(context, state, !partial);
+    await lookups.save(context, state, !partial, step.footprint === 'all');
     const saved = {
       version,
       tableId,

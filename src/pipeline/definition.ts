@@ -24,7 +24,10 @@ const connectionParts = z.strictObject({
 });
 
 const original = {
-  after: z.enum(['keep', 'remove', 'archive']).default('keep').describe('What happens to the original once its copy is verified'),
+  after: z
+    .enum(['keep', 'remove', 'archive'])
+    .default('keep')
+    .describe('What happens to the original once its copy is verified'),
   archive: text.optional().describe('The remote folder for after: archive'),
   settleSeconds,
 };
@@ -61,7 +64,11 @@ const source = z.discriminatedUnion('type', [
   z.strictObject({
     type: z.literal('delta'),
     url,
-    startingVersion: z.int().min(0).optional().describe('Start from the change feed here, not from the latest snapshot'),
+    startingVersion: z
+      .int()
+      .min(0)
+      .optional()
+      .describe('Start from the change feed here, not from the latest snapshot'),
   }),
   z.strictObject({
     type: z.literal('sql'),
@@ -76,7 +83,10 @@ const source = z.discriminatedUnion('type', [
     url,
     pattern: text.optional().describe('A glob, such as **/*.csv'),
     columns: columnMap.default({}).describe('Column name: Delta type'),
-    dateFormat: z.union([text, z.array(text).min(1)]).optional().describe('A strptime format such as %d/%m/%Y, or several'),
+    dateFormat: z
+      .union([text, z.array(text).min(1)])
+      .optional()
+      .describe('A strptime format such as %d/%m/%Y, or several'),
     decimalSeparator: z.enum(['.', ',']).optional(),
     delimiter: z.string().length(1).optional(),
     encoding: text.optional().describe('For text that is not UTF-8 or UTF-16. Default windows-1252'),
@@ -100,7 +110,14 @@ const lookup = z.strictObject({
 });
 
 const measures = columnMap.default({}).describe('New column: target column');
-const summary = z.strictObject({ table: text, by: columns.min(1), count: text.optional(), sum: measures, min: measures, max: measures });
+const summary = z.strictObject({
+  table: text,
+  by: columns.min(1),
+  count: text.optional(),
+  sum: measures,
+  min: measures,
+  max: measures,
+});
 
 const mode = z.enum(['merge', 'append', 'overwrite', 'history']).default('merge');
 const target = z.discriminatedUnion('type', [
@@ -122,7 +139,10 @@ export const pipelineFileSchema = z.strictObject({
   targets: z.array(target).min(1),
   connections: z.record(name, z.union([text, connectionParts])).default({}),
   $schema: text.optional(),
-  report: z.strictObject({ time: text, groupBy: columns.min(1) }).optional().describe('Target columns for the asset health report'),
+  report: z
+    .strictObject({ time: text, groupBy: columns.min(1) })
+    .optional()
+    .describe('Target columns for the asset health report'),
 });
 
 export type PipelineFile = z.output<typeof pipelineFileSchema>;

@@ -28,7 +28,12 @@ const NO_KEYS = `SELECT '' AS key_id, false AS crowded WHERE false`;
  * Takes winning source rows through `where`, the lookups and the shape. A key is special if the target alone does not
  * tell how many source rows it has: it has several (crowded), or one that is filtered out, dropped or in quarantine.
  */
-export async function compute(context: TargetContext, stages: Stages, winners: Relation, crowdedKeys?: Relation): Promise<Computed> {
+export async function compute(
+  context: TargetContext,
+  stages: Stages,
+  winners: Relation,
+  crowdedKeys?: Relation,
+): Promise<Computed> {
   const { pipeline, definition } = context;
   const { keyed, lookups, shape } = stages;
   const { rows, unmatched } = await lookups.apply(keyed.wanted(winners));
@@ -36,9 +41,15 @@ export async function compute(context: TargetContext, stages: Stages, winners: R
   if (crowdedKeys && isWrittenByKey(definition)) {
     special.push(`SELECT ${keyId(keyed.key)}, true FROM ${crowdedKeys.sql}`);
     if ((pipeline.orderBy && pipeline.where) || pipeline.lookups.some((lookup) => lookup.none === 'drop'))
-      special.push(`SELECT ${keyId(keyed.key)}, false FROM ${winners.sql} ANTI JOIN ${rows.sql} USING (${nameList(keyed.key)})`);
+      special.push(
+        `SELECT ${keyId(keyed.key)}, false FROM ${winners.sql} ANTI JOIN ${rows.sql} USING (${nameList(keyed.key)})`,
+      );
   }
-  return { result: shape.apply(rows), unmatched, specialKeys: special.map((query) => `(${query})`).join(' UNION ALL ') };
+  return {
+    result: shape.apply(rows),
+    unmatched,
+    specialKeys: special.map((query) => `(${query})`).join(' UNION ALL '),
+  };
 }
 
 /** Keeps the rows that the target can hold, in its names and types. */

@@ -27,8 +27,14 @@ export async function rebuild(context: TargetContext, end: TableVersion, replace
 
 /** A step with no commit in it: it repairs, and brings summaries and the stored definition up to date. */
 export async function stepInPlace(context: TargetContext, end: TableVersion, stages?: Stages): Promise<PlannedStep> {
-  const noChanges = emptyRelation([...end.columns, { name: '_change_type', type: VARCHAR }, { name: '_commit_version', type: BIGINT }]);
-  const step = stages ? await mergeStep(context, stages, noChanges, end, false) : await appendStep(context, noChanges, end);
+  const noChanges = emptyRelation([
+    ...end.columns,
+    { name: '_change_type', type: VARCHAR },
+    { name: '_commit_version', type: BIGINT },
+  ]);
+  const step = stages
+    ? await mergeStep(context, stages, noChanges, end, false)
+    : await appendStep(context, noChanges, end);
   return { step, fromVersion: null, partial: context.position?.partial ?? false };
 }
 
@@ -49,11 +55,22 @@ function limitsFor({ definition, options, position }: TargetContext, from: numbe
 }
 
 /** The next commits of the change feed, from `from` up to `latest` at most. */
-export async function feedStep(context: TargetContext, latest: TableVersion, from: number, limits = limitsFor(context, from)): Promise<PlannedStep> {
+export async function feedStep(
+  context: TargetContext,
+  latest: TableVersion,
+  from: number,
+  limits = limitsFor(context, from),
+): Promise<PlannedStep> {
   const { source, definition, position } = context;
   const { mode } = definition;
   const isReplay = from <= (position?.version ?? -1);
-  const batch = await source.changes({ from, to: latest.version, known: isReplay ? undefined : position, step: limits, insertsOnly: mode === 'append' });
+  const batch = await source.changes({
+    from,
+    to: latest.version,
+    known: isReplay ? undefined : position,
+    step: limits,
+    insertsOnly: mode === 'append',
+  });
   const { end } = batch;
   try {
     if (mode !== 'append' && (end.version < (position?.version ?? 0) || !onlyGainedColumns(context, end)))

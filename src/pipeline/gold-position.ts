@@ -13,7 +13,10 @@ function appId({ pipeline }: TargetContext, { tableId }: TableVersion): string {
  * Set if the table is not as the database remembers it, as after a crash between the two commits. `version` is the
  * source version that the table holds, if it holds one. A repair keeps the version, so `lastUpdated` is compared too.
  */
-export async function goldDrift(context: TargetContext, latest: TableVersion): Promise<{ version: number | undefined } | undefined> {
+export async function goldDrift(
+  context: TargetContext,
+  latest: TableVersion,
+): Promise<{ version: number | undefined } | undefined> {
   const { gold, position } = context;
   if (!gold?.opened || gold.opened.bookmark === position?.gold?.known?.bookmark) return undefined;
   const txn = await gold.lastTransaction(appId(context, latest));
@@ -21,7 +24,10 @@ export async function goldDrift(context: TargetContext, latest: TableVersion): P
   return agrees ? undefined : { version: txn?.version };
 }
 
-export async function commitGold(context: TargetContext, { step: { end }, stateOnly }: PlannedStep): Promise<PositionDetails['gold']> {
+export async function commitGold(
+  context: TargetContext,
+  { step: { end }, stateOnly }: PlannedStep,
+): Promise<PositionDetails['gold']> {
   const { runtime, pipeline, gold, options } = context;
   if (!gold || options.dryRun) return undefined;
   const earlier = await gold.lastTransaction(appId(context, end));
@@ -30,7 +36,9 @@ export async function commitGold(context: TargetContext, { step: { end }, stateO
   const stamp = Math.max(Math.floor(runtime.now()), (earlier?.lastUpdated ?? 0) + 1);
   await gold.commit({ appId: appId(context, end), version: end.version, lastUpdated: stamp });
   await gold.keepUp().catch((error: unknown) => {
-    runtime.log.info(runtime.redact(`${pipeline.name}: compaction and checkpoint wait for the next commit: ${messageOf(error)}`));
+    runtime.log.info(
+      runtime.redact(`${pipeline.name}: compaction and checkpoint wait for the next commit: ${messageOf(error)}`),
+    );
   });
   return { known: await gold.known(), stamp };
 }

@@ -3,5 +3,8 @@ import { pipelineFileSchema } from './definition.js';
 
 /** For completion in editors. */
 export function pipelineJsonSchema(): object {
-  return { title: 'Contextualizer pipeline', ...z.toJSONSchema(pipelineFileSchema, { io: 'input', target: 'draft-7' }) };
+  return {
+    title: 'Contextualizer pipeline',
+    ...z.toJSONSchema(pipelineFileSchema, { io: 'input', target: 'draft-7' }),
+  };
 }

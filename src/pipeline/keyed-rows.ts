@@ -1,3 +1,4 @@
+import { DuckDBTypeId } from '@duckdb/node-api';
 import { DataError } from '../errors.js';
 import {
   byKeys,
@@ -14,6 +15,8 @@ import { nameList, quoteName } from '../workspace/sql.js';
 import { anyNull, fieldError, requireColumn, valuesLabel } from './columns.js';
 import { rowExpression } from './expression.js';
 import type { Connections } from './session.js';
+
+const MAX_BITS = 2 ** 28;
 
 /** Applies `key`, `orderBy` and `where` to source rows. */
 export class KeyedRows {
@@ -68,7 +71,9 @@ export class KeyedRows {
   async winners(contenders: Relation): Promise<{ rows: Relation; crowdedKeys: StoredRelation }> {
     const { workspace } = this.session;
     const key = nameList(this.key);
-    const crowdedKeys = await workspace.store(`SELECT ${key} FROM ${contenders.sql} GROUP BY ALL HAVING count(*) > 1`);
+    const crowdedKeys = await workspace.store(
+      `SELECT ${key} FROM ${contenders.sql} WHERE ${!(await this.areDenseAndUnique(contenders))} GROUP BY ALL HAVING count(*) > 1`,
+    );
     if (crowdedKeys.rowCount === 0) return { rows: contenders, crowdedKeys };
 
     const crowd = `(SELECT DISTINCT * FROM ${byKeys(contenders, 'SEMI', crowdedKeys).sql})`;
@@ -88,5 +93,21 @@ export class KeyedRows {
       );
     }
     return { rows: union(byKeys(contenders, 'ANTI', crowdedKeys), chosen), crowdedKeys };
+  }
+
+  /** A bit for each possible key proves whole numbers unique in a fraction of the time and memory that grouping takes. */
+  private async areDenseAndUnique(rows: Relation): Promise<boolean> {
+    const { workspace } = this.session;
+    const [column, another] = this.keyColumns;
+    if (another || (column?.type.typeId !== DuckDBTypeId.BIGINT && column?.type.typeId !== DuckDBTypeId.INTEGER))
+      return false;
+    const key = quoteName(column.name);
+    const { n, least, greatest } = await workspace.row<Record<string, string>>(
+      `SELECT count(*) AS n, min(${key}) AS least, max(${key}) AS greatest FROM ${rows.sql}`,
+    );
+    if (Number(n) < 2) return true;
+    if (BigInt(greatest ?? 0) - BigInt(least ?? 0) > Math.min(MAX_BITS, 64 * Number(n))) return false;
+    const bits = `bitstring_agg(${key}, '${least}'::${column.type}, '${greatest}'::${column.type})`;
+    return (await workspace.row<{ n: string }>(`SELECT bit_count(${bits}) AS n FROM ${rows.sql}`)).n === n;
   }
 }

@@ -23,7 +23,10 @@ export function pipelinesDirectory(runtime: Runtime): string {
 
 export function pipelineFiles(directory: string): string[] {
   const names = existsSync(directory) ? readdirSync(directory) : [];
-  return names.filter((name) => /^[^.].*\.(ya?ml|json)$/i.test(name)).sort().map((name) => join(directory, name));
+  return names
+    .filter((name) => /^[^.].*\.(ya?ml|json)$/i.test(name))
+    .sort()
+    .map((name) => join(directory, name));
 }
 
 export function readPipelineFile(file: string): unknown {

@@ -75,7 +75,7 @@ export class LookupChain {
   }
 
   /** A value that no row uses is forgotten only if the counts are exact, since a forgotten value is never repaired. */
-  async save({ workspace }: Session, state: TargetState, sawEveryRow: boolean): Promise<void> {
+  async save({ workspace }: Session, state: TargetState, sawEveryRow: boolean, wasCleared: boolean): Promise<void> {
     if (this.lookups.length === 0) return;
     const updates = await workspace.store(
       `SELECT ${quoteText(state.id)} AS target_id, md5(lookup || input) AS value_id, *
@@ -83,6 +83,7 @@ export class LookupChain {
     );
     if (updates.rowCount === 0) return;
     const countsAreExact = sawEveryRow && this.lookups.every((lookup) => lookup.definition.repair);
-    await state.answers.write(`FROM ${updates.sql} WHERE row_count > 0 OR ${!countsAreExact}`, `FROM ${updates.sql}`);
+    const kept = `FROM ${updates.sql} WHERE row_count > 0 OR ${!countsAreExact}`;
+    await (wasCleared ? state.answers.insert(kept) : state.answers.write(kept, `FROM ${updates.sql}`));
   }
 }

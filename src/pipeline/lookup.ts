@@ -102,7 +102,9 @@ export class Lookup {
 
   /** SQL for the stored values that this step changes: `lookup`, `input`, `answer` and `row_count`. */
   updates(): string {
-    const moves = [`FROM ${this.counted}`, ...this.retractions, `SELECT input, 0 AS n FROM ${this.changed()}`].join(' UNION ALL ');
+    const moves = [`FROM ${this.counted}`, ...this.retractions, `SELECT input, 0 AS n FROM ${this.changed()}`].join(
+      ' UNION ALL ',
+    );
     return `SELECT ${quoteText(this.definition.name)} AS lookup, input, coalesce(c.answer, s.answer) AS answer,
               greatest(coalesce(s.row_count, 0) + m.n, 0) AS row_count
             FROM (SELECT input, sum(n) AS n FROM (${moves}) GROUP BY input) m
@@ -132,7 +134,9 @@ export class Lookup {
     const { workspace } = this.session;
     this.current = workspace.tableName();
     this.counted = workspace.tableName();
-    await workspace.run(`CREATE TEMP TABLE ${this.current} (input VARCHAR, answer VARCHAR); CREATE TEMP TABLE ${this.counted} (input VARCHAR, n BIGINT)`);
+    await workspace.run(
+      `CREATE TEMP TABLE ${this.current} (input VARCHAR, answer VARCHAR); CREATE TEMP TABLE ${this.counted} (input VARCHAR, n BIGINT)`,
+    );
     await this.ask(`SELECT input FROM ${this.stored} WHERE ${repairs}`);
     if (repairs) this.changedCount = await workspace.count({ sql: this.changed(), columns: [] });
     this.outputs = Object.keys(this.definition.output).map((name, index) => ({

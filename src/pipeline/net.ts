@@ -46,11 +46,18 @@ export async function netChanges(
   });
 
   const events = keyed.contenders(changes);
+  const timeline = `(SELECT ${key}, ${EVENT} AS __event FROM ${events.sql})`;
   const touched = await workspace.store(
-    `SELECT ${key}, min(__event) AS __first, max(__event) AS __last, bool_or(__repeats) AS __repeats
-     FROM (SELECT *, coalesce(__event % 2 = lag(__event % 2) OVER (PARTITION BY ${key} ORDER BY __event), false) AS __repeats
-           FROM (SELECT ${key}, ${EVENT} AS __event FROM ${events.sql}))
-     GROUP BY ALL`,
+    `SELECT ${key}, min(__event) AS __first, max(__event) AS __last, count(*) AS __events FROM ${timeline} GROUP BY ALL`,
+  );
+  const { isPlain, hasNewcomers } = await workspace.row<Record<string, boolean | null>>(
+    `SELECT bool_and(__events = 1 OR (__events = 2 AND __first % 2 < __last % 2)) IS NOT false AS "isPlain",
+       bool_or(__first % 2 = 1) AS "hasNewcomers" FROM ${touched.sql}`,
+  );
+  const repeating = keysWhere(
+    `(FROM ${timeline} SEMI JOIN (FROM ${touched.sql} WHERE __events > 1) USING (${key})
+      QUALIFY __event % 2 = lag(__event % 2) OVER (PARTITION BY ${key} ORDER BY __event))`,
+    String(!isPlain),
   );
   const touchedKeys = keysWhere(touched.sql, 'true');
 
@@ -77,20 +84,27 @@ export async function netChanges(
   const isPartial = position?.partial ?? true;
   const newcomers = keysWhere(touched.sql, '__first % 2 = 1');
   const unsure = isPartial ? candidates : newcomers;
-  const known = union(keysWhere(await target.heldKeys(unsure), 'true'), filtered(unsure, isSpecial('true')));
+  const held =
+    isPartial || hasNewcomers ? keysWhere(await target.heldKeys(unsure), 'true') : emptyRelation(keyed.keyColumns);
+  const known = union(held, filtered(unsure, isSpecial('true')));
   const repairedKeys = stale && isPartial ? byKeys(stale, 'SEMI', known) : stale;
 
-  const doubts = [
-    keysWhere(touched.sql, `${isReplay} OR __repeats OR ${isSpecial('crowded')}`),
+  const doubts = union(
+    keysWhere(touched.sql, `${isReplay} OR ${isSpecial('crowded')}`),
+    repeating,
     byKeys(newcomers, 'SEMI', known),
-  ] as const;
-  const doubtful = await workspace.store(`FROM ${keyed.keysOf(union(...doubts)).sql}`);
+  );
+  const doubtful = await workspace.store(`FROM ${keyed.keysOf(doubts).sql}`);
 
-  const endRows = (end: '__first' | '__last', parity: 0 | 1): Relation => ({
-    sql: `(SELECT ${nameList(namesOf(keyed.columns), 'r')} FROM (SELECT *, ${EVENT} AS ${end} FROM ${events.sql}) r
-           SEMI JOIN (FROM ${byKeys(touched, 'ANTI', doubtful).sql} WHERE ${end} % 2 = ${parity}) USING (${key}, ${end}))`,
-    columns: keyed.columns,
-  });
+  // If each key has at most a removal and then an addition, every change row is at one end of its key's story.
+  const areAllEnds = isPlain && doubtful.rowCount === 0;
+  const endRows = (end: '__first' | '__last', parity: 0 | 1): Relation => {
+    const ends = areAllEnds ? '' : `SEMI JOIN ${byKeys(touched, 'ANTI', doubtful).sql} k USING (${key}, ${end})`;
+    return {
+      sql: `(SELECT ${nameList(namesOf(keyed.columns), 'r')} FROM (SELECT *, ${EVENT} AS ${end} FROM ${events.sql}) r ${ends} WHERE r.${end} % 2 = ${parity})`,
+      columns: keyed.columns,
+    };
+  };
   let before = endRows('__first', 0);
   let after = endRows('__last', 1);
   let crowdedKeys = emptyRelation(keyed.keyColumns);
@@ -115,7 +129,7 @@ export async function netChanges(
     keys: repairedKeys ? union(touchedKeys, repairedKeys) : touchedKeys,
     touchedCount: touched.rowCount,
     before: isPartial ? byKeys(before, 'SEMI', known) : before,
-    after: await workspace.store(`FROM ${after.sql}`),
+    after: areAllEnds ? after : await workspace.store(`FROM ${after.sql}`),
     crowdedKeys,
     repairedKeys,
     specialKeys,

@@ -43,7 +43,10 @@ function startingVersion({ source }: TargetContext['pipeline']): number | undefi
   return source.type === 'delta' ? source.startingVersion : undefined;
 }
 
-const PLANNERS: Record<TargetContext['definition']['mode'], (context: TargetContext, latest: TableVersion, position: Position) => Plan> = {
+const PLANNERS: Record<
+  TargetContext['definition']['mode'],
+  (context: TargetContext, latest: TableVersion, position: Position) => Plan
+> = {
   async merge(context, latest, position) {
     if (isEdited(context) || !onlyGainedColumns(context, latest)) return rebuild(context, latest);
     const from = context.options.fromVersion ?? position.version + 1;
@@ -79,7 +82,9 @@ const PLANNERS: Record<TargetContext['definition']['mode'], (context: TargetCont
 
 async function repair(context: TargetContext, latest: TableVersion): Plan {
   const stages = await bindStages(context, latest.columns, false);
-  return stages.lookups.needsRepair || (await hasStaleSummary(context)) ? stepInPlace(context, latest, stages) : undefined;
+  return stages.lookups.needsRepair || (await hasStaleSummary(context))
+    ? stepInPlace(context, latest, stages)
+    : undefined;
 }
 
 function isLasting(error: unknown): boolean {
@@ -106,9 +111,16 @@ async function heal(found: TargetContext, latest: TableVersion, held: number | u
   if (definition.mode !== 'append') return rebuild(context, latest);
 
   if (held === undefined || held < (position?.version ?? 0) || held > latest.version)
-    throw new ContextualizerError(`${state.target} does not hold what earlier passes appended: its position is ${held ?? 'gone'}. ${rebuildRemedy(context)}.`);
+    throw new ContextualizerError(
+      `${state.target} does not hold what earlier passes appended: its position is ${held ?? 'gone'}. ${rebuildRemedy(context)}.`,
+    );
   const end = await source.at(held);
   const from = position ? position.version + 1 : startingVersion(pipeline);
-  const planned = from === undefined ? rebuild(context, end, false) : from > held ? stepInPlace(context, end) : feedStep(context, end, from);
+  const planned =
+    from === undefined
+      ? rebuild(context, end, false)
+      : from > held
+        ? stepInPlace(context, end)
+        : feedStep(context, end, from);
   return { ...(await planned), stateOnly: true };
 }

@@ -29,5 +29,7 @@ export function obstacle(context: TargetContext, latest: TableVersion): string |
 /** Not even a rebuild may do this. */
 export function requireHistoryKept({ definition, state, position, existing }: TargetContext): void {
   if (existing && position?.keepsHistory && definition.mode !== 'history')
-    throw new UsageError(`${state.target} holds history, which mode: ${definition.mode} would destroy. Set mode: history, or name another table.`);
+    throw new UsageError(
+      `${state.target} holds history, which mode: ${definition.mode} would destroy. Set mode: history, or name another table.`,
+    );
 }

@@ -42,7 +42,13 @@ class Pass {
     private readonly options: PassOptions,
   ) {
     this.startedMs = runtime.now();
-    this.targets = pipeline.targets.map((target, index) => new TargetPass(target, { ...options, publish: options.publish?.job.target === index ? options.publish : undefined }));
+    this.targets = pipeline.targets.map(
+      (target, index) =>
+        new TargetPass(target, {
+          ...options,
+          publish: options.publish?.job.target === index ? options.publish : undefined,
+        }),
+    );
   }
 
   async run(): Promise<PassReport> {
@@ -89,10 +95,14 @@ class Pass {
       await intake?.update(options, { rejected: this.rejected, note }).catch(note);
       for (const target of intake && (await intake.journal.isEmpty()) ? [] : this.targets) {
         await target
-          .catchUp(session, async ({ position }) => (latest ??= await source.latest(options.full ? undefined : position)))
+          .catchUp(
+            session,
+            async ({ position }) => (latest ??= await source.latest(options.full ? undefined : position)),
+          )
           .catch(note);
       }
-      if (this.targets.every((target) => target.toVersion === latest?.version && !target.job)) await intake?.journal.tidy().catch(note);
+      if (this.targets.every((target) => target.toVersion === latest?.version && !target.job))
+        await intake?.journal.tidy().catch(note);
       await this.record(session, errors.length > 0 ? this.failure(errors[0]) : this.outcome());
       if (errors.length > 0) throw errors[0];
     } finally {
@@ -106,7 +116,9 @@ class Pass {
   /** A refused file fails the pass that meets it, once the other files are stored, so that someone hears of it. */
   private outcome(): PassReport {
     const problems = this.rejected.map(({ file, error }) => `${file}: ${error}`);
-    return problems.length > 0 ? this.failure(new DataError(problems.slice(0, MAX_FILES_NAMED).join('\n'))) : this.report();
+    return problems.length > 0
+      ? this.failure(new DataError(problems.slice(0, MAX_FILES_NAMED).join('\n')))
+      : this.report();
   }
 
   private async record({ workspace, database }: Session, report: PassReport): Promise<void> {

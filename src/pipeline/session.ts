@@ -41,14 +41,31 @@ async function openSource(connections: Connections): Promise<Omit<Session, keyof
   return { intake, source: intake.journal.table, sourceUrl: storage.url };
 }
 
-export function withSession<T>(runtime: Runtime, pipeline: Pipeline, work: (session: Session) => Promise<T>): Promise<T> {
+export function withSession<T>(
+  runtime: Runtime,
+  pipeline: Pipeline,
+  work: (session: Session) => Promise<T>,
+): Promise<T> {
   return withDatabase(runtime, async (database, workspace) => {
     const named = new Map<string | undefined, Database>();
     try {
       // Each connects on first use.
       for (const [name, definition] of Object.entries(pipeline.connections))
-        named.set(name, await runtime.openDatabase(workspace, { name, definition, holdsState: pipeline.targets.map(connectionOf).includes(name) }));
-      const connections = { runtime, pipeline, workspace, database, connection: (name?: string) => named.get(name) ?? database };
+        named.set(
+          name,
+          await runtime.openDatabase(workspace, {
+            name,
+            definition,
+            holdsState: pipeline.targets.map(connectionOf).includes(name),
+          }),
+        );
+      const connections = {
+        runtime,
+        pipeline,
+        workspace,
+        database,
+        connection: (name?: string) => named.get(name) ?? database,
+      };
       return await work({ ...connections, ...(await openSource(connections)) });
     } finally {
       await Promise.allSettled([...named.values()].map((connection) => connection.close()));

@@ -13,7 +13,12 @@ export interface Shape {
 }
 
 /** `derive`, `rename` and `drop`, for rows with the columns of `sample`. */
-export async function bindShape(session: Session, sample: Relation, sourceKey: string[], keepsNested: boolean): Promise<Shape> {
+export async function bindShape(
+  session: Session,
+  sample: Relation,
+  sourceKey: string[],
+  keepsNested: boolean,
+): Promise<Shape> {
   const { pipeline, workspace } = session;
   const selectLists: string[] = [];
   const selectFrom = (rows: Relation): string =>

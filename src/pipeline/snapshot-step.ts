@@ -28,12 +28,20 @@ export async function snapshotStep(context: TargetContext, end: TableVersion, re
   const times = await stepTimes(context, end);
   const atMs = end.version === position?.version ? times.graphMs : times.sourceMs;
 
-  const prepare = async ({ keyless, ...computed }: Shard): Promise<Admitted & { quarantine: Admitted['invalid'][] }> => {
+  const prepare = async ({
+    keyless,
+    ...computed
+  }: Shard): Promise<Admitted & { quarantine: Admitted['invalid'][] }> => {
     const withoutKey = keyless ? [await rowsWithoutKey(context, stages, keyless)] : [];
     const admitted = await admit(context, stages, computed);
     return { ...admitted, quarantine: [admitted.invalid, ...withoutKey] };
   };
-  const whole = parts.length === 1 && parts[0] ? await prepare(await computeWhole(context, stages, await parts[0]())) : undefined;
+  const whole =
+    parts.length === 1 && parts[0]
+      ? await prepare(await computeWhole(context, stages, await parts[0].read()))
+      : undefined;
+  const shards = new Shards(context, stages, parts, published?.area ?? new LocalStorage(workspace.scratchPath()));
+  if (!whole) await shards.prepare();
 
   return {
     end,
@@ -45,9 +53,18 @@ export async function snapshotStep(context: TargetContext, end: TableVersion, re
       let hasSpecialKeys = false;
       if (!isByKey && replaces) counts.deleted = await target.table.remove({});
       const noRows = target.storable(emptyRelation(stages.shape.columns));
-      const seenKeys = isByKey && !whole && !(await target.table.isEmpty()) && (await workspace.store(`FROM ${project(noRows, target.key).sql}`));
+      const seenKeys =
+        isByKey &&
+        !whole &&
+        !(await target.table.isEmpty()) &&
+        (await workspace.store(`FROM ${project(noRows, target.key).sql}`));
 
-      const store = async ({ rows, unmatched, specialKeys, quarantine }: Awaited<ReturnType<typeof prepare>>): Promise<void> => {
+      const store = async ({
+        rows,
+        unmatched,
+        specialKeys,
+        quarantine,
+      }: Awaited<ReturnType<typeof prepare>>): Promise<void> => {
         hasSpecialKeys ||= specialKeys.rowCount > 0;
         if (specialKeys.rowCount > 0) await state.specialKeys.write(`FROM ${specialKeys.sql}`);
         for (const entries of quarantine) await saveQuarantine(context, entries, end.version);
@@ -61,10 +78,7 @@ export async function snapshotStep(context: TargetContext, end: TableVersion, re
       };
 
       if (whole) await store(whole);
-      else {
-        const area = published?.area ?? new LocalStorage(workspace.scratchPath());
-        await new Shards(context, stages, parts, area).forEach(async (shard) => store(await prepare(shard)));
-      }
+      else await shards.forEach(async (shard) => store(await prepare(shard)));
       if (seenKeys) {
         const stale = await workspace.store(
           `SELECT DISTINCT t.* FROM ${(await target.read(target.key)).sql} t ANTI JOIN ${seenKeys.sql} k ON ${sameValues(target.key, 't', 'k')}`,

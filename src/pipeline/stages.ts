@@ -25,9 +25,23 @@ export async function bindStages(context: TargetContext, columns: Column[], from
   const hasAnswers = !fromScratch && pipeline.lookups.length > 0;
   const storedAnswers = hasAnswers ? await state.answers.read({ target_id: state.id }) : emptyRelation(ANSWERS.columns);
   const lookups = await LookupChain.open(context, columns, storedAnswers, hasAnswers && definition.mode !== 'append');
-  const shape = await bindShape(context, emptyRelation(lookups.columns), isWrittenByKey(definition) ? keyed.key : [], definition.type === 'delta');
+  const shape = await bindShape(
+    context,
+    emptyRelation(lookups.columns),
+    isWrittenByKey(definition) ? keyed.key : [],
+    definition.type === 'delta',
+  );
   const keepsHistory = definition.mode === 'history';
-  const target = new BoundTarget({ workspace, name: state.target, table, existing, result: shape.columns, key: shape.key, earlier: position, keepsHistory });
+  const target = new BoundTarget({
+    workspace,
+    name: state.target,
+    table,
+    existing,
+    result: shape.columns,
+    key: shape.key,
+    earlier: position,
+    keepsHistory,
+  });
   const written = [...target.storable(emptyRelation(shape.columns)).columns, ...(keepsHistory ? HISTORY_COLUMNS : [])];
   const summaries = summariesOf(definition).map((summary) => new Summary(workspace, state.database, summary, written));
   return { keyed, lookups, shape, target, summaries };

@@ -42,7 +42,10 @@ export function definitionHash(pipeline: Pipeline, { mode }: TargetDefinition): 
  * When history takes a step's changes to have happened. The graph has no clock, so its changes date from now, unless
  * later commits are waiting: those must keep their own times.
  */
-export async function stepTimes({ runtime, source, definition }: TargetContext, end: TableVersion): Promise<{ sourceMs: number; graphMs: number }> {
+export async function stepTimes(
+  { runtime, source, definition }: TargetContext,
+  end: TableVersion,
+): Promise<{ sourceMs: number; graphMs: number }> {
   const nowMs = Math.floor(runtime.now());
   if (definition.mode !== 'history') return { sourceMs: nowMs, graphMs: nowMs };
   const sourceMs = (await source.commitTimeMs(end.version)) ?? nowMs;

@@ -19,19 +19,26 @@ export interface TargetContext extends Session {
   existing: StoredColumn[] | undefined;
 }
 
-export async function targetContext(session: Session, definition: TargetDefinition, options: PassOptions = {}): Promise<TargetContext> {
+export async function targetContext(
+  session: Session,
+  definition: TargetDefinition,
+  options: PassOptions = {},
+): Promise<TargetContext> {
   const { runtime, pipeline, workspace } = session;
   const state = stateOf(session, definition);
   const position = await state.position();
   const table =
     definition.type === 'sql'
       ? state.database.table(definition.table)
-      : await DeltaRows.open(new DeltaTable(await runtime.openStorage(definition.url, dirname(pipeline.file)), workspace), {
-          now: runtime.now,
-          known: position?.gold?.known,
-          partitionBy: definition.partitionBy,
-          dryRun: options.dryRun,
-        });
+      : await DeltaRows.open(
+          new DeltaTable(await runtime.openStorage(definition.url, dirname(pipeline.file)), workspace),
+          {
+            now: runtime.now,
+            known: position?.gold?.known,
+            partitionBy: definition.partitionBy,
+            dryRun: options.dryRun,
+          },
+        );
   const gold = table instanceof DeltaRows ? table : undefined;
   return { ...session, definition, options, state, position, table, gold, existing: await table.describe() };
 }

@@ -34,7 +34,10 @@ export class TargetPass {
     // The pipeline's lock is on the default connection, whose loss a transaction on another would not notice.
     const name = connectionOf(this.definition);
     const lock = name && (await session.connection(name).tryLock(`contextualizer:${session.pipeline.name}:${name}`));
-    if (name && !lock) throw new ContextualizerError(`Another pass is writing through the connection ${name}. Try again.`, { retryable: true });
+    if (name && !lock)
+      throw new ContextualizerError(`Another pass is writing through the connection ${name}. Try again.`, {
+        retryable: true,
+      });
     try {
       await this.takeSteps(session, latestAfter);
     } finally {
@@ -44,7 +47,7 @@ export class TargetPass {
 
   private async takeSteps(session: Session, latestAfter: LatestAfter): Promise<void> {
     let conflicts = 0;
-    for (let hasMore = true; hasMore && !this.isBehind && !this.job; ) {
+    for (let hasMore = true; hasMore && !this.isBehind && !this.job;) {
       try {
         hasMore = await session.workspace.scope(() => this.takeStep(session, latestAfter));
         conflicts = 0;

@@ -16,27 +16,39 @@ function given(...values: unknown[]): number {
 function sourceConflicts({ source }: PipelineFile): string[] {
   const problems = [];
   if (source.type === 'sql') {
-    if (given(source.table, source.query, source.queryFile) !== 1) problems.push('source: give one of table, query and queryFile.');
-    if (source.changeTracking && !source.table) problems.push('source.changeTracking: only a table is tracked. Give table.');
+    if (given(source.table, source.query, source.queryFile) !== 1)
+      problems.push('source: give one of table, query and queryFile.');
+    if (source.changeTracking && !source.table)
+      problems.push('source.changeTracking: only a table is tracked. Give table.');
     if (source.table) parseTableName(source.table);
   }
   const collect = source.type === 'files' ? source.collect : undefined;
   if (collect && (collect.after === 'archive') !== (collect.archive !== undefined))
     problems.push('source.collect: give after: archive and the archive folder together.');
-  if (collect?.type === 'sftp' && given(collect.password, collect.privateKey) === 0) problems.push('source.collect: give password or privateKey.');
+  if (collect?.type === 'sftp' && given(collect.password, collect.privateKey) === 0)
+    problems.push('source.collect: give password or privateKey.');
   return problems;
 }
 
 function connectionConflicts({ connections, source, lookups, targets }: PipelineFile): string[] {
-  const used = [source.type === 'sql' ? source.connection : undefined, ...lookups.map((lookup) => lookup.connection), ...targets.map(connectionOf)];
+  const used = [
+    source.type === 'sql' ? source.connection : undefined,
+    ...lookups.map((lookup) => lookup.connection),
+    ...targets.map(connectionOf),
+  ];
   const unknown = used.filter((name) => name !== undefined && !Object.hasOwn(connections, name));
   const replicas = targets.map(connectionOf).filter((name) => {
     const connection = connections[name ?? ''];
     return typeof connection === 'object' && connection.readOnly;
   });
   return [
-    ...unknown.map((name) => `connection: there is no ${name} under connections. Add it, or leave connection out for the default.`),
-    ...replicas.map((name) => `targets: ${name} is read-only, and a target and its watermark must not go through a replica. Use another connection.`),
+    ...unknown.map(
+      (name) => `connection: there is no ${name} under connections. Add it, or leave connection out for the default.`,
+    ),
+    ...replicas.map(
+      (name) =>
+        `targets: ${name} is read-only, and a target and its watermark must not go through a replica. Use another connection.`,
+    ),
   ];
 }
 
@@ -50,28 +62,43 @@ function conflicts(file: PipelineFile): string[] {
     if (given(query, queryFile) !== 1) problems.push(`lookups.${name}: give one of query and queryFile.`);
   }
 
-  const tableId = (table: string, connection?: string): string => [connection ?? [], Object.values(parseTableName(table))].flat().join('.');
+  const tableId = (table: string, connection?: string): string =>
+    [connection ?? [], Object.values(parseTableName(table))].flat().join('.');
   const places = targets.flatMap((target) =>
-    target.type === 'sql' ? [target, ...target.summaries].map(({ table }) => tableId(table, target.connection)) : targetName(target),
+    target.type === 'sql'
+      ? [target, ...target.summaries].map(({ table }) => tableId(table, target.connection))
+      : targetName(target),
   );
-  const origin = source.type === 'sql' ? source.table && tableId(source.table, source.connection) : publicUrl(source.url);
-  if (origin && repeated([origin, ...new Set(places)]) && !repeated(places)) problems.push(`targets: ${origin} is the source. Write to another place.`);
+  const origin =
+    source.type === 'sql' ? source.table && tableId(source.table, source.connection) : publicUrl(source.url);
+  if (origin && repeated([origin, ...new Set(places)]) && !repeated(places))
+    problems.push(`targets: ${origin} is the source. Write to another place.`);
   const lists = [
     ['key', key],
     ['lookups', lookups.map((lookup) => lookup.name)],
     ['targets', places],
     ...targets.map((target) => ['partitionBy', (target.type === 'delta' && target.partitionBy) || []] as const),
-    ...targets.flatMap(summariesOf).map(({ table, by, count, sum, min, max }) => [`summaries.${table}`, [by, count ?? [], ...[sum, min, max].map(Object.keys)].flat()] as const),
+    ...targets
+      .flatMap(summariesOf)
+      .map(
+        ({ table, by, count, sum, min, max }) =>
+          [`summaries.${table}`, [by, count ?? [], ...[sum, min, max].map(Object.keys)].flat()] as const,
+      ),
   ] as const;
-  for (const [field, names] of lists) if (repeated(names)) problems.push(`${field}: ${repeated(names)} is named twice. Name it once.`);
+  for (const [field, names] of lists)
+    if (repeated(names)) problems.push(`${field}: ${repeated(names)} is named twice. Name it once.`);
   return problems;
 }
 
 /** A value that fits no choice is judged by the one that it comes nearest to. */
 function describeIssue(issue: z.core.$ZodIssue, parent: PropertyKey[] = []): string[] {
   const path = [...parent, ...issue.path];
-  const nearest = issue.code === 'invalid_union' && issue.errors.find((choice) => choice.some((inner) => inner.path.length > 0 || inner.code !== 'invalid_type'));
-  return nearest ? nearest.flatMap((inner) => describeIssue(inner, path)) : [`${path.join('.') || 'top level'}: ${issue.message}.`];
+  const nearest =
+    issue.code === 'invalid_union' &&
+    issue.errors.find((choice) => choice.some((inner) => inner.path.length > 0 || inner.code !== 'invalid_type'));
+  return nearest
+    ? nearest.flatMap((inner) => describeIssue(inner, path))
+    : [`${path.join('.') || 'top level'}: ${issue.message}.`];
 }
 
 /** Throws one error that names every wrong field and what is allowed there. */

@@ -165,8 +165,5 @@ async function writtenRows(context: TargetContext, keyed: KeyedRows, keys: Relat
     true,
   );
   const columns = target.writtenColumns.filter((name) => findColumn(existing, name));
-  return encoded(
-    context,
-    `FROM ${(await target.read(columns, target.storableKeys(keys))).sql} ORDER BY ALL`,
-  );
+  return encoded(context, `FROM ${(await target.read(columns, target.storableKeys(keys))).sql} ORDER BY ALL`);
 }

@@ -18,10 +18,7 @@ export interface Health {
 }
 
 /** Rows per group over a period, against the period before. */
-export async function assetHealth(
-  session: Session,
-  query: URLSearchParams,
-): Promise<Health> {
+export async function assetHealth(session: Session, query: URLSearchParams): Promise<Health> {
   const { pipeline, workspace, runtime } = session;
   if (!pipeline.report)
     throw new NotFoundError(`The pipeline ${pipeline.name} has no report. Add report: {time, groupBy} to its file.`);
@@ -40,7 +37,11 @@ export async function assetHealth(
   const periodsAgo = (count: number): string => new Date(endMs - count * days * DAY_MS).toISOString();
   const selects = [];
   for (const back of [0, 1]) {
-    const counts = await table.countBy({ by, where, period: { column, from: periodsAgo(back + 1), to: periodsAgo(back) } });
+    const counts = await table.countBy({
+      by,
+      where,
+      period: { column, from: periodsAgo(back + 1), to: periodsAgo(back) },
+    });
     selects.push(
       `SELECT [${by.map((name) => `${quoteName(name)}::VARCHAR`).join(', ')}] AS groups, _count * ${1 - back} AS now, _count * ${back} AS earlier FROM ${counts.sql}`,
     );

@@ -16,7 +16,9 @@ export function alert(message: string | undefined): Html | false {
 
 export function statusSection({ lag, version, lastRun, quarantined, rejected = [], error }: PipelineStatus): Html {
   const files = rejected.slice(0, MAX_ROWS_SHOWN).map((rejection) => [rejection.file, rejection.error]);
-  const refused = files.length > 0 && markup`<h3>Files that cannot be read</h3>${table('Files that cannot be read', ['File', 'Cause'], files)}${shownOf(rejected.length, 'The status command')}`;
+  const refused =
+    files.length > 0 &&
+    markup`<h3>Files that cannot be read</h3>${table('Files that cannot be read', ['File', 'Cause'], files)}${shownOf(rejected.length, 'The status command')}`;
   const facts = {
     'Last outcome': lastRun?.status ?? 'never run',
     'Commits behind': lag ?? 'unknown',

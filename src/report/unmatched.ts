@@ -22,7 +22,11 @@ export interface MatchSummary {
 
 /** The target whose state the reports describe: one that follows the graph, if there is one. */
 export function reportedTarget({ targets }: Pipeline): TargetDefinition {
-  return targets.find(({ mode }) => mode === 'merge') ?? targets.find(({ mode }) => mode !== 'append') ?? (targets[0] as TargetDefinition);
+  return (
+    targets.find(({ mode }) => mode === 'merge') ??
+    targets.find(({ mode }) => mode !== 'append') ??
+    (targets[0] as TargetDefinition)
+  );
 }
 
 /** Input values with no answer at the last pass, by rows affected. */

@@ -4,6 +4,7 @@ import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { connectionStringOf } from '../database/mssql/connection-string.js';
+import { IdleConnections } from '../database/mssql/idle-connections.js';
 import { UsageError } from '../errors.js';
 import { LocalStorage } from '../storage/local-storage.js';
 import { Redactor } from './redaction.js';
@@ -19,17 +20,26 @@ export interface RuntimeOptions {
   /** Replaces the managed identity. */
   credential?: TokenCredential;
   vaultOptions?: SecretClientOptions;
+  /** Keeps a server connection open this long for the next pass. It also keeps the process from ending. */
+  keepConnectionsMs?: number;
 }
 
 const NO_LOG: Logger = { info() {}, progress() {}, record() {} };
 
 const REFERENCE = /\$\{(secret:)?([\w.-]+)\}/g;
 
-export function createRuntime({ settings = process.env, log = NO_LOG, credential: injected, vaultOptions }: RuntimeOptions = {}): Runtime {
+export function createRuntime({
+  settings = process.env,
+  log = NO_LOG,
+  credential: injected,
+  vaultOptions,
+  keepConnectionsMs,
+}: RuntimeOptions = {}): Runtime {
   const setting = (name: string): string | undefined => (Object.hasOwn(settings, name) && settings[name]) || undefined;
   const isInAzure = ['WEBSITE_INSTANCE_ID', 'WEBSITE_SITE_NAME', 'WEBSITE_POD_NAME'].some(setting);
   const redactor = new Redactor();
   const credentials = new Map<string | undefined, TokenCredential>();
+  const idle = keepConnectionsMs ? new IdleConnections(keepConnectionsMs) : undefined;
   let vault: Vault | undefined;
 
   async function credential(clientId = setting('AZURE_CLIENT_ID')): Promise<TokenCredential> {
@@ -66,7 +76,8 @@ export function createRuntime({ settings = process.env, log = NO_LOG, credential
   async function connectionString(definition: NamedConnection['definition'], refresh: boolean): Promise<string> {
     if (typeof definition === 'string') return expand(definition, refresh);
     const parts: Record<string, string> = {};
-    for (const [name, value] of Object.entries(definition)) if (value !== undefined) parts[name] = await expand(String(value), refresh);
+    for (const [name, value] of Object.entries(definition))
+      if (value !== undefined) parts[name] = await expand(String(value), refresh);
     redactor.remember(parts.password ?? '');
     return connectionStringOf(parts);
   }
@@ -88,11 +99,24 @@ export function createRuntime({ settings = process.env, log = NO_LOG, credential
     },
 
     async openDatabase(workspace, named) {
-      const definition = named?.definition ?? setting('SQL_CONNECTION_STRING') ?? (setting('KEY_VAULT_URL') && '${secret:sql-connection-string}');
+      const definition =
+        named?.definition ??
+        setting('SQL_CONNECTION_STRING') ??
+        (setting('KEY_VAULT_URL') && '${secret:sql-connection-string}');
       if (definition) {
         const { MssqlDatabase } = await import('../database/mssql/mssql-database.js');
-        const origin = named ? `connections.${named.name}` : definition === setting('SQL_CONNECTION_STRING') ? 'SQL_CONNECTION_STRING' : 'the secret sql-connection-string';
-        const source = { connectionString: (refresh: boolean) => connectionString(definition, refresh), credential, holdsState: named?.holdsState ?? true, origin };
+        const origin = named
+          ? `connections.${named.name}`
+          : definition === setting('SQL_CONNECTION_STRING')
+            ? 'SQL_CONNECTION_STRING'
+            : 'the secret sql-connection-string';
+        const source = {
+          connectionString: (refresh: boolean) => connectionString(definition, refresh),
+          credential,
+          holdsState: named?.holdsState ?? true,
+          origin,
+          idle,
+        };
         return new MssqlDatabase(source, workspace);
       }
       if (isInAzure)

@@ -2,7 +2,10 @@ import { UsageError } from '../errors.js';
 
 type Rule = [pattern: RegExp, expected: string];
 
-const RESOURCE_NAME: Rule = [/^[a-z0-9](?!.*--)[a-z0-9-]{1,61}[a-z0-9]$/, '3 to 63 small letters, digits and single hyphens'];
+const RESOURCE_NAME: Rule = [
+  /^[a-z0-9](?!.*--)[a-z0-9-]{1,61}[a-z0-9]$/,
+  '3 to 63 small letters, digits and single hyphens',
+];
 
 /** Every setting that the code reads, with its form if it has one. A pipeline file may name others. */
 export const SETTINGS = {
@@ -12,7 +15,10 @@ export const SETTINGS = {
   EMBEDDED_DB_PATH: undefined,
   STORAGE_CONNECTION_STRING: undefined,
   AZURE_CLIENT_ID: undefined,
-  TIMER_SCHEDULE: [/^([\w*,/-]+\s+){4,5}[\w*,/-]+$|^(\d+\.)?\d\d:\d\d:\d\d$|^%.+%$/, 'a schedule such as 0 */15 * * * *'],
+  TIMER_SCHEDULE: [
+    /^([\w*,/-]+\s+){4,5}[\w*,/-]+$|^(\d+\.)?\d\d:\d\d:\d\d$|^%.+%$/,
+    'a schedule such as 0 */15 * * * *',
+  ],
   COMMIT_QUEUE: [/^[a-z0-9](?!.*--)[a-z0-9-]{1,61}[a-z0-9]$|^%.+%$/i, RESOURCE_NAME[1]],
   COMMIT_CONTAINER: [/^[a-z0-9][a-z0-9-]{2,62}(\/.*)?$|^%.+%$/, "a container's name"],
   COMMIT_CONNECTION: [/^[\w.:-]+$/, 'the name of a setting, not a connection string'],

@@ -7,7 +7,10 @@ export async function withWorkspace<T>(work: (workspace: Workspace) => Promise<T
   return work(workspace).finally(() => workspace.close());
 }
 
-export function withDatabase<T>(runtime: Runtime, work: (database: Database, workspace: Workspace) => Promise<T>): Promise<T> {
+export function withDatabase<T>(
+  runtime: Runtime,
+  work: (database: Database, workspace: Workspace) => Promise<T>,
+): Promise<T> {
   return withWorkspace(async (workspace) => {
     const database = await runtime.openDatabase(workspace);
     return work(database, workspace).finally(() => database.close());

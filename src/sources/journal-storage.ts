@@ -36,7 +36,9 @@ export class JournalStorage implements Storage {
   }
 
   async walk(): Promise<TaggedFile[]> {
-    const outside = await this.folder?.walk().catch((error: unknown) => (error instanceof MissingFileError ? [] : Promise.reject(error)));
+    const outside = await this.folder
+      ?.walk()
+      .catch((error: unknown) => (error instanceof MissingFileError ? [] : Promise.reject(error)));
     return [...(await this.listRows()).map((file) => ({ ...file, tag: String(file.modifiedMs) })), ...(outside ?? [])];
   }
 
@@ -56,7 +58,8 @@ export class JournalStorage implements Storage {
   }
 
   async remove(path: string): Promise<void> {
-    if (!this.drafts) await (this.folderFor(path)?.remove(path) ?? this.inTurn(() => this.rows.remove({ journal_id: this.id, path })));
+    if (!this.drafts)
+      await (this.folderFor(path)?.remove(path) ?? this.inTurn(() => this.rows.remove({ journal_id: this.id, path })));
   }
 
   async read(path: string): Promise<Buffer> {

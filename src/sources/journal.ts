@@ -10,7 +10,10 @@ import { DeltaRows } from '../targets/delta-rows.js';
 import { JournalStorage } from './journal-storage.js';
 
 /** Old versions go once every target has them. The hour is for readers that are under way. */
-const CONFIGURATION = { 'delta.deletedFileRetentionDuration': 'interval 1 hour', 'delta.logRetentionDuration': 'interval 1 hour' };
+const CONFIGURATION = {
+  'delta.deletedFileRetentionDuration': 'interval 1 hour',
+  'delta.logRetentionDuration': 'interval 1 hour',
+};
 
 const COMMITS_BETWEEN_VACUUMS = 10;
 
@@ -27,7 +30,10 @@ export class Journal {
 
   constructor(private readonly connections: Connections) {
     const { pipeline, workspace } = connections;
-    this.id = createHash('sha256').update(JSON.stringify([pipeline.name, pipeline.source.type])).digest('hex').slice(0, 32);
+    this.id = createHash('sha256')
+      .update(JSON.stringify([pipeline.name, pipeline.source.type]))
+      .digest('hex')
+      .slice(0, 32);
     this.storage = new JournalStorage(connections, this.id);
     this.table = new DeltaTable(this.storage, workspace);
   }

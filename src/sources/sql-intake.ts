@@ -25,10 +25,12 @@ export class SqlIntake implements Intake {
 
   async update(options: PassOptions): Promise<void> {
     await this.journal.begin(options);
-    await this.connections.workspace.scope(() => this.compare(options.full === true)).catch((error: unknown) => {
-      this.journal.rollBack();
-      throw error;
-    });
+    await this.connections.workspace
+      .scope(() => this.compare(options.full === true))
+      .catch((error: unknown) => {
+        this.journal.rollBack();
+        throw error;
+      });
   }
 
   async hasNews(): Promise<boolean> {
@@ -44,7 +46,10 @@ export class SqlIntake implements Intake {
 
     const appId = `changeTracking/${connection ?? ''}/${table}`;
     const since = changeTracking ? (await stored.lastTransaction(appId))?.version.toString() : undefined;
-    const tracked = changeTracking && table ? await this.explained(database.trackedChanges(table, isFull ? undefined : since)) : undefined;
+    const tracked =
+      changeTracking && table
+        ? await this.explained(database.trackedChanges(table, isFull ? undefined : since))
+        : undefined;
     const changed = tracked?.changes && (await inDeltaTypes(workspace, tracked.changes.rows));
     // Tracking says nothing of a column that was added or altered.
     const isTracked = tracked?.changes && changed && signature(changed.columns) === signature(existing);
@@ -60,13 +65,16 @@ export class SqlIntake implements Intake {
     }
 
     const txn = tracked && { appId, version: Number(tracked.version), lastUpdated: Math.floor(runtime.now()) };
-    if ((await stored.hasWrites()) || (tracked && !isTracked && tracked.version !== since)) await this.journal.commit(txn);
+    if ((await stored.hasWrites()) || (tracked && !isTracked && tracked.version !== since))
+      await this.journal.commit(txn);
   }
 
   private explained<T>(reading: Promise<T>): Promise<T> {
     return reading.catch((cause: unknown) => {
       if (cause instanceof ContextualizerError && cause.retryable) throw cause;
-      throw new ContextualizerError(`The source cannot be read, so nothing was changed: ${messageOf(cause)}`, { cause });
+      throw new ContextualizerError(`The source cannot be read, so nothing was changed: ${messageOf(cause)}`, {
+        cause,
+      });
     });
   }
 }

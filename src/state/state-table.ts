@@ -47,6 +47,12 @@ export class StateTable {
     await this.table.merge(key, rows, keys);
   }
 
+  /** For rows whose keys are known to be new. */
+  async insert(query: string): Promise<void> {
+    if (!(await this.exists())) await this.create();
+    await this.table.insert(this.typed(query, this.layout.columns));
+  }
+
   async writeRecords(records: Record<string, string | number | null>[]): Promise<void> {
     const selects = records.map(
       (record) =>
@@ -68,7 +74,7 @@ export class StateTable {
 
   private async exists(): Promise<boolean> {
     if (this.found) return true;
-    const stored = await this.table.describe();
+    const stored = (await this.table.columnNames())?.map((name) => ({ name }));
     const missing = stored && this.layout.columns.find((column) => !findColumn(stored, column.name));
     if (missing) {
       throw new ContextualizerError(

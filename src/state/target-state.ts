@@ -58,7 +58,9 @@ export class TargetState {
     type: 'sql' | 'delta' = 'sql',
   ) {
     const table = type === 'sql' && parseTableName(target);
-    const identity = JSON.stringify(table ? [pipeline, table.schema.toLowerCase(), table.name.toLowerCase()] : [pipeline, target]);
+    const identity = JSON.stringify(
+      table ? [pipeline, table.schema.toLowerCase(), table.name.toLowerCase()] : [pipeline, target],
+    );
     this.id = createHash('sha256').update(identity).digest('hex').slice(0, 32);
     this.answers = new StateTable(workspace, database, ANSWERS);
     this.specialKeys = new StateTable(workspace, database, SPECIAL_KEYS);

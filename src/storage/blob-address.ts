@@ -45,5 +45,7 @@ export function publicUrl(url: string): string {
 
 /** Only these hosts are sent the app's token. */
 export function isAzureStorage(url: string): boolean {
-  return /\.(core\.(windows\.net|usgovcloudapi\.net|chinacloudapi\.cn)|(blob|file)\.storage\.azure\.net)$/.test(new URL(url).hostname);
+  return /\.(core\.(windows\.net|usgovcloudapi\.net|chinacloudapi\.cn)|(blob|file)\.storage\.azure\.net)$/.test(
+    new URL(url).hostname,
+  );
 }

@@ -13,7 +13,9 @@ function serviceOf(connectionString: string): BlobServiceClient {
   try {
     return BlobServiceClient.fromConnectionString(connectionString);
   } catch {
-    throw new UsageError("The setting STORAGE_CONNECTION_STRING is malformed. Copy it from the storage account's access keys.");
+    throw new UsageError(
+      "The setting STORAGE_CONNECTION_STRING is malformed. Copy it from the storage account's access keys.",
+    );
   }
 }
 
@@ -26,8 +28,7 @@ export async function openBlobStorage(
   const address = parseBlobAddress(url);
   const containerUrl = `${address.accountUrl}/${address.container}`;
   if (address.query) return new BlobStorage(address, new ContainerClient(containerUrl + address.query));
-  const named =
-    connectionString && serviceOf(connectionString).getContainerClient(address.container);
+  const named = connectionString && serviceOf(connectionString).getContainerClient(address.container);
   if (named && parseBlobAddress(named.url).accountUrl === address.accountUrl) return new BlobStorage(address, named);
   if (!isAzureStorage(containerUrl)) {
     throw new UsageError(
@@ -62,7 +63,8 @@ class BlobStorage implements Storage {
     const upload = (): Promise<boolean> =>
       (Buffer.isBuffer(content) ? blob.uploadData(content, options) : blob.uploadFile(content.file, options)).then(
         () => true,
-        (error: StorageFailure) => (error.statusCode === 412 || error.code === 'BlobAlreadyExists' ? false : Promise.reject(error)),
+        (error: StorageFailure) =>
+          error.statusCode === 412 || error.code === 'BlobAlreadyExists' ? false : Promise.reject(error),
       );
     return this.explained(path, upload, 'written');
   }
@@ -123,10 +125,13 @@ class BlobStorage implements Storage {
       const remedy = [401, 403].includes(statusCode)
         ? ` Give the app the role Storage Blob Data ${action === 'read' ? 'Reader' : 'Contributor'}, or a valid SAS or connection string.`
         : '';
-      throw new ContextualizerError(`${this.url}/${path} cannot be ${action}: ${messageOf(cause).split('\n')[0]}${remedy}`, {
-        cause,
-        retryable,
-      });
+      throw new ContextualizerError(
+        `${this.url}/${path} cannot be ${action}: ${messageOf(cause).split('\n')[0]}${remedy}`,
+        {
+          cause,
+          retryable,
+        },
+      );
     });
   }
 }

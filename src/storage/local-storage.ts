@@ -18,12 +18,18 @@ export class LocalStorage implements Storage {
     const names = await readdir(join(this.url, folder)).catch((error: unknown) =>
       isMissing(error) ? [] : Promise.reject(error),
     );
-    return this.describe(folder, names.filter((name) => name >= startFrom));
+    return this.describe(
+      folder,
+      names.filter((name) => name >= startFrom),
+    );
   }
 
   async walk(): Promise<TaggedFile[]> {
     const paths = await this.at('', (folder) => readdir(folder, { recursive: true }));
-    return this.describe('', paths.map((path) => path.replaceAll(sep, '/')));
+    return this.describe(
+      '',
+      paths.map((path) => path.replaceAll(sep, '/')),
+    );
   }
 
   async put(path: string, content: Content, { overwrite = false } = {}): Promise<boolean> {
@@ -31,7 +37,9 @@ export class LocalStorage implements Storage {
     const draft = join(dirname(file), `.${randomUUID()}.tmp`);
     await mkdir(dirname(file), { recursive: true });
     try {
-      await (Buffer.isBuffer(content) ? writeFile(draft, content) : copyFile(content.file, draft));
+      await (Buffer.isBuffer(content)
+        ? writeFile(draft, content)
+        : link(content.file, draft).catch(() => copyFile(content.file, draft)));
       const handle = await open(draft, 'r+');
       await handle.sync().finally(() => handle.close());
       // Unlike a rename, a link never replaces a file.
@@ -72,7 +80,14 @@ export class LocalStorage implements Storage {
         );
         if (!found?.isFile()) return [];
         // A copy can keep its size and modification time, but not its change time.
-        return [{ name, size: found.size, modifiedMs: Math.floor(found.mtimeMs), tag: `${found.size}-${found.mtimeMs}-${found.ctimeMs}` }];
+        return [
+          {
+            name,
+            size: found.size,
+            modifiedMs: Math.floor(found.mtimeMs),
+            tag: `${found.size}-${found.mtimeMs}-${found.ctimeMs}`,
+          },
+        ];
       }),
     );
     return files.flat();

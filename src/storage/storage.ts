@@ -9,6 +9,7 @@ export interface StoredFile {
 /** `name` is the whole path, and `tag` changes whenever the file is written. */
 export type TaggedFile = StoredFile & { tag: string };
 
+/** A file must not change afterwards, since a local folder may keep a link to it. */
 export type Content = Buffer | { file: string };
 
 export class MissingFileError extends ContextualizerError {}

@@ -37,7 +37,10 @@ export class BoundTarget {
   constructor(private readonly plan: TargetPlan) {
     const { workspace, name, table, existing = [], result, key, earlier, keepsHistory } = plan;
     const taken = keepsHistory && HISTORY_COLUMNS.find((column) => findColumn(result, column.name));
-    if (taken) throw new UsageError(`History adds the column ${taken.name} to ${name}, and the result has one already. Rename or drop it in the pipeline.`);
+    if (taken)
+      throw new UsageError(
+        `History adds the column ${taken.name} to ${name}, and the result has one already. Rename or drop it in the pipeline.`,
+      );
     this.wanted = keepsHistory ? [...result, ...HISTORY_COLUMNS] : result;
     const owned = plan.existing ? (earlier?.ownedColumns ?? []) : [];
     const planned = table.plan(this.wanted, plan.existing ? key.filter((column) => owned.includes(column)) : key);
@@ -51,15 +54,22 @@ export class BoundTarget {
       return { from, to: stored && !widens ? stored : fresh };
     });
     // A SQL column may have a default, but nothing fills a Delta column.
-    const unfilled = existing.find((column) => column.unbounded && !column.nullable && !findColumn(this.wanted, column.name));
-    if (unfilled) throw new ContextualizerError(`The column ${unfilled.name} of ${name} cannot be NULL, and the result lacks it. Add it with derive.`);
+    const unfilled = existing.find(
+      (column) => column.unbounded && !column.nullable && !findColumn(this.wanted, column.name),
+    );
+    if (unfilled)
+      throw new ContextualizerError(
+        `The column ${unfilled.name} of ${name} cannot be NULL, and the result lacks it. Add it with derive.`,
+      );
 
     this.mappings = mappings.slice(0, result.length);
     this.table = table;
     this.key = namesOf(this.keyMappings().map(({ to }) => to));
     this.writtenColumns = namesOf(this.mappings.map(({ to }) => to));
     this.ownedColumns = [...owned, ...namesOf(this.added)];
-    this.history = keepsHistory ? new History(workspace, table, this.key, { name, columns: mappings.map(({ to }) => to) }) : undefined;
+    this.history = keepsHistory
+      ? new History(workspace, table, this.key, { name, columns: mappings.map(({ to }) => to) })
+      : undefined;
   }
 
   /** Creates the table, or adds and widens columns. Call it in the transaction that writes. */
@@ -68,7 +78,9 @@ export class BoundTarget {
     if (!existing) return this.table.create(this.wanted, key);
     const lacking = this.history && HISTORY_COLUMNS.slice(0, 2).find((column) => this.added.includes(column));
     if (lacking && !(await this.table.isEmpty()))
-      throw new ContextualizerError(`${name} has rows but no column ${lacking.name}, so it holds no history. Give history a new table.`);
+      throw new ContextualizerError(
+        `${name} has rows but no column ${lacking.name}, so it holds no history. Give history a new table.`,
+      );
     if (this.added.length > 0) await this.table.addColumns(this.added);
     for (const column of this.widened) await this.table.widenColumn(column, key);
   }
@@ -149,6 +161,12 @@ function requireUsable(table: string, stored: StoredColumn, { type }: Column): v
       `The database generates the column ${stored.name} of ${table}, so it cannot be written. Rename or drop it in the pipeline.`,
     );
   }
-  if ([type, stored.type].some(isNested) && type.toString() !== stored.type.toString() && !isWidening(type, stored.type))
-    throw new ContextualizerError(`The column ${stored.name} of ${table} is ${stored.declaredType}, which cannot hold ${type}. Change its type, or cast it with derive.`);
+  if (
+    [type, stored.type].some(isNested) &&
+    type.toString() !== stored.type.toString() &&
+    !isWidening(type, stored.type)
+  )
+    throw new ContextualizerError(
+      `The column ${stored.name} of ${table} is ${stored.declaredType}, which cannot hold ${type}. Change its type, or cast it with derive.`,
+    );
 }

@@ -6,16 +6,16 @@ import { aggregationQuery, selectionQuery } from '../database/local-rows.js';
 import type { AppTransaction } from '../delta/actions.js';
 import type { DeltaTable } from '../delta/delta-table.js';
 import type { LogState } from '../delta/log.js';
-import { filesHolding, statisticsOf } from '../delta/pruning.js';
+import { filesHolding, liveRowsOf } from '../delta/pruning.js';
 import type { KnownVersion, TableVersion } from '../delta/reader.js';
 import { scanLiveRows } from '../delta/scan.js';
 import { deltaType, duckType, parseSchema } from '../delta/schema.js';
 import type { Snapshot } from '../delta/snapshot.js';
-import { changeRows } from '../delta/write/change-rows.js';
+import { changeRows, locate, type LocatedRows } from '../delta/write/change-rows.js';
 import { DeltaTransaction, newTableMetadata } from '../delta/write/transaction.js';
 import { keepUp } from '../delta/write/upkeep.js';
 import { UsageError } from '../errors.js';
-import { findColumn, namesOf, type Column, type Relation } from '../workspace/relation.js';
+import { filtered, findColumn, namesOf, project, type Column, type Relation } from '../workspace/relation.js';
 
 const { VARCHAR, BOOLEAN, TINYINT, SMALLINT, INTEGER, BIGINT, DATE } = DuckDBTypeId;
 
@@ -63,7 +63,9 @@ export class DeltaRows extends BaseTable {
         `${this.url} is partitioned by ${partitionColumns.join(', ') || 'nothing'}, not by ${partitionBy.join(', ') || 'nothing'}. Correct partitionBy, or write to a new table.`,
       );
     }
-    return fields.map(({ name, type, nullable }) => this.stored({ name, type: duckType(type) }, nullable, partitionColumns));
+    return fields.map(({ name, type, nullable }) =>
+      this.stored({ name, type: duckType(type) }, nullable, partitionColumns),
+    );
   }
 
   plan(columns: Column[]): StoredColumn[] {
@@ -72,7 +74,11 @@ export class DeltaRows extends BaseTable {
   }
 
   async create(columns: Column[], key: string[]): Promise<void> {
-    const metadata = newTableMetadata(this.partitionsAmong(columns), this.options.configuration ?? {}, this.options.now());
+    const metadata = newTableMetadata(
+      this.partitionsAmong(columns),
+      this.options.configuration ?? {},
+      this.options.now(),
+    );
     this.transaction = new DeltaTransaction(this.table.files, metadata);
     this.clusterBy = key;
     await this.reshape(columns);
@@ -83,7 +89,8 @@ export class DeltaRows extends BaseTable {
   }
 
   async widenColumn(column: Column): Promise<void> {
-    if (!this.options.dryRun) await this.reshape((await this.begin()).columns.map((old) => findColumn([column], old.name) ?? old));
+    if (!this.options.dryRun)
+      await this.reshape((await this.begin()).columns.map((old) => findColumn([column], old.name) ?? old));
   }
 
   /** Gives the table exactly these columns. */
@@ -92,13 +99,15 @@ export class DeltaRows extends BaseTable {
   }
 
   async read(selection: Selection): Promise<Relation> {
-    const query = selectionQuery(await this.scan(selection.matching), selection);
+    const query = await selectionQuery(this.workspace, await this.scan(selection.matching), selection);
     // Data files never change, so a whole table needs no copy.
     return selection.matching ? this.workspace.store(query) : this.workspace.view(query);
   }
 
   async countBy(aggregation: Aggregation): Promise<Relation> {
-    return this.workspace.store(aggregationQuery(await this.scan(aggregation.matching), aggregation));
+    return this.workspace.store(
+      await aggregationQuery(this.workspace, await this.scan(aggregation.matching), aggregation),
+    );
   }
 
   async isEmpty(): Promise<boolean> {
@@ -116,13 +125,15 @@ export class DeltaRows extends BaseTable {
 
   async update(key: string[], rows: Relation, where?: Filter): Promise<void> {
     this.clusterBy = key;
-    if (!this.options.dryRun) await changeRows(await this.begin(), { key, where, updates: rows });
+    if (this.options.dryRun) return;
+    const [transaction, keys] = [await this.begin(), project(rows, key)];
+    await changeRows(transaction, await locate(transaction, keys), { keys, where, updates: rows });
   }
 
   async remove(where: Filter): Promise<number> {
     if (Object.keys(where).length > 0) throw new Error('Rows of a Delta table are removed by key, or all at once.');
     const transaction = await this.begin();
-    const counted = transaction.files.reduce((sum, file) => sum + (statisticsOf(file).numRecords ?? NaN) - (file.deletionVector?.cardinality ?? 0), 0);
+    const counted = transaction.files.reduce((sum, file) => sum + liveRowsOf(file), 0);
     const count = Number.isNaN(counted) ? await this.workspace.count(await this.scan()) : counted;
     transaction.clear();
     return count;
@@ -155,14 +166,28 @@ export class DeltaRows extends BaseTable {
     return found && { version: found.version, bookmark: found.bookmark };
   }
 
-  protected async apply(key: string[], { has, updates, removals, inserts }: KeyDiff): Promise<void> {
+  protected override async readToChange(_columns: string[], keys: Relation): Promise<LocatedRows> {
+    return locate(await this.begin(), keys);
+  }
+
+  protected async apply(
+    key: string[],
+    { keys: changed, has, updates, removals, inserts }: KeyDiff,
+    stored: Relation | LocatedRows,
+  ): Promise<void> {
     if (this.options.dryRun) return;
     if (!has.updates && !has.removals) return void (await this.insert(inserts));
-    await changeRows(await this.begin(), {
-      key,
-      ...(has.updates && { updates }),
+    const transaction = await this.begin();
+    const keys = project(filtered(changed, '__old > 0'), key);
+    const isLocated = 'files' in stored;
+    // Both the table and its change feed get these rows, and an expression such as uuid() must give them one value.
+    const fixed = (rows: Relation): Promise<Relation> | Relation =>
+      isLocated ? rows : this.workspace.store(`FROM ${rows.sql}`);
+    await changeRows(transaction, isLocated ? stored : await locate(transaction, keys), {
+      keys,
+      ...(has.updates && { updates: await fixed(updates) }),
       ...(has.removals && { removals }),
-      ...(has.inserts && { inserts }),
+      ...(has.inserts && { inserts: await fixed(inserts) }),
     });
   }
 
@@ -178,7 +203,15 @@ export class DeltaRows extends BaseTable {
       );
     }
     const declared = deltaType(type);
-    return { name, type, declaredType: typeof declared === 'string' ? declared : String(type), nullable, generated: false, unbounded: true, isPartition };
+    return {
+      name,
+      type,
+      declaredType: typeof declared === 'string' ? declared : String(type),
+      nullable,
+      generated: false,
+      unbounded: true,
+      isPartition,
+    };
   }
 
   private partitionsAmong(columns: Column[]): string[] {
@@ -203,6 +236,10 @@ export class DeltaRows extends BaseTable {
 
   private async scan(holding?: Relation): Promise<Relation> {
     const { schema, files } = await this.begin();
-    return scanLiveRows(this.table.files, schema, holding ? await filesHolding(this.workspace, schema, files, holding) : files);
+    return scanLiveRows(
+      this.table.files,
+      schema,
+      holding ? await filesHolding(this.workspace, schema, files, holding) : files,
+    );
   }
 }

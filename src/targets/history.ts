@@ -20,8 +20,12 @@ const END = `'${CURRENT.dl_ts_delimited}'`;
 const HASH_LENGTH = 32;
 
 function canHold(stored: StoredColumn, { type }: Column): boolean {
-  if (type.typeId === DuckDBTypeId.VARCHAR) return stored.type.typeId === type.typeId && (stored.maxLength ?? Infinity) >= HASH_LENGTH;
-  return [DuckDBTypeId.TIMESTAMP, DuckDBTypeId.TIMESTAMP_TZ].includes(stored.type.typeId) && (stored.fractionDigits ?? 6) >= 6;
+  if (type.typeId === DuckDBTypeId.VARCHAR)
+    return stored.type.typeId === type.typeId && (stored.maxLength ?? Infinity) >= HASH_LENGTH;
+  return (
+    [DuckDBTypeId.TIMESTAMP, DuckDBTypeId.TIMESTAMP_TZ].includes(stored.type.typeId) &&
+    (stored.fractionDigits ?? 6) >= 6
+  );
 }
 
 /** Keeps a table as a slowly changing dimension of type 2. All the rows of a key open and close together. */
@@ -54,9 +58,12 @@ export class History {
     const { workspace, table, key } = this;
     if (await table.isEmpty()) return { inserted: await this.open(rows, atMs), updated: 0, deleted: 0 };
     const [captured, delimited] = this.columns as [StoredColumn, StoredColumn];
-    const stored = await table.read({ columns: namesOf([...rows.columns, captured, delimited]), matching: keys === 'all' ? undefined : keys });
+    const stored = await table.read({
+      columns: namesOf([...rows.columns, captured, delimited]),
+      matching: keys === 'all' ? undefined : keys,
+    });
     const current = project(filtered(stored, `dl_ts_delimited = ${END}`), namesOf(rows.columns));
-    const diff = await diffByKey(workspace, key, current, rows);
+    const diff = await diffByKey(workspace, key, current, rows, keys !== 'all');
     if (diff.keys.rowCount === 0) return diff.counts;
 
     const earliest = `CASE WHEN s.dl_ts_delimited = ${END} THEN s.dl_ts_captured::TIMESTAMP + INTERVAL 1 MICROSECOND ELSE s.dl_ts_delimited::TIMESTAMP END`;
@@ -68,13 +75,17 @@ export class History {
       const closings = `SELECT ${nameList(key)}, __at::${delimited.type} AS ${quoteName(delimited.name)} FROM ${times.sql} WHERE __old > 0`;
       await table.update(key, await workspace.view(closings), CURRENT);
     }
-    await table.insert(this.versions(rows, `${rows.sql} r JOIN ${times.sql} k ON ${sameValues(key, 'r', 'k')}`, 'k.__at'));
+    await table.insert(
+      this.versions(rows, `${rows.sql} r JOIN ${times.sql} k ON ${sameValues(key, 'r', 'k')}`, 'k.__at'),
+    );
     return diff.counts;
   }
 
   private versions(rows: Relation, from: string, captured: string): Relation {
     const hash = `md5(${valuesText(rows.columns.map(({ name }) => `r.${quoteName(name)}`))})`;
-    const values = this.columns.map(({ name, type }, index) => `CAST(${[captured, END, hash][index]} AS ${type}) AS ${quoteName(name)}`);
+    const values = this.columns.map(
+      ({ name, type }, index) => `CAST(${[captured, END, hash][index]} AS ${type}) AS ${quoteName(name)}`,
+    );
     return { sql: `(SELECT r.*, ${values.join(', ')} FROM ${from})`, columns: [...rows.columns, ...this.columns] };
   }
 }

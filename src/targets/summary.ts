@@ -31,14 +31,18 @@ export class Summary {
     const column = (name: string): Column => {
       const found = findColumn(targetColumns, name);
       if (found) return found;
-      throw new UsageError(`Summary ${definition.table}: the target has no column ${name}. It has ${namesOf(targetColumns).join(', ')}.`);
+      throw new UsageError(
+        `Summary ${definition.table}: the target has no column ${name}. It has ${namesOf(targetColumns).join(', ')}.`,
+      );
     };
     this.by = namesOf(definition.by.map(column));
     this.measures = (['sum', 'min', 'max'] as const).flatMap((kind) =>
       Object.entries(definition[kind]).map(([name, of]) => {
         const type = resultType(kind, column(of).type);
         if (type) return { name, type, kind, column: column(of).name };
-        throw new UsageError(`Summary ${definition.table}: ${of} is of type ${column(of).type}, which has no ${kind}. Cast it with derive.`);
+        throw new UsageError(
+          `Summary ${definition.table}: ${of} is of type ${column(of).type}, which has no ${kind}. Cast it with derive.`,
+        );
       }),
     );
   }
@@ -51,13 +55,29 @@ export class Summary {
     const existing: StoredColumn[] | undefined = await table.describe();
     const matching = groups === 'all' || !existing ? undefined : groups;
     const totals = await target.countBy({ by, measures, matching });
-    const result = await workspace.view(`SELECT * ${count ? `RENAME (_count AS ${quoteName(count)})` : 'EXCLUDE (_count)'} FROM ${totals.sql}`);
+    const result = await workspace.view(
+      `SELECT * ${count ? `RENAME (_count AS ${quoteName(count)})` : 'EXCLUDE (_count)'} FROM ${totals.sql}`,
+    );
 
-    const bound = new BoundTarget({ workspace, name, table, existing, result: result.columns, key: [], earlier: undefined });
-    const [misfit] = await workspace.rows<{ reason: string }>(`FROM (SELECT ${bound.problem()} AS reason FROM ${result.sql}) WHERE reason IS NOT NULL LIMIT 1`);
+    const bound = new BoundTarget({
+      workspace,
+      name,
+      table,
+      existing,
+      result: result.columns,
+      key: [],
+      earlier: undefined,
+    });
+    const [misfit] = await workspace.rows<{ reason: string }>(
+      `FROM (SELECT ${bound.problem()} AS reason FROM ${result.sql}) WHERE reason IS NOT NULL LIMIT 1`,
+    );
     if (misfit) throw new DataError(`A group cannot be stored in ${name}: ${misfit.reason}. Widen the column.`);
     await bound.prepare();
     const key = bound.writtenColumns.slice(0, by.length);
-    await table.merge(key, bound.storable(result), matching ? project(bound.storable(conform(matching, result.columns)), key) : 'all');
+    await table.merge(
+      key,
+      bound.storable(result),
+      matching ? project(bound.storable(conform(matching, result.columns)), key) : 'all',
+    );
   }
 }

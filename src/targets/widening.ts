@@ -12,11 +12,18 @@ const DIGITS_EXACT_IN_DOUBLE = 15;
 /** Whether `to` is another type that holds every value of `from`. */
 export function isWidening(from: DuckDBType, to: DuckDBType): boolean {
   if (from.toString() === to.toString()) return false;
-  const holds = (inner: DuckDBType, wider: DuckDBType): boolean => inner.toString() === wider.toString() || isWidening(inner, wider);
+  const holds = (inner: DuckDBType, wider: DuckDBType): boolean =>
+    inner.toString() === wider.toString() || isWidening(inner, wider);
   if (from.typeId === DuckDBTypeId.LIST) return to.typeId === from.typeId && holds(from.valueType, to.valueType);
-  if (from.typeId === DuckDBTypeId.MAP) return to.typeId === from.typeId && holds(from.keyType, to.keyType) && holds(from.valueType, to.valueType);
+  if (from.typeId === DuckDBTypeId.MAP)
+    return to.typeId === from.typeId && holds(from.keyType, to.keyType) && holds(from.valueType, to.valueType);
   if (from.typeId === DuckDBTypeId.STRUCT)
-    return to.typeId === from.typeId && from.entryNames.every((name) => to.entryNames.includes(name) && holds(from.typeForEntry(name), to.typeForEntry(name)));
+    return (
+      to.typeId === from.typeId &&
+      from.entryNames.every(
+        (name) => to.entryNames.includes(name) && holds(from.typeForEntry(name), to.typeForEntry(name)),
+      )
+    );
   if (from.typeId === DuckDBTypeId.DATE) return to.typeId === DuckDBTypeId.TIMESTAMP;
   if (from.typeId === DuckDBTypeId.FLOAT) return to.typeId === DuckDBTypeId.DOUBLE;
   const isDecimal = from.typeId === DuckDBTypeId.DECIMAL;

@@ -25,10 +25,15 @@ export function readParquet(paths: string[]): string {
 
 /** A join condition under which NULL equals NULL. */
 export function sameValues(names: readonly string[], left: string, right: string): string {
-  return names.map((name) => `${left}.${quoteName(name)} IS NOT DISTINCT FROM ${right}.${quoteName(name)}`).join(' AND ');
+  return names
+    .map((name) => `${left}.${quoteName(name)} IS NOT DISTINCT FROM ${right}.${quoteName(name)}`)
+    .join(' AND ');
 }
 
 /** Equality tests on the columns of the table `t`. */
 export function passes(where: Record<string, string | number> = {}): string {
-  return ['true', ...Object.entries(where).map(([name, value]) => `t.${quoteName(name)} = ${quoteText(String(value))}`)].join(' AND ');
+  return [
+    'true',
+    ...Object.entries(where).map(([name, value]) => `t.${quoteName(name)} = ${quoteText(String(value))}`),
+  ].join(' AND ');
 }

@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import type { Relation } from './relation.js';
 
 /** Leaves room for Node and the Functions host on a 2 GB instance; past it, DuckDB spills to disk. */
-const MEMORY_LIMIT = '640MB';
+const MEMORY_LIMIT = '512MB';
 
 /** The in-memory DuckDB in which one pass or command keeps its rows. It runs one statement at a time. */
 export class Workspace {
@@ -25,6 +25,8 @@ export class Workspace {
     const instance = await DuckDBInstance.create(':memory:', {
       memory_limit: MEMORY_LIMIT,
       temp_directory: directory,
+      // The operating system caches local files already.
+      enable_external_file_cache: 'false',
       autoinstall_known_extensions: 'false',
       autoload_known_extensions: 'false',
     });
@@ -44,8 +46,12 @@ export class Workspace {
   }
 
   async count(rows: Relation): Promise<number> {
-    const [row] = await this.rows<{ n: string }>(`SELECT count(*) AS n FROM ${rows.sql}`);
-    return Number(row?.n);
+    return Number((await this.row<{ n: string }>(`SELECT count(*) AS n FROM ${rows.sql}`)).n);
+  }
+
+  /** The one row of an aggregate query. */
+  async row<Row>(sql: string): Promise<Row> {
+    return (await this.rows<Row>(sql))[0] as Row;
   }
 
   /** Names a query and finds its columns, without running it. */

@@ -19,24 +19,36 @@ const APPEND = { type: 'sql', table: 'result', mode: 'append' };
 
 async function landing(source = {}, settings = {}, fields = {}) {
   const container = await azurite.newContainer();
-  const f = await fixture({ source: { type: 'files', url: `${container.url}/in`, ...source }, key: [], targets: [APPEND], ...fields }, undefined, {
-    STORAGE_CONNECTION_STRING: azurite.connectionString,
-    LANDING_CONTAINER: container.containerName,
-    ...settings,
-  });
+  const f = await fixture(
+    { source: { type: 'files', url: `${container.url}/in`, ...source }, key: [], targets: [APPEND], ...fields },
+    undefined,
+    {
+      STORAGE_CONNECTION_STRING: azurite.connectionString,
+      LANDING_CONTAINER: container.containerName,
+      ...settings,
+    },
+  );
   const app = functionApp(f.settings);
   async function blobTrigger(name) {
     const blob = container.getBlobClient(name);
     const { contentLength, etag } = await blob.getProperties();
-    const metadata = { uri: blob.url, blobTrigger: `${container.containerName}/${name}`, properties: { length: contentLength, eTag: etag } };
+    const metadata = {
+      uri: blob.url,
+      blobTrigger: `${container.containerName}/${name}`,
+      properties: { length: contentLength, eTag: etag },
+    };
     return app.invoke('landingBlob', await blob.downloadToBuffer(), metadata);
   }
   const batch = (first, ...bodies) =>
-    app.invoke('events_EVENT_HUB_events_Default', bodies.map((body) => Buffer.from(body)), {
-      partitionContext: { partitionId: '0' },
-      sequenceNumberArray: bodies.map((_, index) => first + index),
-      enqueuedTimeUtcArray: bodies.map(() => '2024-03-01T08:00:00.123'),
-    });
+    app.invoke(
+      'events_EVENT_HUB_events_Default',
+      bodies.map((body) => Buffer.from(body)),
+      {
+        partitionContext: { partitionId: '0' },
+        sequenceNumberArray: bodies.map((_, index) => first + index),
+        enqueuedTimeUtcArray: bodies.map(() => '2024-03-01T08:00:00.123'),
+      },
+    );
   return { ...f, ...app, container, blobTrigger, batch };
 }
 
@@ -51,7 +63,14 @@ it('runs the pass from the blob trigger or a real queue message, with no hub', a
   await f.container.uploadBlockBlob('in/b.csv', 'id\n2', 4);
   await f.invoke('commitQueue', { data: { url: `${f.container.url}/input/b.csv` } });
   expect(await f.rows()).toEqual([['1']]);
-  await queue.sendMessage(btoa(JSON.stringify({ eventType: 'Microsoft.Storage.BlobRenamed', data: { destinationUrl: `${f.container.url}/in/b.csv` } })));
+  await queue.sendMessage(
+    btoa(
+      JSON.stringify({
+        eventType: 'Microsoft.Storage.BlobRenamed',
+        data: { destinationUrl: `${f.container.url}/in/b.csv` },
+      }),
+    ),
+  );
   await f.invoke('commitQueue', (await queue.receiveMessages()).receivedMessageItems[0].messageText);
   expect(await f.rows()).toEqual([['1'], ['2']]);
   expect(Object.keys(f.registered).filter((name) => /hub/i.test(name))).toEqual([]);
@@ -64,11 +83,34 @@ it('follows a file from SFTP to SQL and Delta, with a crash at each hop', async 
   for (const folder of ['in', 'upload']) mkdirSync(join(disk, folder));
   writeFileSync(join(disk, 'upload/a.csv'), 'id;tag\r\n007;a\r\n');
   const collect = { type: 'fileShare', url: share.url, after: 'remove', settleSeconds: 0 };
-  const f = await landing({ collect }, { ...HUB, ANNOUNCE_HUB: 'landed' }, { lookups: [ASSET_LOOKUP], targets: [APPEND, { ...GOLD, mode: 'append' }] });
-  const fromSftp = { type: 'sftp', host: '127.0.0.1', port: sftp.port, user: 'u', password: 'hush', hostKey: sftp.hostKey, path: '/upload', after: 'remove' };
-  f.define({ source: { type: 'files', url: join(disk, 'in'), collect: { ...fromSftp, settleSeconds: 0 } }, targets: [{ ...APPEND, table: 'first_hop' }] }, 'sftp');
+  const f = await landing(
+    { collect },
+    { ...HUB, ANNOUNCE_HUB: 'landed' },
+    { lookups: [ASSET_LOOKUP], targets: [APPEND, { ...GOLD, mode: 'append' }] },
+  );
+  const fromSftp = {
+    type: 'sftp',
+    host: '127.0.0.1',
+    port: sftp.port,
+    user: 'u',
+    password: 'hush',
+    hostKey: sftp.hostKey,
+    path: '/upload',
+    after: 'remove',
+  };
+  f.define(
+    {
+      source: { type: 'files', url: join(disk, 'in'), collect: { ...fromSftp, settleSeconds: 0 } },
+      targets: [{ ...APPEND, table: 'first_hop' }],
+    },
+    'sftp',
+  );
 
-  for (const [dropAt, status] of [['READ', 1], ['REMOVE', 1], ['', 0]]) {
+  for (const [dropAt, status] of [
+    ['READ', 1],
+    ['REMOVE', 1],
+    ['', 0],
+  ]) {
     sftp.dropAt = dropAt;
     expect((await f.cli('run', 'sftp')).status).toBe(status);
   }
@@ -87,11 +129,20 @@ it('follows a file from SFTP to SQL and Delta, with a crash at each hop', async 
   expect(readdirSync(join(disk, 'in'))).toEqual(['a.csv']);
   // The host lost the first invocation's outcome, and calls again.
   for (let times = 0; times < 2; times++) await f.blobTrigger('in/a.csv');
-  expect(f.outputs).toEqual(Array(2).fill({ path: `${f.container.containerName}/in/a.csv`, name: 'a.csv', size: 15, etag: expect.stringMatching(/^"0x/) }));
+  expect(f.outputs).toEqual(
+    Array(2).fill({
+      path: `${f.container.containerName}/in/a.csv`,
+      name: 'a.csv',
+      size: 15,
+      etag: expect.stringMatching(/^"0x/),
+    }),
+  );
   for (let commit = 0; commit < 2; commit++) await crash((name) => name === 'transaction');
   await crash((name, [path]) => name === 'put' && path.startsWith('_delta_log'));
 
-  await expect(f.invoke('landingHub', ['nonsense', ...f.outputs], { sequenceNumberArray: [7, 8, 9] })).rejects.toThrow(/^Message 7 of landed/);
+  await expect(f.invoke('landingHub', ['nonsense', ...f.outputs], { sequenceNumberArray: [7, 8, 9] })).rejects.toThrow(
+    /^Message 7 of landed/,
+  );
   await f.invoke('timer', {});
   expect([await f.rows(), valuesOf(await f.delta())]).toEqual(Array(2).fill([['007', 'a', 'A']]));
   expect(readdirSync(disk, { recursive: true }).sort()).toEqual(['in', 'upload']);
@@ -104,20 +155,30 @@ it('counts redelivered messages once, however their batches are cut', async () =
   await f.batch(9, message(9), message(10));
   await f.batch(8, message(8), message(9), message(10), message('9007199254740993'));
   expect(await f.rows()).toEqual([['10'], ['8'], ['9'], ['9007199254740993']]);
-  expect(f.registered.events_EVENT_HUB_events_Default).toMatchObject({ dataType: 'binary', retry: { maxRetryCount: -1 } });
+  expect(f.registered.events_EVENT_HUB_events_Default).toMatchObject({
+    dataType: 'binary',
+    retry: { maxRetryCount: -1 },
+  });
 });
 
 it('keeps and names a bad message, and loads those around it', async () => {
-  const f = await landing({ eventHub: { name: '${HUB_NAME}' }, columns: { id: 'long' } }, { ...HUB, HUB_NAME: 'events' });
+  const f = await landing(
+    { eventHub: { name: '${HUB_NAME}' }, columns: { id: 'long' } },
+    { ...HUB, HUB_NAME: 'events' },
+  );
   await f.batch(1, '{"id":1}', '{"id":"x"}', '{"id":3}', '{"id', '[{"id":5},{"id":6}]');
   expect(await f.rows()).toEqual([['1'], ['3'], ['5'], ['6']]);
   const [{ rejected }] = (await f.cli('status', '--json')).json();
-  const contents = rejected.map(async ({ file }) => String(await f.container.getBlobClient(`in/${file}`).downloadToBuffer()));
+  const contents = rejected.map(async ({ file }) =>
+    String(await f.container.getBlobClient(`in/${file}`).downloadToBuffer()),
+  );
   expect(await Promise.all(contents)).toEqual(['{"id":"x"}', '{"id']);
 });
 
 it('stores messages though the pass fails, and fails only if it cannot store them', async () => {
-  const f = await landing({ eventHub: 'events' }, HUB, { lookups: [{ ...ASSET_LOOKUP, query: 'SELECT tag, asset FROM later' }] });
+  const f = await landing({ eventHub: 'events' }, HUB, {
+    lookups: [{ ...ASSET_LOOKUP, query: 'SELECT tag, asset FROM later' }],
+  });
   await f.batch(1, '{"tag":"a"}');
   expect(f.logs.at(-1)).toMatch(/Lookup asset failed/);
   await f.sql('CREATE VIEW later AS SELECT * FROM links');

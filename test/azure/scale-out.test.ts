@@ -23,7 +23,10 @@ async function orchestrate(job, activity) {
   const history = [event(EVENT.orchestratorStarted), event(EVENT.executionStarted)];
   for (;;) {
     const trigger = new DurableOrchestrationInput(job.id, history, job, undefined, undefined, undefined, 2);
-    const state = await createOrchestrator(rebuildOrchestrator(durable))(trigger, new durable.DummyOrchestrationContext());
+    const state = await createOrchestrator(rebuildOrchestrator(durable))(
+      trigger,
+      new durable.DummyOrchestrationContext(),
+    );
     if (state.isDone) return state.output;
     const calls = state.actions.flat().flatMap((action) => action.compoundActions ?? action);
     const waiting = [...calls.entries()].slice(history.length - 2);
@@ -31,9 +34,15 @@ async function orchestrate(job, activity) {
       waiting.map(async ([TaskScheduledId, { input, retryOptions }]) => {
         for (let attempt = 1; ; attempt++) {
           try {
-            return history.push(event(EVENT.taskCompleted, { TaskScheduledId, Result: JSON.stringify(await activity(JSON.parse(JSON.stringify(input)))) }));
+            return history.push(
+              event(EVENT.taskCompleted, {
+                TaskScheduledId,
+                Result: JSON.stringify(await activity(JSON.parse(JSON.stringify(input)))),
+              }),
+            );
           } catch (error) {
-            if (attempt === retryOptions.maxNumberOfAttempts) return history.push(event(EVENT.taskFailed, { TaskScheduledId, Reason: error.message }));
+            if (attempt === retryOptions.maxNumberOfAttempts)
+              return history.push(event(EVENT.taskFailed, { TaskScheduledId, Reason: error.message, Details: '' }));
           }
         }
       }),
@@ -44,7 +53,12 @@ async function orchestrate(job, activity) {
 async function large(fields = {}) {
   const work = tempFolder();
   const f = await fixture({ lookups: [ASSET_LOOKUP], orderBy: 'tag', ...fields }, undefined, { WORK_URL: work });
-  for (const [first, tag] of [[0, 'a'], [90, 'b'], [180, 'c']]) await f.table.append(`SELECT i::INTEGER AS id, '${tag}' AS tag FROM range(${first}, ${first + 100}) t(i)`);
+  for (const [first, tag] of [
+    [0, 'a'],
+    [90, 'b'],
+    [180, 'c'],
+  ])
+    await f.table.append(`SELECT i::INTEGER AS id, '${tag}' AS tag FROM range(${first}, ${first + 100}) t(i)`);
   const workFiles = () => readdirSync(work, { recursive: true }).filter((name) => name.includes('.'));
   return { ...f, workFiles, task: (task) => runTask(f.runtime, task) };
 }
@@ -66,7 +80,9 @@ it('equals a single process when the activities are processes, and one is killed
   const inProcess = async (task) => {
     const dies = task.kind === 'build' && task.shard === 1 && signals.length === 0;
     const env = { ...f.settings, SCALE_OUT_SHARDS: '99', TASK: JSON.stringify(task), DIES: dies ? 'yes' : '' };
-    const { stdout } = await promisify(execFile)(process.execPath, ['--input-type=module', '-e', script], { env }).catch((error) => {
+    const { stdout } = await promisify(execFile)(process.execPath, ['--input-type=module', '-e', script], {
+      env,
+    }).catch((error) => {
       signals.push(error.signal);
       throw error;
     });
@@ -74,7 +90,11 @@ it('equals a single process when the activities are processes, and one is killed
   };
   expect(await orchestrate(jobs[0], inProcess)).toMatchObject({ status: 'applied', inserted: 370 });
   expect(signals).toEqual(['SIGKILL']);
-  for (const read of [(one) => one.rows(), async (one) => valuesOf(await one.delta()), (one) => one.rows('target_id, input, answer, row_count', 'contextualizer_answers')])
+  for (const read of [
+    (one) => one.rows(),
+    async (one) => valuesOf(await one.delta()),
+    (one) => one.rows('target_id, input, answer, row_count', 'contextualizer_answers'),
+  ])
     expect(await read(f)).toEqual(await read(single));
   expect(f.workFiles()).toEqual([]);
 });
@@ -82,9 +102,12 @@ it('equals a single process when the activities are processes, and one is killed
 it('resumes a failed run at its version, without its finished shards, and publishes once', async () => {
   const f = await large({ targets: [{ ...GOLD, mode: 'append' }] });
   const [job] = (await f.pass(LARGE)).jobs;
-  const failing = (task) => (task.kind === 'build' && task.shard === 2 ? Promise.reject(new Error('instance lost')) : f.task(task));
+  const failing = (task) =>
+    task.kind === 'build' && task.shard === 2 ? Promise.reject(new Error('instance lost')) : f.task(task);
   await expect(orchestrate(job, failing)).rejects.toThrow(/instance lost/);
-  expect((await f.cli('status', '--json')).json()).toMatchObject([{ lastRun: { error: expect.stringContaining('instance lost') } }]);
+  expect((await f.cli('status', '--json')).json()).toMatchObject([
+    { lastRun: { error: expect.stringContaining('instance lost') } },
+  ]);
 
   await f.table.append(`SELECT 999 AS id, 'a' AS tag`);
   const [again] = (await f.pass(LARGE)).jobs;
@@ -129,16 +152,34 @@ it('hands large work over from the timer and the route, once, and shows no syste
   const started = [];
   const host = await loopback(({ method }, _url, body) => {
     if (method === 'POST') return (started.push(JSON.parse(body)), [202, { id: started[0].id }]);
-    const status = { name: 'rebuild', instanceId: 'id', createdTime: '2024-01-01', lastUpdatedTime: '2024-01-01', input: null, output: null, runtimeStatus: 'Running' };
+    const status = {
+      name: 'rebuild',
+      instanceId: 'id',
+      createdTime: '2024-01-01',
+      lastUpdatedTime: '2024-01-01',
+      input: null,
+      output: null,
+      runtimeStatus: 'Running',
+    };
     return started.length > 0 ? [202, status] : [404];
   });
   vi.stubEnv('WEBSITE_HOSTNAME', 'localhost');
-  const binding = { taskHubName: 'hub', creationUrls: {}, managementUrls: {}, baseUrl: host, rpcBaseUrl: `${host}/`, requiredQueryStringParameters: 'code=hush' };
+  const binding = {
+    taskHubName: 'hub',
+    creationUrls: {},
+    managementUrls: {},
+    baseUrl: host,
+    rpcBaseUrl: `${host}/`,
+    requiredQueryStringParameters: 'code=hush',
+  };
   const getClient = (context) => {
     context.extraInputs.set(context.options.extraInputs[0], binding);
     return durable.getClient(context);
   };
-  const app = functionApp({ ...f.settings, SCALE_OUT_SHARDS: '1' }, { ...durable, getClient, app: { orchestration() {}, activity() {} } });
+  const app = functionApp(
+    { ...f.settings, SCALE_OUT_SHARDS: '1' },
+    { ...durable, getClient, app: { orchestration() {}, activity() {} } },
+  );
 
   await app.invoke('timer', {});
   const [status, report] = await app.http('run', 'p', '{"full":true}');

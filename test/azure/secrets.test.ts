@@ -9,9 +9,18 @@ async function vault(secrets) {
   const origin = await loopback(({ headers }, { pathname }) => {
     const name = pathname.split('/')[2];
     if (headers.authorization !== 'Bearer test-token')
-      return [401, {}, { 'www-authenticate': 'Bearer authorization="https://login.invalid/tenant", resource="https://vault.azure.net"' }];
+      return [
+        401,
+        {},
+        {
+          'www-authenticate': 'Bearer authorization="https://login.invalid/tenant", resource="https://vault.azure.net"',
+        },
+      ];
     reads.push(name);
-    return [name in secrets ? 200 : 404, { value: secrets[name], id: `https://vault.invalid/secrets/${name}/1`, attributes: {} }];
+    return [
+      name in secrets ? 200 : 404,
+      { value: secrets[name], id: `https://vault.invalid/secrets/${name}/1`, attributes: {} },
+    ];
   });
   const vaultOptions = { allowInsecureConnection: true, disableChallengeResourceVerification: true };
   return {

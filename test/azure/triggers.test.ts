@@ -105,7 +105,7 @@ it('makes two storage requests when there is nothing to do', async () => {
     {},
     { ...f.runtime, openStorage: intercepted(f.runtime, (name, call) => (calls.push(name), call())).openStorage },
   );
-  expect(calls).toEqual(['list', 'list']);
+  expect(calls).toEqual(['list', 'read']);
 });
 
 it('writes Gold to Blob storage, where only one writer gets a version', async () => {
@@ -122,15 +122,38 @@ it('writes Gold to Blob storage, where only one writer gets a version', async ()
   };
   expect(await f.attempt({}, intercepted(f.runtime, racing))).toMatchObject({ status: 'applied', inserted: 1 });
   expect((await f.cli('vacuum', 'p', '--retain-hours', '0', '--force', '--json')).json()).toMatchObject([{ files: 1 }]);
-  expect(valuesOf((await f.cli('snapshot', url, '--json')).json())).toEqual([[1, 'a/ü %'], [2, null]]);
+  expect(valuesOf((await f.cli('snapshot', url, '--json')).json())).toEqual([
+    [1, 'a/ü %'],
+    [2, null],
+  ]);
 });
 
 it('names each wrong setting on the timer, and loads the other functions', async () => {
   const f = await fixture();
-  f.define({ source: { type: 'files', url: '../silver/_delta_log', pattern: 'none', eventHub: 'events' }, targets: [{ type: 'sql', table: 't' }] }, 'hub');
-  const wrong = { TIMER_SCHEDULE: 'hourly', COMMIT_QUEUE: 'my queue', COMMIT_CONNECTION: 'AccountKey=hush;', LANDING_CONTAINER: 'A', ANNOUNCE_HUB: 'landed' };
+  f.define(
+    {
+      source: { type: 'files', url: '../silver/_delta_log', pattern: 'none', eventHub: 'events' },
+      targets: [{ type: 'sql', table: 't' }],
+    },
+    'hub',
+  );
+  const wrong = {
+    TIMER_SCHEDULE: 'hourly',
+    COMMIT_QUEUE: 'my queue',
+    COMMIT_CONNECTION: 'AccountKey=hush;',
+    LANDING_CONTAINER: 'A',
+    ANNOUNCE_HUB: 'landed',
+  };
   const app = functionApp({ ...f.settings, ...wrong });
-  expect(Object.keys(app.registered)).toEqual(['timer', 'commitQueue', 'run', 'status', 'unmatched', 'explain', 'report']);
+  expect(Object.keys(app.registered)).toEqual([
+    'timer',
+    'commitQueue',
+    'run',
+    'status',
+    'unmatched',
+    'explain',
+    'report',
+  ]);
   const { message } = await app.invoke('timer', {}).catch((error) => error);
   for (const name of [...Object.keys(wrong), 'events needs the setting EVENT_HUB']) expect(message).toContain(name);
   expect(message).not.toContain('hush');

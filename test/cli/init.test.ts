@@ -25,6 +25,9 @@ it('refuses a wrong table, key or name', async () => {
 
 it('ships the schema that the definitions give', async () => {
   const [schema] = (await (await fixture()).cli('schema', '--json')).json();
-  expect(JSON.parse(readFileSync('pipelines/.schema.json', 'utf8')), 'Run: contextualizer schema > pipelines/.schema.json').toEqual(schema);
+  expect(
+    JSON.parse(readFileSync('pipelines/.schema.json', 'utf8')),
+    'Run: contextualizer schema > pipelines/.schema.json',
+  ).toEqual(schema);
   expect(schema).toMatchObject({ required: ['name', 'source', 'targets'], additionalProperties: false });
 });

@@ -1,9 +1,11 @@
+import mssql from 'mssql';
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { loadPipeline } from '../../src/pipeline/load.js';
 import { runPass } from '../../src/pipeline/pass.js';
 import { createRuntime } from '../../src/runtime/create-runtime.js';
+import { withDatabase } from '../../src/runtime/with-database.js';
 import { encodeAll } from '../../src/workspace/encode.js';
 import { Workspace } from '../../src/workspace/workspace.js';
 import { credential, fixture, runSql, silent, tempFolder, valuesOf } from '../support/fixture.js';
@@ -195,44 +197,114 @@ describe.each(['embedded', 'server'])('%s', (kind) => {
 
   it('matches NULL to NULL in keys, and updates only rows that pass a filter', async (context) => {
     const { table, given, stored } = await open(context);
-    const rows = await given('a, b, v', `(NULL, 1, 0), (NULL, 2, 0), ('x', NULL, 0), ('x', 1, 0), ('y', 1, 0), ('y', 1, 5)`);
+    const rows = await given(
+      'a, b, v',
+      `(NULL, 1, 0), (NULL, 2, 0), ('x', NULL, 0), ('x', 1, 0), ('y', 1, 0), ('y', 1, 5)`,
+    );
     await table.create(rows.columns, []);
     await table.insert(rows);
-    await table.merge(['a', 'b'], await given('a, b, v', `(NULL::VARCHAR, 1, 7)`), await given('a, b', `(NULL, 1), ('x', NULL)`));
+    await table.merge(
+      ['a', 'b'],
+      await given('a, b, v', `(NULL::VARCHAR, 1, 7)`),
+      await given('a, b', `(NULL, 1), ('x', NULL)`),
+    );
     await table.update(['a'], await given('a, b', `('y', 9)`), { v: 5 });
-    expect(await stored('a', 'b', 'v')).toEqual([[null, 1, 7], [null, 2, 0], ['x', 1, 0], ['y', 1, 0], ['y', 9, 5]]);
+    expect(await stored('a', 'b', 'v')).toEqual([
+      [null, 1, 7],
+      [null, 2, 0],
+      ['x', 1, 0],
+      ['y', 1, 0],
+      ['y', 9, 5],
+    ]);
+  });
+
+  it('uses a kept connection again, unless it has failed or holds a lock', async (context) => {
+    context.skip(kind === 'embedded', 'only a server has connections');
+    const { name } = await open(context);
+    const runtime = createRuntime({
+      settings: { SQL_CONNECTION_STRING: server },
+      credential: signIn,
+      keepConnectionsMs: 5000,
+    });
+    const connect = vi.spyOn(mssql.ConnectionPool.prototype, 'connect');
+    onTestFinished(() => connect.mockRestore());
+    const logins = [];
+    const sound = (database) => database.readAll('SELECT 1 AS n');
+    for (const work of [
+      sound,
+      sound,
+      (database) => database.readAll('SELECT nope').catch(() => {}),
+      (database) => database.tryLock(name),
+      sound,
+    ]) {
+      await withDatabase(runtime, work);
+      logins.push(connect.mock.calls.length);
+    }
+    expect(logins).toEqual([1, 1, 1, 2, 3]);
   });
 
   it('fails a read that breaks off', async (context) => {
     const { name, database } = await open(context);
-    await database.runScript(`CREATE TABLE ${name} (v NVARCHAR(9))\nGO\nINSERT INTO ${name} VALUES ('1'), ('2'), ('x')`);
+    await database.runScript(
+      `CREATE TABLE ${name} (v NVARCHAR(9))\nGO\nINSERT INTO ${name} VALUES ('1'), ('2'), ('x')`,
+    );
     await expect(database.readAll(`SELECT CAST(v AS INT) AS n FROM ${name}`)).rejects.toThrow(/x/);
   });
 
-  it.for([false, true])('keeps history and a summary of a table, with change tracking %s', async (changeTracking, context) => {
-    const { name, runtime } = await open(context);
-    const sql = (script) => runSql(runtime, script);
-    const forget = ['table_commit_version', 'contextualizer_runs'].map((table) => `DELETE FROM ${table} WHERE pipeline = '${name}'`);
-    await sql(`CREATE TABLE ${name} (id INT PRIMARY KEY, tag NVARCHAR(9), amount DECIMAL(20, 2))\nGO\nINSERT INTO ${name} VALUES (1, 'a', 1.25), (2, NULL, 2), (3, 'a', 3)`);
-    if (changeTracking && kind === 'server')
-      await sql(`ALTER TABLE ${name} ENABLE CHANGE_TRACKING`).catch(() => context.skip('the database has no change tracking'));
-    const summaries = [{ table: `${name}_totals`, by: ['tag'], count: 'n', sum: { total: 'amount' }, max: { latest: 'id' } }];
-    const f = await fixture({
-      name,
-      source: { type: 'sql', table: name, changeTracking },
-      targets: [{ type: 'sql', table: `${name}_history`, mode: 'history' }, { type: 'sql', table: `${name}_copy`, mode: 'overwrite' }, { type: 'sql', table: `${name}_merged`, summaries }],
-    });
-    onTestFinished(async () => void (await sql([...['history', 'copy', 'merged', 'totals'].map((end) => `DROP TABLE IF EXISTS ${name}_${end}`), ...forget].join(';'))));
-    const pass = async () => runPass(runtime, await loadPipeline(f.runtime, name));
-    expect(await pass()).toMatchObject({ status: 'applied', inserted: 3 });
-    await sql(`UPDATE ${name} SET tag = NULL WHERE id = 1; DELETE FROM ${name} WHERE id = 3`);
-    expect(await pass()).toMatchObject({ status: 'applied', updated: 1, deleted: 1 });
-    expect((await pass()).status).toBe('idle');
-    const versions = await sql(`SELECT id, tag, CASE WHEN dl_ts_delimited = '9999-12-31' THEN 1 ELSE 0 END AS is_current FROM ${name}_history`);
-    expect(valuesOf(versions)).toEqual([[1, null, 1], [1, 'a', 0], [2, null, 1], [3, 'a', 0]]);
-    expect(await sql(`SELECT * FROM ${name}_totals`)).toEqual([{ tag: null, n: '2', total: '3.25', latest: 2 }]);
-    expect(await sql(`SELECT id FROM ${name}_copy`)).toHaveLength(2);
-  });
+  it.for([false, true])(
+    'keeps history and a summary of a table, with change tracking %s',
+    async (changeTracking, context) => {
+      const { name, runtime } = await open(context);
+      const sql = (script) => runSql(runtime, script);
+      const forget = ['table_commit_version', 'contextualizer_runs'].map(
+        (table) => `DELETE FROM ${table} WHERE pipeline = '${name}'`,
+      );
+      await sql(
+        `CREATE TABLE ${name} (id INT PRIMARY KEY, tag NVARCHAR(9), amount DECIMAL(20, 2))\nGO\nINSERT INTO ${name} VALUES (1, 'a', 1.25), (2, NULL, 2), (3, 'a', 3)`,
+      );
+      if (changeTracking && kind === 'server')
+        await sql(`ALTER TABLE ${name} ENABLE CHANGE_TRACKING`).catch(() =>
+          context.skip('the database has no change tracking'),
+        );
+      const summaries = [
+        { table: `${name}_totals`, by: ['tag'], count: 'n', sum: { total: 'amount' }, max: { latest: 'id' } },
+      ];
+      const f = await fixture({
+        name,
+        source: { type: 'sql', table: name, changeTracking },
+        targets: [
+          { type: 'sql', table: `${name}_history`, mode: 'history' },
+          { type: 'sql', table: `${name}_copy`, mode: 'overwrite' },
+          { type: 'sql', table: `${name}_merged`, summaries },
+        ],
+      });
+      onTestFinished(
+        async () =>
+          void (await sql(
+            [
+              ...['history', 'copy', 'merged', 'totals'].map((end) => `DROP TABLE IF EXISTS ${name}_${end}`),
+              ...forget,
+            ].join(';'),
+          )),
+      );
+      const pass = async () => runPass(runtime, await loadPipeline(f.runtime, name));
+      expect(await pass()).toMatchObject({ status: 'applied', inserted: 3 });
+      await sql(`UPDATE ${name} SET tag = NULL WHERE id = 1; DELETE FROM ${name} WHERE id = 3`);
+      expect(await pass()).toMatchObject({ status: 'applied', updated: 1, deleted: 1 });
+      expect((await pass()).status).toBe('idle');
+      const versions = await sql(
+        `SELECT id, tag, CASE WHEN dl_ts_delimited = '9999-12-31' THEN 1 ELSE 0 END AS is_current FROM ${name}_history`,
+      );
+      expect(valuesOf(versions)).toEqual([
+        [1, null, 1],
+        [1, 'a', 0],
+        [2, null, 1],
+        [3, 'a', 0],
+      ]);
+      expect(await sql(`SELECT * FROM ${name}_totals`)).toEqual([{ tag: null, n: '2', total: '3.25', latest: 2 }]);
+      expect(await sql(`SELECT id FROM ${name}_copy`)).toHaveLength(2);
+    },
+  );
 
   it('runs whole passes', async (context) => {
     const { name, runtime } = await open(context);

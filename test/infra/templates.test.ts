@@ -5,7 +5,11 @@ import { expect, it } from 'vitest';
 import { tempFolder } from '../support/fixture.js';
 
 function scan(cwd) {
-  const { stdout, error } = spawnSync(process.env.CHECKOV ?? 'checkov', ['--config-file', 'infra/checkov.yaml', '--output', 'json'], { cwd, encoding: 'utf8' });
+  const { stdout, error } = spawnSync(
+    process.env.CHECKOV ?? 'checkov',
+    ['--config-file', 'infra/checkov.yaml', '--output', 'json'],
+    { cwd, encoding: 'utf8' },
+  );
   expect(error).toBeUndefined();
   return JSON.parse(stdout);
 }
@@ -19,7 +23,8 @@ it('parses every template, and finds nothing', () => {
 it('would notice a broken or unsafe template', () => {
   const folder = tempFolder();
   cpSync('infra', join(folder, 'infra'), { recursive: true });
-  const edit = (name, from, to) => writeFileSync(join(folder, 'infra/bicep', name), readFileSync(`infra/bicep/${name}`, 'utf8').replace(from, to));
+  const edit = (name, from, to) =>
+    writeFileSync(join(folder, 'infra/bicep', name), readFileSync(`infra/bicep/${name}`, 'utf8').replace(from, to));
   edit('app.bicep', 'httpsOnly: true', 'httpsOnly: false');
   edit('main.bicep', 'module app', 'modul app');
   const { summary, results } = scan(folder);

@@ -1,42 +1,71 @@
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
+import { WorkArea } from '../../src/pipeline/shards/work-area.js';
 import { ASSET_LOOKUP, fixture, GOLD, valuesOf } from '../support/fixture.js';
 
 const SHARDED = { shardBytes: 1 };
 
 async function scattered(fields, ...files) {
   const f = await fixture({ lookups: [ASSET_LOOKUP], ...fields }, { id: 'integer', tag: 'string', n: 'integer' });
-  for (const rows of files) await f.table.append(`SELECT id::INTEGER AS id, tag, n FROM (VALUES ${rows}) t(id, tag, n)`);
+  for (const rows of files)
+    await f.table.append(`SELECT id::INTEGER AS id, tag, n FROM (VALUES ${rows}) t(id, tag, n)`);
   return f;
 }
 
-const FILES = [`(1, 'a', 1), (2, 'b', 1), (NULL, 'a', 1)`, `(1, 'c', 2), (3, 'a', 1), (3, 'a', 1)`, `(2, 'b', 1), (NULL, 'b', 1), (4, 'c', 1)`];
+const FILES = [
+  `(1, 'a', 1), (2, 'b', 1), (NULL, 'a', 1)`,
+  `(1, 'c', 2), (3, 'a', 1), (3, 'a', 1)`,
+  `(2, 'b', 1), (NULL, 'b', 1), (4, 'c', 1)`,
+];
 
-it.each(['merge', 'history', 'overwrite', 'append'])('gives the same %s target and state in shards as whole', async (mode) => {
-  const outcomes = [];
-  for (const options of [{}, SHARDED]) {
-    const targets = [{ type: 'sql', table: 'result', mode }, { ...GOLD, mode }];
-    const f = await scattered({ targets, orderBy: 'n', onInvalid: 'quarantine' }, ...FILES);
-    const outcome = [];
-    for (const where of [undefined, 'id <> 3']) {
-      f.define({ where });
-      const { inserted, updated, deleted, unmatched, quarantined } = await f.pass({ ...options, full: true });
-      outcome.push(
-        { inserted, updated, deleted, unmatched, quarantined },
-        await f.rows('id, tag, n, asset'),
-        valuesOf((await f.delta()).map(({ id, tag, n, asset }) => ({ id, tag, n, asset }))),
-        await f.rows('target, row_json', 'contextualizer_quarantine'),
-        await f.rows('target_id, input, answer, row_count', 'contextualizer_answers'),
-        ['merge', 'history'].includes(mode) && (await f.rows('*', 'contextualizer_keys')),
-      );
+it.each(['merge', 'history', 'overwrite', 'append'])(
+  'gives the same %s target and state in shards as whole',
+  async (mode) => {
+    const outcomes = [];
+    for (const options of [{}, SHARDED]) {
+      const targets = [
+        { type: 'sql', table: 'result', mode },
+        { ...GOLD, mode },
+      ];
+      const f = await scattered({ targets, orderBy: 'n', onInvalid: 'quarantine' }, ...FILES);
+      const outcome = [];
+      for (const where of [undefined, 'id <> 3']) {
+        f.define({ where });
+        const { inserted, updated, deleted, unmatched, quarantined } = await f.pass({ ...options, full: true });
+        outcome.push(
+          { inserted, updated, deleted, unmatched, quarantined },
+          await f.rows('id, tag, n, asset'),
+          valuesOf((await f.delta()).map(({ id, tag, n, asset }) => ({ id, tag, n, asset }))),
+          await f.rows('target, row_json', 'contextualizer_quarantine'),
+          await f.rows('target_id, input, answer, row_count', 'contextualizer_answers'),
+          ['merge', 'history'].includes(mode) && (await f.rows('*', 'contextualizer_keys')),
+        );
+      }
+      outcomes.push(outcome);
     }
-    outcomes.push(outcome);
-  }
-  expect(outcomes[1]).toEqual(outcomes[0]);
-  expect(outcomes[1][1]).toHaveLength(mode === 'append' ? 9 : 5);
-});
+    expect(outcomes[1]).toEqual(outcomes[0]);
+    expect(outcomes[1][1]).toHaveLength(mode === 'append' ? 9 : 5);
+  },
+);
 
 it('notices different rows with one key in two shards, and stores nothing', async () => {
   const f = await scattered({}, `(1, 'a', 1)`, `(2, 'a', 1)`, `(1, 'c', 1)`);
   expect((await f.attempt(SHARDED)).error).toMatch(/different rows with the key id=1/);
   await expect(f.rows()).rejects.toThrow(/does not exist/);
+});
+
+it.each([
+  ['apart', 2, false],
+  ['touching', 1, true],
+])('surveys keys only if the statistics leave room for a shared one: %s', async (_, second, isSurveyed) => {
+  const f = await fixture({ orderBy: 'tag' });
+  for (const [id, tag] of [
+    [1, 'a'],
+    [second, 'b'],
+  ])
+    await f.table.append(`SELECT ${id} AS id, '${tag}' AS tag`, { minValues: { id }, maxValues: { id } });
+  const saved = vi.spyOn(WorkArea.prototype, 'saveRows');
+  onTestFinished(() => saved.mockRestore());
+  await f.pass(SHARDED);
+  expect(saved.mock.calls.some(([name]) => name.startsWith('keys-'))).toBe(isSurveyed);
+  expect(await f.rows('tag')).toEqual(isSurveyed ? [['b']] : [['a'], ['b']]);
 });

@@ -15,19 +15,25 @@ const SOURCES = [
     keepsEachState: true,
     write: (f, rows, before) =>
       f.table.write(rows, [
-        ...before.filter((row) => !rows.includes(row)).map((row) => [rows.some(({ id }) => id === row.id) ? 'update_preimage' : 'delete', row]),
-        ...rows.filter((row) => !before.includes(row)).map((row) => [before.some(({ id }) => id === row.id) ? 'update_postimage' : 'insert', row]),
+        ...before
+          .filter((row) => !rows.includes(row))
+          .map((row) => [rows.some(({ id }) => id === row.id) ? 'update_preimage' : 'delete', row]),
+        ...rows
+          .filter((row) => !before.includes(row))
+          .map((row) => [before.some(({ id }) => id === row.id) ? 'update_postimage' : 'insert', row]),
       ]),
   },
   {
     source: { type: 'sql', table: 'staging' },
-    write: (f, rows) => f.sql(`DELETE staging; INSERT staging VALUES ${rows.map(({ id, n, tag }) => `(${id}, ${n}, ${text(tag)})`)}`),
+    write: (f, rows) =>
+      f.sql(`DELETE staging; INSERT staging VALUES ${rows.map(({ id, n, tag }) => `(${id}, ${n}, ${text(tag)})`)}`),
   },
   {
     source: { ...FILES, columns: { id: 'integer', n: 'integer', tag: 'string' } },
     keepsEachState: true,
     neverDeletes: true,
-    write: (f, rows, before, serial) => f.land(`${999 - serial}.json`, JSON.stringify(rows.filter((row) => !before.includes(row)))),
+    write: (f, rows, before, serial) =>
+      f.land(`${999 - serial}.json`, JSON.stringify(rows.filter((row) => !before.includes(row)))),
   },
 ];
 
@@ -45,7 +51,8 @@ function expected(mode, states) {
 function checkIntervals(rows, result) {
   const current = rows.filter((row) => row.dl_ts_delimited.startsWith('9999'));
   expect(current.map(({ id, n, tag, asset }) => [id, n, tag, asset]).sort()).toEqual(result);
-  const overlap = (a, b) => a.id === b.id && a.dl_ts_captured < b.dl_ts_captured && b.dl_ts_captured < a.dl_ts_delimited;
+  const overlap = (a, b) =>
+    a.id === b.id && a.dl_ts_captured < b.dl_ts_captured && b.dl_ts_captured < a.dl_ts_delimited;
   expect(rows.filter((a) => a.dl_ts_captured >= a.dl_ts_delimited || rows.some((b) => overlap(a, b)))).toEqual([]);
 }
 
@@ -55,13 +62,26 @@ async function simulate(seed) {
   const summaries = [{ table: 'totals', by: ['asset'], count: 'rows', max: { latest: 'n' } }];
   const targets = [
     { type: 'sql', table: 'result', mode: random.pick(MODES), summaries },
-    { type: 'delta', url: '../gold', mode: MODES[Math.floor(seed / SOURCES.length) % MODES.length], partitionBy: random.pick([[], ['tag']]) },
+    {
+      type: 'delta',
+      url: '../gold',
+      mode: MODES[Math.floor(seed / SOURCES.length) % MODES.length],
+      partitionBy: random.pick([[], ['tag']]),
+    },
   ];
   const lookups = [{ ...ASSET_LOOKUP, none: random.pick(['keep', 'drop']) }];
   const f = await fixture({ source: kind.source, lookups, targets }, { id: 'integer', n: 'integer', tag: 'string' });
   await f.sql('CREATE TABLE staging (id INT, n INT, tag NVARCHAR(9))');
 
-  let [rows, links, serial] = [[], [['a', 'A'], ['b', 'B1'], ['b', 'B2']], 0];
+  let [rows, links, serial] = [
+    [],
+    [
+      ['a', 'A'],
+      ['b', 'B1'],
+      ['b', 'B2'],
+    ],
+    0,
+  ];
   const states = [];
   const remember = () => states.push({ ids: rows.map((row) => row.id), result: recompute(rows, links, { lookups }) });
   for (let round = 0; round < 3; round++) {
@@ -79,7 +99,9 @@ async function simulate(seed) {
     }
     remember();
 
-    const racers = Array.from({ length: random.oneIn(4) ? 2 : 1 }, () => f.attempt({ shardBytes: 1 }, withFault(f.runtime, random, 120)));
+    const racers = Array.from({ length: random.oneIn(4) ? 2 : 1 }, () =>
+      f.attempt({ shardBytes: 1 }, withFault(f.runtime, random, 120)),
+    );
     for (const { error } of await Promise.all(racers)) if (error) expect(error).toContain('injected fault');
     await f.pass();
   }
@@ -89,7 +111,9 @@ async function simulate(seed) {
     expect(stored[index].map(({ id, n, tag, asset }) => [id, n, tag, asset]).sort()).toEqual(expected(mode, states));
     if (mode === 'history') checkIntervals(stored[index], states.at(-1).result);
   }
-  expect(await f.rows('*', 'totals')).toEqual(valuesOf(await f.sql('SELECT asset, COUNT_BIG(*), MAX(n) FROM result GROUP BY asset')));
+  expect(await f.rows('*', 'totals')).toEqual(
+    valuesOf(await f.sql('SELECT asset, COUNT_BIG(*), MAX(n) FROM result GROUP BY asset')),
+  );
 
   // Gold's change feed adds up to Gold.
   const balance = new Map();

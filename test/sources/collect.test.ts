@@ -10,8 +10,13 @@ async function collecting(type, fields = {}, login = { password: 'hush' }) {
   const remote = tempFolder();
   const server = await (type === 'sftp' ? startSftp(remote, login) : startFileShare(remote));
   const { port, hostKey, url } = server;
-  const address = type === 'sftp' ? { host: '127.0.0.1', port, user: 'u', password: 'hush', hostKey, path: '/in' } : { url };
-  const f = await fixture({ source: { ...FILES, collect: { type, ...address, ...fields } }, key: [], targets: [{ type: 'sql', table: 'result', mode: 'append' }] });
+  const address =
+    type === 'sftp' ? { host: '127.0.0.1', port, user: 'u', password: 'hush', hostKey, path: '/in' } : { url };
+  const f = await fixture({
+    source: { ...FILES, collect: { type, ...address, ...fields } },
+    key: [],
+    targets: [{ type: 'sql', table: 'result', mode: 'append' }],
+  });
   let time = 1_700_000_000;
   const upload = (name, content) => {
     const path = join(remote, 'in', name);

@@ -19,10 +19,16 @@ it('counts each delivery once, whatever its name, and rereads nothing', async ()
   expect(await f.pass({ dryRun: true })).toMatchObject({ inserted: 3 });
   await f.pass();
   const calls = [];
-  await f.attempt({ full: true }, { ...f.runtime, openStorage: intercepted(f.runtime, (name, call) => (calls.push(name), call())).openStorage });
+  await f.attempt(
+    { full: true },
+    { ...f.runtime, openStorage: intercepted(f.runtime, (name, call) => (calls.push(name), call())).openStorage },
+  );
   expect(calls).toEqual(['walk', 'walk']);
   expect(await f.rows()).toEqual([['1'], ['1'], ['2'], ['3']]);
-  expect(await f.rows('path, row_count', 'contextualizer_deliveries')).toEqual([['a/0.csv', '1'], ['m.csv', '2']]);
+  expect(await f.rows('path, row_count', 'contextualizer_deliveries')).toEqual([
+    ['a/0.csv', '1'],
+    ['m.csv', '2'],
+  ]);
 });
 
 it('lets later files win by key, and repairs rows whose files are gone', async () => {
@@ -33,7 +39,10 @@ it('lets later files win by key, and repairs rows whose files are gone', async (
   for (const name of ['z.csv', 'a.json']) rmSync(join(f.folder, 'landing', name));
   await f.sql(`INSERT links VALUES ('c', 'C')`);
   expect(await f.pass()).toMatchObject({ repaired: 1 });
-  expect(await f.rows()).toEqual([['1', 'a', '5', 'A'], ['2', 'c', null, 'C']]);
+  expect(await f.rows()).toEqual([
+    ['1', 'a', '5', 'A'],
+    ['2', 'c', null, 'C'],
+  ]);
 });
 
 it('lets orderBy outrank the order of arrival, and quarantines rows without a key', async () => {
@@ -59,7 +68,10 @@ it('takes a file that lands while the lock is held', async () => {
   const f = await fixture(APPEND);
   f.land('1.csv', 'id\n1');
   let late;
-  await f.attempt({}, intercepted(f.runtime, (name, call) => (name === 'transaction' && (late ??= f.land('2.csv', 'id\n2')), call())));
+  await f.attempt(
+    {},
+    intercepted(f.runtime, (name, call) => (name === 'transaction' && (late ??= f.land('2.csv', 'id\n2')), call())),
+  );
   expect(await f.rows()).toEqual([['1'], ['2']]);
 });
 
@@ -71,10 +83,15 @@ it('names a bad file everywhere, goes on, and tries it again once the type is de
   const cause = /<2>.csv.* line 3: column code is of type long, which cannot hold "007"/;
   expect((await f.cli('check')).out).toMatch(cause);
   expect(await f.cli('run')).toMatchObject({ status: 1, err: expect.stringMatching(cause) });
-  expect(await f.rows()).toEqual([['1', '17'], ['4', '19']]);
+  expect(await f.rows()).toEqual([
+    ['1', '17'],
+    ['4', '19'],
+  ]);
   expect((await f.pass()).status).toBe('idle');
   expect((await f.cli('status')).out).toMatch(cause);
-  expect((await renderReport(f.runtime, new URLSearchParams())).body).toMatch(/Files that cannot be read[^]*2&#?\w+;\.csv/);
+  expect((await renderReport(f.runtime, new URLSearchParams())).body).toMatch(
+    /Files that cannot be read[^]*2&#?\w+;\.csv/,
+  );
   expect(existsSync(bad)).toBe(true);
 
   f.define({ source: { ...FILES, columns: { code: 'boolean' } } });

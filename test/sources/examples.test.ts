@@ -38,7 +38,11 @@ it('gives exactly the renamed games a second version', async () => {
   await script('rename-status.sql');
   expect(await run('run')).toMatchObject([{ inserted: 0, updated: 1667, deleted: 0 }]);
   const rows = await run('snapshot', join(folder, 'games'));
-  const ids = (test) => rows.filter(test).map((row) => row.game_id).sort((a, b) => a - b);
+  const ids = (test) =>
+    rows
+      .filter(test)
+      .map((row) => row.game_id)
+      .sort((a, b) => a - b);
   const renamed = Array.from({ length: 1667 }, (_, index) => 12 * index);
   expect(rows).toHaveLength(21_667);
   expect(ids((row) => !row.dl_ts_delimited.startsWith('9999'))).toEqual(renamed);

@@ -47,7 +47,10 @@ it.each(
     'with month names and zones': [spelled('31-Jan-2024 14:05:00 +01:00', '"February 1, 2024"')],
     gzipped: [gzipSync(CLEAN), 'a.csv.gz'],
     'as a JSON array': [JSON.stringify(OBJECTS, null, 2), 'a.json'],
-    'as gzipped JSON Lines in UTF-16': [gzipSync(utf16(`\uFEFF${OBJECTS.map((row) => JSON.stringify(row)).join('\r\n')}`)), 'a.jsonl.gz'],
+    'as gzipped JSON Lines in UTF-16': [
+      gzipSync(utf16(`\uFEFF${OBJECTS.map((row) => JSON.stringify(row)).join('\r\n')}`)),
+      'a.jsonl.gz',
+    ],
   }),
 )('reads a file %s', async (_, [content, name]) => {
   const f = await loaded(content, name);
@@ -63,12 +66,19 @@ it.each([
   const rows = Array.from({ length: 9000 }, (_, id) => `${id},"a\n""b""",${id}.25,2024-01-31 13:05:00.5`);
   const f = await loaded(['Title', HEADER, ...rows, '', last].join('\n'));
   expect(f.report).toMatchObject({ inserted: 9001 });
-  expect(await f.rows('*', `result WHERE name = 'x' OR value = 7.25`)).toEqual([['7', 'a\n"b"', 7.25, '2024-01-31T13:05:00.500000Z'], row].sort());
+  expect(await f.rows('*', `result WHERE name = 'x' OR value = 7.25`)).toEqual(
+    [['7', 'a\n"b"', 7.25, '2024-01-31T13:05:00.500000Z'], row].sort(),
+  );
 });
 
 it('keeps every digit of JSON numbers, and JSON strings as text', async () => {
-  const f = await loaded('{"id": 9007199254740993, "d": 0.12345678901234567890123, "s": "12", "e": "", "o": {"n": [1.0, 9007199254740993]}, "b": true}', 'a.json');
-  expect(await f.rows()).toEqual([['9007199254740993', '0.12345678901234567890123', '12', '', '{"n":[1.0,9007199254740993]}', true]]);
+  const f = await loaded(
+    '{"id": 9007199254740993, "d": 0.12345678901234567890123, "s": "12", "e": "", "o": {"n": [1.0, 9007199254740993]}, "b": true}',
+    'a.json',
+  );
+  expect(await f.rows()).toEqual([
+    ['9007199254740993', '0.12345678901234567890123', '12', '', '{"n":[1.0,9007199254740993]}', true],
+  ]);
 });
 
 it('reads Parquet into the settled types, and refuses what they cannot hold', async () => {
@@ -77,8 +87,13 @@ it('reads Parquet into the settled types, and refuses what they cannot hold', as
   f.land('b.parquet', await parquet({ id: 2, tag: '3' }));
   f.land('c.parquet', await parquet({ id: 3, tag: '03' }));
   f.land('d.parquet', (await parquet({ id: 4 })).subarray(0, 60));
-  expect((await f.attempt()).error).toMatch(/c.parquet: column tag .* "03".*\nd.parquet: it is not a whole Parquet file/);
-  expect(await f.rows()).toEqual([['1', '2'], ['2', '3']]);
+  expect((await f.attempt()).error).toMatch(
+    /c.parquet: column tag .* "03".*\nd.parquet: it is not a whole Parquet file/,
+  );
+  expect(await f.rows()).toEqual([
+    ['1', '2'],
+    ['2', '3'],
+  ]);
 });
 
 it.each<[string, string | Buffer, RegExp]>([
@@ -107,12 +122,25 @@ it.each<[string, string | Buffer, RegExp]>([
   ['a.json', `{"id":${'['.repeat(100_000)}`, /nests more than 50/],
 ])('refuses %s, case %$', async (name, content, message) => {
   const { report } = await loaded(content, name);
-  expect(report).toMatchObject({ status: 'failed', inserted: 0, rejected: [{ file: name, error: expect.stringMatching(message) }] });
+  expect(report).toMatchObject({
+    status: 'failed',
+    inserted: 0,
+    rejected: [{ file: name, error: expect.stringMatching(message) }],
+  });
 });
 
 it('takes the options that settle what a file leaves open', async () => {
-  const source = { dateFormat: '%d/%m/%Y', decimalSeparator: ',', encoding: 'windows-1250', columns: { ID: 'int', price: 'decimal(9, 2)' } };
-  const f = await loaded(Buffer.from('id;day;n;price;city\n007;01/02/2024 8:00;1.234;0,10;\xA3\xF3d\x9F', 'latin1'), 'a.csv', source);
+  const source = {
+    dateFormat: '%d/%m/%Y',
+    decimalSeparator: ',',
+    encoding: 'windows-1250',
+    columns: { ID: 'int', price: 'decimal(9, 2)' },
+  };
+  const f = await loaded(
+    Buffer.from('id;day;n;price;city\n007;01/02/2024 8:00;1.234;0,10;\xA3\xF3d\x9F', 'latin1'),
+    'a.csv',
+    source,
+  );
   expect(await f.rows()).toEqual([[7, '2024-02-01T08:00:00.000000Z', '1234', '0.10', 'Łódź']]);
 });
 
@@ -121,10 +149,18 @@ it('reads any number and time back from how Intl spells it', () => {
   const numbers = fc.property(fc.integer(), locales, (cents, [locale, separator]) => {
     return Number(numberText(parseNumber((cents / 100).toLocaleString(locale), separator))) === cents / 100;
   });
-  const orders = fc.constantFrom(['en-US', 'month first'], ['en-GB', 'day first'], ['de-DE', 'day first'], ['sv-SE', 'day first']);
+  const orders = fc.constantFrom(
+    ['en-US', 'month first'],
+    ['en-GB', 'day first'],
+    ['de-DE', 'day first'],
+    ['sv-SE', 'day first'],
+  );
   const times = fc.property(fc.nat(), orders, (seconds, [locale, order]) => {
     const time = new Date(1000 * seconds);
-    return new TimeReader([]).parse(time.toLocaleString(locale, { timeZone: 'UTC' }), order).text === time.toISOString().slice(0, 19).replace('T', ' ');
+    return (
+      new TimeReader([]).parse(time.toLocaleString(locale, { timeZone: 'UTC' }), order).text ===
+      time.toISOString().slice(0, 19).replace('T', ' ')
+    );
   });
   for (const property of [numbers, times]) fc.assert(property, { seed: 1, numRuns: 500 });
 });
@@ -135,7 +171,12 @@ it.each([
 ])('reads a pipeline file in %s', async (_, encode) => {
   const f = await fixture();
   await f.table.insert({ id: 1 });
-  f.land('../pipelines/p.json', encode(`name: p\nsource: {type: delta, url: ../silver}\nkey: [id]\nderive: {tag: "'€'"}\ntargets: [{type: sql, table: result}]\n`));
+  f.land(
+    '../pipelines/p.json',
+    encode(
+      `name: p\nsource: {type: delta, url: ../silver}\nkey: [id]\nderive: {tag: "'€'"}\ntargets: [{type: sql, table: result}]\n`,
+    ),
+  );
   await f.pass();
   expect(await f.rows()).toEqual([[1, '€']]);
 });

@@ -22,16 +22,25 @@ it('finds inserts, deletes, and changes that the collation would hide', async ()
   expect((await f.cli('status', '--json')).json()).toMatchObject([{ version: null, lastRun: null }]);
   await f.pass();
   expect((await f.pass()).status).toBe('idle');
-  await f.sql(`UPDATE staging SET tag = 'A' WHERE id = 1; DELETE staging WHERE id = 2; INSERT staging VALUES (3, 'a'), (3, 'a')`);
+  await f.sql(
+    `UPDATE staging SET tag = 'A' WHERE id = 1; DELETE staging WHERE id = 2; INSERT staging VALUES (3, 'a'), (3, 'a')`,
+  );
   expect(await f.pass()).toMatchObject({ inserted: 1, updated: 1, deleted: 2 });
   await f.sql(`INSERT links VALUES ('A', 'Z')`);
   expect(await f.pass()).toMatchObject({ repaired: 1 });
-  expect(await f.rows()).toEqual([[1, 'A', 'Z'], [3, 'a', 'A']]);
+  expect(await f.rows()).toEqual([
+    [1, 'A', 'Z'],
+    [3, 'a', 'A'],
+  ]);
 });
 
 it('appends each new row of a query without a key, repeats included, across a change of columns', async () => {
   const source = (list) => ({ source: { type: 'sql', query: `SELECT ${list} FROM staging` } });
-  const f = await staged({ ...source('id, tag'), key: [], targets: [{ type: 'sql', table: 'result', mode: 'append' }] });
+  const f = await staged({
+    ...source('id, tag'),
+    key: [],
+    targets: [{ type: 'sql', table: 'result', mode: 'append' }],
+  });
   await f.pass();
   await f.sql(`INSERT staging VALUES (1, 'a'), (NULL, NULL)`);
   expect(await f.pass()).toMatchObject({ inserted: 2 });
@@ -45,7 +54,9 @@ it('takes a source that is gone, or breaks off, for a failure and an empty one f
   const f = await staged({ targets: [{ type: 'sql', table: 'result', mode: 'history' }] });
   const open = () => f.rows('id', `result WHERE dl_ts_delimited = '9999-12-31'`);
   await f.pass();
-  const breaking = intercepted(f.runtime, async (name, call) => (name === 'readAll' ? Promise.reject(new ContextualizerError('lost')) : call()));
+  const breaking = intercepted(f.runtime, async (name, call) =>
+    name === 'readAll' ? Promise.reject(new ContextualizerError('lost')) : call(),
+  );
   expect((await f.attempt({}, breaking)).error).toMatch(/cannot be read.*lost/);
   await f.sql('DROP TABLE staging');
   expect((await f.attempt()).error).toMatch(/cannot be read.*staging/);
@@ -63,10 +74,15 @@ it('starts its journal again with --full if the files are lost, and keeps it sma
   await f.pass({ full: true });
   for (let hours = 0; hours < 40; hours += 2) {
     await f.sql(`UPDATE staging SET tag = '${hours}' WHERE id = 1`);
-    expect(await f.attempt({}, { ...f.runtime, now: () => Date.now() + hours * 3_600_000 })).toMatchObject({ updated: 1 });
+    expect(await f.attempt({}, { ...f.runtime, now: () => Date.now() + hours * 3_600_000 })).toMatchObject({
+      updated: 1,
+    });
   }
   expect((await f.rows('path', 'contextualizer_journal')).length).toBeLessThan(15);
-  expect(await f.rows()).toEqual([[1, '38'], [2, 'b']]);
+  expect(await f.rows()).toEqual([
+    [1, '38'],
+    [2, 'b'],
+  ]);
 });
 
 it('reads only tracked rows, and compares everything once the version has expired', async () => {
@@ -78,7 +94,10 @@ it('reads only tracked rows, and compares everything once the version has expire
       const database = await f.runtime.openDatabase(workspace);
       database.trackedChanges = async (_table, since) => ({
         version: (asked.push(since), version),
-        changes: ids && { keys: await workspace.store(`SELECT unnest([${ids}]) AS id`), rows: await database.readAll(`SELECT * FROM staging WHERE id IN (${ids})`) },
+        changes: ids && {
+          keys: await workspace.store(`SELECT unnest([${ids}]) AS id`),
+          rows: await database.readAll(`SELECT * FROM staging WHERE id IN (${ids})`),
+        },
       });
       return database;
     },
@@ -86,9 +105,15 @@ it('reads only tracked rows, and compares everything once the version has expire
   await f.attempt({}, tracking('10'));
   await f.sql(`DELETE staging WHERE id = 1; UPDATE staging SET tag = 'x'; INSERT staging VALUES (3, 'c')`);
   await f.attempt({}, tracking('11', [1, 3]));
-  expect(await f.rows()).toEqual([[2, 'b'], [3, 'c']]);
+  expect(await f.rows()).toEqual([
+    [2, 'b'],
+    [3, 'c'],
+  ]);
   await f.attempt({}, tracking('99'));
-  expect(await f.rows()).toEqual([[2, 'x'], [3, 'c']]);
+  expect(await f.rows()).toEqual([
+    [2, 'x'],
+    [3, 'c'],
+  ]);
   expect(asked).toEqual([undefined, '10', '11']);
 });
 
@@ -101,19 +126,32 @@ it.each([
 ])('trusts change tracking only with a valid version: %s', async (_, since, oldest, isTrusted) => {
   const statements = [];
   const transfer = {
-    connection: { batch: async (text) => (text.includes('sys.indexes') ? [{ name: 'id' }] : [{ current_version: '9', oldest_version: oldest.shift() }]) },
+    connection: {
+      batch: async (text) =>
+        text.includes('sys.indexes') ? [{ name: 'id' }] : [{ current_version: '9', oldest_version: oldest.shift() }],
+    },
     fetchOne: async (text) => statements.push(text),
   };
-  const columns = [{ name: 'id', type: INTEGER }, { name: 'tag', type: VARCHAR }];
+  const columns = [
+    { name: 'id', type: INTEGER },
+    { name: 'tag', type: VARCHAR },
+  ];
   const { version, changes } = await readTrackedChanges(transfer, { schema: 'dbo', name: 't' }, columns, since);
   expect([version, changes !== undefined]).toEqual(['9', isTrusted]);
-  if (isTrusted) expect(statements[1]).toContain('FROM CHANGETABLE(CHANGES [dbo].[t], 5) AS c JOIN [dbo].[t] AS t ON t.[id] = c.[id]');
+  if (isTrusted)
+    expect(statements[1]).toContain(
+      'FROM CHANGETABLE(CHANGES [dbo].[t], 5) AS c JOIN [dbo].[t] AS t ON t.[id] = c.[id]',
+    );
 });
 
 it('connects by separate parts, to a replica of a Managed Instance, and never keeps state there', async () => {
   const replica = { server: '${HOST}', database: 'plant', user: '${USER}', password: '${PASSWORD}', readOnly: true };
   const settings = { HOST: 'mi.public.abc123.database.windows.net', USER: 'reader', PASSWORD: 'p;Server="x"' };
-  const f = await staged({ connections: { replica, text: 'Server=x;User Id=u;Password=p;ApplicationIntent=ReadOnly' } }, { connection: 'replica' }, settings);
+  const f = await staged(
+    { connections: { replica, text: 'Server=x;User Id=u;Password=p;ApplicationIntent=ReadOnly' } },
+    { connection: 'replica' },
+    settings,
+  );
   const configs = [];
   const connect = vi.spyOn(sql.ConnectionPool.prototype, 'connect').mockImplementation(async function () {
     configs.push(this.config);
@@ -123,18 +161,34 @@ it('connects by separate parts, to a replica of a Managed Instance, and never ke
   expect((await f.attempt()).error).toMatch(/refused \*\*\*$/);
   for (const connection of ['replica', 'text']) {
     f.define({ source: { type: 'sql', table: 'staging' }, targets: [{ type: 'sql', table: 'result', connection }] });
-    expect(await f.cli('run')).toMatchObject({ status: 2, err: expect.stringContaining('must not go through a replica') });
+    expect(await f.cli('run')).toMatchObject({
+      status: 2,
+      err: expect.stringContaining('must not go through a replica'),
+    });
   }
-  expect(configs).toMatchObject([{ server: settings.HOST, port: 3342, user: 'reader', password: settings.PASSWORD, options: { readOnlyIntent: true } }]);
+  expect(configs).toMatchObject([
+    {
+      server: settings.HOST,
+      port: 3342,
+      user: 'reader',
+      password: settings.PASSWORD,
+      options: { readOnlyIntent: true },
+    },
+  ]);
 });
 
 it("keeps a target's watermark in the target's own database", async () => {
-  const f = await fixture({ connections: { other: 'unused' }, targets: [{ type: 'sql', table: 'result', connection: 'other' }] });
+  const f = await fixture({
+    connections: { other: 'unused' },
+    targets: [{ type: 'sql', table: 'result', connection: 'other' }],
+  });
   const other = await fixture();
   await f.table.insert({ id: 1 });
   // A stand-in for a server: the default connection only locks and records here.
   const openDatabase = async (workspace, named) =>
-    named ? new EmbeddedDatabase(join(other.folder, 'db.duckdb'), workspace) : { tryLock: async () => ({ release() {} }), close() {}, table: () => ({}) };
+    named
+      ? new EmbeddedDatabase(join(other.folder, 'db.duckdb'), workspace)
+      : { tryLock: async () => ({ release() {} }), close() {}, table: () => ({}) };
   expect(await f.attempt({}, { ...f.runtime, openDatabase })).toMatchObject({ inserted: 1 });
   expect(await other.rows('last_commit_version', 'table_commit_version')).toEqual([['1']]);
 });

@@ -31,7 +31,8 @@ export async function startAzurite(service = 'blob') {
   const connectionString = `DefaultEndpointsProtocol=http;AccountName=lake;AccountKey=${key};BlobEndpoint=${origin}/lake;QueueEndpoint=${origin}/lake`;
   return {
     connectionString,
-    newContainer: async () => (await BlobServiceClient.fromConnectionString(connectionString).createContainer(randomUUID())).containerClient,
+    newContainer: async () =>
+      (await BlobServiceClient.fromConnectionString(connectionString).createContainer(randomUUID())).containerClient,
     stop: () => child.kill('SIGKILL'),
   };
 }

@@ -7,7 +7,14 @@ import { pathToFileURL } from 'node:url';
 export function compiled(name) {
   const folder = resolve('node_modules/.cache', name);
   rmSync(folder, { recursive: true, force: true });
-  execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck', '--declaration', 'false', '--outDir', folder]);
+  execFileSync(process.execPath, [
+    'node_modules/typescript/bin/tsc',
+    '--noCheck',
+    '--declaration',
+    'false',
+    '--outDir',
+    folder,
+  ]);
   writeFileSync(`${folder}/package.json`, '{"type":"module"}');
   return pathToFileURL(folder).href;
 }

@@ -78,10 +78,12 @@ export class DeltaWriter {
   }
 
   /** Adds a file of a query's rows beside the others, which `rows` and `write` do not know of. */
-  async append(query) {
+  async append(query, stats?) {
     const path = `${randomUUID()}.parquet`;
     await duck.run(`COPY (${query}) TO ${quoteText(join(this.folder, path))}`);
-    this.commit([{ add: { path, size: statSync(join(this.folder, path)).size, dataChange: true } }]);
+    this.commit([
+      { add: { path, size: statSync(join(this.folder, path)).size, dataChange: true, stats: JSON.stringify(stats) } },
+    ]);
   }
 
   insert(...rows) {

@@ -16,15 +16,22 @@ export async function startFileShare(folder) {
     return `<File><Name>${name}</Name><Properties><Content-Length>${size}</Content-Length><Last-Modified>${time}</Last-Modified><Etag>${etag}</Etag></Properties></File>`;
   };
   const calls = {
-    READDIR: (path) => [200, `<EnumerationResults><Entries>${fs.readdirSync(path).map(entry(path)).join('')}</Entries><NextMarker/></EnumerationResults>`, { 'content-type': 'application/xml' }],
+    READDIR: (path) => [
+      200,
+      `<EnumerationResults><Entries>${fs.readdirSync(path).map(entry(path)).join('')}</Entries><NextMarker/></EnumerationResults>`,
+      { 'content-type': 'application/xml' },
+    ],
     STAT: (path) => [200, '', properties(path)],
     READ: (path) => [200, fs.readFileSync(path), properties(path)],
     REMOVE: (path) => (fs.rmSync(path), [202]),
-    MKDIR: (path) => (fs.existsSync(path) ? [409, '', { 'x-ms-error-code': 'ResourceAlreadyExists' }] : (fs.mkdirSync(path), [201])),
+    MKDIR: (path) =>
+      fs.existsSync(path) ? [409, '', { 'x-ms-error-code': 'ResourceAlreadyExists' }] : (fs.mkdirSync(path), [201]),
     RENAME: (path, headers) => (fs.renameSync(at(new URL(headers['x-ms-file-rename-source'])), path), [200]),
   };
   const origin = await loopback(({ method, headers }, url) => {
-    const name = { list: 'READDIR', rename: 'RENAME' }[url.searchParams.get('comp')] ?? { HEAD: 'STAT', GET: 'READ', DELETE: 'REMOVE', PUT: 'MKDIR' }[method];
+    const name =
+      { list: 'READDIR', rename: 'RENAME' }[url.searchParams.get('comp')] ??
+      { HEAD: 'STAT', GET: 'READ', DELETE: 'REMOVE', PUT: 'MKDIR' }[method];
     state.requests.push(name);
     if (name === state.dropAt || url.searchParams.get('sig') !== 'hush') return [403];
     return method === 'PUT' || fs.existsSync(at(url)) ? calls[name](at(url), headers) : [404];

@@ -12,13 +12,22 @@ export function functionApp(settings, durable?) {
   const outputs = [];
   async function invoke(name, input, triggerMetadata = {}) {
     const { handler, extraInputs, extraOutputs } = registered[name];
-    const context = new functions.InvocationContext({ triggerMetadata, options: { extraInputs }, logHandler: (_level, line) => logs.push(line) });
+    const context = new functions.InvocationContext({
+      triggerMetadata,
+      options: { extraInputs },
+      logHandler: (_level, line) => logs.push(line),
+    });
     const result = await handler(input, context);
     outputs.push(...extraOutputs.flatMap((binding) => context.extraOutputs.get(binding) ?? []));
     return result;
   }
   async function http(id, name, body?, query = '') {
-    const request = new functions.HttpRequest({ method: registered[id].methods[0], url: `http://127.0.0.1/api${query}`, params: { name }, body: body && { string: body } });
+    const request = new functions.HttpRequest({
+      method: registered[id].methods[0],
+      url: `http://127.0.0.1/api${query}`,
+      params: { name },
+      body: body && { string: body },
+    });
     const reply = await invoke(id, request);
     return [reply.status, JSON.parse(reply.body)];
   }

@@ -7,7 +7,12 @@ export function commitsOf(folder) {
   return readdirSync(log)
     .filter((name) => /^\d+\.json$/.test(name))
     .sort()
-    .map((name) => readFileSync(join(log, name), 'utf8').trim().split('\n').map((line) => JSON.parse(line)));
+    .map((name) =>
+      readFileSync(join(log, name), 'utf8')
+        .trim()
+        .split('\n')
+        .map((line) => JSON.parse(line)),
+    );
 }
 
 export const ofKind = (actions, kind) => actions.flatMap((action) => action[kind] ?? []);

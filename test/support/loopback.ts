@@ -8,7 +8,9 @@ export async function loopback(answer) {
   const server = createServer(async (request, response) => {
     const [status, body = '', headers = {}] = await answer(request, new URL(request.url, origin), await text(request));
     const isJson = typeof body === 'object' && !Buffer.isBuffer(body);
-    response.writeHead(status, { ...(isJson && { 'content-type': 'application/json' }), ...headers }).end(isJson ? JSON.stringify(body) : body);
+    response
+      .writeHead(status, { ...(isJson && { 'content-type': 'application/json' }), ...headers })
+      .end(isJson ? JSON.stringify(body) : body);
   });
   await once(server.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => server.close().closeAllConnections());

@@ -7,7 +7,8 @@ import { onTestFinished } from 'vitest';
 
 const { OK, EOF, FAILURE, NO_SUCH_FILE } = ssh2.utils.sftp.STATUS_CODE;
 
-export const newKey = () => generateKeyPairSync('ec', { namedCurve: 'prime256v1' }).privateKey.export({ type: 'sec1', format: 'pem' }) as string;
+export const newKey = () =>
+  generateKeyPairSync('ec', { namedCurve: 'prime256v1' }).privateKey.export({ type: 'sec1', format: 'pem' }) as string;
 export const publicKeyOf = (key) => `ecdsa-sha2-nistp256 ${ssh2.utils.parseKey(key).getPublicSSH().toString('base64')}`;
 
 function serve(sftp, folder, before) {
@@ -34,7 +35,9 @@ function serve(sftp, folder, before) {
     },
     READDIR(id, handle) {
       const { path, names } = handles[Number(handle)];
-      const entries = names.splice(0).map((filename) => ({ filename, longname: filename, attrs: attributes(join(path, filename)) }));
+      const entries = names
+        .splice(0)
+        .map((filename) => ({ filename, longname: filename, attrs: attributes(join(path, filename)) }));
       return entries.length > 0 ? sftp.name(id, entries) : sftp.status(id, EOF);
     },
   };
@@ -59,7 +62,10 @@ export async function startSftp(folder, { password = '', userKey = undefined }) 
     client.on('authentication', (login) => {
       state.logins++;
       const key = userKey && ssh2.utils.parseKey(userKey);
-      const isSigned = key && login.method === 'publickey' && (!login.signature || key.verify(login.blob, login.signature, login.hashAlgo) === true);
+      const isSigned =
+        key &&
+        login.method === 'publickey' &&
+        (!login.signature || key.verify(login.blob, login.signature, login.hashAlgo) === true);
       return isSigned || (password && login.password === password) ? login.accept() : login.reject();
     });
     client.on('session', (accept) => accept().on('sftp', (start) => serve(start(), folder, before)));

@@ -30,10 +30,18 @@ it('merges, with a position, statistics and a change feed', async () => {
     maxValues: { id: 3, tag: 'c', asset: 'B2' },
     nullCount: { id: 0, tag: 0, asset: 1 },
   });
-  await f.table.write([{ id: 1, tag: 'c' }, { id: 2, tag: 'b' }, { id: 4, tag: 'a' }]);
+  await f.table.write([
+    { id: 1, tag: 'c' },
+    { id: 2, tag: 'b' },
+    { id: 4, tag: 'a' },
+  ]);
   await f.sql(`DELETE links WHERE asset = 'B2'`);
   await f.pass();
-  expect(await f.held()).toEqual([[1, 'c', null], [2, 'b', 'B1'], [4, 'a', 'A']]);
+  expect(await f.held()).toEqual([
+    [1, 'c', null],
+    [2, 'b', 'B1'],
+    [4, 'a', 'A'],
+  ]);
   expect((await f.delta('gold', 1)).map((row) => [row.id, row.asset, row._change_type]).sort()).toEqual([
     [1, null, 'update_postimage'],
     [1, 'A', 'update_preimage'],
@@ -46,7 +54,7 @@ it('merges, with a position, statistics and a change feed', async () => {
   const calls = [];
   const { openStorage } = intercepted(f.runtime, (name, call) => (calls.push(name), call()));
   expect((await f.attempt({}, { ...f.runtime, openStorage })).status).toBe('idle');
-  expect(calls).toEqual(['list', 'list', 'list']);
+  expect(calls).toEqual(['list', 'list', 'read']);
 });
 
 it('is the source of another pipeline, and a target added later catches up alone', async () => {
@@ -95,7 +103,10 @@ it('appends nothing twice when the database is lost', async () => {
   await f.table.insert({ id: 2 });
   rmSync(f.settings.EMBEDDED_DB_PATH);
   await f.pass();
-  expect(await f.held()).toEqual([[1, null], [2, null]]);
+  expect(await f.held()).toEqual([
+    [1, null],
+    [2, null],
+  ]);
 });
 
 it.each([
@@ -121,7 +132,10 @@ it.each([
   const f = await gold();
   await f.table.append(`SELECT (${id})::INTEGER AS id, 'a' AS tag FROM range(1000000) t(i)`);
   await f.pass();
-  const changes = [5, 6].flatMap((at) => [{ id: at, tag: 'a', _change_type: 'update_preimage' }, { id: at, tag: 'b', _change_type: 'update_postimage' }]);
+  const changes = [5, 6].flatMap((at) => [
+    { id: at, tag: 'a', _change_type: 'update_preimage' },
+    { id: at, tag: 'b', _change_type: 'update_postimage' },
+  ]);
   f.table.commit([{ cdc: await f.table.parquet(changes, { _change_type: 'string' }) }]);
   expect(await f.pass()).toMatchObject({ updated: 2 });
   expect(ofKind(f.commits()[0], 'add').length).toBeGreaterThan(2);
@@ -148,7 +162,10 @@ it('keeps nested values and NaN, and follows new and wider columns', async () =>
   f.table.alter({ id: 'long', list, x: 'double', seen: 'timestamp_ntz' });
   await f.table.insert({ id: 2 ** 40, seen: '2024-01-01' });
   await f.pass();
-  expect(await f.held()).toEqual([['1', [1, 2], 'NaN', null], ['1099511627776', null, null, '2024-01-01T00:00:00.000000']]);
+  expect(await f.held()).toEqual([
+    ['1', [1, 2], 'NaN', null],
+    ['1099511627776', null, null, '2024-01-01T00:00:00.000000'],
+  ]);
   expect(ofKind(f.commits()[1], 'protocol')).toMatchObject([{ readerFeatures: ['timestampNtz'] }]);
 });
 
@@ -162,16 +179,25 @@ it('compacts and checkpoints, and vacuums only what is unreferenced and old', as
   expect(ofKind(actions, 'add').length - ofKind(actions, 'remove').length).toBe(5);
   expect(await f.delta('gold', 0)).toHaveLength(20);
   expect((await f.cli('vacuum', '--json')).json()).toMatchObject([{ files: 0 }]);
-  expect(await f.cli('vacuum', '--retain-hours', '0')).toMatchObject({ status: 2, err: expect.stringContaining('168 hours') });
+  expect(await f.cli('vacuum', '--retain-hours', '0')).toMatchObject({
+    status: 2,
+    err: expect.stringContaining('168 hours'),
+  });
   writeFileSync(join(f.folder, 'gold', 'notes.txt'), 'mine');
   for (const dry of [['--dry-run'], []])
-    expect((await f.cli('vacuum', '--retain-hours', '0', '--force', '--json', ...dry)).json()).toMatchObject([{ files: 16 }]);
+    expect((await f.cli('vacuum', '--retain-hours', '0', '--force', '--json', ...dry)).json()).toMatchObject([
+      { files: 16 },
+    ]);
   expect(existsSync(join(f.folder, 'gold', 'notes.txt'))).toBe(true);
 
-  for (let version = 0; version < 20; version++) rmSync(join(f.folder, 'gold/_delta_log', `${String(version).padStart(20, '0')}.json`));
+  for (let version = 0; version < 20; version++)
+    rmSync(join(f.folder, 'gold/_delta_log', `${String(version).padStart(20, '0')}.json`));
   await f.table.delete((row) => row.id > 1);
   expect(await f.pass()).toMatchObject({ deleted: 18 });
-  expect(await f.held()).toEqual([[0, null], [1, null]]);
+  expect(await f.held()).toEqual([
+    [0, null],
+    [1, null],
+  ]);
 });
 
 it('writes nothing in a dry run', async () => {
@@ -187,7 +213,10 @@ it('writes nothing in a dry run', async () => {
 
 it("keeps an existing table's own types and columns", async () => {
   const f = await gold();
-  await new DeltaWriter(join(f.folder, 'gold'), { ID: 'long', note: 'string' }).insert({ ID: 1, note: 'mine' }, { ID: 7 });
+  await new DeltaWriter(join(f.folder, 'gold'), { ID: 'long', note: 'string' }).insert(
+    { ID: 1, note: 'mine' },
+    { ID: 7 },
+  );
   await f.table.insert({ id: 1, tag: 'a' });
   expect(await f.pass()).toMatchObject({ updated: 1, deleted: 1 });
   expect(await f.delta()).toEqual([{ ID: '1', note: 'mine', tag: 'a' }]);
@@ -200,7 +229,10 @@ it.each<[object, RegExp]>([
   [features('madeUp'), /feature madeUp/],
   [{ configuration: { 'delta.constraints.positive': 'id > 0' } }, /feature checkConstraints/],
   [{ configuration: { 'delta.appendOnly': 'true' } }, /feature appendOnly/],
-  [{ ...features('inCommitTimestamp'), configuration: { 'delta.enableInCommitTimestamps': 'true' } }, /feature inCommitTimestamp/],
+  [
+    { ...features('inCommitTimestamp'), configuration: { 'delta.enableInCommitTimestamps': 'true' } },
+    /feature inCommitTimestamp/,
+  ],
   [{ columns: { id: 'integer', tag: 'integer' } }, /column tag \(integer\)/],
   [{ columns: { id: 'integer', tag: { type: 'array', elementType: 'string' } } }, /column tag .* cannot hold/],
 ])('refuses a table with %j', async (properties, message) => {

@@ -9,11 +9,14 @@ describe.each([{ type: 'sql', table: 'result' }, GOLD])('history in $type', (tar
   async function history(fields = {}) {
     const f = await fixture({ targets: [{ ...target, mode: 'history' }], ...fields });
     const all = async () =>
-      (await (target.type === 'sql' ? f.sql('SELECT * FROM result') : f.delta())).sort((a, b) => a.id - b.id || a.dl_ts_captured.localeCompare(b.dl_ts_captured));
+      (await (target.type === 'sql' ? f.sql('SELECT * FROM result') : f.delta())).sort(
+        (a, b) => a.id - b.id || a.dl_ts_captured.localeCompare(b.dl_ts_captured),
+      );
     return {
       ...f,
       all,
-      versions: async (column = 'tag') => (await all()).map((row) => [row[column], row.dl_ts_captured.slice(0, 10), row.dl_ts_delimited.slice(0, 10)]),
+      versions: async (column = 'tag') =>
+        (await all()).map((row) => [row[column], row.dl_ts_captured.slice(0, 10), row.dl_ts_delimited.slice(0, 10)]),
       /** Makes these rows the table, on a day of January. */
       async on(number, ...rows) {
         await f.table.write(rows);
@@ -30,7 +33,14 @@ describe.each([{ type: 'sql', table: 'result' }, GOLD])('history in $type', (tar
       if (index % interval === 0) await f.pass();
     }
     await f.pass();
-    const expected = [['A', day(1), day(2)], ['B', day(2), day(3)], ['A', day(3), day(5)], ['', day(5), day(6)], [null, day(6), day(7)], ['A', day(8), OPEN]];
+    const expected = [
+      ['A', day(1), day(2)],
+      ['B', day(2), day(3)],
+      ['A', day(3), day(5)],
+      ['', day(5), day(6)],
+      [null, day(6), day(7)],
+      ['A', day(8), OPEN],
+    ];
     expect(await f.versions()).toEqual(expected);
     expect(new Set((await f.all()).map((row) => row.dl_hash)).size).toBe(4);
     for (const options of [{ fromVersion: 1 }, { full: true }]) await f.pass(options);
@@ -39,7 +49,12 @@ describe.each([{ type: 'sql', table: 'result' }, GOLD])('history in $type', (tar
 
   it('never overlaps, though commit times repeat or go back', async () => {
     const f = await history({ source: { type: 'delta', url: '../silver', startingVersion: 0 } });
-    for (const [number, tag] of [[5, 'A'], [5, 'B'], [2, 'C']]) await f.on(number, { id: 1, tag });
+    for (const [number, tag] of [
+      [5, 'A'],
+      [5, 'B'],
+      [2, 'C'],
+    ])
+      await f.on(number, { id: 1, tag });
     await f.pass();
     expect((await f.all()).map((row) => [row.tag, row.dl_ts_captured.slice(8), row.dl_ts_delimited.slice(8)])).toEqual([
       ['A', '05T00:00:00.000000Z', '05T00:00:00.000001Z'],
@@ -54,8 +69,14 @@ describe.each([{ type: 'sql', table: 'result' }, GOLD])('history in $type', (tar
     await f.pass();
     await f.sql(`DELETE links WHERE asset = 'B2'`);
     expect(await f.attempt({}, { ...f.runtime, now: () => Date.parse(day(9)) })).toMatchObject({ repaired: 1 });
-    expect((await f.versions('asset')).sort()).toEqual([['B1', day(1), day(9)], ['B1', day(9), OPEN], ['B2', day(1), day(9)]]);
-    expect((await f.cli('explain', 'p', '--key', 'id=1', '--json')).json()).toMatchObject([{ written: [{ asset: 'B1' }] }]);
+    expect((await f.versions('asset')).sort()).toEqual([
+      ['B1', day(1), day(9)],
+      ['B1', day(9), OPEN],
+      ['B2', day(1), day(9)],
+    ]);
+    expect((await f.cli('explain', 'p', '--key', 'id=1', '--json')).json()).toMatchObject([
+      { written: [{ asset: 'B1' }] },
+    ]);
   });
 
   it.each([
@@ -68,7 +89,11 @@ describe.each([{ type: 'sql', table: 'result' }, GOLD])('history in $type', (tar
     await f.on(2, { id: 1, tag: 'B' });
     await f.on(3, { id: 1, tag: 'C' });
     await rebuild(f);
-    expect(await f.versions()).toEqual([['A', day(1), day(2)], ['B', day(2), day(3)], ['C', day(3), OPEN]]);
+    expect(await f.versions()).toEqual([
+      ['A', day(1), day(2)],
+      ['B', day(2), day(3)],
+      ['C', day(3), OPEN],
+    ]);
   });
 
   it('gets past vacuumed commits with --full, and past one that the next corrects', async () => {
@@ -84,7 +109,12 @@ describe.each([{ type: 'sql', table: 'result' }, GOLD])('history in $type', (tar
     await f.on(5, { id: 1, tag: 'D' });
     await f.on(6, { id: 1, tag: 'E' });
     await f.pass();
-    expect(await f.versions()).toEqual([['A', day(1), day(3)], ['C', day(3), day(5)], ['D', day(5), day(6)], ['E', day(6), OPEN]]);
+    expect(await f.versions()).toEqual([
+      ['A', day(1), day(3)],
+      ['C', day(3), day(5)],
+      ['D', day(5), day(6)],
+      ['E', day(6), OPEN],
+    ]);
   });
 
   it('is not destroyed by a change of mode', async () => {

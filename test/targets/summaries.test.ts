@@ -2,7 +2,14 @@ import { expect, it } from 'vitest';
 import { intercepted } from '../simulation/faults.js';
 import { ASSET_LOOKUP, fixture } from '../support/fixture.js';
 
-const TOTALS = { table: 'totals', by: ['ASSET'], count: 'n', sum: { total: 'id' }, min: { least: 'tag' }, max: { greatest: 'id' } };
+const TOTALS = {
+  table: 'totals',
+  by: ['ASSET'],
+  count: 'n',
+  sum: { total: 'id' },
+  min: { least: 'tag' },
+  max: { greatest: 'id' },
+};
 const targets = (summaries, mode = 'merge') => [{ type: 'sql', table: 'result', mode, summaries }];
 
 it('follows updates, deletes and repairs, and computes only the groups that changed', async () => {
@@ -21,20 +28,26 @@ it('follows updates, deletes and repairs, and computes only the groups that chan
   await f.table.delete((row) => row.id === 4);
   await f.sql(`INSERT links VALUES ('c', 'A')`);
   await f.pass();
-  expect(await f.rows('*', 'totals')).toEqual([[null, '1', '2', 'd', 2], ['A', '2', '4', 'a', 3]]);
+  expect(await f.rows('*', 'totals')).toEqual([
+    [null, '1', '2', 'd', 2],
+    ['A', '2', '4', 'a', 3],
+  ]);
 });
 
-it.each(['merge', 'append', 'overwrite', 'history'])('makes a summary that is added to, or dropped from, a %s target', async (mode) => {
-  const f = await fixture({ targets: targets([], mode) });
-  await f.table.insert({ id: 1, tag: 'a' }, { id: 2, tag: 'a' });
-  await f.pass();
-  f.define({ targets: targets([{ table: 'totals', by: ['tag'], count: 'n' }], mode) });
-  await f.pass();
-  await f.sql('DROP TABLE totals');
-  await f.pass();
-  expect(await f.rows('*', 'totals')).toEqual([['a', '2']]);
-  expect((await f.pass()).status).toBe('idle');
-});
+it.each(['merge', 'append', 'overwrite', 'history'])(
+  'makes a summary that is added to, or dropped from, a %s target',
+  async (mode) => {
+    const f = await fixture({ targets: targets([], mode) });
+    await f.table.insert({ id: 1, tag: 'a' }, { id: 2, tag: 'a' });
+    await f.pass();
+    f.define({ targets: targets([{ table: 'totals', by: ['tag'], count: 'n' }], mode) });
+    await f.pass();
+    await f.sql('DROP TABLE totals');
+    await f.pass();
+    expect(await f.rows('*', 'totals')).toEqual([['a', '2']]);
+    expect((await f.pass()).status).toBe('idle');
+  },
+);
 
 it('stores neither rows nor summary if a group does not fit', async () => {
   const f = await fixture({ targets: targets([{ table: 'totals', by: ['tag'], count: 'n' }]) });

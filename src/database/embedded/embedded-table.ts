@@ -1,4 +1,4 @@
-import { findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
+import { findColumn, namesOf, project, type Column, type Relation } from '../../workspace/relation.js';
 import { nameList, passes, quoteName, quoteText } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { SqlTable } from '../base-table.js';
@@ -29,11 +29,13 @@ export class EmbeddedTable extends SqlTable {
     this.sql = `_embedded.${quoteName(this.schema)}.${quoteName(name.name)}`;
   }
 
+  override async columnNames(): Promise<string[] | undefined> {
+    const stored = await this.columnsIfAny();
+    return stored && namesOf(stored);
+  }
+
   async describe(): Promise<StoredColumn[] | undefined> {
-    await this.open();
-    const stored = await this.columns().catch((error: Error) =>
-      /^Catalog Error/.test(error.message) ? undefined : Promise.reject(error),
-    );
+    const stored = await this.columnsIfAny();
     if (!stored) return undefined;
     const catalog = await this.workspace.rows<CatalogColumn>(
       `SELECT column_name AS name, comment, is_nullable, column_default FROM duckdb_columns() WHERE database_name = '_embedded'
@@ -81,11 +83,15 @@ export class EmbeddedTable extends SqlTable {
   }
 
   async read(selection: Selection): Promise<Relation> {
-    return this.workspace.store(selectionQuery({ sql: this.sql, columns: await this.columns() }, selection));
+    return this.workspace.store(
+      await selectionQuery(this.workspace, { sql: this.sql, columns: await this.columns() }, selection),
+    );
   }
 
   async countBy(aggregation: Aggregation): Promise<Relation> {
-    return this.workspace.store(aggregationQuery({ sql: this.sql, columns: await this.columns() }, aggregation));
+    return this.workspace.store(
+      await aggregationQuery(this.workspace, { sql: this.sql, columns: await this.columns() }, aggregation),
+    );
   }
 
   insert(rows: Relation): Promise<number> {
@@ -107,12 +113,18 @@ export class EmbeddedTable extends SqlTable {
       .filter((name) => !key.includes(name))
       .map((name) => `${quoteName(name)} = k.${quoteName(name)}`);
     await this.run(
-      `UPDATE ${this.sql} t SET ${changes.join(', ')} FROM ${rows.sql} k WHERE ${sameKey(rows.columns.filter((column) => key.includes(column.name)))} AND ${passes(where)}`,
+      `UPDATE ${this.sql} t SET ${changes.join(', ')} FROM ${rows.sql} k WHERE ${await sameKey(this.workspace, project(rows, key))} AND ${passes(where)}`,
     );
   }
 
   protected async removeKeys(keys: Relation): Promise<void> {
-    await this.run(`DELETE FROM ${this.sql} t USING ${keys.sql} k WHERE ${sameKey(keys.columns)}`);
+    await this.run(`DELETE FROM ${this.sql} t USING ${keys.sql} k WHERE ${await sameKey(this.workspace, keys)}`);
+  }
+
+  private columnsIfAny(): Promise<Column[] | undefined> {
+    return this.columns().catch((error: Error) =>
+      /^Catalog Error/.test(error.message) ? undefined : Promise.reject(error),
+    );
   }
 
   private async columns(): Promise<Column[]> {

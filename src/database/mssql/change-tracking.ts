@@ -15,7 +15,12 @@ interface Versions {
  * Needs no snapshot isolation. The version is read before the rows, so a change in between is read again next time,
  * and the oldest valid version is read after them too, so a clean-up in between is noticed.
  */
-export async function readTrackedChanges(transfer: Transfer, { schema, name }: TableName, columns: Column[], since: string | undefined): Promise<TrackedChanges> {
+export async function readTrackedChanges(
+  transfer: Transfer,
+  { schema, name }: TableName,
+  columns: Column[],
+  since: string | undefined,
+): Promise<TrackedChanges> {
   const table = `${bracket(schema)}.${bracket(name)}`;
   const id = `OBJECT_ID(${literal(table)})`;
   const versions = async (): Promise<{ version: string; isKnown: boolean }> => {
@@ -28,7 +33,10 @@ export async function readTrackedChanges(transfer: Transfer, { schema, name }: T
       );
     }
     // A version from the future means that the database was restored.
-    const isKnown = since !== undefined && BigInt(row.oldest_version) <= BigInt(since) && BigInt(since) <= BigInt(row.current_version);
+    const isKnown =
+      since !== undefined &&
+      BigInt(row.oldest_version) <= BigInt(since) &&
+      BigInt(since) <= BigInt(row.current_version);
     return { version: row.current_version, isKnown };
   };
 
@@ -41,9 +49,13 @@ export async function readTrackedChanges(transfer: Transfer, { schema, name }: T
   );
   const key = primaryKey.map((column) => queryColumn(columns, column.name));
   const changed = `CHANGETABLE(CHANGES ${table}, ${BigInt(since ?? 0)}) AS c`;
-  const list = (alias: string, wanted: Column[]): string => wanted.map((column) => readable(`${alias}.${bracket(column.name)}`, column)).join(', ');
+  const list = (alias: string, wanted: Column[]): string =>
+    wanted.map((column) => readable(`${alias}.${bracket(column.name)}`, column)).join(', ');
   const on = namesOf(key).map((column) => `t.${bracket(column)} = c.${bracket(column)}`);
   const keys = await transfer.fetchOne(`SELECT ${list('c', key)} FROM ${changed}`, key);
-  const rows = await transfer.fetchOne(`SELECT ${list('t', columns)} FROM ${changed} JOIN ${table} AS t ON ${on.join(' AND ')}`, columns);
+  const rows = await transfer.fetchOne(
+    `SELECT ${list('t', columns)} FROM ${changed} JOIN ${table} AS t ON ${on.join(' AND ')}`,
+    columns,
+  );
   return (await versions()).isKnown ? { version, changes: { keys, rows } } : { version };
 }

@@ -65,7 +65,16 @@ export function parseConnectionString(text: string, origin = 'the settings'): Co
 }
 
 /** Each value is quoted, so that a secret is never read as more settings. */
-export function connectionStringOf({ server, port, database, user, password, readOnly, encrypt, trustServerCertificate }: Record<string, string | undefined>): string {
+export function connectionStringOf({
+  server,
+  port,
+  database,
+  user,
+  password,
+  readOnly,
+  encrypt,
+  trustServerCertificate,
+}: Record<string, string | undefined>): string {
   const pairs = {
     server,
     port,
@@ -78,6 +87,8 @@ export function connectionStringOf({ server, port, database, user, password, rea
     applicationIntent: readOnly === 'true' ? 'ReadOnly' : undefined,
   };
   return Object.entries(pairs)
-    .flatMap(([name, value]) => (value === undefined ? [] : `${name}="${(name === 'password' ? value : value.trim()).replaceAll('"', '""')}"`))
+    .flatMap(([name, value]) =>
+      value === undefined ? [] : `${name}="${(name === 'password' ? value : value.trim()).replaceAll('"', '""')}"`,
+    )
     .join(';');
 }

@@ -2,12 +2,14 @@ import type { TokenCredential } from '@azure/identity';
 import sql from 'mssql';
 import { ContextualizerError, messageOf, UsageError } from '../../errors.js';
 import { parseConnectionString } from './connection-string.js';
+import type { IdleConnections } from './idle-connections.js';
 
 export interface ConnectionSource {
   /** With `refresh`, secrets are fetched again. */
   connectionString(refresh: boolean): Promise<string>;
   credential(clientId?: string): Promise<TokenCredential>;
   holdsState: boolean;
+  idle?: IdleConnections;
   /** The setting, secret or field that it comes from. */
   origin: string;
 }
@@ -30,6 +32,9 @@ export function toDatabaseError(cause: unknown): ContextualizerError {
 /** One physical connection, on which the session's lock and staging tables live. */
 export class Connection {
   private pool: sql.ConnectionPool | undefined;
+  private connectionString = '';
+  /** The server does not reset a connection, so one on which something may have been left behind is not used again. */
+  isReusable = true;
   private transaction: sql.Transaction | undefined;
 
   constructor(private readonly source: ConnectionSource) {}
@@ -48,6 +53,7 @@ export class Connection {
     try {
       return await work(await this.request());
     } catch (error) {
+      this.isReusable = false;
       throw toDatabaseError(error);
     }
   }
@@ -65,6 +71,7 @@ export class Connection {
       await this.use(() => (rollBack ? transaction.rollback() : transaction.commit()));
       return result;
     } catch (error) {
+      this.isReusable = false;
       // The server may have rolled back already, and that must not hide the first error.
       await transaction.rollback().catch(() => undefined);
       throw error;
@@ -74,17 +81,23 @@ export class Connection {
   }
 
   async close(): Promise<void> {
-    await this.pool?.close();
+    if (this.pool && this.isReusable && this.source.idle) this.source.idle.keep(this.connectionString, this.pool);
+    else await this.pool?.close();
     this.pool = undefined;
   }
 
   private async connect(refresh: boolean): Promise<sql.ConnectionPool> {
+    this.connectionString = await this.source.connectionString(refresh);
     const { server, port, database, login, readOnly, encrypt, trustServerCertificate } = parseConnectionString(
-      await this.source.connectionString(refresh),
+      this.connectionString,
       this.source.origin,
     );
     if (readOnly && this.source.holdsState)
-      throw new UsageError(`${this.source.origin} is read-only, but targets and the watermark must not go through a replica. Use it only for a source or a lookup.`);
+      throw new UsageError(
+        `${this.source.origin} is read-only, but targets and the watermark must not go through a replica. Use it only for a source or a lookup.`,
+      );
+    const kept = this.source.idle?.take(this.connectionString);
+    if (kept) return kept;
     const identity =
       login.kind === 'identity' &&
       ({ type: 'token-credential', options: { credential: await this.source.credential(login.clientId) } } as const);

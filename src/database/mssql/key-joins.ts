@@ -11,9 +11,16 @@ export type ServerColumn = StoredColumn & { collation: string | null };
  * Conditions that join the table `t` to staged rows `s`, one for each pattern of NULLs among the keys: an OR would
  * rule out index seeks and hash joins. Text is compared in the column's collation, for its index, and then exactly.
  */
-export async function keyJoins(workspace: Workspace, stored: ServerColumn[], staged: Relation, key: string[]): Promise<string[]> {
+export async function keyJoins(
+  workspace: Workspace,
+  stored: ServerColumn[],
+  staged: Relation,
+  key: string[],
+): Promise<string[]> {
   const patterns = key.some((name) => queryColumn(stored, name).nullable)
-    ? await workspace.rows<{ nulls: boolean[] }>(`SELECT DISTINCT [${key.map((name) => `${quoteName(name)} IS NULL`).join(', ')}] AS nulls FROM ${staged.sql}`)
+    ? await workspace.rows<{ nulls: boolean[] }>(
+        `SELECT DISTINCT [${key.map((name) => `${quoteName(name)} IS NULL`).join(', ')}] AS nulls FROM ${staged.sql}`,
+      )
     : [];
   return (patterns.length > 0 ? patterns : [{ nulls: [] }]).map(({ nulls }) => {
     const conditions = key.map((name, index) => {

@@ -70,6 +70,7 @@ export class MssqlDatabase implements Database {
   }
 
   async runScript(script: string): Promise<Relation[]> {
+    this.connection.isReusable = false;
     const results = [];
     for (const batch of splitBatches(script)) results.push(...(await this.transfer.fetch(batch)));
     return results;
@@ -81,7 +82,12 @@ export class MssqlDatabase implements Database {
 
   async readQuery(query: string, names: string[]): Promise<Relation> {
     const all = await this.describeQuery(query);
-    return this.distinct(await this.readColumns(query, names.map((name) => queryColumn(all, name))));
+    return this.distinct(
+      await this.readColumns(
+        query,
+        names.map((name) => queryColumn(all, name)),
+      ),
+    );
   }
 
   async readAll(query: string): Promise<Relation> {
@@ -89,7 +95,12 @@ export class MssqlDatabase implements Database {
   }
 
   async trackedChanges(table: string, since: string | undefined): Promise<TrackedChanges> {
-    return readTrackedChanges(this.transfer, parseTableName(table), await this.describeQuery(`SELECT * FROM ${table}`), since);
+    return readTrackedChanges(
+      this.transfer,
+      parseTableName(table),
+      await this.describeQuery(`SELECT * FROM ${table}`),
+      since,
+    );
   }
 
   async lookup(request: LookupRequest): Promise<Relation> {
@@ -109,6 +120,7 @@ export class MssqlDatabase implements Database {
   }
 
   close(): Promise<void> {
+    this.connection.isReusable &&= this.lockMarkers.size === 0;
     return this.connection.close();
   }
 

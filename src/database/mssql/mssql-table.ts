@@ -137,7 +137,10 @@ export class MssqlTable extends SqlTable {
     );
     const inputs = measures.map((measure, index) => {
       const value = `t.${bracket(measure.column)}`;
-      return { value: isText(measure) ? exactText(value) : `CONVERT(${declaredTypeFor(measure.type)}, ${value})`, name: `m${index}` };
+      return {
+        value: isText(measure) ? exactText(value) : `CONVERT(${declaredTypeFor(measure.type)}, ${value})`,
+        name: `m${index}`,
+      };
     });
     const bound = (column: string, operator: string, time: string): string =>
       `t.${bracket(column)} ${operator} CONVERT(datetime2(6), ${literal(time.replace('T', ' ').replace('Z', ''))})`;
@@ -149,11 +152,10 @@ export class MssqlTable extends SqlTable {
     ];
     const list = [...groups, ...inputs].map(({ value, name }) => `${value} AS ${name}`).join(', ');
     return this.selecting(list, [...within, ...passes(where)], matching, (select) =>
-      this.transfer.fetchOne(`SELECT ${results.join(', ')} FROM (${select}) AS g GROUP BY ${namesOf(groups).join(', ')}`, [
-        ...columns,
-        { name: '_count', type: BIGINT },
-        ...measures,
-      ]),
+      this.transfer.fetchOne(
+        `SELECT ${results.join(', ')} FROM (${select}) AS g GROUP BY ${namesOf(groups).join(', ')}`,
+        [...columns, { name: '_count', type: BIGINT }, ...measures],
+      ),
     );
   }
 
@@ -193,16 +195,30 @@ export class MssqlTable extends SqlTable {
   private async changing(verb: string, rows: Relation, key: string[], where?: Filter): Promise<void> {
     const joins = await keyJoins(this.workspace, await this.columns(), rows, key);
     await this.transfer.staged(rows, (source) =>
-      this.batch(joins.map((on) => `${verb} FROM ${this.sql} AS t JOIN ${source} AS s ON ${on} WHERE ${passes(where).join(' AND ')}`).join(';\n')),
+      this.batch(
+        joins
+          .map(
+            (on) => `${verb} FROM ${this.sql} AS t JOIN ${source} AS s ON ${on} WHERE ${passes(where).join(' AND ')}`,
+          )
+          .join(';\n'),
+      ),
     );
   }
 
   /** Gives `work` a SELECT of the rows that pass the conditions and equal one of `matching`. */
-  private async selecting<T>(list: string, conditions: string[], matching: Relation | undefined, work: (select: string) => Promise<T>): Promise<T> {
-    const select = (join: string): string => `SELECT ${list} FROM ${this.sql} AS t ${join} WHERE ${conditions.join(' AND ')}`;
+  private async selecting<T>(
+    list: string,
+    conditions: string[],
+    matching: Relation | undefined,
+    work: (select: string) => Promise<T>,
+  ): Promise<T> {
+    const select = (join: string): string =>
+      `SELECT ${list} FROM ${this.sql} AS t ${join} WHERE ${conditions.join(' AND ')}`;
     if (!matching) return work(select(''));
     const joins = await keyJoins(this.workspace, await this.columns(), matching, namesOf(matching.columns));
-    return this.transfer.staged(matching, (source) => work(joins.map((on) => select(`JOIN ${source} AS s ON ${on}`)).join(' UNION ALL ')));
+    return this.transfer.staged(matching, (source) =>
+      work(joins.map((on) => select(`JOIN ${source} AS s ON ${on}`)).join(' UNION ALL ')),
+    );
   }
 
   private async columns(): Promise<ServerColumn[]> {

@@ -46,10 +46,11 @@ function columnsOf(metadata: sql.IColumnMetadata[string][]): Column[] {
   });
 }
 
+/** Counts for the whole process, since a connection may serve several sessions. */
+let stagings = 0;
+
 /** Streams rows between the workspace and the server, a bounded number at a time. */
 export class Transfer {
-  private stagings = 0;
-
   constructor(
     readonly connection: Connection,
     readonly workspace: Workspace,
@@ -57,7 +58,7 @@ export class Transfer {
 
   /** Bulk-loads rows into a #heap. `work` gets a derived table with the typed columns `c0`, `c1`… */
   async staged<T>(rows: Relation, work: (source: string, rowCount: number) => Promise<T>): Promise<T> {
-    const name = `#staging_${++this.stagings}`;
+    const name = `#staging_${++stagings}`;
     const lengths = rows.columns.map((column) =>
       isText(column) ? `coalesce(max(strlen(${quoteName(column.name)})), 0)::INTEGER` : '50',
     );

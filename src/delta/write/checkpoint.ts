@@ -21,12 +21,20 @@ const COLUMNS = {
 };
 
 export function metadataAction(metadata: Metadata): { metaData: Metadata } {
-  const defaults = { format: { provider: 'parquet', options: {} }, partitionColumns: metadata.partitionColumns ?? [], configuration: metadata.configuration ?? {} };
+  const defaults = {
+    format: { provider: 'parquet', options: {} },
+    partitionColumns: metadata.partitionColumns ?? [],
+    configuration: metadata.configuration ?? {},
+  };
   return { metaData: { ...metadata, ...defaults } };
 }
 
 /** Writes a classic, single-file checkpoint. */
-export async function writeCheckpoint({ storage, workspace }: TableFiles, snapshot: Snapshot, nowMs: number): Promise<void> {
+export async function writeCheckpoint(
+  { storage, workspace }: TableFiles,
+  snapshot: Snapshot,
+  nowMs: number,
+): Promise<void> {
   const { version, protocol, metadata } = snapshot.state;
   const oldestMs = nowMs - retentionMs(metadata, 'files');
   const actions = [
@@ -46,6 +54,8 @@ export async function writeCheckpoint({ storage, workspace }: TableFiles, snapsh
     `COPY (FROM read_ndjson(${pathList([lines])}, columns = {${columns.join(', ')}})) TO ${quoteText(file)} (FORMAT parquet)`,
   );
   await storage.put(`${LOG}/${versionName(version)}.checkpoint.parquet`, { file });
-  await storage.put(LAST_CHECKPOINT, Buffer.from(JSON.stringify({ version, size: actions.length })), { overwrite: true });
+  await storage.put(LAST_CHECKPOINT, Buffer.from(JSON.stringify({ version, size: actions.length })), {
+    overwrite: true,
+  });
   snapshot.checkpointVersion = version;
 }

@@ -14,15 +14,18 @@ export interface WrittenFile {
 
 const { TINYINT, SMALLINT, INTEGER, BIGINT, DECIMAL, DATE, VARCHAR, TIMESTAMP, TIMESTAMP_TZ } = DuckDBTypeId;
 
-export function measured(file: WrittenFile, column: string, measure: 'min' | 'max' | 'null_count'): string | undefined {
-  return file.column_statistics.find(({ key }) => key === quoteName(column))?.value.find(({ key }) => key === measure)?.value;
+function measured(file: WrittenFile, column: string, measure: 'min' | 'max' | 'null_count'): string | undefined {
+  return file.column_statistics.find(({ key }) => key === quoteName(column))?.value.find(({ key }) => key === measure)
+    ?.value;
 }
 
 /** Delta keeps milliseconds, so a maximum is rounded up. */
 function timeBound(text: string, isMax: boolean, zone: string): string | undefined {
   const [, seconds, fraction = ''] = /^(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d)(\.\d+)?(?:\+00)?$/.exec(text) ?? [];
   if (!seconds) return undefined;
-  const time = new Date(Date.parse(`${seconds.replace(' ', 'T')}${fraction.slice(0, 4)}Z`) + (isMax && fraction.length > 4 ? 1 : 0));
+  const time = new Date(
+    Date.parse(`${seconds.replace(' ', 'T')}${fraction.slice(0, 4)}Z`) + (isMax && fraction.length > 4 ? 1 : 0),
+  );
   return time.getUTCFullYear() > 9999 ? undefined : `"${time.toISOString().replace('Z', zone)}"`;
 }
 
@@ -30,7 +33,9 @@ function timeBound(text: string, isMax: boolean, zone: string): string | undefin
 function bound(text: string, { typeId }: DuckDBType, isMax: boolean): string | undefined {
   if ([TINYINT, SMALLINT, INTEGER, BIGINT, DECIMAL].includes(typeId)) return text.replace(/^(-?)\./, '$10.');
   if (typeId === VARCHAR || (typeId === DATE && /^\d{4}-\d\d-\d\d$/.test(text))) return JSON.stringify(text);
-  return typeId === TIMESTAMP || typeId === TIMESTAMP_TZ ? timeBound(text, isMax, typeId === TIMESTAMP ? '' : 'Z') : undefined;
+  return typeId === TIMESTAMP || typeId === TIMESTAMP_TZ
+    ? timeBound(text, isMax, typeId === TIMESTAMP ? '' : 'Z')
+    : undefined;
 }
 
 /** The `stats` of an `add` action. */

@@ -5,6 +5,7 @@ import { conform, findColumn, type Column, type Relation } from '../../workspace
 import { fileIdentity, type Action, type AppTransaction, type FileAction, type Metadata } from '../actions.js';
 import { CHANGE_FEED, isOn } from '../features.js';
 import { LOG, versionName } from '../log.js';
+import { liveRowsOf } from '../pruning.js';
 import { CHANGE_COLUMNS, columnsOf, scanLiveRows } from '../scan.js';
 import { fieldFor, parseSchema, type Schema } from '../schema.js';
 import { Snapshot } from '../snapshot.js';
@@ -59,7 +60,9 @@ export class DeltaTransaction {
     const { url } = this.tableFiles.storage;
     const reserved = columns.find((column) => findColumn(CHANGE_COLUMNS, column.name));
     if (reserved)
-      throw new DataError(`Delta reserves the column name ${reserved.name}, so ${url} cannot have it. Rename or drop the column.`);
+      throw new DataError(
+        `Delta reserves the column name ${reserved.name}, so ${url} cannot have it. Rename or drop the column.`,
+      );
     const [schema, earlier] = [this.schema, this.columns];
     const isKept = (column: Column, among: Column[]): boolean =>
       among.some(({ name, type }) => name === column.name && type.toString() === column.type.toString());
@@ -71,26 +74,33 @@ export class DeltaTransaction {
     this.metadata = { ...this.metadata, schemaString: JSON.stringify({ type: 'struct', fields }) };
     if (earlier.every((column) => isKept(column, columns))) return;
     for (const batch of inBatches(this.files, REWRITE_BYTES))
-      await this.tableFiles.workspace.scope(async () => this.replace(batch, await scanLiveRows(this.tableFiles, schema, batch)));
+      await this.tableFiles.workspace.scope(async () =>
+        this.replace(batch, await scanLiveRows(this.tableFiles, schema, batch)),
+      );
   }
 
   /** Adds new rows, and returns their number. */
   async append(rows: Relation): Promise<number> {
-    const files = await this.add(rows);
+    const files = await this.add(rows, true);
     for (const file of files) this.appended.push(file);
     this.changesData ||= files.length > 0;
-    return files.reduce((sum, file) => sum + (JSON.parse(file.stats ?? '') as { numRecords: number }).numRecords, 0);
+    return files.reduce((sum, file) => sum + liveRowsOf(file), 0);
   }
 
-  /** Puts `rows` in the place of some files. `changes` says how they differ, and has `_change_type`. */
-  async replace(files: FileAction[], rows: Relation, changes?: Relation): Promise<void> {
-    if (changes) {
-      if (files.length > 0) this.requireRemovable();
-      this.changesData = true;
-      await this.logChanges(changes);
-    }
-    await this.add(rows);
+  /** Puts `rows` in the place of some files. Unless `logChanges` says how they differ, they must be the same rows. */
+  async replace(files: FileAction[], rows: Relation): Promise<void> {
+    await this.add(rows, files.length > 1);
     this.forget(files);
+  }
+
+  /** Declares that existing rows change. `changes` has `_change_type`. */
+  async logChanges(changes: Relation, isLarge: boolean): Promise<void> {
+    this.requireRemovable();
+    this.changesData = true;
+    if (!isOn(this.metadata, CHANGE_FEED)) return;
+    const rows = conform(changes, [...this.columns, { name: '_change_type', type: VARCHAR }]);
+    const layout = { partitionColumns: this.schema.partitionColumns, clusterBy: [], isChangeData: true, isLarge };
+    for (const file of await writeDataFiles(this.tableFiles, rows, layout)) this.changeFiles.push(file);
   }
 
   /** Removes every row. Readers take the removed files as the change, so it cannot be mixed with `replace`. */
@@ -103,7 +113,11 @@ export class DeltaTransaction {
   }
 
   get isEmpty(): boolean {
-    return this.base instanceof Snapshot && this.base.state.metadata === this.metadata && this.added.size + this.removed.size === 0;
+    return (
+      this.base instanceof Snapshot &&
+      this.base.state.metadata === this.metadata &&
+      this.added.size + this.removed.size === 0
+    );
   }
 
   /** Returns the snapshot after the commit. @throws CommitConflict */
@@ -113,11 +127,18 @@ export class DeltaTransaction {
     for (const batch of needsChangeFiles && this.appended.length > 0 ? inBatches(this.appended, REWRITE_BYTES) : []) {
       await workspace.scope(async () => {
         const rows = await scanLiveRows(this.tableFiles, this.schema, batch);
-        await this.logChanges(await workspace.view(`SELECT *, 'insert' AS _change_type FROM ${rows.sql}`));
+        await this.logChanges(
+          await workspace.view(`SELECT *, 'insert' AS _change_type FROM ${rows.sql}`),
+          batch.length > 1,
+        );
       });
     }
     const earlier = this.base instanceof Snapshot ? this.base.state : undefined;
-    const state = { version: (earlier?.version ?? -1) + 1, protocol: protocolFor(this.metadata, earlier?.protocol), metadata: this.metadata };
+    const state = {
+      version: (earlier?.version ?? -1) + 1,
+      protocol: protocolFor(this.metadata, earlier?.protocol),
+      metadata: this.metadata,
+    };
     const dataChange = this.changesData;
     const commitInfo = {
       timestamp: nowMs,
@@ -132,7 +153,15 @@ export class DeltaTransaction {
       ...(state.metadata === earlier?.metadata ? [] : [metadataAction(state.metadata)]),
       ...(txn ? [{ txn }] : []),
       ...[...this.removed.values()].map(({ path, partitionValues, size, deletionVector }) => ({
-        remove: { path, partitionValues, size, deletionVector, dataChange, deletionTimestamp: nowMs, extendedFileMetadata: true },
+        remove: {
+          path,
+          partitionValues,
+          size,
+          deletionVector,
+          dataChange,
+          deletionTimestamp: nowMs,
+          extendedFileMetadata: true,
+        },
       })),
       ...[...this.added.values()].map((file) => ({ add: { ...file, dataChange } })),
       ...this.changeFiles.map((file) => ({ cdc: { ...file, dataChange: false } })),
@@ -142,25 +171,25 @@ export class DeltaTransaction {
     const content = Buffer.from(actions.map((action) => `${JSON.stringify(action)}\n`).join(''));
     // An upload that the client repeated may have lost to itself.
     if (!(await storage.put(path, content)) && !content.equals(await storage.read(path)))
-      throw new CommitConflict(`Another writer took version ${state.version} of ${storage.url}. Try again.`, { retryable: true });
+      throw new CommitConflict(`Another writer took version ${state.version} of ${storage.url}. Try again.`, {
+        retryable: true,
+      });
     const snapshot = this.base instanceof Snapshot ? this.base : new Snapshot(state, -1);
     snapshot.state = state;
     snapshot.apply(actions);
     return snapshot;
   }
 
-  private async add(rows: Relation): Promise<FileAction[]> {
-    const layout = { partitionColumns: this.schema.partitionColumns, clusterBy: this.clusterBy, isChangeData: false };
+  private async add(rows: Relation, isLarge: boolean): Promise<FileAction[]> {
+    const layout = {
+      partitionColumns: this.schema.partitionColumns,
+      clusterBy: this.clusterBy,
+      isChangeData: false,
+      isLarge,
+    };
     const files = await writeDataFiles(this.tableFiles, conform(rows, this.columns), layout);
     for (const file of files) this.added.set(fileIdentity(file), file);
     return files;
-  }
-
-  private async logChanges(changes: Relation): Promise<void> {
-    if (!isOn(this.metadata, CHANGE_FEED)) return;
-    const rows = conform(changes, [...this.columns, { name: '_change_type', type: VARCHAR }]);
-    const layout = { partitionColumns: this.schema.partitionColumns, clusterBy: [], isChangeData: true };
-    for (const file of await writeDataFiles(this.tableFiles, rows, layout)) this.changeFiles.push(file);
   }
 
   private forget(files: FileAction[]): void {
@@ -175,7 +204,11 @@ export class DeltaTransaction {
   }
 }
 
-export function newTableMetadata(partitionColumns: string[], configuration: Record<string, string>, nowMs: number): Metadata {
+export function newTableMetadata(
+  partitionColumns: string[],
+  configuration: Record<string, string>,
+  nowMs: number,
+): Metadata {
   return {
     id: randomUUID(),
     schemaString: JSON.stringify({ type: 'struct', fields: [] }),

@@ -1,5 +1,5 @@
 import type { FileAction } from '../actions.js';
-import { statisticsOf } from '../pruning.js';
+import { liveRowsOf } from '../pruning.js';
 import { scanLiveRows } from '../scan.js';
 import type { Snapshot } from '../snapshot.js';
 import { inBatches, type TableFiles } from '../table-files.js';
@@ -15,7 +15,7 @@ const CHECKPOINT_INTERVAL = 10;
 function crowdedPartitions(files: FileAction[]): FileAction[][] {
   const partitions = new Map<string, FileAction[]>();
   for (const file of files) {
-    if ((file.size ?? 0) >= SMALL_FILE_BYTES || (statisticsOf(file).numRecords ?? 0) >= ROWS_PER_FILE / 4) continue;
+    if ((file.size ?? 0) >= SMALL_FILE_BYTES || liveRowsOf(file) >= ROWS_PER_FILE / 4) continue;
     const partition = JSON.stringify(Object.entries(file.partitionValues ?? {}).sort());
     if (!partitions.get(partition)?.push(file)) partitions.set(partition, [file]);
   }
@@ -27,7 +27,9 @@ export async function keepUp(files: TableFiles, snapshot: Snapshot, clusterBy: s
   const compaction = new DeltaTransaction(files, snapshot);
   compaction.clusterBy = clusterBy;
   for (const batch of crowdedPartitions(snapshot.files).flatMap((small) => inBatches(small, REWRITE_BYTES)))
-    await files.workspace.scope(async () => compaction.replace(batch, await scanLiveRows(files, compaction.schema, batch)));
+    await files.workspace.scope(async () =>
+      compaction.replace(batch, await scanLiveRows(files, compaction.schema, batch)),
+    );
   if (!compaction.isEmpty) await compaction.commit(nowMs);
 
   const { version, metadata } = snapshot.state;

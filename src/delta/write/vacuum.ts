@@ -22,7 +22,10 @@ function isDataPath(path: string): boolean {
 }
 
 /** Removes the data files that no version within the retention needs, and expired log files. Returns them. */
-export async function vacuum(table: DeltaTable, { nowMs, retainMs, force, dryRun }: VacuumOptions): Promise<StoredFile[]> {
+export async function vacuum(
+  table: DeltaTable,
+  { nowMs, retainMs, force, dryRun }: VacuumOptions,
+): Promise<StoredFile[]> {
   const { storage } = table.files;
   // Listed first, so that a file which is committed meanwhile is known to be in use.
   const stored = await storage.walk();
@@ -41,13 +44,21 @@ export async function vacuum(table: DeltaTable, { nowMs, retainMs, force, dryRun
   const needed = new Set([...snapshot.files, ...recentlyRemoved].map((file) => table.files.pathOf(file.path)));
   const innerTables = [...new Set(stored.flatMap(({ name }) => /^(.+\/)_delta_log\//.exec(name)?.[1] ?? []))];
   const unreferenced = stored.filter(
-    ({ name, modifiedMs }) => isDataPath(name) && modifiedMs <= oldestMs && !needed.has(name) && !innerTables.some((folder) => name.startsWith(folder)),
+    ({ name, modifiedMs }) =>
+      isDataPath(name) &&
+      modifiedMs <= oldestMs &&
+      !needed.has(name) &&
+      !innerTables.some((folder) => name.startsWith(folder)),
   );
 
   // The log must still start with a checkpoint, and one that is past the retention itself.
   const log = stored.filter(({ name }) => /^_delta_log\/\d{20}\.(json|crc|checkpoint\.[\d.]*parquet)$/.test(name));
-  const expired = new Set(log.filter((file) => file.modifiedMs <= nowMs - retentionMs(metadata, 'log')).map((file) => file.name));
-  const checkpoints = [...(await table.log.list(0)).checkpoints].filter(([, parts]) => expired.has(`${LOG}/${parts[0]}`));
+  const expired = new Set(
+    log.filter((file) => file.modifiedMs <= nowMs - retentionMs(metadata, 'log')).map((file) => file.name),
+  );
+  const checkpoints = [...(await table.log.list(0)).checkpoints].filter(([, parts]) =>
+    expired.has(`${LOG}/${parts[0]}`),
+  );
   const start = `${LOG}/${versionName(Math.max(0, ...checkpoints.map(([version]) => version)))}`;
   const doomed = [...unreferenced, ...log.filter(({ name }) => name < start && expired.has(name))];
   if (!dryRun) await mapConcurrently(doomed, ({ name }) => storage.remove(name));

@@ -36,12 +36,19 @@ export async function computeWhole(context: TargetContext, stages: Stages, rows:
   return { ...(await compute(context, stages, winners.rows, winners.crowdedKeys)), keyless: rows };
 }
 
+/** Whether the statistics prove that no value of a column is in two parts. */
+function areApart(parts: SnapshotPart[], column: string): boolean {
+  const ranges = parts.map((part) => part.rangeOf(column)).sort(([a], [b]) => a - b);
+  return ranges.every(([min, max], index) => min <= max && min > (ranges[index - 1]?.[1] ?? -Infinity));
+}
+
 /**
  * A snapshot that is worked a few files at a time. A survey first finds the contested keys: those with rows in several
  * shards. Each shard holds their rows back, with those that have no key, and a last shard settles them together.
  */
 export class Shards {
   private readonly area: WorkArea;
+  /** Empty if no survey is needed. */
   private readonly buckets: number[];
   private readonly hash: string;
 
@@ -53,16 +60,27 @@ export class Shards {
   ) {
     const { key } = stages.keyed;
     this.area = new WorkArea(context.workspace, storage);
-    this.buckets = [...Array(key.length > 0 ? Math.min(MAX_BUCKETS, Math.ceil(parts.length / 2)) : 0).keys()];
+    this.buckets = [
+      ...Array(
+        key.length > 0 && !key.some((column) => areApart(parts, column))
+          ? Math.min(MAX_BUCKETS, Math.ceil(parts.length / 2))
+          : 0,
+      ).keys(),
+    ];
     this.hash = `hash(${nameList(key)})`;
   }
 
   async survey(index: number): Promise<void> {
     if (this.buckets.length === 0) return;
     await this.area.once(`surveyed-${index}`, async () => {
-      const hashes = await this.context.workspace.store(`SELECT DISTINCT ${this.hash} AS h FROM ${(await this.read(index)).sql}`);
+      const hashes = await this.context.workspace.store(
+        `SELECT ${this.hash} AS h FROM ${(await this.read(index)).sql}`,
+      );
       for (const bucket of this.buckets)
-        await this.area.saveRows(`keys-${index}-${bucket}`, `FROM ${hashes.sql} WHERE h % ${this.buckets.length} = ${bucket}`);
+        await this.area.saveRows(
+          `keys-${index}-${bucket}`,
+          `SELECT h, ${index} AS shard FROM ${hashes.sql} WHERE h % ${this.buckets.length} = ${bucket}`,
+        );
     });
   }
 
@@ -71,7 +89,10 @@ export class Shards {
     for (const bucket of this.buckets) {
       await this.area.once(`compared-${bucket}`, async () => {
         const hashes = await this.area.rows(this.parts.map((_, index) => `keys-${index}-${bucket}`));
-        await this.area.saveRows(`contested-${bucket}`, `SELECT h FROM ${hashes.sql} GROUP BY h HAVING count(*) > 1`);
+        await this.area.saveRows(
+          `contested-${bucket}`,
+          `SELECT h FROM ${hashes.sql} GROUP BY h HAVING min(shard) < max(shard)`,
+        );
       });
     }
   }
@@ -88,29 +109,40 @@ export class Shards {
     });
   }
 
-  /** Does whatever other processes have not done, and hands over every shard. */
+  /** Does whatever of the survey other processes have not done. */
+  async prepare(): Promise<void> {
+    for (const index of this.parts.keys()) await this.survey(index);
+    await this.findContested();
+  }
+
+  /** Hands over every shard, and computes those that are not built. Call it after `prepare`. */
   async forEach(take: (shard: Shard) => Promise<void>): Promise<void> {
     const { context, stages, parts } = this;
     const { runtime, pipeline, workspace } = context;
-    for (const index of parts.keys()) await this.survey(index);
-    await this.findContested();
     for (const index of parts.keys()) {
       runtime.log.progress(`${pipeline.name}: shard ${index + 1} of ${parts.length}`);
       await workspace.scope(async () => take((await this.built(index)) ?? (await this.compute(index))));
     }
-    if (this.buckets.length === 0) return;
+    if (stages.keyed.key.length === 0) return;
     const heldBack = await this.area.rows(parts.map((_, index) => `held-${index}`));
     await take(await computeWhole(context, stages, conform(heldBack, stages.keyed.columns)));
   }
 
   private async compute(index: number): Promise<Computed> {
     const rows = await this.read(index);
-    if (this.buckets.length === 0) return computeWhole(this.context, this.stages, rows);
-    const contested = await this.area.rows(this.buckets.map((bucket) => `contested-${bucket}`));
-    const isContested = (await this.context.workspace.count(contested)) > 0 ? `${this.hash} IN (FROM ${contested.sql})` : 'false';
+    if (this.stages.keyed.key.length === 0) return computeWhole(this.context, this.stages, rows);
+    const contested =
+      this.buckets.length > 0 && (await this.area.rows(this.buckets.map((bucket) => `contested-${bucket}`)));
+    const isContested =
+      contested && (await this.context.workspace.count(contested)) > 0
+        ? `${this.hash} IN (FROM ${contested.sql})`
+        : 'false';
     const isHeld = `(${isContested} OR ${anyNull(this.stages.keyed.key)})`;
     await this.area.saveRows(`held-${index}`, `FROM ${filtered(rows, isHeld).sql}`);
-    return { ...(await computeWhole(this.context, this.stages, filtered(rows, `NOT ${isHeld}`))), keyless: undefined } as Shard;
+    return {
+      ...(await computeWhole(this.context, this.stages, filtered(rows, `NOT ${isHeld}`))),
+      keyless: undefined,
+    } as Shard;
   }
 
   /** A result is dropped if the graph has changed under it, since all rows of an input value must share one answer. */
@@ -119,11 +151,15 @@ export class Shards {
     if (note?.columns !== this.columnsText()) return undefined;
     const read = (part: string): Promise<Relation> => this.area.rows([`${note.prefix}-${part}`]);
     if (!(await this.stages.lookups.adopt(await read('answers')))) return undefined;
-    return { result: conform(await read('result'), this.stages.shape.columns), specialKeys: `FROM ${(await read('special')).sql}`, unmatched: note.unmatched };
+    return {
+      result: conform(await read('result'), this.stages.shape.columns),
+      specialKeys: `FROM ${(await read('special')).sql}`,
+      unmatched: note.unmatched,
+    };
   }
 
   private read(index: number): Promise<Relation> {
-    return (this.parts[index] as SnapshotPart)();
+    return (this.parts[index] as SnapshotPart).read();
   }
 
   private columnsText(): string {

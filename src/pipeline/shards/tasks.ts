@@ -38,12 +38,15 @@ export interface TaskResult {
 
 /** The options of a pass that leaves large work to jobs. */
 export function scaleOutOptions(runtime: Runtime): Pick<PassOptions, 'scaleOut'> {
-  return { scaleOut: { aboveShards: Number(checkedSetting(runtime.setting, 'SCALE_OUT_SHARDS') ?? DEFAULT_SCALE_OUT_SHARDS) } };
+  return {
+    scaleOut: { aboveShards: Number(checkedSetting(runtime.setting, 'SCALE_OUT_SHARDS') ?? DEFAULT_SCALE_OUT_SHARDS) },
+  };
 }
 
 async function openArea(runtime: Runtime, { id }: Job): Promise<Storage> {
   const url = runtime.setting('WORK_URL');
-  if (!url) throw new UsageError('The setting WORK_URL is not set. Set it to a container that every instance can write.');
+  if (!url)
+    throw new UsageError('The setting WORK_URL is not set. Set it to a container that every instance can write.');
   return runtime.openStorage((await runtime.expand(url)).replace(/\/*(\?|$)/, `/${id}$1`), '.');
 }
 
@@ -52,7 +55,8 @@ export async function runTask(runtime: Runtime, task: Task): Promise<TaskResult>
     return await perform(runtime, task, await openArea(runtime, task.job));
   } catch (error) {
     const message = runtime.redact(messageOf(error));
-    if (error instanceof ContextualizerError && !error.retryable) return { failure: { error: message, dataError: isAboutData(error) } };
+    if (error instanceof ContextualizerError && !error.retryable)
+      return { failure: { error: message, dataError: isAboutData(error) } };
     throw new ContextualizerError(message, { retryable: true });
   }
 }
@@ -70,8 +74,13 @@ async function perform(runtime: Runtime, task: Task, area: Storage): Promise<Tas
   if (task.kind === 'finish') return task.failure ? recordFailure(runtime, pipeline, task.failure) : {};
   if (task.kind !== 'publish') return workOnShards(runtime, pipeline, task, area);
 
-  const report = await runPass(runtime, pipeline, { ...scaleOutOptions(runtime), publish: { job, area }, skipsCollect: true });
-  if (report.status === 'busy') throw new ContextualizerError(`Another pass of ${pipeline.name} holds the lock.`, { retryable: true });
+  const report = await runPass(runtime, pipeline, {
+    ...scaleOutOptions(runtime),
+    publish: { job, area },
+    skipsCollect: true,
+  });
+  if (report.status === 'busy')
+    throw new ContextualizerError(`Another pass of ${pipeline.name} holds the lock.`, { retryable: true });
   return report.error ? { failure: { error: report.error, dataError: report.dataError } } : { report };
 }
 
@@ -92,17 +101,34 @@ function workOnShards(runtime: Runtime, pipeline: Pipeline, task: Task, area: St
 
 /** The notes go first: rows without their note are computed again, but a note without its rows would fail. */
 async function clear(area: Storage): Promise<void> {
-  const files = await area.walk().catch((error: unknown) => (error instanceof MissingFileError ? [] : Promise.reject(error)));
+  const files = await area
+    .walk()
+    .catch((error: unknown) => (error instanceof MissingFileError ? [] : Promise.reject(error)));
   const rank = (name: string): number => (name === 'job.json' ? 2 : name.endsWith('.json') ? 0 : 1);
-  for (const turn of [0, 1, 2]) await mapConcurrently(files.filter(({ name }) => rank(name) === turn), ({ name }) => area.remove(name));
+  for (const turn of [0, 1, 2])
+    await mapConcurrently(
+      files.filter(({ name }) => rank(name) === turn),
+      ({ name }) => area.remove(name),
+    );
 }
 
 /** So that `status`, the page and the alerts show it. */
 async function recordFailure(runtime: Runtime, pipeline: Pipeline, { error }: Failure): Promise<TaskResult> {
-  const report = { pipeline: pipeline.name, status: 'failed', fromVersion: null, toVersion: null, ...NO_ROWS, durationMs: 0, error } as const;
+  const report = {
+    pipeline: pipeline.name,
+    status: 'failed',
+    fromVersion: null,
+    toVersion: null,
+    ...NO_ROWS,
+    durationMs: 0,
+    error,
+  } as const;
   runtime.log.record({ event: 'contextualizer.pass', ...report });
   await withSession(runtime, pipeline, ({ workspace, database }) =>
-    new RunHistory(workspace, database, pipeline.name).record({ ...report, startedAt: new Date(runtime.now()).toISOString() }),
+    new RunHistory(workspace, database, pipeline.name).record({
+      ...report,
+      startedAt: new Date(runtime.now()).toISOString(),
+    }),
   );
   return {};
 }

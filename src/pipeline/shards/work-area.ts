@@ -20,7 +20,9 @@ export class WorkArea {
   }
 
   async rows(names: string[]): Promise<Relation> {
-    const paths = await mapConcurrently(names, (name) => this.storage.localize(`${name}.parquet`, () => this.workspace.scratchPath()));
+    const paths = await mapConcurrently(names, (name) =>
+      this.storage.localize(`${name}.parquet`, () => this.workspace.scratchPath()),
+    );
     return this.workspace.view(`FROM ${readParquet(paths)}`);
   }
 

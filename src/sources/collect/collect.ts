@@ -27,10 +27,13 @@ export interface Destination {
 
 /** Names come from another machine, and must not lead out of the landing place. */
 async function walk(remote: RemoteFolder, skipped: string | undefined, folder = ''): Promise<TaggedFile[]> {
-  if (folder.split('/').length > MAX_FOLDER_DEPTH) throw new Error(`its folders nest more than ${MAX_FOLDER_DEPTH} deep`);
+  if (folder.split('/').length > MAX_FOLDER_DEPTH)
+    throw new Error(`its folders nest more than ${MAX_FOLDER_DEPTH} deep`);
   const isPlain = (name: string): boolean => /^[^./\\][^/\\]*$/.test(name);
   const { files, folders } = await remote.entries(folder);
-  let found = files.filter(({ name }) => isPlain(name)).map((file) => ({ ...file, name: posix.join(folder, file.name) }));
+  let found = files
+    .filter(({ name }) => isPlain(name))
+    .map((file) => ({ ...file, name: posix.join(folder, file.name) }));
   for (const inner of folders.filter(isPlain).map((name) => posix.join(folder, name)))
     if (inner !== skipped) found = found.concat(await walk(remote, skipped, inner));
   return found;
@@ -38,7 +41,10 @@ async function walk(remote: RemoteFolder, skipped: string | undefined, folder = 
 
 /** The archive as a path from the collected folder, which must not collect it again. */
 function archiveWithin(definition: CollectDefinition): string | undefined {
-  const folder = posix.resolve('/', definition.type === 'sftp' ? definition.path : parseBlobAddress(definition.url).path);
+  const folder = posix.resolve(
+    '/',
+    definition.type === 'sftp' ? definition.path : parseBlobAddress(definition.url).path,
+  );
   return definition.archive && posix.relative(folder, posix.resolve(folder, definition.archive));
 }
 
@@ -51,10 +57,16 @@ export async function collectFiles(
   const { runtime, workspace } = connections;
   const { pattern, options, note } = destination;
   const place = definition.type === 'sftp' ? definition.host : publicUrl(definition.url);
-  const fail = (what: string) => (cause: unknown): void => {
-    const message = `${what} cannot be collected from ${place}: ${messageOf(cause).split('\n')[0]}`;
-    note(cause instanceof ContextualizerError && cause.retryable ? cause : new (cause instanceof UsageError ? UsageError : ContextualizerError)(message, { cause }));
-  };
+  const fail =
+    (what: string) =>
+    (cause: unknown): void => {
+      const message = `${what} cannot be collected from ${place}: ${messageOf(cause).split('\n')[0]}`;
+      note(
+        cause instanceof ContextualizerError && cause.retryable
+          ? cause
+          : new (cause instanceof UsageError ? UsageError : ContextualizerError)(message, { cause }),
+      );
+    };
   const outcome = { collected: [] as string[], hasMore: false };
   const ledger = new FileLedger<{ path: string; tag: string }>(connections, COLLECTED, destination.journalId);
   const copied = await ledger.read();
@@ -62,10 +74,15 @@ export async function collectFiles(
   let remote: RemoteFolder | undefined;
   try {
     const opened = (remote =
-      definition.type === 'sftp' ? await (await import('./sftp.js')).openSftp(definition) : await (await import('./file-share.js')).openFileShare(runtime, definition.url));
-    const list = async (): Promise<TaggedFile[]> => (await walk(opened, archiveWithin(definition))).filter(fileFilter(pattern));
+      definition.type === 'sftp'
+        ? await (await import('./sftp.js')).openSftp(definition)
+        : await (await import('./file-share.js')).openFileShare(runtime, definition.url));
+    const list = async (): Promise<TaggedFile[]> =>
+      (await walk(opened, archiveWithin(definition))).filter(fileFilter(pattern));
     const due = (await list()).filter((file) => definition.after !== 'keep' || copied.get(file.name)?.tag !== file.tag);
-    const ready = options.dryRun ? [] : await settled(runtime, due, definition.settleSeconds ?? DEFAULT_SETTLE_SECONDS, list);
+    const ready = options.dryRun
+      ? []
+      : await settled(runtime, due, definition.settleSeconds ?? DEFAULT_SETTLE_SECONDS, list);
     for (const file of ready.sort(oldestFirst)) {
       if (runtime.now() >= (options.deadlineMs ?? Infinity)) return { ...outcome, hasMore: true };
       const collect = async (): Promise<void> => {
@@ -97,9 +114,11 @@ async function land(
   await remote.download(name, file);
   const original = await inspect(file);
   if ((await remote.tagOf(name)) !== tag) return 'still changing';
-  if (original.size !== size) throw new Error(`only ${original.size} of its ${size} bytes arrived. The original stays for the next pass.`);
+  if (original.size !== size)
+    throw new Error(`only ${original.size} of its ${size} bytes arrived. The original stays for the next pass.`);
 
-  const readBack = async (): ReturnType<typeof inspect> => inspect(await landing.localize(name, () => workspace.scratchPath()));
+  const readBack = async (): ReturnType<typeof inspect> =>
+    inspect(await landing.localize(name, () => workspace.scratchPath()));
   if (!(await landing.put(name, { file }))) {
     const earlier = await readBack();
     if (earlier.hash === original.hash) return 'verified';
@@ -114,7 +133,12 @@ async function land(
   throw new Error('its copy differs from it. The original stays for the next pass.');
 }
 
-async function putAway(remote: RemoteFolder, { name, tag }: TaggedFile, archive: string | undefined, nowMs: number): Promise<void> {
+async function putAway(
+  remote: RemoteFolder,
+  { name, tag }: TaggedFile,
+  archive: string | undefined,
+  nowMs: number,
+): Promise<void> {
   if ((await remote.tagOf(name)) !== tag) return;
   if (archive === undefined) return remote.remove(name);
   const to = posix.join(archive, name);

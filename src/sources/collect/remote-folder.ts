@@ -15,5 +15,8 @@ export interface RemoteFolder {
 
 /** `a`, `a/b`… for the file `a/b/c`. */
 export function foldersAbove(path: string): string[] {
-  return path.split('/').map((_, index, parts) => parts.slice(0, index).join('/')).filter(Boolean);
+  return path
+    .split('/')
+    .map((_, index, parts) => parts.slice(0, index).join('/'))
+    .filter(Boolean);
 }

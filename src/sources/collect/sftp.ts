@@ -17,7 +17,10 @@ function pinOf(hostKey: string): { fingerprint: string; algorithms?: ServerHostK
   const fingerprint = /SHA256:[\w+/]{43}/.exec(hostKey)?.[0];
   if (fingerprint) return { fingerprint };
   const [, type, key] = /(ssh-ed25519|ssh-rsa|ecdsa-sha2-nistp\d+)\s+(AAAA\S+)/.exec(hostKey) ?? [];
-  if (!key) throw new UsageError('source.collect.hostKey is not a host key. Give a line from ssh-keyscan, or its SHA256:… fingerprint.');
+  if (!key)
+    throw new UsageError(
+      'source.collect.hostKey is not a host key. Give a line from ssh-keyscan, or its SHA256:… fingerprint.',
+    );
   const algorithms = (type === 'ssh-rsa' ? ['rsa-sha2-512', 'rsa-sha2-256', type] : [type]) as ServerHostKeyAlgorithm[];
   return { fingerprint: fingerprintOf(Buffer.from(key, 'base64')), algorithms };
 }
@@ -33,7 +36,9 @@ export async function openSftp(definition: Extract<CollectDefinition, { type: 's
     ended ??=
       offered === pin.fingerprint
         ? error
-        : new ContextualizerError(`its host key is ${offered}, not the pinned one. If the server's owner confirms it, set hostKey to it.`);
+        : new ContextualizerError(
+            `its host key is ${offered}, not the pinned one. If the server's owner confirms it, set hostKey to it.`,
+          );
     for (const reject of pending) reject(ended);
   };
   client.on('error', end).on('close', () => end(new Error('the connection was closed')));
@@ -77,11 +82,18 @@ export async function openSftp(definition: Extract<CollectDefinition, { type: 's
         folders: entries.filter(({ attrs }) => attrs.isDirectory()).map((entry) => entry.filename),
         files: entries
           .filter(({ attrs }) => attrs.isFile())
-          .map(({ filename, attrs }) => ({ name: filename, size: attrs.size, modifiedMs: 1000 * attrs.mtime, tag: tag(attrs) })),
+          .map(({ filename, attrs }) => ({
+            name: filename,
+            size: attrs.size,
+            modifiedMs: 1000 * attrs.mtime,
+            tag: tag(attrs),
+          })),
       };
     },
     tagOf: (name) =>
-      call<Stats>((done) => sftp.stat(at(name), done)).then(tag, (error: { code?: number }) => (error.code === NO_SUCH_FILE ? undefined : Promise.reject(error))),
+      call<Stats>((done) => sftp.stat(at(name), done)).then(tag, (error: { code?: number }) =>
+        error.code === NO_SUCH_FILE ? undefined : Promise.reject(error),
+      ),
     download: (name, localPath) => call((done) => sftp.fastGet(at(name), localPath, done)),
     remove: (name) => call((done) => sftp.unlink(at(name), done)),
     async move(name, to) {

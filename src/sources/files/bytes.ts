@@ -26,11 +26,13 @@ async function* chunksOf(path: string): AsyncGenerator<Buffer> {
   const file = await open(path);
   const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
   try {
-    for (let position = 0; ; ) {
+    for (let position = 0; ;) {
       const { bytesRead } = await file.read(buffer, 0, CHUNK_BYTES, position);
       if (bytesRead === 0) return;
       let end = bytesRead;
-      if (bytesRead === CHUNK_BYTES) do end--; while (end > bytesRead - 4 && ((buffer[end] ?? 0) & 0xc0) === 0x80);
+      if (bytesRead === CHUNK_BYTES)
+        do end--;
+        while (end > bytesRead - 4 && ((buffer[end] ?? 0) & 0xc0) === 0x80);
       yield buffer.subarray(0, end);
       position += end;
     }
@@ -59,12 +61,20 @@ export async function expanded(file: Inspected, scratchPath: () => string): Prom
   async function* bounded(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
     let size = 0;
     for await (const chunk of chunks) {
-      if ((size += chunk.length) > limit) throw new UnreadableFile(`it expands to more than ${limit} bytes. Split it, or land it uncompressed.`);
+      if ((size += chunk.length) > limit)
+        throw new UnreadableFile(`it expands to more than ${limit} bytes. Split it, or land it uncompressed.`);
       yield chunk;
     }
   }
-  await pipeline(createReadStream(file.path), createGunzip({ chunkSize: CHUNK_BYTES }), bounded, createWriteStream(copy)).catch((error: NodeJS.ErrnoException) => {
-    throw error.code?.startsWith('Z_') ? new UnreadableFile(`it is not a whole gzip file (${messageOf(error)}). Send it again.`) : error;
+  await pipeline(
+    createReadStream(file.path),
+    createGunzip({ chunkSize: CHUNK_BYTES }),
+    bounded,
+    createWriteStream(copy),
+  ).catch((error: NodeJS.ErrnoException) => {
+    throw error.code?.startsWith('Z_')
+      ? new UnreadableFile(`it is not a whole gzip file (${messageOf(error)}). Send it again.`)
+      : error;
   });
   return inspect(copy);
 }
@@ -74,7 +84,11 @@ function linesIn(text: string): number {
 }
 
 /** The path of the file's text as UTF-8, with every line ending in a line feed. */
-export async function cleanText(file: Inspected, codePage: string | undefined, scratchPath: () => string): Promise<string> {
+export async function cleanText(
+  file: Inspected,
+  codePage: string | undefined,
+  scratchPath: () => string,
+): Promise<string> {
   const encoding = markedEncoding(file.head) ?? (file.isUtf8 ? 'utf-8' : (codePage ?? (await unmarkedEncoding(file))));
   if (encoding === 'utf-8' && file.isUtf8 && !file.needsCleaning) return file.path;
   let decode: ReturnType<typeof strictDecoder>;
@@ -92,13 +106,19 @@ export async function cleanText(file: Inspected, codePage: string | undefined, s
         text = held + decode(bytes);
       } catch {
         const sound = new TextDecoder(encoding).decode(bytes).split('\uFFFD')[0] ?? '';
-        throw new UnreadableFile(`the text is not valid ${encoding.toUpperCase()}. Save it as UTF-8, or set encoding.`, line + linesIn(sound));
+        throw new UnreadableFile(
+          `the text is not valid ${encoding.toUpperCase()}. Save it as UTF-8, or set encoding.`,
+          line + linesIn(sound),
+        );
       }
       // The next piece tells what a last carriage return or end-of-file mark means.
       held = bytes && ['\r', '\x1a'].includes(text.slice(-1)) ? text.slice(-1) : '';
       text = (held || (!bytes && text === '\x1a') ? text.slice(0, -1) : text).replace(/\r\n?/g, '\n');
       if (text.includes('\0'))
-        throw new UnreadableFile('it has a NUL character, so it is not text. Land CSV, JSON or Parquet.', line + linesIn(text.slice(0, text.indexOf('\0'))));
+        throw new UnreadableFile(
+          'it has a NUL character, so it is not text. Land CSV, JSON or Parquet.',
+          line + linesIn(text.slice(0, text.indexOf('\0'))),
+        );
       line += linesIn(text);
       return text;
     };

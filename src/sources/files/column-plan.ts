@@ -7,9 +7,28 @@ import { hasLeadingZero, numberText, parseNumber, type DecimalSeparator } from '
 import type { ReadingRules, TextRecord, TextRecords } from './records.js';
 import type { DayOrder } from './times.js';
 
-const { TINYINT, SMALLINT, INTEGER, BIGINT, FLOAT, DOUBLE, DECIMAL, DATE, TIMESTAMP, TIMESTAMP_TZ, BOOLEAN, VARCHAR, BLOB } = DuckDBTypeId;
+const {
+  TINYINT,
+  SMALLINT,
+  INTEGER,
+  BIGINT,
+  FLOAT,
+  DOUBLE,
+  DECIMAL,
+  DATE,
+  TIMESTAMP,
+  TIMESTAMP_TZ,
+  BOOLEAN,
+  VARCHAR,
+  BLOB,
+} = DuckDBTypeId;
 
-export const INTEGER_BITS: Partial<Record<DuckDBTypeId, number>> = { [TINYINT]: 8, [SMALLINT]: 16, [INTEGER]: 32, [BIGINT]: 64 };
+export const INTEGER_BITS: Partial<Record<DuckDBTypeId, number>> = {
+  [TINYINT]: 8,
+  [SMALLINT]: 16,
+  [INTEGER]: 32,
+  [BIGINT]: 64,
+};
 
 /** How one column of a text file is read. */
 export interface ColumnPlan extends Column {
@@ -44,9 +63,11 @@ export async function planColumns(
     return (profiles[index] ??= new ColumnProfile(rules.times, known && kindOf(known.type)));
   };
   for await (const batch of batches)
-    for (const { line, cells, quoted } of batch) cells.forEach((cell, index) => cell && profileAt(index).see(cell, line, quoted?.[index] === true));
+    for (const { line, cells, quoted } of batch)
+      cells.forEach((cell, index) => cell && profileAt(index).see(cell, line, quoted?.[index] === true));
 
-  const holding = (kind: string): ColumnProfile[] => file.names.map((_, index) => profileAt(index)).filter((profile) => profile.holds === kind);
+  const holding = (kind: string): ColumnProfile[] =>
+    file.names.map((_, index) => profileAt(index)).filter((profile) => profile.holds === kind);
   const fileSeparator = shownBy(holding('number').map((profile) => profile.numbers));
   const fileOrder = shownBy(holding('time').map((profile) => profile.times));
   return file.names.map((spelling, index) => {
@@ -54,15 +75,22 @@ export async function planColumns(
     const { numbers, times, holds } = profile;
     const known = findColumn(rules.known, spelling);
     const name = known?.name ?? spelling;
-    const separator = rules.decimalSeparator ?? numbers.shown ?? (file.isSeparatorOpen ? fileSeparator : file.usualSeparator);
+    const separator =
+      rules.decimalSeparator ?? numbers.shown ?? (file.isSeparatorOpen ? fileSeparator : file.usualSeparator);
     if (holds === 'number' && !separator && numbers.doubt && !numbers.doubt.text.includes(file.usualSeparator)) {
       const { text, line } = numbers.doubt;
-      throw new UnreadableFile(`in column ${name}, ${text} may have a decimal separator or one between thousands. Set decimalSeparator.`, line);
+      throw new UnreadableFile(
+        `in column ${name}, ${text} may have a decimal separator or one between thousands. Set decimalSeparator.`,
+        line,
+      );
     }
     const order = rules.times.order ?? times.shown ?? fileOrder;
     if (holds === 'time' && !order && times.doubt) {
       const { text, line } = times.doubt;
-      throw new UnreadableFile(`in column ${name}, day and month cannot be told apart in ${text}. Set dateFormat, such as "%d/%m/%Y" or "%m/%d/%Y".`, line);
+      throw new UnreadableFile(
+        `in column ${name}, day and month cannot be told apart in ${text}. Set dateFormat, such as "%d/%m/%Y" or "%m/%d/%Y".`,
+        line,
+      );
     }
     return {
       name,
@@ -83,14 +111,20 @@ function plainNumber(text: string, { type, separator, isDeclared }: ColumnPlan):
   const plain = numberText(number);
   const bits = INTEGER_BITS[type.typeId];
   if (bits) return !fraction && BigInt.asIntN(bits, BigInt(plain)) === BigInt(plain) ? plain : undefined;
-  if (type.typeId === DECIMAL) return fraction.length <= type.scale && (whole === '0' || whole.length <= type.width - type.scale) ? plain : undefined;
+  if (type.typeId === DECIMAL)
+    return fraction.length <= type.scale && (whole === '0' || whole.length <= type.width - type.scale)
+      ? plain
+      : undefined;
   const nearest = type.typeId === FLOAT ? Math.fround(Number(plain)) : Number(plain);
-  return Number.isFinite(nearest) && (isDeclared || !number.isInteger || BigInt(nearest) === BigInt(plain)) ? plain : undefined;
+  return Number.isFinite(nearest) && (isDeclared || !number.isInteger || BigInt(nearest) === BigInt(plain))
+    ? plain
+    : undefined;
 }
 
 function plainValue(text: string, plan: ColumnPlan, { times }: ReadingRules): string | undefined {
   const { typeId } = plan.type;
-  if (typeId === BOOLEAN) return /^(true|t|yes|y|1)$/i.test(text) ? 'true' : /^(false|f|no|n|0)$/i.test(text) ? 'false' : undefined;
+  if (typeId === BOOLEAN)
+    return /^(true|t|yes|y|1)$/i.test(text) ? 'true' : /^(false|f|no|n|0)$/i.test(text) ? 'false' : undefined;
   if (typeId === BLOB) return Buffer.from(text, 'base64').toString('base64') === text ? text : undefined;
   if (kindOf(plan.type) === 'number') return plainNumber(text, plan);
   const time = kindOf(plan.type) === 'time' ? times.parse(text, plan.order, true)?.text : undefined;
@@ -99,11 +133,20 @@ function plainValue(text: string, plan: ColumnPlan, { times }: ReadingRules): st
 }
 
 /** A cell as text that DuckDB casts exactly. @throws UnreadableFile */
-export function plainCell(cell: string | null | undefined, line: number, plan: ColumnPlan, rules: ReadingRules): string | null {
+export function plainCell(
+  cell: string | null | undefined,
+  line: number,
+  plan: ColumnPlan,
+  rules: ReadingRules,
+): string | null {
   const { name, type, isRequired } = plan;
   const isText = type.typeId === VARCHAR;
   if (cell === null || cell === undefined || (!isText && meansNull(cell.trim()))) {
-    if (isRequired) throw new UnreadableFile(`the key column ${name} is empty. Correct the file, or set onInvalid: quarantine.`, line);
+    if (isRequired)
+      throw new UnreadableFile(
+        `the key column ${name} is empty. Correct the file, or set onInvalid: quarantine.`,
+        line,
+      );
     return null;
   }
   const plain = isText ? cell : plainValue(cell.trim(), plan, rules);

@@ -90,8 +90,13 @@ export class ColumnProfile {
       const number = parseNumber(text, SEPARATORS[index] ?? '.');
       if (!number) return undefined;
       const { whole, fraction, isInteger } = number;
-      size.isLong &&= isInteger && (whole.length < 19 || BigInt.asIntN(64, BigInt(numberText(number))) === BigInt(numberText(number)));
-      size.significant = Math.max(size.significant, isInteger ? whole.length : (whole + fraction).replace(/^0+|0+$/g, '').length);
+      size.isLong &&=
+        isInteger &&
+        (whole.length < 19 || BigInt.asIntN(64, BigInt(numberText(number))) === BigInt(numberText(number)));
+      size.significant = Math.max(
+        size.significant,
+        isInteger ? whole.length : (whole + fraction).replace(/^0+|0+$/g, '').length,
+      );
       size.whole = Math.max(size.whole, whole.length);
       size.scale = Math.max(size.scale, fraction.length);
       return numberText(number);
@@ -105,6 +110,10 @@ export class ColumnProfile {
       this.hasClock ||= time?.hasClock === true;
       this.isFinerThanMicroseconds ||= /\.\d{7}/.test(time?.text ?? '');
     }
-    this.times.see(results.map((time) => time?.text), text, line);
+    this.times.see(
+      results.map((time) => time?.text),
+      text,
+      line,
+    );
   }
 }

@@ -29,40 +29,72 @@ function isTitle(row: string[], rest: string[][]): boolean {
   if (cells.length === 0 || /^sep=.?$/i.test(row.join(''))) return true;
   const next = rest.map(filled).find((later) => later.length > cells.length);
   if (!next || next.some((cell) => /^[-+]?[\d.,]+$/.test(cell))) return false;
-  return cells.length === 1 || cells[0]?.startsWith('#') || filled(rest[0]).length === 0 || 2 * cells.length <= next.length;
+  return (
+    cells.length === 1 || cells[0]?.startsWith('#') || filled(rest[0]).length === 0 || 2 * cells.length <= next.length
+  );
 }
 
-function candidate(head: string, delimiter: string, known: Set<string>): { rows: string[][]; headerIndex: number; delimiter: string; score: number[] } {
-  const rows: string[][] = parse(head, { ...csvOptions(delimiter), skip_records_with_error: true, to: 2 * ROWS_COMPARED });
-  const hits = rows.slice(0, ROWS_COMPARED).map((row) => filled(row).filter((cell) => known.has(cell.toLowerCase())).length);
+function candidate(
+  head: string,
+  delimiter: string,
+  known: Set<string>,
+): { rows: string[][]; headerIndex: number; delimiter: string; score: number[] } {
+  const rows: string[][] = parse(head, {
+    ...csvOptions(delimiter),
+    skip_records_with_error: true,
+    to: 2 * ROWS_COMPARED,
+  });
+  const hits = rows
+    .slice(0, ROWS_COMPARED)
+    .map((row) => filled(row).filter((cell) => known.has(cell.toLowerCase())).length);
   const mostHits = Math.max(0, ...hits);
   const untitled = rows.findIndex((row, index) => !isTitle(row, rows.slice(index + 1, index + 10)));
   const headerIndex = mostHits > (hits[untitled] ?? 0) ? hits.indexOf(mostHits) : Math.max(0, untitled);
   const width = filled(rows[headerIndex]).length;
   const body = rows.slice(headerIndex + 1).filter((row) => filled(row).length > 0);
-  const fitting = body.filter((row) => row.length >= width && filled(row.slice(rows[headerIndex]?.length)).length === 0);
+  const fitting = body.filter(
+    (row) => row.length >= width && filled(row.slice(rows[headerIndex]?.length)).length === 0,
+  );
   const isEven = 2 * fitting.length >= body.length;
-  return { rows, headerIndex, delimiter, score: [mostHits, Number(width > 1 && isEven), Number(width > 1), -headerIndex, width, Number(isEven)] };
+  return {
+    rows,
+    headerIndex,
+    delimiter,
+    score: [mostHits, Number(width > 1 && isEven), Number(width > 1), -headerIndex, width, Number(isEven)],
+  };
 }
 
 /** Finds the delimiter and the header in the first lines of a text. Undefined if it has nothing but blanks. */
 export function detectDialect(head: string, rules: ReadingRules): CsvDialect | undefined {
   const stated = /^\uFEFF?"?sep=(.)/i.exec(head)?.[1] ?? rules.delimiter;
-  const known = new Set([...rules.known.map((column) => column.name), ...rules.required, ...rules.expected].map((name) => name.toLowerCase()));
+  const known = new Set(
+    [...rules.known.map((column) => column.name), ...rules.required, ...rules.expected].map((name) =>
+      name.toLowerCase(),
+    ),
+  );
   const present = DELIMITERS.filter((delimiter) => delimiter === ',' || head.includes(delimiter));
   const { rows, headerIndex, delimiter } = (stated ? [stated] : present)
     .map((one) => candidate(head, one, known))
-    .reduce((best, other) => ((other.score.map((score, index) => score - (best.score[index] ?? 0)).find(Boolean) ?? 0) > 0 ? other : best));
+    .reduce((best, other) =>
+      (other.score.map((score, index) => score - (best.score[index] ?? 0)).find(Boolean) ?? 0) > 0 ? other : best,
+    );
   const names = (rows[headerIndex] ?? []).map(columnName);
   if (!names.some(Boolean)) {
-    if (/[^\s,;|]/.test(head)) throw new UnreadableFile('it has no header that can be read. Check its quotes, and the length of its first lines.', 1);
+    if (/[^\s,;|]/.test(head))
+      throw new UnreadableFile(
+        'it has no header that can be read. Check its quotes, and the length of its first lines.',
+        1,
+      );
     return undefined;
   }
-  if (names.length > MAX_COLUMNS) throw new UnreadableFile(`it has more than ${MAX_COLUMNS} columns. Split it.`, headerIndex + 1);
+  if (names.length > MAX_COLUMNS)
+    throw new UnreadableFile(`it has more than ${MAX_COLUMNS} columns. Split it.`, headerIndex + 1);
 
   const body = rows.slice(headerIndex + 1).filter((row) => filled(row).length > 0);
   const lastNamed = names.findLastIndex(Boolean);
-  const header = names.slice(0, lastNamed + 1).map((name, index) => name || (body.some((row) => row[index]?.trim()) ? `column${index + 1}` : undefined));
+  const header = names
+    .slice(0, lastNamed + 1)
+    .map((name, index) => name || (body.some((row) => row[index]?.trim()) ? `column${index + 1}` : undefined));
   const lowered = header.flatMap((name) => name?.toLowerCase() ?? []);
   const twice = lowered.find((name, index) => lowered.indexOf(name) < index);
   if (twice) throw new UnreadableFile(`the header has the column ${twice} twice. Rename one.`, headerIndex + 1);

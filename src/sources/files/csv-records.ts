@@ -9,10 +9,16 @@ const RECORDS_PER_BATCH = 500;
 export function csvRecords(path: string, { delimiter, header, headerIndex }: CsvDialect): TextRecords {
   function recordOf(fields: string[], line: number): TextRecord {
     if (fields.length < header.length)
-      throw new UnreadableFile(`the row has ${fields.length} fields, and the header ${header.length}. The file may have been cut off; correct it.`, line);
+      throw new UnreadableFile(
+        `the row has ${fields.length} fields, and the header ${header.length}. The file may have been cut off; correct it.`,
+        line,
+      );
     const stray = fields.findIndex((field, index) => !header[index] && field.trim() !== '');
     if (stray >= 0)
-      throw new UnreadableFile(`field ${stray + 1} has a value, and no column in the header. Put quotes around values that hold ${JSON.stringify(delimiter)}.`, line);
+      throw new UnreadableFile(
+        `field ${stray + 1} has a value, and no column in the header. Put quotes around values that hold ${JSON.stringify(delimiter)}.`,
+        line,
+      );
     return { line, cells: fields.filter((_, index) => header[index]).map((field) => field || null) };
   }
 
@@ -44,14 +50,21 @@ export function csvRecords(path: string, { delimiter, header, headerIndex }: Csv
     yield batch;
   }
 
-  return { names: header.flatMap((name) => name ?? []), read, usualSeparator: delimiter === ';' ? ',' : '.', isSeparatorOpen: delimiter !== ',' };
+  return {
+    names: header.flatMap((name) => name ?? []),
+    read,
+    usualSeparator: delimiter === ';' ? ',' : '.',
+    isSeparatorOpen: delimiter !== ',',
+  };
 }
 
 function explained(error: unknown, line: number): unknown {
   if (!(error instanceof CsvError)) return error;
   const isLong = error.code === 'CSV_MAX_RECORD_SIZE';
   return new UnreadableFile(
-    isLong ? `the row is longer than ${MAX_RECORD_LENGTH} bytes. Check its quotes and line ends.` : 'a quoted value does not end. The file may have been cut off; correct it.',
+    isLong
+      ? `the row is longer than ${MAX_RECORD_LENGTH} bytes. Check its quotes and line ends.`
+      : 'a quoted value does not end. The file may have been cut off; correct it.',
     line,
   );
 }

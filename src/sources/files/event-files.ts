@@ -52,7 +52,10 @@ export async function landEvents(landing: Storage, hub: string, partition: strin
     }
   }
   for (const { first, last, parts, isJson } of runs)
-    await landing.put(`${folder}/${last}-${first}.${isJson && parts.length > 1 ? 'jsonl' : 'json'}`, Buffer.concat(parts));
+    await landing.put(
+      `${folder}/${last}-${first}.${isJson && parts.length > 1 ? 'jsonl' : 'json'}`,
+      Buffer.concat(parts),
+    );
 }
 
 /** Gives each message of a refused batch a file of its own, so that one does not hold up the rest. Returns their names. */

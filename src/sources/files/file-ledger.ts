@@ -29,7 +29,9 @@ export class FileLedger<Row extends { path: string; [column: string]: string | n
 
   async read(): Promise<Map<string, Row>> {
     const stored = await this.table.read({ journal_id: this.journalId });
-    return new Map((await this.connections.workspace.rows<Row>(`FROM ${stored.sql} ORDER BY path`)).map((row) => [row.path, row]));
+    return new Map(
+      (await this.connections.workspace.rows<Row>(`FROM ${stored.sql} ORDER BY path`)).map((row) => [row.path, row]),
+    );
   }
 
   write(row: Row): Promise<void> {

@@ -47,8 +47,18 @@ export class FilesIntake implements Intake {
     let collected: string[] = [];
     if (collect && !options.skipsCollect) {
       const { collectFiles } = await import('../collect/collect.js');
-      const place = { landing: this.landing, landed: await this.list(), deliveries: this.deliveries, journalId: this.journal.id };
-      ({ collected, hasMore: this.hasMore } = await collectFiles(this.connections, collect, { ...place, pattern: this.source.pattern, options, note }));
+      const place = {
+        landing: this.landing,
+        landed: await this.list(),
+        deliveries: this.deliveries,
+        journalId: this.journal.id,
+      };
+      ({ collected, hasMore: this.hasMore } = await collectFiles(this.connections, collect, {
+        ...place,
+        pattern: this.source.pattern,
+        options,
+        note,
+      }));
     }
 
     const files = await this.list();
@@ -56,15 +66,27 @@ export class FilesIntake implements Intake {
     const due = files.filter((file) => this.isDue(file, options.full));
     // What we stored ourselves is whole.
     const isOurs = ({ name }: TaggedFile): boolean => collected.includes(name) || isEventFile(name);
-    const others = await settled(runtime, due.filter((file) => !isOurs(file)), settleSeconds, () => this.list());
-    const queue = [...others, ...due.filter(isOurs)].sort((a, b) => collected.indexOf(a.name) - collected.indexOf(b.name) || oldestFirst(a, b));
+    const others = await settled(
+      runtime,
+      due.filter((file) => !isOurs(file)),
+      settleSeconds,
+      () => this.list(),
+    );
+    const queue = [...others, ...due.filter(isOurs)].sort(
+      (a, b) => collected.indexOf(a.name) - collected.indexOf(b.name) || oldestFirst(a, b),
+    );
     for (let file = queue.shift(); file; file = queue.shift()) {
       const taken = file;
       runtime.log.progress(`${pipeline.name}: reading ${file.name}`);
       const rejection = await workspace.scope(() => this.take(taken));
       const parts = rejection && !options.dryRun ? await splitBatch(this.landing, file.name) : [];
       if (rejection) await this.record(file, parts.length > 0 ? { row_count: 0 } : { error: rejection.error });
-      if (parts.length > 0) queue.unshift(...(await this.list()).filter((part) => parts.includes(part.name) && this.isDue(part) && !queue.some(({ name }) => name === part.name)));
+      if (parts.length > 0)
+        queue.unshift(
+          ...(await this.list()).filter(
+            (part) => parts.includes(part.name) && this.isDue(part) && !queue.some(({ name }) => name === part.name),
+          ),
+        );
       else if (rejection) rejected.push(rejection);
       if (queue.length > 0 && runtime.now() >= (options.deadlineMs ?? Infinity)) return void (this.hasMore = true);
     }
@@ -73,7 +95,8 @@ export class FilesIntake implements Intake {
   /** A file that has only grown since is still being written, and does not count. */
   async hasNews(): Promise<boolean> {
     const { listed } = this;
-    const isNew = ({ name, tag }: TaggedFile): boolean => !listed.has(name) || (listed.get(name) !== tag && listed.get(name) === this.deliveries.get(name)?.tag);
+    const isNew = ({ name, tag }: TaggedFile): boolean =>
+      !listed.has(name) || (listed.get(name) !== tag && listed.get(name) === this.deliveries.get(name)?.tag);
     return this.hasMore || (await this.list()).some(isNew);
   }
 
@@ -92,7 +115,9 @@ export class FilesIntake implements Intake {
     const all = await this.landing.walk().catch((error: unknown) => {
       if (!(error instanceof MissingFileError)) throw error;
       if (collect ?? eventHub) return [];
-      throw new MissingFileError(`The landing place ${this.landing.url} does not exist. Create it, or correct source.url.`);
+      throw new MissingFileError(
+        `The landing place ${this.landing.url} does not exist. Create it, or correct source.url.`,
+      );
     });
     const [matches, isFinished] = [fileFilter(pattern), fileFilter(undefined)];
     return all.filter((file) => (isEventFile(file.name) ? isFinished : matches)(file));
@@ -100,7 +125,10 @@ export class FilesIntake implements Intake {
 
   private isDue({ name, tag }: TaggedFile, isFull = false): boolean {
     const delivery = this.deliveries.get(name);
-    return delivery?.tag !== tag || (delivery.error !== null && (isFull || delivery.rules_hash !== rulesHash(this.connections.pipeline, this.source)));
+    return (
+      delivery?.tag !== tag ||
+      (delivery.error !== null && (isFull || delivery.rules_hash !== rulesHash(this.connections.pipeline, this.source)))
+    );
   }
 
   private async take(file: TaggedFile): Promise<Rejection | undefined> {
@@ -109,7 +137,8 @@ export class FilesIntake implements Intake {
       return undefined;
     } catch (error) {
       this.journal.rollBack();
-      if (error instanceof UnreadableFile) return { file: file.name, error: this.connections.runtime.redact(error.message) };
+      if (error instanceof UnreadableFile)
+        return { file: file.name, error: this.connections.runtime.redact(error.message) };
       throw error;
     }
   }
@@ -119,7 +148,9 @@ export class FilesIntake implements Intake {
     const { pipeline, workspace } = connections;
     if (file.size > MAX_FILE_BYTES) throw new UnreadableFile(`it is larger than ${MAX_FILE_BYTES} bytes. Split it.`);
     if (!source.pattern && !KNOWN_ENDINGS.test(file.name))
-      throw new UnreadableFile('its name does not end in .csv, .tsv, .txt, .json, .jsonl, .ndjson or .parquet. Take it in or leave it out with pattern.');
+      throw new UnreadableFile(
+        'its name does not end in .csv, .tsv, .txt, .json, .jsonl, .ndjson or .parquet. Take it in or leave it out with pattern.',
+      );
     // A file that has gone or changed since it was listed is left for the next look.
     const path = await this.landing
       .localize(file.name, () => workspace.scratchPath())
@@ -138,7 +169,8 @@ export class FilesIntake implements Intake {
       }),
     );
     if ((await stat(path)).ctimeMs !== before.ctimeMs) return journal.rollBack();
-    const record = (version: number | null): Promise<void> => this.record(file, { content_hash: bytes.hash, row_count: count ?? 0, source_version: version });
+    const record = (version: number | null): Promise<void> =>
+      this.record(file, { content_hash: bytes.hash, row_count: count ?? 0, source_version: version });
     await (count === undefined ? record(null) : journal.commit(undefined, record));
   }
 
@@ -146,7 +178,14 @@ export class FilesIntake implements Intake {
     const { runtime, pipeline } = this.connections;
     const delivery = {
       ...{ content_hash: null, row_count: null, source_version: null, ...this.deliveries.get(name) },
-      ...{ path: name, tag, error: null, pipeline: pipeline.name, rules_hash: rulesHash(pipeline, this.source), seen_at: new Date(runtime.now()).toISOString() },
+      ...{
+        path: name,
+        tag,
+        error: null,
+        pipeline: pipeline.name,
+        rules_hash: rulesHash(pipeline, this.source),
+        seen_at: new Date(runtime.now()).toISOString(),
+      },
       ...outcome,
     };
     if (!this.journal.isDry) await this.ledger.write(delivery);
@@ -164,7 +203,11 @@ export class FilesIntake implements Intake {
     if (retyped.length === 0) return;
     const loss = await firstLoss(workspace, await rows.read({ columns: namesOf(retyped) }), retyped);
     if (loss)
-      throw fieldError(pipeline, `source.columns.${loss.name}`, `this type cannot hold ${JSON.stringify(loss.value)} of an earlier file exactly. Choose a wider one, or convert with derive.`);
+      throw fieldError(
+        pipeline,
+        `source.columns.${loss.name}`,
+        `this type cannot hold ${JSON.stringify(loss.value)} of an earlier file exactly. Choose a wider one, or convert with derive.`,
+      );
     await rows.reshape(columns);
     await this.journal.commit();
   }

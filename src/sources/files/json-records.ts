@@ -29,11 +29,16 @@ async function* objectsOf(path: string): AsyncGenerator<{ line: number; text: st
       } else if (depth === 0) {
         if (character.trim() === '') continue;
         place = MOVES[place]?.[character] ?? '';
-        if (!place) throw new UnreadableFile(`${JSON.stringify(character)} does not belong here. Land JSON objects, one after another or in an array.`, line);
+        if (!place)
+          throw new UnreadableFile(
+            `${JSON.stringify(character)} does not belong here. Land JSON objects, one after another or in an array.`,
+            line,
+          );
         if (character === '{') [depth, start, firstLine] = [1, at, line];
       } else if (character === '"') isInString = true;
       else if (character === '{' || character === '[') {
-        if (++depth > MAX_NESTING) throw new UnreadableFile(`the object nests more than ${MAX_NESTING} levels deep. Flatten it.`, firstLine);
+        if (++depth > MAX_NESTING)
+          throw new UnreadableFile(`the object nests more than ${MAX_NESTING} levels deep. Flatten it.`, firstLine);
       } else if ((character === '}' || character === ']') && --depth === 0) {
         objects.push({ line: firstLine, text: text + chunk.slice(start, at + 1) });
         text = '';
@@ -41,10 +46,17 @@ async function* objectsOf(path: string): AsyncGenerator<{ line: number; text: st
     }
     if (depth > 0) text += chunk.slice(start);
     if (text.length > MAX_RECORD_LENGTH)
-      throw new UnreadableFile(`the object is longer than ${MAX_RECORD_LENGTH} characters. Check its brackets, or split it.`, firstLine);
+      throw new UnreadableFile(
+        `the object is longer than ${MAX_RECORD_LENGTH} characters. Check its brackets, or split it.`,
+        firstLine,
+      );
     yield objects;
   }
-  if (depth > 0 || place !== 'top') throw new UnreadableFile('the JSON does not end. The file may have been cut off; correct it.', depth > 0 ? firstLine : line);
+  if (depth > 0 || place !== 'top')
+    throw new UnreadableFile(
+      'the JSON does not end. The file may have been cut off; correct it.',
+      depth > 0 ? firstLine : line,
+    );
 }
 
 /** Each member's name and JSON text. Numbers keep their digits, which `JSON.parse` would round. */
@@ -78,10 +90,15 @@ export function jsonRecords(path: string): TextRecords {
       places.set(name.toLowerCase(), place);
       const isQuoted = value.startsWith('"');
       const cell = isQuoted ? (JSON.parse(value) as string) : value === 'null' ? null : value;
-      if (names.length > MAX_COLUMNS) throw new UnreadableFile(`the file has more than ${MAX_COLUMNS} fields. Nest the ones that vary in one.`, line);
+      if (names.length > MAX_COLUMNS)
+        throw new UnreadableFile(`the file has more than ${MAX_COLUMNS} fields. Nest the ones that vary in one.`, line);
       if (name === '' || /\p{Cc}/u.test(name) || record.cells[place] !== undefined)
-        throw new UnreadableFile(`the field name ${JSON.stringify(name)} is empty, unprintable or used twice. Rename it.`, line);
-      if (/\p{Cs}/u.test(name + cell)) throw new UnreadableFile(`the field ${name} holds half a surrogate pair, which is not text. Correct it.`, line);
+        throw new UnreadableFile(
+          `the field name ${JSON.stringify(name)} is empty, unprintable or used twice. Rename it.`,
+          line,
+        );
+      if (/\p{Cs}/u.test(name + cell))
+        throw new UnreadableFile(`the field ${name} holds half a surrogate pair, which is not text. Correct it.`, line);
       record.cells[place] = cell;
       record.quoted[place] = isQuoted;
     }

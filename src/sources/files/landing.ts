@@ -3,7 +3,8 @@ import type { Runtime } from '../../runtime/runtime.js';
 import type { TaggedFile } from '../../storage/storage.js';
 
 /** Hidden files, the names under which tools upload, and what Spark writes beside its data. */
-const UNFINISHED = /(^|\/)(\.|~\$|_(temporary|delta_log)\/|_(SUCCESS$|committed_|started_))|\.(tmp|temp|part|partial|filepart|crdownload|uploading)$/i;
+const UNFINISHED =
+  /(^|\/)(\.|~\$|_(temporary|delta_log)\/|_(SUCCESS$|committed_|started_))|\.(tmp|temp|part|partial|filepart|crdownload|uploading)$/i;
 
 export const DEFAULT_SETTLE_SECONDS = 2;
 
@@ -17,7 +18,12 @@ export function fileFilter(pattern: string | undefined): (file: TaggedFile) => b
 }
 
 /** Those of `files` that have not changed for a while. It waits for young ones, and looks at them again. */
-export async function settled(runtime: Runtime, files: TaggedFile[], seconds: number, list: () => Promise<TaggedFile[]>): Promise<TaggedFile[]> {
+export async function settled(
+  runtime: Runtime,
+  files: TaggedFile[],
+  seconds: number,
+  list: () => Promise<TaggedFile[]>,
+): Promise<TaggedFile[]> {
   const nowMs = runtime.now();
   // Another machine's clock may be ahead of ours.
   const waitFor = ({ modifiedMs }: TaggedFile): number => 1000 * seconds - Math.max(0, nowMs - modifiedMs);

@@ -8,7 +8,11 @@ import { MAX_COLUMNS, MAX_FILE_BYTES, UnreadableFile } from './limits.js';
 import type { ReadingRules } from './records.js';
 
 /** The first column of `wanted` that would lose something of a value in `rows`, with that value. It reads every value. */
-export async function firstLoss(workspace: Workspace, rows: Relation, wanted: Column[]): Promise<{ name: string; value: string } | undefined> {
+export async function firstLoss(
+  workspace: Workspace,
+  rows: Relation,
+  wanted: Column[],
+): Promise<{ name: string; value: string } | undefined> {
   const tests = rows.columns.map(({ name, type }) => {
     const [value, to] = [quoteName(name), findColumn(wanted, name)?.type ?? type];
     const loses = `TRY_CAST(TRY_CAST(${value} AS ${to}) AS ${type}) IS DISTINCT FROM ${value}`;
@@ -23,10 +27,14 @@ export async function firstLoss(workspace: Workspace, rows: Relation, wanted: Co
 /** @throws UnreadableFile */
 export async function parquetRows(workspace: Workspace, path: string, { known }: ReadingRules): Promise<Relation> {
   try {
-    const [size] = await workspace.rows<{ bytes: number }>(`SELECT sum(total_uncompressed_size)::DOUBLE AS bytes FROM parquet_metadata(${pathList([path])})`);
-    if ((size?.bytes ?? 0) > MAX_FILE_BYTES) throw new UnreadableFile(`it expands to more than ${MAX_FILE_BYTES} bytes. Split it.`);
+    const [size] = await workspace.rows<{ bytes: number }>(
+      `SELECT sum(total_uncompressed_size)::DOUBLE AS bytes FROM parquet_metadata(${pathList([path])})`,
+    );
+    if ((size?.bytes ?? 0) > MAX_FILE_BYTES)
+      throw new UnreadableFile(`it expands to more than ${MAX_FILE_BYTES} bytes. Split it.`);
     const stored = await workspace.view(`FROM ${readParquet([path])}`);
-    if (stored.columns.length > MAX_COLUMNS) throw new UnreadableFile(`it has more than ${MAX_COLUMNS} columns. Split it.`);
+    if (stored.columns.length > MAX_COLUMNS)
+      throw new UnreadableFile(`it has more than ${MAX_COLUMNS} columns. Split it.`);
     const columns = (await inDeltaTypes(workspace, stored)).columns.map(({ name, type }, index) => {
       const isNanoseconds = stored.columns[index]?.type.typeId === DuckDBTypeId.TIMESTAMP_NS;
       return findColumn(known, name) ?? { name, type: isNanoseconds ? TIMESTAMP : type };
@@ -38,6 +46,8 @@ export async function parquetRows(workspace: Workspace, path: string, { known }:
     );
   } catch (error) {
     if (error instanceof ContextualizerError || /^(Out of Memory|IO) Error/.test(messageOf(error))) throw error;
-    throw new UnreadableFile(`it is not a whole Parquet file (${messageOf(error).split('\n')[0]?.replaceAll(path, 'it')}). Send it again.`);
+    throw new UnreadableFile(
+      `it is not a whole Parquet file (${messageOf(error).split('\n')[0]?.replaceAll(path, 'it')}). Send it again.`,
+    );
   }
 }

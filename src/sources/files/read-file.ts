@@ -36,12 +36,16 @@ export async function withFileRows<T>(
   const scratchPath = (): string => workspace.scratchPath();
   const file = await expanded(landed, scratchPath);
   const magic = file.head.toString('latin1', 0, 4);
-  if (/\.parquet(\.gz)?$/i.test(landed.name) || (magic === 'PAR1' && !file.isUtf8)) return use(await parquetRows(workspace, file.path, rules));
+  if (/\.parquet(\.gz)?$/i.test(landed.name) || (magic === 'PAR1' && !file.isUtf8))
+    return use(await parquetRows(workspace, file.path, rules));
   if (magic === 'PK\x03\x04') throw new UnreadableFile('it is a ZIP archive or a workbook. Save it as CSV.');
 
   const path = await cleanText(file, rules.encoding, scratchPath);
   const head = await headOf(path);
-  if (/\.(json|jsonl|ndjson)(\.gz)?$/i.test(landed.name) || (!/\.[ct]sv(\.gz)?$/i.test(landed.name) && /^\s*(\{|\[\s*[{\]])/.test(head))) {
+  if (
+    /\.(json|jsonl|ndjson)(\.gz)?$/i.test(landed.name) ||
+    (!/\.[ct]sv(\.gz)?$/i.test(landed.name) && /^\s*(\{|\[\s*[{\]])/.test(head))
+  ) {
     const rows = await carefulRows(workspace, jsonRecords(path), rules);
     return rows.columns.length > 0 ? use(rows) : undefined;
   }
@@ -49,15 +53,21 @@ export async function withFileRows<T>(
   const dialect = detectDialect(head, rules);
   if (!dialect) return undefined;
   const records = csvRecords(path, dialect);
-  const batches: TextRecord[][] = [];
-  for await (const batch of records.read()) if (batches.push(batch) > 1) break;
+  const reading = records.read()[Symbol.asyncIterator]();
+  const first = (await reading.next()).value as TextRecord[];
+  await reading.return?.();
   // A file with nothing but a header must not settle any type.
-  if (batches.every((batch) => batch.length === 0)) return undefined;
+  if (first.length === 0) return undefined;
 
   // DuckDB counts the lines above the first row in its own way if they are blank or quoted.
-  const isLong = batches.length > 1;
-  const isPlainTop = head.split('\n', dialect.headerIndex + 1).every((line, index) => (index === dialect.headerIndex ? line.split('"').length % 2 === 1 : /^[^"]+$/.test(line)));
-  const plans = isLong && isPlainTop && rules.times.readsIso ? await planColumns(records, batches, rules).catch(() => undefined) : undefined;
+  const isLong = file.size > HEAD_BYTES;
+  const isPlainTop = head
+    .split('\n', dialect.headerIndex + 1)
+    .every((line, index) => (index === dialect.headerIndex ? line.split('"').length % 2 === 1 : /^[^"]+$/.test(line)));
+  const plans =
+    isLong && isPlainTop && rules.times.readsIso
+      ? await planColumns(records, [first], rules).catch(() => undefined)
+      : undefined;
   try {
     if (plans) return await use(quickRows(path, dialect, plans));
   } catch (error) {

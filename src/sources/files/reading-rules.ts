@@ -6,13 +6,23 @@ import { findColumn, type Column } from '../../workspace/relation.js';
 import type { ReadingRules } from './records.js';
 import { TimeReader } from './times.js';
 
-const OTHER_NAMES: Record<string, string> = { int: 'integer', bigint: 'long', smallint: 'short', tinyint: 'byte', timestampntz: 'timestamp_ntz' };
+const OTHER_NAMES: Record<string, string> = {
+  int: 'integer',
+  bigint: 'long',
+  smallint: 'short',
+  tinyint: 'byte',
+  timestampntz: 'timestamp_ntz',
+};
 
 export function declaredColumns(pipeline: Pipeline, { columns }: FilesSource): Column[] {
   return Object.entries(columns).map(([name, text]) => {
     const spelling = text.toLowerCase().replaceAll(' ', '');
     try {
-      if (spelling !== 'variant') return { name, type: duckType(Object.hasOwn(OTHER_NAMES, spelling) ? (OTHER_NAMES[spelling] ?? '') : spelling) };
+      if (spelling !== 'variant')
+        return {
+          name,
+          type: duckType(Object.hasOwn(OTHER_NAMES, spelling) ? (OTHER_NAMES[spelling] ?? '') : spelling),
+        };
     } catch {
       // Reported below, with the field's name.
     }

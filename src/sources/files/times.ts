@@ -16,7 +16,9 @@ const SPELLINGS = [
 ].map((date) => new RegExp(`^${date}${CLOCK}$`, 'i'));
 
 /** Only for a column that is known to hold times, since it looks like a number. */
-const COMPACT = new RegExp(String.raw`^(?<year>\d{4})(?<month>\d\d)(?<day>\d\d)(?:T?(?<hour>\d\d)(?<minute>\d\d)(?<second>\d\d)${ZONE}?)?$`);
+const COMPACT = new RegExp(
+  String.raw`^(?<year>\d{4})(?<month>\d\d)(?<day>\d\d)(?:T?(?<hour>\d\d)(?<minute>\d\d)(?<second>\d\d)${ZONE}?)?$`,
+);
 
 const DIRECTIVES: Record<string, string> = {
   Y: String.raw`(?<year>\d{4})`,
@@ -39,14 +41,17 @@ const DIRECTIVES: Record<string, string> = {
 
 function formatPattern(format: string): RegExp {
   const wrong = (): UsageError =>
-    new UsageError(`source.dateFormat: ${format} cannot be used. Give the year, month and day once each, with %${Object.keys(DIRECTIVES).join(' %')}.`);
+    new UsageError(
+      `source.dateFormat: ${format} cannot be used. Give the year, month and day once each, with %${Object.keys(DIRECTIVES).join(' %')}.`,
+    );
   const source = format.replace(/%-?(.?)|[^\w ]/g, (text, letter?: string) => {
     if (letter === undefined) return `\\${text}`;
     if (!Object.hasOwn(DIRECTIVES, letter)) throw wrong();
     return DIRECTIVES[letter] ?? '';
   });
   const groups = [...source.matchAll(/\(\?<(\w+?)(?:Name)?>/g)].map((match) => match[1]);
-  if (new Set(groups).size < groups.length || !['year', 'month', 'day'].every((part) => groups.includes(part))) throw wrong();
+  if (new Set(groups).size < groups.length || !['year', 'month', 'day'].every((part) => groups.includes(part)))
+    throw wrong();
   return new RegExp(`^${source}$`, 'i');
 }
 
@@ -85,16 +90,29 @@ function timeOf(parts: Record<string, string | undefined>, order: DayOrder): Par
   const { year = '', monthName, first, next, hour, half, fraction = '', zone = '' } = parts;
   const [day = 0, month = 0] = first
     ? (order === 'day first' ? [first, next] : [next, first]).map(Number)
-    : [Number(parts.day), monthName ? MONTHS.findIndex((name) => name.startsWith(monthName.toLowerCase())) + 1 : Number(parts.month)];
+    : [
+        Number(parts.day),
+        monthName ? MONTHS.findIndex((name) => name.startsWith(monthName.toLowerCase())) + 1 : Number(parts.month),
+      ];
   const [hours = 0, minutes = 0, seconds = 0] = [hour, parts.minute, parts.second].map((part) => Number(part ?? 0));
   const time = new Date(0);
   // As strptime does, a short year from 69 on is in the last century.
   time.setUTCFullYear(Number(year) + (year.length > 2 ? 0 : Number(year) < 69 ? 2000 : 1900), month - 1, day);
-  if (time.getUTCMonth() !== month - 1 || time.getUTCDate() !== day || hours > (half ? 12 : 23) || minutes > 59 || seconds > 59) return undefined;
+  if (
+    time.getUTCMonth() !== month - 1 ||
+    time.getUTCDate() !== day ||
+    hours > (half ? 12 : 23) ||
+    minutes > 59 ||
+    seconds > 59
+  )
+    return undefined;
 
   const [, sign, zoneHours = 0, zoneMinutes = 0] = /([-+])(\d\d):?(\d\d)?/.exec(zone) ?? [];
   const offset = (sign === '-' ? -1 : 1) * (60 * Number(zoneHours) + Number(zoneMinutes));
   time.setUTCHours(half ? (hours % 12) + (/p/i.test(half) ? 12 : 0) : hours, minutes - offset, seconds);
   if (time.getUTCFullYear() < 1 || time.getUTCFullYear() > 9999) return undefined;
-  return { text: time.toISOString().slice(0, 19).replace('T', ' ') + `.${fraction}`.replace(/\.?0*$/, ''), hasClock: hour !== undefined };
+  return {
+    text: time.toISOString().slice(0, 19).replace('T', ' ') + `.${fraction}`.replace(/\.?0*$/, ''),
+    hasClock: hour !== undefined,
+  };
 }

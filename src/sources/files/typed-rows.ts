@@ -22,7 +22,9 @@ function readCsv(path: string, width: number, options: string): string {
 function cast(text: string, { type }: ColumnPlan): string {
   if (type.typeId === BLOB) return `from_base64(${text})`;
   // Several times quicker than a cast, which consults the time zone.
-  return type.typeId === TIMESTAMP_TZ ? `make_timestamptz(epoch_us(CAST(${text} AS TIMESTAMP)))` : `CAST(${text} AS ${type})`;
+  return type.typeId === TIMESTAMP_TZ
+    ? `make_timestamptz(epoch_us(CAST(${text} AS TIMESTAMP)))`
+    : `CAST(${text} AS ${type})`;
 }
 
 /** Reads every record twice: to settle the columns, and to rewrite it in plain spelling. @throws UnreadableFile */
@@ -32,13 +34,25 @@ export async function carefulRows(workspace: Workspace, records: TextRecords, ru
   async function* lines(): AsyncGenerator<string> {
     // The last field keeps a row of NULLs from being a blank line.
     for await (const batch of records.read())
-      yield batch.map(({ line, cells }) => `${plans.map((plan, index) => field(plainCell(cells[index], line, plan, rules))).join()},.\n`).join('');
+      yield batch
+        .map(
+          ({ line, cells }) =>
+            `${plans.map((plan, index) => field(plainCell(cells[index], line, plan, rules))).join()},.\n`,
+        )
+        .join('');
   }
   const path = workspace.scratchPath();
   await pipeline(lines, createWriteStream(path));
   const values = plans.map((plan, index) => `${cast(`c${index}`, plan)} AS ${quoteName(plan.name)}`);
-  const from = readCsv(path, plans.length + 1, `delim = ',', allow_quoted_nulls = false, max_line_size = ${4 * MAX_RECORD_LENGTH}, buffer_size = ${8 * MAX_RECORD_LENGTH}`);
-  return { sql: `(SELECT ${values.join(', ')} FROM ${from})`, columns: plans.map(({ name, type }) => ({ name, type })) };
+  const from = readCsv(
+    path,
+    plans.length + 1,
+    `delim = ',', allow_quoted_nulls = false, max_line_size = ${4 * MAX_RECORD_LENGTH}, buffer_size = ${8 * MAX_RECORD_LENGTH}`,
+  );
+  return {
+    sql: `(SELECT ${values.join(', ')} FROM ${from})`,
+    columns: plans.map(({ name, type }) => ({ name, type })),
+  };
 }
 
 /** SQL that is true only of text which `carefulRows` would read as the cast does. */
@@ -68,7 +82,11 @@ function isPlain(text: string, { type, separator, isUnseen }: ColumnPlan): strin
 }
 
 /** Lets DuckDB read the file itself, by the plans for its first rows. Any row that is not plain fails the query. */
-export function quickRows(path: string, { delimiter, header, headerIndex, width }: CsvDialect, plans: ColumnPlan[]): Relation {
+export function quickRows(
+  path: string,
+  { delimiter, header, headerIndex, width }: CsvDialect,
+  plans: ColumnPlan[],
+): Relation {
   const fields = Array.from({ length: width }, (_, index) => `c${index}`);
   const named = fields.filter((_, index) => header[index]);
   const values = plans.map((plan, index) => {
@@ -78,9 +96,15 @@ export function quickRows(path: string, { delimiter, header, headerIndex, width 
     const empty = plan.isRequired ? '' : `WHEN ${text} IS NULL THEN NULL`;
     return `CASE WHEN ${isPlain(text, plan)} THEN ${value} ${empty} ELSE error('not plain') END AS ${quoteName(plan.name)}`;
   });
-  const strays = fields.filter((field) => !named.includes(field)).map((field) => `WHEN ${field} IS NOT NULL THEN error('not plain')`);
+  const strays = fields
+    .filter((field) => !named.includes(field))
+    .map((field) => `WHEN ${field} IS NOT NULL THEN error('not plain')`);
   const isRow = `coalesce(${named.join(', ')}) IS NOT NULL`;
-  const from = readCsv(path, width, `delim = ${quoteText(delimiter)}, skip = ${headerIndex + 1}, max_line_size = ${MAX_RECORD_LENGTH}, buffer_size = ${4 * MAX_RECORD_LENGTH}`);
+  const from = readCsv(
+    path,
+    width,
+    `delim = ${quoteText(delimiter)}, skip = ${headerIndex + 1}, max_line_size = ${MAX_RECORD_LENGTH}, buffer_size = ${4 * MAX_RECORD_LENGTH}`,
+  );
   return {
     sql: `(SELECT ${values.join(', ')} FROM ${from} WHERE ${strays.length > 0 ? `CASE ${strays.join(' ')} ELSE ${isRow} END` : isRow})`,
     columns: plans.map(({ name, type }) => ({ name, type })),
