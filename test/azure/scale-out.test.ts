@@ -11,7 +11,7 @@ import { ASSET_LOOKUP, fixture, GOLD, tempFolder, valuesOf } from '../support/fi
 import { functionApp } from '../support/function-app.js';
 import { loopback } from '../support/loopback.js';
 
-const EVENT = { executionStarted: 0, taskCompleted: 5, taskFailed: 6, orchestratorStarted: 12 };
+const EVENT = { executionStarted: 0, taskCompleted: 5, taskFailed: 6, timerFired: 11, orchestratorStarted: 12 };
 const LARGE = { shardBytes: 1, scaleOut: { aboveShards: 1 } };
 
 let built;
@@ -21,6 +21,20 @@ beforeAll(() => void (built = compiled('scale-out-test')));
 async function orchestrate(job, activity) {
   const event = (EventType, fields = {}) => ({ EventType, Timestamp: new Date(0), IsPlayed: false, ...fields });
   const history = [event(EVENT.orchestratorStarted), event(EVENT.executionStarted)];
+  // The library numbers every attempt, and the timer that follows a failed one, in the order of the history.
+  let [nextId, callsMade] = [0, 0];
+  async function attempt(TaskScheduledId, call, number = 1) {
+    try {
+      const Result = JSON.stringify(await activity(JSON.parse(JSON.stringify(call.input))));
+      history.push(event(EVENT.taskCompleted, { TaskScheduledId, Result }));
+    } catch (error) {
+      history.push(
+        event(EVENT.taskFailed, { TaskScheduledId, Reason: error.message, Details: '' }),
+        event(EVENT.timerFired, { TimerId: nextId++ }),
+      );
+      if (number < call.retryOptions.maxNumberOfAttempts) await attempt(nextId++, call, number + 1);
+    }
+  }
   for (;;) {
     const trigger = new DurableOrchestrationInput(job.id, history, job, undefined, undefined, undefined, 2);
     const state = await createOrchestrator(rebuildOrchestrator(durable))(
@@ -28,25 +42,13 @@ async function orchestrate(job, activity) {
       new durable.DummyOrchestrationContext(),
     );
     if (state.isDone) return state.output;
-    const calls = state.actions.flat().flatMap((action) => action.compoundActions ?? action);
-    const waiting = [...calls.entries()].slice(history.length - 2);
-    await Promise.all(
-      waiting.map(async ([TaskScheduledId, { input, retryOptions }]) => {
-        for (let attempt = 1; ; attempt++) {
-          try {
-            return history.push(
-              event(EVENT.taskCompleted, {
-                TaskScheduledId,
-                Result: JSON.stringify(await activity(JSON.parse(JSON.stringify(input)))),
-              }),
-            );
-          } catch (error) {
-            if (attempt === retryOptions.maxNumberOfAttempts)
-              return history.push(event(EVENT.taskFailed, { TaskScheduledId, Reason: error.message, Details: '' }));
-          }
-        }
-      }),
-    );
+    const calls = state.actions
+      .flat()
+      .flatMap((action) => action.compoundActions ?? action)
+      .slice(callsMade);
+    expect(calls, 'the orchestrator waits for nothing').not.toEqual([]);
+    callsMade += calls.length;
+    await Promise.all(calls.map((call) => attempt(nextId++, call)));
   }
 }
 

@@ -39,6 +39,7 @@ it.each(
     'with tabs': [separated('\t'), 'a.tsv'],
     'with a sep= line': [`sep=^\n${separated('^')}`],
     'with a padded header in capitals': [` ID , Name,VALUE\u00A0,Seen \n${BODY}`],
+    'with a space after each comma': [separated(', ')],
     'with a title': [`Pumps, as exported\n\n${CLEAN}`],
     'with empty rows and trailing separators': [`\n${HEADER},\n,,,,\n${BODY.replaceAll(':00\n', ':00,,\n\n')}  \n`],
     'with grouped digits': [CLEAN.replace('1234.5', '"1,234.50"').replace('-0.25', '(2.5E-1)')],

@@ -9,7 +9,7 @@ const DIGITS_OF_DECIMAL = 38;
 
 /** In a column that is not text. */
 export function meansNull(trimmed: string): boolean {
-  return /^(|null|#?n\/a|na|\\N)$/i.test(trimmed);
+  return /^(|null|#?n\/a|nan?|\\N)$/i.test(trimmed);
 }
 
 /** The ways to read a column that none of its values has ruled out. */

@@ -7,6 +7,8 @@ const ROWS_COMPARED = 50;
 
 export interface CsvDialect {
   delimiter: string;
+  /** A space follows every delimiter, and is no part of the value. */
+  isSpaced: boolean;
   /** The header's place among the records, from 0. Every line counts, blank or not. */
   headerIndex: number;
   /** For each field, its column's name; undefined for one that must be empty. */
@@ -15,8 +17,15 @@ export interface CsvDialect {
   width: number;
 }
 
-export function csvOptions(delimiter: string): object {
-  return { delimiter, record_delimiter: '\n', bom: true, relax_column_count: true, relax_quotes: true };
+export function csvOptions({ delimiter, isSpaced }: Pick<CsvDialect, 'delimiter' | 'isSpaced'>): object {
+  return {
+    delimiter,
+    ltrim: isSpaced,
+    record_delimiter: '\n',
+    bom: true,
+    relax_column_count: true,
+    relax_quotes: true,
+  };
 }
 
 function filled(row: string[] = []): string[] {
@@ -38,9 +47,10 @@ function candidate(
   head: string,
   delimiter: string,
   known: Set<string>,
-): { rows: string[][]; headerIndex: number; delimiter: string; score: number[] } {
+  isSpaced = false,
+): Omit<CsvDialect, 'header' | 'width'> & { rows: string[][]; score: number[] } {
   const rows: string[][] = parse(head, {
-    ...csvOptions(delimiter),
+    ...csvOptions({ delimiter, isSpaced }),
     skip_records_with_error: true,
     to: 2 * ROWS_COMPARED,
   });
@@ -52,6 +62,9 @@ function candidate(
   const headerIndex = mostHits > (hits[untitled] ?? 0) ? hits.indexOf(mostHits) : Math.max(0, untitled);
   const width = filled(rows[headerIndex]).length;
   const body = rows.slice(headerIndex + 1).filter((row) => filled(row).length > 0);
+  const startsSpaced = (row: string[] = []): boolean => row[1]?.startsWith(' ') === true;
+  if (!isSpaced && delimiter !== '\t' && [rows[headerIndex], ...body].every(startsSpaced))
+    return candidate(head, delimiter, known, true);
   const fitting = body.filter(
     (row) => row.length >= width && filled(row.slice(rows[headerIndex]?.length)).length === 0,
   );
@@ -60,6 +73,7 @@ function candidate(
     rows,
     headerIndex,
     delimiter,
+    isSpaced,
     score: [mostHits, Number(width > 1 && isEven), Number(width > 1), -headerIndex, width, Number(isEven)],
   };
 }
@@ -73,7 +87,7 @@ export function detectDialect(head: string, rules: ReadingRules): CsvDialect | u
     ),
   );
   const present = DELIMITERS.filter((delimiter) => delimiter === ',' || head.includes(delimiter));
-  const { rows, headerIndex, delimiter } = (stated ? [stated] : present)
+  const { rows, headerIndex, delimiter, isSpaced } = (stated ? [stated] : present)
     .map((one) => candidate(head, one, known))
     .reduce((best, other) =>
       (other.score.map((score, index) => score - (best.score[index] ?? 0)).find(Boolean) ?? 0) > 0 ? other : best,
@@ -98,5 +112,5 @@ export function detectDialect(head: string, rules: ReadingRules): CsvDialect | u
   const lowered = header.flatMap((name) => name?.toLowerCase() ?? []);
   const twice = lowered.find((name, index) => lowered.indexOf(name) < index);
   if (twice) throw new UnreadableFile(`the header has the column ${twice} twice. Rename one.`, headerIndex + 1);
-  return { delimiter, headerIndex, header, width: Math.max(header.length, body[0]?.length ?? 0) };
+  return { delimiter, isSpaced, headerIndex, header, width: Math.max(header.length, body[0]?.length ?? 0) };
 }

@@ -6,7 +6,9 @@ import type { TextRecord, TextRecords } from './records.js';
 
 const RECORDS_PER_BATCH = 500;
 
-export function csvRecords(path: string, { delimiter, header, headerIndex }: CsvDialect): TextRecords {
+export function csvRecords(path: string, dialect: CsvDialect): TextRecords {
+  const { delimiter, header, headerIndex } = dialect;
+
   function recordOf(fields: string[], line: number): TextRecord {
     if (fields.length < header.length)
       throw new UnreadableFile(
@@ -32,7 +34,7 @@ export function csvRecords(path: string, { delimiter, header, headerIndex }: Csv
       line++;
       return null;
     };
-    const parser = parse({ ...csvOptions(delimiter), max_record_size: MAX_RECORD_LENGTH, on_record: take });
+    const parser = parse({ ...csvOptions(dialect), max_record_size: MAX_RECORD_LENGTH, on_record: take });
     parser.on('error', () => undefined).resume();
     const feed = (chunk?: Buffer): Promise<void> =>
       new Promise((resolve, reject) => {

@@ -65,7 +65,7 @@ export async function withFileRows<T>(
     .split('\n', dialect.headerIndex + 1)
     .every((line, index) => (index === dialect.headerIndex ? line.split('"').length % 2 === 1 : /^[^"]+$/.test(line)));
   const plans =
-    isLong && isPlainTop && rules.times.readsIso
+    isLong && isPlainTop && !dialect.isSpaced && rules.times.readsIso
       ? await planColumns(records, [first], rules).catch(() => undefined)
       : undefined;
   try {
