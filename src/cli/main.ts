@@ -1,5 +1,9 @@
 #!/usr/bin/env node
-import { runCli } from './cli.js';
+import module from 'node:module';
+
+// From Node 22 on, this spares later starts most of their compiling.
+(module as { enableCompileCache?: () => void }).enableCompileCache?.();
+const { runCli } = await import('./cli.js');
 
 const { stdout, stderr } = process;
 const clearLine = stderr.isTTY ? '\r\x1b[K' : '';

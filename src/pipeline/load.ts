@@ -1,4 +1,4 @@
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync, readdirSync, statSync } from 'node:fs';
 import { dirname, join, parse, resolve } from 'node:path';
 import { parse as parseYaml } from 'yaml';
 import { ContextualizerError, messageOf, NotFoundError, UsageError } from '../errors.js';
@@ -22,7 +22,7 @@ export function pipelinesDirectory(runtime: Runtime): string {
 }
 
 export function pipelineFiles(directory: string): string[] {
-  const names = existsSync(directory) ? readdirSync(directory) : [];
+  const names = existsSync(directory) && statSync(directory).isDirectory() ? readdirSync(directory) : [];
   return names
     .filter((name) => /^[^.].*\.(ya?ml|json)$/i.test(name))
     .sort()

@@ -28,6 +28,10 @@ export async function nextStep(context: TargetContext, latest: TableVersion): Pl
   if (drift) return heal(context, latest, drift.version);
 
   if (!position) {
+    // Files that landed before the first pass are history too.
+    const replaysFiles = mode === 'history' && pipeline.source.type === 'files' && !options.dryRun;
+    if (replaysFiles && context.intake?.journal.isWholeUpTo(latest.version))
+      return rebuild(context, await source.at(0), false);
     const start = mode === 'overwrite' ? undefined : (options.fromVersion ?? startingVersion(pipeline));
     return start === undefined ? rebuild(context, latest, mode === 'overwrite') : feedStep(context, latest, start);
   }

@@ -27,6 +27,7 @@ export class Journal {
   private readonly storage: JournalStorage;
   private opened: DeltaRows | undefined;
   private isVacuumDue = false;
+  private wasEmpty = false;
 
   constructor(private readonly connections: Connections) {
     const { pipeline, workspace } = connections;
@@ -45,7 +46,8 @@ export class Journal {
   /** With `full`, a journal that has lost files starts again. */
   async begin({ dryRun, full }: PassOptions): Promise<void> {
     if (dryRun) this.storage.drafts = new Map();
-    if (!full || dryRun || (await this.isEmpty())) return;
+    this.wasEmpty = await this.isEmpty();
+    if (!full || dryRun || this.wasEmpty) return;
     const { workspace, database } = this.connections;
     const stored = new Set((await this.storage.walk()).map((file) => file.name));
     const { files } = await this.table.log.replay(await this.table.latestVersion(), 'files');
@@ -55,6 +57,11 @@ export class Journal {
       await new StateTable(workspace, database, DELIVERIES).remove({ journal_id: this.id });
     });
     this.opened = undefined;
+  }
+
+  /** Whether no version up to this one can have been vacuumed. */
+  isWholeUpTo(version: number): boolean {
+    return this.wasEmpty || version < COMMITS_BETWEEN_VACUUMS;
   }
 
   async isEmpty(): Promise<boolean> {

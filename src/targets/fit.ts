@@ -17,7 +17,7 @@ export function fit(value: string, type: DuckDBType, column: StoredColumn, isKey
   const isSameType = type.toString() === column.type.toString();
   const stored = isSameType ? value : `TRY_CAST(${value} AS ${column.type})`;
   const misfits: Misfit[] = [];
-  if (isKey || !column.nullable) misfits.push([`${value} IS NULL`, 'is NULL']);
+  if (!column.nullable) misfits.push([`${value} IS NULL`, 'is NULL']);
   // A value is stored exactly only if it survives the way back.
   if (!isSameType)
     misfits.push([`TRY_CAST(${stored} AS ${type}) IS DISTINCT FROM ${value}`, 'does not convert exactly']);

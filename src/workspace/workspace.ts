@@ -7,7 +7,10 @@ import { join } from 'node:path';
 import type { Relation } from './relation.js';
 
 /** Leaves room for Node and the Functions host on a 2 GB instance; past it, DuckDB spills to disk. */
-const MEMORY_LIMIT = '512MB';
+const MEMORY_LIMIT = '640MB';
+
+/** DuckDB keeps what it has written in memory up to its limit, which a long load always reaches and never needs. */
+const LONG_LOAD_MEMORY_LIMIT = '480MB';
 
 /** The in-memory DuckDB in which one pass or command keeps its rows. It runs one statement at a time. */
 export class Workspace {
@@ -52,6 +55,10 @@ export class Workspace {
   /** The one row of an aggregate query. */
   async row<Row>(sql: string): Promise<Row> {
     return (await this.rows<Row>(sql))[0] as Row;
+  }
+
+  async beginLongLoad(): Promise<void> {
+    await this.run(`SET memory_limit = '${LONG_LOAD_MEMORY_LIMIT}'`);
   }
 
   /** Names a query and finds its columns, without running it. */

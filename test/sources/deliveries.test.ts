@@ -53,6 +53,17 @@ it('lets orderBy outrank the order of arrival, and quarantines rows without a ke
   expect(await f.rows('tag')).toEqual([['kept'], ['tie']]);
 });
 
+it('keeps as history the files that landed before the first pass', async () => {
+  const f = await fixture({ source: FILES, targets: [{ type: 'sql', table: 'result', mode: 'history' }] });
+  for (const [index, tag] of ['a', 'b', 'a'].entries()) f.land(`${index}.csv`, `id,tag\n1,${tag}`);
+  await f.pass();
+  expect(await f.sql('SELECT tag FROM result ORDER BY dl_ts_captured')).toEqual([
+    { tag: 'a' },
+    { tag: 'b' },
+    { tag: 'a' },
+  ]);
+});
+
 it('leaves alone a file that is being written', async () => {
   const f = await fixture(APPEND);
   for (const name of ['a.csv.filepart', '.b.csv', '_temporary/c.csv', '~$d.csv']) f.land(name, 'id\n9');

@@ -111,6 +111,7 @@ export class Shards {
 
   /** Does whatever of the survey other processes have not done. */
   async prepare(): Promise<void> {
+    await this.context.workspace.beginLongLoad();
     for (const index of this.parts.keys()) await this.survey(index);
     await this.findContested();
   }

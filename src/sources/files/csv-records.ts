@@ -26,12 +26,13 @@ export function csvRecords(path: string, dialect: CsvDialect): TextRecords {
 
   async function* read(): AsyncGenerator<TextRecord[]> {
     let batch: TextRecord[] = [];
-    let [line, index] = [1, 0];
+    let [line, index, openBytes] = [1, 0, 0];
     // Records are taken as they are parsed, so that `line` is right when the parser fails.
     const take = (fields: string[]): null => {
       if (index++ > headerIndex && fields.some((field) => field.trim() !== '')) batch.push(recordOf(fields, line));
       for (const field of fields) if (field.includes('\n')) line += field.split('\n').length - 1;
       line++;
+      openBytes = 0;
       return null;
     };
     const parser = parse({ ...csvOptions(dialect), max_record_size: MAX_RECORD_LENGTH, on_record: take });
@@ -43,6 +44,9 @@ export function csvRecords(path: string, dialect: CsvDialect): TextRecords {
         else parser.end(done);
       });
     for await (const chunk of createReadStream(path)) {
+      // The parser's own limit does not count delimiters.
+      if (openBytes > MAX_RECORD_LENGTH) throw tooLong(line);
+      openBytes += (chunk as Buffer).length;
       await feed(chunk as Buffer);
       if (batch.length < RECORDS_PER_BATCH) continue;
       yield batch;
@@ -60,13 +64,15 @@ export function csvRecords(path: string, dialect: CsvDialect): TextRecords {
   };
 }
 
+function tooLong(line: number): UnreadableFile {
+  return new UnreadableFile(`the row is longer than ${MAX_RECORD_LENGTH} bytes. Check its quotes and line ends.`, line);
+}
+
 function explained(error: unknown, line: number): unknown {
   if (!(error instanceof CsvError)) return error;
-  const isLong = error.code === 'CSV_MAX_RECORD_SIZE';
+  if (error.code === 'CSV_MAX_RECORD_SIZE') return tooLong(line);
   return new UnreadableFile(
-    isLong
-      ? `the row is longer than ${MAX_RECORD_LENGTH} bytes. Check its quotes and line ends.`
-      : 'a quoted value does not end. The file may have been cut off; correct it.',
+    'a quoted value is not closed as it should be. The file may have been cut off; correct it.',
     line,
   );
 }

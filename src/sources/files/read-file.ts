@@ -51,6 +51,9 @@ export async function withFileRows<T>(
   }
 
   const dialect = detectDialect(head, rules);
+  const isLong = file.size > HEAD_BYTES;
+  if (!dialect && isLong)
+    throw new UnreadableFile(`it has no header in its first ${HEAD_BYTES} bytes. Remove the blank lines.`, 1);
   if (!dialect) return undefined;
   const records = csvRecords(path, dialect);
   const reading = records.read()[Symbol.asyncIterator]();
@@ -60,7 +63,6 @@ export async function withFileRows<T>(
   if (first.length === 0) return undefined;
 
   // DuckDB counts the lines above the first row in its own way if they are blank or quoted.
-  const isLong = file.size > HEAD_BYTES;
   const isPlainTop = head
     .split('\n', dialect.headerIndex + 1)
     .every((line, index) => (index === dialect.headerIndex ? line.split('"').length % 2 === 1 : /^[^"]+$/.test(line)));
