@@ -34,7 +34,7 @@ export function adminSettings(outputs: Outputs): Record<string, string> {
 }
 
 /** By the client id, so that the server needs no right to read the directory. */
-export function userScript(name: string, clientId: string): string {
+function userScript(name: string, clientId: string): string {
   const roles = ['db_datareader', 'db_datawriter', 'db_ddladmin'].map(
     (role) => `ALTER ROLE ${role} ADD MEMBER ${bracket(name)};`,
   );

@@ -5,7 +5,7 @@ import { RUNS } from './layouts.js';
 import { StateTable } from './state-table.js';
 
 /** Passes take the slots of a ring in turn, so the table never grows past this for a pipeline. */
-export const RUNS_KEPT = 1000;
+const RUNS_KEPT = 1000;
 
 /** Holds the latest pass. Idle passes go only here, so that they do not push out the ones that matter. */
 const LATEST_SLOT = -1;

@@ -18,7 +18,7 @@ export interface FileLayout {
   /** Rows that are near in these columns share a file. */
   clusterBy: string[];
   isChangeData: boolean;
-  /** Lets each thread write files of its own, which is quicker and leaves more small ones. */
+  /** Lets each thread write files of its own, which is quicker. */
   isLarge: boolean;
 }
 
@@ -86,10 +86,15 @@ async function writeClustered(
       (file) => file.count !== '0',
     );
   const unsorted = await copy(`FROM ${rows.sql}`, `${PARQUET}, ROW_GROUPS_PER_FILE 2, PER_THREAD_OUTPUT ${isLarge}`);
-  if (!clusterBy[0] || !(await isShuffled(workspace, unsorted, quoteName(clusterBy[0])))) return unsorted;
+  const count = unsorted.reduce((sum, file) => sum + Number(file.count), 0);
+  const written = `FROM ${readParquet(unsorted.map((file) => file.filename))}`;
+  // Several threads may each have had a few of the rows.
+  if (unsorted.length > 1 && count <= ROWS_PER_FILE) return copy(written, PARQUET);
+  if (count <= 2 * ROWS_PER_FILE || !clusterBy[0] || !(await isShuffled(workspace, unsorted, quoteName(clusterBy[0]))))
+    return unsorted;
 
   const sorted = await workspace.store(
-    `SELECT *, row_number() OVER () - 1 AS __n FROM (FROM ${readParquet(unsorted.map((file) => file.filename))} ORDER BY ${nameList(clusterBy)})`,
+    `SELECT *, row_number() OVER () - 1 AS __n FROM (${written} ORDER BY ${nameList(clusterBy)})`,
   );
   const files = [];
   for (let first = 0; first < sorted.rowCount; first += ROWS_PER_FILE)
@@ -102,11 +107,9 @@ async function writeClustered(
   return files;
 }
 
-/** Whether there is more than a file's worth, and a few rows in a row span most of the keys around them. */
+/** Whether a few rows in a row span most of the keys around them. */
 async function isShuffled(workspace: Workspace, files: WrittenFile[], column: string): Promise<boolean> {
-  const [largest, ...others] = files.toSorted((a, b) => Number(b.count) - Number(a.count));
-  if (!largest || others.reduce((sum, file) => sum + Number(file.count), Number(largest.count)) <= 2 * ROWS_PER_FILE)
-    return false;
+  const largest = files.reduce((a, b) => (Number(a.count) >= Number(b.count) ? a : b));
   const first = (count: number): string =>
     `(SELECT ${column} AS k FROM ${readParquet([largest.filename])} LIMIT ${count})`;
   const { share } = await workspace.row<{ share: number }>(
