@@ -1,6 +1,6 @@
 import { mapConcurrently } from '../concurrency.js';
 import { ContextualizerError, UsageError } from '../errors.js';
-import { MissingFileError, type Storage } from '../storage/storage.js';
+import { ifMissing, type Storage } from '../storage/storage.js';
 import type { Relation } from '../workspace/relation.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { FileAction } from './actions.js';
@@ -59,10 +59,7 @@ export class DeltaTable implements DeltaReader {
 
   async hasCommitAfter(version: number): Promise<boolean> {
     // Cheaper than a listing, in time and in money.
-    return this.storage.read(`${LOG}/${versionName(version + 1)}.json`).then(
-      () => true,
-      (error: unknown) => (error instanceof MissingFileError ? false : Promise.reject(error)),
-    );
+    return this.storage.read(`${LOG}/${versionName(version + 1)}.json`).then(() => true, ifMissing(false));
   }
 
   requireChangeFeed({ version, bookmark }: TableVersion): void {

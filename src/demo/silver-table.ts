@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { withWorkspace } from '../runtime/with-database.js';
 import { quoteText } from '../workspace/sql.js';
-import { Workspace } from '../workspace/workspace.js';
 
 type Alarm = [id: number, type: string, description: string];
 
@@ -27,10 +27,9 @@ function selectAlarm([id, type, description]: Alarm, changeType?: string): strin
 }
 
 async function writeRows(folder: string, path: string, selects: string[]): Promise<object> {
-  const workspace = await Workspace.open();
-  await workspace
-    .run(`COPY (${selects.join(' UNION ALL ')}) TO ${quoteText(join(folder, path))} (FORMAT parquet)`)
-    .finally(() => workspace.close());
+  await withWorkspace((workspace) =>
+    workspace.run(`COPY (${selects.join(' UNION ALL ')}) TO ${quoteText(join(folder, path))} (FORMAT parquet)`),
+  );
   return {
     path,
     partitionValues: {},

@@ -4,7 +4,7 @@ import { parse as parseYaml } from 'yaml';
 import { ContextualizerError, messageOf, NotFoundError, UsageError } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Pipeline } from './definition.js';
-import { NO_ROWS, type PassReport } from './reports.js';
+import { failedReport, type PassReport } from './reports.js';
 import { readTextFile } from './text-file.js';
 import { validatePipelineFile } from './validate.js';
 
@@ -110,14 +110,5 @@ async function expandAll(runtime: Runtime, value: unknown, depth: number): Promi
 
 /** A file that does not load is reported like a pass that failed. */
 export function failedToLoad({ name, message, usageError }: LoadProblem): PassReport {
-  return {
-    pipeline: name,
-    status: 'failed',
-    fromVersion: null,
-    toVersion: null,
-    ...NO_ROWS,
-    durationMs: 0,
-    error: message,
-    ...(usageError && { usageError }),
-  };
+  return { ...failedReport(name, message), ...(usageError && { usageError }) };
 }

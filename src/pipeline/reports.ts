@@ -73,3 +73,8 @@ export const NO_ROWS: RowCounts = { inserted: 0, updated: 0, deleted: 0, repaire
 export function addCounts(totals: RowCounts, more: Partial<RowCounts>): void {
   for (const name of Object.keys(NO_ROWS) as (keyof RowCounts)[]) totals[name] += more[name] ?? 0;
 }
+
+/** For a failure outside any pass. */
+export function failedReport(pipeline: string, error: string): PassReport {
+  return { pipeline, status: 'failed', fromVersion: null, toVersion: null, ...NO_ROWS, durationMs: 0, error };
+}

@@ -6,7 +6,14 @@ import type { Connections } from '../pipeline/session.js';
 import { JOURNAL_FILES } from '../state/layouts.js';
 import { StateTable } from '../state/state-table.js';
 import { LocalStorage } from '../storage/local-storage.js';
-import { MissingFileError, type Content, type Storage, type StoredFile, type TaggedFile } from '../storage/storage.js';
+import {
+  ifMissing,
+  MissingFileError,
+  type Content,
+  type Storage,
+  type StoredFile,
+  type TaggedFile,
+} from '../storage/storage.js';
 import { pathList, quoteText } from '../workspace/sql.js';
 
 /** A journal's files, as rows of a state table. Only the holder of the pipeline's lock writes. */
@@ -36,9 +43,7 @@ export class JournalStorage implements Storage {
   }
 
   async walk(): Promise<TaggedFile[]> {
-    const outside = await this.folder
-      ?.walk()
-      .catch((error: unknown) => (error instanceof MissingFileError ? [] : Promise.reject(error)));
+    const outside = await this.folder?.walk().catch(ifMissing([]));
     return [...(await this.listRows()).map((file) => ({ ...file, tag: String(file.modifiedMs) })), ...(outside ?? [])];
   }
 

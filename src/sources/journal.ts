@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { idOf } from '../digest.js';
 import type { AppTransaction } from '../delta/actions.js';
 import { DeltaTable } from '../delta/delta-table.js';
 import { vacuum } from '../delta/write/vacuum.js';
@@ -31,10 +31,7 @@ export class Journal {
 
   constructor(private readonly connections: Connections) {
     const { pipeline, workspace } = connections;
-    this.id = createHash('sha256')
-      .update(JSON.stringify([pipeline.name, pipeline.source.type]))
-      .digest('hex')
-      .slice(0, 32);
+    this.id = idOf(JSON.stringify([pipeline.name, pipeline.source.type]));
     this.storage = new JournalStorage(connections, this.id);
     this.table = new DeltaTable(this.storage, workspace);
   }

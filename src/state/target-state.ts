@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { idOf } from '../digest.js';
 import type { Database } from '../database/database.js';
 import { parseTableName } from '../database/table-name.js';
 import type { KnownVersion } from '../delta/reader.js';
@@ -61,7 +61,7 @@ export class TargetState {
     const identity = JSON.stringify(
       table ? [pipeline, table.schema.toLowerCase(), table.name.toLowerCase()] : [pipeline, target],
     );
-    this.id = createHash('sha256').update(identity).digest('hex').slice(0, 32);
+    this.id = idOf(identity);
     this.answers = new StateTable(workspace, database, ANSWERS);
     this.specialKeys = new StateTable(workspace, database, SPECIAL_KEYS);
     this.quarantine = new StateTable(workspace, database, QUARANTINE);

@@ -14,6 +14,14 @@ export type Content = Buffer | { file: string };
 
 export class MissingFileError extends ContextualizerError {}
 
+/** For `catch`: gives the fallback for a missing file, and passes any other error on. */
+export function ifMissing<T>(fallback: T): (error: unknown) => T {
+  return (error) => {
+    if (error instanceof MissingFileError) return fallback;
+    throw error;
+  };
+}
+
 /** A folder, local or in Blob storage. Paths are relative to it, decoded, and use `/`. */
 export interface Storage {
   /** The folder's canonical address, with no credential and no last slash. */

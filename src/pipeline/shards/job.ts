@@ -1,5 +1,5 @@
 import { version as duckVersion } from '@duckdb/node-api';
-import { createHash } from 'node:crypto';
+import { idOf } from '../../digest.js';
 import type { TableVersion } from '../../delta/reader.js';
 import { ContextualizerError } from '../../errors.js';
 import type { PassOptions } from '../reports.js';
@@ -29,7 +29,7 @@ export class TooLargeError extends ContextualizerError {
 /** DuckDB's hash function may differ between its versions. */
 export function jobId({ pipeline, definition, state, position }: TargetContext, { tableId }: TableVersion): string {
   const identity = [state.id, tableId, definitionHash(pipeline, definition), position?.publishedJob, duckVersion()];
-  return createHash('sha256').update(JSON.stringify(identity)).digest('hex').slice(0, 32);
+  return idOf(JSON.stringify(identity));
 }
 
 /** The job that this pass publishes, unless it has been published, or the pipeline or source has changed since. */

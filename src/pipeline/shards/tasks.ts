@@ -3,11 +3,11 @@ import { ContextualizerError, messageOf, UsageError } from '../../errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { checkedSetting } from '../../runtime/settings.js';
 import { RunHistory } from '../../state/run-history.js';
-import { MissingFileError, type Storage } from '../../storage/storage.js';
+import { ifMissing, type Storage } from '../../storage/storage.js';
 import type { Pipeline } from '../definition.js';
 import { loadPipeline } from '../load.js';
 import { isAboutData, runPass } from '../pass.js';
-import { NO_ROWS, type PassOptions, type PassReport } from '../reports.js';
+import { failedReport, type PassOptions, type PassReport } from '../reports.js';
 import { withSession } from '../session.js';
 import { bindStages } from '../stages.js';
 import { targetContext } from '../target-context.js';
@@ -101,9 +101,7 @@ function workOnShards(runtime: Runtime, pipeline: Pipeline, task: Task, area: St
 
 /** The notes go first: rows without their note are computed again, but a note without its rows would fail. */
 async function clear(area: Storage): Promise<void> {
-  const files = await area
-    .walk()
-    .catch((error: unknown) => (error instanceof MissingFileError ? [] : Promise.reject(error)));
+  const files = await area.walk().catch(ifMissing([]));
   const rank = (name: string): number => (name === 'job.json' ? 2 : name.endsWith('.json') ? 0 : 1);
   for (const turn of [0, 1, 2])
     await mapConcurrently(
@@ -114,15 +112,7 @@ async function clear(area: Storage): Promise<void> {
 
 /** So that `status`, the page and the alerts show it. */
 async function recordFailure(runtime: Runtime, pipeline: Pipeline, { error }: Failure): Promise<TaskResult> {
-  const report = {
-    pipeline: pipeline.name,
-    status: 'failed',
-    fromVersion: null,
-    toVersion: null,
-    ...NO_ROWS,
-    durationMs: 0,
-    error,
-  } as const;
+  const report = failedReport(pipeline.name, error);
   runtime.log.record({ event: 'contextualizer.pass', ...report });
   await withSession(runtime, pipeline, ({ workspace, database }) =>
     new RunHistory(workspace, database, pipeline.name).record({

@@ -1,6 +1,6 @@
 import { rm } from 'node:fs/promises';
 import { mapConcurrently } from '../../concurrency.js';
-import { MissingFileError, type Storage } from '../../storage/storage.js';
+import { ifMissing, type Storage } from '../../storage/storage.js';
 import type { Relation } from '../../workspace/relation.js';
 import { quoteText, readParquet } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
@@ -31,10 +31,9 @@ export class WorkArea {
   }
 
   note<Note>(name: string): Promise<Note | undefined> {
-    return this.storage.read(`${name}.json`).then(
-      (bytes) => JSON.parse(bytes.toString()) as Note,
-      (error: unknown) => (error instanceof MissingFileError ? undefined : Promise.reject(error)),
-    );
+    return this.storage
+      .read(`${name}.json`)
+      .then((bytes) => JSON.parse(bytes.toString()) as Note, ifMissing(undefined));
   }
 
   /** Runs `work` unless it has been finished under this name before. */

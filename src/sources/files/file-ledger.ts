@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { idOf } from '../../digest.js';
 import type { Connections } from '../../pipeline/session.js';
 import { StateTable, type StateTableLayout } from '../../state/state-table.js';
 
@@ -35,7 +35,7 @@ export class FileLedger<Row extends { path: string; [column: string]: string | n
   }
 
   write(row: Row): Promise<void> {
-    const id = createHash('sha256').update(row.path).digest('hex').slice(0, 32);
+    const id = idOf(row.path);
     return this.table.writeRecords([{ ...row, journal_id: this.journalId, file_id: id }]);
   }
 }

@@ -5,7 +5,7 @@ import type { PassOptions } from '../../pipeline/reports.js';
 import type { Connections } from '../../pipeline/session.js';
 import { DELIVERIES } from '../../state/layouts.js';
 import { isBlobUrl } from '../../storage/blob-address.js';
-import { MissingFileError, type Storage, type TaggedFile } from '../../storage/storage.js';
+import { ifMissing, MissingFileError, type Storage, type TaggedFile } from '../../storage/storage.js';
 import { findColumn, namesOf } from '../../workspace/relation.js';
 import type { Intake, IntakeProblems, Rejection } from '../intake.js';
 import { Journal } from '../journal.js';
@@ -152,9 +152,7 @@ export class FilesIntake implements Intake {
         'its name does not end in .csv, .tsv, .txt, .json, .jsonl, .ndjson or .parquet. Take it in or leave it out with pattern.',
       );
     // A file that has gone or changed since it was listed is left for the next look.
-    const path = await this.landing
-      .localize(file.name, () => workspace.scratchPath())
-      .catch((error: unknown) => (error instanceof MissingFileError ? undefined : Promise.reject(error)));
+    const path = await this.landing.localize(file.name, () => workspace.scratchPath()).catch(ifMissing(undefined));
     if (path === undefined) return;
     const before = await stat(path);
     const bytes = await inspect(path);

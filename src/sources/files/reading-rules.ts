@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { idOf } from '../../digest.js';
 import { duckType } from '../../delta/schema.js';
 import { fieldError } from '../../pipeline/columns.js';
 import type { FilesSource, Pipeline } from '../../pipeline/definition.js';
@@ -56,5 +56,5 @@ export function readingRules(pipeline: Pipeline, source: FilesSource, settled: C
 export function rulesHash({ key, orderBy, where, onInvalid }: Pipeline, source: FilesSource): string {
   const { pattern, columns, dateFormat, decimalSeparator, delimiter, encoding } = source;
   const rules = [key, orderBy, where, onInvalid, pattern, columns, dateFormat, decimalSeparator, delimiter, encoding];
-  return createHash('sha256').update(JSON.stringify(rules)).digest('hex').slice(0, 32);
+  return idOf(JSON.stringify(rules));
 }
