@@ -15,24 +15,66 @@ execFileSync(
   { stdio: 'inherit' },
 );
 
-const { metafile } = await build({
-  entryPoints: ['src/cli/main.ts', 'src/functions/index.ts', 'src/sources/collect/ssh.ts'],
+const common = {
   outdir,
-  outbase: 'src',
-  chunkNames: 'chunks/[name]-[hash]',
   bundle: true,
-  splitting: true,
-  format: 'esm',
   platform: 'node',
   target: 'node20',
   minifyWhitespace: true,
   minifySyntax: true,
-  metafile: true,
   external: ['@azure/functions', '@duckdb/node-bindings', 'cpu-features', '*.node'],
+};
+
+const { metafile } = await build({
+  ...common,
+  entryPoints: ['src/functions/index.ts', 'src/sources/collect/ssh.ts'],
+  outbase: 'src',
+  chunkNames: 'chunks/[name]-[hash]',
+  splitting: true,
+  format: 'esm',
+  metafile: true,
   define: { __dirname: 'import.meta.dirname' },
   banner: {
     js: `import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);`,
   },
+});
+
+// The command line is CommonJS, whose compiled code can be cached. Large libraries stay apart, to load only when used.
+const LIBRARIES = {
+  mssql: 'mssql',
+  ssh2: 'ssh2',
+  '@azure/identity': 'identity',
+  '@azure/keyvault-secrets': 'vault',
+  '@azure/storage-blob': 'blob',
+  '@azure/storage-file-share': 'share',
+};
+const librariesApart = {
+  name: 'libraries apart',
+  setup: ({ onResolve }) =>
+    onResolve({ filter: new RegExp(`^(${Object.keys(LIBRARIES).join('|')})$`) }, ({ path, kind }) =>
+      kind === 'entry-point' ? undefined : { path: `./${LIBRARIES[path]}.cjs`, external: true },
+    ),
+};
+// Each module that imports this CommonJS package would copy its hundreds of exports.
+const convertedOnce = {
+  name: 'converted once',
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: /^@duckdb\/node-api$/, namespace: 'file' }, ({ path }) => ({ path, namespace: 'once' }));
+    onLoad({ filter: /./, namespace: 'once' }, ({ path }) => ({ contents: `export * from '${path}'`, resolveDir: '.' }));
+  },
+};
+await build({
+  ...common,
+  entryPoints: Object.entries({ 'src/cli/terminal.ts': 'terminal', ...LIBRARIES }).map(([from, name]) => ({
+    in: from,
+    out: `cli/${name}`,
+  })),
+  outExtension: { '.js': '.cjs' },
+  format: 'cjs',
+  supported: { 'dynamic-import': false },
+  define: { 'import.meta.url': 'moduleUrl' },
+  banner: { js: `'use strict'; const moduleUrl = require('node:url').pathToFileURL(__filename).href;` },
+  plugins: [librariesApart, convertedOnce],
 });
 
 const packages = new Set(

@@ -13,8 +13,10 @@ const text = { type: 'string' } as const;
 const flag = { type: 'boolean' } as const;
 
 // Each command loads only what it needs, for a quick start.
-const pipelines = (name: 'run' | 'status' | 'check' | 'unmatched' | 'explain') => async (call: Call) =>
-  (await import('./pipeline-commands.js'))[name](call);
+const pipelines = (name: 'run' | 'status' | 'check' | 'unmatched' | 'explain') => async (call: Call) => {
+  (await import('../workspace/workspace.js')).Workspace.openAhead();
+  return (await import('./pipeline-commands.js'))[name](call);
+};
 const data = (name: 'sql' | 'changes' | 'snapshot') => async (call: Call) =>
   (await import('./data-commands.js'))[name](call);
 

@@ -14,6 +14,7 @@ const LONG_LOAD_MEMORY_LIMIT = '480MB';
 
 /** The in-memory DuckDB in which one pass or command keeps its rows. It runs one statement at a time. */
 export class Workspace {
+  private static ahead: Promise<Workspace> | undefined;
   private names = 0;
   private readonly scopes: { tables: string[]; files: string[] }[] = [];
 
@@ -23,7 +24,18 @@ export class Workspace {
     private readonly directory: string,
   ) {}
 
-  static async open(): Promise<Workspace> {
+  /** Starts DuckDB on another thread, for the next `open` to find. */
+  static openAhead(): void {
+    (Workspace.ahead ??= Workspace.start()).catch(() => undefined);
+  }
+
+  static open(): Promise<Workspace> {
+    const opening = Workspace.ahead ?? Workspace.start();
+    Workspace.ahead = undefined;
+    return opening;
+  }
+
+  private static async start(): Promise<Workspace> {
     const directory = join(tmpdir(), `contextualizer-${randomUUID()}`);
     const instance = await DuckDBInstance.create(':memory:', {
       memory_limit: MEMORY_LIMIT,
