@@ -60,7 +60,10 @@ const convertedOnce = {
   name: 'converted once',
   setup({ onResolve, onLoad }) {
     onResolve({ filter: /^@duckdb\/node-api$/, namespace: 'file' }, ({ path }) => ({ path, namespace: 'once' }));
-    onLoad({ filter: /./, namespace: 'once' }, ({ path }) => ({ contents: `export * from '${path}'`, resolveDir: '.' }));
+    onLoad({ filter: /./, namespace: 'once' }, ({ path }) => ({
+      contents: `export * from '${path}'`,
+      resolveDir: '.',
+    }));
   },
 };
 await build({

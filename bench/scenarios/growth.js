@@ -11,12 +11,16 @@ const LOOKUP = {
 };
 const TARGETS = { Gold: { type: 'delta', url: '../gold' }, SQL: { type: 'sql', table: 'result' } };
 
-/** The first `TAGS` edges are the ones in use. */
-const graph = (edges) => `
+/** The edges in use are spread among the others, and so are their names, so that no scan can skip a range. */
+function graph(edges) {
+  const stride = Math.floor(edges / TAGS);
+  const number = `CONCAT(i / ${stride}, CASE WHEN i % ${stride} > 0 OR i >= ${stride * TAGS} THEN CONCAT('.', i % ${stride}) END)`;
+  return `
   CREATE TABLE Tag (id BIGINT, tag NVARCHAR(20)) AS NODE; CREATE TABLE Asset (id BIGINT, asset NVARCHAR(20)) AS NODE; CREATE TABLE names AS EDGE;
-  INSERT Tag SELECT i, CONCAT(CASE WHEN i < ${TAGS} THEN 'TAG-' ELSE 'SPARE-' END, i) FROM numbers WHERE i < ${edges};
-  INSERT Asset SELECT i, CONCAT('ASSET-', i) FROM numbers WHERE i < ${edges};
+  INSERT Tag SELECT i, CONCAT('TAG-', ${number}) FROM numbers;
+  INSERT Asset SELECT i, CONCAT('ASSET-', ${number}) FROM numbers;
   INSERT names SELECT t.$node_id, a.$node_id FROM Tag t JOIN Asset a ON a.id = t.id; DROP TABLE numbers`;
+}
 
 function sizesIn(commit, kind) {
   return readFileSync(commit, 'utf8')

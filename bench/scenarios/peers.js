@@ -18,6 +18,10 @@ const CHANGES = {
   'Updates and deletes': (silver) => silver.change({ updates: 'id % 10 < 7', deletes: 'id % 10 >= 7' }),
 };
 
+/** The settings of our own data files, which are quicker than DuckDB's defaults. */
+const PARQUET =
+  'FORMAT parquet, PER_THREAD_OUTPUT, ROW_GROUP_SIZE 100000, ROW_GROUPS_PER_FILE 2, WRITE_BLOOM_FILTER false, DICTIONARY_SIZE_LIMIT 16384';
+
 /** Every contender keeps a Gold table with a change feed, from the same Silver table. */
 export async function peers({ folder, rows, turns, results }) {
   const [table, links, work] = ['silver', 'links.parquet', 'work'].map((name) => `${folder}/${name}`);
@@ -53,9 +57,9 @@ export async function peers({ folder, rows, turns, results }) {
     const joined = `SELECT r.*, asset FROM '${table}/*.parquet' r LEFT JOIN '${links}' USING (tag)`;
     results.add(
       'New rows: limit',
-      await timed(node('bench/peers/statement.cjs', ':memory:', `COPY (${joined}) TO '${work}/limit.parquet'`)),
+      await timed(node('bench/peers/statement.cjs', ':memory:', `COPY (${joined}) TO '${work}/limit' (${PARQUET})`)),
     );
-    assert.deepEqual(await query(`SELECT ${DIGEST} FROM '${work}/limit.parquet'`), expected);
+    assert.deepEqual(await query(`SELECT ${DIGEST} FROM '${work}/limit/*.parquet'`), expected);
   });
   restore(table, `${folder}/first`);
   for (const [title, change] of Object.entries(CHANGES)) {

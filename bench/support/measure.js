@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, rmSync } from 'node:fs';
+import { closeSync, cpSync, fsyncSync, openSync, readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 
@@ -31,7 +32,14 @@ export const command = (...args) => node('dist/cli/main.js', ...args, '--json');
 /** Makes `to` a copy of a folder. Delta takes commit times from files, so they keep theirs. */
 export function restore(from, to) {
   rmSync(to, { recursive: true, force: true });
-  if (from) cpSync(from, to, { recursive: true, preserveTimestamps: true });
+  if (!from) return;
+  cpSync(from, to, { recursive: true, preserveTimestamps: true });
+  // Otherwise the first flush of the process that is timed would write the whole copy.
+  for (const entry of readdirSync(to, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile())) {
+    const file = openSync(join(entry.parentPath, entry.name), 'r+');
+    fsyncSync(file);
+    closeSync(file);
+  }
 }
 
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];

@@ -2,7 +2,7 @@ import { namesOf, project, type Column, type Relation } from '../workspace/relat
 import { sameValues } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { Aggregation, Counts, Filter, Selection, StoredColumn, Table } from './database.js';
-import { diffByKey, type KeyDiff } from './key-diff.js';
+import { diffByKey, isEmptyDiff, type KeyDiff } from './key-diff.js';
 
 /** Compares rows in the workspace, where equality is exact, so that every kind of table merges alike. */
 export abstract class BaseTable implements Table {
@@ -31,11 +31,13 @@ export abstract class BaseTable implements Table {
     if (await this.isEmpty()) return { inserted: await this.insert(rows), updated: 0, deleted: 0 };
     const columns = namesOf(rows.columns);
     const stored = await (keys === 'all' ? this.read({ columns }) : this.readToChange(columns, keys));
-    // Nearly all of a change is read again to be written, and nearly nothing of a rebuild.
-    const wanted = keys === 'all' ? rows : await this.workspace.store(`FROM ${rows.sql}`);
-    const diff = await diffByKey(this.workspace, key, stored, wanted, keys !== 'all');
-    if (diff.keys.rowCount > 0) await this.apply(key, diff, stored);
+    const diff = await diffByKey(this.workspace, key, stored, rows, keys !== 'all');
+    if (!isEmptyDiff(diff)) await this.apply(key, diff, stored);
     return diff.counts;
+  }
+
+  async replace(key: string[], rows: Relation, keys: Relation): Promise<void> {
+    await this.merge(key, rows, keys);
   }
 
   /** `apply` gets this relation back. It may have more columns. */
@@ -48,9 +50,9 @@ export abstract class BaseTable implements Table {
 export abstract class SqlTable extends BaseTable {
   protected abstract removeKeys(keys: Relation): Promise<void>;
 
-  protected async apply(key: string[], { has, removals, updates, inserts }: KeyDiff, stored: Relation): Promise<void> {
+  protected async apply(key: string[], { has, removals, updates, replaced, inserts }: KeyDiff): Promise<void> {
     if (has.removals) await this.removeKeys(removals);
-    if (has.updates) await this.update(key, await this.withoutSameColumns(key, updates, stored));
+    if (has.updates) await this.update(key, await this.withoutSameColumns(key, updates, replaced));
     if (has.inserts) await this.insert(inserts);
   }
 

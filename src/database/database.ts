@@ -65,8 +65,8 @@ export interface Table {
   columnNames(): Promise<string[] | undefined>;
   /** The columns that `create` or `addColumns` would make. Refuses a key that the database cannot index. */
   plan(columns: Column[], key: string[]): StoredColumn[];
-  /** Also makes a missing schema, and an index on `key`. Columns outside `key` are nullable. */
-  create(columns: Column[], key: string[]): Promise<void>;
+  /** Also makes a missing schema, and an index on `key`. Columns outside `key` are nullable. `churns` is a hint: every pass rewrites the table. */
+  create(columns: Column[], key: string[], options?: { churns: boolean }): Promise<void>;
   addColumns(columns: Column[]): Promise<void>;
   /** Changes a column to the type that `plan` gives. */
   widenColumn(column: Column, key: string[]): Promise<void>;
@@ -82,6 +82,8 @@ export interface Table {
    * difference as inserted or deleted.
    */
   merge(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts>;
+  /** As `merge`, for rows that are known to differ: they may be written without a look at the old ones. */
+  replace(key: string[], rows: Relation, keys: Relation): Promise<void>;
   /** In the rows that pass the filter, sets the columns outside `key` as the one row with their key has them. */
   update(key: string[], rows: Relation, where?: Filter): Promise<void>;
   isEmpty(): Promise<boolean>;

@@ -1,48 +1,80 @@
-import { filtered, namesOf, type Relation, type StoredRelation } from '../workspace/relation.js';
-import { nameList, sameValues } from '../workspace/sql.js';
+import { distinct, filtered, namesOf, project, withKeys, type Relation } from '../workspace/relation.js';
+import { nameList } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { Counts } from './database.js';
-
-const SIDES = 'count(*) - sum(__is_new::INTEGER)::BIGINT AS __old, sum(__is_new::INTEGER)::BIGINT AS __new';
+import { pairRows, type PairedRows } from './paired-rows.js';
 
 export interface KeyDiff {
   counts: Counts;
-  /** The keys whose rows differ, with the number of rows `__old` and `__new`. */
-  keys: StoredRelation;
-  /** Rows that replace their key's one row in place. */
+  /** The keys whose rows differ, with their number of `__old` rows. */
+  keys: Relation;
+  /** Rows that replace their key's one row in place, and the stored rows that they replace. */
   updates: Relation;
-  /** Keys whose rows go. */
+  replaced: Relation;
+  /** Keys whose rows go, and those stored rows. */
   removals: Relation;
+  removed: Relation;
   inserts: Relation;
-  has: Record<'updates' | 'removals' | 'inserts', boolean>;
+  /** `reinserts`: a key is among both `removals` and `inserts`. */
+  has: Record<'updates' | 'removals' | 'inserts' | 'reinserts', boolean>;
 }
 
-/** A query for the keys whose rows differ, among rows that are marked `__is_new` or not. */
-function differing(marked: string, keyList: string, all: string): string {
-  return `SELECT ${keyList}, sum(__old)::BIGINT AS __old, sum(__new)::BIGINT AS __new
-          FROM (SELECT ${all}, ${SIDES} FROM ${marked} GROUP BY ${all}) d GROUP BY ${keyList} HAVING bool_or(d.__old <> d.__new)`;
+export function isEmptyDiff({ has }: KeyDiff): boolean {
+  return !has.updates && !has.removals && !has.inserts;
 }
 
-/** Another hash proves a difference cheaply. The same hash proves nothing, so those keys are compared value by value. */
-async function differingByHash(
-  workspace: Workspace,
-  marked: string,
-  key: string[],
-  all: string,
-): Promise<StoredRelation> {
+function diffOfPairs(key: string[], { changedCount, old, new: wanted }: PairedRows): KeyDiff {
   const keyList = nameList(key);
-  const keys = await workspace.store(
-    `SELECT ${keyList}, ${SIDES}, __old = __new AND bit_xor(hash(${all})) = 0 AS __alike FROM ${marked} GROUP BY ${keyList}`,
-  );
-  const alike = filtered(keys, '__alike');
-  if ((await workspace.count(alike)) === 0) return keys;
-  const unsure = `(SELECT r.* FROM ${marked} r SEMI JOIN ${alike.sql} k ON ${sameValues(key, 'r', 'k')})`;
-  return workspace.store(
-    `SELECT ${keyList}, __old, __new FROM ${keys.sql} WHERE NOT __alike UNION ALL ${differing(unsure, keyList, all)}`,
-  );
+  const keys = `(SELECT ${keyList}, 1 AS __old FROM ${old.changed.sql}
+                 UNION ALL SELECT ${keyList}, count(*) FROM ${old.alone.sql} GROUP BY ${keyList}
+                 UNION ALL SELECT DISTINCT ${keyList}, 0 FROM ${wanted.alone.sql})`;
+  return {
+    counts: { inserted: wanted.aloneCount, updated: changedCount, deleted: old.aloneCount },
+    keys: { sql: keys, columns: project(wanted.alone, key).columns },
+    updates: wanted.changed,
+    replaced: old.changed,
+    removals: distinct(project(old.alone, key)),
+    removed: old.alone,
+    inserts: wanted.alone,
+    has: { updates: changedCount > 0, removals: old.aloneCount > 0, inserts: wanted.aloneCount > 0, reinserts: false },
+  };
 }
 
-/** The least writing that turns the `stored` rows into `rows`, in the columns of `rows`. `mostlyDiffer` is only a hint. */
+/** Takes any number of rows for a key, and copies neither side. */
+async function diffByGroups(workspace: Workspace, key: string[], stored: Relation, rows: Relation): Promise<KeyDiff> {
+  const [keyList, all] = [nameList(key), nameList(namesOf(rows.columns))];
+  const marked = `(SELECT ${all}, 0 AS __is_new FROM ${stored.sql} UNION ALL SELECT ${all}, 1 FROM ${rows.sql})`;
+  const changed = await workspace.store(
+    `SELECT ${keyList}, sum(__old)::BIGINT AS __old, sum(__new)::BIGINT AS __new
+     FROM (SELECT ${all}, count(*) - sum(__is_new)::BIGINT AS __old, sum(__is_new)::BIGINT AS __new FROM ${marked} GROUP BY ${all}) d
+     GROUP BY ${keyList} HAVING bool_or(d.__old <> d.__new)`,
+  );
+  const updates = '(__old = 1 AND __new = 1)';
+  const [removals, inserts] = ['__old', '__new'].map((side) => `NOT ${updates} AND ${side} > 0`) as [string, string];
+  const total = (rows: string): string => `coalesce(sum(${rows}), 0)::DOUBLE`;
+  const any = (condition: string): string => `bool_or(${condition}) IS true`;
+  const { counts, has } = await workspace.row<Pick<KeyDiff, 'counts' | 'has'>>(
+    `SELECT {inserted: ${total('greatest(__new - __old, 0)')}, updated: ${total('least(__old, __new)')}, deleted: ${total('greatest(__old - __new, 0)')}} AS counts,
+       {updates: ${any(updates)}, removals: ${any(removals)}, inserts: ${any(inserts)}, reinserts: ${any(`${removals} AND ${inserts}`)}} AS has
+     FROM ${changed.sql}`,
+  );
+  const keysOf = (condition: string): Relation => project(filtered(changed, condition), key);
+  return {
+    counts,
+    has,
+    keys: changed,
+    updates: withKeys(rows, keysOf(updates)),
+    replaced: withKeys(stored, keysOf(updates)),
+    removals: keysOf(removals),
+    removed: withKeys(stored, keysOf(removals)),
+    inserts: withKeys(rows, keysOf(inserts)),
+  };
+}
+
+/**
+ * The least writing that turns the `stored` rows into `rows`, in the columns of `rows`. With `mostlyDiffer`, nearly all
+ * rows will be read again to be written, so they are worked out once and kept.
+ */
 export async function diffByKey(
   workspace: Workspace,
   key: string[],
@@ -50,32 +82,8 @@ export async function diffByKey(
   rows: Relation,
   mostlyDiffer: boolean,
 ): Promise<KeyDiff> {
-  const [keyList, all] = [nameList(key), nameList(namesOf(rows.columns))];
-  const marked = `(SELECT ${all}, false AS __is_new FROM ${stored.sql} UNION ALL SELECT ${all}, true FROM ${rows.sql})`;
-  const changed = await (mostlyDiffer
-    ? differingByHash(workspace, marked, key, all)
-    : workspace.store(differing(marked, keyList, all)));
-  const inPlace = '(__old = 1 AND __new = 1)';
-  const [sums] = await workspace.rows<
-    Record<keyof Counts, number | null> & Record<keyof KeyDiff['has'], boolean | null>
-  >(
-    `SELECT sum(greatest(__new - __old, 0))::DOUBLE AS inserted, sum(least(__old, __new))::DOUBLE AS updated, sum(greatest(__old - __new, 0))::DOUBLE AS deleted,
-       bool_or(${inPlace}) AS updates, bool_or(NOT ${inPlace} AND __old > 0) AS removals, bool_or(NOT ${inPlace} AND __new > 0) AS inserts FROM ${changed.sql}`,
-  );
-  const keysWhere = (condition: string): string => `(SELECT ${keyList} FROM ${changed.sql} WHERE ${condition})`;
-  const rowsWhere = (condition: string): Relation => ({
-    sql: `(SELECT ${all} FROM ${rows.sql} r SEMI JOIN ${keysWhere(condition)} k ON ${sameValues(key, 'r', 'k')})`,
-    columns: rows.columns,
-  });
-  return {
-    counts: { inserted: sums?.inserted ?? 0, updated: sums?.updated ?? 0, deleted: sums?.deleted ?? 0 },
-    keys: changed,
-    updates: rowsWhere(inPlace),
-    removals: {
-      sql: keysWhere(`NOT ${inPlace} AND __old > 0`),
-      columns: key.flatMap((name) => rows.columns.filter((column) => column.name === name)),
-    },
-    inserts: rowsWhere(`NOT ${inPlace}`),
-    has: { updates: sums?.updates ?? false, removals: sums?.removals ?? false, inserts: sums?.inserts ?? false },
-  };
+  if (!mostlyDiffer) return diffByGroups(workspace, key, stored, rows);
+  const tables = { old: await workspace.stored(stored), new: await workspace.stored(rows) };
+  const pairs = await pairRows(workspace, key, tables);
+  return pairs ? diffOfPairs(key, pairs) : diffByGroups(workspace, key, tables.old, tables.new);
 }

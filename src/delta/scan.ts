@@ -110,10 +110,15 @@ async function scanGroup(
 ): Promise<string> {
   const paths = scans.map((scan) => scan.path);
   const stored = (await workspace.view(`FROM ${readParquet(paths.slice(0, 1))}`)).columns;
-  const partitions = schema.fields.filter((field) => schema.partitionColumns.includes(field.name));
+  const perFile: string[][] = [];
+  // A value that all the files share needs no join, which lets filters reach the files.
+  const ofFile = (value: (scan: LocalScan) => string): string => {
+    const each = scans.map(value);
+    return each.every((text) => text === each[0]) ? `${each[0]}` : `m.col${perFile.push(each)}`;
+  };
   const values = schema.fields.map((field) => {
-    const value = partitions.includes(field)
-      ? `m.p${partitions.indexOf(field)}`
+    const value = schema.partitionColumns.includes(field.name)
+      ? ofFile(({ file }) => partitionValue(schema, field, file))
       : physical.field(
           field,
           'f',
@@ -123,20 +128,18 @@ async function scanGroup(
     return `${value} AS ${quoteName(field.name)}`;
   });
   if (withChanges) {
-    const type = namesOf(stored).includes('_change_type')
-      ? 'coalesce(m.change_type, f._change_type::VARCHAR)'
-      : 'm.change_type';
-    values.push(`${type} AS _change_type, m.version AS _commit_version, m.committed AS _commit_timestamp`);
+    const given = ofFile(({ change }) => (change?.type ? `'${change.type}'::VARCHAR` : 'NULL::VARCHAR'));
+    values.push(
+      `${namesOf(stored).includes('_change_type') ? `coalesce(${given}, f._change_type::VARCHAR)` : given} AS _change_type`,
+      `${ofFile(({ change }) => `${change?.version ?? 0}::BIGINT`)} AS _commit_version`,
+      `${ofFile(({ change }) => `epoch_ms(${change?.timestampMs ?? 0})::TIMESTAMPTZ`)} AS _commit_timestamp`,
+    );
   }
 
   let from = `${readParquet(paths)} f`;
-  if (withChanges || partitions.length > 0) {
-    const constants = scans.map(({ file, change }, index) => {
-      const changeValues = `${change?.type ? `'${change.type}'` : 'NULL::VARCHAR'}, ${change?.version ?? 0}::BIGINT, epoch_ms(${change?.timestampMs ?? 0})::TIMESTAMPTZ`;
-      return `(${[index, changeValues, ...partitions.map((field) => partitionValue(schema, field, file))].join(', ')})`;
-    });
-    const names = ['i, change_type, version, committed', ...partitions.map((_, index) => `p${index}`)];
-    from += ` JOIN (VALUES ${constants.join(', ')}) m(${names.join(', ')}) ON m.i = f.file_index::BIGINT`;
+  if (perFile.length > 0) {
+    const rows = scans.map((_, index) => `(${index}, ${perFile.map((each) => each[index]).join(', ')})`);
+    from += ` JOIN (VALUES ${rows.join(', ')}) m ON m.col0 = f.file_index::BIGINT`;
   }
   if (scans[0]?.rows.length) {
     const table = workspace.tableName();

@@ -58,18 +58,18 @@ export async function mergeStep(
     stages,
     footprint: { keys },
     async write() {
+      // Repairs are written apart, so that they do not count as the source's changes.
+      const repairs = repairedKeys && target.storableKeys(repairedKeys);
+      if (repairs) await target.replace(byKeys(rows, 'SEMI', repairs), repairs, graphMs);
+      const others = (all: Relation): Relation => (repairs ? byKeys(all, 'ANTI', repairs) : all);
+      const written = net.touchedCount > 0 && (await target.merge(others(rows), others(keys), sourceMs));
+
       const staleKeys =
         net.specialKeys &&
         `FROM ${net.specialKeys.sql} WHERE key_id IN (SELECT ${keyId(keyed.key)} FROM ${net.keys.sql})`;
       if (staleKeys || specialKeys.rowCount > 0) await state.specialKeys.write(`FROM ${specialKeys.sql}`, staleKeys);
       await saveQuarantine(context, invalid, end.version, staleKeys);
       if (keyless) await saveQuarantine(context, keyless, end.version, `SELECT '${NO_KEY_ID}' AS key_id`);
-
-      // Repairs are written apart, so that they do not count as the source's changes.
-      const repairs = repairedKeys && target.storableKeys(repairedKeys);
-      if (repairs) await target.merge(byKeys(rows, 'SEMI', repairs), repairs, graphMs);
-      const others = (all: Relation): Relation => (repairs ? byKeys(all, 'ANTI', repairs) : all);
-      const written = net.touchedCount > 0 && (await target.merge(others(rows), others(keys), sourceMs));
       return {
         counts: {
           ...NO_ROWS,

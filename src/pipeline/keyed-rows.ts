@@ -16,8 +16,6 @@ import { anyNull, fieldError, requireColumn, valuesLabel } from './columns.js';
 import { rowExpression } from './expression.js';
 import type { Connections } from './session.js';
 
-const MAX_BITS = 2 ** 28;
-
 /** Applies `key`, `orderBy` and `where` to source rows. */
 export class KeyedRows {
   readonly key: string[];
@@ -50,7 +48,13 @@ export class KeyedRows {
 
   /** The rows that compete for their key. With `orderBy`, `where` judges only the winner. */
   contenders(rows: Relation): Relation {
-    return filtered(this.orderBy ? rows : this.wanted(rows), `NOT ${anyNull(this.key)}`);
+    return filtered(this.inTheRunning(rows), `NOT ${anyNull(this.key)}`);
+  }
+
+  /** The contenders, if one quick look shows that each has a key of its own and that no row lacks one. */
+  async unrivalled(rows: Relation): Promise<Relation | undefined> {
+    const contenders = this.inTheRunning(rows);
+    return (await this.areUniqueNumbers(contenders)) ? contenders : undefined;
   }
 
   withoutKey(rows: Relation): Relation {
@@ -71,9 +75,7 @@ export class KeyedRows {
   async winners(contenders: Relation): Promise<{ rows: Relation; crowdedKeys: StoredRelation }> {
     const { workspace } = this.session;
     const key = nameList(this.key);
-    const crowdedKeys = await workspace.store(
-      `SELECT ${key} FROM ${contenders.sql} WHERE ${!(await this.areDenseAndUnique(contenders))} GROUP BY ALL HAVING count(*) > 1`,
-    );
+    const crowdedKeys = await workspace.store(`SELECT ${key} FROM ${contenders.sql} GROUP BY ALL HAVING count(*) > 1`);
     if (crowdedKeys.rowCount === 0) return { rows: contenders, crowdedKeys };
 
     const crowd = `(SELECT DISTINCT * FROM ${byKeys(contenders, 'SEMI', crowdedKeys).sql})`;
@@ -95,19 +97,17 @@ export class KeyedRows {
     return { rows: union(byKeys(contenders, 'ANTI', crowdedKeys), chosen), crowdedKeys };
   }
 
-  /** A bit for each possible key proves whole numbers unique in a fraction of the time and memory that grouping takes. */
-  private async areDenseAndUnique(rows: Relation): Promise<boolean> {
-    const { workspace } = this.session;
+  private inTheRunning(rows: Relation): Relation {
+    return this.orderBy ? rows : this.wanted(rows);
+  }
+
+  /** Grouping whole numbers 32 to a word, with a bit for each, takes a fifth of the time and memory if they are dense. */
+  private async areUniqueNumbers(rows: Relation): Promise<boolean> {
     const [column, another] = this.keyColumns;
     if (another || (column?.type.typeId !== DuckDBTypeId.BIGINT && column?.type.typeId !== DuckDBTypeId.INTEGER))
       return false;
     const key = quoteName(column.name);
-    const { n, least, greatest } = await workspace.row<Record<string, string>>(
-      `SELECT count(*) AS n, min(${key}) AS least, max(${key}) AS greatest FROM ${rows.sql}`,
-    );
-    if (Number(n) < 2) return true;
-    if (BigInt(greatest ?? 0) - BigInt(least ?? 0) > Math.min(MAX_BITS, 64 * Number(n))) return false;
-    const bits = `bitstring_agg(${key}, '${least}'::${column.type}, '${greatest}'::${column.type})`;
-    return (await workspace.row<{ n: string }>(`SELECT bit_count(${bits}) AS n FROM ${rows.sql}`)).n === n;
+    const repeats = `(SELECT 1 FROM ${rows.sql} GROUP BY ${key} >> 5 HAVING bit_count(bit_or(1::BIGINT << (${key} & 31))) IS DISTINCT FROM count(*))`;
+    return (await this.session.workspace.count({ sql: repeats, columns: [] })) === 0;
   }
 }

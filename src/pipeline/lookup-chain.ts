@@ -28,8 +28,28 @@ export class LookupChain {
     return new LookupChain(lookups, columns);
   }
 
+  /** The lookups with an answer that has changed. */
+  get changed(): Lookup[] {
+    return this.lookups.filter((lookup) => lookup.changes);
+  }
+
   get needsRepair(): boolean {
-    return this.lookups.some((lookup) => lookup.changedCount > 0);
+    return this.changed.length > 0;
+  }
+
+  countsAreExact(sawEveryRow: boolean): boolean {
+    return sawEveryRow && this.lookups.every((lookup) => lookup.definition.repair);
+  }
+
+  /** Whether these source rows use each lookup's changed values as often as the stored counts say. */
+  async areAllStaleRows({ workspace }: Session, rows: Relation): Promise<boolean> {
+    let joined = withFlags(rows);
+    for (const lookup of this.lookups) {
+      const stale = { sql: `(${lookup.rowsToRepair(joined)})`, columns: [] };
+      if (lookup.changes && (await workspace.count(stale)) !== lookup.changes.rowCount) return false;
+      joined = lookup.applyNone(lookup.joinStored(joined));
+    }
+    return true;
   }
 
   /** The keys of the rows that used an answer which has changed. */
@@ -37,7 +57,7 @@ export class LookupChain {
     const found: string[] = [];
     let joined = withFlags(rows);
     for (const lookup of this.lookups) {
-      if (lookup.changedCount > 0)
+      if (lookup.changes)
         found.push(`SELECT DISTINCT ${nameList(namesOf(keyColumns))} FROM (${lookup.rowsToRepair(joined)})`);
       joined = lookup.joinStored(joined);
     }
@@ -77,13 +97,10 @@ export class LookupChain {
   /** A value that no row uses is forgotten only if the counts are exact, since a forgotten value is never repaired. */
   async save({ workspace }: Session, state: TargetState, sawEveryRow: boolean, wasCleared: boolean): Promise<void> {
     if (this.lookups.length === 0) return;
-    const updates = await workspace.store(
-      `SELECT ${quoteText(state.id)} AS target_id, md5(lookup || input) AS value_id, *
-       FROM (${this.updates()})`,
-    );
-    if (updates.rowCount === 0) return;
-    const countsAreExact = sawEveryRow && this.lookups.every((lookup) => lookup.definition.repair);
-    const kept = `FROM ${updates.sql} WHERE row_count > 0 OR ${!countsAreExact}`;
-    await (wasCleared ? state.answers.insert(kept) : state.answers.write(kept, `FROM ${updates.sql}`));
+    const updates = `SELECT ${quoteText(state.id)} AS target_id, md5(lookup || input) AS value_id, * FROM (${this.updates()})`;
+    const isKept = `row_count > 0 OR ${!this.countsAreExact(sawEveryRow)}`;
+    if (wasCleared) return state.answers.insert(`FROM (${updates}) WHERE ${isKept}`);
+    const { sql, rowCount } = await workspace.store(updates);
+    if (rowCount > 0) await state.answers.write(`FROM ${sql} WHERE ${isKept}`, `FROM ${sql}`);
   }
 }

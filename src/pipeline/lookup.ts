@@ -1,8 +1,17 @@
-import { DuckDBTypeId, VARCHAR } from '@duckdb/node-api';
+import { BIGINT, DuckDBTypeId, VARCHAR } from '@duckdb/node-api';
 import { DataError, ContextualizerError, messageOf } from '../errors.js';
-import { findColumn, isNested, type Column, type Relation } from '../workspace/relation.js';
+import {
+  emptyRelation,
+  filtered,
+  findColumn,
+  isNested,
+  namesOf,
+  project,
+  type Column,
+  type Relation,
+} from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
-import { fieldError, requireColumn, valuesLabel, valuesText } from './columns.js';
+import { anyNull, fieldError, requireColumn, valuesLabel, valuesText } from './columns.js';
 import type { LookupDefinition } from './definition.js';
 import type { Session } from './session.js';
 
@@ -22,22 +31,23 @@ export function withFlags(rows: Relation): string {
  */
 export class Lookup {
   outputs: Column[] = [];
-  /** Stored values whose answer differs now. */
-  changedCount = 0;
+  /** Set if stored values have another answer now: a table of their `input` and `_in0`…, and their count of rows. */
+  changes: { values: string; rowCount: number } | undefined;
   private answerTypes: Column[] = [];
   private current = '';
   /** A table of (`input`, `n`): the rows that this step has counted in. */
   private counted = '';
   private readonly retractions: string[] = [];
-  private readonly inputNames: string[];
+  /** The inputs as they go to the database. */
+  private readonly inputColumns: Column[];
 
   private constructor(
     private readonly session: Session,
     readonly definition: LookupDefinition,
-    private readonly inputs: Column[],
+    readonly inputs: Column[],
     private readonly stored: string,
   ) {
-    this.inputNames = inputs.map((_, index) => `_in${index}`);
+    this.inputColumns = inputs.map(({ type }, index) => ({ name: `_in${index}`, type }));
   }
 
   /** With `repairs`, asks the graph again about every stored value. */
@@ -70,9 +80,9 @@ export class Lookup {
     return this.join(rows, this.stored);
   }
 
-  /** SQL for the rows whose answer differs now. */
+  /** SQL for the rows that used one of `changes`. */
   rowsToRepair(rows: string): string {
-    return `SELECT r.* FROM ${rows} r SEMI JOIN (${this.decoded(this.changed())}) a ON ${this.sameInputs()}`;
+    return `SELECT r.* FROM ${rows} r SEMI JOIN ${this.changes?.values} a ON ${this.sameInputs()}`;
   }
 
   /** Takes rows that the target no longer holds out of the counts, and adds their outputs as they were stored. */
@@ -92,19 +102,13 @@ export class Lookup {
     );
     await workspace.run(`INSERT INTO ${this.counted} SELECT input, n FROM ${tally.sql}`);
     await this.ask(`SELECT input FROM ${tally.sql} ANTI JOIN ${this.current} USING (input)`);
-    const answered = `(SELECT *, json_array_length(answer) AS answers FROM ${tally.sql} JOIN ${this.current} USING (input))`;
-    await this.enforcePolicies(answered);
-    const [missed] = await workspace.rows<{ n: string | null }>(
-      `SELECT sum(not_missed) AS n FROM ${answered} WHERE answers = 0`,
-    );
-    return { rows: this.applyNone(this.join(rows, this.current)), unmatched: Number(missed?.n ?? 0) };
+    return { rows: this.applyNone(this.join(rows, this.current)), unmatched: await this.judge(tally) };
   }
 
   /** SQL for the stored values that this step changes: `lookup`, `input`, `answer` and `row_count`. */
   updates(): string {
-    const moves = [`FROM ${this.counted}`, ...this.retractions, `SELECT input, 0 AS n FROM ${this.changed()}`].join(
-      ' UNION ALL ',
-    );
+    const repaired = this.changes ? [`SELECT input, 0 AS n FROM ${this.changes.values}`] : [];
+    const moves = [`FROM ${this.counted}`, ...this.retractions, ...repaired].join(' UNION ALL ');
     return `SELECT ${quoteText(this.definition.name)} AS lookup, input, coalesce(c.answer, s.answer) AS answer,
               greatest(coalesce(s.row_count, 0) + m.n, 0) AS row_count
             FROM (SELECT input, sum(n) AS n FROM (${moves}) GROUP BY input) m
@@ -137,32 +141,35 @@ export class Lookup {
     await workspace.run(
       `CREATE TEMP TABLE ${this.current} (input VARCHAR, answer VARCHAR); CREATE TEMP TABLE ${this.counted} (input VARCHAR, n BIGINT)`,
     );
-    await this.ask(`SELECT input FROM ${this.stored} WHERE ${repairs}`);
-    if (repairs) this.changedCount = await workspace.count({ sql: this.changed(), columns: [] });
+    await (repairs
+      ? this.findChanges()
+      : this.request(emptyRelation([{ name: '_id', type: BIGINT }, ...this.inputColumns])));
     this.outputs = Object.keys(this.definition.output).map((name, index) => ({
       name,
       type: this.definition.many === 'array' ? VARCHAR : (this.answerTypes[index]?.type ?? VARCHAR),
     }));
   }
 
+  private async findChanges(): Promise<void> {
+    const { workspace } = this.session;
+    await this.ask(`SELECT input FROM ${this.stored}`);
+    const changed = await workspace.store(
+      this.decoded(
+        `(SELECT input, row_count FROM ${this.stored} s JOIN ${this.current} c USING (input) WHERE s.answer <> c.answer)`,
+      ),
+    );
+    if (changed.rowCount === 0) return;
+    const { n } = await workspace.row<{ n: number }>(`SELECT sum(row_count)::DOUBLE AS n FROM ${changed.sql}`);
+    this.changes = { values: changed.sql, rowCount: n };
+  }
+
   /** Adds the graph's answers for these values to `current`. The first call goes out even with none, for the types. */
   private async ask(values: string): Promise<void> {
-    const { workspace, connection } = this.session;
-    const { name, query, input, output, match } = this.definition;
+    const { workspace } = this.session;
     const asked = await workspace.store(`SELECT row_number() OVER () AS _id, * FROM (${this.decoded(`(${values})`)})`);
     if (asked.rowCount === 0 && this.answerTypes.length > 0) return;
-
-    const inputs = {
-      sql: `(SELECT _id, ${this.inputNames.join(', ')} FROM ${asked.sql} WHERE ${this.inputNames.map((column) => `${column} IS NOT NULL`).join(' AND ')})`,
-      columns: asked.columns.filter((column) => column.name !== 'input'),
-    };
-    const answers = await connection(this.definition.connection)
-      .lookup({ query, inputs, on: Object.values(input), outputs: Object.values(output), match })
-      .catch((cause: unknown) => {
-        if (cause instanceof ContextualizerError && cause.retryable) throw cause;
-        throw new ContextualizerError(`Lookup ${name} failed: ${messageOf(cause)}`, { cause });
-      });
-    this.answerTypes = answers.columns.slice(1);
+    const names = namesOf(this.inputColumns);
+    const answers = await this.request(project(filtered(asked, `NOT ${anyNull(names)}`), ['_id', ...names]));
     const texts = this.answerTypes.map((column) => `CAST(${column.name} AS VARCHAR)`).join(', ');
     await workspace.run(
       `INSERT INTO ${this.current} SELECT input, coalesce(answer, ${NO_ANSWER}) FROM ${asked.sql} LEFT JOIN
@@ -170,17 +177,38 @@ export class Lookup {
     );
   }
 
-  private async enforcePolicies(answered: string): Promise<void> {
+  private async request(inputs: Relation): Promise<Relation> {
+    const { name, query, input, output, match, connection } = this.definition;
+    const answers = await this.session
+      .connection(connection)
+      .lookup({ query, inputs, on: Object.values(input), outputs: Object.values(output), match })
+      .catch((cause: unknown) => {
+        if (cause instanceof ContextualizerError && cause.retryable) throw cause;
+        throw new ContextualizerError(`Lookup ${name} failed: ${messageOf(cause)}`, { cause });
+      });
+    this.answerTypes = answers.columns.slice(1);
+    return answers;
+  }
+
+  /** Enforces `many` and `none` on a tally, and returns how many of its rows are first missed here. */
+  private async judge(tally: Relation): Promise<number> {
+    const { workspace } = this.session;
     const { name, many, none, input } = this.definition;
     const most = many === 'error' ? 1 : MAX_ANSWERS_PER_VALUE;
+    const answered = `(SELECT *, json_array_length(answer) AS answers FROM ${tally.sql} JOIN ${this.current} USING (input))`;
+    const isBreach = `answers NOT BETWEEN ${none === 'error' ? 1 : 0} AND ${most}`;
+    const { missed, hasBreach } = await workspace.row<{ missed: number | null; hasBreach: boolean | null }>(
+      `SELECT (sum(not_missed) FILTER (answers = 0))::DOUBLE AS missed, bool_or(${isBreach}) AS "hasBreach" FROM ${answered}`,
+    );
+    if (!hasBreach) return missed ?? 0;
+
     const label = valuesLabel(
       Object.keys(input),
       this.inputs.map((_, index) => `(input ->> ${index})`),
     );
-    const [breach] = await this.session.workspace.rows<{ label: string; answers: string }>(
-      `SELECT ${label} AS label, answers FROM ${answered} WHERE answers NOT BETWEEN ${none === 'error' ? 1 : 0} AND ${most} ORDER BY input LIMIT 1`,
+    const breach = await workspace.row<{ label: string; answers: string }>(
+      `SELECT ${label} AS label, answers FROM ${answered} WHERE ${isBreach} ORDER BY input LIMIT 1`,
     );
-    if (!breach) return;
     if (Number(breach.answers) === 0) {
       throw new DataError(
         `Lookup ${name} has no answer for ${breach.label}. Add the link to the graph, or set none to keep or drop.`,
@@ -202,15 +230,11 @@ export class Lookup {
     const each = isArray ? found : `(SELECT *, unnest(texts) AS one FROM ${found})`;
     const outputs = this.outputs.map((column, index) => `a._out${index} AS ${quoteName(column.name)}`);
     return `(SELECT r.* REPLACE (a._in0 IS NOT NULL AS __found, r.__missed OR a._in0 IS NULL AS __missed), ${outputs.join(', ')}
-             FROM ${rows} r LEFT JOIN (SELECT ${[...this.inputNames, ...values].join(', ')} FROM ${each}) a ON ${this.sameInputs()})`;
+             FROM ${rows} r LEFT JOIN (SELECT ${[...namesOf(this.inputColumns), ...values].join(', ')} FROM ${each}) a ON ${this.sameInputs()})`;
   }
 
-  private applyNone(joined: string): string {
+  applyNone(joined: string): string {
     return this.definition.none === 'drop' ? `(FROM ${joined} WHERE __found)` : joined;
-  }
-
-  private changed(): string {
-    return `(SELECT input FROM ${this.stored} s JOIN ${this.current} c USING (input) WHERE s.answer <> c.answer)`;
   }
 
   private decoded(values: string): string {

@@ -1,7 +1,8 @@
-import { byKeys, emptyRelation, filtered, namesOf, union, type Relation } from '../workspace/relation.js';
+import { byKeys, emptyRelation, filtered, namesOf, project, union, type Relation } from '../workspace/relation.js';
 import { nameList, quoteText } from '../workspace/sql.js';
 import { keyId } from './columns.js';
 import type { Stages } from './stages.js';
+import { staleRowsInTarget } from './stale-rows.js';
 import type { TargetContext } from './target-context.js';
 
 /** What a step does to a target that is written by key, in source rows. */
@@ -61,12 +62,12 @@ export async function netChanges(
   );
   const touchedKeys = keysWhere(touched.sql, 'true');
 
-  const snapshot = lookups.needsRepair ? await source.snapshot(version) : undefined;
-  const stale =
-    snapshot &&
-    (await workspace.store(
-      `FROM ${byKeys(lookups.keysToRepair(keyed.contenders(snapshot), keyed.keyColumns), 'ANTI', touchedKeys).sql}`,
-    ));
+  const staleRows = lookups.needsRepair ? await staleRowsInTarget(context, stages) : undefined;
+  const snapshot = lookups.needsRepair && !staleRows ? await source.snapshot(version) : undefined;
+  const staleKeys = snapshot
+    ? lookups.keysToRepair(keyed.contenders(snapshot), keyed.keyColumns)
+    : staleRows && project(staleRows, keyed.key);
+  const stale = staleKeys && (await workspace.stored(byKeys(staleKeys, 'ANTI', touchedKeys)));
   const candidates = stale ? union(touchedKeys, stale) : touchedKeys;
 
   const specialKeys = position?.hasSpecialKeys
@@ -99,7 +100,8 @@ export async function netChanges(
   // If each key has at most a removal and then an addition, every change row is at one end of its key's story.
   const areAllEnds = isPlain && doubtful.rowCount === 0;
   const endRows = (end: '__first' | '__last', parity: 0 | 1): Relation => {
-    const ends = areAllEnds ? '' : `SEMI JOIN ${byKeys(touched, 'ANTI', doubtful).sql} k USING (${key}, ${end})`;
+    if (areAllEnds) return project(filtered(events, parity ? ADDS_ROW : `NOT ${ADDS_ROW}`), namesOf(keyed.columns));
+    const ends = `SEMI JOIN ${byKeys(touched, 'ANTI', doubtful).sql} k USING (${key}, ${end})`;
     return {
       sql: `(SELECT ${nameList(namesOf(keyed.columns), 'r')} FROM (SELECT *, ${EVENT} AS ${end} FROM ${events.sql}) r ${ends} WHERE r.${end} % 2 = ${parity})`,
       columns: keyed.columns,
@@ -118,8 +120,13 @@ export async function netChanges(
     after = union(after, settled.rows);
     crowdedKeys = settled.crowdedKeys;
   }
-  if (snapshot && repairedKeys) {
-    const unchanged = await winnersIn(snapshot, repairedKeys);
+  if (repairedKeys) {
+    const unchanged = staleRows
+      ? {
+          rows: byKeys(staleRows, 'SEMI', repairedKeys),
+          crowdedKeys: keysWhere(repairedKeys.sql, isSpecial('crowded')),
+        }
+      : await winnersIn(snapshot as Relation, repairedKeys);
     before = union(before, unchanged.rows);
     after = union(after, unchanged.rows);
     crowdedKeys = union(crowdedKeys, unchanged.crowdedKeys);

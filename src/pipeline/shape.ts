@@ -9,6 +9,8 @@ export interface Shape {
   columns: Column[];
   /** The key's columns under their new names. */
   key: string[];
+  /** The result's name for a column that passes through as it is. */
+  carriedAs(column: Column): string | undefined;
   apply(rows: Relation): Relation;
 }
 
@@ -58,5 +60,10 @@ export async function bindShape(
 
   selectLists.push(kept.map((column) => `${column.value} AS ${quoteName(column.name)}`).join(', '));
   const { columns } = await workspace.view(`FROM ${selectFrom(sample)}`);
-  return { columns, key, apply: (rows) => ({ sql: selectFrom(rows), columns }) };
+  const derivedNames = Object.keys(pipeline.derive).map((name) => ({ name }));
+  const carriedAs = ({ name, type }: Column): string | undefined => {
+    const result = findColumn(derivedNames, name) ? undefined : findColumn(columns, newNames.get(name) ?? name);
+    return result?.type.toString() === type.toString() ? result.name : undefined;
+  };
+  return { columns, key, carriedAs, apply: (rows) => ({ sql: selectFrom(rows), columns }) };
 }

@@ -23,7 +23,9 @@ export async function bindStages(context: TargetContext, columns: Column[], from
   const { pipeline, workspace, definition, state, position, table, existing } = context;
   const keyed = await KeyedRows.bind(context, columns);
   const hasAnswers = !fromScratch && pipeline.lookups.length > 0;
-  const storedAnswers = hasAnswers ? await state.answers.read({ target_id: state.id }) : emptyRelation(ANSWERS.columns);
+  const storedAnswers = hasAnswers
+    ? await state.answers.read({ target_id: state.id }, undefined, ['lookup', 'input', 'answer', 'row_count'])
+    : emptyRelation(ANSWERS.columns);
   const lookups = await LookupChain.open(context, columns, storedAnswers, hasAnswers && definition.mode !== 'append');
   const shape = await bindShape(
     context,

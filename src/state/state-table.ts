@@ -34,6 +34,7 @@ export class StateTable {
 
   /** Makes the rows of a query the only rows of their keys, and of those of `staleKeys`. */
   async write(query: string, staleKeys?: string): Promise<void> {
+    if (!(await this.exists())) return this.insert(query);
     const { key, columns } = this.layout;
     const rows = this.typed(query, columns);
     const keyQueries = [rows.sql, ...(staleKeys ? [`(${staleKeys})`] : [])].map(
@@ -43,8 +44,7 @@ export class StateTable {
       keyQueries.join(' UNION '),
       columns.filter((column) => key.includes(column.name)),
     );
-    if (!(await this.exists())) await this.create();
-    await this.table.merge(key, rows, keys);
+    await this.table.replace(key, rows, keys);
   }
 
   /** For rows whose keys are known to be new. */
@@ -88,7 +88,7 @@ export class StateTable {
 
   private async create(): Promise<void> {
     try {
-      await this.table.create(this.layout.columns, this.layout.key);
+      await this.table.create(this.layout.columns, this.layout.key, { churns: true });
     } catch (cause) {
       // The first passes of two pipelines can both find the table missing.
       if (/already (exists|an object)/i.test(messageOf(cause)))

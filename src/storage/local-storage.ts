@@ -11,6 +11,13 @@ function isMissing(error: unknown): boolean {
   return ['ENOENT', 'ENOTDIR'].includes(codeOf(error));
 }
 
+const FLUSH_INTERVAL_MS = 30;
+
+async function flush(file: string): Promise<void> {
+  const handle = await open(file, 'r+');
+  await handle.sync().finally(() => handle.close());
+}
+
 export class LocalStorage implements Storage {
   constructor(readonly url: string) {}
 
@@ -40,8 +47,7 @@ export class LocalStorage implements Storage {
       await (Buffer.isBuffer(content)
         ? writeFile(draft, content)
         : link(content.file, draft).catch(() => copyFile(content.file, draft)));
-      const handle = await open(draft, 'r+');
-      await handle.sync().finally(() => handle.close());
+      await flush(draft);
       // Unlike a rename, a link never replaces a file.
       await (overwrite ? rename : link)(draft, file);
       return true;
@@ -51,6 +57,19 @@ export class LocalStorage implements Storage {
     } finally {
       await rm(draft, { force: true });
     }
+  }
+
+  /** `put` links a file and waits for the disk, which is quick if the disk has been taking it all along. */
+  flushDuring<T>(folder: string, write: () => Promise<T>): Promise<T> {
+    let isFlushing = false;
+    const flushAll = async (): Promise<void> => {
+      isFlushing = true;
+      const names = await readdir(folder).catch(() => []);
+      await Promise.allSettled(names.map((name) => flush(join(folder, name))));
+      isFlushing = false;
+    };
+    const timer = setInterval(() => isFlushing || void flushAll(), FLUSH_INTERVAL_MS);
+    return write().finally(() => clearInterval(timer));
   }
 
   remove(path: string): Promise<void> {

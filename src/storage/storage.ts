@@ -32,6 +32,8 @@ export interface Storage {
   walk(): Promise<TaggedFile[]>;
   /** Stores a file whole or not at all. Without `overwrite`, returns false if the path is taken. */
   put(path: string, content: Content, options?: { overwrite?: boolean }): Promise<boolean>;
+  /** Runs `write`, and meanwhile readies the files that it makes in a local folder for `put`. */
+  flushDuring?<T>(folder: string, write: () => Promise<T>): Promise<T>;
   /** A file that is already gone is no error. */
   remove(path: string): Promise<void>;
   /** @throws MissingFileError */

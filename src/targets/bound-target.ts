@@ -95,6 +95,22 @@ export class BoundTarget {
     return this.history ? this.history.merge(rows, keys, atMs) : this.table.merge(this.key, rows, keys);
   }
 
+  /** As `merge`, for keys whose rows are known to differ. */
+  async replace(rows: Relation, keys: Relation, atMs: number): Promise<void> {
+    await (this.history ? this.history.merge(rows, keys, atMs) : this.table.replace(this.key, rows, keys));
+  }
+
+  /** The table's column for one of the result, if earlier passes wrote it and it gives their values back unchanged. */
+  faithfulColumn(name: string | undefined): StoredColumn | undefined {
+    const { from, to } = this.mappings.find((mapping) => mapping.from.name === name) ?? {};
+    if (!from || !to || this.added.includes(from) || this.widened.includes(from)) return undefined;
+    // Other types of text may pad it, or spell it their own way.
+    const isPlain =
+      /^n?varchar\(/.test(to.declaredType) || to.declaredType === this.table.plan([from], [])[0]?.declaredType;
+    const wasWritten = this.plan.earlier?.writtenColumns.includes(to.name);
+    return wasWritten && isPlain && from.type.toString() === to.type.toString() ? to : undefined;
+  }
+
   /** Leaves out the past. */
   read(columns: string[], matching?: Relation): Promise<Relation> {
     return this.table.read({ columns, matching, where: this.history && CURRENT });

@@ -15,7 +15,8 @@ import { changeRows, locate, type LocatedRows } from '../delta/write/change-rows
 import { DeltaTransaction, newTableMetadata } from '../delta/write/transaction.js';
 import { keepUp } from '../delta/write/upkeep.js';
 import { UsageError } from '../errors.js';
-import { filtered, findColumn, namesOf, project, type Column, type Relation } from '../workspace/relation.js';
+import { filtered, findColumn, namesOf, project, withKeys, type Column, type Relation } from '../workspace/relation.js';
+import { passes } from '../workspace/sql.js';
 
 const { VARCHAR, BOOLEAN, TINYINT, SMALLINT, INTEGER, BIGINT, DATE } = DuckDBTypeId;
 
@@ -126,8 +127,10 @@ export class DeltaRows extends BaseTable {
   async update(key: string[], rows: Relation, where?: Filter): Promise<void> {
     this.clusterBy = key;
     if (this.options.dryRun) return;
-    const [transaction, keys] = [await this.begin(), project(rows, key)];
-    await changeRows(transaction, await locate(transaction, keys), { keys, where, updates: rows });
+    const transaction = await this.begin();
+    const located = await locate(transaction, project(rows, key));
+    const replaced = { sql: `(FROM ${located.sql} t WHERE ${passes(where)})`, columns: located.columns };
+    await changeRows(transaction, located, { key, where, updates: { rows, replaced } });
   }
 
   async remove(where: Filter): Promise<number> {
@@ -170,25 +173,29 @@ export class DeltaRows extends BaseTable {
     return locate(await this.begin(), keys);
   }
 
-  protected async apply(
-    key: string[],
-    { keys: changed, has, updates, removals, inserts }: KeyDiff,
-    stored: Relation | LocatedRows,
-  ): Promise<void> {
+  protected async apply(key: string[], diff: KeyDiff, stored: Relation | LocatedRows): Promise<void> {
     if (this.options.dryRun) return;
-    if (!has.updates && !has.removals) return void (await this.insert(inserts));
-    const transaction = await this.begin();
-    const keys = project(filtered(changed, '__old > 0'), key);
-    const isLocated = 'files' in stored;
-    // Both the table and its change feed get these rows, and an expression such as uuid() must give them one value.
-    const fixed = (rows: Relation): Promise<Relation> | Relation =>
-      isLocated ? rows : this.workspace.store(`FROM ${rows.sql}`);
-    await changeRows(transaction, isLocated ? stored : await locate(transaction, keys), {
-      keys,
-      ...(has.updates && { updates: await fixed(updates) }),
-      ...(has.removals && { removals }),
-      ...(has.inserts && { inserts: await fixed(inserts) }),
+    const { has } = diff;
+    if (!has.updates && !has.removals) return void (await this.insert(diff.inserts));
+    const [located, { updates, replaced, removed, inserts }] =
+      'files' in stored ? [stored, diff] : await this.locateChanged(key, diff);
+    await changeRows(await this.begin(), located, {
+      key,
+      ...(has.updates && { updates: { rows: updates, replaced } }),
+      ...(has.removals && { removed }),
+      ...(has.inserts && { inserts }),
+      reinserts: has.reinserts,
     });
+  }
+
+  /** For a difference that was found without copying either side. */
+  private async locateChanged(key: string[], diff: KeyDiff): Promise<[LocatedRows, KeyDiff]> {
+    const located = await locate(await this.begin(), project(filtered(diff.keys, '__old > 0'), key));
+    // Both the table and its change feed get these rows, and an expression such as uuid() must give them one value.
+    const updates = diff.has.updates ? await this.workspace.stored(diff.updates) : diff.updates;
+    const inserts = diff.has.inserts ? await this.workspace.stored(diff.inserts) : diff.inserts;
+    const [replaced, removed] = [withKeys(located, project(updates, key)), withKeys(located, diff.removals)];
+    return [located, { ...diff, updates, inserts, replaced, removed }];
   }
 
   private get url(): string {

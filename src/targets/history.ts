@@ -1,6 +1,6 @@
 import { DuckDBTypeId, TIMESTAMPTZ, VARCHAR } from '@duckdb/node-api';
 import type { Counts, StoredColumn, Table } from '../database/database.js';
-import { diffByKey } from '../database/key-diff.js';
+import { diffByKey, isEmptyDiff } from '../database/key-diff.js';
 import { ContextualizerError } from '../errors.js';
 import { valuesText } from '../pipeline/columns.js';
 import { filtered, findColumn, namesOf, project, type Column, type Relation } from '../workspace/relation.js';
@@ -64,7 +64,7 @@ export class History {
     });
     const current = project(filtered(stored, `dl_ts_delimited = ${END}`), namesOf(rows.columns));
     const diff = await diffByKey(workspace, key, current, rows, keys !== 'all');
-    if (diff.keys.rowCount === 0) return diff.counts;
+    if (isEmptyDiff(diff)) return diff.counts;
 
     const earliest = `CASE WHEN s.dl_ts_delimited = ${END} THEN s.dl_ts_captured::TIMESTAMP + INTERVAL 1 MICROSECOND ELSE s.dl_ts_delimited::TIMESTAMP END`;
     const times = await workspace.store(

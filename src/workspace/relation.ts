@@ -1,5 +1,5 @@
 import { DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
-import { nameList, quoteName } from './sql.js';
+import { nameList, quoteName, sameValues } from './sql.js';
 
 /** A column with its DuckDB type. Delta's timestamp is TIMESTAMPTZ, and timestampNtz is TIMESTAMP. */
 export interface Column {
@@ -65,6 +65,14 @@ export function union(first: Relation, ...others: Relation[]): Relation {
 export function byKeys(rows: Relation, join: 'SEMI' | 'ANTI', keys: Relation): Relation {
   return {
     sql: `(SELECT r.* FROM ${rows.sql} r ${join} JOIN ${keys.sql} k USING (${nameList(namesOf(keys.columns))}))`,
+    columns: rows.columns,
+  };
+}
+
+/** As `byKeys` with SEMI, but NULL equals NULL. */
+export function withKeys(rows: Relation, keys: Relation): Relation {
+  return {
+    sql: `(SELECT r.* FROM ${rows.sql} r SEMI JOIN ${keys.sql} k ON ${sameValues(namesOf(keys.columns), 'r', 'k')})`,
     columns: rows.columns,
   };
 }

@@ -87,6 +87,11 @@ export class Workspace {
     return { sql, columns: (await this.view(`FROM ${sql}`)).columns, rowCount: Number(created?.Count) };
   }
 
+  /** Stores rows unless they are a table already. */
+  async stored(rows: Relation | StoredRelation): Promise<StoredRelation> {
+    return 'rowCount' in rows ? rows : this.store(`FROM ${rows.sql}`);
+  }
+
   /** A fresh name for a TEMP table, which the innermost scope drops. */
   tableName(): string {
     const name = `_rows_${++this.names}`;

@@ -7,15 +7,17 @@ let built;
 
 /** The real command, in a process that is killed right after its nth write. */
 const script = (writes) => `
-  import { BaseTable } from '${built}/database/base-table.js';
+  import { EmbeddedTable } from '${built}/database/embedded/embedded-table.js';
   import { runCli } from '${built}/cli/cli.js';
-  const merge = BaseTable.prototype.merge;
   let left = ${writes};
-  BaseTable.prototype.merge = async function (...args) {
-    const counts = await merge.apply(this, args);
-    if (--left === 0) process.kill(process.pid, 'SIGKILL');
-    return counts;
-  };
+  for (const name of ['merge', 'replace']) {
+    const write = EmbeddedTable.prototype[name];
+    EmbeddedTable.prototype[name] = async function (...args) {
+      const counts = await write.apply(this, args);
+      if (--left === 0) process.kill(process.pid, 'SIGKILL');
+      return counts;
+    };
+  }
   await runCli(['run'], { environment: process.env, write: async () => {}, log: { info() {}, progress() {}, record() {} } });`;
 
 beforeAll(() => void (built = compiled('kill-test')));

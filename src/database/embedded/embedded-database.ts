@@ -8,6 +8,7 @@ import { exact, exactColumns } from '../local-rows.js';
 import { queryColumn } from '../query-column.js';
 import { parseTableName } from '../table-name.js';
 import { lowerQuery, lowerScript } from '../tsql/lower.js';
+import type { Narrowing } from '../tsql/queries.js';
 import { EmbeddedTable } from './embedded-table.js';
 import { attachExclusively } from './exclusive-file.js';
 
@@ -27,6 +28,7 @@ function explained(cause: unknown): never {
 /** A DuckDB file, attached to the workspace so that rows never leave DuckDB. */
 export class EmbeddedDatabase implements Database {
   private file: Lock | undefined;
+  private current: { hasBegun: boolean } | undefined;
 
   constructor(
     private readonly path: string,
@@ -34,7 +36,7 @@ export class EmbeddedDatabase implements Database {
   ) {}
 
   table(name: string): Table {
-    return new EmbeddedTable(this.workspace, () => this.open(), parseTableName(name));
+    return new EmbeddedTable(this.workspace, (access) => this.open(access), parseTableName(name));
   }
 
   /** A small file of its own, so that the answer does not wait for the database. */
@@ -43,20 +45,28 @@ export class EmbeddedDatabase implements Database {
     return attachExclusively(this.workspace, `${this.path}.${id}.lock`, `_lock_${id}`, 0);
   }
 
+  /**
+   * The transaction begins with its first write: DuckDB scans the workspace tables that an open one has made on a single
+   * thread. Reads need none, since this session has the file to itself.
+   */
   async transaction<T>(work: () => Promise<T>, { rollBack = false } = {}): Promise<T> {
     await this.open();
-    await this.workspace.run('BEGIN');
+    const transaction = (this.current = { hasBegun: false });
+    const end = async (statement: string): Promise<void> => {
+      this.current = undefined;
+      if (transaction.hasBegun) await this.workspace.run(statement);
+    };
     const result = await work().catch(async (error: unknown) => {
-      await this.workspace.run('ROLLBACK');
+      await end('ROLLBACK');
       throw error;
     });
-    await this.workspace.run(rollBack ? 'ROLLBACK' : 'COMMIT');
+    await end(rollBack ? 'ROLLBACK' : 'COMMIT');
     return result;
   }
 
   async runScript(script: string): Promise<Relation[]> {
     const statements = lowerScript(script);
-    await this.open();
+    await this.open('write');
     const results: Relation[] = [];
     for (const { sql, returnsRows } of statements) {
       if (returnsRows) results.push(await this.workspace.store(sql).catch(explained));
@@ -92,19 +102,26 @@ export class EmbeddedDatabase implements Database {
 
   async lookup({ query, inputs, on, outputs, match }: LookupRequest): Promise<Relation> {
     const rows = await this.view(query);
+    const narrowing: Narrowing = new Map();
     const conditions = on.map((name, index) => {
       const column = queryColumn(rows.columns, name);
-      const sides = [exact(column, 'q'), `i._in${index}`];
-      if (![column, inputs.columns[index + 1]].some((side) => side?.type.typeId === DuckDBTypeId.VARCHAR))
-        return sides.join(' = ');
-      return sides
-        .map((side) => (match === 'loose' ? `lower(trim(${side}::VARCHAR))` : `${side}::VARCHAR`))
-        .join(' = ');
+      const texts = [column, inputs.columns[index + 1]].filter((side) => side?.type.typeId === DuckDBTypeId.VARCHAR);
+      const compared = (value: string): string => {
+        const alike = texts.length === 1 ? `${value}::VARCHAR` : value;
+        return texts.length > 0 && match === 'loose' ? `lower(trim(${alike}))` : alike;
+      };
+      const input = compared(`i._in${index}`);
+      // DISTINCT must meet the same rows whatever is asked, so under it the column keeps its slower collation.
+      narrowing.set(rows.columns.indexOf(column), (own, isDistinct) => {
+        const bytes = (text: string): string => (texts.length > 0 && !isDistinct ? `encode(${text})` : text);
+        return `${bytes(compared(own))} IN (SELECT ${bytes(input)} FROM ${inputs.sql} i)`;
+      });
+      return `${compared(exact(column, 'q'))} = ${input}`;
     });
     const answers = outputs.map((name, index) => `${exact(queryColumn(rows.columns, name), 'q')} AS _out${index}`);
     return this.workspace
       .store(
-        `SELECT DISTINCT i._id, ${answers.join(', ')} FROM ${inputs.sql} i JOIN ${rows.sql} q ON ${conditions.join(' AND ')}`,
+        `SELECT DISTINCT i._id, ${answers.join(', ')} FROM ${inputs.sql} i JOIN (${lowerQuery(query, narrowing)}) q ON ${conditions.join(' AND ')}`,
       )
       .catch(explained);
   }
@@ -121,8 +138,14 @@ export class EmbeddedDatabase implements Database {
     return this.workspace.view(lowered).catch(explained);
   }
 
-  private async open(): Promise<void> {
-    if (this.file) return;
+  private async open(access?: 'write'): Promise<void> {
+    if (!this.file) await this.attach();
+    if (!access || this.current?.hasBegun !== false) return;
+    await this.workspace.run('BEGIN');
+    this.current.hasBegun = true;
+  }
+
+  private async attach(): Promise<void> {
     this.file = await attachExclusively(this.workspace, this.path, '_embedded', OPEN_WAIT_MS);
     if (!this.file)
       throw new ContextualizerError(

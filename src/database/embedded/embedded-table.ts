@@ -21,7 +21,7 @@ export class EmbeddedTable extends SqlTable {
 
   constructor(
     workspace: Workspace,
-    private readonly open: () => Promise<void>,
+    private readonly open: (access?: 'write') => Promise<void>,
     private readonly name: TableName,
   ) {
     super(workspace);
@@ -38,8 +38,7 @@ export class EmbeddedTable extends SqlTable {
     const stored = await this.columnsIfAny();
     if (!stored) return undefined;
     const catalog = await this.workspace.rows<CatalogColumn>(
-      `SELECT column_name AS name, comment, is_nullable, column_default FROM duckdb_columns() WHERE database_name = '_embedded'
-       AND lower(schema_name) = lower(${quoteText(this.schema)}) AND lower(table_name) = lower(${quoteText(this.name.name)})`,
+      `SELECT column_name AS name, comment, is_nullable, column_default FROM duckdb_columns() WHERE ${this.inCatalog()}`,
     );
     return stored.map((column) => {
       const entry = findColumn(catalog, column.name);
@@ -66,8 +65,10 @@ export class EmbeddedTable extends SqlTable {
   }
 
   /** Makes no index: DuckDB joins by scanning, and an index would only slow writes. */
-  async create(columns: Column[]): Promise<void> {
-    const definitions = columns.map(({ name, type }) => `${quoteName(name)} ${type}`);
+  async create(columns: Column[], _key: string[], { churns = false } = {}): Promise<void> {
+    const definitions = columns.map(
+      ({ name, type }) => `${quoteName(name)} ${type} ${churns ? 'USING COMPRESSION uncompressed' : ''}`,
+    );
     await this.run(
       `CREATE SCHEMA IF NOT EXISTS _embedded.${quoteName(this.schema)}; CREATE TABLE ${this.sql} (${definitions.join(', ')})`,
     );
@@ -117,8 +118,23 @@ export class EmbeddedTable extends SqlTable {
     );
   }
 
+  /** An UPDATE has the next checkpoint compress whole columns again. Other columns and foreign keys need one all the same. */
+  override async replace(key: string[], rows: Relation, keys: Relation): Promise<void> {
+    await this.open();
+    const [isPlain] = await this.workspace.rows(
+      `SELECT 1 FROM duckdb_tables() WHERE ${this.inCatalog()} AND column_count = ${rows.columns.length} AND index_count = 0`,
+    );
+    if (!isPlain) return super.replace(key, rows, keys);
+    await this.removeKeys(keys);
+    await this.insert(rows);
+  }
+
   protected async removeKeys(keys: Relation): Promise<void> {
     await this.run(`DELETE FROM ${this.sql} t USING ${keys.sql} k WHERE ${await sameKey(this.workspace, keys)}`);
+  }
+
+  private inCatalog(): string {
+    return `database_name = '_embedded' AND lower(schema_name) = lower(${quoteText(this.schema)}) AND lower(table_name) = lower(${quoteText(this.name.name)})`;
   }
 
   private columnsIfAny(): Promise<Column[] | undefined> {
@@ -133,7 +149,7 @@ export class EmbeddedTable extends SqlTable {
   }
 
   private async run(sql: string): Promise<number> {
-    await this.open();
+    await this.open('write');
     return this.workspace.run(sql);
   }
 }

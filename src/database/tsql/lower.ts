@@ -4,7 +4,7 @@ import { lowerAlter, lowerCreate, lowerDrop } from './definitions.js';
 import { readIf, requireUnguarded, UNGUARDED, type Guard } from './guards.js';
 import { readTableName, tableSql } from './names.js';
 import { Parser } from './parser.js';
-import { lowerSelect, lowerWith } from './queries.js';
+import { lowerSelect, lowerWith, type Narrowing } from './queries.js';
 import { tokenize, type Token } from './tokens.js';
 
 export interface LoweredStatement {
@@ -34,7 +34,7 @@ export function lowerScript(script: string): LoweredStatement[] {
 }
 
 /** Lowers one SELECT to a DuckDB query that can stand in parentheses. */
-export function lowerQuery(query: string): string {
+export function lowerQuery(query: string, narrowing?: Narrowing): string {
   // Refuses the same queries as on Azure SQL, in the same words.
   splitQuery(query);
   const parser = new Parser(
@@ -42,7 +42,7 @@ export function lowerQuery(query: string): string {
       .flat()
       .filter(({ syntax }) => syntax !== ';'),
   );
-  const sql = lowerWith(parser) + lowerSelect(parser);
+  const sql = lowerWith(parser) + lowerSelect(parser, narrowing);
   if (parser.peek()) parser.unexpected('the end of the query');
   return sql;
 }

@@ -18,7 +18,15 @@ interface Branch {
   clauses: string;
   top?: string;
   scope?: Scope;
+  /** The word that adds a condition to `clauses`, unless they end in a grouping. */
+  conjunction?: 'WHERE' | 'AND';
 }
+
+/** Conditions on a query's columns, by index, that its caller applies anyway. Each gets the SQL of the column. */
+export type Narrowing = Map<number, (column: string, isDistinct: boolean) => string>;
+
+const QUOTED = '"(?:[^"]|"")*"';
+const PLAIN_COLUMN = new RegExp(`^((?:${QUOTED}\\.)?${QUOTED})(?: AS ${QUOTED})?$`);
 
 /** The WITH clause ahead, or nothing. */
 export function lowerWith(parser: Parser): string {
@@ -65,8 +73,24 @@ function lowerRecursion(parser: Parser, name: string, columns: string, branches:
     SELECT * EXCLUDE (${DEPTH}) FROM ${quoteName(name)}`;
 }
 
-export function lowerSelect(parser: Parser): string {
-  return lowerOrdered(parser, readBranches(parser));
+export function lowerSelect(parser: Parser, narrowing?: Narrowing): string {
+  const branches = readBranches(parser);
+  const isSimple = narrowing && branches.length === 1 && !parser.at('ORDER');
+  return lowerOrdered(parser, isSimple ? branches.map((only) => narrowed(only, narrowing)) : branches);
+}
+
+/** DuckDB orders the joins of one SELECT at a time, so only a condition inside it lets it start from a few rows. */
+function narrowed(branch: Branch, narrowing: Narrowing): Branch {
+  const { distinct, items, clauses, top, conjunction, scope } = branch;
+  if (scope?.sources.length === 1 || top || !conjunction || items.some((item) => /\*$|\bOVER\b/.test(item)))
+    return branch;
+  const conditions = [...narrowing].flatMap(([index, condition]) => {
+    const column = PLAIN_COLUMN.exec(items[index] ?? '')?.[1];
+    return column ? condition(column, distinct !== '') : [];
+  });
+  return conditions.length > 0
+    ? { ...branch, clauses: `${clauses} ${conjunction} ${conditions.join(' AND ')}` }
+    : branch;
 }
 
 /** A query in parentheses that is part of an expression. */
@@ -121,9 +145,10 @@ function readBranch(parser: Parser, operator: string): Branch {
       parser.fail('* cannot read FOR PATH tables. List the columns and path aggregates.');
     }
     let clauses = (scope.from.length > 0 ? ` FROM ${scope.from.join(', ')}` : '') + where;
+    const conjunction = parser.at('GROUP') || parser.at('HAVING') ? undefined : where ? 'AND' : 'WHERE';
     if (parser.accept('GROUP', 'BY')) clauses += ` GROUP BY ${parser.list(() => lowerValue(parser).sql).join(', ')}`;
     if (parser.accept('HAVING')) clauses += ` HAVING ${lowerCondition(parser)}`;
-    return { operator, distinct, items, clauses, top, scope };
+    return { operator, distinct, items, clauses, top, scope, conjunction };
   });
 }
 

@@ -18,6 +18,8 @@ interface Column {
   comment: string;
 }
 
+const GRAPH_IDS = 'main.graph_ids';
+
 const TABLE_CONSTRAINTS = ['CONSTRAINT', 'PRIMARY', 'UNIQUE', 'FOREIGN', 'CHECK', 'INDEX'];
 
 /** A table has at most one IDENTITY column. The name is a hash because nextval cannot read every quoted name. */
@@ -49,6 +51,7 @@ export function lowerCreateTable(parser: Parser, table: TableName, ifMissing: st
     ...constraints,
   ];
   return [
+    ...(kind ? [`CREATE SEQUENCE IF NOT EXISTS ${GRAPH_IDS} MINVALUE 0 START 0`] : []),
     ...columns.flatMap(({ sequence }) => sequence ?? []),
     `CREATE TABLE ${ifMissing}${tableSql(table)} (${elements.join(', ')})`,
     ...columns.map(({ comment }) => comment),
@@ -57,8 +60,8 @@ export function lowerCreateTable(parser: Parser, table: TableName, ifMissing: st
 
 /** Ids are never reused, so the edges of a dropped or emptied node table do not attach to new nodes. */
 function graphColumns({ schema = 'dbo', name }: TableName, type: 'node' | 'edge'): string[] {
-  const prefix = `${JSON.stringify({ type, schema, table: name }).slice(0, -1)},"id":"`;
-  const id = `"$${type}_id" VARCHAR NOT NULL DEFAULT (${quoteText(prefix)} || uuid() || '"}')`;
+  const prefix = `${JSON.stringify({ type, schema, table: name }).slice(0, -1)},"id":`;
+  const id = `"$${type}_id" VARCHAR NOT NULL DEFAULT (${quoteText(prefix)} || nextval('${GRAPH_IDS}') || '}')`;
   return type === 'node' ? [id] : [id, '"$from_id" VARCHAR NOT NULL', '"$to_id" VARCHAR NOT NULL'];
 }
 

@@ -10,7 +10,9 @@ import { statisticsText, type WrittenFile } from './statistics.js';
 /** Small enough that a change to a few keys rewrites little. */
 export const ROWS_PER_FILE = 200_000;
 
-const PARQUET = `FORMAT parquet, ROW_GROUP_SIZE ${ROWS_PER_FILE / 2}, RETURN_STATS`;
+const PARQUET = `FORMAT parquet, ROW_GROUP_SIZE ${ROWS_PER_FILE / 2}, WRITE_BLOOM_FILTER false, RETURN_STATS`;
+/** Trying a dictionary on every column takes up to a fifth of the writing. Change files are read too seldom to repay it. */
+const DICTIONARY_ENTRIES = { data: 2 ** 14, changes: 2 ** 10 };
 const MAX_FOLDER_NAME = 120;
 
 export interface FileLayout {
@@ -24,11 +26,11 @@ export interface FileLayout {
 
 /** Writes rows as Parquet files in the table's folder, and describes them for the log. */
 export async function writeDataFiles(files: TableFiles, rows: Relation, layout: FileLayout): Promise<FileAction[]> {
-  const { partitionColumns, clusterBy, isChangeData, isLarge } = layout;
+  const { partitionColumns, clusterBy, isChangeData } = layout;
   const written = [];
   for (const partition of await partitionsOf(files.workspace, rows, partitionColumns)) {
     const inFile = clusterBy.filter((name) => findColumn(partition.rows.columns, name));
-    for (const file of await writeClustered(files.workspace, partition.rows, inFile, isLarge))
+    for (const file of await writeClustered(files, partition.rows, { ...layout, clusterBy: inFile }))
       written.push({ ...partition, file });
   }
   return mapConcurrently(written, async ({ partitionValues, rows: { columns }, file }) => {
@@ -76,20 +78,24 @@ async function partitionsOf(
 
 /** Most rows arrive nearly in order, so they are sorted only if they turn out not to be. */
 async function writeClustered(
-  workspace: Workspace,
+  { workspace, storage }: TableFiles,
   rows: Relation,
-  clusterBy: string[],
-  isLarge: boolean,
+  { clusterBy, isLarge, isChangeData }: FileLayout,
 ): Promise<WrittenFile[]> {
-  const copy = async (query: string, options: string): Promise<WrittenFile[]> =>
-    (await workspace.rows<WrittenFile>(`COPY (${query}) TO ${quoteText(workspace.scratchPath())} (${options})`)).filter(
-      (file) => file.count !== '0',
-    );
-  const unsorted = await copy(`FROM ${rows.sql}`, `${PARQUET}, ROW_GROUPS_PER_FILE 2, PER_THREAD_OUTPUT ${isLarge}`);
+  const copy = async (query: string, options = '', path = workspace.scratchPath()): Promise<WrittenFile[]> =>
+    (
+      await workspace.rows<WrittenFile>(
+        `COPY (${query}) TO ${quoteText(path)} (${PARQUET}, DICTIONARY_SIZE_LIMIT ${DICTIONARY_ENTRIES[isChangeData ? 'changes' : 'data']}${options})`,
+      )
+    ).filter((file) => file.count !== '0');
+  const folder = workspace.scratchPath();
+  const write = (): Promise<WrittenFile[]> =>
+    copy(`FROM ${rows.sql}`, `, ROW_GROUPS_PER_FILE 2, PER_THREAD_OUTPUT ${isLarge}`, folder);
+  const unsorted = await (storage.flushDuring?.(folder, write) ?? write());
   const count = unsorted.reduce((sum, file) => sum + Number(file.count), 0);
   const written = `FROM ${readParquet(unsorted.map((file) => file.filename))}`;
   // Several threads may each have had a few of the rows.
-  if (unsorted.length > 1 && count <= ROWS_PER_FILE) return copy(written, PARQUET);
+  if (unsorted.length > 1 && count <= ROWS_PER_FILE) return copy(written);
   if (count <= 2 * ROWS_PER_FILE || !clusterBy[0] || !(await isShuffled(workspace, unsorted, quoteName(clusterBy[0]))))
     return unsorted;
 
@@ -101,7 +107,6 @@ async function writeClustered(
     files.push(
       ...(await copy(
         `SELECT * EXCLUDE (__n) FROM ${sorted.sql} WHERE __n >= ${first} AND __n < ${first + ROWS_PER_FILE}`,
-        PARQUET,
       )),
     );
   return files;

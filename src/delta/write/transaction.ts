@@ -15,7 +15,7 @@ import { writeDataFiles } from './data-files.js';
 import { protocolFor, requireWritable } from './writer-features.js';
 
 /** Bounds the files that are on temporary disk at once. */
-export const REWRITE_BYTES = 64 * 2 ** 20;
+const REWRITE_BYTES = 64 * 2 ** 20;
 
 /** Another writer took the version. The work has to be planned again, from the table as it is now. */
 export class CommitConflict extends ContextualizerError {}
@@ -73,10 +73,21 @@ export class DeltaTransaction {
     if (JSON.stringify(fields) === JSON.stringify(schema.fields)) return;
     this.metadata = { ...this.metadata, schemaString: JSON.stringify({ type: 'struct', fields }) };
     if (earlier.every((column) => isKept(column, columns))) return;
-    for (const batch of inBatches(this.files, REWRITE_BYTES))
-      await this.tableFiles.workspace.scope(async () =>
-        this.replace(batch, await scanLiveRows(this.tableFiles, schema, batch)),
-      );
+    await this.rewrite(this.files, schema);
+  }
+
+  /** Runs `work` on each batch of files. If there are several, each frees its downloads. */
+  async eachBatch(files: FileAction[], work: (batch: FileAction[]) => Promise<void>): Promise<void> {
+    const batches = inBatches(files, REWRITE_BYTES);
+    for (const batch of batches)
+      await (batches.length === 1 ? work(batch) : this.tableFiles.workspace.scope(() => work(batch)));
+  }
+
+  /** Writes the rows of some files anew, in as few files as they need. */
+  rewrite(files: FileAction[], writtenWith = this.schema): Promise<void> {
+    return this.eachBatch(files, async (batch) =>
+      this.replace(batch, await scanLiveRows(this.tableFiles, writtenWith, batch)),
+    );
   }
 
   /** Adds new rows, and returns their number. */
@@ -124,8 +135,8 @@ export class DeltaTransaction {
   async commit(nowMs: number, txn?: AppTransaction): Promise<Snapshot> {
     const { storage, workspace } = this.tableFiles;
     const needsChangeFiles = this.changeFiles.length > 0 || (this.removed.size > 0 && !this.isCleared);
-    for (const batch of needsChangeFiles && this.appended.length > 0 ? inBatches(this.appended, REWRITE_BYTES) : []) {
-      await workspace.scope(async () => {
+    if (needsChangeFiles && this.appended.length > 0) {
+      await this.eachBatch(this.appended, async (batch) => {
         const rows = await scanLiveRows(this.tableFiles, this.schema, batch);
         await this.logChanges(
           await workspace.view(`SELECT *, 'insert' AS _change_type FROM ${rows.sql}`),

@@ -1,11 +1,10 @@
 import type { FileAction } from '../actions.js';
 import { liveRowsOf } from '../pruning.js';
-import { scanLiveRows } from '../scan.js';
 import type { Snapshot } from '../snapshot.js';
-import { inBatches, type TableFiles } from '../table-files.js';
+import type { TableFiles } from '../table-files.js';
 import { writeCheckpoint } from './checkpoint.js';
 import { ROWS_PER_FILE } from './data-files.js';
-import { DeltaTransaction, REWRITE_BYTES } from './transaction.js';
+import { DeltaTransaction } from './transaction.js';
 
 const MAX_SMALL_FILES = 16;
 const SMALL_FILE_BYTES = 4 * 2 ** 20;
@@ -26,10 +25,7 @@ function crowdedPartitions(files: FileAction[]): FileAction[][] {
 export async function keepUp(files: TableFiles, snapshot: Snapshot, clusterBy: string[], nowMs: number): Promise<void> {
   const compaction = new DeltaTransaction(files, snapshot);
   compaction.clusterBy = clusterBy;
-  for (const batch of crowdedPartitions(snapshot.files).flatMap((small) => inBatches(small, REWRITE_BYTES)))
-    await files.workspace.scope(async () =>
-      compaction.replace(batch, await scanLiveRows(files, compaction.schema, batch)),
-    );
+  for (const small of crowdedPartitions(snapshot.files)) await files.workspace.scope(() => compaction.rewrite(small));
   if (!compaction.isEmpty) await compaction.commit(nowMs);
 
   const { version, metadata } = snapshot.state;

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { SnapshotPart } from '../../delta/reader.js';
 import type { Storage } from '../../storage/storage.js';
-import { conform, distinct, filtered, type Relation } from '../../workspace/relation.js';
+import { conform, distinct, emptyRelation, filtered, type Relation } from '../../workspace/relation.js';
 import { nameList } from '../../workspace/sql.js';
 import { anyNull } from '../columns.js';
 import { compute, type Computed } from '../evaluate.js';
@@ -32,6 +32,8 @@ export async function computeWhole(context: TargetContext, stages: Stages, rows:
   const { keyed } = stages;
   if (keyed.key.length === 0) return compute(context, stages, rows);
   if (context.definition.mode === 'append') return compute(context, stages, distinct(rows));
+  const unrivalled = await keyed.unrivalled(rows);
+  if (unrivalled) return compute(context, stages, unrivalled, emptyRelation(keyed.keyColumns));
   const winners = await keyed.winners(keyed.contenders(rows));
   return { ...(await compute(context, stages, winners.rows, winners.crowdedKeys)), keyless: rows };
 }
@@ -140,10 +142,7 @@ export class Shards {
         : 'false';
     const isHeld = `(${isContested} OR ${anyNull(this.stages.keyed.key)})`;
     await this.area.saveRows(`held-${index}`, `FROM ${filtered(rows, isHeld).sql}`);
-    return {
-      ...(await computeWhole(this.context, this.stages, filtered(rows, `NOT ${isHeld}`))),
-      keyless: undefined,
-    } as Shard;
+    return computeWhole(this.context, this.stages, filtered(rows, `NOT ${isHeld}`));
   }
 
   /** A result is dropped if the graph has changed under it, since all rows of an input value must share one answer. */

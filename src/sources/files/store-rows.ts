@@ -29,7 +29,7 @@ function requireOwnColumns({ pipeline }: Connections, found: Column[], known: Co
 /** A file that would stop the targets for good is refused while it can still be told from the others. */
 async function requireSoundKeys(connections: Connections, keyed: KeyedRows, rows: Relation): Promise<void> {
   const { pipeline, workspace } = connections;
-  if (!needsSoundKeys(pipeline)) return;
+  if (!needsSoundKeys(pipeline) || (await keyed.unrivalled(rows))) return;
   if (pipeline.onInvalid === 'fail' && (await workspace.count(keyed.withoutKey(rows))) > 0)
     throw new UnreadableFile(
       `a row has no value for its key ${keyed.key.join(', ')}. Correct the file, or set onInvalid: quarantine.`,

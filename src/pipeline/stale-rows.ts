@@ -1,0 +1,43 @@
+import type { StoredColumn } from '../database/database.js';
+import { fit } from '../targets/fit.js';
+import { namesOf, union, type Column, type Relation } from '../workspace/relation.js';
+import { quoteName } from '../workspace/sql.js';
+import type { Stages } from './stages.js';
+import type { TargetContext } from './target-context.js';
+
+/** More rows are quicker to take from the source's files than from a server. */
+const MAX_ROWS_READ_BACK = 50_000;
+
+/**
+ * The source rows that used an answer which has changed, read back from the target, so that a repair fetches no source
+ * file. Undefined unless the target keeps every source column, and the stored counts prove that it has all the rows.
+ */
+export async function staleRowsInTarget(
+  context: TargetContext,
+  { keyed, lookups, shape, target }: Stages,
+): Promise<Relation | undefined> {
+  const { workspace, position } = context;
+  const inTarget = (columns: Column[]): StoredColumn[] | undefined => {
+    const stored = columns.flatMap((column) => target.faithfulColumn(shape.carriedAs(column)) ?? []);
+    return new Set(stored).size === columns.length ? stored : undefined;
+  };
+  const sourceColumns = inTarget(keyed.columns);
+  if (!sourceColumns || !lookups.countsAreExact(position?.partial === false)) return undefined;
+
+  const found: Relation[] = [];
+  for (const { inputs, changes } of lookups.changed) {
+    const columns = inTarget(inputs);
+    if (!columns || !changes || changes.rowCount > MAX_ROWS_READ_BACK) return undefined;
+    const fits = columns.map((column, index) => fit(`_in${index}`, column.type, column, false));
+    const sql = `(SELECT ${columns.map(({ name }, index) => `_in${index} AS ${quoteName(name)}`).join(', ')}
+                  FROM ${changes.values} WHERE ${fits.map(({ problem }) => `${problem} IS NULL`).join(' AND ')})`;
+    found.push(await target.read(namesOf(sourceColumns), { sql, columns }));
+  }
+  const renamed = sourceColumns.map(
+    ({ name }, index) => `${quoteName(name)} AS ${quoteName(keyed.columns[index]?.name ?? '')}`,
+  );
+  const rows = await workspace.store(
+    `SELECT DISTINCT ${renamed.join(', ')} FROM ${union(...(found as [Relation])).sql}`,
+  );
+  return (await lookups.areAllStaleRows(context, rows)) ? rows : undefined;
+}
