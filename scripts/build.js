@@ -39,6 +39,8 @@ const { metafile } = await build({
   },
 });
 
+await build({ ...common, entryPoints: ['src/cli/main.ts'], outbase: 'src', format: 'esm' });
+
 // The command line is CommonJS, whose compiled code can be cached. Large libraries stay apart, to load only when used.
 const LIBRARIES = {
   mssql: 'mssql',

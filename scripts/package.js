@@ -32,7 +32,7 @@ function closure(names, from = '', found = new Set()) {
 
 function isNeeded(path, packages) {
   if (path.startsWith('dist/'))
-    return /^dist\/(chunks\/|functions\/index\.js|cli\/(main\.js|code-cache\.js|\w+\.cjs)|THIRD)/.test(path);
+    return /^dist\/(chunks\/|functions\/index\.js|cli\/(main\.js|\w+\.cjs)|THIRD)/.test(path);
   if (!path.startsWith('node_modules/')) return path !== 'package-lock.json';
   return (
     packages.has(/^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)[0]) &&

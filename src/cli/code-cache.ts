@@ -7,32 +7,24 @@ const fs = process.getBuiltinModule('node:fs');
 const { createRequire } = process.getBuiltinModule('node:module');
 const { basename, dirname, join } = process.getBuiltinModule('node:path');
 const { Script } = process.getBuiltinModule('node:vm');
-const { crc32 } = process.getBuiltinModule('node:zlib');
 
-const CHECKSUM_BYTES = 4;
+const loaded = new Map<string, unknown>();
 
-/** V8 checks neither its data nor the source that it came from. */
-function checksum(source: Buffer, code: Buffer): Buffer {
-  const sum = Buffer.alloc(CHECKSUM_BYTES);
-  sum.writeUInt32LE(crc32(code, crc32(source)));
-  return sum;
-}
-
-function readCache(path: string, source: Buffer): Buffer | undefined {
+function readCache(path: string): Buffer | undefined {
   try {
-    const stored = fs.readFileSync(path);
-    const code = stored.subarray(CHECKSUM_BYTES);
-    return checksum(source, code).equals(stored.subarray(0, CHECKSUM_BYTES)) ? code : undefined;
+    return fs.readFileSync(path);
   } catch {
     return undefined;
   }
 }
 
-function writeCache(path: string, source: Buffer, compile: () => Buffer): void {
+/** V8 trusts what it is given, so a file is in place only once it is whole. */
+function writeCache(path: string, compile: () => Buffer): void {
+  const draft = `${path}.${process.pid}`;
   try {
     fs.mkdirSync(dirname(path), { recursive: true });
-    const code = compile();
-    fs.writeFileSync(path, Buffer.concat([checksum(source, code), code]));
+    fs.writeFileSync(draft, compile(), { flush: true });
+    fs.renameSync(draft, path);
   } catch {
     // A read-only installation just starts more slowly.
   }
@@ -40,22 +32,23 @@ function writeCache(path: string, source: Buffer, compile: () => Buffer): void {
 
 /** Returns the bundle's exports. The bundles that it requires from `./` are run the same way. */
 export function runBundle(file: string, purpose: string): unknown {
-  const source = fs.readFileSync(file);
-  const cache = join(dirname(file), '.cache', `${basename(file)}-${purpose}-${process.version}-${process.arch}`);
-  const cachedData = readCache(cache, source);
+  const { size, ctimeMs } = fs.statSync(file);
+  const name = [basename(file), size, ctimeMs, process.version, process.arch, purpose].join('-');
+  const cache = join(dirname(file), '.cache', name);
+  const cachedData = readCache(cache);
+  const source = fs.readFileSync(file, 'utf8');
   const script = new Script(`(function (module, exports, require, __filename, __dirname) {${source}\n})`, {
     filename: file,
     cachedData,
   });
   if (!cachedData || script.cachedDataRejected)
-    process.on('exit', (status) => status === 0 && writeCache(cache, source, () => script.createCachedData()));
+    process.on('exit', (status) => status === 0 && writeCache(cache, () => script.createCachedData()));
 
   const require = createRequire(file);
-  const loaded = new Map<string, unknown>();
-  const load = (name: string): unknown => {
-    if (!name.startsWith('./')) return require(name);
-    if (!loaded.has(name)) loaded.set(name, runBundle(join(dirname(file), name), purpose));
-    return loaded.get(name);
+  const load = (id: string): unknown => {
+    if (!/^\.\/\w+\.cjs$/.test(id)) return require(id);
+    if (!loaded.has(id)) loaded.set(id, runBundle(join(dirname(file), id), purpose));
+    return loaded.get(id);
   };
   const module = { exports: {} };
   script.runInThisContext()(module, module.exports, load, file, dirname(file));

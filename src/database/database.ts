@@ -82,7 +82,7 @@ export interface Table {
    * difference as inserted or deleted.
    */
   merge(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts>;
-  /** As `merge`, for rows that are known to differ: they may be written without a look at the old ones. */
+  /** As `merge`, for keys that have no NULL and are known to differ: they may be written without a look at the old rows. */
   replace(key: string[], rows: Relation, keys: Relation): Promise<void>;
   /** In the rows that pass the filter, sets the columns outside `key` as the one row with their key has them. */
   update(key: string[], rows: Relation, where?: Filter): Promise<void>;

@@ -16,17 +16,24 @@ export function exactColumns(columns: Column[], alias: string): string {
   return columns.map((column) => `${exact(column, alias)} AS ${quoteName(column.name)}`).join(', ');
 }
 
-/** Joins the table `t` to the keys `k`. A plain equality lets DuckDB skip the parts of `t` that are out of their range. */
-export async function sameKey(workspace: Workspace, keys: Relation): Promise<string> {
-  const tests = keys.columns.map(({ name }) => `count(${quoteName(name)}) < count(*)`);
-  const { nulls } = await workspace.row<{ nulls: boolean[] }>(`SELECT [${tests.join(', ')}] AS nulls FROM ${keys.sql}`);
-  const conditions = keys.columns.flatMap((column, index) => {
+/**
+ * Joins the table `t` to the keys `k`, given which of their columns have a NULL. A plain equality lets DuckDB skip the
+ * parts of `t` that are out of their range.
+ */
+export function joinOn(key: Column[], nulls: boolean[] = []): string {
+  const conditions = key.flatMap((column, index) => {
     const [plain, given] = ['t', 'k'].map((alias) => `${alias}.${quoteName(column.name)}`);
     return nulls[index]
       ? `${exact(column, 't')} IS NOT DISTINCT FROM ${given}`
       : [...new Set([plain, exact(column, 't')])].map((value) => `${value} = ${given}`);
   });
   return conditions.join(' AND ');
+}
+
+export async function sameKey(workspace: Workspace, keys: Relation): Promise<string> {
+  const tests = keys.columns.map(({ name }) => `count(${quoteName(name)}) < count(*)`);
+  const { nulls } = await workspace.row<{ nulls: boolean[] }>(`SELECT [${tests.join(', ')}] AS nulls FROM ${keys.sql}`);
+  return joinOn(keys.columns, nulls);
 }
 
 async function from(

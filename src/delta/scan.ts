@@ -77,7 +77,7 @@ async function readLayouts(
   const paths = [...new Set(scans.map((scan) => scan.path))];
   const rows = await workspace
     .rows<{ file_name: string; signature: string; field_ids: string | null }>(
-      `SELECT file_name, md5(list((name, type, num_children, converted_type, logical_type, scale, precision, field_id) ORDER BY column_id)::VARCHAR) AS signature,
+      `SELECT file_name, bit_xor(md5_number((column_id, name, type, num_children, converted_type, logical_type, scale, precision, field_id)::VARCHAR)) AS signature,
          json_group_object(coalesce(field_id, -1), name) AS field_ids
        FROM parquet_schema(${pathList(paths)}) GROUP BY file_name`,
     )

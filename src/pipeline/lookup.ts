@@ -1,5 +1,5 @@
 import { BIGINT, DuckDBTypeId, VARCHAR } from '@duckdb/node-api';
-import { DataError, ContextualizerError, messageOf } from '../errors.js';
+import { ContextualizerError, messageOf } from '../errors.js';
 import {
   emptyRelation,
   filtered,
@@ -11,12 +11,10 @@ import {
   type Relation,
 } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
-import { anyNull, fieldError, requireColumn, valuesLabel, valuesText } from './columns.js';
+import { anyNull, fieldError, requireColumn, valuesText } from './columns.js';
 import type { LookupDefinition } from './definition.js';
+import { judgeAnswers } from './lookup-policies.js';
 import type { Session } from './session.js';
-
-/** More than this for one input value is a query without its join condition. */
-const MAX_ANSWERS_PER_VALUE = 100_000;
 
 const NO_ANSWER = `'[]'`;
 
@@ -31,10 +29,12 @@ export function withFlags(rows: Relation): string {
  */
 export class Lookup {
   outputs: Column[] = [];
-  /** Set if stored values have another answer now: a table of their `input` and `_in0`…, and their count of rows. */
+  /** Set if stored values have another answer now: SQL for their `input` and `_in0`…, and their count of rows. */
   changes: { values: string; rowCount: number } | undefined;
   private answerTypes: Column[] = [];
   private current = '';
+  /** False while `current` is empty for certain. */
+  private hasAnswers = false;
   /** A table of (`input`, `n`): the rows that this step has counted in. */
   private counted = '';
   private readonly retractions: string[] = [];
@@ -77,7 +77,11 @@ export class Lookup {
 
   /** Adds the outputs as they were stored. Rows that `none: drop` leaves out stay, for the caller to judge. */
   joinStored(rows: string): string {
-    return this.join(rows, this.stored);
+    return this.join(rows, `(${this.decoded(this.stored)})`);
+  }
+
+  applyNone(joined: string): string {
+    return this.definition.none === 'drop' ? `(FROM ${joined} WHERE __found)` : joined;
   }
 
   /** SQL for the rows that used one of `changes`. */
@@ -96,13 +100,27 @@ export class Lookup {
   /** Counts rows in, and adds their outputs as the graph gives them now. `unmatched` leaves out rows missed earlier. */
   async apply(rows: string): Promise<{ rows: string; unmatched: number }> {
     const { workspace } = this.session;
+    const values = this.inputValues().map((value, index) => `${value} AS _in${index}`);
     const tally = await workspace.store(
-      `SELECT ${this.inputText()} AS input, count(*) AS n, count(*) FILTER (NOT __missed) AS not_missed
+      `SELECT row_number() OVER () AS _id, ${this.inputText()} AS input, ${values.join(', ')},
+         count(*) AS n, count(*) FILTER (NOT __missed) AS not_missed
        FROM ${rows} GROUP BY ${this.rowInputs().join(', ')}`,
     );
-    await workspace.run(`INSERT INTO ${this.counted} SELECT input, n FROM ${tally.sql}`);
-    await this.ask(`SELECT input FROM ${tally.sql} ANTI JOIN ${this.current} USING (input)`);
-    return { rows: this.applyNone(this.join(rows, this.current)), unmatched: await this.judge(tally) };
+    const unknown = this.hasAnswers
+      ? await workspace.store(`FROM ${tally.sql} ANTI JOIN ${this.current} USING (input)`)
+      : tally;
+    const known = `SELECT t.*, answer, false AS is_new FROM ${tally.sql} t JOIN ${this.current} USING (input)`;
+    const fresh = unknown.rowCount > 0 ? ` UNION ALL SELECT *, true FROM ${await this.ask(unknown)}` : '';
+    const answered = await workspace.store(known + fresh);
+    await workspace.run(
+      `INSERT INTO ${this.counted} SELECT input, n FROM ${tally.sql};
+       INSERT INTO ${this.current} (input, answer) SELECT input, answer FROM ${answered.sql} WHERE is_new`,
+    );
+    this.hasAnswers = true;
+    return {
+      rows: this.applyNone(this.join(rows, answered.sql)),
+      unmatched: await judgeAnswers(workspace, this.definition, answered),
+    };
   }
 
   /** SQL for the stored values that this step changes: `lookup`, `input`, `answer` and `row_count`. */
@@ -126,8 +144,9 @@ export class Lookup {
   async adopt(updates: Relation): Promise<void> {
     await this.session.workspace.run(
       `INSERT INTO ${this.counted} SELECT input, row_count FROM ${this.own(updates)};
-       INSERT INTO ${this.current} SELECT input, answer FROM ${this.own(updates)} ANTI JOIN ${this.current} USING (input)`,
+       INSERT INTO ${this.current} (input, answer) SELECT input, answer FROM ${this.own(updates)} ANTI JOIN ${this.current} USING (input)`,
     );
+    this.hasAnswers = true;
   }
 
   private own(updates: Relation): string {
@@ -136,45 +155,44 @@ export class Lookup {
 
   private async refresh(repairs: boolean): Promise<void> {
     const { workspace } = this.session;
-    this.current = workspace.tableName();
     this.counted = workspace.tableName();
-    await workspace.run(
-      `CREATE TEMP TABLE ${this.current} (input VARCHAR, answer VARCHAR); CREATE TEMP TABLE ${this.counted} (input VARCHAR, n BIGINT)`,
-    );
-    await (repairs
-      ? this.findChanges()
-      : this.request(emptyRelation([{ name: '_id', type: BIGINT }, ...this.inputColumns])));
+    await workspace.run(`CREATE TEMP TABLE ${this.counted} (input VARCHAR, n BIGINT)`);
+    if (repairs) await this.askAgain();
+    else {
+      this.current = workspace.tableName();
+      await workspace.run(`CREATE TEMP TABLE ${this.current} (input VARCHAR, answer VARCHAR)`);
+      // Only for the types of the answers.
+      await this.request(emptyRelation([{ name: '_id', type: BIGINT }, ...this.inputColumns]));
+    }
     this.outputs = Object.keys(this.definition.output).map((name, index) => ({
       name,
       type: this.definition.many === 'array' ? VARCHAR : (this.answerTypes[index]?.type ?? VARCHAR),
     }));
   }
 
-  private async findChanges(): Promise<void> {
+  private async askAgain(): Promise<void> {
     const { workspace } = this.session;
-    await this.ask(`SELECT input FROM ${this.stored}`);
-    const changed = await workspace.store(
-      this.decoded(
-        `(SELECT input, row_count FROM ${this.stored} s JOIN ${this.current} c USING (input) WHERE s.answer <> c.answer)`,
-      ),
+    const asked = await workspace.store(
+      `SELECT row_number() OVER () AS _id, * RENAME (answer AS earlier) FROM (${this.decoded(this.stored)})`,
     );
-    if (changed.rowCount === 0) return;
-    const { n } = await workspace.row<{ n: number }>(`SELECT sum(row_count)::DOUBLE AS n FROM ${changed.sql}`);
-    this.changes = { values: changed.sql, rowCount: n };
+    this.current = (
+      await workspace.store(
+        `SELECT input, answer, CASE WHEN answer <> earlier THEN row_count END AS stale_rows FROM ${await this.ask(asked)}`,
+      )
+    ).sql;
+    this.hasAnswers = true;
+    const values = `(${this.decoded(this.current)} WHERE stale_rows IS NOT NULL)`;
+    const { n } = await workspace.row<{ n: number | null }>(`SELECT sum(stale_rows)::DOUBLE AS n FROM ${this.current}`);
+    if (n !== null) this.changes = { values, rowCount: n };
   }
 
-  /** Adds the graph's answers for these values to `current`. The first call goes out even with none, for the types. */
-  private async ask(values: string): Promise<void> {
-    const { workspace } = this.session;
-    const asked = await workspace.store(`SELECT row_number() OVER () AS _id, * FROM (${this.decoded(`(${values})`)})`);
-    if (asked.rowCount === 0 && this.answerTypes.length > 0) return;
+  /** SQL for values, which have `_id` and `_in0`…, with the graph's `answer` to each. */
+  private async ask(values: Relation): Promise<string> {
     const names = namesOf(this.inputColumns);
-    const answers = await this.request(project(filtered(asked, `NOT ${anyNull(names)}`), ['_id', ...names]));
+    const answers = await this.request(project(filtered(values, `NOT ${anyNull(names)}`), ['_id', ...names]));
     const texts = this.answerTypes.map((column) => `CAST(${column.name} AS VARCHAR)`).join(', ');
-    await workspace.run(
-      `INSERT INTO ${this.current} SELECT input, coalesce(answer, ${NO_ANSWER}) FROM ${asked.sql} LEFT JOIN
-         (SELECT _id, CAST(to_json(list_sort(list([${texts}]))) AS VARCHAR) AS answer FROM ${answers.sql} GROUP BY _id) USING (_id)`,
-    );
+    return `(SELECT v.*, coalesce(a.answer, ${NO_ANSWER}) AS answer FROM ${values.sql} v LEFT JOIN
+              (SELECT _id, CAST(to_json(list_sort(list([${texts}]))) AS VARCHAR) AS answer FROM ${answers.sql} GROUP BY _id) a USING (_id))`;
   }
 
   private async request(inputs: Relation): Promise<Relation> {
@@ -190,38 +208,9 @@ export class Lookup {
     return answers;
   }
 
-  /** Enforces `many` and `none` on a tally, and returns how many of its rows are first missed here. */
-  private async judge(tally: Relation): Promise<number> {
-    const { workspace } = this.session;
-    const { name, many, none, input } = this.definition;
-    const most = many === 'error' ? 1 : MAX_ANSWERS_PER_VALUE;
-    const answered = `(SELECT *, json_array_length(answer) AS answers FROM ${tally.sql} JOIN ${this.current} USING (input))`;
-    const isBreach = `answers NOT BETWEEN ${none === 'error' ? 1 : 0} AND ${most}`;
-    const { missed, hasBreach } = await workspace.row<{ missed: number | null; hasBreach: boolean | null }>(
-      `SELECT (sum(not_missed) FILTER (answers = 0))::DOUBLE AS missed, bool_or(${isBreach}) AS "hasBreach" FROM ${answered}`,
-    );
-    if (!hasBreach) return missed ?? 0;
-
-    const label = valuesLabel(
-      Object.keys(input),
-      this.inputs.map((_, index) => `(input ->> ${index})`),
-    );
-    const breach = await workspace.row<{ label: string; answers: string }>(
-      `SELECT ${label} AS label, answers FROM ${answered} WHERE ${isBreach} ORDER BY input LIMIT 1`,
-    );
-    if (Number(breach.answers) === 0) {
-      throw new DataError(
-        `Lookup ${name} has no answer for ${breach.label}. Add the link to the graph, or set none to keep or drop.`,
-      );
-    }
-    const remedy =
-      many === 'error' ? 'Correct the graph, or set many to rows or array.' : `The limit is ${most}. Narrow the query.`;
-    throw new DataError(`Lookup ${name} has ${breach.answers} answers for ${breach.label}. ${remedy}`);
-  }
-
   /** Adds the outputs, sets `__found`, and keeps `__missed` true once any lookup has had no answer. */
   private join(rows: string, answers: string): string {
-    const found = `(SELECT *, from_json(answer, '[["VARCHAR"]]') AS texts FROM (${this.decoded(answers)}) WHERE answer <> ${NO_ANSWER})`;
+    const found = `(SELECT *, from_json(answer, '[["VARCHAR"]]') AS texts FROM ${answers} WHERE answer <> ${NO_ANSWER})`;
     const isArray = this.definition.many === 'array';
     const values = this.answerTypes.map(({ type }, index) => {
       const value = `TRY_CAST(one[${index + 1}] AS ${type})`;
@@ -231,10 +220,6 @@ export class Lookup {
     const outputs = this.outputs.map((column, index) => `a._out${index} AS ${quoteName(column.name)}`);
     return `(SELECT r.* REPLACE (a._in0 IS NOT NULL AS __found, r.__missed OR a._in0 IS NULL AS __missed), ${outputs.join(', ')}
              FROM ${rows} r LEFT JOIN (SELECT ${[...namesOf(this.inputColumns), ...values].join(', ')} FROM ${each}) a ON ${this.sameInputs()})`;
-  }
-
-  applyNone(joined: string): string {
-    return this.definition.none === 'drop' ? `(FROM ${joined} WHERE __found)` : joined;
   }
 
   private decoded(values: string): string {
@@ -247,10 +232,14 @@ export class Lookup {
   }
 
   private inputText(): string {
+    return valuesText(this.inputValues());
+  }
+
+  private inputValues(): string[] {
     // Adding zero turns -0.0, which equals 0.0 but has another text, into 0.0.
     const isFloat = ({ type }: Column): boolean =>
       type.typeId === DuckDBTypeId.FLOAT || type.typeId === DuckDBTypeId.DOUBLE;
-    return valuesText(this.inputs.map((column) => quoteName(column.name) + (isFloat(column) ? ' + 0' : '')));
+    return this.inputs.map((column) => quoteName(column.name) + (isFloat(column) ? ' + 0' : ''));
   }
 
   private sameInputs(): string {

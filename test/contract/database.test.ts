@@ -1,5 +1,6 @@
 import mssql from 'mssql';
 import { randomUUID } from 'node:crypto';
+import { renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { loadPipeline } from '../../src/pipeline/load.js';
@@ -8,7 +9,7 @@ import { createRuntime } from '../../src/runtime/create-runtime.js';
 import { withDatabase } from '../../src/runtime/with-database.js';
 import { encodeAll } from '../../src/workspace/encode.js';
 import { Workspace } from '../../src/workspace/workspace.js';
-import { credential, fixture, runSql, silent, tempFolder, valuesOf } from '../support/fixture.js';
+import { ASSET_LOOKUP, credential, fixture, runSql, silent, tempFolder, valuesOf } from '../support/fixture.js';
 
 const server = process.env.TEST_SQL_CONNECTION_STRING;
 const token = process.env.TEST_SQL_ACCESS_TOKEN;
@@ -305,6 +306,29 @@ describe.each(['embedded', 'server'])('%s', (kind) => {
       expect(await sql(`SELECT id FROM ${name}_copy`)).toHaveLength(2);
     },
   );
+
+  it('repairs the rows that it reads back from the target', async (context) => {
+    const { name, runtime } = await open(context);
+    const sql = (script) => runSql(runtime, script);
+    const lookups = [{ ...ASSET_LOOKUP, query: `SELECT tag, asset FROM ${name}_edge` }];
+    const f = await fixture(
+      { name, lookups, targets: [{ type: 'sql', table: name }] },
+      { id: 'integer', tag: 'string', seen: 'timestamp', amount: 'decimal(38,10)' },
+    );
+    const pass = async (options?) => runPass(runtime, await loadPipeline(f.runtime, name), options);
+    const values = { seen: '2024-01-01 00:00:00.000001', amount: '1234567890123456789012345678.0123456789' };
+    await f.table.insert(...['a', 'A', 'a '].map((tag, id) => ({ id, tag, ...values })));
+    await sql(`CREATE TABLE ${name}_edge (tag NVARCHAR(9), asset NVARCHAR(9))`);
+    await pass();
+    await sql(`INSERT INTO ${name}_edge VALUES ('a', 'X'), ('a', 'Y')`);
+    const kept = `${f.table.folder}/${f.table.file.path}`;
+    renameSync(kept, `${kept}.away`);
+    expect(await pass()).toMatchObject({ status: 'applied', repaired: 1 });
+    renameSync(`${kept}.away`, kept);
+    expect(await pass({ full: true })).toMatchObject({ status: 'applied', inserted: 0, updated: 0, deleted: 0 });
+    await sql(`DELETE FROM contextualizer_answers WHERE target_id IN (SELECT target_id FROM table_commit_version WHERE pipeline = '${name}');
+      DELETE FROM table_commit_version WHERE pipeline = '${name}'; DELETE FROM contextualizer_runs WHERE pipeline = '${name}'`);
+  });
 
   it('runs whole passes', async (context) => {
     const { name, runtime } = await open(context);

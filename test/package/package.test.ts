@@ -1,6 +1,9 @@
 import { unzipSync } from 'fflate';
 import { execFile, execFileSync } from 'node:child_process';
+import { once } from 'node:events';
 import { cpSync, existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { createServer } from 'node:net';
 import { dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
@@ -130,4 +133,27 @@ it.each([
     'own.ts',
   ]);
   expect((await promisify(execFile)(process.execPath, ['own.js'], { cwd: demo })).stdout).toBe('4\n');
+
+  // The command line has bundles of its own.
+  const bin = join(project, 'node_modules/.bin/contextualizer');
+  const attempt = (args, env) =>
+    promisify(execFile)(bin, args, { cwd: demo, env: { PATH: process.env.PATH, ...env } }).catch((error) => error);
+  writeFileSync(
+    join(demo, 'pipelines/p.json'),
+    JSON.stringify({ ...pipeline, source: { ...pipeline.source, url: '../landing-2' } }),
+  );
+  expect(JSON.parse((await attempt(['run', 'p', '--json'])).stdout)).toMatchObject({ inserted: 4 });
+  const server = createServer((socket) => socket.destroy());
+  await once(server.listen(0, '127.0.0.1').unref(), 'listening');
+  const SQL_CONNECTION_STRING = `Server=127.0.0.1,${server.address().port};User Id=u;Password=hush`;
+  expect((await attempt(['sql', 'SELECT 1'], { SQL_CONNECTION_STRING })).stderr).toMatch(/socket hang up|ECONNRESET/);
+  const libraries = {
+    identity: 'ManagedIdentityCredential',
+    vault: 'SecretClient',
+    blob: 'ContainerClient',
+    share: 'ShareClient',
+  };
+  const require = createRequire(join(project, 'node_modules/contextualizer/dist/cli/main.js'));
+  for (const [name, member] of Object.entries(libraries))
+    expect(require(`./${name}.cjs`)[member]).toBeTypeOf('function');
 });

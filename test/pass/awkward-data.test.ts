@@ -111,3 +111,22 @@ it('takes 0.0 and -0.0 for one input value', async () => {
     [2, 7],
   ]);
 });
+
+it('holds to the declared type of a column that was added to our own table', async () => {
+  const f = await fixture();
+  await f.table.insert({ id: 1, tag: 'long' });
+  await f.pass();
+  await f.sql('ALTER TABLE result ADD short NVARCHAR(2)');
+  f.define({ derive: { short: 'tag' } });
+  expect((await f.attempt()).error).toMatch(/column short \(nvarchar\(2\)\): the value is too long/);
+});
+
+it.each([
+  [[-33, -32, -1, 0, 31, 32, 2 ** 31 - 1, -(2 ** 31)], undefined],
+  [[-33, -1, 31, -1], expect.stringContaining('different rows with the key id=-1')],
+  [[1, null], expect.stringContaining('key column id is NULL')],
+])('tells whether the keys %j are sound', async (ids, error) => {
+  const f = await fixture();
+  await f.table.insert(...ids.map((id, index) => ({ id, tag: String(index) })));
+  expect((await f.attempt()).error).toEqual(error);
+});

@@ -144,3 +144,19 @@ it('lists unmatched values by rows, and explains a row', async () => {
     },
   ]);
 });
+
+it.each([
+  ['a window', 'SELECT l.tag, COUNT(*) OVER () AS asset FROM links l, one', 4],
+  ['TOP', 'SELECT TOP 1 l.tag, l.asset FROM links l, one ORDER BY l.asset DESC', null],
+  ['a group', 'SELECT MAX(l.tag) AS tag, n AS asset FROM links l, one GROUP BY n', null],
+  ['a star', 'SELECT *, l.tag AS name FROM links l, one', 'A'],
+  ['OR', `SELECT l.asset, l.tag FROM links l, one WHERE n = 1 OR l.tag = 'b'`, 'A'],
+  ['swapped names', `SELECT LOWER(l.asset) AS tag, l.tag AS asset FROM links l, one WHERE l.asset = 'A'`, 'a'],
+  ['DISTINCT', `SELECT DISTINCT l.tag, l.asset FROM links l, one`, 'A'],
+])('answers a query with %s as the whole query would', async (_, query, asset) => {
+  const f = await fixture({ lookups: [{ ...ASSET_LOOKUP, query }] });
+  await f.sql(`CREATE TABLE one (n INT); INSERT one VALUES (1); INSERT links VALUES ('A', 'other')`);
+  await f.table.insert({ id: 1, tag: 'a' });
+  await f.pass();
+  expect(await f.rows('asset')).toEqual([[asset]]);
+});

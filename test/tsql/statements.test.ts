@@ -85,6 +85,12 @@ test('a script guarded with IF is safe to run twice', async () => {
   expect(await database.run(script)).toEqual([['first'], ['seen']]);
 });
 
+test('old edges do not attach to the nodes of a table that was made again', async () => {
+  const rows = await database.run(`DROP TABLE Alarm CREATE TABLE Alarm (ID INT) AS NODE INSERT Alarm VALUES (1), (2)
+    SELECT COUNT(*) FROM Alarm a, belongs_to b, Asset s WHERE MATCH(a-(b)->s)`);
+  expect(rows).toEqual([[0]]);
+});
+
 test('old edges do not attach to the nodes of an emptied table', async () => {
   const rows = await database.run(`TRUNCATE TABLE Alarm INSERT Alarm VALUES (1, 'Fire')
     SELECT COUNT(*) FROM Alarm a, belongs_to b, Asset s WHERE MATCH(a-(b)->s)`);

@@ -4,9 +4,12 @@ import type { Workspace } from '../../workspace/workspace.js';
 import { SqlTable } from '../base-table.js';
 import type { Aggregation, Filter, Selection, StoredColumn } from '../database.js';
 import { capacityOf, declaredTypeFor } from '../declared-type.js';
-import { aggregationQuery, sameKey, selectionQuery } from '../local-rows.js';
+import { aggregationQuery, joinOn, sameKey, selectionQuery } from '../local-rows.js';
 import type { TableName } from '../table-name.js';
 import { duckSchema } from '../tsql/names.js';
+
+/** The comment of a table whose columns have no declared T-SQL types. ALTER TABLE takes it off. */
+const UNDECLARED = 'Made by Contextualizer';
 
 interface CatalogColumn {
   name: string;
@@ -37,8 +40,11 @@ export class EmbeddedTable extends SqlTable {
   async describe(): Promise<StoredColumn[] | undefined> {
     const stored = await this.columnsIfAny();
     if (!stored) return undefined;
+    // duckdb_columns() binds every system view, which takes longer than a small change does.
     const catalog = await this.workspace.rows<CatalogColumn>(
-      `SELECT column_name AS name, comment, is_nullable, column_default FROM duckdb_columns() WHERE ${this.inCatalog()}`,
+      (await this.isListedAs(`comment = '${UNDECLARED}'`))
+        ? `SELECT column_name AS name, NULL AS comment, "null" = 'YES' AS is_nullable, "default" AS column_default FROM (DESCRIBE ${this.sql})`
+        : `SELECT column_name AS name, comment, is_nullable, column_default FROM duckdb_columns() WHERE ${this.inCatalog()}`,
     );
     return stored.map((column) => {
       const entry = findColumn(catalog, column.name);
@@ -70,7 +76,8 @@ export class EmbeddedTable extends SqlTable {
       ({ name, type }) => `${quoteName(name)} ${type} ${churns ? 'USING COMPRESSION uncompressed' : ''}`,
     );
     await this.run(
-      `CREATE SCHEMA IF NOT EXISTS _embedded.${quoteName(this.schema)}; CREATE TABLE ${this.sql} (${definitions.join(', ')})`,
+      `CREATE SCHEMA IF NOT EXISTS _embedded.${quoteName(this.schema)}; CREATE TABLE ${this.sql} (${definitions.join(', ')});
+       COMMENT ON TABLE ${this.sql} IS '${UNDECLARED}'`,
     );
   }
 
@@ -120,17 +127,21 @@ export class EmbeddedTable extends SqlTable {
 
   /** An UPDATE has the next checkpoint compress whole columns again. Other columns and foreign keys need one all the same. */
   override async replace(key: string[], rows: Relation, keys: Relation): Promise<void> {
-    await this.open();
-    const [isPlain] = await this.workspace.rows(
-      `SELECT 1 FROM duckdb_tables() WHERE ${this.inCatalog()} AND column_count = ${rows.columns.length} AND index_count = 0`,
-    );
+    const isPlain = await this.isListedAs(`column_count = ${rows.columns.length} AND index_count = 0`);
     if (!isPlain) return super.replace(key, rows, keys);
-    await this.removeKeys(keys);
+    await this.run(`DELETE FROM ${this.sql} t USING ${keys.sql} k WHERE ${joinOn(keys.columns)}`);
     await this.insert(rows);
   }
 
   protected async removeKeys(keys: Relation): Promise<void> {
     await this.run(`DELETE FROM ${this.sql} t USING ${keys.sql} k WHERE ${await sameKey(this.workspace, keys)}`);
+  }
+
+  private async isListedAs(condition: string): Promise<boolean> {
+    await this.open();
+    return (
+      (await this.workspace.rows(`SELECT 1 FROM duckdb_tables() WHERE ${this.inCatalog()} AND ${condition}`)).length > 0
+    );
   }
 
   private inCatalog(): string {

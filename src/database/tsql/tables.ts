@@ -75,7 +75,7 @@ export function lowerAlterTable(parser: Parser): string[] {
   }
   if (!parser.accept('ADD')) parser.refuse(`ALTER TABLE … ${parser.syntax()} ${parser.syntax(1)}`);
   parser.refuseAny(...TABLE_CONSTRAINTS);
-  return parser
+  const added = parser
     .list(() => readColumn(parser, table))
     .flatMap(({ name, type, fallback, constraints, sequence, comment }) => {
       const refused = sequence ? 'IDENTITY' : constraints.find((constraint) => constraint !== 'NOT NULL');
@@ -85,6 +85,8 @@ export function lowerAlterTable(parser: Parser): string[] {
       if (constraints.length > 0) return [`${add} ${fallback}`, `${alter} ALTER ${name} SET NOT NULL`, comment];
       return [add, ...(fallback ? [`${alter} ALTER ${name} SET ${fallback}`] : []), comment];
     });
+  // A target's comment says that none of its columns has a declared type.
+  return [`COMMENT ON TABLE ${tableSql(table)} IS NULL`, ...added];
 }
 
 function readColumn(parser: Parser, table: TableName): Column {
