@@ -67,16 +67,12 @@ export class DeltaTable implements DeltaReader {
   }
 
   async snapshot(version: number, holding?: Relation): Promise<Relation> {
-    const { schema, files } = await this.filesAt(version);
-    return scanLiveRows(
-      this.files,
-      schema,
-      holding ? await filesHolding(this.workspace, schema, files, holding) : files,
-    );
+    const { schema, files } = await this.filesAt(version, holding);
+    return scanLiveRows(this.files, schema, files);
   }
 
-  async snapshotParts(version: number, maxBytes: number): Promise<SnapshotPart[]> {
-    const { schema, files } = await this.filesAt(version);
+  async snapshotParts(version: number, maxBytes: number, holding?: Relation): Promise<SnapshotPart[]> {
+    const { schema, files } = await this.filesAt(version, holding);
     // The order of a replay depends on which checkpoint it starts from. Keys tend to grow with time.
     files.sort((a, b) => (a.modificationTime ?? 0) - (b.modificationTime ?? 0) || (a.path < b.path ? -1 : 1));
     return inBatches(files, maxBytes).map((batch) => ({
@@ -129,10 +125,14 @@ export class DeltaTable implements DeltaReader {
     return { end: await this.describe(state), read };
   }
 
-  private async filesAt(version: number): Promise<{ schema: Schema; files: FileAction[] }> {
+  private async filesAt(
+    version: number,
+    holding: Relation | undefined,
+  ): Promise<{ schema: Schema; files: FileAction[] }> {
     await this.requireVersion(version);
     const { state, files } = await this.log.replay(version, 'files');
-    return { schema: parseSchema(state.metadata), files };
+    const schema = parseSchema(state.metadata);
+    return { schema, files: holding ? await filesHolding(this.workspace, schema, files, holding) : files };
   }
 
   private async requireVersion(version: number): Promise<void> {

@@ -51,8 +51,8 @@ export interface DeltaReader {
   requireChangeFeed(version: TableVersion): void;
   /** The rows at a version. With `holding`, files whose statistics rule out all of its rows are left out. */
   snapshot(version: number, holding?: Relation): Promise<Relation>;
-  /** The rows at a version, in at least one part. Every call splits them the same way. */
-  snapshotParts(version: number, maxBytes: number): Promise<SnapshotPart[]>;
+  /** The same rows, in at least one part. Every call splits them the same way. */
+  snapshotParts(version: number, maxBytes: number, holding?: Relation): Promise<SnapshotPart[]>;
   /** Undefined once the commit's log file has been cleaned up. */
   commitTimeMs(version: number): Promise<number | undefined>;
   changes(range: ChangeRange): Promise<ChangeBatch>;

@@ -5,6 +5,7 @@ import { admit, compute } from './evaluate.js';
 import { NO_KEY_ID, rowsWithoutKey, saveQuarantine } from './invalid-rows.js';
 import { netChanges } from './net.js';
 import { NO_ROWS } from './reports.js';
+import { findSourceRows } from './source-rows.js';
 import { bindStages, type Stages } from './stages.js';
 import { stepTimes, type Step } from './step.js';
 import type { TargetContext } from './target-context.js';
@@ -35,11 +36,15 @@ export async function mergeStep(
   end: TableVersion,
   isReplay: boolean,
 ): Promise<Step> {
-  const { workspace, source, state, position } = context;
+  const { workspace, state, position } = context;
   const { keyed, lookups, target } = stages;
   const touchesKeyless = (await workspace.count(keyed.withoutKey(changes))) > 0;
   const keyless = touchesKeyless
-    ? await rowsWithoutKey(context, stages, await source.snapshot(end.version))
+    ? await rowsWithoutKey(
+        context,
+        stages,
+        await findSourceRows(context, keyed, { version: end.version, pick: (rows) => keyed.withoutKey(rows) }),
+      )
     : undefined;
   const net = await netChanges(context, stages, changes, end.version, isReplay);
   const { repairedKeys } = net;

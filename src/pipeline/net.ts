@@ -1,8 +1,9 @@
 import { byKeys, emptyRelation, filtered, namesOf, project, union, type Relation } from '../workspace/relation.js';
 import { nameList, quoteText } from '../workspace/sql.js';
 import { keyId } from './columns.js';
+import { findSourceRows } from './source-rows.js';
 import type { Stages } from './stages.js';
-import { staleRowsInTarget } from './stale-rows.js';
+import { findStaleRows } from './stale-rows.js';
 import type { TargetContext } from './target-context.js';
 
 /** What a step does to a target that is written by key, in source rows. */
@@ -38,7 +39,7 @@ export async function netChanges(
   version: number,
   isReplay: boolean,
 ): Promise<KeyChanges> {
-  const { workspace, source, position, state } = context;
+  const { workspace, position, state } = context;
   const { keyed, lookups, target } = stages;
   const key = nameList(keyed.key);
   const keysWhere = (from: string, condition: string): Relation => ({
@@ -62,12 +63,8 @@ export async function netChanges(
   );
   const touchedKeys = keysWhere(touched.sql, 'true');
 
-  const staleRows = lookups.needsRepair ? await staleRowsInTarget(context, stages) : undefined;
-  const snapshot = lookups.needsRepair && !staleRows ? await source.snapshot(version) : undefined;
-  const staleKeys = snapshot
-    ? lookups.keysToRepair(keyed.contenders(snapshot), keyed.keyColumns)
-    : staleRows && project(staleRows, keyed.key);
-  const stale = staleKeys && (await workspace.stored(byKeys(staleKeys, 'ANTI', touchedKeys)));
+  const staleRows = lookups.needsRepair ? await findStaleRows(context, stages, version) : undefined;
+  const stale = staleRows && (await workspace.stored(byKeys(keyed.keysOf(staleRows.rows), 'ANTI', touchedKeys)));
   const candidates = stale ? union(touchedKeys, stale) : touchedKeys;
 
   const specialKeys = position?.hasSpecialKeys
@@ -111,25 +108,25 @@ export async function netChanges(
   let after = endRows('__last', 1);
   let crowdedKeys = emptyRelation(keyed.keyColumns);
 
-  const winnersIn = async (rows: Relation, keys: Relation): ReturnType<typeof keyed.winners> =>
-    keyed.winners(await workspace.store(`FROM ${byKeys(keyed.contenders(keyed.padded(rows)), 'SEMI', keys).sql}`));
+  const winnersAt = async (at: number, keys: Relation): ReturnType<typeof keyed.winners> => {
+    const pick = (rows: Relation): Relation => byKeys(keyed.contenders(rows), 'SEMI', keys);
+    return keyed.winners(await findSourceRows(context, keyed, { version: at, holding: keys, pick }));
+  };
   if (doubtful.rowCount > 0) {
-    if (position)
-      before = union(before, (await winnersIn(await source.snapshot(position.version, doubtful), doubtful)).rows);
-    const settled = await winnersIn(snapshot ?? (await source.snapshot(version, doubtful)), doubtful);
+    if (position) before = union(before, (await winnersAt(position.version, doubtful)).rows);
+    const settled = await winnersAt(version, doubtful);
     after = union(after, settled.rows);
     crowdedKeys = settled.crowdedKeys;
   }
-  if (repairedKeys) {
-    const unchanged = staleRows
-      ? {
-          rows: byKeys(staleRows, 'SEMI', repairedKeys),
-          crowdedKeys: keysWhere(repairedKeys.sql, isSpecial('crowded')),
-        }
-      : await winnersIn(snapshot as Relation, repairedKeys);
-    before = union(before, unchanged.rows);
-    after = union(after, unchanged.rows);
-    crowdedKeys = union(crowdedKeys, unchanged.crowdedKeys);
+  if (staleRows && repairedKeys) {
+    const rows = byKeys(staleRows.rows, 'SEMI', repairedKeys);
+    // A partial target has not seen every row of its keys.
+    const crowded = await workspace.stored(keysWhere(repairedKeys.sql, `${isPartial} OR ${isSpecial('crowded')}`));
+    const settled = !staleRows.areWinners && crowded.rowCount > 0 && (await winnersAt(version, crowded));
+    const unchanged = settled ? union(byKeys(rows, 'ANTI', crowded), settled.rows) : rows;
+    before = union(before, unchanged);
+    after = union(after, unchanged);
+    crowdedKeys = union(crowdedKeys, settled ? settled.crowdedKeys : crowded);
   }
 
   return {

@@ -1,18 +1,34 @@
 import type { StoredColumn } from '../database/database.js';
 import { fit } from '../targets/fit.js';
-import { namesOf, union, type Column, type Relation } from '../workspace/relation.js';
+import { byKeys, namesOf, union, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName } from '../workspace/sql.js';
+import { findSourceRows } from './source-rows.js';
 import type { Stages } from './stages.js';
 import type { TargetContext } from './target-context.js';
 
 /** More rows are quicker to take from the source's files than from a server. */
 const MAX_ROWS_READ_BACK = 50_000;
 
-/**
- * The source rows that used an answer which has changed, read back from the target, so that a repair fetches no source
- * file. Undefined unless the target keeps every source column, and the stored counts prove that it has all the rows.
- */
-export async function staleRowsInTarget(
+/** The source rows that used an answer which has changed. */
+export interface StaleRows {
+  rows: Relation;
+  /** Otherwise a key with several source rows may have any of them here. */
+  areWinners: boolean;
+}
+
+export async function findStaleRows(context: TargetContext, stages: Stages, version: number): Promise<StaleRows> {
+  const { keyed, lookups } = stages;
+  const winners = await staleRowsInTarget(context, stages);
+  if (winners) return { rows: winners, areWinners: true };
+  const pick = (all: Relation): Relation => {
+    const contenders = keyed.contenders(all);
+    return byKeys(contenders, 'SEMI', lookups.keysToRepair(contenders, keyed.keyColumns));
+  };
+  return { rows: await findSourceRows(context, keyed, { version, pick }), areWinners: false };
+}
+
+/** Undefined unless the target keeps every source column, and the stored counts prove that it has all the rows. */
+async function staleRowsInTarget(
   context: TargetContext,
   { keyed, lookups, shape, target }: Stages,
 ): Promise<Relation | undefined> {

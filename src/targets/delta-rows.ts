@@ -15,7 +15,16 @@ import { changeRows, locate, type LocatedRows } from '../delta/write/change-rows
 import { DeltaTransaction, newTableMetadata } from '../delta/write/transaction.js';
 import { keepUp } from '../delta/write/upkeep.js';
 import { UsageError } from '../errors.js';
-import { filtered, findColumn, namesOf, project, withKeys, type Column, type Relation } from '../workspace/relation.js';
+import {
+  emptyRelation,
+  filtered,
+  findColumn,
+  namesOf,
+  project,
+  withKeys,
+  type Column,
+  type Relation,
+} from '../workspace/relation.js';
 import { passes } from '../workspace/sql.js';
 
 const { VARCHAR, BOOLEAN, TINYINT, SMALLINT, INTEGER, BIGINT, DATE } = DuckDBTypeId;
@@ -100,9 +109,17 @@ export class DeltaRows extends BaseTable {
   }
 
   async read(selection: Selection): Promise<Relation> {
-    const query = await selectionQuery(this.workspace, await this.scan(selection.matching), selection);
+    const { workspace } = this;
     // Data files never change, so a whole table needs no copy.
-    return selection.matching ? this.workspace.store(query) : this.workspace.view(query);
+    if (!selection.matching) return workspace.view(await selectionQuery(workspace, await this.scan(), selection));
+    const transaction = await this.begin();
+    const { schema, columns, files } = transaction;
+    const found = await workspace.stored(project(emptyRelation(columns), selection.columns));
+    await transaction.eachBatch(await filesHolding(workspace, schema, files, selection.matching), async (batch) => {
+      const query = await selectionQuery(workspace, await scanLiveRows(this.table.files, schema, batch), selection);
+      found.rowCount += await workspace.run(`INSERT INTO ${found.sql} ${query}`);
+    });
+    return found;
   }
 
   async countBy(aggregation: Aggregation): Promise<Relation> {

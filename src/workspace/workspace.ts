@@ -115,6 +115,11 @@ export class Workspace {
     }
   }
 
+  /** Gives each of several items a scope. A single one keeps its downloads, for later work to find. */
+  async eachScoped<Item>(items: Item[], work: (item: Item) => Promise<void>): Promise<void> {
+    for (const item of items) await (items.length === 1 ? work(item) : this.scope(() => work(item)));
+  }
+
   /** A fresh local path for a scratch file or folder, which the innermost scope removes. */
   scratchPath(): string {
     const path = this.lastingPath();

@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs';
+import { copyFileSync, existsSync, statSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { intercepted } from '../simulation/faults.js';
 import { ASSET_LOOKUP, fixture, GOLD, valuesOf } from '../support/fixture.js';
@@ -11,6 +11,8 @@ const SITE_LOOKUP = {
   output: { site: 'site' },
 };
 const MOVE = `UPDATE links SET asset = 'Z' WHERE tag = 'a'`;
+
+const append = (f, rows) => f.table.append(`FROM (VALUES ${rows}) t(id, tag, note)`);
 
 async function loaded(fields = {}, setUp?) {
   const f = await fixture({ lookups: [ASSET_LOOKUP], ...fields }, COLUMNS);
@@ -105,4 +107,35 @@ it('reuses the room of the rows that repairs replace', async () => {
     sizes.push(statSync(f.settings.EMBEDDED_DB_PATH).size);
   }
   expect(Math.max(...sizes.slice(15))).toBeLessThanOrEqual(1.25 * Math.max(...sizes.slice(0, 15)));
+});
+
+it("holds one shard of the source's files at a time", async () => {
+  const f = await fixture({ lookups: [ASSET_LOOKUP], drop: ['note'] }, COLUMNS);
+  for (const id of [1, 2, 3]) await append(f, `(${id}, 'a', 'x')`);
+  await f.pass();
+  await f.sql(MOVE);
+  const copies = [];
+  let most = 0;
+  const remote = intercepted(f.runtime, async (name, call, [, scratchPath]) => {
+    if (name !== 'localize') return call();
+    copies.push(scratchPath());
+    copyFileSync(await call(), copies.at(-1));
+    most = Math.max(most, copies.filter((path) => existsSync(path)).length);
+    return copies.at(-1);
+  });
+  expect(await f.attempt({ shardBytes: 1 }, remote)).toMatchObject({ status: 'applied', repaired: 3 });
+  expect([copies.length, most]).toEqual([3, 1]);
+});
+
+it('repairs a key whose rival rows are in different shards', async () => {
+  const f = await fixture({ lookups: [ASSET_LOOKUP], orderBy: 'note', drop: ['note'] }, COLUMNS);
+  await append(f, `(1, 'a', 'loses'), (2, 'c', 'loses')`);
+  await append(f, `(1, 'c', 'wins'), (2, 'a', 'wins')`);
+  await f.pass();
+  await f.sql(MOVE);
+  await f.pass({ shardBytes: 1 });
+  expect(await f.rows()).toEqual([
+    [1, 'c', null],
+    [2, 'a', 'Z'],
+  ]);
 });

@@ -76,11 +76,8 @@ export class DeltaTransaction {
     await this.rewrite(this.files, schema);
   }
 
-  /** Runs `work` on each batch of files. If there are several, each frees its downloads. */
-  async eachBatch(files: FileAction[], work: (batch: FileAction[]) => Promise<void>): Promise<void> {
-    const batches = inBatches(files, REWRITE_BYTES);
-    for (const batch of batches)
-      await (batches.length === 1 ? work(batch) : this.tableFiles.workspace.scope(() => work(batch)));
+  eachBatch(files: FileAction[], work: (batch: FileAction[]) => Promise<void>): Promise<void> {
+    return this.tableFiles.workspace.eachScoped(inBatches(files, REWRITE_BYTES), work);
   }
 
   /** Writes the rows of some files anew, in as few files as they need. */
