@@ -33,10 +33,10 @@ async function likelyKey(table: DeltaTable, { version, columns }: TableVersion):
   );
   const rows = await (await table.snapshotParts(version, SHARD_BYTES))[0]?.read();
   for (const { name } of candidates.slice(0, MAX_KEY_CANDIDATES)) {
-    const [row] = await table.files.workspace.rows(
-      `SELECT count(DISTINCT ${quoteName(name)}) = count(*) AS is_unique FROM ${rows?.sql}`,
+    const { isUnique } = await table.files.workspace.row<{ isUnique: boolean }>(
+      `SELECT count(DISTINCT ${quoteName(name)}) = count(*) AS "isUnique" FROM ${rows?.sql}`,
     );
-    if (row?.is_unique) return [name];
+    if (isUnique) return [name];
   }
   return [];
 }

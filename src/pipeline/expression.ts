@@ -18,10 +18,9 @@ export async function rowExpression(
   text: string,
   rows: Relation,
 ): Promise<string> {
-  const [row] = await workspace.rows<{ tree: string }>(
+  const { tree } = await workspace.row<{ tree: string }>(
     `SELECT json_serialize_sql(${quoteText(`SELECT ${text}`)}) AS tree`,
   );
-  const tree = row?.tree ?? '{}';
   const { error_message: syntaxError, statements } = JSON.parse(tree) as ParsedSql;
   if (syntaxError) throw fieldError(pipeline, field, `${syntaxError}. Write a DuckDB expression.`);
   if (statements?.length !== 1 || statements[0]?.node.select_list?.length !== 1 || BEYOND_ONE_ROW.test(tree)) {

@@ -24,9 +24,9 @@ async function collect(
   if (pipeline.onInvalid === 'quarantine') return workspace.store(query);
   const invalid = await workspace.store(`${query} LIMIT 1`);
   if (invalid.rowCount === 0) return invalid;
-  const [row] = await workspace.rows<{ label: string; reason: string }>(`FROM ${invalid.sql}`);
+  const { label, reason } = await workspace.row<{ label: string; reason: string }>(`FROM ${invalid.sql}`);
   throw new DataError(
-    `The row ${row?.label} cannot be stored in ${state.target}: ${row?.reason}. ${remedy}, or set onInvalid: quarantine.`,
+    `The row ${label} cannot be stored in ${state.target}: ${reason}. ${remedy}, or set onInvalid: quarantine.`,
   );
 }
 

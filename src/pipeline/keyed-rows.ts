@@ -86,11 +86,11 @@ export class KeyedRows {
         : `FROM ${crowd}`,
     );
     if (chosen.rowCount > crowdedKeys.rowCount) {
-      const [clash] = await workspace.rows<{ label: string }>(
+      const { label } = await workspace.row<{ label: string }>(
         `SELECT ${valuesLabel(this.key)} AS label FROM ${chosen.sql} GROUP BY ${key} HAVING count(*) > 1 ORDER BY 1 LIMIT 1`,
       );
       throw new DataError(
-        `The source has different rows with the key ${clash?.label}. Remove one, add a column to key, ` +
+        `The source has different rows with the key ${label}. Remove one, add a column to key, ` +
           'or set orderBy to the column whose greatest value wins.',
       );
     }

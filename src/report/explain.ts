@@ -105,8 +105,8 @@ async function typedKey({ workspace, pipeline }: Session, keyed: KeyedRows, key:
   for (const { name, type } of keyed.keyColumns) {
     const text = findColumn(given, name)?.value ?? '';
     const value = `TRY_CAST(${quoteText(text)} AS ${type})`;
-    const [row] = await workspace.rows<{ fits: boolean }>(`SELECT ${value} IS NOT NULL AS fits`);
-    if (!row?.fits)
+    const { fits } = await workspace.row<{ fits: boolean }>(`SELECT ${value} IS NOT NULL AS fits`);
+    if (!fits)
       throw new UsageError(
         `The key column ${name} is of type ${type}, and ${JSON.stringify(text)} is not. Correct the value.`,
       );

@@ -41,9 +41,9 @@ export async function summarizeMatches(session: Session): Promise<MatchSummary> 
   const summary: MatchSummary = { lookups: [], unmatched: [] };
   for (const lookup of pipeline.lookups) {
     const values = `(FROM ${stored.sql} WHERE lookup = ${quoteText(lookup.name)} AND row_count > 0)`;
-    const [total] = await workspace.rows<{ n: string | null }>(`SELECT sum(row_count) AS n FROM ${values}`);
+    const total = await workspace.row<{ n: string | null }>(`SELECT sum(row_count) AS n FROM ${values}`);
     const unmatched = await unmatchedOf(session, lookup, values);
-    const rows = Number(total?.n ?? 0);
+    const rows = Number(total.n ?? 0);
     summary.lookups.push({
       lookup: lookup.name,
       rows,

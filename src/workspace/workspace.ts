@@ -64,7 +64,7 @@ export class Workspace {
     return Number((await this.row<{ n: string }>(`SELECT count(*) AS n FROM ${rows.sql}`)).n);
   }
 
-  /** The one row of an aggregate query. */
+  /** For a query that always gives one row. */
   async row<Row>(sql: string): Promise<Row> {
     return (await this.rows<Row>(sql))[0] as Row;
   }

@@ -18,19 +18,19 @@ export async function firstLoss(
     const loses = `TRY_CAST(TRY_CAST(${value} AS ${to}) AS ${type}) IS DISTINCT FROM ${value}`;
     return `WHEN ${loses} THEN {name: ${quoteText(name)}, value: left(${value}::VARCHAR, 100)}`;
   });
-  const [row] = await workspace.rows<{ loss: { name: string; value: string } | null }>(
+  const { loss } = await workspace.row<{ loss: { name: string; value: string } | null }>(
     `SELECT any_value(CASE ${tests.join(' ')} END) AS loss, bit_xor(hash(r)) FROM ${rows.sql} r`,
   );
-  return row?.loss ?? undefined;
+  return loss ?? undefined;
 }
 
 /** @throws UnreadableFile */
 export async function parquetRows(workspace: Workspace, path: string, { known }: ReadingRules): Promise<Relation> {
   try {
-    const [size] = await workspace.rows<{ bytes: number }>(
+    const { bytes } = await workspace.row<{ bytes: number | null }>(
       `SELECT sum(total_uncompressed_size)::DOUBLE AS bytes FROM parquet_metadata(${pathList([path])})`,
     );
-    if ((size?.bytes ?? 0) > MAX_FILE_BYTES)
+    if ((bytes ?? 0) > MAX_FILE_BYTES)
       throw new UnreadableFile(`it expands to more than ${MAX_FILE_BYTES} bytes. Split it.`);
     const stored = await workspace.view(`FROM ${readParquet([path])}`);
     if (stored.columns.length > MAX_COLUMNS)
