@@ -44,16 +44,17 @@ async function staleRowsInTarget(
   for (const { inputs, changes } of lookups.changed) {
     const columns = inTarget(inputs);
     if (!columns || !changes || changes.rowCount > MAX_ROWS_READ_BACK) return undefined;
-    const fits = columns.map((column, index) => fit(`_in${index}`, column.type, column, false));
-    const sql = `(SELECT ${columns.map(({ name }, index) => `_in${index} AS ${quoteName(name)}`).join(', ')}
+    const fits = inputs.map(({ type }, index) => fit(`_in${index}`, type, columns[index] as StoredColumn, false));
+    const sql = `(SELECT ${columns.map(({ name }, index) => `${fits[index]?.value} AS ${quoteName(name)}`).join(', ')}
                   FROM ${changes.values} WHERE ${fits.map(({ problem }) => `${problem} IS NULL`).join(' AND ')})`;
     found.push(await target.read(namesOf(sourceColumns), { sql, columns }));
   }
-  const renamed = sourceColumns.map(
-    ({ name }, index) => `${quoteName(name)} AS ${quoteName(keyed.columns[index]?.name ?? '')}`,
+  const asInSource = keyed.columns.map(
+    ({ name, type }, index) =>
+      `TRY_CAST(${quoteName(sourceColumns[index]?.name ?? '')} AS ${type}) AS ${quoteName(name)}`,
   );
   const rows = await workspace.store(
-    `SELECT DISTINCT ${renamed.join(', ')} FROM ${union(...(found as [Relation])).sql}`,
+    `SELECT DISTINCT ${asInSource.join(', ')} FROM ${union(...(found as [Relation])).sql}`,
   );
   return (await lookups.areAllStaleRows(context, rows)) ? rows : undefined;
 }

@@ -1,3 +1,4 @@
+import { DuckDBTypeId } from '@duckdb/node-api';
 import type { Counts, StoredColumn, Table } from '../database/database.js';
 import { ContextualizerError, UsageError } from '../errors.js';
 import type { PositionDetails } from '../state/target-state.js';
@@ -104,11 +105,10 @@ export class BoundTarget {
   faithfulColumn(name: string | undefined): StoredColumn | undefined {
     const { from, to } = this.mappings.find((mapping) => mapping.from.name === name) ?? {};
     if (!from || !to || this.added.includes(from) || this.widened.includes(from)) return undefined;
-    // Other types of text may pad it, or spell it their own way.
-    const isPlain =
-      /^n?varchar\(/.test(to.declaredType) || to.declaredType === this.table.plan([from], [])[0]?.declaredType;
-    const wasWritten = this.plan.earlier?.writtenColumns.includes(to.name);
-    return wasWritten && isPlain && from.type.toString() === to.type.toString() ? to : undefined;
+    // `fit` proves that a value converts back, but only the server knows how it pads or spells some kinds of text.
+    const isText = [DuckDBTypeId.VARCHAR, DuckDBTypeId.BLOB].includes(to.type.typeId);
+    const isVerbatim = !isText || /^(n?varchar|varbinary|string|binary$)/.test(to.declaredType);
+    return isVerbatim && this.plan.earlier?.writtenColumns.includes(to.name) ? to : undefined;
   }
 
   /** Leaves out the past. */

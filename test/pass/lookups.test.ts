@@ -160,3 +160,16 @@ it.each([
   await f.pass();
   expect(await f.rows('asset')).toEqual([[asset]]);
 });
+
+it.each(['_id', 'input', 'n', 'answer', 'rowid'])('takes an input column named %s', async (name) => {
+  const f = await fixture(
+    { lookups: [{ ...ASSET_LOOKUP, input: { [name]: 'tag' } }] },
+    { id: 'integer', [name]: 'string' },
+  );
+  await f.table.insert({ id: 1, [name]: 'a' }, { id: 2, [name]: 'c' });
+  await f.pass();
+  await f.sql(`UPDATE links SET asset = 'Z' WHERE tag = 'a'`);
+  await f.table.update((row) => row.id === 2, { [name]: 'a' });
+  expect(await f.pass()).toMatchObject({ updated: 1, repaired: 1 });
+  expect(await f.rows('asset')).toEqual([['Z'], ['Z']]);
+});

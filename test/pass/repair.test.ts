@@ -43,15 +43,15 @@ it.each([
   ['history', { targets: [{ type: 'sql', table: 'result', mode: 'history' }] }],
   ['renamed and derived columns', { derive: { label: 'note || asset' }, rename: { tag: 'note', note: 'tag' } }],
   ['chained lookups', { lookups: [ASSET_LOOKUP, SITE_LOOKUP] }],
-])('repairs %s without a look at the source', async (_, fields) => {
-  expect(await repair(await loaded(fields))).toEqual({ repaired: 2, readsSource: false });
+  ['columns of other types', {}, 'CREATE TABLE result (id NVARCHAR(9), note VARCHAR(1))'],
+])('repairs %s without a look at the source', async (_, fields, setUp?) => {
+  expect(await repair(await loaded(fields, setUp))).toEqual({ repaired: 2, readsSource: false });
 });
 
 it.each([
   ['drops a source column', { derive: { label: 'note || asset' }, drop: ['note'] }],
   ['replaces a source column', { derive: { note: `note || '!'` } }],
   ['drops the input of a later lookup', { lookups: [ASSET_LOOKUP, SITE_LOOKUP], drop: ['asset'] }],
-  ['has a column of another type', {}, 'CREATE TABLE result (id BIGINT)'],
   ['has a column that pads text', {}, 'CREATE TABLE result (note NCHAR(5))'],
 ])('repairs from the source if the target %s', async (_, fields, setUp) => {
   expect(await repair(await loaded(fields, setUp))).toEqual({ repaired: 2, readsSource: true });
