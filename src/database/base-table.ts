@@ -6,6 +6,8 @@ import { diffByKey, isEmptyDiff, type KeyDiff } from './key-diff.js';
 
 /** Compares rows in the workspace, where equality is exact, so that every kind of table merges alike. */
 export abstract class BaseTable implements Table {
+  readonly isLocal: boolean = true;
+
   constructor(protected readonly workspace: Workspace) {}
 
   abstract describe(): Promise<StoredColumn[] | undefined>;

@@ -59,6 +59,8 @@ export interface Aggregation {
  * NULL equals NULL, and a key may have several rows.
  */
 export interface Table {
+  /** The workspace scans it, and so searches any column as quickly as it would the source's files. */
+  readonly isLocal: boolean;
   /** Undefined if the table does not exist. */
   describe(): Promise<StoredColumn[] | undefined>;
   /** As `describe`, where that is quicker. */

@@ -6,9 +6,6 @@ import { findSourceRows } from './source-rows.js';
 import type { Stages } from './stages.js';
 import type { TargetContext } from './target-context.js';
 
-/** More rows are quicker to take from the source's files than from a server. */
-const MAX_ROWS_READ_BACK = 50_000;
-
 /** The source rows that used an answer which has changed. */
 export interface StaleRows {
   rows: Relation;
@@ -18,7 +15,7 @@ export interface StaleRows {
 
 export async function findStaleRows(context: TargetContext, stages: Stages, version: number): Promise<StaleRows> {
   const { keyed, lookups } = stages;
-  const winners = await staleRowsInTarget(context, stages);
+  const winners = context.table.isLocal ? await staleRowsInTarget(context, stages) : undefined;
   if (winners) return { rows: winners, areWinners: true };
   const pick = (all: Relation): Relation => {
     const contenders = keyed.contenders(all);
@@ -43,7 +40,7 @@ async function staleRowsInTarget(
   const found: Relation[] = [];
   for (const { inputs, changes } of lookups.changed) {
     const columns = inTarget(inputs);
-    if (!columns || !changes || changes.rowCount > MAX_ROWS_READ_BACK) return undefined;
+    if (!columns || !changes) return undefined;
     const fits = inputs.map(({ type }, index) => fit(`_in${index}`, type, columns[index] as StoredColumn, false));
     const sql = `(SELECT ${columns.map(({ name }, index) => `${fits[index]?.value} AS ${quoteName(name)}`).join(', ')}
                   FROM ${changes.values} WHERE ${fits.map(({ problem }) => `${problem} IS NULL`).join(' AND ')})`;

@@ -105,7 +105,7 @@ export class BoundTarget {
   faithfulColumn(name: string | undefined): StoredColumn | undefined {
     const { from, to } = this.mappings.find((mapping) => mapping.from.name === name) ?? {};
     if (!from || !to || this.added.includes(from) || this.widened.includes(from)) return undefined;
-    // `fit` proves that a value converts back, but only the server knows how it pads or spells some kinds of text.
+    // `fit` proves that a value converts back, but not that a type such as char(5) leaves text as it is.
     const isText = [DuckDBTypeId.VARCHAR, DuckDBTypeId.BLOB].includes(to.type.typeId);
     const isVerbatim = !isText || /^(n?varchar|varbinary|string|binary$)/.test(to.declaredType);
     return isVerbatim && this.plan.earlier?.writtenColumns.includes(to.name) ? to : undefined;

@@ -1,6 +1,5 @@
 import mssql from 'mssql';
 import { randomUUID } from 'node:crypto';
-import { renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { loadPipeline } from '../../src/pipeline/load.js';
@@ -82,6 +81,18 @@ describe.each(['embedded', 'server'])('%s', (kind) => {
     await table.insert(rows);
     expect(await stored(...rows.columns.map((column) => column.name))).toEqual(await values(rows));
     expect(await table.merge(['k'], rows, 'all')).toEqual({ inserted: 0, updated: 0, deleted: 0 });
+  });
+
+  it('stores more rows than one bulk load takes', async (context) => {
+    const { workspace, table } = await open(context);
+    const rows = await workspace.view('SELECT i AS id FROM range(45000) t(i)');
+    await table.create(rows.columns, ['id']);
+    expect(await table.insert(rows)).toBe(45_000);
+    const stored = await table.read({ columns: ['id'] });
+    expect(await workspace.row(`SELECT count(*) AS n, count(DISTINCT id) AS ids FROM ${stored.sql}`)).toEqual({
+      n: '45000',
+      ids: '45000',
+    });
   });
 
   it('returns microseconds from a script', async (context) => {
@@ -307,7 +318,7 @@ describe.each(['embedded', 'server'])('%s', (kind) => {
     },
   );
 
-  it('repairs the rows that it reads back from the target', async (context) => {
+  it('repairs just the rows of the value whose answer has changed', async (context) => {
     const { name, runtime } = await open(context);
     const sql = (script) => runSql(runtime, script);
     const lookups = [{ ...ASSET_LOOKUP, query: `SELECT tag, asset FROM ${name}_edge` }];
@@ -321,10 +332,7 @@ describe.each(['embedded', 'server'])('%s', (kind) => {
     await sql(`CREATE TABLE ${name}_edge (tag NVARCHAR(9), asset NVARCHAR(9))`);
     await pass();
     await sql(`INSERT INTO ${name}_edge VALUES ('a', 'X'), ('a', 'Y')`);
-    const kept = `${f.table.folder}/${f.table.file.path}`;
-    renameSync(kept, `${kept}.away`);
     expect(await pass()).toMatchObject({ status: 'applied', repaired: 1 });
-    renameSync(`${kept}.away`, kept);
     expect(await pass({ full: true })).toMatchObject({ status: 'applied', inserted: 0, updated: 0, deleted: 0 });
     await sql(`DELETE FROM contextualizer_answers WHERE target_id IN (SELECT target_id FROM table_commit_version WHERE pipeline = '${name}');
       DELETE FROM table_commit_version WHERE pipeline = '${name}'; DELETE FROM contextualizer_runs WHERE pipeline = '${name}'`);

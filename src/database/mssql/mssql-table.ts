@@ -48,6 +48,7 @@ function passes(where: Filter = {}): string[] {
 }
 
 export class MssqlTable extends SqlTable {
+  override readonly isLocal = false;
   private readonly sql: string;
   private described: ServerColumn[] | undefined;
 

@@ -62,7 +62,7 @@ export class Transfer {
     const lengths = rows.columns.map((column) =>
       isText(column) ? `coalesce(max(strlen(${quoteName(column.name)})), 0)::INTEGER` : '50',
     );
-    const [{ longest } = { longest: [] }] = await this.workspace.rows<{ longest: number[] }>(
+    const { longest } = await this.workspace.row<{ longest: number[] }>(
       `SELECT [${lengths.join(', ')}] AS longest, count(*) FROM ${rows.sql}`,
     );
     const wire = rows.columns.map(({ type }, index) => {
@@ -81,24 +81,34 @@ export class Transfer {
 
     let rowCount = 0;
     let pending: unknown[][] = [];
+    let loading: Promise<unknown> = Promise.resolve();
+    // The next rows are read while the server takes these.
     const load = async (): Promise<void> => {
       const table = new sql.Table(name);
       wire.forEach(({ driverType }, index) => table.columns.add(`c${index}`, driverType, { nullable: true }));
       for (const row of pending) table.rows.push(row as sql.IRow);
-      if (pending.length > 0) await this.connection.use((request) => request.bulk(table));
       rowCount += pending.length;
       pending = [];
+      await loading;
+      if (table.rows.length > 0)
+        (loading = this.connection.use((request) => request.bulk(table))).catch(() => undefined);
     };
     const result = await this.workspace.connection.stream(
       `SELECT ${rows.columns.map(outgoing).join(', ')} FROM ${rows.sql}`,
     );
     const hasBinary = rows.columns.some(({ type }) => type.typeId === DuckDBTypeId.BLOB);
-    for await (const chunk of result.yieldRowsJs()) {
-      for (const row of chunk)
-        pending.push(hasBinary ? row.map((value) => (value instanceof Uint8Array ? Buffer.from(value) : value)) : row);
-      if (pending.length >= ROWS_PER_LOAD) await load();
+    try {
+      for await (const chunk of result.yieldRowsJs()) {
+        for (const row of chunk)
+          pending.push(
+            hasBinary ? row.map((value) => (value instanceof Uint8Array ? Buffer.from(value) : value)) : row,
+          );
+        if (pending.length >= ROWS_PER_LOAD) await load();
+      }
+      await load();
+    } finally {
+      await loading;
     }
-    await load();
 
     const typed = rows.columns.map((column, index) =>
       NATIVE[column.type.typeId] || isText(column)
