@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { mapConcurrently } from '../concurrency.js';
 import { ContextualizerError } from '../errors.js';
 import { MissingFileError, type Storage } from '../storage/storage.js';
 import type { Workspace } from '../workspace/workspace.js';
@@ -19,6 +20,13 @@ export function inBatches(files: FileAction[], maxBytes: number): FileAction[][]
     bytes += file.size ?? 0;
   }
   return batches;
+}
+
+export function uriOf(path: string): string {
+  return path
+    .split('/')
+    .map((part) => encodeURIComponent(part).replaceAll('%3D', '='))
+    .join('/');
 }
 
 /** The files that a log names, which are read only from the table's own folder. */
@@ -43,15 +51,12 @@ export class TableFiles {
     return path;
   }
 
-  /** Stores a new file. The local one stands in for it while it lasts. */
-  async upload(path: string, file: string): Promise<string> {
-    const uri = path
-      .split('/')
-      .map((part) => encodeURIComponent(part).replaceAll('%3D', '='))
-      .join('/');
-    await this.storage.put(path, { file });
-    this.localPaths.set(uri, Promise.resolve(file));
-    return uri;
+  /** Stores new files, which their local copies stand in for while they last. `done` tells when they are all stored. */
+  async upload(files: { path: string; file: string }[]): Promise<{ done: Promise<unknown> }> {
+    for (const { path, file } of files) this.localPaths.set(uriOf(path), Promise.resolve(file));
+    const done = mapConcurrently(files, ({ path, file }) => this.storage.put(path, { file }));
+    await (this.storage.usesWorkspace ? done : this.workspace.meanwhile(done));
+    return { done };
   }
 
   pathOf(uri: string): string {

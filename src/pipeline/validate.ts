@@ -104,6 +104,8 @@ function describeIssue(issue: z.core.$ZodIssue, parent: PropertyKey[] = []): str
 /** Throws one error that names every wrong field and what is allowed there. */
 export function validatePipelineFile(content: unknown): PipelineFile {
   const result = pipelineFileSchema.safeParse(content, {
+    // Compiling a parser takes longer than it saves on one file.
+    jitless: true,
     error: (issue) => {
       if (issue.code === 'invalid_type' && issue.input === undefined)
         return `it is missing; give a value of type ${issue.expected}`;

@@ -19,6 +19,7 @@ import { pathList, quoteText } from '../workspace/sql.js';
 /** A journal's files, as rows of a state table. Only the holder of the pipeline's lock writes. */
 export class JournalStorage implements Storage {
   readonly url: string;
+  readonly usesWorkspace = true;
   /** Once set, writes go here and are forgotten with the session. */
   drafts: Map<string, StoredFile & { file: string }> | undefined;
   private readonly rows: StateTable;

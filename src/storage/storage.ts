@@ -26,6 +26,8 @@ export function ifMissing<T>(fallback: T): (error: unknown) => T {
 export interface Storage {
   /** The folder's canonical address, with no credential and no last slash. */
   readonly url: string;
+  /** Its calls run statements in the workspace, so nothing else may run beside them. */
+  readonly usesWorkspace?: boolean;
   /** The files directly in `folder`, in name order, from the name `startFrom` on. Empty if there is no such folder. */
   list(folder: string, startFrom?: string): Promise<StoredFile[]>;
   /** Every file at any depth. */

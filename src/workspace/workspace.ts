@@ -16,7 +16,7 @@ const LONG_LOAD_MEMORY_LIMIT = '480MB';
 export class Workspace {
   private static ahead: Promise<Workspace> | undefined;
   private names = 0;
-  private readonly scopes: { tables: string[]; files: string[] }[] = [];
+  private readonly scopes: { tables: string[]; files: string[]; transfers: Promise<unknown>[] }[] = [];
 
   private constructor(
     private readonly instance: DuckDBInstance,
@@ -103,16 +103,26 @@ export class Workspace {
   async scope<T>(work: () => Promise<T>): Promise<T> {
     const tables: string[] = [];
     const files: string[] = [];
-    this.scopes.push({ tables, files });
+    const transfers: Promise<unknown>[] = [];
+    this.scopes.push({ tables, files, transfers });
     try {
-      return await work();
+      const result = await work();
+      await Promise.all(transfers);
+      return result;
     } finally {
       this.scopes.pop();
+      await Promise.allSettled(transfers);
       await Promise.all(files.map((file) => rm(file, { force: true, recursive: true })));
       // A failed transaction takes no statement, and its rollback drops the tables.
       if (tables.length > 0)
         await this.run(tables.map((name) => `DROP TABLE IF EXISTS temp.${name}`).join(';')).catch(() => undefined);
     }
+  }
+
+  /** Lets a transfer of scratch files go on beside the statements that follow. The innermost scope waits for it. */
+  async meanwhile(transfer: Promise<unknown>): Promise<void> {
+    transfer.catch(() => undefined);
+    if (!this.scopes.at(-1)?.transfers.push(transfer)) await transfer;
   }
 
   /** Gives each of several items a scope. A single one keeps its downloads, for later work to find. */

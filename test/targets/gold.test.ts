@@ -1,5 +1,6 @@
 import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import { expect, it } from 'vitest';
 import { ContextualizerError } from '../../src/errors.js';
 import { intercepted } from '../simulation/faults.js';
@@ -243,4 +244,19 @@ it.each<[object, RegExp]>([
   await f.table.insert({ id: 1, tag: 'a' });
   expect((await f.attempt()).error).toMatch(message);
   expect(f.commits()).toHaveLength(3);
+});
+
+it.each([
+  ['commits only once its files are stored', false, 'applied', ['parquet', 'json']],
+  ['commits nothing if a file cannot be stored', true, 'failed', []],
+])('%s', async (_, fails, status, order) => {
+  const f = await fixture({ targets: [GOLD] });
+  await f.table.insert({ id: 1, tag: 'a' });
+  const stored = [];
+  const slow = intercepted(f.runtime, async (name, call, [path]) => {
+    if (name !== 'put') return call();
+    if (path.endsWith('.parquet')) await setTimeout(300).then(() => fails && Promise.reject(new Error('no room')));
+    return call().finally(() => stored.push(path.split('.').at(-1)));
+  });
+  expect([(await f.attempt({}, slow)).status, stored]).toEqual([status, order]);
 });

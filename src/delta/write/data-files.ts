@@ -1,10 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import { mapConcurrently } from '../../concurrency.js';
 import { filtered, findColumn, namesOf, project, type Relation } from '../../workspace/relation.js';
 import { nameList, quoteName, quoteText, readParquet } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { FileAction } from '../actions.js';
-import type { TableFiles } from '../table-files.js';
+import { uriOf, type TableFiles } from '../table-files.js';
 import { statisticsText, type WrittenFile } from './statistics.js';
 
 /** Small enough that a change to a few keys rewrites little. */
@@ -24,8 +23,12 @@ export interface FileLayout {
   isLarge: boolean;
 }
 
-/** Writes rows as Parquet files in the table's folder, and describes them for the log. */
-export async function writeDataFiles(files: TableFiles, rows: Relation, layout: FileLayout): Promise<FileAction[]> {
+/** Writes rows as local Parquet files, and gives each its path in the table and its action for the log. */
+export async function writeDataFiles(
+  files: TableFiles,
+  rows: Relation,
+  layout: FileLayout,
+): Promise<{ file: string; path: string; action: FileAction }[]> {
   const { partitionColumns, clusterBy, isChangeData } = layout;
   const written = [];
   for (const partition of await partitionsOf(files.workspace, rows, partitionColumns)) {
@@ -33,17 +36,18 @@ export async function writeDataFiles(files: TableFiles, rows: Relation, layout: 
     for (const file of await writeClustered(files, partition.rows, { ...layout, clusterBy: inFile }))
       written.push({ ...partition, file });
   }
-  return mapConcurrently(written, async ({ partitionValues, rows: { columns }, file }) => {
+  return written.map(({ partitionValues, rows: { columns }, file }) => {
     const folders = Object.entries(partitionValues).map(([name, value]) => folderName(name, value));
     const path = [...(isChangeData ? ['_change_data'] : []), ...folders, `part-${randomUUID()}.snappy.parquet`].join(
       '/',
     );
-    return {
-      path: await files.upload(path, file.filename),
+    const action = {
+      path: uriOf(path),
       partitionValues,
       size: Number(file.file_size_bytes),
       ...(!isChangeData && { modificationTime: Date.now(), stats: statisticsText(file, columns) }),
     };
+    return { path, file: file.filename, action };
   });
 }
 

@@ -11,7 +11,7 @@ import { fieldFor, parseSchema, type Schema } from '../schema.js';
 import { Snapshot } from '../snapshot.js';
 import { inBatches, type TableFiles } from '../table-files.js';
 import { metadataAction } from './checkpoint.js';
-import { writeDataFiles } from './data-files.js';
+import { writeDataFiles, type FileLayout } from './data-files.js';
 import { protocolFor, requireWritable } from './writer-features.js';
 
 /** Bounds the files that are on temporary disk at once. */
@@ -30,6 +30,7 @@ export class DeltaTransaction {
   private readonly changeFiles: FileAction[] = [];
   /** Files of new rows. They need change files too if the commit has any, since readers then read only those. */
   private readonly appended: FileAction[] = [];
+  private readonly uploads: Promise<unknown>[] = [];
   private changesData = false;
   private isCleared = false;
 
@@ -108,7 +109,7 @@ export class DeltaTransaction {
     if (!isOn(this.metadata, CHANGE_FEED)) return;
     const rows = conform(changes, [...this.columns, { name: '_change_type', type: VARCHAR }]);
     const layout = { partitionColumns: this.schema.partitionColumns, clusterBy: [], isChangeData: true, isLarge };
-    for (const file of await writeDataFiles(this.tableFiles, rows, layout)) this.changeFiles.push(file);
+    for (const file of await this.write(rows, layout)) this.changeFiles.push(file);
   }
 
   /** Removes every row. Readers take the removed files as the change, so it cannot be mixed with `replace`. */
@@ -141,6 +142,7 @@ export class DeltaTransaction {
         );
       });
     }
+    await Promise.all(this.uploads);
     const earlier = this.base instanceof Snapshot ? this.base.state : undefined;
     const state = {
       version: (earlier?.version ?? -1) + 1,
@@ -195,9 +197,15 @@ export class DeltaTransaction {
       isChangeData: false,
       isLarge,
     };
-    const files = await writeDataFiles(this.tableFiles, conform(rows, this.columns), layout);
+    const files = await this.write(conform(rows, this.columns), layout);
     for (const file of files) this.added.set(fileIdentity(file), file);
     return files;
+  }
+
+  private async write(rows: Relation, layout: FileLayout): Promise<FileAction[]> {
+    const written = await writeDataFiles(this.tableFiles, rows, layout);
+    this.uploads.push((await this.tableFiles.upload(written)).done);
+    return written.map(({ action }) => action);
   }
 
   private forget(files: FileAction[]): void {
