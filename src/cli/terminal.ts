@@ -6,6 +6,8 @@ const clearLine = stderr.isTTY ? '\r\x1b[K' : '';
 // A reader such as `head` may stop early.
 stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : 1));
 
+// A command that never finishes must not pass for done.
+process.exitCode = 1;
 void runCli(process.argv.slice(2), {
   environment: process.env,
   write(text) {
