@@ -14,6 +14,9 @@ import { attachExclusively } from './exclusive-file.js';
 
 const OPEN_WAIT_MS = 60_000;
 
+/** Always true. DuckDB hands Bloom filters to the scans of a join only if it thinks that the other side is filtered. */
+const LOOKS_SELECTIVE = 'i._id % 1 = 0';
+
 /** DuckDB's own words, less the lowered statement, which the user did not write. */
 function explained(cause: unknown): never {
   if (cause instanceof ContextualizerError) throw cause;
@@ -113,8 +116,8 @@ export class EmbeddedDatabase implements Database {
       const input = compared(`i._in${index}`);
       // DISTINCT must meet the same rows whatever is asked, so under it the column keeps its slower collation.
       narrowing.set(rows.columns.indexOf(column), (own, isDistinct) => {
-        const bytes = (text: string): string => (texts.length > 0 && !isDistinct ? `encode(${text})` : text);
-        return `${bytes(compared(own))} IN (SELECT ${bytes(input)} FROM ${inputs.sql} i)`;
+        const collation = texts.length > 0 && !isDistinct ? 'COLLATE "binary"' : '';
+        return `${compared(own)} ${collation} IN (SELECT ${input} FROM ${inputs.sql} i WHERE ${LOOKS_SELECTIVE})`;
       });
       return `${compared(exact(column, 'q'))} = ${input}`;
     });
