@@ -1,6 +1,6 @@
 import { copyFileSync, existsSync, statSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { intercepted } from '../simulation/faults.js';
+import { intercepted } from '../support/faults.js';
 import { ASSET_LOOKUP, fixture, GOLD, valuesOf } from '../support/fixture.js';
 
 const COLUMNS = { id: 'integer', tag: 'string', note: 'string' };

@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { ASSET_LOOKUP, FILES, fixture, valuesOf } from '../support/fixture.js';
 import { seeded } from '../support/random.js';
-import { withFault } from './faults.js';
+import { withFault } from '../support/faults.js';
 import { recompute } from './simulation.js';
 
 const MODES = ['merge', 'append', 'overwrite', 'history'];

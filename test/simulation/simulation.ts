@@ -1,7 +1,7 @@
 import { expect } from 'vitest';
 import { ASSET_LOOKUP, fixture } from '../support/fixture.js';
 import { seeded } from '../support/random.js';
-import { withFault } from './faults.js';
+import { withFault } from '../support/faults.js';
 
 const TAGS = ['a', 'b', 'A', 'c', null];
 const ASSETS = ['A', 'B1', 'a', 'b'];

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { intercepted } from '../simulation/faults.js';
+import { intercepted } from '../support/faults.js';
 import { startFileShare } from '../support/file-share.js';
 import { FILES, fixture, tempFolder } from '../support/fixture.js';
 import { newKey, publicKeyOf, startSftp } from '../support/sftp-server.js';

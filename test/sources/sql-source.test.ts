@@ -6,7 +6,7 @@ import { expect, it, onTestFinished, vi } from 'vitest';
 import { readTrackedChanges } from '../../src/database/mssql/change-tracking.js';
 import { EmbeddedDatabase } from '../../src/database/embedded/embedded-database.js';
 import { ContextualizerError } from '../../src/errors.js';
-import { intercepted } from '../simulation/faults.js';
+import { intercepted } from '../support/faults.js';
 import { ASSET_LOOKUP, fixture } from '../support/fixture.js';
 
 async function staged(fields = {}, source = {}, settings = {}) {

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { intercepted } from '../simulation/faults.js';
+import { intercepted } from '../support/faults.js';
 import { ASSET_LOOKUP, fixture } from '../support/fixture.js';
 
 const TOTALS = {

@@ -3,7 +3,7 @@ import { existsSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { parseBlobAddress, canonicalUrl } from '../../src/storage/blob-address.js';
-import { intercepted } from '../simulation/faults.js';
+import { intercepted } from '../support/faults.js';
 import { startAzurite } from '../support/azurite.js';
 import { cli, fixture, valuesOf } from '../support/fixture.js';
 import { functionApp } from '../support/function-app.js';

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { lowerQuery, lowerScript } from '../../src/database/tsql/lower.js';
-import { tokenize, TsqlError } from '../../src/database/tsql/tokens.js';
+import { lowerQuery, lowerScript } from '../../../src/database/tsql/lower.js';
+import { tokenize, TsqlError } from '../../../src/database/tsql/tokens.js';
 import { PLANT } from './support.js';
 
 const GRAPH = 'SELECT 1 FROM n a, e, n b WHERE';

@@ -1,5 +1,5 @@
 import { DuckDBInstance } from '@duckdb/node-api';
-import { lowerScript } from '../../src/database/tsql/lower.js';
+import { lowerScript } from '../../../src/database/tsql/lower.js';
 
 /** An empty database, attached as the embedded one is. `run` returns the rows of a script's last query. */
 export async function openDatabase(path = ':memory:') {

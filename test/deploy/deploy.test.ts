@@ -4,7 +4,7 @@ import { expect, it } from 'vitest';
 import { postDeploy } from '../../src/deploy/post-deploy.js';
 import { ContextualizerError } from '../../src/errors.js';
 import { SETTINGS } from '../../src/runtime/settings.js';
-import { intercepted } from '../simulation/faults.js';
+import { intercepted } from '../support/faults.js';
 import { cli, fixture } from '../support/fixture.js';
 import { functionApp } from '../support/function-app.js';
 import { loopback } from '../support/loopback.js';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { lowerQuery } from '../../src/database/tsql/lower.js';
+import { lowerQuery } from '../../../src/database/tsql/lower.js';
 import { openDatabase, PLANT } from './support.js';
 
 let database;

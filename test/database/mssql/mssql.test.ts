@@ -2,10 +2,10 @@ import { BIGINT, VARCHAR } from '@duckdb/node-api';
 import fc from 'fast-check';
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { parseConnectionString } from '../../src/database/mssql/connection-string.js';
-import { toDatabaseError } from '../../src/database/mssql/connection.js';
-import { lookupStatement } from '../../src/database/mssql/statements.js';
-import { UsageError } from '../../src/errors.js';
+import { parseConnectionString } from '../../../src/database/mssql/connection-string.js';
+import { toDatabaseError } from '../../../src/database/mssql/connection.js';
+import { lookupStatement } from '../../../src/database/mssql/statements.js';
+import { UsageError } from '../../../src/errors.js';
 
 it.each([
   [

@@ -3,7 +3,7 @@ import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest';
 import { ContextualizerError } from '../../src/errors.js';
-import { intercepted } from '../simulation/faults.js';
+import { intercepted } from '../support/faults.js';
 import { startAzurite } from '../support/azurite.js';
 import { startFileShare } from '../support/file-share.js';
 import { ASSET_LOOKUP, fixture, GOLD, tempFolder, valuesOf } from '../support/fixture.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { splitBatches, splitQuery } from '../../src/database/tsql/batches.js';
+import { splitBatches, splitQuery } from '../../../src/database/tsql/batches.js';
 
 test('GO splits only on a line of its own, outside strings and comments', () => {
   const first = "SELECT 'a\nGO\n' AS go /* /* nested */\nGO\n*/, [x\nGO\n]";
