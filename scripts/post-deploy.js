@@ -1,7 +1,7 @@
 // azd passes the template's outputs in the environment. After `az deployment`, name a file that holds them.
 import { AzureCliCredential, AzureDeveloperCliCredential } from '@azure/identity';
 import { adminSettings, postDeploy } from '../dist/deploy/post-deploy.js';
-import { readTextFile } from '../dist/pipeline/text-file.js';
+import { readTextFile } from '../dist/definition/text-file.js';
 import { createRuntime } from '../dist/runtime/create-runtime.js';
 
 const file = process.argv[2];

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { messageOf, UsageError } from '../errors.js';
-import { readTextFile } from '../pipeline/text-file.js';
+import { readTextFile } from '../definition/text-file.js';
 import { createRuntime } from '../runtime/create-runtime.js';
 import type { Logger } from '../runtime/runtime.js';
 import { COMMANDS } from './commands.js';

@@ -107,7 +107,7 @@ export const COMMANDS = new Map<string, Command>(
       operands: [0, 0],
       options: { port: text },
       async run(call) {
-        const { url } = await (await import('../http/serve.js')).serve(call.runtime, numberFlag(call, 'port') ?? 7071);
+        const { url } = await (await import('../web/serve.js')).serve(call.runtime, numberFlag(call, 'port') ?? 7071);
         call.runtime.log.info(`The report is at ${url}/api/report`);
         return 0;
       },

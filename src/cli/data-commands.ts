@@ -1,7 +1,7 @@
 import { INTEGER } from '@duckdb/node-api';
 import { DeltaTable } from '../delta/delta-table.js';
 import { UsageError } from '../errors.js';
-import { readTextFile } from '../pipeline/text-file.js';
+import { readTextFile } from '../definition/text-file.js';
 import { withDatabase, withWorkspace } from '../runtime/with-database.js';
 import type { Relation } from '../workspace/relation.js';
 import { numberFlag, type Call } from './call.js';

@@ -1,10 +1,10 @@
-import { checkPipeline } from '../pipeline/check.js';
-import { failedToLoad, loadPipeline, loadPipelines } from '../pipeline/load.js';
-import { runPass } from '../pipeline/pass.js';
-import { NO_ROWS, type PassReport } from '../pipeline/reports.js';
-import { explainKey } from '../report/explain.js';
-import { allStatuses } from '../report/status.js';
-import { listUnmatched } from '../report/unmatched.js';
+import { checkPipeline } from '../pass/check.js';
+import { failedToLoad, loadPipeline, loadPipelines } from '../definition/load.js';
+import { runPass } from '../pass/pass.js';
+import { NO_ROWS, type PassReport } from '../pass/report.js';
+import { explainKey } from '../reports/explain.js';
+import { allStatuses } from '../reports/status.js';
+import { listUnmatched } from '../reports/unmatched.js';
 import { numberFlag, type Call } from './call.js';
 
 export async function run(call: Call): Promise<number> {

@@ -3,7 +3,7 @@ import { DeltaTable } from '../delta/delta-table.js';
 import { HOUR_MS } from '../delta/write/retention.js';
 import { vacuum as vacuumTable } from '../delta/write/vacuum.js';
 import { UsageError } from '../errors.js';
-import { loadPipelines } from '../pipeline/load.js';
+import { loadPipelines } from '../definition/load.js';
 import { withWorkspace } from '../runtime/with-database.js';
 import { numberFlag, type Call } from './call.js';
 

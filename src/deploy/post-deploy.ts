@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { bracket, literal } from '../database/mssql/statements.js';
 import { createAlarms } from '../demo/silver-table.js';
 import { ContextualizerError, messageOf, UsageError } from '../errors.js';
-import { readTextFile } from '../pipeline/text-file.js';
+import { readTextFile } from '../definition/text-file.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { withDatabase } from '../runtime/with-database.js';
 import { LocalStorage } from '../storage/local-storage.js';

@@ -1,8 +1,8 @@
 import type { EventHubOutput } from '@azure/functions';
 import { dirname } from 'node:path';
 import { messageOf } from '../errors.js';
-import { eventHubSchema, type EventHubDefinition } from '../pipeline/definition.js';
-import { loadPipeline, pipelineFiles, pipelinesDirectory, readPipelineFile } from '../pipeline/load.js';
+import { eventHubSchema, type EventHubDefinition } from '../definition/pipeline.js';
+import { loadPipeline, pipelineFiles, pipelinesDirectory, readPipelineFile } from '../definition/load.js';
 import { landEvents } from '../sources/files/event-files.js';
 import { NO_HINTS, readBatch, readHints } from './events.js';
 import type { Host } from './host.js';

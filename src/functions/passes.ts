@@ -1,8 +1,8 @@
 import { ContextualizerError, messageOf } from '../errors.js';
-import type { Pipeline } from '../pipeline/definition.js';
-import { loadPipelines } from '../pipeline/load.js';
-import { runPass } from '../pipeline/pass.js';
-import type { PassOptions, PassReport } from '../pipeline/reports.js';
+import type { Pipeline } from '../definition/pipeline.js';
+import { loadPipelines } from '../definition/load.js';
+import { runPass } from '../pass/pass.js';
+import type { PassOptions, PassReport } from '../pass/report.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { isBlobUrl, parseBlobAddress, publicUrl } from '../storage/blob-address.js';
 import type { Hints } from './events.js';
@@ -28,7 +28,7 @@ export async function runOrHandOver(
   options: PassOptions,
   { backlog, jobs }: HandOver,
 ): Promise<PassReport> {
-  const scaleOut = jobs && (await import('../pipeline/shards/tasks.js')).scaleOutOptions(runtime);
+  const scaleOut = jobs && (await import('../pass/shards/tasks.js')).scaleOutOptions(runtime);
   const report = await runPass(runtime, pipeline, { ...options, ...scaleOut });
   for (const job of report.jobs ?? []) await jobs?.start(job);
   if (report.behind && !report.jobs && !report.error) backlog(pipeline.name);

@@ -1,5 +1,5 @@
-import { answer, JOB_ROUTE, ROUTES } from '../http/routes.js';
-import type { Task } from '../pipeline/shards/tasks.js';
+import { answer, JOB_ROUTE, ROUTES } from '../web/routes.js';
+import type { Task } from '../pass/shards/tasks.js';
 import type { RuntimeOptions } from '../runtime/create-runtime.js';
 import { announcementOf, NO_HINTS, readHints } from './events.js';
 import { Host, type Context, type Libraries } from './host.js';
@@ -43,7 +43,7 @@ export function registerFunctions(libraries: Libraries, options: Omit<RuntimeOpt
   durable?.app.orchestration(ORCHESTRATOR, rebuildOrchestrator(durable));
   durable?.app.activity(ACTIVITY, {
     handler: (task: Task, context: Context) =>
-      host.within(context, async () => (await import('../pipeline/shards/tasks.js')).runTask(runtime, task)),
+      host.within(context, async () => (await import('../pass/shards/tasks.js')).runTask(runtime, task)),
   });
 }
 

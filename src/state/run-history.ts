@@ -1,5 +1,5 @@
 import type { Database } from '../database/database.js';
-import type { PassReport } from '../pipeline/reports.js';
+import type { PassReport } from '../pass/report.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { RUNS } from './layouts.js';
 import { StateTable } from './state-table.js';

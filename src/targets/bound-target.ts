@@ -6,7 +6,7 @@ import { findColumn, isNested, namesOf, type Column, type Relation } from '../wo
 import { nameList, quoteName } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { fit, type Fit } from './fit.js';
-import { CURRENT, History, HISTORY_COLUMNS } from './history.js';
+import { CURRENT, History, HISTORY_COLUMNS } from './modes/history-writer.js';
 import { isWidening } from './widening.js';
 
 export interface TargetPlan {

@@ -1,7 +1,7 @@
 import { BIGINT, DECIMAL, DOUBLE, DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
 import type { Database, Measure, StoredColumn, Table } from '../database/database.js';
 import { DataError, UsageError } from '../errors.js';
-import type { SummaryDefinition } from '../pipeline/definition.js';
+import type { SummaryDefinition } from '../definition/pipeline.js';
 import { conform, findColumn, namesOf, project, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
 import { expect, it, onTestFinished } from 'vitest';
-import { serve } from '../../src/http/serve.js';
+import { serve } from '../../src/web/serve.js';
 import { ASSET_LOOKUP, fixture } from '../support/fixture.js';
 
 const executablePath =

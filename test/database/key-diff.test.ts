@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it, onTestFinished } from 'vitest';
-import { diffByKey } from '../../src/database/key-diff.js';
+import { diffByKey } from '../../src/workspace/tables/key-diff.js';
 import { encodeAll } from '../../src/workspace/encode.js';
 import { Workspace } from '../../src/workspace/workspace.js';
 import { valuesOf } from '../support/fixture.js';

@@ -5,7 +5,7 @@ import { readdirSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { beforeAll, expect, it, vi } from 'vitest';
 import { rebuildOrchestrator } from '../../src/functions/scale-out.js';
-import { runTask } from '../../src/pipeline/shards/tasks.js';
+import { runTask } from '../../src/pass/shards/tasks.js';
 import { compiled } from '../support/built.js';
 import { ASSET_LOOKUP, fixture, GOLD, tempFolder, valuesOf } from '../support/fixture.js';
 import { functionApp } from '../support/function-app.js';
@@ -74,8 +74,8 @@ it('equals a single process when the activities are processes, and one is killed
 
   const script = `
     import { createRuntime } from '${built}/runtime/create-runtime.js';
-    import { runTask } from '${built}/pipeline/shards/tasks.js';
-    import { WorkArea } from '${built}/pipeline/shards/work-area.js';
+    import { runTask } from '${built}/pass/shards/tasks.js';
+    import { WorkArea } from '${built}/pass/shards/work-area.js';
     if (process.env.DIES) WorkArea.prototype.saveNote = () => process.kill(process.pid, 'SIGKILL');
     console.log(JSON.stringify(await runTask(createRuntime(), JSON.parse(process.env.TASK))));`;
   const signals = [];

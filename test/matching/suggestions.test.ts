@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { SuggestionIndex } from '../../src/report/suggestions.js';
-import { editDistance } from '../../src/report/tag-similarity.js';
+import { SuggestionIndex } from '../../src/matching/suggestions.js';
+import { editDistance } from '../../src/matching/tag-similarity.js';
 import { seeded } from '../support/random.js';
 
 const KINDS = ['PUMP', 'VALVE', 'CHILLER', 'BOILER', 'COMPRESSOR', 'FAN', 'MOTOR', 'TANK', 'MIXER', 'DRYER'];

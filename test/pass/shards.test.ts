@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { WorkArea } from '../../src/pipeline/shards/work-area.js';
+import { WorkArea } from '../../src/pass/shards/work-area.js';
 import { ASSET_LOOKUP, fixture, GOLD, valuesOf } from '../support/fixture.js';
 
 const SHARDED = { shardBytes: 1 };

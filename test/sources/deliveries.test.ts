@@ -1,7 +1,7 @@
 import { appendFileSync, existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { renderReport } from '../../src/report/page.js';
+import { renderReport } from '../../src/web/page.js';
 import { intercepted } from '../support/faults.js';
 import { ASSET_LOOKUP, FILES, fixture } from '../support/fixture.js';
 

@@ -1,7 +1,7 @@
 import { ContextualizerError } from '../../errors.js';
 import { namesOf, type Column } from '../../workspace/relation.js';
 import type { TrackedChanges } from '../database.js';
-import { queryColumn } from '../query-column.js';
+import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { TableName } from '../table-name.js';
 import { bracket, literal, readable } from './statements.js';
 import type { Transfer } from './transfer.js';

@@ -2,7 +2,7 @@ import { namesOf, type Relation } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { StoredColumn } from '../database.js';
-import { queryColumn } from '../query-column.js';
+import { queryColumn } from '../../workspace/tables/query-column.js';
 import { bracket, sameText } from './statements.js';
 
 export type ServerColumn = StoredColumn & { collation: string | null };

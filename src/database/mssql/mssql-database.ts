@@ -3,7 +3,7 @@ import { ContextualizerError } from '../../errors.js';
 import type { Column, Relation } from '../../workspace/relation.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { Database, Lock, LookupRequest, Table, TrackedChanges } from '../database.js';
-import { queryColumn } from '../query-column.js';
+import { queryColumn } from '../../workspace/tables/query-column.js';
 import { parseTableName } from '../table-name.js';
 import { splitBatches } from '../tsql/batches.js';
 import { readTrackedChanges } from './change-tracking.js';

@@ -1,10 +1,10 @@
 import { BIGINT, DuckDBTypeId } from '@duckdb/node-api';
 import { UsageError } from '../../errors.js';
 import { namesOf, type Column, type Relation } from '../../workspace/relation.js';
-import { SqlTable } from '../base-table.js';
+import { SqlTable } from '../../workspace/tables/base-table.js';
 import type { Aggregation, Filter, Selection, StoredColumn } from '../database.js';
 import { capacityOf, declaredTypeFor } from '../declared-type.js';
-import { queryColumn } from '../query-column.js';
+import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { TableName } from '../table-name.js';
 import { keyJoins, type ServerColumn } from './key-joins.js';
 import { bracket, EXACT_COLLATION, exactGroup, exactText, isText, literal, readable } from './statements.js';

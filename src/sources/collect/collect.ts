@@ -1,8 +1,8 @@
 import { posix } from 'node:path';
 import { ContextualizerError, messageOf, UsageError } from '../../errors.js';
-import type { CollectDefinition } from '../../pipeline/definition.js';
-import type { PassOptions } from '../../pipeline/reports.js';
-import type { Connections } from '../../pipeline/session.js';
+import type { CollectDefinition } from '../../definition/pipeline.js';
+import type { PassOptions } from '../../pass/report.js';
+import type { Connections } from '../../pass/session.js';
 import { COLLECTED } from '../../state/layouts.js';
 import { parseBlobAddress, publicUrl } from '../../storage/blob-address.js';
 import type { Storage, TaggedFile } from '../../storage/storage.js';

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { posix } from 'node:path';
 import type { ServerHostKeyAlgorithm, SFTPWrapper, Stats, FileEntryWithStats } from 'ssh2';
 import { ContextualizerError, UsageError } from '../../errors.js';
-import type { CollectDefinition } from '../../pipeline/definition.js';
+import type { CollectDefinition } from '../../definition/pipeline.js';
 import { foldersAbove, type RemoteFolder } from './remote-folder.js';
 import { createSshClient } from './ssh.js';
 

@@ -1,5 +1,5 @@
 import { idOf } from '../../digest.js';
-import type { Connections } from '../../pipeline/session.js';
+import type { Connections } from '../../pass/session.js';
 import { StateTable, type StateTableLayout } from '../../state/state-table.js';
 
 /** A row of `contextualizer_deliveries`. All but `tag`, `error` and `rules_hash` describe the last content that was stored. */

@@ -2,7 +2,7 @@ import { DuckDBTypeId, TIMESTAMP } from '@duckdb/node-api';
 import { ContextualizerError, messageOf } from '../../errors.js';
 import { conform, findColumn, type Column, type Relation } from '../../workspace/relation.js';
 import { pathList, quoteName, quoteText, readParquet } from '../../workspace/sql.js';
-import { inDeltaTypes } from '../../workspace/storable.js';
+import { inDeltaTypes } from '../../delta/storable.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { MAX_COLUMNS, MAX_FILE_BYTES, UnreadableFile } from './limits.js';
 import type { ReadingRules } from './records.js';

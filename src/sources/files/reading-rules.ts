@@ -1,7 +1,7 @@
 import { idOf } from '../../digest.js';
 import { duckType } from '../../delta/schema.js';
-import { fieldError } from '../../pipeline/columns.js';
-import type { FilesSource, Pipeline } from '../../pipeline/definition.js';
+import { fieldError } from '../../transform/columns.js';
+import type { FilesSource, Pipeline } from '../../definition/pipeline.js';
 import { findColumn, type Column } from '../../workspace/relation.js';
 import type { ReadingRules } from './records.js';
 import { TimeReader } from './times.js';

@@ -1,8 +1,8 @@
 import { DataError } from '../../errors.js';
-import { anyNull } from '../../pipeline/columns.js';
-import { KeyedRows } from '../../pipeline/keyed-rows.js';
-import type { Connections } from '../../pipeline/session.js';
-import type { DeltaRows } from '../../targets/delta-rows.js';
+import { anyNull } from '../../transform/columns.js';
+import { KeyedRows } from '../../transform/keyed-rows.js';
+import type { Connections } from '../../pass/session.js';
+import type { DeltaRows } from '../../delta/delta-rows.js';
 import {
   byKeys,
   conform,

@@ -1,0 +1,269 @@
+import { DuckDBTypeId } from '@duckdb/node-api';
+import { BaseTable } from '../workspace/tables/base-table.js';
+import type { Aggregation, Filter, Selection, StoredColumn } from '../database/database.js';
+import type { KeyDiff } from '../workspace/tables/key-diff.js';
+import { aggregationQuery, selectionQuery } from '../workspace/tables/local-rows.js';
+import type { AppTransaction } from './actions.js';
+import type { DeltaTable } from './delta-table.js';
+import type { LogState } from './log.js';
+import { filesHolding, liveRowsOf } from './pruning.js';
+import type { KnownVersion, TableVersion } from './reader.js';
+import { scanLiveRows } from './scan.js';
+import { deltaType, duckType, parseSchema } from './schema.js';
+import type { Snapshot } from './snapshot.js';
+import { changeRows, locate, type LocatedRows } from './write/change-rows.js';
+import { DeltaTransaction, newTableMetadata } from './write/transaction.js';
+import { keepUp } from './write/upkeep.js';
+import { UsageError } from '../errors.js';
+import {
+  emptyRelation,
+  filtered,
+  findColumn,
+  namesOf,
+  project,
+  withKeys,
+  type Column,
+  type Relation,
+} from '../workspace/relation.js';
+import { passes } from '../workspace/sql.js';
+
+const { VARCHAR, BOOLEAN, TINYINT, SMALLINT, INTEGER, BIGINT, DATE } = DuckDBTypeId;
+
+/** Every reader spells the partition values of these types alike. */
+const PARTITION_TYPES = [VARCHAR, BOOLEAN, TINYINT, SMALLINT, INTEGER, BIGINT, DATE];
+
+export interface DeltaRowsOptions {
+  now(): number;
+  known?: KnownVersion;
+  /** These two apply to a table that is yet to be created. */
+  partitionBy?: string[];
+  configuration?: Record<string, string>;
+  /** Counts, and writes nothing. */
+  dryRun?: boolean;
+}
+
+/** A Delta table behind the interface of a database table. All writes go into one commit. */
+export class DeltaRows extends BaseTable {
+  private snapshot: Snapshot | undefined;
+  private transaction: DeltaTransaction | undefined;
+  private clusterBy: string[] = [];
+
+  private constructor(
+    private readonly table: DeltaTable,
+    private readonly options: DeltaRowsOptions,
+    /** The version that was latest on opening; undefined if there was no table. */
+    readonly opened: TableVersion | undefined,
+  ) {
+    super(table.files.workspace);
+  }
+
+  /** Takes one storage request if `known` is still the latest. */
+  static async open(table: DeltaTable, options: DeltaRowsOptions): Promise<DeltaRows> {
+    const version = await table.findLatest(options.known);
+    return new DeltaRows(table, options, version < 0 ? undefined : await table.at(version, options.known));
+  }
+
+  async describe(): Promise<StoredColumn[] | undefined> {
+    const state = this.snapshot?.state ?? (this.opened && (JSON.parse(this.opened.bookmark) as LogState));
+    if (!state) return undefined;
+    const { fields, partitionColumns } = parseSchema(state.metadata);
+    const { partitionBy } = this.options;
+    if (partitionBy && partitionBy.join().toLowerCase() !== partitionColumns.join().toLowerCase()) {
+      throw new UsageError(
+        `${this.url} is partitioned by ${partitionColumns.join(', ') || 'nothing'}, not by ${partitionBy.join(', ') || 'nothing'}. Correct partitionBy, or write to a new table.`,
+      );
+    }
+    return fields.map(({ name, type, nullable }) =>
+      this.stored({ name, type: duckType(type) }, nullable, partitionColumns),
+    );
+  }
+
+  plan(columns: Column[]): StoredColumn[] {
+    const partitions = this.opened ? [] : this.partitionsAmong(columns);
+    return columns.map((column) => this.stored(column, true, partitions));
+  }
+
+  async create(columns: Column[], key: string[]): Promise<void> {
+    const metadata = newTableMetadata(
+      this.partitionsAmong(columns),
+      this.options.configuration ?? {},
+      this.options.now(),
+    );
+    this.transaction = new DeltaTransaction(this.table.files, metadata);
+    this.clusterBy = key;
+    await this.reshape(columns);
+  }
+
+  async addColumns(columns: Column[]): Promise<void> {
+    await this.reshape([...(await this.begin()).columns, ...columns]);
+  }
+
+  async widenColumn(column: Column): Promise<void> {
+    if (!this.options.dryRun)
+      await this.reshape((await this.begin()).columns.map((old) => findColumn([column], old.name) ?? old));
+  }
+
+  /** Gives the table exactly these columns. */
+  async reshape(columns: Column[]): Promise<void> {
+    await (await this.begin()).reshape(columns);
+  }
+
+  async read(selection: Selection): Promise<Relation> {
+    const { workspace } = this;
+    // Data files never change, so a whole table needs no copy.
+    if (!selection.matching) return workspace.view(await selectionQuery(workspace, await this.scan(), selection));
+    const transaction = await this.begin();
+    const { schema, columns, files } = transaction;
+    const found = await workspace.stored(project(emptyRelation(columns), selection.columns));
+    await transaction.eachBatch(await filesHolding(workspace, schema, files, selection.matching), async (batch) => {
+      const query = await selectionQuery(workspace, await scanLiveRows(this.table.files, schema, batch), selection);
+      found.rowCount += await workspace.run(`INSERT INTO ${found.sql} ${query}`);
+    });
+    return found;
+  }
+
+  async countBy(aggregation: Aggregation): Promise<Relation> {
+    return this.workspace.store(
+      await aggregationQuery(this.workspace, await this.scan(aggregation.matching), aggregation),
+    );
+  }
+
+  async isEmpty(): Promise<boolean> {
+    return (await this.begin()).files.length === 0;
+  }
+
+  override merge(key: string[], rows: Relation, keys: Relation | 'all'): ReturnType<BaseTable['merge']> {
+    this.clusterBy = key;
+    return super.merge(key, rows, keys);
+  }
+
+  async insert(rows: Relation): Promise<number> {
+    return this.options.dryRun ? this.workspace.count(rows) : (await this.begin()).append(rows);
+  }
+
+  async update(key: string[], rows: Relation, where?: Filter): Promise<void> {
+    this.clusterBy = key;
+    if (this.options.dryRun) return;
+    const transaction = await this.begin();
+    const located = await locate(transaction, project(rows, key));
+    const replaced = { sql: `(FROM ${located.sql} t WHERE ${passes(where)})`, columns: located.columns };
+    await changeRows(transaction, located, { key, where, updates: { rows, replaced } });
+  }
+
+  async remove(where: Filter): Promise<number> {
+    if (Object.keys(where).length > 0) throw new Error('Rows of a Delta table are removed by key, or all at once.');
+    const transaction = await this.begin();
+    const counted = transaction.files.reduce((sum, file) => sum + liveRowsOf(file), 0);
+    const count = Number.isNaN(counted) ? await this.workspace.count(await this.scan()) : counted;
+    transaction.clear();
+    return count;
+  }
+
+  async lastTransaction(appId: string): Promise<AppTransaction | undefined> {
+    return (await this.load())?.transactions.get(appId);
+  }
+
+  /** Fails unless this table can be written. Tells whether there is anything to commit. */
+  async hasWrites(): Promise<boolean> {
+    return !(await this.begin()).isEmpty;
+  }
+
+  /** Returns the new version. @throws CommitConflict */
+  async commit(txn?: AppTransaction): Promise<number> {
+    this.snapshot = await (await this.begin()).commit(this.options.now(), txn);
+    this.transaction = undefined;
+    return this.snapshot.state.version;
+  }
+
+  /** Call it after `commit`. */
+  async keepUp(): Promise<void> {
+    if (this.snapshot) await keepUp(this.table.files, this.snapshot, this.clusterBy, this.options.now());
+  }
+
+  /** The last version that this object has read or written. */
+  async known(): Promise<KnownVersion | undefined> {
+    const found = this.snapshot ? await this.table.describe(this.snapshot.state) : this.opened;
+    return found && { version: found.version, bookmark: found.bookmark };
+  }
+
+  protected override async readToChange(_columns: string[], keys: Relation): Promise<LocatedRows> {
+    return locate(await this.begin(), keys);
+  }
+
+  protected async apply(key: string[], diff: KeyDiff, stored: Relation | LocatedRows): Promise<void> {
+    if (this.options.dryRun) return;
+    const { has } = diff;
+    if (!has.updates && !has.removals) return void (await this.insert(diff.inserts));
+    const [located, { updates, replaced, removed, inserts }] =
+      'files' in stored ? [stored, diff] : await this.locateChanged(key, diff);
+    await changeRows(await this.begin(), located, {
+      key,
+      ...(has.updates && { updates: { rows: updates, replaced } }),
+      ...(has.removals && { removed }),
+      ...(has.inserts && { inserts }),
+      reinserts: has.reinserts,
+    });
+  }
+
+  /** For a difference that was found without copying either side. */
+  private async locateChanged(key: string[], diff: KeyDiff): Promise<[LocatedRows, KeyDiff]> {
+    const located = await locate(await this.begin(), project(filtered(diff.keys, '__old > 0'), key));
+    // Both the table and its change feed get these rows, and an expression such as uuid() must give them one value.
+    const updates = diff.has.updates ? await this.workspace.stored(diff.updates) : diff.updates;
+    const inserts = diff.has.inserts ? await this.workspace.stored(diff.inserts) : diff.inserts;
+    const [replaced, removed] = [withKeys(located, project(updates, key)), withKeys(located, diff.removals)];
+    return [located, { ...diff, updates, inserts, replaced, removed }];
+  }
+
+  private get url(): string {
+    return this.table.files.storage.url;
+  }
+
+  private stored({ name, type }: Column, nullable: boolean, partitions: string[]): StoredColumn {
+    const isPartition = partitions.includes(name);
+    if (isPartition && !PARTITION_TYPES.includes(type.typeId)) {
+      throw new UsageError(
+        `${this.url} cannot be partitioned by ${name}, which is of type ${type}. Use text, whole numbers, booleans or dates; derive can make one.`,
+      );
+    }
+    const declared = deltaType(type);
+    return {
+      name,
+      type,
+      declaredType: typeof declared === 'string' ? declared : String(type),
+      nullable,
+      generated: false,
+      unbounded: true,
+      isPartition,
+    };
+  }
+
+  private partitionsAmong(columns: Column[]): string[] {
+    const partitions = (this.options.partitionBy ?? []).map((name) => {
+      const column = findColumn(columns, name);
+      if (column) return column.name;
+      throw new UsageError(`partitionBy: there is no column ${name}. The columns are ${namesOf(columns).join(', ')}.`);
+    });
+    if (partitions.length < columns.length) return partitions;
+    throw new UsageError('partitionBy: it names every column. Leave one out.');
+  }
+
+  private async load(): Promise<Snapshot | undefined> {
+    return (this.snapshot ??= this.opened && (await this.table.log.replay(this.opened.version, 'all')));
+  }
+
+  private async begin(): Promise<DeltaTransaction> {
+    this.transaction ??= new DeltaTransaction(this.table.files, (await this.load()) as Snapshot);
+    this.transaction.clusterBy = this.clusterBy;
+    return this.transaction;
+  }
+
+  private async scan(holding?: Relation): Promise<Relation> {
+    const { schema, files } = await this.begin();
+    return scanLiveRows(
+      this.table.files,
+      schema,
+      holding ? await filesHolding(this.workspace, schema, files, holding) : files,
+    );
+  }
+}

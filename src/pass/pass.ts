@@ -1,0 +1,174 @@
+import type { TableVersion } from '../delta/reader.js';
+import { ContextualizerError, DataError, messageOf, UsageError } from '../errors.js';
+import type { Runtime } from '../runtime/runtime.js';
+import type { Rejection } from '../sources/source.js';
+import { RunHistory } from '../state/run-history.js';
+import { MissingFileError } from '../storage/storage.js';
+import type { Pipeline } from '../definition/pipeline.js';
+import type { PassOptions, PassReport } from './report.js';
+import { withSession, type Session } from './session.js';
+import { TargetPass } from './target-pass.js';
+
+/** Together longer than the minute that a serverless database takes to wake. */
+const RETRY_DELAYS_MS = [5_000, 10_000, 20_000, 40_000, 60_000];
+
+/** Bounds a pass without a deadline whose source never rests. */
+const MAX_ROUNDS = 100;
+
+const MAX_FILES_NAMED = 10;
+
+/** Runs one pass. A failure comes back as a report, and leaves each target as a whole step left it. */
+export async function runPass(runtime: Runtime, pipeline: Pipeline, options: PassOptions = {}): Promise<PassReport> {
+  const report = await new Pass(runtime, pipeline, options).run();
+  runtime.log.record({ event: 'contextualizer.pass', ...report });
+  return report;
+}
+
+export function isAboutData(error: unknown): boolean {
+  return error instanceof DataError || error instanceof MissingFileError;
+}
+
+class Pass {
+  private readonly startedMs: number;
+  private readonly targets: TargetPass[];
+  private readonly rejected: Rejection[] = [];
+  private retries = 0;
+  private hasHeldLock = false;
+  private isBehind = false;
+
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly pipeline: Pipeline,
+    private readonly options: PassOptions,
+  ) {
+    this.startedMs = runtime.now();
+    this.targets = pipeline.targets.map(
+      (target, index) =>
+        new TargetPass(target, {
+          ...options,
+          publish: options.publish?.job.target === index ? options.publish : undefined,
+        }),
+    );
+  }
+
+  async run(): Promise<PassReport> {
+    if (this.options.full && this.options.fromVersion !== undefined) {
+      return this.failure(
+        new UsageError(
+          'A full rebuild reads the latest snapshot, so it takes no version to start from. Give one of the two.',
+        ),
+      );
+    }
+    for (let round = 1; ;) {
+      try {
+        const hasNewCommit = await withSession(this.runtime, this.pipeline, (session) => this.round(session));
+        if (!hasNewCommit) return this.outcome();
+        this.isBehind = ++round > MAX_ROUNDS || !this.hasTimeFor(0);
+        if (this.isBehind) return this.outcome();
+      } catch (error) {
+        const delayMs = this.retryDelay(error);
+        if (delayMs === undefined) return this.failure(error);
+        this.retries++;
+        this.runtime.log.info(
+          this.runtime.redact(`${this.pipeline.name}: trying again in ${delayMs / 1000} s after: ${messageOf(error)}`),
+        );
+        await this.runtime.sleep(delayMs);
+      }
+    }
+  }
+
+  /** Holds the lock once. Returns whether a commit arrived meanwhile, whose own trigger may have found the lock taken. */
+  private async round(session: Session): Promise<boolean> {
+    const lock = await session.database.tryLock(`contextualizer:${this.pipeline.name}`);
+    if (!lock) return false;
+    this.hasHeldLock = true;
+    const { source, intake } = session;
+    const { options } = this;
+    let latest: TableVersion | undefined;
+    // The failure of one target, or of one landed file, does not hold up the others.
+    const errors: unknown[] = [];
+    const note = (error: unknown): void => {
+      if (this.retryDelay(error) !== undefined) throw error;
+      errors.push(error);
+    };
+    try {
+      await intake?.update(options, { rejected: this.rejected, note }).catch(note);
+      for (const target of intake && (await intake.journal.isEmpty()) ? [] : this.targets) {
+        await target
+          .catchUp(
+            session,
+            async ({ position }) => (latest ??= await source.latest(options.full ? undefined : position)),
+          )
+          .catch(note);
+      }
+      if (this.targets.every((target) => target.toVersion === latest?.version && !target.job))
+        await intake?.journal.tidy().catch(note);
+      await this.record(session, errors.length > 0 ? this.failure(errors[0]) : this.outcome());
+      if (errors.length > 0) throw errors[0];
+    } finally {
+      await lock.release();
+    }
+    // Only after the release: a later commit's trigger finds the lock free.
+    if (options.dryRun || this.targets.some((target) => target.isBehind || target.job)) return false;
+    return intake ? intake.hasNews() : latest !== undefined && source.hasCommitAfter(latest.version);
+  }
+
+  /** A refused file fails the pass that meets it, once the other files are stored, so that someone hears of it. */
+  private outcome(): PassReport {
+    const problems = this.rejected.map(({ file, error }) => `${file}: ${error}`);
+    return problems.length > 0
+      ? this.failure(new DataError(problems.slice(0, MAX_FILES_NAMED).join('\n')))
+      : this.report();
+  }
+
+  private async record({ workspace, database }: Session, report: PassReport): Promise<void> {
+    if (this.options.dryRun) return;
+    const run = { ...report, startedAt: new Date(this.startedMs).toISOString() };
+    // The rows are stored already, and a history that cannot be written must not hide the outcome.
+    await new RunHistory(workspace, database, this.pipeline.name).record(run).catch((error: unknown) => {
+      this.runtime.log.info(
+        this.runtime.redact(`${this.pipeline.name}: the run history was not written: ${messageOf(error)}`),
+      );
+    });
+  }
+
+  private retryDelay(error: unknown): number | undefined {
+    const delayMs = error instanceof ContextualizerError && error.retryable ? RETRY_DELAYS_MS[this.retries] : undefined;
+    return delayMs !== undefined && this.hasTimeFor(delayMs) ? delayMs : undefined;
+  }
+
+  private hasTimeFor(durationMs: number): boolean {
+    return this.runtime.now() + durationMs < (this.options.deadlineMs ?? Infinity);
+  }
+
+  /** The counts are those of the first target that had work. */
+  private report(): PassReport {
+    const applied = this.targets.find((target) => target.hasApplied);
+    const versions = this.targets.map((target) => target.toVersion).filter((version) => version !== null);
+    const jobs = this.targets.flatMap((target) => target.job ?? []);
+    return {
+      pipeline: this.pipeline.name,
+      status: applied ? 'applied' : this.hasHeldLock ? 'idle' : 'busy',
+      fromVersion: applied?.fromVersion ?? null,
+      toVersion: versions.length === this.targets.length ? Math.min(...versions) : null,
+      ...(applied ?? (this.targets[0] as TargetPass)).counts,
+      durationMs: Math.round(this.runtime.now() - this.startedMs),
+      ...(this.options.dryRun && { dryRun: true }),
+      ...((this.isBehind || this.targets.some((target) => target.isBehind)) && { behind: true }),
+      ...(jobs.length > 0 && { behind: true, jobs }),
+      ...(this.rejected.length > 0 && { rejected: this.rejected }),
+    };
+  }
+
+  private failure(error: unknown): PassReport {
+    // DuckDB ends its messages with our generated statement, which helps nobody.
+    const message = this.runtime.redact(messageOf(error).split('\n\nLINE ')[0] ?? '');
+    return {
+      ...this.report(),
+      status: 'failed',
+      error: message,
+      ...(error instanceof UsageError && { usageError: true }),
+      ...(isAboutData(error) && { dataError: true }),
+    };
+  }
+}

@@ -1,0 +1,124 @@
+import { mapConcurrently } from '../../concurrency.js';
+import { ContextualizerError, messageOf, UsageError } from '../../errors.js';
+import type { Runtime } from '../../runtime/runtime.js';
+import { checkedSetting } from '../../runtime/settings.js';
+import { RunHistory } from '../../state/run-history.js';
+import { ifMissing, type Storage } from '../../storage/storage.js';
+import type { Pipeline } from '../../definition/pipeline.js';
+import { loadPipeline } from '../../definition/load.js';
+import { isAboutData, runPass } from '../pass.js';
+import { failedReport, type PassOptions, type PassReport } from '../report.js';
+import { withSession } from '../session.js';
+import { bindStages } from '../stages.js';
+import { targetContext } from '../target-context.js';
+import { jobId, type Job } from './job.js';
+import { SHARD_BYTES, Shards } from './shards.js';
+
+const DEFAULT_SCALE_OUT_SHARDS = 4;
+
+/** One piece of a job. Any of them may be run again, also at the same time. */
+export type Task = { job: Job } & (
+  | { kind: 'pin' | 'compare' | 'publish' }
+  | { kind: 'survey' | 'build'; shard: number }
+  | { kind: 'finish'; failure?: Failure }
+);
+
+export interface Failure {
+  error: string;
+  /** The job's version will never load, so its shards are of no use. */
+  dataError?: boolean;
+}
+
+/** A task throws only what is worth trying again. */
+export interface TaskResult {
+  job?: Job;
+  report?: PassReport;
+  failure?: Failure;
+}
+
+/** The options of a pass that leaves large work to jobs. */
+export function scaleOutOptions(runtime: Runtime): Pick<PassOptions, 'scaleOut'> {
+  return {
+    scaleOut: { aboveShards: Number(checkedSetting(runtime.setting, 'SCALE_OUT_SHARDS') ?? DEFAULT_SCALE_OUT_SHARDS) },
+  };
+}
+
+async function openArea(runtime: Runtime, { id }: Job): Promise<Storage> {
+  const url = runtime.setting('WORK_URL');
+  if (!url)
+    throw new UsageError('The setting WORK_URL is not set. Set it to a container that every instance can write.');
+  return runtime.openStorage((await runtime.expand(url)).replace(/\/*(\?|$)/, `/${id}$1`), '.');
+}
+
+export async function runTask(runtime: Runtime, task: Task): Promise<TaskResult> {
+  try {
+    return await perform(runtime, task, await openArea(runtime, task.job));
+  } catch (error) {
+    const message = runtime.redact(messageOf(error));
+    if (error instanceof ContextualizerError && !error.retryable)
+      return { failure: { error: message, dataError: isAboutData(error) } };
+    throw new ContextualizerError(message, { retryable: true });
+  }
+}
+
+async function perform(runtime: Runtime, task: Task, area: Storage): Promise<TaskResult> {
+  const { job } = task;
+  if (task.kind === 'pin') {
+    // An earlier attempt's version stands, so that its finished shards count.
+    await area.put('job.json', Buffer.from(JSON.stringify(job)));
+    const pinned = JSON.parse((await area.read('job.json')).toString()) as Job;
+    return { job: { ...pinned, replaces: job.replaces } };
+  }
+  if (task.kind === 'finish' && (!task.failure || task.failure.dataError)) await clear(area);
+  const pipeline = await loadPipeline(runtime, job.pipeline);
+  if (task.kind === 'finish') return task.failure ? recordFailure(runtime, pipeline, task.failure) : {};
+  if (task.kind !== 'publish') return workOnShards(runtime, pipeline, task, area);
+
+  const report = await runPass(runtime, pipeline, {
+    ...scaleOutOptions(runtime),
+    publish: { job, area },
+    skipsCollect: true,
+  });
+  if (report.status === 'busy')
+    throw new ContextualizerError(`Another pass of ${pipeline.name} holds the lock.`, { retryable: true });
+  return report.error ? { failure: { error: report.error, dataError: report.dataError } } : { report };
+}
+
+function workOnShards(runtime: Runtime, pipeline: Pipeline, task: Task, area: Storage): Promise<TaskResult> {
+  const { job } = task;
+  return withSession(runtime, pipeline, async (session) => {
+    const definition = pipeline.targets[job.target];
+    const context = definition && (await targetContext(session, definition));
+    const end = await session.source.at(job.version);
+    // The pipeline or its target has moved on, and `publish` will see that too.
+    if (!context || jobId(context, end) !== job.id) return {};
+    const parts = await session.source.snapshotParts(job.version, job.shardBytes ?? SHARD_BYTES);
+    const shards = new Shards(context, await bindStages(context, end.columns, true), parts, area);
+    await ('shard' in task ? shards[task.kind](task.shard) : shards.findContested());
+    return {};
+  });
+}
+
+/** The notes go first: rows without their note are computed again, but a note without its rows would fail. */
+async function clear(area: Storage): Promise<void> {
+  const files = await area.walk().catch(ifMissing([]));
+  const rank = (name: string): number => (name === 'job.json' ? 2 : name.endsWith('.json') ? 0 : 1);
+  for (const turn of [0, 1, 2])
+    await mapConcurrently(
+      files.filter(({ name }) => rank(name) === turn),
+      ({ name }) => area.remove(name),
+    );
+}
+
+/** So that `status`, the page and the alerts show it. */
+async function recordFailure(runtime: Runtime, pipeline: Pipeline, { error }: Failure): Promise<TaskResult> {
+  const report = failedReport(pipeline.name, error);
+  runtime.log.record({ event: 'contextualizer.pass', ...report });
+  await withSession(runtime, pipeline, ({ workspace, database }) =>
+    new RunHistory(workspace, database, pipeline.name).record({
+      ...report,
+      startedAt: new Date(runtime.now()).toISOString(),
+    }),
+  );
+  return {};
+}

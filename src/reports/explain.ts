@@ -1,0 +1,169 @@
+import type { Json } from '@duckdb/node-api';
+import { NotFoundError, UsageError } from '../errors.js';
+import type { Pipeline } from '../definition/pipeline.js';
+import { keyId } from '../transform/columns.js';
+import { KeyedRows } from '../transform/keyed-rows.js';
+import { Lookup, withFlags } from '../transform/lookup.js';
+import { withSession, type Session } from '../pass/session.js';
+import { bindStages } from '../pass/stages.js';
+import { targetContext, type TargetContext } from '../pass/target-context.js';
+import { isWrittenByKey } from '../definition/targets.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { encodeAll } from '../workspace/encode.js';
+import { byKeys, findColumn, namesOf, type Relation } from '../workspace/relation.js';
+import { nameList, quoteName, quoteText } from '../workspace/sql.js';
+import { reportedTarget } from './unmatched.js';
+
+type Row = Record<string, Json>;
+
+export interface LookupExplanation {
+  lookup: string;
+  input: Row;
+  /** What the rows were written with. */
+  answers: Row[];
+  answersNow: Row[];
+  changed: boolean;
+}
+
+export interface Explanation {
+  pipeline: string;
+  key: Row;
+  /** The watermark, at which the source row is read. */
+  version: number;
+  sourceRow: Row;
+  /** The row fails `where`. */
+  filteredOut: boolean;
+  lookups: LookupExplanation[];
+  /** The next pass will find that the graph says otherwise. */
+  graphChanged: boolean;
+  target: string;
+  written: Row[];
+  quarantineReasons: string[];
+}
+
+async function encoded({ workspace }: Session, query: string): Promise<Row[]> {
+  return encodeAll(workspace, await workspace.view(query));
+}
+
+/** Why the row with this key has its context. `key` holds COLUMN=VALUE pairs. */
+export async function explainKey(runtime: Runtime, pipeline: Pipeline, key: string[]): Promise<Explanation> {
+  return withSession(runtime, pipeline, async (session) => {
+    const { source, workspace } = session;
+    const context = await targetContext(session, reportedTarget(pipeline));
+    const { position, state } = context;
+    if (!position) throw new NotFoundError(`The pipeline ${pipeline.name} has stored nothing yet. Run it first.`);
+    const { columns } = await source.at(position.version, position);
+    const keyed = await KeyedRows.bind(session, columns);
+    const keys = await typedKey(session, keyed, key);
+    const all = await workspace.store(
+      `FROM ${byKeys(await source.snapshot(position.version, keys), 'SEMI', keys).sql}`,
+    );
+    const winner = (await keyed.winners(keyed.contenders(all))).rows;
+    const rows = (await workspace.count(winner)) > 0 ? winner : await workspace.store(`FROM ${all.sql} LIMIT 1`);
+    const [sourceRow] = await encoded(session, `FROM ${rows.sql}`);
+    const [keyRow = {}] = await encoded(session, `FROM ${keys.sql}`);
+    if (!sourceRow)
+      throw new NotFoundError(
+        `The source has no row with the key ${JSON.stringify(keyRow)} at version ${position.version}. Check the values.`,
+      );
+
+    const filteredOut = (await workspace.count(keyed.wanted(rows))) === 0;
+    const lookups = await explainLookups(context, keyed.wanted(rows));
+    const quarantined = await state.quarantine.read(
+      {},
+      await workspace.view(
+        `SELECT ${quoteText(state.id)} AS target_id, ${keyId(keyed.key)} AS key_id FROM ${keys.sql}`,
+      ),
+    );
+    return {
+      pipeline: pipeline.name,
+      key: keyRow,
+      version: position.version,
+      sourceRow,
+      filteredOut,
+      lookups,
+      graphChanged: lookups.some((lookup) => lookup.changed),
+      target: state.target,
+      written: await writtenRows(context, keyed, keys),
+      quarantineReasons: (await workspace.rows<{ reason: string }>(`SELECT reason FROM ${quarantined.sql}`)).map(
+        (row) => row.reason,
+      ),
+    };
+  });
+}
+
+async function typedKey({ workspace, pipeline }: Session, keyed: KeyedRows, key: string[]): Promise<Relation> {
+  if (keyed.key.length === 0)
+    throw new UsageError(`The pipeline ${pipeline.name} has no key, so a row cannot be named. Add key to its file.`);
+  const given = key.map((pair) => ({ name: pair.split('=')[0] ?? '', value: pair.slice(pair.indexOf('=') + 1) }));
+  if (given.length !== keyed.key.length || keyed.key.some((name) => !findColumn(given, name))) {
+    throw new UsageError(
+      `Give COLUMN=VALUE for each key column, and no other: ${keyed.key.join(', ')}. You gave ${namesOf(given).join(', ') || 'none'}.`,
+    );
+  }
+  const values = [];
+  for (const { name, type } of keyed.keyColumns) {
+    const text = findColumn(given, name)?.value ?? '';
+    const value = `TRY_CAST(${quoteText(text)} AS ${type})`;
+    const { fits } = await workspace.row<{ fits: boolean }>(`SELECT ${value} IS NOT NULL AS fits`);
+    if (!fits)
+      throw new UsageError(
+        `The key column ${name} is of type ${type}, and ${JSON.stringify(text)} is not. Correct the value.`,
+      );
+    values.push(`${value} AS ${quoteName(name)}`);
+  }
+  return workspace.store(`SELECT ${values.join(', ')}`);
+}
+
+/** Follows the row through the stored answers, and asks the graph again at each lookup. */
+async function explainLookups(context: TargetContext, row: Relation): Promise<LookupExplanation[]> {
+  const { pipeline, state } = context;
+  const stored = await state.answers.read({ target_id: state.id });
+  const explanations: LookupExplanation[] = [];
+  let joined = withFlags(row);
+  let columns = row.columns;
+  for (const definition of pipeline.lookups) {
+    const lenient = {
+      ...definition,
+      many: definition.many === 'error' ? 'rows' : definition.many,
+      none: 'keep',
+    } as const;
+    const lookup = await Lookup.open(context, lenient, columns, stored, false);
+    const inputs = nameList(Object.keys(definition.input));
+    const answersOf = async (rows: string): Promise<{ input: Row; answer: Row | null }[]> => {
+      const outputs = namesOf(lookup.outputs).map(quoteName).join(', ');
+      const query = `SELECT DISTINCT struct_pack(${inputs}) AS input, CASE WHEN __found THEN struct_pack(${outputs}) END AS answer FROM ${rows} ORDER BY ALL`;
+      return (await encoded(context, query)) as { input: Row; answer: Row | null }[];
+    };
+    const then = await answersOf(lookup.joinStored(joined));
+    const now = await answersOf((await lookup.apply(joined)).rows);
+    for (const input of new Set(then.map((pair) => JSON.stringify(pair.input)))) {
+      const [answers = [], answersNow = []] = [then, now].map((pairs) =>
+        pairs.flatMap((pair) => (pair.answer && JSON.stringify(pair.input) === input ? [pair.answer] : [])),
+      );
+      explanations.push({
+        lookup: definition.name,
+        input: JSON.parse(input) as Row,
+        answers,
+        answersNow,
+        changed: JSON.stringify(answers) !== JSON.stringify(answersNow),
+      });
+    }
+    joined = lookup.joinStored(joined);
+    columns = [...columns, ...lookup.outputs];
+  }
+  return explanations;
+}
+
+async function writtenRows(context: TargetContext, keyed: KeyedRows, keys: Relation): Promise<Row[]> {
+  const { existing, definition } = context;
+  if (!existing) return [];
+  // Every target is searched by key here.
+  const { target } = await bindStages(
+    { ...context, definition: { ...definition, mode: isWrittenByKey(definition) ? definition.mode : 'merge' } },
+    keyed.columns,
+    true,
+  );
+  const columns = target.writtenColumns.filter((name) => findColumn(existing, name));
+  return encoded(context, `FROM ${(await target.read(columns, target.storableKeys(keys))).sql} ORDER BY ALL`);
+}

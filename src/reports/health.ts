@@ -1,0 +1,66 @@
+import { NotFoundError, UsageError } from '../errors.js';
+import { requireColumn } from '../transform/columns.js';
+import type { Session } from '../pass/session.js';
+import { targetContext } from '../pass/target-context.js';
+import { CURRENT } from '../targets/modes/history-writer.js';
+import { quoteName } from '../workspace/sql.js';
+import { reportedTarget } from './unmatched.js';
+
+const DAY_MS = 86_400_000;
+const MAX_DAYS = 3660;
+
+export interface Health {
+  groupBy: string[];
+  days: number;
+  /** The period's last day, in UTC. */
+  until: string;
+  rows: { groups: (string | null)[]; current: number; previous: number }[];
+}
+
+/** Rows per group over a period, against the period before. */
+export async function assetHealth(session: Session, query: URLSearchParams): Promise<Health> {
+  const { pipeline, workspace, runtime } = session;
+  if (!pipeline.report)
+    throw new NotFoundError(`The pipeline ${pipeline.name} has no report. Add report: {time, groupBy} to its file.`);
+  const days = Number(query.get('days') || 7);
+  const until = query.get('until') || new Date(runtime.now()).toISOString().slice(0, 10);
+  const endMs = /^[12]\d{3}-\d\d-\d\d$/.test(until) ? Date.parse(until) + DAY_MS : NaN;
+  if (Number.isNaN(endMs) || !Number.isInteger(days) || days < 1 || days > MAX_DAYS)
+    throw new UsageError(`Give until as YYYY-MM-DD, and days from 1 to ${MAX_DAYS}.`);
+
+  const { table, existing: columns, definition } = await targetContext(session, reportedTarget(pipeline));
+  const where = definition.mode === 'history' ? CURRENT : undefined;
+  if (!columns) return { groupBy: pipeline.report.groupBy, days, until, rows: [] };
+  const [column = '', ...by] = [pipeline.report.time, ...pipeline.report.groupBy].map(
+    (name) => requireColumn(pipeline, 'report', columns, name).name,
+  );
+  const periodsAgo = (count: number): string => new Date(endMs - count * days * DAY_MS).toISOString();
+  const selects = [];
+  for (const back of [0, 1]) {
+    const counts = await table.countBy({
+      by,
+      where,
+      period: { column, from: periodsAgo(back + 1), to: periodsAgo(back) },
+    });
+    selects.push(
+      `SELECT [${by.map((name) => `${quoteName(name)}::VARCHAR`).join(', ')}] AS groups, _count * ${1 - back} AS now, _count * ${back} AS earlier FROM ${counts.sql}`,
+    );
+  }
+  const rows = await workspace.rows<Health['rows'][number]>(
+    `SELECT groups, sum(now)::DOUBLE AS "current", sum(earlier)::DOUBLE AS previous FROM (${selects.join(' UNION ALL ')}) GROUP BY groups ORDER BY 2 DESC, 3 DESC, 1`,
+  );
+  return { groupBy: by, days, until, rows };
+}
+
+/** A spreadsheet would run a cell that starts like a formula. */
+function csvText(text: string | null): string {
+  return text === null ? '' : `"${text.replace(/^(?=\s*[=+\-@]|[\t\r])/, "'").replaceAll('"', '""')}"`;
+}
+
+export function healthCsv({ groupBy, rows }: Health): string {
+  const lines = [
+    [...groupBy.map(csvText), 'rows', 'previous_rows', 'change'],
+    ...rows.map(({ groups, current, previous }) => [...groups.map(csvText), current, previous, current - previous]),
+  ];
+  return `\uFEFF${lines.map((line) => `${line.join(',')}\r\n`).join('')}`;
+}

@@ -1,0 +1,94 @@
+import { idOf } from '../../digest.js';
+import type { AppTransaction } from '../../delta/actions.js';
+import { DeltaTable } from '../../delta/delta-table.js';
+import { vacuum } from '../../delta/write/vacuum.js';
+import type { PassOptions } from '../../pass/report.js';
+import type { Connections } from '../../pass/session.js';
+import { DELIVERIES } from '../../state/layouts.js';
+import { StateTable } from '../../state/state-table.js';
+import { DeltaRows } from '../../delta/delta-rows.js';
+import { JournalStorage } from './journal-storage.js';
+
+/** Old versions go once every target has them. The hour is for readers that are under way. */
+const CONFIGURATION = {
+  'delta.deletedFileRetentionDuration': 'interval 1 hour',
+  'delta.logRetentionDuration': 'interval 1 hour',
+};
+
+const COMMITS_BETWEEN_VACUUMS = 10;
+
+/**
+ * A private Delta table, in the default database, that holds the rows of a SQL or files source. Targets follow it as
+ * they would any Delta source, so repair, history and late targets need nothing from the origin.
+ */
+export class Journal {
+  readonly id: string;
+  readonly table: DeltaTable;
+  private readonly storage: JournalStorage;
+  private opened: DeltaRows | undefined;
+  private isVacuumDue = false;
+  private wasEmpty = false;
+
+  constructor(private readonly connections: Connections) {
+    const { pipeline, workspace } = connections;
+    this.id = idOf(JSON.stringify([pipeline.name, pipeline.source.type]));
+    this.storage = new JournalStorage(connections, this.id);
+    this.table = new DeltaTable(this.storage, workspace);
+  }
+
+  get isDry(): boolean {
+    return this.storage.drafts !== undefined;
+  }
+
+  /** With `full`, a journal that has lost files starts again. */
+  async begin({ dryRun, full }: PassOptions): Promise<void> {
+    if (dryRun) this.storage.drafts = new Map();
+    this.wasEmpty = await this.isEmpty();
+    if (!full || dryRun || this.wasEmpty) return;
+    const { workspace, database } = this.connections;
+    const stored = new Set((await this.storage.walk()).map((file) => file.name));
+    const { files } = await this.table.log.replay(await this.table.latestVersion(), 'files');
+    if (files.every((file) => stored.has(file.path))) return;
+    await database.transaction(async () => {
+      await this.storage.clear();
+      await new StateTable(workspace, database, DELIVERIES).remove({ journal_id: this.id });
+    });
+    this.opened = undefined;
+  }
+
+  /** Whether no version up to this one can have been vacuumed. */
+  isWholeUpTo(version: number): boolean {
+    return this.wasEmpty || version < COMMITS_BETWEEN_VACUUMS;
+  }
+
+  async isEmpty(): Promise<boolean> {
+    return !(await (await this.rows()).describe());
+  }
+
+  /** The latest version, to read and change. */
+  async rows(): Promise<DeltaRows> {
+    const { runtime } = this.connections;
+    return (this.opened ??= await DeltaRows.open(this.table, { now: runtime.now, configuration: CONFIGURATION }));
+  }
+
+  /** Commits what was written to `rows`. `record` shares the transaction. */
+  async commit(txn?: AppTransaction, record?: (version: number) => Promise<void>): Promise<void> {
+    const rows = await this.rows();
+    await this.connections.database.transaction(async () => {
+      const version = await rows.commit(txn);
+      await record?.(version);
+      this.isVacuumDue ||= version % COMMITS_BETWEEN_VACUUMS === 0 && version > 0;
+    });
+    await rows.keepUp();
+  }
+
+  /** Forgets writes that were not committed. */
+  rollBack(): void {
+    this.opened = undefined;
+  }
+
+  /** Call it only when every target has the latest version. */
+  async tidy(): Promise<void> {
+    if (this.isVacuumDue && !this.isDry) await vacuum(this.table, { nowMs: this.connections.runtime.now() });
+  }
+}

@@ -1,0 +1,40 @@
+import { DataError } from '../errors.js';
+import type { Relation } from '../workspace/relation.js';
+import type { Workspace } from '../workspace/workspace.js';
+import { valuesLabel } from './columns.js';
+import type { LookupDefinition } from '../definition/pipeline.js';
+
+/** More than this for one input value is a query without its join condition. */
+const MAX_ANSWERS_PER_VALUE = 100_000;
+
+/** Enforces `many` and `none` on values with their `answer`, and sums `not_missed` over those that have none. */
+export async function judgeAnswers(
+  workspace: Workspace,
+  { name, many, none, input }: LookupDefinition,
+  values: Relation,
+): Promise<number> {
+  const most = many === 'error' ? 1 : MAX_ANSWERS_PER_VALUE;
+  const answered = `(SELECT *, json_array_length(answer) AS answers FROM ${values.sql})`;
+  const isBreach = `answers NOT BETWEEN ${none === 'error' ? 1 : 0} AND ${most}`;
+  const { missed, hasBreach } = await workspace.row<{ missed: number | null; hasBreach: boolean | null }>(
+    `SELECT (sum(not_missed) FILTER (answers = 0))::DOUBLE AS missed, bool_or(${isBreach}) AS "hasBreach" FROM ${answered}`,
+  );
+  if (!hasBreach) return missed ?? 0;
+
+  const names = Object.keys(input);
+  const label = valuesLabel(
+    names,
+    names.map((_, index) => `(input ->> ${index})`),
+  );
+  const breach = await workspace.row<{ label: string; answers: string }>(
+    `SELECT ${label} AS label, answers FROM ${answered} WHERE ${isBreach} ORDER BY input LIMIT 1`,
+  );
+  if (Number(breach.answers) === 0) {
+    throw new DataError(
+      `Lookup ${name} has no answer for ${breach.label}. Add the link to the graph, or set none to keep or drop.`,
+    );
+  }
+  const remedy =
+    many === 'error' ? 'Correct the graph, or set many to rows or array.' : `The limit is ${most}. Narrow the query.`;
+  throw new DataError(`Lookup ${name} has ${breach.answers} answers for ${breach.label}. ${remedy}`);
+}

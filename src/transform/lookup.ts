@@ -1,0 +1,250 @@
+import { BIGINT, DuckDBTypeId, VARCHAR } from '@duckdb/node-api';
+import { ContextualizerError, messageOf } from '../errors.js';
+import {
+  emptyRelation,
+  filtered,
+  findColumn,
+  isNested,
+  namesOf,
+  project,
+  type Column,
+  type Relation,
+} from '../workspace/relation.js';
+import { quoteName, quoteText } from '../workspace/sql.js';
+import { anyNull, fieldError, requireColumn, valuesText } from './columns.js';
+import type { LookupDefinition } from '../definition/pipeline.js';
+import { judgeAnswers } from './lookup-policies.js';
+import type { Session } from '../pass/session.js';
+
+const NO_ANSWER = `'[]'`;
+
+/** Rows as the first lookup takes them. */
+export function withFlags(rows: Relation): string {
+  return `(SELECT *, true AS __found, false AS __missed FROM ${rows.sql})`;
+}
+
+/**
+ * One lookup during one step. It holds two tables of (`input`, `answer`), both JSON texts: the answers that the
+ * target's rows were written with, and those that the graph gives now.
+ */
+export class Lookup {
+  outputs: Column[] = [];
+  /** Set if stored values have another answer now: SQL for their `input` and `_in0`…, and their count of rows. */
+  changes: { values: string; rowCount: number } | undefined;
+  private answerTypes: Column[] = [];
+  private current = '';
+  /** False while `current` is empty for certain. */
+  private hasAnswers = false;
+  /** A table of (`input`, `n`): the rows that this step has counted in. */
+  private counted = '';
+  private readonly retractions: string[] = [];
+  /** The inputs as they go to the database. */
+  private readonly inputColumns: Column[];
+
+  private constructor(
+    private readonly session: Session,
+    readonly definition: LookupDefinition,
+    readonly inputs: Column[],
+    private readonly stored: string,
+  ) {
+    this.inputColumns = inputs.map(({ type }, index) => ({ name: `_in${index}`, type }));
+  }
+
+  /** With `repairs`, asks the graph again about every stored value. */
+  static async open(
+    session: Session,
+    definition: LookupDefinition,
+    columns: Column[],
+    storedAnswers: Relation,
+    repairs: boolean,
+  ): Promise<Lookup> {
+    const { pipeline } = session;
+    const field = `lookups.${definition.name}`;
+    const inputs = Object.keys(definition.input).map((name) =>
+      requireColumn(pipeline, `${field}.input`, columns, name),
+    );
+    const nested = inputs.find((column) => isNested(column.type));
+    if (nested) throw fieldError(pipeline, `${field}.input`, `${nested.name} is a nested column. Use plain columns.`);
+    const taken = Object.keys(definition.output).find((name) => findColumn(columns, name));
+    if (taken)
+      throw fieldError(pipeline, `${field}.output`, `the row already has a column ${taken}. Choose another name.`);
+
+    const stored = `(SELECT input, answer, row_count FROM ${storedAnswers.sql} WHERE lookup = ${quoteText(definition.name)})`;
+    const lookup = new Lookup(session, definition, inputs, stored);
+    await lookup.refresh(repairs && definition.repair);
+    return lookup;
+  }
+
+  /** Adds the outputs as they were stored. Rows that `none: drop` leaves out stay, for the caller to judge. */
+  joinStored(rows: string): string {
+    return this.join(rows, `(${this.decoded(this.stored)})`);
+  }
+
+  applyNone(joined: string): string {
+    return this.definition.none === 'drop' ? `(FROM ${joined} WHERE __found)` : joined;
+  }
+
+  /** SQL for the rows that used one of `changes`. */
+  rowsToRepair(rows: string): string {
+    return `SELECT r.* FROM ${rows} r SEMI JOIN ${this.changes?.values} a ON ${this.sameInputs()}`;
+  }
+
+  /** Takes rows that the target no longer holds out of the counts, and adds their outputs as they were stored. */
+  retract(rows: string): string {
+    this.retractions.push(
+      `SELECT ${this.inputText()} AS input, -count(*) AS n FROM ${rows} GROUP BY ${this.rowInputs().join(', ')}`,
+    );
+    return this.applyNone(this.joinStored(rows));
+  }
+
+  /** Counts rows in, and adds their outputs as the graph gives them now. `unmatched` leaves out rows missed earlier. */
+  async apply(rows: string): Promise<{ rows: string; unmatched: number }> {
+    const { workspace } = this.session;
+    const values = this.inputValues().map((value, index) => `${value} AS _in${index}`);
+    const tally = await workspace.store(
+      `SELECT row_number() OVER () AS _id, ${this.inputText()} AS input, ${values.join(', ')},
+         count(*) AS n, count(*) FILTER (NOT __missed) AS not_missed
+       FROM ${rows} GROUP BY ${this.rowInputs().join(', ')}`,
+    );
+    const unknown = this.hasAnswers
+      ? await workspace.store(`FROM ${tally.sql} ANTI JOIN ${this.current} USING (input)`)
+      : tally;
+    const known = `SELECT t.*, answer, false AS is_new FROM ${tally.sql} t JOIN ${this.current} USING (input)`;
+    const fresh = unknown.rowCount > 0 ? ` UNION ALL SELECT *, true FROM ${await this.ask(unknown)}` : '';
+    const answered = await workspace.store(known + fresh);
+    await workspace.run(
+      `INSERT INTO ${this.counted} SELECT input, n FROM ${tally.sql};
+       INSERT INTO ${this.current} (input, answer) SELECT input, answer FROM ${answered.sql} WHERE is_new`,
+    );
+    this.hasAnswers = true;
+    return {
+      rows: this.applyNone(this.join(rows, answered.sql)),
+      unmatched: await judgeAnswers(workspace, this.definition, answered),
+    };
+  }
+
+  /** SQL for the stored values that this step changes: `lookup`, `input`, `answer` and `row_count`. */
+  updates(): string {
+    const repaired = this.changes ? [`SELECT input, 0 AS n FROM ${this.changes.values}`] : [];
+    const moves = [`FROM ${this.counted}`, ...this.retractions, ...repaired].join(' UNION ALL ');
+    return `SELECT ${quoteText(this.definition.name)} AS lookup, input, coalesce(c.answer, s.answer) AS answer,
+              greatest(coalesce(s.row_count, 0) + m.n, 0) AS row_count
+            FROM (SELECT input, sum(n) AS n FROM (${moves}) GROUP BY input) m
+            LEFT JOIN ${this.stored} s USING (input) LEFT JOIN ${this.current} c USING (input)
+            WHERE coalesce(c.answer, s.answer) IS NOT NULL AND (m.n <> 0 OR s.answer IS NULL OR c.answer <> s.answer)`;
+  }
+
+  /** Whether the `updates` of another process differ from an answer that this step has used. */
+  async contradicts(updates: Relation): Promise<boolean> {
+    const clashes = `(FROM ${this.own(updates)} u JOIN ${this.current} c USING (input) WHERE u.answer <> c.answer)`;
+    return (await this.session.workspace.count({ sql: clashes, columns: [] })) > 0;
+  }
+
+  /** Counts in the rows behind the `updates` of another process, and keeps to its answers. */
+  async adopt(updates: Relation): Promise<void> {
+    await this.session.workspace.run(
+      `INSERT INTO ${this.counted} SELECT input, row_count FROM ${this.own(updates)};
+       INSERT INTO ${this.current} (input, answer) SELECT input, answer FROM ${this.own(updates)} ANTI JOIN ${this.current} USING (input)`,
+    );
+    this.hasAnswers = true;
+  }
+
+  private own(updates: Relation): string {
+    return `(FROM ${updates.sql} WHERE lookup = ${quoteText(this.definition.name)})`;
+  }
+
+  private async refresh(repairs: boolean): Promise<void> {
+    const { workspace } = this.session;
+    this.counted = workspace.tableName();
+    await workspace.run(`CREATE TEMP TABLE ${this.counted} (input VARCHAR, n BIGINT)`);
+    if (repairs) await this.askAgain();
+    else {
+      this.current = workspace.tableName();
+      await workspace.run(`CREATE TEMP TABLE ${this.current} (input VARCHAR, answer VARCHAR)`);
+      // Only for the types of the answers.
+      await this.request(emptyRelation([{ name: '_id', type: BIGINT }, ...this.inputColumns]));
+    }
+    this.outputs = Object.keys(this.definition.output).map((name, index) => ({
+      name,
+      type: this.definition.many === 'array' ? VARCHAR : (this.answerTypes[index]?.type ?? VARCHAR),
+    }));
+  }
+
+  private async askAgain(): Promise<void> {
+    const { workspace } = this.session;
+    const asked = await workspace.store(
+      `SELECT row_number() OVER () AS _id, * RENAME (answer AS earlier) FROM (${this.decoded(this.stored)})`,
+    );
+    this.current = (
+      await workspace.store(
+        `SELECT input, answer, CASE WHEN answer <> earlier THEN row_count END AS stale_rows FROM ${await this.ask(asked)}`,
+      )
+    ).sql;
+    this.hasAnswers = true;
+    const values = `(${this.decoded(this.current)} WHERE stale_rows IS NOT NULL)`;
+    const { n } = await workspace.row<{ n: number | null }>(`SELECT sum(stale_rows)::DOUBLE AS n FROM ${this.current}`);
+    if (n !== null) this.changes = { values, rowCount: n };
+  }
+
+  /** SQL for values, which have `_id` and `_in0`…, with the graph's `answer` to each. */
+  private async ask(values: Relation): Promise<string> {
+    const names = namesOf(this.inputColumns);
+    const answers = await this.request(project(filtered(values, `NOT ${anyNull(names)}`), ['_id', ...names]));
+    const texts = this.answerTypes.map((column) => `CAST(${column.name} AS VARCHAR)`).join(', ');
+    return `(SELECT v.*, coalesce(a.answer, ${NO_ANSWER}) AS answer FROM ${values.sql} v LEFT JOIN
+              (SELECT _id, CAST(to_json(list_sort(list([${texts}]))) AS VARCHAR) AS answer FROM ${answers.sql} GROUP BY _id) a USING (_id))`;
+  }
+
+  private async request(inputs: Relation): Promise<Relation> {
+    const { name, query, input, output, match, connection } = this.definition;
+    const answers = await this.session
+      .connection(connection)
+      .lookup({ query, inputs, on: Object.values(input), outputs: Object.values(output), match })
+      .catch((cause: unknown) => {
+        if (cause instanceof ContextualizerError && cause.retryable) throw cause;
+        throw new ContextualizerError(`Lookup ${name} failed: ${messageOf(cause)}`, { cause });
+      });
+    this.answerTypes = answers.columns.slice(1);
+    return answers;
+  }
+
+  /** Adds the outputs, sets `__found`, and keeps `__missed` true once any lookup has had no answer. */
+  private join(rows: string, answers: string): string {
+    const found = `(SELECT *, from_json(answer, '[["VARCHAR"]]') AS texts FROM ${answers} WHERE answer <> ${NO_ANSWER})`;
+    const isArray = this.definition.many === 'array';
+    const values = this.answerTypes.map(({ type }, index) => {
+      const value = `TRY_CAST(one[${index + 1}] AS ${type})`;
+      return `${isArray ? `CAST(to_json(list_transform(texts, lambda one: ${value})) AS VARCHAR)` : value} AS _out${index}`;
+    });
+    const each = isArray ? found : `(SELECT *, unnest(texts) AS one FROM ${found})`;
+    const outputs = this.outputs.map((column, index) => `a._out${index} AS ${quoteName(column.name)}`);
+    return `(SELECT r.* REPLACE (a._in0 IS NOT NULL AS __found, r.__missed OR a._in0 IS NULL AS __missed), ${outputs.join(', ')}
+             FROM ${rows} r LEFT JOIN (SELECT ${[...namesOf(this.inputColumns), ...values].join(', ')} FROM ${each}) a ON ${this.sameInputs()})`;
+  }
+
+  private decoded(values: string): string {
+    const typed = this.inputs.map(({ type }, index) => `TRY_CAST(input ->> ${index} AS ${type}) AS _in${index}`);
+    return `SELECT *, ${typed.join(', ')} FROM ${values}`;
+  }
+
+  private rowInputs(): string[] {
+    return this.inputs.map((column) => quoteName(column.name));
+  }
+
+  private inputText(): string {
+    return valuesText(this.inputValues());
+  }
+
+  private inputValues(): string[] {
+    // Adding zero turns -0.0, which equals 0.0 but has another text, into 0.0.
+    const isFloat = ({ type }: Column): boolean =>
+      type.typeId === DuckDBTypeId.FLOAT || type.typeId === DuckDBTypeId.DOUBLE;
+    return this.inputs.map((column) => quoteName(column.name) + (isFloat(column) ? ' + 0' : ''));
+  }
+
+  private sameInputs(): string {
+    return this.rowInputs()
+      .map((name, index) => `r.${name} = a._in${index}`)
+      .join(' AND ');
+  }
+}

@@ -1,0 +1,128 @@
+import * as z from 'zod';
+import { messageOf, NotFoundError, UsageError } from '../errors.js';
+import { runOrHandOver, type HandOver } from '../functions/passes.js';
+import { loadPipeline } from '../definition/load.js';
+import { runPass } from '../pass/pass.js';
+import { explainKey } from '../reports/explain.js';
+import { renderReport } from './page.js';
+import { allStatuses } from '../reports/status.js';
+import { listUnmatched } from '../reports/unmatched.js';
+import type { Runtime } from '../runtime/runtime.js';
+
+const MAX_BODY_BYTES = 16_384;
+
+/** Azure ends an HTTP request after 230 s. */
+const HTTP_DEADLINE_MS = 150_000;
+
+export interface RouteRequest {
+  url: URL;
+  /** The pipeline or job in the path. */
+  name: string;
+  body: AsyncIterable<Uint8Array> | null;
+  /** Without it, a pass runs to its end. */
+  handOver?: HandOver;
+}
+
+export interface Reply {
+  status: number;
+  headers: Record<string, string>;
+  body: string;
+}
+
+export interface Route {
+  id: string;
+  method: 'GET' | 'POST';
+  path: string;
+  handle(runtime: Runtime, request: RouteRequest): Promise<Reply>;
+}
+
+const runOptions = z.strictObject({
+  fromVersion: z.int().min(0).optional(),
+  full: z.boolean().optional(),
+  dryRun: z.boolean().optional(),
+});
+
+export function json(status: number, value: unknown, headers = {}): Reply {
+  return {
+    status,
+    headers: {
+      'content-type': 'application/json',
+      'cache-control': 'no-store',
+      'x-content-type-options': 'nosniff',
+      ...headers,
+    },
+    body: JSON.stringify(value),
+  };
+}
+
+async function readRunOptions(body: RouteRequest['body']): Promise<z.infer<typeof runOptions>> {
+  let bytes = Buffer.alloc(0);
+  for await (const chunk of body ?? []) {
+    bytes = Buffer.concat([bytes, chunk]);
+    if (bytes.length > MAX_BODY_BYTES)
+      throw new UsageError(`The body is larger than ${MAX_BODY_BYTES} bytes. Send only fromVersion, full and dryRun.`);
+  }
+  try {
+    return runOptions.parse(JSON.parse(bytes.toString().trim() || '{}'));
+  } catch (error) {
+    const problem = error instanceof z.ZodError ? z.prettifyError(error) : 'It is not JSON';
+    throw new UsageError(
+      `The body is wrong: ${problem}. Send none, or an object with fromVersion (a whole number), full or dryRun (true or false).`,
+    );
+  }
+}
+
+async function run(runtime: Runtime, { name, body, handOver }: RouteRequest): Promise<Reply> {
+  const options = await readRunOptions(body);
+  const pipeline = await loadPipeline(runtime, name);
+  const report = await (handOver
+    ? runOrHandOver(runtime, pipeline, { ...options, deadlineMs: runtime.now() + HTTP_DEADLINE_MS }, handOver)
+    : runPass(runtime, pipeline, options));
+  if (report.status === 'failed') return json(report.usageError ? 400 : 500, report);
+  if (!report.behind) return json(report.status === 'busy' ? 409 : 200, report);
+  const statusUrl = report.jobs?.[0] ? `/api/jobs/${report.jobs[0].id}` : '/api/pipelines';
+  return json(202, { ...report, statusUrl }, { location: statusUrl });
+}
+
+/** In place of Durable's own status address, which carries a system key. */
+export const JOB_ROUTE: Route = {
+  id: 'job',
+  method: 'GET',
+  path: 'jobs/{name}',
+  async handle(_runtime, { name, handOver }) {
+    const job = /^[\da-f]{32}$/.test(name) ? await handOver?.jobs?.status(name) : undefined;
+    if (!job) throw new NotFoundError('There is no such job. Use the statusUrl that the run route gave.');
+    return json(job.status === 'running' ? 202 : 200, job);
+  },
+};
+
+export const ROUTES: Route[] = [
+  { id: 'run', method: 'POST', path: 'pipelines/{name}/run', handle: run },
+  { id: 'status', method: 'GET', path: 'pipelines', handle: async (runtime) => json(200, await allStatuses(runtime)) },
+  {
+    id: 'unmatched',
+    method: 'GET',
+    path: 'pipelines/{name}/unmatched',
+    handle: async (runtime, { name }) => json(200, await listUnmatched(runtime, await loadPipeline(runtime, name))),
+  },
+  {
+    id: 'explain',
+    method: 'GET',
+    path: 'pipelines/{name}/explain',
+    handle: async (runtime, { name, url }) =>
+      json(200, await explainKey(runtime, await loadPipeline(runtime, name), url.searchParams.getAll('key'))),
+  },
+  {
+    id: 'report',
+    method: 'GET',
+    path: 'report',
+    handle: (runtime, { url }) => renderReport(runtime, url.searchParams),
+  },
+];
+
+export function answer(route: Route, runtime: Runtime, request: RouteRequest): Promise<Reply> {
+  return route.handle(runtime, request).catch((error: unknown) => {
+    const status = error instanceof NotFoundError ? 404 : error instanceof UsageError ? 400 : 500;
+    return json(status, { error: runtime.redact(messageOf(error)) });
+  });
+}
