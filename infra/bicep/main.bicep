@@ -316,6 +316,7 @@ var baseSettings = {
 }
 
 var blobTriggerSettings = hasBlobTrigger ? {
+  BLOB_TRIGGER_SOURCE: 'EventGrid'
   COMMIT_CONNECTION: 'LAKE'
   LAKE__blobServiceUri: lakeBlobs
   LAKE__queueServiceUri: replace(lakeBlobs, '.blob.', '.queue.')

@@ -1,11 +1,10 @@
 import type { EventHubOutput } from '@azure/functions';
-import { dirname } from 'node:path';
-import { messageOf } from '../errors.js';
-import { eventHubSchema, type EventHubDefinition } from '../definition/pipeline.js';
-import { loadPipeline, pipelineFiles, pipelinesDirectory, readPipelineFile } from '../definition/load.js';
+import { ContextualizerError, messageOf } from '../errors.js';
 import { landEvents } from '../sources/files/event-files.js';
-import { NO_HINTS, readBatch, readHints } from './events.js';
-import type { Host } from './host.js';
+import { findDataHubs, type DataHub } from './data-hubs.js';
+import { allOf, NO_HINTS, readHints } from './hints.js';
+import type { Context, Host } from './host.js';
+import { readBatch, sequenceNumbersOf } from './hub-batch.js';
 
 const DEFAULT_CONNECTION = 'EVENT_HUB';
 
@@ -34,70 +33,56 @@ export function registerAnnouncements(host: Host): EventHubOutput | undefined {
     ...host.bindings,
     cardinality: 'many',
     handler(messages, context) {
-      const problems: string[] = [];
-      const hints = [messages].flat().map((message, index) => {
-        try {
-          return readHints(message);
-        } catch (error) {
-          problems.push(
-            `Message ${(context.triggerMetadata?.sequenceNumberArray as unknown[] | undefined)?.[index]} of ${eventHubName}: ${messageOf(error)}`,
-          );
-          return NO_HINTS;
-        }
-      });
-      return host.passes(context, hints, problems);
+      const numbers = sequenceNumbersOf(context.triggerMetadata);
+      const hints = [messages]
+        .flat()
+        .map((message, index) => readHints(message, `Message ${numbers[index] ?? '?'} of ${eventHubName}`));
+      return host.react(context, allOf(hints));
     },
   });
   return host.libraries.output.eventHub(hub);
 }
 
-/** The hubs that pipeline files name. Only settings are expanded, since no secret can be fetched while the app starts. */
-function dataHubs({ runtime }: Host): Map<string, { hub: EventHubDefinition; pipelines: string[] }> {
-  const hubs: ReturnType<typeof dataHubs> = new Map();
-  const expand = (_: string, value: unknown): unknown =>
-    typeof value === 'string'
-      ? value.replace(/\$\{([\w.-]+)\}/g, (_text, name: string) => runtime.setting(name) ?? '')
-      : value;
-  for (const file of pipelineFiles(pipelinesDirectory(runtime))) {
-    try {
-      const { name, source } = JSON.parse(JSON.stringify(readPipelineFile(file)), expand) as {
-        name: string;
-        source: { eventHub?: unknown };
-      };
-      if (source.eventHub === undefined) continue;
-      const hub = eventHubSchema.parse(source.eventHub);
-      // Two triggers in one consumer group would each get only some of the messages.
-      const id = ['events', hub.connection, hub.name, hub.consumerGroup].join('_').replace(/[^\w-]/g, '');
-      hubs.set(id, { hub, pipelines: [...(hubs.get(id)?.pipelines ?? []), name] });
-    } catch {
-      // Every timer tick reports a file that does not load, and its messages wait in the hub.
-    }
-  }
-  return hubs;
-}
-
 export function registerDataHubs(host: Host): void {
-  const { runtime } = host;
-  for (const [id, { hub, pipelines }] of dataHubs(host)) {
-    if (!isConnected(host, hub.connection, `The event hub ${hub.name}`)) continue;
+  for (const [id, dataHub] of findDataHubs(host.runtime)) {
+    const { hub, problems } = dataHub;
+    // A trigger that can never store its messages would either lose them or try without end.
+    for (const problem of problems)
+      host.problems.push(
+        `${problem} Then restart the app. Until then, the messages wait in the event hub ${hub.name}.`,
+      );
+    if (!isConnected(host, hub.connection, `The event hub ${hub.name}`) || problems.length > 0) continue;
     host.libraries.app.eventHub(id, {
       ...host.bindings,
-      ...{ eventHubName: hub.name, connection: hub.connection, consumerGroup: hub.consumerGroup },
-      // As text, the worker would parse each message, and round its large numbers.
-      ...{ cardinality: 'many', dataType: 'binary' },
+      eventHubName: hub.name,
+      connection: hub.connection,
+      consumerGroup: hub.consumerGroup,
+      cardinality: 'many',
+      // As text, the worker would parse each message, and round its large numbers. The library's types lack this field.
+      ...{ dataType: 'binary' },
       retry: UNTIL_STORED,
-      async handler(messages, context) {
-        const { partition, events } = readBatch(messages, context.triggerMetadata);
-        for (const name of pipelines) {
-          const { source, file } = await loadPipeline(runtime, name);
-          if (source.type === 'files')
-            await landEvents(await runtime.openStorage(source.url, dirname(file)), hub.name, partition, events);
-        }
-        // The messages are safe now, so a failing pass must not hold up the partition.
-        await host
-          .passes(context, [{ ...NO_HINTS, pipelines }])
-          .catch((error: unknown) => context.error(messageOf(error)));
-      },
+      handler: (messages, context) => storeAndRun(host, dataHub, messages, context),
     });
   }
+}
+
+async function storeAndRun(host: Host, { hub, readers }: DataHub, messages: unknown, context: Context): Promise<void> {
+  const { runtime } = host;
+  const { partition, events, problem } = readBatch(messages, context.triggerMetadata);
+  if (problem) context.error(`${hub.name}: ${problem}`);
+  const stored: string[] = [];
+  const failures: string[] = [];
+  for (const { pipeline, url, directory } of readers) {
+    try {
+      await landEvents(await runtime.openStorage(await runtime.expand(url), directory), hub.name, partition, events);
+      stored.push(pipeline);
+    } catch (error) {
+      failures.push(`${pipeline}: ${messageOf(error)}`);
+    }
+  }
+  // These messages are safe now, so a failing pass must not hold up the partition.
+  await host
+    .react(context, { ...NO_HINTS, requests: stored.map((pipeline) => ({ pipeline })) })
+    .catch((error: unknown) => context.error(messageOf(error)));
+  if (failures.length > 0) throw new ContextualizerError(runtime.redact(failures.join('\n')));
 }

@@ -1,67 +1,109 @@
-import { ContextualizerError, messageOf } from '../errors.js';
+import { messageOf } from '../errors.js';
 import type { Pipeline } from '../definition/pipeline.js';
-import { loadPipelines } from '../definition/load.js';
-import { runPass } from '../pass/pass.js';
-import type { PassOptions, PassReport } from '../pass/report.js';
+import { failedToLoad, loadPipelines, type LoadProblem } from '../definition/load.js';
+import { failedReport, type PassReport } from '../pass/report.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { isBlobUrl, parseBlobAddress, publicUrl } from '../storage/blob-address.js';
-import type { Hints } from './events.js';
-import type { Jobs } from './scale-out.js';
+import type { AppliedCommits } from './applied-commits.js';
+import { committedVersion, isLandedFile, type BlobHint } from './blob-hint.js';
+import { runOrHandOver, type HandOver } from './hand-over.js';
+import type { Hints } from './hints.js';
+import type { PassRequest } from './run-options.js';
 
 /** Well within host.json's functionTimeout, and short enough that other pipelines get their turn. */
 const DEADLINE_MS = 20 * 60_000;
 
-const COMMIT_FILE = /\/_delta_log\/\d{20}\.json$/;
+/** The queue takes no delay from us, so a request that finds the lock taken waits here before it goes back. */
+const BUSY_WAIT_MS = 30_000;
 
-/** Where an invocation leaves what it cannot finish. */
-export interface HandOver {
-  /** Has another invocation go on with a pipeline's backlog. */
-  backlog(pipeline: string): void;
-  /** Unset in an app without Durable Functions. */
-  jobs?: Jobs;
+export interface Failure {
+  message: string;
+  /** The pass to try again. Unset where that would not help. */
+  request?: PassRequest;
 }
 
-/** A pass that leaves a long backlog to the queue, and a large rebuild to a job. */
-export async function runOrHandOver(
-  runtime: Runtime,
-  pipeline: Pipeline,
-  options: PassOptions,
-  { backlog, jobs }: HandOver,
-): Promise<PassReport> {
-  const scaleOut = jobs && (await import('../pass/shards/tasks.js')).scaleOutOptions(runtime);
-  const report = await runPass(runtime, pipeline, { ...options, ...scaleOut });
-  for (const job of report.jobs ?? []) await jobs?.start(job);
-  if (report.behind && !report.jobs && !report.error) backlog(pipeline.name);
-  return report;
-}
+/** The passes of one invocation of a trigger. */
+export class Passes {
+  private readonly deadlineMs: number;
+  private readonly failures: Failure[] = [];
 
-function isConcerned({ name, source }: Pipeline, { pipelines, blobUrls, blobPaths }: Hints): boolean {
-  if (pipelines.includes(name)) return true;
-  if (source.type === 'sql' || !isBlobUrl(source.url)) return false;
-  const [url, urls] = [publicUrl(source.url), blobUrls.map(publicUrl)];
-  if (source.type === 'delta')
-    return urls.some((blob) => COMMIT_FILE.test(blob) && blob.replace(COMMIT_FILE, '') === url);
-  const folder = url.slice(parseBlobAddress(source.url).accountUrl.length + 1);
-  return urls.some((blob) => blob.startsWith(`${url}/`)) || blobPaths.some((path) => path.startsWith(`${folder}/`));
-}
-
-/** Runs the pipelines that the hints concern, or all. Throws if any failed, or with `problems`, once the others have run. */
-export async function runPasses(
-  runtime: Runtime,
-  hints: Hints[] | 'all',
-  handOver: HandOver,
-  problems: string[] = [],
-): Promise<void> {
-  const options = { deadlineMs: runtime.now() + DEADLINE_MS, skipsCollect: hints !== 'all' };
-  const loaded = await loadPipelines(runtime);
-  // A file that does not load may be the one that reads this table.
-  const failures = [...problems, ...loaded.problems.map((problem) => problem.message)];
-  for (const pipeline of loaded.pipelines) {
-    if (hints !== 'all' && !hints.some((hint) => isConcerned(pipeline, hint))) continue;
-    const { error } = await runOrHandOver(runtime, pipeline, options, handOver).catch((cause: unknown) => ({
-      error: runtime.redact(messageOf(cause)),
-    }));
-    if (error) failures.push(`${pipeline.name}: ${error}`);
+  constructor(
+    private readonly runtime: Runtime,
+    private readonly handOver: HandOver,
+    private readonly applied: AppliedCommits,
+  ) {
+    this.deadlineMs = runtime.now() + DEADLINE_MS;
   }
-  if (failures.length > 0) throw new ContextualizerError(failures.join('\n'));
+
+  /** No failure comes with a request, since the next tick tries again. */
+  async runAll(): Promise<Failure[]> {
+    const { pipelines, problems } = await loadPipelines(this.runtime);
+    for (const problem of problems) this.noteBadFile(problem);
+    for (const pipeline of pipelines) await this.run(pipeline, { pipeline: pipeline.name, collect: true });
+    return this.failures.map(({ message }) => ({ message }));
+  }
+
+  /** Runs the pipelines that are asked for, and those that read one of the blobs. */
+  async runConcerned({ requests, blobs, problems: unreadable }: Hints): Promise<Failure[]> {
+    this.failures.push(...unreadable.map((message) => ({ message })));
+    if (requests.length + blobs.length === 0) return this.failures;
+    const { pipelines, problems } = await loadPipelines(this.runtime);
+
+    for (const request of requests) {
+      const problem = problems.find(({ name }) => name === request.pipeline);
+      const pipeline = pipelines.find(({ name }) => name === request.pipeline);
+      if (pipeline) await this.run(pipeline, request);
+      else if (problem) this.noteBadFile(problem, request);
+      else this.failures.push({ message: `There is no pipeline ${request.pipeline}, so its message is ignored.` });
+    }
+    if (blobs.length === 0) return this.failures;
+
+    // A file that does not load may be the one that reads this blob. If only a secret was out of reach, it may load later.
+    for (const problem of problems)
+      this.noteBadFile(problem, problem.usageError ? undefined : { pipeline: problem.name });
+    for (const pipeline of pipelines)
+      if (blobs.some((blob) => this.isNews(pipeline, blob))) await this.run(pipeline, { pipeline: pipeline.name });
+    return this.failures;
+  }
+
+  private isNews(pipeline: Pipeline, blob: BlobHint): boolean {
+    try {
+      const version = committedVersion(pipeline, blob);
+      if (version === undefined) return isLandedFile(pipeline, blob);
+      return !this.applied.includes(pipeline.name, version, blob.writtenMs);
+    } catch (error) {
+      this.noteBadFile({ name: pipeline.name, message: `${pipeline.file}: ${messageOf(error)}`, usageError: true });
+      return false;
+    }
+  }
+
+  private async run(pipeline: Pipeline, request: PassRequest): Promise<void> {
+    const { runtime, handOver } = this;
+    const report = await runOrHandOver(runtime, pipeline, request, this.deadlineMs, handOver).catch((error: unknown) =>
+      this.recorded(failedReport(pipeline.name, runtime.redact(messageOf(error)))),
+    );
+    this.applied.remember(report, runtime.now());
+    if (report.error) this.failures.push({ message: `${pipeline.name}: ${report.error}`, request });
+    // The holder of the lock brings the target up to date, but does nothing else that was asked of this pass.
+    if (report.status === 'busy' && asksForMore(request)) {
+      await runtime.sleep(BUSY_WAIT_MS);
+      handOver.enqueue(request);
+    }
+  }
+
+  private noteBadFile(problem: LoadProblem, request?: PassRequest): void {
+    this.recorded(failedToLoad(problem));
+    this.failures.push({ message: problem.message, request });
+  }
+
+  /** Logs a failure outside any pass as a pass logs its own, so that the alerts see it. */
+  private recorded(report: PassReport): PassReport {
+    this.runtime.log.record({ event: 'contextualizer.pass', ...report });
+    return report;
+  }
+}
+
+function asksForMore(request: PassRequest): boolean {
+  return Object.entries(request).some(
+    ([name, value]) => !['pipeline', 'collect'].includes(name) && value !== undefined && value !== false,
+  );
 }

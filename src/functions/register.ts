@@ -1,9 +1,10 @@
 import { answer, JOB_ROUTE, ROUTES } from '../web/routes.js';
 import type { Task } from '../pass/shards/tasks.js';
 import type { RuntimeOptions } from '../runtime/create-runtime.js';
-import { announcementOf, NO_HINTS, readHints } from './events.js';
+import { registerBlobTriggers } from './blob-triggers.js';
+import { readHints } from './hints.js';
 import { Host, type Context, type Libraries } from './host.js';
-import { registerAnnouncements, registerDataHubs } from './hub-triggers.js';
+import { registerDataHubs } from './hub-triggers.js';
 import { ACTIVITY, ORCHESTRATOR, rebuildOrchestrator } from './scale-out.js';
 
 /** Registers every trigger. It reads only the pipeline files, since the host allows an app only 30 s to start. */
@@ -15,12 +16,15 @@ export function registerFunctions(libraries: Libraries, options: Omit<RuntimeOpt
   app.timer('timer', {
     schedule: host.setting('TIMER_SCHEDULE') ?? '0 */15 * * * *',
     ...bindings,
-    handler: (_timer, context) => host.passes(context, 'all', host.problems),
+    handler: (_timer, context) => host.tick(context),
   });
   app.storageQueue('commitQueue', {
     ...host.queue,
     ...bindings,
-    handler: async (message, context) => host.passes(context, [readHints(message)]),
+    handler(message, context) {
+      const origin = `Message ${String(context.triggerMetadata?.id ?? '?')} of ${host.queue.queueName}`;
+      return host.react(context, readHints(message, origin));
+    },
   });
   registerBlobTriggers(host);
   registerDataHubs(host);
@@ -40,40 +44,11 @@ export function registerFunctions(libraries: Libraries, options: Omit<RuntimeOpt
     });
   }
 
+  // Read here so that a malformed value is reported and ignored, instead of failing every pass.
+  if (durable) host.setting('SCALE_OUT_SHARDS');
   durable?.app.orchestration(ORCHESTRATOR, rebuildOrchestrator(durable));
   durable?.app.activity(ACTIVITY, {
     handler: (task: Task, context: Context) =>
       host.within(context, async () => (await import('../pass/shards/tasks.js')).runTask(runtime, task)),
-  });
-}
-
-function registerBlobTriggers(host: Host): void {
-  const { app } = host.libraries;
-  const trigger = {
-    source: 'EventGrid',
-    connection: host.setting('COMMIT_CONNECTION') ?? 'AzureWebJobsStorage',
-    ...host.bindings,
-  } as const;
-  const runPasses = (_blob: unknown, context: Context): Promise<void> =>
-    host.passes(context, [{ ...NO_HINTS, blobUrls: [String(context.triggerMetadata?.uri)] }]);
-
-  const commits = host.setting('COMMIT_CONTAINER');
-  if (commits)
-    app.storageBlob('commitBlob', {
-      ...trigger,
-      path: `${commits}/{table}/_delta_log/{version}.json`,
-      handler: runPasses,
-    });
-
-  const hub = registerAnnouncements(host);
-  const landing = host.setting('LANDING_CONTAINER');
-  if (!landing) return;
-  app.storageBlob('landingBlob', {
-    ...trigger,
-    path: `${landing}/{name}`,
-    extraOutputs: hub ? [hub] : trigger.extraOutputs,
-    handler: hub
-      ? async (blob, context) => context.extraOutputs.set(hub, announcementOf(blob, context.triggerMetadata))
-      : runPasses,
   });
 }

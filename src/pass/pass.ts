@@ -155,6 +155,7 @@ class Pass {
       durationMs: Math.round(this.runtime.now() - this.startedMs),
       ...(this.options.dryRun && { dryRun: true }),
       ...((this.isBehind || this.targets.some((target) => target.isBehind)) && { behind: true }),
+      ...(this.targets.some((target) => target.rebuildWaits) && { rebuildWaits: true }),
       ...(jobs.length > 0 && { behind: true, jobs }),
       ...(this.rejected.length > 0 && { rejected: this.rejected }),
     };

@@ -40,6 +40,8 @@ export interface PassReport extends RowCounts {
   dryRun?: true;
   /** The deadline came with commits still waiting. */
   behind?: true;
+  /** The rebuild that was asked for is still to come, after those commits. */
+  rebuildWaits?: true;
   /** Work that is left to many instances. */
   jobs?: Job[];
   /** Landed files that this pass refused. */

@@ -29,6 +29,10 @@ export class TargetPass {
     private options: PassOptions,
   ) {}
 
+  get rebuildWaits(): boolean {
+    return this.isBehind && this.options.full === true;
+  }
+
   /** Brings the target up to the source's latest version, a committed step at a time. Call it under the lock. */
   async catchUp(session: Session, latestAfter: LatestAfter): Promise<void> {
     // The pipeline's lock is on the default connection, whose loss a transaction on another would not notice.

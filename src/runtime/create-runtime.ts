@@ -9,7 +9,7 @@ import { UsageError } from '../errors.js';
 import { LocalStorage } from '../storage/local-storage.js';
 import { Redactor } from './redaction.js';
 import type { Logger, NamedConnection, Runtime } from './runtime.js';
-import { checkedSetting } from './settings.js';
+import { checkedSetting, isInAzure } from './settings.js';
 import { Vault } from './vault.js';
 
 export interface RuntimeOptions {
@@ -36,7 +36,6 @@ export function createRuntime({
   keepConnectionsMs,
 }: RuntimeOptions = {}): Runtime {
   const setting = (name: string): string | undefined => (Object.hasOwn(settings, name) && settings[name]) || undefined;
-  const isInAzure = ['WEBSITE_INSTANCE_ID', 'WEBSITE_SITE_NAME', 'WEBSITE_POD_NAME'].some(setting);
   const redactor = new Redactor();
   const credentials = new Map<string | undefined, TokenCredential>();
   const idle = keepConnectionsMs ? new IdleConnections(keepConnectionsMs) : undefined;
@@ -47,7 +46,7 @@ export function createRuntime({
     const { DefaultAzureCredential, ManagedIdentityCredential } = await import('@azure/identity');
     const found =
       credentials.get(clientId) ??
-      (isInAzure ? new ManagedIdentityCredential({ clientId }) : new DefaultAzureCredential());
+      (isInAzure(setting) ? new ManagedIdentityCredential({ clientId }) : new DefaultAzureCredential());
     credentials.set(clientId, found);
     return found;
   }
@@ -98,7 +97,7 @@ export function createRuntime({
       return openBlobStorage(url, await expand(setting('STORAGE_CONNECTION_STRING') ?? ''), credential);
     },
 
-    async openDatabase(workspace, named) {
+    async openDatabase(workspace, named, waitToRetry) {
       const definition =
         named?.definition ??
         setting('SQL_CONNECTION_STRING') ??
@@ -116,10 +115,11 @@ export function createRuntime({
           holdsState: named?.holdsState ?? true,
           origin,
           idle,
+          waitToRetry,
         };
         return new MssqlDatabase(source, workspace);
       }
-      if (isInAzure)
+      if (isInAzure(setting))
         throw new UsageError(
           'No database is set, and in Azure the embedded one would be lost with the instance. Set SQL_CONNECTION_STRING or KEY_VAULT_URL.',
         );

@@ -28,8 +28,12 @@ export interface Runtime {
   redact(text: string): string;
   /** `url` is already expanded; a relative folder starts at `directory`. */
   openStorage(url: string, directory: string): Promise<Storage>;
-  /** The default connection, or a pipeline's own. */
-  openDatabase(workspace: Workspace, connection?: NamedConnection): Promise<Database>;
+  /** The default connection, or a pipeline's own. While the server is waking, it tries again for as long as `waitToRetry` says. */
+  openDatabase(
+    workspace: Workspace,
+    connection?: NamedConnection,
+    waitToRetry?: () => Promise<boolean>,
+  ): Promise<Database>;
   /** The app's identity. */
   credential(): Promise<TokenCredential>;
   now(): number;

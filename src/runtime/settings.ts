@@ -1,6 +1,7 @@
 import { UsageError } from '../errors.js';
+import { isSchedule } from './schedule.js';
 
-type Rule = [pattern: RegExp, expected: string];
+type Rule = [form: { test(value: string): boolean }, expected: string];
 
 const RESOURCE_NAME: Rule = [
   /^[a-z0-9](?!.*--)[a-z0-9-]{1,61}[a-z0-9]$/,
@@ -15,13 +16,11 @@ export const SETTINGS = {
   EMBEDDED_DB_PATH: undefined,
   STORAGE_CONNECTION_STRING: undefined,
   AZURE_CLIENT_ID: undefined,
-  TIMER_SCHEDULE: [
-    /^([\w*,/-]+\s+){4,5}[\w*,/-]+$|^(\d+\.)?\d\d:\d\d:\d\d$|^%.+%$/,
-    'a schedule such as 0 */15 * * * *',
-  ],
+  TIMER_SCHEDULE: [{ test: isSchedule }, 'a schedule such as 0 */15 * * * *'],
   COMMIT_QUEUE: [/^[a-z0-9](?!.*--)[a-z0-9-]{1,61}[a-z0-9]$|^%.+%$/i, RESOURCE_NAME[1]],
   COMMIT_CONTAINER: [/^[a-z0-9][a-z0-9-]{2,62}(\/.*)?$|^%.+%$/, "a container's name"],
   COMMIT_CONNECTION: [/^[\w.:-]+$/, 'the name of a setting, not a connection string'],
+  BLOB_TRIGGER_SOURCE: [/^(EventGrid|LogsAndContainerScan)$/, 'EventGrid or LogsAndContainerScan'],
   LANDING_CONTAINER: RESOURCE_NAME,
   ANNOUNCE_HUB: [/^[A-Za-z0-9][\w.-]*$/, "an event hub's name"],
   WORK_URL: undefined,
@@ -29,6 +28,10 @@ export const SETTINGS = {
 } satisfies Record<string, Rule | undefined>;
 
 export type SettingName = keyof typeof SETTINGS;
+
+export function isInAzure(setting: (name: string) => string | undefined): boolean {
+  return ['WEBSITE_INSTANCE_ID', 'WEBSITE_SITE_NAME', 'WEBSITE_POD_NAME'].some(setting);
+}
 
 /** The value is not quoted, since it may be a secret in the wrong place. @throws UsageError */
 export function checkedSetting(setting: (name: string) => string | undefined, name: SettingName): string | undefined {

@@ -18,7 +18,10 @@ export function parseBlobAddress(text: string): BlobAddress {
   const isHadoop = /^(abfs|wasb)s?:$/.test(url?.protocol ?? '');
   const isEmulator = LOOPBACK.includes(url?.hostname ?? '');
   if (url && (isHadoop || url.protocol === 'https:' || (url.protocol === 'http:' && isEmulator))) {
-    const segments = url.pathname.split('/').filter(Boolean).map(decodeURIComponent);
+    const segments = url.pathname
+      .split('/')
+      .filter(Boolean)
+      .map((segment) => decoded(segment, text));
     const accountUrl = isEmulator
       ? `${url.origin}/${segments.shift()}`
       : `https://${url.host.toLowerCase().replace('.dfs.', '.blob.')}`;
@@ -28,6 +31,14 @@ export function parseBlobAddress(text: string): BlobAddress {
   throw new UsageError(
     `${text.split('?')[0]} is not a storage address. Write a folder, abfss://container@account.dfs.core.windows.net/path, wasbs://… or https://….`,
   );
+}
+
+function decoded(segment: string, url: string): string {
+  try {
+    return decodeURIComponent(segment);
+  } catch {
+    throw new UsageError(`${url.split('?')[0]} has a % that starts no escape. Write a percent sign as %25.`);
+  }
 }
 
 export function canonicalUrl({ accountUrl, container, path }: BlobAddress): string {

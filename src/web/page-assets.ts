@@ -19,6 +19,8 @@ if (address.searchParams.has('code')) sessionStorage.setItem('key', address.sear
 address.searchParams.delete('code');
 history.replaceState(null, '', address);
 const get = (url) => fetch(url, { headers: { 'x-functions-key': sessionStorage.getItem('key') ?? '' } });
+const refusal = ({ status }) =>
+  status === 401 ? "The key does not open this route. Open the page again with a host key of the app, not one function's key." : 'The server answered ' + status;
 addEventListener('submit', async (event) => {
   event.preventDefault();
   const form = event.target;
@@ -26,12 +28,12 @@ addEventListener('submit', async (event) => {
   if (form.dataset.explain) {
     const query = new URLSearchParams([...fields].map(([name, value]) => ['key', name + '=' + value]));
     const reply = await get('/api/pipelines/' + form.dataset.explain + '/explain?' + query);
-    const body = await reply.json().catch(() => ({ error: 'The server answered ' + reply.status }));
+    const body = await reply.json().catch(() => ({ error: refusal(reply) }));
     form.querySelector('output').textContent = body.error ?? JSON.stringify(body, null, 2);
     return;
   }
   const reply = await get('?' + fields);
-  if (!reply.ok) return alert('The server answered ' + reply.status + ' ' + (await reply.text()));
+  if (!reply.ok) return alert(refusal(reply) + ' ' + (await reply.text()));
   if (fields.has('format')) {
     const link = Object.assign(document.createElement('a'), { href: URL.createObjectURL(await reply.blob()), download: fields.get('pipeline') + '.csv' });
     return link.click();

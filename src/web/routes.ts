@@ -1,6 +1,7 @@
 import * as z from 'zod';
 import { messageOf, NotFoundError, UsageError } from '../errors.js';
-import { runOrHandOver, type HandOver } from '../functions/passes.js';
+import { runOrHandOver, type HandOver } from '../functions/hand-over.js';
+import { runOptionsSchema, type RunOptions } from '../functions/run-options.js';
 import { loadPipeline } from '../definition/load.js';
 import { runPass } from '../pass/pass.js';
 import { explainKey } from '../reports/explain.js';
@@ -8,6 +9,7 @@ import { renderReport } from './page.js';
 import { allStatuses } from '../reports/status.js';
 import { listUnmatched } from '../reports/unmatched.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { waitingForDatabases } from './waking-database.js';
 
 const MAX_BODY_BYTES = 16_384;
 
@@ -36,11 +38,7 @@ export interface Route {
   handle(runtime: Runtime, request: RouteRequest): Promise<Reply>;
 }
 
-const runOptions = z.strictObject({
-  fromVersion: z.int().min(0).optional(),
-  full: z.boolean().optional(),
-  dryRun: z.boolean().optional(),
-});
+const RUN_OPTIONS = Object.keys(runOptionsSchema.shape).join(', ');
 
 export function json(status: number, value: unknown, headers = {}): Reply {
   return {
@@ -55,20 +53,18 @@ export function json(status: number, value: unknown, headers = {}): Reply {
   };
 }
 
-async function readRunOptions(body: RouteRequest['body']): Promise<z.infer<typeof runOptions>> {
+async function readRunOptions(body: RouteRequest['body']): Promise<RunOptions> {
   let bytes = Buffer.alloc(0);
   for await (const chunk of body ?? []) {
     bytes = Buffer.concat([bytes, chunk]);
     if (bytes.length > MAX_BODY_BYTES)
-      throw new UsageError(`The body is larger than ${MAX_BODY_BYTES} bytes. Send only fromVersion, full and dryRun.`);
+      throw new UsageError(`The body is larger than ${MAX_BODY_BYTES} bytes. Send only ${RUN_OPTIONS}.`);
   }
   try {
-    return runOptions.parse(JSON.parse(bytes.toString().trim() || '{}'));
+    return runOptionsSchema.parse(JSON.parse(bytes.toString().trim() || '{}'));
   } catch (error) {
     const problem = error instanceof z.ZodError ? z.prettifyError(error) : 'It is not JSON';
-    throw new UsageError(
-      `The body is wrong: ${problem}. Send none, or an object with fromVersion (a whole number), full or dryRun (true or false).`,
-    );
+    throw new UsageError(`The body is wrong: ${problem}. Send none, or an object with any of ${RUN_OPTIONS}.`);
   }
 }
 
@@ -76,7 +72,13 @@ async function run(runtime: Runtime, { name, body, handOver }: RouteRequest): Pr
   const options = await readRunOptions(body);
   const pipeline = await loadPipeline(runtime, name);
   const report = await (handOver
-    ? runOrHandOver(runtime, pipeline, { ...options, deadlineMs: runtime.now() + HTTP_DEADLINE_MS }, handOver)
+    ? runOrHandOver(
+        runtime,
+        pipeline,
+        { ...options, pipeline: name, collect: true },
+        runtime.now() + HTTP_DEADLINE_MS,
+        handOver,
+      )
     : runPass(runtime, pipeline, options));
   if (report.status === 'failed') return json(report.usageError ? 400 : 500, report);
   if (!report.behind) return json(report.status === 'busy' ? 409 : 200, report);
@@ -121,7 +123,7 @@ export const ROUTES: Route[] = [
 ];
 
 export function answer(route: Route, runtime: Runtime, request: RouteRequest): Promise<Reply> {
-  return route.handle(runtime, request).catch((error: unknown) => {
+  return route.handle(waitingForDatabases(runtime), request).catch((error: unknown) => {
     const status = error instanceof NotFoundError ? 404 : error instanceof UsageError ? 400 : 500;
     return json(status, { error: runtime.redact(messageOf(error)) });
   });

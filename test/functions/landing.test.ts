@@ -37,7 +37,7 @@ async function landing(source = {}, settings = {}, fields = {}) {
       blobTrigger: `${container.containerName}/${name}`,
       properties: { length: contentLength, eTag: etag },
     };
-    return app.invoke('landingBlob', await blob.downloadToBuffer(), metadata);
+    return app.invoke('landingBlob', {}, metadata);
   }
   const batch = (first, ...bodies) =>
     app.invoke(
@@ -74,6 +74,17 @@ it('runs the pass from the blob trigger or a real queue message, with no hub', a
   await f.invoke('commitQueue', (await queue.receiveMessages()).receivedMessageItems[0].messageText);
   expect(await f.rows()).toEqual([['1'], ['2']]);
   expect(Object.keys(f.registered).filter((name) => /hub/i.test(name))).toEqual([]);
+});
+
+it('runs the pass for a name with % or #, from an event and from the blob trigger', async () => {
+  const f = await landing();
+  f.define({ source: { type: 'files', url: `${f.container.url}/in/a%2541` } });
+  await f.container.uploadBlockBlob('in/a%41/OEE 95%.csv', 'id\n1', 4);
+  await f.invoke('commitQueue', { data: { url: `${f.container.url}/in/a%41/OEE 95%.csv` } });
+  expect(await f.rows()).toEqual([['1']]);
+  await f.container.uploadBlockBlob('in/a%41/line #4.csv', 'id\n2', 4);
+  await f.blobTrigger('in/a%41/line #4.csv');
+  expect([await f.rows(), f.errors]).toEqual([[['1'], ['2']], []]);
 });
 
 it('follows a file from SFTP to SQL and Delta, with a crash at each hop', async () => {
@@ -140,9 +151,8 @@ it('follows a file from SFTP to SQL and Delta, with a crash at each hop', async 
   for (let commit = 0; commit < 2; commit++) await crash((name) => name === 'transaction');
   await crash((name, [path]) => name === 'put' && path.startsWith('_delta_log'));
 
-  await expect(f.invoke('landingHub', ['nonsense', ...f.outputs], { sequenceNumberArray: [7, 8, 9] })).rejects.toThrow(
-    /^Message 7 of landed/,
-  );
+  await f.invoke('landingHub', ['nonsense', ...f.outputs], { sequenceNumberArray: [7, 8, 9] });
+  expect(f.errors).toEqual([expect.stringMatching(/^Message 7 of landed is ignored/)]);
   await f.invoke('timer', {});
   expect([await f.rows(), valuesOf(await f.delta())]).toEqual(Array(2).fill([['007', 'a', 'A']]));
   expect(readdirSync(disk, { recursive: true }).sort()).toEqual(['in', 'upload']);
@@ -159,6 +169,54 @@ it('counts redelivered messages once, however their batches are cut', async () =
     dataType: 'binary',
     retry: { maxRetryCount: -1 },
   });
+});
+
+it('reads positions that the worker gives as two halves, or as text', async () => {
+  const f = await landing({ eventHub: 'events' }, HUB);
+  const deliver = (sequenceNumberArray) =>
+    f.invoke('events_EVENT_HUB_events_Default', [Buffer.from('{"id":1}'), Buffer.from('{"id":2}')], {
+      partitionContext: { partitionId: '0' },
+      sequenceNumberArray,
+      enqueuedTimeUtcArray: Array(2).fill('2024-03-01T08:00:00Z'),
+    });
+  await deliver([
+    { low: -1, high: 0, unsigned: false },
+    { low: 0, high: 1, unsigned: false },
+  ]);
+  await deliver([2 ** 32 - 1, 2 ** 32]);
+  await deliver(['4294967295', '4294967296']);
+  expect([await f.rows(), f.errors]).toEqual([[['1'], ['2']], []]);
+});
+
+it('stores a batch once, and says so, when its positions cannot be read', async () => {
+  const f = await landing({ eventHub: 'events' }, HUB);
+  for (const id of [1, 1, 2]) await f.invoke('events_EVENT_HUB_events_Default', [Buffer.from(`{"id":${id}}`)]);
+  expect(await f.rows()).toEqual([['1'], ['2']]);
+  expect(f.errors).toEqual(Array(3).fill(expect.stringMatching(/^events: The host gave no readable partitionId/)));
+});
+
+it('stores messages for a pipeline whose file has a mistake, and for the others of its hub', async () => {
+  const f = await landing({ eventHub: 'events' }, HUB);
+  const source = { type: 'files', url: `${f.container.url}/other`, eventHub: 'events' };
+  f.define({ source, targets: 'mistake' }, 'other');
+  await functionApp(f.settings).invoke('events_EVENT_HUB_events_Default', [Buffer.from('{"id":1}')], {
+    partitionContext: { partitionId: '0' },
+    sequenceNumberArray: [1],
+    enqueuedTimeUtcArray: ['2024-03-01T08:00:00Z'],
+  });
+  expect(await f.rows()).toEqual([['1']]);
+  f.define({ source, targets: [{ ...APPEND, table: 'other' }] }, 'other');
+  await f.invoke('timer', {});
+  expect(await f.rows('*', 'other')).toEqual([['1']]);
+});
+
+it.each([
+  ['ftp://files.invalid/in', 'is not a storage address'],
+  ['${NOT_SET}/in', 'NOT_SET is not set'],
+])('leaves messages in the hub while their place is %s', async (url, cause) => {
+  const f = await landing({ eventHub: 'events', url }, HUB);
+  expect(f.registered).not.toHaveProperty('events_EVENT_HUB_events_Default');
+  await expect(f.invoke('timer', {})).rejects.toThrow(new RegExp(`source.url: .*${cause}.*wait in the event hub`));
 });
 
 it('keeps and names a bad message, and loads those around it', async () => {
@@ -180,7 +238,7 @@ it('stores messages though the pass fails, and fails only if it cannot store the
     lookups: [{ ...ASSET_LOOKUP, query: 'SELECT tag, asset FROM later' }],
   });
   await f.batch(1, '{"tag":"a"}');
-  expect(f.logs.at(-1)).toMatch(/Lookup asset failed/);
+  expect(f.errors.at(-1)).toMatch(/Lookup asset failed/);
   await f.sql('CREATE VIEW later AS SELECT * FROM links');
   expect(await f.pass()).toMatchObject({ inserted: 1 });
   await f.container.delete();

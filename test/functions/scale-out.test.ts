@@ -147,6 +147,16 @@ it('fails on different rows with one key in two shards, and lets go of that vers
   await expect(f.rows()).rejects.toThrow(/does not exist/);
 });
 
+it('runs its passes in spite of a malformed SCALE_OUT_SHARDS, and names it', async () => {
+  const f = await large();
+  const app = functionApp(
+    { ...f.settings, SCALE_OUT_SHARDS: 'many' },
+    { ...durable, app: { orchestration() {}, activity() {} } },
+  );
+  await expect(app.invoke('timer', {})).rejects.toThrow(/^The setting SCALE_OUT_SHARDS is malformed[^\n]*$/);
+  expect(await f.rows()).not.toEqual([]);
+});
+
 it('hands large work over from the timer and the route, once, and shows no system key', async () => {
   const f = await large();
   const file = await f.table.parquet([{ id: 999 }]);

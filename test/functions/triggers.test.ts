@@ -1,5 +1,5 @@
 import { ContainerSASPermissions } from '@azure/storage-blob';
-import { existsSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { parseBlobAddress, canonicalUrl } from '../../src/storage/blob-address.js';
@@ -52,7 +52,91 @@ it('runs only the pipelines that read the table, from the blob and queue trigger
   );
   await f.invoke('commitQueue', { pipeline: 'other' });
   expect(await f.rows('id', 'other')).toHaveLength(3);
-  await expect(f.invoke('commitQueue', 'nonsense')).rejects.toThrow(/not an Event Grid event/);
+});
+
+it('reports each message that it cannot read, does not ask for it again, and runs the rest', async () => {
+  const f = await lake();
+  const ignored = (cause) => new RegExp(`^Message m1 of delta-commits is ignored: .*${cause}`);
+  const cases = [
+    ['nonsense', ignored('not an Event Grid event')],
+    [null, ignored('not an Event Grid event')],
+    [{ data: { url: 7 } }, ignored('not an Event Grid event')],
+    [{ data: { url: 'ftp://files.invalid/a?sig=hush' } }, ignored('data.url is not the address of a blob')],
+    [{ pipeline: 'p', ful: true }, ignored('"ful"')],
+    [{ pipeline: 'gone' }, /^There is no pipeline gone/],
+  ];
+  for (const [message, report] of cases) {
+    await f.invoke('commitQueue', message, { id: 'm1' });
+    expect(f.errors.splice(0)).toEqual([expect.stringMatching(report)]);
+  }
+  await f.invoke('commitQueue', [...cases.map(([message]) => message), { data: { url: await f.commit({ id: 1 }) } }]);
+  expect(f.errors.join()).not.toContain('hush');
+  expect(await f.rows('id')).toEqual([[1]]);
+});
+
+it.each([
+  ['name: a', /a\.yaml/],
+  [
+    'name: a\nsource: { type: delta, url: "https://lake.invalid/c/95%" }\nkey: [id]\ntargets: [{ type: sql, table: a }]',
+    /a\.yaml.*95% has a % that starts no escape/,
+  ],
+])('reports the file %j at an event, and neither fails nor holds up the others', async (text, cause) => {
+  const f = await lake();
+  writeFileSync(join(f.settings.PIPELINES_DIR, 'a.yaml'), text);
+  await f.invoke('commitQueue', { data: { url: await f.commit({ id: 1 }) } });
+  expect(f.errors).toEqual([expect.stringMatching(cause)]);
+  expect(f.logs.map((line) => JSON.parse(line))).toMatchObject([
+    { pipeline: 'a', status: 'failed' },
+    { pipeline: 'p', inserted: 1 },
+  ]);
+});
+
+it('polls outside Azure, and waits for events inside', () => {
+  const sourceWith = (settings) =>
+    functionApp({ COMMIT_CONTAINER: 'silver', ...settings }).registered.commitBlob.source;
+  expect(sourceWith({})).toBe('LogsAndContainerScan');
+  expect(sourceWith({ WEBSITE_SITE_NAME: 'func' })).toBe('EventGrid');
+  expect(sourceWith({ BLOB_TRIGGER_SOURCE: 'EventGrid' })).toBe('EventGrid');
+});
+
+it.each(['', 'alarms/', 'plant a/alarms/'])('watches and runs a table at silver/%s', async (folder) => {
+  const f = await fixture({ source: { type: 'delta', url: `http://127.0.0.1:1/lake/silver/${folder}` } });
+  const app = functionApp({ ...f.settings, COMMIT_CONTAINER: 'silver' });
+  const blobTrigger = `silver/${folder}_delta_log/${'0'.repeat(20)}.json`;
+  // The host reads each {name} as any text, also an empty one.
+  expect(blobTrigger).toMatch(new RegExp(`^${app.registered.commitBlob.path.replace(/\{\w+\}/g, '.*')}$`));
+  await expect(app.invoke('commitBlob', {}, { blobTrigger })).rejects.toThrow(/^p: .*gets no token/);
+});
+
+it('runs no pass for an old commit, a temporary file or a checkpoint', async () => {
+  const f = await lake();
+  for (const id of [1, 2]) await f.commit({ id });
+  const fire = (name, lastModified = '2024-01-01T00:00:00+00:00') =>
+    f.invoke(
+      'commitBlob',
+      {},
+      { blobTrigger: `${f.container.containerName}/plant a/alarms/_delta_log/${name}`, properties: { lastModified } },
+    );
+  const version = (number) => String(number).padStart(20, '0');
+  for (const name of [`.tmp/${version(3)}.json`, `${version(2)}.checkpoint.1f.json`]) await fire(name);
+  expect(f.logs).toEqual([]);
+  for (const number of [0, 1, 2]) await fire(`${version(number)}.json`);
+  expect(f.logs.map((line) => JSON.parse(line))).toMatchObject([{ toVersion: 2, inserted: 2 }]);
+
+  await f.commit({ id: 3 });
+  await fire(`${version(3)}.json`);
+  // An old version that was written after the last pass belongs to a new table.
+  await fire(`${version(0)}.json`, '2999-01-01T00:00:00+00:00');
+  expect([f.logs.map((line) => JSON.parse(line).status), f.errors]).toEqual([['applied', 'applied', 'idle'], []]);
+});
+
+it('runs one large invocation at a time, or two requests', () => {
+  expect(JSON.parse(readFileSync('host.json', 'utf8')).extensions).toMatchObject({
+    http: { maxConcurrentRequests: 2 },
+    blobs: { maxDegreeOfParallelism: 1 },
+    queues: { batchSize: 1, newBatchThreshold: 0 },
+    durableTask: { maxConcurrentActivityFunctions: 1 },
+  });
 });
 
 it('fails the timer for the host, after the sound pipelines have run', async () => {
@@ -138,7 +222,8 @@ it('names each wrong setting on the timer, and loads the other functions', async
     'hub',
   );
   const wrong = {
-    TIMER_SCHEDULE: 'hourly',
+    TIMER_SCHEDULE: '0 0 24 * * *',
+    BLOB_TRIGGER_SOURCE: 'poll',
     COMMIT_QUEUE: 'my queue',
     COMMIT_CONNECTION: 'AccountKey=hush;',
     LANDING_CONTAINER: 'A',

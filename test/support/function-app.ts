@@ -2,23 +2,26 @@ import functions from '@azure/functions';
 import { registerFunctions } from '../../src/functions/register.js';
 import { credential } from './fixture.js';
 
-/** Registers the app's functions as the host would see them, and calls their handlers. */
+/** Registers the app's functions, and calls them as the host would: it keeps no outputs of an invocation that throws. */
 export function functionApp(settings, durable?) {
   const registered = {};
   const register = (name, options) => (registered[name] = options);
   const app = { timer: register, storageQueue: register, storageBlob: register, eventHub: register, http: register };
   registerFunctions({ app, output: functions.output, durable }, { settings, credential });
   const logs = [];
+  const errors = [];
   const outputs = [];
   async function invoke(name, input, triggerMetadata = {}) {
     const { handler, extraInputs, extraOutputs } = registered[name];
     const context = new functions.InvocationContext({
+      functionName: name,
       triggerMetadata,
       options: { extraInputs },
-      logHandler: (_level, line) => logs.push(line),
+      logHandler: (level, line) => (level === 'error' ? errors : logs).push(line),
     });
     const result = await handler(input, context);
-    outputs.push(...extraOutputs.flatMap((binding) => context.extraOutputs.get(binding) ?? []));
+    const sent = extraOutputs.flatMap((binding) => context.extraOutputs.get(binding) ?? []);
+    outputs.push(...JSON.parse(JSON.stringify(sent)));
     return result;
   }
   async function http(id, name, body?, query = '') {
@@ -31,5 +34,5 @@ export function functionApp(settings, durable?) {
     const reply = await invoke(id, request);
     return [reply.status, JSON.parse(reply.body)];
   }
-  return { registered, invoke, http, logs, outputs };
+  return { registered, invoke, http, logs, errors, outputs };
 }

@@ -10,6 +10,8 @@ export interface ConnectionSource {
   credential(clientId?: string): Promise<TokenCredential>;
   holdsState: boolean;
   idle?: IdleConnections;
+  /** Asked after a login that may succeed later. Without it, the first failure stands. */
+  waitToRetry?: () => Promise<boolean>;
   /** The setting, secret or field that it comes from. */
   origin: string;
 }
@@ -40,11 +42,7 @@ export class Connection {
   constructor(private readonly source: ConnectionSource) {}
 
   async request(): Promise<sql.Request> {
-    this.pool ??= await this.connect(false).catch((error: unknown) => {
-      // The password may have been rotated since it was cached.
-      if ((error as { code?: string }).code === 'ELOGIN') return this.connect(true);
-      throw error;
-    });
+    this.pool ??= await this.logIn();
     return (this.transaction ?? this.pool).request();
   }
 
@@ -84,6 +82,22 @@ export class Connection {
     if (this.pool && this.isReusable && this.source.idle) this.source.idle.keep(this.connectionString, this.pool);
     else await this.pool?.close();
     this.pool = undefined;
+  }
+
+  private async logIn(): Promise<sql.ConnectionPool> {
+    for (let refresh = false; ;) {
+      try {
+        return await this.connect(refresh);
+      } catch (error) {
+        const { code } = error as { code?: string };
+        // A waking database refuses the login, or lets it time out.
+        const mayWake = code === 'ETIMEOUT' || (code === 'ELOGIN' && toDatabaseError(error).retryable);
+        if (mayWake && (await this.source.waitToRetry?.())) continue;
+        if (code !== 'ELOGIN' || refresh) throw error;
+        // The password may have been rotated since it was cached.
+        refresh = true;
+      }
+    }
   }
 
   private async connect(refresh: boolean): Promise<sql.ConnectionPool> {

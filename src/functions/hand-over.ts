@@ -1,0 +1,31 @@
+import type { Pipeline } from '../definition/pipeline.js';
+import { runPass } from '../pass/pass.js';
+import type { PassReport } from '../pass/report.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { remainderOf, type PassRequest } from './run-options.js';
+import type { Jobs } from './scale-out.js';
+
+/** Where an invocation leaves what it cannot finish. */
+export interface HandOver {
+  /** Has another invocation run the pass. */
+  enqueue(request: PassRequest): void;
+  /** Unset in an app without Durable Functions. */
+  jobs?: Jobs;
+}
+
+/** A pass that leaves a long backlog to the queue, and a large rebuild to a job. */
+export async function runOrHandOver(
+  runtime: Runtime,
+  pipeline: Pipeline,
+  { pipeline: name, collect, ...options }: PassRequest,
+  deadlineMs: number,
+  { enqueue, jobs }: HandOver,
+): Promise<PassReport> {
+  const scaleOut = jobs && (await import('../pass/shards/tasks.js')).scaleOutOptions(runtime);
+  const report = await runPass(runtime, pipeline, { ...options, ...scaleOut, deadlineMs, skipsCollect: !collect });
+  for (const job of report.jobs ?? []) await jobs?.start(job);
+  // The pass that publishes a job catches up too, but it knows of no other target's rebuild.
+  const isUnfinished = report.jobs ? report.rebuildWaits : report.behind;
+  if (isUnfinished && !report.error) enqueue({ pipeline: name, collect, ...remainderOf(options, report) });
+  return report;
+}
