@@ -2,7 +2,17 @@ import { defineConfig } from 'vitest/config';
 
 // These need more than Node and npm: public test data, Python, a browser, or the registry.
 const outsideSuites = ['conformance', 'interop', 'browser', 'package', 'infra'];
-const timeouts = { testTimeout: 120_000, hookTimeout: 120_000 };
+
+const common = {
+  testTimeout: 120_000,
+  hookTimeout: 120_000,
+  // A worker loads the source and its libraries once, not once for each file. So tests must leave no trace.
+  isolate: false,
+  restoreMocks: true,
+  unstubEnvs: true,
+};
+
+const suite = { include: ['test/**/*.test.ts'], exclude: outsideSuites.map((name) => `test/${name}/**`) };
 
 // Far from UTC, so that a value which passes through local time shows.
 process.env.TZ = 'Pacific/Chatham';
@@ -11,15 +21,9 @@ export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      {
-        test: {
-          name: 'unit',
-          include: ['test/**/*.test.ts'],
-          exclude: outsideSuites.map((name) => `test/${name}/**`),
-          ...timeouts,
-        },
-      },
-      ...outsideSuites.map((name) => ({ test: { name, include: [`test/${name}/**/*.test.ts`], ...timeouts } })),
-    ],
+      { name: 'unit', ...suite, provide: { isLong: false }, setupFiles: ['test/support/reuse-duckdb.ts'] },
+      { name: 'long', ...suite, provide: { isLong: true } },
+      ...outsideSuites.map((name) => ({ name, include: [`test/${name}/**/*.test.ts`] })),
+    ].map((project) => ({ test: { ...common, ...project } })),
   },
 });

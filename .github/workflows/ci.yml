@@ -21,7 +21,7 @@ jobs:
           node-version: ${{ matrix.node }}
           cache: npm
       - run: npm ci
-      - run: npm test
+      - run: npm run test:long
       - run: npm run lint
       - run: npm run typecheck
       - run: npm run test:package

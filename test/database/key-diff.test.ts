@@ -3,6 +3,7 @@ import { expect, it, onTestFinished } from 'vitest';
 import { diffByKey } from '../../src/workspace/tables/key-diff.js';
 import { encodeAll } from '../../src/workspace/encode.js';
 import { Workspace } from '../../src/workspace/workspace.js';
+import { sized } from '../support/effort.js';
 import { valuesOf } from '../support/fixture.js';
 
 async function open() {
@@ -39,7 +40,7 @@ it.each([
     expect(found).toEqual(await diff(false));
     expect(found.counts.inserted - found.counts.deleted).toBe(after.length - before.length);
   });
-  await fc.assert(property, { seed: 1, numRuns: 40 });
+  await fc.assert(property, { seed: 1, numRuns: sized({ quick: 6, long: 40 }) });
 });
 
 it('does not pair every row of a crowded key with every other', async () => {

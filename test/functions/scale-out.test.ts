@@ -7,6 +7,7 @@ import { beforeAll, expect, it, vi } from 'vitest';
 import { rebuildOrchestrator } from '../../src/functions/scale-out.js';
 import { runTask } from '../../src/pass/shards/tasks.js';
 import { compiled } from '../support/built.js';
+import { itLong } from '../support/effort.js';
 import { ASSET_LOOKUP, fixture, GOLD, tempFolder, valuesOf } from '../support/fixture.js';
 import { functionApp } from '../support/function-app.js';
 import { loopback } from '../support/loopback.js';
@@ -65,7 +66,7 @@ async function large(fields = {}) {
   return { ...f, workFiles, task: (task) => runTask(f.runtime, task) };
 }
 
-it('equals a single process when the activities are processes, and one is killed', async () => {
+itLong('equals a single process when the activities are processes, and one is killed', async () => {
   const targets = [{ type: 'sql', table: 'result' }, GOLD];
   const [f, single] = [await large({ targets }), await large({ targets })];
   await single.pass();

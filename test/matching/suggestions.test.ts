@@ -1,6 +1,7 @@
 import { expect, it } from 'vitest';
 import { SuggestionIndex } from '../../src/matching/suggestions.js';
 import { editDistance } from '../../src/matching/tag-similarity.js';
+import { itLong } from '../support/effort.js';
 import { seeded } from '../support/random.js';
 
 const KINDS = ['PUMP', 'VALVE', 'CHILLER', 'BOILER', 'COMPRESSOR', 'FAN', 'MOTOR', 'TANK', 'MIXER', 'DRYER'];
@@ -19,7 +20,7 @@ const DISTORTIONS = [
   (tag) => tag.replace(/([a-z])([a-z])([a-z]{2})/i, '$1$3'),
 ];
 
-it('beats edit distance on 500 generated tags', () => {
+itLong('beats edit distance on 500 generated tags', () => {
   const random = seeded(1);
   const candidates = Array.from({ length: 1000 }, (_, index) => tagAt(index));
   const index = new SuggestionIndex(candidates);
@@ -39,7 +40,7 @@ it.each(['PUMP-102', 'TT-101', 'lunch menu', '', '---'])('suggests nothing for "
   expect(new SuggestionIndex(['PUMP-101', 'PT-101', 'Fire Warning']).suggest(value)).toEqual([]);
 });
 
-it('scores few of the pairs among 10,000 values and 100,000 candidates', () => {
+itLong('scores few of the pairs among 10,000 values and 100,000 candidates', () => {
   const index = new SuggestionIndex(Array.from({ length: 100_000 }, (_, at) => tagAt(at)));
   const found = Array.from(
     { length: 10_000 },

@@ -1,5 +1,6 @@
 import { copyFileSync, existsSync, statSync } from 'node:fs';
 import { expect, it } from 'vitest';
+import { itLong } from '../support/effort.js';
 import { intercepted } from '../support/faults.js';
 import { ASSET_LOOKUP, fixture, GOLD, valuesOf } from '../support/fixture.js';
 
@@ -98,7 +99,7 @@ it("keeps a target's own columns, and the rows that refer to it", async () => {
   expect(valuesOf(await parent.sql('SELECT asset FROM result JOIN child ON child.id = result.id'))).toEqual([['Z']]);
 });
 
-it('reuses the room of the rows that repairs replace', async () => {
+itLong('reuses the room of the rows that repairs replace', async () => {
   const f = await loaded();
   const sizes = [];
   for (let pass = 0; pass < 30; pass++) {

@@ -1,5 +1,6 @@
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { WorkArea } from '../../src/pass/shards/work-area.js';
+import { sampled } from '../support/effort.js';
 import { ASSET_LOOKUP, fixture, GOLD, valuesOf } from '../support/fixture.js';
 
 const SHARDED = { shardBytes: 1 };
@@ -17,7 +18,7 @@ const FILES = [
   `(2, 'b', 1), (NULL, 'b', 1), (4, 'c', 1)`,
 ];
 
-it.each(['merge', 'history', 'overwrite', 'append'])(
+it.each(sampled(['merge', 'history', 'overwrite', 'append']))(
   'gives the same %s target and state in shards as whole',
   async (mode) => {
     const outcomes = [];

@@ -2,6 +2,7 @@ import { expect, it } from 'vitest';
 import { ASSET_LOOKUP, FILES, fixture, valuesOf } from '../support/fixture.js';
 import { seeded } from '../support/random.js';
 import { withFault } from '../support/faults.js';
+import { seeds } from './seeds.js';
 import { recompute } from './simulation.js';
 
 const MODES = ['merge', 'append', 'overwrite', 'history'];
@@ -126,5 +127,4 @@ async function simulate(seed) {
   expect([...balance].filter(([, sum]) => sum !== 0)).toEqual([]);
 }
 
-const seeds = Math.ceil(Number(process.env.SIMULATION_SEEDS ?? 200) / 8);
-it.each([...Array(seeds).keys()])('keeps the promise for every kind of source and target with seed %i.', simulate);
+it.each(seeds(1 / 8))('keeps the promise for every kind of source and target with seed %i.', simulate);

@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { beforeAll, expect, it } from 'vitest';
 import { compiled } from '../support/built.js';
+import { sampled } from '../support/effort.js';
 import { ASSET_LOOKUP, fixture } from '../support/fixture.js';
 
 let built;
@@ -22,11 +23,13 @@ const script = (writes) => `
 
 beforeAll(() => void (built = compiled('kill-test')));
 
-it.each([
-  ['the rows', 1, [[1, 'a', 'A']]],
-  ['the watermark', 3, [[1, 'a', 'A']]],
-  ['the commit', 4, [[1, 'c', null]]],
-])('recovers from SIGKILL after %s', async (_, writes, left) => {
+it.each(
+  sampled([
+    ['the rows', 1, [[1, 'a', 'A']]],
+    ['the watermark', 3, [[1, 'a', 'A']]],
+    ['the commit', 4, [[1, 'c', null]]],
+  ]),
+)('recovers from SIGKILL after %s', async (_, writes, left) => {
   const f = await fixture({ lookups: [ASSET_LOOKUP] });
   await f.table.insert({ id: 1, tag: 'a' });
   await f.pass();

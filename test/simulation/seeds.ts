@@ -1,9 +1,7 @@
-import { it } from 'vitest';
-import { simulate } from './simulation.js';
+import { sized } from '../support/effort.js';
 
-/** Each half has its own test file, so that the two run side by side. */
-export function testSeeds(half) {
-  const count = Number(process.env.SIMULATION_SEEDS ?? 200);
-  const seeds = Array.from({ length: count }, (_, seed) => seed).filter((seed) => seed % 2 === half);
-  it.each(seeds)('keeps the promise with seed %i.', (seed) => simulate(seed));
+/** The seeds to run. A slow simulation takes a share of them. */
+export function seeds(share = 1) {
+  const count = Number(process.env.SIMULATION_SEEDS ?? sized({ quick: 4, long: 200 }));
+  return [...Array(Math.ceil(count * share)).keys()];
 }

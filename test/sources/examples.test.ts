@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { itLong } from '../support/effort.js';
 import { cli, tempFolder, valuesOf } from '../support/fixture.js';
 
 function example(name) {
@@ -31,7 +32,7 @@ it('builds the fact table', async () => {
   expect(await run('sql', 'SELECT * FROM fact_predictions_all')).toHaveLength(5);
 });
 
-it('gives exactly the renamed games a second version', async () => {
+itLong('gives exactly the renamed games a second version', async () => {
   const { folder, run, script } = example('game-history');
   await script('setup.sql');
   expect(await run('run')).toMatchObject([{ inserted: 20_000 }]);

@@ -5,6 +5,7 @@ import { gzipSync } from 'node:zlib';
 import { expect, it } from 'vitest';
 import { numberText, parseNumber } from '../../src/sources/files/numbers.js';
 import { TimeReader } from '../../src/sources/files/times.js';
+import { sampled } from '../support/effort.js';
 import { FILES, fixture } from '../support/fixture.js';
 
 const HEADER = 'id,name,value,seen';
@@ -59,11 +60,13 @@ it.each(
   expect(await f.rows()).toEqual(ROWS);
 });
 
-it.each([
-  ['plain', '9000,x,1.5,2024-01-01T00:00:00Z', ['9000', 'x', 1.5, '2024-01-01T00:00:00.000000Z']],
-  ['with a late identifier', '09000,x,1.5,', ['09000', 'x', 1.5, null]],
-  ['with a late spelling', '9000,x," 1,500 ",1 Jan 2024,', ['9000', 'x', 1500, '2024-01-01T00:00:00.000000Z']],
-])('reads a long file %s', async (_, last, row) => {
+it.each(
+  sampled([
+    ['plain', '9000,x,1.5,2024-01-01T00:00:00Z', ['9000', 'x', 1.5, '2024-01-01T00:00:00.000000Z']],
+    ['with a late identifier', '09000,x,1.5,', ['09000', 'x', 1.5, null]],
+    ['with a late spelling', '9000,x," 1,500 ",1 Jan 2024,', ['9000', 'x', 1500, '2024-01-01T00:00:00.000000Z']],
+  ]),
+)('reads a long file %s', async (_, last, row) => {
   const rows = Array.from({ length: 9000 }, (_, id) => `${id},"a\n""b""",${id}.25,2024-01-31 13:05:00.5`);
   const f = await loaded(['Title', HEADER, ...rows, '', last].join('\n'));
   expect(f.report).toMatchObject({ inserted: 9001 });

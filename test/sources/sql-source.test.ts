@@ -6,6 +6,7 @@ import { expect, it, onTestFinished, vi } from 'vitest';
 import { readTrackedChanges } from '../../src/database/mssql/change-tracking.js';
 import { EmbeddedDatabase } from '../../src/database/embedded/embedded-database.js';
 import { ContextualizerError } from '../../src/errors.js';
+import { itLong } from '../support/effort.js';
 import { intercepted } from '../support/faults.js';
 import { ASSET_LOOKUP, fixture } from '../support/fixture.js';
 
@@ -66,7 +67,7 @@ it('takes a source that is gone, or breaks off, for a failure and an empty one f
   expect(await open()).toEqual([]);
 });
 
-it('starts its journal again with --full if the files are lost, and keeps it small', async () => {
+itLong('starts its journal again with --full if the files are lost, and keeps it small', async () => {
   const f = await staged();
   await f.pass();
   rmSync(`${f.settings.EMBEDDED_DB_PATH}.files`, { recursive: true });

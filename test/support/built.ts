@@ -1,4 +1,4 @@
-import { execFileSync } from 'node:child_process';
+import { buildSync } from 'esbuild';
 import { rmSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -7,14 +7,7 @@ import { pathToFileURL } from 'node:url';
 export function compiled(name) {
   const folder = resolve('node_modules/.cache', name);
   rmSync(folder, { recursive: true, force: true });
-  execFileSync(process.execPath, [
-    'node_modules/typescript/bin/tsc',
-    '--noCheck',
-    '--declaration',
-    'false',
-    '--outDir',
-    folder,
-  ]);
+  buildSync({ entryPoints: ['src/**/*.ts'], outdir: folder, format: 'esm', target: 'node20' });
   writeFileSync(`${folder}/package.json`, '{"type":"module"}');
   return pathToFileURL(folder).href;
 }

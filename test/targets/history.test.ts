@@ -1,5 +1,6 @@
 import { utimesSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
+import { sampled } from '../support/effort.js';
 import { ASSET_LOOKUP, fixture, GOLD } from '../support/fixture.js';
 
 const day = (number) => `2024-01-${String(number).padStart(2, '0')}`;
@@ -25,7 +26,7 @@ describe.each([{ type: 'sql', table: 'result' }, GOLD])('history in $type', (tar
     };
   }
 
-  it.each([1, 3, 99])('keeps every commit at its time, with a pass every %i', async (interval) => {
+  it.each(sampled([3, 1, 99]))('keeps every commit at its time, with a pass every %i', async (interval) => {
     const f = await history();
     await f.pass();
     for (const [index, tag] of ['A', 'B', 'A', 'A', '', null, undefined, 'A'].entries()) {

@@ -1,0 +1,5 @@
+import { it } from 'vitest';
+import { seeds } from './seeds.js';
+import { simulate } from './simulation.js';
+
+it.each(seeds())('keeps the promise with seed %i.', (seed) => simulate(seed));
