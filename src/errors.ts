@@ -1,17 +1,21 @@
 export interface ErrorDetails {
   /** The same call may succeed later: throttling, a deadlock, a lost connection. */
   retryable?: boolean;
+  /** A version of a table, or its changes, can no longer be read. The caller knows how to get past it, and adds the remedy. */
+  isUnreadableVersion?: boolean;
   cause?: unknown;
 }
 
 /** An expected failure. Its message names the cause and the remedy, and holds no secret. */
 export class ContextualizerError extends Error {
   readonly retryable: boolean;
+  readonly isUnreadableVersion: boolean;
 
-  constructor(message: string, { retryable = false, cause }: ErrorDetails = {}) {
+  constructor(message: string, { retryable = false, isUnreadableVersion = false, cause }: ErrorDetails = {}) {
     super(message, { cause });
     this.name = new.target.name;
     this.retryable = retryable;
+    this.isUnreadableVersion = isUnreadableVersion;
   }
 }
 

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import { messageOf, UsageError } from '../errors.js';
 import { readTextFile } from '../definition/text-file.js';
+import { ContextualizerError, messageOf, UsageError } from '../errors.js';
 import { createRuntime } from '../runtime/create-runtime.js';
 import type { Logger } from '../runtime/runtime.js';
 import { COMMANDS } from './commands.js';
@@ -54,10 +54,15 @@ export async function runCli([name, ...args]: string[], { environment, write, lo
     return await command.run({ runtime, output: new Output(write, flags.json === true), operands, flags });
   } catch (error) {
     log.info(
-      runtime.redact(args.includes('--debug') && error instanceof Error ? String(error.stack) : messageOf(error)),
+      runtime.redact(args.includes('--debug') && error instanceof Error ? String(error.stack) : withRemedy(error)),
     );
     return error instanceof UsageError || String((error as { code?: unknown }).code).startsWith('ERR_PARSE_ARGS')
       ? 2
       : 1;
   }
+}
+
+function withRemedy(error: unknown): string {
+  const isUnreadable = error instanceof ContextualizerError && error.isUnreadableVersion;
+  return isUnreadable ? `${error.message} Read from a later version.` : messageOf(error);
 }

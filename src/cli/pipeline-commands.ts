@@ -1,11 +1,27 @@
+import { loadPipeline, loadPipelines } from '../definition/load.js';
 import { checkPipeline } from '../pass/check.js';
-import { failedToLoad, loadPipeline, loadPipelines } from '../definition/load.js';
 import { runPass } from '../pass/pass.js';
-import { NO_ROWS, type PassReport } from '../pass/report.js';
+import { failedToLoad, NO_ROWS, type PassReport } from '../pass/report.js';
 import { explainKey } from '../reports/explain.js';
 import { allStatuses } from '../reports/status.js';
 import { listUnmatched } from '../reports/unmatched.js';
+import type { Step } from '../targets/modes/steps.js';
 import { numberFlag, type Call } from './call.js';
+
+function describeAction(step: Step): string {
+  switch (step.action) {
+    case 'load':
+      return `load the snapshot at version ${step.version}`;
+    case 'apply':
+      return `apply versions ${step.from} to ${step.to}`;
+    case 'refresh':
+      return `refresh at version ${step.version}`;
+    case 'none':
+      return 'do nothing';
+    case 'refuse':
+      return 'stop';
+  }
+}
 
 export async function run(call: Call): Promise<number> {
   const { runtime, output, operands, flags } = call;
@@ -25,6 +41,8 @@ export async function run(call: Call): Promise<number> {
     ...Object.keys(NO_ROWS),
     'durationMs',
   ]);
+  for (const { pipeline, plan = [] } of reports)
+    for (const step of plan) await output.say(`${pipeline}: ${step.target}: ${describeAction(step)}. ${step.reason}`);
   if (options.dryRun) await output.say('Dry run: nothing was written.');
   for (const { pipeline, error } of reports) if (error) runtime.log.info(`${pipeline}: ${error}`);
   return reports.some((report) => report.usageError) ? 2 : reports.some((report) => report.error) ? 1 : 0;

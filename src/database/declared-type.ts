@@ -1,5 +1,5 @@
 import * as duck from '@duckdb/node-api';
-import type { StoredColumn } from './database.js';
+import type { StoredColumn } from '../workspace/tables/table.js';
 
 const { DuckDBTypeId } = duck;
 

@@ -4,7 +4,6 @@ import { parse as parseYaml } from 'yaml';
 import { ContextualizerError, messageOf, NotFoundError, UsageError } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Pipeline } from './pipeline.js';
-import { failedReport, type PassReport } from '../pass/report.js';
 import { readTextFile } from './text-file.js';
 import { validatePipelineFile } from './validate.js';
 
@@ -81,7 +80,7 @@ async function toPipeline(runtime: Runtime, file: string, content: unknown): Pro
   const definition = validatePipelineFile(await expandAll(runtime, content, 0));
   const readQuery = (path: string): string => readTextFile(resolve(dirname(file), path), MAX_FILE_BYTES);
   const { source } = definition;
-  if (source.type === 'sql' && source.queryFile) source.query = readQuery(source.queryFile);
+  if ('queryFile' in source && source.queryFile) source.query = readQuery(source.queryFile);
   const lookups = [];
   for (const { query, queryFile = '', ...lookup } of definition.lookups) {
     lookups.push({
@@ -106,9 +105,4 @@ async function expandAll(runtime: Runtime, value: unknown, depth: number): Promi
     entries.push([name, depth === 0 && name === 'connections' ? inner : await expandAll(runtime, inner, depth + 1)]);
   }
   return Array.isArray(value) ? entries.map(([, inner]) => inner) : Object.fromEntries(entries);
-}
-
-/** A file that does not load is reported like a pass that failed. */
-export function failedToLoad({ name, message, usageError }: LoadProblem): PassReport {
-  return { ...failedReport(name, message), ...(usageError && { usageError }) };
 }

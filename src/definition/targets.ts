@@ -1,18 +1,89 @@
+import * as z from 'zod';
 import { publicUrl } from '../storage/blob-address.js';
-import type { SummaryDefinition, TargetDefinition } from './pipeline.js';
+import { columnList, columnMap, connectionName, storageUrl, tablePlace, text } from './fields.js';
 
-export function targetName(target: TargetDefinition): string {
-  return target.type === 'sql' ? target.table : publicUrl(target.url);
+/** What each mode asks of the rest of the file. */
+export const MODE_RULES = {
+  merge: { needsKey: true, mirrorsSource: true },
+  append: { needsKey: false, mirrorsSource: false },
+  overwrite: { needsKey: false, mirrorsSource: true },
+  history: { needsKey: true, mirrorsSource: true },
+} satisfies Record<string, ModeRules>;
+
+export interface ModeRules {
+  /** Rows are written by key. */
+  needsKey: boolean;
+  /** The current rows equal a recomputation: they follow updates, deletes and the graph, and a key has one source row. */
+  mirrorsSource: boolean;
 }
 
-export function isWrittenByKey({ mode }: TargetDefinition): boolean {
-  return mode === 'merge' || mode === 'history';
+export type ModeName = keyof typeof MODE_RULES;
+
+const mode = z.enum(Object.keys(MODE_RULES) as ModeName[]).default('merge');
+
+const measures = columnMap.default({}).describe('New column: target column');
+const summary = z.strictObject({
+  table: text,
+  by: columnList.min(1),
+  count: text.optional(),
+  sum: measures,
+  min: measures,
+  max: measures,
+});
+
+const sqlTarget = z.strictObject({
+  type: z.literal('sql'),
+  table: text,
+  mode,
+  connection: connectionName,
+  summaries: z.array(summary).default([]),
+});
+const deltaTarget = z.strictObject({
+  type: z.literal('delta'),
+  url: storageUrl,
+  mode,
+  partitionBy: columnList.optional(),
+});
+
+export const targetSchema = z.discriminatedUnion('type', [sqlTarget, deltaTarget]);
+
+export type TargetDefinition = z.output<typeof targetSchema>;
+export type SqlTargetDefinition = z.output<typeof sqlTarget>;
+export type DeltaTargetDefinition = z.output<typeof deltaTarget>;
+export type SummaryDefinition = z.output<typeof summary>;
+
+/** What a target writes, in the same terms for every kind. */
+export interface TargetOutline {
+  /** For messages and state. */
+  name: string;
+  /** The table and those beside it, each in one spelling. */
+  places: string[];
+  /** The named connection that holds its state. */
+  connection?: string;
+  summaries: SummaryDefinition[];
+  /** Lists in which no column may be named twice, by field. */
+  columnLists: [field: string, names: string[]][];
 }
 
-export function connectionOf(target: TargetDefinition): string | undefined {
-  return target.type === 'sql' ? target.connection : undefined;
-}
-
-export function summariesOf(target: TargetDefinition): SummaryDefinition[] {
-  return target.type === 'sql' ? target.summaries : [];
+export function outlineOf(target: TargetDefinition): TargetOutline {
+  switch (target.type) {
+    case 'sql':
+      return {
+        name: target.table,
+        places: [target, ...target.summaries].map(({ table }) => tablePlace(table, target.connection)),
+        connection: target.connection,
+        summaries: target.summaries,
+        columnLists: target.summaries.map(({ table, by, count, sum, min, max }) => [
+          `summaries.${table}`,
+          [by, count ?? [], ...[sum, min, max].map(Object.keys)].flat(),
+        ]),
+      };
+    case 'delta':
+      return {
+        name: publicUrl(target.url),
+        places: [publicUrl(target.url)],
+        summaries: [],
+        columnLists: [['partitionBy', target.partitionBy ?? []]],
+      };
+  }
 }

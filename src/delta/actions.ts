@@ -83,3 +83,9 @@ export function parseActions(lines: string[], where: string): Action[] {
 export function fileIdentity({ path, deletionVector: vector }: FileAction): string {
   return JSON.stringify([decodeURIComponent(path), vector?.storageType, vector?.pathOrInlineDv, vector?.offset]);
 }
+
+export interface LogState {
+  version: number;
+  protocol: Protocol;
+  metadata: Metadata;
+}

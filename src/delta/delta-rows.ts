@@ -1,23 +1,7 @@
 import { DuckDBTypeId } from '@duckdb/node-api';
-import { BaseTable } from '../workspace/tables/base-table.js';
-import type { Aggregation, Filter, Selection, StoredColumn } from '../database/database.js';
-import type { KeyDiff } from '../workspace/tables/key-diff.js';
-import { aggregationQuery, selectionQuery } from '../workspace/tables/local-rows.js';
-import type { AppTransaction } from './actions.js';
-import type { DeltaTable } from './delta-table.js';
-import type { LogState } from './log.js';
-import { filesHolding, liveRowsOf } from './pruning.js';
-import type { KnownVersion, TableVersion } from './reader.js';
-import { scanLiveRows } from './scan.js';
-import { deltaType, duckType, parseSchema } from './schema.js';
-import type { Snapshot } from './snapshot.js';
-import { changeRows, locate, type LocatedRows } from './write/change-rows.js';
-import { DeltaTransaction, newTableMetadata } from './write/transaction.js';
-import { keepUp } from './write/upkeep.js';
 import { UsageError } from '../errors.js';
 import {
   emptyRelation,
-  filtered,
   findColumn,
   namesOf,
   project,
@@ -26,6 +10,20 @@ import {
   type Relation,
 } from '../workspace/relation.js';
 import { passes } from '../workspace/sql.js';
+import { BaseTable } from '../workspace/tables/base-table.js';
+import type { KeyDiff } from '../workspace/tables/key-diff.js';
+import { aggregationQuery, selectionQuery } from '../workspace/tables/local-rows.js';
+import type { Aggregation, Filter, Selection, StoredColumn } from '../workspace/tables/table.js';
+import type { AppTransaction, LogState } from './actions.js';
+import type { DeltaTable } from './delta-table.js';
+import { filesHolding, liveRowsOf } from './pruning.js';
+import type { KnownVersion, TableVersion } from './reader.js';
+import { scanLiveRows } from './scan.js';
+import { deltaType, duckType, parseSchema } from './schema.js';
+import type { Snapshot } from './snapshot.js';
+import { changeRows, locate, type LocatedRows } from './write/change-rows.js';
+import { DeltaTransaction, newTableMetadata } from './write/transaction.js';
+import { keepUp } from './write/upkeep.js';
 
 const { VARCHAR, BOOLEAN, TINYINT, SMALLINT, INTEGER, BIGINT, DATE } = DuckDBTypeId;
 
@@ -42,7 +40,7 @@ export interface DeltaRowsOptions {
   dryRun?: boolean;
 }
 
-/** A Delta table behind the interface of a database table. All writes go into one commit. */
+/** The rows of a Delta table, to read and change. All writes go into one commit. */
 export class DeltaRows extends BaseTable {
   private snapshot: Snapshot | undefined;
   private transaction: DeltaTransaction | undefined;
@@ -150,8 +148,7 @@ export class DeltaRows extends BaseTable {
     await changeRows(transaction, located, { key, where, updates: { rows, replaced } });
   }
 
-  async remove(where: Filter): Promise<number> {
-    if (Object.keys(where).length > 0) throw new Error('Rows of a Delta table are removed by key, or all at once.');
+  async clear(): Promise<number> {
     const transaction = await this.begin();
     const counted = transaction.files.reduce((sum, file) => sum + liveRowsOf(file), 0);
     const count = Number.isNaN(counted) ? await this.workspace.count(await this.scan()) : counted;
@@ -207,7 +204,7 @@ export class DeltaRows extends BaseTable {
 
   /** For a difference that was found without copying either side. */
   private async locateChanged(key: string[], diff: KeyDiff): Promise<[LocatedRows, KeyDiff]> {
-    const located = await locate(await this.begin(), project(filtered(diff.keys, '__old > 0'), key));
+    const located = await locate(await this.begin(), diff.storedKeys);
     // Both the table and its change feed get these rows, and an expression such as uuid() must give them one value.
     const updates = diff.has.updates ? await this.workspace.stored(diff.updates) : diff.updates;
     const inserts = diff.has.inserts ? await this.workspace.stored(diff.inserts) : diff.inserts;

@@ -53,6 +53,7 @@ export function requireChangeFeed(url: string, version: number, metadata: Metada
   if (isOn(metadata, CHANGE_FEED)) return;
   throw new ContextualizerError(
     `The change data feed of ${url} is off at version ${version}. Turn it on with ALTER TABLE delta.\`${url}\` SET TBLPROPERTIES ` +
-      '(delta.enableChangeDataFeed = true), then read from a later version (for a pipeline that has run before, with --full).',
+      '(delta.enableChangeDataFeed = true).',
+    { isUnreadableVersion: true },
   );
 }

@@ -2,10 +2,10 @@ import { mapConcurrently } from '../concurrency.js';
 import { ContextualizerError } from '../errors.js';
 import { MissingFileError, type StoredFile } from '../storage/storage.js';
 import { quoteName, readParquet } from '../workspace/sql.js';
-import { parseActions, type Action, type Metadata, type Protocol } from './actions.js';
+import { parseActions, type Action, type LogState } from './actions.js';
 import { requireReadable } from './features.js';
 import { Snapshot } from './snapshot.js';
-import { REBUILD_REMEDY, type TableFiles } from './table-files.js';
+import type { TableFiles } from './table-files.js';
 
 export const LOG = '_delta_log';
 export const LAST_CHECKPOINT = `${LOG}/_last_checkpoint`;
@@ -19,12 +19,6 @@ const ACTION_KINDS = {
 
 export function versionName(version: number): string {
   return String(version).padStart(20, '0');
-}
-
-export interface LogState {
-  version: number;
-  protocol: Protocol;
-  metadata: Metadata;
 }
 
 export interface Commit {
@@ -82,9 +76,9 @@ export class Log {
     for (let version = from; version <= to; version++) {
       const file = (await this.covering(from, version)).commits.get(version);
       if (!file)
-        throw new ContextualizerError(
-          `The log of ${url} has no version ${version}: it was cleaned up, or has a gap. ${REBUILD_REMEDY}`,
-        );
+        throw new ContextualizerError(`The log of ${url} has no version ${version}: it was cleaned up, or has a gap.`, {
+          isUnreadableVersion: true,
+        });
       found.push([version, file]);
     }
     if (found.length === 0) return [];

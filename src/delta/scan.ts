@@ -84,8 +84,8 @@ async function readLayouts(
     .catch((cause: unknown) => {
       const damaged = scans.find((scan) => messageOf(cause).includes(`${scan.path}'`))?.file.path ?? 'a data file';
       throw new ContextualizerError(
-        `In ${storage.url}, ${damaged} is not a whole Parquet file (${messageOf(cause).split('\n')[0]}). Restore it, or rewrite the table and run with --full.`,
-        { cause },
+        `In ${storage.url}, ${damaged} is not a whole Parquet file (${messageOf(cause).split('\n')[0]}). Restore it, or rewrite the table.`,
+        { cause, isUnreadableVersion: true },
       );
     });
   return new Map(rows.map((row) => [row.file_name, row]));
@@ -93,9 +93,7 @@ async function readLayouts(
 
 function partitionValue(schema: Schema, field: Field, file: FileAction): string {
   if (!file.partitionValues)
-    throw new ContextualizerError(
-      `The log gives no partition values for ${file.path}. For a pipeline, run with --full.`,
-    );
+    throw new ContextualizerError(`The log gives no partition values for ${file.path}.`, { isUnreadableVersion: true });
   const text = file.partitionValues[physicalName(field, schema)];
   if (!text) return `NULL::${duckType(field.type)}`;
   return field.type === 'binary' ? `encode(${quoteText(text)})` : `CAST(${quoteText(text)} AS ${duckType(field.type)})`;

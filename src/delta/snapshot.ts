@@ -1,5 +1,4 @@
-import { fileIdentity, type Action, type AppTransaction, type FileAction } from './actions.js';
-import type { LogState } from './log.js';
+import { fileIdentity, type Action, type AppTransaction, type FileAction, type LogState } from './actions.js';
 
 /** What replaying a log leaves. */
 export class Snapshot {

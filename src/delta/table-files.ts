@@ -5,8 +5,6 @@ import { MissingFileError, type Storage } from '../storage/storage.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { FileAction } from './actions.js';
 
-export const REBUILD_REMEDY = 'Read from a later version; for a pipeline, run with --full.';
-
 /** Splits files, in order, into batches of about `maxBytes` at most. There is always one. */
 export function inBatches(files: FileAction[], maxBytes: number): FileAction[][] {
   const batches: FileAction[][] = [[]];
@@ -70,7 +68,9 @@ export class TableFiles {
   private explained<T>(reading: Promise<T>): Promise<T> {
     return reading.catch((error: unknown) => {
       throw error instanceof MissingFileError
-        ? new MissingFileError(`${error.message} VACUUM or log clean-up may have removed it. ${REBUILD_REMEDY}`)
+        ? new MissingFileError(`${error.message} VACUUM or log clean-up may have removed it.`, {
+            isUnreadableVersion: true,
+          })
         : error;
     });
   }

@@ -1,8 +1,8 @@
 import { dirname } from 'node:path';
 import * as z from 'zod';
-import { messageOf, UsageError } from '../errors.js';
-import { eventHubSchema, type EventHubDefinition } from '../definition/pipeline.js';
 import { pipelineFiles, pipelinesDirectory, readPipelineFile } from '../definition/load.js';
+import { eventHubSchema, type EventHubDefinition } from '../definition/sources/files.js';
+import { messageOf, UsageError } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { parseBlobAddress } from '../storage/blob-address.js';
 

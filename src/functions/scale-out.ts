@@ -1,7 +1,7 @@
 import type { InvocationContext } from '@azure/functions';
 import type * as durable from 'durable-functions';
 import { messageOf } from '../errors.js';
-import type { Job } from '../pass/shards/job.js';
+import type { Job } from '../pass/options.js';
 import type { Failure, Task, TaskResult } from '../pass/shards/tasks.js';
 
 export type Durable = Pick<typeof durable, 'app' | 'input' | 'getClient' | 'RetryOptions'>;

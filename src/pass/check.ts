@@ -1,16 +1,19 @@
 import { DuckDBTypeId } from '@duckdb/node-api';
+import type { Pipeline } from '../definition/pipeline.js';
 import type { TableVersion } from '../delta/reader.js';
 import { messageOf } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Rejection } from '../sources/source.js';
-import { findColumn, namesOf } from '../workspace/relation.js';
-import type { Pipeline } from '../definition/pipeline.js';
+import { MODES } from '../targets/modes/index.js';
+import { fieldsFor, intoFields } from '../transform/fields.js';
 import { KeyedRows } from '../transform/keyed-rows.js';
-import { obstacle, requireHistoryKept } from './obstacle.js';
+import { findColumn, namesOf } from '../workspace/relation.js';
+import type { StoredColumn } from '../workspace/tables/table.js';
+import { findingsAtHand } from './find-out.js';
+import { openTarget, type StepContext } from './open-target.js';
+import { whyCannotGoOn, whyForbidden } from './plan.js';
 import { withSession, type Session } from './session.js';
 import { bindStages, type Stages } from './stages.js';
-import { targetContext, type TargetContext } from './target-context.js';
-import { isWrittenByKey } from '../definition/targets.js';
 
 type Attempt = <T>(work: () => Promise<T> | T) => Promise<T | undefined>;
 
@@ -28,13 +31,11 @@ export async function checkPipeline(runtime: Runtime, pipeline: Pipeline): Promi
 
   await attempt(() =>
     withSession(runtime, pipeline, async (session) => {
-      const latest = await attempt(() =>
-        readSource(session, (error) => problems.add(runtime.redact(messageOf(error)))),
-      );
+      const latest = await attempt(() => latestOf(session, (error) => problems.add(runtime.redact(messageOf(error)))));
       if (latest) {
-        if (pipeline.targets.some(({ mode }) => mode !== 'overwrite'))
-          await attempt(() => session.source.requireChangeFeed(latest));
-        await attempt(() => KeyedRows.bind(session, latest.columns));
+        if (pipeline.targets.some(({ mode }) => MODES[mode].reads !== 'nothing'))
+          await attempt(() => session.source.table.requireChangeFeed(latest));
+        await attempt(() => KeyedRows.bind(session, fieldsFor(latest.columns)));
       }
       const before = problems.size;
       await checkQueries(session, attempt);
@@ -45,14 +46,11 @@ export async function checkPipeline(runtime: Runtime, pipeline: Pipeline): Promi
 }
 
 /** Undefined if no file has landed yet. */
-async function readSource(
-  { source, intake }: Session,
-  note: (error: unknown) => void,
-): Promise<TableVersion | undefined> {
+async function latestOf({ source }: Session, note: (error: unknown) => void): Promise<TableVersion | undefined> {
   const rejected: Rejection[] = [];
-  await intake?.update({ dryRun: true }, { rejected, note });
+  await source.update({ dryRun: true }, { rejected, note });
   for (const { file, error } of rejected) note(`${file}: ${error}`);
-  return (await intake?.journal.isEmpty()) ? undefined : source.latest();
+  return (await source.hasVersions()) ? source.table.latest() : undefined;
 }
 
 async function checkQueries({ pipeline, connection }: Session, attempt: Attempt): Promise<void> {
@@ -77,11 +75,11 @@ async function checkQueries({ pipeline, connection }: Session, attempt: Attempt)
 async function checkTargets(session: Session, latest: TableVersion, attempt: Attempt): Promise<void> {
   for (const definition of session.pipeline.targets) {
     await attempt(async () => {
-      const context = await targetContext(session, definition);
+      const context = await openTarget(session, definition);
       await attempt(async () => checkKeys(context, await bindStages(context, latest.columns, true), latest));
-      requireHistoryKept(context);
-      if (context.existing) await context.gold?.hasWrites();
-      const problem = obstacle(context, latest);
+      await context.table.requireWritable();
+      const found = findingsAtHand(context, latest);
+      const problem = whyForbidden(context.mode, found) ?? whyCannotGoOn(context.mode, found);
       if (problem) throw new Error(problem);
     });
   }
@@ -89,21 +87,18 @@ async function checkTargets(session: Session, latest: TableVersion, attempt: Att
 
 /** An index bounds the length of a text key, and only the rows can tell whether they keep to it. */
 async function checkKeys(
-  { workspace, source, definition, state }: TargetContext,
-  { keyed, target }: Stages,
+  { workspace, source }: StepContext,
+  { transform: { keyed }, bound }: Stages,
   latest: TableVersion,
 ): Promise<void> {
-  if (
-    definition.type !== 'sql' ||
-    !isWrittenByKey(definition) ||
-    !keyed.keyColumns.some(({ type }) => type.typeId === DuckDBTypeId.VARCHAR)
-  )
-    return;
-  const keys = keyed.keysOf(keyed.contenders(await source.snapshot(latest.version)));
-  const storable = target.storableKeys(keys);
+  const isBoundedText = ({ unbounded }: StoredColumn, index: number): boolean =>
+    !unbounded && keyed.keyFields[index]?.type.typeId === DuckDBTypeId.VARCHAR;
+  if (!bound.keyColumns.some(isBoundedText)) return;
+  const keys = keyed.keysOf(keyed.contenders(intoFields(await source.table.snapshot(latest.version), keyed.fields)));
+  const storable = bound.storableKeys(keys);
   const misfits = (await workspace.count(keys)) - (await workspace.count(storable));
   if (misfits === 0) return;
   throw new Error(
-    `${misfits} of the source's keys do not fit the key columns ${target.key.join(', ')} of ${state.target}. Create the table with wider ones, or choose a shorter key.`,
+    `${misfits} of the source's keys do not fit the key columns ${bound.key.join(', ')} of ${bound.name}. Create the table with wider ones, or choose a shorter key.`,
   );
 }

@@ -1,12 +1,12 @@
+import type { Pipeline } from '../definition/pipeline.js';
 import type { TableVersion } from '../delta/reader.js';
 import { ContextualizerError, DataError, messageOf, UsageError } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Rejection } from '../sources/source.js';
-import { RunHistory } from '../state/run-history.js';
 import { MissingFileError } from '../storage/storage.js';
-import type { Pipeline } from '../definition/pipeline.js';
-import type { PassOptions, PassReport } from './report.js';
-import { withSession, type Session } from './session.js';
+import type { PassOptions } from './options.js';
+import type { PassReport } from './report.js';
+import { runHistoryOf, withSession, type Session } from './session.js';
 import { TargetPass } from './target-pass.js';
 
 /** Together longer than the minute that a serverless database takes to wake. */
@@ -82,7 +82,7 @@ class Pass {
     const lock = await session.database.tryLock(`contextualizer:${this.pipeline.name}`);
     if (!lock) return false;
     this.hasHeldLock = true;
-    const { source, intake } = session;
+    const { source } = session;
     const { options } = this;
     let latest: TableVersion | undefined;
     // The failure of one target, or of one landed file, does not hold up the others.
@@ -92,17 +92,17 @@ class Pass {
       errors.push(error);
     };
     try {
-      await intake?.update(options, { rejected: this.rejected, note }).catch(note);
-      for (const target of intake && (await intake.journal.isEmpty()) ? [] : this.targets) {
+      await source.update(options, { rejected: this.rejected, note }).catch(note);
+      for (const target of (await source.hasVersions()) ? this.targets : []) {
         await target
           .catchUp(
             session,
-            async ({ position }) => (latest ??= await source.latest(options.full ? undefined : position)),
+            async (position) => (latest ??= await source.table.latest(options.full ? undefined : position)),
           )
           .catch(note);
       }
       if (this.targets.every((target) => target.toVersion === latest?.version && !target.job))
-        await intake?.journal.tidy().catch(note);
+        await source.tidy?.().catch(note);
       await this.record(session, errors.length > 0 ? this.failure(errors[0]) : this.outcome());
       if (errors.length > 0) throw errors[0];
     } finally {
@@ -110,7 +110,7 @@ class Pass {
     }
     // Only after the release: a later commit's trigger finds the lock free.
     if (options.dryRun || this.targets.some((target) => target.isBehind || target.job)) return false;
-    return intake ? intake.hasNews() : latest !== undefined && source.hasCommitAfter(latest.version);
+    return source.hasNewsAfter(latest?.version);
   }
 
   /** A refused file fails the pass that meets it, once the other files are stored, so that someone hears of it. */
@@ -121,15 +121,17 @@ class Pass {
       : this.report();
   }
 
-  private async record({ workspace, database }: Session, report: PassReport): Promise<void> {
+  private async record(session: Session, report: PassReport): Promise<void> {
     if (this.options.dryRun) return;
     const run = { ...report, startedAt: new Date(this.startedMs).toISOString() };
     // The rows are stored already, and a history that cannot be written must not hide the outcome.
-    await new RunHistory(workspace, database, this.pipeline.name).record(run).catch((error: unknown) => {
-      this.runtime.log.info(
-        this.runtime.redact(`${this.pipeline.name}: the run history was not written: ${messageOf(error)}`),
-      );
-    });
+    await runHistoryOf(session)
+      .record(run)
+      .catch((error: unknown) => {
+        this.runtime.log.info(
+          this.runtime.redact(`${this.pipeline.name}: the run history was not written: ${messageOf(error)}`),
+        );
+      });
   }
 
   private retryDelay(error: unknown): number | undefined {
@@ -153,7 +155,7 @@ class Pass {
       toVersion: versions.length === this.targets.length ? Math.min(...versions) : null,
       ...(applied ?? (this.targets[0] as TargetPass)).counts,
       durationMs: Math.round(this.runtime.now() - this.startedMs),
-      ...(this.options.dryRun && { dryRun: true }),
+      ...(this.options.dryRun && { dryRun: true, plan: this.targets.flatMap((target) => target.plan) }),
       ...((this.isBehind || this.targets.some((target) => target.isBehind)) && { behind: true }),
       ...(this.targets.some((target) => target.rebuildWaits) && { rebuildWaits: true }),
       ...(jobs.length > 0 && { behind: true, jobs }),
@@ -163,7 +165,9 @@ class Pass {
 
   private failure(error: unknown): PassReport {
     // DuckDB ends its messages with our generated statement, which helps nobody.
-    const message = this.runtime.redact(messageOf(error).split('\n\nLINE ')[0] ?? '');
+    const cause = this.runtime.redact(messageOf(error).split('\n\nLINE ')[0] ?? '');
+    const isUnreadable = error instanceof ContextualizerError && error.isUnreadableVersion && !this.options.full;
+    const message = isUnreadable ? `${cause} Run with --full.` : cause;
     return {
       ...this.report(),
       status: 'failed',

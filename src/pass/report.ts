@@ -1,25 +1,8 @@
-import type { Counts } from '../database/database.js';
+import type { LoadProblem } from '../definition/load.js';
 import type { Rejection } from '../sources/source.js';
-import type { Storage } from '../storage/storage.js';
-import type { Job } from './shards/job.js';
-
-export interface PassOptions {
-  fromVersion?: number;
-  full?: boolean;
-  dryRun?: boolean;
-  /** On the runtime's clock. After it no new step starts, and the report says `behind`. */
-  deadlineMs?: number;
-  /** Bounds each committed step of a backlog. */
-  step?: { maxCommits: number; maxBytes: number };
-  /** Bounds each shard of a first load or rebuild. */
-  shardBytes?: number;
-  /** A first load or rebuild with more shards is not done, but reported under `jobs`. */
-  scaleOut?: { aboveShards: number };
-  /** Finishes a job, from the shards in its work area. */
-  publish?: { job: Job; area: Storage };
-  /** Leaves the remote folder of `collect` alone. */
-  skipsCollect?: boolean;
-}
+import type { Step } from '../targets/modes/steps.js';
+import type { Counts } from '../workspace/tables/table.js';
+import type { Job } from './options.js';
 
 export interface RowCounts extends Counts {
   /** Source rows rewritten because the graph's answer changed. */
@@ -28,6 +11,8 @@ export interface RowCounts extends Counts {
   unmatched: number;
   quarantined: number;
 }
+
+export type PlannedStep = Step & { target: string };
 
 export interface PassReport extends RowCounts {
   pipeline: string;
@@ -38,6 +23,8 @@ export interface PassReport extends RowCounts {
   toVersion: number | null;
   durationMs: number;
   dryRun?: true;
+  /** In a dry run: the steps, each with its reason. */
+  plan?: PlannedStep[];
   /** The deadline came with commits still waiting. */
   behind?: true;
   /** The rebuild that was asked for is still to come, after those commits. */
@@ -53,22 +40,7 @@ export interface PassReport extends RowCounts {
   dataError?: true;
 }
 
-export interface PipelineStatus {
-  pipeline: string;
-  source: string | null;
-  /** The lowest watermark among the targets; null before the first pass. */
-  version: number | null;
-  latestVersion: number | null;
-  /** Commits and landed files not yet applied. */
-  lag: number | null;
-  updatedAt: string | null;
-  quarantined: number;
-  /** Landed files that cannot be read; only for a files source. */
-  rejected?: Rejection[];
-  lastRun: (PassReport & { startedAt: string }) | null;
-  /** Why some of the above could not be read. */
-  error?: string;
-}
+export type RecordedRun = PassReport & { startedAt: string };
 
 export const NO_ROWS: RowCounts = { inserted: 0, updated: 0, deleted: 0, repaired: 0, unmatched: 0, quarantined: 0 };
 
@@ -79,4 +51,9 @@ export function addCounts(totals: RowCounts, more: Partial<RowCounts>): void {
 /** For a failure outside any pass. */
 export function failedReport(pipeline: string, error: string): PassReport {
   return { pipeline, status: 'failed', fromVersion: null, toVersion: null, ...NO_ROWS, durationMs: 0, error };
+}
+
+/** A file that does not load is reported like a pass that failed. */
+export function failedToLoad({ name, message, usageError }: LoadProblem): PassReport {
+  return { ...failedReport(name, message), ...(usageError && { usageError }) };
 }

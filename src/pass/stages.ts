@@ -1,50 +1,84 @@
 import { ANSWERS } from '../state/layouts.js';
 import { BoundTarget } from '../targets/bound-target.js';
-import { HISTORY_COLUMNS } from '../targets/modes/history-writer.js';
+import type { RowWriter } from '../targets/modes/mode.js';
 import { Summary } from '../targets/summary.js';
-import { emptyRelation, type Column } from '../workspace/relation.js';
-import { KeyedRows } from '../transform/keyed-rows.js';
-import { LookupChain } from '../transform/lookup-chain.js';
-import { bindShape, type Shape } from '../transform/shape.js';
-import type { TargetContext } from './target-context.js';
-import { isWrittenByKey, summariesOf } from '../definition/targets.js';
+import { separateInvalid, type InvalidRowPolicy, type InvalidRows } from '../transform/invalid-rows.js';
+import { Transform, type Computed } from '../transform/transform.js';
+import { emptyRelation, type Column, type Relation, type StoredRelation } from '../workspace/relation.js';
+import { quoteText } from '../workspace/sql.js';
+import type { StepContext } from './open-target.js';
 
-/** The pipeline's stages, bound to the source's columns at one version. */
+/** The way from source rows into a target, bound to the source's columns at one version. */
 export interface Stages {
-  keyed: KeyedRows;
-  lookups: LookupChain;
-  shape: Shape;
-  target: BoundTarget;
+  transform: Transform;
+  bound: BoundTarget;
+  writer: RowWriter;
   summaries: Summary[];
+  invalidRows: InvalidRowPolicy;
 }
 
 /** With `fromScratch`, stored answers are ignored. */
-export async function bindStages(context: TargetContext, columns: Column[], fromScratch: boolean): Promise<Stages> {
-  const { pipeline, workspace, definition, state, position, table, existing } = context;
-  const keyed = await KeyedRows.bind(context, columns);
+export async function bindStages(context: StepContext, columns: Column[], fromScratch: boolean): Promise<Stages> {
+  const { pipeline, workspace, target, mode, state, position, table } = context;
   const hasAnswers = !fromScratch && pipeline.lookups.length > 0;
-  const storedAnswers = hasAnswers
-    ? await state.answers.read({ target_id: state.id }, undefined, ['lookup', 'input', 'answer', 'row_count'])
-    : emptyRelation(ANSWERS.columns);
-  const lookups = await LookupChain.open(context, columns, storedAnswers, hasAnswers && definition.mode !== 'append');
-  const shape = await bindShape(
-    context,
-    emptyRelation(lookups.columns),
-    isWrittenByKey(definition) ? keyed.key : [],
-    definition.type === 'delta',
-  );
-  const keepsHistory = definition.mode === 'history';
-  const target = new BoundTarget({
-    workspace,
-    name: state.target,
-    table,
-    existing,
-    result: shape.columns,
-    key: shape.key,
-    earlier: position,
-    keepsHistory,
+  const transform = await Transform.bind(context, columns, {
+    storedAnswers: hasAnswers
+      ? await state.answers.read({ target_id: state.id }, undefined, ['lookup', 'input', 'answer', 'row_count'])
+      : emptyRelation(ANSWERS.columns),
+    repairs: hasAnswers && mode.mirrorsSource,
+    needsKey: mode.needsKey,
+    keepsNested: target.keepsNested,
   });
-  const written = [...target.storable(emptyRelation(shape.columns)).columns, ...(keepsHistory ? HISTORY_COLUMNS : [])];
-  const summaries = summariesOf(definition).map((summary) => new Summary(workspace, state.database, summary, written));
-  return { keyed, lookups, shape, target, summaries };
+  const { fields, key } = transform.shape;
+  const modeColumns = mode.history?.columns ?? [];
+  const bound = new BoundTarget({
+    name: target.name,
+    table: table.rows,
+    existing: table.existing,
+    result: fields,
+    key,
+    modeColumns,
+    earlier: position,
+  });
+  const written = [...bound.storable(emptyRelation(fields)).columns, ...modeColumns];
+  return {
+    transform,
+    bound,
+    writer: mode.writer(bound, workspace),
+    summaries: target.summaries.map((summary) => new Summary(workspace, target.database, summary, written)),
+    invalidRows: { workspace, onInvalid: pipeline.onInvalid, targetName: target.name },
+  };
+}
+
+/** Result rows that the target can hold, in its names and types, and what is noted of the others. */
+export interface Admitted {
+  rows: Relation;
+  unmatched: number;
+  invalid: InvalidRows;
+  /** Rows for the state table of that name. */
+  keysWithHiddenRows: StoredRelation;
+}
+
+export async function admit(
+  { workspace, state }: StepContext,
+  { transform, bound, invalidRows }: Stages,
+  computed: Computed,
+): Promise<Admitted> {
+  const { shape } = transform;
+  const { valid, invalid } = await separateInvalid(invalidRows, shape, computed.result, bound.problem());
+  const keysWithHiddenRows = await workspace.store(
+    `SELECT ${quoteText(state.id)} AS target_id, key_id, bool_or(crowded) AS crowded
+     FROM (${computed.keysWithHiddenRows} UNION ALL SELECT key_id, false FROM ${invalid.sql} WHERE ${shape.key.length > 0}) GROUP BY key_id`,
+  );
+  return { rows: bound.storable(valid), unmatched: computed.unmatched, invalid, keysWithHiddenRows };
+}
+
+/** `staleKeys` is a query for the `key_id`s whose earlier entries go. */
+export async function saveQuarantine(
+  { pipeline, state }: StepContext,
+  invalid: InvalidRows,
+  version: number,
+  staleKeys?: string,
+): Promise<void> {
+  if (pipeline.onInvalid === 'quarantine') await state.saveQuarantine(invalid, version, staleKeys);
 }

@@ -1,28 +1,33 @@
+import type { Lock } from '../database/database.js';
+import { outlineOf, type TargetDefinition } from '../definition/targets.js';
 import type { TableVersion } from '../delta/reader.js';
 import { CommitConflict } from '../delta/write/transaction.js';
-import { ContextualizerError } from '../errors.js';
-import { commitStep } from './commit-step.js';
-import type { TargetDefinition } from '../definition/pipeline.js';
-import { nextStep } from './next-step.js';
-import { addCounts, NO_ROWS, type PassOptions } from './report.js';
+import { ContextualizerError, DataError, UsageError } from '../errors.js';
+import type { Position } from '../state/target-state.js';
+import type { Blame, Setback, Work } from '../targets/modes/steps.js';
+import { openTarget } from './open-target.js';
+import type { Job, PassOptions } from './options.js';
+import { addCounts, NO_ROWS, type PlannedStep, type RowCounts } from './report.js';
 import type { Session } from './session.js';
-import { TooLargeError, type Job } from './shards/job.js';
-import { targetContext, type TargetContext } from './target-context.js';
-import { connectionOf } from '../definition/targets.js';
+import { takeStep } from './take-step.js';
 
 /** After this many lost commits in a row, the pass waits before it tries again. */
 const MAX_CONFLICTS = 5;
 
-type LatestAfter = (context: TargetContext) => Promise<TableVersion>;
+type LatestAfter = (position: Position | undefined) => Promise<TableVersion>;
 
 /** One target's part in a pass. It outlives retries, so it remembers what has been committed. */
 export class TargetPass {
   readonly counts = { ...NO_ROWS };
+  /** Every step that was planned, stored or not. */
+  readonly plan: PlannedStep[] = [];
   hasApplied = false;
   isBehind = false;
   fromVersion: number | null = null;
   toVersion: number | null = null;
   job: Job | undefined;
+  private hasWork = true;
+  private setbacks: Setback[] = [];
 
   constructor(
     private readonly definition: TargetDefinition,
@@ -35,51 +40,78 @@ export class TargetPass {
 
   /** Brings the target up to the source's latest version, a committed step at a time. Call it under the lock. */
   async catchUp(session: Session, latestAfter: LatestAfter): Promise<void> {
-    // The pipeline's lock is on the default connection, whose loss a transaction on another would not notice.
-    const name = connectionOf(this.definition);
-    const lock = name && (await session.connection(name).tryLock(`contextualizer:${session.pipeline.name}:${name}`));
-    if (name && !lock)
-      throw new ContextualizerError(`Another pass is writing through the connection ${name}. Try again.`, {
-        retryable: true,
-      });
-    try {
-      await this.takeSteps(session, latestAfter);
-    } finally {
-      if (lock) await lock.release();
-    }
-  }
-
-  private async takeSteps(session: Session, latestAfter: LatestAfter): Promise<void> {
+    const lock = await lockTarget(session, this.definition);
+    this.hasWork = true;
+    this.setbacks = [];
     let conflicts = 0;
-    for (let hasMore = true; hasMore && !this.isBehind && !this.job;) {
-      try {
-        hasMore = await session.workspace.scope(() => this.takeStep(session, latestAfter));
-        conflicts = 0;
-      } catch (error) {
-        if (error instanceof TooLargeError) this.job = error.job;
-        else if (!(error instanceof CommitConflict) || ++conflicts >= MAX_CONFLICTS) throw error;
+    try {
+      while (this.hasWork && !this.isBehind && !this.job) {
+        try {
+          await session.workspace.scope(() => this.advance(session, latestAfter));
+          conflicts = 0;
+        } catch (error) {
+          if (!(error instanceof CommitConflict) || ++conflicts >= MAX_CONFLICTS) throw error;
+        }
+        const isLate = session.runtime.now() >= (this.options.deadlineMs ?? Infinity);
+        this.isBehind = this.hasWork && isLate && this.setbacks.length === 0;
       }
-      this.isBehind = hasMore && session.runtime.now() >= (this.options.deadlineMs ?? Infinity);
+    } finally {
+      await lock?.release();
     }
   }
 
-  /** Returns whether there is more to do. */
-  private async takeStep(session: Session, latestAfter: LatestAfter): Promise<boolean> {
-    const context = await targetContext(session, this.definition, this.options);
-    this.toVersion = context.position?.version ?? null;
-    const latest = await latestAfter(context);
-    session.runtime.log.progress(
-      `${session.pipeline.name}: bringing ${context.state.target} from version ${this.toVersion ?? 'none'} to ${latest.version}`,
+  private async advance(session: Session, latestAfter: LatestAfter): Promise<void> {
+    const context = await openTarget(session, this.definition, this.options);
+    const { runtime, pipeline, target, position } = context;
+    this.toVersion = position?.version ?? null;
+    const latest = await latestAfter(position);
+    runtime.log.progress(
+      `${pipeline.name}: bringing ${target.name} from version ${this.toVersion ?? 'none'} to ${latest.version}`,
     );
-    const planned = await nextStep(context, latest);
-    if (!planned) return false;
 
-    addCounts(this.counts, await commitStep(context, planned));
-    this.hasApplied = true;
-    this.fromVersion ??= planned.fromVersion;
-    this.toVersion = planned.step.end.version;
-    const full = this.options.full && planned.step.footprint !== 'all';
-    this.options = { ...this.options, full, fromVersion: undefined, publish: undefined };
-    return !this.options.dryRun && (this.toVersion < latest.version || full === true);
+    const outcome = await takeStep(context, latest, this.setbacks);
+    this.plan.push({ target: target.name, ...outcome.step });
+    switch (outcome.kind) {
+      case 'no work':
+        if (outcome.step.action === 'refuse') throw refusalError(outcome.step);
+        this.hasWork = false;
+        return;
+      case 'left to job':
+        this.job = outcome.job;
+        return;
+      case 'setback':
+        this.setbacks.push(outcome);
+        return;
+      case 'stored':
+        return this.noteStored(outcome.step, outcome.counts, outcome.version, latest);
+    }
   }
+
+  private noteStored(step: Work, counts: RowCounts, endVersion: number, latest: TableVersion): void {
+    addCounts(this.counts, counts);
+    this.hasApplied = true;
+    this.setbacks = [];
+    if (step.action !== 'refresh') this.fromVersion ??= step.action === 'apply' ? step.from : step.version;
+    this.toVersion = endVersion;
+    // A mode may put a rebuild off until the commits that wait are applied.
+    const full = this.options.full === true && step.action !== 'load';
+    this.options = { ...this.options, full, fromVersion: undefined, publish: undefined };
+    this.hasWork = !this.options.dryRun && (endVersion < latest.version || full);
+  }
+}
+
+/** The pipeline's lock is on the default connection, whose loss a transaction on another would not notice. */
+async function lockTarget({ pipeline, connection }: Session, definition: TargetDefinition): Promise<Lock | undefined> {
+  const name = outlineOf(definition).connection;
+  if (!name) return undefined;
+  const lock = await connection(name).tryLock(`contextualizer:${pipeline.name}:${name}`);
+  if (lock) return lock;
+  throw new ContextualizerError(`Another pass is writing through the connection ${name}. Try again.`, {
+    retryable: true,
+  });
+}
+
+function refusalError({ reason, blame }: { reason: string; blame?: Blame }): ContextualizerError {
+  if (blame === 'usage') return new UsageError(reason);
+  return blame === 'data' ? new DataError(reason) : new ContextualizerError(reason);
 }

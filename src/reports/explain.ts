@@ -1,17 +1,16 @@
 import type { Json } from '@duckdb/node-api';
-import { NotFoundError, UsageError } from '../errors.js';
 import type { Pipeline } from '../definition/pipeline.js';
-import { keyId } from '../transform/columns.js';
-import { KeyedRows } from '../transform/keyed-rows.js';
-import { Lookup, withFlags } from '../transform/lookup.js';
+import { NotFoundError, UsageError } from '../errors.js';
+import { openTarget, type StepContext } from '../pass/open-target.js';
 import { withSession, type Session } from '../pass/session.js';
 import { bindStages } from '../pass/stages.js';
-import { targetContext, type TargetContext } from '../pass/target-context.js';
-import { isWrittenByKey } from '../definition/targets.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { fieldsFor, intoFields, labelledStruct, labelsOf, underLabels, type Field } from '../transform/fields.js';
+import { KeyedRows } from '../transform/keyed-rows.js';
+import { Lookup, withFlags } from '../transform/lookup.js';
 import { encodeAll } from '../workspace/encode.js';
-import { byKeys, findColumn, namesOf, type Relation } from '../workspace/relation.js';
-import { nameList, quoteName, quoteText } from '../workspace/sql.js';
+import { byKeys, findColumn, namesOf, type Column, type Relation } from '../workspace/relation.js';
+import { quoteName, quoteText } from '../workspace/sql.js';
 import { reportedTarget } from './unmatched.js';
 
 type Row = Record<string, Json>;
@@ -49,32 +48,28 @@ async function encoded({ workspace }: Session, query: string): Promise<Row[]> {
 export async function explainKey(runtime: Runtime, pipeline: Pipeline, key: string[]): Promise<Explanation> {
   return withSession(runtime, pipeline, async (session) => {
     const { source, workspace } = session;
-    const context = await targetContext(session, reportedTarget(pipeline));
+    const context = await openTarget(session, reportedTarget(pipeline));
     const { position, state } = context;
     if (!position) throw new NotFoundError(`The pipeline ${pipeline.name} has stored nothing yet. Run it first.`);
-    const { columns } = await source.at(position.version, position);
-    const keyed = await KeyedRows.bind(session, columns);
+    const { columns } = await source.table.at(position.version, position);
+    const keyed = await KeyedRows.bind(session, fieldsFor(columns));
     const keys = await typedKey(session, keyed, key);
+    const labelledKey = underLabels(keys, keyed.keyFields);
     const all = await workspace.store(
-      `FROM ${byKeys(await source.snapshot(position.version, keys), 'SEMI', keys).sql}`,
+      `FROM ${byKeys(intoFields(await source.table.snapshot(position.version, labelledKey), keyed.fields), 'SEMI', keys).sql}`,
     );
     const winner = (await keyed.winners(keyed.contenders(all))).rows;
     const rows = (await workspace.count(winner)) > 0 ? winner : await workspace.store(`FROM ${all.sql} LIMIT 1`);
-    const [sourceRow] = await encoded(session, `FROM ${rows.sql}`);
-    const [keyRow = {}] = await encoded(session, `FROM ${keys.sql}`);
+    const [sourceRow] = await encodeAll(workspace, underLabels(rows, keyed.fields));
+    const [keyRow = {}] = await encodeAll(workspace, labelledKey);
     if (!sourceRow)
       throw new NotFoundError(
         `The source has no row with the key ${JSON.stringify(keyRow)} at version ${position.version}. Check the values.`,
       );
 
     const filteredOut = (await workspace.count(keyed.wanted(rows))) === 0;
-    const lookups = await explainLookups(context, keyed.wanted(rows));
-    const quarantined = await state.quarantine.read(
-      {},
-      await workspace.view(
-        `SELECT ${quoteText(state.id)} AS target_id, ${keyId(keyed.key)} AS key_id FROM ${keys.sql}`,
-      ),
-    );
+    const lookups = await explainLookups(context, keyed.wanted(rows), keyed.fields);
+    const quarantined = await state.quarantine.read({}, await state.idsOf(keys));
     return {
       pipeline: pipeline.name,
       key: keyRow,
@@ -84,7 +79,7 @@ export async function explainKey(runtime: Runtime, pipeline: Pipeline, key: stri
       lookups,
       graphChanged: lookups.some((lookup) => lookup.changed),
       target: state.target,
-      written: await writtenRows(context, keyed, keys),
+      written: await writtenRows(context, columns, keys),
       quarantineReasons: (await workspace.rows<{ reason: string }>(`SELECT reason FROM ${quarantined.sql}`)).map(
         (row) => row.reason,
       ),
@@ -96,19 +91,19 @@ async function typedKey({ workspace, pipeline }: Session, keyed: KeyedRows, key:
   if (keyed.key.length === 0)
     throw new UsageError(`The pipeline ${pipeline.name} has no key, so a row cannot be named. Add key to its file.`);
   const given = key.map((pair) => ({ name: pair.split('=')[0] ?? '', value: pair.slice(pair.indexOf('=') + 1) }));
-  if (given.length !== keyed.key.length || keyed.key.some((name) => !findColumn(given, name))) {
+  if (given.length !== keyed.key.length || labelsOf(keyed.keyFields).some((name) => !findColumn(given, name))) {
     throw new UsageError(
-      `Give COLUMN=VALUE for each key column, and no other: ${keyed.key.join(', ')}. You gave ${namesOf(given).join(', ') || 'none'}.`,
+      `Give COLUMN=VALUE for each key column, and no other: ${labelsOf(keyed.keyFields).join(', ')}. You gave ${namesOf(given).join(', ') || 'none'}.`,
     );
   }
   const values = [];
-  for (const { name, type } of keyed.keyColumns) {
-    const text = findColumn(given, name)?.value ?? '';
+  for (const { name, label, type } of keyed.keyFields) {
+    const text = findColumn(given, label)?.value ?? '';
     const value = `TRY_CAST(${quoteText(text)} AS ${type})`;
     const { fits } = await workspace.row<{ fits: boolean }>(`SELECT ${value} IS NOT NULL AS fits`);
     if (!fits)
       throw new UsageError(
-        `The key column ${name} is of type ${type}, and ${JSON.stringify(text)} is not. Correct the value.`,
+        `The key column ${label} is of type ${type}, and ${JSON.stringify(text)} is not. Correct the value.`,
       );
     values.push(`${value} AS ${quoteName(name)}`);
   }
@@ -116,23 +111,25 @@ async function typedKey({ workspace, pipeline }: Session, keyed: KeyedRows, key:
 }
 
 /** Follows the row through the stored answers, and asks the graph again at each lookup. */
-async function explainLookups(context: TargetContext, row: Relation): Promise<LookupExplanation[]> {
+async function explainLookups(
+  context: StepContext,
+  row: Relation,
+  sourceFields: Field[],
+): Promise<LookupExplanation[]> {
   const { pipeline, state } = context;
   const stored = await state.answers.read({ target_id: state.id });
   const explanations: LookupExplanation[] = [];
   let joined = withFlags(row);
-  let columns = row.columns;
+  let fields = sourceFields;
   for (const definition of pipeline.lookups) {
     const lenient = {
       ...definition,
       many: definition.many === 'error' ? 'rows' : definition.many,
       none: 'keep',
     } as const;
-    const lookup = await Lookup.open(context, lenient, columns, stored, false);
-    const inputs = nameList(Object.keys(definition.input));
+    const lookup = await Lookup.open(context, lenient, fields, stored, false);
     const answersOf = async (rows: string): Promise<{ input: Row; answer: Row | null }[]> => {
-      const outputs = namesOf(lookup.outputs).map(quoteName).join(', ');
-      const query = `SELECT DISTINCT struct_pack(${inputs}) AS input, CASE WHEN __found THEN struct_pack(${outputs}) END AS answer FROM ${rows} ORDER BY ALL`;
+      const query = `SELECT DISTINCT ${labelledStruct(lookup.inputs)} AS input, CASE WHEN found THEN ${labelledStruct(lookup.outputs)} END AS answer FROM ${rows} ORDER BY ALL`;
       return (await encoded(context, query)) as { input: Row; answer: Row | null }[];
     };
     const then = await answersOf(lookup.joinStored(joined));
@@ -150,20 +147,18 @@ async function explainLookups(context: TargetContext, row: Relation): Promise<Lo
       });
     }
     joined = lookup.joinStored(joined);
-    columns = [...columns, ...lookup.outputs];
+    fields = [...fields, ...lookup.outputs];
   }
   return explanations;
 }
 
-async function writtenRows(context: TargetContext, keyed: KeyedRows, keys: Relation): Promise<Row[]> {
-  const { existing, definition } = context;
+async function writtenRows(context: StepContext, sourceColumns: Column[], keys: Relation): Promise<Row[]> {
+  const { mode, table } = context;
+  const { existing } = table;
   if (!existing) return [];
   // Every target is searched by key here.
-  const { target } = await bindStages(
-    { ...context, definition: { ...definition, mode: isWrittenByKey(definition) ? definition.mode : 'merge' } },
-    keyed.columns,
-    true,
-  );
-  const columns = target.writtenColumns.filter((name) => findColumn(existing, name));
-  return encoded(context, `FROM ${(await target.read(columns, target.storableKeys(keys))).sql} ORDER BY ALL`);
+  const { bound } = await bindStages({ ...context, mode: { ...mode, needsKey: true } }, sourceColumns, true);
+  const columns = bound.writtenColumns.filter((name) => findColumn(existing, name));
+  const rows = await table.rows.read({ columns, matching: bound.storableKeys(keys), where: mode.history?.currentRows });
+  return encoded(context, `FROM ${rows.sql} ORDER BY ALL`);
 }

@@ -1,9 +1,7 @@
+import { requireColumn } from '../definition/field-error.js';
 import { NotFoundError, UsageError } from '../errors.js';
-import { requireColumn } from '../transform/columns.js';
+import { openTarget } from '../pass/open-target.js';
 import type { Session } from '../pass/session.js';
-import { targetContext } from '../pass/target-context.js';
-import { CURRENT } from '../targets/modes/history-writer.js';
-import { quoteName } from '../workspace/sql.js';
 import { reportedTarget } from './unmatched.js';
 
 const DAY_MS = 86_400_000;
@@ -28,8 +26,8 @@ export async function assetHealth(session: Session, query: URLSearchParams): Pro
   if (Number.isNaN(endMs) || !Number.isInteger(days) || days < 1 || days > MAX_DAYS)
     throw new UsageError(`Give until as YYYY-MM-DD, and days from 1 to ${MAX_DAYS}.`);
 
-  const { table, existing: columns, definition } = await targetContext(session, reportedTarget(pipeline));
-  const where = definition.mode === 'history' ? CURRENT : undefined;
+  const { table, mode } = await openTarget(session, reportedTarget(pipeline));
+  const columns = table.existing;
   if (!columns) return { groupBy: pipeline.report.groupBy, days, until, rows: [] };
   const [column = '', ...by] = [pipeline.report.time, ...pipeline.report.groupBy].map(
     (name) => requireColumn(pipeline, 'report', columns, name).name,
@@ -37,13 +35,13 @@ export async function assetHealth(session: Session, query: URLSearchParams): Pro
   const periodsAgo = (count: number): string => new Date(endMs - count * days * DAY_MS).toISOString();
   const selects = [];
   for (const back of [0, 1]) {
-    const counts = await table.countBy({
+    const counts = await table.rows.countBy({
       by,
-      where,
+      where: mode.history?.currentRows,
       period: { column, from: periodsAgo(back + 1), to: periodsAgo(back) },
     });
     selects.push(
-      `SELECT [${by.map((name) => `${quoteName(name)}::VARCHAR`).join(', ')}] AS groups, _count * ${1 - back} AS now, _count * ${back} AS earlier FROM ${counts.sql}`,
+      `SELECT [${by.map((_, index) => `group${index}::VARCHAR`).join(', ')}] AS groups, row_count * ${1 - back} AS now, row_count * ${back} AS earlier FROM ${counts.sql}`,
     );
   }
   const rows = await workspace.rows<Health['rows'][number]>(

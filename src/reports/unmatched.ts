@@ -1,9 +1,11 @@
-import type { LookupDefinition, Pipeline, TargetDefinition } from '../definition/pipeline.js';
+import type { LookupDefinition, Pipeline } from '../definition/pipeline.js';
+import type { TargetDefinition } from '../definition/targets.js';
+import { SuggestionIndex } from '../matching/suggestions.js';
 import { stateOf, withSession, type Session } from '../pass/session.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { MODES } from '../targets/modes/index.js';
 import { findColumn } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
-import { SuggestionIndex } from '../matching/suggestions.js';
 
 /** By row column. Values are text, as the state stores them. */
 type Input = Record<string, string | null>;
@@ -22,11 +24,9 @@ export interface MatchSummary {
 
 /** The target whose state the reports describe: one that follows the graph, if there is one. */
 export function reportedTarget({ targets }: Pipeline): TargetDefinition {
-  return (
-    targets.find(({ mode }) => mode === 'merge') ??
-    targets.find(({ mode }) => mode !== 'append') ??
-    (targets[0] as TargetDefinition)
-  );
+  const mirrors = targets.filter(({ mode }) => MODES[mode].mirrorsSource);
+  const byKey = mirrors.find(({ mode }) => MODES[mode].needsKey && !MODES[mode].history);
+  return byKey ?? mirrors[0] ?? (targets[0] as TargetDefinition);
 }
 
 /** Input values with no answer at the last pass, by rows affected. */

@@ -1,5 +1,10 @@
-import type { PassOptions } from '../pass/report.js';
-import type { Journal } from './journal/journal.js';
+import type { Pipeline } from '../definition/pipeline.js';
+import type { DeltaReader } from '../delta/reader.js';
+import type { Connections } from '../runtime/connections.js';
+
+export interface SourceContext extends Connections {
+  pipeline: Pipeline;
+}
 
 /** A landed file that cannot be read. */
 export interface Rejection {
@@ -7,20 +12,43 @@ export interface Rejection {
   error: string;
 }
 
-export interface IntakeProblems {
+export interface UpdateOptions {
+  full?: boolean;
+  dryRun?: boolean;
+  /** On the runtime's clock. After it no new step starts, and the report says `behind`. */
+  deadlineMs?: number;
+  /** Leaves the remote folder of `collect` alone. */
+  skipsCollect?: boolean;
+}
+
+export interface UpdateProblems {
   /** Gains each file that is refused. */
   rejected: Rejection[];
-  /** Takes a failure that need not stop the intake. It throws if the pass should start again. */
+  /** Takes a failure that need not stop the update. It throws if the pass should start again. */
   note(error: unknown): void;
 }
 
-/** Turns a source that has no change feed into commits of its journal. */
-export interface Intake {
-  readonly journal: Journal;
-  /** Call it under the pipeline's lock, or as a dry run. */
-  update(options: PassOptions, problems: IntakeProblems): Promise<void>;
-  /** Whether something has arrived since `update` looked. */
-  hasNews(): Promise<boolean>;
+/** Where a pipeline's rows come from, seen as a table with numbered versions. */
+export interface Source {
+  /** For messages and state. It holds no secret. */
+  readonly url: string;
+  readonly table: DeltaReader;
+  /** A new target takes the commits from this version on, instead of a snapshot. */
+  readonly startingVersion?: number;
+  /** Turns what has arrived into versions. Call it under the pipeline's lock, or as a dry run. */
+  update(options: UpdateOptions, problems: UpdateProblems): Promise<void>;
+  /** False until the first rows have arrived. */
+  hasVersions(): Promise<boolean>;
+  /** Whether something has arrived since this version was the latest. */
+  hasNewsAfter(version: number | undefined): Promise<boolean>;
+  /** Whether the versions up to this one are deliveries that waited for the first pass, and can all still be read. */
+  hasEarlyDeliveries?(latest: number): boolean;
+  /** Drops old versions. Call it only when every target has the latest. */
+  tidy?(): Promise<void>;
   /** The landed files that wait, and those that were refused. */
   backlog?(): Promise<{ waiting: number; rejected: Rejection[] }>;
+}
+
+export interface SourceKind<Definition> {
+  openSource(context: SourceContext, definition: Definition): Promise<Source>;
 }

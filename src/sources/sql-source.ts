@@ -1,31 +1,32 @@
-import { ContextualizerError, messageOf } from '../errors.js';
-import { requireColumn } from '../transform/columns.js';
-import type { SqlSource } from '../definition/pipeline.js';
-import type { PassOptions } from '../pass/report.js';
-import type { Connections } from '../pass/session.js';
-import { conform, distinct, namesOf, project, union, type Column } from '../workspace/relation.js';
+import { requireColumn } from '../definition/field-error.js';
+import type { SqlSourceDefinition } from '../definition/sources/sql.js';
 import { inDeltaTypes } from '../delta/storable.js';
-import type { Intake } from './source.js';
+import { ContextualizerError, messageOf } from '../errors.js';
+import { conform, distinct, namesOf, project, union, type Column } from '../workspace/relation.js';
 import { Journal } from './journal/journal.js';
+import { JournaledSource } from './journal/journaled-source.js';
+import type { Source, SourceContext, UpdateOptions } from './source.js';
+
+export async function openSource(context: SourceContext, definition: SqlSourceDefinition): Promise<Source> {
+  return new SqlSource(context, definition);
+}
 
 function signature(columns: Column[] = []): string {
   return JSON.stringify(columns.map(({ name, type }) => [name, String(type)]));
 }
 
 /** Compares a table or query with its journal, whole or where change tracking points. */
-export class SqlIntake implements Intake {
-  readonly journal: Journal;
-
+class SqlSource extends JournaledSource {
   constructor(
-    private readonly connections: Connections,
-    private readonly source: SqlSource,
+    private readonly context: SourceContext,
+    private readonly source: SqlSourceDefinition,
   ) {
-    this.journal = new Journal(connections);
+    super(source.table ?? `the query of ${context.pipeline.name}`, new Journal(context));
   }
 
-  async update(options: PassOptions): Promise<void> {
+  async update(options: UpdateOptions): Promise<void> {
     await this.journal.begin(options);
-    await this.connections.workspace
+    await this.context.workspace
       .scope(() => this.compare(options.full === true))
       .catch((error: unknown) => {
         this.journal.rollBack();
@@ -33,14 +34,14 @@ export class SqlIntake implements Intake {
       });
   }
 
-  async hasNews(): Promise<boolean> {
+  async hasNewsAfter(): Promise<boolean> {
     return false;
   }
 
   private async compare(isFull: boolean): Promise<void> {
-    const { runtime, pipeline, workspace } = this.connections;
+    const { runtime, pipeline, workspace } = this.context;
     const { table, query = `SELECT * FROM ${table}`, connection, changeTracking } = this.source;
-    const database = this.connections.connection(connection);
+    const database = this.context.connection(connection);
     const stored = await this.journal.rows();
     const existing = await stored.describe();
 

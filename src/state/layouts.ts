@@ -29,7 +29,8 @@ export const ANSWERS = layout('contextualizer_answers', ['target_id', 'value_id'
   row_count: BIGINT,
 });
 
-export const SPECIAL_KEYS = layout('contextualizer_keys', ['target_id', 'key_id'], {
+/** Keys with a source row that the target does not show. `crowded` marks those that have several source rows. */
+export const KEYS_WITH_HIDDEN_ROWS = layout('contextualizer_keys', ['target_id', 'key_id'], {
   target_id: VARCHAR,
   key_id: VARCHAR,
   crowded: BOOLEAN,

@@ -1,5 +1,4 @@
 import type { Database } from '../database/database.js';
-import type { PassReport } from '../pass/report.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { RUNS } from './layouts.js';
 import { StateTable } from './state-table.js';
@@ -10,9 +9,7 @@ const RUNS_KEPT = 1000;
 /** Holds the latest pass. Idle passes go only here, so that they do not push out the ones that matter. */
 const LATEST_SLOT = -1;
 
-export type RecordedRun = PassReport & { startedAt: string };
-
-export class RunHistory {
+export class RunHistory<Run extends { status: string; startedAt: string }> {
   private readonly table: StateTable;
 
   constructor(
@@ -24,7 +21,7 @@ export class RunHistory {
   }
 
   /** Call it under the pipeline's lock. */
-  async record(run: RecordedRun): Promise<void> {
+  async record(run: Run): Promise<void> {
     const isKept = run.status !== 'idle';
     const runNumber = Number((await this.latestRow())?.run_number ?? 0) + (isKept ? 1 : 0);
     const row = {
@@ -38,18 +35,18 @@ export class RunHistory {
     await this.database.transaction(() => this.table.writeRecords(slots.map((slot) => ({ ...row, slot }))));
   }
 
-  async latest(): Promise<RecordedRun | null> {
+  async latest(): Promise<Run | null> {
     const row = await this.latestRow();
-    return row ? (JSON.parse(row.report) as RecordedRun) : null;
+    return row ? (JSON.parse(row.report) as Run) : null;
   }
 
   /** Applied and failed passes, newest first. */
-  async recent(limit: number): Promise<RecordedRun[]> {
+  async recent(limit: number): Promise<Run[]> {
     const stored = await this.table.read({ pipeline: this.pipeline });
     const rows = await this.workspace.rows<{ report: string }>(
       `SELECT report FROM ${stored.sql} WHERE slot <> ${LATEST_SLOT} ORDER BY run_number DESC LIMIT ${limit}`,
     );
-    return rows.map((row) => JSON.parse(row.report) as RecordedRun);
+    return rows.map((row) => JSON.parse(row.report) as Run);
   }
 
   private async latestRow(): Promise<{ run_number: string; report: string } | undefined> {

@@ -1,7 +1,9 @@
-import type { Database, Filter, Table } from '../database/database.js';
+import type { Database } from '../database/database.js';
+import type { SqlTable } from '../database/sql-table.js';
 import { ContextualizerError, messageOf } from '../errors.js';
 import { emptyRelation, findColumn, namesOf, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
+import type { Filter } from '../workspace/tables/table.js';
 import type { Workspace } from '../workspace/workspace.js';
 
 export interface StateTableLayout {
@@ -12,7 +14,7 @@ export interface StateTableLayout {
 
 /** One of our own tables. It reads as empty until the first write creates it. */
 export class StateTable {
-  private readonly table: Table;
+  private readonly table: SqlTable;
   private found = false;
 
   constructor(

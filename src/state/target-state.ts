@@ -1,11 +1,13 @@
-import { idOf } from '../digest.js';
 import type { Database } from '../database/database.js';
-import { parseTableName } from '../database/table-name.js';
 import type { KnownVersion } from '../delta/reader.js';
+import { idOf } from '../digest.js';
 import { ContextualizerError } from '../errors.js';
+import { namesOf, type Relation } from '../workspace/relation.js';
+import { quoteText } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
-import { ANSWERS, FORMAT_VERSION, QUARANTINE, SPECIAL_KEYS, WATERMARKS } from './layouts.js';
+import { ANSWERS, FORMAT_VERSION, KEYS_WITH_HIDDEN_ROWS, QUARANTINE, WATERMARKS } from './layouts.js';
 import { StateTable } from './state-table.js';
+import { keyId } from './values-text.js';
 
 /** The `details` column of a watermark. */
 export interface PositionDetails {
@@ -15,8 +17,8 @@ export interface PositionDetails {
   definitionHash: string;
   /** The target began in the middle of the feed, so it lacks the source's older rows. */
   partial: boolean;
-  /** False spares each pass a look at the special keys. */
-  hasSpecialKeys: boolean;
+  /** Whether any key has hidden rows. False spares each pass a look at them. */
+  hasKeysWithHiddenRows: boolean;
   writtenColumns: string[];
   /** The columns that we created, and so may widen. */
   ownedColumns: string[];
@@ -28,6 +30,9 @@ export interface PositionDetails {
   /** The last scaled-out rebuild that was published. */
   publishedJob?: string;
 }
+
+/** One field has another name in the stored format. */
+type StoredDetails = Omit<PositionDetails, 'hasKeysWithHiddenRows'> & { hasSpecialKeys: boolean };
 
 export interface Position extends PositionDetails {
   version: number;
@@ -46,7 +51,7 @@ interface WatermarkRow {
 export class TargetState {
   readonly id: string;
   readonly answers: StateTable;
-  readonly specialKeys: StateTable;
+  readonly keysWithHiddenRows: StateTable;
   readonly quarantine: StateTable;
   private readonly watermarks: StateTable;
 
@@ -55,15 +60,12 @@ export class TargetState {
     readonly database: Database,
     readonly pipeline: string,
     readonly target: string,
-    type: 'sql' | 'delta' = 'sql',
+    /** Spells the target in one way. It is part of the stored format. */
+    identity: string[],
   ) {
-    const table = type === 'sql' && parseTableName(target);
-    const identity = JSON.stringify(
-      table ? [pipeline, table.schema.toLowerCase(), table.name.toLowerCase()] : [pipeline, target],
-    );
-    this.id = idOf(identity);
+    this.id = idOf(JSON.stringify([pipeline, ...identity]));
     this.answers = new StateTable(workspace, database, ANSWERS);
-    this.specialKeys = new StateTable(workspace, database, SPECIAL_KEYS);
+    this.keysWithHiddenRows = new StateTable(workspace, database, KEYS_WITH_HIDDEN_ROWS);
     this.quarantine = new StateTable(workspace, database, QUARANTINE);
     this.watermarks = new StateTable(workspace, database, WATERMARKS);
   }
@@ -79,16 +81,19 @@ export class TargetState {
         `The state of ${this.target} has format ${row.format_version}, and this release reads up to ${FORMAT_VERSION}. Upgrade Contextualizer.`,
       );
     }
-    const details = JSON.parse(row.details) as PositionDetails;
+    const { hasSpecialKeys, ...details } = JSON.parse(row.details) as StoredDetails;
     return {
       ...details,
+      hasKeysWithHiddenRows: hasSpecialKeys,
       version: Number(row.last_commit_version),
       tableId: row.table_id,
       updatedMs: Number(row.updated_ms),
     };
   }
 
-  async savePosition({ version, tableId, ...details }: Position, sourceUrl: string, nowMs: number): Promise<void> {
+  async savePosition(position: Position, sourceUrl: string, nowMs: number): Promise<void> {
+    const { version, tableId, hasKeysWithHiddenRows, ...rest } = position;
+    const details: StoredDetails = { ...rest, hasSpecialKeys: hasKeysWithHiddenRows };
     await this.watermarks.writeRecords([
       {
         target_id: this.id,
@@ -104,8 +109,25 @@ export class TargetState {
     ]);
   }
 
+  /** Stores `key_id`, `reason` and `row_json` of invalid rows. `staleKeys` is a query for the `key_id`s whose entries go. */
+  async saveQuarantine(invalid: Relation, version: number, staleKeys?: string): Promise<void> {
+    const id = `${quoteText(this.id)} AS target_id`;
+    await this.quarantine.write(
+      `SELECT *, ${id}, ${quoteText(this.pipeline)} AS pipeline, ${quoteText(this.target)} AS target, ${version} AS source_version FROM ${invalid.sql}`,
+      staleKeys && `SELECT ${id}, key_id FROM (${staleKeys})`,
+    );
+  }
+
+  /** These keys as the state tables hold them: `target_id` and `key_id`. */
+  idsOf(keys: Relation): Promise<Relation> {
+    return this.workspace.view(
+      `SELECT ${quoteText(this.id)} AS target_id, ${keyId(namesOf(keys.columns))} AS key_id FROM ${keys.sql}`,
+    );
+  }
+
   /** Forgets all but the position, ahead of a rebuild in the same transaction. */
   async clear(): Promise<void> {
-    for (const table of [this.answers, this.specialKeys, this.quarantine]) await table.remove({ target_id: this.id });
+    for (const table of [this.answers, this.keysWithHiddenRows, this.quarantine])
+      await table.remove({ target_id: this.id });
   }
 }

@@ -1,6 +1,6 @@
 import { DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
-import type { StoredColumn } from '../database/database.js';
 import { quoteText } from '../workspace/sql.js';
+import type { StoredColumn } from '../workspace/tables/table.js';
 
 /** How a value goes into a stored column. Both parts are DuckDB expressions. */
 export interface Fit {

@@ -1,9 +1,9 @@
 import { BIGINT, DECIMAL, DOUBLE, DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
-import type { Database, Measure, StoredColumn, Table } from '../database/database.js';
+import type { Database } from '../database/database.js';
+import type { SummaryDefinition } from '../definition/targets.js';
 import { DataError, UsageError } from '../errors.js';
-import type { SummaryDefinition } from '../definition/pipeline.js';
-import { conform, findColumn, namesOf, project, type Column, type Relation } from '../workspace/relation.js';
-import { quoteName } from '../workspace/sql.js';
+import { conform, findColumn, namesOf, numbered, project, type Column, type Relation } from '../workspace/relation.js';
+import type { Measure, Table } from '../workspace/tables/table.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { BoundTarget } from './bound-target.js';
 
@@ -52,24 +52,20 @@ export class Summary {
     const { workspace, by, measures } = this;
     const { table: name, count } = this.definition;
     const table = this.database.table(name);
-    const existing: StoredColumn[] | undefined = await table.describe();
+    const existing = await table.describe();
     const matching = groups === 'all' || !existing ? undefined : groups;
     const totals = await target.countBy({ by, measures, matching });
-    const result = await workspace.view(
-      `SELECT * ${count ? `RENAME (_count AS ${quoteName(count)})` : 'EXCLUDE (_count)'} FROM ${totals.sql}`,
-    );
-
-    const bound = new BoundTarget({
-      workspace,
-      name,
-      table,
-      existing,
-      result: result.columns,
-      key: [],
-      earlier: undefined,
+    // The totals are the groups, their count and then the measures.
+    const labels = [...by, count, ...namesOf(measures)];
+    const result = numbered(totals);
+    const fields = result.columns.flatMap((column, index) => {
+      const label = labels[index];
+      return label === undefined ? [] : { ...column, label };
     });
+
+    const bound = new BoundTarget({ name, table, existing, result: fields, key: [] });
     const [misfit] = await workspace.rows<{ reason: string }>(
-      `FROM (SELECT ${bound.problem()} AS reason FROM ${result.sql}) WHERE reason IS NOT NULL LIMIT 1`,
+      `FROM (SELECT ${bound.problem()} AS reason FROM ${result.sql} r) WHERE reason IS NOT NULL LIMIT 1`,
     );
     if (misfit) throw new DataError(`A group cannot be stored in ${name}: ${misfit.reason}. Widen the column.`);
     await bound.prepare();
@@ -77,7 +73,7 @@ export class Summary {
     await table.merge(
       key,
       bound.storable(result),
-      matching ? project(bound.storable(conform(matching, result.columns)), key) : 'all',
+      matching ? project(bound.storable(conform(numbered(matching), result.columns)), key) : 'all',
     );
   }
 }

@@ -1,59 +1,58 @@
 import { DuckDBTypeId } from '@duckdb/node-api';
+import { fieldError } from '../definition/field-error.js';
 import { DataError } from '../errors.js';
-import {
-  byKeys,
-  emptyRelation,
-  filtered,
-  isNested,
-  namesOf,
-  union,
-  type Column,
-  type Relation,
-  type StoredRelation,
-} from '../workspace/relation.js';
-import { nameList, quoteName } from '../workspace/sql.js';
-import { anyNull, fieldError, requireColumn, valuesLabel } from './columns.js';
-import { rowExpression } from './expression.js';
-import type { Connections } from '../pass/session.js';
+import { byKeys, filtered, isNested, namesOf, union, type Relation } from '../workspace/relation.js';
+import { anyNull, nameList, quoteName } from '../workspace/sql.js';
+import type { Workspace } from '../workspace/workspace.js';
+import type { TransformContext } from './context.js';
+import { RowExpression } from './expression.js';
+import { requireField, valuesLabel, type Field } from './fields.js';
+
+export interface Winners {
+  /** One row for each key. */
+  rows: Relation;
+  /** The keys that have several source rows. */
+  repeatedKeys: Relation;
+}
 
 /** Applies `key`, `orderBy` and `where` to source rows. */
 export class KeyedRows {
   readonly key: string[];
 
   private constructor(
-    private readonly session: Connections,
-    readonly columns: Column[],
-    readonly keyColumns: Column[],
-    private readonly orderBy: string | undefined,
-    private readonly where: string,
+    private readonly workspace: Workspace,
+    /** The source's columns. */
+    readonly fields: Field[],
+    readonly keyFields: Field[],
+    private readonly orderBy: Field | undefined,
+    private readonly where: RowExpression | undefined,
   ) {
-    this.key = namesOf(keyColumns);
+    this.key = namesOf(keyFields);
   }
 
-  static async bind(session: Connections, columns: Column[]): Promise<KeyedRows> {
-    const { pipeline } = session;
-    const keyColumns = pipeline.key.map((name) => requireColumn(pipeline, 'key', columns, name));
-    const nested = keyColumns.find((column) => isNested(column.type));
-    if (nested) throw fieldError(pipeline, 'key', `${nested.name} is a nested column. Use plain columns.`);
-    const orderBy = pipeline.orderBy && requireColumn(pipeline, 'orderBy', columns, pipeline.orderBy).name;
-    const where = pipeline.where
-      ? await rowExpression(session, 'where', pipeline.where, emptyRelation(columns))
-      : 'true';
-    return new KeyedRows(session, columns, keyColumns, orderBy, where);
+  static async bind(context: TransformContext, fields: Field[]): Promise<KeyedRows> {
+    const { pipeline, workspace } = context;
+    const keyFields = pipeline.key.map((label) => requireField(pipeline, 'key', fields, label));
+    const nested = keyFields.find((field) => isNested(field.type));
+    if (nested) throw fieldError(pipeline, 'key', `${nested.label} is a nested column. Use plain columns.`);
+    const orderBy = pipeline.orderBy ? requireField(pipeline, 'orderBy', fields, pipeline.orderBy) : undefined;
+    const where = pipeline.where ? await RowExpression.bind(context, 'where', pipeline.where, fields) : undefined;
+    return new KeyedRows(workspace, fields, keyFields, orderBy, where);
   }
 
+  /** The rows that pass `where`. */
   wanted(rows: Relation): Relation {
-    return filtered(rows, this.where);
+    return this.where?.filter(rows) ?? rows;
   }
 
   /** The rows that compete for their key. With `orderBy`, `where` judges only the winner. */
   contenders(rows: Relation): Relation {
-    return filtered(this.inTheRunning(rows), `NOT ${anyNull(this.key)}`);
+    return filtered(this.wantedUnlessOrdered(rows), `NOT ${anyNull(this.key)}`);
   }
 
   /** The contenders, if one quick look shows that each has a key of its own and that no row lacks one. */
-  async unrivalled(rows: Relation): Promise<Relation | undefined> {
-    const contenders = this.inTheRunning(rows);
+  async contendersIfUnique(rows: Relation): Promise<Relation | undefined> {
+    const contenders = this.wantedUnlessOrdered(rows);
     return (await this.areUniqueNumbers(contenders)) ? contenders : undefined;
   }
 
@@ -62,52 +61,50 @@ export class KeyedRows {
   }
 
   keysOf(rows: Relation): Relation {
-    return { sql: `(SELECT DISTINCT ${nameList(this.key)} FROM ${rows.sql})`, columns: this.keyColumns };
+    return { sql: `(SELECT DISTINCT ${nameList(this.key)} FROM ${rows.sql})`, columns: this.keyFields };
   }
 
-  /** Gives rows read at an older version the columns added since. */
-  padded(rows: Relation): Relation {
-    const all = `SELECT * FROM ${rows.sql} UNION ALL BY NAME SELECT * FROM ${emptyRelation(this.columns).sql}`;
-    return { sql: `(SELECT ${nameList(namesOf(this.columns))} FROM (${all}))`, columns: this.columns };
-  }
-
-  /** One row for each key, given all its contenders; and the keys that had several. */
-  async winners(contenders: Relation): Promise<{ rows: Relation; crowdedKeys: StoredRelation }> {
-    const { workspace } = this.session;
+  /** Chooses each key's row, given all its contenders. */
+  async winners(contenders: Relation): Promise<Winners> {
+    const { workspace } = this;
     const key = nameList(this.key);
-    const crowdedKeys = await workspace.store(`SELECT ${key} FROM ${contenders.sql} GROUP BY ALL HAVING count(*) > 1`);
-    if (crowdedKeys.rowCount === 0) return { rows: contenders, crowdedKeys };
+    const repeatedKeys = await workspace.store(`SELECT ${key} FROM ${contenders.sql} GROUP BY ALL HAVING count(*) > 1`);
+    if (repeatedKeys.rowCount === 0) return { rows: contenders, repeatedKeys };
 
-    const crowd = `(SELECT DISTINCT * FROM ${byKeys(contenders, 'SEMI', crowdedKeys).sql})`;
+    const rivals = `(SELECT DISTINCT * FROM ${byKeys(contenders, 'SEMI', repeatedKeys).sql})`;
     const chosen = await workspace.store(
       this.orderBy
-        ? `FROM ${crowd} QUALIFY row_number() OVER (PARTITION BY ${key}
-             ORDER BY ${quoteName(this.orderBy)} DESC NULLS LAST, ${nameList(namesOf(this.columns))}) = 1`
-        : `FROM ${crowd}`,
+        ? `FROM ${rivals} QUALIFY row_number() OVER (PARTITION BY ${key}
+             ORDER BY ${this.orderBy.name} DESC NULLS LAST, ${nameList(namesOf(this.fields))}) = 1`
+        : `FROM ${rivals}`,
     );
-    if (chosen.rowCount > crowdedKeys.rowCount) {
+    if (chosen.rowCount > repeatedKeys.rowCount) {
       const { label } = await workspace.row<{ label: string }>(
-        `SELECT ${valuesLabel(this.key)} AS label FROM ${chosen.sql} GROUP BY ${key} HAVING count(*) > 1 ORDER BY 1 LIMIT 1`,
+        `SELECT ${valuesLabel(this.keyFields)} AS label FROM ${chosen.sql} GROUP BY ${key} HAVING count(*) > 1 ORDER BY 1 LIMIT 1`,
       );
       throw new DataError(
         `The source has different rows with the key ${label}. Remove one, add a column to key, ` +
           'or set orderBy to the column whose greatest value wins.',
       );
     }
-    return { rows: union(byKeys(contenders, 'ANTI', crowdedKeys), chosen), crowdedKeys };
+    return { rows: union(byKeys(contenders, 'ANTI', repeatedKeys), chosen), repeatedKeys };
   }
 
-  private inTheRunning(rows: Relation): Relation {
+  private wantedUnlessOrdered(rows: Relation): Relation {
     return this.orderBy ? rows : this.wanted(rows);
   }
 
-  /** Grouping whole numbers 32 to a word, with a bit for each, takes a fifth of the time and memory if they are dense. */
+  /**
+   * Whether the key is one whole number that never repeats and is never NULL. Each run of 32 numbers is one group, in
+   * which a number sets one bit: a group with fewer bits than rows has a repeat. For dense keys, this takes a fifth of
+   * the time and memory of grouping by the key.
+   */
   private async areUniqueNumbers(rows: Relation): Promise<boolean> {
-    const [column, another] = this.keyColumns;
+    const [column, another] = this.keyFields;
     if (another || (column?.type.typeId !== DuckDBTypeId.BIGINT && column?.type.typeId !== DuckDBTypeId.INTEGER))
       return false;
     const key = quoteName(column.name);
     const repeats = `(SELECT 1 FROM ${rows.sql} GROUP BY ${key} >> 5 HAVING bit_count(bit_or(1::BIGINT << (${key} & 31))) IS DISTINCT FROM count(*))`;
-    return (await this.session.workspace.count({ sql: repeats, columns: [] })) === 0;
+    return (await this.workspace.count({ sql: repeats, columns: [] })) === 0;
   }
 }

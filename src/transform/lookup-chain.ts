@@ -1,31 +1,35 @@
 import type { TargetState } from '../state/target-state.js';
-import { namesOf, type Column, type Relation } from '../workspace/relation.js';
+import { namesOf, type Relation } from '../workspace/relation.js';
 import { nameList, quoteText } from '../workspace/sql.js';
+import type { Workspace } from '../workspace/workspace.js';
+import type { LookupContext } from './context.js';
+import type { Field } from './fields.js';
 import { Lookup, withFlags } from './lookup.js';
-import type { Session } from '../pass/session.js';
 
 /** A pipeline's lookups, in order, during one step. */
 export class LookupChain {
   private constructor(
+    private readonly workspace: Workspace,
     private readonly lookups: Lookup[],
     /** The source's columns, then the outputs. */
-    readonly columns: Column[],
+    readonly fields: Field[],
   ) {}
 
+  /** With `repairs`, asks the graph again about every stored value. */
   static async open(
-    session: Session,
-    sourceColumns: Column[],
+    context: LookupContext,
+    sourceFields: Field[],
     storedAnswers: Relation,
     repairs: boolean,
   ): Promise<LookupChain> {
     const lookups: Lookup[] = [];
-    const columns = [...sourceColumns];
-    for (const definition of session.pipeline.lookups) {
-      const lookup = await Lookup.open(session, definition, columns, storedAnswers, repairs);
+    const fields = [...sourceFields];
+    for (const definition of context.pipeline.lookups) {
+      const lookup = await Lookup.open(context, definition, fields, storedAnswers, repairs);
       lookups.push(lookup);
-      columns.push(...lookup.outputs);
+      fields.push(...lookup.outputs);
     }
-    return new LookupChain(lookups, columns);
+    return new LookupChain(context.workspace, lookups, fields);
   }
 
   /** The lookups with an answer that has changed. */
@@ -42,28 +46,21 @@ export class LookupChain {
   }
 
   /** Whether these source rows use each lookup's changed values as often as the stored counts say. */
-  async areAllStaleRows({ workspace }: Session, rows: Relation): Promise<boolean> {
-    let joined = withFlags(rows);
-    for (const lookup of this.lookups) {
-      const stale = { sql: `(${lookup.rowsToRepair(joined)})`, columns: [] };
-      if (lookup.changes && (await workspace.count(stale)) !== lookup.changes.rowCount) return false;
-      joined = lookup.applyNone(lookup.joinStored(joined));
-    }
+  async areAllStaleRows(rows: Relation): Promise<boolean> {
+    for (const { stale, storedCount } of this.staleRowsByLookup(rows))
+      if ((await this.workspace.count(stale)) !== storedCount) return false;
     return true;
   }
 
   /** The keys of the rows that used an answer which has changed. */
-  keysToRepair(rows: Relation, keyColumns: Column[]): Relation {
-    const found: string[] = [];
-    let joined = withFlags(rows);
-    for (const lookup of this.lookups) {
-      if (lookup.changes)
-        found.push(`SELECT DISTINCT ${nameList(namesOf(keyColumns))} FROM (${lookup.rowsToRepair(joined)})`);
-      joined = lookup.joinStored(joined);
-    }
-    return { sql: `(${found.join(' UNION ')})`, columns: keyColumns };
+  keysToRepair(rows: Relation, keyFields: Field[]): Relation {
+    const keys = this.staleRowsByLookup(rows).map(
+      ({ stale }) => `SELECT DISTINCT ${nameList(namesOf(keyFields))} FROM ${stale.sql}`,
+    );
+    return { sql: `(${keys.join(' UNION ')})`, columns: keyFields };
   }
 
+  /** Takes rows that the target no longer holds out of the counts. */
   retract(rows: Relation): void {
     this.lookups.reduce((joined, lookup) => lookup.retract(joined), withFlags(rows));
   }
@@ -77,7 +74,7 @@ export class LookupChain {
       unmatched += result.unmatched;
     }
     return {
-      rows: { sql: `(SELECT ${nameList(namesOf(this.columns))} FROM ${joined})`, columns: this.columns },
+      rows: { sql: `(SELECT ${nameList(namesOf(this.fields))} FROM ${joined})`, columns: this.fields },
       unmatched,
     };
   }
@@ -95,12 +92,27 @@ export class LookupChain {
   }
 
   /** A value that no row uses is forgotten only if the counts are exact, since a forgotten value is never repaired. */
-  async save({ workspace }: Session, state: TargetState, sawEveryRow: boolean, wasCleared: boolean): Promise<void> {
+  async save(state: TargetState, sawEveryRow: boolean, wasCleared: boolean): Promise<void> {
     if (this.lookups.length === 0) return;
     const updates = `SELECT ${quoteText(state.id)} AS target_id, md5(lookup || input) AS value_id, * FROM (${this.updates()})`;
     const isKept = `row_count > 0 OR ${!this.countsAreExact(sawEveryRow)}`;
     if (wasCleared) return state.answers.insert(`FROM (${updates}) WHERE ${isKept}`);
-    const { sql, rowCount } = await workspace.store(updates);
+    const { sql, rowCount } = await this.workspace.store(updates);
     if (rowCount > 0) await state.answers.write(`FROM ${sql} WHERE ${isKept}`, `FROM ${sql}`);
+  }
+
+  /** Follows rows through the stored answers. For each lookup that has changed: those that used a changed answer. */
+  private staleRowsByLookup(rows: Relation): { stale: Relation; storedCount: number }[] {
+    const found = [];
+    let joined = withFlags(rows);
+    for (const lookup of this.lookups) {
+      if (lookup.changes)
+        found.push({
+          stale: { sql: `(${lookup.rowsToRepair(joined)})`, columns: rows.columns },
+          storedCount: lookup.changes.rowCount,
+        });
+      joined = lookup.applyNone(lookup.joinStored(joined));
+    }
+    return found;
   }
 }

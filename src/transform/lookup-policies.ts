@@ -1,8 +1,8 @@
+import type { LookupDefinition } from '../definition/pipeline.js';
 import { DataError } from '../errors.js';
 import type { Relation } from '../workspace/relation.js';
 import type { Workspace } from '../workspace/workspace.js';
-import { valuesLabel } from './columns.js';
-import type { LookupDefinition } from '../definition/pipeline.js';
+import { valuesLabel } from './fields.js';
 
 /** More than this for one input value is a query without its join condition. */
 const MAX_ANSWERS_PER_VALUE = 100_000;
@@ -21,11 +21,7 @@ export async function judgeAnswers(
   );
   if (!hasBreach) return missed ?? 0;
 
-  const names = Object.keys(input);
-  const label = valuesLabel(
-    names,
-    names.map((_, index) => `(input ->> ${index})`),
-  );
+  const label = valuesLabel(Object.keys(input).map((label, index) => ({ label, name: `(input ->> ${index})` })));
   const breach = await workspace.row<{ label: string; answers: string }>(
     `SELECT ${label} AS label, answers FROM ${answered} WHERE ${isBreach} ORDER BY input LIMIT 1`,
   );

@@ -1,26 +1,27 @@
 import { BIGINT, DuckDBTypeId, VARCHAR } from '@duckdb/node-api';
+import { fieldError } from '../definition/field-error.js';
+import type { LookupDefinition } from '../definition/pipeline.js';
 import { ContextualizerError, messageOf } from '../errors.js';
+import { valuesText } from '../state/values-text.js';
 import {
   emptyRelation,
   filtered,
-  findColumn,
   isNested,
   namesOf,
   project,
   type Column,
   type Relation,
 } from '../workspace/relation.js';
-import { quoteName, quoteText } from '../workspace/sql.js';
-import { anyNull, fieldError, requireColumn, valuesText } from './columns.js';
-import type { LookupDefinition } from '../definition/pipeline.js';
+import { anyNull, quoteName, quoteText } from '../workspace/sql.js';
+import type { LookupContext } from './context.js';
+import { fieldsFor, findField, requireField, type Field } from './fields.js';
 import { judgeAnswers } from './lookup-policies.js';
-import type { Session } from '../pass/session.js';
 
 const NO_ANSWER = `'[]'`;
 
-/** Rows as the first lookup takes them. */
+/** Rows as the first lookup takes them: `found` says whether the last lookup had an answer, and `missed` whether any had none. */
 export function withFlags(rows: Relation): string {
-  return `(SELECT *, true AS __found, false AS __missed FROM ${rows.sql})`;
+  return `(SELECT *, true AS found, false AS missed FROM ${rows.sql})`;
 }
 
 /**
@@ -28,7 +29,7 @@ export function withFlags(rows: Relation): string {
  * target's rows were written with, and those that the graph gives now.
  */
 export class Lookup {
-  outputs: Column[] = [];
+  outputs: Field[] = [];
   /** Set if stored values have another answer now: SQL for their `input` and `_in0`…, and their count of rows. */
   changes: { values: string; rowCount: number } | undefined;
   private answerTypes: Column[] = [];
@@ -42,9 +43,9 @@ export class Lookup {
   private readonly inputColumns: Column[];
 
   private constructor(
-    private readonly session: Session,
+    private readonly context: LookupContext,
     readonly definition: LookupDefinition,
-    readonly inputs: Column[],
+    readonly inputs: Field[],
     private readonly stored: string,
   ) {
     this.inputColumns = inputs.map(({ type }, index) => ({ name: `_in${index}`, type }));
@@ -52,26 +53,29 @@ export class Lookup {
 
   /** With `repairs`, asks the graph again about every stored value. */
   static async open(
-    session: Session,
+    context: LookupContext,
     definition: LookupDefinition,
-    columns: Column[],
+    fields: Field[],
     storedAnswers: Relation,
     repairs: boolean,
   ): Promise<Lookup> {
-    const { pipeline } = session;
+    const { pipeline } = context;
     const field = `lookups.${definition.name}`;
-    const inputs = Object.keys(definition.input).map((name) =>
-      requireColumn(pipeline, `${field}.input`, columns, name),
-    );
+    const inputs = Object.keys(definition.input).map((name) => requireField(pipeline, `${field}.input`, fields, name));
     const nested = inputs.find((column) => isNested(column.type));
-    if (nested) throw fieldError(pipeline, `${field}.input`, `${nested.name} is a nested column. Use plain columns.`);
-    const taken = Object.keys(definition.output).find((name) => findColumn(columns, name));
+    if (nested) throw fieldError(pipeline, `${field}.input`, `${nested.label} is a nested column. Use plain columns.`);
+    const taken = Object.keys(definition.output).find((name) => findField(fields, name));
     if (taken)
       throw fieldError(pipeline, `${field}.output`, `the row already has a column ${taken}. Choose another name.`);
 
     const stored = `(SELECT input, answer, row_count FROM ${storedAnswers.sql} WHERE lookup = ${quoteText(definition.name)})`;
-    const lookup = new Lookup(session, definition, inputs, stored);
+    const lookup = new Lookup(context, definition, inputs, stored);
     await lookup.refresh(repairs && definition.repair);
+    const outputs = Object.keys(definition.output).map((name, index) => ({
+      name,
+      type: definition.many === 'array' ? VARCHAR : (lookup.answerTypes[index]?.type ?? VARCHAR),
+    }));
+    lookup.outputs = fieldsFor(outputs, fields.length);
     return lookup;
   }
 
@@ -81,7 +85,7 @@ export class Lookup {
   }
 
   applyNone(joined: string): string {
-    return this.definition.none === 'drop' ? `(FROM ${joined} WHERE __found)` : joined;
+    return this.definition.none === 'drop' ? `(FROM ${joined} WHERE found)` : joined;
   }
 
   /** SQL for the rows that used one of `changes`. */
@@ -99,11 +103,11 @@ export class Lookup {
 
   /** Counts rows in, and adds their outputs as the graph gives them now. `unmatched` leaves out rows missed earlier. */
   async apply(rows: string): Promise<{ rows: string; unmatched: number }> {
-    const { workspace } = this.session;
+    const { workspace } = this.context;
     const values = this.inputValues().map((value, index) => `${value} AS _in${index}`);
     const tally = await workspace.store(
       `SELECT row_number() OVER () AS _id, ${this.inputText()} AS input, ${values.join(', ')},
-         count(*) AS n, count(*) FILTER (NOT __missed) AS not_missed
+         count(*) AS n, count(*) FILTER (NOT missed) AS not_missed
        FROM ${rows} GROUP BY ${this.rowInputs().join(', ')}`,
     );
     const unknown = this.hasAnswers
@@ -137,12 +141,12 @@ export class Lookup {
   /** Whether the `updates` of another process differ from an answer that this step has used. */
   async contradicts(updates: Relation): Promise<boolean> {
     const clashes = `(FROM ${this.own(updates)} u JOIN ${this.current} c USING (input) WHERE u.answer <> c.answer)`;
-    return (await this.session.workspace.count({ sql: clashes, columns: [] })) > 0;
+    return (await this.context.workspace.count({ sql: clashes, columns: [] })) > 0;
   }
 
   /** Counts in the rows behind the `updates` of another process, and keeps to its answers. */
   async adopt(updates: Relation): Promise<void> {
-    await this.session.workspace.run(
+    await this.context.workspace.run(
       `INSERT INTO ${this.counted} SELECT input, row_count FROM ${this.own(updates)};
        INSERT INTO ${this.current} (input, answer) SELECT input, answer FROM ${this.own(updates)} ANTI JOIN ${this.current} USING (input)`,
     );
@@ -154,7 +158,7 @@ export class Lookup {
   }
 
   private async refresh(repairs: boolean): Promise<void> {
-    const { workspace } = this.session;
+    const { workspace } = this.context;
     this.counted = workspace.tableName();
     await workspace.run(`CREATE TEMP TABLE ${this.counted} (input VARCHAR, n BIGINT)`);
     if (repairs) await this.askAgain();
@@ -164,14 +168,10 @@ export class Lookup {
       // Only for the types of the answers.
       await this.request(emptyRelation([{ name: '_id', type: BIGINT }, ...this.inputColumns]));
     }
-    this.outputs = Object.keys(this.definition.output).map((name, index) => ({
-      name,
-      type: this.definition.many === 'array' ? VARCHAR : (this.answerTypes[index]?.type ?? VARCHAR),
-    }));
   }
 
   private async askAgain(): Promise<void> {
-    const { workspace } = this.session;
+    const { workspace } = this.context;
     const asked = await workspace.store(
       `SELECT row_number() OVER () AS _id, * RENAME (answer AS earlier) FROM (${this.decoded(this.stored)})`,
     );
@@ -197,7 +197,7 @@ export class Lookup {
 
   private async request(inputs: Relation): Promise<Relation> {
     const { name, query, input, output, match, connection } = this.definition;
-    const answers = await this.session
+    const answers = await this.context
       .connection(connection)
       .lookup({ query, inputs, on: Object.values(input), outputs: Object.values(output), match })
       .catch((cause: unknown) => {
@@ -208,17 +208,17 @@ export class Lookup {
     return answers;
   }
 
-  /** Adds the outputs, sets `__found`, and keeps `__missed` true once any lookup has had no answer. */
+  /** Adds the outputs, and sets `found` and `missed`. */
   private join(rows: string, answers: string): string {
-    const found = `(SELECT *, from_json(answer, '[["VARCHAR"]]') AS texts FROM ${answers} WHERE answer <> ${NO_ANSWER})`;
+    const decoded = `(SELECT *, from_json(answer, '[["VARCHAR"]]') AS texts FROM ${answers} WHERE answer <> ${NO_ANSWER})`;
     const isArray = this.definition.many === 'array';
     const values = this.answerTypes.map(({ type }, index) => {
       const value = `TRY_CAST(one[${index + 1}] AS ${type})`;
       return `${isArray ? `CAST(to_json(list_transform(texts, lambda one: ${value})) AS VARCHAR)` : value} AS _out${index}`;
     });
-    const each = isArray ? found : `(SELECT *, unnest(texts) AS one FROM ${found})`;
+    const each = isArray ? decoded : `(SELECT *, unnest(texts) AS one FROM ${decoded})`;
     const outputs = this.outputs.map((column, index) => `a._out${index} AS ${quoteName(column.name)}`);
-    return `(SELECT r.* REPLACE (a._in0 IS NOT NULL AS __found, r.__missed OR a._in0 IS NULL AS __missed), ${outputs.join(', ')}
+    return `(SELECT r.* REPLACE (a._in0 IS NOT NULL AS found, r.missed OR a._in0 IS NULL AS missed), ${outputs.join(', ')}
              FROM ${rows} r LEFT JOIN (SELECT ${[...namesOf(this.inputColumns), ...values].join(', ')} FROM ${each}) a ON ${this.sameInputs()})`;
   }
 

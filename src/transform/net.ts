@@ -1,10 +1,8 @@
-import { byKeys, emptyRelation, filtered, namesOf, project, union, type Relation } from '../workspace/relation.js';
-import { nameList, quoteText } from '../workspace/sql.js';
-import { keyId } from './columns.js';
-import { findSourceRows } from '../pass/source-rows.js';
-import type { Stages } from '../pass/stages.js';
-import { findStaleRows } from '../pass/stale-rows.js';
-import type { TargetContext } from '../pass/target-context.js';
+import { keyId } from '../state/values-text.js';
+import { byKeys, emptyRelation, filtered, union, type Relation } from '../workspace/relation.js';
+import type { Workspace } from '../workspace/workspace.js';
+import { KeyEvents } from './key-events.js';
+import type { KeyedRows, Winners } from './keyed-rows.js';
 
 /** What a step does to a target that is written by key, in source rows. */
 export interface KeyChanges {
@@ -13,129 +11,98 @@ export interface KeyChanges {
   touchedCount: number;
   /** The winning row of each key that had one, before and after the step. */
   before: Relation;
-  after: Relation;
-  /** The keys that end with several source rows. */
-  crowdedKeys: Relation;
+  after: Winners;
   /** Among `keys`: those that only a change in the graph brought in. */
   repairedKeys: Relation | undefined;
-  /** The stored special keys among `keys`. */
-  specialKeys: Relation | undefined;
+  /** The stored entries, among `keys`, of keys with hidden rows. */
+  hiddenRowEntries: Relation | undefined;
 }
 
-const ADDS_ROW = `_change_type IN ('insert', 'update_postimage')`;
+/** The source rows that used an answer which has changed. */
+export interface StaleRows {
+  rows: Relation;
+  /** Otherwise a key with several source rows may have any of them here. */
+  areWinners: boolean;
+}
 
-/** Orders a key's change rows: by commit, and within a commit the removal first. Odd numbers add a row. */
-const EVENT = `(_commit_version * 2 + (${ADDS_ROW})::INTEGER)`;
+export interface NetRequest {
+  changes: Relation;
+  staleRows: StaleRows | undefined;
+  /** The source's version before the changes, if the target has one, and after them. */
+  versionBefore: number | undefined;
+  versionAfter: number;
+  /** The target has had some of these commits already. */
+  isReplay: boolean;
+  /** The target began in the middle of the feed, so a source row need not be in it. */
+  isPartial: boolean;
+  /** Those of these keys that have rows in the target. */
+  heldKeys(keys: Relation): Promise<Relation>;
+  /** `key_id` and `crowded` for those of these keys that have hidden rows. Undefined if no key has any. */
+  hiddenRowEntries(keys: Relation): Promise<Relation | undefined>;
+  /** Reads keys from the source table itself. */
+  winnersAt(version: number, keys: Relation): Promise<Winners>;
+}
 
 /**
- * Nets change rows by key. While a key has at most one row, its removals and additions alternate, and the first and
- * last of them say all. Any other key is in doubt (twins, `orderBy` rivals, repeated change rows, a replay), and its
- * rows are read from the table itself.
+ * Nets change rows by key, and adds the keys to repair. The change rows settle most keys. The rest are read from the
+ * source table: a key that has or had several source rows, one whose change rows repeat, and every key of a replay.
  */
-export async function netChanges(
-  context: TargetContext,
-  stages: Stages,
-  changes: Relation,
-  version: number,
-  isReplay: boolean,
-): Promise<KeyChanges> {
-  const { workspace, position, state } = context;
-  const { keyed, lookups, target } = stages;
-  const key = nameList(keyed.key);
-  const keysWhere = (from: string, condition: string): Relation => ({
-    sql: `(SELECT ${key} FROM ${from} WHERE ${condition})`,
-    columns: keyed.keyColumns,
-  });
+export async function netChanges(workspace: Workspace, keyed: KeyedRows, request: NetRequest): Promise<KeyChanges> {
+  const { staleRows, versionBefore, versionAfter, isPartial, winnersAt } = request;
+  const events = await KeyEvents.of(workspace, keyed, request.changes);
+  const staleKeys = staleRows && (await workspace.stored(byKeys(keyed.keysOf(staleRows.rows), 'ANTI', events.keys)));
+  const candidates = staleKeys ? union(events.keys, staleKeys) : events.keys;
 
-  const events = keyed.contenders(changes);
-  const timeline = `(SELECT ${key}, ${EVENT} AS __event FROM ${events.sql})`;
-  const touched = await workspace.store(
-    `SELECT ${key}, min(__event) AS __first, max(__event) AS __last, count(*) AS __events FROM ${timeline} GROUP BY ALL`,
-  );
-  const { isPlain, hasNewcomers } = await workspace.row<Record<string, boolean | null>>(
-    `SELECT bool_and(__events = 1 OR (__events = 2 AND __first % 2 < __last % 2)) IS NOT false AS "isPlain",
-       bool_or(__first % 2 = 1) AS "hasNewcomers" FROM ${touched.sql}`,
-  );
-  const repeating = keysWhere(
-    `(FROM ${timeline} SEMI JOIN (FROM ${touched.sql} WHERE __events > 1) USING (${key})
-      QUALIFY __event % 2 = lag(__event % 2) OVER (PARTITION BY ${key} ORDER BY __event))`,
-    String(!isPlain),
-  );
-  const touchedKeys = keysWhere(touched.sql, 'true');
-
-  const staleRows = lookups.needsRepair ? await findStaleRows(context, stages, version) : undefined;
-  const stale = staleRows && (await workspace.stored(byKeys(keyed.keysOf(staleRows.rows), 'ANTI', touchedKeys)));
-  const candidates = stale ? union(touchedKeys, stale) : touchedKeys;
-
-  const specialKeys = position?.hasSpecialKeys
-    ? await state.specialKeys.read(
-        {},
-        await workspace.view(
-          `SELECT ${quoteText(state.id)} AS target_id, ${keyId(keyed.key)} AS key_id FROM ${candidates.sql}`,
-        ),
-      )
-    : undefined;
-  const isSpecial = (condition: string): string =>
-    specialKeys ? `${keyId(keyed.key)} IN (SELECT key_id FROM ${specialKeys.sql} WHERE ${condition})` : 'false';
+  const hiddenRowEntries = await request.hiddenRowEntries(candidates);
+  const withEntry = (keys: Relation, condition: string): Relation =>
+    filtered(
+      keys,
+      hiddenRowEntries
+        ? `${keyId(keyed.key)} IN (SELECT key_id FROM ${hiddenRowEntries.sql} WHERE ${condition})`
+        : 'false',
+    );
 
   // Of a target that has seen every row, only keys that claim to be new need a look.
-  const isPartial = position?.partial ?? true;
-  const newcomers = keysWhere(touched.sql, '__first % 2 = 1');
-  const unsure = isPartial ? candidates : newcomers;
-  const held =
-    isPartial || hasNewcomers ? keysWhere(await target.heldKeys(unsure), 'true') : emptyRelation(keyed.keyColumns);
-  const known = union(held, filtered(unsure, isSpecial('true')));
-  const repairedKeys = stale && isPartial ? byKeys(stale, 'SEMI', known) : stale;
+  const unsure = isPartial ? candidates : events.newKeys;
+  const held = isPartial || events.hasNewKeys ? await request.heldKeys(unsure) : emptyRelation(keyed.keyFields);
+  const seenBefore = union(held, withEntry(unsure, 'true'));
 
-  const doubts = union(
-    keysWhere(touched.sql, `${isReplay} OR ${isSpecial('crowded')}`),
-    repeating,
-    byKeys(newcomers, 'SEMI', known),
-  );
-  const doubtful = await workspace.store(`FROM ${keyed.keysOf(doubts).sql}`);
-
-  // If each key has at most a removal and then an addition, every change row is at one end of its key's story.
-  const areAllEnds = isPlain && doubtful.rowCount === 0;
-  const endRows = (end: '__first' | '__last', parity: 0 | 1): Relation => {
-    if (areAllEnds) return project(filtered(events, parity ? ADDS_ROW : `NOT ${ADDS_ROW}`), namesOf(keyed.columns));
-    const ends = `SEMI JOIN ${byKeys(touched, 'ANTI', doubtful).sql} k USING (${key}, ${end})`;
-    return {
-      sql: `(SELECT ${nameList(namesOf(keyed.columns), 'r')} FROM (SELECT *, ${EVENT} AS ${end} FROM ${events.sql}) r ${ends} WHERE r.${end} % 2 = ${parity})`,
-      columns: keyed.columns,
-    };
-  };
-  let before = endRows('__first', 0);
-  let after = endRows('__last', 1);
-  let crowdedKeys = emptyRelation(keyed.keyColumns);
-
-  const winnersAt = async (at: number, keys: Relation): ReturnType<typeof keyed.winners> => {
-    const pick = (rows: Relation): Relation => byKeys(keyed.contenders(rows), 'SEMI', keys);
-    return keyed.winners(await findSourceRows(context, keyed, { version: at, holding: keys, pick }));
-  };
-  if (doubtful.rowCount > 0) {
-    if (position) before = union(before, (await winnersAt(position.version, doubtful)).rows);
-    const settled = await winnersAt(version, doubtful);
-    after = union(after, settled.rows);
-    crowdedKeys = settled.crowdedKeys;
+  const unsettled = request.isReplay
+    ? events.keys
+    : union(withEntry(events.keys, 'crowded'), events.irregularKeys, byKeys(events.newKeys, 'SEMI', seenBefore));
+  const keysToRead = await workspace.store(`FROM ${keyed.keysOf(unsettled).sql}`);
+  const ends = events.endsExcept(keysToRead);
+  let before = ends.before;
+  let after: Winners = { rows: ends.after, repeatedKeys: emptyRelation(keyed.keyFields) };
+  if (keysToRead.rowCount > 0) {
+    if (versionBefore !== undefined) before = union(before, (await winnersAt(versionBefore, keysToRead)).rows);
+    after = bothWinners(after, await winnersAt(versionAfter, keysToRead));
   }
+
+  const repairedKeys = staleKeys && isPartial ? byKeys(staleKeys, 'SEMI', seenBefore) : staleKeys;
   if (staleRows && repairedKeys) {
+    // A partial target has not seen every row of its keys, so any of them may have several.
+    const repeatedKeys = await workspace.stored(isPartial ? repairedKeys : withEntry(repairedKeys, 'crowded'));
     const rows = byKeys(staleRows.rows, 'SEMI', repairedKeys);
-    // A partial target has not seen every row of its keys.
-    const crowded = await workspace.stored(keysWhere(repairedKeys.sql, `${isPartial} OR ${isSpecial('crowded')}`));
-    const settled = !staleRows.areWinners && crowded.rowCount > 0 && (await winnersAt(version, crowded));
-    const unchanged = settled ? union(byKeys(rows, 'ANTI', crowded), settled.rows) : rows;
-    before = union(before, unchanged);
-    after = union(after, unchanged);
-    crowdedKeys = union(crowdedKeys, settled ? settled.crowdedKeys : crowded);
+    let repaired: Winners = { rows, repeatedKeys };
+    if (!staleRows.areWinners && repeatedKeys.rowCount > 0) {
+      const read = await winnersAt(versionAfter, repeatedKeys);
+      repaired = { ...read, rows: union(byKeys(rows, 'ANTI', repeatedKeys), read.rows) };
+    }
+    before = union(before, repaired.rows);
+    after = bothWinners(after, repaired);
   }
 
   return {
-    keys: repairedKeys ? union(touchedKeys, repairedKeys) : touchedKeys,
-    touchedCount: touched.rowCount,
-    before: isPartial ? byKeys(before, 'SEMI', known) : before,
-    after: areAllEnds ? after : await workspace.store(`FROM ${after.sql}`),
-    crowdedKeys,
+    keys: repairedKeys ? union(events.keys, repairedKeys) : events.keys,
+    touchedCount: events.keyCount,
+    before: isPartial ? byKeys(before, 'SEMI', seenBefore) : before,
+    after: ends.needsJoin ? { ...after, rows: await workspace.store(`FROM ${after.rows.sql}`) } : after,
     repairedKeys,
-    specialKeys,
+    hiddenRowEntries,
   };
+}
+
+function bothWinners(some: Winners, others: Winners): Winners {
+  return { rows: union(some.rows, others.rows), repeatedKeys: union(some.repeatedKeys, others.repeatedKeys) };
 }

@@ -1,17 +1,16 @@
 import { createHash } from 'node:crypto';
-import { messageOf, UsageError } from '../errors.js';
-import type { Reply } from './routes.js';
-import type { Pipeline } from '../definition/pipeline.js';
 import { loadPipeline, loadPipelines } from '../definition/load.js';
-import { withSession } from '../pass/session.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { RunHistory } from '../state/run-history.js';
+import type { Pipeline } from '../definition/pipeline.js';
+import { messageOf, UsageError } from '../errors.js';
+import { runHistoryOf, withSession } from '../pass/session.js';
 import { assetHealth, healthCsv } from '../reports/health.js';
-import { Html, markup } from './html.js';
-import { SCRIPT, STYLE } from './page-assets.js';
-import { alert, explainSection, healthSection, matchesSection, runsSection, statusSection } from './sections.js';
 import { pipelineStatus } from '../reports/status.js';
 import { summarizeMatches } from '../reports/unmatched.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { Html, markup } from './html.js';
+import { SCRIPT, STYLE } from './page-assets.js';
+import type { Reply } from './reply.js';
+import { alert, explainSection, healthSection, matchesSection, runsSection, statusSection } from './sections.js';
 
 const RUNS_SHOWN = 50;
 
@@ -57,7 +56,7 @@ async function pipelineSection(runtime: Runtime, pipeline: Pipeline, query: URLS
   const failed = (error: unknown): Html | false => alert(runtime.redact(messageOf(error)));
   const status = statusSection(await pipelineStatus(runtime, pipeline));
   const parts = await withSession(runtime, pipeline, async (session) => [
-    await new RunHistory(session.workspace, session.database, name).recent(RUNS_SHOWN).then(runsSection, failed),
+    await runHistoryOf(session).recent(RUNS_SHOWN).then(runsSection, failed),
     await summarizeMatches(session).then(matchesSection, failed),
     report && (await assetHealth(session, query).then((health) => healthSection(name, health), failed)),
   ]).catch(failed);

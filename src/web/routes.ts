@@ -1,14 +1,15 @@
 import * as z from 'zod';
+import { loadPipeline } from '../definition/load.js';
 import { messageOf, NotFoundError, UsageError } from '../errors.js';
 import { runOrHandOver, type HandOver } from '../functions/hand-over.js';
 import { runOptionsSchema, type RunOptions } from '../functions/run-options.js';
-import { loadPipeline } from '../definition/load.js';
 import { runPass } from '../pass/pass.js';
 import { explainKey } from '../reports/explain.js';
-import { renderReport } from './page.js';
 import { allStatuses } from '../reports/status.js';
 import { listUnmatched } from '../reports/unmatched.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { renderReport } from './page.js';
+import type { Reply } from './reply.js';
 import { waitingForDatabases } from './waking-database.js';
 
 const MAX_BODY_BYTES = 16_384;
@@ -23,12 +24,6 @@ export interface RouteRequest {
   body: AsyncIterable<Uint8Array> | null;
   /** Without it, a pass runs to its end. */
   handOver?: HandOver;
-}
-
-export interface Reply {
-  status: number;
-  headers: Record<string, string>;
-  body: string;
 }
 
 export interface Route {

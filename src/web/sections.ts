@@ -1,8 +1,8 @@
-import type { PipelineStatus } from '../pass/report.js';
-import type { RecordedRun } from '../state/run-history.js';
+import type { RecordedRun } from '../pass/report.js';
 import type { Health } from '../reports/health.js';
-import { markup, table, type Html } from './html.js';
+import type { PipelineStatus } from '../reports/status.js';
 import type { MatchSummary } from '../reports/unmatched.js';
+import { markup, table, type Html } from './html.js';
 
 const MAX_ROWS_SHOWN = 100;
 

@@ -2,7 +2,8 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { Runtime } from '../runtime/runtime.js';
-import { answer, json, ROUTES, type Reply } from './routes.js';
+import type { Reply } from './reply.js';
+import { answer, json, ROUTES } from './routes.js';
 
 async function dispatch(runtime: Runtime, request: IncomingMessage): Promise<Reply> {
   const { host = '', origin } = request.headers;

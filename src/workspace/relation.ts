@@ -76,3 +76,18 @@ export function withKeys(rows: Relation, keys: Relation): Relation {
     columns: rows.columns,
   };
 }
+
+/** Gives the columns these names, in their order. */
+export function renamed(rows: Relation, names: readonly string[]): Relation {
+  const columns = rows.columns.map(({ type }, index) => ({ name: names[index] as string, type }));
+  const values = rows.columns.map(({ name }, index) => `r.${quoteName(name)} AS ${quoteName(names[index] as string)}`);
+  return { sql: `(SELECT ${values.join(', ')} FROM ${rows.sql} r)`, columns };
+}
+
+/** Names the columns `c0`, `c1`…, so that a statement can add its own whatever they were called. */
+export function numbered(rows: Relation): Relation {
+  return renamed(
+    rows,
+    rows.columns.map((_, index) => `c${index}`),
+  );
+}

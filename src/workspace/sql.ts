@@ -37,3 +37,7 @@ export function passes(where: Record<string, string | number> = {}): string {
     ...Object.entries(where).map(([name, value]) => `t.${quoteName(name)} = ${quoteText(String(value))}`),
   ].join(' AND ');
 }
+
+export function anyNull(names: string[]): string {
+  return `(${names.map((name) => `${quoteName(name)} IS NULL`).join(' OR ')})`;
+}

@@ -2,10 +2,11 @@ import { DuckDBTypeId } from '@duckdb/node-api';
 import { createHash } from 'node:crypto';
 import { ContextualizerError, messageOf } from '../../errors.js';
 import type { Column, Relation } from '../../workspace/relation.js';
-import type { Workspace } from '../../workspace/workspace.js';
-import type { Database, Lock, LookupRequest, Table, TrackedChanges } from '../database.js';
 import { exact, exactColumns } from '../../workspace/tables/local-rows.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
+import type { Workspace } from '../../workspace/workspace.js';
+import type { Database, Lock, LookupRequest, TrackedChanges } from '../database.js';
+import type { SqlTable } from '../sql-table.js';
 import { parseTableName } from '../table-name.js';
 import { lowerQuery, lowerScript } from '../tsql/lower.js';
 import type { Narrowing } from '../tsql/queries.js';
@@ -38,7 +39,7 @@ export class EmbeddedDatabase implements Database {
     private readonly workspace: Workspace,
   ) {}
 
-  table(name: string): Table {
+  table(name: string): SqlTable {
     return new EmbeddedTable(this.workspace, (access) => this.open(access), parseTableName(name));
   }
 

@@ -1,10 +1,10 @@
 import { findColumn, namesOf, project, type Column, type Relation } from '../../workspace/relation.js';
 import { nameList, passes, quoteName, quoteText } from '../../workspace/sql.js';
-import type { Workspace } from '../../workspace/workspace.js';
-import { SqlTable } from '../../workspace/tables/base-table.js';
-import type { Aggregation, Filter, Selection, StoredColumn } from '../database.js';
-import { capacityOf, declaredTypeFor } from '../declared-type.js';
 import { aggregationQuery, joinOn, sameKey, selectionQuery } from '../../workspace/tables/local-rows.js';
+import type { Aggregation, Filter, Selection, StoredColumn } from '../../workspace/tables/table.js';
+import type { Workspace } from '../../workspace/workspace.js';
+import { capacityOf, declaredTypeFor } from '../declared-type.js';
+import { SqlTable } from '../sql-table.js';
 import type { TableName } from '../table-name.js';
 import { duckSchema } from '../tsql/names.js';
 

@@ -1,8 +1,8 @@
 import { namesOf, type Relation } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
-import type { Workspace } from '../../workspace/workspace.js';
-import type { StoredColumn } from '../database.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
+import type { StoredColumn } from '../../workspace/tables/table.js';
+import type { Workspace } from '../../workspace/workspace.js';
 import { bracket, sameText } from './statements.js';
 
 export type ServerColumn = StoredColumn & { collation: string | null };

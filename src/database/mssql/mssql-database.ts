@@ -1,9 +1,10 @@
 import { BIGINT } from '@duckdb/node-api';
 import { ContextualizerError } from '../../errors.js';
 import type { Column, Relation } from '../../workspace/relation.js';
-import type { Workspace } from '../../workspace/workspace.js';
-import type { Database, Lock, LookupRequest, Table, TrackedChanges } from '../database.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
+import type { Workspace } from '../../workspace/workspace.js';
+import type { Database, Lock, LookupRequest, TrackedChanges } from '../database.js';
+import type { SqlTable } from '../sql-table.js';
 import { parseTableName } from '../table-name.js';
 import { splitBatches } from '../tsql/batches.js';
 import { readTrackedChanges } from './change-tracking.js';
@@ -27,7 +28,7 @@ export class MssqlDatabase implements Database {
     this.transfer = new Transfer(this.connection, workspace);
   }
 
-  table(name: string): Table {
+  table(name: string): SqlTable {
     return new MssqlTable(this.transfer, parseTableName(name));
   }
 

@@ -1,10 +1,10 @@
 import { BIGINT, DuckDBTypeId } from '@duckdb/node-api';
 import { UsageError } from '../../errors.js';
 import { namesOf, type Column, type Relation } from '../../workspace/relation.js';
-import { SqlTable } from '../../workspace/tables/base-table.js';
-import type { Aggregation, Filter, Selection, StoredColumn } from '../database.js';
-import { capacityOf, declaredTypeFor } from '../declared-type.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
+import type { Aggregation, Filter, Selection, StoredColumn } from '../../workspace/tables/table.js';
+import { capacityOf, declaredTypeFor } from '../declared-type.js';
+import { SqlTable } from '../sql-table.js';
 import type { TableName } from '../table-name.js';
 import { keyJoins, type ServerColumn } from './key-joins.js';
 import { bracket, EXACT_COLLATION, exactGroup, exactText, isText, literal, readable } from './statements.js';
@@ -155,7 +155,11 @@ export class MssqlTable extends SqlTable {
     return this.selecting(list, [...within, ...passes(where)], matching, (select) =>
       this.transfer.fetchOne(
         `SELECT ${results.join(', ')} FROM (${select}) AS g GROUP BY ${namesOf(groups).join(', ')}`,
-        [...columns, { name: '_count', type: BIGINT }, ...measures],
+        [
+          ...columns.map(({ type }, index) => ({ name: `group${index}`, type })),
+          { name: 'row_count', type: BIGINT },
+          ...measures.map(({ type }, index) => ({ name: `measure${index}`, type })),
+        ],
       ),
     );
   }

@@ -1,9 +1,7 @@
 import { objectId } from './catalog.js';
-import { lowerCondition, lowerValue } from './expressions.js';
 import { DATE_PART_FUNCTIONS, DATE_PARTS, SCALAR_FUNCTIONS, type ScalarFunction } from './functions.js';
 import type { Parser } from './parser.js';
-import { lowerOrderBy } from './queries.js';
-import { lowerPathAggregate } from './shortest-path.js';
+import { stepsColumn } from './shortest-path.js';
 import { cast, castWithStyle, readType } from './types.js';
 import { asText, IGNORE_CASE, number, oneOf, text, unknown, type Value } from './value.js';
 
@@ -42,12 +40,12 @@ export function lowerCall(parser: Parser): Value {
 }
 
 function lowerArguments(parser: Parser): Value[] {
-  return parser.at(')') ? [] : parser.list(() => lowerValue(parser));
+  return parser.at(')') ? [] : parser.list(() => parser.grammar.value(parser));
 }
 
-export function lowerNextArgument(parser: Parser): Value {
+function lowerNextArgument(parser: Parser): Value {
   parser.expect(',');
-  return lowerValue(parser);
+  return parser.grammar.value(parser);
 }
 
 function lowerScalar(parser: Parser, name: string): Value {
@@ -55,7 +53,7 @@ function lowerScalar(parser: Parser, name: string): Value {
   switch (name) {
     case 'CAST':
     case 'TRY_CAST': {
-      const value = lowerValue(parser);
+      const value = parser.grammar.value(parser);
       parser.expect('AS');
       return cast(how, value, readType(parser, 30));
     }
@@ -66,7 +64,7 @@ function lowerScalar(parser: Parser, name: string): Value {
       return parser.accept(',') ? castWithStyle(parser, how, value, type, parser.integer()) : cast(how, value, type);
     }
     case 'IIF': {
-      const test = lowerCondition(parser);
+      const test = parser.grammar.condition(parser);
       const [yes, no] = [lowerNextArgument(parser), lowerNextArgument(parser)];
       return oneOf(`CASE WHEN ${test} THEN ${yes.sql} ELSE ${no.sql} END`, [yes, no]);
     }
@@ -92,7 +90,7 @@ function lowerAggregate(parser: Parser, name: string): Value {
   const argument = parser.parenthesized(() => {
     if (parser.accept('*')) return '*';
     const distinct = parser.acceptAny('DISTINCT', 'ALL') === 'DISTINCT';
-    const value = lowerValue(parser);
+    const value = parser.grammar.value(parser);
     if (!distinct) return value.sql;
     // DuckDB applies no collation inside a DISTINCT aggregate.
     const ignoresCase = name.startsWith('COUNT') && (value.collation ?? IGNORE_CASE) === IGNORE_CASE;
@@ -103,7 +101,7 @@ function lowerAggregate(parser: Parser, name: string): Value {
 }
 
 /** An aggregate with T-SQL's result type. `apply` gives the SQL that runs a DuckDB aggregate on the argument. */
-export function aggregate(name: string, apply: (duckName: string) => string): Value | undefined {
+function aggregate(name: string, apply: (duckName: string) => string): Value | undefined {
   const duckName = AGGREGATES.get(name);
   if (!duckName) return undefined;
   const sql = apply(duckName);
@@ -114,8 +112,8 @@ export function aggregate(name: string, apply: (duckName: string) => string): Va
 }
 
 function lowerStringAgg(parser: Parser): Value {
-  const values = parser.parenthesized(() => [lowerValue(parser), lowerNextArgument(parser)]);
-  const order = parser.accept('WITHIN', 'GROUP') ? parser.parenthesized(() => lowerOrderBy(parser)) : '';
+  const values = parser.parenthesized(() => [parser.grammar.value(parser), lowerNextArgument(parser)]);
+  const order = parser.accept('WITHIN', 'GROUP') ? parser.parenthesized(() => parser.grammar.orderBy(parser)) : '';
   return text(`string_agg(${values.map(asText).join(', ')} ${order})`);
 }
 
@@ -124,9 +122,36 @@ function lowerOver(parser: Parser): string {
   return parser.parenthesized(() => {
     const parts: string[] = [];
     if (parser.accept('PARTITION', 'BY'))
-      parts.push('PARTITION BY', parser.list(() => lowerValue(parser).sql).join(', '));
-    if (parser.at('ORDER')) parts.push(lowerOrderBy(parser));
+      parts.push('PARTITION BY', parser.list(() => parser.grammar.value(parser).sql).join(', '));
+    if (parser.at('ORDER')) parts.push(parser.grammar.orderBy(parser));
     while (!parser.at(')')) parts.push(parser.acceptAny(...FRAME_WORDS) ?? parser.integer());
     return `OVER (${parts.join(' ')})`;
   });
+}
+
+/** Lowers `name(…) WITHIN GROUP (GRAPH PATH)`, from its opening parenthesis. */
+function lowerPathAggregate(parser: Parser, name: string): Value {
+  const scope = parser.scope ?? parser.refuse('a GRAPH PATH aggregate outside the select list');
+  const result = parser.parenthesized(() => {
+    if (name === 'COUNT' && parser.syntax(1) === '.' && parser.syntax(2) === '*') {
+      const alias = parser.name();
+      parser.expect('.', '*');
+      scope.pathQualifiers.push(alias);
+      return number(`CAST(len(${stepsColumn(alias)}) AS INTEGER)`);
+    }
+    const known = scope.pathQualifiers.length;
+    scope.inPathAggregate = true;
+    const value = parser.grammar.value(parser);
+    scope.inPathAggregate = false;
+    const alias = scope.pathQualifiers[known] ?? parser.fail(`${name} must read a column of a FOR PATH table.`);
+    const along = (sql: string) => `list_transform(${stepsColumn(alias)}, lambda "$step": ${sql})`;
+    if (name === 'LAST_VALUE') return unknown(`${along(value.sql)}[-1]`);
+    if (name === 'STRING_AGG') {
+      return text(`list_aggregate(${along(asText(value))}, 'string_agg', ${lowerNextArgument(parser).sql})`);
+    }
+    const lowered = aggregate(name, (duckName) => `list_aggregate(${along(value.sql)}, '${duckName}')`);
+    return lowered ?? parser.refuse(`${name} as a GRAPH PATH aggregate`);
+  });
+  parser.expect('WITHIN', 'GROUP', '(', 'GRAPH', 'PATH', ')');
+  return result;
 }

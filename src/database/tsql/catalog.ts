@@ -1,10 +1,11 @@
 import { catalogFilter, readTableName, type TableName } from './names.js';
-import { Parser } from './parser.js';
+import type { Parser } from './parser.js';
+import { TokenReader } from './token-reader.js';
 import { tokenize } from './tokens.js';
 
 /** Reads the table that a string such as N'[dbo].[Alarm]' names. */
 export function tableNameIn(text: string): TableName {
-  return readTableName(new Parser(tokenize(text)));
+  return readTableName(new TokenReader(tokenize(text)));
 }
 
 /** Lowers the arguments of OBJECT_ID. */

@@ -1,13 +1,6 @@
+import { quoteName } from '../../workspace/sql.js';
 import { lowerFilter, lowerValue } from './expressions.js';
-import {
-  catalogFilter,
-  quoteName,
-  readColumnNames,
-  readTableName,
-  sameTable,
-  tableSql,
-  type TableName,
-} from './names.js';
+import { catalogFilter, readColumnNames, readTableName, sameTable, tableSql, type TableName } from './names.js';
 import { arithmetic } from './operators.js';
 import type { Parser } from './parser.js';
 import { lowerSelect } from './queries.js';

@@ -1,5 +1,6 @@
+import { quoteName } from '../../workspace/sql.js';
 import { guardClause, requireUnguarded, type Guard } from './guards.js';
-import { duckSchema, quoteName, readColumnNames, readTableName, tableSql, type TableName } from './names.js';
+import { duckSchema, readColumnNames, readTableName, tableSql, type TableName } from './names.js';
 import type { Parser } from './parser.js';
 import { lowerSelect, lowerWith } from './queries.js';
 import { identitySequence, lowerAlterTable, lowerCreateTable, readKeyColumns } from './tables.js';

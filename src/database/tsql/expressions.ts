@@ -1,9 +1,8 @@
+import { quoteName, quoteText } from '../../workspace/sql.js';
 import { lowerCall } from './calls.js';
 import { lowerMatch } from './match.js';
-import { quoteName, quoteText } from './names.js';
 import { arithmetic, comparable, like } from './operators.js';
 import type { Parser } from './parser.js';
-import { lowerSubquery } from './queries.js';
 import { pathColumn } from './shortest-path.js';
 import { asText, condition, IGNORE_CASE, number, oneOf, unknown, type Value } from './value.js';
 
@@ -69,7 +68,7 @@ function lowerPredicate(parser: Parser): Value {
     const operand = parser.nested(() => lowerPredicate(parser));
     return condition(`NOT ${withoutMatch(parser, operand, 'with NOT')}`);
   }
-  if (parser.accept('EXISTS')) return condition(`EXISTS ${lowerSubquery(parser)}`);
+  if (parser.accept('EXISTS')) return condition(`EXISTS ${parser.grammar.subquery(parser)}`);
   if (parser.at('MATCH', '(')) return { ...condition(lowerMatch(parser)), hasMatch: true };
   const left = lowerSum(parser);
   if (left.kind === 'condition') return left;
@@ -78,7 +77,7 @@ function lowerPredicate(parser: Parser): Value {
   if (comparison) {
     const operator = NEGATED_COMPARISONS[comparison] ?? comparison;
     const quantifier = parser.acceptAny('ALL', 'ANY', 'SOME');
-    if (quantifier) return condition(`${left.sql} ${operator} ${quantifier} ${lowerSubquery(parser)}`);
+    if (quantifier) return condition(`${left.sql} ${operator} ${quantifier} ${parser.grammar.subquery(parser)}`);
     return condition(comparable([left, lowerValue(parser)]).join(` ${operator} `));
   }
   const nullTest = parser.acceptAny('IS NULL', 'IS NOT NULL');
@@ -99,7 +98,7 @@ function lowerMembership(parser: Parser, left: Value): Value | undefined {
     return condition(`${subject} BETWEEN ${bounds.join(' AND ')}`);
   }
   if (!parser.accept('IN')) return undefined;
-  if (parser.at('(', 'SELECT')) return condition(`${left.sql} IN ${lowerSubquery(parser)}`);
+  if (parser.at('(', 'SELECT')) return condition(`${left.sql} IN ${parser.grammar.subquery(parser)}`);
   const [subject, ...members] = comparable([
     left,
     ...parser.parenthesized(() => parser.list(() => lowerValue(parser))),
@@ -158,7 +157,7 @@ function lowerPrimary(parser: Parser): Value {
   if (parser.accept('NULL')) return { sql: 'NULL', kind: 'null' };
   if (parser.accept('CURRENT_TIMESTAMP')) return unknown("timezone('UTC', now())");
   if (parser.accept('CASE')) return parser.nested(() => lowerCase(parser));
-  if (parser.at('(', 'SELECT')) return unknown(lowerSubquery(parser));
+  if (parser.at('(', 'SELECT')) return unknown(parser.grammar.subquery(parser));
   if (parser.at('(')) return parser.parenthesized(() => lowerOr(parser));
   parser.refuseAny('NEXT VALUE FOR');
   const isCall = token.kind === 'word' && parser.syntax(1) === '(';

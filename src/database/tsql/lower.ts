@@ -1,11 +1,20 @@
 import { isBatchSeparator, splitQuery } from './batches.js';
 import { lowerDelete, lowerInsert, lowerUpdate } from './changes.js';
 import { lowerAlter, lowerCreate, lowerDrop } from './definitions.js';
+import { lowerCondition, lowerValue } from './expressions.js';
 import { readIf, requireUnguarded, UNGUARDED, type Guard } from './guards.js';
 import { readTableName, tableSql } from './names.js';
-import { Parser } from './parser.js';
-import { lowerSelect, lowerWith, type Narrowing } from './queries.js';
+import { Parser, type Grammar } from './parser.js';
+import { lowerOrderBy, lowerSelect, lowerSubquery, lowerWith, type Narrowing } from './queries.js';
 import { tokenize, type Token } from './tokens.js';
+
+const GRAMMAR: Grammar = {
+  value: lowerValue,
+  condition: lowerCondition,
+  select: lowerSelect,
+  subquery: lowerSubquery,
+  orderBy: lowerOrderBy,
+};
 
 export interface LoweredStatement {
   sql: string;
@@ -26,7 +35,7 @@ const HARMLESS_SETTINGS = [
  */
 export function lowerScript(script: string): LoweredStatement[] {
   return batchesOf(script).flatMap((tokens) => {
-    const parser = new Parser(tokens);
+    const parser = new Parser(tokens, GRAMMAR);
     const statements: LoweredStatement[][] = [];
     while (parser.peek()) statements.push(lowerStatement(parser, UNGUARDED));
     return statements.flat();
@@ -41,6 +50,7 @@ export function lowerQuery(query: string, narrowing?: Narrowing): string {
     batchesOf(query)
       .flat()
       .filter(({ syntax }) => syntax !== ';'),
+    GRAMMAR,
   );
   const sql = lowerWith(parser) + lowerSelect(parser, narrowing);
   if (parser.peek()) parser.unexpected('the end of the query');

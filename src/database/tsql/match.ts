@@ -1,4 +1,4 @@
-import { quoteName } from './names.js';
+import { quoteName } from '../../workspace/sql.js';
 import type { Parser } from './parser.js';
 import type { Scope, Source } from './scope.js';
 import { lastNodeId, pathRelation, type Hop } from './shortest-path.js';

@@ -1,5 +1,5 @@
 import { quoteName, quoteText } from '../../workspace/sql.js';
-import type { Parser } from './parser.js';
+import type { TokenReader } from './token-reader.js';
 
 /** A table or view, with its T-SQL schema if one was written. */
 export interface TableName {
@@ -7,7 +7,6 @@ export interface TableName {
   name: string;
 }
 
-export { quoteName, quoteText };
 export const sameName = (left: string, right: string): boolean => left.toLowerCase() === right.toLowerCase();
 
 export function duckSchema({ schema = 'dbo' }: Partial<TableName>): string {
@@ -28,7 +27,7 @@ export function catalogFilter(table: TableName, nameColumn = 'table_name'): stri
     AND lower(${nameColumn}) = lower(${quoteText(table.name)})`;
 }
 
-export function readTableName(parser: Parser): TableName {
+export function readTableName(parser: TokenReader): TableName {
   const first = parser.name();
   if (!parser.accept('.')) return { name: first };
   const name = parser.at('.') ? '' : parser.name();
@@ -37,6 +36,6 @@ export function readTableName(parser: Parser): TableName {
 }
 
 /** A list of names in parentheses, quoted for DuckDB. */
-export function readColumnNames(parser: Parser): string[] {
+export function readColumnNames(parser: TokenReader): string[] {
   return parser.parenthesized(() => parser.list(() => quoteName(parser.name())));
 }

@@ -1,4 +1,4 @@
-import { quoteText } from './names.js';
+import { quoteText } from '../../workspace/sql.js';
 import { asText, condition, IGNORE_CASE, number, raise, text, unknown, type Value } from './value.js';
 
 const MIXED_PLUS = raise('+ has text on one side only. CAST one side to the type of the other.');

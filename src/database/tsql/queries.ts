@@ -1,5 +1,6 @@
+import { quoteName } from '../../workspace/sql.js';
 import { lowerCondition, lowerFilter, lowerValue } from './expressions.js';
-import { quoteName, readColumnNames, sameName } from './names.js';
+import { readColumnNames, sameName } from './names.js';
 import type { Parser } from './parser.js';
 import { withScope, type Scope } from './scope.js';
 import { readFrom } from './sources.js';

@@ -1,5 +1,5 @@
 import { sameName, type TableName } from './names.js';
-import type { Parser } from './parser.js';
+import type { TokenReader } from './token-reader.js';
 
 /** One table of a FROM clause. */
 export interface Source {
@@ -34,7 +34,7 @@ export class Scope {
   }
 }
 
-export function withScope<T>(parser: Parser, content: (scope: Scope) => T): T {
+export function withScope<T>(parser: TokenReader & { scope: Scope | undefined }, content: (scope: Scope) => T): T {
   const scope = new Scope(parser.scope);
   parser.scope = scope;
   const result = content(scope);
@@ -43,7 +43,7 @@ export function withScope<T>(parser: Parser, content: (scope: Scope) => T): T {
   return result;
 }
 
-function checkPathUse(parser: Parser, scope: Scope): void {
+function checkPathUse(parser: TokenReader, scope: Scope): void {
   for (const source of scope.sources.filter(({ forPath }) => forPath)) {
     if (!scope.matched.has(source)) parser.fail(`${source.alias} is FOR PATH, so it must be used in SHORTEST_PATH.`);
     if (scope.qualifiers.some((alias) => sameName(alias, source.alias))) {

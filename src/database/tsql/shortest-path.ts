@@ -1,9 +1,5 @@
-import { aggregate, lowerNextArgument } from './calls.js';
-import { lowerValue } from './expressions.js';
-import { quoteName } from './names.js';
-import type { Parser } from './parser.js';
+import { quoteName } from '../../workspace/sql.js';
 import type { Source } from './scope.js';
-import { asText, number, text, unknown, type Value } from './value.js';
 
 /** One edge of the repeated pattern, and the node that it leads to. */
 export interface Hop {
@@ -13,7 +9,7 @@ export interface Hop {
 }
 
 /** The column with a path's steps. Each step is a struct with one row for each FOR PATH alias. */
-const stepsColumn = (alias: string) => quoteName(`$steps ${alias}`);
+export const stepsColumn = (alias: string): string => quoteName(`$steps ${alias}`);
 const row = ({ alias }: Source) => `${quoteName(alias)}."$row"`;
 
 export const lastNodeId = ({ alias }: Source): string => quoteName(`$last ${alias}`);
@@ -62,31 +58,4 @@ function singleSteps(hops: Hop[], sources: Source[]): string {
       ${hops.map(({ edge }) => `${row(edge)}."$edge_id"`).join(' || ')} AS edges,
       struct_pack(${sources.map((source) => `${quoteName(source.alias)} := ${row(source)}`).join(', ')}) AS step
     FROM ${tables.join(', ')} WHERE ${links.join(' AND ')}`;
-}
-
-/** Lowers `name(…) WITHIN GROUP (GRAPH PATH)`, from its opening parenthesis. */
-export function lowerPathAggregate(parser: Parser, name: string): Value {
-  const scope = parser.scope ?? parser.refuse('a GRAPH PATH aggregate outside the select list');
-  const result = parser.parenthesized(() => {
-    if (name === 'COUNT' && parser.syntax(1) === '.' && parser.syntax(2) === '*') {
-      const alias = parser.name();
-      parser.expect('.', '*');
-      scope.pathQualifiers.push(alias);
-      return number(`CAST(len(${stepsColumn(alias)}) AS INTEGER)`);
-    }
-    const known = scope.pathQualifiers.length;
-    scope.inPathAggregate = true;
-    const value = lowerValue(parser);
-    scope.inPathAggregate = false;
-    const alias = scope.pathQualifiers[known] ?? parser.fail(`${name} must read a column of a FOR PATH table.`);
-    const along = (sql: string) => `list_transform(${stepsColumn(alias)}, lambda "$step": ${sql})`;
-    if (name === 'LAST_VALUE') return unknown(`${along(value.sql)}[-1]`);
-    if (name === 'STRING_AGG') {
-      return text(`list_aggregate(${along(asText(value))}, 'string_agg', ${lowerNextArgument(parser).sql})`);
-    }
-    const lowered = aggregate(name, (duckName) => `list_aggregate(${along(value.sql)}, '${duckName}')`);
-    return lowered ?? parser.refuse(`${name} as a GRAPH PATH aggregate`);
-  });
-  parser.expect('WITHIN', 'GROUP', '(', 'GRAPH', 'PATH', ')');
-  return result;
 }

@@ -1,8 +1,8 @@
+import { quoteName } from '../../workspace/sql.js';
 import { systemView } from './catalog.js';
 import { lowerCondition, lowerValue } from './expressions.js';
-import { quoteName, readColumnNames, readTableName, sameName, tableSql, type TableName } from './names.js';
+import { readColumnNames, readTableName, sameName, tableSql, type TableName } from './names.js';
 import type { Parser } from './parser.js';
-import { lowerSelect } from './queries.js';
 import type { Scope, Source } from './scope.js';
 
 const JOINS = [
@@ -50,7 +50,7 @@ function lowerSource(parser: Parser, scope: Scope): string {
   const table = isDerived ? undefined : readTableName(parser);
   const relation = table
     ? lowerTable(parser, table)
-    : `(${parser.parenthesized(() => (parser.at('VALUES') ? lowerValues(parser) : lowerSelect(parser)))})`;
+    : `(${parser.parenthesized(() => (parser.at('VALUES') ? lowerValues(parser) : parser.grammar.select(parser)))})`;
   parser.refuseAny('FOR SYSTEM_TIME');
   const forPath = parser.accept('FOR', 'PATH');
   const alias = parser.accept('AS') || parser.atName() || !table ? parser.name() : table.name;

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
+import { quoteName, quoteText } from '../../workspace/sql.js';
 import { lowerCondition, lowerValue, readCollation } from './expressions.js';
-import { duckSchema, quoteName, quoteText, readColumnNames, readTableName, tableSql, type TableName } from './names.js';
+import { duckSchema, readColumnNames, readTableName, tableSql, type TableName } from './names.js';
 import type { Parser } from './parser.js';
 import { readType } from './types.js';
 import { IGNORE_CASE } from './value.js';

@@ -1,4 +1,4 @@
-import { quoteText } from './names.js';
+import { quoteText } from '../../workspace/sql.js';
 
 /** Lowering sees no catalog, so the kind of a column is `unknown` and DuckDB settles it. */
 export type Kind = 'text' | 'number' | 'condition' | 'null' | 'unknown';

@@ -1,51 +1,37 @@
 import { version as duckVersion } from '@duckdb/node-api';
-import { idOf } from '../../digest.js';
+import { definitionHash } from '../../definition/definition-hash.js';
 import type { TableVersion } from '../../delta/reader.js';
-import { ContextualizerError } from '../../errors.js';
-import type { PassOptions } from '../report.js';
-import { definitionHash } from '../step.js';
-import type { TargetContext } from '../target-context.js';
+import { idOf } from '../../digest.js';
+import type { Work } from '../../targets/modes/steps.js';
+import type { StepContext } from '../open-target.js';
+import type { Job, PassOptions } from '../options.js';
 
-/** A first load or rebuild that is spread over many instances. */
-export interface Job {
-  /** The same for every attempt at the same work, whatever the source's version. */
-  id: string;
-  pipeline: string;
-  /** The target's index in the pipeline file. */
-  target: number;
-  version: number;
-  shards: number;
-  shardBytes: number | undefined;
-  replaces: boolean;
-}
+/** Raise it when the files of a work area change, so that a job does not take up those of an earlier release. */
+const WORK_AREA_FORMAT = 2;
 
-/** Ends a target's part in a pass, with the job that will do it. */
-export class TooLargeError extends ContextualizerError {
-  constructor(readonly job: Job) {
-    super(`The work has ${job.shards} shards, and is left to many instances.`);
-  }
-}
-
-/** DuckDB's hash function may differ between its versions. */
-export function jobId({ pipeline, definition, state, position }: TargetContext, { tableId }: TableVersion): string {
-  const identity = [state.id, tableId, definitionHash(pipeline, definition), position?.publishedJob, duckVersion()];
-  return idOf(JSON.stringify(identity));
+/** DuckDB's version counts, since its hash function may change. */
+export function jobId({ pipeline, mode, state, position }: StepContext, { tableId }: TableVersion): string {
+  const work = [state.id, tableId, definitionHash(pipeline, mode.name), position?.publishedJob];
+  return idOf(JSON.stringify([...work, duckVersion(), WORK_AREA_FORMAT]));
 }
 
 /** The job that this pass publishes, unless it has been published, or the pipeline or source has changed since. */
-export function dueJob(context: TargetContext, version: TableVersion): PassOptions['publish'] {
+export function jobToPublish(context: StepContext, version: TableVersion): PassOptions['publish'] {
   const { publish } = context.options;
   return publish?.job.id === jobId(context, version) ? publish : undefined;
 }
 
-/** @throws TooLargeError */
-export function requireWithinReach(context: TargetContext, end: TableVersion, shards: number, replaces: boolean): void {
-  const { pipeline, definition, options, position } = context;
-  const { scaleOut, shardBytes, dryRun } = options;
-  if (!scaleOut || dryRun || shards <= scaleOut.aboveShards) return;
-  // Passes go on while a job runs, and history cannot go back to the job's version.
-  if (definition.mode === 'history' && position) return;
-  const id = jobId(context, end);
-  const target = pipeline.targets.indexOf(definition);
-  throw new TooLargeError({ id, pipeline: pipeline.name, target, version: end.version, shards, shardBytes, replaces });
+/** The job to which a load is left, if it has more shards than its plan allows. */
+export function jobFor(context: StepContext, step: Work, end: TableVersion, shards: number): Job | undefined {
+  const { pipeline, definition, options } = context;
+  if (step.action !== 'load' || shards <= (step.maxShards ?? Infinity)) return undefined;
+  return {
+    id: jobId(context, end),
+    pipeline: pipeline.name,
+    target: pipeline.targets.indexOf(definition),
+    version: end.version,
+    shards,
+    shardBytes: options.shardBytes,
+    replaces: step.replaces,
+  };
 }

@@ -1,17 +1,17 @@
 import { mapConcurrently } from '../../concurrency.js';
+import { loadPipeline } from '../../definition/load.js';
+import type { Pipeline } from '../../definition/pipeline.js';
 import { ContextualizerError, messageOf, UsageError } from '../../errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { checkedSetting } from '../../runtime/settings.js';
-import { RunHistory } from '../../state/run-history.js';
 import { ifMissing, type Storage } from '../../storage/storage.js';
-import type { Pipeline } from '../../definition/pipeline.js';
-import { loadPipeline } from '../../definition/load.js';
+import { openTarget } from '../open-target.js';
+import type { Job, PassOptions } from '../options.js';
 import { isAboutData, runPass } from '../pass.js';
-import { failedReport, type PassOptions, type PassReport } from '../report.js';
-import { withSession } from '../session.js';
+import { failedReport, type PassReport } from '../report.js';
+import { runHistoryOf, withSession } from '../session.js';
 import { bindStages } from '../stages.js';
-import { targetContext } from '../target-context.js';
-import { jobId, type Job } from './job.js';
+import { jobId } from './job.js';
 import { SHARD_BYTES, Shards } from './shards.js';
 
 const DEFAULT_SCALE_OUT_SHARDS = 4;
@@ -88,13 +88,13 @@ function workOnShards(runtime: Runtime, pipeline: Pipeline, task: Task, area: St
   const { job } = task;
   return withSession(runtime, pipeline, async (session) => {
     const definition = pipeline.targets[job.target];
-    const context = definition && (await targetContext(session, definition));
-    const end = await session.source.at(job.version);
+    const context = definition && (await openTarget(session, definition));
+    const end = await session.source.table.at(job.version);
     // The pipeline or its target has moved on, and `publish` will see that too.
     if (!context || jobId(context, end) !== job.id) return {};
-    const parts = await session.source.snapshotParts(job.version, job.shardBytes ?? SHARD_BYTES);
-    const shards = new Shards(context, await bindStages(context, end.columns, true), parts, area);
-    await ('shard' in task ? shards[task.kind](task.shard) : shards.findContested());
+    const parts = await session.source.table.snapshotParts(job.version, job.shardBytes ?? SHARD_BYTES);
+    const shards = new Shards(context, (await bindStages(context, end.columns, true)).transform, parts, area);
+    await ('shard' in task ? shards[task.kind](task.shard) : shards.findSharedKeys());
     return {};
   });
 }
@@ -114,8 +114,8 @@ async function clear(area: Storage): Promise<void> {
 async function recordFailure(runtime: Runtime, pipeline: Pipeline, { error }: Failure): Promise<TaskResult> {
   const report = failedReport(pipeline.name, error);
   runtime.log.record({ event: 'contextualizer.pass', ...report });
-  await withSession(runtime, pipeline, ({ workspace, database }) =>
-    new RunHistory(workspace, database, pipeline.name).record({
+  await withSession(runtime, pipeline, (session) =>
+    runHistoryOf(session).record({
       ...report,
       startedAt: new Date(runtime.now()).toISOString(),
     }),

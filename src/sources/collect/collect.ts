@@ -1,8 +1,6 @@
 import { posix } from 'node:path';
+import type { CollectDefinition } from '../../definition/sources/files.js';
 import { ContextualizerError, messageOf, UsageError } from '../../errors.js';
-import type { CollectDefinition } from '../../definition/pipeline.js';
-import type { PassOptions } from '../../pass/report.js';
-import type { Connections } from '../../pass/session.js';
 import { COLLECTED } from '../../state/layouts.js';
 import { parseBlobAddress, publicUrl } from '../../storage/blob-address.js';
 import type { Storage, TaggedFile } from '../../storage/storage.js';
@@ -10,6 +8,7 @@ import { inspect } from '../files/bytes.js';
 import { FileLedger, type Delivery } from '../files/file-ledger.js';
 import { DEFAULT_SETTLE_SECONDS, fileFilter, oldestFirst, settled } from '../files/landing.js';
 import { MAX_FILE_BYTES } from '../files/limits.js';
+import type { SourceContext, UpdateOptions } from '../source.js';
 import type { RemoteFolder } from './remote-folder.js';
 
 const MAX_FOLDER_DEPTH = 20;
@@ -21,7 +20,7 @@ export interface Destination {
   deliveries: Map<string, Delivery>;
   journalId: string;
   pattern: string | undefined;
-  options: PassOptions;
+  options: UpdateOptions;
   note(error: unknown): void;
 }
 
@@ -50,11 +49,11 @@ function archiveWithin(definition: CollectDefinition): string | undefined {
 
 /** Copies new files into the landing place. A failure is noted, so that files which have landed still load. */
 export async function collectFiles(
-  connections: Connections,
+  context: SourceContext,
   definition: CollectDefinition,
   destination: Destination,
 ): Promise<{ collected: string[]; hasMore: boolean }> {
-  const { runtime, workspace } = connections;
+  const { runtime, workspace } = context;
   const { pattern, options, note } = destination;
   const place = definition.type === 'sftp' ? definition.host : publicUrl(definition.url);
   const fail =
@@ -68,7 +67,7 @@ export async function collectFiles(
       );
     };
   const outcome = { collected: [] as string[], hasMore: false };
-  const ledger = new FileLedger<{ path: string; tag: string }>(connections, COLLECTED, destination.journalId);
+  const ledger = new FileLedger<{ path: string; tag: string }>(context, COLLECTED, destination.journalId);
   const copied = await ledger.read();
 
   let remote: RemoteFolder | undefined;
@@ -86,7 +85,7 @@ export async function collectFiles(
     for (const file of ready.sort(oldestFirst)) {
       if (runtime.now() >= (options.deadlineMs ?? Infinity)) return { ...outcome, hasMore: true };
       const collect = async (): Promise<void> => {
-        const result = await land(connections, opened, file, destination);
+        const result = await land(context, opened, file, destination);
         outcome.hasMore ||= result === 'name in use';
         if (result !== 'verified') return;
         outcome.collected.push(file.name);
@@ -104,7 +103,7 @@ export async function collectFiles(
 }
 
 async function land(
-  { workspace }: Connections,
+  { workspace }: SourceContext,
   remote: RemoteFolder,
   { name, size, tag }: TaggedFile,
   { landing, landed, deliveries }: Destination,

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { posix } from 'node:path';
 import type { ServerHostKeyAlgorithm, SFTPWrapper, Stats, FileEntryWithStats } from 'ssh2';
+import type { CollectDefinition } from '../../definition/sources/files.js';
 import { ContextualizerError, UsageError } from '../../errors.js';
-import type { CollectDefinition } from '../../definition/pipeline.js';
 import { foldersAbove, type RemoteFolder } from './remote-folder.js';
 import { createSshClient } from './ssh.js';
 

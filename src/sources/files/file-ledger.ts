@@ -1,6 +1,6 @@
 import { idOf } from '../../digest.js';
-import type { Connections } from '../../pass/session.js';
 import { StateTable, type StateTableLayout } from '../../state/state-table.js';
+import type { SourceContext } from '../source.js';
 
 /** A row of `contextualizer_deliveries`. All but `tag`, `error` and `rules_hash` describe the last content that was stored. */
 export type Delivery = {
@@ -20,17 +20,17 @@ export class FileLedger<Row extends { path: string; [column: string]: string | n
   private readonly table: StateTable;
 
   constructor(
-    private readonly connections: Connections,
+    private readonly context: SourceContext,
     layout: StateTableLayout,
     private readonly journalId: string,
   ) {
-    this.table = new StateTable(connections.workspace, connections.database, layout);
+    this.table = new StateTable(context.workspace, context.database, layout);
   }
 
   async read(): Promise<Map<string, Row>> {
     const stored = await this.table.read({ journal_id: this.journalId });
     return new Map(
-      (await this.connections.workspace.rows<Row>(`FROM ${stored.sql} ORDER BY path`)).map((row) => [row.path, row]),
+      (await this.context.workspace.rows<Row>(`FROM ${stored.sql} ORDER BY path`)).map((row) => [row.path, row]),
     );
   }
 

@@ -1,14 +1,14 @@
 import { stat } from 'node:fs/promises';
-import { fieldError } from '../../transform/columns.js';
-import type { FilesSource } from '../../definition/pipeline.js';
-import type { PassOptions } from '../../pass/report.js';
-import type { Connections } from '../../pass/session.js';
+import { dirname } from 'node:path';
+import { fieldError } from '../../definition/field-error.js';
+import type { FilesSourceDefinition } from '../../definition/sources/files.js';
 import { DELIVERIES } from '../../state/layouts.js';
 import { isBlobUrl } from '../../storage/blob-address.js';
 import { ifMissing, MissingFileError, type Storage, type TaggedFile } from '../../storage/storage.js';
 import { findColumn, namesOf } from '../../workspace/relation.js';
-import type { Intake, IntakeProblems, Rejection } from '../source.js';
 import { Journal } from '../journal/journal.js';
+import { JournaledSource } from '../journal/journaled-source.js';
+import type { Rejection, Source, SourceContext, UpdateOptions, UpdateProblems } from '../source.js';
 import { inspect } from './bytes.js';
 import { isEventFile, splitBatch } from './event-files.js';
 import { FileLedger, type Delivery } from './file-ledger.js';
@@ -19,9 +19,13 @@ import { KNOWN_ENDINGS, withFileRows } from './read-file.js';
 import { declaredColumns, readingRules, rulesHash } from './reading-rules.js';
 import { storeRows } from './store-rows.js';
 
+export async function openSource(context: SourceContext, definition: FilesSourceDefinition): Promise<Source> {
+  const landing = await context.runtime.openStorage(definition.url, dirname(context.pipeline.file));
+  return new FilesSource(context, definition, landing);
+}
+
 /** Takes each new file of a landing folder into the journal, in one transaction with the record of its delivery. */
-export class FilesIntake implements Intake {
-  readonly journal: Journal;
+class FilesSource extends JournaledSource {
   private readonly ledger: FileLedger<Delivery>;
   private deliveries = new Map<string, Delivery>();
   /** The tag of each file when `update` chose what to read. */
@@ -29,16 +33,16 @@ export class FilesIntake implements Intake {
   private hasMore = false;
 
   constructor(
-    private readonly connections: Connections,
-    private readonly source: FilesSource,
+    private readonly context: SourceContext,
+    private readonly source: FilesSourceDefinition,
     private readonly landing: Storage,
   ) {
-    this.journal = new Journal(connections);
-    this.ledger = new FileLedger(connections, DELIVERIES, this.journal.id);
+    super(landing.url, new Journal(context));
+    this.ledger = new FileLedger(context, DELIVERIES, this.journal.id);
   }
 
-  async update(options: PassOptions, { rejected, note }: IntakeProblems): Promise<void> {
-    const { runtime, pipeline, workspace } = this.connections;
+  async update(options: UpdateOptions, { rejected, note }: UpdateProblems): Promise<void> {
+    const { runtime, pipeline, workspace } = this.context;
     const { collect, settleSeconds = isBlobUrl(this.source.url) ? 0 : DEFAULT_SETTLE_SECONDS } = this.source;
     await this.journal.begin(options);
     await workspace.scope(() => this.applyDeclaredTypes());
@@ -53,7 +57,7 @@ export class FilesIntake implements Intake {
         deliveries: this.deliveries,
         journalId: this.journal.id,
       };
-      ({ collected, hasMore: this.hasMore } = await collectFiles(this.connections, collect, {
+      ({ collected, hasMore: this.hasMore } = await collectFiles(this.context, collect, {
         ...place,
         pattern: this.source.pattern,
         options,
@@ -93,11 +97,15 @@ export class FilesIntake implements Intake {
   }
 
   /** A file that has only grown since is still being written, and does not count. */
-  async hasNews(): Promise<boolean> {
+  async hasNewsAfter(): Promise<boolean> {
     const { listed } = this;
     const isNew = ({ name, tag }: TaggedFile): boolean =>
       !listed.has(name) || (listed.get(name) !== tag && listed.get(name) === this.deliveries.get(name)?.tag);
     return this.hasMore || (await this.list()).some(isNew);
+  }
+
+  hasEarlyDeliveries(latest: number): boolean {
+    return this.journal.isWholeUpTo(latest);
   }
 
   async backlog(): Promise<{ waiting: number; rejected: Rejection[] }> {
@@ -127,7 +135,7 @@ export class FilesIntake implements Intake {
     const delivery = this.deliveries.get(name);
     return (
       delivery?.tag !== tag ||
-      (delivery.error !== null && (isFull || delivery.rules_hash !== rulesHash(this.connections.pipeline, this.source)))
+      (delivery.error !== null && (isFull || delivery.rules_hash !== rulesHash(this.context.pipeline, this.source)))
     );
   }
 
@@ -138,14 +146,14 @@ export class FilesIntake implements Intake {
     } catch (error) {
       this.journal.rollBack();
       if (error instanceof UnreadableFile)
-        return { file: file.name, error: this.connections.runtime.redact(error.message) };
+        return { file: file.name, error: this.context.runtime.redact(error.message) };
       throw error;
     }
   }
 
   private async deliver(file: TaggedFile): Promise<void> {
-    const { connections, source, journal } = this;
-    const { pipeline, workspace } = connections;
+    const { context, source, journal } = this;
+    const { pipeline, workspace } = context;
     if (file.size > MAX_FILE_BYTES) throw new UnreadableFile(`it is larger than ${MAX_FILE_BYTES} bytes. Split it.`);
     if (!source.pattern && !KNOWN_ENDINGS.test(file.name))
       throw new UnreadableFile(
@@ -161,7 +169,7 @@ export class FilesIntake implements Intake {
 
     const rules = readingRules(pipeline, source, (await (await journal.rows()).describe()) ?? []);
     const count = await withFileRows(workspace, { ...bytes, name: file.name }, rules, async (rows) =>
-      storeRows(connections, await journal.rows(), rows, rules.known).catch((error: unknown) => {
+      storeRows(context, await journal.rows(), rows, rules.known).catch((error: unknown) => {
         journal.rollBack();
         throw error;
       }),
@@ -173,7 +181,7 @@ export class FilesIntake implements Intake {
   }
 
   private async record({ name, tag }: TaggedFile, outcome: Partial<Delivery>): Promise<void> {
-    const { runtime, pipeline } = this.connections;
+    const { runtime, pipeline } = this.context;
     const delivery = {
       ...{ content_hash: null, row_count: null, source_version: null, ...this.deliveries.get(name) },
       ...{
@@ -192,7 +200,7 @@ export class FilesIntake implements Intake {
 
   /** A settled column takes a newly declared type, if that loses nothing. */
   private async applyDeclaredTypes(): Promise<void> {
-    const { pipeline, workspace } = this.connections;
+    const { pipeline, workspace } = this.context;
     const declared = declaredColumns(pipeline, this.source);
     const rows = await this.journal.rows();
     const settledColumns = (await rows.describe()) ?? [];

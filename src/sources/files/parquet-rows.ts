@@ -1,8 +1,8 @@
 import { DuckDBTypeId, TIMESTAMP } from '@duckdb/node-api';
-import { ContextualizerError, messageOf } from '../../errors.js';
-import { conform, findColumn, type Column, type Relation } from '../../workspace/relation.js';
-import { pathList, quoteName, quoteText, readParquet } from '../../workspace/sql.js';
 import { inDeltaTypes } from '../../delta/storable.js';
+import { ContextualizerError, messageOf } from '../../errors.js';
+import { conform, findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
+import { nameList, pathList, quoteName, quoteText, readParquet } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { MAX_COLUMNS, MAX_FILE_BYTES, UnreadableFile } from './limits.js';
 import type { ReadingRules } from './records.js';
@@ -19,7 +19,7 @@ export async function firstLoss(
     return `WHEN ${loses} THEN {name: ${quoteText(name)}, value: left(${value}::VARCHAR, 100)}`;
   });
   const { loss } = await workspace.row<{ loss: { name: string; value: string } | null }>(
-    `SELECT any_value(CASE ${tests.join(' ')} END) AS loss, bit_xor(hash(r)) FROM ${rows.sql} r`,
+    `SELECT any_value(CASE ${tests.join(' ')} END) AS loss, bit_xor(hash(${nameList(namesOf(rows.columns))})) FROM ${rows.sql}`,
   );
   return loss ?? undefined;
 }

@@ -1,7 +1,9 @@
-import { idOf } from '../../digest.js';
+import { fieldError } from '../../definition/field-error.js';
+import type { Pipeline } from '../../definition/pipeline.js';
+import type { FilesSourceDefinition } from '../../definition/sources/files.js';
+import { MODE_RULES } from '../../definition/targets.js';
 import { duckType } from '../../delta/schema.js';
-import { fieldError } from '../../transform/columns.js';
-import type { FilesSource, Pipeline } from '../../definition/pipeline.js';
+import { idOf } from '../../digest.js';
 import { findColumn, type Column } from '../../workspace/relation.js';
 import type { ReadingRules } from './records.js';
 import { TimeReader } from './times.js';
@@ -14,7 +16,7 @@ const OTHER_NAMES: Record<string, string> = {
   timestampntz: 'timestamp_ntz',
 };
 
-export function declaredColumns(pipeline: Pipeline, { columns }: FilesSource): Column[] {
+export function declaredColumns(pipeline: Pipeline, { columns }: FilesSourceDefinition): Column[] {
   return Object.entries(columns).map(([name, text]) => {
     const spelling = text.toLowerCase().replaceAll(' ', '');
     try {
@@ -36,10 +38,10 @@ export function declaredColumns(pipeline: Pipeline, { columns }: FilesSource): C
 
 /** Whether a row without a key, or two that differ under one key, would stop a target. */
 export function needsSoundKeys({ key, targets }: Pipeline): boolean {
-  return key.length > 0 && targets.some(({ mode }) => mode !== 'append');
+  return key.length > 0 && targets.some(({ mode }) => MODE_RULES[mode].mirrorsSource);
 }
 
-export function readingRules(pipeline: Pipeline, source: FilesSource, settled: Column[]): ReadingRules {
+export function readingRules(pipeline: Pipeline, source: FilesSourceDefinition, settled: Column[]): ReadingRules {
   const { key, orderBy, where, onInvalid, lookups } = pipeline;
   const declared = declaredColumns(pipeline, source);
   const known = [...settled, ...declared.filter(({ name }) => !findColumn(settled, name))];
@@ -53,7 +55,7 @@ export function readingRules(pipeline: Pipeline, source: FilesSource, settled: C
 }
 
 /** A refused file is tried again when this changes. */
-export function rulesHash({ key, orderBy, where, onInvalid }: Pipeline, source: FilesSource): string {
+export function rulesHash({ key, orderBy, where, onInvalid }: Pipeline, source: FilesSourceDefinition): string {
   const { pattern, columns, dateFormat, decimalSeparator, delimiter, encoding } = source;
   const rules = [key, orderBy, where, onInvalid, pattern, columns, dateFormat, decimalSeparator, delimiter, encoding];
   return idOf(JSON.stringify(rules));

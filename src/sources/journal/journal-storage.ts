@@ -2,7 +2,6 @@ import type { DuckDBBlobValue } from '@duckdb/node-api';
 import { copyFile, readFile, stat, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { oneAtATime } from '../../concurrency.js';
-import type { Connections } from '../../pass/session.js';
 import { JOURNAL_FILES } from '../../state/layouts.js';
 import { StateTable } from '../../state/state-table.js';
 import { LocalStorage } from '../../storage/local-storage.js';
@@ -15,6 +14,7 @@ import {
   type TaggedFile,
 } from '../../storage/storage.js';
 import { pathList, quoteText } from '../../workspace/sql.js';
+import type { SourceContext } from '../source.js';
 
 /** A journal's files, as rows of a state table. Only the holder of the pipeline's lock writes. */
 export class JournalStorage implements Storage {
@@ -28,10 +28,10 @@ export class JournalStorage implements Storage {
   private readonly inTurn = oneAtATime();
 
   constructor(
-    private readonly connections: Connections,
+    private readonly context: SourceContext,
     private readonly id: string,
   ) {
-    const { pipeline, workspace, database } = connections;
+    const { pipeline, workspace, database } = context;
     this.url = `the journal of ${pipeline.name}`;
     this.rows = new StateTable(workspace, database, JOURNAL_FILES);
     this.folder = database.fileFolder ? new LocalStorage(join(database.fileFolder, id)) : undefined;
@@ -49,7 +49,7 @@ export class JournalStorage implements Storage {
   }
 
   async put(path: string, content: Content): Promise<boolean> {
-    const { runtime, workspace } = this.connections;
+    const { runtime, workspace } = this.context;
     const folder = this.folderFor(path);
     if (folder && !this.drafts) return folder.put(path, content);
     const file = this.drafts ? workspace.lastingPath() : workspace.scratchPath();
@@ -98,7 +98,7 @@ export class JournalStorage implements Storage {
   private listRows(): Promise<StoredFile[]> {
     return this.inTurn(async () => {
       const stored = await this.rows.read({ journal_id: this.id }, undefined, ['path', 'size', 'modified_ms']);
-      const files = await this.connections.workspace.rows<StoredFile>(
+      const files = await this.context.workspace.rows<StoredFile>(
         `SELECT path AS name, size::DOUBLE AS size, modified_ms::DOUBLE AS modifiedMs FROM ${stored.sql} ORDER BY path`,
       );
       return [...files, ...(this.drafts?.values() ?? [])];
@@ -106,7 +106,7 @@ export class JournalStorage implements Storage {
   }
 
   private async readRow(path: string): Promise<Buffer> {
-    const { workspace } = this.connections;
+    const { workspace } = this.context;
     const stored = await this.rows.read({ journal_id: this.id, path }, undefined, ['content']);
     const [blob] = (await workspace.connection.runAndReadAll(`SELECT content FROM ${stored.sql}`)).getRows()[0] ?? [];
     if (!blob) throw new MissingFileError(`${path} is not in ${this.url}.`);

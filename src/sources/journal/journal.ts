@@ -1,12 +1,11 @@
-import { idOf } from '../../digest.js';
 import type { AppTransaction } from '../../delta/actions.js';
+import { DeltaRows } from '../../delta/delta-rows.js';
 import { DeltaTable } from '../../delta/delta-table.js';
 import { vacuum } from '../../delta/write/vacuum.js';
-import type { PassOptions } from '../../pass/report.js';
-import type { Connections } from '../../pass/session.js';
+import { idOf } from '../../digest.js';
 import { DELIVERIES } from '../../state/layouts.js';
 import { StateTable } from '../../state/state-table.js';
-import { DeltaRows } from '../../delta/delta-rows.js';
+import type { SourceContext, UpdateOptions } from '../source.js';
 import { JournalStorage } from './journal-storage.js';
 
 /** Old versions go once every target has them. The hour is for readers that are under way. */
@@ -29,10 +28,10 @@ export class Journal {
   private isVacuumDue = false;
   private wasEmpty = false;
 
-  constructor(private readonly connections: Connections) {
-    const { pipeline, workspace } = connections;
+  constructor(private readonly context: SourceContext) {
+    const { pipeline, workspace } = context;
     this.id = idOf(JSON.stringify([pipeline.name, pipeline.source.type]));
-    this.storage = new JournalStorage(connections, this.id);
+    this.storage = new JournalStorage(context, this.id);
     this.table = new DeltaTable(this.storage, workspace);
   }
 
@@ -41,11 +40,11 @@ export class Journal {
   }
 
   /** With `full`, a journal that has lost files starts again. */
-  async begin({ dryRun, full }: PassOptions): Promise<void> {
+  async begin({ dryRun, full }: UpdateOptions): Promise<void> {
     if (dryRun) this.storage.drafts = new Map();
     this.wasEmpty = await this.isEmpty();
     if (!full || dryRun || this.wasEmpty) return;
-    const { workspace, database } = this.connections;
+    const { workspace, database } = this.context;
     const stored = new Set((await this.storage.walk()).map((file) => file.name));
     const { files } = await this.table.log.replay(await this.table.latestVersion(), 'files');
     if (files.every((file) => stored.has(file.path))) return;
@@ -67,14 +66,14 @@ export class Journal {
 
   /** The latest version, to read and change. */
   async rows(): Promise<DeltaRows> {
-    const { runtime } = this.connections;
+    const { runtime } = this.context;
     return (this.opened ??= await DeltaRows.open(this.table, { now: runtime.now, configuration: CONFIGURATION }));
   }
 
   /** Commits what was written to `rows`. `record` shares the transaction. */
   async commit(txn?: AppTransaction, record?: (version: number) => Promise<void>): Promise<void> {
     const rows = await this.rows();
-    await this.connections.database.transaction(async () => {
+    await this.context.database.transaction(async () => {
       const version = await rows.commit(txn);
       await record?.(version);
       this.isVacuumDue ||= version % COMMITS_BETWEEN_VACUUMS === 0 && version > 0;
@@ -89,6 +88,6 @@ export class Journal {
 
   /** Call it only when every target has the latest version. */
   async tidy(): Promise<void> {
-    if (this.isVacuumDue && !this.isDry) await vacuum(this.table, { nowMs: this.connections.runtime.now() });
+    if (this.isVacuumDue && !this.isDry) await vacuum(this.table, { nowMs: this.context.runtime.now() });
   }
 }

@@ -1,17 +1,20 @@
 import { DuckDBTypeId, TIMESTAMPTZ, VARCHAR } from '@duckdb/node-api';
-import type { Counts, StoredColumn, Table } from '../../database/database.js';
-import { diffByKey, isEmptyDiff } from '../../workspace/tables/key-diff.js';
 import { ContextualizerError } from '../../errors.js';
-import { valuesText } from '../../transform/columns.js';
-import { filtered, findColumn, namesOf, project, type Column, type Relation } from '../../workspace/relation.js';
+import { valuesText } from '../../state/values-text.js';
+import { filtered, namesOf, project, union, withKeys, type Column, type Relation } from '../../workspace/relation.js';
 import { nameList, quoteName, sameValues } from '../../workspace/sql.js';
+import { diffByKey, isEmptyDiff } from '../../workspace/tables/key-diff.js';
+import type { Counts, StoredColumn } from '../../workspace/tables/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
+import type { BoundTarget } from '../bound-target.js';
+import type { RowWriter } from './mode.js';
 
-export const HISTORY_COLUMNS: Column[] = [
+const TIME_COLUMNS: Column[] = [
   { name: 'dl_ts_captured', type: TIMESTAMPTZ },
   { name: 'dl_ts_delimited', type: TIMESTAMPTZ },
-  { name: 'dl_hash', type: VARCHAR },
 ];
+
+export const HISTORY_COLUMNS: Column[] = [...TIME_COLUMNS, { name: 'dl_hash', type: VARCHAR }];
 
 /** Picks each key's current version. */
 export const CURRENT = { dl_ts_delimited: '9999-12-31 00:00:00' };
@@ -29,35 +32,39 @@ function canHold(stored: StoredColumn, { type }: Column): boolean {
 }
 
 /** Keeps a table as a slowly changing dimension of type 2. All the rows of a key open and close together. */
-export class History {
-  /** `HISTORY_COLUMNS`, as the table has them. */
-  private readonly columns: StoredColumn[];
-
+export class HistoryWriter implements RowWriter {
   constructor(
+    private readonly target: BoundTarget,
     private readonly workspace: Workspace,
-    private readonly table: Table,
-    private readonly key: string[],
-    target: { name: string; columns: StoredColumn[] },
   ) {
-    this.columns = HISTORY_COLUMNS.map((column) => {
-      const stored = findColumn(target.columns, column.name) as StoredColumn;
-      if (canHold(stored, column)) return stored;
+    const unfit = target.modeColumns.find((stored, index) => !canHold(stored, HISTORY_COLUMNS[index] as Column));
+    if (unfit)
       throw new ContextualizerError(
-        `The column ${stored.name} of ${target.name} is ${stored.declaredType}. History needs times with microseconds, and a hash of ${HASH_LENGTH} characters. Change its type.`,
+        `The column ${unfit.name} of ${target.name} is ${unfit.declaredType}. History needs times with microseconds, and a hash of ${HASH_LENGTH} characters. Change its type.`,
       );
-    });
+  }
+
+  async prepare(): Promise<void> {
+    const { target } = this;
+    const lacking = TIME_COLUMNS.find((column) => target.added.includes(column));
+    if (lacking && !target.isNew && !(await target.table.isEmpty()))
+      throw new ContextualizerError(
+        `${target.name} has rows but no column ${lacking.name}, so it holds no history. Give history a new table.`,
+      );
+    await target.prepare();
   }
 
   /** Opens a version for keys that have never had one. */
-  open(rows: Relation, atMs: number): Promise<number> {
-    return this.table.insert(this.versions(rows, `${rows.sql} r`, `epoch_ms(${atMs})`));
+  insert(rows: Relation, atMs: number): Promise<number> {
+    return this.target.table.insert(this.versions(rows, `${rows.sql} r`, `epoch_ms(${atMs})`));
   }
 
   /** Makes `rows` the current rows of `keys`. A time that is not after a key's last change is moved just past it. */
   async merge(rows: Relation, keys: Relation | 'all', atMs: number): Promise<Counts> {
-    const { workspace, table, key } = this;
-    if (await table.isEmpty()) return { inserted: await this.open(rows, atMs), updated: 0, deleted: 0 };
-    const [captured, delimited] = this.columns as [StoredColumn, StoredColumn];
+    const { workspace } = this;
+    const { table, key } = this.target;
+    if (await table.isEmpty()) return { inserted: await this.insert(rows, atMs), updated: 0, deleted: 0 };
+    const [captured, delimited] = this.target.modeColumns as [StoredColumn, StoredColumn];
     const stored = await table.read({
       columns: namesOf([...rows.columns, captured, delimited]),
       matching: keys === 'all' ? undefined : keys,
@@ -67,25 +74,34 @@ export class History {
     if (isEmptyDiff(diff)) return diff.counts;
 
     const earliest = `CASE WHEN s.dl_ts_delimited = ${END} THEN s.dl_ts_captured::TIMESTAMP + INTERVAL 1 MICROSECOND ELSE s.dl_ts_delimited::TIMESTAMP END`;
+    // Among a key's columns, the time of its change goes by the name of a column that history has reserved.
+    const changedKeys = union(diff.storedKeys, diff.newKeys);
     const times = await workspace.store(
-      `SELECT ${nameList(key, 'k')}, k.__old, greatest(epoch_ms(${atMs}), max(${earliest})) AS __at
-       FROM ${diff.keys.sql} k LEFT JOIN ${stored.sql} s ON ${sameValues(key, 'k', 's')} GROUP BY ${nameList(key, 'k')}, k.__old`,
+      `SELECT ${nameList(key, 'k')}, greatest(epoch_ms(${atMs}), max(${earliest})) AS dl_ts_delimited
+       FROM ${changedKeys.sql} k LEFT JOIN ${stored.sql} s ON ${sameValues(key, 'k', 's')} GROUP BY ${nameList(key, 'k')}`,
     );
     if (diff.has.updates || diff.has.removals) {
-      const closings = `SELECT ${nameList(key)}, __at::${delimited.type} AS ${quoteName(delimited.name)} FROM ${times.sql} WHERE __old > 0`;
+      const closings = `SELECT ${nameList(key)}, dl_ts_delimited::${delimited.type} AS ${quoteName(delimited.name)} FROM ${withKeys(times, diff.storedKeys).sql}`;
       await table.update(key, await workspace.view(closings), CURRENT);
     }
     await table.insert(
-      this.versions(rows, `${rows.sql} r JOIN ${times.sql} k ON ${sameValues(key, 'r', 'k')}`, 'k.__at'),
+      this.versions(rows, `${rows.sql} r JOIN ${times.sql} k ON ${sameValues(key, 'r', 'k')}`, 'k.dl_ts_delimited'),
     );
     return diff.counts;
   }
 
+  async replace(rows: Relation, keys: Relation, atMs: number): Promise<void> {
+    await this.merge(rows, keys, atMs);
+  }
+
   private versions(rows: Relation, from: string, captured: string): Relation {
     const hash = `md5(${valuesText(rows.columns.map(({ name }) => `r.${quoteName(name)}`))})`;
-    const values = this.columns.map(
+    const values = this.target.modeColumns.map(
       ({ name, type }, index) => `CAST(${[captured, END, hash][index]} AS ${type}) AS ${quoteName(name)}`,
     );
-    return { sql: `(SELECT r.*, ${values.join(', ')} FROM ${from})`, columns: [...rows.columns, ...this.columns] };
+    return {
+      sql: `(SELECT r.*, ${values.join(', ')} FROM ${from})`,
+      columns: [...rows.columns, ...this.target.modeColumns],
+    };
   }
 }

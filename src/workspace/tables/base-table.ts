@@ -1,8 +1,7 @@
-import { namesOf, project, type Column, type Relation } from '../relation.js';
-import { sameValues } from '../sql.js';
+import { namesOf, type Column, type Relation } from '../relation.js';
 import type { Workspace } from '../workspace.js';
-import type { Aggregation, Counts, Filter, Selection, StoredColumn, Table } from '../../database/database.js';
 import { diffByKey, isEmptyDiff, type KeyDiff } from './key-diff.js';
+import type { Aggregation, Counts, Filter, Selection, StoredColumn, Table } from './table.js';
 
 /** Compares rows in the workspace, where equality is exact, so that every kind of table merges alike. */
 export abstract class BaseTable implements Table {
@@ -18,16 +17,11 @@ export abstract class BaseTable implements Table {
   abstract read(selection: Selection): Promise<Relation>;
   abstract countBy(aggregation: Aggregation): Promise<Relation>;
   abstract insert(rows: Relation): Promise<number>;
-  abstract remove(where: Filter): Promise<number>;
+  abstract clear(): Promise<number>;
   abstract isEmpty(): Promise<boolean>;
   abstract update(key: string[], rows: Relation, where?: Filter): Promise<void>;
   /** Writes a difference that is not empty. */
   protected abstract apply(key: string[], diff: KeyDiff, stored: Relation): Promise<void>;
-
-  async columnNames(): Promise<string[] | undefined> {
-    const stored = await this.describe();
-    return stored && namesOf(stored);
-  }
 
   async merge(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts> {
     if (await this.isEmpty()) return { inserted: await this.insert(rows), updated: 0, deleted: 0 };
@@ -45,27 +39,5 @@ export abstract class BaseTable implements Table {
   /** `apply` gets this relation back. It may have more columns. */
   protected readToChange(columns: string[], keys: Relation): Promise<Relation> {
     return this.read({ columns, matching: keys });
-  }
-}
-
-/** A table that takes statements. */
-export abstract class SqlTable extends BaseTable {
-  protected abstract removeKeys(keys: Relation): Promise<void>;
-
-  protected async apply(key: string[], { has, removals, updates, replaced, inserts }: KeyDiff): Promise<void> {
-    if (has.removals) await this.removeKeys(removals);
-    if (has.updates) await this.update(key, await this.withoutSameColumns(key, updates, replaced));
-    if (has.inserts) await this.insert(inserts);
-  }
-
-  /** A column that no row changes is neither sent nor written. */
-  private async withoutSameColumns(key: string[], updates: Relation, stored: Relation): Promise<Relation> {
-    const rows = await this.workspace.store(`FROM ${updates.sql}`);
-    const others = namesOf(rows.columns).filter((name) => !key.includes(name));
-    const tests = others.map((name) => `bool_or(NOT (${sameValues([name], 's', 'r')}))`);
-    const { differs } = await this.workspace.row<{ differs: boolean[] }>(
-      `SELECT [${tests.join(', ')}] AS differs FROM ${stored.sql} s JOIN ${rows.sql} r ON ${sameValues(key, 's', 'r')}`,
-    );
-    return project(rows, [...key, ...others.filter((_, index) => differs[index])]);
   }
 }

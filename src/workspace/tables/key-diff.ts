@@ -1,13 +1,24 @@
-import { distinct, filtered, namesOf, project, withKeys, type Relation } from '../relation.js';
+import {
+  distinct,
+  filtered,
+  namesOf,
+  numbered,
+  project,
+  renamed,
+  union,
+  withKeys,
+  type Relation,
+} from '../relation.js';
 import { nameList } from '../sql.js';
 import type { Workspace } from '../workspace.js';
-import type { Counts } from '../../database/database.js';
 import { pairRows, type PairedRows } from './paired-rows.js';
+import type { Counts } from './table.js';
 
 export interface KeyDiff {
   counts: Counts;
-  /** The keys whose rows differ, with their number of `__old` rows. */
-  keys: Relation;
+  /** The keys whose rows differ: those that have stored rows, and those that have none. */
+  storedKeys: Relation;
+  newKeys: Relation;
   /** Rows that replace their key's one row in place, and the stored rows that they replace. */
   updates: Relation;
   replaced: Relation;
@@ -24,16 +35,14 @@ export function isEmptyDiff({ has }: KeyDiff): boolean {
 }
 
 function diffOfPairs(key: string[], { changedCount, old, new: wanted }: PairedRows): KeyDiff {
-  const keyList = nameList(key);
-  const keys = `(SELECT ${keyList}, 1 AS __old FROM ${old.changed.sql}
-                 UNION ALL SELECT ${keyList}, count(*) FROM ${old.alone.sql} GROUP BY ${keyList}
-                 UNION ALL SELECT DISTINCT ${keyList}, 0 FROM ${wanted.alone.sql})`;
+  const removals = distinct(project(old.alone, key));
   return {
     counts: { inserted: wanted.aloneCount, updated: changedCount, deleted: old.aloneCount },
-    keys: { sql: keys, columns: project(wanted.alone, key).columns },
+    storedKeys: union(project(old.changed, key), removals),
+    newKeys: distinct(project(wanted.alone, key)),
     updates: wanted.changed,
     replaced: old.changed,
-    removals: distinct(project(old.alone, key)),
+    removals,
     removed: old.alone,
     inserts: wanted.alone,
     has: { updates: changedCount > 0, removals: old.aloneCount > 0, inserts: wanted.aloneCount > 0, reinserts: false },
@@ -42,27 +51,34 @@ function diffOfPairs(key: string[], { changedCount, old, new: wanted }: PairedRo
 
 /** Takes any number of rows for a key, and copies neither side. */
 async function diffByGroups(workspace: Workspace, key: string[], stored: Relation, rows: Relation): Promise<KeyDiff> {
-  const [keyList, all] = [nameList(key), nameList(namesOf(rows.columns))];
-  const marked = `(SELECT ${all}, 0 AS __is_new FROM ${stored.sql} UNION ALL SELECT ${all}, 1 FROM ${rows.sql})`;
+  const names = [...key, ...namesOf(rows.columns).filter((name) => !key.includes(name))];
+  const [before, after] = [numbered(project(stored, names)), numbered(project(rows, names))];
+  const keyNames = namesOf(after.columns).slice(0, key.length);
+  const [keyList, all] = [nameList(keyNames), nameList(namesOf(after.columns))];
+  const marked = `(SELECT *, 0 AS is_new FROM ${before.sql} UNION ALL SELECT *, 1 FROM ${after.sql})`;
   const changed = await workspace.store(
-    `SELECT ${keyList}, sum(__old)::BIGINT AS __old, sum(__new)::BIGINT AS __new
-     FROM (SELECT ${all}, count(*) - sum(__is_new)::BIGINT AS __old, sum(__is_new)::BIGINT AS __new FROM ${marked} GROUP BY ${all}) d
-     GROUP BY ${keyList} HAVING bool_or(d.__old <> d.__new)`,
+    `SELECT ${keyList}, sum(old_rows)::BIGINT AS old_rows, sum(new_rows)::BIGINT AS new_rows
+     FROM (SELECT ${all}, count(*) - sum(is_new)::BIGINT AS old_rows, sum(is_new)::BIGINT AS new_rows FROM ${marked} GROUP BY ${all}) d
+     GROUP BY ${keyList} HAVING bool_or(d.old_rows <> d.new_rows)`,
   );
-  const updates = '(__old = 1 AND __new = 1)';
-  const [removals, inserts] = ['__old', '__new'].map((side) => `NOT ${updates} AND ${side} > 0`) as [string, string];
+  const updates = '(old_rows = 1 AND new_rows = 1)';
+  const [removals, inserts] = ['old_rows', 'new_rows'].map((side) => `NOT ${updates} AND ${side} > 0`) as [
+    string,
+    string,
+  ];
   const total = (rows: string): string => `coalesce(sum(${rows}), 0)::DOUBLE`;
   const any = (condition: string): string => `bool_or(${condition}) IS true`;
   const { counts, has } = await workspace.row<Pick<KeyDiff, 'counts' | 'has'>>(
-    `SELECT {inserted: ${total('greatest(__new - __old, 0)')}, updated: ${total('least(__old, __new)')}, deleted: ${total('greatest(__old - __new, 0)')}} AS counts,
+    `SELECT {inserted: ${total('greatest(new_rows - old_rows, 0)')}, updated: ${total('least(old_rows, new_rows)')}, deleted: ${total('greatest(old_rows - new_rows, 0)')}} AS counts,
        {updates: ${any(updates)}, removals: ${any(removals)}, inserts: ${any(inserts)}, reinserts: ${any(`${removals} AND ${inserts}`)}} AS has
      FROM ${changed.sql}`,
   );
-  const keysOf = (condition: string): Relation => project(filtered(changed, condition), key);
+  const keysOf = (condition: string): Relation => renamed(project(filtered(changed, condition), keyNames), key);
   return {
     counts,
     has,
-    keys: changed,
+    storedKeys: keysOf('old_rows > 0'),
+    newKeys: keysOf('old_rows = 0'),
     updates: withKeys(rows, keysOf(updates)),
     replaced: withKeys(stored, keysOf(updates)),
     removals: keysOf(removals),

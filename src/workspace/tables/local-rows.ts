@@ -3,8 +3,8 @@ import { DuckDBTypeId } from '@duckdb/node-api';
 import type { Column, Relation } from '../relation.js';
 import { passes, quoteName, quoteText } from '../sql.js';
 import type { Workspace } from '../workspace.js';
-import type { Aggregation, Selection } from '../../database/database.js';
 import { queryColumn } from './query-column.js';
+import type { Aggregation, Selection } from './table.js';
 
 /** SQL for a column without its collation: users' text columns ignore case, as they do in Azure SQL. */
 export function exact({ name, type }: Column, alias: string): string {
@@ -59,12 +59,9 @@ export async function aggregationQuery(
   const { by, period, measures = [] } = aggregation;
   const value = (name: string): string => exact(queryColumn(rows.columns, name), 't');
   const results = [
-    exactColumns(
-      by.map((name) => queryColumn(rows.columns, name)),
-      't',
-    ),
-    'count(*) AS _count',
-    ...measures.map(({ name, type, kind, column }) => `${kind}(${value(column)})::${type} AS ${quoteName(name)}`),
+    ...by.map((name, index) => `${value(name)} AS group${index}`),
+    'count(*) AS row_count',
+    ...measures.map(({ type, kind, column }, index) => `${kind}(${value(column)})::${type} AS measure${index}`),
   ];
   const within = period
     ? `AND ${value(period.column)} >= ${quoteText(period.from)}::TIMESTAMPTZ AND ${value(period.column)} < ${quoteText(period.to)}::TIMESTAMPTZ`

@@ -26,7 +26,7 @@ export async function pairRows(
   key: string[],
   tables: Record<'old' | 'new', StoredRelation>,
 ): Promise<PairedRows | undefined> {
-  // A column of that name hides DuckDB's row numbers.
+  // A column of that name hides DuckDB's row numbers, which leaves the slower comparison.
   if (findColumn(tables.old.columns, 'rowid')) return undefined;
   // The rows of an open transaction are numbered from a large offset.
   const first = await workspace.row<Record<'old' | 'new', string>>(

@@ -1,0 +1,15 @@
+import { createHash } from 'node:crypto';
+import type { Pipeline } from './pipeline.js';
+import type { ModeName } from './targets.js';
+
+/** Of the fields that decide what a target holds. It is part of the stored format. */
+export function definitionHash(pipeline: Pipeline, mode: ModeName): string {
+  const { key, orderBy, onInvalid, where, derive, rename, drop } = pipeline;
+  // Line ends differ between checkouts of one file.
+  const lookups = pipeline.lookups.map(({ name, query, input, output, many, none, match, repair }) => [
+    [name, query.replaceAll('\r\n', '\n').trim(), input, output, many, none, match, repair],
+  ]);
+  return createHash('sha256')
+    .update(JSON.stringify([mode, key, orderBy, onInvalid, where, lookups, derive, rename, drop]))
+    .digest('hex');
+}

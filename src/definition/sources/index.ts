@@ -1,0 +1,15 @@
+import * as z from 'zod';
+import { deltaSourceRules, deltaSourceSchema } from './delta.js';
+import { filesSourceRules, filesSourceSchema } from './files.js';
+import type { SourceRules } from './rules.js';
+import { sqlSourceRules, sqlSourceSchema } from './sql.js';
+
+export const sourceSchema = z.discriminatedUnion('type', [deltaSourceSchema, sqlSourceSchema, filesSourceSchema]);
+
+export type SourceDefinition = z.output<typeof sourceSchema>;
+
+const RULES = { delta: deltaSourceRules, sql: sqlSourceRules, files: filesSourceRules };
+
+export function sourceRules({ type }: SourceDefinition): SourceRules<SourceDefinition> {
+  return RULES[type];
+}

@@ -1,0 +1,9 @@
+/** What can be told of a kind of source from the pipeline file alone. */
+export interface SourceRules<Definition> {
+  /** Fields that do not go together, each with its remedy. */
+  conflicts(source: Definition): string[];
+  /** Where the rows come from, spelled as a target's place is. */
+  place(source: Definition): string | undefined;
+  /** The named connection that it reads through. */
+  connection?(source: Definition): string | undefined;
+}

@@ -1,0 +1,25 @@
+import * as z from 'zod';
+import { connectionName, countGiven, tablePlace, text } from '../fields.js';
+import type { SourceRules } from './rules.js';
+
+export const sqlSourceSchema = z.strictObject({
+  type: z.literal('sql'),
+  table: text.optional(),
+  query: text.optional(),
+  queryFile: text.optional(),
+  connection: connectionName,
+  changeTracking: z.boolean().default(false).describe('Read only the rows that SQL Server has tracked as changed'),
+});
+
+export type SqlSourceDefinition = z.output<typeof sqlSourceSchema>;
+
+export const sqlSourceRules: SourceRules<SqlSourceDefinition> = {
+  conflicts({ table, query, queryFile, changeTracking }) {
+    const problems = [];
+    if (countGiven(table, query, queryFile) !== 1) problems.push('source: give one of table, query and queryFile.');
+    if (changeTracking && !table) problems.push('source.changeTracking: only a table is tracked. Give table.');
+    return problems;
+  },
+  place: ({ table, connection }) => table && tablePlace(table, connection),
+  connection: ({ connection }) => connection,
+};

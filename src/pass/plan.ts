@@ -1,0 +1,48 @@
+import type { Mode } from '../targets/modes/mode.js';
+import { rebuildRemedy, type Findings, type Setback, type Step } from '../targets/modes/steps.js';
+
+/** Chooses a target's next step. It reads nothing but its arguments. */
+export function plan(mode: Mode, found: Findings): Step {
+  const { position, options, job, drift } = found;
+  const setback = found.setbacks.at(-1);
+  if (setback) return (!job && mode.planAfterSetback(found, setback)) || giveUp(found, setback);
+
+  const forbidden = whyForbidden(mode, found);
+  if (forbidden) return { action: 'refuse', reason: forbidden, blame: 'usage' };
+  const problem = whyCannotGoOn(mode, found);
+  if (options.full) return mode.planRebuild(found, position !== undefined && !problem);
+  if (job && (job.replaces || !(position ?? drift)))
+    return { action: 'load', version: job.version, replaces: job.replaces, reason: 'A job has built its shards.' };
+  if (problem) return { action: 'refuse', reason: problem };
+  if (drift) return mode.planAfterDrift({ ...found, options: { ...options, maxShards: undefined } }, drift);
+  if (!position) return mode.planFirstStep(found);
+
+  if ((options.fromVersion ?? 0) <= position.version + 1) return mode.planNextStep(found, position);
+  const reason = `Version ${options.fromVersion} is past the watermark ${position.version} of ${found.target}, so changes would be skipped. Use ${position.version + 1} or less.`;
+  return { action: 'refuse', reason, blame: 'usage' };
+}
+
+function giveUp(found: Findings, { cause, message, blame }: Setback): Step {
+  const rebuildHelps = cause === 'unreadable' && found.position && !found.options.full;
+  return { action: 'refuse', reason: rebuildHelps ? `${message} ${rebuildRemedy(found)}.` : message, blame };
+}
+
+/** Why the table must not be written at all, not even by a rebuild. */
+export function whyForbidden(mode: Mode, { target, holdsHistory }: Findings): string | undefined {
+  if (!holdsHistory || mode.history) return undefined;
+  return `${target} holds history, which mode: ${mode.name} would destroy. Set mode: history, or name another table.`;
+}
+
+/** Why the target cannot go on from its position. */
+export function whyCannotGoOn(mode: Mode, found: Findings): string | undefined {
+  const { position, latest, sourceUrl, target } = found;
+  if (!position) return undefined;
+  const remedy = rebuildRemedy(found);
+  if (position.tableId !== latest.tableId)
+    return `${sourceUrl} is not the table that earlier passes read: its id is ${latest.tableId}, not ${position.tableId}. ${remedy}.`;
+  if (position.version > latest.version)
+    return `${sourceUrl} ends at version ${latest.version}, before the watermark ${position.version}. ${remedy}.`;
+  if (!found.tableExists)
+    return `The target ${target} is gone, though its watermark is ${position.version}. ${remedy}.`;
+  return mode.refusal?.(found, position);
+}

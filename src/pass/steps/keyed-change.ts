@@ -1,0 +1,106 @@
+import type { TableVersion } from '../../delta/reader.js';
+import { keyId } from '../../state/values-text.js';
+import { NO_KEY_ID, rowsWithoutKey, type InvalidRows } from '../../transform/invalid-rows.js';
+import { netChanges, type KeyChanges } from '../../transform/net.js';
+import { byKeys, type Relation } from '../../workspace/relation.js';
+import type { Counts } from '../../workspace/tables/table.js';
+import type { StepContext } from '../open-target.js';
+import { NO_ROWS } from '../report.js';
+import { admit, saveQuarantine, type Stages } from '../stages.js';
+import { changeTimes, type Change } from './change.js';
+import { findContenders, findSourceRows } from './source-rows.js';
+import { findStaleRows } from './stale-rows.js';
+
+/** Applies change rows by key, and repairs the rows whose answers have changed. */
+export async function keyedChange(
+  context: StepContext,
+  stages: Stages,
+  changes: Relation,
+  end: TableVersion,
+  isReplay: boolean,
+): Promise<Change> {
+  const { workspace, state, position } = context;
+  const { transform, bound, writer } = stages;
+  const { keyed, lookups } = transform;
+  const keyless = await keylessRowsIfTouched(context, stages, changes, end.version);
+  const net = await netByKey(context, stages, changes, end.version, isReplay);
+  lookups.retract(keyed.wanted(net.before));
+  const { rows, unmatched, invalid, keysWithHiddenRows } = await admit(
+    context,
+    stages,
+    await transform.compute(net.after),
+  );
+  const repaired = net.repairedKeys
+    ? await workspace.count(byKeys(keyed.wanted(net.after.rows), 'SEMI', net.repairedKeys))
+    : 0;
+  const keys = bound.storableKeys(net.keys);
+  const { sourceMs, graphMs } = await changeTimes(context, end.version);
+
+  /** Repairs are written apart, so that they do not count as the source's changes. */
+  async function writeRows(): Promise<Partial<Counts>> {
+    const repairs = net.repairedKeys && bound.storableKeys(net.repairedKeys);
+    if (repairs) await writer.replace(byKeys(rows, 'SEMI', repairs), repairs, graphMs);
+    const others = (all: Relation): Relation => (repairs ? byKeys(all, 'ANTI', repairs) : all);
+    return net.touchedCount > 0 ? writer.merge(others(rows), others(keys), sourceMs) : {};
+  }
+
+  async function writeState(): Promise<void> {
+    const staleEntries =
+      net.hiddenRowEntries &&
+      `FROM ${net.hiddenRowEntries.sql} WHERE key_id IN (SELECT ${keyId(keyed.key)} FROM ${net.keys.sql})`;
+    if (staleEntries || keysWithHiddenRows.rowCount > 0)
+      await state.keysWithHiddenRows.write(`FROM ${keysWithHiddenRows.sql}`, staleEntries);
+    await saveQuarantine(context, invalid, end.version, staleEntries);
+    if (keyless) await saveQuarantine(context, keyless, end.version, `SELECT '${NO_KEY_ID}' AS key_id`);
+  }
+
+  return {
+    end,
+    stages,
+    touches: { keys },
+    async write() {
+      const written = await writeRows();
+      await writeState();
+      const quarantined = invalid.rowCount + (keyless?.rowCount ?? 0);
+      return {
+        counts: { ...NO_ROWS, ...written, repaired, unmatched, quarantined },
+        hasKeysWithHiddenRows: position?.hasKeysWithHiddenRows === true || keysWithHiddenRows.rowCount > 0,
+      };
+    },
+  };
+}
+
+/** Rows without a key cannot be told apart, so a change to one of them has them all read again. */
+async function keylessRowsIfTouched(
+  context: StepContext,
+  { transform: { keyed }, invalidRows }: Stages,
+  changes: Relation,
+  version: number,
+): Promise<InvalidRows | undefined> {
+  if ((await context.workspace.count(keyed.withoutKey(changes))) === 0) return undefined;
+  const rows = await findSourceRows(context, keyed, { version, pick: (all) => keyed.withoutKey(all) });
+  return rowsWithoutKey(invalidRows, keyed, rows);
+}
+
+async function netByKey(
+  context: StepContext,
+  stages: Stages,
+  changes: Relation,
+  version: number,
+  isReplay: boolean,
+): Promise<KeyChanges> {
+  const { workspace, mode, state, position } = context;
+  const { keyed, lookups } = stages.transform;
+  return netChanges(workspace, keyed, {
+    changes,
+    staleRows: lookups.needsRepair ? await findStaleRows(context, stages, version) : undefined,
+    versionBefore: position?.version,
+    versionAfter: version,
+    isReplay,
+    isPartial: position?.partial ?? true,
+    heldKeys: (keys) => stages.bound.heldKeys(keys, mode.history?.currentRows),
+    hiddenRowEntries: async (keys) =>
+      position?.hasKeysWithHiddenRows ? state.keysWithHiddenRows.read({}, await state.idsOf(keys)) : undefined,
+    winnersAt: async (at, keys) => keyed.winners(await findContenders(context, keyed, at, keys)),
+  });
+}

@@ -1,0 +1,53 @@
+import { fit } from '../../targets/fit.js';
+import type { Field } from '../../transform/fields.js';
+import type { StaleRows } from '../../transform/net.js';
+import { byKeys, conform, distinct, namesOf, renamed, union, type Relation } from '../../workspace/relation.js';
+import { quoteName } from '../../workspace/sql.js';
+import type { StoredColumn } from '../../workspace/tables/table.js';
+import type { StepContext } from '../open-target.js';
+import type { Stages } from '../stages.js';
+import { findSourceRows } from './source-rows.js';
+
+/** Finds the source rows that used an answer which has changed: in the target if it can, and otherwise in the source. */
+export async function findStaleRows(context: StepContext, stages: Stages, version: number): Promise<StaleRows> {
+  const { keyed, lookups } = stages.transform;
+  const winners = context.table.rows.isLocal ? await staleRowsInTarget(context, stages) : undefined;
+  if (winners) return { rows: winners, areWinners: true };
+  const pick = (all: Relation): Relation => {
+    const contenders = keyed.contenders(all);
+    return byKeys(contenders, 'SEMI', lookups.keysToRepair(contenders, keyed.keyFields));
+  };
+  return { rows: await findSourceRows(context, keyed, { version, pick }), areWinners: false };
+}
+
+/** Undefined unless the target keeps every source column, and the stored counts prove that it has all the rows. */
+async function staleRowsInTarget(
+  { workspace, mode, position }: StepContext,
+  { transform: { keyed, lookups }, bound }: Stages,
+): Promise<Relation | undefined> {
+  const inTarget = (fields: Field[]): StoredColumn[] | undefined => {
+    const stored = fields.flatMap((field) => bound.exactCopyOf(field) ?? []);
+    return new Set(stored).size === fields.length ? stored : undefined;
+  };
+  const sourceColumns = inTarget(keyed.fields);
+  if (!sourceColumns || !lookups.countsAreExact(position?.partial === false)) return undefined;
+
+  const found: Relation[] = [];
+  for (const { inputs, changes } of lookups.changed) {
+    const columns = inTarget(inputs);
+    if (!columns || !changes) return undefined;
+    const fits = inputs.map(({ type }, index) => fit(`v._in${index}`, type, columns[index] as StoredColumn, false));
+    const sql = `(SELECT ${columns.map(({ name }, index) => `${fits[index]?.value} AS ${quoteName(name)}`).join(', ')}
+                  FROM ${changes.values} v WHERE ${fits.map(({ problem }) => `${problem} IS NULL`).join(' AND ')})`;
+    found.push(
+      await bound.table.read({
+        columns: namesOf(sourceColumns),
+        matching: { sql, columns },
+        where: mode.history?.currentRows,
+      }),
+    );
+  }
+  const asInSource = conform(renamed(union(...(found as [Relation])), namesOf(keyed.fields)), keyed.fields);
+  const rows = await workspace.store(`FROM ${distinct(asInSource).sql}`);
+  return (await lookups.areAllStaleRows(rows)) ? rows : undefined;
+}

@@ -1,0 +1,54 @@
+/** The two halves of a step's transaction. */
+import { definitionHash } from '../../definition/definition-hash.js';
+import type { Position } from '../../state/target-state.js';
+import type { Work } from '../../targets/modes/steps.js';
+import type { StepContext } from '../open-target.js';
+import type { RowCounts } from '../report.js';
+import type { Change, Written } from './change.js';
+import { keepingSummaries, summariesText } from './summaries.js';
+
+/** Writes a step's rows and summaries, and the state that describes them. */
+export async function writeChange(context: StepContext, step: Work, change: Change): Promise<Written> {
+  const { state, position } = context;
+  const { writer, transform } = change.stages;
+  const startsAfresh = change.touches === 'all';
+  if (startsAfresh) await state.clear();
+  await writer.prepare();
+  const written = await keepingSummaries(context, change, () => change.write(step.stateOnly === true));
+  await transform.lookups.save(state, !leavesPartial(step, position), startsAfresh);
+  return written;
+}
+
+/** Moves the position. A table outside the database commits here, just before the database does. */
+export async function commitChange(
+  context: StepContext,
+  step: Work,
+  change: Change,
+  written: Written,
+): Promise<RowCounts> {
+  const { runtime, pipeline, source, target, mode, state, position, table } = context;
+  const { version, tableId, bookmark, columnIdentities } = change.end;
+  const { writtenColumns, ownedColumns } = change.stages.bound;
+  const next = {
+    version,
+    tableId,
+    bookmark,
+    columnIdentities,
+    definitionHash: definitionHash(pipeline, mode.name),
+    partial: leavesPartial(step, position),
+    hasKeysWithHiddenRows: written.hasKeysWithHiddenRows,
+    writtenColumns,
+    ownedColumns,
+    keepsHistory: mode.history && true,
+    summaries: summariesText(target),
+    publishedJob: change.jobId ?? position?.publishedJob,
+    ...(await table.commit(change.end, step.stateOnly === true)),
+  };
+  await state.savePosition(next, source.url, runtime.now());
+  return written.counts;
+}
+
+/** A target that begins in the middle of the feed lacks the source's older rows, until a snapshot is loaded. */
+function leavesPartial(step: Work, position: Position | undefined): boolean {
+  return step.action !== 'load' && (position?.partial ?? (step.action === 'apply' && step.from > 0));
+}

@@ -1,0 +1,39 @@
+import type { Target } from '../../targets/target.js';
+import { distinct, project, union, type Relation } from '../../workspace/relation.js';
+import type { OpenTarget, StepContext } from '../open-target.js';
+import type { Change } from './change.js';
+
+/** The definitions of a target's summaries, as its position remembers them. */
+export function summariesText({ summaries }: Target): string | undefined {
+  return summaries.length > 0 ? JSON.stringify(summaries) : undefined;
+}
+
+/** Whether a summary is new, edited or gone. */
+export async function hasStaleSummary({ target, position }: OpenTarget): Promise<boolean> {
+  for (const { table } of target.summaries) if (!(await target.database.table(table).columnNames())) return true;
+  return target.summaries.length > 0 && position?.summaries !== summariesText(target);
+}
+
+/** Runs `write`, and then computes again each summary's groups that had or have a row among those that it touches. */
+export async function keepingSummaries<T>(
+  { workspace, target, position }: StepContext,
+  change: Change,
+  write: () => Promise<T>,
+): Promise<T> {
+  const { summaries, bound } = change.stages;
+  const touches = position?.summaries === summariesText(target) ? change.touches : 'all';
+  const columns = [...new Set(summaries.flatMap((summary) => summary.by))];
+  const touchedRows = async (): Promise<Relation | undefined> => {
+    if (touches === 'all' || summaries.length === 0) return undefined;
+    return 'rows' in touches ? project(touches.rows, columns) : bound.table.read({ columns, matching: touches.keys });
+  };
+  const before = await touchedRows();
+  const outcome = await write();
+  const after = await touchedRows();
+  for (const summary of summaries) {
+    const groups =
+      before && after && (await workspace.store(`FROM ${distinct(project(union(before, after), summary.by)).sql}`));
+    await summary.refresh(bound.table, groups ?? 'all');
+  }
+  return outcome;
+}

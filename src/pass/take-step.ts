@@ -1,0 +1,56 @@
+import type { TableVersion } from '../delta/reader.js';
+import { ContextualizerError, DataError, UsageError } from '../errors.js';
+import { MissingFileError } from '../storage/storage.js';
+import { REASONS, type Setback, type Step, type Work } from '../targets/modes/steps.js';
+import { findOut } from './find-out.js';
+import type { StepContext } from './open-target.js';
+import type { Job } from './options.js';
+import { plan } from './plan.js';
+import type { RowCounts } from './report.js';
+import { jobFor } from './shards/job.js';
+import { meetsNewColumns, readSource } from './steps/read.js';
+import { commitChange, writeChange } from './steps/store.js';
+import { transformRows } from './steps/transform-rows.js';
+
+export type StepOutcome =
+  | { kind: 'no work'; step: Step }
+  | { kind: 'stored'; step: Work; version: number; counts: RowCounts }
+  | { kind: 'left to job'; step: Work; job: Job }
+  | ({ kind: 'setback' } & Setback);
+
+/** One step of one target, under the lock: find out, plan, read, transform, write, commit. */
+export async function takeStep(context: StepContext, latest: TableVersion, setbacks: Setback[]): Promise<StepOutcome> {
+  const { found, stages } = await findOut(context, latest, setbacks);
+  const step = plan(context.mode, found);
+  if (step.action === 'none' || step.action === 'refuse') return { kind: 'no work', step };
+
+  let version = step.action === 'apply' ? step.to : step.version;
+  try {
+    const input = await readSource(context, step, latest);
+    version = input.end.version;
+    const job = 'parts' in input && jobFor(context, step, input.end, input.parts.length);
+    if (job) return { kind: 'left to job', step, job };
+    if (meetsNewColumns(context, step, input.end))
+      return { kind: 'setback', step, version, cause: 'new columns', message: REASONS.newColumns };
+
+    const change = await transformRows(context, step, input, stages);
+    const counts = await context.target.database.transaction(
+      async () => commitChange(context, step, change, await writeChange(context, step, change)),
+      { rollBack: context.options.dryRun },
+    );
+    return { kind: 'stored', step, version, counts };
+  } catch (error) {
+    return { kind: 'setback', step, version, ...asSetback(error) };
+  }
+}
+
+/** Throws a failure again if other versions of the source would meet it too. */
+function asSetback(error: unknown): Pick<Setback, 'cause' | 'message' | 'blame'> {
+  if (!(error instanceof ContextualizerError)) throw error;
+  const { message } = error;
+  if (error.isUnreadableVersion)
+    return { cause: 'unreadable', message, blame: error instanceof MissingFileError ? 'data' : undefined };
+  if (error instanceof DataError) return { cause: 'bad rows', message, blame: 'data' };
+  if (error instanceof UsageError) return { cause: 'bad rows', message, blame: 'usage' };
+  throw error;
+}

@@ -1,0 +1,26 @@
+import type { DeltaReader } from '../../delta/reader.js';
+import type { Source, UpdateOptions, UpdateProblems } from '../source.js';
+import type { Journal } from './journal.js';
+
+/** A source with no versions of its own, which writes its changes to a journal. */
+export abstract class JournaledSource implements Source {
+  readonly table: DeltaReader;
+
+  constructor(
+    readonly url: string,
+    protected readonly journal: Journal,
+  ) {
+    this.table = journal.table;
+  }
+
+  abstract update(options: UpdateOptions, problems: UpdateProblems): Promise<void>;
+  abstract hasNewsAfter(): Promise<boolean>;
+
+  async hasVersions(): Promise<boolean> {
+    return !(await this.journal.isEmpty());
+  }
+
+  tidy(): Promise<void> {
+    return this.journal.tidy();
+  }
+}

@@ -1,0 +1,23 @@
+import { MODE_RULES } from '../../definition/targets.js';
+import { plainWriter, type Mode } from './mode.js';
+import { loadLatest, REASONS, refreshReason, UP_TO_DATE } from './steps.js';
+
+/** The source with its context, replaced whole whenever anything changes. */
+export const overwriteMode: Mode = {
+  name: 'overwrite',
+  ...MODE_RULES.overwrite,
+  reads: 'nothing',
+  writer: plainWriter,
+
+  planFirstStep: (found) => loadLatest(found, 'The target has no position yet.'),
+  planRebuild: (found) => loadLatest(found, REASONS.full),
+  planAfterDrift: (found) => loadLatest(found, REASONS.drift),
+  planAfterSetback: () => undefined,
+
+  planNextStep(found, position) {
+    if (position.version < found.latest.version) return loadLatest(found, REASONS.newCommits);
+    if (found.options.fromVersion !== undefined) return loadLatest(found, REASONS.replay);
+    const reason = found.isEdited ? REASONS.edited : refreshReason(found);
+    return reason ? loadLatest(found, reason) : UP_TO_DATE;
+  },
+};

@@ -1,0 +1,73 @@
+import type { Pipeline } from '../definition/pipeline.js';
+import { keyId } from '../state/values-text.js';
+import type { Column, Relation } from '../workspace/relation.js';
+import { nameList } from '../workspace/sql.js';
+import type { LookupContext } from './context.js';
+import { fieldsFor } from './fields.js';
+import { KeyedRows } from './keyed-rows.js';
+import { LookupChain } from './lookup-chain.js';
+import { bindShape, type Shape } from './shape.js';
+
+/** What the pipeline makes of some source rows, whatever the target can hold. */
+export interface Computed {
+  result: Relation;
+  unmatched: number;
+  /**
+   * A query for the keys with a source row that the result does not show: `key_id`, and `crowded` if the key has several
+   * source rows. The others have one that `where` or `none: drop` left out.
+   */
+  keysWithHiddenRows: string;
+}
+
+export interface TransformOptions {
+  storedAnswers: Relation;
+  /** Asks the graph again about every stored answer. */
+  repairs: boolean;
+  /** The result is written by key. */
+  needsKey: boolean;
+  /** Otherwise nested values become JSON. */
+  keepsNested: boolean;
+}
+
+const NO_KEYS = `SELECT '' AS key_id, false AS crowded WHERE false`;
+
+/** A pipeline's way from source rows to result rows, bound to the source's columns at one version. */
+export class Transform {
+  private constructor(
+    private readonly pipeline: Pipeline,
+    readonly keyed: KeyedRows,
+    readonly lookups: LookupChain,
+    readonly shape: Shape,
+  ) {}
+
+  static async bind(context: LookupContext, columns: Column[], options: TransformOptions): Promise<Transform> {
+    const keyed = await KeyedRows.bind(context, fieldsFor(columns));
+    const lookups = await LookupChain.open(context, keyed.fields, options.storedAnswers, options.repairs);
+    const shape = await bindShape(
+      context,
+      lookups.fields,
+      options.needsKey ? keyed.keyFields : [],
+      options.keepsNested,
+    );
+    return new Transform(context.pipeline, keyed, lookups, shape);
+  }
+
+  /** Takes source rows through `where`, the lookups and the shape. With `repeatedKeys`, they are their keys' winners. */
+  async compute({ rows: sourceRows, repeatedKeys }: { rows: Relation; repeatedKeys?: Relation }): Promise<Computed> {
+    const { pipeline, keyed, lookups, shape } = this;
+    const { rows, unmatched } = await lookups.apply(keyed.wanted(sourceRows));
+    const hidden = [NO_KEYS];
+    if (repeatedKeys && shape.key.length > 0) {
+      hidden.push(`SELECT ${keyId(keyed.key)}, true FROM ${repeatedKeys.sql}`);
+      if ((pipeline.orderBy && pipeline.where) || pipeline.lookups.some((lookup) => lookup.none === 'drop'))
+        hidden.push(
+          `SELECT ${keyId(keyed.key)}, false FROM ${sourceRows.sql} ANTI JOIN ${rows.sql} USING (${nameList(keyed.key)})`,
+        );
+    }
+    return {
+      result: shape.apply(rows),
+      unmatched,
+      keysWithHiddenRows: hidden.map((query) => `(${query})`).join(' UNION ALL '),
+    };
+  }
+}

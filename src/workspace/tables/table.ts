@@ -1,0 +1,94 @@
+import type { Column, Relation } from '../relation.js';
+
+/** Equality tests on columns, joined by AND. */
+export type Filter = Record<string, string | number>;
+
+/** A column of a table, and what it can hold exactly. */
+export interface StoredColumn extends Column {
+  /** As its database or Delta spells it, such as `nvarchar(50)`. */
+  declaredType: string;
+  nullable: boolean;
+  /** Identity, computed and graph columns, which cannot be written. */
+  generated: boolean;
+  /** In UTF-16 units for text, and bytes for binary. */
+  maxLength?: number;
+  /** Set for `char` and `varchar`, which do not hold all of Unicode in `maxLength` units. */
+  charset?: 'ascii' | 'latin1' | 'utf8';
+  /** Digits kept after the second. */
+  fractionDigits?: number;
+  /** Bounds, as DuckDB text, where they are narrower than those of `type` or than the years 1 to 9999. */
+  range?: [string, string];
+  /** Holds NaN, infinities and any year, as a Delta column does. */
+  unbounded?: boolean;
+  /** Delta reads an empty partition value as NULL. */
+  isPartition?: boolean;
+}
+
+export interface Counts {
+  inserted: number;
+  updated: number;
+  deleted: number;
+}
+
+export interface Selection {
+  columns: string[];
+  where?: Filter;
+  /** Keeps the rows that equal one of these distinct rows, in its columns. */
+  matching?: Relation;
+}
+
+/** `type` is that of the result. */
+export interface Measure extends Column {
+  kind: 'sum' | 'min' | 'max';
+  column: string;
+}
+
+export interface Aggregation {
+  by: string[];
+  /** Keeps the rows whose time column is at or after `from` and before `to`, both ISO 8601 in UTC. */
+  period?: { column: string; from: string; to: string };
+  /** Keeps the groups that equal one of these distinct rows. */
+  matching?: Relation;
+  where?: Filter;
+  measures?: Measure[];
+}
+
+/**
+ * Stored rows that take a difference, in a database or in Delta.
+ *
+ * Rows go in and out as workspace relations, whose columns are flat, bear the table's column names, and hold only
+ * values that fit. Comparisons are exact, whatever the collation: case, accents and trailing spaces count.
+ * NULL equals NULL, and a key may have several rows.
+ */
+export interface Table {
+  /** The workspace scans it, and so searches any column as quickly as it would the source's files. */
+  readonly isLocal: boolean;
+  /** Undefined if the table does not exist. */
+  describe(): Promise<StoredColumn[] | undefined>;
+  /** The columns that `create` or `addColumns` would make. Refuses a key that the database cannot index. */
+  plan(columns: Column[], key: string[]): StoredColumn[];
+  /** Also makes a missing schema, and an index on `key`. Columns outside `key` are nullable. */
+  create(columns: Column[], key: string[]): Promise<void>;
+  addColumns(columns: Column[]): Promise<void>;
+  /** Changes a column to the type that `plan` gives. */
+  widenColumn(column: Column, key: string[]): Promise<void>;
+  /** Copies rows into the workspace. */
+  read(selection: Selection): Promise<Relation>;
+  /** Groups in the database. The result has the `by` columns as `group0`…, a BIGINT `row_count`, and the measures as `measure0`… */
+  countBy(aggregation: Aggregation): Promise<Relation>;
+  insert(rows: Relation): Promise<number>;
+  /**
+   * Makes `rows` the only rows of the distinct `keys`, or of the whole table. `keys` includes every key of `rows`.
+   * A key whose rows are already right is not written. A key with one row before and after is updated in place, so
+   * that it keeps its other columns. A changed key that goes from n to m rows counts min(n, m) as updated, and the
+   * difference as inserted or deleted.
+   */
+  merge(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts>;
+  /** As `merge`, for keys that have no NULL and are known to differ: they may be written without a look at the old rows. */
+  replace(key: string[], rows: Relation, keys: Relation): Promise<void>;
+  /** In the rows that pass the filter, sets the columns outside `key` as the one row with their key has them. */
+  update(key: string[], rows: Relation, where?: Filter): Promise<void>;
+  isEmpty(): Promise<boolean>;
+  /** Deletes every row, and returns their number. */
+  clear(): Promise<number>;
+}

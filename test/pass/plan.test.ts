@@ -1,0 +1,94 @@
+import { expect, it } from 'vitest';
+import { plan } from '../../src/pass/plan.js';
+import { MODES } from '../../src/targets/modes/index.js';
+
+const at = (version, more = {}) => ({ version, tableId: 'silver', columnIdentities: ['id', 'tag'], ...more });
+
+/** A target at version 5 of a source that is at 9. */
+const BEHIND = {
+  pipeline: 'p',
+  target: 'result',
+  sourceUrl: 'silver',
+  latest: at(9),
+  position: at(5),
+  tableExists: true,
+  options: {},
+  setbacks: [],
+};
+const NEW = { position: undefined, tableExists: false };
+const LEVEL = { position: at(9) };
+const FULL = { options: { full: true } };
+
+const load = (version, more = {}) => ({ action: 'load', version, ...more });
+const apply = (from, more = {}) => ({ action: 'apply', from, to: 9, ...more });
+const commits = (maxCommits) => ({ limits: expect.objectContaining({ maxCommits }) });
+const AT_ONCE = { limits: undefined };
+const refresh = (version, more = {}) => ({ action: 'refresh', version, ...more });
+const refuse = (pattern, more = {}) => ({ action: 'refuse', reason: expect.stringMatching(pattern), ...more });
+const NONE = { action: 'none' };
+
+const setback = (step, cause, version) => ({ step, cause, version, message: 'It failed.' });
+const after = (...args) => ({ setbacks: [setback(...args)] });
+const LIMITED = apply(6, { limits: { maxCommits: 1, maxBytes: 1 } });
+
+// prettier-ignore
+it.each([
+  ['merge', 'a new target', NEW, load(9)],
+  ['merge', 'a starting version', { ...NEW, startingVersion: 3 }, apply(3)],
+  ['merge', 'new commits', {}, apply(6, commits(1000))],
+  ['merge', 'a dry run', { options: { dryRun: true } }, apply(6, AT_ONCE)],
+  ['merge', 'nothing new', LEVEL, NONE],
+  ['merge', 'other answers', { ...LEVEL, hasChangedAnswers: true }, refresh(9)],
+  ['merge', 'a stale summary', { ...LEVEL, hasStaleSummary: true }, refresh(9)],
+  ['merge', 'an edit', { isEdited: true }, load(9)],
+  ['merge', 'a gained column', { latest: at(9, { columnIdentities: ['id', 'tag', 'n'] }) }, apply(6)],
+  ['merge', 'a lost column', { latest: at(9, { columnIdentities: ['id'] }) }, load(9)],
+  ['merge', 'a replay', { options: { fromVersion: 2 } }, apply(2, AT_ONCE)],
+  ['merge', 'a start past the watermark', { options: { fromVersion: 7 } }, refuse(/would be skipped/, { blame: 'usage' })],
+  ['merge', 'another source table', { latest: at(9, { tableId: 'other' }) }, refuse(/not the table.*--full/)],
+  ['merge', 'a shorter source', { latest: at(4) }, refuse(/before the watermark/)],
+  ['merge', 'a dropped table', { tableExists: false }, refuse(/is gone/)],
+  ['merge', 'a dropped table and --full', { tableExists: false, ...FULL }, load(9)],
+  ['merge', 'a table with history and --full', { holdsHistory: true, ...FULL }, refuse(/holds history/)],
+  ['merge', 'a table ahead of its state', { drift: { heldVersion: 7 }, options: { maxShards: 4 } }, load(9, { maxShards: undefined })],
+  ['merge', 'a load that may scale out', { ...NEW, options: { maxShards: 4 } }, load(9, { maxShards: 4 })],
+  ['merge', 'a finished job', { ...NEW, job: { version: 7, replaces: false } }, load(7)],
+  ['merge', 'a first job that a pass overtook', { job: { version: 3, replaces: false } }, apply(6)],
+  ['merge', 'bad rows before the end', after(LIMITED, 'bad rows', 6), apply(6, AT_ONCE)],
+  ['merge', 'bad rows at the end', after(LIMITED, 'bad rows', 9), refuse(/^It failed.$/)],
+  ['merge', 'columns that changed and changed back', after(LIMITED, 'new columns', 6), load(9)],
+  ['merge', 'vacuumed changes', after(LIMITED, 'unreadable', 6), refuse(/It failed. .*--full/)],
+
+  ['append', 'a new target', NEW, load(9, { replaces: false })],
+  ['append', '--full', FULL, load(9, { replaces: true })],
+  ['append', 'a replay', { options: { fromVersion: 2 } }, apply(6)],
+  ['append', 'an edit', { isEdited: true }, refuse(/has changed.*--from-version 6/)],
+  ['append', 'an accepted edit', { ...LEVEL, isEdited: true, options: { fromVersion: 10 } }, refresh(9)],
+  ['append', 'a table ahead of its state', { drift: { heldVersion: 7 } }, apply(6, { to: 7, stateOnly: true })],
+  ['append', 'a table whose state is lost', { position: undefined, drift: { heldVersion: 7 } }, load(7, { replaces: false, stateOnly: true })],
+  ['append', 'a table behind its state', { drift: { heldVersion: 2 } }, refuse(/does not hold/)],
+
+  ['overwrite', 'a starting version', { ...NEW, startingVersion: 3 }, load(9, { replaces: true })],
+  ['overwrite', 'new commits', {}, load(9)],
+  ['overwrite', 'other answers', { ...LEVEL, hasChangedAnswers: true }, load(9)],
+  ['overwrite', 'nothing new', LEVEL, NONE],
+
+  ['history', 'a new target', NEW, load(9)],
+  ['history', 'files that waited', { ...NEW, hasEarlyDeliveries: true }, load(0)],
+  ['history', 'new commits', {}, apply(6, commits(1))],
+  ['history', 'an edit', { isEdited: true }, load(5)],
+  ['history', '--full while commits wait', FULL, apply(6, commits(1))],
+  ['history', '--full, which no job may take', { ...LEVEL, options: { full: true, maxShards: 4 } }, load(9, { maxShards: undefined })],
+  ['history', 'a table ahead of its state', { drift: { heldVersion: 6 } }, load(6)],
+  ['history', 'a commit with bad rows', after(LIMITED, 'bad rows', 6), apply(6, commits(2))],
+  ['history', 'fifty such commits', { setbacks: Array(50).fill(setback(LIMITED, 'bad rows', 6)) }, apply(6, AT_ONCE)],
+  ['history', 'a commit that changes columns', after(LIMITED, 'new columns', 6), load(6)],
+  ['history', 'vacuumed changes', after(LIMITED, 'unreadable', 6), refuse(/--full/)],
+  ['history', 'vacuumed changes and --full', { ...after(LIMITED, 'unreadable', 6), ...FULL }, load(6)],
+  ['history', 'a vacuumed snapshot', after(load(6), 'unreadable', 6), refuse(/--full/)],
+  ['history', 'a vacuumed snapshot and --full', { ...after(load(6), 'unreadable', 6), ...FULL }, load(7)],
+])('plans %s for %s', (mode, _, findings, expected) => {
+  const step = plan(MODES[mode], { ...BEHIND, ...findings });
+  expect({ maxShards: undefined, ...step }).toMatchObject(expected);
+  expect(step.reason).toMatch(/^\S.*\.$/);
+});
