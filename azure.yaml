@@ -1,4 +1,7 @@
 name: contextualizer
+requiredVersions:
+  # With an older one, `azd down` would also delete the resource group of your own lake or vault.
+  azd: '>= 1.24.1'
 infra:
   path: infra/bicep
 services:
@@ -7,10 +10,13 @@ services:
     language: js
     host: function
     dist: build/app
+    remoteBuild: false
+    hooks:
+      # A service's hook runs for `azd deploy` too, and a project's does not.
+      prepackage:
+        posix: { shell: sh, run: npm run package }
+        windows: { shell: pwsh, run: npm run package }
 hooks:
-  prepackage:
-    posix: { shell: sh, run: npm ci && npm run package }
-    windows: { shell: pwsh, run: npm ci && npm run package }
   postdeploy:
-    posix: { shell: sh, run: node scripts/post-deploy.js }
-    windows: { shell: pwsh, run: node scripts/post-deploy.js }
+    posix: { shell: sh, run: npm run post-deploy, interactive: true }
+    windows: { shell: pwsh, run: npm run post-deploy, interactive: true }

@@ -68,8 +68,9 @@ const convertedOnce = {
     }));
   },
 };
-await build({
+const commandLine = await build({
   ...common,
+  metafile: true,
   entryPoints: Object.entries({ 'src/cli/terminal.ts': 'terminal', ...LIBRARIES }).map(([from, name]) => ({
     in: from,
     out: `cli/${name}`,
@@ -83,7 +84,9 @@ await build({
 });
 
 const packages = new Set(
-  Object.keys(metafile.inputs).flatMap((path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? []),
+  Object.keys({ ...metafile.inputs, ...commandLine.metafile.inputs }).flatMap(
+    (path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? [],
+  ),
 );
 const notices = [...packages].sort().map((folder) => {
   const { name, license } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));

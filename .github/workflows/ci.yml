@@ -30,7 +30,13 @@ jobs:
     runs-on: ubuntu-latest
     steps:
       - uses: actions/checkout@v4
-      - run: az bicep build --file infra/bicep/main.bicep --stdout > /dev/null
+      - run: az bicep install
+      - name: Compile the templates, and fail on a warning too
+        run: |
+          status=0
+          az bicep build --file infra/bicep/main.bicep --stdout > /dev/null 2> messages.txt || status=$?
+          cat messages.txt
+          test "$status" -eq 0 && ! grep -q ' : Warning ' messages.txt
 
   sql-server:
     runs-on: ubuntu-latest

@@ -3,11 +3,12 @@ param location string
 param identityId string
 param packageUrl string
 param subnetId string
+param nodeVersion string
 param settings object
 
 var appSettings = [for setting in items(settings): {
   name: setting.key
-  value: setting.value
+  value: string(setting.value)
 }]
 
 resource plan 'Microsoft.Web/serverfarms@2024-11-01' = {
@@ -48,7 +49,7 @@ resource app 'Microsoft.Web/sites@2024-11-01' = {
     functionAppConfig: {
       runtime: {
         name: 'node'
-        version: '22'
+        version: nodeVersion
       }
       deployment: {
         storage: {

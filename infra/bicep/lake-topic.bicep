@@ -23,4 +23,4 @@ resource found 'Microsoft.EventGrid/systemTopics@2025-02-15' existing = {
 
 output name string = name
 output id string = found.id
-output principalId string = isNew ? created.identity.principalId : found.identity.principalId
+output principalId string = isNew ? created!.identity.principalId : found.identity.principalId

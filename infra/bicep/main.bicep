@@ -50,10 +50,37 @@ param privateNetwork bool = false
 @allowed(['auto', 'yes', 'no'])
 param demo string = 'auto'
 
+@description('The version of Node that runs the app.')
+@allowed(['22', '24'])
+param nodeVersion string = '22'
+
+@description('Further app settings, by name, such as those that a pipeline file refers to. Keep secrets in the vault.')
+param extraSettings object = {}
+
+@description('Without it, the app gets no right to create or change tables, and an administrator makes the targets.')
+param appCreatesTables bool = true
+
 var suffix = uniqueString(subscription().id, environmentName, location)
 var hasBlobTrigger = landingBlobTrigger || commitBlobTrigger
 var loadsDemo = demo == 'yes' || (demo == 'auto' && empty(existingLakeId) && empty(existingSqlServer))
-var groupName = 'rg-${environmentName}'
+
+// Each check gives a sentence, or nothing. Everything is made in the group or waits for it, so its name is where they fail.
+var namedContainers = [{ parameter: 'silverContainer', name: silverContainer }, { parameter: 'goldContainer', name: goldContainer }, { parameter: 'landingContainer', name: landingContainer }]
+var containerLengthFaults = [for item in namedContainers: length(item.name) < 3 || length(item.name) > 63 ? '${item.parameter} must have 3 to 63 characters. ' : '']
+var containerLetterFaults = [for item in namedContainers: toLower(uriComponent(item.name)) != item.name || contains(item.name, '_') || contains(item.name, '.') || contains(item.name, '~') ? '${item.parameter} may hold only small letters, digits and hyphens. ' : '']
+var containerHyphenFaults = [for item in namedContainers: contains('-${item.name}-', '--') ? '${item.parameter} needs a letter or digit on both sides of each hyphen. ' : '']
+var needsAdmin = empty(existingSqlServer) || loadsDemo
+var adminFault = needsAdmin && length(adminId) != 36 ? 'adminId must be the object id of whoever deploys. ' : ''
+var lakeFault = empty(existingLakeId) || contains(toLower(existingLakeId), '/providers/microsoft.storage/storageaccounts/') ? '' : 'existingLakeId must be the resource id of a storage account. '
+var vaultFault = empty(existingVaultId) || contains(toLower(existingVaultId), '/providers/microsoft.keyvault/vaults/') ? '' : 'existingVaultId must be the resource id of a vault. '
+var topicFault = !empty(existingLakeTopic) && empty(existingLakeId) ? 'existingLakeTopic needs existingLakeId, the account whose events it has. ' : ''
+var topicNameFault = contains(existingLakeTopic, '/') ? 'existingLakeTopic must be the name of the topic, not its resource id. ' : ''
+var serverFault = contains(existingSqlServer, '=') || contains(existingSqlServer, '/') ? 'existingSqlServer must be a host name, not a connection string or an address. ' : ''
+var databaseFault = empty(databaseName) || contains(databaseName, ';') ? 'databaseName must be a name without a semicolon. ' : ''
+var emailFault = empty(alertEmail) || contains(alertEmail, '@') ? '' : 'alertEmail must be a mail address. '
+var faults = join(concat(containerLengthFaults, containerLetterFaults, containerHyphenFaults, [adminFault, lakeFault, vaultFault, topicFault, topicNameFault, serverFault, databaseFault, emailFault]), '')
+
+var groupName = empty(faults) ? 'rg-${environmentName}' : fail(faults)
 var groupPath = '${subscription().id}/resourceGroups/${groupName}'
 var hostName = 'sthost${suffix}'
 var shareAccountName = 'stfile${suffix}'
@@ -62,9 +89,9 @@ var tableContainers = union(array(silverContainer), array(goldContainer))
 
 // The parts of a resource id: 2 is the subscription, 4 the group and 8 the name.
 var lakeId = empty(existingLakeId) ? '${groupPath}/providers/Microsoft.Storage/storageAccounts/stlake${suffix}' : existingLakeId
-var lakeParts = split(lakeId, '/')
+var lakeParts = length(split(lakeId, '/')) == 9 ? split(lakeId, '/') : fail('existingLakeId must be a resource id: /subscriptions/ID/resourceGroups/GROUP/providers/Microsoft.Storage/storageAccounts/NAME')
 var vaultId = empty(existingVaultId) ? '${groupPath}/providers/Microsoft.KeyVault/vaults/kv-${suffix}' : existingVaultId
-var vaultParts = split(vaultId, '/')
+var vaultParts = length(split(vaultId, '/')) == 9 ? split(vaultId, '/') : fail('existingVaultId must be a resource id: /subscriptions/ID/resourceGroups/GROUP/providers/Microsoft.KeyVault/vaults/NAME')
 var sqlServer = empty(existingSqlServer) ? 'sql-${suffix}${environment().suffixes.sqlServerHostname}' : existingSqlServer
 var hostBlobs = 'https://${hostName}.blob.${environment().suffixes.storage}'
 var lakeBlobs = 'https://${lakeParts[8]}.blob.${environment().suffixes.storage}'
@@ -272,8 +299,8 @@ module subscriptions 'queue-subscriptions.bicep' = {
     landingContainer: landingContainer
     hasLandingTrigger: landingBlobTrigger
   }
-  // The role needs some time to take effect, which deploying the app gives it.
-  dependsOn: [topicAccess, app]
+  // The role in topicAccess needs some time to take effect. The app is made after it, and gives it that time.
+  dependsOn: [app]
 }
 
 var hostId = '${groupPath}/providers/Microsoft.Storage/storageAccounts/${hostName}'
@@ -352,9 +379,10 @@ module app 'app.bicep' = {
     identityId: identity.outputs.id
     packageUrl: '${hostBlobs}/package'
     subnetId: privateNetwork ? '${groupPath}/providers/Microsoft.Network/virtualNetworks/vnet-${suffix}/subnets/app' : ''
-    settings: union(baseSettings, blobTriggerSettings, landingSettings, commitSettings, hubSettings, shareSettings)
+    nodeVersion: nodeVersion
+    settings: union(baseSettings, blobTriggerSettings, landingSettings, commitSettings, hubSettings, shareSettings, extraSettings)
   }
-  dependsOn: [hostAccess, lakeAccess, vaultAccess, hubs, network]
+  dependsOn: [hostAccess, lakeAccess, vaultAccess, shareAccess, topicAccess, hubs, network]
 }
 
 output AZURE_RESOURCE_GROUP string = groupName
@@ -363,6 +391,8 @@ output APP_ID string = app.outputs.id
 output APP_URL string = app.outputs.url
 output APP_IDENTITY_NAME string = 'id-${suffix}'
 output APP_IDENTITY_CLIENT_ID string = clientId
+output APP_IDENTITY_PRINCIPAL_ID string = identity.outputs.principalId
+output APP_MAY_CREATE_TABLES string = appCreatesTables ? 'yes' : 'no'
 output DATABASE_SERVER string = sqlServer
 output DATABASE_NAME string = databaseName
 output DATABASE_FIREWALL_ID string = empty(existingSqlServer) && !privateNetwork ? '${sqlId}/firewallRules' : ''

@@ -19,6 +19,8 @@ const pipelines = (name: 'run' | 'status' | 'check' | 'unmatched' | 'explain') =
 };
 const data = (name: 'sql' | 'changes' | 'snapshot') => async (call: Call) =>
   (await import('./data-commands.js'))[name](call);
+const app = (name: 'initApp' | 'packageApp' | 'postDeploy' | 'seed') => async (call: Call) =>
+  (await import('./app-commands.js'))[name](call);
 
 export const COMMANDS = new Map<string, Command>(
   Object.entries<Command>({
@@ -28,12 +30,31 @@ export const COMMANDS = new Map<string, Command>(
       operands: [0, 1],
       run: async (call) => (await import('../demo/demo.js')).demo(call),
     },
+    seed: {
+      usage: '',
+      summary: "Makes the example's graph and its table under SILVER_URL, or commits one more alarm to it",
+      operands: [0, 0],
+      run: app('seed'),
+    },
     init: {
-      usage: 'URL [--name NAME] [--key COLUMN]…',
-      summary: "Writes a first pipeline file from a Delta table's schema",
-      operands: [1, 1],
-      options: { name: text, key: { ...text, multiple: true } },
-      run: async (call) => (await import('./init-command.js')).init(call),
+      usage: 'URL [--name NAME] [--key COLUMN]… | --app DIR',
+      summary: "Writes a first pipeline file from a Delta table's schema, or with --app, a Functions project",
+      operands: [0, 1],
+      options: { name: text, key: { ...text, multiple: true }, app: text },
+      run: async (call) =>
+        call.flags.app === undefined ? (await import('./init-command.js')).init(call) : app('initApp')(call),
+    },
+    package: {
+      usage: '[ZIP]',
+      summary: 'Builds the app in this folder for Azure, as build/app and build/contextualizer.zip',
+      operands: [0, 1],
+      run: app('packageApp'),
+    },
+    'post-deploy': {
+      usage: '[OUTPUTS_FILE]',
+      summary: "Makes a deployed app's database user and subscribes its blob triggers",
+      operands: [0, 1],
+      run: app('postDeploy'),
     },
     schema: {
       usage: '',

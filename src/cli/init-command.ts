@@ -65,7 +65,8 @@ targets:
 `;
 }
 
-export async function init({ runtime, output, flags, operands: [given = ''] }: Call): Promise<number> {
+export async function init({ runtime, output, flags, operands: [given] }: Call): Promise<number> {
+  if (given === undefined) throw new UsageError("Give a Delta table's URL, or --app DIR.");
   const storage = await runtime.openStorage(await runtime.expand(given), process.cwd());
   const directory = pipelinesDirectory(runtime);
   const name = String(

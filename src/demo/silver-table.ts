@@ -12,6 +12,9 @@ const GAS: Alarm = [3, 'Carbon Monoxide Warning', 'Carbon monoxide detected'];
 const RISING_FLOOD: Alarm = [2, 'Flood Warning', 'Water is rising'];
 const MISSPELT_FIRE: Alarm = [4, 'FIRE-WARNING', 'Smoke in the pump room'];
 
+/** Tells the example's table from a real one of the same name. */
+export const DESCRIPTION = 'The example of Contextualizer';
+
 const COLUMNS = {
   alarm_id: 'integer',
   alarm_type: 'string',
@@ -55,6 +58,7 @@ export async function createAlarms(folder: string): Promise<void> {
     {
       metaData: {
         id: randomUUID(),
+        description: DESCRIPTION,
         format: { provider: 'parquet', options: {} },
         schemaString: JSON.stringify({ type: 'struct', fields }),
         partitionColumns: [],
@@ -68,6 +72,15 @@ export async function createAlarms(folder: string): Promise<void> {
         [FIRE, FLOOD, GAS].map((alarm) => selectAlarm(alarm)),
       ),
     },
+  ]);
+}
+
+/** Writes only the files of one more commit, which adds an alarm. */
+export async function addAlarm(folder: string, version: number): Promise<void> {
+  await mkdir(join(folder, '_delta_log'), { recursive: true });
+  const alarm: Alarm = [100 + version, FIRE[1], `Added by commit ${version}`];
+  await commit(folder, version, [
+    { add: await writeRows(folder, `part-${randomUUID()}.parquet`, [selectAlarm(alarm)]) },
   ]);
 }
 

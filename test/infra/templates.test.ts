@@ -4,6 +4,18 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { tempFolder } from '../support/fixture.js';
 
+/** A copy of the templates. The scanner's parser lacks fail(), so another function of one text stands in for it. */
+function templates() {
+  const folder = tempFolder();
+  cpSync('infra', join(folder, 'infra'), { recursive: true });
+  function edit(name, from, to) {
+    const file = join(folder, 'infra/bicep', name);
+    writeFileSync(file, readFileSync(file, 'utf8').replaceAll(from, to));
+  }
+  edit('main.bicep', ' fail(', ' string(');
+  return { folder, edit };
+}
+
 function scan(cwd) {
   const { stdout, error } = spawnSync(
     process.env.CHECKOV ?? 'checkov',
@@ -15,16 +27,13 @@ function scan(cwd) {
 }
 
 it('parses every template, and finds nothing', () => {
-  const { summary } = scan('.');
+  const { summary } = scan(templates().folder);
   expect(summary).toMatchObject({ failed: 0, parsing_errors: 0 });
   expect(summary.passed).toBeGreaterThan(20);
 });
 
 it('would notice a broken or unsafe template', () => {
-  const folder = tempFolder();
-  cpSync('infra', join(folder, 'infra'), { recursive: true });
-  const edit = (name, from, to) =>
-    writeFileSync(join(folder, 'infra/bicep', name), readFileSync(`infra/bicep/${name}`, 'utf8').replace(from, to));
+  const { folder, edit } = templates();
   edit('app.bicep', 'httpsOnly: true', 'httpsOnly: false');
   edit('main.bicep', 'module app', 'modul app');
   const { summary, results } = scan(folder);

@@ -1,19 +1,18 @@
 import { unzipSync } from 'fflate';
-import { execFile, execFileSync } from 'node:child_process';
+import { execFile } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, existsSync, mkdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { createServer } from 'node:net';
 import { dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
+import { startAzurite } from '../support/azurite.js';
 import { tempFolder } from '../support/fixture.js';
 import { startSftp } from '../support/sftp-server.js';
+import { azdUpload, checkout, LONG, run, startApp } from './support.js';
 
-const LONG = { timeout: 600_000 };
-const run = (cwd, command, args, env = process.env) =>
-  execFileSync(command, args, { cwd, env, encoding: 'utf8', stdio: ['ignore', 'pipe', 'pipe'] });
 const node = (cwd, script, env = {}) => run(cwd, process.execPath, ['--input-type=module', '-e', script], env);
 
 /** Loads the app as the worker does, with every socket refused, and calls its status route. */
@@ -73,22 +72,6 @@ it('makes a zip that loads with no settings and no network', LONG, () => {
     `Zip: ${(statSync(zip).size / 1e6).toFixed(1)} MB. Loaded in ${loadMs} ms, or ${all.loadMs} ms with every function.`,
   );
 });
-
-/** A repository of the files that are here now, committed or not. */
-function checkout() {
-  const folder = tempFolder();
-  for (const path of run('.', 'git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'])
-    .split('\0')
-    .filter(existsSync))
-    cpSync(path, join(folder, path));
-  for (const args of [
-    ['init'],
-    ['add', '.'],
-    ['-c', 'user.name=test', '-c', 'user.email=test@example.invalid', 'commit', '-m', 'test'],
-  ])
-    run(folder, 'git', args);
-  return folder;
-}
 
 it.each([
   ['npm pack', (folder) => join(folder, run('.', 'npm', ['pack', '--silent', '--pack-destination', folder]).trim())],
@@ -156,4 +139,53 @@ it.each([
   const require = createRequire(join(project, 'node_modules/contextualizer/dist/cli/main.js'));
   for (const [name, member] of Object.entries(libraries))
     expect(require(`./${name}.cjs`)[member]).toBeTypeOf('function');
+
+  // A project of its own, which must do without the installation that made it.
+  const app = join(tempFolder(), 'plant app');
+  command(project, 'init', '--app', app);
+  rmSync(join(project, 'node_modules'), { recursive: true });
+  await checkProject(app);
 });
+
+async function checkProject(app) {
+  run(app, 'npm', ['install', '--prefer-offline']);
+  for (const file of ['infra/bicep/main.bicep', '.github/workflows/deploy.yml', 'sql/state-tables.sql'])
+    expect(readFileSync(join(app, file), 'utf8')).toBe(readFileSync(file, 'utf8'));
+  expect(readFileSync(join(app, '.gitignore'), 'utf8')).toContain('local.settings.json');
+  expect(readFileSync(join(app, 'node_modules/contextualizer/docs/core-tools.md'), 'utf8')).toContain('seed');
+
+  // As under Core Tools: the project's own folder and settings, but for Azurite's port and account.
+  const azurite = await startAzurite();
+  onTestFinished(() => void azurite.stop());
+  const account = /BlobEndpoint=([^;]+)/.exec(azurite.connectionString)[1];
+  const text = readFileSync(join(app, 'local.settings.json'), 'utf8')
+    .replaceAll('UseDevelopmentStorage=true', azurite.connectionString)
+    .replaceAll('http://127.0.0.1:10000/devstoreaccount1', account);
+  writeFileSync(join(app, 'local.settings.json'), text);
+  const settings = JSON.parse(text).Values;
+  const seed = () =>
+    JSON.parse(run(app, join(app, 'node_modules/.bin/contextualizer'), ['seed', '--json'], { PATH: process.env.PATH }));
+  const local = await startApp(app, settings);
+  expect(local.triggers.commitBlob.source).toBe('LogsAndContainerScan');
+  seed();
+  expect(await local.timer()).toMatchObject([{ inserted: 3, unmatched: 0 }]);
+  expect(
+    await local.blob(
+      'commitBlob',
+      `silver/tbl_alarm_master/_delta_log/${String(seed().version).padStart(20, '0')}.json`,
+    ),
+  ).toMatchObject([{ inserted: 1 }]);
+  seed();
+  expect(await local.run('alarms')).toMatchObject({ status: 200, report: { inserted: 1 } });
+
+  // A deployment has the files of the moment, and the library for Azure though this machine lacks it.
+  azdUpload(app);
+  const pipeline = join(app, 'pipelines/alarms.yaml');
+  writeFileSync(pipeline, readFileSync(pipeline, 'utf8').replace('dbo.Tbl_Alarm_Master', 'dbo.Edited'));
+  rmSync(join(app, 'node_modules/@duckdb/node-bindings-linux-x64'), { recursive: true });
+  const deployed = await startApp(azdUpload(app), {
+    ...settings,
+    EMBEDDED_DB_PATH: join(app, settings.EMBEDDED_DB_PATH),
+  });
+  expect(await deployed.timer()).toMatchObject([{ inserted: 5 }]);
+}

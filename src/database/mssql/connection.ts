@@ -17,6 +17,8 @@ export interface ConnectionSource {
 }
 
 const TRANSIENT_NUMBERS = [615, 926, 1205, 4060, 4221, 10928, 10929, 40197, 40501, 40613, 49918, 49919, 49920];
+/** As for CREATE TABLE and CREATE SCHEMA. */
+const PERMISSION_DENIED = 262;
 const LOST_CONNECTION_CODES = ['ESOCKET', 'ECONNCLOSED', 'ECONNRESET', 'ETIMEOUT'];
 const REQUEST_TIMEOUT_MS = 25 * 60_000;
 
@@ -27,7 +29,11 @@ export function toDatabaseError(cause: unknown): ContextualizerError {
   const isWaking = code === 'ELOGIN' && /not currently available|retry the connection/i.test(messageOf(cause));
   const retryable = isWaking || TRANSIENT_NUMBERS.includes(number) || LOST_CONNECTION_CODES.includes(code);
   const remedy =
-    code === 'ELOGIN' && !isWaking ? ' Check the connection string, and that its user exists in the database.' : '';
+    code === 'ELOGIN' && !isWaking
+      ? ' Check the connection string, and that its user exists in the database.'
+      : number === PERMISSION_DENIED
+        ? ' Give the user the role db_ddladmin, or have an administrator make the targets and run sql/state-tables.sql.'
+        : '';
   return new ContextualizerError(`SQL Server: ${messageOf(cause)}${remedy}`, { cause, retryable });
 }
 

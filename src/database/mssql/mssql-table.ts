@@ -1,5 +1,4 @@
-import { BIGINT, DuckDBTypeId } from '@duckdb/node-api';
-import { UsageError } from '../../errors.js';
+import { BIGINT } from '@duckdb/node-api';
 import { namesOf, type Column, type Relation } from '../../workspace/relation.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { Aggregation, Filter, Selection, StoredColumn } from '../../workspace/tables/table.js';
@@ -7,13 +6,9 @@ import { capacityOf, declaredTypeFor } from '../declared-type.js';
 import { SqlTable } from '../sql-table.js';
 import type { TableName } from '../table-name.js';
 import { keyJoins, type ServerColumn } from './key-joins.js';
-import { bracket, EXACT_COLLATION, exactGroup, exactText, isText, literal, readable } from './statements.js';
+import { bracket, exactGroup, exactText, isText, literal, readable } from './statements.js';
+import { columnDefinition, createStatements, indexStatement, KEY_INDEX, planColumns } from './table-definition.js';
 import type { Transfer } from './transfer.js';
-
-const INDEX_KEY_BYTES = 900;
-const WIDEST_FIXED_TYPE_BYTES = 17;
-const MAX_KEY_COLUMNS = 16;
-const KEY_INDEX = 'contextualizer_key';
 
 interface CatalogColumn {
   name: string;
@@ -32,10 +27,6 @@ function declaredType({ type, max_length: bytes, precision, scale }: CatalogColu
   if (/^datetime(2|offset)$/.test(type)) return `${type}(${scale})`;
   if (!/(char|binary)$/.test(type)) return type;
   return `${type}(${bytes < 0 ? 'max' : type.startsWith('n') ? bytes / 2 : bytes})`;
-}
-
-function definition({ name, declaredType, type, nullable }: StoredColumn): string {
-  return `${bracket(name)} ${declaredType}${!nullable && isText({ name, type }) ? ` COLLATE ${EXACT_COLLATION}` : ''} ${nullable ? 'NULL' : 'NOT NULL'}`;
 }
 
 function passes(where: Filter = {}): string[] {
@@ -87,31 +78,19 @@ export class MssqlTable extends SqlTable {
     return (this.described = columns.length > 0 ? columns : undefined);
   }
 
-  /** The key's text and binary columns share the bytes that an index allows. */
   plan(columns: Column[], key: string[]): StoredColumn[] {
-    if (key.length > MAX_KEY_COLUMNS)
-      throw new UsageError(`The key of ${this.sql} has more than ${MAX_KEY_COLUMNS} columns. Use fewer.`);
-    const sized = columns.filter(
-      (column) => key.includes(column.name) && (isText(column) || column.type.typeId === DuckDBTypeId.BLOB),
-    ).length;
-    const length = Math.floor((INDEX_KEY_BYTES - WIDEST_FIXED_TYPE_BYTES * (key.length - sized)) / (2 * sized));
-    return columns.map(({ name, type }) => ({
-      ...capacityOf(declaredTypeFor(type, key.includes(name) ? length : 'max')),
-      name,
-      nullable: !key.includes(name),
-      generated: false,
-    }));
+    return planColumns(this.sql, columns, key);
   }
 
   async create(columns: Column[], key: string[]): Promise<void> {
     const { schema } = this.name;
     await this.batch(`IF SCHEMA_ID(${literal(schema)}) IS NULL EXEC(${literal(`CREATE SCHEMA ${bracket(schema)}`)})`);
-    await this.define(`CREATE TABLE ${this.sql} (${this.plan(columns, key).map(definition).join(', ')})`);
-    if (key.length > 0) await this.createIndex(key);
+    for (const statement of createStatements(this.sql, columns, key)) await this.define(statement);
   }
 
   async addColumns(columns: Column[]): Promise<void> {
-    for (const column of this.plan(columns, [])) await this.define(`ALTER TABLE ${this.sql} ADD ${definition(column)}`);
+    for (const column of this.plan(columns, []))
+      await this.define(`ALTER TABLE ${this.sql} ADD ${columnDefinition(column)}`);
   }
 
   async widenColumn(column: Column, key: string[]): Promise<void> {
@@ -120,7 +99,7 @@ export class MssqlTable extends SqlTable {
     const { declaredType } = this.plan([column, ...others], key)[0] as StoredColumn;
     if (isKey) await this.batch(`DROP INDEX IF EXISTS ${KEY_INDEX} ON ${this.sql}`);
     await this.define(`ALTER TABLE ${this.sql} ALTER COLUMN ${bracket(column.name)} ${declaredType}`);
-    if (isKey) await this.createIndex(key);
+    if (isKey) await this.batch(indexStatement(this.sql, key));
   }
 
   async read({ columns, where, matching }: Selection): Promise<Relation> {
@@ -234,11 +213,6 @@ export class MssqlTable extends SqlTable {
   private async define(text: string): Promise<void> {
     this.described = undefined;
     await this.batch(text);
-  }
-
-  /** Not unique: a key has a row for each answer, and the server takes keys that differ in trailing spaces for one. */
-  private async createIndex(key: string[]): Promise<void> {
-    await this.batch(`CREATE CLUSTERED INDEX ${KEY_INDEX} ON ${this.sql} (${key.map(bracket).join(', ')})`);
   }
 
   private batch<Row>(text: string): Promise<Row[]> {
