@@ -3,7 +3,15 @@ import { ContextualizerError, messageOf } from '../errors.js';
 
 const MAX_LINE_LENGTH = 64 * 2 ** 20;
 
-const textMap = z.record(z.string(), z.string().nullable());
+// Its keys can be column names, and z.record would drop one called __proto__.
+const textMap = z.custom<Record<string, string | null>>(
+  (value) =>
+    typeof value === 'object' &&
+    value !== null &&
+    !Array.isArray(value) &&
+    Object.values(value).every((entry) => entry === null || typeof entry === 'string'),
+  'expected an object whose values are text',
+);
 
 const deletionVector = z.object({
   storageType: z.enum(['u', 'i', 'p']),
@@ -64,6 +72,11 @@ export type Metadata = z.infer<typeof metadata>;
 export type AppTransaction = z.infer<typeof transaction>;
 export type Action = z.infer<typeof action>;
 
+/** The entry for a column in partition values or statistics. A column may be called `constructor`. */
+export function entryOf<Value>(entries: Record<string, Value> | null | undefined, name: string): Value | undefined {
+  return entries && Object.hasOwn(entries, name) ? entries[name] : undefined;
+}
+
 export function parseActions(lines: string[], where: string): Action[] {
   return lines.flatMap((line, index) => {
     try {
@@ -84,6 +97,7 @@ export function fileIdentity({ path, deletionVector: vector }: FileAction): stri
   return JSON.stringify([decodeURIComponent(path), vector?.storageType, vector?.pathOrInlineDv, vector?.offset]);
 }
 
+/** What is in force at a version. */
 export interface LogState {
   version: number;
   protocol: Protocol;

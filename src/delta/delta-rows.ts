@@ -1,14 +1,6 @@
 import { DuckDBTypeId } from '@duckdb/node-api';
 import { UsageError } from '../errors.js';
-import {
-  emptyRelation,
-  findColumn,
-  namesOf,
-  project,
-  withKeys,
-  type Column,
-  type Relation,
-} from '../workspace/relation.js';
+import { findColumn, namesOf, project, withKeys, type Column, type Relation } from '../workspace/relation.js';
 import { passes } from '../workspace/sql.js';
 import { BaseTable } from '../workspace/tables/base-table.js';
 import type { KeyDiff } from '../workspace/tables/key-diff.js';
@@ -21,6 +13,7 @@ import type { KnownVersion, TableVersion } from './reader.js';
 import { scanLiveRows } from './scan.js';
 import { deltaType, duckType, parseSchema } from './schema.js';
 import type { Snapshot } from './snapshot.js';
+import { BatchReader } from './write/batches.js';
 import { changeRows, locate, type LocatedRows } from './write/change-rows.js';
 import { DeltaTransaction, newTableMetadata } from './write/transaction.js';
 import { keepUp } from './write/upkeep.js';
@@ -110,14 +103,11 @@ export class DeltaRows extends BaseTable {
     const { workspace } = this;
     // Data files never change, so a whole table needs no copy.
     if (!selection.matching) return workspace.view(await selectionQuery(workspace, await this.scan(), selection));
-    const transaction = await this.begin();
-    const { schema, columns, files } = transaction;
-    const found = await workspace.stored(project(emptyRelation(columns), selection.columns));
-    await transaction.eachBatch(await filesHolding(workspace, schema, files, selection.matching), async (batch) => {
-      const query = await selectionQuery(workspace, await scanLiveRows(this.table.files, schema, batch), selection);
-      found.rowCount += await workspace.run(`INSERT INTO ${found.sql} ${query}`);
-    });
-    return found;
+    const { schema, files } = await this.begin();
+    return new BatchReader(this.table.files, schema).collect(
+      await filesHolding(workspace, schema, files, selection.matching),
+      (rows) => selectionQuery(workspace, rows, selection),
+    );
   }
 
   async countBy(aggregation: Aggregation): Promise<Relation> {
@@ -202,7 +192,7 @@ export class DeltaRows extends BaseTable {
     });
   }
 
-  /** For a difference that was found without copying either side. */
+  /** Finds the files of the changed rows, for a difference with the whole table, whose rows were read without them. */
   private async locateChanged(key: string[], diff: KeyDiff): Promise<[LocatedRows, KeyDiff]> {
     const located = await locate(await this.begin(), diff.storedKeys);
     // Both the table and its change feed get these rows, and an expression such as uuid() must give them one value.

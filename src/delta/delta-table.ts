@@ -4,22 +4,22 @@ import { ifMissing, type Storage } from '../storage/storage.js';
 import type { Relation } from '../workspace/relation.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { FileAction, LogState } from './actions.js';
-import { changedFiles, changeScans } from './change-files.js';
+import { changedFiles, changeScans, scanChanges } from './change-files.js';
 import { requireChangeFeed } from './features.js';
 import { commitTimeMs, Log, LOG, versionName, type Commit } from './log.js';
 import { filesHolding, rangeOf } from './pruning.js';
 import type { ChangeBatch, ChangeRange, DeltaReader, KnownVersion, SnapshotPart, TableVersion } from './reader.js';
-import { columnsOf, scanFiles, scanLiveRows } from './scan.js';
-import { columnIdentities, parseSchema, type Schema } from './schema.js';
+import { scanLiveRows } from './scan.js';
+import { columnIdentities, columnsOf, parseSchema, type Schema } from './schema.js';
 import { inBatches, TableFiles } from './table-files.js';
 
-/** `marker` is the size and time of the version's commit file, which a recreated table does not share. */
+/** `marker` is the size and time of the version's commit file. If they differ later, the table has been made again. */
 type Bookmark = LogState & { marker: string };
 
-/** A longer backlog is quicker to skip by way of a checkpoint. */
+/** Past this many commits, starting from a checkpoint is quicker than going on from a bookmark. */
 const MAX_COMMITS_FROM_BOOKMARK = 100;
 
-/** Changes are read several times, and with little data in them, opening their files is most of the work. */
+/** A step reads its changes several times. Up to this size they are copied into the workspace, so each file is opened once. */
 const MAX_BYTES_KEPT = 8 * 2 ** 20;
 
 export class DeltaTable implements DeltaReader {
@@ -73,7 +73,7 @@ export class DeltaTable implements DeltaReader {
 
   async snapshotParts(version: number, maxBytes: number, holding?: Relation): Promise<SnapshotPart[]> {
     const { schema, files } = await this.filesAt(version, holding);
-    // The order of a replay depends on which checkpoint it starts from. Keys tend to grow with time.
+    // Every process must split the files alike, whichever checkpoint it read. Sorting by time also keeps near keys together.
     files.sort((a, b) => (a.modificationTime ?? 0) - (b.modificationTime ?? 0) || (a.path < b.path ? -1 : 1));
     return inBatches(files, maxBytes).map((batch) => ({
       read: () => scanLiveRows(this.files, schema, batch),
@@ -119,7 +119,7 @@ export class DeltaTable implements DeltaReader {
     }
     const read = async (): Promise<Relation> => {
       const scans = await mapConcurrently(batch, (commit) => changeScans(this.files, commit, insertsOnly));
-      const rows = await scanFiles(this.files, parseSchema(state.metadata), scans.flat(), true);
+      const rows = await scanChanges(this.files, parseSchema(state.metadata), scans.flat());
       return bytes > 0 && bytes < MAX_BYTES_KEPT ? this.workspace.store(`FROM ${rows.sql}`) : rows;
     };
     return { end: await this.describe(state), read };

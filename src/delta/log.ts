@@ -10,7 +10,7 @@ import type { TableFiles } from './table-files.js';
 export const LOG = '_delta_log';
 export const LAST_CHECKPOINT = `${LOG}/_last_checkpoint`;
 
-/** What a replay takes from a checkpoint. */
+/** The kinds of action that a replay reads from a checkpoint, by how much it needs to know. */
 const ACTION_KINDS = {
   header: ['protocol', 'metaData'],
   files: ['protocol', 'metaData', 'add', 'sidecar'],
@@ -38,7 +38,7 @@ export interface Listing {
 /** Finds and replays a table's log files. */
 export class Log {
   private listing: Listing | undefined;
-  /** The last commits read, which the next call often wants again. */
+  /** The commits of the last call, by file. One step asks for the same commits several times. */
   private recent = new Map<string, Action[]>();
 
   constructor(private readonly files: TableFiles) {}
@@ -94,6 +94,7 @@ export class Log {
     return commits;
   }
 
+  /** The protocol and metadata after a commit. Fails if they need a feature that we cannot read. */
   advance(state: Partial<LogState>, { version, actions }: Pick<Commit, 'version' | 'actions'>): LogState {
     const { url } = this.files.storage;
     const protocol = actions.findLast((action) => action.protocol)?.protocol ?? state.protocol;

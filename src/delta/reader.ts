@@ -7,7 +7,7 @@ export interface TableVersion {
   columns: Column[];
   /** One text per column, which changes when it is renamed, retyped, or dropped and added again. */
   columnIdentities: string[];
-  /** Opaque text. Given back as `known`, it spares reading the log up to this version. */
+  /** Text to store with a position. Passed back in `known`, it saves reading the log up to this version again. */
   bookmark: string;
 }
 
@@ -29,7 +29,10 @@ export interface ChangeRange {
 export interface ChangeBatch {
   /** The last version in the batch. */
   end: TableVersion;
-  /** Fetches the files: `end.columns`, then `_change_type`, `_commit_version` and `_commit_timestamp`. */
+  /**
+   * Fetches the files: `end.columns`, then `_change_type`, `_commit_version` and `_commit_timestamp`.
+   * If the table has a column of one of those names, the added one ends in a further underscore.
+   */
   read(): Promise<Relation>;
 }
 

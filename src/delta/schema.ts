@@ -52,6 +52,10 @@ export function parseSchema(metadata: Metadata): Schema {
   };
 }
 
+export function columnsOf(schema: Schema): Column[] {
+  return schema.fields.map((field) => ({ name: field.name, type: duckType(field.type) }));
+}
+
 export function duckType(type: DeltaType, depth = 0): duck.DuckDBType {
   if (depth > MAX_NESTING)
     throw new ContextualizerError(`A column is nested more than ${MAX_NESTING} levels deep. Flatten it.`);

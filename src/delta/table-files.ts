@@ -40,6 +40,7 @@ export class TableFiles {
     return this.explained(this.storage.read(this.pathOf(uri)));
   }
 
+  /** A local path at which DuckDB can read the file. */
   async localize(uri: string): Promise<string> {
     const cached = this.localPaths.get(uri);
     // A copy lasts for one step, so that a long backlog does not fill the disk.
@@ -49,7 +50,7 @@ export class TableFiles {
     return path;
   }
 
-  /** Stores new files, which their local copies stand in for while they last. `done` tells when they are all stored. */
+  /** Starts to store new files. Until `done`, and for as long as they exist, reads use the local files. */
   async upload(files: { path: string; file: string }[]): Promise<{ done: Promise<unknown> }> {
     for (const { path, file } of files) this.localPaths.set(uriOf(path), Promise.resolve(file));
     const done = mapConcurrently(files, ({ path, file }) => this.storage.put(path, { file }));

@@ -40,7 +40,9 @@ function encoded(value: string, type: DuckDBType): string {
 export async function* encodeRows(workspace: Workspace, rows: Relation): AsyncGenerator<Record<string, Json>> {
   const values = rows.columns.map(({ name, type }) => `${encoded(quoteName(name), type)} AS ${quoteName(name)}`);
   const result = await workspace.connection.stream(`SELECT ${values.join(', ')} FROM ${rows.sql}`);
-  for await (const chunk of result.yieldRowObjectJson()) yield* chunk;
+  // The library's own row objects lose a column called __proto__.
+  for await (const chunk of result.yieldRowsJson())
+    yield* chunk.map((row) => Object.fromEntries(rows.columns.map(({ name }, index) => [name, row[index] ?? null])));
 }
 
 export async function encodeAll(workspace: Workspace, rows: Relation): Promise<Record<string, Json>[]> {

@@ -77,6 +77,11 @@ export function withKeys(rows: Relation, keys: Relation): Relation {
   };
 }
 
+/** A name for a column that is added beside these: the wanted one, with underscores at its end if it is taken. */
+export function unusedName(columns: readonly { name: string }[], wanted: string): string {
+  return findColumn(columns, wanted) ? unusedName(columns, `${wanted}_`) : wanted;
+}
+
 /** Gives the columns these names, in their order. */
 export function renamed(rows: Relation, names: readonly string[]): Relation {
   const columns = rows.columns.map(({ type }, index) => ({ name: names[index] as string, type }));

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { mkdirSync, readdirSync, rmSync, statSync, writeFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
+import { crc32 } from 'node:zlib';
 import { duckType } from '../../src/delta/schema.js';
 import { quoteName, quoteText } from '../../src/workspace/sql.js';
 import { Workspace } from '../../src/workspace/workspace.js';
@@ -8,7 +9,20 @@ import { Workspace } from '../../src/workspace/workspace.js';
 const duck = await Workspace.open();
 const logName = (version) => String(version).padStart(20, '0');
 
-/** Writes Delta commits for tests. The table is always one data file, so each change rewrites it. */
+/** A deletion vector's bytes: a Roaring bitmap with one array of row numbers. */
+function bitmapOf(rows) {
+  const bytes = Buffer.concat([
+    Buffer.from('d1d33964 0100000000000000 00000000 3a300000 01000000 0000 0000 10000000'.replaceAll(' ', ''), 'hex'),
+    Buffer.from(Uint16Array.from(rows).sort().buffer),
+  ]);
+  bytes.writeUInt16LE(rows.length - 1, 26);
+  return bytes;
+}
+
+/**
+ * Writes Delta commits for tests. `write` and the methods built on it keep the table in one data file, so each change
+ * rewrites it. `files` and `commit` allow any other layout. `mapping` gives columns physical names.
+ */
 export class DeltaWriter {
   version = -1;
   rows = [];
@@ -20,28 +34,46 @@ export class DeltaWriter {
   constructor(
     public folder,
     public columns,
+    public layout: { partitionBy?: string[]; mapping?: Record<string, string> } = {},
   ) {
+    if (layout.mapping) {
+      this.protocol = { minReaderVersion: 2, minWriterVersion: 5 };
+      this.configuration['delta.columnMapping.mode'] = 'name';
+    }
     mkdirSync(join(folder, '_delta_log'), { recursive: true });
     this.alter();
   }
 
   header() {
-    const fields = Object.entries(this.columns).map(([name, type]) => ({ name, type, nullable: true, metadata: {} }));
+    const { partitionBy, mapping } = this.layout;
+    const fields = Object.entries(this.columns).map(([name, type], index) => ({
+      name,
+      type,
+      nullable: true,
+      metadata: mapping
+        ? { 'delta.columnMapping.id': index + 1, 'delta.columnMapping.physicalName': this.physical(name) }
+        : {},
+    }));
     const metaData = {
       id: this.id,
       schemaString: JSON.stringify({ type: 'struct', fields }),
+      partitionColumns: partitionBy,
       configuration: this.configuration,
     };
     return [{ protocol: this.protocol }, { metaData }];
+  }
+
+  physical(name) {
+    return this.layout.mapping?.[name] ?? name;
   }
 
   logPath(version, ending = 'json') {
     return join(this.folder, '_delta_log', `${logName(version)}.${ending}`);
   }
 
-  commit(actions) {
+  commit(actions, commitInfo = {}) {
     const path = this.logPath(++this.version);
-    writeFileSync(`${path}.tmp`, [{ commitInfo: {} }, ...actions].map((action) => JSON.stringify(action)).join('\n'));
+    writeFileSync(`${path}.tmp`, [{ commitInfo }, ...actions].map((action) => JSON.stringify(action)).join('\n'));
     renameSync(`${path}.tmp`, path);
   }
 
@@ -52,13 +84,51 @@ export class DeltaWriter {
 
   async parquet(rows, extra = {}) {
     const literal = (value) => (value == null ? 'NULL' : quoteText(String(value)));
+    const stored = Object.entries({ ...this.columns, ...extra }).filter(
+      ([name]) => !this.layout.partitionBy?.includes(name),
+    );
     const select = (row) =>
-      `SELECT ${Object.entries({ ...this.columns, ...extra }).map(([name, type]) => `${literal(row[name])}::${duckType(type)} AS ${quoteName(name)}`)}`;
+      `SELECT ${stored.map(([name, type]) => `${literal(row[name])}::${duckType(type)} AS ${quoteName(this.physical(name))}`)}`;
     const path = `${randomUUID()}.parquet`;
     await duck.run(
       `COPY (${rows.map(select).join(' UNION ALL ') || `${select({})} WHERE false`}) TO ${quoteText(join(this.folder, path))}`,
     );
     return { path, size: statSync(join(this.folder, path)).size };
+  }
+
+  /** Writes a file for each partition of the rows, and returns their actions for the log. */
+  async files(rows, extra = {}) {
+    const valuesOf = (row) =>
+      JSON.stringify(
+        (this.layout.partitionBy ?? []).map((name) => [this.physical(name), row[name]?.toString() ?? null]),
+      );
+    const files = [];
+    for (const values of new Set<string>(rows.map(valuesOf))) {
+      const file = await this.parquet(
+        rows.filter((row) => valuesOf(row) === values),
+        extra,
+      );
+      files.push({ ...file, partitionValues: Object.fromEntries(JSON.parse(values)), dataChange: true });
+    }
+    return files;
+  }
+
+  /** The actions that give a file a deletion vector of these row numbers. */
+  markingDeleted(file, rows) {
+    const bitmap = bitmapOf(rows);
+    const framed = Buffer.concat([Buffer.from([1, 0, 0, 0, 0]), bitmap, Buffer.alloc(4)]);
+    framed.writeUInt32BE(bitmap.length, 1);
+    framed.writeUInt32BE(crc32(bitmap), 5 + bitmap.length);
+    const path = join(this.folder, `deletion_vector_${randomUUID()}.bin`);
+    writeFileSync(path, framed);
+    const deletionVector = {
+      storageType: 'p',
+      pathOrInlineDv: `file://${path}`,
+      offset: 1,
+      sizeInBytes: bitmap.length,
+      cardinality: rows.length,
+    };
+    return [{ remove: file }, { add: { ...file, deletionVector } }];
   }
 
   /** Makes `rows` the table. Without `changes`, readers see every row deleted and inserted. */

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { filtered, findColumn, namesOf, project, type Relation } from '../../workspace/relation.js';
+import { filtered, findColumn, namesOf, project, unusedName, type Relation } from '../../workspace/relation.js';
 import { nameList, quoteName, quoteText, readParquet } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { FileAction } from '../actions.js';
@@ -10,7 +10,7 @@ import { statisticsText, type WrittenFile } from './statistics.js';
 export const ROWS_PER_FILE = 200_000;
 
 const PARQUET = `FORMAT parquet, ROW_GROUP_SIZE ${ROWS_PER_FILE / 2}, WRITE_BLOOM_FILTER false, RETURN_STATS`;
-/** Trying a dictionary on every column takes up to a fifth of the writing. Change files are read too seldom to repay it. */
+/** Building dictionaries takes up to a fifth of the time to write. Change files are seldom read, so they get small ones. */
 const DICTIONARY_ENTRIES = { data: 2 ** 14, changes: 2 ** 10 };
 const MAX_FOLDER_NAME = 120;
 
@@ -67,12 +67,13 @@ async function partitionsOf(
 ): Promise<{ partitionValues: Record<string, string | null>; rows: Relation }[]> {
   if (names.length === 0) return [{ partitionValues: {}, rows }];
   const sorted = await workspace.store(`FROM ${rows.sql} ORDER BY ${nameList(names)}`);
-  const texts = names.map((name) => `${quoteName(name)}::VARCHAR AS ${quoteName(name)}`);
-  const all = await workspace.rows<Record<string, string | null>>(
-    `SELECT DISTINCT ${texts.join(', ')} FROM ${sorted.sql}`,
+  const texts = names.map((name) => `${quoteName(name)}::VARCHAR`);
+  const all = await workspace.rows<{ texts: (string | null)[] }>(
+    `SELECT [${texts.join(', ')}] AS texts FROM (SELECT DISTINCT ${nameList(names)} FROM ${sorted.sql})`,
   );
   const others = namesOf(rows.columns).filter((name) => !names.includes(name));
-  return all.map((partitionValues) => {
+  return all.map(({ texts }) => {
+    const partitionValues = Object.fromEntries(names.map((name, index) => [name, texts[index] ?? null]));
     const tests = Object.entries(partitionValues).map(
       ([name, value]) => `${quoteName(name)} ${value === null ? 'IS NULL' : `= ${quoteText(value)}`}`,
     );
@@ -98,25 +99,26 @@ async function writeClustered(
   const unsorted = await (storage.flushDuring?.(folder, write) ?? write());
   const count = unsorted.reduce((sum, file) => sum + Number(file.count), 0);
   const written = `FROM ${readParquet(unsorted.map((file) => file.filename))}`;
-  // Several threads may each have had a few of the rows.
+  // Each thread writes its own files, so a few rows can end up in several. Those are joined.
   if (unsorted.length > 1 && count <= ROWS_PER_FILE) return copy(written);
   if (count <= 2 * ROWS_PER_FILE || !clusterBy[0] || !(await isShuffled(workspace, unsorted, quoteName(clusterBy[0]))))
     return unsorted;
 
+  const position = unusedName(rows.columns, '_position');
   const sorted = await workspace.store(
-    `SELECT *, row_number() OVER () - 1 AS __n FROM (${written} ORDER BY ${nameList(clusterBy)})`,
+    `SELECT *, row_number() OVER () - 1 AS ${position} FROM (${written} ORDER BY ${nameList(clusterBy)})`,
   );
   const files = [];
   for (let first = 0; first < sorted.rowCount; first += ROWS_PER_FILE)
     files.push(
       ...(await copy(
-        `SELECT * EXCLUDE (__n) FROM ${sorted.sql} WHERE __n >= ${first} AND __n < ${first + ROWS_PER_FILE}`,
+        `SELECT * EXCLUDE (${position}) FROM ${sorted.sql} WHERE ${position} >= ${first} AND ${position} < ${first + ROWS_PER_FILE}`,
       )),
     );
   return files;
 }
 
-/** Whether a few rows in a row span most of the keys around them. */
+/** Tells from a sample: in shuffled rows, most of the first 8,000 keys lie within the range of the first 500. */
 async function isShuffled(workspace: Workspace, files: WrittenFile[], column: string): Promise<boolean> {
   const largest = files.reduce((a, b) => (Number(a.count) >= Number(b.count) ? a : b));
   const first = (count: number): string =>

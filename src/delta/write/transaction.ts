@@ -3,19 +3,19 @@ import { randomUUID } from 'node:crypto';
 import { ContextualizerError, DataError } from '../../errors.js';
 import { conform, findColumn, type Column, type Relation } from '../../workspace/relation.js';
 import { fileIdentity, type Action, type AppTransaction, type FileAction, type Metadata } from '../actions.js';
+import { CHANGE_COLUMNS } from '../change-files.js';
 import { CHANGE_FEED, isOn } from '../features.js';
 import { LOG, versionName } from '../log.js';
 import { liveRowsOf } from '../pruning.js';
-import { CHANGE_COLUMNS, columnsOf, scanLiveRows } from '../scan.js';
-import { fieldFor, parseSchema, type Schema } from '../schema.js';
+import { columnsOf, fieldFor, parseSchema, type Schema } from '../schema.js';
 import { Snapshot } from '../snapshot.js';
-import { inBatches, type TableFiles } from '../table-files.js';
+import type { TableFiles } from '../table-files.js';
+import { BatchReader } from './batches.js';
 import { metadataAction } from './checkpoint.js';
 import { writeDataFiles, type FileLayout } from './data-files.js';
 import { protocolFor, requireWritable } from './writer-features.js';
 
-/** Bounds the files that are on temporary disk at once. */
-const REWRITE_BYTES = 64 * 2 ** 20;
+type ChangeType = 'insert' | 'delete' | 'update_preimage' | 'update_postimage';
 
 /** Another writer took the version. The work has to be planned again, from the table as it is now. */
 export class CommitConflict extends ContextualizerError {}
@@ -77,15 +77,9 @@ export class DeltaTransaction {
     await this.rewrite(this.files, schema);
   }
 
-  eachBatch(files: FileAction[], work: (batch: FileAction[]) => Promise<void>): Promise<void> {
-    return this.tableFiles.workspace.eachScoped(inBatches(files, REWRITE_BYTES), work);
-  }
-
   /** Writes the rows of some files anew, in as few files as they need. */
   rewrite(files: FileAction[], writtenWith = this.schema): Promise<void> {
-    return this.eachBatch(files, async (batch) =>
-      this.replace(batch, await scanLiveRows(this.tableFiles, writtenWith, batch)),
-    );
+    return new BatchReader(this.tableFiles, writtenWith).each(files, (rows, batch) => this.replace(batch, rows));
   }
 
   /** Adds new rows, and returns their number. */
@@ -102,12 +96,16 @@ export class DeltaTransaction {
     this.forget(files);
   }
 
-  /** Declares that existing rows change. `changes` has `_change_type`. */
-  async logChanges(changes: Relation, isLarge: boolean): Promise<void> {
+  /** Declares that existing rows change, and writes them to the change feed. They have the table's columns. */
+  async logChanges(changes: Partial<Record<ChangeType, Relation>>, isLarge: boolean): Promise<void> {
     this.requireRemovable();
     this.changesData = true;
     if (!isOn(this.metadata, CHANGE_FEED)) return;
-    const rows = conform(changes, [...this.columns, { name: '_change_type', type: VARCHAR }]);
+    const selects = Object.entries(changes).map(([type, { sql }]) => `SELECT *, '${type}' AS _change_type FROM ${sql}`);
+    const rows = {
+      sql: `(${selects.join(' UNION ALL ')})`,
+      columns: [...this.columns, { name: '_change_type', type: VARCHAR }],
+    };
     const layout = { partitionColumns: this.schema.partitionColumns, clusterBy: [], isChangeData: true, isLarge };
     for (const file of await this.write(rows, layout)) this.changeFiles.push(file);
   }
@@ -131,16 +129,12 @@ export class DeltaTransaction {
 
   /** Returns the snapshot after the commit. @throws CommitConflict */
   async commit(nowMs: number, txn?: AppTransaction): Promise<Snapshot> {
-    const { storage, workspace } = this.tableFiles;
+    const { storage } = this.tableFiles;
     const needsChangeFiles = this.changeFiles.length > 0 || (this.removed.size > 0 && !this.isCleared);
     if (needsChangeFiles && this.appended.length > 0) {
-      await this.eachBatch(this.appended, async (batch) => {
-        const rows = await scanLiveRows(this.tableFiles, this.schema, batch);
-        await this.logChanges(
-          await workspace.view(`SELECT *, 'insert' AS _change_type FROM ${rows.sql}`),
-          batch.length > 1,
-        );
-      });
+      await new BatchReader(this.tableFiles, this.schema).each(this.appended, (insert, batch) =>
+        this.logChanges({ insert }, batch.length > 1),
+      );
     }
     await Promise.all(this.uploads);
     const earlier = this.base instanceof Snapshot ? this.base.state : undefined;
@@ -179,7 +173,7 @@ export class DeltaTransaction {
 
     const path = `${LOG}/${versionName(state.version)}.json`;
     const content = Buffer.from(actions.map((action) => `${JSON.stringify(action)}\n`).join(''));
-    // An upload that the client repeated may have lost to itself.
+    // If the client sent the upload twice, the file that is in the way is our own.
     if (!(await storage.put(path, content)) && !content.equals(await storage.read(path)))
       throw new CommitConflict(`Another writer took version ${state.version} of ${storage.url}. Try again.`, {
         retryable: true,

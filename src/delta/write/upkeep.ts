@@ -11,7 +11,7 @@ const SMALL_FILE_BYTES = 4 * 2 ** 20;
 const CHECKPOINT_INTERVAL = 10;
 
 /** The small files of each partition that has too many. */
-function crowdedPartitions(files: FileAction[]): FileAction[][] {
+function smallFilesToJoin(files: FileAction[]): FileAction[][] {
   const partitions = new Map<string, FileAction[]>();
   for (const file of files) {
     if ((file.size ?? 0) >= SMALL_FILE_BYTES || liveRowsOf(file) >= ROWS_PER_FILE / 4) continue;
@@ -25,7 +25,7 @@ function crowdedPartitions(files: FileAction[]): FileAction[][] {
 export async function keepUp(files: TableFiles, snapshot: Snapshot, clusterBy: string[], nowMs: number): Promise<void> {
   const compaction = new DeltaTransaction(files, snapshot);
   compaction.clusterBy = clusterBy;
-  for (const small of crowdedPartitions(snapshot.files)) await files.workspace.scope(() => compaction.rewrite(small));
+  for (const small of smallFilesToJoin(snapshot.files)) await files.workspace.scope(() => compaction.rewrite(small));
   if (!compaction.isEmpty) await compaction.commit(nowMs);
 
   const { version, metadata } = snapshot.state;

@@ -15,7 +15,7 @@ export interface VacuumOptions {
   dryRun?: boolean;
 }
 
-/** Hidden folders belong to other tools, but for the change files and partitions whose column starts that way. */
+/** A folder that starts with `_` or `.` belongs to another tool, unless it is `_change_data` or a partition. */
 function isDataPath(path: string): boolean {
   const parts = path.replace(/^_change_data\//, '').split('/');
   return path.endsWith('.parquet') && parts.every((part) => !/^[_.]/.test(part) || part.includes('='));
@@ -51,7 +51,7 @@ export async function vacuum(
       !innerTables.some((folder) => name.startsWith(folder)),
   );
 
-  // The log must still start with a checkpoint, and one that is past the retention itself.
+  // Log files go only up to a checkpoint that has expired too, so that every version within the retention can be read.
   const log = stored.filter(({ name }) => /^_delta_log\/\d{20}\.(json|crc|checkpoint\.[\d.]*parquet)$/.test(name));
   const expired = new Set(
     log.filter((file) => file.modifiedMs <= nowMs - retentionMs(metadata, 'log')).map((file) => file.name),
@@ -60,7 +60,7 @@ export async function vacuum(
     expired.has(`${LOG}/${parts[0]}`),
   );
   const start = `${LOG}/${versionName(Math.max(0, ...checkpoints.map(([version]) => version)))}`;
-  const doomed = [...unreferenced, ...log.filter(({ name }) => name < start && expired.has(name))];
-  if (!dryRun) await mapConcurrently(doomed, ({ name }) => storage.remove(name));
-  return doomed;
+  const removable = [...unreferenced, ...log.filter(({ name }) => name < start && expired.has(name))];
+  if (!dryRun) await mapConcurrently(removable, ({ name }) => storage.remove(name));
+  return removable;
 }
