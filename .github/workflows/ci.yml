@@ -62,6 +62,7 @@ jobs:
           export SQL_CONNECTION_STRING="Server=127.0.0.1;User Id=sa;Password=$PASSWORD;TrustServerCertificate=true"
           timeout 120 sh -c 'until node dist/cli/main.js sql "CREATE DATABASE contract"; do sleep 3; done'
           node dist/cli/main.js sql "ALTER DATABASE contract SET CHANGE_TRACKING = ON"
+          SQL_CONNECTION_STRING="$SQL_CONNECTION_STRING;Database=contract" node dist/cli/main.js sql --file sql/state-tables.sql
       - run: npm run test:contract
         env:
           TEST_SQL_CONNECTION_STRING: Server=127.0.0.1;Database=contract;User Id=sa;Password=${{ env.PASSWORD }};TrustServerCertificate=true

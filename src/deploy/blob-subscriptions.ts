@@ -16,7 +16,9 @@ export async function subscribeBlobTriggers(runtime: Runtime, outputs: Outputs, 
   for (const { name, container, ending } of triggers) {
     const id = `${required(outputs, 'LAKE_TOPIC_ID')}/eventSubscriptions/${required(outputs, 'APP_NAME')}-${name}`;
     if (!container) {
-      await azure.call('DELETE', id, EVENT_GRID_API);
+      await azure.call('DELETE', id, EVENT_GRID_API).catch((error: unknown) => {
+        if (!/answered 404/.test(messageOf(error))) throw error;
+      });
       continue;
     }
     const key = await patiently(

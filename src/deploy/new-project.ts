@@ -36,6 +36,9 @@ interface Manifest {
 export function createProject(folder: string): void {
   if (existsSync(folder) && !(statSync(folder).isDirectory() && readdirSync(folder).every((name) => name === '.git')))
     throw new UsageError(`${folder} exists, and is not an empty folder. Name a new or empty one.`);
+  const missing = COPIED.map(([from]) => packagePath(from)).find((path) => !existsSync(path));
+  if (missing)
+    throw new UsageError(`A new project needs ${missing}, which is gone. Restore it, or install the package again.`);
   const manifest = JSON.parse(readFileSync(packagePath('package.json'), 'utf8')) as Manifest;
   const tarball = packInto(join(folder, 'vendor'), manifest);
   for (const [from, to = from] of COPIED) cpSync(packagePath(from), join(folder, to), { recursive: true });

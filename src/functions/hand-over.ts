@@ -26,6 +26,8 @@ export async function runOrHandOver(
   for (const job of report.jobs ?? []) await jobs?.start(job);
   // The pass that publishes a job catches up too, but it knows of no other target's rebuild.
   const isUnfinished = report.jobs ? report.rebuildWaits : report.behind;
-  if (isUnfinished && !report.error) enqueue({ pipeline: name, collect, ...remainderOf(options, report) });
+  // A refused file fails only the pass that meets it, so the files behind it need not wait.
+  const canGoOn = !report.error || report.rejected;
+  if (isUnfinished && canGoOn) enqueue({ pipeline: name, collect, ...remainderOf(options, report) });
   return report;
 }

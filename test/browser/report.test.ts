@@ -66,6 +66,10 @@ it('shows the report, works by keyboard and on a phone, and keeps values and the
   expect(
     requests.slice(1, 4).map((request) => [request.url().includes('hush'), request.headers()['x-functions-key']]),
   ).toEqual(Array(3).fill([false, 'hush']));
+  // The host answers so when the page was opened with its own function's key.
+  await page.route('**/explain?*', (route) => route.fulfill({ status: 401 }));
+  await page.getByLabel('id', { exact: true }).press('Enter');
+  await page.locator('output', { hasText: 'host key' }).waitFor();
   await page.setViewportSize({ width: 360, height: 700 });
   expect(await page.evaluate('document.documentElement.scrollWidth')).toBe(360);
   expect(

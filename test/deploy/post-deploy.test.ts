@@ -85,9 +85,9 @@ it('makes the state tables for an app that may not, and takes that right away', 
 
 it('prints the script when the database is out of reach, and still sees to the subscriptions', async () => {
   const calls = [];
-  const azure = await loopback(({ method }) => (calls.push(method), [204]));
+  const azure = await loopback(({ method }) => (calls.push(method), [404]));
   const runtime = withUsers((await fixture()).runtime, () => Promise.reject(new Error('No route.')));
-  await expect(postDeploy(runtime, OUTPUTS, azure)).rejects.toThrow(/No route\.\nHave the[^]*CREATE USER/);
+  await expect(postDeploy(runtime, OUTPUTS, azure)).rejects.toThrow(/No route\.\nHave the[^]*CREATE USER[^]*;$/);
   expect(calls).toEqual(['DELETE', 'DELETE']);
 });
 

@@ -1,4 +1,5 @@
 import { expect, it } from 'vitest';
+import { toDatabaseError } from '../../src/database/mssql/connection.js';
 import { stateTablesScript } from '../../src/deploy/state-tables.js';
 import { intercepted } from '../support/faults.js';
 import { ASSET_LOOKUP, FILES, fixture } from '../support/fixture.js';
@@ -8,6 +9,11 @@ it('ships the script that the layouts give', async () => {
     '../../sql/state-tables.sql',
     'Run: npx vitest run test/deploy/state-tables --update',
   );
+});
+
+it('names both remedies when the server lets the app make no table', () => {
+  const refusal = Object.assign(new Error("CREATE TABLE permission denied in database 'plant'."), { number: 262 });
+  expect(toDatabaseError(refusal).message).toMatch(/permission denied.*db_ddladmin.*sql\/state-tables\.sql/);
 });
 
 it('lets passes run with no right to define a table', async () => {

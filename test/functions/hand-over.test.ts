@@ -68,6 +68,20 @@ it('goes on collecting remote files', async () => {
   expect(await f.rows()).toEqual([['1']]);
 });
 
+it('goes on with the files behind one that is refused', async () => {
+  const f = await fixture({ source: FILES });
+  f.land('a.json', '{"id');
+  f.land('b.json', '{"id":1}');
+  const hurried = hurriedApp(f.settings);
+  await hurried.invoke('timer', {});
+  expect([hurried.errors, hurried.outputs]).toEqual([
+    [expect.stringContaining('a.json')],
+    [{ pipeline: 'p', collect: true }],
+  ]);
+  await hurried.drain();
+  expect(await f.rows()).toEqual([['1']]);
+});
+
 it("keeps one pipeline's hand-over when another fails at the same tick", async () => {
   const f = await behind();
   f.define({ source: { type: 'delta', url: '../missing' }, targets: [{ type: 'sql', table: 'other' }] }, 'other');
