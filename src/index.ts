@@ -9,5 +9,6 @@ export type { PassReport } from './pass/report.js';
 export { explainKey, type Explanation } from './reports/explain.js';
 export { pipelineStatus, type PipelineStatus } from './reports/status.js';
 export { listUnmatched, type UnmatchedValue } from './reports/unmatched.js';
+export { verifyPipeline, type Verification } from './reports/verify.js';
 export { createRuntime, type RuntimeOptions } from './runtime/create-runtime.js';
 export type { Logger, Runtime } from './runtime/runtime.js';

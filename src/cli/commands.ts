@@ -13,7 +13,7 @@ const text = { type: 'string' } as const;
 const flag = { type: 'boolean' } as const;
 
 // Each command loads only what it needs, for a quick start.
-const pipelines = (name: 'run' | 'status' | 'check' | 'unmatched' | 'explain') => async (call: Call) => {
+const pipelines = (name: 'run' | 'status' | 'check' | 'verify' | 'unmatched' | 'explain') => async (call: Call) => {
   (await import('../workspace/workspace.js')).Workspace.openAhead();
   return (await import('./pipeline-commands.js'))[name](call);
 };
@@ -63,10 +63,11 @@ export const COMMANDS = new Map<string, Command>(
       run: async (call) => (await import('./init-command.js')).schema(call),
     },
     run: {
-      usage: '[NAME…] [--from-version N] [--full] [--dry-run]',
-      summary: 'Runs one pass of each pipeline: --from-version replays, --full rebuilds, --dry-run writes nothing',
+      usage: '[NAME…] [--from-version N] [--full] [--target TABLE_OR_URL] [--allow-loss] [--dry-run]',
+      summary:
+        'Runs one pass of each pipeline: --from-version replays, --full rebuilds, --allow-loss passes the guard, --dry-run prints the plan',
       operands: [0, Infinity],
-      options: { 'from-version': text, full: flag, 'dry-run': flag },
+      options: { 'from-version': text, full: flag, target: text, 'allow-loss': flag, 'dry-run': flag },
       run: pipelines('run'),
     },
     status: {
@@ -80,6 +81,12 @@ export const COMMANDS = new Map<string, Command>(
       summary: 'Tries files, connections, queries and columns, and lists every problem',
       operands: [0, Infinity],
       run: pipelines('check'),
+    },
+    verify: {
+      usage: 'NAME',
+      summary: 'Compares the targets with a full recomputation, and writes nothing',
+      operands: [1, 1],
+      run: pipelines('verify'),
     },
     sql: {
       usage: 'QUERY | --file F',

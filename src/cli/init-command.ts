@@ -1,14 +1,14 @@
 import { existsSync } from 'node:fs';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join, relative, sep } from 'node:path';
+import { pipelineJsonSchema } from '../definition/json-schema.js';
+import { pipelinesDirectory } from '../definition/load.js';
+import { validatePipelineFile } from '../definition/validate.js';
 import { DeltaTable } from '../delta/delta-table.js';
 import type { TableVersion } from '../delta/reader.js';
 import { deltaType } from '../delta/schema.js';
 import { messageOf, UsageError } from '../errors.js';
-import { pipelineJsonSchema } from '../definition/json-schema.js';
-import { pipelinesDirectory } from '../definition/load.js';
 import { SHARD_BYTES } from '../pass/shards/shards.js';
-import { validatePipelineFile } from '../definition/validate.js';
 import { withWorkspace } from '../runtime/with-database.js';
 import { isBlobUrl } from '../storage/blob-address.js';
 import { findColumn, isNested, namesOf, type Column } from '../workspace/relation.js';
@@ -60,6 +60,8 @@ ${key.length > 0 ? `key: ${text(key)}` : '# No column looks like a key. Name one
 #     query: SELECT t.tag, a.asset_id FROM Tag t, names, Asset a WHERE MATCH(t-(names)->a)
 #     input: { ${text(input?.name)}: tag }
 #     output: { context_asset: asset_id }
+# Stops a step that would delete, or take all context from, more than a fifth of the rows.
+guard: { maxLoss: 0.2 }
 targets:
   - ${target}
 `;

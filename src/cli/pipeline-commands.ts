@@ -1,10 +1,12 @@
 import { loadPipeline, loadPipelines } from '../definition/load.js';
+import { targetsNamed } from '../definition/target-names.js';
 import { checkPipeline } from '../pass/check.js';
 import { runPass } from '../pass/pass.js';
 import { failedToLoad, NO_ROWS, type PassReport } from '../pass/report.js';
 import { explainKey } from '../reports/explain.js';
 import { allStatuses } from '../reports/status.js';
 import { listUnmatched } from '../reports/unmatched.js';
+import { verifyPipeline } from '../reports/verify.js';
 import type { Step } from '../targets/modes/steps.js';
 import { numberFlag, type Call } from './call.js';
 
@@ -29,10 +31,15 @@ export async function run(call: Call): Promise<number> {
     fromVersion: numberFlag(call, 'from-version'),
     full: flags.full === true,
     dryRun: flags['dry-run'] === true,
+    allowLoss: flags['allow-loss'] === true,
+    target: flags.target as string | undefined,
   };
   const { pipelines, problems } = await loadPipelines(runtime, operands);
   const reports: PassReport[] = problems.map(failedToLoad);
-  for (const pipeline of pipelines) reports.push(await runPass(runtime, pipeline, options));
+  // Without names, --target picks the pipelines too. If it picks none, each says which targets it has.
+  const withTarget = pipelines.filter((pipeline) => targetsNamed(pipeline, options.target ?? '').length > 0);
+  const isPicked = operands.length === 0 && options.target !== undefined && withTarget.length > 0;
+  for (const pipeline of isPicked ? withTarget : pipelines) reports.push(await runPass(runtime, pipeline, options));
   await output.records(reports, [
     'pipeline',
     'status',
@@ -43,6 +50,8 @@ export async function run(call: Call): Promise<number> {
   ]);
   for (const { pipeline, plan = [] } of reports)
     for (const step of plan) await output.say(`${pipeline}: ${step.target}: ${describeAction(step)}. ${step.reason}`);
+  for (const { pipeline, notices = [] } of reports)
+    for (const notice of notices) await output.say(`${pipeline}: ${notice}`);
   if (options.dryRun) await output.say('Dry run: nothing was written.');
   for (const { pipeline, error } of reports) if (error) runtime.log.info(`${pipeline}: ${error}`);
   return reports.some((report) => report.usageError) ? 2 : reports.some((report) => report.error) ? 1 : 0;
@@ -56,6 +65,9 @@ export async function status({ runtime, output, operands }: Call): Promise<numbe
     if (error ?? lastRun?.error) runtime.log.info(`${pipeline}: ${error ?? lastRun?.error}`);
   for (const { pipeline, rejected = [] } of output.isJson ? [] : statuses)
     for (const { file, error } of rejected) await output.say(`${pipeline}: ${file} cannot be read: ${error}`);
+  for (const { pipeline, targets } of statuses)
+    for (const { target } of targets.filter(({ partial }) => partial))
+      await output.say(`${pipeline}: ${target} began part-way through the source's commits, and lacks older rows.`);
   return statuses.some((row) => row.error) ? 1 : 0;
 }
 
@@ -72,6 +84,17 @@ export async function check({ runtime, output, operands }: Call): Promise<number
     : results.some((result) => result.problems.length > 0)
       ? 1
       : 0;
+}
+
+export async function verify({ runtime, output, operands: [name = ''] }: Call): Promise<number> {
+  const results = await verifyPipeline(runtime, await loadPipeline(runtime, name));
+  await output.records(results, ['target', 'status', 'version', 'rows', 'missing', 'extra', 'different']);
+  for (const { target, examples, notes, error } of results) {
+    for (const { difference, key } of examples) await output.say(`${target}: ${difference}: ${JSON.stringify(key)}`);
+    for (const note of notes) await output.say(`${target}: ${note}`);
+    if (error) runtime.log.info(`${target}: ${error}`);
+  }
+  return results.some(({ status }) => status === 'different' || status === 'failed') ? 1 : 0;
 }
 
 export async function unmatched({ runtime, output, operands: [name = ''] }: Call): Promise<number> {

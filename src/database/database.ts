@@ -43,6 +43,8 @@ export interface Database {
   trackedChanges(table: string, since: string | undefined): Promise<TrackedChanges>;
   /** The distinct answers: `_id`, then `_out0`, `_out1`… Only the inputs go out, and only their answers come back. */
   lookup(request: LookupRequest): Promise<Relation>;
+  /** No other session can use it while this one does. */
+  readonly isExclusive?: boolean;
   /** Where files belong that are too large for a table, if this database has such a place. */
   readonly fileFolder?: string;
   close(): Promise<void>;

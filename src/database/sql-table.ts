@@ -10,6 +10,10 @@ export abstract class SqlTable extends BaseTable {
   abstract override create(columns: Column[], key: string[], options?: { churns: boolean }): Promise<void>;
   /** Deletes the rows that pass the filter, and returns their number. */
   abstract remove(where: Filter): Promise<number>;
+  /** Another one after the table is dropped and made again. Undefined if it has none yet. Its cost does not grow with the table. */
+  abstract findId(): Promise<string | undefined>;
+  /** Gives the table an id, if its database has not. */
+  abstract assignId(): Promise<string | undefined>;
   protected abstract removeKeys(keys: Relation): Promise<void>;
 
   /** As `describe`, where that is quicker. */

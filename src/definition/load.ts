@@ -36,8 +36,8 @@ export function readPipelineFile(file: string): unknown {
 export async function loadPipelines(
   runtime: Runtime,
   names: string[] = [],
+  directory = pipelinesDirectory(runtime),
 ): Promise<{ pipelines: Pipeline[]; problems: LoadProblem[] }> {
-  const directory = pipelinesDirectory(runtime);
   const files = pipelineFiles(directory);
   if (files.length === 0)
     throw new UsageError(`There is no pipeline file in ${directory}. Add one, or set PIPELINES_DIR.`);

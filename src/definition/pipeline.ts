@@ -33,7 +33,7 @@ const lookup = z.strictObject({
 });
 
 export const pipelineFileSchema = z.strictObject({
-  name: name.describe('The stored state belongs to this name'),
+  name: name.describe('Names the pipeline in commands, routes and reports'),
   source: sourceSchema,
   key: columnList.default([]).describe('The columns that identify a source row'),
   orderBy: text.optional().describe('Among rows with one key, the greatest value of this column wins'),
@@ -43,6 +43,16 @@ export const pipelineFileSchema = z.strictObject({
   derive: columnMap.default({}).describe('New column: DuckDB expression'),
   rename: columnMap.default({}).describe('Old name: new name'),
   drop: columnList.default([]),
+  guard: z
+    .strictObject({
+      maxLoss: z
+        .number()
+        .min(0)
+        .max(1)
+        .describe("The share of a target's source rows that a step may delete or take all context from"),
+      minRows: z.int().min(0).default(100).describe('A loss of fewer rows always passes'),
+    })
+    .optional(),
   targets: z.array(targetSchema).min(1),
   connections: z.record(name, z.union([text, connectionParts])).default({}),
   $schema: text.optional(),

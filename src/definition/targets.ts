@@ -1,5 +1,7 @@
+import { resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import * as z from 'zod';
-import { publicUrl } from '../storage/blob-address.js';
+import { isBlobUrl, publicUrl } from '../storage/blob-address.js';
 import { columnList, columnMap, connectionName, storageUrl, tablePlace, text } from './fields.js';
 
 /** What each mode asks of the rest of the file. */
@@ -85,5 +87,20 @@ export function outlineOf(target: TargetDefinition): TargetOutline {
         summaries: [],
         columnLists: [['partitionBy', target.partitionBy ?? []]],
       };
+  }
+}
+
+/**
+ * One spelling for the table that a target of this type would mean by `name`, in a pipeline file in `directory`.
+ * Undefined if it can name none.
+ */
+export function canonicalName(type: TargetDefinition['type'], name: string, directory: string): string | undefined {
+  try {
+    if (type === 'sql') return tablePlace(name).toLowerCase();
+    return isBlobUrl(name)
+      ? publicUrl(name)
+      : resolve(directory, name.startsWith('file:') ? fileURLToPath(name) : name);
+  } catch {
+    return undefined;
   }
 }

@@ -8,6 +8,7 @@ import { aggregationQuery, selectionQuery } from '../workspace/tables/local-rows
 import type { Aggregation, Filter, Selection, StoredColumn } from '../workspace/tables/table.js';
 import type { AppTransaction, LogState } from './actions.js';
 import type { DeltaTable } from './delta-table.js';
+import type { Commit } from './log.js';
 import { filesHolding, liveRowsOf } from './pruning.js';
 import type { KnownVersion, TableVersion } from './reader.js';
 import { scanLiveRows } from './scan.js';
@@ -148,6 +149,15 @@ export class DeltaRows extends BaseTable {
 
   async lastTransaction(appId: string): Promise<AppTransaction | undefined> {
     return (await this.load())?.transactions.get(appId);
+  }
+
+  async transactions(): Promise<AppTransaction[]> {
+    return [...((await this.load())?.transactions.values() ?? [])];
+  }
+
+  /** The commits after a version, up to the one that was opened. */
+  commitsAfter(version: number): Promise<Commit[]> {
+    return this.table.log.commits(version + 1, this.opened?.version ?? version);
   }
 
   /** Fails unless this table can be written. Tells whether there is anything to commit. */

@@ -1,5 +1,8 @@
+import { dirname } from 'node:path';
 import { DuckDBTypeId } from '@duckdb/node-api';
+import { loadPipelines } from '../definition/load.js';
 import type { Pipeline } from '../definition/pipeline.js';
+import { outlineOf } from '../definition/targets.js';
 import type { TableVersion } from '../delta/reader.js';
 import { messageOf } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -9,9 +12,11 @@ import { fieldsFor, intoFields } from '../transform/fields.js';
 import { KeyedRows } from '../transform/keyed-rows.js';
 import { findColumn, namesOf } from '../workspace/relation.js';
 import type { StoredColumn } from '../workspace/tables/table.js';
-import { findingsAtHand } from './find-out.js';
+import { inspectTarget } from './find-out.js';
 import { openTarget, type StepContext } from './open-target.js';
-import { whyCannotGoOn, whyForbidden } from './plan.js';
+import { onlyAppends, targetOn } from './ownership/claims.js';
+import { describeActiveConflict } from './ownership/judge.js';
+import { plan } from './plan.js';
 import { withSession, type Session } from './session.js';
 import { bindStages, type Stages } from './stages.js';
 
@@ -78,9 +83,9 @@ async function checkTargets(session: Session, latest: TableVersion, attempt: Att
       const context = await openTarget(session, definition);
       await attempt(async () => checkKeys(context, await bindStages(context, latest.columns, true), latest));
       await context.table.requireWritable();
-      const found = findingsAtHand(context, latest);
-      const problem = whyForbidden(context.mode, found) ?? whyCannotGoOn(context.mode, found);
-      if (problem) throw new Error(problem);
+      const step = plan(context.mode, await inspectTarget(context, latest));
+      if (step.action === 'refuse') throw new Error(step.reason);
+      if (!context.position) await requireNoRivalFile(context);
     });
   }
 }
@@ -101,4 +106,19 @@ async function checkKeys(
   throw new Error(
     `${misfits} of the source's keys do not fit the key columns ${bound.key.join(', ')} of ${bound.name}. Create the table with wider ones, or choose a shorter key.`,
   );
+}
+
+/** Of two pipelines that name a table which neither has written, the first to run would get it. */
+async function requireNoRivalFile({ runtime, pipeline, definition, target }: StepContext): Promise<void> {
+  const { pipelines } = await loadPipelines(runtime, [], dirname(pipeline.file)).catch(() => ({ pipelines: [] }));
+  for (const other of pipelines.filter(({ name }) => name !== pipeline.name)) {
+    const theirs = targetOn(pipeline, definition, other);
+    if (
+      !theirs ||
+      outlineOf(theirs).connection !== target.connection ||
+      (onlyAppends(theirs.mode) && onlyAppends(definition.mode))
+    )
+      continue;
+    throw new Error(describeActiveConflict(target.name, other.name));
+  }
 }

@@ -1,11 +1,15 @@
 import type { TargetDefinition } from '../definition/targets.js';
-import type { Position, TargetState } from '../state/target-state.js';
+import type { Position } from '../state/position.js';
+import type { TargetState } from '../state/target-state.js';
 import { targetFor } from '../targets/kinds.js';
 import { MODES } from '../targets/modes/index.js';
 import type { Mode } from '../targets/modes/mode.js';
+import { ERASES_EXTRA_ROWS, remediesFor, type Remedies } from '../targets/modes/remedies.js';
 import type { Target, TargetTable } from '../targets/target.js';
 import type { PassOptions } from './options.js';
-import { stateOf, type Session } from './session.js';
+import { readRecords } from './ownership/claims.js';
+import { findOwnership, type Ownership } from './ownership/ownership.js';
+import type { Session } from './session.js';
 
 /** One target, as a step finds it. */
 export interface OpenTarget {
@@ -15,6 +19,8 @@ export interface OpenTarget {
   state: TargetState;
   position: Position | undefined;
   table: TargetTable;
+  ownership: Ownership;
+  remedies: Remedies;
 }
 
 /** What the parts of one step share. */
@@ -28,8 +34,47 @@ export async function openTarget(
   options: PassOptions = {},
 ): Promise<StepContext> {
   const target = targetFor(session, definition);
-  const state = stateOf(session, definition);
-  const position = await state.position();
+  let ownership = await ownershipOf(session, definition);
+  const position = ownership.watermark?.position;
   const table = await target.open(position, options);
-  return { ...session, options, definition, target, mode: MODES[definition.mode], state, position, table };
+  const writers = position ? [] : await table.writers();
+  if (writers.length > 0)
+    ownership = await findOwnership(session, definition, {
+      records: ownership.records,
+      writers,
+      sourceTableId: await sourceTableId(session),
+    });
+  const remedies = remediesOf(session, definition, position);
+  return {
+    ...session,
+    options,
+    definition,
+    target,
+    mode: MODES[definition.mode],
+    state: ownership.state,
+    position,
+    table,
+    ownership,
+    remedies,
+  };
+}
+
+/** What the state alone says, without a look at the table. */
+export async function ownershipOf(session: Session, definition: TargetDefinition): Promise<Ownership> {
+  const records = await readRecords(session, definition);
+  const mayInherit = !records.own && records.others.length > 0;
+  return findOwnership(session, definition, {
+    records,
+    sourceTableId: mayInherit ? await sourceTableId(session) : undefined,
+  });
+}
+
+export function remediesOf({ pipeline, source }: Session, definition: TargetDefinition, position?: Position): Remedies {
+  // A table that was taken over part-way may keep rows that the source has dropped.
+  const cost = MODES[definition.mode].rebuildCost ?? (position?.partial ? ERASES_EXTRA_ROWS : undefined);
+  return remediesFor(pipeline, definition, cost, source.rebuildWarning);
+}
+
+async function sourceTableId({ source }: Session): Promise<string | undefined> {
+  return (await source.hasVersions()) ? (await source.table.latest()).tableId : undefined;
 }

@@ -4,6 +4,10 @@ import type { StepLimits } from '../targets/modes/steps.js';
 
 export interface PassOptions extends UpdateOptions {
   fromVersion?: number;
+  /** Limits the pass to the target with this table or URL. */
+  target?: string;
+  /** Lets the pass through the guard. */
+  allowLoss?: boolean;
   /** Bounds each committed step of a backlog. */
   step?: StepLimits;
   /** Bounds each shard of a first load or rebuild. */
@@ -25,4 +29,5 @@ export interface Job {
   shards: number;
   shardBytes: number | undefined;
   replaces: boolean;
+  allowLoss?: boolean;
 }

@@ -1,11 +1,17 @@
 import type { Pipeline } from '../definition/pipeline.js';
+import { targetArgument, targetsNamed } from '../definition/target-names.js';
+import type { TargetDefinition } from '../definition/targets.js';
 import type { TableVersion } from '../delta/reader.js';
 import { ContextualizerError, DataError, messageOf, UsageError } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Rejection } from '../sources/source.js';
 import { MissingFileError } from '../storage/storage.js';
+import { MODES } from '../targets/modes/index.js';
+import { withRebuildRemedy } from '../targets/modes/remedies.js';
+import { passLockName } from './locks.js';
+import { ownershipOf, remediesOf } from './open-target.js';
 import type { PassOptions } from './options.js';
-import type { PassReport } from './report.js';
+import { NO_ROWS, type PassReport } from './report.js';
 import { runHistoryOf, withSession, type Session } from './session.js';
 import { TargetPass } from './target-pass.js';
 
@@ -35,6 +41,7 @@ class Pass {
   private retries = 0;
   private hasHeldLock = false;
   private isBehind = false;
+  private isReplaySettled = false;
 
   constructor(
     private readonly runtime: Runtime,
@@ -42,23 +49,16 @@ class Pass {
     private readonly options: PassOptions,
   ) {
     this.startedMs = runtime.now();
-    this.targets = pipeline.targets.map(
-      (target, index) =>
-        new TargetPass(target, {
-          ...options,
-          publish: options.publish?.job.target === index ? options.publish : undefined,
-        }),
-    );
+    const chosen = options.target === undefined ? pipeline.targets : targetsNamed(pipeline, options.target);
+    this.targets = chosen.map((target) => {
+      const publish = options.publish?.job.target === pipeline.targets.indexOf(target) ? options.publish : undefined;
+      return new TargetPass(target, { ...options, publish, allowLoss: options.allowLoss ?? publish?.job.allowLoss });
+    });
   }
 
   async run(): Promise<PassReport> {
-    if (this.options.full && this.options.fromVersion !== undefined) {
-      return this.failure(
-        new UsageError(
-          'A full rebuild reads the latest snapshot, so it takes no version to start from. Give one of the two.',
-        ),
-      );
-    }
+    const mistake = this.mistakeInOptions();
+    if (mistake) return this.failure(new UsageError(mistake));
     for (let round = 1; ;) {
       try {
         const hasNewCommit = await withSession(this.runtime, this.pipeline, (session) => this.round(session));
@@ -77,9 +77,18 @@ class Pass {
     }
   }
 
+  private mistakeInOptions(): string | undefined {
+    const { pipeline, options, targets } = this;
+    if (options.full && options.fromVersion !== undefined)
+      return 'A full rebuild reads the latest snapshot, so it takes no version to start from. Give one of the two.';
+    if (options.target === undefined || targets.length === 1) return undefined;
+    const known = pipeline.targets.map((target) => targetArgument(pipeline, target)).join(', ');
+    return `${pipeline.name} has ${targets.length > 1 ? 'more than one' : 'no'} target ${options.target}. Name one of ${known}.`;
+  }
+
   /** Holds the lock once. Returns whether a commit arrived meanwhile, whose own trigger may have found the lock taken. */
   private async round(session: Session): Promise<boolean> {
-    const lock = await session.database.tryLock(`contextualizer:${this.pipeline.name}`);
+    const lock = await session.database.tryLock(passLockName(session.journalName));
     if (!lock) return false;
     this.hasHeldLock = true;
     const { source } = session;
@@ -92,16 +101,20 @@ class Pass {
       errors.push(error);
     };
     try {
-      await source.update(options, { rejected: this.rejected, note }).catch(note);
+      await source
+        .update(options, { rejected: this.rejected, note })
+        .catch((error: unknown) => note(this.withRemedy(session, error)));
+      await this.settleReplay(session);
       for (const target of (await source.hasVersions()) ? this.targets : []) {
         await target
           .catchUp(
             session,
             async (position) => (latest ??= await source.table.latest(options.full ? undefined : position)),
           )
-          .catch(note);
+          .catch((error: unknown) => note(this.withRemedy(session, error, target)));
       }
-      if (this.targets.every((target) => target.toVersion === latest?.version && !target.job))
+      const isEveryTarget = this.targets.length === this.pipeline.targets.length;
+      if (isEveryTarget && this.targets.every((target) => target.toVersion === latest?.version && !target.job))
         await source.tidy?.().catch(note);
       await this.record(session, errors.length > 0 ? this.failure(errors[0]) : this.outcome());
       if (errors.length > 0) throw errors[0];
@@ -111,6 +124,26 @@ class Pass {
     // Only after the release: a later commit's trigger finds the lock free.
     if (options.dryRun || this.targets.some((target) => target.isBehind || target.job)) return false;
     return source.hasNewsAfter(latest?.version);
+  }
+
+  /** `fromVersion` is where a new pipeline starts. Once a target has a position, it is a replay, which a new target ignores. */
+  private async settleReplay(session: Session): Promise<void> {
+    if (this.options.fromVersion === undefined || this.targets.length === 1 || this.isReplaySettled) return;
+    const newTargets = [];
+    for (const target of this.targets)
+      if (!(await ownershipOf(session, target.definition)).watermark) newTargets.push(target);
+    if (newTargets.length < this.targets.length) for (const target of newTargets) target.ignoreReplay();
+    this.isReplaySettled = true;
+  }
+
+  /** A source that cannot be read is got past by a rebuild: of the target at hand, or else of one that loses the least by it. */
+  private withRemedy(session: Session, error: unknown, at?: TargetPass): unknown {
+    if (!(error instanceof ContextualizerError && error.isUnreadableVersion) || this.options.full) return error;
+    const { targets } = this.pipeline;
+    const rebuilt =
+      at?.definition ?? targets.find(({ mode }) => !MODES[mode].rebuildCost) ?? (targets[0] as TargetDefinition);
+    const message = withRebuildRemedy(error.message, remediesOf(session, rebuilt, at?.position));
+    return isAboutData(error) ? new DataError(message) : new ContextualizerError(message);
   }
 
   /** A refused file fails the pass that meets it, once the other files are stored, so that someone hears of it. */
@@ -147,27 +180,32 @@ class Pass {
   private report(): PassReport {
     const applied = this.targets.find((target) => target.hasApplied);
     const versions = this.targets.map((target) => target.toVersion).filter((version) => version !== null);
+    const notices = this.targets.flatMap((target) => target.notices.map((notice) => this.runtime.redact(notice)));
     const jobs = this.targets.flatMap((target) => target.job ?? []);
     return {
       pipeline: this.pipeline.name,
       status: applied ? 'applied' : this.hasHeldLock ? 'idle' : 'busy',
       fromVersion: applied?.fromVersion ?? null,
-      toVersion: versions.length === this.targets.length ? Math.min(...versions) : null,
-      ...(applied ?? (this.targets[0] as TargetPass)).counts,
+      toVersion: versions.length > 0 && versions.length === this.targets.length ? Math.min(...versions) : null,
+      ...(applied?.counts ?? NO_ROWS),
       durationMs: Math.round(this.runtime.now() - this.startedMs),
-      ...(this.options.dryRun && { dryRun: true, plan: this.targets.flatMap((target) => target.plan) }),
+      ...(this.options.dryRun && {
+        dryRun: true,
+        plan: this.targets.flatMap((target) =>
+          target.plan.map((step) => ({ ...step, reason: this.runtime.redact(step.reason) })),
+        ),
+      }),
       ...((this.isBehind || this.targets.some((target) => target.isBehind)) && { behind: true }),
       ...(this.targets.some((target) => target.rebuildWaits) && { rebuildWaits: true }),
       ...(jobs.length > 0 && { behind: true, jobs }),
+      ...(notices.length > 0 && { notices }),
       ...(this.rejected.length > 0 && { rejected: this.rejected }),
     };
   }
 
   private failure(error: unknown): PassReport {
     // DuckDB ends its messages with our generated statement, which helps nobody.
-    const cause = this.runtime.redact(messageOf(error).split('\n\nLINE ')[0] ?? '');
-    const isUnreadable = error instanceof ContextualizerError && error.isUnreadableVersion && !this.options.full;
-    const message = isUnreadable ? `${cause} Run with --full.` : cause;
+    const message = this.runtime.redact(messageOf(error).split('\n\nLINE ')[0] ?? '');
     return {
       ...this.report(),
       status: 'failed',

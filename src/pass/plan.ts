@@ -1,12 +1,14 @@
 import type { Mode } from '../targets/modes/mode.js';
-import { rebuildRemedy, type Findings, type Setback, type Step } from '../targets/modes/steps.js';
+import { withRebuildRemedy } from '../targets/modes/remedies.js';
+import type { Findings, Setback, Step } from '../targets/modes/steps.js';
 
 /** Chooses a target's next step. It reads nothing but its arguments. */
 export function plan(mode: Mode, found: Findings): Step {
-  const { position, options, job, drift } = found;
+  const { position, options, job, drift, damage } = found;
   const setback = found.setbacks.at(-1);
   if (setback) return (!job && mode.planAfterSetback(found, setback)) || giveUp(found, setback);
 
+  if (found.conflict) return { action: 'refuse', reason: found.conflict };
   const forbidden = whyForbidden(mode, found);
   if (forbidden) return { action: 'refuse', reason: forbidden, blame: 'usage' };
   const problem = whyCannotGoOn(mode, found);
@@ -14,6 +16,7 @@ export function plan(mode: Mode, found: Findings): Step {
   if (job && (job.replaces || !(position ?? drift)))
     return { action: 'load', version: job.version, replaces: job.replaces, reason: 'A job has built its shards.' };
   if (problem) return { action: 'refuse', reason: problem };
+  if (damage && position) return mode.planAfterDamage(found, damage, position);
   if (drift) return mode.planAfterDrift({ ...found, options: { ...options, maxShards: undefined } }, drift);
   if (!position) return mode.planFirstStep(found);
 
@@ -24,25 +27,24 @@ export function plan(mode: Mode, found: Findings): Step {
 
 function giveUp(found: Findings, { cause, message, blame }: Setback): Step {
   const rebuildHelps = cause === 'unreadable' && found.position && !found.options.full;
-  return { action: 'refuse', reason: rebuildHelps ? `${message} ${rebuildRemedy(found)}.` : message, blame };
+  return { action: 'refuse', reason: rebuildHelps ? withRebuildRemedy(message, found.remedies) : message, blame };
 }
 
 /** Why the table must not be written at all, not even by a rebuild. */
-export function whyForbidden(mode: Mode, { target, holdsHistory }: Findings): string | undefined {
+function whyForbidden(mode: Mode, { target, holdsHistory }: Findings): string | undefined {
   if (!holdsHistory || mode.history) return undefined;
   return `${target} holds history, which mode: ${mode.name} would destroy. Set mode: history, or name another table.`;
 }
 
 /** Why the target cannot go on from its position. */
-export function whyCannotGoOn(mode: Mode, found: Findings): string | undefined {
+function whyCannotGoOn(mode: Mode, found: Findings): string | undefined {
   const { position, latest, sourceUrl, target } = found;
   if (!position) return undefined;
-  const remedy = rebuildRemedy(found);
+  const remedy = found.remedies.rebuild;
   if (position.tableId !== latest.tableId)
-    return `${sourceUrl} is not the table that earlier passes read: its id is ${latest.tableId}, not ${position.tableId}. ${remedy}.`;
+    return `${sourceUrl} is not the table that earlier passes read: its id is ${latest.tableId}, not ${position.tableId}. ${remedy}`;
   if (position.version > latest.version)
-    return `${sourceUrl} ends at version ${latest.version}, before the watermark ${position.version}. ${remedy}.`;
-  if (!found.tableExists)
-    return `The target ${target} is gone, though its watermark is ${position.version}. ${remedy}.`;
+    return `${sourceUrl} ends at version ${latest.version}, before the watermark ${position.version}. ${remedy}`;
+  if (!found.tableExists) return `The target ${target} is gone, though its watermark is ${position.version}. ${remedy}`;
   return mode.refusal?.(found, position);
 }

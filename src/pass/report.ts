@@ -33,6 +33,8 @@ export interface PassReport extends RowCounts {
   jobs?: Job[];
   /** Landed files that this pass refused. */
   rejected?: Rejection[];
+  /** What the pass mended, accepted or passed over. */
+  notices?: string[];
   error?: string;
   /** The failure comes from a wrong call or pipeline file. */
   usageError?: true;

@@ -1,12 +1,11 @@
 import type { Pipeline } from '../definition/pipeline.js';
-import { outlineOf, type TargetDefinition } from '../definition/targets.js';
+import { outlineOf } from '../definition/targets.js';
 import { withConnections } from '../runtime/connections.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { sourceOf } from '../sources/kinds.js';
 import type { Source, SourceContext } from '../sources/source.js';
 import { RunHistory } from '../state/run-history.js';
-import { TargetState } from '../state/target-state.js';
-import { targetFor } from '../targets/kinds.js';
+import { findJournalName } from './ownership/journal-name.js';
 import type { RecordedRun } from './report.js';
 
 /** A pipeline with its source and its databases at hand. */
@@ -26,14 +25,9 @@ export function withSession<T>(
     holdsState: holdingState.includes(name),
   }));
   return withConnections(runtime, named, async (connections) => {
-    const context = { ...connections, pipeline };
+    const context = { ...connections, pipeline, journalName: await findJournalName({ ...connections, pipeline }) };
     return work({ ...context, source: await sourceOf(context) });
   });
-}
-
-export function stateOf(session: Session, definition: TargetDefinition): TargetState {
-  const { database, name, identity } = targetFor(session, definition);
-  return new TargetState(session.workspace, database, session.pipeline.name, name, identity);
 }
 
 export function runHistoryOf({ workspace, database, pipeline }: Session): RunHistory<RecordedRun> {

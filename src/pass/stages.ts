@@ -29,7 +29,8 @@ export async function bindStages(context: StepContext, columns: Column[], fromSc
     needsKey: mode.needsKey,
     keepsNested: target.keepsNested,
   });
-  const { fields, key } = transform.shape;
+  const { fields } = transform.shape;
+  const key = mode.needsKey ? transform.shape.key : [];
   const modeColumns = mode.history?.columns ?? [];
   const bound = new BoundTarget({
     name: target.name,
@@ -46,7 +47,7 @@ export async function bindStages(context: StepContext, columns: Column[], fromSc
     bound,
     writer: mode.writer(bound, workspace),
     summaries: target.summaries.map((summary) => new Summary(workspace, target.database, summary, written)),
-    invalidRows: { workspace, onInvalid: pipeline.onInvalid, targetName: target.name },
+    invalidRows: { workspace, onInvalid: pipeline.onInvalid, targetName: target.name, mode },
   };
 }
 
@@ -60,7 +61,7 @@ export interface Admitted {
 }
 
 export async function admit(
-  { workspace, state }: StepContext,
+  { workspace, mode, state }: StepContext,
   { transform, bound, invalidRows }: Stages,
   computed: Computed,
 ): Promise<Admitted> {
@@ -68,7 +69,7 @@ export async function admit(
   const { valid, invalid } = await separateInvalid(invalidRows, shape, computed.result, bound.problem());
   const keysWithHiddenRows = await workspace.store(
     `SELECT ${quoteText(state.id)} AS target_id, key_id, bool_or(crowded) AS crowded
-     FROM (${computed.keysWithHiddenRows} UNION ALL SELECT key_id, false FROM ${invalid.sql} WHERE ${shape.key.length > 0}) GROUP BY key_id`,
+     FROM (${computed.keysWithHiddenRows} UNION ALL SELECT key_id, false FROM ${invalid.sql} WHERE ${mode.needsKey}) GROUP BY key_id`,
   );
   return { rows: bound.storable(valid), unmatched: computed.unmatched, invalid, keysWithHiddenRows };
 }

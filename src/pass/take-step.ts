@@ -3,8 +3,10 @@ import { ContextualizerError, DataError, UsageError } from '../errors.js';
 import { MissingFileError } from '../storage/storage.js';
 import { REASONS, type Setback, type Step, type Work } from '../targets/modes/steps.js';
 import { findOut } from './find-out.js';
+import { LossError } from './guard/loss.js';
 import type { StepContext } from './open-target.js';
 import type { Job } from './options.js';
+import { recordIdle, settleClaims } from './ownership/record-owner.js';
 import { plan } from './plan.js';
 import type { RowCounts } from './report.js';
 import { jobFor } from './shards/job.js';
@@ -22,6 +24,7 @@ export type StepOutcome =
 export async function takeStep(context: StepContext, latest: TableVersion, setbacks: Setback[]): Promise<StepOutcome> {
   const { found, stages } = await findOut(context, latest, setbacks);
   const step = plan(context.mode, found);
+  if (step.action === 'none') await recordIdle(context);
   if (step.action === 'none' || step.action === 'refuse') return { kind: 'no work', step };
 
   let version = step.action === 'apply' ? step.to : step.version;
@@ -35,7 +38,11 @@ export async function takeStep(context: StepContext, latest: TableVersion, setba
 
     const change = await transformRows(context, step, input, stages);
     const counts = await context.target.database.transaction(
-      async () => commitChange(context, step, change, await writeChange(context, step, change)),
+      async () => {
+        const written = await writeChange(context, step, change);
+        await settleClaims(context, (step.action === 'load' && step.replaces) || context.table.wasEmpty === true);
+        return commitChange(context, step, change, written);
+      },
       { rollBack: context.options.dryRun },
     );
     return { kind: 'stored', step, version, counts };
@@ -50,6 +57,7 @@ function asSetback(error: unknown): Pick<Setback, 'cause' | 'message' | 'blame'>
   const { message } = error;
   if (error.isUnreadableVersion)
     return { cause: 'unreadable', message, blame: error instanceof MissingFileError ? 'data' : undefined };
+  if (error instanceof LossError) return { cause: 'loss', message, blame: 'data' };
   if (error instanceof DataError) return { cause: 'bad rows', message, blame: 'data' };
   if (error instanceof UsageError) return { cause: 'bad rows', message, blame: 'usage' };
   throw error;

@@ -1,10 +1,10 @@
-import type { Lock } from '../database/database.js';
-import { outlineOf, type TargetDefinition } from '../definition/targets.js';
+import type { TargetDefinition } from '../definition/targets.js';
 import type { TableVersion } from '../delta/reader.js';
 import { CommitConflict } from '../delta/write/transaction.js';
 import { ContextualizerError, DataError, UsageError } from '../errors.js';
-import type { Position } from '../state/target-state.js';
+import type { Position } from '../state/position.js';
 import type { Blame, Setback, Work } from '../targets/modes/steps.js';
+import { TargetLocks } from './locks.js';
 import { openTarget } from './open-target.js';
 import type { Job, PassOptions } from './options.js';
 import { addCounts, NO_ROWS, type PlannedStep, type RowCounts } from './report.js';
@@ -21,18 +21,26 @@ export class TargetPass {
   readonly counts = { ...NO_ROWS };
   /** Every step that was planned, stored or not. */
   readonly plan: PlannedStep[] = [];
+  readonly notices: string[] = [];
   hasApplied = false;
   isBehind = false;
   fromVersion: number | null = null;
   toVersion: number | null = null;
   job: Job | undefined;
+  /** As the last step found it. */
+  position: Position | undefined;
   private hasWork = true;
   private setbacks: Setback[] = [];
 
   constructor(
-    private readonly definition: TargetDefinition,
+    readonly definition: TargetDefinition,
     private options: PassOptions,
   ) {}
+
+  /** A replay is for targets that have had the commits. One that has not takes its first load as usual. */
+  ignoreReplay(): void {
+    this.options = { ...this.options, fromVersion: undefined };
+  }
 
   get rebuildWaits(): boolean {
     return this.isBehind && this.options.full === true;
@@ -40,14 +48,15 @@ export class TargetPass {
 
   /** Brings the target up to the source's latest version, a committed step at a time. Call it under the lock. */
   async catchUp(session: Session, latestAfter: LatestAfter): Promise<void> {
-    const lock = await lockTarget(session, this.definition);
+    const locks = new TargetLocks(session, this.definition);
     this.hasWork = true;
     this.setbacks = [];
     let conflicts = 0;
     try {
+      await locks.lockConnection();
       while (this.hasWork && !this.isBehind && !this.job) {
         try {
-          await session.workspace.scope(() => this.advance(session, latestAfter));
+          await session.workspace.scope(() => this.advance(session, locks, latestAfter));
           conflicts = 0;
         } catch (error) {
           if (!(error instanceof CommitConflict) || ++conflicts >= MAX_CONFLICTS) throw error;
@@ -56,13 +65,15 @@ export class TargetPass {
         this.isBehind = this.hasWork && isLate && this.setbacks.length === 0;
       }
     } finally {
-      await lock?.release();
+      await locks.release();
     }
   }
 
-  private async advance(session: Session, latestAfter: LatestAfter): Promise<void> {
-    const context = await openTarget(session, this.definition, this.options);
+  private async advance(session: Session, locks: TargetLocks, latestAfter: LatestAfter): Promise<void> {
+    let context = await openTarget(session, this.definition, this.options);
+    if (await locks.lockClaim(context.ownership)) context = await openTarget(session, this.definition, this.options);
     const { runtime, pipeline, target, position } = context;
+    this.position = position;
     this.toVersion = position?.version ?? null;
     const latest = await latestAfter(position);
     runtime.log.progress(
@@ -90,6 +101,7 @@ export class TargetPass {
   private noteStored(step: Work, counts: RowCounts, endVersion: number, latest: TableVersion): void {
     addCounts(this.counts, counts);
     this.hasApplied = true;
+    if (step.isNotable) this.notices.push(step.reason);
     this.setbacks = [];
     if (step.action !== 'refresh') this.fromVersion ??= step.action === 'apply' ? step.from : step.version;
     this.toVersion = endVersion;
@@ -98,17 +110,6 @@ export class TargetPass {
     this.options = { ...this.options, full, fromVersion: undefined, publish: undefined };
     this.hasWork = !this.options.dryRun && (endVersion < latest.version || full);
   }
-}
-
-/** The pipeline's lock is on the default connection, whose loss a transaction on another would not notice. */
-async function lockTarget({ pipeline, connection }: Session, definition: TargetDefinition): Promise<Lock | undefined> {
-  const name = outlineOf(definition).connection;
-  if (!name) return undefined;
-  const lock = await connection(name).tryLock(`contextualizer:${pipeline.name}:${name}`);
-  if (lock) return lock;
-  throw new ContextualizerError(`Another pass is writing through the connection ${name}. Try again.`, {
-    retryable: true,
-  });
 }
 
 function refusalError({ reason, blame }: { reason: string; blame?: Blame }): ContextualizerError {

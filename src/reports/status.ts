@@ -1,8 +1,9 @@
 import { loadPipelines } from '../definition/load.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { messageOf } from '../errors.js';
+import { ownershipOf, remediesOf } from '../pass/open-target.js';
 import type { RecordedRun } from '../pass/report.js';
-import { runHistoryOf, stateOf, withSession } from '../pass/session.js';
+import { runHistoryOf, withSession } from '../pass/session.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Rejection } from '../sources/source.js';
 
@@ -16,6 +17,8 @@ export interface PipelineStatus {
   lag: number | null;
   updatedAt: string | null;
   quarantined: number;
+  /** A `partial` target began part-way through the source's commits, and lacks older rows. */
+  targets: { target: string; mode: string; version: number | null; partial: boolean }[];
   /** Landed files that cannot be read; only for a files source. */
   rejected?: Rejection[];
   lastRun: RecordedRun | null;
@@ -32,6 +35,7 @@ function unknownStatus(pipeline: string): PipelineStatus {
     lag: null,
     updatedAt: null,
     quarantined: 0,
+    targets: [],
     lastRun: null,
   };
 }
@@ -50,15 +54,16 @@ export async function pipelineStatus(runtime: Runtime, pipeline: Pipeline): Prom
     await withSession(runtime, pipeline, async (session) => {
       status.source = session.source.url;
       status.lastRun = await runHistoryOf(session).latest();
-      const positions = [];
-      for (const target of pipeline.targets) {
-        const state = stateOf(session, target);
-        positions.push(await state.position());
+      const standings = [];
+      for (const definition of pipeline.targets) {
+        const { state, watermark } = await ownershipOf(session, definition);
+        const { version = null, partial = false } = watermark?.position ?? {};
+        status.targets.push({ target: state.target, mode: definition.mode, version, partial });
         status.quarantined += await state.quarantine.count({ target_id: state.id });
+        if (watermark) standings.push({ ...watermark.position, updatedMs: watermark.updatedMs, definition });
       }
-      const [hindmost] = positions.includes(undefined)
-        ? []
-        : positions.sort((a, b) => (a?.version ?? 0) - (b?.version ?? 0));
+      const [hindmost] =
+        standings.length < pipeline.targets.length ? [] : standings.toSorted((a, b) => a.version - b.version);
       status.version = hindmost?.version ?? null;
       status.updatedAt = hindmost ? new Date(hindmost.updatedMs).toISOString() : null;
       const { waiting = 0, rejected } = (await session.source.backlog?.()) ?? {};
@@ -66,8 +71,9 @@ export async function pipelineStatus(runtime: Runtime, pipeline: Pipeline): Prom
       if (!(await session.source.hasVersions())) return void (status.lag = rejected ? waiting : null);
       const latest = await session.source.table.latest(hindmost);
       status.latestVersion = latest.version;
-      if (hindmost && hindmost.tableId !== latest.tableId)
-        status.error = `${session.source.url} has been recreated. Run with --full to rebuild.`;
+      const stranded = standings.find(({ tableId }) => tableId !== latest.tableId);
+      if (stranded)
+        status.error = `${session.source.url} has been recreated. ${remediesOf(session, stranded.definition, stranded).rebuild}`;
       else status.lag = latest.version - (hindmost?.version ?? -1) + waiting;
     });
   } catch (error) {

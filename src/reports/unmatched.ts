@@ -1,7 +1,8 @@
 import type { LookupDefinition, Pipeline } from '../definition/pipeline.js';
 import type { TargetDefinition } from '../definition/targets.js';
 import { SuggestionIndex } from '../matching/suggestions.js';
-import { stateOf, withSession, type Session } from '../pass/session.js';
+import { ownershipOf } from '../pass/open-target.js';
+import { withSession, type Session } from '../pass/session.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { MODES } from '../targets/modes/index.js';
 import { findColumn } from '../workspace/relation.js';
@@ -36,7 +37,7 @@ export async function listUnmatched(runtime: Runtime, pipeline: Pipeline): Promi
 
 export async function summarizeMatches(session: Session): Promise<MatchSummary> {
   const { pipeline, workspace } = session;
-  const state = stateOf(session, reportedTarget(pipeline));
+  const { state } = await ownershipOf(session, reportedTarget(pipeline));
   const stored = await state.answers.read({ target_id: state.id });
   const summary: MatchSummary = { lookups: [], unmatched: [] };
   for (const lookup of pipeline.lookups) {

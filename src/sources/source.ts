@@ -4,6 +4,8 @@ import type { Connections } from '../runtime/connections.js';
 
 export interface SourceContext extends Connections {
   pipeline: Pipeline;
+  /** The name under which the pipeline keeps its journal, which outlasts a rename. */
+  journalName: string;
 }
 
 /** A landed file that cannot be read. */
@@ -35,6 +37,8 @@ export interface Source {
   readonly table: DeltaReader;
   /** A new target takes the commits from this version on, instead of a snapshot. */
   readonly startingVersion?: number;
+  /** What a rebuild may cost once versions are lost, as a sentence. */
+  readonly rebuildWarning?: string;
   /** Turns what has arrived into versions. Call it under the pipeline's lock, or as a dry run. */
   update(options: UpdateOptions, problems: UpdateProblems): Promise<void>;
   /** False until the first rows have arrived. */

@@ -65,6 +65,12 @@ export class StateTable {
     await this.write(selects.join(' UNION ALL BY NAME '));
   }
 
+  /** In the rows that agree with `record` on `key`, sets its other columns. */
+  async update(key: string[], record: Record<string, string>): Promise<void> {
+    const values = Object.entries(record).map(([name, value]) => `${quoteText(value)} AS ${quoteName(name)}`);
+    if (await this.exists()) await this.table.update(key, await this.workspace.view(`SELECT ${values.join(', ')}`));
+  }
+
   async remove(where: Filter): Promise<void> {
     if (await this.exists()) await this.table.remove(where);
   }

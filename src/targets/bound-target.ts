@@ -1,6 +1,6 @@
 import { DuckDBTypeId } from '@duckdb/node-api';
 import { ContextualizerError, UsageError } from '../errors.js';
-import type { PositionDetails } from '../state/target-state.js';
+import type { PositionDetails } from '../state/position.js';
 import { findField, labelsOf, type Field } from '../transform/fields.js';
 import { emptyRelation, findColumn, isNested, namesOf, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName } from '../workspace/sql.js';
@@ -97,6 +97,13 @@ export class BoundTarget {
     if (this.isNew) return this.table.create(this.wanted, key);
     if (this.added.length > 0) await this.table.addColumns(this.added);
     for (const column of this.widened) await this.table.widenColumn(column, key);
+  }
+
+  /** The table's columns for those of these fields that are in the result. */
+  columnsFor(fields: Field[]): string[] {
+    return fields.flatMap(({ name }) =>
+      this.mappings.filter(({ from }) => from.name === name).map(({ to }) => to.name),
+    );
   }
 
   /** The table's column from which a field's values can be read back unchanged, if there is one. */

@@ -2,11 +2,21 @@ import { dirname } from 'node:path';
 import { outlineOf, type DeltaTargetDefinition } from '../definition/targets.js';
 import { DeltaRows } from '../delta/delta-rows.js';
 import { DeltaTable } from '../delta/delta-table.js';
-import type { TableVersion } from '../delta/reader.js';
-import { messageOf } from '../errors.js';
-import type { Position } from '../state/target-state.js';
+import { firstChangeByOthers } from '../delta/other-writers.js';
+import type { KnownVersion } from '../delta/reader.js';
+import { ContextualizerError, messageOf } from '../errors.js';
+import type { Position } from '../state/position.js';
 import type { StoredColumn } from '../workspace/tables/table.js';
-import type { Drift, TableDetails, Target, TargetContext, TargetTable } from './target.js';
+import type {
+  Damage,
+  Drift,
+  TableDetails,
+  TableWriter,
+  Target,
+  TargetContext,
+  TargetTable,
+  Writing,
+} from './target.js';
 
 /** A Delta table. Its position is its `txn` action. The rest of its state is in the default database, which commits second. */
 export function goldTarget(context: TargetContext, definition: DeltaTargetDefinition): Target {
@@ -40,19 +50,42 @@ class GoldTable implements TargetTable {
     if (this.existing) await this.rows.hasWrites();
   }
 
-  /** A repair keeps the source's version, so the time of the `txn` action is compared too. */
-  async findDrift(sourceTableId: string): Promise<Drift | undefined> {
-    const { rows, position } = this;
-    if (!rows.opened || rows.opened.bookmark === position?.gold?.known?.bookmark) return undefined;
-    const txn = await rows.lastTransaction(this.appId(sourceTableId));
-    const agrees = txn?.version === position?.version && txn?.lastUpdated === position?.gold?.stamp;
-    return agrees ? undefined : { heldVersion: txn?.version };
+  async writers(): Promise<TableWriter[]> {
+    return (await this.rows.transactions()).flatMap(({ appId, lastUpdated }) => {
+      const [, stateName, sourceTableId] = APP_ID.exec(appId) ?? [];
+      return stateName && sourceTableId ? { stateName, sourceTableId, updatedMs: lastUpdated ?? 0 } : [];
+    });
   }
 
-  async commit({ version, tableId }: TableVersion, stateOnly: boolean): Promise<TableDetails> {
+  async inspect(by: Writing, allowsAppends: boolean): Promise<{ drift?: Drift; damage?: Damage }> {
+    const { rows, position } = this;
+    if (!rows.opened || rows.opened.bookmark === position?.gold?.known?.bookmark) return {};
+    const txn = await rows.lastTransaction(appIdOf(by));
+    if (!position) {
+      // Rows that this pipeline wrote from another source table are there, at no version of this one.
+      const hasWritten = (await this.writers()).some(({ stateName }) => stateName === by.stateName);
+      return hasWritten ? { drift: { heldVersion: txn?.version } } : {};
+    }
+    // A repair keeps the source's version, so the time of the `txn` action is compared too.
+    const agrees = txn?.version === position.version && txn.lastUpdated === position.gold?.stamp;
+    const drift = agrees ? undefined : { heldVersion: txn?.version };
+    if (!position.gold?.known) return { drift };
+    const isOlder = (txn?.lastUpdated ?? 0) < position.gold.stamp;
+    const damage = isOlder
+      ? { what: 'was replaced, or put back from an older copy' }
+      : await this.changeSince(position.gold.known, by, allowsAppends);
+    return { drift, damage };
+  }
+
+  async detailsNow(): Promise<TableDetails> {
+    const stored = this.position?.gold;
+    return { gold: stored && { ...stored, known: await this.rows.known() } };
+  }
+
+  async commit(by: Writing, version: number, stateOnly: boolean): Promise<TableDetails> {
     const { runtime, pipeline } = this.context;
     if (this.isDryRun) return {};
-    const appId = this.appId(tableId);
+    const appId = appIdOf(by);
     const earlier = await this.rows.lastTransaction(appId);
     // The database is still behind, and the next step must see that.
     if (stateOnly && earlier?.version !== version) return {};
@@ -66,7 +99,24 @@ class GoldTable implements TargetTable {
     return { gold: { known: await this.rows.known(), stamp } };
   }
 
-  private appId(sourceTableId: string): string {
-    return `contextualizer/${this.context.pipeline.name}/${sourceTableId}`;
+  private async changeSince(known: KnownVersion, by: Writing, allowsAppends: boolean): Promise<Damage | undefined> {
+    const commits = await this.rows.commitsAfter(known.version).catch((error: unknown) => {
+      if (error instanceof ContextualizerError && error.isUnreadableVersion) return undefined;
+      throw error;
+    });
+    if (!commits)
+      return {
+        what: `may have been changed by another writer: its log no longer reaches back to version ${known.version}`,
+      };
+    const changed = firstChangeByOthers(commits, appIdOf(by), allowsAppends);
+    return changed === undefined
+      ? undefined
+      : { what: `was changed by another writer at its version ${changed}`, soundVersion: changed - 1 };
   }
+}
+
+const APP_ID = /^contextualizer\/([^/]+)\/(.+)$/;
+
+function appIdOf({ stateName, sourceTableId }: Writing): string {
+  return `contextualizer/${stateName}/${sourceTableId}`;
 }

@@ -1,6 +1,9 @@
+import type { SqlTable } from '../database/sql-table.js';
 import { parseTableName } from '../database/table-name.js';
 import { outlineOf, type SqlTargetDefinition } from '../definition/targets.js';
-import type { Target, TargetContext } from './target.js';
+import type { Position, PositionDetails } from '../state/position.js';
+import type { StoredColumn } from '../workspace/tables/table.js';
+import type { Damage, TableDetails, TableWriter, Target, TargetContext, TargetTable } from './target.js';
 
 /** A table in the database that holds its state, so that one transaction stores both. */
 export function sqlTarget({ connection }: TargetContext, definition: SqlTargetDefinition): Target {
@@ -11,15 +14,52 @@ export function sqlTarget({ connection }: TargetContext, definition: SqlTargetDe
     database,
     identity: [schema.toLowerCase(), name.toLowerCase()],
     keepsNested: false,
-    async open() {
+    async open(position) {
       const rows = database.table(definition.table);
-      return {
-        rows,
-        existing: await rows.describe(),
-        requireWritable: async () => {},
-        findDrift: async () => undefined,
-        commit: async () => ({}),
-      };
+      return new SqlTargetTable(rows, await rows.describe(), position);
     },
   };
+}
+
+class SqlTargetTable implements TargetTable {
+  /** What `inspect` saw. */
+  private found: PositionDetails['sql'];
+
+  constructor(
+    readonly rows: SqlTable,
+    readonly existing: StoredColumn[] | undefined,
+    private readonly position: Position | undefined,
+  ) {}
+
+  get wasEmpty(): boolean {
+    return this.found?.hasRows !== true;
+  }
+
+  async requireWritable(): Promise<void> {}
+
+  async writers(): Promise<TableWriter[]> {
+    return [];
+  }
+
+  async inspect(): Promise<{ damage?: Damage }> {
+    const { rows, existing, position } = this;
+    if (!existing) return {};
+    const { tableId, hasRows } = (this.found = { tableId: await rows.findId(), hasRows: !(await rows.isEmpty()) });
+    if (!position) return {};
+    const stored = position.sql;
+    if (!hasRows) return stored?.hasRows === false ? {} : { damage: { what: 'has been emptied', isUnproven: !stored } };
+    if (stored?.wasErased) return { damage: { what: 'was emptied, and another pipeline has written to it since' } };
+    return stored && stored.tableId !== tableId
+      ? { damage: { what: 'was dropped and made again', hasUnknownRows: true } }
+      : {};
+  }
+
+  async detailsNow(): Promise<TableDetails> {
+    return this.found?.tableId ? { sql: this.found } : this.commit();
+  }
+
+  async commit(): Promise<TableDetails> {
+    const { rows, found } = this;
+    return { sql: { tableId: found?.tableId ?? (await rows.assignId()), hasRows: !(await rows.isEmpty()) } };
+  }
 }

@@ -3,7 +3,8 @@ import type { Database } from '../database/database.js';
 import type { SummaryDefinition } from '../definition/targets.js';
 import { DataError, UsageError } from '../errors.js';
 import { conform, findColumn, namesOf, numbered, project, type Column, type Relation } from '../workspace/relation.js';
-import type { Measure, Table } from '../workspace/tables/table.js';
+import { diffByKey } from '../workspace/tables/key-diff.js';
+import type { Measure, StoredColumn, Table } from '../workspace/tables/table.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { BoundTarget } from './bound-target.js';
 
@@ -47,23 +48,17 @@ export class Summary {
     );
   }
 
+  get name(): string {
+    return this.definition.table;
+  }
+
   /** Computes these groups again, or all. Call it in the target's transaction, after the target is written. */
   async refresh(target: Table, groups: Relation | 'all'): Promise<void> {
-    const { workspace, by, measures } = this;
-    const { table: name, count } = this.definition;
+    const { workspace, by, name } = this;
     const table = this.database.table(name);
     const existing = await table.describe();
-    const matching = groups === 'all' || !existing ? undefined : groups;
-    const totals = await target.countBy({ by, measures, matching });
-    // The totals are the groups, their count and then the measures.
-    const labels = [...by, count, ...namesOf(measures)];
-    const result = numbered(totals);
-    const fields = result.columns.flatMap((column, index) => {
-      const label = labels[index];
-      return label === undefined ? [] : { ...column, label };
-    });
-
-    const bound = new BoundTarget({ name, table, existing, result: fields, key: [] });
+    const matching = groups === 'all' || !existing || (await table.isEmpty()) ? undefined : groups;
+    const { result, bound } = await this.compute(target, table, existing, matching);
     const [misfit] = await workspace.rows<{ reason: string }>(
       `FROM (SELECT ${bound.problem()} AS reason FROM ${result.sql} r) WHERE reason IS NOT NULL LIMIT 1`,
     );
@@ -75,5 +70,36 @@ export class Summary {
       bound.storable(result),
       matching ? project(bound.storable(conform(numbered(matching), result.columns)), key) : 'all',
     );
+  }
+
+  /** How many groups are missing, extra or wrong. It writes nothing. */
+  async countDifferences(target: Table): Promise<number> {
+    const table = this.database.table(this.name);
+    const { result, bound } = await this.compute(target, table, await table.describe());
+    if (bound.added.length > 0) return this.workspace.count(result);
+    const key = bound.writtenColumns.slice(0, this.by.length);
+    const stored = await table.read({ columns: bound.writtenColumns });
+    const { counts } = await diffByKey(this.workspace, key, stored, bound.storable(result), false);
+    return counts.inserted + counts.updated + counts.deleted;
+  }
+
+  private async compute(
+    target: Table,
+    table: Table,
+    existing: StoredColumn[] | undefined,
+    matching?: Relation,
+  ): Promise<{ result: Relation; bound: BoundTarget }> {
+    const { name, by, measures } = this;
+    const { count } = this.definition;
+    const totals = await target.countBy({ by, measures, matching });
+    // The totals are the groups, their count and then the measures.
+    const labels = [...by, count, ...namesOf(measures)];
+    const result = numbered(totals);
+    const fields = result.columns.flatMap((column, index) => {
+      const label = labels[index];
+      return label === undefined ? [] : { ...column, label };
+    });
+
+    return { result, bound: new BoundTarget({ name, table, existing, result: fields, key: [] }) };
   }
 }

@@ -1,9 +1,8 @@
 import type { Database } from '../database/database.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import type { TargetOutline } from '../definition/targets.js';
-import type { TableVersion } from '../delta/reader.js';
 import type { Connections } from '../runtime/connections.js';
-import type { Position, PositionDetails } from '../state/target-state.js';
+import type { Position, PositionDetails } from '../state/position.js';
 import type { StoredColumn, Table } from '../workspace/tables/table.js';
 
 export interface TargetContext extends Connections {
@@ -28,19 +27,47 @@ export interface Drift {
   heldVersion: number | undefined;
 }
 
+/** Something other than this pipeline has changed the table's rows. */
+export interface Damage {
+  /** Completes a sentence that begins with the table's name. */
+  what: string;
+  /** The table has no rows, but its state does not say whether it ever had any. */
+  isUnproven?: boolean;
+  /** It has rows that may be someone else's, and keeps no copy of those that are deleted. */
+  hasUnknownRows?: boolean;
+  /** A version of the table from before the damage. */
+  soundVersion?: number;
+}
+
+/** Tells one pipeline's writes to a table from all others. */
+export interface Writing {
+  stateName: string;
+  sourceTableId: string;
+}
+
+export interface TableWriter extends Writing {
+  updatedMs: number;
+}
+
 export interface TargetTable {
   rows: Table;
   /** Undefined if the table does not exist. */
   existing: StoredColumn[] | undefined;
+  /** Set by `inspect`, where an empty table is all that would tell other pipelines that their rows are gone. */
+  readonly wasEmpty?: boolean;
   /** Fails if the table has a feature that we cannot write. */
   requireWritable(): Promise<void>;
-  /** Compares the table with its stored position, for a source with this table id. */
-  findDrift(sourceTableId: string): Promise<Drift | undefined>;
+  /** The pipelines that the table itself says have written it. */
+  writers(): Promise<TableWriter[]>;
+  /** Compares the table with its stored position. With `allowsAppends`, rows that others have added are no damage. */
+  inspect(by: Writing, allowsAppends: boolean): Promise<{ drift?: Drift; damage?: Damage }>;
+  /** What the position must remember of a table that is sound, and that no step has written. */
+  detailsNow(): Promise<TableDetails>;
   /**
    * Ends a step, inside the transaction that stores its position, and returns what that must remember of the table.
    * With `stateOnly`, the table had the step's rows already.
    */
-  commit(end: TableVersion, stateOnly: boolean): Promise<TableDetails>;
+  commit(by: Writing, version: number, stateOnly: boolean): Promise<TableDetails>;
 }
 
-export type TableDetails = Pick<PositionDetails, 'gold'>;
+export type TableDetails = Pick<PositionDetails, 'gold' | 'sql'>;

@@ -1,10 +1,11 @@
-import type { DuckDBType } from '@duckdb/node-api';
+import { VARCHAR, type DuckDBType } from '@duckdb/node-api';
 import { fieldError } from '../definition/field-error.js';
 import { messageOf } from '../errors.js';
 import { emptyRelation, renamed, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
+import type { Workspace } from '../workspace/workspace.js';
 import type { TransformContext } from './context.js';
-import { underLabels, type Field } from './fields.js';
+import { findField, underLabels, valuesLabel, type Field } from './fields.js';
 
 interface ParsedSql {
   error_message?: string;
@@ -13,13 +14,64 @@ interface ParsedSql {
 
 const BEYOND_ONE_ROW = /"class":"(SUBQUERY|WINDOW|STAR)"|"function_name":"(unnest|unlist)"/;
 
+const FUNCTION_OR_COLUMN = /"function_name":"([^"]*)"|"column_names":\[("(?:[^"\\]|\\.)*")/g;
+
+/** DuckDB's functions and keywords that give another value each time that they are asked. */
+const CLOCK_OR_CHANCE =
+  /^(now|today|age|ago|localtime(stamp)?|(get_)?current_(local)?(date|time|timestamp)|transaction_timestamp|random|uuid(v4|v7)?|gen_random_uuid)$/i;
+
+/** Fails as `error` does. It reads a column, since TRY does not catch the failure of a constant. */
+const FAILING_CAST = `CREATE OR REPLACE TEMP MACRO failing_cast(any_column, message) AS
+  CASE WHEN CAST('x' || hash(any_column) AS BOOLEAN) THEN NULL END`;
+
+/** TRY refuses volatile functions. These fail or succeed in their place, with the same types. */
+function withStandIns(sql: string, anyColumn: Column): string {
+  return sql
+    .replace(/\b(uuid(v4|v7)?|gen_random_uuid)\s*\(\s*\)/gi, `'00000000-0000-7000-8000-000000000000'::UUID`)
+    .replace(/\brandom\s*\(\s*\)/gi, '0.5::DOUBLE')
+    .replace(/\berror\s*\(/gi, () => `failing_cast(${quoteName(anyColumn.name)}, `);
+}
+
+/** SQL that is true for a row on which the expression fails. */
+async function failureTest(workspace: Workspace, sql: string, sample: Relation): Promise<string> {
+  const test = (trial: string): string => `TRY(hash(${trial})) IS NULL`;
+  const binds = (trial: string): Promise<boolean> =>
+    workspace.view(`SELECT ${test(trial)} FROM ${sample.sql}`).then(
+      () => true,
+      () => false,
+    );
+  // DuckDB would compute a part that stands twice only once, and outside the TRY.
+  await workspace.run(`SET disabled_optimizers = 'common_subexpressions'`);
+  if (await binds(sql)) return test(sql);
+  await workspace.run(FAILING_CAST);
+  const trial = withStandIns(sql, sample.columns[0] as Column);
+  return (await binds(trial)) ? test(trial) : 'false';
+}
+
 /** A user's expression on one row. It is the only SQL in which fields go by their labels. */
 export class RowExpression {
+  readonly type: DuckDBType;
+  /** The fields that it names. */
+  readonly inputs: Field[];
+  /** It reads the clock or draws a random value. */
+  readonly changesWithTime: boolean;
+
   private constructor(
-    private readonly sql: string,
+    private readonly setting: string,
     private readonly fields: Field[],
-    readonly type: DuckDBType,
-  ) {}
+    private readonly sql: { value: string; fails: string },
+    { type, tree }: { type: DuckDBType; tree: string },
+  ) {
+    const names = [...tree.matchAll(FUNCTION_OR_COLUMN)].map(([, called, column = '""']) => ({
+      called,
+      column: JSON.parse(column) as string,
+    }));
+    this.type = type;
+    this.inputs = [...new Set(names.flatMap(({ column }) => findField(fields, column) ?? []))];
+    this.changesWithTime = names.some(({ called, column }) =>
+      CLOCK_OR_CHANCE.test(called ?? (findField(fields, column) ? '' : column)),
+    );
+  }
 
   /** `setting` is the expression's place in the pipeline file. */
   static async bind(
@@ -27,6 +79,7 @@ export class RowExpression {
     setting: string,
     text: string,
     fields: Field[],
+    castTo?: string,
   ): Promise<RowExpression> {
     const { tree } = await workspace.row<{ tree: string }>(
       `SELECT json_serialize_sql(${quoteText(`SELECT ${text}`)}) AS tree`,
@@ -41,30 +94,49 @@ export class RowExpression {
       );
     }
     // The line break ends a trailing comment.
-    const sql = `(${text}\n)`;
+    const sql = castTo ? `CAST((${text}\n) AS ${castTo})` : `(${text}\n)`;
     const sample = underLabels(emptyRelation(fields), fields);
     try {
       // WHERE refuses aggregates, which a select list would take.
       const { columns } = await workspace.view(`SELECT ${sql} FROM ${sample.sql} WHERE ${sql} IS NULL`);
-      return new RowExpression(sql, fields, (columns[0] as Column).type);
+      const fails = await failureTest(workspace, sql, sample);
+      return new RowExpression(setting, fields, { value: sql, fails }, { type: (columns[0] as Column).type, tree });
     } catch (error) {
       throw fieldError(pipeline, setting, messageOf(error).split('\n\nLINE')[0] ?? '');
     }
   }
 
-  /** The rows for which it is true. */
+  /** The rows for which it is true, and those on which it fails, which `addFailure` then marks. */
   filter(rows: Relation): Relation {
     const { list, from } = this.scopeOver(rows);
-    return { sql: `(SELECT ${list} FROM ${from} WHERE ${this.sql})`, columns: rows.columns };
+    const { value, fails } = this.sql;
+    return {
+      sql: `(SELECT ${list} FROM ${from} WHERE CASE WHEN ${fails} THEN true ELSE ${value} END)`,
+      columns: rows.columns,
+    };
   }
 
-  /** The rows with its value as one more column. */
+  /** The rows with its value as one more column, which is NULL where it fails. */
   addValue(rows: Relation, name: string): Relation {
+    const { value, fails } = this.sql;
+    // CASE cannot give an array of fixed size.
+    const guarded = /\[\d+\]/.test(String(this.type)) ? value : `CASE WHEN ${fails} THEN NULL ELSE ${value} END`;
+    return this.add(rows, { name, type: this.type }, guarded);
+  }
+
+  /** The rows with one more column, which says why the expression fails on a row, or is NULL. */
+  addFailure(rows: Relation, name: string): Relation {
+    const inputs = this.inputs.map(({ label }) => ({ label, name: quoteName(label) }));
+    const reason = [
+      quoteText(`the expression of ${this.setting} fails`),
+      ...(inputs.length > 0 ? [`' on '`, valuesLabel(inputs)] : []),
+    ];
+    return this.add(rows, { name, type: VARCHAR }, `CASE WHEN ${this.sql.fails} THEN ${reason.join(' || ')} END`);
+  }
+
+  private add(rows: Relation, column: Column, value: string): Relation {
     const { list, from } = this.scopeOver(rows);
-    return {
-      sql: `(SELECT ${list}, ${this.sql} AS ${name} FROM ${from})`,
-      columns: [...rows.columns, { name, type: this.type }],
-    };
+    return { sql: `(SELECT ${list}, ${value} AS ${column.name} FROM ${from})`, columns: [...rows.columns, column] };
   }
 
   /** The rows with the fields under their labels and the other columns out of their way, and a select list that undoes it. */

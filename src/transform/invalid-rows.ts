@@ -1,4 +1,5 @@
 import type { Pipeline } from '../definition/pipeline.js';
+import type { ModeRules } from '../definition/targets.js';
 import { DataError } from '../errors.js';
 import { keyId } from '../state/values-text.js';
 import { byKeys, filtered, namesOf, type Relation, type StoredRelation } from '../workspace/relation.js';
@@ -19,6 +20,7 @@ export interface InvalidRowPolicy {
   workspace: Workspace;
   onInvalid: Pipeline['onInvalid'];
   targetName: string;
+  mode: ModeRules;
 }
 
 function rowJson(fields: Field[]): string {
@@ -26,16 +28,21 @@ function rowJson(fields: Field[]): string {
 }
 
 async function setAsideOrFail(
-  { workspace, onInvalid, targetName }: InvalidRowPolicy,
+  { workspace, onInvalid, targetName, mode }: InvalidRowPolicy,
   query: string,
-  remedy: string,
 ): Promise<InvalidRows> {
   if (onInvalid === 'quarantine') return workspace.store(query);
   const invalid = await workspace.store(`${query} LIMIT 1`);
   if (invalid.rowCount === 0) return invalid;
-  const { label, reason } = await workspace.row<{ label: string; reason: string }>(`FROM ${invalid.sql}`);
+  const { label, reason, remedy } = await workspace.row<Record<'label' | 'reason' | 'remedy', string>>(
+    `FROM ${invalid.sql}`,
+  );
+  // A mode that takes every inserted row still meets this one after the source has corrected it.
+  const remedies = mode.mirrorsSource
+    ? `Correct it in the source, ${remedy}`
+    : remedy.replace(/^./, (first) => first.toUpperCase());
   throw new DataError(
-    `The row ${label} cannot be stored in ${targetName}: ${reason}. ${remedy}, or set onInvalid: quarantine.`,
+    `The row ${label} cannot be stored in ${targetName}: ${reason}. ${remedies}, or set onInvalid: quarantine.`,
   );
 }
 
@@ -48,30 +55,31 @@ export async function rowsWithoutKey(
     ({ name, label }) => `WHEN ${name} IS NULL THEN ${quoteText(`key column ${label} is NULL`)}`,
   );
   const json = rowJson(keyed.fields);
-  const query = `SELECT '${NO_KEY_ID}' AS key_id, left(${json}, 300) AS label, CASE ${reasons.join(' ')} END AS reason, ${json} AS row_json
-                 FROM (SELECT DISTINCT * FROM ${keyed.withoutKey(sourceRows).sql})`;
-  return setAsideOrFail(policy, query, 'Correct it in the source, leave it out with where');
+  const query = `SELECT '${NO_KEY_ID}' AS key_id, left(${json}, 300) AS label, CASE ${reasons.join(' ')} END AS reason, ${json} AS row_json,
+                   'leave it out with where' AS remedy FROM (SELECT DISTINCT * FROM ${keyed.withoutKey(sourceRows).sql})`;
+  return setAsideOrFail(policy, query);
 }
 
 /**
- * Splits result rows by `problem`, which is SQL for the reason why the row `r` cannot be stored, or NULL. A key goes to
- * quarantine whole, so that the target never shows only some of its answers.
+ * Splits off the result rows on which an expression failed, or that the table cannot hold: `misfit` is SQL for why it
+ * cannot hold the row `r`, or NULL. A key goes to quarantine whole, so that the target never shows only some of its answers.
  */
 export async function separateInvalid(
   policy: InvalidRowPolicy,
   shape: Shape,
   result: Relation,
-  problem: string,
+  misfit: string,
 ): Promise<{ valid: Relation; invalid: InvalidRows }> {
   const json = rowJson(shape.fields);
   const key = namesOf(shape.key);
-  const hasKey = key.length > 0;
+  const hasKey = policy.mode.needsKey;
+  const problem = `coalesce(failure, ${misfit})`;
   const misfits = filtered(result, `${problem} IS NOT NULL`);
   const invalid = await setAsideOrFail(
     policy,
-    `SELECT ${hasKey ? keyId(key) : 'CAST(uuid() AS VARCHAR)'} AS key_id, ${hasKey ? valuesLabel(shape.key) : `left(${json}, 300)`} AS label,
-       ${problem} AS reason, ${json} AS row_json FROM ${misfits.sql} r`,
-    'Correct it in the source, widen the column',
+    `SELECT ${hasKey ? keyId(key) : 'CAST(uuid() AS VARCHAR)'} AS key_id, ${key.length > 0 ? valuesLabel(shape.key) : `left(${json}, 300)`} AS label,
+       ${problem} AS reason, ${json} AS row_json,
+       if(failure IS NULL, 'widen the column', 'change the expression (TRY_CAST gives NULL instead)') AS remedy FROM ${misfits.sql} r`,
   );
   if (invalid.rowCount === 0) return { valid: result, invalid };
   if (!hasKey) return { valid: filtered(result, `${problem} IS NULL`), invalid };

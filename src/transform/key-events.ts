@@ -11,7 +11,7 @@ import { nameList } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { KeyedRows } from './keyed-rows.js';
 
-const ADDS_ROW = `change_type IN ('insert', 'update_postimage')`;
+export const ADDS_ROW = `change_type IN ('insert', 'update_postimage')`;
 
 /** Orders a key's change rows: by commit, and within a commit the removal first. Odd numbers add a row. */
 const EVENT = `(commit_version * 2 + (${ADDS_ROW})::INTEGER)`;

@@ -1,7 +1,16 @@
 import { DuckDBTypeId } from '@duckdb/node-api';
 import { fieldError } from '../definition/field-error.js';
 import { DataError } from '../errors.js';
-import { byKeys, filtered, isNested, namesOf, union, type Relation } from '../workspace/relation.js';
+import {
+  byKeys,
+  distinct,
+  emptyRelation,
+  filtered,
+  isNested,
+  namesOf,
+  union,
+  type Relation,
+} from '../workspace/relation.js';
 import { anyNull, nameList, quoteName } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { TransformContext } from './context.js';
@@ -25,7 +34,7 @@ export class KeyedRows {
     readonly fields: Field[],
     readonly keyFields: Field[],
     private readonly orderBy: Field | undefined,
-    private readonly where: RowExpression | undefined,
+    readonly where: RowExpression | undefined,
   ) {
     this.key = namesOf(keyFields);
   }
@@ -36,11 +45,18 @@ export class KeyedRows {
     const nested = keyFields.find((field) => isNested(field.type));
     if (nested) throw fieldError(pipeline, 'key', `${nested.label} is a nested column. Use plain columns.`);
     const orderBy = pipeline.orderBy ? requireField(pipeline, 'orderBy', fields, pipeline.orderBy) : undefined;
-    const where = pipeline.where ? await RowExpression.bind(context, 'where', pipeline.where, fields) : undefined;
+    const where = pipeline.where
+      ? await RowExpression.bind(context, 'where', pipeline.where, fields, 'BOOLEAN')
+      : undefined;
     return new KeyedRows(workspace, fields, keyFields, orderBy, where);
   }
 
-  /** The rows that pass `where`. */
+  /** `where` reads the clock, so it may judge a row otherwise than when the row was stored. */
+  get changesWithTime(): boolean {
+    return this.where?.changesWithTime === true;
+  }
+
+  /** The rows that pass `where`, or on which it fails. */
   wanted(rows: Relation): Relation {
     return this.where?.filter(rows) ?? rows;
   }
@@ -56,6 +72,11 @@ export class KeyedRows {
     return (await this.areUniqueNumbers(contenders)) ? contenders : undefined;
   }
 
+  /** The rows that may have been contenders when they were stored. */
+  pastContenders(rows: Relation): Relation {
+    return this.changesWithTime ? filtered(rows, `NOT ${anyNull(this.key)}`) : this.contenders(rows);
+  }
+
   withoutKey(rows: Relation): Relation {
     return this.wanted(filtered(rows, anyNull(this.key)));
   }
@@ -64,11 +85,23 @@ export class KeyedRows {
     return { sql: `(SELECT DISTINCT ${nameList(this.key)} FROM ${rows.sql})`, columns: this.keyFields };
   }
 
+  repeatedKeys(rows: Relation): Relation {
+    return {
+      sql: `(SELECT ${nameList(this.key)} FROM ${rows.sql} GROUP BY ALL HAVING count(*) > 1)`,
+      columns: this.keyFields,
+    };
+  }
+
+  /** The keys for which `winners` would fail. */
+  disputedKeys(contenders: Relation): Relation {
+    return this.orderBy ? emptyRelation(this.keyFields) : this.repeatedKeys(distinct(contenders));
+  }
+
   /** Chooses each key's row, given all its contenders. */
   async winners(contenders: Relation): Promise<Winners> {
     const { workspace } = this;
     const key = nameList(this.key);
-    const repeatedKeys = await workspace.store(`SELECT ${key} FROM ${contenders.sql} GROUP BY ALL HAVING count(*) > 1`);
+    const repeatedKeys = await workspace.stored(this.repeatedKeys(contenders));
     if (repeatedKeys.rowCount === 0) return { rows: contenders, repeatedKeys };
 
     const rivals = `(SELECT DISTINCT * FROM ${byKeys(contenders, 'SEMI', repeatedKeys).sql})`;

@@ -41,8 +41,34 @@ export class LookupChain {
     return this.changed.length > 0;
   }
 
-  countsAreExact(sawEveryRow: boolean): boolean {
-    return sawEveryRow && this.lookups.every((lookup) => lookup.definition.repair);
+  /** Whether every repaired source row has as many result rows as before. */
+  get repairKeepsRowCounts(): boolean {
+    const feedsAnother = ({ outputs }: Lookup): boolean =>
+      this.lookups.some(({ inputs }) => inputs.some((input) => outputs.includes(input)));
+    return this.changed.every((lookup) => lookup.changes?.keepsRowCounts && !feedsAnother(lookup));
+  }
+
+  get outputs(): Field[] {
+    return this.lookups.flatMap((lookup) => lookup.outputs);
+  }
+
+  /** How many of these source rows have context by the stored answers, and none by those that `apply` was given. */
+  countLosingContext(rows: Relation): Promise<number> {
+    const numberedRows = `(SELECT *, row_number() OVER () AS row_id FROM ${withFlags(rows)})`;
+    const withContext = (join: (lookup: Lookup, joined: string) => string): string => {
+      let joined = `(SELECT *, false AS has_context FROM numbered_rows)`;
+      for (const lookup of this.lookups)
+        joined = lookup.applyNone(
+          `(SELECT * REPLACE (has_context OR found AS has_context) FROM ${join(lookup, joined)})`,
+        );
+      return `SELECT row_id FROM ${joined} WHERE has_context`;
+    };
+    const before = withContext((lookup, joined) => lookup.joinStored(joined));
+    const now = withContext((lookup, joined) => lookup.joinCurrent(joined));
+    return this.workspace.count({
+      sql: `(WITH numbered_rows AS MATERIALIZED ${numberedRows} ${before} EXCEPT ${now})`,
+      columns: [],
+    });
   }
 
   /** Whether these source rows use each lookup's changed values as often as the stored counts say. */
@@ -92,10 +118,10 @@ export class LookupChain {
   }
 
   /** A value that no row uses is forgotten only if the counts are exact, since a forgotten value is never repaired. */
-  async save(state: TargetState, sawEveryRow: boolean, wasCleared: boolean): Promise<void> {
+  async save(state: TargetState, countsAreExact: boolean, wasCleared: boolean): Promise<void> {
     if (this.lookups.length === 0) return;
     const updates = `SELECT ${quoteText(state.id)} AS target_id, md5(lookup || input) AS value_id, * FROM (${this.updates()})`;
-    const isKept = `row_count > 0 OR ${!this.countsAreExact(sawEveryRow)}`;
+    const isKept = `row_count > 0 OR ${!countsAreExact}`;
     if (wasCleared) return state.answers.insert(`FROM (${updates}) WHERE ${isKept}`);
     const { sql, rowCount } = await this.workspace.store(updates);
     if (rowCount > 0) await state.answers.write(`FROM ${sql} WHERE ${isKept}`, `FROM ${sql}`);

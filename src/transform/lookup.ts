@@ -17,7 +17,7 @@ import type { LookupContext } from './context.js';
 import { fieldsFor, findField, requireField, type Field } from './fields.js';
 import { judgeAnswers } from './lookup-policies.js';
 
-const NO_ANSWER = `'[]'`;
+export const NO_ANSWER = `'[]'`;
 
 /** Rows as the first lookup takes them: `found` says whether the last lookup had an answer, and `missed` whether any had none. */
 export function withFlags(rows: Relation): string {
@@ -31,7 +31,7 @@ export function withFlags(rows: Relation): string {
 export class Lookup {
   outputs: Field[] = [];
   /** Set if stored values have another answer now: SQL for their `input` and `_in0`…, and their count of rows. */
-  changes: { values: string; rowCount: number } | undefined;
+  changes: { values: string; rowCount: number; keepsRowCounts: boolean } | undefined;
   private answerTypes: Column[] = [];
   private current = '';
   /** False while `current` is empty for certain. */
@@ -82,6 +82,11 @@ export class Lookup {
   /** Adds the outputs as they were stored. Rows that `none: drop` leaves out stay, for the caller to judge. */
   joinStored(rows: string): string {
     return this.join(rows, `(${this.decoded(this.stored)})`);
+  }
+
+  /** As `joinStored`, with the answers that this step has been given. */
+  joinCurrent(rows: string): string {
+    return this.join(rows, `(${this.decoded(this.current)})`);
   }
 
   applyNone(joined: string): string {
@@ -177,13 +182,23 @@ export class Lookup {
     );
     this.current = (
       await workspace.store(
-        `SELECT input, answer, CASE WHEN answer <> earlier THEN row_count END AS stale_rows FROM ${await this.ask(asked)}`,
+        `SELECT input, answer, CASE WHEN answer <> earlier THEN row_count END AS stale_rows,
+           CASE WHEN answer <> earlier THEN ${this.rowsFor('answer')} = ${this.rowsFor('earlier')} END AS keeps_rows FROM ${await this.ask(asked)}`,
       )
     ).sql;
     this.hasAnswers = true;
     const values = `(${this.decoded(this.current)} WHERE stale_rows IS NOT NULL)`;
-    const { n } = await workspace.row<{ n: number | null }>(`SELECT sum(stale_rows)::DOUBLE AS n FROM ${this.current}`);
-    if (n !== null) this.changes = { values, rowCount: n };
+    const { rowCount, keepsRowCounts } = await workspace.row<{ rowCount: number | null; keepsRowCounts: boolean }>(
+      `SELECT sum(stale_rows)::DOUBLE AS "rowCount", bool_and(keeps_rows) AS "keepsRowCounts" FROM ${this.current}`,
+    );
+    if (rowCount !== null) this.changes = { values, rowCount, keepsRowCounts };
+  }
+
+  /** SQL for the number of rows that one row becomes with this answer. */
+  private rowsFor(answer: string): string {
+    const { many, none } = this.definition;
+    const answers = many === 'array' ? `least(json_array_length(${answer}), 1)` : `json_array_length(${answer})`;
+    return none === 'drop' ? answers : `greatest(${answers}, 1)`;
   }
 
   /** SQL for values, which have `_id` and `_in0`…, with the graph's `answer` to each. */

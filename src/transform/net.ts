@@ -1,7 +1,8 @@
 import { keyId } from '../state/values-text.js';
-import { byKeys, emptyRelation, filtered, union, type Relation } from '../workspace/relation.js';
+import { byKeys, emptyRelation, filtered, namesOf, union, type Relation } from '../workspace/relation.js';
+import { nameList } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
-import { KeyEvents } from './key-events.js';
+import { ADDS_ROW, KeyEvents } from './key-events.js';
 import type { KeyedRows, Winners } from './keyed-rows.js';
 
 /** What a step does to a target that is written by key, in source rows. */
@@ -9,7 +10,7 @@ export interface KeyChanges {
   keys: Relation;
   /** How many of them the source has changed. */
   touchedCount: number;
-  /** The winning row of each key that had one, before and after the step. */
+  /** The rows that the target was written from. */
   before: Relation;
   after: Winners;
   /** Among `keys`: those that only a change in the graph brought in. */
@@ -48,19 +49,17 @@ export interface NetRequest {
  * source table: a key that has or had several source rows, one whose change rows repeat, and every key of a replay.
  */
 export async function netChanges(workspace: Workspace, keyed: KeyedRows, request: NetRequest): Promise<KeyChanges> {
-  const { staleRows, versionBefore, versionAfter, isPartial, winnersAt } = request;
+  const { staleRows, versionBefore, versionAfter, winnersAt } = request;
+  const isPartial = request.isPartial || keyed.changesWithTime;
   const events = await KeyEvents.of(workspace, keyed, request.changes);
-  const staleKeys = staleRows && (await workspace.stored(byKeys(keyed.keysOf(staleRows.rows), 'ANTI', events.keys)));
-  const candidates = staleKeys ? union(events.keys, staleKeys) : events.keys;
+  const aged = keyed.changesWithTime ? await agedRows(workspace, keyed, request) : undefined;
+  const touched = aged ? await workspace.store(`FROM ${keyed.keysOf(union(events.keys, aged)).sql}`) : undefined;
+  const touchedKeys = touched ?? events.keys;
+  const staleKeys = staleRows && (await workspace.stored(byKeys(keyed.keysOf(staleRows.rows), 'ANTI', touchedKeys)));
+  const candidates = staleKeys ? union(touchedKeys, staleKeys) : touchedKeys;
 
   const hiddenRowEntries = await request.hiddenRowEntries(candidates);
-  const withEntry = (keys: Relation, condition: string): Relation =>
-    filtered(
-      keys,
-      hiddenRowEntries
-        ? `${keyId(keyed.key)} IN (SELECT key_id FROM ${hiddenRowEntries.sql} WHERE ${condition})`
-        : 'false',
-    );
+  const withEntry = (keys: Relation, condition: string): Relation => keysWithEntry(keys, hiddenRowEntries, condition);
 
   // Of a target that has seen every row, only keys that claim to be new need a look.
   const unsure = isPartial ? candidates : events.newKeys;
@@ -70,7 +69,7 @@ export async function netChanges(workspace: Workspace, keyed: KeyedRows, request
   const unsettled = request.isReplay
     ? events.keys
     : union(withEntry(events.keys, 'crowded'), events.irregularKeys, byKeys(events.newKeys, 'SEMI', seenBefore));
-  const keysToRead = await workspace.store(`FROM ${keyed.keysOf(unsettled).sql}`);
+  const keysToRead = await workspace.store(`FROM ${keyed.keysOf(aged ? union(unsettled, aged) : unsettled).sql}`);
   const ends = events.endsExcept(keysToRead);
   let before = ends.before;
   let after: Winners = { rows: ends.after, repeatedKeys: emptyRelation(keyed.keyFields) };
@@ -93,14 +92,41 @@ export async function netChanges(workspace: Workspace, keyed: KeyedRows, request
     after = bothWinners(after, repaired);
   }
 
+  // The clock may have turned against a row since it was counted.
+  const counted = aged ? union(before, byKeys(aged, 'ANTI', keyed.keysOf(before))) : keyed.wanted(before);
   return {
-    keys: repairedKeys ? union(events.keys, repairedKeys) : events.keys,
-    touchedCount: events.keyCount,
-    before: isPartial ? byKeys(before, 'SEMI', seenBefore) : before,
+    keys: repairedKeys ? union(touchedKeys, repairedKeys) : touchedKeys,
+    touchedCount: touched?.rowCount ?? events.keyCount,
+    before: isPartial ? byKeys(counted, 'SEMI', seenBefore) : counted,
     after: ends.needsJoin ? { ...after, rows: await workspace.store(`FROM ${after.rows.sql}`) } : after,
     repairedKeys,
     hiddenRowEntries,
   };
+}
+
+/** Removed rows that fail `where` by now, though their keys were stored: the first of each key. */
+async function agedRows(
+  workspace: Workspace,
+  keyed: KeyedRows,
+  { changes, heldKeys, hiddenRowEntries }: NetRequest,
+): Promise<Relation> {
+  const removals = filtered(changes, `NOT ${ADDS_ROW}`);
+  const aged = await workspace.store(
+    `SELECT ${nameList(namesOf(keyed.fields))} FROM (FROM ${keyed.pastContenders(removals).sql} EXCEPT FROM ${keyed.contenders(removals).sql})
+     QUALIFY row_number() OVER (PARTITION BY ${nameList(keyed.key)} ORDER BY commit_version) = 1`,
+  );
+  if (aged.rowCount === 0) return aged;
+  const keys = keyed.keysOf(aged);
+  const hidden = keysWithEntry(keys, await hiddenRowEntries(keys), 'true');
+  return workspace.stored(byKeys(aged, 'SEMI', union(await heldKeys(keys), hidden)));
+}
+
+/** Those of these keys whose entry, among those of keys with hidden rows, passes a condition. */
+function keysWithEntry(keys: Relation, entries: Relation | undefined, condition: string): Relation {
+  return filtered(
+    keys,
+    entries ? `${keyId(namesOf(keys.columns))} IN (SELECT key_id FROM ${entries.sql} WHERE ${condition})` : 'false',
+  );
 }
 
 function bothWinners(some: Winners, others: Winners): Winners {

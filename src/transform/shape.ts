@@ -1,37 +1,61 @@
 import { fieldError } from '../definition/field-error.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { storableValue } from '../delta/storable.js';
-import { emptyRelation, findColumn, type Relation } from '../workspace/relation.js';
+import { emptyRelation, findColumn, type Column, type Relation } from '../workspace/relation.js';
 import type { TransformContext } from './context.js';
 import { RowExpression } from './expression.js';
 import { fieldsFor, findField, requireField, type Field } from './fields.js';
+import type { KeyedRows } from './keyed-rows.js';
 
 export interface Shape {
   /** The result's columns. One that passes through keeps its `name`, whatever its label becomes. */
   fields: Field[];
-  /** Those of them that are the key. */
+  /** Those of them that are the pipeline's key; none unless they are all there. */
   key: Field[];
+  /** Those whose values depend on the clock or on chance. */
+  unrepeatable: Field[];
+  /** The result has the fields and `failure`, which says why an expression fails on the row, or is NULL. */
   apply(rows: Relation): Relation;
+  columns: Column[];
 }
 
-/** `derive`, `rename` and `drop`, for rows with these fields. The fields of `key` must reach the result. */
+interface Derived {
+  field: Field;
+  expression: RowExpression;
+}
+
+/** `derive`, `rename` and `drop`, for rows with these fields. With `needsKey`, the key must reach the result as it is. */
 export async function bindShape(
   context: TransformContext,
-  fields: Field[],
-  key: Field[],
-  keepsNested: boolean,
+  { keyFields, where }: KeyedRows,
+  given: Field[],
+  { needsKey, keepsNested }: { needsKey: boolean; keepsNested: boolean },
 ): Promise<Shape> {
   const { pipeline, workspace } = context;
-  const derived = await bindDerived(context, fields, key);
-  const kept = withoutDropped(pipeline, withNewLabels(pipeline, derived.fields), key);
-  const list = kept.map((field) => `${storableValue(field, keepsNested)} AS ${field.name}`).join(', ');
-  const query = (rows: Relation): string => `SELECT ${list} FROM ${derived.addValues(rows).sql}`;
-  const { columns } = await workspace.view(query(emptyRelation(fields)));
-  const result = columns.map((column, index) => ({ ...(kept[index] as Field), ...column }));
+  const requiredKey = needsKey ? keyFields : [];
+  const { fields, derived } = await bindDerived(context, given, requiredKey);
+  const kept = withoutDropped(pipeline, withNewLabels(pipeline, fields), requiredKey);
+
+  const failures = [...(where ? ['where_failure'] : []), ...derived.map(({ field }) => `${field.name}_failure`)];
+  const list = [
+    ...kept.map((field) => `${storableValue(field, keepsNested)} AS ${field.name}`),
+    `coalesce(${[...failures, 'NULL::VARCHAR'].join(', ')}) AS failure`,
+  ];
+  const query = (rows: Relation): string => {
+    let from = where?.addFailure(rows, 'where_failure') ?? rows;
+    for (const { field, expression } of derived)
+      from = expression.addValue(expression.addFailure(from, `${field.name}_failure`), field.name);
+    return `SELECT ${list.join(', ')} FROM ${from.sql}`;
+  };
+  const { columns } = await workspace.view(query(emptyRelation(given)));
+  const result = kept.map((field, index) => ({ ...field, type: (columns[index] as Column).type }));
+  const inResult = (some: Field[]): Field[] => some.flatMap(({ name }) => findColumn(result, name) ?? []);
   return {
     fields: result,
-    key: key.flatMap(({ name }) => findColumn(result, name) ?? []),
+    key: inResult(keyFields).length === keyFields.length ? inResult(keyFields) : [],
+    unrepeatable: inResult(unrepeatableAmong(derived)),
     apply: (rows) => ({ sql: `(${query(rows)})`, columns }),
+    columns,
   };
 }
 
@@ -39,8 +63,8 @@ async function bindDerived(
   context: TransformContext,
   given: Field[],
   key: Field[],
-): Promise<{ fields: Field[]; addValues(rows: Relation): Relation }> {
-  const values: { name: string; expression: RowExpression }[] = [];
+): Promise<{ fields: Field[]; derived: Derived[] }> {
+  const derived: Derived[] = [];
   let fields = given;
   for (const [label, text] of Object.entries(context.pipeline.derive)) {
     const replaced = findField(fields, label);
@@ -49,15 +73,19 @@ async function bindDerived(
     const expression = await RowExpression.bind(context, `derive.${label}`, text, fields);
     const [field] = fieldsFor(
       [{ name: replaced?.label ?? label, type: expression.type }],
-      given.length + values.length,
+      given.length + derived.length,
     ) as [Field];
-    values.push({ name: field.name, expression });
+    derived.push({ field, expression });
     fields = replaced ? fields.with(fields.indexOf(replaced), field) : [...fields, field];
   }
-  return {
-    fields,
-    addValues: (rows) => values.reduce((soFar, { name, expression }) => expression.addValue(soFar, name), rows),
-  };
+  return { fields, derived };
+}
+
+function unrepeatableAmong(derived: Derived[]): Field[] {
+  const found: Field[] = [];
+  for (const { field, expression } of derived)
+    if (expression.changesWithTime || expression.inputs.some((input) => found.includes(input))) found.push(field);
+  return found;
 }
 
 function withNewLabels(pipeline: Pipeline, fields: Field[]): Field[] {

@@ -1,8 +1,7 @@
-import type { Pipeline } from '../definition/pipeline.js';
 import { keyId } from '../state/values-text.js';
 import type { Column, Relation } from '../workspace/relation.js';
 import { nameList } from '../workspace/sql.js';
-import type { LookupContext } from './context.js';
+import type { LookupContext, TransformContext } from './context.js';
 import { fieldsFor } from './fields.js';
 import { KeyedRows } from './keyed-rows.js';
 import { LookupChain } from './lookup-chain.js';
@@ -34,7 +33,8 @@ const NO_KEYS = `SELECT '' AS key_id, false AS crowded WHERE false`;
 /** A pipeline's way from source rows to result rows, bound to the source's columns at one version. */
 export class Transform {
   private constructor(
-    private readonly pipeline: Pipeline,
+    private readonly context: TransformContext,
+    private readonly needsKey: boolean,
     readonly keyed: KeyedRows,
     readonly lookups: LookupChain,
     readonly shape: Shape,
@@ -43,21 +43,26 @@ export class Transform {
   static async bind(context: LookupContext, columns: Column[], options: TransformOptions): Promise<Transform> {
     const keyed = await KeyedRows.bind(context, fieldsFor(columns));
     const lookups = await LookupChain.open(context, keyed.fields, options.storedAnswers, options.repairs);
-    const shape = await bindShape(
-      context,
-      lookups.fields,
-      options.needsKey ? keyed.keyFields : [],
-      options.keepsNested,
-    );
-    return new Transform(context.pipeline, keyed, lookups, shape);
+    const shape = await bindShape(context, keyed, lookups.fields, options);
+    return new Transform(context, options.needsKey, keyed, lookups, shape);
+  }
+
+  /** Whether the stored counts are exactly those of the rows that use each input value. */
+  hasExactCounts(isPartial: boolean): boolean {
+    return !isPartial && !this.keyed.changesWithTime && this.context.pipeline.lookups.every((lookup) => lookup.repair);
   }
 
   /** Takes source rows through `where`, the lookups and the shape. With `repeatedKeys`, they are their keys' winners. */
   async compute({ rows: sourceRows, repeatedKeys }: { rows: Relation; repeatedKeys?: Relation }): Promise<Computed> {
-    const { pipeline, keyed, lookups, shape } = this;
-    const { rows, unmatched } = await lookups.apply(keyed.wanted(sourceRows));
+    const { keyed, lookups, shape } = this;
+    const { pipeline, workspace } = this.context;
+    // Several statements read these rows, and the clock must not choose others for each.
+    const wanted = keyed.changesWithTime
+      ? await workspace.store(`FROM ${keyed.wanted(sourceRows).sql}`)
+      : keyed.wanted(sourceRows);
+    const { rows, unmatched } = await lookups.apply(wanted);
     const hidden = [NO_KEYS];
-    if (repeatedKeys && shape.key.length > 0) {
+    if (repeatedKeys && this.needsKey) {
       hidden.push(`SELECT ${keyId(keyed.key)}, true FROM ${repeatedKeys.sql}`);
       if ((pipeline.orderBy && pipeline.where) || pipeline.lookups.some((lookup) => lookup.none === 'drop'))
         hidden.push(

@@ -14,18 +14,29 @@ export function alert(message: string | undefined): Html | false {
   return message !== undefined && markup`<p class="alert" role="alert">${message}</p>`;
 }
 
-export function statusSection({ lag, version, lastRun, quarantined, rejected = [], error }: PipelineStatus): Html {
+export function statusSection({
+  targets,
+  lag,
+  version,
+  lastRun,
+  quarantined,
+  rejected = [],
+  error,
+}: PipelineStatus): Html {
   const files = rejected.slice(0, MAX_ROWS_SHOWN).map((rejection) => [rejection.file, rejection.error]);
   const refused =
     files.length > 0 &&
     markup`<h3>Files that cannot be read</h3>${table('Files that cannot be read', ['File', 'Cause'], files)}${shownOf(rejected.length, 'The status command')}`;
+  const partial = targets
+    .filter((each) => each.partial)
+    .map(({ target }) => markup`<p>${target} began part-way, and lacks older rows.</p>`);
   const facts = {
     'Last outcome': lastRun?.status ?? 'never run',
     'Commits behind': lag ?? 'unknown',
     Watermark: version ?? 'none',
     'In quarantine': quarantined,
   };
-  return markup`<dl>${Object.entries(facts).map(([name, value]) => markup`<div><dt>${name}</dt><dd>${value}</dd></div>`)}</dl>${alert(error ?? lastRun?.error)}${refused}`;
+  return markup`<dl>${Object.entries(facts).map(([name, value]) => markup`<div><dt>${name}</dt><dd>${value}</dd></div>`)}</dl>${alert(error ?? lastRun?.error)}${partial}${refused}`;
 }
 
 export function runsSection(newestFirst: RecordedRun[]): Html {

@@ -96,3 +96,11 @@ export function numbered(rows: Relation): Relation {
     rows.columns.map((_, index) => `c${index}`),
   );
 }
+
+/** As `byKeys` with ANTI, but NULL equals NULL. */
+export function withoutKeys(rows: Relation, keys: Relation): Relation {
+  return {
+    sql: `(SELECT r.* FROM ${rows.sql} r ANTI JOIN ${keys.sql} k ON ${sameValues(namesOf(keys.columns), 'r', 'k')})`,
+    columns: rows.columns,
+  };
+}

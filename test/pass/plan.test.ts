@@ -6,7 +6,7 @@ const at = (version, more = {}) => ({ version, tableId: 'silver', columnIdentiti
 
 /** A target at version 5 of a source that is at 9. */
 const BEHIND = {
-  pipeline: 'p',
+  remedies: { run: 'run p', targetFlag: '--target result', rebuild: 'Run --full.' },
   target: 'result',
   sourceUrl: 'silver',
   latest: at(9),
@@ -17,6 +17,7 @@ const BEHIND = {
 };
 const NEW = { position: undefined, tableExists: false };
 const LEVEL = { position: at(9) };
+const EMPTIED = { what: 'has been emptied' };
 const FULL = { options: { full: true } };
 
 const load = (version, more = {}) => ({ action: 'load', version, ...more });
@@ -59,6 +60,15 @@ it.each([
   ['merge', 'columns that changed and changed back', after(LIMITED, 'new columns', 6), load(9)],
   ['merge', 'vacuumed changes', after(LIMITED, 'unreadable', 6), refuse(/It failed. .*--full/)],
 
+  ['merge', "another pipeline's table, with --full", { conflict: 'It is theirs.', ...FULL }, refuse(/theirs/)],
+  ['merge', 'an emptied table', { damage: EMPTIED }, load(9, { isNotable: true })],
+  ['merge', 'an emptied table that began part-way', { damage: EMPTIED, position: at(5, { partial: true }) }, refuse(/--full/)],
+  ['merge', 'a loss that later commits may undo', after(LIMITED, 'loss', 6), apply(6, AT_ONCE)],
+
+  ['append', 'an emptied table', { damage: EMPTIED }, refuse(/--full.*--from-version 6 --target result/)],
+  ['append', 'an emptied table that is accepted', { damage: EMPTIED, options: { fromVersion: 6, namesTarget: true } }, refresh(5)],
+  ['append', 'an emptied table and an edit', { damage: EMPTIED, isEdited: true }, refuse(/emptied.*edited/)],
+  ['append', '--full on a shared table', { sharers: ['q'], ...FULL }, refuse(/rows that q appended/)],
   ['append', 'a new target', NEW, load(9, { replaces: false })],
   ['append', '--full', FULL, load(9, { replaces: true })],
   ['append', 'a replay', { options: { fromVersion: 2 } }, apply(6)],
@@ -73,6 +83,9 @@ it.each([
   ['overwrite', 'other answers', { ...LEVEL, hasChangedAnswers: true }, load(9)],
   ['overwrite', 'nothing new', LEVEL, NONE],
 
+  ['history', 'an emptied table', { damage: EMPTIED }, refuse(/may lack versions/)],
+  ['history', 'an emptied table and --full', { damage: EMPTIED, ...FULL }, load(5)],
+  ['history', 'a loss', after(LIMITED, 'loss', 6), refuse(/^It failed.$/)],
   ['history', 'a new target', NEW, load(9)],
   ['history', 'files that waited', { ...NEW, hasEarlyDeliveries: true }, load(0)],
   ['history', 'new commits', {}, apply(6, commits(1))],
@@ -80,8 +93,8 @@ it.each([
   ['history', '--full while commits wait', FULL, apply(6, commits(1))],
   ['history', '--full, which no job may take', { ...LEVEL, options: { full: true, maxShards: 4 } }, load(9, { maxShards: undefined })],
   ['history', 'a table ahead of its state', { drift: { heldVersion: 6 } }, load(6)],
-  ['history', 'a commit with bad rows', after(LIMITED, 'bad rows', 6), apply(6, commits(2))],
-  ['history', 'fifty such commits', { setbacks: Array(50).fill(setback(LIMITED, 'bad rows', 6)) }, apply(6, AT_ONCE)],
+  ['history', 'a commit with bad rows', after(LIMITED, 'bad rows', 6), apply(6, { ...commits(2), joinsFrom: 6 })],
+  ['history', 'fifty such commits', { setbacks: [...Array(50).keys()].map((index) => setback({ ...LIMITED, to: 99 }, 'bad rows', 6 + index)), latest: at(99) }, apply(6, { ...AT_ONCE, to: 99 })],
   ['history', 'a commit that changes columns', after(LIMITED, 'new columns', 6), load(6)],
   ['history', 'vacuumed changes', after(LIMITED, 'unreadable', 6), refuse(/--full/)],
   ['history', 'vacuumed changes and --full', { ...after(LIMITED, 'unreadable', 6), ...FULL }, load(6)],

@@ -98,7 +98,7 @@ it('repairs gained, lost and changed links with no new commit', async () => {
   await f.sql(
     `DELETE links WHERE asset = 'A'; UPDATE links SET asset = 'b1' WHERE asset = 'B1'; INSERT links VALUES (' A ', 'new')`,
   );
-  expect(await f.pass()).toMatchObject({ status: 'applied', repaired: 3, inserted: 0, updated: 0, deleted: 0 });
+  expect(await f.pass()).toMatchObject({ status: 'applied', repaired: 3, inserted: 1, updated: 0, deleted: 1 });
   expect(await f.rows('id, asset')).toEqual([
     [2, 'B2'],
     [2, 'b1'],

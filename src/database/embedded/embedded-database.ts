@@ -31,6 +31,7 @@ function explained(cause: unknown): never {
 
 /** A DuckDB file, attached to the workspace so that rows never leave DuckDB. */
 export class EmbeddedDatabase implements Database {
+  readonly isExclusive = true;
   private file: Lock | undefined;
   private current: { hasBegun: boolean } | undefined;
 

@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto';
 import { findColumn, namesOf, project, type Column, type Relation } from '../../workspace/relation.js';
 import { nameList, passes, quoteName, quoteText } from '../../workspace/sql.js';
 import { aggregationQuery, joinOn, sameKey, selectionQuery } from '../../workspace/tables/local-rows.js';
@@ -7,6 +8,7 @@ import { capacityOf, declaredTypeFor } from '../declared-type.js';
 import { SqlTable } from '../sql-table.js';
 import type { TableName } from '../table-name.js';
 import { duckSchema } from '../tsql/names.js';
+import { tableIdSequence } from '../tsql/tables.js';
 
 /** The comment of a table whose columns have no declared T-SQL types. ALTER TABLE takes it off. */
 const UNDECLARED = 'Made by Contextualizer';
@@ -109,6 +111,23 @@ export class EmbeddedTable extends SqlTable {
 
   remove(where: Filter): Promise<number> {
     return this.run(`DELETE FROM ${this.sql} t WHERE ${passes(where)}`);
+  }
+
+  async findId(): Promise<string | undefined> {
+    await this.open();
+    const [row] = await this.workspace.rows<{ id: string }>(
+      `SELECT start_value AS id FROM duckdb_sequences()
+       WHERE database_name = '_embedded' AND lower(schema_name) = lower(${quoteText(this.schema)}) AND sequence_name = '${tableIdSequence(this.name)}'`,
+    );
+    return row?.id;
+  }
+
+  async assignId(): Promise<string> {
+    const id = randomInt(1, 2 ** 47);
+    await this.run(
+      `CREATE OR REPLACE SEQUENCE _embedded.${quoteName(this.schema)}.${tableIdSequence(this.name)} START ${id}`,
+    );
+    return String(id);
   }
 
   async isEmpty(): Promise<boolean> {

@@ -161,6 +161,15 @@ export class MssqlTable extends SqlTable {
     return row?.n ?? 0;
   }
 
+  async findId(): Promise<string | undefined> {
+    const [row] = await this.batch<{ id: number | null }>(`SELECT OBJECT_ID(${literal(this.sql)}) AS id`);
+    return row?.id?.toString();
+  }
+
+  assignId(): Promise<string | undefined> {
+    return this.findId();
+  }
+
   async isEmpty(): Promise<boolean> {
     return (await this.batch(`SELECT TOP 1 1 AS one FROM ${this.sql}`)).length === 0;
   }

@@ -3,7 +3,7 @@ import { guardClause, requireUnguarded, type Guard } from './guards.js';
 import { duckSchema, readColumnNames, readTableName, tableSql, type TableName } from './names.js';
 import type { Parser } from './parser.js';
 import { lowerSelect, lowerWith } from './queries.js';
-import { identitySequence, lowerAlterTable, lowerCreateTable, readKeyColumns } from './tables.js';
+import { identitySequence, lowerAlterTable, lowerCreateTable, readKeyColumns, tableIdSequence } from './tables.js';
 
 export function lowerCreate(parser: Parser, guard: Guard): string[] {
   if (parser.accept('TABLE')) {
@@ -40,7 +40,11 @@ export function lowerDrop(parser: Parser, guard: Guard): string[] {
     .list(() => readTableName(parser))
     .flatMap((table) => [
       `DROP ${kind} ${guardClause(parser, guard, 'DROP', table) || ifExists}${tableSql(table)}`,
-      ...(kind === 'TABLE' ? [`DROP SEQUENCE IF EXISTS ${identitySequence(table)}`] : []),
+      ...(kind === 'TABLE'
+        ? [identitySequence(table), `${quoteName(duckSchema(table))}.${tableIdSequence(table)}`].map(
+            (sequence) => `DROP SEQUENCE IF EXISTS ${sequence}`,
+          )
+        : []),
     ]);
 }
 

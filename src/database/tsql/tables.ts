@@ -25,8 +25,16 @@ const TABLE_CONSTRAINTS = ['CONSTRAINT', 'PRIMARY', 'UNIQUE', 'FOREIGN', 'CHECK'
 
 /** A table has at most one IDENTITY column. The name is a hash because nextval cannot read every quoted name. */
 export function identitySequence(table: TableName): string {
-  const hash = createHash('sha256').update(table.name.toLowerCase()).digest('hex');
-  return `${quoteName(duckSchema(table))}.identity_${hash.slice(0, 16)}`;
+  return `${quoteName(duckSchema(table))}.identity_${nameHash(table)}`;
+}
+
+/** DuckDB's table ids do not outlast a session, so a table's id is the start of a sequence that is dropped with it. */
+export function tableIdSequence(table: TableName): string {
+  return `table_id_${nameHash(table)}`;
+}
+
+function nameHash({ name }: TableName): string {
+  return createHash('sha256').update(name.toLowerCase()).digest('hex').slice(0, 16);
 }
 
 /** Lowers what follows the name in CREATE TABLE. */

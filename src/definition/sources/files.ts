@@ -72,5 +72,6 @@ export const filesSourceRules: SourceRules<FilesSourceDefinition> = {
       problems.push('source.collect: give password or privateKey.');
     return problems;
   },
+  hasJournal: true,
   place: ({ url }) => publicUrl(url),
 };

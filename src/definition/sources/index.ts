@@ -13,3 +13,9 @@ const RULES = { delta: deltaSourceRules, sql: sqlSourceRules, files: filesSource
 export function sourceRules({ type }: SourceDefinition): SourceRules<SourceDefinition> {
   return RULES[type];
 }
+
+/** The same for two pipeline files that read the same source. */
+export function sourceIdentity(source: SourceDefinition): string {
+  const rules = sourceRules(source);
+  return `${source.type} ${rules.identity?.(source) ?? rules.place(source)}`;
+}

@@ -4,6 +4,10 @@ export interface SourceRules<Definition> {
   conflicts(source: Definition): string[];
   /** Where the rows come from, spelled as a target's place is. */
   place(source: Definition): string | undefined;
+  /** It has no versions of its own, so the pipeline keeps a journal of its rows. */
+  hasJournal?: boolean;
+  /** Tells it from other sources. By default, `place` does. */
+  identity?(source: Definition): string;
   /** The named connection that it reads through. */
   connection?(source: Definition): string | undefined;
 }

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { idOf } from '../../digest.js';
 import { connectionName, countGiven, tablePlace, text } from '../fields.js';
 import type { SourceRules } from './rules.js';
 
@@ -20,6 +21,9 @@ export const sqlSourceRules: SourceRules<SqlSourceDefinition> = {
     if (changeTracking && !table) problems.push('source.changeTracking: only a table is tracked. Give table.');
     return problems;
   },
+  hasJournal: true,
+  identity: ({ table, query = '', connection }) =>
+    table ? tablePlace(table, connection).toLowerCase() : idOf(query.replaceAll('\r\n', '\n').trim()),
   place: ({ table, connection }) => table && tablePlace(table, connection),
   connection: ({ connection }) => connection,
 };

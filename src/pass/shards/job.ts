@@ -33,5 +33,6 @@ export function jobFor(context: StepContext, step: Work, end: TableVersion, shar
     shards,
     shardBytes: options.shardBytes,
     replaces: step.replaces,
+    allowLoss: options.allowLoss,
   };
 }

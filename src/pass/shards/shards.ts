@@ -150,7 +150,7 @@ export class Shards {
     const read = (part: string): Promise<Relation> => this.area.rows([`${note.prefix}-${part}`]);
     if (!(await this.transform.lookups.adopt(await read('answers')))) return undefined;
     return {
-      result: conform(await read('result'), this.transform.shape.fields),
+      result: conform(await read('result'), this.transform.shape.columns),
       keysWithHiddenRows: `FROM ${(await read('hidden')).sql}`,
       unmatched: note.unmatched,
     };

@@ -67,7 +67,7 @@ async function perform(runtime: Runtime, task: Task, area: Storage): Promise<Tas
     // An earlier attempt's version stands, so that its finished shards count.
     await area.put('job.json', Buffer.from(JSON.stringify(job)));
     const pinned = JSON.parse((await area.read('job.json')).toString()) as Job;
-    return { job: { ...pinned, replaces: job.replaces } };
+    return { job: { ...pinned, replaces: job.replaces, allowLoss: job.allowLoss } };
   }
   if (task.kind === 'finish' && (!task.failure || task.failure.dataError)) await clear(area);
   const pipeline = await loadPipeline(runtime, job.pipeline);

@@ -1,5 +1,6 @@
 import type { TableVersion } from '../../delta/reader.js';
 import type { Relation } from '../../workspace/relation.js';
+import type { Guard } from '../guard/loss.js';
 import type { StepContext } from '../open-target.js';
 import type { RowCounts } from '../report.js';
 import type { Stages } from '../stages.js';
@@ -8,17 +9,18 @@ import type { Stages } from '../stages.js';
 export interface Change {
   end: TableVersion;
   stages: Stages;
-  /** What it may write: everything, some keys, or some new rows. Both are in the table's names and types. */
-  touches: 'all' | { keys: Relation } | { rows: Relation };
+  /** What it may write: everything, some keys, or some new rows. `keys` and `rows` are in the table's names and types. */
+  touches: 'all' | { keys: Relation } | { rows: Relation; sourceRows: Relation };
   /** The job that it publishes. */
   jobId?: string;
   /** With `stateOnly`, the table has the rows already. */
-  write(stateOnly: boolean): Promise<Written>;
+  write(stateOnly: boolean, guard: Guard): Promise<Written>;
 }
 
 export interface Written {
   counts: RowCounts;
   hasKeysWithHiddenRows: boolean;
+  sourceRows?: number;
 }
 
 /**

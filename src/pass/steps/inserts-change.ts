@@ -14,17 +14,15 @@ export async function insertsChange(
   end: TableVersion,
 ): Promise<Change> {
   const { transform, writer } = stages;
-  const { rows, unmatched, invalid } = await admit(
-    context,
-    stages,
-    await transform.compute({ rows: insertedRows(changes, transform.keyed) }),
-  );
+  const sourceRows = insertedRows(changes, transform.keyed);
+  const { rows, unmatched, invalid } = await admit(context, stages, await transform.compute({ rows: sourceRows }));
   const { sourceMs } = await changeTimes(context, end.version);
   return {
     end,
     stages,
-    touches: { rows },
-    async write(stateOnly) {
+    touches: { rows, sourceRows },
+    async write(stateOnly, guard) {
+      await guard.judge();
       await saveQuarantine(context, invalid, end.version);
       const inserted = stateOnly ? 0 : await writer.insert(rows, sourceMs);
       return {

@@ -5,7 +5,7 @@ import { netChanges, type KeyChanges } from '../../transform/net.js';
 import { byKeys, type Relation } from '../../workspace/relation.js';
 import type { Counts } from '../../workspace/tables/table.js';
 import type { StepContext } from '../open-target.js';
-import { NO_ROWS } from '../report.js';
+import { addCounts, NO_ROWS, type RowCounts } from '../report.js';
 import { admit, saveQuarantine, type Stages } from '../stages.js';
 import { changeTimes, type Change } from './change.js';
 import { findContenders, findSourceRows } from './source-rows.js';
@@ -19,12 +19,12 @@ export async function keyedChange(
   end: TableVersion,
   isReplay: boolean,
 ): Promise<Change> {
-  const { workspace, state, position } = context;
+  const { pipeline, workspace, state, position } = context;
   const { transform, bound, writer } = stages;
   const { keyed, lookups } = transform;
   const keyless = await keylessRowsIfTouched(context, stages, changes, end.version);
   const net = await netByKey(context, stages, changes, end.version, isReplay);
-  lookups.retract(keyed.wanted(net.before));
+  lookups.retract(net.before);
   const { rows, unmatched, invalid, keysWithHiddenRows } = await admit(
     context,
     stages,
@@ -36,12 +36,25 @@ export async function keyedChange(
   const keys = bound.storableKeys(net.keys);
   const { sourceMs, graphMs } = await changeTimes(context, end.version);
 
-  /** Repairs are written apart, so that they do not count as the source's changes. */
-  async function writeRows(): Promise<Partial<Counts>> {
+  /** A repair's updates count as `repaired`. It is quicker if no key gains or loses a row, since then nothing is compared. */
+  async function writeRepairs(repairs: Relation): Promise<Partial<Counts>> {
+    const repairedRows = byKeys(rows, 'SEMI', repairs);
+    const mayLeaveQuarantine = pipeline.onInvalid === 'quarantine' && net.hiddenRowEntries !== undefined;
+    if (lookups.repairKeepsRowCounts && invalid.rowCount === 0 && !mayLeaveQuarantine && !keyed.changesWithTime) {
+      await writer.replace(repairedRows, repairs, graphMs);
+      return {};
+    }
+    const { inserted, deleted } = await writer.merge(repairedRows, repairs, graphMs);
+    return { inserted, deleted };
+  }
+
+  async function writeRows(): Promise<RowCounts> {
+    const counts = { ...NO_ROWS };
     const repairs = net.repairedKeys && bound.storableKeys(net.repairedKeys);
-    if (repairs) await writer.replace(byKeys(rows, 'SEMI', repairs), repairs, graphMs);
+    if (repairs) addCounts(counts, await writeRepairs(repairs));
     const others = (all: Relation): Relation => (repairs ? byKeys(all, 'ANTI', repairs) : all);
-    return net.touchedCount > 0 ? writer.merge(others(rows), others(keys), sourceMs) : {};
+    if (net.touchedCount > 0) addCounts(counts, await writer.merge(others(rows), others(keys), sourceMs));
+    return counts;
   }
 
   async function writeState(): Promise<void> {
@@ -58,12 +71,14 @@ export async function keyedChange(
     end,
     stages,
     touches: { keys },
-    async write() {
+    async write(_stateOnly, guard) {
+      await guard.see(rows);
+      await guard.judge();
       const written = await writeRows();
       await writeState();
       const quarantined = invalid.rowCount + (keyless?.rowCount ?? 0);
       return {
-        counts: { ...NO_ROWS, ...written, repaired, unmatched, quarantined },
+        counts: { ...written, repaired, unmatched, quarantined },
         hasKeysWithHiddenRows: position?.hasKeysWithHiddenRows === true || keysWithHiddenRows.rowCount > 0,
       };
     },

@@ -1,5 +1,4 @@
-import { distinct, emptyRelation, project, type Relation } from '../../workspace/relation.js';
-import { sameValues } from '../../workspace/sql.js';
+import { distinct, emptyRelation, project, withoutKeys, type Relation } from '../../workspace/relation.js';
 import type { Counts } from '../../workspace/tables/table.js';
 import type { StepContext } from '../open-target.js';
 import type { Stages } from '../stages.js';
@@ -33,9 +32,7 @@ export async function startLoad(
     },
     async finish() {
       const stored = await table.read({ columns: key, where: mode.history?.currentRows });
-      const goneKeys = await workspace.store(
-        `SELECT DISTINCT t.* FROM ${stored.sql} t ANTI JOIN ${loadedKeys.sql} k ON ${sameValues(key, 't', 'k')}`,
-      );
+      const goneKeys = await workspace.stored(distinct(withoutKeys(stored, loadedKeys)));
       return goneKeys.rowCount > 0 ? writer.merge(noRows, goneKeys, atMs) : {};
     },
   };

@@ -1,5 +1,5 @@
 import type { TableVersion } from '../../delta/reader.js';
-import type { Position } from '../../state/target-state.js';
+import type { Position } from '../../state/position.js';
 import { onlyGainedColumns, type Work } from '../../targets/modes/steps.js';
 import type { Relation } from '../../workspace/relation.js';
 import type { StepContext } from '../open-target.js';

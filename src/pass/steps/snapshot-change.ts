@@ -22,13 +22,15 @@ export async function snapshotChange(
     stages,
     touches: 'all',
     jobId: snapshot.published?.job.id,
-    async write(stateOnly) {
+    async write(stateOnly, guard) {
       const loader = stateOnly
         ? undefined
         : await startLoad(context, stages, { isOneShard: shards.isOneShard, replaces, atMs });
       const counts = { ...NO_ROWS };
       let hasKeysWithHiddenRows = false;
       await shards.forEach(async ({ rows, unmatched, invalid, keyless, keysWithHiddenRows }) => {
+        await guard.see(rows);
+        if (shards.isOneShard) await guard.judge();
         if (keysWithHiddenRows.rowCount > 0) {
           hasKeysWithHiddenRows = true;
           await state.keysWithHiddenRows.write(`FROM ${keysWithHiddenRows.sql}`);
@@ -38,6 +40,7 @@ export async function snapshotChange(
         addCounts(counts, { unmatched, quarantined: invalid.rowCount + (keyless?.rowCount ?? 0) });
         if (loader) addCounts(counts, await loader.add(rows));
       });
+      if (!shards.isOneShard) await guard.judge();
       if (loader) addCounts(counts, await loader.finish());
       return { counts, hasKeysWithHiddenRows };
     },

@@ -14,7 +14,7 @@ export async function findStaleRows(context: StepContext, stages: Stages, versio
   const winners = context.table.rows.isLocal ? await staleRowsInTarget(context, stages) : undefined;
   if (winners) return { rows: winners, areWinners: true };
   const pick = (all: Relation): Relation => {
-    const contenders = keyed.contenders(all);
+    const contenders = keyed.pastContenders(all);
     return byKeys(contenders, 'SEMI', lookups.keysToRepair(contenders, keyed.keyFields));
   };
   return { rows: await findSourceRows(context, keyed, { version, pick }), areWinners: false };
@@ -23,14 +23,15 @@ export async function findStaleRows(context: StepContext, stages: Stages, versio
 /** Undefined unless the target keeps every source column, and the stored counts prove that it has all the rows. */
 async function staleRowsInTarget(
   { workspace, mode, position }: StepContext,
-  { transform: { keyed, lookups }, bound }: Stages,
+  { transform, bound }: Stages,
 ): Promise<Relation | undefined> {
+  const { keyed, lookups } = transform;
   const inTarget = (fields: Field[]): StoredColumn[] | undefined => {
     const stored = fields.flatMap((field) => bound.exactCopyOf(field) ?? []);
     return new Set(stored).size === fields.length ? stored : undefined;
   };
   const sourceColumns = inTarget(keyed.fields);
-  if (!sourceColumns || !lookups.countsAreExact(position?.partial === false)) return undefined;
+  if (!sourceColumns || !transform.hasExactCounts(position?.partial ?? true)) return undefined;
 
   const found: Relation[] = [];
   for (const { inputs, changes } of lookups.changed) {

@@ -1,10 +1,13 @@
 /** The two halves of a step's transaction. */
 import { definitionHash } from '../../definition/definition-hash.js';
-import type { Position } from '../../state/target-state.js';
+import type { Position } from '../../state/position.js';
 import type { Work } from '../../targets/modes/steps.js';
+import { openGuard } from '../guard/open-guard.js';
 import type { StepContext } from '../open-target.js';
-import type { RowCounts } from '../report.js';
+import { nextWriteMs, ownerNow } from '../ownership/record-owner.js';
+import { addCounts, NO_ROWS, type RowCounts } from '../report.js';
 import type { Change, Written } from './change.js';
+import { writeJoinedCommits } from './joined-commits.js';
 import { keepingSummaries, summariesText } from './summaries.js';
 
 /** Writes a step's rows and summaries, and the state that describes them. */
@@ -12,11 +15,17 @@ export async function writeChange(context: StepContext, step: Work, change: Chan
   const { state, position } = context;
   const { writer, transform } = change.stages;
   const startsAfresh = change.touches === 'all';
+  const guard = await openGuard(context, step, change);
   if (startsAfresh) await state.clear();
   await writer.prepare();
-  const written = await keepingSummaries(context, change, () => change.write(step.stateOnly === true));
-  await transform.lookups.save(state, !leavesPartial(step, position), startsAfresh);
-  return written;
+  const written = await keepingSummaries(context, change, async () => {
+    const joined = step.joinsFrom === undefined ? NO_ROWS : await writeJoinedCommits(context, step.joinsFrom, change);
+    const own = await change.write(step.stateOnly === true, guard);
+    addCounts(own.counts, joined);
+    return own;
+  });
+  await transform.lookups.save(state, transform.hasExactCounts(leavesPartial(step, position)), startsAfresh);
+  return { ...written, sourceRows: guard.sourceRows };
 }
 
 /** Moves the position. A table outside the database commits here, just before the database does. */
@@ -26,7 +35,7 @@ export async function commitChange(
   change: Change,
   written: Written,
 ): Promise<RowCounts> {
-  const { runtime, pipeline, source, target, mode, state, position, table } = context;
+  const { pipeline, source, target, mode, state, position, table, ownership } = context;
   const { version, tableId, bookmark, columnIdentities } = change.end;
   const { writtenColumns, ownedColumns } = change.stages.bound;
   const next = {
@@ -42,9 +51,15 @@ export async function commitChange(
     keepsHistory: mode.history && true,
     summaries: summariesText(target),
     publishedJob: change.jobId ?? position?.publishedJob,
-    ...(await table.commit(change.end, step.stateOnly === true)),
+    sourceRows: written.sourceRows,
+    owner: ownerNow(context),
+    ...(await table.commit(
+      { stateName: ownership.stateName, sourceTableId: tableId },
+      version,
+      step.stateOnly === true,
+    )),
   };
-  await state.savePosition(next, source.url, runtime.now());
+  await state.savePosition(next, source.url, nextWriteMs(context));
   return written.counts;
 }
 

@@ -8,9 +8,12 @@ export function summariesText({ summaries }: Target): string | undefined {
   return summaries.length > 0 ? JSON.stringify(summaries) : undefined;
 }
 
-/** Whether a summary is new, edited or gone. */
-export async function hasStaleSummary({ target, position }: OpenTarget): Promise<boolean> {
-  for (const { table } of target.summaries) if (!(await target.database.table(table).columnNames())) return true;
+/** Whether a summary is new, edited, emptied or gone. */
+export async function hasStaleSummary({ target, position, table: { rows } }: OpenTarget): Promise<boolean> {
+  for (const { table } of target.summaries) {
+    const summary = target.database.table(table);
+    if (!(await summary.columnNames()) || ((await summary.isEmpty()) && !(await rows.isEmpty()))) return true;
+  }
   return target.summaries.length > 0 && position?.summaries !== summariesText(target);
 }
 

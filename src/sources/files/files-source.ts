@@ -26,6 +26,8 @@ export async function openSource(context: SourceContext, definition: FilesSource
 
 /** Takes each new file of a landing folder into the journal, in one transaction with the record of its delivery. */
 class FilesSource extends JournaledSource {
+  readonly rebuildWarning =
+    'It reads the landed files again, so the rows of files that have been removed are erased for good.';
   private readonly ledger: FileLedger<Delivery>;
   private deliveries = new Map<string, Delivery>();
   /** The tag of each file when `update` chose what to read. */

@@ -29,8 +29,8 @@ export class Journal {
   private wasEmpty = false;
 
   constructor(private readonly context: SourceContext) {
-    const { pipeline, workspace } = context;
-    this.id = idOf(JSON.stringify([pipeline.name, pipeline.source.type]));
+    const { pipeline, workspace, journalName } = context;
+    this.id = idOf(JSON.stringify([journalName, pipeline.source.type]));
     this.storage = new JournalStorage(context, this.id);
     this.table = new DeltaTable(this.storage, workspace);
   }

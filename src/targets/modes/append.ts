@@ -1,6 +1,7 @@
 import { MODE_RULES } from '../../definition/targets.js';
 import { plainWriter, type Mode } from './mode.js';
-import { applyFrom, firstLoad, loadLatest, REASONS, rebuildRemedy, refreshIfDue, withLaterCommits } from './steps.js';
+import { command } from './remedies.js';
+import { applyFrom, firstLoad, loadLatest, REASONS, refreshIfDue, restoreRemedy, withLaterCommits } from './steps.js';
 
 /** Each inserted row once. Updates, deletes and changes in the graph are ignored. */
 export const appendMode: Mode = {
@@ -8,14 +9,42 @@ export const appendMode: Mode = {
   ...MODE_RULES.append,
   reads: 'inserts',
   writer: plainWriter,
+  rebuildCost: 'That erases for good every row that the source no longer has, and every row that others added.',
 
   planFirstStep: (found) => firstLoad(found),
-  planRebuild: (found) => loadLatest(found, REASONS.full),
-  planAfterSetback: (_found, setback) => withLaterCommits(setback),
+  planAfterSetback: (_found, setback) => (setback.cause === 'bad rows' ? withLaterCommits(setback) : undefined),
 
-  refusal(found, position) {
-    if (!found.isEdited || found.options.fromVersion !== undefined) return undefined;
-    return `The pipeline file has changed since rows were appended. ${rebuildRemedy(found)}, or keep those rows with --from-version ${position.version + 1}.`;
+  planRebuild(found) {
+    const { target, sharers = [], remedies, options, tableExists } = found;
+    if (sharers.length === 0 || !tableExists || options.allowLoss) return loadLatest(found, REASONS.full);
+    const reason = `A rebuild of ${target} would erase for good the rows that ${sharers.join(' and ')} appended. If that is meant, run ${command(remedies, '--full --allow-loss')}.`;
+    return { action: 'refuse', reason };
+  },
+
+  refusal({ target, isEdited, damage, options, remedies }, { version }) {
+    // One command accepts both an edit and damage, so the damage must be told.
+    if (!isEdited || damage || options.fromVersion !== undefined) return undefined;
+    return (
+      `The pipeline file has changed since rows were appended to ${target}, and --full would replace them. ` +
+      `To keep them as they are, run ${command(remedies, `--from-version ${version + 1}`)}. Otherwise: ${remedies.rebuild}`
+    );
+  },
+
+  planAfterDamage(found, damage, position) {
+    const { target, remedies, options, drift, isEdited } = found;
+    const next = position.version + 1;
+    if (!options.namesTarget || options.fromVersion !== next) {
+      const accept = `To go on with the table as it is${isEdited ? ', and with the edited pipeline file' : ''}, run ${command(remedies, `--from-version ${next}`)}.`;
+      const reason = `${target} ${damage.what}, so it may lack rows that were appended. ${restoreRemedy(damage)} ${remedies.rebuild} ${accept}`;
+      return { action: 'refuse', reason };
+    }
+    if (drift?.heldVersion !== undefined && drift.heldVersion >= next) return this.planAfterDrift(found, drift);
+    return {
+      action: 'refresh',
+      version: position.version,
+      reason: `${target} ${damage.what}, and is taken as it is.`,
+      isNotable: true,
+    };
   },
 
   // A replay has nothing to add: each inserted row is already there once.
@@ -28,7 +57,7 @@ export const appendMode: Mode = {
   planAfterDrift(found, { heldVersion }) {
     const { position, latest, target } = found;
     if (heldVersion === undefined || heldVersion < (position?.version ?? 0) || heldVersion > latest.version) {
-      const reason = `${target} does not hold what earlier passes appended: its position is ${heldVersion ?? 'gone'}. ${rebuildRemedy(found)}.`;
+      const reason = `${target} does not hold what earlier passes appended: its position is ${heldVersion ?? 'gone'}. ${found.remedies.rebuild}`;
       return { action: 'refuse', reason };
     }
     const catchUp = { reason: REASONS.drift, stateOnly: true } as const;

@@ -9,7 +9,7 @@ import type { Workspace } from '../../workspace/workspace.js';
 import type { BoundTarget } from '../bound-target.js';
 import type { RowWriter } from './mode.js';
 
-const TIME_COLUMNS: Column[] = [
+export const TIME_COLUMNS: Column[] = [
   { name: 'dl_ts_captured', type: TIMESTAMPTZ },
   { name: 'dl_ts_delimited', type: TIMESTAMPTZ },
 ];

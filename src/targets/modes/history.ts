@@ -7,6 +7,7 @@ import {
   loadLatest,
   REASONS,
   refreshIfDue,
+  restoreRemedy,
   withLaterCommits,
   type Findings,
   type StepLimits,
@@ -30,6 +31,7 @@ export const historyMode: Mode = {
   ...MODE_RULES.history,
   reads: 'all changes',
   history: { columns: HISTORY_COLUMNS, currentRows: CURRENT },
+  rebuildCost: 'That erases no version, but those that are lost or cannot be read stay missing for good.',
   writer: (target, workspace) => new HistoryWriter(target, workspace),
 
   planFirstStep(found) {
@@ -47,24 +49,54 @@ export const historyMode: Mode = {
   planRebuild(found, canGoOn) {
     if (!found.position) return loadLatest(found, REASONS.full);
     if (!canGoOn) return loadAt(found, found.latest.version, REASONS.full);
-    return found.drift ? this.planAfterDrift(found, found.drift) : this.planNextStep(found, found.position);
+    const { drift, damage, position } = found;
+    if (!drift && !damage) return this.planNextStep(found, position);
+    return loadAt(found, drift?.heldVersion ?? position.version, REASONS.full);
   },
 
   planAfterDrift: (found, { heldVersion }) => loadAt(found, heldVersion ?? found.position?.version ?? 0, REASONS.drift),
 
+  planAfterDamage: ({ target, remedies }, damage) => ({
+    action: 'refuse',
+    reason: `${target} ${damage.what}, so it may lack versions that cannot be computed again. ${restoreRemedy(damage)} ${remedies.rebuild}`,
+  }),
+
   planAfterSetback(found, setback) {
     const { step, cause, version } = setback;
-    if (cause === 'new columns') return loadAt(found, version, REASONS.newColumns);
+    if (cause === 'loss') return undefined;
+    if (cause === 'new columns') return { ...loadAt(found, version, REASONS.newColumns), ...joining(found) };
     const goesOneByOne = found.setbacks.length < MAX_COMMITS_TRIED;
-    const joined = withLaterCommits(setback);
-    if (joined)
-      return goesOneByOne ? { ...joined, limits: { ...ONE_COMMIT, maxCommits: version - joined.from + 2 } } : joined;
+    const longer = withLaterCommits(setback);
+    if (longer) {
+      const limits = goesOneByOne ? { ...ONE_COMMIT, maxCommits: version - longer.from + 2 } : undefined;
+      // A step also ends before a commit that changes columns, and no limit takes it further.
+      const isStuck = found.setbacks.at(-2)?.version === version;
+      return { ...(isStuck ? loadAt(found, version + 1, longer.reason) : { ...longer, limits }), ...joining(found) };
+    }
 
     // A version that cannot be read is skipped only by a rebuild.
     const isRebuild = found.options.full || found.isEdited || found.drift !== undefined;
     const reason = `Version ${version} cannot be stored or read.`;
     if (step.action === 'apply') return found.options.full ? loadAt(found, step.from, reason) : undefined;
     if (version >= found.latest.version || !(cause === 'bad rows' || isRebuild)) return undefined;
-    return loadAt(found, goesOneByOne ? version + 1 : found.latest.version, reason);
+    return {
+      ...loadAt(found, goesOneByOne ? version + 1 : found.latest.version, reason),
+      isNotable: true,
+      ...joining(found),
+    };
   },
 };
+
+/** If the step passes over versions with bad rows: from where, and why. */
+function joining({ setbacks, position }: Findings): Pick<Work, 'joinsFrom' | 'isNotable'> & { reason?: string } {
+  const bad = setbacks.filter(({ cause }) => cause === 'bad rows');
+  const [first, last] = [bad[0], bad.at(-1)];
+  if (!first || !last) return {};
+  const versions =
+    first.version === last.version ? `version ${first.version}` : `versions ${first.version} to ${last.version}`;
+  return {
+    joinsFrom: Math.max(first.version, (position?.version ?? -1) + 1),
+    isNotable: true,
+    reason: `The keys with bad rows keep no history for ${versions}, joined to the next. ${first.message}`,
+  };
+}

@@ -6,6 +6,7 @@ import {
   loadLatest,
   onlyGainedColumns,
   REASONS,
+  rebuildAfterDamage,
   refreshIfDue,
   withLaterCommits,
 } from './steps.js';
@@ -20,6 +21,7 @@ export const mergeMode: Mode = {
   planFirstStep: (found) => firstLoad(found),
   planRebuild: (found) => loadLatest(found, REASONS.full),
   planAfterDrift: (found) => loadLatest(found, REASONS.drift),
+  planAfterDamage: rebuildAfterDamage,
 
   planNextStep(found, position) {
     if (found.isEdited) return loadLatest(found, REASONS.edited);

@@ -3,7 +3,7 @@ import type { Column, Relation } from '../../workspace/relation.js';
 import type { Counts, Filter } from '../../workspace/tables/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { BoundTarget } from '../bound-target.js';
-import type { Drift } from '../target.js';
+import type { Damage, Drift } from '../target.js';
 import type { Findings, Setback, SourceVersion, Step, Work } from './steps.js';
 
 /** How a target follows its source: what it needs, how it plans, and how it writes. Planning reads only its arguments. */
@@ -14,6 +14,9 @@ export interface Mode extends ModeRules {
   /** Set if it keeps past rows too: the columns that date a row, and the test for a current one. */
   history?: { columns: Column[]; currentRows: Filter };
 
+  /** What a rebuild erases or skips for good, as a sentence. */
+  rebuildCost?: string;
+
   /** For a target with no position. */
   planFirstStep(found: Findings): Step;
   /** For a target that can go on from its position. */
@@ -22,6 +25,8 @@ export interface Mode extends ModeRules {
   planRebuild(found: Findings, canGoOn: boolean): Step;
   /** For a table that is ahead of its state. */
   planAfterDrift(found: Findings, drift: Drift): Step;
+  /** For a table that something else has changed. */
+  planAfterDamage(found: Findings, damage: Damage, position: SourceVersion): Step;
   /** Another way, after a step that could not be stored. Undefined if there is none. */
   planAfterSetback(found: Findings, setback: Setback): Work | undefined;
   /** Why the target cannot go on from its position, with the remedy, where the mode has a reason of its own. */

@@ -1,6 +1,6 @@
 import { MODE_RULES } from '../../definition/targets.js';
 import { plainWriter, type Mode } from './mode.js';
-import { loadLatest, REASONS, refreshReason, UP_TO_DATE } from './steps.js';
+import { loadLatest, REASONS, rebuildAfterDamage, refreshReason, UP_TO_DATE } from './steps.js';
 
 /** The source with its context, replaced whole whenever anything changes. */
 export const overwriteMode: Mode = {
@@ -12,6 +12,7 @@ export const overwriteMode: Mode = {
   planFirstStep: (found) => loadLatest(found, 'The target has no position yet.'),
   planRebuild: (found) => loadLatest(found, REASONS.full),
   planAfterDrift: (found) => loadLatest(found, REASONS.drift),
+  planAfterDamage: rebuildAfterDamage,
   planAfterSetback: () => undefined,
 
   planNextStep(found, position) {

@@ -1,5 +1,6 @@
 /** What planning takes and gives. All of it is plain data. */
-import type { Drift } from '../target.js';
+import type { Damage, Drift } from '../target.js';
+import { ERASES_EXTRA_ROWS, type Remedies } from './remedies.js';
 
 export interface StepLimits {
   maxCommits: number;
@@ -34,6 +35,10 @@ export type Work = (LoadStep | ApplyStep | RefreshStep) & {
   reason: string;
   /** The table has this step's rows already, and only its state has to catch up. */
   stateOnly?: true;
+  /** From this version on, the commits before the step's last have bad rows. Their other rows are stored first, commit by commit. */
+  joinsFrom?: number;
+  /** The report tells the reason, since the step mends or accepts something. */
+  isNotable?: true;
 };
 
 /** Whether a failure comes from the call or pipeline file, or from the source's rows or files. */
@@ -48,8 +53,9 @@ export interface Setback {
    * `new columns`: a commit renames, drops or retypes a column, so the rows before it cannot be carried on.
    * `bad rows`: the rows or columns where the step ended cannot be stored. A later commit may correct them.
    * `unreadable`: a file or commit is gone or damaged.
+   * `loss`: the guard stopped it.
    */
-  cause: 'new columns' | 'bad rows' | 'unreadable';
+  cause: 'new columns' | 'bad rows' | 'unreadable' | 'loss';
   /** Where the step would have ended. */
   version: number;
   message: string;
@@ -63,12 +69,12 @@ export interface SourceVersion {
 }
 
 export interface Findings {
-  pipeline: string;
   target: string;
+  remedies: Remedies;
   sourceUrl: string;
   latest: SourceVersion;
   /** Where the target stands. Undefined before its first step. */
-  position?: SourceVersion;
+  position?: SourceVersion & { partial?: boolean };
   startingVersion?: number;
   /** The source's versions are deliveries that waited for the first pass. */
   hasEarlyDeliveries?: boolean;
@@ -80,9 +86,24 @@ export interface Findings {
   hasStaleSummary?: boolean;
   hasChangedAnswers?: boolean;
   drift?: Drift;
+  damage?: Damage;
+  /** Why the table belongs to another pipeline, with the remedy. */
+  conflict?: string;
+  /** The step takes the table from another pipeline. */
+  seizesTable?: boolean;
+  /** The other pipelines that append to the table. */
+  sharers?: string[];
   /** The job that this pass publishes. */
   job?: { version: number; replaces: boolean };
-  options: { full?: boolean; fromVersion?: number; dryRun?: boolean; limits?: StepLimits; maxShards?: number };
+  options: {
+    full?: boolean;
+    fromVersion?: number;
+    dryRun?: boolean;
+    allowLoss?: boolean;
+    namesTarget?: boolean;
+    limits?: StepLimits;
+    maxShards?: number;
+  };
   /** The steps that were tried since the last one was stored, oldest first. */
   setbacks: Setback[];
 }
@@ -91,8 +112,13 @@ const DEFAULT_LIMITS: StepLimits = { maxCommits: 1000, maxBytes: 128 * 2 ** 20 }
 
 export const UP_TO_DATE: Step = { action: 'none', reason: 'The target is up to date.' };
 
-export function loadLatest({ latest, options }: Findings, reason: string, replaces = true): Work & LoadStep {
-  const maxShards = options.dryRun ? undefined : options.maxShards;
+export function loadLatest(
+  { latest, options, seizesTable }: Findings,
+  reason: string,
+  replaces = true,
+): Work & LoadStep {
+  // The pass that publishes a job would not know that it may take the table.
+  const maxShards = options.dryRun || seizesTable ? undefined : options.maxShards;
   return { action: 'load', version: latest.version, replaces, maxShards, reason };
 }
 
@@ -118,7 +144,7 @@ export function firstLoad(found: Findings, limits?: StepLimits): Work {
 /** Why a target at the latest version has work all the same, if it has. */
 export function refreshReason({ hasChangedAnswers, hasStaleSummary }: Findings): string | undefined {
   if (hasChangedAnswers) return 'The graph has other answers for rows that are stored.';
-  return hasStaleSummary ? 'A summary is new, edited or gone.' : undefined;
+  return hasStaleSummary ? 'A summary is new, edited, emptied or gone.' : undefined;
 }
 
 export function refreshIfDue(found: Findings): Step {
@@ -126,9 +152,10 @@ export function refreshIfDue(found: Findings): Step {
   return reason ? { action: 'refresh', version: found.latest.version, reason } : UP_TO_DATE;
 }
 
-/** After a step that ended on bad rows: the same with all the commits that wait, since one of them may correct the rows. */
+/** After a step that ended on bad or lost rows: the same with all the commits that wait, since one of them may mend that. */
 export function withLaterCommits({ step, cause, version }: Setback): (Work & ApplyStep) | undefined {
-  if (step.action !== 'apply' || cause !== 'bad rows' || !step.limits || version >= step.to) return undefined;
+  if (step.action !== 'apply' || !['bad rows', 'loss'].includes(cause) || !step.limits || version >= step.to)
+    return undefined;
   return { ...step, limits: undefined, reason: `Version ${version} cannot be stored, and a later one may correct it.` };
 }
 
@@ -146,6 +173,21 @@ export const REASONS = {
   drift: 'The table has a commit that its state does not know of.',
 };
 
-export function rebuildRemedy({ pipeline, target }: Findings): string {
-  return `Run "contextualizer run ${pipeline} --full" to rebuild ${target}`;
+/** For a mode whose rows can be computed again: a rebuild, unless that may erase rows for good. */
+export function rebuildAfterDamage(found: Findings, { what, hasUnknownRows }: Damage): Step {
+  const { target, position, remedies } = found;
+  if (position?.partial)
+    return { action: 'refuse', reason: `${target} ${what}, so it may lack rows. ${remedies.rebuild}` };
+  if (!hasUnknownRows) return { ...loadLatest(found, `${target} ${what}, so it is rebuilt.`), isNotable: true };
+  return {
+    action: 'refuse',
+    reason: `${target} ${what}, so it may lack rows. ${remedies.rebuild} ${ERASES_EXTRA_ROWS}`,
+  };
+}
+
+/** The one remedy that loses nothing. */
+export function restoreRemedy({ soundVersion }: Damage): string {
+  return soundVersion === undefined
+    ? 'If you have a backup, restore the table together with its state.'
+    : `To undo that and all later commits, RESTORE the table to version ${soundVersion}.`;
 }

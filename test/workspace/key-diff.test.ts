@@ -28,10 +28,9 @@ it.each([
     );
   const described = async (diff) => {
     const parts = {};
-    for (const part of ['updates', 'replaced', 'removals', 'removed', 'inserts'])
+    for (const part of ['storedKeys', 'newKeys', 'updates', 'replaced', 'removals', 'removed', 'inserts'])
       parts[part] = valuesOf(await encodeAll(workspace, diff[part]));
-    const keys = await workspace.rows(`SELECT k, __old::INTEGER FROM ${diff.keys.sql} ORDER BY k`);
-    return { counts: diff.counts, has: diff.has, keys, ...parts };
+    return { counts: diff.counts, has: diff.has, ...parts };
   };
   const property = fc.asyncProperty(rows, rows, async (before, after) => {
     const diff = async (mostlyDiffer) =>

@@ -1,0 +1,44 @@
+import { DataError } from '../../errors.js';
+import { command } from '../../targets/modes/remedies.js';
+import type { Relation } from '../../workspace/relation.js';
+import type { StepContext } from '../open-target.js';
+
+/** The guard has stopped a step. */
+export class LossError extends DataError {}
+
+export interface Loss {
+  deleted: number;
+  /** Rows that stay, and lose all their context. */
+  stripped: number;
+  total: number;
+}
+
+/** Watches what a step writes. */
+export interface Guard {
+  /** Takes rows in the table's names, before they are written. */
+  see(rows: Relation): Promise<void>;
+  /** Call it when all the step's rows have been seen. @throws LossError */
+  judge(): Promise<void>;
+  /** After the step, the target has at least this many source rows, if that is known. */
+  readonly sourceRows?: number;
+}
+
+export const NO_GUARD: Guard = { see: async () => {}, judge: async () => {} };
+
+export function isTooMuch({ pipeline: { guard } }: StepContext, { deleted, stripped, total }: Loss): boolean {
+  const lost = deleted + stripped;
+  return guard !== undefined && lost > 0 && lost >= guard.minRows && lost / total > guard.maxLoss;
+}
+
+export function lossError({ pipeline, options, mode, remedies }: StepContext, what: string): LossError {
+  const flags = [
+    options.full || options.publish?.job.replaces ? '--full' : [],
+    options.fromVersion === undefined ? [] : `--from-version ${options.fromVersion}`,
+    '--allow-loss',
+  ];
+  const isLasting = mode.history !== undefined || !mode.mirrorsSource;
+  return new LossError(
+    `A step would ${what}, which is more than guard.maxLoss (${pipeline.guard?.maxLoss}). It was not stored. Check that the source and the graph are complete. ` +
+      `If the loss is meant, run ${command(remedies, flags.flat().join(' '))}${isLasting ? ', which stores it for good' : ''}.`,
+  );
+}

@@ -1,0 +1,73 @@
+/** Decides whose a table is. It reads nothing but its arguments. */
+import type { Watermark } from '../../state/watermarks.js';
+
+/** Another pipeline that has written the table. */
+export interface Claim {
+  pipeline: string;
+  /** Undefined if only the table's own log tells of it. */
+  watermark?: Watermark;
+  updatedMs: number;
+  /** Its file is there, and names the table. */
+  isActive: boolean;
+  /** Undefined if neither its state nor its file says. */
+  onlyAppends: boolean | undefined;
+  hasSameSource: boolean;
+  hasSameDefinition: boolean;
+  /** It took the table over under the name that this pipeline has. */
+  cameFromUs: boolean;
+}
+
+export interface Claimant {
+  onlyAppends: boolean;
+  /** When it last wrote the table, if it has. */
+  updatedMs: number | undefined;
+}
+
+export interface Verdict {
+  /** The claim whose state is this pipeline's, under an earlier name. */
+  inherited?: Claim;
+  /** Those that append to the table beside this pipeline. */
+  sharers: Claim[];
+  /** Those that keep this pipeline from writing, newest first. */
+  rivals: Claim[];
+}
+
+export function judge(us: Claimant, claims: Claim[]): Verdict {
+  const newestFirst = claims.toSorted((a, b) => b.updatedMs - a.updatedMs);
+  const inherited = us.updatedMs === undefined ? findEarlierName(newestFirst) : undefined;
+  const lastWriteMs = us.updatedMs ?? inherited?.updatedMs ?? -Infinity;
+  const others = newestFirst.filter((claim) => claim !== inherited);
+  const mayShare = (claim: Claim): boolean =>
+    us.onlyAppends &&
+    claim.onlyAppends !== false &&
+    !(claim.cameFromUs && claim.hasSameSource && !claim.isActive && us.updatedMs === undefined);
+  // A pipeline that is gone, and wrote before we last did, has no say.
+  const counts = (claim: Claim): boolean => claim.isActive || claim.updatedMs > lastWriteMs;
+  return {
+    inherited,
+    sharers: others.filter((claim) => mayShare(claim) && (counts(claim) || !claim.hasSameSource)),
+    rivals: others.filter((claim) => !mayShare(claim) && counts(claim)),
+  };
+}
+
+/** Two different pipelines in two folders must not take a table from each other in turn. */
+function findEarlierName(newestFirst: Claim[]): Claim | undefined {
+  const candidates = newestFirst.filter(
+    (claim) => !claim.isActive && claim.hasSameSource && (claim.hasSameDefinition || !claim.cameFromUs),
+  );
+  return candidates.find((claim) => claim.hasSameDefinition) ?? candidates[0];
+}
+
+/** Why the table is not ours to write, with the remedy. `seize` is the command that takes it from a pipeline that is gone. */
+export function describeConflict(table: string, { pipeline, isActive, hasSameSource }: Claim, seize: string): string {
+  if (isActive) return describeActiveConflict(table, pipeline);
+  const difference = hasSameSource ? 'with another definition' : 'from another source';
+  return (
+    `${table} was last written by the pipeline ${pipeline}, ${difference}. If that still runs elsewhere, name another table. ` +
+    `To take the table over, run ${seize}. That erases for good the current rows that this pipeline does not give.`
+  );
+}
+
+export function describeActiveConflict(table: string, pipeline: string): string {
+  return `${table} is a target of the pipeline ${pipeline} too, and only pipelines that all append can share a table. Name another table, or take it out of one of the two files.`;
+}

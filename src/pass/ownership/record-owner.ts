@@ -1,0 +1,60 @@
+import { sourceIdentity } from '../../definition/sources/index.js';
+import type { Owner, Position } from '../../state/position.js';
+import { TargetState } from '../../state/target-state.js';
+import { Watermarks } from '../../state/watermarks.js';
+import type { StepContext } from '../open-target.js';
+
+export function ownerNow({ pipeline, journalName, definition, position, ownership }: StepContext): Owner {
+  return {
+    mode: definition.mode,
+    targetType: definition.type,
+    file: pipeline.file,
+    source: sourceIdentity(pipeline.source),
+    stateName: ownership.stateName,
+    journalName,
+    previousName: ownership.inherited?.pipeline ?? position?.owner?.previousName,
+  };
+}
+
+/** Who wrote last decides between claims, so a write is dated after every other's, whatever the clocks say. */
+export function nextWriteMs({ runtime, ownership }: StepContext): number {
+  return Math.max(runtime.now(), ...ownership.records.others.map(({ updatedMs }) => updatedMs + 1));
+}
+
+/** What a step means for the state of other pipelines, and of this one's earlier name. Call it in the step's transaction. */
+export async function settleClaims({ workspace, target, ownership }: StepContext, erasesRows: boolean): Promise<void> {
+  const { database } = target;
+  if (ownership.inherited) await ownership.state.relabelQuarantine();
+  for (const { watermark } of ownership.rivals)
+    if (watermark)
+      await new TargetState(workspace, database, watermark.pipeline, watermark.target, watermark.id).remove();
+  if (!erasesRows) return;
+  // Once this step has added rows, the others can no longer see that the table was empty.
+  for (const { watermark } of ownership.sharers) {
+    const sql = watermark?.position.sql;
+    if (watermark && sql?.hasRows)
+      await new Watermarks(workspace, database).write({
+        ...watermark,
+        position: { ...watermark.position, sql: { ...sql, wasErased: true } },
+      });
+  }
+}
+
+/**
+ * Keeps the state of an idle target current: it takes a new name, gains what an earlier release did not record, and
+ * follows a table that others have compacted or appended to. Position and rows stay as they are.
+ */
+export async function recordIdle(context: StepContext): Promise<void> {
+  const { source, options, target, state, table, ownership } = context;
+  const { watermark } = ownership;
+  if (!watermark || options.dryRun) return;
+  const { position, updatedMs } = watermark;
+  const next = { ...position, ...(await table.detailsNow()), owner: ownerNow(context) };
+  // An app may run from another folder after each deployment.
+  const text = (each: Position): string => JSON.stringify([each.gold, each.sql, { ...each.owner, file: undefined }]);
+  if (text(next) === text(position) && !ownership.inherited) return;
+  await target.database.transaction(async () => {
+    await settleClaims(context, false);
+    await state.savePosition(next, source.url, updatedMs);
+  });
+}

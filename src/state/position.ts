@@ -1,0 +1,55 @@
+import type { KnownVersion } from '../delta/reader.js';
+
+/** Who writes a table. State and journal stay under the names that they began with, so that a rename moves nothing. */
+export interface Owner {
+  mode: string;
+  targetType: string;
+  /** The pipeline's file. */
+  file: string;
+  /** Tells the source from others, as far as its definition does. */
+  source: string;
+  /** In the state's id, and in a Delta target's `txn` action. */
+  stateName: string;
+  /** In the journal's id, and in the name of the pipeline's lock. */
+  journalName: string;
+  /** The pipeline's name before its last rename. */
+  previousName?: string;
+}
+
+/** The `details` column of a watermark. */
+export interface PositionDetails {
+  bookmark: string;
+  columnIdentities: string[];
+  /** Of the pipeline's fields that decide what is stored. */
+  definitionHash: string;
+  /** The target began in the middle of the feed, so it lacks the source's older rows. */
+  partial: boolean;
+  /** Whether any key has hidden rows. False spares each pass a look at them. */
+  hasKeysWithHiddenRows: boolean;
+  writtenColumns: string[];
+  /** The columns that we created, and so may widen. */
+  ownedColumns: string[];
+  keepsHistory?: boolean;
+  /** The definitions of the summaries that are up to date, as JSON. */
+  summaries?: string;
+  /** A Delta target as the step left it, with the `lastUpdated` of its `txn` action. */
+  gold?: { known: KnownVersion | undefined; stamp: number };
+  /** The last scaled-out rebuild that was published. */
+  publishedJob?: string;
+
+  // State that an earlier release wrote lacks the rest, until its next pass.
+
+  /** A SQL target as the step left it. `wasErased` is set by another pipeline that appends to it. */
+  sql?: { tableId: string | undefined; hasRows: boolean; wasErased?: true };
+  /** The target has at least this many source rows. It spares the guard a count. */
+  sourceRows?: number;
+  owner?: Owner;
+}
+
+/** One field has another name in the stored format. */
+export type StoredDetails = Omit<PositionDetails, 'hasKeysWithHiddenRows'> & { hasSpecialKeys: boolean };
+
+export interface Position extends PositionDetails {
+  version: number;
+  tableId: string;
+}
