@@ -1,8 +1,9 @@
 import { loadPipeline, loadPipelines } from '../definition/load.js';
 import { targetsNamed } from '../definition/target-names.js';
 import { checkPipeline } from '../pass/check.js';
+import { failedToLoad } from '../pass/load-pipelines.js';
 import { runPass } from '../pass/pass.js';
-import { failedToLoad, NO_ROWS, type PassReport } from '../pass/report.js';
+import { NO_ROWS, type PassReport } from '../pass/report.js';
 import { explainKey } from '../reports/explain.js';
 import { allStatuses } from '../reports/status.js';
 import { listUnmatched } from '../reports/unmatched.js';

@@ -3,10 +3,24 @@ import { parseTableName } from '../database/table-name.js';
 
 export const text = z.string().min(1);
 export const columnList = z.array(text);
-export const columnMap = z.record(text, text);
 export const connectionName = text.optional().describe('A name under connections');
 export const storageUrl = text.describe('A folder, abfss://, wasbs:// or https://');
 export const port = z.union([z.int().min(1).max(65_535), text]).optional();
+
+/** Zod leaves a key called `__proto__` out of a record, so such a column is checked under a name that none can have. */
+const [PROTO, PROTO_STAND_IN] = ['__proto__', '\0__proto__'];
+
+function withKeyRenamed<Value>(map: Record<string, Value>, from: string, to: string): Record<string, Value> {
+  return Object.fromEntries(Object.entries(map).map(([key, value]) => [key === from ? to : key, value]));
+}
+
+export const columnMap = z
+  .preprocess(
+    (map) =>
+      map instanceof Object && Object.hasOwn(map, PROTO) ? withKeyRenamed({ ...map }, PROTO, PROTO_STAND_IN) : map,
+    z.record(text, text),
+  )
+  .overwrite((map) => withKeyRenamed(map, PROTO_STAND_IN, PROTO));
 
 /** How many of some optional fields are there. */
 export function countGiven(...values: unknown[]): number {

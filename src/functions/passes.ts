@@ -1,7 +1,8 @@
 import { loadPipelines, type LoadProblem } from '../definition/load.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { messageOf } from '../errors.js';
-import { failedReport, failedToLoad, type PassReport } from '../pass/report.js';
+import { failedToLoad } from '../pass/load-pipelines.js';
+import { failedReport, type PassReport } from '../pass/report.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { AppliedCommits } from './applied-commits.js';
 import { committedVersion, isLandedFile, type BlobHint } from './blob-hint.js';

@@ -1,8 +1,5 @@
-import { dirname } from 'node:path';
 import { DuckDBTypeId } from '@duckdb/node-api';
-import { loadPipelines } from '../definition/load.js';
 import type { Pipeline } from '../definition/pipeline.js';
-import { outlineOf } from '../definition/targets.js';
 import type { TableVersion } from '../delta/reader.js';
 import { messageOf } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -14,8 +11,7 @@ import { findColumn, namesOf } from '../workspace/relation.js';
 import type { StoredColumn } from '../workspace/tables/table.js';
 import { inspectTarget } from './find-out.js';
 import { openTarget, type StepContext } from './open-target.js';
-import { onlyAppends, targetOn } from './ownership/claims.js';
-import { describeActiveConflict } from './ownership/judge.js';
+import { findRivalFile } from './ownership/conflict.js';
 import { plan } from './plan.js';
 import { withSession, type Session } from './session.js';
 import { bindStages, type Stages } from './stages.js';
@@ -85,7 +81,9 @@ async function checkTargets(session: Session, latest: TableVersion, attempt: Att
       await context.table.requireWritable();
       const step = plan(context.mode, await inspectTarget(context, latest));
       if (step.action === 'refuse') throw new Error(step.reason);
-      if (!context.position) await requireNoRivalFile(context);
+      // Of two pipelines that name a table which neither has written, the first to run would get it.
+      const conflict = context.position ? undefined : await findRivalFile(context);
+      if (conflict) throw new Error(conflict);
     });
   }
 }
@@ -106,19 +104,4 @@ async function checkKeys(
   throw new Error(
     `${misfits} of the source's keys do not fit the key columns ${bound.key.join(', ')} of ${bound.name}. Create the table with wider ones, or choose a shorter key.`,
   );
-}
-
-/** Of two pipelines that name a table which neither has written, the first to run would get it. */
-async function requireNoRivalFile({ runtime, pipeline, definition, target }: StepContext): Promise<void> {
-  const { pipelines } = await loadPipelines(runtime, [], dirname(pipeline.file)).catch(() => ({ pipelines: [] }));
-  for (const other of pipelines.filter(({ name }) => name !== pipeline.name)) {
-    const theirs = targetOn(pipeline, definition, other);
-    if (
-      !theirs ||
-      outlineOf(theirs).connection !== target.connection ||
-      (onlyAppends(theirs.mode) && onlyAppends(definition.mode))
-    )
-      continue;
-    throw new Error(describeActiveConflict(target.name, other.name));
-  }
 }

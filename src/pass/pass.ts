@@ -11,8 +11,9 @@ import { withRebuildRemedy } from '../targets/modes/remedies.js';
 import { passLockName } from './locks.js';
 import { ownershipOf, remediesOf } from './open-target.js';
 import type { PassOptions } from './options.js';
-import { NO_ROWS, type PassReport } from './report.js';
+import type { PassReport } from './report.js';
 import { runHistoryOf, withSession, type Session } from './session.js';
+import { sumUp } from './sum-up.js';
 import { TargetPass } from './target-pass.js';
 
 /** Together longer than the minute that a serverless database takes to wake. */
@@ -176,31 +177,18 @@ class Pass {
     return this.runtime.now() + durationMs < (this.options.deadlineMs ?? Infinity);
   }
 
-  /** The counts are those of the first target that had work. */
   private report(): PassReport {
-    const applied = this.targets.find((target) => target.hasApplied);
-    const versions = this.targets.map((target) => target.toVersion).filter((version) => version !== null);
-    const notices = this.targets.flatMap((target) => target.notices.map((notice) => this.runtime.redact(notice)));
-    const jobs = this.targets.flatMap((target) => target.job ?? []);
-    return {
-      pipeline: this.pipeline.name,
-      status: applied ? 'applied' : this.hasHeldLock ? 'idle' : 'busy',
-      fromVersion: applied?.fromVersion ?? null,
-      toVersion: versions.length > 0 && versions.length === this.targets.length ? Math.min(...versions) : null,
-      ...(applied?.counts ?? NO_ROWS),
-      durationMs: Math.round(this.runtime.now() - this.startedMs),
-      ...(this.options.dryRun && {
-        dryRun: true,
-        plan: this.targets.flatMap((target) =>
-          target.plan.map((step) => ({ ...step, reason: this.runtime.redact(step.reason) })),
-        ),
-      }),
-      ...((this.isBehind || this.targets.some((target) => target.isBehind)) && { behind: true }),
-      ...(this.targets.some((target) => target.rebuildWaits) && { rebuildWaits: true }),
-      ...(jobs.length > 0 && { behind: true, jobs }),
-      ...(notices.length > 0 && { notices }),
-      ...(this.rejected.length > 0 && { rejected: this.rejected }),
-    };
+    const { runtime, pipeline, options, targets, rejected, hasHeldLock, isBehind } = this;
+    const durationMs = Math.round(runtime.now() - this.startedMs);
+    return sumUp(runtime, {
+      pipeline: pipeline.name,
+      targets,
+      rejected,
+      hasHeldLock,
+      isBehind,
+      durationMs,
+      dryRun: options.dryRun,
+    });
   }
 
   private failure(error: unknown): PassReport {

@@ -1,6 +1,7 @@
+import type { Findings, Setback } from '../targets/modes/findings.js';
 import type { Mode } from '../targets/modes/mode.js';
 import { withRebuildRemedy } from '../targets/modes/remedies.js';
-import type { Findings, Setback, Step } from '../targets/modes/steps.js';
+import type { Step } from '../targets/modes/steps.js';
 
 /** Chooses a target's next step. It reads nothing but its arguments. */
 export function plan(mode: Mode, found: Findings): Step {
@@ -32,7 +33,7 @@ function giveUp(found: Findings, { cause, message, blame }: Setback): Step {
 
 /** Why the table must not be written at all, not even by a rebuild. */
 function whyForbidden(mode: Mode, { target, holdsHistory }: Findings): string | undefined {
-  if (!holdsHistory || mode.history) return undefined;
+  if (!holdsHistory || mode.keepsHistory) return undefined;
   return `${target} holds history, which mode: ${mode.name} would destroy. Set mode: history, or name another table.`;
 }
 

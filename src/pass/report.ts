@@ -1,4 +1,3 @@
-import type { LoadProblem } from '../definition/load.js';
 import type { Rejection } from '../sources/source.js';
 import type { Step } from '../targets/modes/steps.js';
 import type { Counts } from '../workspace/tables/table.js';
@@ -53,9 +52,4 @@ export function addCounts(totals: RowCounts, more: Partial<RowCounts>): void {
 /** For a failure outside any pass. */
 export function failedReport(pipeline: string, error: string): PassReport {
   return { pipeline, status: 'failed', fromVersion: null, toVersion: null, ...NO_ROWS, durationMs: 0, error };
-}
-
-/** A file that does not load is reported like a pass that failed. */
-export function failedToLoad({ name, message, usageError }: LoadProblem): PassReport {
-  return { ...failedReport(name, message), ...(usageError && { usageError }) };
 }

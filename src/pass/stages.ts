@@ -31,7 +31,7 @@ export async function bindStages(context: StepContext, columns: Column[], fromSc
   });
   const { fields } = transform.shape;
   const key = mode.needsKey ? transform.shape.key : [];
-  const modeColumns = mode.history?.columns ?? [];
+  const modeColumns = mode.addedColumns ?? [];
   const bound = new BoundTarget({
     name: target.name,
     table: table.rows,
@@ -39,6 +39,7 @@ export async function bindStages(context: StepContext, columns: Column[], fromSc
     result: fields,
     key,
     modeColumns,
+    currentRows: mode.currentRows,
     earlier: position,
   });
   const written = [...bound.storable(emptyRelation(fields)).columns, ...modeColumns];

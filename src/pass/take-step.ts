@@ -1,7 +1,9 @@
 import type { TableVersion } from '../delta/reader.js';
 import { ContextualizerError, DataError, UsageError } from '../errors.js';
 import { MissingFileError } from '../storage/storage.js';
-import { REASONS, type Setback, type Step, type Work } from '../targets/modes/steps.js';
+import { REASONS } from '../targets/modes/common-plans.js';
+import type { Setback } from '../targets/modes/findings.js';
+import type { Step, Work } from '../targets/modes/steps.js';
 import { findOut } from './find-out.js';
 import { LossError } from './guard/loss.js';
 import type { StepContext } from './open-target.js';

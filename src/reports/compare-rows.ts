@@ -1,10 +1,10 @@
 import type { Json } from '@duckdb/node-api';
-import type { StepContext } from '../pass/open-target.js';
 import type { Stages } from '../pass/stages.js';
 import type { SnapshotRows } from '../pass/steps/snapshot-rows.js';
 import { encodeAll } from '../workspace/encode.js';
-import { distinct, emptyRelation, findColumn, project, withoutKeys, type Relation } from '../workspace/relation.js';
+import { distinct, emptyRelation, project, withoutKeys, type Relation } from '../workspace/relation.js';
 import { diffByKey } from '../workspace/tables/key-diff.js';
+import type { Workspace } from '../workspace/workspace.js';
 
 const MAX_EXAMPLES = 10;
 
@@ -26,20 +26,19 @@ export function noDifferences(): Differences {
 
 /** Compares a snapshot's result with a target's current rows, a shard at a time. */
 export async function compareWithTarget(
-  { workspace, mode, table }: StepContext,
+  workspace: Workspace,
   { transform: { shape }, bound }: Stages,
   shards: SnapshotRows,
 ): Promise<Differences> {
-  const isStored = (name: string): boolean => findColumn(table.existing ?? [], name) !== undefined;
+  const isStored = (name: string): boolean => bound.isStored(name);
   const unrepeatable = bound.columnsFor(shape.unrepeatable);
   const repeatable = bound.writtenColumns.filter((name) => !unrepeatable.includes(name));
   const key = bound.columnsFor(shape.key);
   const canRead = repeatable.some(isStored) && key.every(isStored);
   const columns = canRead ? repeatable.filter(isStored) : bound.writtenColumns;
   const noRows = project(bound.storable(emptyRelation(shape.fields)), columns);
-  const where = mode.history?.columns.every(({ name }) => isStored(name)) ? mode.history.currentRows : undefined;
   const read = async (names: string[], matching?: Relation): Promise<Relation> =>
-    canRead ? table.rows.read({ columns: names, matching, where }) : project(noRows, names);
+    canRead ? bound.readCurrent(names, matching) : project(noRows, names);
 
   const found = noDifferences();
   const note = async (difference: Difference, keys: Relation): Promise<void> => {

@@ -154,11 +154,10 @@ async function explainLookups(
 
 async function writtenRows(context: StepContext, sourceColumns: Column[], keys: Relation): Promise<Row[]> {
   const { mode, table } = context;
-  const { existing } = table;
-  if (!existing) return [];
+  if (!table.existing) return [];
   // Every target is searched by key here.
   const { bound } = await bindStages({ ...context, mode: { ...mode, needsKey: true } }, sourceColumns, true);
-  const columns = bound.writtenColumns.filter((name) => findColumn(existing, name));
-  const rows = await table.rows.read({ columns, matching: bound.storableKeys(keys), where: mode.history?.currentRows });
+  const columns = bound.writtenColumns.filter((name) => bound.isStored(name));
+  const rows = await bound.readCurrent(columns, bound.storableKeys(keys));
   return encoded(context, `FROM ${rows.sql} ORDER BY ALL`);
 }

@@ -37,7 +37,7 @@ export async function assetHealth(session: Session, query: URLSearchParams): Pro
   for (const back of [0, 1]) {
     const counts = await table.rows.countBy({
       by,
-      where: mode.history?.currentRows,
+      where: mode.currentRows,
       period: { column, from: periodsAgo(back + 1), to: periodsAgo(back) },
     });
     selects.push(

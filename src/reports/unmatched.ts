@@ -26,7 +26,7 @@ export interface MatchSummary {
 /** The target whose state the reports describe: one that follows the graph, if there is one. */
 export function reportedTarget({ targets }: Pipeline): TargetDefinition {
   const mirrors = targets.filter(({ mode }) => MODES[mode].mirrorsSource);
-  const byKey = mirrors.find(({ mode }) => MODES[mode].needsKey && !MODES[mode].history);
+  const byKey = mirrors.find(({ mode }) => MODES[mode].needsKey && !MODES[mode].keepsHistory);
   return byKey ?? mirrors[0] ?? (targets[0] as TargetDefinition);
 }
 

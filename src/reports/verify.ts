@@ -87,7 +87,7 @@ async function verifyTarget(session: Session, definition: TargetDefinition): Pro
     end,
     parts: await source.table.snapshotParts(end.version, SHARD_BYTES),
   });
-  const differences = await compareWithTarget(context, stages, shards);
+  const differences = await compareWithTarget(context.workspace, stages, shards);
 
   const problems = table.existing
     ? namesOf(stages.bound.added).map((name) => `The table has no column ${name}.`)

@@ -3,7 +3,7 @@ import type { Workspace } from '../workspace/workspace.js';
 import { RUNS } from './layouts.js';
 import { StateTable } from './state-table.js';
 
-/** Passes take the slots of a ring in turn, so the table never grows past this for a pipeline. */
+/** Each pass overwrites the oldest of this many rows, so the table stops growing. */
 const RUNS_KEPT = 1000;
 
 /** Holds the latest pass. Idle passes go only here, so that they do not push out the ones that matter. */

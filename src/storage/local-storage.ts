@@ -59,7 +59,7 @@ export class LocalStorage implements Storage {
     }
   }
 
-  /** `put` links a file and waits for the disk, which is quick if the disk has been taking it all along. */
+  /** Flushes files while they are written, so that `put`, which must wait for the disk, has little left to wait for. */
   flushDuring<T>(folder: string, write: () => Promise<T>): Promise<T> {
     let isFlushing = false;
     const flushAll = async (): Promise<void> => {

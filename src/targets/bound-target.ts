@@ -18,6 +18,8 @@ export interface Binding {
   key: Field[];
   /** Columns that the mode fills itself. */
   modeColumns?: Column[];
+  /** Tells the current rows from past ones, by those columns. */
+  currentRows?: Filter;
   earlier?: Pick<PositionDetails, 'writtenColumns' | 'ownedColumns'>;
 }
 
@@ -148,10 +150,21 @@ export class BoundTarget {
     };
   }
 
-  /** Those of the source keys that have rows in the table, among the rows that pass `where`. */
-  async heldKeys(keys: Relation, where?: Filter): Promise<Relation> {
-    if (this.key.some((name) => findColumn(this.added, name))) return emptyRelation(keys.columns);
-    const held = await this.table.read({ columns: this.key, matching: this.storableKeys(keys), where });
+  /** Whether the table had this column before `prepare`. */
+  isStored(name: string): boolean {
+    return findColumn(this.binding.existing ?? [], name) !== undefined;
+  }
+
+  /** Leaves out the past, of which a table without the mode's columns has none. */
+  readCurrent(columns: string[], matching?: Relation): Promise<Relation> {
+    const hasPast = this.modeColumns.every(({ name }) => this.isStored(name));
+    return this.table.read({ columns, matching, where: hasPast ? this.binding.currentRows : undefined });
+  }
+
+  /** Those of the source keys that have current rows in the table. */
+  async heldKeys(keys: Relation): Promise<Relation> {
+    if (!this.key.every((name) => this.isStored(name))) return emptyRelation(keys.columns);
+    const held = await this.readCurrent(this.key, this.storableKeys(keys));
     const same = this.keyFits().map(({ value }, index) => `${value} = h.${quoteName(this.key[index] ?? '')}`);
     return {
       sql: `(SELECT k.* FROM ${keys.sql} k SEMI JOIN ${held.sql} h ON ${same.join(' AND ')})`,

@@ -36,7 +36,7 @@ export class Lookup {
   private current = '';
   /** False while `current` is empty for certain. */
   private hasAnswers = false;
-  /** A table of (`input`, `n`): the rows that this step has counted in. */
+  /** A table of (`input`, `n`): how many rows this step has added for each input value. */
   private counted = '';
   private readonly retractions: string[] = [];
   /** The inputs as they go to the database. */
@@ -106,7 +106,7 @@ export class Lookup {
     return this.applyNone(this.joinStored(rows));
   }
 
-  /** Counts rows in, and adds their outputs as the graph gives them now. `unmatched` leaves out rows missed earlier. */
+  /** Adds rows to the counts, and gives them their outputs as the graph has them now. `unmatched` leaves out rows that an earlier lookup missed. */
   async apply(rows: string): Promise<{ rows: string; unmatched: number }> {
     const { workspace } = this.context;
     const values = this.inputValues().map((value, index) => `${value} AS _in${index}`);
@@ -149,7 +149,7 @@ export class Lookup {
     return (await this.context.workspace.count({ sql: clashes, columns: [] })) > 0;
   }
 
-  /** Counts in the rows behind the `updates` of another process, and keeps to its answers. */
+  /** Adds the counts of a shard that another process built, and uses that shard's answers from now on. */
   async adopt(updates: Relation): Promise<void> {
     await this.context.workspace.run(
       `INSERT INTO ${this.counted} SELECT input, row_count FROM ${this.own(updates)};

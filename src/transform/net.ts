@@ -44,6 +44,10 @@ export interface NetRequest {
   winnersAt(version: number, keys: Relation): Promise<Winners>;
 }
 
+/** Conditions on an entry of the keys with hidden rows. */
+const HAS_SEVERAL_ROWS = 'crowded';
+const ANY_ENTRY = 'true';
+
 /**
  * Nets change rows by key, and adds the keys to repair. The change rows settle most keys. The rest are read from the
  * source table: a key that has or had several source rows, one whose change rows repeat, and every key of a replay.
@@ -64,11 +68,11 @@ export async function netChanges(workspace: Workspace, keyed: KeyedRows, request
   // Of a target that has seen every row, only keys that claim to be new need a look.
   const unsure = isPartial ? candidates : events.newKeys;
   const held = isPartial || events.hasNewKeys ? await request.heldKeys(unsure) : emptyRelation(keyed.keyFields);
-  const seenBefore = union(held, withEntry(unsure, 'true'));
+  const seenBefore = union(held, withEntry(unsure, ANY_ENTRY));
 
   const unsettled = request.isReplay
     ? events.keys
-    : union(withEntry(events.keys, 'crowded'), events.irregularKeys, byKeys(events.newKeys, 'SEMI', seenBefore));
+    : union(withEntry(events.keys, HAS_SEVERAL_ROWS), events.irregularKeys, byKeys(events.newKeys, 'SEMI', seenBefore));
   const keysToRead = await workspace.store(`FROM ${keyed.keysOf(aged ? union(unsettled, aged) : unsettled).sql}`);
   const ends = events.endsExcept(keysToRead);
   let before = ends.before;
@@ -81,7 +85,7 @@ export async function netChanges(workspace: Workspace, keyed: KeyedRows, request
   const repairedKeys = staleKeys && isPartial ? byKeys(staleKeys, 'SEMI', seenBefore) : staleKeys;
   if (staleRows && repairedKeys) {
     // A partial target has not seen every row of its keys, so any of them may have several.
-    const repeatedKeys = await workspace.stored(isPartial ? repairedKeys : withEntry(repairedKeys, 'crowded'));
+    const repeatedKeys = await workspace.stored(isPartial ? repairedKeys : withEntry(repairedKeys, HAS_SEVERAL_ROWS));
     const rows = byKeys(staleRows.rows, 'SEMI', repairedKeys);
     let repaired: Winners = { rows, repeatedKeys };
     if (!staleRows.areWinners && repeatedKeys.rowCount > 0) {
@@ -92,7 +96,7 @@ export async function netChanges(workspace: Workspace, keyed: KeyedRows, request
     after = bothWinners(after, repaired);
   }
 
-  // The clock may have turned against a row since it was counted.
+  // A row that fails `where` by now was counted when it still passed.
   const counted = aged ? union(before, byKeys(aged, 'ANTI', keyed.keysOf(before))) : keyed.wanted(before);
   return {
     keys: repairedKeys ? union(touchedKeys, repairedKeys) : touchedKeys,
@@ -117,7 +121,7 @@ async function agedRows(
   );
   if (aged.rowCount === 0) return aged;
   const keys = keyed.keysOf(aged);
-  const hidden = keysWithEntry(keys, await hiddenRowEntries(keys), 'true');
+  const hidden = keysWithEntry(keys, await hiddenRowEntries(keys), ANY_ENTRY);
   return workspace.stored(byKeys(aged, 'SEMI', union(await heldKeys(keys), hidden)));
 }
 

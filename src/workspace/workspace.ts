@@ -9,7 +9,7 @@ import type { Relation, StoredRelation } from './relation.js';
 /** Leaves room for Node and the Functions host on a 2 GB instance; past it, DuckDB spills to disk. */
 const MEMORY_LIMIT = '640MB';
 
-/** DuckDB keeps what it has written in memory up to its limit, which a long load always reaches and never needs. */
+/** DuckDB caches written rows until it reaches its limit. A long load never reads them again, so it gets a lower one. */
 const LONG_LOAD_MEMORY_LIMIT = '480MB';
 
 /** The in-memory DuckDB in which one pass or command keeps its rows. It runs one statement at a time. */
@@ -125,9 +125,22 @@ export class Workspace {
     if (!this.scopes.at(-1)?.transfers.push(transfer)) await transfer;
   }
 
-  /** Gives each of several items a scope. A single one keeps its downloads, for later work to find. */
+  /** Frees the tables and downloads of each item before the next. Those of an only item stay, since later work may need the same files. */
   async eachScoped<Item>(items: Item[], work: (item: Item) => Promise<void>): Promise<void> {
     for (const item of items) await (items.length === 1 ? work(item) : this.scope(() => work(item)));
+  }
+
+  /** Adds to a table what a query picks from each item, of which only one at a time needs room on temporary disk. */
+  async fill<Item>(
+    table: StoredRelation,
+    items: Item[],
+    query: (item: Item) => Promise<string>,
+  ): Promise<StoredRelation> {
+    let { rowCount } = table;
+    await this.eachScoped(items, async (item) => {
+      rowCount += await this.run(`INSERT INTO ${table.sql} ${await query(item)}`);
+    });
+    return { ...table, rowCount };
   }
 
   /** A fresh local path for a scratch file or folder, which the innermost scope removes. */

@@ -203,3 +203,16 @@ it('hands large work over from the timer and the route, once, and shows no syste
   expect(JSON.stringify([report, app.logs])).not.toContain('hush');
   expect(app.outputs).toEqual([]);
 });
+
+itLong('guards a rebuild that is scaled out, and carries the consent to a loss with its job', async () => {
+  const f = await large({ guard: { maxLoss: 0.2 } });
+  await f.pass();
+  await f.sql('DELETE links');
+  const [job] = (await f.pass({ ...LARGE, full: true })).jobs;
+  await expect(orchestrate(job, f.task)).rejects.toThrow(/from 180 of the 280 source rows.*--full --allow-loss/);
+  expect([await f.rows('COUNT(asset)'), f.workFiles()]).toEqual([[[270]], []]);
+
+  const [allowed] = (await f.pass({ ...LARGE, full: true, allowLoss: true })).jobs;
+  expect(await orchestrate(allowed, f.task)).toMatchObject({ status: 'applied' });
+  expect(await f.rows('COUNT(asset)')).toEqual([[0]]);
+});

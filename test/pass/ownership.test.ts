@@ -161,3 +161,13 @@ itLong('merges a source that has the columns of history', async () => {
   await f.table.insert({ id: 2 });
   expect(await f.pass()).toMatchObject({ inserted: 1 });
 });
+
+itLong('leaves a dropped table to a new pipeline, unless another file names it', async () => {
+  const f = await loaded();
+  await f.sql('DROP TABLE result');
+  f.define({ name: 'renamed' });
+  await copy(f, [RESULT]);
+  expect((await f.run('q')).error).toContain('pipeline renamed too');
+  rmSync(join(f.settings.PIPELINES_DIR, 'p.json'));
+  expect(await f.run('q')).toMatchObject({ status: 'applied', inserted: 1 });
+});

@@ -96,7 +96,7 @@ async function outcomeWith(names, kind, mode) {
 
 const plainOutcomes = new Map();
 // Twelve seeds in a row have every source with every mode.
-const seeds = Number(process.env.NAME_SEEDS ?? sized({ quick: 1, long: 24 }));
+const seeds = Number(process.env.NAME_SEEDS ?? sized({ quick: 1, long: 12 }));
 
 it.each([...Array(seeds).keys()])('gives the same rows under any column names, with seed %i', async (seed) => {
   const random = seeded(`names ${seed}`);

@@ -42,7 +42,7 @@ it.each([
   await fc.assert(property, { seed: 1, numRuns: sized({ quick: 6, long: 40 }) });
 });
 
-it('does not pair every row of a crowded key with every other', async () => {
+it('does not pair every row of a repeated key with every other', async () => {
   const workspace = await open();
   const many = (from) => workspace.view(`SELECT 1 AS k, i AS v FROM range(${from}, 300000) t(i)`);
   const { counts } = await diffByKey(workspace, ['k'], await many(0), await many(1), true);

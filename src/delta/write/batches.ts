@@ -30,10 +30,7 @@ export class BatchReader {
     const { workspace } = this.tableFiles;
     // Made ahead of the batches, whose own tables are dropped.
     const collected = await workspace.store(await query(await this.scan([])));
-    await this.each(files, async (rows) => {
-      collected.rowCount += await workspace.run(`INSERT INTO ${collected.sql} ${await query(rows)}`);
-    });
-    return collected;
+    return workspace.fill(collected, inBatches(files, BATCH_BYTES), async (batch) => query(await this.scan(batch)));
   }
 
   private scan(files: FileAction[]): Promise<Relation> {

@@ -20,7 +20,7 @@ export interface Guard {
   /** Call it when all the step's rows have been seen. @throws LossError */
   judge(): Promise<void>;
   /** After the step, the target has at least this many source rows, if that is known. */
-  readonly sourceRows?: number;
+  sourceRows?: number;
 }
 
 export const NO_GUARD: Guard = { see: async () => {}, judge: async () => {} };
@@ -36,7 +36,7 @@ export function lossError({ pipeline, options, mode, remedies }: StepContext, wh
     options.fromVersion === undefined ? [] : `--from-version ${options.fromVersion}`,
     '--allow-loss',
   ];
-  const isLasting = mode.history !== undefined || !mode.mirrorsSource;
+  const isLasting = mode.keepsHistory || !mode.mirrorsSource;
   return new LossError(
     `A step would ${what}, which is more than guard.maxLoss (${pipeline.guard?.maxLoss}). It was not stored. Check that the source and the graph are complete. ` +
       `If the loss is meant, run ${command(remedies, flags.flat().join(' '))}${isLasting ? ', which stores it for good' : ''}.`,

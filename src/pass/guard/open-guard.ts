@@ -4,7 +4,7 @@ import type { StepContext } from '../open-target.js';
 import type { Stages } from '../stages.js';
 import type { Change } from '../steps/change.js';
 import { isTooMuch, lossError, NO_GUARD, type Guard } from './loss.js';
-import { ReplacementGuard } from './replacement-guard.js';
+import { guardReplacement } from './replacement-guard.js';
 
 /** Looks at what the step would replace, so call it before anything is written. */
 export async function openGuard(context: StepContext, step: Work, change: Change): Promise<Guard> {
@@ -13,9 +13,9 @@ export async function openGuard(context: StepContext, step: Work, change: Change
   if (!pipeline.guard || options.allowLoss || step.stateOnly || !table.existing) return NO_GUARD;
   if (touches === 'all') {
     const keepsEveryRow = !mode.needsKey && step.action === 'load' && !step.replaces;
-    return keepsEveryRow ? NO_GUARD : ReplacementGuard.open(context, change.stages, undefined);
+    return keepsEveryRow ? NO_GUARD : guardReplacement(context, change.stages, undefined);
   }
-  if ('keys' in touches) return ReplacementGuard.open(context, change.stages, touches.keys);
+  if ('keys' in touches) return guardReplacement(context, change.stages, touches.keys);
   return { ...NO_GUARD, judge: () => judgeNewRows(context, change.stages, touches.sourceRows) };
 }
 

@@ -1,22 +1,15 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { definitionHash } from '../../definition/definition-hash.js';
-import { loadPipelines } from '../../definition/load.js';
 import type { Pipeline } from '../../definition/pipeline.js';
 import { sourceIdentity } from '../../definition/sources/index.js';
 import { isNameOf } from '../../definition/target-names.js';
-import {
-  canonicalName,
-  MODE_RULES,
-  outlineOf,
-  type ModeName,
-  type TargetDefinition,
-} from '../../definition/targets.js';
-import { UsageError } from '../../errors.js';
+import { canonicalName, MODE_RULES, type ModeName, type TargetDefinition } from '../../definition/targets.js';
 import { stateId, targetTypeOf, Watermarks, type Watermark } from '../../state/watermarks.js';
 import { targetFor } from '../../targets/kinds.js';
 import type { TableWriter, TargetContext } from '../../targets/target.js';
 import type { Claim } from './judge.js';
+import { useOfTable } from './other-pipelines.js';
 
 /** What the state says of one target's table. */
 export interface Records {
@@ -94,45 +87,4 @@ function hasSameSourceUrl(pipeline: Pipeline, { sourceUrl, pipeline: name, posit
   if ('url' in source && source.url)
     return canonicalName('delta', sourceUrl, '') === canonicalName('delta', source.url, dirname(pipeline.file));
   return !position.owner && sourceUrl === (('table' in source && source.table) || `the query of ${name}`);
-}
-
-/** Whether a pipeline's file names this table now, and in which mode. A file that does not load is taken to name it. */
-async function useOfTable(
-  context: TargetContext,
-  definition: TargetDefinition,
-  name: string,
-  lastFile?: string,
-): Promise<{ isActive: boolean; mode?: ModeName }> {
-  const other = await findPipeline(context, name, lastFile);
-  if (other === 'broken') return { isActive: true };
-  const mode = other && targetOn(context.pipeline, definition, other)?.mode;
-  return { isActive: mode !== undefined, mode };
-}
-
-/** The target of another pipeline that is the same table. */
-export function targetOn(
-  pipeline: Pipeline,
-  definition: TargetDefinition,
-  other: Pipeline,
-): TargetDefinition | undefined {
-  return other.targets.find(
-    (target) =>
-      target.type === definition.type && isNameOf(pipeline, definition, outlineOf(target).name, dirname(other.file)),
-  );
-}
-
-/** Looks beside this pipeline's file, and where the other one last ran from. */
-export async function findPipeline(
-  { runtime, pipeline }: TargetContext,
-  name: string,
-  lastFile = pipeline.file,
-): Promise<Pipeline | 'broken' | undefined> {
-  for (const directory of new Set([pipeline.file, lastFile].map((file) => dirname(file)))) {
-    const loaded = await loadPipelines(runtime, [name], directory).catch((error: unknown) => {
-      if (error instanceof UsageError) return undefined;
-      throw error;
-    });
-    if (loaded) return loaded.pipelines[0] ?? 'broken';
-  }
-  return undefined;
 }

@@ -2,7 +2,8 @@ import { sourceRules } from '../../definition/sources/index.js';
 import { Watermarks, type Watermark } from '../../state/watermarks.js';
 import { targetFor } from '../../targets/kinds.js';
 import type { TargetContext } from '../../targets/target.js';
-import { findPipeline, readRecords } from './claims.js';
+import { readRecords } from './claims.js';
+import { findPipeline } from './other-pipelines.js';
 import { findOwnership, unusedName } from './ownership.js';
 
 function journalNameOf({ pipeline, position }: Watermark): string {

@@ -3,7 +3,7 @@ import { outlineOf, type SummaryDefinition, type TargetDefinition } from '../../
 import { Watermarks } from '../../state/watermarks.js';
 import { targetFor } from '../../targets/kinds.js';
 import type { TargetContext } from '../../targets/target.js';
-import { findPipeline } from './claims.js';
+import { findPipeline } from './other-pipelines.js';
 
 /** A summary replaces its whole table, which must therefore be no table of another pipeline, but for one with the same target. */
 export async function findSummaryConflict(

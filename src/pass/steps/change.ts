@@ -32,7 +32,7 @@ export async function changeTimes(
   version: number,
 ): Promise<{ sourceMs: number; graphMs: number }> {
   const nowMs = Math.floor(runtime.now());
-  if (!mode.history) return { sourceMs: nowMs, graphMs: nowMs };
+  if (!mode.keepsHistory) return { sourceMs: nowMs, graphMs: nowMs };
   const sourceMs = (await source.table.commitTimeMs(version)) ?? nowMs;
   return { sourceMs, graphMs: (await source.table.hasCommitAfter(version)) ? sourceMs : nowMs };
 }

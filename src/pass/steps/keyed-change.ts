@@ -104,7 +104,7 @@ async function netByKey(
   version: number,
   isReplay: boolean,
 ): Promise<KeyChanges> {
-  const { workspace, mode, state, position } = context;
+  const { workspace, state, position } = context;
   const { keyed, lookups } = stages.transform;
   return netChanges(workspace, keyed, {
     changes,
@@ -113,7 +113,7 @@ async function netByKey(
     versionAfter: version,
     isReplay,
     isPartial: position?.partial ?? true,
-    heldKeys: (keys) => stages.bound.heldKeys(keys, mode.history?.currentRows),
+    heldKeys: (keys) => stages.bound.heldKeys(keys),
     hiddenRowEntries: async (keys) =>
       position?.hasKeysWithHiddenRows ? state.keysWithHiddenRows.read({}, await state.idsOf(keys)) : undefined,
     winnersAt: async (at, keys) => keyed.winners(await findContenders(context, keyed, at, keys)),

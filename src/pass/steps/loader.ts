@@ -31,7 +31,7 @@ export async function startLoad(
       return writer.merge(rows, keys, atMs);
     },
     async finish() {
-      const stored = await table.read({ columns: key, where: mode.history?.currentRows });
+      const stored = await bound.readCurrent(key);
       const goneKeys = await workspace.stored(distinct(withoutKeys(stored, loadedKeys)));
       return goneKeys.rowCount > 0 ? writer.merge(noRows, goneKeys, atMs) : {};
     },

@@ -1,6 +1,7 @@
 import type { TableVersion } from '../../delta/reader.js';
 import type { Position } from '../../state/position.js';
-import { onlyGainedColumns, type Work } from '../../targets/modes/steps.js';
+import { onlyGainedColumns } from '../../targets/modes/common-plans.js';
+import type { Work } from '../../targets/modes/steps.js';
 import type { Relation } from '../../workspace/relation.js';
 import type { StepContext } from '../open-target.js';
 import { jobToPublish } from '../shards/job.js';

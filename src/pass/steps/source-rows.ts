@@ -20,16 +20,13 @@ export async function findSourceRows(
   keyed: KeyedRows,
   { version, holding, pick }: Search,
 ): Promise<Relation> {
-  const { sql, columns } = await workspace.stored(emptyRelation(keyed.fields));
+  const found = await workspace.stored(emptyRelation(keyed.fields));
   const parts = await source.table.snapshotParts(
     version,
     options.shardBytes ?? SHARD_BYTES,
     holding && underLabels(holding, keyed.keyFields),
   );
-  await workspace.eachScoped(parts, async (part) => {
-    await workspace.run(`INSERT INTO ${sql} FROM ${pick(intoFields(await part.read(), keyed.fields)).sql}`);
-  });
-  return { sql, columns };
+  return workspace.fill(found, parts, async (part) => `FROM ${pick(intoFields(await part.read(), keyed.fields)).sql}`);
 }
 
 /** The rows that compete for these keys at a version. */

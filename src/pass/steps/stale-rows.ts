@@ -22,7 +22,7 @@ export async function findStaleRows(context: StepContext, stages: Stages, versio
 
 /** Undefined unless the target keeps every source column, and the stored counts prove that it has all the rows. */
 async function staleRowsInTarget(
-  { workspace, mode, position }: StepContext,
+  { workspace, position }: StepContext,
   { transform, bound }: Stages,
 ): Promise<Relation | undefined> {
   const { keyed, lookups } = transform;
@@ -40,13 +40,7 @@ async function staleRowsInTarget(
     const fits = inputs.map(({ type }, index) => fit(`v._in${index}`, type, columns[index] as StoredColumn, false));
     const sql = `(SELECT ${columns.map(({ name }, index) => `${fits[index]?.value} AS ${quoteName(name)}`).join(', ')}
                   FROM ${changes.values} v WHERE ${fits.map(({ problem }) => `${problem} IS NULL`).join(' AND ')})`;
-    found.push(
-      await bound.table.read({
-        columns: namesOf(sourceColumns),
-        matching: { sql, columns },
-        where: mode.history?.currentRows,
-      }),
-    );
+    found.push(await bound.readCurrent(namesOf(sourceColumns), { sql, columns }));
   }
   const asInSource = conform(renamed(union(...(found as [Relation])), namesOf(keyed.fields)), keyed.fields);
   const rows = await workspace.store(`FROM ${distinct(asInSource).sql}`);

@@ -48,7 +48,7 @@ export async function commitChange(
     hasKeysWithHiddenRows: written.hasKeysWithHiddenRows,
     writtenColumns,
     ownedColumns,
-    keepsHistory: mode.history && true,
+    keepsHistory: mode.keepsHistory,
     summaries: summariesText(target),
     publishedJob: change.jobId ?? position?.publishedJob,
     sourceRows: written.sourceRows,

@@ -1,7 +1,15 @@
 import { MODE_RULES } from '../../definition/targets.js';
+import {
+  applyFrom,
+  firstLoad,
+  loadLatest,
+  REASONS,
+  refreshIfDue,
+  restoreRemedy,
+  withLaterCommits,
+} from './common-plans.js';
 import { plainWriter, type Mode } from './mode.js';
 import { command } from './remedies.js';
-import { applyFrom, firstLoad, loadLatest, REASONS, refreshIfDue, restoreRemedy, withLaterCommits } from './steps.js';
 
 /** Each inserted row once. Updates, deletes and changes in the graph are ignored. */
 export const appendMode: Mode = {

@@ -1,6 +1,4 @@
 import { MODE_RULES } from '../../definition/targets.js';
-import { CURRENT, HISTORY_COLUMNS, HistoryWriter } from './history-writer.js';
-import type { Mode } from './mode.js';
 import {
   applyFrom,
   firstLoad,
@@ -9,10 +7,11 @@ import {
   refreshIfDue,
   restoreRemedy,
   withLaterCommits,
-  type Findings,
-  type StepLimits,
-  type Work,
-} from './steps.js';
+} from './common-plans.js';
+import type { Findings } from './findings.js';
+import { CURRENT, HISTORY_COLUMNS, HistoryWriter } from './history-writer.js';
+import type { Mode } from './mode.js';
+import type { StepLimits, Work } from './steps.js';
 
 /** Each commit is a step of its own, so that its versions get its time. */
 const ONE_COMMIT: StepLimits = { maxCommits: 1, maxBytes: Infinity };
@@ -30,7 +29,9 @@ export const historyMode: Mode = {
   name: 'history',
   ...MODE_RULES.history,
   reads: 'all changes',
-  history: { columns: HISTORY_COLUMNS, currentRows: CURRENT },
+  addedColumns: HISTORY_COLUMNS,
+  keepsHistory: true,
+  currentRows: CURRENT,
   rebuildCost: 'That erases no version, but those that are lost or cannot be read stay missing for good.',
   writer: (target, workspace) => new HistoryWriter(target, workspace),
 

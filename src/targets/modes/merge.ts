@@ -1,5 +1,4 @@
 import { MODE_RULES } from '../../definition/targets.js';
-import { plainWriter, type Mode } from './mode.js';
 import {
   applyFrom,
   firstLoad,
@@ -9,7 +8,8 @@ import {
   rebuildAfterDamage,
   refreshIfDue,
   withLaterCommits,
-} from './steps.js';
+} from './common-plans.js';
+import { plainWriter, type Mode } from './mode.js';
 
 /** The source with its context, kept up to date by key. */
 export const mergeMode: Mode = {

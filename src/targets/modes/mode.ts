@@ -4,15 +4,20 @@ import type { Counts, Filter } from '../../workspace/tables/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { BoundTarget } from '../bound-target.js';
 import type { Damage, Drift } from '../target.js';
-import type { Findings, Setback, SourceVersion, Step, Work } from './steps.js';
+import type { Findings, Setback, SourceVersion } from './findings.js';
+import type { Step, Work } from './steps.js';
 
 /** How a target follows its source: what it needs, how it plans, and how it writes. Planning reads only its arguments. */
 export interface Mode extends ModeRules {
   name: ModeName;
   /** What it takes from the source's change feed. */
   reads: 'all changes' | 'inserts' | 'nothing';
-  /** Set if it keeps past rows too: the columns that date a row, and the test for a current one. */
-  history?: { columns: Column[]; currentRows: Filter };
+  /** The columns that it adds to the table, and fills itself. */
+  addedColumns?: Column[];
+  /** It keeps past rows too, each with the time of its change. */
+  keepsHistory?: boolean;
+  /** Tells the current rows from the past ones. */
+  currentRows?: Filter;
 
   /** What a rebuild erases or skips for good, as a sentence. */
   rebuildCost?: string;

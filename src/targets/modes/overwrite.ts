@@ -1,6 +1,6 @@
 import { MODE_RULES } from '../../definition/targets.js';
+import { loadLatest, REASONS, rebuildAfterDamage, refreshReason, UP_TO_DATE } from './common-plans.js';
 import { plainWriter, type Mode } from './mode.js';
-import { loadLatest, REASONS, rebuildAfterDamage, refreshReason, UP_TO_DATE } from './steps.js';
 
 /** The source with its context, replaced whole whenever anything changes. */
 export const overwriteMode: Mode = {

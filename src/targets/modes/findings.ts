@@ -1,0 +1,66 @@
+/** What planning takes. All of it is plain data. */
+import type { Damage, Drift } from '../target.js';
+import type { Remedies } from './remedies.js';
+import type { Blame, StepLimits, Work } from './steps.js';
+
+/** A step that was tried and not stored. */
+export interface Setback {
+  step: Work;
+  /**
+   * `new columns`: a commit renames, drops or retypes a column, so the rows before it cannot be carried on.
+   * `bad rows`: the rows or columns where the step ended cannot be stored. A later commit may correct them.
+   * `unreadable`: a file or commit is gone or damaged.
+   * `loss`: the guard stopped it.
+   */
+  cause: 'new columns' | 'bad rows' | 'unreadable' | 'loss';
+  /** Where the step would have ended. */
+  version: number;
+  message: string;
+  blame?: Blame;
+}
+
+export interface SourceVersion {
+  version: number;
+  tableId: string;
+  columnIdentities: string[];
+}
+
+export interface Findings {
+  target: string;
+  remedies: Remedies;
+  sourceUrl: string;
+  latest: SourceVersion;
+  /** Where the target stands. Undefined before its first step. */
+  position?: SourceVersion & { partial?: boolean };
+  startingVersion?: number;
+  /** The source's versions are deliveries that waited for the first pass. */
+  hasEarlyDeliveries?: boolean;
+  tableExists: boolean;
+  holdsHistory?: boolean;
+  /** The pipeline file has changed what is stored. */
+  isEdited?: boolean;
+  /** These two are looked for only when nothing else is due. */
+  hasStaleSummary?: boolean;
+  hasChangedAnswers?: boolean;
+  drift?: Drift;
+  damage?: Damage;
+  /** Why the table belongs to another pipeline, with the remedy. */
+  conflict?: string;
+  /** The step takes the table from another pipeline. */
+  seizesTable?: boolean;
+  /** The other pipelines that append to the table. */
+  sharers?: string[];
+  /** The job that this pass publishes. */
+  job?: { version: number; replaces: boolean };
+  options: {
+    full?: boolean;
+    fromVersion?: number;
+    dryRun?: boolean;
+    allowLoss?: boolean;
+    namesTarget?: boolean;
+    limits?: StepLimits;
+    maxShards?: number;
+  };
+  /** The steps that were tried since the last one was stored, oldest first. */
+  setbacks: Setback[];
+}
