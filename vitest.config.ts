@@ -1,7 +1,7 @@
 import { defineConfig } from 'vitest/config';
 
-// These need more than Node and npm: public test data, Python, a browser, or the registry.
-const outsideSuites = ['conformance', 'interop', 'browser', 'package', 'infra'];
+// These need more than Node and npm: public test data, Python, Java, a browser, or the registry.
+const outsideSuites = ['conformance', 'interop', 'spark', 'browser', 'package', 'infra'];
 
 const common = {
   testTimeout: 120_000,
@@ -23,7 +23,11 @@ export default defineConfig({
     projects: [
       { name: 'unit', ...suite, provide: { isLong: false }, setupFiles: ['test/support/reuse-duckdb.ts'] },
       { name: 'long', ...suite, provide: { isLong: true } },
-      ...outsideSuites.map((name) => ({ name, include: [`test/${name}/**/*.test.ts`] })),
+      ...outsideSuites.map((name) => ({
+        name,
+        include: [`test/${name}/**/*.test.ts`],
+        ...(name === 'spark' && { testTimeout: 900_000 }),
+      })),
     ].map((project) => ({ test: { ...common, ...project } })),
   },
 });

@@ -5,9 +5,10 @@ import { pipelineJsonSchema } from '../definition/json-schema.js';
 import { pipelinesDirectory } from '../definition/load.js';
 import { validatePipelineFile } from '../definition/validate.js';
 import { DeltaTable } from '../delta/delta-table.js';
+import { changeFeedAdvice } from '../delta/features.js';
 import type { TableVersion } from '../delta/reader.js';
 import { deltaType } from '../delta/schema.js';
-import { messageOf, UsageError } from '../errors.js';
+import { UsageError } from '../errors.js';
 import { SHARD_BYTES } from '../pass/shards/shards.js';
 import { withWorkspace } from '../runtime/with-database.js';
 import { isBlobUrl } from '../storage/blob-address.js';
@@ -93,7 +94,7 @@ export async function init({ runtime, output, flags, operands: [given] }: Call):
   if (existsSync(file)) throw new UsageError(`${file} exists. Give another name with --name.`);
 
   const content = await withWorkspace(async (workspace) => {
-    const table = new DeltaTable(storage, workspace);
+    const table = new DeltaTable(storage, workspace, { variantsAsJson: true });
     const latest = await table.latest();
     const named = ((flags.key ?? []) as string[]).map((column) => {
       const found = findColumn(latest.columns, column);
@@ -102,11 +103,7 @@ export async function init({ runtime, output, flags, operands: [given] }: Call):
         `--key: there is no column ${column}. The columns are ${namesOf(latest.columns).join(', ')}.`,
       );
     });
-    try {
-      table.requireChangeFeed(latest);
-    } catch (error) {
-      runtime.log.info(messageOf(error));
-    }
+    if (!latest.hasChangeFeed) runtime.log.info(changeFeedAdvice(storage.url));
     return pipelineText(name, url, latest.columns, named.length > 0 ? named : await likelyKey(table, latest));
   });
   await mkdir(directory, { recursive: true });

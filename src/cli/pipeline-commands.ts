@@ -74,12 +74,19 @@ export async function status({ runtime, output, operands }: Call): Promise<numbe
 
 export async function check({ runtime, output, operands }: Call): Promise<number> {
   const { pipelines, problems } = await loadPipelines(runtime, operands);
-  const results = problems.map(({ name, message }) => ({ pipeline: name, problems: [message] }));
-  for (const pipeline of pipelines)
-    results.push({ pipeline: pipeline.name, problems: await checkPipeline(runtime, pipeline) });
+  const results: { pipeline: string; problems: string[]; advice?: string[] }[] = problems.map(({ name, message }) => ({
+    pipeline: name,
+    problems: [message],
+  }));
+  for (const pipeline of pipelines) {
+    const advice: string[] = [];
+    const found = await checkPipeline(runtime, pipeline, (text) => advice.push(text));
+    results.push({ pipeline: pipeline.name, problems: found, ...(advice.length > 0 && { advice }) });
+  }
   if (output.isJson) await output.records(results);
+  const indented = (lines: string[] = []): string => lines.map((line) => `\n  ${line}`).join('');
   for (const result of results)
-    await output.say(`${result.pipeline}:${result.problems.map((problem) => `\n  ${problem}`).join('') || ' ok'}`);
+    await output.say(`${result.pipeline}:${indented(result.problems) || ' ok'}${indented(result.advice)}`);
   return problems.some((problem) => problem.usageError)
     ? 2
     : results.some((result) => result.problems.length > 0)

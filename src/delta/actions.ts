@@ -48,7 +48,11 @@ const metadata = z.object({
   name: z.string().nullish(),
   description: z.string().nullish(),
   createdTime: z.number().nullish(),
-  schemaString: z.string(),
+  // Delta Live Tables leaves it out of a table's first version.
+  schemaString: z
+    .string()
+    .nullish()
+    .transform((text) => text ?? ''),
   partitionColumns: z.array(z.string()).nullish(),
   configuration: textMap.nullish(),
 });

@@ -1,12 +1,13 @@
 import { DuckDBTypeId } from '@duckdb/node-api';
-import { UsageError } from '../errors.js';
+import { DataError, UsageError } from '../errors.js';
 import { findColumn, namesOf, project, withKeys, type Column, type Relation } from '../workspace/relation.js';
 import { passes } from '../workspace/sql.js';
 import { BaseTable } from '../workspace/tables/base-table.js';
 import type { KeyDiff } from '../workspace/tables/key-diff.js';
 import { aggregationQuery, selectionQuery } from '../workspace/tables/local-rows.js';
-import type { Aggregation, Filter, Selection, StoredColumn } from '../workspace/tables/table.js';
+import type { Aggregation, Filter, RowRule, Selection, StoredColumn } from '../workspace/tables/table.js';
 import type { AppTransaction, LogState } from './actions.js';
+import { parseBookmark } from './bookmark.js';
 import type { DeltaTable } from './delta-table.js';
 import type { Commit } from './log.js';
 import { filesHolding, liveRowsOf } from './pruning.js';
@@ -16,6 +17,9 @@ import { deltaType, duckType, parseSchema } from './schema.js';
 import type { Snapshot } from './snapshot.js';
 import { BatchReader } from './write/batches.js';
 import { changeRows, locate, type LocatedRows } from './write/change-rows.js';
+import { clashesWithFeed } from './write/new-schema.js';
+import { rulesOf } from './write/row-rules.js';
+import { declaredTextType } from './write/text-limits.js';
 import { DeltaTransaction, newTableMetadata } from './write/transaction.js';
 import { keepUp } from './write/upkeep.js';
 
@@ -32,6 +36,8 @@ export interface DeltaRowsOptions {
   configuration?: Record<string, string>;
   /** Counts, and writes nothing. */
   dryRun?: boolean;
+  /** Only we read the table, so a column may have a name that other readers of a change feed would refuse. */
+  isPrivate?: boolean;
 }
 
 /** The rows of a Delta table, to read and change. All writes go into one commit. */
@@ -56,18 +62,23 @@ export class DeltaRows extends BaseTable {
   }
 
   async describe(): Promise<StoredColumn[] | undefined> {
-    const state = this.snapshot?.state ?? (this.opened && (JSON.parse(this.opened.bookmark) as LogState));
+    const { state } = this;
     if (!state) return undefined;
-    const { fields, partitionColumns } = parseSchema(state.metadata);
+    const { fields, partitionColumns } = parseSchema(state);
     const { partitionBy } = this.options;
     if (partitionBy && partitionBy.join().toLowerCase() !== partitionColumns.join().toLowerCase()) {
       throw new UsageError(
         `${this.url} is partitioned by ${partitionColumns.join(', ') || 'nothing'}, not by ${partitionBy.join(', ') || 'nothing'}. Correct partitionBy, or write to a new table.`,
       );
     }
-    return fields.map(({ name, type, nullable }) =>
-      this.stored({ name, type: duckType(type) }, nullable, partitionColumns),
-    );
+    return fields.map((field) => ({
+      ...this.stored({ name: field.name, type: duckType(field.type) }, field.nullable, partitionColumns),
+      ...declaredTextType(field),
+    }));
+  }
+
+  rules(): RowRule[] {
+    return this.state ? rulesOf(this.url, this.state) : [];
   }
 
   plan(columns: Column[]): StoredColumn[] {
@@ -91,13 +102,18 @@ export class DeltaRows extends BaseTable {
   }
 
   async widenColumn(column: Column): Promise<void> {
-    if (!this.options.dryRun)
-      await this.reshape((await this.begin()).columns.map((old) => findColumn([column], old.name) ?? old));
+    await this.reshape((await this.begin()).columns.map((old) => findColumn([column], old.name) ?? old));
   }
 
   /** Gives the table exactly these columns. */
   async reshape(columns: Column[]): Promise<void> {
-    await (await this.begin()).reshape(columns);
+    const transaction = await this.begin();
+    const reserved = columns.find(({ name }) => clashesWithFeed(transaction.metadata, name));
+    if (reserved && !this.options.isPrivate)
+      throw new DataError(
+        `Delta reserves the column name ${reserved.name}, so ${this.url} cannot have it. Rename or drop the column.`,
+      );
+    await transaction.reshape(columns, { rewrites: !this.options.dryRun });
   }
 
   async read(selection: Selection): Promise<Relation> {
@@ -210,6 +226,10 @@ export class DeltaRows extends BaseTable {
     const inserts = diff.has.inserts ? await this.workspace.stored(diff.inserts) : diff.inserts;
     const [replaced, removed] = [withKeys(located, project(updates, key)), withKeys(located, diff.removals)];
     return [located, { ...diff, updates, inserts, replaced, removed }];
+  }
+
+  private get state(): LogState | undefined {
+    return this.snapshot?.state ?? (this.opened && parseBookmark(this.opened));
   }
 
   private get url(): string {

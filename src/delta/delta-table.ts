@@ -1,26 +1,23 @@
-import { mapConcurrently } from '../concurrency.js';
 import { ContextualizerError, UsageError } from '../errors.js';
 import { ifMissing, type Storage } from '../storage/storage.js';
 import type { Relation } from '../workspace/relation.js';
 import type { Workspace } from '../workspace/workspace.js';
-import type { FileAction, LogState } from './actions.js';
-import { changedFiles, changeScans, scanChanges } from './change-files.js';
-import { requireChangeFeed } from './features.js';
-import { commitTimeMs, Log, LOG, versionName, type Commit } from './log.js';
+import { fileIdentity, type FileAction, type LogState } from './actions.js';
+import { parseBookmark, type Bookmark } from './bookmark.js';
+import { bytesOf, changedFiles } from './changes/change-scans.js';
+import { readChanges, type ReadableCommit } from './changes/read-changes.js';
+import { keepsColumns, requireOneSchema } from './changes/schema-changes.js';
+import { columnIdentities } from './column-identities.js';
+import { CHANGE_FEED, isOn, mayShredVariants, requireChangeFeed } from './features.js';
+import { commitTimeMs, Log, LOG, versionName } from './log.js';
 import { filesHolding, rangeOf } from './pruning.js';
 import type { ChangeBatch, ChangeRange, DeltaReader, KnownVersion, SnapshotPart, TableVersion } from './reader.js';
 import { scanLiveRows } from './scan.js';
-import { columnIdentities, columnsOf, parseSchema, type Schema } from './schema.js';
-import { inBatches, TableFiles } from './table-files.js';
-
-/** `marker` is the size and time of the version's commit file. If they differ later, the table has been made again. */
-type Bookmark = LogState & { marker: string };
+import { columnsOf, parseSchema, withVariantsAsJson, type Schema } from './schema.js';
+import { inBatches, sizeOf, TableFiles } from './table-files.js';
 
 /** Past this many commits, starting from a checkpoint is quicker than going on from a bookmark. */
 const MAX_COMMITS_FROM_BOOKMARK = 100;
-
-/** A step reads its changes several times. Up to this size they are copied into the workspace, so each file is opened once. */
-const MAX_BYTES_KEPT = 8 * 2 ** 20;
 
 export class DeltaTable implements DeltaReader {
   readonly files: TableFiles;
@@ -29,6 +26,8 @@ export class DeltaTable implements DeltaReader {
   constructor(
     private readonly storage: Storage,
     private readonly workspace: Workspace,
+    /** Without `variantsAsJson`, a table that cannot shred its variants gives their bytes. */
+    private readonly options: { variantsAsJson?: boolean } = {},
   ) {
     this.files = new TableFiles(storage, workspace);
     this.log = new Log(this.files);
@@ -62,8 +61,14 @@ export class DeltaTable implements DeltaReader {
     return this.storage.read(`${LOG}/${versionName(version + 1)}.json`).then(() => true, ifMissing(false));
   }
 
-  requireChangeFeed({ version, bookmark }: TableVersion): void {
-    requireChangeFeed(this.storage.url, version, (JSON.parse(bookmark) as Bookmark).metadata);
+  async wasReplaced(earlier: Pick<TableVersion, 'version' | 'tableId'>, latest: TableVersion): Promise<boolean> {
+    if (earlier.tableId === latest.tableId || earlier.version >= latest.version) return false;
+    try {
+      return (await this.stateAt(earlier.version)).metadata.id === earlier.tableId;
+    } catch (error) {
+      if (error instanceof ContextualizerError && error.isUnreadableVersion) return false;
+      throw error;
+    }
   }
 
   async snapshot(version: number, holding?: Relation): Promise<Relation> {
@@ -75,7 +80,7 @@ export class DeltaTable implements DeltaReader {
     const { schema, files } = await this.filesAt(version, holding);
     // Every process must split the files alike, whichever checkpoint it read. Sorting by time also keeps near keys together.
     files.sort((a, b) => (a.modificationTime ?? 0) - (b.modificationTime ?? 0) || (a.path < b.path ? -1 : 1));
-    return inBatches(files, maxBytes).map((batch) => ({
+    return inBatches(files, maxBytes, sizeOf).map((batch) => ({
       read: () => scanLiveRows(this.files, schema, batch),
       rangeOf: (column) => rangeOf(schema, batch, column),
     }));
@@ -86,43 +91,71 @@ export class DeltaTable implements DeltaReader {
     return (await this.log.commits(version, version)).map(commitTimeMs)[0];
   }
 
-  async changes({ from, to, known, step, insertsOnly = false }: ChangeRange): Promise<ChangeBatch> {
+  async changes(range: ChangeRange): Promise<ChangeBatch> {
+    const { from, to, known, step } = range;
     const { url } = this.storage;
     for (const version of [from, to]) await this.requireVersion(version);
     if (to < from) throw new UsageError(`The range ends at version ${to}, before its start at ${from}. Swap the two.`);
     const commits = await this.log.commits(from, Math.min(to, from + (step?.maxCommits ?? Infinity) - 1));
     let state = await this.stateAt(from, known);
-    const batch: Commit[] = [];
+    // A version without a schema has no rows.
+    if (!state.metadata.schemaString && from < to) return this.changes({ ...range, from: from + 1 });
+
+    let schema = this.schemaOf(state);
+    const batch: ReadableCommit[] = [];
     let bytes = 0;
     for (const commit of commits) {
       const next = this.log.advance(state, commit);
-      const identities = next.metadata === state.metadata ? undefined : columnIdentities(parseSchema(next.metadata));
-      const reshapes =
-        identities && !columnIdentities(parseSchema(state.metadata)).every((identity) => identities.includes(identity));
-      bytes += Object.values(changedFiles(commit))
-        .flat()
-        .reduce((sum, file) => sum + (file.size ?? 0), 0);
-      if (step && batch.length > 0 && (reshapes || bytes > step.maxBytes)) break;
-      if (reshapes && !keepsOldFilesReadable(state, next)) {
-        throw new ContextualizerError(
-          `The columns of ${url} are replaced at version ${commit.version}. Read the versions before and after it separately.`,
-        );
-      }
-      const tightened = !step && identities && newlyRequiredColumn(state, next);
-      if (tightened)
-        throw new ContextualizerError(
-          `The column ${tightened} of ${url} stops being nullable at version ${commit.version}, so earlier rows may not fit it. Read the versions before and after it separately.`,
-        );
-      requireChangeFeed(url, commit.version, next.metadata);
-      batch.push(commit);
-      state = next;
+      const isAltered = batch.length > 0 && (next.metadata !== state.metadata || next.protocol !== state.protocol);
+      const after = isAltered ? this.schemaOf(next) : schema;
+      const files = changedFiles(commit);
+      bytes += bytesOf(files);
+      if (step && batch.length > 0 && (bytes > step.maxBytes || !keepsColumns(schema, after))) break;
+      if (!step && isAltered) requireOneSchema(url, commit.version, schema, after);
+      if (!range.withoutFeed) requireChangeFeed(url, commit.version, next.metadata);
+      const hasChangeFeed = isOn(state.metadata, CHANGE_FEED) && isOn(next.metadata, CHANGE_FEED);
+      batch.push({ commit, ...files, before: schema, after, hasChangeFeed });
+      [state, schema] = [next, after];
     }
     const read = async (): Promise<Relation> => {
-      const scans = await mapConcurrently(batch, (commit) => changeScans(this.files, commit, insertsOnly));
-      const rows = await scanChanges(this.files, parseSchema(state.metadata), scans.flat());
-      return bytes > 0 && bytes < MAX_BYTES_KEPT ? this.workspace.store(`FROM ${rows.sql}`) : rows;
+      const complete = [];
+      for (const commit of batch) complete.push(await this.withEarlierState(commit, range));
+      return readChanges(this.files, schema, complete, range);
     };
     return { end: await this.describe(state), read };
+  }
+
+  /** Looks up what only the version before a commit can tell of the files that it removes. */
+  private async withEarlierState(given: ReadableCommit, { from, known }: ChangeRange): Promise<ReadableCommit> {
+    const { version, actions } = given.commit;
+    if (given.removed.length === 0 || version === 0) return given;
+    let commit = given;
+    if (version === from && actions.some((action) => action.metaData)) {
+      const earlier = await this.stateAt(version - 1, known);
+      const hasChangeFeed = commit.hasChangeFeed && isOn(earlier.metadata, CHANGE_FEED);
+      commit = { ...commit, before: this.schemaOf(earlier), hasChangeFeed };
+    }
+    // A `remove` action need not repeat the file's partition values.
+    if (commit.before.partitionColumns.length === 0 || commit.removed.every((file) => file.partitionValues))
+      return commit;
+    const { files } = await this.log.replay(version - 1, 'files');
+    const added = new Map(files.map((file) => [fileIdentity(file), file]));
+    return { ...commit, removed: commit.removed.map((file) => added.get(fileIdentity(file)) ?? file) };
+  }
+
+  private schemaOf(state: LogState): Schema {
+    const schema = parseSchema(state);
+    return this.options.variantsAsJson || mayShredVariants(state.protocol) ? withVariantsAsJson(schema) : schema;
+  }
+
+  private requireSchema({ version, metadata }: LogState): void {
+    if (metadata.schemaString) return;
+    throw new ContextualizerError(
+      `${this.storage.url} has no columns yet at version ${version}. Read a later version.`,
+      {
+        isUnreadableVersion: true,
+      },
+    );
   }
 
   private async filesAt(
@@ -131,7 +164,8 @@ export class DeltaTable implements DeltaReader {
   ): Promise<{ schema: Schema; files: FileAction[] }> {
     await this.requireVersion(version);
     const { state, files } = await this.log.replay(version, 'files');
-    const schema = parseSchema(state.metadata);
+    this.requireSchema(state);
+    const schema = this.schemaOf(state);
     return { schema, files: holding ? await filesHolding(this.workspace, schema, files, holding) : files };
   }
 
@@ -141,7 +175,7 @@ export class DeltaTable implements DeltaReader {
   }
 
   private async stateAt(version: number, known?: KnownVersion): Promise<LogState> {
-    const bookmark = known && (JSON.parse(known.bookmark) as Bookmark);
+    const bookmark = known && parseBookmark(known);
     const isNear = bookmark && bookmark.version <= version && version - bookmark.version <= MAX_COMMITS_FROM_BOOKMARK;
     if (isNear && bookmark.marker !== '' && bookmark.marker === (await this.marker(bookmark.version))) {
       return (await this.log.commits(bookmark.version + 1, version)).reduce<LogState>(
@@ -157,35 +191,18 @@ export class DeltaTable implements DeltaReader {
     return file ? `${file.size} ${file.modifiedMs}` : '';
   }
 
-  async describe({ version, protocol, metadata }: LogState): Promise<TableVersion> {
-    const schema = parseSchema(metadata);
+  async describe(state: LogState): Promise<TableVersion> {
+    this.requireSchema(state);
+    const { version, protocol, metadata } = state;
+    const schema = this.schemaOf(state);
     const bookmark: Bookmark = { version, protocol, metadata, marker: await this.marker(version) };
     return {
       version,
       tableId: metadata.id,
       columns: columnsOf(schema),
+      hasChangeFeed: isOn(metadata, CHANGE_FEED),
       columnIdentities: columnIdentities(schema),
       bookmark: JSON.stringify(bookmark),
     };
   }
-}
-
-/** A widening keeps every column and is recorded in the schema. */
-function keepsOldFilesReadable(before: LogState, after: LogState): boolean {
-  const { fields } = parseSchema(after.metadata);
-  return parseSchema(before.metadata).fields.every((old) =>
-    fields.some(
-      (field) =>
-        field.name === old.name &&
-        (JSON.stringify(field.type) === JSON.stringify(old.type) ||
-          JSON.stringify(field).includes('delta.typeChanges')),
-    ),
-  );
-}
-
-function newlyRequiredColumn(before: LogState, after: LogState): string | undefined {
-  const nullable = parseSchema(before.metadata).fields.filter((field) => field.nullable);
-  return parseSchema(after.metadata).fields.find(
-    (field) => !field.nullable && nullable.some((old) => old.name === field.name),
-  )?.name;
 }

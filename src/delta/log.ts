@@ -4,6 +4,7 @@ import { MissingFileError, type StoredFile } from '../storage/storage.js';
 import { quoteName, readParquet } from '../workspace/sql.js';
 import { parseActions, type Action, type LogState } from './actions.js';
 import { requireReadable } from './features.js';
+import { addWithJsonStatistics } from './parsed-statistics.js';
 import { Snapshot } from './snapshot.js';
 import type { TableFiles } from './table-files.js';
 
@@ -162,12 +163,13 @@ export class Log {
 
   private async readParquet(uri: string, kinds: string[]): Promise<Action[]> {
     const { workspace, storage } = this.files;
-    const file = await workspace.view(`FROM ${readParquet([await this.files.localize(uri)])}`);
+    const path = await this.files.localize(uri);
+    const file = await workspace.view(`FROM ${readParquet([path])}`);
     const present = kinds.filter((kind) => file.columns.some((column) => column.name === kind));
     if (present.length === 0) return [];
-    // Parsed statistics can hold NaN, which JSON cannot.
-    const value = (kind: string): string =>
-      kind === 'add' ? `struct_update(add, stats_parsed := NULL, partitionValues_parsed := NULL)` : quoteName(kind);
+    const addType = file.columns.find((column) => column.name === 'add')?.type;
+    const add = present.includes('add') && addType && (await addWithJsonStatistics(workspace, path, addType));
+    const value = (kind: string): string => (kind === 'add' && add) || quoteName(kind);
     const selects = present.map(
       (kind) =>
         `SELECT json_object('${kind}', ${value(kind)}) AS line FROM ${file.sql} WHERE ${quoteName(kind)} IS NOT NULL`,

@@ -1,5 +1,6 @@
 import { ContextualizerError, messageOf } from '../errors.js';
 import { pathList } from '../workspace/sql.js';
+import { readLegacyCalendars, type LegacyCalendar } from './calendar.js';
 import type { TableFiles } from './table-files.js';
 
 /** How a Parquet file stores its columns. */
@@ -8,12 +9,14 @@ export interface ParquetLayout {
   signature: string;
   /** The name of each field, at any depth, that has a field id. */
   namesByFieldId: Map<string, string>;
+  legacyCalendar: LegacyCalendar | undefined;
 }
 
-/** Reads the footers of data files. `uris` has the log's name for each local path. */
+/** Reads the footers of data files. `uris` has the log's name for each local path. Without `hasTimes`, calendars do not matter. */
 export async function readLayouts(
   { workspace, storage }: TableFiles,
   uris: Map<string, string>,
+  hasTimes: boolean,
 ): Promise<Map<string, ParquetLayout>> {
   const rows = await workspace
     .rows<{ file_name: string; signature: string; field_ids: [string, string][] | null }>(
@@ -28,7 +31,16 @@ export async function readLayouts(
         { cause, isUnreadableVersion: true },
       );
     });
+  const calendars = hasTimes ? await readLegacyCalendars(workspace, [...uris.keys()]) : undefined;
   return new Map(
-    rows.map(({ file_name, signature, field_ids }) => [file_name, { signature, namesByFieldId: new Map(field_ids) }]),
+    rows.map(({ file_name: path, signature, field_ids }) => {
+      const legacyCalendar = calendars?.get(path);
+      const layout = {
+        signature: JSON.stringify([signature, legacyCalendar]),
+        namesByFieldId: new Map(field_ids),
+        legacyCalendar,
+      };
+      return [path, layout];
+    }),
   );
 }

@@ -1,54 +1,75 @@
 import { DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
-import { findColumn, type Column } from '../workspace/relation.js';
-import { quoteName, quoteText } from '../workspace/sql.js';
+import { fieldsOf, rebuiltList, rebuiltMap, rebuiltStruct, type NamedValue } from '../workspace/nested.js';
+import { findColumn } from '../workspace/relation.js';
+import type { Workspace } from '../workspace/workspace.js';
+import { inModernCalendar } from './calendar.js';
 import type { ParquetLayout } from './parquet-layouts.js';
-import { duckType, physicalName, type DeltaType, type Field, type Schema } from './schema.js';
-
-/** A column or nested field as a file has it, with the SQL that reads it. */
-export interface StoredValue extends Column {
-  sql: string;
-}
+import {
+  COLUMN_ID,
+  duckType,
+  physicalName,
+  VARIANT_AS_JSON,
+  VARIANT_AS_TEXT,
+  type DeltaType,
+  type Field,
+  type Schema,
+} from './schema.js';
+import { variantJson } from './variant/variant-json.js';
 
 /** Turns the columns of Parquet files that share a layout into the table's columns. */
 export class PhysicalColumns {
   constructor(
+    private readonly workspace: Workspace,
     private readonly schema: Schema,
     private readonly layout: ParquetLayout,
+    private readonly trueNames: [string, string][],
   ) {}
 
-  /** SQL for a field, found among the file's columns or a struct's fields. A file that lacks it gives NULL. */
-  field(field: Field, among: StoredValue[]): string {
+  /** SQL for a column of the table, from those of the files. */
+  column(field: Field, columns: NamedValue[]): string {
+    const stored = this.find(field, columns);
+    const { legacyCalendar } = this.layout;
+    if (!stored || !legacyCalendar) return this.valueOf(field, stored);
+    return this.valueOf(field, { ...stored, sql: inModernCalendar(stored, legacyCalendar, field.name) });
+  }
+
+  private find(field: Field, among: NamedValue[]): NamedValue | undefined {
     const name =
       this.schema.mapping === 'id'
-        ? this.layout.namesByFieldId.get(String(field.metadata?.['delta.columnMapping.id']))
+        ? this.layout.namesByFieldId.get(String(field.metadata?.[COLUMN_ID]))
         : physicalName(field, this.schema);
-    const stored = name === undefined ? undefined : findColumn(among, name);
+    return name === undefined || field.type === 'void' ? undefined : findColumn(among, name);
+  }
+
+  /** A field that the files lack is NULL. */
+  private valueOf(field: Field, stored: NamedValue | undefined): string {
     return stored ? this.convert(stored.sql, stored.type, field.type) : `NULL::${duckType(field.type)}`;
   }
 
   private convert(value: string, stored: DuckDBType, type: DeltaType): string {
     const wanted = duckType(type);
     if (stored.toString() === wanted.toString() && this.schema.mapping === 'none') return value;
+    if (type === VARIANT_AS_TEXT || type === VARIANT_AS_JSON)
+      return `CAST(${variantJson(this.workspace, value, stored, this.trueNames)} AS ${wanted})`;
     if (type === 'variant' && stored.typeId === DuckDBTypeId.VARIANT)
-      return `CAST(variant_to_parquet_variant(${value}) AS ${wanted})`;
+      return `CASE WHEN ${value} IS NOT NULL THEN CAST(variant_to_parquet_variant(${value}) AS ${wanted}) END`;
     if (type === 'string' && stored.typeId === DuckDBTypeId.BLOB) return `decode(${value})`;
     if (typeof type !== 'string') {
       if (type.type === 'struct' && stored.typeId === DuckDBTypeId.STRUCT) {
-        const inner = stored.entryNames.map((name, index) => ({
-          name,
-          type: stored.entryTypes[index] as DuckDBType,
-          sql: `(${value}).${quoteName(name)}`,
-        }));
-        const entries = type.fields.map((field) => `${quoteText(field.name)}: ${this.field(field, inner)}`);
-        return `CASE WHEN ${value} IS NOT NULL THEN {${entries.join(', ')}} END`;
+        const inner = fieldsOf(value, stored);
+        return rebuiltStruct(
+          value,
+          type.fields.map((field) => [field.name, this.valueOf(field, this.find(field, inner))]),
+        );
       }
-      if (type.type === 'array' && stored.typeId === DuckDBTypeId.LIST) {
-        return `list_transform(${value}, lambda item: ${this.convert('item', stored.valueType, type.elementType)})`;
-      }
-      if (type.type === 'map' && stored.typeId === DuckDBTypeId.MAP) {
-        const entry = `{key: ${this.convert('(entry).key', stored.keyType, type.keyType)}, value: ${this.convert('(entry).value', stored.valueType, type.valueType)}}`;
-        return `map_from_entries(list_transform(map_entries(${value}), lambda entry: ${entry}))`;
-      }
+      if (type.type === 'array' && stored.typeId === DuckDBTypeId.LIST)
+        return rebuiltList(value, (item) => this.convert(item, stored.valueType, type.elementType));
+      if (type.type === 'map' && stored.typeId === DuckDBTypeId.MAP)
+        return rebuiltMap(
+          value,
+          (key) => this.convert(key, stored.keyType, type.keyType),
+          (inner) => this.convert(inner, stored.valueType, type.valueType),
+        );
     }
     return `CAST(${value} AS ${wanted})`;
   }

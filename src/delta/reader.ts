@@ -5,7 +5,8 @@ export interface TableVersion {
   version: number;
   tableId: string;
   columns: Column[];
-  /** One text per column, which changes when it is renamed, retyped, or dropped and added again. */
+  hasChangeFeed: boolean;
+  /** Texts of which one is lost when a column or nested field is renamed, retyped, dropped, or brought back. */
   columnIdentities: string[];
   /** Text to store with a position. Passed back in `known`, it saves reading the log up to this version again. */
   bookmark: string;
@@ -22,8 +23,13 @@ export interface ChangeRange {
    * A batch always holds the commit `from`.
    */
   step?: { maxCommits: number; maxBytes: number };
-  /** Leaves removed files unread. */
+  /** Only the rows of type `insert` are wanted, so files that hold none can be left unread. */
   insertsOnly?: boolean;
+  /**
+   * Works out changes from the files that a commit rewrites, where there is no feed. Without it, such a commit is refused.
+   * An update then shows as a delete and an insert. With `insertsOnly` it is left out, and `key` helps to recognise it.
+   */
+  withoutFeed?: { key: string[] };
 }
 
 export interface ChangeBatch {
@@ -50,8 +56,11 @@ export interface DeltaReader {
   at(version: number, known?: KnownVersion): Promise<TableVersion>;
   /** Takes one storage request. */
   hasCommitAfter(version: number): Promise<boolean>;
-  /** Fails, with the statement that turns it on, unless the change feed is on at this version. */
-  requireChangeFeed(version: TableVersion): void;
+  /**
+   * Whether the table got a new id within one continuous log, as by `CREATE OR REPLACE`. False if the id is the same, if
+   * the table was deleted and made again, or if its log no longer reaches back to `earlier`.
+   */
+  wasReplaced(earlier: Pick<TableVersion, 'version' | 'tableId'>, latest: TableVersion): Promise<boolean>;
   /** The rows at a version. With `holding`, files whose statistics rule out all of its rows are left out. */
   snapshot(version: number, holding?: Relation): Promise<Relation>;
   /** The same rows, in at least one part. Every call splits them the same way. */

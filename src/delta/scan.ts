@@ -4,11 +4,13 @@ import { emptyRelation, findColumn, renamed, unusedName, type Column, type Relat
 import { quoteText, readParquet } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { entryOf, type FileAction } from './actions.js';
+import { holdsTimes } from './calendar.js';
 import { deletedRows } from './deletion-vector.js';
 import { readLayouts, type ParquetLayout } from './parquet-layouts.js';
 import { PhysicalColumns } from './physical-columns.js';
-import { columnsOf, duckType, physicalName, type Field, type Schema } from './schema.js';
+import { columnsOf, duckType, physicalName, physicalPartitionColumns, type Field, type Schema } from './schema.js';
 import type { TableFiles } from './table-files.js';
+import { readTrueNames } from './variant/true-names.js';
 
 /** Some rows of one file. */
 export interface FileScan {
@@ -16,6 +18,8 @@ export interface FileScan {
   /** Row numbers to leave out, or with `only`, to take. */
   rows: number[];
   only?: boolean;
+  /** The schema in force when the file was added, if that may be an earlier one. It tells the partition columns. */
+  writtenWith?: Schema;
 }
 
 /** A column that a scan gives after the table's own. It gets another name if the table has that one. */
@@ -27,6 +31,8 @@ export interface AddedColumn<Scan = FileScan> extends Column {
 /** Files that one Parquet scan can read. */
 interface ScanGroup<Scan> {
   layout: ParquetLayout;
+  /** By their physical names. */
+  partitionColumns: string[];
   scans: Scan[];
   paths: string[];
 }
@@ -56,7 +62,7 @@ export async function scanFiles<Scan extends FileScan>(
   for (const { name, type } of added) columns.push({ name: unusedName(columns, name), type });
   if (scans.length === 0) return emptyRelation(columns);
   const selects = [];
-  for (const group of await groupScans(files, scans))
+  for (const group of await groupScans(files, schema, scans))
     selects.push(await selectFrom(files.workspace, schema, group, added));
   const byPosition = columns.map(({ type }, index) => ({ name: `c${index}`, type }));
   return renamed(
@@ -65,14 +71,29 @@ export async function scanFiles<Scan extends FileScan>(
   );
 }
 
-async function groupScans<Scan extends FileScan>(files: TableFiles, scans: Scan[]): Promise<ScanGroup<Scan>[]> {
+async function groupScans<Scan extends FileScan>(
+  files: TableFiles,
+  schema: Schema,
+  scans: Scan[],
+): Promise<ScanGroup<Scan>[]> {
   const local = await mapConcurrently(scans, async (scan) => ({ scan, path: await files.localize(scan.file.path) }));
-  const layouts = await readLayouts(files, new Map(local.map(({ scan, path }) => [path, scan.file.path])));
+  const uris = new Map(local.map(({ scan, path }) => [path, scan.file.path]));
+  const layouts = await readLayouts(
+    files,
+    uris,
+    columnsOf(schema).some(({ type }) => holdsTimes(type)),
+  );
   const groups = new Map<string, ScanGroup<Scan>>();
   for (const { scan, path } of local) {
     const layout = layouts.get(path) as ParquetLayout;
-    const key = JSON.stringify([layout.signature, scan.rows.length > 0, scan.only]);
-    const group = groups.get(key) ?? { layout, scans: [], paths: [] };
+    if (schema.mapping === 'id' && layout.namesByFieldId.size === 0)
+      throw new ContextualizerError(
+        `${files.storage.url} finds its columns by id (columnMapping), and ${scan.file.path} has no field ids. Write the file again with them.`,
+        { isUnreadableVersion: true },
+      );
+    const partitionColumns = physicalPartitionColumns(scan.writtenWith ?? schema);
+    const key = JSON.stringify([layout.signature, partitionColumns, scan.rows.length > 0, scan.only]);
+    const group = groups.get(key) ?? { layout, partitionColumns, scans: [], paths: [] };
     group.scans.push(scan);
     group.paths.push(path);
     groups.set(key, group);
@@ -87,12 +108,14 @@ async function groupScans<Scan extends FileScan>(files: TableFiles, scans: Scan[
 async function selectFrom<Scan extends FileScan>(
   workspace: Workspace,
   schema: Schema,
-  { layout, scans, paths }: ScanGroup<Scan>,
+  { layout, partitionColumns, scans, paths }: ScanGroup<Scan>,
   added: AddedColumn<Scan>[],
 ): Promise<string> {
   const { columns } = await workspace.view(`FROM ${readParquet(paths.slice(0, 1))}`);
   const stored = columns.map((column, index) => ({ ...column, sql: `f.stored${index}` }));
-  const physical = new PhysicalColumns(schema, layout);
+  const hasVariants = columns.some(({ type }) => /VARIANT|typed_value/.test(type.toString()));
+  const trueNames = hasVariants ? await readTrueNames(workspace, paths[0] as string) : [];
+  const physical = new PhysicalColumns(workspace, schema, layout, trueNames);
 
   // Values that differ between the files come from a joined list. A shared one stays a constant, so filters reach the files.
   const joined: string[][] = [];
@@ -101,9 +124,9 @@ async function selectFrom<Scan extends FileScan>(
 
   const values = [
     ...schema.fields.map((field) =>
-      schema.partitionColumns.includes(field.name)
+      partitionColumns.includes(physicalName(field, schema))
         ? perFile(scans.map(({ file }) => partitionValue(schema, field, file)))
-        : physical.field(field, stored),
+        : physical.column(field, stored),
     ),
     ...added.map(({ name, type, valueIn }) => {
       const given = perFile(scans.map((scan) => `CAST(${valueIn(scan) ?? 'NULL'} AS ${type})`));

@@ -1,13 +1,13 @@
 import * as duck from '@duckdb/node-api';
 import { ContextualizerError } from '../errors.js';
-import type { Column } from '../workspace/relation.js';
-import type { Metadata } from './actions.js';
+import { findColumn, type Column } from '../workspace/relation.js';
+import type { LogState, Protocol } from './actions.js';
 
 export type DeltaType =
   | string
   | { type: 'struct'; fields: Field[] }
-  | { type: 'array'; elementType: DeltaType }
-  | { type: 'map'; keyType: DeltaType; valueType: DeltaType };
+  | { type: 'array'; elementType: DeltaType; containsNull?: boolean }
+  | { type: 'map'; keyType: DeltaType; valueType: DeltaType; valueContainsNull?: boolean };
 
 export interface Field {
   name: string;
@@ -19,8 +19,23 @@ export interface Field {
 export interface Schema {
   fields: Field[];
   partitionColumns: string[];
-  mapping: string;
+  /** How a column is found in a data file: by its own name, its physical name or its field id. */
+  mapping: 'none' | 'name' | 'id';
+  /** The highest id that a mapped field has ever had. */
+  maxColumnId: number;
 }
+
+export const MAPPING_MODE = 'delta.columnMapping.mode';
+export const MAX_COLUMN_ID = 'delta.columnMapping.maxColumnId';
+export const COLUMN_ID = 'delta.columnMapping.id';
+export const PHYSICAL_NAME = 'delta.columnMapping.physicalName';
+
+/** Types of our own, for variants that are read as JSON. One inside another value stays JSON when that is turned into JSON. */
+export const VARIANT_AS_TEXT = 'variant as text';
+export const VARIANT_AS_JSON = 'variant as JSON';
+
+/** A variant that is not decoded. */
+const VARIANT_BYTES = duck.STRUCT({ metadata: duck.BLOB, value: duck.BLOB });
 
 const MAX_NESTING = 50;
 
@@ -38,18 +53,64 @@ const PRIMITIVES = new Map<string, duck.DuckDBType>(
     date: duck.DATE,
     timestamp: duck.TIMESTAMPTZ,
     timestamp_ntz: duck.TIMESTAMP,
-    void: duck.VARCHAR,
-    variant: duck.STRUCT({ metadata: duck.BLOB, value: duck.BLOB }),
   }),
 );
 
-export function parseSchema(metadata: Metadata): Schema {
-  const { fields } = JSON.parse(metadata.schemaString) as { fields: Field[] };
+/** Types that are read, and never given to a column that we create. */
+const READ_ONLY_TYPES = new Map<string, duck.DuckDBType>([
+  ['void', duck.VARCHAR],
+  ['variant', VARIANT_BYTES],
+  [VARIANT_AS_TEXT, duck.VARCHAR],
+  [VARIANT_AS_JSON, duck.DuckDBVarCharType.create('JSON')],
+]);
+
+export function parseSchema({ protocol, metadata }: Pick<LogState, 'protocol' | 'metadata'>): Schema {
+  const { fields = [] } = JSON.parse(metadata.schemaString || '{}') as { fields?: Field[] };
+  const mode = supportsMapping(protocol) && metadata.configuration?.[MAPPING_MODE]?.toLowerCase();
   return {
     fields,
     partitionColumns: metadata.partitionColumns ?? [],
-    mapping: metadata.configuration?.['delta.columnMapping.mode'] ?? 'none',
+    mapping: mode === 'name' || mode === 'id' ? mode : 'none',
+    maxColumnId: Number(metadata.configuration?.[MAX_COLUMN_ID] ?? 0),
   };
+}
+
+/** Also true of the column that a variant used to become in a Delta target. */
+export function isVariantBytes(type: duck.DuckDBType): boolean {
+  return type.toString() === VARIANT_BYTES.toString();
+}
+
+export function supportsMapping({ minReaderVersion, readerFeatures }: Protocol): boolean {
+  return minReaderVersion === 2 || (minReaderVersion > 2 && readerFeatures?.includes('columnMapping') === true);
+}
+
+/** The fields and all that they contain, each with the names that lead to it. */
+export function nestedFields(fields: Field[], parent: string[] = []): { field: Field; path: string[] }[] {
+  const within = (type: DeltaType, path: string[]): ReturnType<typeof nestedFields> => {
+    if (typeof type === 'string') return [];
+    if (type.type === 'struct') return nestedFields(type.fields, path);
+    if (type.type === 'array') return within(type.elementType, [...path, 'element']);
+    return [...within(type.keyType, [...path, 'key']), ...within(type.valueType, [...path, 'value'])];
+  };
+  return fields.flatMap((field) => {
+    const path = [...parent, field.name];
+    return [{ field, path }, ...within(field.type, path)];
+  });
+}
+
+/** The same schema, with its variants to be read as JSON. */
+export function withVariantsAsJson(schema: Schema): Schema {
+  const convert = (type: DeltaType): DeltaType => {
+    if (typeof type === 'string') return type === 'variant' ? VARIANT_AS_JSON : type;
+    if (type.type === 'array') return { ...type, elementType: convert(type.elementType) };
+    if (type.type === 'map') return { ...type, valueType: convert(type.valueType) };
+    return { ...type, fields: type.fields.map((field) => ({ ...field, type: convert(field.type) })) };
+  };
+  const fields = schema.fields.map((field) => ({
+    ...field,
+    type: field.type === 'variant' ? VARIANT_AS_TEXT : convert(field.type),
+  }));
+  return { ...schema, fields };
 }
 
 export function columnsOf(schema: Schema): Column[] {
@@ -69,7 +130,9 @@ export function duckType(type: DeltaType, depth = 0): duck.DuckDBType {
     );
   }
   const decimal = /^decimal\((\d+), ?(\d+)\)$/.exec(type);
-  const found = decimal ? duck.DECIMAL(Number(decimal[1]), Number(decimal[2])) : PRIMITIVES.get(type);
+  const found = decimal
+    ? duck.DECIMAL(Number(decimal[1]), Number(decimal[2]))
+    : (PRIMITIVES.get(type) ?? READ_ONLY_TYPES.get(type));
   if (!found)
     throw new ContextualizerError(`The Delta type ${type} is not supported. Cast the column to another type.`);
   return found;
@@ -98,11 +161,13 @@ export function fieldFor({ name, type }: Column): Field {
 }
 
 export function physicalName(field: Field, { mapping }: Schema): string {
-  return mapping === 'none' ? field.name : String(field.metadata?.['delta.columnMapping.physicalName'] ?? field.name);
+  return mapping === 'none' ? field.name : String(field.metadata?.[PHYSICAL_NAME] ?? field.name);
 }
 
-export function columnIdentities(schema: Schema): string[] {
-  return schema.fields.map((field) =>
-    JSON.stringify([field.name, physicalName(field, schema), duckType(field.type).toString()]),
-  );
+/** The partition columns as the log's `partitionValues` name them. */
+export function physicalPartitionColumns(schema: Schema): string[] {
+  return schema.partitionColumns.map((name) => {
+    const field = findColumn(schema.fields, name);
+    return field ? physicalName(field, schema) : name;
+  });
 }

@@ -5,19 +5,23 @@ import { MissingFileError, type Storage } from '../storage/storage.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { FileAction } from './actions.js';
 
-/** Splits files, in order, into batches of about `maxBytes` at most. There is always one. */
-export function inBatches(files: FileAction[], maxBytes: number): FileAction[][] {
-  const batches: FileAction[][] = [[]];
+/** Splits items, in order, into batches of about `maxBytes` at most. There is always one. */
+export function inBatches<Item>(items: Item[], maxBytes: number, bytesOf: (item: Item) => number): Item[][] {
+  const batches: Item[][] = [[]];
   let bytes = 0;
-  for (const file of files) {
-    if (bytes > 0 && bytes + (file.size ?? 0) > maxBytes) {
+  for (const item of items) {
+    if (bytes > 0 && bytes + bytesOf(item) > maxBytes) {
       batches.push([]);
       bytes = 0;
     }
-    batches.at(-1)?.push(file);
-    bytes += file.size ?? 0;
+    batches.at(-1)?.push(item);
+    bytes += bytesOf(item);
   }
   return batches;
+}
+
+export function sizeOf(file: FileAction): number {
+  return file.size ?? 0;
 }
 
 export function uriOf(path: string): string {

@@ -34,7 +34,7 @@ export function hintsOfUrl(url: string, writtenMs: number | undefined): BlobHint
 
 /** The blob's path within the source's folder, or undefined if it is elsewhere. */
 function pathWithin({ source }: Pipeline, { accountUrl, path }: BlobHint): string | undefined {
-  if (source.type === 'sql' || !isBlobUrl(source.url)) return undefined;
+  if (source.type === 'sql' || !source.url || !isBlobUrl(source.url)) return undefined;
   const address = parseBlobAddress(source.url);
   if (accountUrl !== undefined && accountUrl !== address.accountUrl) return undefined;
   const folder = `${pathOf(address)}/`;

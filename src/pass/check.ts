@@ -18,8 +18,15 @@ import { bindStages, type Stages } from './stages.js';
 
 type Attempt = <T>(work: () => Promise<T> | T) => Promise<T | undefined>;
 
-/** Tries the source, the database, each query and each column, and writes nothing. Returns every problem found. */
-export async function checkPipeline(runtime: Runtime, pipeline: Pipeline): Promise<string[]> {
+/**
+ * Tries the source, the database, each query and each column, and writes nothing. Returns every problem found.
+ * `advise` hears of what works, but could work better.
+ */
+export async function checkPipeline(
+  runtime: Runtime,
+  pipeline: Pipeline,
+  advise?: (advice: string) => void,
+): Promise<string[]> {
   const problems = new Set<string>();
   const attempt: Attempt = async (work) => {
     try {
@@ -34,8 +41,9 @@ export async function checkPipeline(runtime: Runtime, pipeline: Pipeline): Promi
     withSession(runtime, pipeline, async (session) => {
       const latest = await attempt(() => latestOf(session, (error) => problems.add(runtime.redact(messageOf(error)))));
       if (latest) {
-        if (pipeline.targets.some(({ mode }) => MODES[mode].reads !== 'nothing'))
-          await attempt(() => session.source.table.requireChangeFeed(latest));
+        const { changeFeedAdvice } = session.source;
+        const readsChanges = pipeline.targets.some(({ mode }) => MODES[mode].reads !== 'nothing');
+        if (changeFeedAdvice && readsChanges && !latest.hasChangeFeed) advise?.(changeFeedAdvice);
         await attempt(() => KeyedRows.bind(session, fieldsFor(latest.columns)));
       }
       const before = problems.size;

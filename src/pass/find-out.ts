@@ -23,6 +23,7 @@ export async function inspectTarget(context: StepContext, latest: TableVersion):
     sourceUrl: source.url,
     latest,
     position,
+    wasReplaced: position && (await source.table.wasReplaced(position, latest)),
     startingVersion: source.startingVersion,
     hasEarlyDeliveries: source.hasEarlyDeliveries?.(latest.version),
     tableExists: table.existing !== undefined,

@@ -42,7 +42,7 @@ function whyCannotGoOn(mode: Mode, found: Findings): string | undefined {
   const { position, latest, sourceUrl, target } = found;
   if (!position) return undefined;
   const remedy = found.remedies.rebuild;
-  if (position.tableId !== latest.tableId)
+  if (position.tableId !== latest.tableId && !found.wasReplaced)
     return `${sourceUrl} is not the table that earlier passes read: its id is ${latest.tableId}, not ${position.tableId}. ${remedy}`;
   if (position.version > latest.version)
     return `${sourceUrl} ends at version ${latest.version}, before the watermark ${position.version}. ${remedy}`;

@@ -7,6 +7,7 @@ import { Transform, type Computed } from '../transform/transform.js';
 import { emptyRelation, type Column, type Relation, type StoredRelation } from '../workspace/relation.js';
 import { quoteText } from '../workspace/sql.js';
 import type { StepContext } from './open-target.js';
+import { findUntypedColumns } from './untyped-columns.js';
 
 /** The way from source rows into a target, bound to the source's columns at one version. */
 export interface Stages {
@@ -41,6 +42,8 @@ export async function bindStages(context: StepContext, columns: Column[], fromSc
     modeColumns,
     currentRows: mode.currentRows,
     earlier: position,
+    replacesAllRows: fromScratch && mode.mirrorsSource && !mode.keepsHistory,
+    emptyColumns: await findUntypedColumns(context, fields),
   });
   const written = [...bound.storable(emptyRelation(fields)).columns, ...modeColumns];
   return {

@@ -71,7 +71,9 @@ export async function pipelineStatus(runtime: Runtime, pipeline: Pipeline): Prom
       if (!(await session.source.hasVersions())) return void (status.lag = rejected ? waiting : null);
       const latest = await session.source.table.latest(hindmost);
       status.latestVersion = latest.version;
-      const stranded = standings.find(({ tableId }) => tableId !== latest.tableId);
+      let stranded;
+      for (const standing of standings.filter(({ tableId }) => tableId !== latest.tableId))
+        if (!(await session.source.table.wasReplaced(standing, latest))) stranded ??= standing;
       if (stranded)
         status.error = `${session.source.url} has been recreated. ${remediesOf(session, stranded.definition, stranded).rebuild}`;
       else status.lag = latest.version - (hindmost?.version ?? -1) + waiting;

@@ -79,7 +79,7 @@ async function verifyTarget(session: Session, definition: TargetDefinition): Pro
   const context = await openTarget(session, definition, { dryRun: true });
   const { source, position, table, remedies } = context;
   const latest = await source.table.latest();
-  if (position && position.tableId !== latest.tableId)
+  if (position && position.tableId !== latest.tableId && !(await source.table.wasReplaced(position, latest)))
     throw new ContextualizerError(`${source.url} is not the table that earlier passes read. ${remedies.rebuild}`);
   const end = position ? await source.table.at(position.version) : latest;
   const stages = await bindStages(context, end.columns, true);

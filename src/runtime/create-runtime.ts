@@ -1,5 +1,6 @@
 import type { TokenCredential } from '@azure/identity';
 import type { SecretClientOptions } from '@azure/keyvault-secrets';
+import type { StoragePipelineOptions } from '@azure/storage-blob';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
@@ -20,6 +21,7 @@ export interface RuntimeOptions {
   /** Replaces the managed identity. */
   credential?: TokenCredential;
   vaultOptions?: SecretClientOptions;
+  storageOptions?: StoragePipelineOptions;
   /** Keeps a server connection open this long for the next pass. It also keeps the process from ending. */
   keepConnectionsMs?: number;
 }
@@ -33,6 +35,7 @@ export function createRuntime({
   log = NO_LOG,
   credential: injected,
   vaultOptions,
+  storageOptions,
   keepConnectionsMs,
 }: RuntimeOptions = {}): Runtime {
   const setting = (name: string): string | undefined => (Object.hasOwn(settings, name) && settings[name]) || undefined;
@@ -90,11 +93,12 @@ export function createRuntime({
     now: Date.now,
     redact: (text) => redactor.redact(text),
 
-    async openStorage(url, directory) {
+    async openStorage(url, directory, given) {
       if (url.startsWith('file:')) return new LocalStorage(resolve(fileURLToPath(url)));
       if (!url.includes('://')) return new LocalStorage(resolve(directory, url));
       const { openBlobStorage } = await import('../storage/blob-storage.js');
-      return openBlobStorage(url, await expand(setting('STORAGE_CONNECTION_STRING') ?? ''), credential);
+      if (given) return openBlobStorage(url, '', async () => given, storageOptions);
+      return openBlobStorage(url, await expand(setting('STORAGE_CONNECTION_STRING') ?? ''), credential, storageOptions);
     },
 
     async openDatabase(workspace, named, waitToRetry) {

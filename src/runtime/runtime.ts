@@ -26,8 +26,8 @@ export interface Runtime {
   expand(text: string): Promise<string>;
   /** Masks every secret that this runtime has seen, and anything shaped like one. */
   redact(text: string): string;
-  /** `url` is already expanded; a relative folder starts at `directory`. */
-  openStorage(url: string, directory: string): Promise<Storage>;
+  /** `url` is already expanded; a relative folder starts at `directory`. `credential` replaces the app's own. */
+  openStorage(url: string, directory: string, credential?: TokenCredential): Promise<Storage>;
   /** The default connection, or a pipeline's own. While the server is waking, it tries again for as long as `waitToRetry` says. */
   openDatabase(
     workspace: Workspace,

@@ -39,6 +39,8 @@ export interface Source {
   readonly startingVersion?: number;
   /** What a rebuild may cost once versions are lost, as a sentence. */
   readonly rebuildWarning?: string;
+  /** What to tell its user while the table has no change feed. */
+  readonly changeFeedAdvice?: string;
   /** Turns what has arrived into versions. Call it under the pipeline's lock, or as a dry run. */
   update(options: UpdateOptions, problems: UpdateProblems): Promise<void>;
   /** False until the first rows have arrived. */

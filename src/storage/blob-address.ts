@@ -12,11 +12,15 @@ export interface BlobAddress {
 
 const LOOPBACK = ['127.0.0.1', 'localhost', '[::1]'];
 
-/** Reads every spelling of a place in Blob storage or ADLS Gen2. */
+export function isLoopback({ hostname }: URL): boolean {
+  return LOOPBACK.includes(hostname);
+}
+
+/** Reads every spelling of a place in Blob storage, ADLS Gen2 or OneLake, where the container is the workspace. */
 export function parseBlobAddress(text: string): BlobAddress {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   const isHadoop = /^(abfs|wasb)s?:$/.test(url?.protocol ?? '');
-  const isEmulator = LOOPBACK.includes(url?.hostname ?? '');
+  const isEmulator = url !== undefined && isLoopback(url);
   if (url && (isHadoop || url.protocol === 'https:' || (url.protocol === 'http:' && isEmulator))) {
     const segments = url.pathname
       .split('/')
@@ -25,7 +29,7 @@ export function parseBlobAddress(text: string): BlobAddress {
     const accountUrl = isEmulator
       ? `${url.origin}/${segments.shift()}`
       : `https://${url.host.toLowerCase().replace('.dfs.', '.blob.')}`;
-    const container = isHadoop ? url.username : segments.shift();
+    const container = isHadoop ? decoded(url.username, text) : segments.shift();
     if (container) return { accountUrl, container, path: segments.join('/'), query: url.search };
   }
   throw new UsageError(
@@ -54,7 +58,12 @@ export function publicUrl(url: string): string {
   return isBlobUrl(url) ? canonicalUrl(parseBlobAddress(url)) : url.replace(/(?<=.)[\\/]+$/, '');
 }
 
-/** Only these hosts are sent the app's token. */
+/** The global endpoint, a region's, or a workspace's private one. */
+export function isOneLake(url: string): boolean {
+  return /\.(blob|onelake)\.fabric\.microsoft\.com$/.test(new URL(url).hostname);
+}
+
+/** Only these hosts and OneLake are sent the app's token. */
 export function isAzureStorage(url: string): boolean {
   return /\.(core\.(windows\.net|usgovcloudapi\.net|chinacloudapi\.cn)|(blob|file)\.storage\.azure\.net)$/.test(
     new URL(url).hostname,

@@ -1,11 +1,25 @@
 import type { TokenCredential } from '@azure/identity';
-import { BlobServiceClient, ContainerClient } from '@azure/storage-blob';
+import { BlobServiceClient, ContainerClient, type StoragePipelineOptions } from '@azure/storage-blob';
 import { createWriteStream } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { ContextualizerError, messageOf, UsageError } from '../errors.js';
-import { canonicalUrl, isAzureStorage, parseBlobAddress, publicUrl, type BlobAddress } from './blob-address.js';
-import { MissingFileError, type Content, type Storage, type StoredFile, type TaggedFile } from './storage.js';
+import {
+  canonicalUrl,
+  isAzureStorage,
+  isOneLake,
+  parseBlobAddress,
+  publicUrl,
+  type BlobAddress,
+} from './blob-address.js';
+import {
+  AccessDeniedError,
+  MissingFileError,
+  type Content,
+  type Storage,
+  type StoredFile,
+  type TaggedFile,
+} from './storage.js';
 
 type StorageFailure = { statusCode?: number; code?: string };
 
@@ -24,18 +38,20 @@ export async function openBlobStorage(
   url: string,
   connectionString: string,
   credential: () => Promise<TokenCredential>,
+  options?: StoragePipelineOptions,
 ): Promise<Storage> {
   const address = parseBlobAddress(url);
-  const containerUrl = `${address.accountUrl}/${address.container}`;
-  if (address.query) return new BlobStorage(address, new ContainerClient(containerUrl + address.query));
+  const containerUrl = `${address.accountUrl}/${encodeURI(address.container)}`;
+  if (address.query)
+    return new BlobStorage(address, new ContainerClient(containerUrl + address.query, undefined, options));
   const named = connectionString && serviceOf(connectionString).getContainerClient(address.container);
   if (named && parseBlobAddress(named.url).accountUrl === address.accountUrl) return new BlobStorage(address, named);
-  if (!isAzureStorage(containerUrl)) {
+  if (!isAzureStorage(containerUrl) && !isOneLake(containerUrl)) {
     throw new UsageError(
-      `${address.accountUrl} is not Azure Storage, so it gets no token. Add a SAS to the URL, or set STORAGE_CONNECTION_STRING for that account.`,
+      `${address.accountUrl} is not Azure Storage, nor OneLake, so it gets no token. Add a SAS to the URL, or set STORAGE_CONNECTION_STRING for that account.`,
     );
   }
-  return new BlobStorage(address, new ContainerClient(containerUrl, await credential()));
+  return new BlobStorage(address, new ContainerClient(containerUrl, await credential(), options));
 }
 
 class BlobStorage implements Storage {
@@ -49,8 +65,10 @@ class BlobStorage implements Storage {
   }
 
   async list(folder: string, startFrom = ''): Promise<StoredFile[]> {
-    // Not every service version honours startFrom.
-    return (await this.blobs(`${folder}/`, startFrom)).filter(({ name }) => name >= startFrom && !name.includes('/'));
+    // Some service versions ignore an offset. OneLake has answered one with no files at all, so that answer is checked.
+    const fromOffset = await this.blobs(`${folder}/`, startFrom);
+    const files = fromOffset.length === 0 && startFrom ? await this.blobs(`${folder}/`) : fromOffset;
+    return files.filter(({ name }) => name >= startFrom && !name.includes('/'));
   }
 
   walk(): Promise<TaggedFile[]> {
@@ -122,16 +140,12 @@ class BlobStorage implements Storage {
         [408, 429].includes(statusCode) ||
         statusCode >= 500 ||
         /^(ECONN|ETIMEDOUT|EPIPE|EAI_AGAIN|REQUEST_SEND)/.test(code);
-      const remedy = [401, 403].includes(statusCode)
-        ? ` Give the app the role Storage Blob Data ${action === 'read' ? 'Reader' : 'Contributor'}, or a valid SAS or connection string.`
-        : '';
-      throw new ContextualizerError(
-        `${this.url}/${path} cannot be ${action}: ${messageOf(cause).split('\n')[0]}${remedy}`,
-        {
-          cause,
-          retryable,
-        },
-      );
+      const message = `${this.url}/${path} cannot be ${action}: ${messageOf(cause).split('\n')[0]}`;
+      if (statusCode !== 401 && statusCode !== 403) throw new ContextualizerError(message, { cause, retryable });
+      const remedy = isOneLake(this.url)
+        ? "Give the app's identity the role Contributor in the Fabric workspace, and let apps outside Fabric reach OneLake in the tenant's settings."
+        : `Give the app the role Storage Blob Data ${action === 'read' ? 'Reader' : 'Contributor'}, or a valid SAS or connection string.`;
+      throw new AccessDeniedError(`${message} ${remedy}`, { cause });
     });
   }
 }

@@ -14,6 +14,8 @@ export type Content = Buffer | { file: string };
 
 export class MissingFileError extends ContextualizerError {}
 
+export class AccessDeniedError extends ContextualizerError {}
+
 /** For `catch`: gives the fallback for a missing file, and passes any other error on. */
 export function ifMissing<T>(fallback: T): (error: unknown) => T {
   return (error) => {

@@ -1,12 +1,12 @@
-import { DuckDBTypeId } from '@duckdb/node-api';
+import { DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
 import { ContextualizerError, UsageError } from '../errors.js';
 import type { PositionDetails } from '../state/position.js';
 import { findField, labelsOf, type Field } from '../transform/fields.js';
 import { emptyRelation, findColumn, isNested, namesOf, type Column, type Relation } from '../workspace/relation.js';
-import { quoteName } from '../workspace/sql.js';
+import { quoteName, quoteText } from '../workspace/sql.js';
 import type { Filter, StoredColumn, Table } from '../workspace/tables/table.js';
 import { fit, type Fit } from './fit.js';
-import { isWidening } from './widening.js';
+import { commonType, isWidening } from './widening.js';
 
 export interface Binding {
   name: string;
@@ -21,6 +21,10 @@ export interface Binding {
   /** Tells the current rows from past ones, by those columns. */
   currentRows?: Filter;
   earlier?: Pick<PositionDetails, 'writtenColumns' | 'ownedColumns'>;
+  /** Every row is about to be written again, so no stored value has to be kept. */
+  replacesAllRows?: boolean;
+  /** Columns of our own that hold only NULL, and so can take any type. */
+  emptyColumns?: string[];
 }
 
 interface Mapping {
@@ -61,11 +65,17 @@ export class BoundTarget {
     const columns = this.wanted.map((from, index) => {
       const stored = findColumn(existing, from.name);
       const fresh = planned[index] as StoredColumn;
-      const widens = stored && owned.includes(stored.name) && isWidening(stored.type, fresh.type);
-      if (stored && !widens) requireUsable(name, stored, from);
-      if (!stored) this.added.push(from);
-      if (widens) this.widened.push(from);
-      return stored && !widens ? stored : fresh;
+      if (!stored) {
+        this.added.push(from);
+        return fresh;
+      }
+      const type = owned.includes(stored.name) ? this.newTypeOf(stored, fresh.type) : undefined;
+      if (!type) {
+        requireUsable(name, stored, from);
+        return stored;
+      }
+      this.widened.push(type === fresh.type ? from : { name: from.name, type });
+      return { ...fresh, type };
     });
     // A SQL column may have a default, but nothing fills a Delta column.
     const unfilled = existing.find(
@@ -120,7 +130,16 @@ export class BoundTarget {
 
   /** SQL for the reason why the result row `r` cannot be stored, or NULL. */
   problem(): string {
-    return `coalesce(${this.mappings.map(({ from, to }) => this.fitOf(from, to).problem).join(', ')})`;
+    const fits = this.mappings.map(({ from, to }) => ({ name: to.name, ...this.fitOf(from, to) }));
+    const valueOf = (column: string): string | undefined => findColumn(fits, column)?.value;
+    // The table itself checks the rules that involve other columns.
+    const rules = (this.table.rules?.() ?? [])
+      .filter(({ columns }) => columns.every(valueOf))
+      .map(
+        ({ isBroken, reason }) =>
+          `CASE WHEN ${isBroken((column) => `${valueOf(column)}`)} THEN ${quoteText(reason)} END`,
+      );
+    return `coalesce(${[...fits.map(({ problem }) => problem), ...rules].join(', ')})`;
   }
 
   /** Result rows in the table's names and types. A column that we once wrote and no longer do is emptied. */
@@ -170,6 +189,15 @@ export class BoundTarget {
       sql: `(SELECT k.* FROM ${keys.sql} k SEMI JOIN ${held.sql} h ON ${same.join(' AND ')})`,
       columns: keys.columns,
     };
+  }
+
+  /** The type that a column of our own should change to, if any. */
+  private newTypeOf({ name, type }: StoredColumn, wanted: DuckDBType): DuckDBType | undefined {
+    if (String(type) === String(wanted)) return undefined;
+    if (isWidening(type, wanted) || this.binding.emptyColumns?.includes(name)) return wanted;
+    if (![type, wanted].some(isNested) || isWidening(wanted, type)) return undefined;
+    // A nested field was renamed or retyped. Rows that stay keep their old fields.
+    return this.binding.replacesAllRows ? wanted : commonType(type, wanted);
   }
 
   private fitOf(from: Field, to: StoredColumn): Fit {

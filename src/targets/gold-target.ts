@@ -1,5 +1,6 @@
 import { dirname } from 'node:path';
 import { outlineOf, type DeltaTargetDefinition } from '../definition/targets.js';
+import type { AppTransaction } from '../delta/actions.js';
 import { DeltaRows } from '../delta/delta-rows.js';
 import { DeltaTable } from '../delta/delta-table.js';
 import { firstChangeByOthers } from '../delta/other-writers.js';
@@ -60,12 +61,13 @@ class GoldTable implements TargetTable {
   async inspect(by: Writing, allowsAppends: boolean): Promise<{ drift?: Drift; damage?: Damage }> {
     const { rows, position } = this;
     if (!rows.opened || rows.opened.bookmark === position?.gold?.known?.bookmark) return {};
-    const txn = await rows.lastTransaction(appIdOf(by));
     if (!position) {
+      const txn = await rows.lastTransaction(appIdOf(by));
       // Rows that this pipeline wrote from another source table are there, at no version of this one.
       const hasWritten = (await this.writers()).some(({ stateName }) => stateName === by.stateName);
       return hasWritten ? { drift: { heldVersion: txn?.version } } : {};
     }
+    const txn = await this.newestTransaction(by);
     // A repair keeps the source's version, so the time of the `txn` action is compared too.
     const agrees = txn?.version === position.version && txn.lastUpdated === position.gold?.stamp;
     const drift = agrees ? undefined : { heldVersion: txn?.version };
@@ -86,7 +88,7 @@ class GoldTable implements TargetTable {
     const { runtime, pipeline } = this.context;
     if (this.isDryRun) return {};
     const appId = appIdOf(by);
-    const earlier = await this.rows.lastTransaction(appId);
+    const earlier = await this.newestTransaction(by);
     // The database is still behind, and the next step must see that.
     if (stateOnly && earlier?.version !== version) return {};
     const stamp = Math.max(Math.floor(runtime.now()), (earlier?.lastUpdated ?? 0) + 1);
@@ -99,6 +101,12 @@ class GoldTable implements TargetTable {
     return { gold: { known: await this.rows.known(), stamp } };
   }
 
+  /** A source gets a new id when it is replaced, so one pipeline's commits can be filed under several. */
+  private async newestTransaction(by: Writing): Promise<AppTransaction | undefined> {
+    const own = (await this.rows.transactions()).filter(({ appId }) => appId.startsWith(appIdPrefix(by)));
+    return own.sort((a, b) => (a.lastUpdated ?? 0) - (b.lastUpdated ?? 0)).at(-1);
+  }
+
   private async changeSince(known: KnownVersion, by: Writing, allowsAppends: boolean): Promise<Damage | undefined> {
     const commits = await this.rows.commitsAfter(known.version).catch((error: unknown) => {
       if (error instanceof ContextualizerError && error.isUnreadableVersion) return undefined;
@@ -108,7 +116,7 @@ class GoldTable implements TargetTable {
       return {
         what: `may have been changed by another writer: its log no longer reaches back to version ${known.version}`,
       };
-    const changed = firstChangeByOthers(commits, appIdOf(by), allowsAppends);
+    const changed = firstChangeByOthers(commits, appIdPrefix(by), allowsAppends);
     return changed === undefined
       ? undefined
       : { what: `was changed by another writer at its version ${changed}`, soundVersion: changed - 1 };
@@ -117,6 +125,10 @@ class GoldTable implements TargetTable {
 
 const APP_ID = /^contextualizer\/([^/]+)\/(.+)$/;
 
-function appIdOf({ stateName, sourceTableId }: Writing): string {
-  return `contextualizer/${stateName}/${sourceTableId}`;
+function appIdPrefix({ stateName }: Writing): string {
+  return `contextualizer/${stateName}/`;
+}
+
+function appIdOf(by: Writing): string {
+  return appIdPrefix(by) + by.sourceTableId;
 }

@@ -55,3 +55,20 @@ it('reads a file whose physical names are file_index and file_row_number', async
   table.commit(table.markingDeleted(files[0], [0]));
   expect((await f.delta('named')).sort((x, y) => x.a - y.a)).toEqual([row(0, 2, 5), row(2, 1, 0)]);
 });
+
+it("takes the change feed's own names from a table without a feed and from SQL, and refuses them for Gold", async () => {
+  const names = ['_change_type', '_commit_version', '_Commit_Timestamp'];
+  const { table, row, ...f } = await tableOf(names, [{ type: 'sql', table: 'result' }]);
+  table.configuration = {};
+  table.alter();
+  const first = await table.files([row(1, 1, 1), row(2, 1, 2)]);
+  table.commit(first.map((add) => ({ add })));
+  f.define({ source: { type: 'sql', table: 'result' }, targets: [{ type: 'sql', table: 'onward' }] }, 'q');
+  await f.cli('run');
+  table.commit([{ remove: first[0] }, ...(await table.files([row(1, 1, 1), row(3, 1, 3)])).map((add) => ({ add }))]);
+  expect((await f.cli('run', '--json')).json()).toMatchObject(Array(2).fill({ inserted: 1, updated: 0, deleted: 1 }));
+  expect(await f.sql('SELECT * FROM onward ORDER BY 1')).toEqual([row(1, 1, 1), row(3, 1, 3)]);
+
+  f.define({ targets: [GOLD] });
+  expect((await f.attempt()).error).toMatch(/Delta reserves the column name _change_type/);
+});

@@ -47,6 +47,8 @@ it.each([
   ['merge', 'a replay', { options: { fromVersion: 2 } }, apply(2, AT_ONCE)],
   ['merge', 'a start past the watermark', { options: { fromVersion: 7 } }, refuse(/would be skipped/, { blame: 'usage' })],
   ['merge', 'another source table', { latest: at(9, { tableId: 'other' }) }, refuse(/not the table.*--full/)],
+  ['merge', 'a replaced source', { latest: at(9, { tableId: 'other' }), wasReplaced: true }, apply(6)],
+  ['append', 'a replaced source', { latest: at(9, { tableId: 'other' }), wasReplaced: true }, refuse(/replaced.*--from-version 6/)],
   ['merge', 'a shorter source', { latest: at(4) }, refuse(/before the watermark/)],
   ['merge', 'a dropped table', { tableExists: false }, refuse(/is gone/)],
   ['merge', 'a dropped table and --full', { tableExists: false, ...FULL }, load(9)],

@@ -51,13 +51,6 @@ it('names a truncated Parquet file and keeps the target', async () => {
   expect(await f.rows()).toEqual([[1, 'a']]);
 });
 
-it('gives the statement that turns the feed on', async () => {
-  const f = await fixture();
-  f.table.configuration = {};
-  f.table.alter();
-  expect((await f.attempt()).error).toMatch(/ALTER TABLE .*delta.enableChangeDataFeed = true/);
-});
-
 it('writes nothing in a dry run, and a replay changes nothing', async () => {
   const f = await started();
   expect(await f.pass({ dryRun: true })).toMatchObject({ inserted: 1, toVersion: 2, dryRun: true });

@@ -113,7 +113,6 @@ it.each<[string, string | Buffer, RegExp]>([
   ['a.csv', 'id,tag\n1,a\n1,b', /different rows with the key id=1/],
   ['a.csv', 'id,ID\n1,2', /line 1: .* id twice/],
   ['a.csv', 'tag,n\na,1', /no key column id/],
-  ['a.csv', 'id,_change_type\n1,a', /reserves the column name/],
   ['a.csv', Buffer.from([...Buffer.from('id,tag\n1,é\n2,'), 0xe9]), /line 3: the text is not valid UTF-8/],
   ['a.csv', 'id,tag\n1,\0', /line 2: .*NUL/],
   ['a.csv', `id,tag\n1,${'x'.repeat(2_100_000)}`, /line 2: the row is longer than/],

@@ -1,8 +1,9 @@
 import { spawn } from 'node:child_process';
 import { BlobServiceClient } from '@azure/storage-blob';
 import { randomBytes, randomUUID } from 'node:crypto';
+import { readdirSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 
 /** Starts one of Azurite's services on a free loopback port, with an account of its own. */
 export async function startAzurite(service = 'blob') {
@@ -35,4 +36,12 @@ export async function startAzurite(service = 'blob') {
       (await BlobServiceClient.fromConnectionString(connectionString).createContainer(randomUUID())).containerClient,
     stop: () => child.kill('SIGKILL'),
   };
+}
+
+/** Copies to a container those files of a folder that it does not have yet. */
+export async function uploadFolder(folder, container, prefix) {
+  for (const path of readdirSync(folder, { recursive: true })) {
+    const blob = container.getBlockBlobClient(`${prefix}/${path}`);
+    if (statSync(join(folder, path)).isFile() && !(await blob.exists())) await blob.uploadFile(join(folder, path));
+  }
 }

@@ -148,9 +148,9 @@ export class DeltaWriter {
   }
 
   /** Adds a file of a query's rows beside the others, which `rows` and `write` do not know of. */
-  async append(query, stats?) {
+  async append(query, stats?, options = 'FORMAT parquet') {
     const path = `${randomUUID()}.parquet`;
-    await duck.run(`COPY (${query}) TO ${quoteText(join(this.folder, path))}`);
+    await duck.run(`COPY (${query}) TO ${quoteText(join(this.folder, path))} (${options})`);
     this.commit([
       { add: { path, size: statSync(join(this.folder, path)).size, dataChange: true, stats: JSON.stringify(stats) } },
     ]);

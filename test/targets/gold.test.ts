@@ -228,7 +228,7 @@ const features = (...writerFeatures) => ({ protocol: { minReaderVersion: 1, minW
 it.each<[object, RegExp]>([
   [features('rowTracking'), /feature rowTracking/],
   [features('madeUp'), /feature madeUp/],
-  [{ configuration: { 'delta.constraints.positive': 'id > 0' } }, /feature checkConstraints/],
+  [{ configuration: { 'delta.constraints.positive': 'id > 1' } }, /feature checkConstraints/],
   [{ configuration: { 'delta.appendOnly': 'true' } }, /feature appendOnly/],
   [
     { ...features('inCommitTimestamp'), configuration: { 'delta.enableInCommitTimestamps': 'true' } },

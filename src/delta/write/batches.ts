@@ -2,7 +2,7 @@ import type { Relation, StoredRelation } from '../../workspace/relation.js';
 import type { FileAction } from '../actions.js';
 import { scanLiveRows, type AddedColumn } from '../scan.js';
 import type { Schema } from '../schema.js';
-import { inBatches, type TableFiles } from '../table-files.js';
+import { inBatches, sizeOf, type TableFiles } from '../table-files.js';
 
 const BATCH_BYTES = 64 * 2 ** 20;
 
@@ -20,7 +20,7 @@ export class BatchReader {
     work: (rows: Relation, batch: FileAction[]) => Promise<void>,
     isNeeded: (file: FileAction) => boolean = () => true,
   ): Promise<void> {
-    return this.tableFiles.workspace.eachScoped(inBatches(files, BATCH_BYTES), async (batch) =>
+    return this.tableFiles.workspace.eachScoped(inBatches(files, BATCH_BYTES, sizeOf), async (batch) =>
       work(await this.scan(batch.filter(isNeeded)), batch),
     );
   }
@@ -30,7 +30,9 @@ export class BatchReader {
     const { workspace } = this.tableFiles;
     // Made ahead of the batches, whose own tables are dropped.
     const collected = await workspace.store(await query(await this.scan([])));
-    return workspace.fill(collected, inBatches(files, BATCH_BYTES), async (batch) => query(await this.scan(batch)));
+    return workspace.fill(collected, inBatches(files, BATCH_BYTES, sizeOf), async (batch) =>
+      query(await this.scan(batch)),
+    );
   }
 
   private scan(files: FileAction[]): Promise<Relation> {

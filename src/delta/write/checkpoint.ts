@@ -1,9 +1,11 @@
 import { writeFile } from 'node:fs/promises';
 import { pathList, quoteText } from '../../workspace/sql.js';
 import type { Metadata } from '../actions.js';
+import { isOn } from '../features.js';
 import { LAST_CHECKPOINT, LOG, versionName } from '../log.js';
 import type { Snapshot } from '../snapshot.js';
 import type { TableFiles } from '../table-files.js';
+import { addWithStructs } from './checkpoint-structs.js';
 import { retentionMs } from './retention.js';
 
 const TEXTS = 'MAP(VARCHAR, VARCHAR)';
@@ -50,8 +52,9 @@ export async function writeCheckpoint(
   const [lines, file] = [workspace.scratchPath(), workspace.scratchPath()];
   await writeFile(lines, actions.map((action) => JSON.stringify(action)).join('\n'));
   const columns = Object.entries(COLUMNS).map(([name, fields]) => `'${name}': 'STRUCT(${fields})'`);
+  const add = isOn(metadata, 'delta.checkpoint.writeStatsAsStruct') ? addWithStructs(snapshot.state) : 'add';
   await workspace.run(
-    `COPY (FROM read_ndjson(${pathList([lines])}, columns = {${columns.join(', ')}})) TO ${quoteText(file)} (FORMAT parquet)`,
+    `COPY (SELECT * REPLACE (${add} AS add) FROM read_ndjson(${pathList([lines])}, columns = {${columns.join(', ')}})) TO ${quoteText(file)} (FORMAT parquet)`,
   );
   await storage.put(`${LOG}/${versionName(version)}.checkpoint.parquet`, { file });
   await storage.put(LAST_CHECKPOINT, Buffer.from(JSON.stringify({ version, size: actions.length })), {

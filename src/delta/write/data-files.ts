@@ -4,7 +4,7 @@ import { nameList, quoteName, quoteText, readParquet } from '../../workspace/sql
 import type { Workspace } from '../../workspace/workspace.js';
 import type { FileAction } from '../actions.js';
 import { uriOf, type TableFiles } from '../table-files.js';
-import { statisticsText, type WrittenFile } from './statistics.js';
+import { statisticsText, type MeasuredField, type WrittenFile } from './statistics.js';
 
 /** Small enough that a change to a few keys rewrites little. */
 export const ROWS_PER_FILE = 200_000;
@@ -14,11 +14,15 @@ const PARQUET = `FORMAT parquet, ROW_GROUP_SIZE ${ROWS_PER_FILE / 2}, WRITE_BLOO
 const DICTIONARY_ENTRIES = { data: 2 ** 14, changes: 2 ** 10 };
 const MAX_FOLDER_NAME = 120;
 
+/** All its names are physical. */
 export interface FileLayout {
   partitionColumns: string[];
   /** Rows that are near in these columns share a file. */
   clusterBy: string[];
   isChangeData: boolean;
+  measured: MeasuredField[];
+  /** For DuckDB's option FIELD_IDS, if the table maps its columns. */
+  fieldIds: string | undefined;
   /** Lets each thread write files of its own, which is quicker. */
   isLarge: boolean;
 }
@@ -29,14 +33,14 @@ export async function writeDataFiles(
   rows: Relation,
   layout: FileLayout,
 ): Promise<{ file: string; path: string; action: FileAction }[]> {
-  const { partitionColumns, clusterBy, isChangeData } = layout;
+  const { partitionColumns, clusterBy, isChangeData, measured } = layout;
   const written = [];
   for (const partition of await partitionsOf(files.workspace, rows, partitionColumns)) {
     const inFile = clusterBy.filter((name) => findColumn(partition.rows.columns, name));
     for (const file of await writeClustered(files, partition.rows, { ...layout, clusterBy: inFile }))
       written.push({ ...partition, file });
   }
-  return written.map(({ partitionValues, rows: { columns }, file }) => {
+  return written.map(({ partitionValues, file }) => {
     const folders = Object.entries(partitionValues).map(([name, value]) => folderName(name, value));
     const path = [...(isChangeData ? ['_change_data'] : []), ...folders, `part-${randomUUID()}.snappy.parquet`].join(
       '/',
@@ -45,7 +49,7 @@ export async function writeDataFiles(
       path: uriOf(path),
       partitionValues,
       size: Number(file.file_size_bytes),
-      ...(!isChangeData && { modificationTime: Date.now(), stats: statisticsText(file, columns) }),
+      ...(!isChangeData && { modificationTime: Date.now(), stats: statisticsText(file, measured) }),
     };
     return { path, file: file.filename, action };
   });
@@ -85,14 +89,13 @@ async function partitionsOf(
 async function writeClustered(
   { workspace, storage }: TableFiles,
   rows: Relation,
-  { clusterBy, isLarge, isChangeData }: FileLayout,
+  { clusterBy, isLarge, isChangeData, fieldIds }: FileLayout,
 ): Promise<WrittenFile[]> {
+  const format = `${PARQUET}, DICTIONARY_SIZE_LIMIT ${DICTIONARY_ENTRIES[isChangeData ? 'changes' : 'data']}${fieldIds ? `, FIELD_IDS ${fieldIds}` : ''}`;
   const copy = async (query: string, options = '', path = workspace.scratchPath()): Promise<WrittenFile[]> =>
-    (
-      await workspace.rows<WrittenFile>(
-        `COPY (${query}) TO ${quoteText(path)} (${PARQUET}, DICTIONARY_SIZE_LIMIT ${DICTIONARY_ENTRIES[isChangeData ? 'changes' : 'data']}${options})`,
-      )
-    ).filter((file) => file.count !== '0');
+    (await workspace.rows<WrittenFile>(`COPY (${query}) TO ${quoteText(path)} (${format}${options})`)).filter(
+      (file) => file.count !== '0',
+    );
   const folder = workspace.scratchPath();
   const write = (): Promise<WrittenFile[]> =>
     copy(`FROM ${rows.sql}`, `, ROW_GROUPS_PER_FILE 2, PER_THREAD_OUTPUT ${isLarge}`, folder);

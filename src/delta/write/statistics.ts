@@ -1,6 +1,6 @@
-import { DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
-import type { Column } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
+import type { Metadata } from '../actions.js';
+import { physicalName, type Field, type Schema } from '../schema.js';
 
 type Entries<Value> = { key: string; value: Value }[];
 
@@ -12,11 +12,43 @@ export interface WrittenFile {
   column_statistics: Entries<Entries<string>>;
 }
 
-const { TINYINT, SMALLINT, INTEGER, BIGINT, DECIMAL, DATE, VARCHAR, TIMESTAMP, TIMESTAMP_TZ } = DuckDBTypeId;
+type Measure = 'min' | 'max' | 'null_count';
 
-function measured(file: WrittenFile, column: string, measure: 'min' | 'max' | 'null_count'): string | undefined {
-  return file.column_statistics.find(({ key }) => key === quoteName(column))?.value.find(({ key }) => key === measure)
-    ?.value;
+/** A column that has statistics, or a struct with such fields. The name is physical. */
+export type MeasuredField = { name: string; type: string } | { name: string; fields: MeasuredField[] };
+
+/** The fields that the table wants statistics for: the named ones, or else the first few, or else all. */
+export function measuredFields(schema: Schema, { configuration }: Metadata): MeasuredField[] {
+  const named = configuration?.['delta.dataSkippingStatsColumns'];
+  const wanted = named ? pathsIn(named) : undefined;
+  const limit = Number(configuration?.['delta.dataSkippingNumIndexedCols'] ?? -1);
+  let count = 0;
+  const isWanted = (path: string[]): boolean =>
+    wanted?.some((prefix) => prefix.every((name, depth) => name === path[depth])) ??
+    (!(limit >= 0) || ++count <= limit);
+
+  const measured = (fields: Field[], parent: string[]): MeasuredField[] =>
+    fields.flatMap((field): MeasuredField[] => {
+      const [name, path, { type }] = [physicalName(field, schema), [...parent, field.name.toLowerCase()], field];
+      if (typeof type === 'string' || type.type !== 'struct')
+        return isWanted(path) ? [{ name, type: typeof type === 'string' ? type : type.type }] : [];
+      const inner = measured(type.fields, path);
+      return inner.length > 0 ? [{ name, fields: inner }] : [];
+    });
+  return measured(
+    schema.fields.filter((field) => !schema.partitionColumns.includes(field.name)),
+    [],
+  );
+}
+
+/** Reads a list such as ``id, place.site, `a.b` ``, in lower case. */
+function pathsIn(list: string): string[][] {
+  const paths: string[][] = [[]];
+  for (const [token, quoted] of list.toLowerCase().matchAll(/`((?:[^`]|``)*)`|[^\s.,`]+|,/g)) {
+    if (token === ',') paths.push([]);
+    else paths.at(-1)?.push(quoted?.replaceAll('``', '`') ?? token);
+  }
+  return paths.filter((path) => path.length > 0);
 }
 
 /** Delta keeps milliseconds, so a maximum is rounded up. */
@@ -30,23 +62,30 @@ function timeBound(text: string, isMax: boolean, zone: string): string | undefin
 }
 
 /** JSON text, so that no digit is lost. Floating-point columns get no bounds, since a NaN would break them. */
-function bound(text: string, { typeId }: DuckDBType, isMax: boolean): string | undefined {
-  if ([TINYINT, SMALLINT, INTEGER, BIGINT, DECIMAL].includes(typeId)) return text.replace(/^(-?)\./, '$10.');
-  if (typeId === VARCHAR || (typeId === DATE && /^\d{4}-\d\d-\d\d$/.test(text))) return JSON.stringify(text);
-  return typeId === TIMESTAMP || typeId === TIMESTAMP_TZ
-    ? timeBound(text, isMax, typeId === TIMESTAMP ? '' : 'Z')
-    : undefined;
+function bound(text: string, type: string, isMax: boolean): string | undefined {
+  if (/^(byte|short|integer|long|decimal)/.test(type)) return text.replace(/^(-?)\./, '$10.');
+  if (type === 'string' || (type === 'date' && /^\d{4}-\d\d-\d\d$/.test(text))) return JSON.stringify(text);
+  return type.startsWith('timestamp') ? timeBound(text, isMax, type === 'timestamp' ? 'Z' : '') : undefined;
 }
 
 /** The `stats` of an `add` action. */
-export function statisticsText(file: WrittenFile, columns: Column[]): string {
-  const each = (measure: Parameters<typeof measured>[2]): string =>
-    columns
-      .flatMap(({ name, type }) => {
-        const text = measured(file, name, measure);
-        const value = text === undefined || measure === 'null_count' ? text : bound(text, type, measure === 'max');
-        return value === undefined ? [] : `${JSON.stringify(name)}:${value}`;
+export function statisticsText(file: WrittenFile, fields: MeasuredField[]): string {
+  const byPath = new Map(file.column_statistics.map(({ key, value }) => [key, value]));
+  const valueOf = (field: MeasuredField, measure: Measure, path: string): string | undefined => {
+    if ('fields' in field) {
+      const inner = members(field.fields, measure, `${path}.`);
+      return inner ? `{${inner}}` : undefined;
+    }
+    const text = byPath.get(path)?.find(({ key }) => key === measure)?.value;
+    return text === undefined || measure === 'null_count' ? text : bound(text, field.type, measure === 'max');
+  };
+  const members = (among: MeasuredField[], measure: Measure, parent = ''): string =>
+    among
+      .flatMap((field) => {
+        const value = valueOf(field, measure, parent + quoteName(field.name));
+        return value === undefined ? [] : `${JSON.stringify(field.name)}:${value}`;
       })
       .join(',');
-  return `{"numRecords":${file.count},"minValues":{${each('min')}},"maxValues":{${each('max')}},"nullCount":{${each('null_count')}}}`;
+  const [min, max, nulls] = (['min', 'max', 'null_count'] as const).map((measure) => members(fields, measure));
+  return `{"numRecords":${file.count},"minValues":{${min}},"maxValues":{${max}},"nullCount":{${nulls}}}`;
 }

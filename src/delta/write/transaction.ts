@@ -2,29 +2,37 @@ import { VARCHAR } from '@duckdb/node-api';
 import { randomUUID } from 'node:crypto';
 import { ContextualizerError, DataError } from '../../errors.js';
 import { conform, findColumn, type Column, type Relation } from '../../workspace/relation.js';
+import { quoteName, quoteText } from '../../workspace/sql.js';
+import type { RowRule } from '../../workspace/tables/table.js';
 import { fileIdentity, type Action, type AppTransaction, type FileAction, type Metadata } from '../actions.js';
-import { CHANGE_COLUMNS } from '../change-files.js';
+import { inNewColumns } from '../conversion.js';
 import { CHANGE_FEED, isOn } from '../features.js';
 import { LOG, versionName } from '../log.js';
 import { liveRowsOf } from '../pruning.js';
-import { columnsOf, fieldFor, parseSchema, type Schema } from '../schema.js';
+import { columnsOf, parseSchema, physicalName, physicalPartitionColumns, type Schema } from '../schema.js';
 import { Snapshot } from '../snapshot.js';
 import type { TableFiles } from '../table-files.js';
 import { BatchReader } from './batches.js';
 import { metadataAction } from './checkpoint.js';
 import { writeDataFiles, type FileLayout } from './data-files.js';
-import { protocolFor, requireWritable } from './writer-features.js';
+import { withColumns, type TableHeader } from './new-schema.js';
+import { fieldIds, physicalFields, physicalRows } from './physical-rows.js';
+import { rulesOf } from './row-rules.js';
+import { measuredFields } from './statistics.js';
+import { FIRST_PROTOCOL, requireWritable } from './writer-features.js';
 
-type ChangeType = 'insert' | 'delete' | 'update_preimage' | 'update_postimage';
+/** Rows in the table's columns, by their `_change_type`. */
+type Changes = Partial<Record<'insert' | 'delete' | 'update_preimage' | 'update_postimage', Relation>>;
 
 /** Another writer took the version. The work has to be planned again, from the table as it is now. */
 export class CommitConflict extends ContextualizerError {}
 
 /** The files and metadata of one commit, as they build up. Nothing shows in the table before `commit`. */
 export class DeltaTransaction {
-  metadata: Metadata;
   /** Rows that are near in these columns share a file. */
   clusterBy: string[] = [];
+  private header: TableHeader;
+  private readonly rules: RowRule[] = [];
   private readonly added = new Map<string, FileAction>();
   private readonly removed = new Map<string, FileAction>();
   private readonly changeFiles: FileAction[] = [];
@@ -39,12 +47,19 @@ export class DeltaTransaction {
     readonly tableFiles: TableFiles,
     private readonly base: Snapshot | Metadata,
   ) {
-    this.metadata = base instanceof Snapshot ? base.state.metadata : base;
-    if (base instanceof Snapshot) requireWritable(tableFiles.storage.url, base.state.protocol, this.metadata);
+    this.header = base instanceof Snapshot ? base.state : { protocol: FIRST_PROTOCOL, metadata: base };
+    if (base instanceof Snapshot) {
+      requireWritable(tableFiles.storage.url, base.state);
+      this.rules = rulesOf(tableFiles.storage.url, base.state);
+    }
+  }
+
+  get metadata(): Metadata {
+    return this.header.metadata;
   }
 
   get schema(): Schema {
-    return parseSchema(this.metadata);
+    return parseSchema(this.header);
   }
 
   get columns(): Column[] {
@@ -56,34 +71,25 @@ export class DeltaTransaction {
     return [...earlier.filter((file) => !this.removed.has(fileIdentity(file))), ...this.added.values()];
   }
 
-  /** Gives the table these columns. A retyped column has every file rewritten. */
-  async reshape(columns: Column[]): Promise<void> {
-    const { url } = this.tableFiles.storage;
-    const reserved = columns.find((column) => findColumn(CHANGE_COLUMNS, column.name));
-    if (reserved)
-      throw new DataError(
-        `Delta reserves the column name ${reserved.name}, so ${url} cannot have it. Rename or drop the column.`,
-      );
-    const [schema, earlier] = [this.schema, this.columns];
-    const isKept = (column: Column, among: Column[]): boolean =>
-      among.some(({ name, type }) => name === column.name && type.toString() === column.type.toString());
-    const fields = columns.map((column) => {
-      const old = findColumn(schema.fields, column.name);
-      return old && isKept(column, earlier) ? old : { ...fieldFor(column), nullable: old?.nullable ?? true };
-    });
-    if (JSON.stringify(fields) === JSON.stringify(schema.fields)) return;
-    this.metadata = { ...this.metadata, schemaString: JSON.stringify({ type: 'struct', fields }) };
-    if (earlier.every((column) => isKept(column, columns))) return;
-    await this.rewrite(this.files, schema);
+  /** Gives the table these columns. If one is dropped or retyped, every file is rewritten, unless `rewrites` is false. */
+  async reshape(columns: Column[], { rewrites = true } = {}): Promise<void> {
+    const earlier = this.schema;
+    this.header = withColumns(this.header, columns);
+    const isKept = (old: Column): boolean =>
+      columns.some(({ name, type }) => name === old.name && type.toString() === old.type.toString());
+    if (rewrites && !columnsOf(earlier).every(isKept)) await this.rewrite(this.files, earlier);
   }
 
   /** Writes the rows of some files anew, in as few files as they need. */
   rewrite(files: FileAction[], writtenWith = this.schema): Promise<void> {
-    return new BatchReader(this.tableFiles, writtenWith).each(files, (rows, batch) => this.replace(batch, rows));
+    return new BatchReader(this.tableFiles, writtenWith).each(files, (rows, batch) =>
+      this.replace(batch, inNewColumns(this.tableFiles.workspace, rows, this.columns)),
+    );
   }
 
   /** Adds new rows, and returns their number. */
   async append(rows: Relation): Promise<number> {
+    await this.requireValid(rows);
     const files = await this.add(rows, true);
     for (const file of files) this.appended.push(file);
     this.changesData ||= files.length > 0;
@@ -96,18 +102,12 @@ export class DeltaTransaction {
     this.forget(files);
   }
 
-  /** Declares that existing rows change, and writes them to the change feed. They have the table's columns. */
-  async logChanges(changes: Partial<Record<ChangeType, Relation>>, isLarge: boolean): Promise<void> {
+  /** Declares that existing rows change, and writes them to the change feed. */
+  async logChanges(changes: Changes, isLarge: boolean): Promise<void> {
     this.requireRemovable();
+    for (const rows of [changes.insert ?? [], changes.update_postimage ?? []].flat()) await this.requireValid(rows);
     this.changesData = true;
-    if (!isOn(this.metadata, CHANGE_FEED)) return;
-    const selects = Object.entries(changes).map(([type, { sql }]) => `SELECT *, '${type}' AS _change_type FROM ${sql}`);
-    const rows = {
-      sql: `(${selects.join(' UNION ALL ')})`,
-      columns: [...this.columns, { name: '_change_type', type: VARCHAR }],
-    };
-    const layout = { partitionColumns: this.schema.partitionColumns, clusterBy: [], isChangeData: true, isLarge };
-    for (const file of await this.write(rows, layout)) this.changeFiles.push(file);
+    await this.writeChangeFiles(changes, isLarge);
   }
 
   /** Removes every row. Readers take the removed files as the change, so it cannot be mixed with `replace`. */
@@ -131,26 +131,17 @@ export class DeltaTransaction {
   async commit(nowMs: number, txn?: AppTransaction): Promise<Snapshot> {
     const { storage } = this.tableFiles;
     const needsChangeFiles = this.changeFiles.length > 0 || (this.removed.size > 0 && !this.isCleared);
-    if (needsChangeFiles && this.appended.length > 0) {
+    if (needsChangeFiles && this.appended.length > 0 && isOn(this.metadata, CHANGE_FEED)) {
       await new BatchReader(this.tableFiles, this.schema).each(this.appended, (insert, batch) =>
-        this.logChanges({ insert }, batch.length > 1),
+        this.writeChangeFiles({ insert }, batch.length > 1),
       );
     }
     await Promise.all(this.uploads);
     const earlier = this.base instanceof Snapshot ? this.base.state : undefined;
-    const state = {
-      version: (earlier?.version ?? -1) + 1,
-      protocol: protocolFor(this.metadata, earlier?.protocol),
-      metadata: this.metadata,
-    };
+    const { protocol, metadata } = this.header;
+    const state = { version: (earlier?.version ?? -1) + 1, protocol, metadata };
     const dataChange = this.changesData;
-    const commitInfo = {
-      timestamp: nowMs,
-      operation: !dataChange && this.removed.size > 0 ? 'OPTIMIZE' : this.changeFiles.length > 0 ? 'MERGE' : 'WRITE',
-      operationParameters: {},
-      engineInfo: 'Contextualizer',
-      txnId: randomUUID(),
-    };
+    const commitInfo = { timestamp: nowMs, ...this.operation(), engineInfo: 'Contextualizer', txnId: randomUUID() };
     const actions: Action[] = [
       { commitInfo },
       ...(state.protocol === earlier?.protocol ? [] : [{ protocol: state.protocol }]),
@@ -184,22 +175,62 @@ export class DeltaTransaction {
     return snapshot;
   }
 
-  private async add(rows: Relation, isLarge: boolean): Promise<FileAction[]> {
-    const layout = {
-      partitionColumns: this.schema.partitionColumns,
-      clusterBy: this.clusterBy,
-      isChangeData: false,
-      isLarge,
+  /** Tells a reader without the change feed whether rows were copied. */
+  private operation(): { operation: string; operationParameters: object } {
+    if (this.isCleared) return { operation: 'WRITE', operationParameters: { mode: 'Overwrite' } };
+    const rewriting = this.changesData ? 'MERGE' : 'OPTIMIZE';
+    return {
+      operation: this.removed.size + this.changeFiles.length > 0 ? rewriting : 'WRITE',
+      operationParameters: {},
     };
-    const files = await this.write(conform(rows, this.columns), layout);
+  }
+
+  private async add(rows: Relation, isLarge: boolean): Promise<FileAction[]> {
+    const files = await this.write(this.physical(rows), { isChangeData: false, isLarge });
     for (const file of files) this.added.set(fileIdentity(file), file);
     return files;
   }
 
-  private async write(rows: Relation, layout: FileLayout): Promise<FileAction[]> {
-    const written = await writeDataFiles(this.tableFiles, rows, layout);
+  private async writeChangeFiles(changes: Changes, isLarge: boolean): Promise<void> {
+    if (!isOn(this.metadata, CHANGE_FEED)) return;
+    const parts = Object.entries(changes).map(([type, rows]) => ({ type, ...this.physical(rows) }));
+    const sql = `(${parts.map((part) => `SELECT *, '${part.type}' AS _change_type FROM ${part.sql}`).join(' UNION ALL ')})`;
+    const columns = [...(parts[0]?.columns ?? []), { name: '_change_type', type: VARCHAR }];
+    for (const file of await this.write({ sql, columns }, { isChangeData: true, isLarge })) this.changeFiles.push(file);
+  }
+
+  private physical(rows: Relation): Relation {
+    return physicalRows(this.tableFiles.storage.url, this.schema, conform(rows, this.columns));
+  }
+
+  private async write(rows: Relation, kind: Pick<FileLayout, 'isChangeData' | 'isLarge'>): Promise<FileAction[]> {
+    const { schema } = this;
+    const partitionColumns = physicalPartitionColumns(schema);
+    const inFiles = physicalFields(schema).filter(({ name }) => !partitionColumns.includes(name));
+    const clusterBy = kind.isChangeData ? [] : this.clusterBy.flatMap((name) => findColumn(schema.fields, name) ?? []);
+    const written = await writeDataFiles(this.tableFiles, rows, {
+      ...kind,
+      partitionColumns,
+      clusterBy: clusterBy.map((field) => physicalName(field, schema)),
+      measured: measuredFields(schema, this.metadata),
+      fieldIds: schema.mapping === 'none' ? undefined : fieldIds(inFiles),
+    });
     this.uploads.push((await this.tableFiles.upload(written)).done);
     return written.map(({ action }) => action);
+  }
+
+  /** A pipeline sets most invalid rows aside before they get here, but it does not see the columns that it leaves alone. */
+  private async requireValid(rows: Relation): Promise<void> {
+    if (this.rules.length === 0) return;
+    const { workspace, storage } = this.tableFiles;
+    const cases = this.rules.map(
+      ({ isBroken, reason }) => `WHEN ${isBroken((column) => `r.${quoteName(column)}`)} THEN ${quoteText(reason)}`,
+    );
+    const { problem } = await workspace.row<{ problem: string | null }>(
+      `SELECT min(CASE ${cases.join(' ')} END) AS problem FROM ${conform(rows, this.columns).sql} r`,
+    );
+    if (problem)
+      throw new DataError(`A row cannot be stored in ${storage.url}: ${problem}. Correct the row, or alter the table.`);
   }
 
   private forget(files: FileAction[]): void {

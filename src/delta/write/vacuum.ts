@@ -30,8 +30,8 @@ export async function vacuum(
   // Listed first, so that a file which is committed meanwhile is known to be in use.
   const stored = await storage.walk();
   const snapshot = await table.log.replay(await table.latestVersion(), 'all');
-  const { protocol, metadata } = snapshot.state;
-  requireWritable(storage.url, protocol, metadata);
+  const { metadata } = snapshot.state;
+  requireWritable(storage.url, snapshot.state);
   const safeMs = retentionMs(metadata, 'files');
   if ((retainMs ?? safeMs) < safeMs && !force) {
     throw new UsageError(

@@ -1,7 +1,7 @@
 import { ContextualizerError } from '../../errors.js';
-import type { Metadata, Protocol } from '../actions.js';
+import type { LogState, Metadata, Protocol } from '../actions.js';
 import { isOn } from '../features.js';
-import { parseSchema } from '../schema.js';
+import { supportsMapping } from '../schema.js';
 
 /** The features that each writer version before 7 adds. */
 const IMPLIED = [
@@ -17,8 +17,11 @@ const IMPLIED = [
 const HONOURED = [
   'appendOnly',
   'changeDataFeed',
+  'checkConstraints',
+  'columnMapping',
   'deletionVectors',
   'domainMetadata',
+  'invariants',
   'timestampNtz',
   'typeWidening',
   'typeWidening-preview',
@@ -26,33 +29,28 @@ const HONOURED = [
 ];
 
 const hasColumnProperty = (prefix: string) => (metadata: Metadata) => metadata.schemaString.includes(`"${prefix}`);
+const hasVariant = (metadata: Metadata): boolean => /ype":\s*"variant"/.test(metadata.schemaString);
 
-/** Features that bind a writer only while the table uses them. */
-const IN_USE: Record<string, (metadata: Metadata) => boolean> = {
-  invariants: (metadata) => hasColumnProperty('delta.invariants')(metadata) || hasRequiredNestedValue(metadata),
-  checkConstraints: ({ configuration }) =>
-    Object.keys(configuration ?? {}).some((name) => name.startsWith('delta.constraints.')),
-  generatedColumns: hasColumnProperty('delta.generationExpression'),
-  identityColumns: hasColumnProperty('delta.identity.'),
-  allowColumnDefaults: hasColumnProperty('CURRENT_DEFAULT'),
-  columnMapping: (metadata) => parseSchema(metadata).mapping !== 'none',
-  inCommitTimestamp: (metadata) => isOn(metadata, 'delta.enableInCommitTimestamps'),
-  variantType: (metadata) => /ype":\s*"variant"/.test(metadata.schemaString),
-};
+/** Features that we cannot honour, and that bind a writer only while the table uses them. */
+const IN_USE = new Map<string, (metadata: Metadata) => boolean>([
+  ['generatedColumns', hasColumnProperty('delta.generationExpression')],
+  ['identityColumns', hasColumnProperty('delta.identity.')],
+  ['allowColumnDefaults', hasColumnProperty('CURRENT_DEFAULT')],
+  ['inCommitTimestamp', (metadata) => isOn(metadata, 'delta.enableInCommitTimestamps')],
+  ['variantType', hasVariant],
+  ['variantShredding', hasVariant],
+]);
 
-function hasRequiredNestedValue(metadata: Metadata): boolean {
-  return parseSchema(metadata).fields.some(({ type }) =>
-    /"(nullable|containsNull|valueContainsNull)":false/.test(JSON.stringify(type)),
-  );
-}
+/** The protocol of a new table: the lowest that has a change feed. */
+export const FIRST_PROTOCOL: Protocol = { minReaderVersion: 1, minWriterVersion: 4 };
 
 function writerFeatures({ minWriterVersion, writerFeatures: listed }: Protocol): string[] {
   return listed ?? IMPLIED.slice(0, (minWriterVersion ?? 1) + 1).flat();
 }
 
-export function requireWritable(url: string, protocol: Protocol, metadata: Metadata): void {
+export function requireWritable(url: string, { version, protocol, metadata }: LogState): void {
   const feature = writerFeatures(protocol).find(
-    (name) => !HONOURED.includes(name) && (IN_USE[name]?.(metadata) ?? true),
+    (name) => !HONOURED.includes(name) && (IN_USE.get(name.replace(/-preview$/, ''))?.(metadata) ?? true),
   );
   const need =
     (protocol.minWriterVersion ?? 1) > 7
@@ -60,25 +58,20 @@ export function requireWritable(url: string, protocol: Protocol, metadata: Metad
       : feature && `the writer feature ${feature}`;
   if (need)
     throw new ContextualizerError(
-      `${url} uses ${need}, which Contextualizer does not support. Drop it from the table, or write to a new one.`,
+      `Version ${version} of ${url} uses ${need}, which Contextualizer does not support. Drop it from the table, or write to a new one.`,
     );
 }
 
-/** The protocol that a table needs for this schema. It is the given one if that will do. */
-export function protocolFor(
-  metadata: Metadata,
-  protocol: Protocol = { minReaderVersion: 1, minWriterVersion: 4 },
-): Protocol {
-  if (!/ype":"timestamp_ntz"/.test(metadata.schemaString) || protocol.readerFeatures?.includes('timestampNtz'))
-    return protocol;
-  const features = writerFeatures(protocol);
+/** The lowest protocol that has this feature too. It is the given one if that will do. */
+export function protocolWith(protocol: Protocol, feature: 'columnMapping' | 'timestampNtz'): Protocol {
+  const readerFeatures = protocol.readerFeatures ?? (supportsMapping(protocol) ? ['columnMapping'] : []);
+  if (readerFeatures.includes(feature)) return protocol;
+  if (feature === 'columnMapping' && !protocol.writerFeatures)
+    return { minReaderVersion: 2, minWriterVersion: Math.max(protocol.minWriterVersion ?? 1, 5) };
   return {
     minReaderVersion: 3,
     minWriterVersion: 7,
-    readerFeatures: [
-      ...(protocol.readerFeatures ?? features.filter((name) => name === 'columnMapping')),
-      'timestampNtz',
-    ],
-    writerFeatures: [...features, 'timestampNtz'],
+    readerFeatures: [...readerFeatures, feature],
+    writerFeatures: [...new Set([...writerFeatures(protocol), feature])],
   };
 }

@@ -46,7 +46,7 @@ async function writeSoundKeys(
 ): Promise<Partial<Counts>> {
   const { pipeline, workspace, source } = context;
   const { keyed } = transform;
-  const batch = await source.table.changes({ from: version, to: version });
+  const batch = await source.table.changes({ from: version, to: version, withoutFeed: { key: [] } });
   if (!onlyGainedColumns(batch.end, end)) return {};
   const touched = await workspace.stored(keyed.keysOf(keyed.contenders(intoFields(await batch.read(), keyed.fields))));
   const contenders = await findContenders(context, keyed, version, touched);

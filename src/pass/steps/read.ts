@@ -13,7 +13,7 @@ export type SourceInput = SnapshotInput | { end: TableVersion; fetchChanges?: ()
 
 /** Reads the source's log for a step. No data file is fetched yet. */
 export async function readSource(context: StepContext, step: Work, latest: TableVersion): Promise<SourceInput> {
-  const { source, options, mode, position } = context;
+  const { pipeline, source, options, mode, position } = context;
   if (step.action === 'apply') {
     const batch = await source.table.changes({
       from: step.from,
@@ -21,12 +21,12 @@ export async function readSource(context: StepContext, step: Work, latest: Table
       known: isReplay(step, position) ? undefined : position,
       step: step.limits ?? { maxCommits: Infinity, maxBytes: Infinity },
       insertsOnly: mode.reads === 'inserts',
+      withoutFeed: { key: pipeline.key },
     });
     return { end: batch.end, fetchChanges: batch.read };
   }
   const end = step.version === latest.version ? latest : await source.table.at(step.version);
   if (step.action === 'refresh') return { end };
-  if (mode.reads !== 'nothing') source.table.requireChangeFeed(end);
   const published = options.publish?.job.version === end.version ? jobToPublish(context, end) : undefined;
   const shardBytes = (published?.job ?? options).shardBytes ?? SHARD_BYTES;
   return { end, published, parts: await source.table.snapshotParts(end.version, shardBytes) };

@@ -1,4 +1,5 @@
 import { DuckDBTypeId, TIMESTAMP } from '@duckdb/node-api';
+import { CALENDAR_REFUSAL, inModernCalendar, readLegacyCalendars } from '../../delta/calendar.js';
 import { inDeltaTypes } from '../../delta/storable.js';
 import { ContextualizerError, messageOf } from '../../errors.js';
 import { conform, findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
@@ -24,6 +25,18 @@ export async function firstLoss(
   return loss ?? undefined;
 }
 
+/** With the dates that the file's writer meant. */
+async function rowsOf(workspace: Workspace, path: string): Promise<Relation> {
+  const rows = await workspace.view(`FROM ${readParquet([path])}`);
+  const calendar = (await readLegacyCalendars(workspace, [path])).get(path);
+  if (!calendar) return rows;
+  const values = rows.columns.map(({ name, type }) => {
+    const value = inModernCalendar({ name, type, sql: `r.${quoteName(name)}` }, calendar, name);
+    return `${value} AS ${quoteName(name)}`;
+  });
+  return { sql: `(SELECT ${values.join(', ')} FROM ${rows.sql} r)`, columns: rows.columns };
+}
+
 /** @throws UnreadableFile */
 export async function parquetRows(workspace: Workspace, path: string, { known }: ReadingRules): Promise<Relation> {
   try {
@@ -32,7 +45,7 @@ export async function parquetRows(workspace: Workspace, path: string, { known }:
     );
     if ((bytes ?? 0) > MAX_FILE_BYTES)
       throw new UnreadableFile(`it expands to more than ${MAX_FILE_BYTES} bytes. Split it.`);
-    const stored = await workspace.view(`FROM ${readParquet([path])}`);
+    const stored = await rowsOf(workspace, path);
     if (stored.columns.length > MAX_COLUMNS)
       throw new UnreadableFile(`it has more than ${MAX_COLUMNS} columns. Split it.`);
     const columns = (await inDeltaTypes(workspace, stored)).columns.map(({ name, type }, index) => {
@@ -46,6 +59,8 @@ export async function parquetRows(workspace: Workspace, path: string, { known }:
     );
   } catch (error) {
     if (error instanceof ContextualizerError || /^(Out of Memory|IO) Error/.test(messageOf(error))) throw error;
+    const [refusal] = CALENDAR_REFUSAL.exec(messageOf(error)) ?? [];
+    if (refusal) throw new UnreadableFile(refusal);
     throw new UnreadableFile(
       `it is not a whole Parquet file (${messageOf(error).split('\n')[0]?.replaceAll(path, 'it')}). Send it again.`,
     );

@@ -67,7 +67,11 @@ export class Journal {
   /** The latest version, to read and change. */
   async rows(): Promise<DeltaRows> {
     const { runtime } = this.context;
-    return (this.opened ??= await DeltaRows.open(this.table, { now: runtime.now, configuration: CONFIGURATION }));
+    return (this.opened ??= await DeltaRows.open(this.table, {
+      now: runtime.now,
+      configuration: CONFIGURATION,
+      isPrivate: true,
+    }));
   }
 
   /** Commits what was written to `rows`. `record` shares the transaction. */

@@ -29,9 +29,15 @@ export const appendMode: Mode = {
     return { action: 'refuse', reason };
   },
 
-  refusal({ target, isEdited, damage, options, remedies }, { version }) {
-    // One command accepts both an edit and damage, so the damage must be told.
-    if (!isEdited || damage || options.fromVersion !== undefined) return undefined;
+  refusal({ target, sourceUrl, isEdited, wasReplaced, damage, options, remedies }, { version }) {
+    // One command accepts both these and damage, so the damage must be told.
+    if (damage || options.fromVersion !== undefined) return undefined;
+    if (wasReplaced)
+      return (
+        `${sourceUrl} has been replaced, so its rows may repeat those that were appended to ${target}. ` +
+        `To append them all the same, run ${command(remedies, `--from-version ${version + 1}`)}. Otherwise: ${remedies.rebuild}`
+      );
+    if (!isEdited) return undefined;
     return (
       `The pipeline file has changed since rows were appended to ${target}, and --full would replace them. ` +
       `To keep them as they are, run ${command(remedies, `--from-version ${version + 1}`)}. Otherwise: ${remedies.rebuild}`

@@ -32,6 +32,8 @@ export interface Findings {
   latest: SourceVersion;
   /** Where the target stands. Undefined before its first step. */
   position?: SourceVersion & { partial?: boolean };
+  /** Since the position, the source got a new id within the same log, as by `CREATE OR REPLACE`. */
+  wasReplaced?: boolean;
   startingVersion?: number;
   /** The source's versions are deliveries that waited for the first pass. */
   hasEarlyDeliveries?: boolean;

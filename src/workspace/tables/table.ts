@@ -24,6 +24,14 @@ export interface StoredColumn extends Column {
   isPartition?: boolean;
 }
 
+/** Something that a table demands of every row, and that its writers must check themselves. */
+export interface RowRule {
+  columns: string[];
+  reason: string;
+  /** SQL that is true of a row that breaks the rule, given the SQL for each of `columns`. */
+  isBroken(valueOf: (column: string) => string): string;
+}
+
 export interface Counts {
   inserted: number;
   updated: number;
@@ -65,6 +73,7 @@ export interface Table {
   readonly isLocal: boolean;
   /** Undefined if the table does not exist. */
   describe(): Promise<StoredColumn[] | undefined>;
+  rules?(): RowRule[];
   /** The columns that `create` or `addColumns` would make. Refuses a key that the database cannot index. */
   plan(columns: Column[], key: string[]): StoredColumn[];
   /** Also makes a missing schema, and an index on `key`. Columns outside `key` are nullable. */

@@ -1,0 +1,26 @@
+import { mapConcurrently } from '../../concurrency.js';
+import { union, type Relation } from '../../workspace/relation.js';
+import { inNewColumns } from '../conversion.js';
+import { scanFiles } from '../scan.js';
+import type { Schema } from '../schema.js';
+import type { TableFiles } from '../table-files.js';
+import { CHANGE_COLUMNS, changeScans, type ChangeScan, type CommitFiles } from './change-scans.js';
+import { keepsColumns } from './schema-changes.js';
+
+/** The rows of some commits' files, in the columns of `schema` and those of a change feed. */
+export async function scanChanges(
+  files: TableFiles,
+  schema: Schema,
+  commits: CommitFiles[],
+  insertsOnly: boolean,
+): Promise<Relation> {
+  const scans = (await mapConcurrently(commits, (commit) => changeScans(files, commit, insertsOnly))).flat();
+  // Only a range's first commit can replace the columns, and then the files that it removes have the old ones.
+  const { before, after } = commits[0] ?? { before: schema, after: schema };
+  const isOld = (scan: ChangeScan): boolean => scan.writtenWith === before;
+  if (keepsColumns(before, after) || !scans.some(isOld)) return scanFiles(files, schema, scans, CHANGE_COLUMNS);
+  const others = scans.filter((scan) => !isOld(scan));
+  const rows = await scanFiles(files, schema, others, CHANGE_COLUMNS);
+  const oldRows = await scanFiles(files, before, scans.filter(isOld), CHANGE_COLUMNS);
+  return union(rows, inNewColumns(files.workspace, oldRows, rows.columns));
+}
