@@ -4,7 +4,7 @@ import { mkdirSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Relation, StoredRelation } from './relation.js';
+import type { Column, Relation, StoredRelation } from './relation.js';
 
 /** Leaves room for Node and the Functions host on a 2 GB instance; past it, DuckDB spills to disk. */
 const MEMORY_LIMIT = '640MB';
@@ -81,10 +81,10 @@ export class Workspace {
   }
 
   /** Runs a query and keeps its rows until the innermost scope ends, or the transaction it was made in rolls back. */
-  async store(query: string): Promise<StoredRelation> {
+  async store(query: string, knownColumns?: Column[]): Promise<StoredRelation> {
     const sql = this.tableName();
     const [created] = await this.rows<{ Count: string }>(`CREATE TEMP TABLE ${sql} AS ${query}`);
-    return { sql, columns: (await this.view(`FROM ${sql}`)).columns, rowCount: Number(created?.Count) };
+    return { sql, columns: knownColumns ?? (await this.view(`FROM ${sql}`)).columns, rowCount: Number(created?.Count) };
   }
 
   /** Stores rows unless they are a table already. */

@@ -33,6 +33,8 @@ function explained(cause: unknown): never {
 export class EmbeddedDatabase implements Database {
   readonly isExclusive = true;
   private file: Lock | undefined;
+  /** No other session can change a table meanwhile, so only our own statements and rollbacks make this stale. */
+  private readonly knownColumns = new Map<string, Column[]>();
   private current: { hasBegun: boolean } | undefined;
 
   constructor(
@@ -41,7 +43,7 @@ export class EmbeddedDatabase implements Database {
   ) {}
 
   table(name: string): SqlTable {
-    return new EmbeddedTable(this.workspace, (access) => this.open(access), parseTableName(name));
+    return new EmbeddedTable(this.workspace, (access) => this.open(access), parseTableName(name), this.knownColumns);
   }
 
   /** A small file of its own, so that the answer does not wait for the database. */
@@ -59,6 +61,7 @@ export class EmbeddedDatabase implements Database {
     const transaction = (this.current = { hasBegun: false });
     const end = async (statement: string): Promise<void> => {
       this.current = undefined;
+      if (statement === 'ROLLBACK') this.knownColumns.clear();
       if (transaction.hasBegun) await this.workspace.run(statement);
     };
     const result = await work().catch(async (error: unknown) => {
@@ -72,6 +75,7 @@ export class EmbeddedDatabase implements Database {
   async runScript(script: string): Promise<Relation[]> {
     const statements = lowerScript(script);
     await this.open('write');
+    this.knownColumns.clear();
     const results: Relation[] = [];
     for (const { sql, returnsRows } of statements) {
       if (returnsRows) results.push(await this.workspace.store(sql).catch(explained));
@@ -135,6 +139,7 @@ export class EmbeddedDatabase implements Database {
     if (!this.file) return;
     await this.workspace.run('USE memory').finally(() => this.file?.release());
     this.file = undefined;
+    this.knownColumns.clear();
   }
 
   private async view(query: string): Promise<Relation> {

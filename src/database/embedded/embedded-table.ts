@@ -2,6 +2,7 @@ import { randomInt } from 'node:crypto';
 import { findColumn, namesOf, project, type Column, type Relation } from '../../workspace/relation.js';
 import { nameList, passes, quoteName, quoteText } from '../../workspace/sql.js';
 import { aggregationQuery, joinOn, sameKey, selectionQuery } from '../../workspace/tables/local-rows.js';
+import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { Aggregation, Filter, Selection, StoredColumn } from '../../workspace/tables/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { capacityOf, declaredTypeFor } from '../declared-type.js';
@@ -28,6 +29,8 @@ export class EmbeddedTable extends SqlTable {
     workspace: Workspace,
     private readonly open: (access?: 'write') => Promise<void>,
     private readonly name: TableName,
+    /** The columns of the tables that this session has looked at, by their SQL in small letters. */
+    private readonly knownColumns: Map<string, Column[]>,
   ) {
     super(workspace);
     this.schema = duckSchema(name);
@@ -84,17 +87,19 @@ export class EmbeddedTable extends SqlTable {
   }
 
   async addColumns(columns: Column[]): Promise<void> {
-    for (const { name, type } of columns)
-      await this.run(`ALTER TABLE ${this.sql} ADD COLUMN ${quoteName(name)} ${type}`);
+    for (const { name, type } of columns) await this.alter(`ADD COLUMN ${quoteName(name)} ${type}`);
   }
 
   async widenColumn({ name, type }: Column): Promise<void> {
-    await this.run(`ALTER TABLE ${this.sql} ALTER ${quoteName(name)} TYPE ${type}`);
+    await this.alter(`ALTER ${quoteName(name)} TYPE ${type}`);
   }
 
   async read(selection: Selection): Promise<Relation> {
+    const columns = await this.columns();
+    const query = await selectionQuery(this.workspace, { sql: this.sql, columns }, selection);
     return this.workspace.store(
-      await selectionQuery(this.workspace, { sql: this.sql, columns: await this.columns() }, selection),
+      query,
+      selection.columns.map((name) => queryColumn(columns, name)),
     );
   }
 
@@ -175,7 +180,15 @@ export class EmbeddedTable extends SqlTable {
 
   private async columns(): Promise<Column[]> {
     await this.open();
-    return (await this.workspace.view(`FROM ${this.sql}`)).columns;
+    const key = this.sql.toLowerCase();
+    const columns = this.knownColumns.get(key) ?? (await this.workspace.view(`FROM ${this.sql}`)).columns;
+    this.knownColumns.set(key, columns);
+    return columns;
+  }
+
+  private alter(change: string): Promise<number> {
+    this.knownColumns.clear();
+    return this.run(`ALTER TABLE ${this.sql} ${change}`);
   }
 
   private async run(sql: string): Promise<number> {
