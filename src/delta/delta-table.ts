@@ -2,13 +2,12 @@ import { ContextualizerError, UsageError } from '../errors.js';
 import { ifMissing, type Storage } from '../storage/storage.js';
 import type { Relation } from '../workspace/relation.js';
 import type { Workspace } from '../workspace/workspace.js';
-import { fileIdentity, type FileAction, type LogState } from './actions.js';
+import type { FileAction, LogState } from './actions.js';
 import { parseBookmark, type Bookmark } from './bookmark.js';
-import { bytesOf, changedFiles } from './changes/change-scans.js';
-import { readChanges, type ReadableCommit } from './changes/read-changes.js';
-import { keepsColumns, requireOneSchema } from './changes/schema-changes.js';
+import { commitsOf, withEarlierFacts, type TableHistory } from './changes/commit-range.js';
+import { readChanges } from './changes/read-changes.js';
 import { columnIdentities } from './column-identities.js';
-import { CHANGE_FEED, isOn, mayShredVariants, requireChangeFeed } from './features.js';
+import { CHANGE_FEED, isOn, mayShredVariants } from './features.js';
 import { commitTimeMs, Log, LOG, versionName } from './log.js';
 import { filesHolding, rangeOf } from './pruning.js';
 import type { ChangeBatch, ChangeRange, DeltaReader, KnownVersion, SnapshotPart, TableVersion } from './reader.js';
@@ -92,55 +91,20 @@ export class DeltaTable implements DeltaReader {
   }
 
   async changes(range: ChangeRange): Promise<ChangeBatch> {
-    const { from, to, known, step } = range;
-    const { url } = this.storage;
+    const { from, to, known } = range;
     for (const version of [from, to]) await this.requireVersion(version);
     if (to < from) throw new UsageError(`The range ends at version ${to}, before its start at ${from}. Swap the two.`);
-    const commits = await this.log.commits(from, Math.min(to, from + (step?.maxCommits ?? Infinity) - 1));
-    let state = await this.stateAt(from, known);
-    // A version without a schema has no rows.
-    if (!state.metadata.schemaString && from < to) return this.changes({ ...range, from: from + 1 });
-
-    let schema = this.schemaOf(state);
-    const batch: ReadableCommit[] = [];
-    let bytes = 0;
-    for (const commit of commits) {
-      const next = this.log.advance(state, commit);
-      const isAltered = batch.length > 0 && (next.metadata !== state.metadata || next.protocol !== state.protocol);
-      const after = isAltered ? this.schemaOf(next) : schema;
-      const files = changedFiles(commit);
-      bytes += bytesOf(files);
-      if (step && batch.length > 0 && (bytes > step.maxBytes || !keepsColumns(schema, after))) break;
-      if (!step && isAltered) requireOneSchema(url, commit.version, schema, after);
-      if (!range.withoutFeed) requireChangeFeed(url, commit.version, next.metadata);
-      const hasChangeFeed = isOn(state.metadata, CHANGE_FEED) && isOn(next.metadata, CHANGE_FEED);
-      batch.push({ commit, ...files, before: schema, after, hasChangeFeed });
-      [state, schema] = [next, after];
-    }
-    const read = async (): Promise<Relation> => {
-      const complete = [];
-      for (const commit of batch) complete.push(await this.withEarlierState(commit, range));
-      return readChanges(this.files, schema, complete, range);
+    const history: TableHistory = {
+      url: this.storage.url,
+      log: this.log,
+      stateAt: (version) => this.stateAt(version, known),
+      schemaOf: (state) => this.schemaOf(state),
     };
-    return { end: await this.describe(state), read };
-  }
-
-  /** Looks up what only the version before a commit can tell of the files that it removes. */
-  private async withEarlierState(given: ReadableCommit, { from, known }: ChangeRange): Promise<ReadableCommit> {
-    const { version, actions } = given.commit;
-    if (given.removed.length === 0 || version === 0) return given;
-    let commit = given;
-    if (version === from && actions.some((action) => action.metaData)) {
-      const earlier = await this.stateAt(version - 1, known);
-      const hasChangeFeed = commit.hasChangeFeed && isOn(earlier.metadata, CHANGE_FEED);
-      commit = { ...commit, before: this.schemaOf(earlier), hasChangeFeed };
-    }
-    // A `remove` action need not repeat the file's partition values.
-    if (commit.before.partitionColumns.length === 0 || commit.removed.every((file) => file.partitionValues))
-      return commit;
-    const { files } = await this.log.replay(version - 1, 'files');
-    const added = new Map(files.map((file) => [fileIdentity(file), file]));
-    return { ...commit, removed: commit.removed.map((file) => added.get(fileIdentity(file)) ?? file) };
+    const { commits, end } = await commitsOf(history, range);
+    return {
+      end: await this.describe(end),
+      read: async () => readChanges(this.files, this.schemaOf(end), await withEarlierFacts(history, commits), range),
+    };
   }
 
   private schemaOf(state: LogState): Schema {
@@ -150,12 +114,8 @@ export class DeltaTable implements DeltaReader {
 
   private requireSchema({ version, metadata }: LogState): void {
     if (metadata.schemaString) return;
-    throw new ContextualizerError(
-      `${this.storage.url} has no columns yet at version ${version}. Read a later version.`,
-      {
-        isUnreadableVersion: true,
-      },
-    );
+    const message = `${this.storage.url} has no columns yet at version ${version}. Read a later version.`;
+    throw new ContextualizerError(message, { isUnreadableVersion: true });
   }
 
   private async filesAt(

@@ -4,11 +4,18 @@ import { emptyRelation, findColumn, renamed, unusedName, type Column, type Relat
 import { quoteText, readParquet } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { entryOf, type FileAction } from './actions.js';
-import { holdsTimes } from './calendar.js';
 import { deletedRows } from './deletion-vector.js';
 import { readLayouts, type ParquetLayout } from './parquet-layouts.js';
 import { PhysicalColumns } from './physical-columns.js';
-import { columnsOf, duckType, physicalName, physicalPartitionColumns, type Field, type Schema } from './schema.js';
+import {
+  columnsOf,
+  duckType,
+  hasVariants,
+  physicalName,
+  physicalPartitionColumns,
+  type Field,
+  type Schema,
+} from './schema.js';
 import type { TableFiles } from './table-files.js';
 import { readTrueNames } from './variant/true-names.js';
 
@@ -78,11 +85,7 @@ async function groupScans<Scan extends FileScan>(
 ): Promise<ScanGroup<Scan>[]> {
   const local = await mapConcurrently(scans, async (scan) => ({ scan, path: await files.localize(scan.file.path) }));
   const uris = new Map(local.map(({ scan, path }) => [path, scan.file.path]));
-  const layouts = await readLayouts(
-    files,
-    uris,
-    columnsOf(schema).some(({ type }) => holdsTimes(type)),
-  );
+  const layouts = await readLayouts(files, schema, uris);
   const groups = new Map<string, ScanGroup<Scan>>();
   for (const { scan, path } of local) {
     const layout = layouts.get(path) as ParquetLayout;
@@ -113,8 +116,7 @@ async function selectFrom<Scan extends FileScan>(
 ): Promise<string> {
   const { columns } = await workspace.view(`FROM ${readParquet(paths.slice(0, 1))}`);
   const stored = columns.map((column, index) => ({ ...column, sql: `f.stored${index}` }));
-  const hasVariants = columns.some(({ type }) => /VARIANT|typed_value/.test(type.toString()));
-  const trueNames = hasVariants ? await readTrueNames(workspace, paths[0] as string) : [];
+  const trueNames = hasVariants(schema) ? await readTrueNames(workspace, paths[0] as string) : [];
   const physical = new PhysicalColumns(workspace, schema, layout, trueNames);
 
   // Values that differ between the files come from a joined list. A shared one stays a constant, so filters reach the files.

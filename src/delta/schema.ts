@@ -98,6 +98,15 @@ export function nestedFields(fields: Field[], parent: string[] = []): { field: F
   });
 }
 
+export function hasVariants({ fields }: Schema): boolean {
+  const holdsVariant = (type: DeltaType): boolean => {
+    if (typeof type === 'string') return ['variant', VARIANT_AS_TEXT, VARIANT_AS_JSON].includes(type);
+    if (type.type === 'struct') return type.fields.some((field) => holdsVariant(field.type));
+    return holdsVariant(type.type === 'array' ? type.elementType : type.valueType);
+  };
+  return fields.some((field) => holdsVariant(field.type));
+}
+
 /** The same schema, with its variants to be read as JSON. */
 export function withVariantsAsJson(schema: Schema): Schema {
   const convert = (type: DeltaType): DeltaType => {

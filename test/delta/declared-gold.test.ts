@@ -4,6 +4,7 @@ import { expect, it, onTestFinished } from 'vitest';
 import { Workspace } from '../../src/workspace/workspace.js';
 import { commitSchema, field, struct } from '../support/delta-schema.js';
 import { DeltaWriter } from '../support/delta-writer.js';
+import { sampled } from '../support/effort.js';
 import { intercepted } from '../support/faults.js';
 import { fixture, GOLD, valuesOf } from '../support/fixture.js';
 import { commitsOf, ofKind } from '../support/gold.js';
@@ -32,20 +33,31 @@ async function gold(pipeline = {}, fields?, configuration = {}) {
 const INVARIANT = { 'delta.invariants': JSON.stringify({ expression: { expression: 'length(tag) < 4' } }) };
 const LIST = { type: 'array', elementType: 'string', containsNull: false };
 
-it.each<[string, object[], object, object, RegExp]>([
-  ['a length', [declared('tag', 'string', 'varchar(3)')], {}, {}, /column tag \(varchar\(3\)\): the value is too long/],
-  ['a nested length', [TAG, declared('l', LIST, 'array<varchar(3)>')], { l: '[tag]' }, {}, /column l .* too long/],
-  [
-    'a nested NOT NULL',
-    [TAG, field('s', struct(field('l', LIST)))],
-    { s: `{l: [nullif(tag, 'pump')]}` },
-    {},
-    /column s .* NULL/,
-  ],
-  ['a void column', [TAG, field('v', 'void')], { v: `nullif(tag, 'äöü')` }, {}, /column v \(void\)/],
-  ['an invariant', [field('tag', 'string', INVARIANT)], {}, {}, /invariant of tag/],
-  ['a constraint', [TAG], {}, { 'delta.constraints.short': `id = 1 OR tag <> 'pump'` }, /constraint short/],
-])('honours %s, and can quarantine the row', async (_, fields, derive, configuration, message) => {
+it.each<[string, object[], object, object, RegExp]>(
+  sampled(
+    [
+      [
+        'a length',
+        [declared('tag', 'string', 'varchar(3)')],
+        {},
+        {},
+        /column tag \(varchar\(3\)\): the value is too long/,
+      ],
+      ['a nested length', [TAG, declared('l', LIST, 'array<varchar(3)>')], { l: '[tag]' }, {}, /column l .* too long/],
+      [
+        'a nested NOT NULL',
+        [TAG, field('s', struct(field('l', LIST)))],
+        { s: `{l: [nullif(tag, 'pump')]}` },
+        {},
+        /column s .* NULL/,
+      ],
+      ['a void column', [TAG, field('v', 'void')], { v: `nullif(tag, 'äöü')` }, {}, /column v \(void\)/],
+      ['an invariant', [field('tag', 'string', INVARIANT)], {}, {}, /invariant of tag/],
+      ['a constraint', [TAG], {}, { 'delta.constraints.short': `id = 1 OR tag <> 'pump'` }, /constraint short/],
+    ],
+    2,
+  ),
+)('honours %s, and can quarantine the row', async (_, fields, derive, configuration, message) => {
   const f = await gold({ derive }, [ID, ...fields], configuration);
   await f.table.insert({ id: 1, tag: 'äöü' }, { id: 2, tag: 'pump' });
   expect((await f.attempt()).error).toMatch(message);

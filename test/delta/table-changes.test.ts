@@ -15,11 +15,13 @@ const OVERWRITE = { operation: 'WRITE', operationParameters: { mode: 'Overwrite'
 const adding = (files) => files.map((add) => ({ add }));
 const removing = (files) => files.map((remove) => ({ remove }));
 
-it.each([
-  [[], ['site']],
-  [['site'], []],
-  [['site'], ['tag']],
-])('reads removed files with their own partitions, from %j to %j', async (before, after) => {
+it.each(
+  sampled([
+    [[], ['site']],
+    [['site'], []],
+    [['site'], ['tag']],
+  ]),
+)('reads removed files with their own partitions, from %j to %j', async (before, after) => {
   const f = await inAllModes({ key: ['site', 'id'] }, ['merge']);
   const table = new DeltaWriter(
     f.sourceFolder,
@@ -99,18 +101,23 @@ it('rebuilds when a dropped column comes back, but not for a new one', async () 
   expect(await f.rows('id, note')).toEqual([[1, 'kept']]);
 });
 
-it.each([
-  ['merge', [{ c: 5 }]],
-  ['overwrite', [{ c: 5 }]],
-  [
-    'history',
+it.each(
+  sampled(
     [
-      { a: 5, c: null },
-      { a: null, c: 5 },
+      ['merge', [{ c: 5 }]],
+      [
+        'history',
+        [
+          { a: 5, c: null },
+          { a: null, c: 5 },
+        ],
+      ],
+      ['append', [{ a: 5, c: null }]],
+      ['overwrite', [{ c: 5 }]],
     ],
-  ],
-  ['append', [{ a: 5, c: null }]],
-])('follows a renamed nested field into Gold, with %s', async (mode, expected) => {
+    2,
+  ),
+)('follows a renamed nested field into Gold, with %s', async (mode, expected) => {
   const f = await mappedTable({ targets: [{ ...GOLD, mode }] });
   f.alter(3, nested(['a', 3]));
   await f.table.append(`SELECT 1 AS col1, {col3: 5} AS col2`);

@@ -99,3 +99,11 @@ it('keeps every digit of variants in lists and maps', async () => {
     [2, '[]', null],
   ]);
 });
+
+it('reads annotated and plain variants whose files look alike', async () => {
+  const f = await fixture({}, { id: 'integer', v: 'variant' });
+  await f.table.append(`SELECT 1 AS id, ${ANNOTATED} AS v`, undefined, `SHREDDING {v: 'INTEGER'}`);
+  await f.table.append(`SELECT 2 AS id, struct_insert(${PLAIN}, typed_value := NULL::INTEGER) AS v`);
+  await f.pass();
+  expect(await f.rows()).toEqual([1, 2].map((id) => [id, TEXT]));
+});

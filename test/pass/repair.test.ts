@@ -1,6 +1,6 @@
 import { copyFileSync, existsSync, statSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { itLong } from '../support/effort.js';
+import { itLong, sampled } from '../support/effort.js';
 import { intercepted } from '../support/faults.js';
 import { ASSET_LOOKUP, fixture, GOLD, valuesOf } from '../support/fixture.js';
 
@@ -38,23 +38,33 @@ async function repair(f, edit = MOVE) {
   return { repaired, readsSource };
 }
 
-it.each([
-  ['a SQL target', {}],
-  ['a Delta target', { targets: [GOLD] }],
-  ['history', { targets: [{ type: 'sql', table: 'result', mode: 'history' }] }],
-  ['renamed and derived columns', { derive: { label: 'note || asset' }, rename: { tag: 'note', note: 'tag' } }],
-  ['chained lookups', { lookups: [ASSET_LOOKUP, SITE_LOOKUP] }],
-  ['columns of other types', {}, 'CREATE TABLE result (id NVARCHAR(9), note VARCHAR(1))'],
-])('repairs %s without a look at the source', async (_, fields, setUp?) => {
+it.each(
+  sampled(
+    [
+      ['a SQL target', {}],
+      ['a Delta target', { targets: [GOLD] }],
+      ['history', { targets: [{ type: 'sql', table: 'result', mode: 'history' }] }],
+      ['renamed and derived columns', { derive: { label: 'note || asset' }, rename: { tag: 'note', note: 'tag' } }],
+      ['chained lookups', { lookups: [ASSET_LOOKUP, SITE_LOOKUP] }],
+      ['columns of other types', {}, 'CREATE TABLE result (id NVARCHAR(9), note VARCHAR(1))'],
+    ],
+    2,
+  ),
+)('repairs %s without a look at the source', async (_, fields, setUp?) => {
   expect(await repair(await loaded(fields, setUp))).toEqual({ repaired: 2, readsSource: false });
 });
 
-it.each([
-  ['drops a source column', { derive: { label: 'note || asset' }, drop: ['note'] }],
-  ['replaces a source column', { derive: { note: `note || '!'` } }],
-  ['drops the input of a later lookup', { lookups: [ASSET_LOOKUP, SITE_LOOKUP], drop: ['asset'] }],
-  ['has a column that pads text', {}, 'CREATE TABLE result (note NCHAR(5))'],
-])('repairs from the source if the target %s', async (_, fields, setUp) => {
+it.each(
+  sampled(
+    [
+      ['drops a source column', { derive: { label: 'note || asset' }, drop: ['note'] }],
+      ['replaces a source column', { derive: { note: `note || '!'` } }],
+      ['drops the input of a later lookup', { lookups: [ASSET_LOOKUP, SITE_LOOKUP], drop: ['asset'] }],
+      ['has a column that pads text', {}, 'CREATE TABLE result (note NCHAR(5))'],
+    ],
+    2,
+  ),
+)('repairs from the source if the target %s', async (_, fields, setUp) => {
   expect(await repair(await loaded(fields, setUp))).toEqual({ repaired: 2, readsSource: true });
 });
 

@@ -1,6 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, utimesSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { sampled } from '../support/effort.js';
 import { intercepted } from '../support/faults.js';
 import { startFileShare } from '../support/file-share.js';
 import { FILES, fixture, tempFolder } from '../support/fixture.js';
@@ -55,19 +56,22 @@ describe.each(['sftp', 'fileShare'])('%s', (type) => {
     expect(readFileSync(join(f.folder, 'landing/.refused', kept, 'a ü.csv'), 'utf8')).toBe('id,n\n1');
   });
 
-  it.each(['READDIR', 'READ', 'STAT', 'REMOVE'])('loses and doubles nothing when %s fails', async (request) => {
-    const f = await collecting(type, { after: 'remove' });
-    f.upload('a.csv', 'id\n1');
-    f.land('other.csv', 'id\n2');
-    f.server.dropAt = request;
-    const { error } = await f.attempt();
-    expect(error).toMatch(/cannot be collected/);
-    expect(error).not.toContain('hush');
-    expect([f.left(), await f.rows()]).toEqual([['a.csv'], expect.arrayContaining([['2']])]);
-    f.server.dropAt = '';
-    await f.pass();
-    expect([f.left(), await f.rows()]).toEqual([[], [['1'], ['2']]]);
-  });
+  it.each(sampled(['REMOVE', 'READDIR', 'READ', 'STAT']))(
+    'loses and doubles nothing when %s fails',
+    async (request) => {
+      const f = await collecting(type, { after: 'remove' });
+      f.upload('a.csv', 'id\n1');
+      f.land('other.csv', 'id\n2');
+      f.server.dropAt = request;
+      const { error } = await f.attempt();
+      expect(error).toMatch(/cannot be collected/);
+      expect(error).not.toContain('hush');
+      expect([f.left(), await f.rows()]).toEqual([['a.csv'], expect.arrayContaining([['2']])]);
+      f.server.dropAt = '';
+      await f.pass();
+      expect([f.left(), await f.rows()]).toEqual([[], [['1'], ['2']]]);
+    },
+  );
 });
 
 it('leaves the original if its copy is damaged', async () => {

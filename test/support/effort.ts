@@ -8,9 +8,9 @@ export function sized({ quick, long }) {
   return isLong ? long : quick;
 }
 
-/** Every case in `npm run test:long`, and the first in `npm test`. */
-export function sampled(cases) {
-  return isLong ? cases : cases.slice(0, 1);
+/** Every case in `npm run test:long`, and the first few in `npm test`. */
+export function sampled(cases, count = 1) {
+  return isLong ? cases : cases.slice(0, count);
 }
 
 /** Declares a test that takes many seconds and cannot be made smaller. Only `npm run test:long` has it. */

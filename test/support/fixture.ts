@@ -1,4 +1,4 @@
-import { mkdirSync, mkdtempSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
@@ -54,6 +54,9 @@ export function runSql(runtime, script) {
   });
 }
 
+/** The first fixture's database file, of which each later one gets a copy. */
+let databaseWithLinks;
+
 /** A Delta table, an embedded database with a `links` table, and the pipeline `p` into `result`. */
 export async function fixture(fields = {}, columns: object = { id: 'integer', tag: 'string' }, moreSettings = {}) {
   const folder = tempFolder();
@@ -108,8 +111,12 @@ export async function fixture(fields = {}, columns: object = { id: 'integer', ta
       (await self.sql(`SELECT ${list} FROM ${table}`)).map(Object.values).sort(),
   };
   self.define();
-  await self.sql(
-    `CREATE TABLE links (tag NVARCHAR(50), asset NVARCHAR(50)); INSERT links VALUES ('a', 'A'), ('b', 'B1'), ('b', 'B2')`,
-  );
+  if (databaseWithLinks) writeFileSync(settings.EMBEDDED_DB_PATH, databaseWithLinks);
+  else {
+    await self.sql(
+      `CREATE TABLE links (tag NVARCHAR(50), asset NVARCHAR(50)); INSERT links VALUES ('a', 'A'), ('b', 'B1'), ('b', 'B2')`,
+    );
+    databaseWithLinks = readFileSync(settings.EMBEDDED_DB_PATH);
+  }
   return self;
 }

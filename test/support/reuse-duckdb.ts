@@ -6,11 +6,16 @@ import { quoteText } from '../../src/workspace/sql.js';
 /** Test databases are tiny, and small blocks are quicker to save. Two workers keep two cores busy without more threads. */
 const FOR_TESTS = { default_block_size: '16384', threads: '1' };
 
-/** Gives an instance these settings. False if it cannot take them, or its last user left a database attached. */
-async function renew(instance, settings) {
+/** A workspace may change these two. Its other settings stay as they were given. */
+const ALWAYS_RENEWED = ['memory_limit', 'temp_directory'];
+
+/** Gives an instance new settings. False if it cannot take them, or its last user left a database attached. */
+async function renew({ instance, settings: old }, settings) {
   const connection = await instance.connect();
   try {
-    const assignments = Object.entries(settings).map(([name, value]) => `SET ${name} = ${quoteText(String(value))};`);
+    const assignments = Object.entries(settings)
+      .filter(([name, value]) => ALWAYS_RENEWED.includes(name) || value !== old[name])
+      .map(([name, value]) => `SET ${name} = ${quoteText(String(value))};`);
     const databases = await connection.runAndReadAll(
       `${assignments.join('')} FROM duckdb_databases() WHERE NOT internal`,
     );
@@ -28,12 +33,11 @@ function reusing(create) {
     // Only a workspace names a folder to spill to.
     if (!options?.temp_directory) return create(path, options);
     const settings = { ...FOR_TESTS, ...options };
-    let instance = idle.pop();
-    if (!instance || !(await renew(instance, settings))) {
-      instance?.closeSync();
-      instance = await create(path, settings);
-    }
-    return { connect: () => instance.connect(), closeSync: () => void idle.push(instance) };
+    const used = idle.pop();
+    const isRenewed = used && (await renew(used, settings));
+    if (!isRenewed) used?.instance.closeSync();
+    const instance = isRenewed ? used.instance : await create(path, settings);
+    return { connect: () => instance.connect(), closeSync: () => void idle.push({ instance, settings }) };
   };
 }
 

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { expect, it } from 'vitest';
 import { ContextualizerError } from '../../src/errors.js';
+import { itLong, sampled } from '../support/effort.js';
 import { intercepted } from '../support/faults.js';
 import { DeltaWriter } from '../support/delta-writer.js';
 import { ASSET_LOOKUP, fixture, GOLD, valuesOf } from '../support/fixture.js';
@@ -72,18 +73,21 @@ it('is the source of another pipeline, and a target added later catches up alone
   expect(f.commits()).toHaveLength(2);
 });
 
-it.each(['merge', 'append', 'overwrite', 'history'])('heals %s after a crash between the two commits', async (mode) => {
-  const f = await gold({ mode }, { lookups: [ASSET_LOOKUP] });
-  for (const id of [1, 2]) {
-    await f.table.insert({ id, tag: 'x' });
-    expect((await f.attempt({}, crashingAfterCommit(f.runtime))).error).toBe('crash');
-    await f.table.insert({ id: id + 10, tag: 'x' });
-    await f.pass();
-  }
-  expect((await f.delta()).map((row) => row.id).sort()).toEqual([1, 11, 12, 2]);
-  expect((await f.cli('unmatched', 'p', '--json')).json()).toMatchObject([{ rows: 4 }]);
-  expect((await f.pass()).status).toBe('idle');
-});
+it.each(sampled(['append', 'merge', 'overwrite', 'history']))(
+  'heals %s after a crash between the two commits',
+  async (mode) => {
+    const f = await gold({ mode }, { lookups: [ASSET_LOOKUP] });
+    for (const id of [1, 2]) {
+      await f.table.insert({ id, tag: 'x' });
+      expect((await f.attempt({}, crashingAfterCommit(f.runtime))).error).toBe('crash');
+      await f.table.insert({ id: id + 10, tag: 'x' });
+      await f.pass();
+    }
+    expect((await f.delta()).map((row) => row.id).sort()).toEqual([1, 11, 12, 2]);
+    expect((await f.cli('unmatched', 'p', '--json')).json()).toMatchObject([{ rows: 4 }]);
+    expect((await f.pass()).status).toBe('idle');
+  },
+);
 
 it('notices a crashed repair that the graph has undone since', async () => {
   const f = await gold({}, { lookups: [ASSET_LOOKUP] });
@@ -170,7 +174,7 @@ it('keeps nested values and NaN, and follows new and wider columns', async () =>
   expect(ofKind(f.commits()[1], 'protocol')).toMatchObject([{ readerFeatures: ['timestampNtz'] }]);
 });
 
-it('compacts and checkpoints, and vacuums only what is unreferenced and old', async () => {
+itLong('compacts and checkpoints, and vacuums only what is unreferenced and old', async () => {
   const f = await gold();
   for (let id = 0; id < 20; id++) {
     await f.table.insert({ id });

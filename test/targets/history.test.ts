@@ -6,7 +6,7 @@ import { ASSET_LOOKUP, fixture, GOLD } from '../support/fixture.js';
 const day = (number) => `2024-01-${String(number).padStart(2, '0')}`;
 const OPEN = '9999-12-31';
 
-describe.each([{ type: 'sql', table: 'result' }, GOLD])('history in $type', (target) => {
+describe.each(sampled([{ type: 'sql', table: 'result' }, GOLD]))('history in $type', (target) => {
   async function history(fields = {}) {
     const f = await fixture({ targets: [{ ...target, mode: 'history' }], ...fields });
     const all = async () =>

@@ -1,4 +1,5 @@
 import { expect, it } from 'vitest';
+import { sampled } from '../support/effort.js';
 import { intercepted } from '../support/faults.js';
 import { ASSET_LOOKUP, fixture } from '../support/fixture.js';
 
@@ -34,7 +35,7 @@ it('follows updates, deletes and repairs, and computes only the groups that chan
   ]);
 });
 
-it.each(['merge', 'append', 'overwrite', 'history'])(
+it.each(sampled(['history', 'merge', 'append', 'overwrite']))(
   'makes a summary that is added to, or dropped from, a %s target',
   async (mode) => {
     const f = await fixture({ targets: targets([], mode) });

@@ -1,4 +1,5 @@
 import { expect, it } from 'vitest';
+import { sampled } from '../support/effort.js';
 import { ASSET_LOOKUP, fixture } from '../support/fixture.js';
 
 async function tagged(lookup, fields = {}) {
@@ -161,7 +162,7 @@ it.each([
   expect(await f.rows('asset')).toEqual([[asset]]);
 });
 
-it.each(['_id', 'input', 'n', 'answer', 'rowid'])('takes an input column named %s', async (name) => {
+it.each(sampled(['_id', 'input', 'n', 'answer', 'rowid']))('takes an input column named %s', async (name) => {
   const f = await fixture(
     { lookups: [{ ...ASSET_LOOKUP, input: { [name]: 'tag' } }] },
     { id: 'integer', [name]: 'string' },

@@ -1,14 +1,5 @@
 /** Reads the binary form of a variant, as Parquet's VariantEncoding.md defines it. */
-import {
-  binaryText,
-  dateText,
-  decimalText,
-  doubleText,
-  floatText,
-  objectText,
-  timestampText,
-  timeText,
-} from './json-text.js';
+import * as json from './json-text.js';
 
 const BASIC_TYPE = { primitive: 0, shortString: 1, object: 2, array: 3 };
 
@@ -28,19 +19,19 @@ const PRIMITIVES: ((bytes: Buffer) => string)[] = [
   (bytes) => String(bytes.readInt16LE()),
   (bytes) => String(bytes.readInt32LE()),
   (bytes) => String(bytes.readBigInt64LE()),
-  (bytes) => doubleText(bytes.readDoubleLE()),
-  (bytes) => decimalText(BigInt(bytes.readInt32LE(1)), bytes.readUInt8()),
-  (bytes) => decimalText(bytes.readBigInt64LE(1), bytes.readUInt8()),
-  (bytes) => decimalText((bytes.readBigInt64LE(9) << 64n) + bytes.readBigUInt64LE(1), bytes.readUInt8()),
-  (bytes) => dateText(bytes.readInt32LE()),
-  (bytes) => timestampText(bytes.readBigInt64LE(), 6, 'Z'),
-  (bytes) => timestampText(bytes.readBigInt64LE(), 6, ''),
-  (bytes) => floatText(bytes.readFloatLE()),
-  (bytes) => binaryText(withLength(bytes)),
+  (bytes) => json.doubleText(bytes.readDoubleLE()),
+  (bytes) => json.decimalText(BigInt(bytes.readInt32LE(1)), bytes.readUInt8()),
+  (bytes) => json.decimalText(bytes.readBigInt64LE(1), bytes.readUInt8()),
+  (bytes) => json.decimalText((bytes.readBigInt64LE(9) << 64n) + bytes.readBigUInt64LE(1), bytes.readUInt8()),
+  (bytes) => json.dateText(bytes.readInt32LE()),
+  (bytes) => json.timestampText(bytes.readBigInt64LE(), 6, 'Z'),
+  (bytes) => json.timestampText(bytes.readBigInt64LE(), 6, ''),
+  (bytes) => json.floatText(bytes.readFloatLE()),
+  (bytes) => json.binaryText(withLength(bytes)),
   (bytes) => JSON.stringify(withLength(bytes).toString()),
-  (bytes) => timeText(bytes.readBigInt64LE()),
-  (bytes) => timestampText(bytes.readBigInt64LE(), 9, 'Z'),
-  (bytes) => timestampText(bytes.readBigInt64LE(), 9, ''),
+  (bytes) => json.timeText(bytes.readBigInt64LE()),
+  (bytes) => json.timestampText(bytes.readBigInt64LE(), 9, 'Z'),
+  (bytes) => json.timestampText(bytes.readBigInt64LE(), 9, ''),
   (bytes) =>
     `"${slice(bytes, 0, 16)
       .toString('hex')
@@ -67,7 +58,7 @@ export function keysOf(metadata: Buffer): string[] {
 /** The JSON text of an encoded value. */
 export function valueText(value: Buffer, keys: string[]): string {
   const [basicType, header] = [value.readUInt8() & 3, value.readUInt8() >> 2];
-  if (basicType === BASIC_TYPE.object) return objectText(membersOf(value, keys));
+  if (basicType === BASIC_TYPE.object) return json.objectText(membersOf(value, keys));
   if (basicType === BASIC_TYPE.shortString) return JSON.stringify(slice(value, 1, header).toString());
   if (basicType === BASIC_TYPE.array) {
     const countSize = header & 4 ? 4 : 1;

@@ -1,16 +1,7 @@
 /** Puts a variant together from its typed parts, as Parquet's VariantShredding.md defines them. */
 import * as duck from '@duckdb/node-api';
 import { keysOf, membersOf, valueText } from './encoding.js';
-import {
-  binaryText,
-  dateText,
-  decimalText,
-  doubleText,
-  floatText,
-  objectText,
-  timestampText,
-  timeText,
-} from './json-text.js';
+import * as json from './json-text.js';
 
 /** What is the same for every part of one variant. */
 interface Context {
@@ -52,20 +43,21 @@ function partText(part: duck.DuckDBValue | undefined, type: duck.DuckDBType, con
       const text = partText(typed.entries[name], typedType.entryTypes[index] as duck.DuckDBType, context);
       if (text !== undefined) members.set(trueName(name), text);
     });
-    return objectText(members);
+    return json.objectText(members);
   }
   return scalarText(typed, typedType);
 }
 
 function scalarText(value: duck.DuckDBValue, type: duck.DuckDBType): string {
-  if (typeof value === 'number') return type.typeId === duck.DuckDBTypeId.FLOAT ? floatText(value) : doubleText(value);
+  if (typeof value === 'number')
+    return type.typeId === duck.DuckDBTypeId.FLOAT ? json.floatText(value) : json.doubleText(value);
   if (typeof value === 'bigint' || typeof value === 'boolean') return String(value);
-  if (value instanceof duck.DuckDBDecimalValue) return decimalText(value.value, value.scale);
-  if (value instanceof duck.DuckDBDateValue) return dateText(value.days);
-  if (value instanceof duck.DuckDBTimestampTZValue) return timestampText(value.micros, 6, 'Z');
-  if (value instanceof duck.DuckDBTimestampValue) return timestampText(value.micros, 6, '');
-  if (value instanceof duck.DuckDBTimestampNanosecondsValue) return timestampText(value.nanos, 9, '');
-  if (value instanceof duck.DuckDBTimeValue) return timeText(value.micros);
-  if (value instanceof duck.DuckDBBlobValue) return binaryText(value.bytes);
+  if (value instanceof duck.DuckDBDecimalValue) return json.decimalText(value.value, value.scale);
+  if (value instanceof duck.DuckDBDateValue) return json.dateText(value.days);
+  if (value instanceof duck.DuckDBTimestampTZValue) return json.timestampText(value.micros, 6, 'Z');
+  if (value instanceof duck.DuckDBTimestampValue) return json.timestampText(value.micros, 6, '');
+  if (value instanceof duck.DuckDBTimestampNanosecondsValue) return json.timestampText(value.nanos, 9, '');
+  if (value instanceof duck.DuckDBTimeValue) return json.timeText(value.micros);
+  if (value instanceof duck.DuckDBBlobValue) return json.binaryText(value.bytes);
   return JSON.stringify(String(value));
 }
