@@ -13,17 +13,39 @@ export interface ParquetLayout {
   legacyCalendar: LegacyCalendar | undefined;
 }
 
-/** Reads the footers of data files, as far as they matter for this schema. `uris` has the log's name for each local path. */
+/** A data file never changes, and a step scans the same ones several times. */
+const layoutsRead = new WeakMap<TableFiles, Map<string, ParquetLayout>>();
+
+/** What a schema needs to know of a file. */
+interface Needs {
+  hasTimes: boolean;
+  needsTypes: boolean;
+}
+
+/** The layouts of data files, by local path, as far as they matter for this schema. `uris` has the log's name for each path. */
 export async function readLayouts(
   files: TableFiles,
   schema: Schema,
   uris: Map<string, string>,
 ): Promise<Map<string, ParquetLayout>> {
+  const needs = { hasTimes: columnsOf(schema).some(({ type }) => holdsTimes(type)), needsTypes: hasVariants(schema) };
+  const known = layoutsRead.get(files) ?? new Map<string, ParquetLayout>();
+  layoutsRead.set(files, known);
+  const keyOf = (path: string): string => JSON.stringify([uris.get(path), needs]);
+  const unread = new Map([...uris].filter(([path]) => !known.has(keyOf(path))));
+  if (unread.size > 0)
+    for (const [path, layout] of await readNewLayouts(files, needs, unread)) known.set(keyOf(path), layout);
+  return new Map([...uris.keys()].map((path) => [path, known.get(keyOf(path)) as ParquetLayout]));
+}
+
+async function readNewLayouts(
+  files: TableFiles,
+  { hasTimes, needsTypes }: Needs,
+  uris: Map<string, string>,
+): Promise<Map<string, ParquetLayout>> {
   const { workspace } = files;
   const footers = await readFooters(files, uris);
-  const hasTimes = columnsOf(schema).some(({ type }) => holdsTimes(type));
   const calendars = hasTimes ? await readLegacyCalendars(workspace, [...uris.keys()]) : undefined;
-  const needsTypes = hasVariants(schema);
   const layouts = new Map<string, ParquetLayout>();
   for (const { path, hash, fieldIds } of footers) {
     const legacyCalendar = calendars?.get(path);

@@ -107,7 +107,7 @@ function leftOut({ transform }: Stages, { invalid }: Differences): string[] {
     ...transform.shape.unrepeatable.map(
       ({ label }) => `${label} depends on the clock or on chance, and is not compared.`,
     ),
-    ...(invalid > 0 ? [`${invalid} rows cannot be stored, and are expected to be absent.`] : []),
+    ...(invalid > 0 ? [`Rows that cannot be stored are expected to be absent: ${invalid} of them.`] : []),
   ];
 }
 
