@@ -6,14 +6,14 @@ import { BaseTable } from '../workspace/tables/base-table.js';
 import type { KeyDiff } from '../workspace/tables/key-diff.js';
 import { aggregationQuery, selectionQuery } from '../workspace/tables/local-rows.js';
 import type { Aggregation, Filter, RowRule, Selection, StoredColumn } from '../workspace/tables/table.js';
-import type { AppTransaction, LogState } from './actions.js';
+import type { AppTransaction, FileAction, LogState } from './actions.js';
 import { parseBookmark } from './bookmark.js';
 import type { DeltaTable } from './delta-table.js';
 import type { Commit } from './log.js';
 import { filesHolding, liveRowsOf } from './pruning.js';
 import type { KnownVersion, TableVersion } from './reader.js';
 import { scanLiveRows } from './scan.js';
-import { deltaType, duckType, parseSchema } from './schema.js';
+import { deltaType, duckType, parseSchema, type Schema } from './schema.js';
 import type { Snapshot } from './snapshot.js';
 import { BatchReader } from './write/batches.js';
 import { changeRows, locate, type LocatedRows } from './write/change-rows.js';
@@ -120,7 +120,7 @@ export class DeltaRows extends BaseTable {
     const { workspace } = this;
     // Data files never change, so a whole table needs no copy.
     if (!selection.matching) return workspace.view(await selectionQuery(workspace, await this.scan(), selection));
-    const { schema, files } = await this.begin();
+    const { schema, files } = await this.contents();
     return new BatchReader(this.table.files, schema).collect(
       await filesHolding(workspace, schema, files, selection.matching),
       (rows) => selectionQuery(workspace, rows, selection),
@@ -275,8 +275,15 @@ export class DeltaRows extends BaseTable {
     return this.transaction;
   }
 
+  /** Reading begins no transaction, so it also works on a table that we could not write. */
+  private async contents(): Promise<{ schema: Schema; files: FileAction[] }> {
+    if (this.transaction) return this.transaction;
+    const { state, files } = (await this.load()) as Snapshot;
+    return { schema: parseSchema(state), files };
+  }
+
   private async scan(holding?: Relation): Promise<Relation> {
-    const { schema, files } = await this.begin();
+    const { schema, files } = await this.contents();
     return scanLiveRows(
       this.table.files,
       schema,

@@ -1,4 +1,5 @@
 import { expect, it } from 'vitest';
+import { DeltaWriter } from '../support/delta-writer.js';
 import { itLong, sampled } from '../support/effort.js';
 import { ASSET_LOOKUP, fixture, GOLD } from '../support/fixture.js';
 import { OtherWriter } from '../support/other-writer.js';
@@ -70,4 +71,13 @@ itLong('compares summaries, and reads a SQL source that no pass has read', async
     1,
     { different: 0, notes: [expect.stringContaining('summary totals differs')] },
   ]);
+});
+
+itLong('reads a Delta table that a pass could not write', async () => {
+  const f = await withRows({ lookups: [], targets: [GOLD] });
+  const gold = new DeltaWriter(`${f.folder}/gold`, f.table.columns);
+  gold.protocol = { minReaderVersion: 1, minWriterVersion: 7, writerFeatures: ['rowTracking'] };
+  gold.alter();
+  await gold.insert(...f.table.rows);
+  expect(await f.verify()).toMatchObject([0, { status: 'equal', rows: 3 }]);
 });
