@@ -7,12 +7,12 @@ it.each(seeds())('loses and doubles no row, whatever the operator does with seed
   simulateOperator(seed),
 );
 
-/** Takes every SQL table for the one that it wrote, with its rows. */
+/** Never sees that a SQL target is empty. */
 function trustingTables(runtime) {
   const openDatabase = async (workspace) => {
     const database = await runtime.openDatabase(workspace);
     const table = database.table.bind(database);
-    const trusting = { findId: async () => 'same', isEmpty: async () => false };
+    const trusting = { isEmpty: async () => false };
     database.table = (name) => (/^table\d/.test(name) ? Object.assign(table(name), trusting) : table(name));
     return database;
   };
@@ -23,5 +23,5 @@ itLong('catches a pass that trusts a table which was emptied', async () => {
   const manySeeds = async () => {
     for (let seed = 0; seed < 100; seed++) await simulateOperator(seed, trustingTables);
   };
-  await expect(manySeeds()).rejects.toThrow(/to deeply equal[^]*(empty|remake) table/);
+  await expect(manySeeds()).rejects.toThrow(/to deeply equal[^]*empty table/);
 });
