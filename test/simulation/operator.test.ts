@@ -1,9 +1,12 @@
 import { expect, it } from 'vitest';
-import { itLong } from '../support/effort.js';
+import { itLong, sized } from '../support/effort.js';
 import { simulateOperator } from './operator-weeks.js';
 import { seeds } from './seeds.js';
 
-it.each(seeds())('loses and doubles no row, whatever the operator does with seed %i.', (seed) =>
+/** Seeds with rare turns, such as a rename that is taken back together with an edit. */
+const RARE_SEEDS = sized({ quick: [], long: [604, 1045, 1477, 8240, 9011] });
+
+it.each([...seeds(), ...RARE_SEEDS])('loses and doubles no row, whatever the operator does with seed %i.', (seed) =>
   simulateOperator(seed),
 );
 

@@ -157,7 +157,10 @@ export class Operator {
     if (table.definition.mode !== 'append') return;
     const rows = await this.read(table);
     const hasAppended = String(rows) !== String(table.expected.appended);
-    if (!error || hasAppended) table.expected.passed(this, rows);
+    // A fault may keep the last file out of the journal, and the target then gets what was there before.
+    const missesFile = error && this.hasFiles && String(rows) !== String(table.expected.afterAppending(this));
+    const world = missesFile ? { ...this, states: this.states.slice(0, -1) } : this;
+    if (!error || hasAppended) table.expected.passed(world, rows);
   }
 
   rename() {

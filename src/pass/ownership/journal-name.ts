@@ -21,8 +21,10 @@ export async function findJournalName(context: TargetContext): Promise<string> {
     try {
       const records = await readRecords(context, definition);
       if (records.own) return journalNameOf(records.own);
-      const { watermark } = await findOwnership(context, definition, { records });
-      if (watermark) inherited.push(watermark);
+      const { watermark, rivals } = await findOwnership(context, definition, { records });
+      // A rebuild that takes the table from a pipeline with the same source needs that pipeline's journal too.
+      const earlier = watermark ?? rivals.find((claim) => claim.hasSameSource)?.watermark;
+      if (earlier) inherited.push(earlier);
     } catch (error) {
       failures.push(error);
     }
