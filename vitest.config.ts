@@ -14,6 +14,22 @@ const common = {
 
 const suite = { include: ['test/**/*.test.ts'], exclude: outsideSuites.map((name) => `test/${name}/**`) };
 
+// Each of these is slow even as a sample, so only `npm run test:long` has it.
+const longFiles = [
+  'delta/table-changes',
+  'delta/without-feed',
+  'functions/landing',
+  'functions/scale-out',
+  'pass/repair',
+  'sources/catalog',
+  'sources/collect',
+  'sources/deliveries',
+  'sources/sql-source',
+  'targets/gold',
+  'targets/history',
+  'transform/column-names',
+].map((name) => `test/${name}.test.ts`);
+
 // Far from UTC, so that a value which passes through local time shows.
 process.env.TZ = 'Pacific/Chatham';
 
@@ -21,7 +37,13 @@ export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      { name: 'unit', ...suite, provide: { isLong: false }, setupFiles: ['test/support/reuse-duckdb.ts'] },
+      {
+        name: 'unit',
+        ...suite,
+        exclude: [...suite.exclude, ...longFiles],
+        provide: { isLong: false },
+        setupFiles: ['test/support/reuse-duckdb.ts'],
+      },
       { name: 'long', ...suite, provide: { isLong: true } },
       ...outsideSuites.map((name) => ({
         name,
