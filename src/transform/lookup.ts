@@ -1,23 +1,13 @@
-import { BIGINT, DuckDBTypeId, VARCHAR } from '@duckdb/node-api';
+import { DuckDBTypeId, VARCHAR } from '@duckdb/node-api';
 import { fieldError } from '../definition/field-error.js';
 import type { LookupDefinition } from '../definition/pipeline.js';
-import { ContextualizerError, messageOf } from '../errors.js';
 import { valuesText } from '../state/values-text.js';
-import {
-  emptyRelation,
-  filtered,
-  isNested,
-  namesOf,
-  project,
-  type Column,
-  type Relation,
-} from '../workspace/relation.js';
-import { anyNull, quoteName, quoteText } from '../workspace/sql.js';
+import { isNested, namesOf, type Column, type Relation } from '../workspace/relation.js';
+import { quoteName, quoteText } from '../workspace/sql.js';
 import type { LookupContext } from './context.js';
 import { fieldsFor, findField, requireField, type Field } from './fields.js';
+import { GraphAnswers, NO_ANSWER } from './graph-answers.js';
 import { judgeAnswers } from './lookup-policies.js';
-
-export const NO_ANSWER = `'[]'`;
 
 /** Rows as the first lookup takes them: `found` says whether the last lookup had an answer, and `missed` whether any had none. */
 export function withFlags(rows: Relation): string {
@@ -32,7 +22,7 @@ export class Lookup {
   outputs: Field[] = [];
   /** Set if stored values have another answer now: SQL for their `input` and `_in0`…, and their count of rows. */
   changes: { values: string; rowCount: number; keepsRowCounts: boolean } | undefined;
-  private answerTypes: Column[] = [];
+  private readonly graph: GraphAnswers;
   private current = '';
   /** False while `current` is empty for certain. */
   private hasAnswers = false;
@@ -49,6 +39,7 @@ export class Lookup {
     private readonly stored: string,
   ) {
     this.inputColumns = inputs.map(({ type }, index) => ({ name: `_in${index}`, type }));
+    this.graph = new GraphAnswers(context, definition, this.inputColumns);
   }
 
   /** With `repairs`, asks the graph again about every stored value. */
@@ -73,7 +64,7 @@ export class Lookup {
     await lookup.refresh(repairs && definition.repair);
     const outputs = Object.keys(definition.output).map((name, index) => ({
       name,
-      type: definition.many === 'array' ? VARCHAR : (lookup.answerTypes[index]?.type ?? VARCHAR),
+      type: definition.many === 'array' ? VARCHAR : (lookup.graph.types[index]?.type ?? VARCHAR),
     }));
     lookup.outputs = fieldsFor(outputs, fields.length);
     return lookup;
@@ -119,7 +110,7 @@ export class Lookup {
       ? await workspace.store(`FROM ${tally.sql} ANTI JOIN ${this.current} USING (input)`)
       : tally;
     const known = `SELECT t.*, answer, false AS is_new FROM ${tally.sql} t JOIN ${this.current} USING (input)`;
-    const fresh = unknown.rowCount > 0 ? ` UNION ALL SELECT *, true FROM ${await this.ask(unknown)}` : '';
+    const fresh = unknown.rowCount > 0 ? ` UNION ALL SELECT *, true FROM ${await this.graph.ask(unknown)}` : '';
     const answered = await workspace.store(known + fresh);
     await workspace.run(
       `INSERT INTO ${this.counted} SELECT input, n FROM ${tally.sql};
@@ -170,8 +161,7 @@ export class Lookup {
     else {
       this.current = workspace.tableName();
       await workspace.run(`CREATE TEMP TABLE ${this.current} (input VARCHAR, answer VARCHAR)`);
-      // Only for the types of the answers.
-      await this.request(emptyRelation([{ name: '_id', type: BIGINT }, ...this.inputColumns]));
+      await this.graph.findTypes();
     }
   }
 
@@ -183,7 +173,7 @@ export class Lookup {
     this.current = (
       await workspace.store(
         `SELECT input, answer, CASE WHEN answer <> earlier THEN row_count END AS stale_rows,
-           CASE WHEN answer <> earlier THEN ${this.rowsFor('answer')} = ${this.rowsFor('earlier')} END AS keeps_rows FROM ${await this.ask(asked)}`,
+           CASE WHEN answer <> earlier THEN ${this.rowsFor('answer')} = ${this.rowsFor('earlier')} END AS keeps_rows FROM ${await this.graph.ask(asked)}`,
       )
     ).sql;
     this.hasAnswers = true;
@@ -201,33 +191,11 @@ export class Lookup {
     return none === 'drop' ? answers : `greatest(${answers}, 1)`;
   }
 
-  /** SQL for values, which have `_id` and `_in0`…, with the graph's `answer` to each. */
-  private async ask(values: Relation): Promise<string> {
-    const names = namesOf(this.inputColumns);
-    const answers = await this.request(project(filtered(values, `NOT ${anyNull(names)}`), ['_id', ...names]));
-    const texts = this.answerTypes.map((column) => `CAST(${column.name} AS VARCHAR)`).join(', ');
-    return `(SELECT v.*, coalesce(a.answer, ${NO_ANSWER}) AS answer FROM ${values.sql} v LEFT JOIN
-              (SELECT _id, CAST(to_json(list_sort(list([${texts}]))) AS VARCHAR) AS answer FROM ${answers.sql} GROUP BY _id) a USING (_id))`;
-  }
-
-  private async request(inputs: Relation): Promise<Relation> {
-    const { name, query, input, output, match, connection } = this.definition;
-    const answers = await this.context
-      .connection(connection)
-      .lookup({ query, inputs, on: Object.values(input), outputs: Object.values(output), match })
-      .catch((cause: unknown) => {
-        if (cause instanceof ContextualizerError && cause.retryable) throw cause;
-        throw new ContextualizerError(`Lookup ${name} failed: ${messageOf(cause)}`, { cause });
-      });
-    this.answerTypes = answers.columns.slice(1);
-    return answers;
-  }
-
   /** Adds the outputs, and sets `found` and `missed`. */
   private join(rows: string, answers: string): string {
     const decoded = `(SELECT *, from_json(answer, '[["VARCHAR"]]') AS texts FROM ${answers} WHERE answer <> ${NO_ANSWER})`;
     const isArray = this.definition.many === 'array';
-    const values = this.answerTypes.map(({ type }, index) => {
+    const values = this.graph.types.map(({ type }, index) => {
       const value = `TRY_CAST(one[${index + 1}] AS ${type})`;
       return `${isArray ? `CAST(to_json(list_transform(texts, lambda one: ${value})) AS VARCHAR)` : value} AS _out${index}`;
     });

@@ -1,4 +1,4 @@
-import { NO_ANSWER } from '../../transform/lookup.js';
+import { NO_ANSWER } from '../../transform/graph-answers.js';
 import { emptyRelation, filtered, namesOf, type Relation, type StoredRelation } from '../../workspace/relation.js';
 import { quoteName, sameValues } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
