@@ -52,8 +52,8 @@ export function readable(value: string, { type }: Column): string {
 
 /** Puts a configured query in a derived table `q`, since the aliases of a MATCH may not stand under a JOIN. */
 export function selectFromQuery(query: string, list: string, rest = ''): string {
-  const { ctes, body } = splitQuery(query);
-  return `${ctes && `WITH ${ctes}\n`}SELECT ${list} FROM (\n${body}\n) AS q ${rest}`.trimEnd();
+  const { ctes, body, option } = splitQuery(query);
+  return `${ctes && `WITH ${ctes}\n`}SELECT ${list} FROM (\n${body}\n) AS q ${rest}\n${option}`.trimEnd();
 }
 
 /** `staged` has the columns `c0` (the id), `c1`… for the request's inputs. */

@@ -38,11 +38,11 @@ const OTHER_STATEMENTS = new Set(
 );
 
 /**
- * Takes one SELECT apart so that it can become a derived table, which may hold neither WITH nor a bare ORDER BY.
- * `ctes` is the text after WITH, or empty.
+ * Takes one SELECT apart so that it can become a derived table, which may not hold WITH, OPTION or a bare ORDER BY.
+ * `ctes` is the text after WITH, and `option` is the whole OPTION clause. Either may be empty.
  */
-export function splitQuery(query: string): { ctes: string; body: string } {
-  const tokens = withoutTerminators(tokenize(query));
+export function splitQuery(query: string): { ctes: string; body: string; option: string } {
+  const { tokens, hints } = withoutOption(withoutTerminators(tokenize(query)));
   const outer = outermost(tokens);
   const first = tokens[0];
   if (!first || !['SELECT', 'WITH', '('].includes(first.syntax)) throw notOneSelect(first);
@@ -56,7 +56,6 @@ export function splitQuery(query: string): { ctes: string; body: string } {
   const opening = body[0];
   if (!opening || !['SELECT', '('].includes(opening.syntax)) throw notOneSelect(opening);
   body.forEach((token, index) => {
-    if (token.syntax === 'OPTION') throw new TsqlError('a query cannot have an OPTION clause. Remove it.', token.line);
     const before = body[index - 1];
     if (token.syntax === 'SELECT' && before && !SET_OPERATORS.has(before.syntax)) throw notOneSelect(token);
   });
@@ -71,7 +70,19 @@ export function splitQuery(query: string): { ctes: string; body: string } {
   return {
     ctes: bodyIndex > 0 ? query.slice(outer[1]?.start, outer[bodyIndex - 1]?.end) : '',
     body: query.slice(opening.start, last?.end),
+    option: hints.length > 0 ? query.slice(hints[0]?.start, hints.at(-1)?.end) : '',
   };
+}
+
+/** Parts a query from its OPTION clause, which must be its last. */
+function withoutOption(all: Token[]): { tokens: Token[]; hints: Token[] } {
+  const option = all.find(({ syntax }) => syntax === 'OPTION');
+  if (!option) return { tokens: all, hints: [] };
+  const start = all.indexOf(option);
+  const [third, second, last] = outermost(all).slice(-3);
+  if (third !== option || second?.syntax !== '(' || last?.syntax !== ')')
+    throw new TsqlError('OPTION (…) must be the last clause of the whole query. Move it to the end.', option.line);
+  return { tokens: all.slice(0, start), hints: all.slice(start) };
 }
 
 function notOneSelect(token: Token | undefined): TsqlError {

@@ -3,6 +3,7 @@ import { lowerDelete, lowerInsert, lowerUpdate } from './changes.js';
 import { lowerAlter, lowerCreate, lowerDrop } from './definitions.js';
 import { lowerCondition, lowerValue } from './expressions.js';
 import { readIf, requireUnguarded, UNGUARDED, type Guard } from './guards.js';
+import { readQueryHints } from './hints.js';
 import { readTableName, tableSql } from './names.js';
 import { Parser, type Grammar } from './parser.js';
 import { lowerOrderBy, lowerSelect, lowerSubquery, lowerWith, type Narrowing } from './queries.js';
@@ -53,6 +54,7 @@ export function lowerQuery(query: string, narrowing?: Narrowing): string {
     GRAMMAR,
   );
   const sql = lowerWith(parser) + lowerSelect(parser, narrowing);
+  readQueryHints(parser);
   if (parser.peek()) parser.unexpected('the end of the query');
   return sql;
 }
@@ -73,7 +75,9 @@ function lowerStatement(parser: Parser, guard: Guard): LoweredStatement[] {
   const ctes = lowerWith(parser);
   if (parser.at('SELECT') || parser.at('(')) {
     requireUnguarded(parser, guard, 'SELECT');
-    return [{ sql: ctes + lowerSelect(parser), returnsRows: true }];
+    const sql = ctes + lowerSelect(parser);
+    readQueryHints(parser);
+    return [{ sql, returnsRows: true }];
   }
   return lowerCommand(parser, guard, ctes).map((sql) => ({ sql, returnsRows: false }));
 }

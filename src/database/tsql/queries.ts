@@ -1,13 +1,12 @@
 import { quoteName } from '../../workspace/sql.js';
 import { lowerCondition, lowerFilter, lowerValue } from './expressions.js';
+import { maxRecursionAhead } from './hints.js';
 import { readColumnNames, sameName } from './names.js';
 import type { Parser } from './parser.js';
 import { withScope, type Scope } from './scope.js';
 import { readFrom } from './sources.js';
 import { raise } from './value.js';
 
-/** SQL Server's default MAXRECURSION. Without it, a cycle in the data would never end. */
-const MAX_RECURSION = 100;
 const DEPTH = '"$depth"';
 
 /** One SELECT of a query that may join several with UNION, EXCEPT or INTERSECT. */
@@ -53,7 +52,8 @@ function selfReference({ scope }: Branch, name: string): string | undefined {
 
 /** Counts the levels in a column that the rest of the query does not see. */
 function lowerRecursion(parser: Parser, name: string, columns: string, branches: Branch[]): string {
-  const tooDeep = raise(`${name} recurses more than ${MAX_RECURSION} levels. Stop it at cycles, or use SHORTEST_PATH.`);
+  const levels = maxRecursionAhead(parser);
+  const tooDeep = raise(`${name} recurses more than ${levels} levels. Stop it at cycles, or raise MAXRECURSION.`);
   const anchors: Branch[] = [];
   const steps: Branch[] = [];
   for (const branch of branches) {
@@ -67,7 +67,7 @@ function lowerRecursion(parser: Parser, name: string, columns: string, branches:
     const depth = `${quoteName(self)}.${DEPTH}`;
     const showsDepth = (item: string) => item === '*' || sameName(item, `${quoteName(self)}.*`);
     const items = branch.items.map((item) => (showsDepth(item) ? `${item} EXCLUDE (${DEPTH})` : item));
-    items.push(`CASE WHEN ${depth} < ${MAX_RECURSION} THEN ${depth} + 1 ELSE ${tooDeep} END`);
+    items.push(levels ? `CASE WHEN ${depth} < ${levels} THEN ${depth} + 1 ELSE ${tooDeep} END` : '0');
     steps.push({ ...branch, items });
   }
   return `WITH RECURSIVE ${quoteName(name)}${columns} AS ((${combine(anchors)}) UNION ALL (${combine(steps)}))
@@ -104,7 +104,7 @@ export function lowerSubquery(parser: Parser): string {
 
 function lowerOrdered(parser: Parser, branches: Branch[]): string {
   const order = parser.at('ORDER') ? ` ${lowerOrderBy(parser)}${lowerOffset(parser)}` : '';
-  parser.refuseAny('FOR JSON', 'FOR XML', 'OPTION');
+  parser.refuseAny('FOR JSON', 'FOR XML');
   const [only] = branches;
   return only && branches.length === 1 ? branchSql(only, order) : combine(branches) + order;
 }

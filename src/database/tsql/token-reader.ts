@@ -105,6 +105,11 @@ export class TokenReader {
     return offset;
   }
 
+  /** Passes over one token, or over parentheses with all that they hold. */
+  skip(): void {
+    this.position += this.at('(') ? this.offsetAfterParentheses() : 1;
+  }
+
   fail(message: string): never {
     throw new TsqlError(message, (this.peek() ?? this.tokens.at(-1))?.line ?? 1);
   }

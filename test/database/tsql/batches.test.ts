@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { selectFromQuery } from '../../../src/database/mssql/statements.js';
 import { splitBatches, splitQuery } from '../../../src/database/tsql/batches.js';
 
 test('GO splits only on a line of its own, outside strings and comments', () => {
@@ -18,7 +19,14 @@ test.each([
     'SELECT a FROM c',
   ],
 ])('splits %j', (query, ctes, body) => {
-  expect(splitQuery(query)).toEqual({ ctes, body });
+  expect(splitQuery(query)).toEqual({ ctes, body, option: '' });
+});
+
+test('the hints of a query go to the end of the statement that holds it', () => {
+  const option = "OPTION (MAXRECURSION 0, MERGE JOIN, USE HINT ('DISABLE_OPTIMIZER_ROWGOAL'))";
+  expect(selectFromQuery(`WITH c AS (SELECT 1 a) SELECT a FROM c ORDER BY a ${option};`, 'q.a', 'WHERE a = 1')).toBe(
+    `WITH c AS (SELECT 1 a)\nSELECT q.a FROM (\nSELECT a FROM c\n) AS q WHERE a = 1\n${option}`,
+  );
 });
 
 test.each([
@@ -27,6 +35,8 @@ test.each([
   ['SELECT 1 DROP TABLE t', /DROP/],
   ['WITH c AS (SELECT 1 a) DELETE FROM t', /DELETE/],
   ['SELECT a INTO u FROM t', /INTO/],
+  ['SELECT 1 OPTION (RECOMPILE) DROP TABLE t', /last clause/],
+  ['SELECT * FROM (SELECT 1 a OPTION (RECOMPILE)) x', /last clause/],
   ['SELECT 1) x', /closes nothing/],
   ["SELECT\n'open", /line 2: a string is not closed/],
 ])('refuses the query %j', (query, message) => {

@@ -78,6 +78,10 @@ test.each([
     'WITH n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 3), m AS (SELECT * FROM n) SELECT * FROM m',
     ['1', '2', '3'],
   ],
+  [
+    'WITH n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 150) SELECT MAX(i) FROM n OPTION (MAXDOP 1, MAXRECURSION 0)',
+    ['150'],
+  ],
   ['SELECT name FROM sys.tables WHERE is_edge = 1 ORDER BY name', ['belongs_to', 'feeds']],
   [
     'SELECT Alarm_Type, Tag FROM [dbo].[Alarm], belongs_to, [Asset] WHERE MATCH([Alarm]-(belongs_to)->Asset) ORDER BY 1',
