@@ -1,10 +1,9 @@
-import { existsSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import { readTextFile } from '../definition/text-file.js';
 import { ContextualizerError, messageOf, UsageError } from '../errors.js';
 import { createRuntime } from '../runtime/create-runtime.js';
 import type { Logger } from '../runtime/runtime.js';
 import { COMMANDS } from './commands.js';
+import { localSettings } from './local-settings.js';
 import { Output } from './output.js';
 
 export interface Terminal {
@@ -13,24 +12,11 @@ export interface Terminal {
   log: Logger;
 }
 
-const LOCAL_SETTINGS = 'local.settings.json';
-
 function help(only?: string): string {
   const commands = [...COMMANDS]
     .filter(([name]) => !only || name === only)
     .map(([name, { usage, summary }]) => `  contextualizer ${name} ${usage}\n      ${summary}\n`);
   return `Usage:\n${commands.join('')}\nEvery command takes --json (JSON Lines), --debug (stack traces) and --help.\n`;
-}
-
-/** The file that Core Tools reads, so that one set of settings serves both. */
-function localSettings(): Record<string, string> {
-  if (!existsSync(LOCAL_SETTINGS)) return {};
-  const text = readTextFile(LOCAL_SETTINGS);
-  try {
-    return (JSON.parse(text) as { Values?: Record<string, string> }).Values ?? {};
-  } catch {
-    throw new UsageError(`${LOCAL_SETTINGS} is not valid JSON. Correct it.`);
-  }
 }
 
 /** Returns the exit status: 0 done, 1 failed, 2 wrong call or pipeline file. */
@@ -50,7 +36,7 @@ export async function runCli([name, ...args]: string[], { environment, write, lo
     if (flags.help) return await write(help(name)).then(() => 0);
     if (operands.length < command.operands[0] || operands.length > command.operands[1])
       throw new UsageError(`Wrong number of arguments.\n${help(name)}`);
-    runtime = createRuntime({ settings: { ...localSettings(), ...environment }, log });
+    runtime = createRuntime({ settings: { ...(await localSettings()), ...environment }, log });
     return await command.run({ runtime, output: new Output(write, flags.json === true), operands, flags });
   } catch (error) {
     log.info(

@@ -1,11 +1,11 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { dirname, join, parse, resolve } from 'node:path';
-import { parse as parseYaml } from 'yaml';
 import { ContextualizerError, messageOf, NotFoundError, UsageError } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Pipeline } from './pipeline.js';
 import { readTextFile } from './text-file.js';
 import { validatePipelineFile } from './validate.js';
+import { parseYaml } from './yaml-text.js';
 
 const MAX_FILE_BYTES = 2 ** 20;
 
@@ -29,7 +29,7 @@ export function pipelineFiles(directory: string): string[] {
 }
 
 export function readPipelineFile(file: string): unknown {
-  return parseYaml(readTextFile(file, MAX_FILE_BYTES), { logLevel: 'error' });
+  return parseYaml(readTextFile(file, MAX_FILE_BYTES));
 }
 
 /** Loads the named pipelines, or all. One bad file does not stop the others. */
@@ -55,9 +55,7 @@ export async function loadPipelines(
       if (isWanted(name)) pipelines.push(await toPipeline(runtime, file, content));
     } catch (error) {
       const usageError = error instanceof UsageError || !(error instanceof ContextualizerError);
-      // The YAML parser quotes the line, which may hold a secret.
-      if (isWanted(name))
-        problems.push({ name, usageError, message: runtime.redact(`${file}: ${messageOf(error).split(':\n\n')[0]}`) });
+      if (isWanted(name)) problems.push({ name, usageError, message: runtime.redact(`${file}: ${messageOf(error)}`) });
     }
     seen.push(name);
   }
