@@ -9,7 +9,9 @@ import { statisticsText, type MeasuredField, type WrittenFile } from './statisti
 /** Small enough that a change to a few keys rewrites little. */
 export const ROWS_PER_FILE = 200_000;
 
-const PARQUET = `FORMAT parquet, ROW_GROUP_SIZE ${ROWS_PER_FILE / 2}, WRITE_BLOOM_FILTER false, RETURN_STATS`;
+const PARQUET = 'FORMAT parquet, WRITE_BLOOM_FILTER false, RETURN_STATS';
+/** The writer holds a row group and a dictionary of each column in memory, so with more columns both shrink. */
+const COLUMNS_AT_FULL_SIZE = 64;
 /** Building dictionaries takes up to a fifth of the time to write. Change files are seldom read, so they get small ones. */
 const DICTIONARY_ENTRIES = { data: 2 ** 14, changes: 2 ** 10 };
 const MAX_FOLDER_NAME = 120;
@@ -91,14 +93,19 @@ async function writeClustered(
   rows: Relation,
   { clusterBy, isLarge, isChangeData, fieldIds }: FileLayout,
 ): Promise<WrittenFile[]> {
-  const format = `${PARQUET}, DICTIONARY_SIZE_LIMIT ${DICTIONARY_ENTRIES[isChangeData ? 'changes' : 'data']}${fieldIds ? `, FIELD_IDS ${fieldIds}` : ''}`;
+  const scaled = (size: number): number => Math.floor(size * Math.min(1, COLUMNS_AT_FULL_SIZE / rows.columns.length));
+  const format = `${PARQUET}, ROW_GROUP_SIZE ${scaled(ROWS_PER_FILE / 2)}, DICTIONARY_SIZE_LIMIT ${scaled(DICTIONARY_ENTRIES[isChangeData ? 'changes' : 'data'])}${fieldIds ? `, FIELD_IDS ${fieldIds}` : ''}`;
   const copy = async (query: string, options = '', path = workspace.scratchPath()): Promise<WrittenFile[]> =>
     (await workspace.rows<WrittenFile>(`COPY (${query}) TO ${quoteText(path)} (${format}${options})`)).filter(
       (file) => file.count !== '0',
     );
   const folder = workspace.scratchPath();
   const write = (): Promise<WrittenFile[]> =>
-    copy(`FROM ${rows.sql}`, `, ROW_GROUPS_PER_FILE 2, PER_THREAD_OUTPUT ${isLarge}`, folder);
+    copy(
+      `FROM ${rows.sql}`,
+      `, ROW_GROUPS_PER_FILE ${Math.round(ROWS_PER_FILE / scaled(ROWS_PER_FILE / 2))}, PER_THREAD_OUTPUT ${isLarge}`,
+      folder,
+    );
   const unsorted = await (storage.flushDuring?.(folder, write) ?? write());
   const count = unsorted.reduce((sum, file) => sum + Number(file.count), 0);
   const written = `FROM ${readParquet(unsorted.map((file) => file.filename))}`;
