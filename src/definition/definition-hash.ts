@@ -9,7 +9,9 @@ export function definitionHash(pipeline: Pipeline, mode: ModeName): string {
   const lookups = pipeline.lookups.map(({ name, query, input, output, many, none, match, repair }) => [
     [name, query.replaceAll('\r\n', '\n').trim(), input, output, many, none, match, repair],
   ]);
+  // Left out when it is empty, so that a file without it keeps its hash.
+  const prepare = Object.keys(pipeline.prepare).length > 0 ? [pipeline.prepare] : [];
   return createHash('sha256')
-    .update(JSON.stringify([mode, key, orderBy, onInvalid, where, lookups, derive, rename, drop]))
+    .update(JSON.stringify([mode, key, orderBy, onInvalid, where, lookups, derive, rename, drop, ...prepare]))
     .digest('hex');
 }

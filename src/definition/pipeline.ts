@@ -38,6 +38,7 @@ export const pipelineFileSchema = z.strictObject({
   key: columnList.default([]).describe('The columns that identify a source row'),
   orderBy: text.optional().describe('Among rows with one key, the greatest value of this column wins'),
   onInvalid: z.enum(['fail', 'quarantine']).default('fail').describe('For a row that cannot be stored'),
+  prepare: columnMap.default({}).describe('New column: DuckDB expression, which key, where and lookups can use'),
   where: text.optional().describe('A DuckDB expression on the source row'),
   lookups: z.array(lookup).default([]),
   derive: columnMap.default({}).describe('New column: DuckDB expression'),

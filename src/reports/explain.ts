@@ -60,7 +60,13 @@ export async function explainKey(runtime: Runtime, pipeline: Pipeline, key: stri
     );
     const winner = (await keyed.winners(keyed.contenders(all))).rows;
     const rows = (await workspace.count(winner)) > 0 ? winner : await workspace.store(`FROM ${all.sql} LIMIT 1`);
-    const [sourceRow] = await encodeAll(workspace, underLabels(rows, keyed.fields));
+    const [sourceRow] = await encodeAll(
+      workspace,
+      underLabels(
+        rows,
+        keyed.fields.filter((field) => field !== keyed.failure),
+      ),
+    );
     const [keyRow = {}] = await encodeAll(workspace, labelledKey);
     if (!sourceRow)
       throw new NotFoundError(

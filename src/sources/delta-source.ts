@@ -4,6 +4,7 @@ import { DeltaTable } from '../delta/delta-table.js';
 import { changeFeedAdvice } from '../delta/features.js';
 import { CatalogStorage } from './catalog/catalog-storage.js';
 import { UnityCatalog } from './catalog/unity-catalog.js';
+import { withPreparedColumns } from './prepared-table.js';
 import type { Source, SourceContext } from './source.js';
 
 /** A Delta table has versions of its own, so there is nothing to bring in. */
@@ -18,7 +19,7 @@ export async function openSource(
   const table = new DeltaTable(storage, workspace, { variantsAsJson: true });
   return {
     url: storage.url,
-    table,
+    table: withPreparedColumns({ workspace, pipeline }, table),
     startingVersion,
     changeFeedAdvice: changeFeedAdvice(storage.url, name),
     update: async () => {},

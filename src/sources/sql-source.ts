@@ -1,7 +1,8 @@
-import { requireColumn } from '../definition/field-error.js';
 import type { SqlSourceDefinition } from '../definition/sources/sql.js';
 import { inDeltaTypes } from '../delta/storable.js';
 import { ContextualizerError, messageOf } from '../errors.js';
+import { labelsOf, requireField } from '../transform/fields.js';
+import { bindPrepare } from '../transform/prepare.js';
 import { conform, distinct, namesOf, project, union, type Column } from '../workspace/relation.js';
 import { Journal } from './journal/journal.js';
 import { JournaledSource } from './journal/journaled-source.js';
@@ -60,7 +61,9 @@ class SqlSource extends JournaledSource {
       await stored.merge(key, changed, distinct(union(keys, conform(tracked.changes.keys, keys.columns))));
     } else {
       const rows = await inDeltaTypes(workspace, await this.explained(database.readAll(query)));
-      const key = namesOf(pipeline.key.map((name) => requireColumn(pipeline, 'key', rows.columns, name)));
+      const { fields, originsOf } = await bindPrepare(this.context, rows.columns);
+      for (const label of pipeline.key) requireField(pipeline, 'key', fields, label);
+      const key = labelsOf(originsOf(pipeline.key));
       await (existing ? stored.reshape(rows.columns) : stored.create(rows.columns, key));
       await stored.merge(key.length > 0 ? key : namesOf(rows.columns), rows, 'all');
     }

@@ -106,12 +106,13 @@ export class RowExpression {
     }
   }
 
-  /** The rows for which it is true, and those on which it fails, which `addFailure` then marks. */
-  filter(rows: Relation): Relation {
+  /** The rows for which it is true, and those on which it fails, which `addFailure` then marks. So are those with an earlier `failure`. */
+  filter(rows: Relation, failure?: Field): Relation {
     const { list, from } = this.scopeOver(rows);
     const { value, fails } = this.sql;
+    const hasFailed = failure ? `${quoteName(failure.label)} IS NOT NULL OR ` : '';
     return {
-      sql: `(SELECT ${list} FROM ${from} WHERE CASE WHEN ${fails} THEN true ELSE ${value} END)`,
+      sql: `(SELECT ${list} FROM ${from} WHERE CASE WHEN ${hasFailed}${fails} THEN true ELSE ${value} END)`,
       columns: rows.columns,
     };
   }

@@ -54,7 +54,9 @@ export async function rowsWithoutKey(
   const reasons = keyed.keyFields.map(
     ({ name, label }) => `WHEN ${name} IS NULL THEN ${quoteText(`key column ${label} is NULL`)}`,
   );
-  const json = rowJson(keyed.fields);
+  const { failure } = keyed;
+  if (failure) reasons.unshift(`WHEN ${failure.name} IS NOT NULL THEN ${failure.name}`);
+  const json = rowJson(keyed.fields.filter((field) => field !== failure));
   const query = `SELECT '${NO_KEY_ID}' AS key_id, left(${json}, 300) AS label, CASE ${reasons.join(' ')} END AS reason, ${json} AS row_json,
                    'leave it out with where' AS remedy FROM (SELECT DISTINCT * FROM ${keyed.withoutKey(sourceRows).sql})`;
   return setAsideOrFail(policy, query);

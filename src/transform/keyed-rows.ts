@@ -16,6 +16,7 @@ import type { Workspace } from '../workspace/workspace.js';
 import type { TransformContext } from './context.js';
 import { RowExpression } from './expression.js';
 import { requireField, valuesLabel, type Field } from './fields.js';
+import { hasPrepare } from './prepare.js';
 
 export interface Winners {
   /** One row for each key. */
@@ -35,6 +36,8 @@ export class KeyedRows {
     readonly keyFields: Field[],
     private readonly orderBy: Field | undefined,
     readonly where: RowExpression | undefined,
+    /** The field that says why `prepare` fails on a row. */
+    readonly failure: Field | undefined,
   ) {
     this.key = namesOf(keyFields);
   }
@@ -48,7 +51,14 @@ export class KeyedRows {
     const where = pipeline.where
       ? await RowExpression.bind(context, 'where', pipeline.where, fields, 'BOOLEAN')
       : undefined;
-    return new KeyedRows(workspace, fields, keyFields, orderBy, where);
+    return new KeyedRows(
+      workspace,
+      fields,
+      keyFields,
+      orderBy,
+      where,
+      hasPrepare(pipeline) ? fields.at(-1) : undefined,
+    );
   }
 
   /** `where` reads the clock, so it may judge a row otherwise than when the row was stored. */
@@ -56,9 +66,9 @@ export class KeyedRows {
     return this.where?.changesWithTime === true;
   }
 
-  /** The rows that pass `where`, or on which it fails. */
+  /** The rows that pass `where`, or on which it or `prepare` fails. */
   wanted(rows: Relation): Relation {
-    return this.where?.filter(rows) ?? rows;
+    return this.where?.filter(rows, this.failure) ?? rows;
   }
 
   /** The rows that compete for their key. With `orderBy`, `where` judges only the winner. */

@@ -27,16 +27,21 @@ interface Derived {
 /** `derive`, `rename` and `drop`, for rows with these fields. With `needsKey`, the key must reach the result as it is. */
 export async function bindShape(
   context: TransformContext,
-  { keyFields, where }: KeyedRows,
+  { keyFields, where, failure }: KeyedRows,
   given: Field[],
   { needsKey, keepsNested }: { needsKey: boolean; keepsNested: boolean },
 ): Promise<Shape> {
   const { pipeline, workspace } = context;
   const requiredKey = needsKey ? keyFields : [];
   const { fields, derived } = await bindDerived(context, given, requiredKey);
-  const kept = withoutDropped(pipeline, withNewLabels(pipeline, fields), requiredKey);
+  const shown = fields.filter((field) => field !== failure);
+  const kept = withoutDropped(pipeline, withNewLabels(pipeline, shown), requiredKey);
 
-  const failures = [...(where ? ['where_failure'] : []), ...derived.map(({ field }) => `${field.name}_failure`)];
+  const failures = [
+    ...(failure ? [failure.name] : []),
+    ...(where ? ['where_failure'] : []),
+    ...derived.map(({ field }) => `${field.name}_failure`),
+  ];
   const list = [
     ...kept.map((field) => `${storableValue(field, keepsNested)} AS ${field.name}`),
     `coalesce(${[...failures, 'NULL::VARCHAR'].join(', ')}) AS failure`,

@@ -28,7 +28,7 @@ export class Journal {
   private isVacuumDue = false;
   private wasEmpty = false;
 
-  constructor(private readonly context: SourceContext) {
+  constructor(readonly context: SourceContext) {
     const { pipeline, workspace, journalName } = context;
     this.id = idOf(JSON.stringify([journalName, pipeline.source.type]));
     this.storage = new JournalStorage(context, this.id);

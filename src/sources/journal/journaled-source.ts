@@ -1,4 +1,5 @@
 import type { DeltaReader } from '../../delta/reader.js';
+import { withPreparedColumns } from '../prepared-table.js';
 import type { Source, UpdateOptions, UpdateProblems } from '../source.js';
 import type { Journal } from './journal.js';
 
@@ -10,7 +11,7 @@ export abstract class JournaledSource implements Source {
     readonly url: string,
     protected readonly journal: Journal,
   ) {
-    this.table = journal.table;
+    this.table = withPreparedColumns(journal.context, journal.table);
   }
 
   abstract update(options: UpdateOptions, problems: UpdateProblems): Promise<void>;
