@@ -1,56 +1,113 @@
-import { parseTag, tagSimilarity, type Tag } from './tag-similarity.js';
+import { fitOf, type Fit } from './fit.js';
+import { Lessons, type Pair, type Reading } from './lessons.js';
+import { NameIndex } from './name-index.js';
+import { rank, type Contender, type Span, type Suggestion } from './ranking.js';
+import { parseTag, pieceKey, tally, type Tag } from './tag.js';
+import { Vocabulary } from './vocabulary.js';
 
-const MIN_SCORE = 0.65;
+const MIN_FIT = 0.45;
 const MAX_SUGGESTIONS = 3;
+
+/** With a name that fits this well, those that have a number which the tag lacks are not looked at. */
+const GOOD_FIT = 0.85;
 
 /** Bounds the work for one value, however many candidates there are. */
 const MAX_COMPARISONS = 200;
 
-/** A typing error spoils the start of a word or its end, seldom both. */
-function wordParts({ words }: Tag): string[] {
-  return [...words, words.join('')].flatMap((word) => [word, `${word.slice(0, 2)}<`, `>${word.slice(-2)}`]);
-}
-
-/** Tags that can be similar share one of these. */
-function blockKeys(tag: Tag): Set<string> {
-  const { numbers } = tag;
-  const runs = numbers.length > 1 ? [numbers, numbers.slice(1), numbers.slice(0, -1)] : [numbers];
-  return new Set(runs.flatMap((run) => wordParts(tag).map((part) => `${run.join()} ${part}`)));
+export interface Evidence {
+  /** What each candidate leads to. Without it, all differ. */
+  answers?: string[];
+  /** The source's values, which show what is common to many of them. */
+  values?: string[];
+  accepted?: Pair[];
 }
 
 /** Finds the likeliest candidates for a value, without comparing it with all of them. */
 export class SuggestionIndex {
   /** How many pairs have been scored. */
   comparisons = 0;
-  private readonly tags: Tag[];
-  private readonly blocks = new Map<string, number[]>();
+  private readonly names: Tag[];
+  private readonly index: NameIndex;
+  private readonly vocabulary: Vocabulary;
+  private readonly lessons: Lessons;
+  /** How many of the source's values have each piece. */
+  private readonly uses = new Map<string, number>();
 
-  constructor(candidates: string[]) {
-    this.tags = candidates.map(parseTag);
-    this.tags.forEach((tag, index) => {
-      for (const key of blockKeys(tag)) {
-        const block = this.blocks.get(key);
-        if (block) block.push(index);
-        else this.blocks.set(key, [index]);
-      }
-    });
-  }
-
-  /** Positions in the candidates, best first. */
-  suggest(value: string): { index: number; score: number }[] {
-    const tag = parseTag(value);
-    const rarestFirst = [...blockKeys(tag)]
-      .map((key) => this.blocks.get(key) ?? [])
-      .sort((a, b) => a.length - b.length);
-    const shortlist = new Set<number>();
-    for (const block of rarestFirst) {
-      for (const index of block.slice(0, MAX_COMPARISONS - shortlist.size)) shortlist.add(index);
+  constructor(
+    candidates: string[],
+    private readonly evidence: Evidence = {},
+  ) {
+    this.names = candidates.map(parseTag);
+    this.index = new NameIndex(this.names);
+    this.vocabulary = new Vocabulary(this.names);
+    this.lessons = new Lessons(evidence.accepted ?? []);
+    for (const value of evidence.values ?? []) {
+      const tag = this.lessons.piecesOf(value);
+      for (const at of tag.keys()) tally(this.uses, pieceKey(tag, at));
     }
-    this.comparisons += shortlist.size;
-    return [...shortlist]
-      .map((index) => ({ index, score: Math.round(tagSimilarity(tag, this.tags[index] as Tag) * 1000) / 1000 }))
-      .filter(({ score }) => score >= MIN_SCORE)
-      .sort((a, b) => b.score - a.score || a.index - b.index)
-      .slice(0, MAX_SUGGESTIONS);
   }
+
+  /** Best first. `isRejected` takes a position among the candidates. */
+  suggest(value: string, isRejected: (index: number) => boolean = () => false): Suggestion[] {
+    const best = new Map<number, Contender>();
+    for (const reading of this.lessons.readingsOf(value))
+      for (const contender of this.contenders(reading, isRejected))
+        if (contender.fit > (best.get(contender.index)?.fit ?? 0)) best.set(contender.index, contender);
+    return rank([...best.values()]).slice(0, MAX_SUGGESTIONS);
+  }
+
+  private contenders({ tag, trust }: Reading, isRejected: (index: number) => boolean): Contender[] {
+    const knowledge = { vocabulary: this.vocabulary, isExtra: this.lessons.extrasOf(tag) };
+    const compared = new Set<number>();
+    const found: Contender[] = [];
+    for (const numbers of ['all', 'one more'] as const) {
+      if (found.some(({ fit }) => fit >= GOOD_FIT)) break;
+      for (const index of this.index.find(tag, numbers)) {
+        if (compared.has(index) || compared.size === MAX_COMPARISONS || isRejected(index)) continue;
+        compared.add(index);
+        const name = this.names[index] as Tag;
+        const fit = fitOf(name, tag, knowledge);
+        if (fit.value < MIN_FIT) continue;
+        const answer = this.evidence.answers?.[index] ?? index;
+        const detail = this.detailOf(tag, fit, knowledge.isExtra);
+        found.push({
+          index,
+          fit: fit.value * trust,
+          spans: spansOf(name, tag, fit),
+          isVerbatim: isVerbatim(name, fit),
+          detail,
+          answer,
+        });
+      }
+    }
+    this.comparisons += compared.size;
+    return found;
+  }
+
+  /** A plant or an air handler is in the tags of all its parts, so the name that fewer tags hold is the more specific. */
+  private detailOf(tag: Tag, { isLinked }: Fit, isExtra: boolean[]): number {
+    const linked = [...tag.keys()].filter((at) => isLinked[at]);
+    const uses = Math.min(...linked.map((at) => this.uses.get(pieceKey(tag, at)) ?? 1));
+    const isBesideNames = linked.every((at) => isExtra[at]);
+    const length = isBesideNames ? 0 : linked.reduce((sum, at) => sum + tag[at]!.padded.length, 0);
+    return Math.log2((1 + length) / uses);
+  }
+}
+
+function isVerbatim(name: Tag, { links }: Fit): boolean {
+  const linked = links.reduce((count, { nameAt, nameEnd }) => count + nameEnd - nameAt, 0);
+  const continues = (at: number): boolean => at === 0 || links[at]!.tagAt === links[at - 1]!.tagEnd;
+  return linked === name.length && links.every(({ kind }, at) => kind === 'same' && continues(at));
+}
+
+function spansOf(name: Tag, tag: Tag, { links }: Fit): Span[] {
+  const spans: Span[] = [];
+  let lastEnd = -1;
+  for (const { kind, nameAt, tagAt, tagEnd } of links.toSorted((a, b) => a.tagAt - b.tagAt)) {
+    const [{ start }, { end }, { length }] = [tag[tagAt]!, tag[tagEnd - 1]!, name[nameAt]!.text];
+    const from = kind === 'tail' ? end - length : start;
+    spans.push([tagAt === lastEnd ? spans.pop()![0] : from, kind === 'head' ? start + length : end]);
+    lastEnd = tagEnd;
+  }
+  return spans;
 }

@@ -1,19 +1,4 @@
-/** A plant tag, less what differs between systems: case, accents, separators, zero padding and word order. */
-export interface Tag {
-  words: string[];
-  numbers: string[];
-}
-
-/** Longer text is prose rather than a tag, and only its start is compared. */
-const MAX_TAG_LENGTH = 200;
-
-export function parseTag(text: string): Tag {
-  const plain = text.slice(0, MAX_TAG_LENGTH).normalize('NFKD').replace(/\p{M}/gu, '').toLowerCase();
-  return {
-    words: plain.match(/\p{L}+/gu) ?? [],
-    numbers: (plain.match(/\d+/g) ?? []).map((digits) => digits.replace(/^0+(?=\d)/, '')),
-  };
-}
+/** How alike the words of two tags are, from 0 to 1. */
 
 /** Insertions, deletions, substitutions and swaps of neighbours. */
 export function editDistance(a: string, b: string): number {
@@ -36,45 +21,23 @@ export function editDistance(a: string, b: string): number {
 }
 
 /** Short codes differ by one letter and mean different things (PT, TT), so only longer words may hold a typing error. */
-function wordSimilarity(a: string, b: string): number {
+export function typingSimilarity(a: string, b: string): number {
   if (a === b) return 1;
   const length = Math.max(a.length, b.length);
   const allowed = length >= 9 ? 2 : length >= 4 ? 1 : 0;
   if (allowed === 0 || Math.abs(a.length - b.length) > allowed) return 0;
+  // An error spoils the start of a word or its end, seldom both.
+  if (a[0] !== b[0] && a.at(-1) !== b.at(-1)) return 0;
   const distance = editDistance(a, b);
-  return distance <= allowed ? 1 - distance / (2 * length) : 0;
+  return distance <= allowed ? 1 - distance / length : 0;
 }
 
-/** The tag with fewer words must be found whole in the other, whose extra words are a prefix or a suffix. */
-function wordsSimilarity(a: string[], b: string[]): number {
-  const [fewer, more] = a.length <= b.length ? [a, b] : [b, a];
-  if (fewer.length === 0) return more.length === 0 ? 1 : 0.6;
-  const unused = [...more];
-  let product = 1;
-  for (const word of fewer) {
-    const scores = unused.map((other) => wordSimilarity(word, other));
-    const best = Math.max(...scores);
-    product *= best;
-    unused.splice(scores.indexOf(best), 1);
-  }
-  const byWord = product * (0.55 + (0.45 * fewer.length) / more.length);
-  // Without separators, the words run together.
-  return Math.max(byWord, a.length === b.length ? 0 : wordSimilarity(a.join(''), b.join('')));
-}
-
-/** A different number means different equipment. Beside equal ones, one extra number may be a site or a channel. */
-function numbersSimilarity(a: string[], b: string[]): number {
-  if (a.join() === b.join()) return 1;
-  const [fewer, more] = a.length <= b.length ? [a, b] : [b, a];
-  if (more.length === fewer.length + 1 && fewer.length > 0) {
-    return [more.slice(1).join(), more.slice(0, -1).join()].includes(fewer.join()) ? 0.85 : 0;
-  }
-  return 0;
-}
-
-/** From 0, unrelated, to 1, the same tag spelled another way. */
-export function tagSimilarity(a: Tag, b: Tag): number {
-  if (a.numbers.length === 0 && (a.words.length === 0 || b.words.length === 0)) return 0;
-  const numbers = numbersSimilarity(a.numbers, b.numbers);
-  return numbers === 0 ? 0 : numbers * wordsSimilarity(a.words, b.words);
+/** An abbreviation is the start of its word (Temp), or some of its letters in order (Blr). */
+export function abbreviationSimilarity(a: string, b: string): number {
+  const [short, long] = a.length <= b.length ? [a, b] : [b, a];
+  if (short[0] !== long[0] || long.length < 4 || long.length - short.length < 2) return 0;
+  if (long.startsWith(short)) return short.length >= 3 ? 0.85 : short.length === 2 ? 0.7 : 0.55;
+  let found = 0;
+  for (const letter of long) if (letter === short[found]) found++;
+  return found < short.length ? 0 : short.length >= 3 ? 0.75 : 0.55;
 }

@@ -1,0 +1,69 @@
+/** A run of letters or of digits, less what differs between systems: case, accents and zero padding. */
+export interface Piece {
+  text: string;
+  /** A number with its padding, or the same as `text`. */
+  padded: string;
+  isNumber: boolean;
+  /** No separator comes between it and the piece before. */
+  isAttached: boolean;
+  /** Where it stands in the text. */
+  start: number;
+  end: number;
+}
+
+/** A tag from a source or a name from the graph, in pieces. */
+export type Tag = Piece[];
+
+/** Longer text is prose, and only its start is compared. */
+const MAX_PIECES = 48;
+const MAX_LENGTH = 400;
+
+/** A number, a word in capitals, a word of camel case, or a word in a script without case. */
+const PIECE = /(\p{Nd}+)|(?:\p{Lu}\p{M}*)+(?![\p{Ll}\p{M}])|\p{Lu}?[\p{Ll}\p{M}]+|[\p{L}\p{M}]+/gu;
+
+function plain(text: string): string {
+  return (/^\w*$/.test(text) ? text : text.normalize('NFKD').replace(/\p{M}/gu, '')).toLowerCase();
+}
+
+export function withoutPadding(digits: string): string {
+  return digits.startsWith('0') ? digits.replace(/^0+(?=.)/, '') : digits;
+}
+
+export function parseTag(text: string): Tag {
+  const pieces: Tag = [];
+  for (const { 0: written, 1: digits, index: start } of text.slice(0, MAX_LENGTH).matchAll(PIECE)) {
+    const padded = plain(written);
+    if (padded === '') continue;
+    pieces.push({
+      text: digits ? withoutPadding(padded) : padded,
+      padded,
+      isNumber: digits !== undefined,
+      isAttached: pieces.at(-1)?.end === start,
+      start,
+      end: start + written.length,
+    });
+  }
+  return pieces.slice(0, MAX_PIECES);
+}
+
+export function textOf(pieces: Tag): string {
+  return pieces.map(({ text }) => text).join(' ');
+}
+
+/** Tells a piece from the same text elsewhere. A number means little without the piece before it. */
+export function pieceKey(tag: Tag, at: number): string {
+  const { text, isNumber } = tag[at] as Piece;
+  return isNumber ? `${tag[at - 1]?.text ?? ''} ${text}` : text;
+}
+
+/** Adds one to a count. */
+export function tally<Key>(counts: Map<Key, number>, key: Key, amount = 1): void {
+  counts.set(key, (counts.get(key) ?? 0) + amount);
+}
+
+/** Adds an item to the list of a key. */
+export function addTo<Item>(lists: Map<string, Item[]>, key: string, item: Item): void {
+  const list = lists.get(key);
+  if (list) list.push(item);
+  else lists.set(key, [item]);
+}
