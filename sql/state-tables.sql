@@ -28,6 +28,24 @@ CREATE CLUSTERED INDEX contextualizer_key ON dbo.contextualizer_collected ([jour
 END
 GO
 
+IF OBJECT_ID(N'dbo.contextualizer_decisions') IS NULL
+BEGIN
+CREATE TABLE dbo.contextualizer_decisions (
+  [pipeline] nvarchar(225) COLLATE Latin1_General_BIN2 NOT NULL,
+  [decision_id] nvarchar(225) COLLATE Latin1_General_BIN2 NOT NULL,
+  [lookup] nvarchar(max) NULL,
+  [lookup_columns] nvarchar(max) NULL,
+  [input] nvarchar(max) NULL,
+  [stands_for] nvarchar(max) NULL,
+  [decision] nvarchar(max) NULL,
+  [method] nvarchar(max) NULL,
+  [score] float NULL,
+  [decided_at] datetime2(6) NULL
+);
+CREATE CLUSTERED INDEX contextualizer_key ON dbo.contextualizer_decisions ([pipeline], [decision_id]);
+END
+GO
+
 IF OBJECT_ID(N'dbo.contextualizer_deliveries') IS NULL
 BEGIN
 CREATE TABLE dbo.contextualizer_deliveries (

@@ -8,7 +8,16 @@ export type { PassOptions } from './pass/options.js';
 export type { PassReport } from './pass/report.js';
 export { explainKey, type Explanation } from './reports/explain.js';
 export { pipelineStatus, type PipelineStatus } from './reports/status.js';
-export { listUnmatched, type UnmatchedValue } from './reports/unmatched.js';
+export type { Suggestion } from './reports/suggester.js';
+export {
+  listUnmatched,
+  pageOfUnmatched,
+  type UnmatchedFilter,
+  type UnmatchedPage,
+  type UnmatchedValue,
+} from './reports/unmatched.js';
 export { verifyPipeline, type Verification } from './reports/verify.js';
+export { decide, listDecisions, type Decision, type DecisionReport, type DecisionSource } from './review/decide.js';
+export type { DecisionRequest } from './review/proposal.js';
 export { createRuntime, type RuntimeOptions } from './runtime/create-runtime.js';
 export type { Logger, Runtime } from './runtime/runtime.js';

@@ -11,12 +11,16 @@ interface Command {
 
 const text = { type: 'string' } as const;
 const flag = { type: 'boolean' } as const;
+const pair = { input: { ...text, multiple: true }, as: { ...text, multiple: true }, lookup: text, 'dry-run': flag };
+const PAIR_USAGE = '--input COLUMN=VALUE… --as COLUMN=VALUE…';
 
 // Each command loads only what it needs, for a quick start.
-const pipelines = (name: 'run' | 'status' | 'check' | 'verify' | 'unmatched' | 'explain') => async (call: Call) => {
+const pipelines = (name: 'run' | 'status' | 'check' | 'verify' | 'explain') => async (call: Call) => {
   (await import('../workspace/workspace.js')).Workspace.openAhead();
   return (await import('./pipeline-commands.js'))[name](call);
 };
+const review = (name: 'unmatched' | 'accept' | 'reject' | 'forget' | 'decisions') => async (call: Call) =>
+  (await import('./review-commands.js'))[name](call);
 const data = (name: 'sql' | 'changes' | 'snapshot') => async (call: Call) =>
   (await import('./data-commands.js'))[name](call);
 const app = (name: 'initApp' | 'packageApp' | 'postDeploy' | 'seed') => async (call: Call) =>
@@ -110,10 +114,40 @@ export const COMMANDS = new Map<string, Command>(
       run: data('snapshot'),
     },
     unmatched: {
-      usage: 'NAME',
-      summary: 'Lists input values with no answer, with suggestions',
+      usage: 'NAME [--lookup NAME] [--search TEXT] [--limit N] [--csv]',
+      summary: 'Lists input values with no answer, with suggestions; --csv writes a file to review',
       operands: [1, 1],
-      run: pipelines('unmatched'),
+      options: { lookup: text, search: text, limit: text, csv: flag },
+      run: review('unmatched'),
+    },
+    accept: {
+      usage: `NAME (${PAIR_USAGE} | --min-score S | --file F) [--lookup NAME] [--dry-run]`,
+      summary:
+        'Decides that a value stands for a name in the graph: one pair, the best suggestions, or a reviewed file',
+      operands: [1, 1],
+      options: { ...pair, 'min-score': text, file: text },
+      run: review('accept'),
+    },
+    reject: {
+      usage: `NAME ${PAIR_USAGE} [--lookup NAME] [--dry-run]`,
+      summary: 'Decides that a value does not stand for a name, which is then not suggested for it',
+      operands: [1, 1],
+      options: pair,
+      run: review('reject'),
+    },
+    forget: {
+      usage: `NAME ${PAIR_USAGE} [--lookup NAME] [--dry-run]`,
+      summary: 'Removes the decision about a pair',
+      operands: [1, 1],
+      options: pair,
+      run: review('forget'),
+    },
+    decisions: {
+      usage: 'NAME [--lookup NAME] [--csv]',
+      summary: 'Lists the decisions; --csv writes the form that accept --file reads',
+      operands: [1, 1],
+      options: { lookup: text, csv: flag },
+      run: review('decisions'),
     },
     explain: {
       usage: 'NAME --key COLUMN=VALUE…',

@@ -6,7 +6,6 @@ import { runPass } from '../pass/pass.js';
 import { NO_ROWS, type PassReport } from '../pass/report.js';
 import { explainKey } from '../reports/explain.js';
 import { allStatuses } from '../reports/status.js';
-import { listUnmatched } from '../reports/unmatched.js';
 import { verifyPipeline } from '../reports/verify.js';
 import type { Step } from '../targets/modes/steps.js';
 import { numberFlag, type Call } from './call.js';
@@ -105,22 +104,16 @@ export async function verify({ runtime, output, operands: [name = ''] }: Call): 
   return results.some(({ status }) => status === 'different' || status === 'failed') ? 1 : 0;
 }
 
-export async function unmatched({ runtime, output, operands: [name = ''] }: Call): Promise<number> {
-  const values = await listUnmatched(runtime, await loadPipeline(runtime, name));
-  const readable = values.map(({ suggestions, input, ...value }) => ({
-    ...value,
-    input: Object.values(input).map(String).join(', '),
-    suggestions: suggestions.map((one) => `${Object.values(one.input).join(', ')} (${one.score})`).join('; '),
-  }));
-  await output.records(output.isJson ? values : readable, ['lookup', 'input', 'rows', 'suggestions']);
-  return 0;
-}
-
 export async function explain({ runtime, output, flags, operands: [name = '', ...more] }: Call): Promise<number> {
   const pairs = [...((flags.key ?? []) as string[]), ...more];
   const explanation = await explainKey(runtime, await loadPipeline(runtime, name), pairs);
   await output.records(
     output.isJson ? [explanation] : Object.entries(explanation).map(([item, value]) => ({ item, value })),
   );
+  for (const { lookup, input, decision } of explanation.lookups)
+    if (decision)
+      await output.say(
+        `Lookup ${lookup} rests on a decision: ${JSON.stringify(input)} was accepted as ${JSON.stringify(decision.as)} at ${decision.decidedAt} (${decision.method}).`,
+      );
   return 0;
 }

@@ -8,6 +8,7 @@ import { ERASES_EXTRA_ROWS, remediesFor, type Remedies } from '../targets/modes/
 import type { Target, TargetTable } from '../targets/target.js';
 import type { PassOptions } from './options.js';
 import { readRecords } from './ownership/claims.js';
+import { inheritDecisions } from './ownership/earlier-decisions.js';
 import { findOwnership, type Ownership } from './ownership/ownership.js';
 import type { Session } from './session.js';
 
@@ -44,6 +45,7 @@ export async function openTarget(
       writers,
       sourceTableId: await sourceTableId(session),
     });
+  await inheritDecisions(session, definition, ownership);
   const remedies = remediesOf(session, definition, position);
   return {
     ...session,

@@ -4,6 +4,7 @@ import { withConnections } from '../runtime/connections.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { sourceOf } from '../sources/kinds.js';
 import type { Source, SourceContext } from '../sources/source.js';
+import { Decisions } from '../state/decisions.js';
 import { RunHistory } from '../state/run-history.js';
 import { findJournalName } from './ownership/journal-name.js';
 import type { RecordedRun } from './report.js';
@@ -11,6 +12,7 @@ import type { RecordedRun } from './report.js';
 /** A pipeline with its source and its databases at hand. */
 export interface Session extends SourceContext {
   source: Source;
+  decisions: Decisions;
 }
 
 export function withSession<T>(
@@ -26,7 +28,8 @@ export function withSession<T>(
   }));
   return withConnections(runtime, named, async (connections) => {
     const context = { ...connections, pipeline, journalName: await findJournalName({ ...connections, pipeline }) };
-    return work({ ...context, source: await sourceOf(context) });
+    const decisions = new Decisions(context.workspace, context.database, pipeline.name, pipeline.lookups);
+    return work({ ...context, decisions, source: await sourceOf(context) });
   });
 }
 

@@ -11,7 +11,8 @@ import { Lookup, withFlags } from '../transform/lookup.js';
 import { encodeAll } from '../workspace/encode.js';
 import { byKeys, findColumn, namesOf, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
-import { reportedTarget } from './unmatched.js';
+import { decisionsInUse, type DecisionInUse } from './decisions-in-use.js';
+import { reportedTarget } from './lookup-values.js';
 
 type Row = Record<string, Json>;
 
@@ -22,6 +23,8 @@ export interface LookupExplanation {
   answers: Row[];
   answersNow: Row[];
   changed: boolean;
+  /** Set if the input has no answer of its own, and `answersNow` are those of the value that it was accepted as. */
+  decision?: DecisionInUse;
 }
 
 export interface Explanation {
@@ -140,6 +143,7 @@ async function explainLookups(
     };
     const then = await answersOf(lookup.joinStored(joined));
     const now = await answersOf((await lookup.apply(joined)).rows);
+    const decisions = await decisionsInUse(context, definition, lookup.inputs, joined);
     for (const input of new Set(then.map((pair) => JSON.stringify(pair.input)))) {
       const [answers = [], answersNow = []] = [then, now].map((pairs) =>
         pairs.flatMap((pair) => (pair.answer && JSON.stringify(pair.input) === input ? [pair.answer] : [])),
@@ -150,6 +154,7 @@ async function explainLookups(
         answers,
         answersNow,
         changed: JSON.stringify(answers) !== JSON.stringify(answersNow),
+        ...(answersNow.length > 0 && decisions.has(input) && { decision: decisions.get(input) }),
       });
     }
     joined = lookup.joinStored(joined);

@@ -2,7 +2,8 @@ import { requireColumn } from '../definition/field-error.js';
 import { NotFoundError, UsageError } from '../errors.js';
 import { openTarget } from '../pass/open-target.js';
 import type { Session } from '../pass/session.js';
-import { reportedTarget } from './unmatched.js';
+import { csvFile, csvText } from './csv.js';
+import { reportedTarget } from './lookup-values.js';
 
 const DAY_MS = 86_400_000;
 const MAX_DAYS = 3660;
@@ -50,15 +51,9 @@ export async function assetHealth(session: Session, query: URLSearchParams): Pro
   return { groupBy: by, days, until, rows };
 }
 
-/** A spreadsheet would run a cell that starts like a formula. */
-function csvText(text: string | null): string {
-  return text === null ? '' : `"${text.replace(/^(?=\s*[=+\-@]|[\t\r])/, "'").replaceAll('"', '""')}"`;
-}
-
 export function healthCsv({ groupBy, rows }: Health): string {
-  const lines = [
+  return csvFile([
     [...groupBy.map(csvText), 'rows', 'previous_rows', 'change'],
     ...rows.map(({ groups, current, previous }) => [...groups.map(csvText), current, previous, current - previous]),
-  ];
-  return `\uFEFF${lines.map((line) => `${line.join(',')}\r\n`).join('')}`;
+  ]);
 }

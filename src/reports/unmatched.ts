@@ -1,87 +1,133 @@
-import type { LookupDefinition, Pipeline } from '../definition/pipeline.js';
-import type { TargetDefinition } from '../definition/targets.js';
-import { SuggestionIndex } from '../matching/suggestions.js';
-import { ownershipOf } from '../pass/open-target.js';
+import { setImmediate } from 'node:timers/promises';
+import type { Pipeline } from '../definition/pipeline.js';
 import { withSession, type Session } from '../pass/session.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { MODES } from '../targets/modes/index.js';
-import { findColumn } from '../workspace/relation.js';
-import { quoteName, quoteText } from '../workspace/sql.js';
+import { NO_ANSWER } from '../transform/graph-answers.js';
+import { quoteText } from '../workspace/sql.js';
+import { answeredValues } from './count-answers.js';
+import { byColumn, lookupsNamed, readLookupValues, type Input, type LookupValues } from './lookup-values.js';
+import { Suggester, type Suggestion } from './suggester.js';
 
-/** By row column. Values are text, as the state stores them. */
-type Input = Record<string, string | null>;
+export { reportedTarget } from './lookup-values.js';
+
+/** After this many values, a server gets the chance to answer other requests. */
+const VALUES_PER_TURN = 2000;
 
 export interface UnmatchedValue {
   lookup: string;
   input: Input;
   rows: number;
-  suggestions: { input: Input; score: number }[];
+  suggestions: Suggestion[];
+  /** What it has been accepted as. Either no pass has run since, or the graph has lost that name. */
+  accepted?: Input;
+}
+
+export interface UnmatchedFilter {
+  lookup?: string;
+  /** Text that the value holds, in any letter case. */
+  search?: string;
+  /** Leaves out the values whose accepted decision only waits for a pass. */
+  open?: boolean;
+  offset?: number;
+  limit?: number;
+}
+
+export interface UnmatchedPage {
+  /** How many values pass the filter on all pages, and how many rows have them. */
+  total: number;
+  rows: number;
+  values: UnmatchedValue[];
 }
 
 export interface MatchSummary {
   lookups: { lookup: string; rows: number; matchedRows: number }[];
   unmatched: UnmatchedValue[];
-}
-
-/** The target whose state the reports describe: one that follows the graph, if there is one. */
-export function reportedTarget({ targets }: Pipeline): TargetDefinition {
-  const mirrors = targets.filter(({ mode }) => MODES[mode].mirrorsSource);
-  const byKey = mirrors.find(({ mode }) => MODES[mode].needsKey && !MODES[mode].keepsHistory);
-  return byKey ?? mirrors[0] ?? (targets[0] as TargetDefinition);
+  /** With a limit, there may be more than are listed. */
+  unmatchedCount: number;
 }
 
 /** Input values with no answer at the last pass, by rows affected. */
 export async function listUnmatched(runtime: Runtime, pipeline: Pipeline): Promise<UnmatchedValue[]> {
-  return (await withSession(runtime, pipeline, summarizeMatches)).unmatched;
+  return (await pageOfUnmatched(runtime, pipeline)).values;
 }
 
-export async function summarizeMatches(session: Session): Promise<MatchSummary> {
-  const { pipeline, workspace } = session;
-  const { state } = await ownershipOf(session, reportedTarget(pipeline));
-  const stored = await state.answers.read({ target_id: state.id });
-  const summary: MatchSummary = { lookups: [], unmatched: [] };
-  for (const lookup of pipeline.lookups) {
-    const values = `(FROM ${stored.sql} WHERE lookup = ${quoteText(lookup.name)} AND row_count > 0)`;
-    const total = await workspace.row<{ n: string | null }>(`SELECT sum(row_count) AS n FROM ${values}`);
-    const unmatched = await unmatchedOf(session, lookup, values);
-    const rows = Number(total.n ?? 0);
-    summary.lookups.push({
-      lookup: lookup.name,
-      rows,
-      matchedRows: unmatched.reduce((left, value) => left - value.rows, rows),
-    });
-    summary.unmatched = summary.unmatched.concat(unmatched);
+/** Some of `listUnmatched`. Suggestions are worked out only for those, and are the same on any page. */
+export function pageOfUnmatched(
+  runtime: Runtime,
+  pipeline: Pipeline,
+  filter: UnmatchedFilter = {},
+): Promise<UnmatchedPage> {
+  return withSession(runtime, pipeline, async (session) =>
+    findUnmatched(session, await readLookupValues(session), filter),
+  );
+}
+
+export async function summarizeMatches(session: Session, limit?: number): Promise<MatchSummary> {
+  const all = await readLookupValues(session);
+  const lookups = [];
+  for (const { definition, values } of all) {
+    const counts = await session.workspace.row<{ rows: number; matchedRows: number }>(
+      `SELECT coalesce(sum(row_count), 0)::DOUBLE AS "rows",
+         coalesce(sum(row_count) FILTER (answer <> ${NO_ANSWER}), 0)::DOUBLE AS "matchedRows" FROM ${values}`,
+    );
+    lookups.push({ lookup: definition.name, ...counts });
   }
-  summary.unmatched.sort((a, b) => b.rows - a.rows);
-  return summary;
+  const { values, total } = await findUnmatched(session, all, { limit });
+  return { lookups, unmatched: values, unmatchedCount: total };
 }
 
-async function unmatchedOf(
-  { workspace, connection }: Session,
-  lookup: LookupDefinition,
-  values: string,
-): Promise<UnmatchedValue[]> {
-  const missed = await workspace.rows<{ input: string; row_count: string }>(
-    `SELECT input, row_count FROM ${values} WHERE answer = '[]' ORDER BY input`,
+export async function findUnmatched(
+  session: Session,
+  all: LookupValues[],
+  { offset = 0, limit, ...filter }: UnmatchedFilter,
+): Promise<UnmatchedPage> {
+  const { workspace, runtime } = session;
+  const lookups = lookupsNamed(all, filter.lookup);
+  if (lookups.length === 0) return { total: 0, rows: 0, values: [] };
+  const missed = await missedValues(session, lookups, filter);
+  const counts = await workspace.row<{ total: number; rows: number }>(
+    `SELECT count(*)::DOUBLE AS total, coalesce(sum(row_count), 0)::DOUBLE AS "rows" FROM ${missed}`,
   );
-  if (missed.length === 0) return [];
+  const page = await workspace.rows<{ lookup_at: number; input: string; row_count: string; stands_for: string | null }>(
+    `FROM ${missed} ORDER BY row_count DESC, lookup_at, input LIMIT ${BigInt(limit ?? counts.total)} OFFSET ${BigInt(offset)}`,
+  );
 
-  const queryColumns = Object.values(lookup.input);
-  const known = await connection(lookup.connection).readQuery(lookup.query, [...new Set(queryColumns)]);
-  const texts = queryColumns.map(
-    (name) => `CAST(${quoteName(findColumn(known.columns, name)?.name ?? name)} AS VARCHAR)`,
-  );
-  const candidates = await workspace.rows<{ texts: string[] }>(
-    `SELECT [${texts.join(', ')}] AS texts FROM ${known.sql} WHERE ${texts.map((text) => `${text} IS NOT NULL`).join(' AND ')} ORDER BY 1`,
-  );
-  const index = new SuggestionIndex(candidates.map((candidate) => candidate.texts.join(' ')));
-  const named = (parts: (string | null)[]): Input =>
-    Object.fromEntries(Object.keys(lookup.input).map((name, at) => [name, parts[at] ?? null]));
-
-  return missed.map(({ input, row_count }) => {
+  const decisions = page.length > 0 ? await session.decisions.list() : [];
+  const suggesters: Suggester[] = [];
+  const values: UnmatchedValue[] = [];
+  for (const { lookup_at: at, input, row_count, stands_for } of page) {
+    const lookup = lookups[at] as LookupValues;
+    const { name, input: columns } = lookup.definition;
     const parts = JSON.parse(input) as (string | null)[];
-    const found = parts.includes(null) ? [] : index.suggest(parts.join(' '));
-    const suggestions = found.map(({ index: at, score }) => ({ input: named(candidates[at]?.texts ?? []), score }));
-    return { lookup: lookup.name, input: named(parts), rows: Number(row_count), suggestions };
-  });
+    const suggestions = parts.every((part) => part !== null)
+      ? (suggesters[at] ??= await Suggester.open(session, lookup, decisions)).suggest(parts)
+      : [];
+    const accepted = stands_for !== null && { accepted: byColumn(columns, JSON.parse(stands_for) as string[]) };
+    values.push({ lookup: name, input: byColumn(columns, parts), rows: Number(row_count), suggestions, ...accepted });
+    if (values.length % VALUES_PER_TURN > 0) continue;
+    runtime.log.progress(`Suggestions for ${values.length} of ${page.length} values`);
+    await setImmediate();
+  }
+  return { ...counts, values };
+}
+
+/** SQL for the values that pass the filter. `lookup_at` is a position in `lookups`. */
+async function missedValues(
+  session: Session,
+  lookups: LookupValues[],
+  { search, open }: UnmatchedFilter,
+): Promise<string> {
+  const text = `array_to_string(input ->> '$[*]', ' ')`;
+  const isWanted = search ? `contains(lower(${text}), lower(${quoteText(search)}))` : 'true';
+  const queries = [];
+  for (const [at, { definition, values }] of lookups.entries()) {
+    const accepted = await session.decisions.accepted(definition.name);
+    const missed = `(SELECT ${at} AS lookup_at, input, row_count, stands_for
+      FROM ${values} LEFT JOIN ${accepted?.sql ?? `(SELECT '' AS input, '' AS stands_for)`} USING (input)
+      WHERE answer = ${NO_ANSWER} AND ${isWanted})`;
+    const standIns = `SELECT stands_for FROM ${missed} WHERE stands_for IS NOT NULL`;
+    const settled = open && accepted && (await answeredValues(session, definition, standIns));
+    queries.push(settled ? `FROM ${missed} ANTI JOIN ${settled} ON value = stands_for` : `FROM ${missed}`);
+  }
+  return `(${queries.join(' UNION ALL ')})`;
 }

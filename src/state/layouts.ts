@@ -1,4 +1,4 @@
-import { BIGINT, BLOB, BOOLEAN, INTEGER, TIMESTAMPTZ, VARCHAR, type DuckDBType } from '@duckdb/node-api';
+import { BIGINT, BLOB, BOOLEAN, DOUBLE, INTEGER, TIMESTAMPTZ, VARCHAR, type DuckDBType } from '@duckdb/node-api';
 import type { StateTableLayout } from './state-table.js';
 
 /** Of all the tables below. Raise it, with a migration, when a layout or an encoding changes. */
@@ -82,4 +82,17 @@ export const COLLECTED = layout('contextualizer_collected', ['journal_id', 'file
   file_id: VARCHAR,
   path: VARCHAR,
   tag: VARCHAR,
+});
+
+export const DECISIONS = layout('contextualizer_decisions', ['pipeline', 'decision_id'], {
+  pipeline: VARCHAR,
+  decision_id: VARCHAR,
+  lookup: VARCHAR,
+  lookup_columns: VARCHAR,
+  input: VARCHAR,
+  stands_for: VARCHAR,
+  decision: VARCHAR,
+  method: VARCHAR,
+  score: DOUBLE,
+  decided_at: TIMESTAMPTZ,
 });

@@ -1,5 +1,6 @@
 import type { Database } from '../database/database.js';
 import type { Pipeline } from '../definition/pipeline.js';
+import type { Decisions } from '../state/decisions.js';
 import type { Workspace } from '../workspace/workspace.js';
 
 export interface TransformContext {
@@ -10,4 +11,5 @@ export interface TransformContext {
 export interface LookupContext extends TransformContext {
   /** A named connection, or the default one. */
   connection(name: string | undefined): Database;
+  decisions: Decisions;
 }

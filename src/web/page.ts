@@ -10,7 +10,15 @@ import type { Runtime } from '../runtime/runtime.js';
 import { Html, markup } from './html.js';
 import { SCRIPT, STYLE } from './page-assets.js';
 import type { Reply } from './reply.js';
-import { alert, explainSection, healthSection, matchesSection, runsSection, statusSection } from './sections.js';
+import {
+  alert,
+  explainSection,
+  healthSection,
+  matchesSection,
+  MAX_ROWS_SHOWN,
+  runsSection,
+  statusSection,
+} from './sections.js';
 
 const RUNS_SHOWN = 50;
 
@@ -57,7 +65,7 @@ async function pipelineSection(runtime: Runtime, pipeline: Pipeline, query: URLS
   const status = statusSection(await pipelineStatus(runtime, pipeline));
   const parts = await withSession(runtime, pipeline, async (session) => [
     await runHistoryOf(session).recent(RUNS_SHOWN).then(runsSection, failed),
-    await summarizeMatches(session).then(matchesSection, failed),
+    await summarizeMatches(session, MAX_ROWS_SHOWN).then(matchesSection, failed),
     report && (await assetHealth(session, query).then((health) => healthSection(name, health), failed)),
   ]).catch(failed);
   return markup`<section><h2>${name}</h2>${status}${parts}${key.length > 0 && explainSection(name, key)}</section>`;

@@ -1,8 +1,7 @@
-import * as z from 'zod';
 import { loadPipeline } from '../definition/load.js';
 import { messageOf, NotFoundError, UsageError } from '../errors.js';
-import { runOrHandOver, type HandOver } from '../functions/hand-over.js';
-import { runOptionsSchema, type RunOptions } from '../functions/run-options.js';
+import { runOrHandOver } from '../functions/hand-over.js';
+import { runOptionsSchema } from '../functions/run-options.js';
 import { runPass } from '../pass/pass.js';
 import { explainKey } from '../reports/explain.js';
 import { allStatuses } from '../reports/status.js';
@@ -10,6 +9,8 @@ import { listUnmatched } from '../reports/unmatched.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { renderReport } from './page.js';
 import type { Reply } from './reply.js';
+import { REVIEW_ROUTES } from './review-routes.js';
+import { json, readJsonBody, type Route, type RouteRequest } from './route.js';
 import { waitingForDatabases } from './waking-database.js';
 
 const MAX_BODY_BYTES = 16_384;
@@ -17,54 +18,13 @@ const MAX_BODY_BYTES = 16_384;
 /** Azure ends an HTTP request after 230 s. */
 const HTTP_DEADLINE_MS = 150_000;
 
-export interface RouteRequest {
-  url: URL;
-  /** The pipeline or job in the path. */
-  name: string;
-  body: AsyncIterable<Uint8Array> | null;
-  /** Without it, a pass runs to its end. */
-  handOver?: HandOver;
-}
-
-export interface Route {
-  id: string;
-  method: 'GET' | 'POST';
-  path: string;
-  handle(runtime: Runtime, request: RouteRequest): Promise<Reply>;
-}
-
 const RUN_OPTIONS = Object.keys(runOptionsSchema.shape).join(', ');
 
-export function json(status: number, value: unknown, headers = {}): Reply {
-  return {
-    status,
-    headers: {
-      'content-type': 'application/json',
-      'cache-control': 'no-store',
-      'x-content-type-options': 'nosniff',
-      ...headers,
-    },
-    body: JSON.stringify(value),
-  };
-}
-
-async function readRunOptions(body: RouteRequest['body']): Promise<RunOptions> {
-  let bytes = Buffer.alloc(0);
-  for await (const chunk of body ?? []) {
-    bytes = Buffer.concat([bytes, chunk]);
-    if (bytes.length > MAX_BODY_BYTES)
-      throw new UsageError(`The body is larger than ${MAX_BODY_BYTES} bytes. Send only ${RUN_OPTIONS}.`);
-  }
-  try {
-    return runOptionsSchema.parse(JSON.parse(bytes.toString().trim() || '{}'));
-  } catch (error) {
-    const problem = error instanceof z.ZodError ? z.prettifyError(error) : 'It is not JSON';
-    throw new UsageError(`The body is wrong: ${problem}. Send none, or an object with any of ${RUN_OPTIONS}.`);
-  }
-}
-
 async function run(runtime: Runtime, { name, body, handOver }: RouteRequest): Promise<Reply> {
-  const options = await readRunOptions(body);
+  const options = await readJsonBody(body, runOptionsSchema, {
+    maxBytes: MAX_BODY_BYTES,
+    remedy: `Send none, or an object with any of ${RUN_OPTIONS}.`,
+  });
   const pipeline = await loadPipeline(runtime, name);
   const report = await (handOver
     ? runOrHandOver(
@@ -115,6 +75,7 @@ export const ROUTES: Route[] = [
     path: 'report',
     handle: (runtime, { url }) => renderReport(runtime, url.searchParams),
   },
+  ...REVIEW_ROUTES,
 ];
 
 export function answer(route: Route, runtime: Runtime, request: RouteRequest): Promise<Reply> {

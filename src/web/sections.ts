@@ -4,7 +4,7 @@ import type { PipelineStatus } from '../reports/status.js';
 import type { MatchSummary } from '../reports/unmatched.js';
 import { markup, table, type Html } from './html.js';
 
-const MAX_ROWS_SHOWN = 100;
+export const MAX_ROWS_SHOWN = 100;
 
 function shownOf(total: number, where: string): Html | false {
   return total > MAX_ROWS_SHOWN && markup`<p>The first ${MAX_ROWS_SHOWN} of ${total}. ${where} has them all.</p>`;
@@ -52,7 +52,7 @@ export function runsSection(newestFirst: RecordedRun[]): Html {
   return markup`<h3>Recent passes</h3><svg viewBox="0 0 600 60" preserveAspectRatio="none" role="img" aria-label="${label}">${bars}</svg><p>${label}.</p>`;
 }
 
-export function matchesSection({ lookups, unmatched }: MatchSummary): Html {
+export function matchesSection({ lookups, unmatched, unmatchedCount }: MatchSummary): Html {
   const shares = lookups.map(
     ({ lookup, rows, matchedRows }) =>
       rows > 0 &&
@@ -62,15 +62,13 @@ export function matchesSection({ lookups, unmatched }: MatchSummary): Html {
     Object.values(input)
       .map((value) => value ?? 'NULL')
       .join(', ');
-  const rows = unmatched
-    .slice(0, MAX_ROWS_SHOWN)
-    .map((value) => [
-      value.lookup,
-      text(value.input),
-      value.rows,
-      value.suggestions.map(({ input, score }) => `${text(input)} (${score})`).join('; '),
-    ]);
-  return markup`<h3>Matches</h3>${shares}${rows.length > 0 && table('Unmatched values', ['Lookup', 'Unmatched value', 'Rows', 'Did you mean'], rows)}${shownOf(unmatched.length, 'The unmatched command')}`;
+  const rows = unmatched.map((value) => [
+    value.lookup,
+    text(value.input),
+    value.rows,
+    value.suggestions.map(({ input, score }) => `${text(input)} (${score})`).join('; '),
+  ]);
+  return markup`<h3>Matches</h3>${shares}${rows.length > 0 && table('Unmatched values', ['Lookup', 'Unmatched value', 'Rows', 'Did you mean'], rows)}${shownOf(unmatchedCount, 'The unmatched command')}`;
 }
 
 export function healthSection(pipeline: string, { groupBy, days, until, rows }: Health): Html {

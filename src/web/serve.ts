@@ -3,21 +3,27 @@ import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Reply } from './reply.js';
-import { answer, json, ROUTES } from './routes.js';
+import { json } from './route.js';
+import { answer, ROUTES } from './routes.js';
 
 async function dispatch(runtime: Runtime, request: IncomingMessage): Promise<Reply> {
   const { host = '', origin } = request.headers;
   // There is no key here, so a page on another site must not reach the routes through the user's browser.
   if (!/^(127\.0\.0\.1|localhost)(:\d{1,5})?$/.test(host) || (origin && origin !== `http://${host}`))
     return json(403, { error: 'Call this server from this machine, as 127.0.0.1.' });
+  // A browser tells where a request comes from even when it sends no origin.
+  if (request.method !== 'GET' && !['same-origin', 'none', undefined].includes(request.headers['sec-fetch-site']))
+    return json(403, { error: 'This server takes no write from a page of another origin.' });
   const url = new URL(`http://127.0.0.1${request.url}`);
-  for (const route of ROUTES) {
+  const matches = ROUTES.flatMap((route) => {
     const match = new RegExp(`^/api/${route.path.replace('{name}', '([^/]+)')}/?$`).exec(url.pathname);
-    if (!match) continue;
-    if (request.method !== route.method) return json(405, { error: `Use ${route.method}.` }, { allow: route.method });
-    return answer(route, runtime, { url, name: match[1] ?? '', body: request.iterator({ destroyOnReturn: false }) });
-  }
-  return json(404, { error: 'There is no such route. Try /api/report.' });
+    return match ? { route, name: match[1] ?? '' } : [];
+  });
+  if (matches.length === 0) return json(404, { error: 'There is no such route. Try /api/report.' });
+  const found = matches.find(({ route }) => route.method === request.method);
+  const methods = matches.map(({ route }) => route.method);
+  if (!found) return json(405, { error: `Use ${methods.join(' or ')}.` }, { allow: methods.join(', ') });
+  return answer(found.route, runtime, { url, name: found.name, body: request.iterator({ destroyOnReturn: false }) });
 }
 
 export async function serve(runtime: Runtime, port: number): Promise<{ url: string; close(): void }> {

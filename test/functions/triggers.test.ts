@@ -238,6 +238,9 @@ it('names each wrong setting on the timer, and loads the other functions', async
     'unmatched',
     'explain',
     'report',
+    'queue',
+    'decisions',
+    'decide',
   ]);
   const { message } = await app.invoke('timer', {}).catch((error) => error);
   for (const name of [...Object.keys(wrong), 'events needs the setting EVENT_HUB']) expect(message).toContain(name);

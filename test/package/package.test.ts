@@ -53,7 +53,18 @@ it('makes a zip that loads with no settings and no network', LONG, () => {
     ),
   ).toEqual([]);
 
-  const basic = ['timer', 'commitQueue', 'run', 'status', 'unmatched', 'explain', 'report'];
+  const basic = [
+    'timer',
+    'commitQueue',
+    'run',
+    'status',
+    'unmatched',
+    'explain',
+    'report',
+    'queue',
+    'decisions',
+    'decide',
+  ];
   const { names, loadMs, status } = JSON.parse(node(app, LOAD));
   expect([names, status[0].error]).toEqual([basic, expect.stringContaining('SILVER_URL is not set')]);
   const settings = {

@@ -130,7 +130,7 @@ it('lists unmatched values by rows, and explains a row', async () => {
   const f = await tagged({});
   await f.table.insert({ id: 5, tag: ' A ' });
   await f.pass();
-  expect((await f.cli('unmatched', 'p', '--json')).json()).toEqual([
+  expect((await f.cli('unmatched', 'p', '--json')).json()).toMatchObject([
     { lookup: 'asset', input: { tag: ' A ' }, rows: 2, suggestions: [{ input: { tag: 'a' }, score: 1 }] },
     { lookup: 'asset', input: { tag: null }, rows: 1, suggestions: [] },
   ]);

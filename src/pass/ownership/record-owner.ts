@@ -22,9 +22,12 @@ export function nextWriteMs({ runtime, ownership }: StepContext): number {
 }
 
 /** What a step means for the state of other pipelines, and of this one's earlier name. Call it in the step's transaction. */
-export async function settleClaims({ workspace, target, ownership }: StepContext, erasesRows: boolean): Promise<void> {
+export async function settleClaims(context: StepContext, erasesRows: boolean): Promise<void> {
+  const { workspace, target, ownership, options, decisions } = context;
   const { database } = target;
   if (ownership.inherited) await ownership.state.relabelQuarantine();
+  // Decisions may be in another database, which a dry run does not roll back.
+  if (ownership.inherited && !options.dryRun) await decisions.takeOver();
   for (const { watermark } of ownership.rivals)
     if (watermark)
       await new TargetState(workspace, database, watermark.pipeline, watermark.target, watermark.id).remove();

@@ -1,0 +1,51 @@
+import type { LookupDefinition, Pipeline } from '../definition/pipeline.js';
+import type { TargetDefinition } from '../definition/targets.js';
+import { UsageError } from '../errors.js';
+import { ownershipOf } from '../pass/open-target.js';
+import { inheritDecisions } from '../pass/ownership/earlier-decisions.js';
+import type { Session } from '../pass/session.js';
+import { MODES } from '../targets/modes/index.js';
+import { quoteText } from '../workspace/sql.js';
+
+/** By row column. Values are text, as the state stores them. */
+export type Input = Record<string, string | null>;
+
+/** A lookup with the input values that the last pass left in use. */
+export interface LookupValues {
+  definition: LookupDefinition;
+  /** SQL for their `input`, `answer` and `row_count`. */
+  values: string;
+}
+
+/** The target whose state the reports describe: one that follows the graph, if there is one. */
+export function reportedTarget({ targets }: Pipeline): TargetDefinition {
+  const mirrors = targets.filter(({ mode }) => MODES[mode].mirrorsSource);
+  const byKey = mirrors.find(({ mode }) => MODES[mode].needsKey && !MODES[mode].keepsHistory);
+  return byKey ?? mirrors[0] ?? (targets[0] as TargetDefinition);
+}
+
+/** Also finds the decisions of a pipeline that has been renamed since its last pass. */
+export async function readLookupValues(session: Session): Promise<LookupValues[]> {
+  const { pipeline } = session;
+  const target = reportedTarget(pipeline);
+  const ownership = await ownershipOf(session, target);
+  await inheritDecisions(session, target, ownership);
+  const stored = await ownership.state.answers.read({ target_id: ownership.state.id });
+  return pipeline.lookups.map((definition) => ({
+    definition,
+    values: `(SELECT input, answer, row_count FROM ${stored.sql} WHERE lookup = ${quoteText(definition.name)} AND row_count > 0)`,
+  }));
+}
+
+/** The lookup of that name, or all without one. */
+export function lookupsNamed(lookups: LookupValues[], name: string | undefined): LookupValues[] {
+  const found = lookups.filter(({ definition }) => name === undefined || definition.name === name);
+  if (found.length > 0 || name === undefined) return found;
+  const known = lookups.map(({ definition }) => definition.name).join(', ');
+  throw new UsageError(`There is no lookup ${name}. The pipeline has ${known || 'none'}.`);
+}
+
+/** Values in the order of some columns, under their names. */
+export function byColumn<Value>(columns: Record<string, string>, values: Value[]): Record<string, Value> {
+  return Object.fromEntries(Object.keys(columns).map((name, at) => [name, values[at] as Value]));
+}

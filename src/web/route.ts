@@ -1,0 +1,60 @@
+/** What every route has in common. */
+import * as z from 'zod';
+import { UsageError } from '../errors.js';
+import type { HandOver } from '../functions/hand-over.js';
+import type { Runtime } from '../runtime/runtime.js';
+import type { Reply } from './reply.js';
+
+export interface RouteRequest {
+  url: URL;
+  /** The pipeline or job in the path. */
+  name: string;
+  body: AsyncIterable<Uint8Array> | null;
+  /** Without it, a pass runs to its end. */
+  handOver?: HandOver;
+}
+
+export interface Route {
+  id: string;
+  method: 'GET' | 'POST';
+  path: string;
+  handle(runtime: Runtime, request: RouteRequest): Promise<Reply>;
+}
+
+export function reply(status: number, contentType: string, body: string, headers = {}): Reply {
+  return {
+    status,
+    headers: {
+      'content-type': contentType,
+      'cache-control': 'no-store',
+      'x-content-type-options': 'nosniff',
+      ...headers,
+    },
+    body,
+  };
+}
+
+export function json(status: number, value: unknown, headers = {}): Reply {
+  return reply(status, 'application/json', JSON.stringify(value), headers);
+}
+
+/** No body counts as an empty object. `remedy` is a sentence that says what to send. */
+export async function readJsonBody<Body>(
+  body: RouteRequest['body'],
+  schema: z.ZodType<Body>,
+  { maxBytes, remedy }: { maxBytes: number; remedy: string },
+): Promise<Body> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of body ?? []) {
+    chunks.push(chunk);
+    size += chunk.length;
+    if (size > maxBytes) throw new UsageError(`The body is larger than ${maxBytes} bytes. ${remedy}`);
+  }
+  try {
+    return schema.parse(JSON.parse(Buffer.concat(chunks).toString().trim() || '{}'));
+  } catch (error) {
+    const problem = error instanceof z.ZodError ? z.prettifyError(error).slice(0, 1000) : 'It is not JSON';
+    throw new UsageError(`The body is wrong: ${problem}. ${remedy}`);
+  }
+}
