@@ -1,4 +1,5 @@
 import { loadPipeline, loadPipelines } from '../definition/load.js';
+import { inRunOrder } from '../definition/run-order.js';
 import { targetsNamed } from '../definition/target-names.js';
 import { checkPipeline } from '../pass/check.js';
 import { failedToLoad } from '../pass/load-pipelines.js';
@@ -39,7 +40,8 @@ export async function run(call: Call): Promise<number> {
   // Without names, --target picks the pipelines too. If it picks none, each says which targets it has.
   const withTarget = pipelines.filter((pipeline) => targetsNamed(pipeline, options.target ?? '').length > 0);
   const isPicked = operands.length === 0 && options.target !== undefined && withTarget.length > 0;
-  for (const pipeline of isPicked ? withTarget : pipelines) reports.push(await runPass(runtime, pipeline, options));
+  for (const pipeline of inRunOrder(isPicked ? withTarget : pipelines))
+    reports.push(await runPass(runtime, pipeline, options));
   await output.records(reports, [
     'pipeline',
     'status',

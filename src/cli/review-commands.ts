@@ -1,3 +1,4 @@
+import { allLookups } from '../definition/edges.js';
 import { loadPipeline } from '../definition/load.js';
 import { readTextFile } from '../definition/text-file.js';
 import { UsageError } from '../errors.js';
@@ -30,7 +31,7 @@ export async function unmatched(call: Call): Promise<number> {
     limit: numberFlag(call, 'limit'),
   };
   const { values, total } = await pageOfUnmatched(runtime, pipeline, { ...filter, open: isCsv });
-  if (isCsv) return output.text(unmatchedCsv(pipeline.lookups, values)).then(() => 0);
+  if (isCsv) return output.text(unmatchedCsv(allLookups(pipeline), values)).then(() => 0);
   if (output.isJson) return output.records(values).then(() => 0);
   const readable = values.map(({ suggestions, input, accepted, ...value }) => ({
     ...value,
@@ -49,7 +50,7 @@ export async function decisions(call: Call): Promise<number> {
   const { runtime, output, operands } = call;
   const [isCsv, pipeline] = [wantsCsv(call), await loadPipeline(runtime, operands[0] ?? '')];
   const list = await listDecisions(runtime, pipeline, textFlag(call, 'lookup'));
-  if (isCsv) await output.text(decisionsCsv(pipeline.lookups, list));
+  if (isCsv) await output.text(decisionsCsv(allLookups(pipeline), list));
   else await printDecisions(call, list, ['method', 'decidedAt']);
   return 0;
 }

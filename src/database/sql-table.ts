@@ -8,6 +8,8 @@ import type { Filter } from '../workspace/tables/table.js';
 export abstract class SqlTable extends BaseTable {
   /** `churns` is a hint: every pass rewrites the table. */
   abstract override create(columns: Column[], key: string[], options?: { churns: boolean }): Promise<void>;
+  /** Makes the table's schema, if that is missing. */
+  abstract createSchema(): Promise<void>;
   /** Deletes the rows that pass the filter, and returns their number. */
   abstract remove(where: Filter): Promise<number>;
   /** Another one after the table is dropped and made again. Undefined if it has none yet. Its cost does not grow with the table. */

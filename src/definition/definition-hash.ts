@@ -12,6 +12,20 @@ export function definitionHash(pipeline: Pipeline, mode: ModeName): string {
   // Left out when it is empty, so that a file without it keeps its hash.
   const prepare = Object.keys(pipeline.prepare).length > 0 ? [pipeline.prepare] : [];
   return createHash('sha256')
-    .update(JSON.stringify([mode, key, orderBy, onInvalid, where, lookups, derive, rename, drop, ...prepare]))
+    .update(
+      JSON.stringify([
+        mode,
+        key,
+        orderBy,
+        onInvalid,
+        where,
+        lookups,
+        derive,
+        rename,
+        drop,
+        ...prepare,
+        ...(pipeline.keep ?? []),
+      ]),
+    )
     .digest('hex');
 }

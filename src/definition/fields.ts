@@ -22,6 +22,12 @@ export const columnMap = z
   )
   .overwrite((map) => withKeyRenamed(map, PROTO_STAND_IN, PROTO));
 
+export const filledColumnMap = columnMap.refine((map) => Object.keys(map).length > 0, 'name at least one column');
+export const matchRule = z
+  .enum(['exact', 'loose'])
+  .default('exact')
+  .describe('loose ignores case and surrounding spaces');
+
 /** How many of some optional fields are there. */
 export function countGiven(...values: unknown[]): number {
   return values.filter((value) => value !== undefined).length;

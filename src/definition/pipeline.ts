@@ -1,9 +1,8 @@
 import * as z from 'zod';
-import { columnList, columnMap, connectionName, port, text } from './fields.js';
+import { columnList, columnMap, connectionName, filledColumnMap, matchRule, port, text } from './fields.js';
 import { sourceSchema } from './sources/index.js';
 import { targetSchema } from './targets.js';
 
-const filledColumnMap = columnMap.refine((map) => Object.keys(map).length > 0, 'name at least one column');
 const name = z
   .string()
   .regex(/^[A-Za-z0-9][\w.-]{0,99}$/, 'use up to 100 letters, digits, dots, hyphens and underscores');
@@ -28,7 +27,7 @@ const lookup = z.strictObject({
   output: filledColumnMap.describe('New column: query column'),
   many: z.enum(['rows', 'array', 'error']).default('rows').describe('For several answers'),
   none: z.enum(['keep', 'drop', 'error']).default('keep').describe('For no answer'),
-  match: z.enum(['exact', 'loose']).default('exact').describe('loose ignores case and surrounding spaces'),
+  match: matchRule,
   repair: z.boolean().default(true).describe('Stored rows follow the graph'),
 });
 
@@ -69,6 +68,8 @@ export type LookupDefinition = Omit<z.output<typeof lookup>, 'query' | 'queryFil
 /** A loaded pipeline file: settings and secrets are expanded, but for those of connections, and query files read. */
 export interface Pipeline extends Omit<PipelineFile, 'lookups'> {
   lookups: LookupDefinition[];
+  /** The only columns of the result. No file sets it: it is for the rows of an edge target. */
+  keep?: string[];
   /** The absolute path of the file; relative paths start at its folder. */
   file: string;
 }

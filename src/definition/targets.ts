@@ -2,7 +2,16 @@ import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import * as z from 'zod';
 import { isBlobUrl, publicUrl } from '../storage/blob-address.js';
-import { columnList, columnMap, connectionName, storageUrl, tablePlace, text } from './fields.js';
+import {
+  columnList,
+  columnMap,
+  connectionName,
+  filledColumnMap,
+  matchRule,
+  storageUrl,
+  tablePlace,
+  text,
+} from './fields.js';
 
 /** What each mode asks of the rest of the file. */
 export const MODE_RULES = {
@@ -47,11 +56,34 @@ const deltaTarget = z.strictObject({
   partitionBy: columnList.optional(),
 });
 
-export const targetSchema = z.discriminatedUnion('type', [sqlTarget, deltaTarget]);
+const graphTable = {
+  table: text,
+  mode: z
+    .literal('merge', 'a graph table takes only merge, since any other mode would cut edges. Leave mode out')
+    .default('merge'),
+  connection: connectionName,
+};
+const nodeTarget = z.strictObject({ type: z.literal('node'), ...graphTable });
+const edgeEnd = z.strictObject({
+  table: text.describe('A node table'),
+  input: filledColumnMap.describe('Row column: node column'),
+  match: matchRule,
+});
+const edgeTarget = z.strictObject({
+  type: z.literal('edge'),
+  ...graphTable,
+  from: edgeEnd,
+  to: edgeEnd,
+  columns: columnList.default([]).describe('Row columns to keep on the edge'),
+});
+
+export const targetSchema = z.discriminatedUnion('type', [sqlTarget, deltaTarget, nodeTarget, edgeTarget]);
 
 export type TargetDefinition = z.output<typeof targetSchema>;
 export type SqlTargetDefinition = z.output<typeof sqlTarget>;
 export type DeltaTargetDefinition = z.output<typeof deltaTarget>;
+export type NodeTargetDefinition = z.output<typeof nodeTarget>;
+export type EdgeTargetDefinition = z.output<typeof edgeTarget>;
 export type SummaryDefinition = z.output<typeof summary>;
 
 /** What a target writes, in the same terms for every kind. */
@@ -80,6 +112,15 @@ export function outlineOf(target: TargetDefinition): TargetOutline {
           [by, count ?? [], ...[sum, min, max].map(Object.keys)].flat(),
         ]),
       };
+    case 'node':
+    case 'edge':
+      return {
+        name: target.table,
+        places: [tablePlace(target.table, target.connection)],
+        connection: target.connection,
+        summaries: [],
+        columnLists: target.type === 'edge' ? [['columns', target.columns]] : [],
+      };
     case 'delta':
       return {
         name: publicUrl(target.url),
@@ -90,13 +131,18 @@ export function outlineOf(target: TargetDefinition): TargetOutline {
   }
 }
 
+/** Where a kind of target keeps its rows. Targets of two kinds can name one table if this is the same. */
+export function storeOf(type: TargetDefinition['type']): 'sql' | 'delta' {
+  return type === 'delta' ? 'delta' : 'sql';
+}
+
 /**
  * One spelling for the table that a target of this type would mean by `name`, in a pipeline file in `directory`.
  * Undefined if it can name none.
  */
 export function canonicalName(type: TargetDefinition['type'], name: string, directory: string): string | undefined {
   try {
-    if (type === 'sql') return tablePlace(name).toLowerCase();
+    if (storeOf(type) === 'sql') return tablePlace(name).toLowerCase();
     return isBlobUrl(name)
       ? publicUrl(name)
       : resolve(directory, name.startsWith('file:') ? fileURLToPath(name) : name);

@@ -1,5 +1,6 @@
 import type * as z from 'zod';
 import { UsageError } from '../errors.js';
+import { edgeConflicts } from './edges.js';
 import { countGiven } from './fields.js';
 import { pipelineFileSchema, type PipelineFile } from './pipeline.js';
 import { sourceRules } from './sources/index.js';
@@ -37,6 +38,7 @@ function conflicts(file: PipelineFile): string[] {
   for (const { name, query, queryFile } of lookups) {
     if (countGiven(query, queryFile) !== 1) problems.push(`lookups.${name}: give one of query and queryFile.`);
   }
+  for (const target of targets) if (target.type === 'edge') problems.push(...edgeConflicts(file, target));
 
   const outlines = targets.map(outlineOf);
   const places = outlines.flatMap((outline) => outline.places);

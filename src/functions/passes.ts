@@ -1,5 +1,6 @@
 import { loadPipelines, type LoadProblem } from '../definition/load.js';
 import type { Pipeline } from '../definition/pipeline.js';
+import { inRunOrder } from '../definition/run-order.js';
 import { messageOf } from '../errors.js';
 import { failedToLoad } from '../pass/load-pipelines.js';
 import { failedReport, type PassReport } from '../pass/report.js';
@@ -39,7 +40,7 @@ export class Passes {
   async runAll(): Promise<Failure[]> {
     const { pipelines, problems } = await loadPipelines(this.runtime);
     for (const problem of problems) this.noteBadFile(problem);
-    for (const pipeline of pipelines) await this.run(pipeline, { pipeline: pipeline.name, collect: true });
+    for (const pipeline of inRunOrder(pipelines)) await this.run(pipeline, { pipeline: pipeline.name, collect: true });
     return this.failures.map(({ message }) => ({ message }));
   }
 
@@ -61,7 +62,7 @@ export class Passes {
     // A file that does not load may be the one that reads this blob. If only a secret was out of reach, it may load later.
     for (const problem of problems)
       this.noteBadFile(problem, problem.usageError ? undefined : { pipeline: problem.name });
-    for (const pipeline of pipelines)
+    for (const pipeline of inRunOrder(pipelines))
       if (blobs.some((blob) => this.isNews(pipeline, blob))) await this.run(pipeline, { pipeline: pipeline.name });
     return this.failures;
   }

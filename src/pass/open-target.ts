@@ -49,6 +49,7 @@ export async function openTarget(
   const remedies = remediesOf(session, definition, position);
   return {
     ...session,
+    pipeline: table.pipeline ?? session.pipeline,
     options,
     definition,
     target,

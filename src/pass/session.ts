@@ -1,3 +1,4 @@
+import { allLookups } from '../definition/edges.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { outlineOf } from '../definition/targets.js';
 import { withConnections } from '../runtime/connections.js';
@@ -28,7 +29,7 @@ export function withSession<T>(
   }));
   return withConnections(runtime, named, async (connections) => {
     const context = { ...connections, pipeline, journalName: await findJournalName({ ...connections, pipeline }) };
-    const decisions = new Decisions(context.workspace, context.database, pipeline.name, pipeline.lookups);
+    const decisions = new Decisions(context.workspace, context.database, pipeline.name, allLookups(pipeline));
     return work({ ...context, decisions, source: await sourceOf(context) });
   });
 }

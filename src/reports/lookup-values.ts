@@ -1,3 +1,4 @@
+import { edgeTargets, endLookup, ENDS } from '../definition/edges.js';
 import type { LookupDefinition, Pipeline } from '../definition/pipeline.js';
 import type { TargetDefinition } from '../definition/targets.js';
 import { UsageError } from '../errors.js';
@@ -18,7 +19,10 @@ export interface LookupValues {
 }
 
 /** The target whose state the reports describe: one that follows the graph, if there is one. */
-export function reportedTarget({ targets }: Pipeline): TargetDefinition {
+export function reportedTarget(pipeline: Pipeline): TargetDefinition {
+  // An edge table lacks the rows that have no ends.
+  const others = pipeline.targets.filter(({ type }) => type !== 'edge');
+  const targets = others.length > 0 ? others : pipeline.targets;
   const mirrors = targets.filter(({ mode }) => MODES[mode].mirrorsSource);
   const byKey = mirrors.find(({ mode }) => MODES[mode].needsKey && !MODES[mode].keepsHistory);
   return byKey ?? mirrors[0] ?? (targets[0] as TargetDefinition);
@@ -27,13 +31,28 @@ export function reportedTarget({ targets }: Pipeline): TargetDefinition {
 /** Also finds the decisions of a pipeline that has been renamed since its last pass. */
 export async function readLookupValues(session: Session): Promise<LookupValues[]> {
   const { pipeline } = session;
-  const target = reportedTarget(pipeline);
+  const lookups = await valuesIn(session, reportedTarget(pipeline), pipeline.lookups, 'true');
+  for (const edge of edgeTargets(pipeline)) {
+    const ends = ENDS.map((end) => endLookup(pipeline, edge, end));
+    // A NULL end makes no edge, and is no mistake.
+    const isGiven = `list_count(from_json(input, '["VARCHAR"]')) = json_array_length(input)`;
+    lookups.push(...(await valuesIn(session, edge, ends, isGiven)));
+  }
+  return lookups;
+}
+
+async function valuesIn(
+  session: Session,
+  target: TargetDefinition,
+  lookups: LookupDefinition[],
+  condition: string,
+): Promise<LookupValues[]> {
   const ownership = await ownershipOf(session, target);
   await inheritDecisions(session, target, ownership);
   const stored = await ownership.state.answers.read({ target_id: ownership.state.id });
-  return pipeline.lookups.map((definition) => ({
+  return lookups.map((definition) => ({
     definition,
-    values: `(SELECT input, answer, row_count FROM ${stored.sql} WHERE lookup = ${quoteText(definition.name)} AND row_count > 0)`,
+    values: `(SELECT input, answer, row_count FROM ${stored.sql} WHERE lookup = ${quoteText(definition.name)} AND row_count > 0 AND ${condition})`,
   }));
 }
 

@@ -1,12 +1,15 @@
 import type { SqlTable } from '../database/sql-table.js';
 import { parseTableName } from '../database/table-name.js';
-import { outlineOf, type SqlTargetDefinition } from '../definition/targets.js';
+import { outlineOf, type DeltaTargetDefinition, type TargetDefinition } from '../definition/targets.js';
 import type { Position, PositionDetails } from '../state/position.js';
-import type { StoredColumn } from '../workspace/tables/table.js';
+import type { StoredColumn, Table } from '../workspace/tables/table.js';
 import type { Damage, TableDetails, TableWriter, Target, TargetContext, TargetTable } from './target.js';
 
 /** A table in the database that holds its state, so that one transaction stores both. */
-export function sqlTarget({ connection }: TargetContext, definition: SqlTargetDefinition): Target {
+export function sqlTarget(
+  { connection }: TargetContext,
+  definition: Exclude<TargetDefinition, DeltaTargetDefinition>,
+): Target {
   const database = connection(definition.connection);
   const { schema, name } = parseTableName(definition.table);
   return {
@@ -21,12 +24,12 @@ export function sqlTarget({ connection }: TargetContext, definition: SqlTargetDe
   };
 }
 
-class SqlTargetTable implements TargetTable {
+export class SqlTargetTable implements TargetTable {
   /** What `inspect` saw. */
   private found: PositionDetails['sql'];
 
   constructor(
-    readonly rows: SqlTable,
+    readonly rows: Table & Pick<SqlTable, 'findId' | 'assignId'>,
     readonly existing: StoredColumn[] | undefined,
     private readonly position: Position | undefined,
   ) {}

@@ -18,7 +18,7 @@ export interface Target extends TargetOutline {
   /** Otherwise nested values become JSON. */
   keepsNested: boolean;
   /** Looks at the table as it is now, for one step. In a dry run, it stores nothing outside `database`. */
-  open(position: Position | undefined, options: { dryRun?: boolean }): Promise<TargetTable>;
+  open(position: Position | undefined, options: { dryRun?: boolean; full?: boolean }): Promise<TargetTable>;
 }
 
 /** A table's commit went through, and that of its state did not. */
@@ -51,6 +51,8 @@ export interface TableWriter extends Writing {
 
 export interface TargetTable {
   rows: Table;
+  /** The pipeline as this table needs it, if that is not as its file has it. */
+  pipeline?: Pipeline;
   /** Undefined if the table does not exist. */
   existing: StoredColumn[] | undefined;
   /** Set by `inspect`, where an empty table is all that would tell other pipelines that their rows are gone. */

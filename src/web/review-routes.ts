@@ -1,5 +1,6 @@
 /** The routes through which unmatched values are reviewed. */
 import * as z from 'zod';
+import { allLookups } from '../definition/edges.js';
 import { loadPipeline } from '../definition/load.js';
 import { UsageError } from '../errors.js';
 import { pageOfUnmatched } from '../reports/unmatched.js';
@@ -69,7 +70,7 @@ async function getDecisions(runtime: Runtime, { name, url: { searchParams: query
   const all = await listDecisions(runtime, pipeline, query.get('lookup') ?? undefined);
   const list = all.slice(offset, offset + limit);
   if (query.get('format') !== 'csv') return json(200, list, { 'x-total-count': String(all.length) });
-  return reply(200, 'text/csv; charset=utf-8', decisionsCsv(pipeline.lookups, list), {
+  return reply(200, 'text/csv; charset=utf-8', decisionsCsv(allLookups(pipeline), list), {
     'content-disposition': `attachment; filename="${pipeline.name}-decisions.csv"`,
   });
 }

@@ -75,13 +75,18 @@ export class EmbeddedTable extends SqlTable {
     }));
   }
 
+  async createSchema(): Promise<void> {
+    await this.run(`CREATE SCHEMA IF NOT EXISTS _embedded.${quoteName(this.schema)}`);
+  }
+
   /** Makes no index: DuckDB joins by scanning, and an index would only slow writes. */
   async create(columns: Column[], _key: string[], { churns = false } = {}): Promise<void> {
     const definitions = columns.map(
       ({ name, type }) => `${quoteName(name)} ${type} ${churns ? 'USING COMPRESSION uncompressed' : ''}`,
     );
+    await this.createSchema();
     await this.run(
-      `CREATE SCHEMA IF NOT EXISTS _embedded.${quoteName(this.schema)}; CREATE TABLE ${this.sql} (${definitions.join(', ')});
+      `CREATE TABLE ${this.sql} (${definitions.join(', ')});
        COMMENT ON TABLE ${this.sql} IS '${UNDECLARED}'`,
     );
   }

@@ -82,9 +82,13 @@ export class MssqlTable extends SqlTable {
     return planColumns(this.sql, columns, key);
   }
 
-  async create(columns: Column[], key: string[]): Promise<void> {
+  async createSchema(): Promise<void> {
     const { schema } = this.name;
     await this.batch(`IF SCHEMA_ID(${literal(schema)}) IS NULL EXEC(${literal(`CREATE SCHEMA ${bracket(schema)}`)})`);
+  }
+
+  async create(columns: Column[], key: string[]): Promise<void> {
+    await this.createSchema();
     for (const statement of createStatements(this.sql, columns, key)) await this.define(statement);
   }
 

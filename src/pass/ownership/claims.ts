@@ -4,7 +4,7 @@ import { definitionHash } from '../../definition/definition-hash.js';
 import type { Pipeline } from '../../definition/pipeline.js';
 import { sourceIdentity } from '../../definition/sources/index.js';
 import { isNameOf } from '../../definition/target-names.js';
-import { canonicalName, MODE_RULES, type ModeName, type TargetDefinition } from '../../definition/targets.js';
+import { canonicalName, MODE_RULES, storeOf, type ModeName, type TargetDefinition } from '../../definition/targets.js';
 import { stateId, targetTypeOf, Watermarks, type Watermark } from '../../state/watermarks.js';
 import { targetFor } from '../../targets/kinds.js';
 import type { TableWriter, TargetContext } from '../../targets/target.js';
@@ -28,7 +28,7 @@ export async function readRecords(context: TargetContext, definition: TargetDefi
   const named = await watermarks.read(
     entries.filter(({ id, target }) => id === ownId || isNameOf(pipeline, definition, target)),
   );
-  const ofType = named.filter((watermark) => targetTypeOf(watermark) === definition.type);
+  const ofType = named.filter((watermark) => targetTypeOf(watermark) === storeOf(definition.type));
   const ours = ofType.filter((watermark) => watermark.pipeline === pipeline.name);
   const others: Claim[] = [];
   for (const watermark of ofType.filter((each) => !ours.includes(each))) {

@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { loadPipelines } from '../../definition/load.js';
 import type { Pipeline } from '../../definition/pipeline.js';
 import { isNameOf } from '../../definition/target-names.js';
-import { outlineOf, type ModeName, type TargetDefinition } from '../../definition/targets.js';
+import { outlineOf, storeOf, type ModeName, type TargetDefinition } from '../../definition/targets.js';
 import { UsageError } from '../../errors.js';
 import type { TargetContext } from '../../targets/target.js';
 
@@ -28,7 +28,8 @@ export function targetOn(
 ): TargetDefinition | undefined {
   return other.targets.find(
     (target) =>
-      target.type === definition.type && isNameOf(pipeline, definition, outlineOf(target).name, dirname(other.file)),
+      storeOf(target.type) === storeOf(definition.type) &&
+      isNameOf(pipeline, definition, outlineOf(target).name, dirname(other.file)),
   );
 }
 

@@ -1,4 +1,5 @@
 import { sourceIdentity } from '../../definition/sources/index.js';
+import { storeOf } from '../../definition/targets.js';
 import type { Owner, Position } from '../../state/position.js';
 import { TargetState } from '../../state/target-state.js';
 import { Watermarks } from '../../state/watermarks.js';
@@ -7,7 +8,7 @@ import type { StepContext } from '../open-target.js';
 export function ownerNow({ pipeline, journalName, definition, position, ownership }: StepContext): Owner {
   return {
     mode: definition.mode,
-    targetType: definition.type,
+    targetType: storeOf(definition.type),
     file: pipeline.file,
     source: sourceIdentity(pipeline.source),
     stateName: ownership.stateName,

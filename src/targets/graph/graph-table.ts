@@ -1,0 +1,87 @@
+import type { Database } from '../../database/database.js';
+import type { GraphKind } from '../../database/graph-columns.js';
+import { createGraphTableScript } from '../../database/mssql/graph-statements.js';
+import type { SqlTable } from '../../database/sql-table.js';
+import type { Column, Relation } from '../../workspace/relation.js';
+import type { Aggregation, Counts, Filter, Selection, StoredColumn, Table } from '../../workspace/tables/table.js';
+import type { Workspace } from '../../workspace/workspace.js';
+
+export interface GraphTablePlace {
+  workspace: Workspace;
+  database: Database;
+  name: string;
+  /** The columns that hold the pipeline's key. */
+  key: string[];
+}
+
+/** A node or edge table. It is a SQL table, but for how it is made and for what each kind adds to its writes. */
+export abstract class GraphTable implements Table {
+  protected readonly table: SqlTable;
+  protected abstract readonly kind: GraphKind;
+
+  constructor(protected readonly place: GraphTablePlace) {
+    this.table = place.database.table(place.name);
+  }
+
+  abstract insert(rows: Relation): Promise<number>;
+  abstract merge(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts>;
+
+  async create(columns: Column[], key: string[]): Promise<void> {
+    const { database, name } = this.place;
+    await this.table.createSchema();
+    await database.runScript(createGraphTableScript(name, this.kind, this.plan(columns, key), this.isLocal ? [] : key));
+  }
+
+  /** A plain table may delete and insert the rows, which would give them new ids. */
+  async replace(key: string[], rows: Relation, keys: Relation): Promise<void> {
+    await this.merge(key, rows, keys);
+  }
+
+  get isLocal(): boolean {
+    return this.table.isLocal;
+  }
+
+  describe(): Promise<StoredColumn[] | undefined> {
+    return this.table.describe();
+  }
+
+  plan(columns: Column[], key: string[]): StoredColumn[] {
+    return this.table.plan(columns, key);
+  }
+
+  addColumns(columns: Column[]): Promise<void> {
+    return this.table.addColumns(columns);
+  }
+
+  widenColumn(column: Column, key: string[]): Promise<void> {
+    return this.table.widenColumn(column, key);
+  }
+
+  read(selection: Selection): Promise<Relation> {
+    return this.table.read(selection);
+  }
+
+  countBy(aggregation: Aggregation): Promise<Relation> {
+    return this.table.countBy(aggregation);
+  }
+
+  update(key: string[], rows: Relation, where?: Filter): Promise<void> {
+    return this.table.update(key, rows, where);
+  }
+
+  isEmpty(): Promise<boolean> {
+    return this.table.isEmpty();
+  }
+
+  clear(): Promise<number> {
+    return this.table.clear();
+  }
+
+  findId(): Promise<string | undefined> {
+    return this.table.findId();
+  }
+
+  assignId(): Promise<string | undefined> {
+    return this.table.assignId();
+  }
+}
