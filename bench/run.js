@@ -9,9 +9,10 @@ import { history } from './scenarios/history.js';
 import { peers } from './scenarios/peers.js';
 import { repair } from './scenarios/repair.js';
 import { server } from './scenarios/server.js';
+import { suggestions } from './scenarios/suggestions.js';
 import { Results } from './support/measure.js';
 
-const SCENARIOS = { peers, history, growth, repair, csv, backlog, oneCore, server };
+const SCENARIOS = { peers, history, growth, repair, csv, backlog, oneCore, server, suggestions };
 
 const option = (value) => ({ type: 'string', default: value });
 const { values } = parseArgs({

@@ -1,0 +1,10 @@
+name: register
+source: { type: files, url: ../landing/register, settleSeconds: 0 }
+key: [Asset_ID]
+targets:
+  - { type: node, table: dbo.Asset }
+  - type: edge
+    table: dbo.part_of
+    from: { table: dbo.Asset, input: { Asset_ID: Asset_ID } }
+    to: { table: dbo.Asset, input: { Parent: Asset_ID } }
+guard: { maxLoss: 0.2 }
