@@ -1,6 +1,6 @@
 /** What accepted pairs teach about the way in which a site writes its tags. */
 import { align, type Link } from './alignment.js';
-import { addTo, parseTag, pieceKey, tally, textOf, type Piece, type Tag } from './tag.js';
+import { addTo, parseTag, pieceKey, standsAt, tally, textOf, type Piece, type Tag } from './tag.js';
 
 export type Pair = [tag: string, name: string];
 
@@ -111,10 +111,6 @@ export class Lessons {
       if (each.pairs >= MIN_AGREEMENT * (uses.get(textOf(each.from)) ?? 0))
         addTo(this.replacements, each.from[0]!.text, each);
   }
-}
-
-function standsAt(tag: Tag, at: number, pieces: Tag): boolean {
-  return pieces.every(({ text }, offset) => tag[at + offset]?.text === text);
 }
 
 /** The places at which tag and name both have pieces, and not the same. */

@@ -1,5 +1,5 @@
 /** Finds the few names that are worth comparing with a tag. Numbers must agree, so names are filed by their numbers. */
-import { addTo, tally, withoutPadding, type Tag } from './tag.js';
+import { addTo, withoutPadding, type Tag } from './tag.js';
 
 /** The most names that one group gives for a tag. A larger group is searched by its words. */
 const MAX_FROM_GROUP = 8;
@@ -24,23 +24,37 @@ function joinedNumbersOf(tag: Tag): string[] | undefined {
   return hasJoined ? numbers.map(withoutPadding) : undefined;
 }
 
-function groupKey(numbers: string[]): string {
-  return numbers.length === 1 ? numbers[0]! : numbers.toSorted().join();
+/** Keys stay below this, where JavaScript handles them as integers. */
+const KEY_MASK = 2 ** 30 - 1;
+
+function hashOf(number: string): number {
+  let hash = 1;
+  for (let at = 0; at < number.length; at++) {
+    hash = Math.imul(hash ^ number.charCodeAt(at), 0x9e3779b1);
+    hash ^= hash >>> 15;
+  }
+  return hash & KEY_MASK;
+}
+
+/** A sum of hashes, so the order of the numbers does not count. Two groups with one key only cost some comparisons. */
+function groupKey(numbers: string[]): number {
+  return numbers.reduce((key, number) => (key + hashOf(number)) & KEY_MASK, 0);
 }
 
 /** The groups whose numbers a tag has. */
-function groupKeysOf(tag: Tag): Set<string> {
-  const keys = new Set(['']);
+function groupKeysOf(tag: Tag): Set<number> {
+  const keys: number[] = [];
   for (const numbers of [numbersOf(tag), joinedNumbersOf(tag) ?? []]) {
-    keys.add(groupKey(numbers));
-    for (const [at, first] of numbers.entries()) {
-      const choices = [[first]];
-      for (const next of numbers.slice(at + 1, at + NUMBER_WINDOW))
-        choices.push(...choices.map((choice) => [...choice, next]));
-      for (const choice of choices) keys.add(groupKey(choice));
+    const hashes = numbers.map(hashOf);
+    keys.push(groupKey(numbers));
+    for (const [at, first] of hashes.entries()) {
+      const choices = [first];
+      for (const next of hashes.slice(at + 1, at + NUMBER_WINDOW))
+        for (let count = choices.length, from = 0; from < count; from++) choices.push((choices[from]! + next) & KEY_MASK);
+      keys.push(...choices.reverse());
     }
   }
-  return keys;
+  return new Set(keys).add(groupKey([]));
 }
 
 /** Some of these outlast a typing error, an abbreviation or a lost separator. */
@@ -68,12 +82,14 @@ function wordKeysOf(tag: Tag): Set<string> {
 interface WordIndex {
   members: Map<string, number[]>;
   keyCounts: number[];
+  /** Room to count in, which is all zeros between searches. */
+  votes: Float32Array;
 }
 
 export class NameIndex {
-  private readonly byAllNumbers = new Map<string, number[]>();
+  private readonly byAllNumbers = new Map<number, number[]>();
   /** Names less a number that a tag may leave out, the first, which is often the site's, or a short last one. */
-  private readonly byFewerNumbers = new Map<string, number[]>();
+  private readonly byFewerNumbers = new Map<number, number[]>();
   private readonly wordIndexes = new Map<number[], WordIndex>();
 
   constructor(private readonly names: Tag[]) {
@@ -103,20 +119,24 @@ export class NameIndex {
 
   /** Each key votes for the names that have it, and a rare key has more say. */
   private likeliest(group: number[], wordKeys: Set<string>): number[] {
-    const { members, keyCounts } = this.wordIndexOf(group);
-    const rarestFirst = [...wordKeys].flatMap((key) => [members.get(key) ?? []]).sort((a, b) => a.length - b.length);
-    const votes = new Map<number, number>();
+    const { members, keyCounts, votes } = this.wordIndexOf(group);
+    const rarestFirst = [...wordKeys].map((key) => members.get(key) ?? []).sort((a, b) => a.length - b.length);
+    const voted: number[] = [];
     let left = MAX_VOTES;
     for (const list of rarestFirst) {
-      if (list.length > left && votes.size > 0) break;
-      const weight = Math.log(1 + group.length / list.length);
-      for (const member of list.slice(0, left)) tally(votes, member, weight);
+      if (list.length > left && voted.length > 0) break;
+      const weight = Math.log(1 + group.length / Math.max(1, list.length));
+      for (const member of list.slice(0, left)) {
+        if (votes[member] === 0) voted.push(member);
+        votes[member]! += weight;
+      }
       left -= list.length;
     }
     const best: { member: number; rank: number }[] = [];
-    for (const [member, vote] of votes) {
+    for (const member of voted) {
       // Of two names with the same votes, the shorter lacks less.
-      const rank = vote / Math.sqrt(keyCounts[member]!);
+      const rank = votes[member]! / Math.sqrt(keyCounts[member]!);
+      votes[member] = 0;
       if (rank <= (best[MAX_FROM_GROUP - 1]?.rank ?? 0)) continue;
       best.splice(best.findLastIndex((other) => other.rank >= rank) + 1, 0, { member, rank });
     }
@@ -132,7 +152,8 @@ export class NameIndex {
       for (const key of keys) addTo(members, key, member);
       return keys.size;
     });
-    this.wordIndexes.set(group, { members, keyCounts });
-    return { members, keyCounts };
+    const index = { members, keyCounts, votes: new Float32Array(group.length) };
+    this.wordIndexes.set(group, index);
+    return index;
   }
 }

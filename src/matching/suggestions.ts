@@ -2,7 +2,7 @@ import { fitOf, type Fit } from './fit.js';
 import { Lessons, type Pair, type Reading } from './lessons.js';
 import { NameIndex } from './name-index.js';
 import { rank, type Contender, type Span, type Suggestion } from './ranking.js';
-import { parseTag, pieceKey, tally, type Tag } from './tag.js';
+import { parseTag, pieceKey, standsAt, tally, type Tag } from './tag.js';
 import { Vocabulary } from './vocabulary.js';
 
 const MIN_FIT = 0.45;
@@ -62,10 +62,13 @@ export class SuggestionIndex {
     const found: Contender[] = [];
     for (const numbers of ['all', 'one more'] as const) {
       if (found.some(({ fit }) => fit >= GOOD_FIT)) break;
-      for (const index of this.index.find(tag, numbers)) {
-        if (compared.has(index) || compared.size === MAX_COMPARISONS || isRejected(index)) continue;
-        compared.add(index);
+      const shortlist = this.index.find(tag, numbers).filter((index) => !isRejected(index));
+      const held = shortlist.map((index) => this.names[index] as Tag).filter((name) => holds(tag, name));
+      for (const index of shortlist) {
         const name = this.names[index] as Tag;
+        const isHopeless = !held.includes(name) && held.some((other) => isVariantOf(name, other));
+        if (isHopeless || compared.has(index) || compared.size === MAX_COMPARISONS) continue;
+        compared.add(index);
         const fit = fitOf(name, tag, knowledge);
         if (fit.value < MIN_FIT) continue;
         const answer = this.evidence.answers?.[index] ?? index;
@@ -74,7 +77,7 @@ export class SuggestionIndex {
           index,
           fit: fit.value * trust,
           spans: spansOf(name, tag, fit),
-          isVerbatim: isVerbatim(name, fit),
+          isVerbatim: held.includes(name),
           detail,
           answer,
         });
@@ -94,10 +97,14 @@ export class SuggestionIndex {
   }
 }
 
-function isVerbatim(name: Tag, { links }: Fit): boolean {
-  const linked = links.reduce((count, { nameAt, nameEnd }) => count + nameEnd - nameAt, 0);
-  const continues = (at: number): boolean => at === 0 || links[at]!.tagAt === links[at - 1]!.tagEnd;
-  return linked === name.length && links.every(({ kind }, at) => kind === 'same' && continues(at));
+function holds(tag: Tag, name: Tag): boolean {
+  return name.length > 0 && tag.some((_, at) => standsAt(tag, at, name));
+}
+
+/** A name that is mostly made of another's pieces, and is no longer, cannot win against it where that one is held whole. */
+function isVariantOf(name: Tag, other: Tag): boolean {
+  const shared = name.filter(({ text }) => other.some((piece) => piece.text === text)).length;
+  return name.length <= other.length && shared > name.length / 2;
 }
 
 function spansOf(name: Tag, tag: Tag, { links }: Fit): Span[] {

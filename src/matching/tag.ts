@@ -21,9 +21,8 @@ const MAX_LENGTH = 400;
 /** A number, a word in capitals, a word of camel case, or a word in a script without case. */
 const PIECE = /(\p{Nd}+)|(?:\p{Lu}\p{M}*)+(?![\p{Ll}\p{M}])|\p{Lu}?[\p{Ll}\p{M}]+|[\p{L}\p{M}]+/gu;
 
-function plain(text: string): string {
-  return (/^\w*$/.test(text) ? text : text.normalize('NFKD').replace(/\p{M}/gu, '')).toLowerCase();
-}
+/** The same for ASCII, and several times quicker. */
+const ASCII_PIECE = /(\d+)|[A-Z]+(?![a-z])|[A-Z]?[a-z]+/g;
 
 export function withoutPadding(digits: string): string {
   return digits.startsWith('0') ? digits.replace(/^0+(?=.)/, '') : digits;
@@ -31,8 +30,12 @@ export function withoutPadding(digits: string): string {
 
 export function parseTag(text: string): Tag {
   const pieces: Tag = [];
-  for (const { 0: written, 1: digits, index: start } of text.slice(0, MAX_LENGTH).matchAll(PIECE)) {
-    const padded = plain(written);
+  const compared = text.slice(0, MAX_LENGTH);
+  const isAscii = !/[\u0080-\uFFFF]/.test(compared);
+  const pattern = isAscii ? ASCII_PIECE : PIECE;
+  for (let match = pattern.exec(compared); match; match = pattern.exec(compared)) {
+    const { 0: written, 1: digits, index: start } = match;
+    const padded = (isAscii ? written : written.normalize('NFKD').replace(/\p{M}/gu, '')).toLowerCase();
     if (padded === '') continue;
     pieces.push({
       text: digits ? withoutPadding(padded) : padded,
@@ -50,19 +53,22 @@ export function textOf(pieces: Tag): string {
   return pieces.map(({ text }) => text).join(' ');
 }
 
+export function standsAt(tag: Tag, at: number, pieces: Tag): boolean {
+  return pieces.every(({ text }, offset) => tag[at + offset]?.text === text);
+}
+
 /** Tells a piece from the same text elsewhere. A number means little without the piece before it. */
 export function pieceKey(tag: Tag, at: number): string {
   const { text, isNumber } = tag[at] as Piece;
   return isNumber ? `${tag[at - 1]?.text ?? ''} ${text}` : text;
 }
 
-/** Adds one to a count. */
 export function tally<Key>(counts: Map<Key, number>, key: Key, amount = 1): void {
   counts.set(key, (counts.get(key) ?? 0) + amount);
 }
 
 /** Adds an item to the list of a key. */
-export function addTo<Item>(lists: Map<string, Item[]>, key: string, item: Item): void {
+export function addTo<Key, Item>(lists: Map<Key, Item[]>, key: Key, item: Item): void {
   const list = lists.get(key);
   if (list) list.push(item);
   else lists.set(key, [item]);
