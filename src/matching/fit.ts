@@ -56,7 +56,10 @@ function missingPieces(comparison: Comparison): number {
     missing += weight;
     if (piece.isNumber) {
       if (tag.some(({ isNumber }, near) => isNumber && !isLinked[near] && near >= from - 1 && near <= to)) return 0;
-      factor *= 0.9;
+      // A number further on may stand for the name's last one.
+      const hasOther =
+        at === name.length - 1 && tag.some((_, later) => later > to && unexplained(comparison, later)?.isNumber);
+      factor *= hasOther ? 0.65 : 0.9;
       continue;
     }
     const before = links.find(({ nameEnd }) => nameEnd === at);

@@ -50,7 +50,8 @@ function groupKeysOf(tag: Tag): Set<number> {
     for (const [at, first] of hashes.entries()) {
       const choices = [first];
       for (const next of hashes.slice(at + 1, at + NUMBER_WINDOW))
-        for (let count = choices.length, from = 0; from < count; from++) choices.push((choices[from]! + next) & KEY_MASK);
+        for (let count = choices.length, from = 0; from < count; from++)
+          choices.push((choices[from]! + next) & KEY_MASK);
       keys.push(...choices.reverse());
     }
   }

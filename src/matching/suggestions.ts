@@ -6,6 +6,7 @@ import { parseTag, pieceKey, standsAt, tally, type Tag } from './tag.js';
 import { Vocabulary } from './vocabulary.js';
 
 const MIN_FIT = 0.45;
+const MIN_SCORE_AFTER_BEST = 0.5;
 const MAX_SUGGESTIONS = 3;
 
 /** With a name that fits this well, those that have a number which the tag lacks are not looked at. */
@@ -53,7 +54,9 @@ export class SuggestionIndex {
     for (const reading of this.lessons.readingsOf(value))
       for (const contender of this.contenders(reading, isRejected))
         if (contender.fit > (best.get(contender.index)?.fit ?? 0)) best.set(contender.index, contender);
-    return rank([...best.values()]).slice(0, MAX_SUGGESTIONS);
+    return rank([...best.values()])
+      .filter(({ score }, place) => place === 0 || score >= MIN_SCORE_AFTER_BEST)
+      .slice(0, MAX_SUGGESTIONS);
   }
 
   private contenders({ tag, trust }: Reading, isRejected: (index: number) => boolean): Contender[] {

@@ -1,12 +1,16 @@
 import type { LookupDefinition } from '../definition/pipeline.js';
+import { idOf } from '../digest.js';
+import type { Pair } from '../matching/lessons.js';
 import type { Span } from '../matching/ranking.js';
 import { SuggestionIndex } from '../matching/suggestions.js';
 import type { Session } from '../pass/session.js';
 import type { StoredDecision } from '../state/decisions.js';
 import { valuesText } from '../state/values-text.js';
-import { findColumn } from '../workspace/relation.js';
+import { findColumn, type Relation } from '../workspace/relation.js';
 import { anyNull, quoteName } from '../workspace/sql.js';
+import type { Workspace } from '../workspace/workspace.js';
 import { byColumn, type Input, type LookupValues } from './lookup-values.js';
+import { Recent } from './recent.js';
 
 const MAX_ANSWERS_SHOWN = 10;
 
@@ -35,6 +39,14 @@ interface Candidate {
   answerId: string;
 }
 
+interface Indexed {
+  candidates: Candidate[];
+  index: SuggestionIndex;
+}
+
+/** The index of a large graph takes seconds to build, and someone who searches or turns pages needs it again at once. */
+const RECENT_INDEX = new Recent<Indexed>(2 * 60_000);
+
 /** The columns of a value are compared as one text. */
 const asText = (parts: string[]): string => parts.join(' ');
 const partsOf = (json: string): string[] => JSON.parse(json) as string[];
@@ -50,19 +62,17 @@ export class Suggester {
 
   static async open(session: Session, lookup: LookupValues, decisions: StoredDecision[]): Promise<Suggester> {
     const { definition, values } = lookup;
-    const candidates = await readCandidates(session, definition);
-    const studied = await session.workspace.rows<{ input: string }>(
-      `SELECT input FROM ${values} ORDER BY md5(input) LIMIT ${MAX_VALUES_STUDIED}`,
-    );
+    const { workspace } = session;
     const decided = (kind: string): StoredDecision[] =>
       decisions.filter((each) => each.lookup === definition.name && each.decision === kind);
-    const index = new SuggestionIndex(
-      candidates.map(({ name }) => asText(partsOf(name))),
-      {
-        answers: candidates.map(({ answerId }) => answerId),
-        values: studied.map(({ input }) => asText(partsOf(input))),
-        accepted: decided('accept').map(({ input, standsFor }) => [asText(input), asText(standsFor)]),
-      },
+    const accepted = decided('accept').map(({ input, standsFor }): Pair => [asText(input), asText(standsFor)]);
+    const names = await readCandidates(session, definition);
+    const { digests } = await workspace.row<{ digests: string[] }>(
+      `SELECT [(SELECT bit_xor(md5_number(name || "answerId")) FROM ${names.sql}),
+               (SELECT bit_xor(md5_number(input)) FROM ${values})]::VARCHAR[] AS digests`,
+    );
+    const { candidates, index } = await RECENT_INDEX.get(idOf(JSON.stringify([digests, accepted])), () =>
+      buildIndex(workspace, names, values, accepted),
     );
     const rejected = decided('reject').map(({ input, standsFor }) => JSON.stringify([input, standsFor]));
     return new Suggester(definition, candidates, index, new Set(rejected));
@@ -88,11 +98,27 @@ export class Suggester {
   }
 }
 
-/** The names that lead to an answer which the lookup can use. */
+async function buildIndex(workspace: Workspace, names: Relation, values: string, accepted: Pair[]): Promise<Indexed> {
+  const candidates = await workspace.rows<Candidate>(`FROM ${names.sql} ORDER BY name`);
+  const studied = await workspace.rows<{ input: string }>(
+    `SELECT input FROM ${values} ORDER BY md5(input) LIMIT ${MAX_VALUES_STUDIED}`,
+  );
+  const index = new SuggestionIndex(
+    candidates.map(({ name }) => asText(partsOf(name))),
+    {
+      answers: candidates.map(({ answerId }) => answerId),
+      values: studied.map(({ input }) => asText(partsOf(input))),
+      accepted,
+    },
+  );
+  return { candidates, index };
+}
+
+/** A `Candidate` for each name that leads to an answer which the lookup can use. */
 async function readCandidates(
   { workspace, connection }: Session,
   { query, input, output, many, connection: connectionName }: LookupDefinition,
-): Promise<Candidate[]> {
+): Promise<Relation> {
   const wanted = [...Object.values(input), ...Object.values(output)].map((name) => ({ name }));
   const rows = await connection(connectionName).readQuery(
     query,
@@ -101,11 +127,11 @@ async function readCandidates(
   const [inputs, outputs] = [Object.values(input), Object.values(output).map(quoteName)];
   const pairs = `SELECT ${valuesText(inputs.map(quoteName))} AS name, [${outputs.map((name) => `CAST(${name} AS VARCHAR)`).join(', ')}] AS answer
                  FROM ${rows.sql} WHERE NOT ${anyNull(inputs)}`;
-  return workspace.rows<Candidate>(
+  return workspace.store(
     `SELECT name, CAST(to_json(every[:${MAX_ANSWERS_SHOWN}]) AS VARCHAR) AS answers, len(every)::INTEGER AS "answerCount",
        md5(CAST(to_json(every) AS VARCHAR)) AS "answerId"
      FROM (SELECT name, list_sort(list(answer)) AS every FROM (${pairs}) GROUP BY name HAVING max(list_count(answer)) > 0)
-     WHERE ${many === 'error' ? 'len(every) = 1' : 'true'} ORDER BY name`,
+     WHERE ${many === 'error' ? 'len(every) = 1' : 'true'}`,
   );
 }
 

@@ -89,6 +89,10 @@ it.each([
   ['S102', 'S1-02'],
 ])('finds the shortened %s', (value, name) => expect(best(REGISTER, value).name).toBe(name));
 
+it('prefers a name whose last number comes later to one whose last number is missing', () => {
+  expect(best(['PT-961-01', 'PT-961-02'], 'PT-961:Z.X2.Value').name).toBe('PT-961-02');
+});
+
 it('prefers the name that fewer values hold, wherever it stands', () => {
   const values = ['VAV1.AHU1.T', 'VAV2.AHU1.T', 'VAV3.AHU1.T'];
   expect(best(['AHU1', 'VAV1'], values[0], { values })).toMatchObject({ name: 'VAV1', hasCloseRival: false });

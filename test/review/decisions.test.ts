@@ -170,6 +170,17 @@ itLong('decides about several columns, and about a number that stands for a text
   expect(await f.rows('asset')).toEqual([['B1'], ['B2']]);
 });
 
+itLong('suggests from the graph as it is now, though the index is kept between calls', async () => {
+  const f = await plant();
+  const best = async () => (await f.json('unmatched', 'p', '--limit', '1'))[0].suggestions[0];
+  expect(await best()).toMatchObject({ answers: [{ asset: 'Boiler' }] });
+  await f.sql(`UPDATE links SET asset = 'Kiln' WHERE tag = 'PT-101'`);
+  const { score, answers } = await best();
+  expect(answers).toEqual([{ asset: 'Kiln' }]);
+  await f.decide('accept', 'OST_PT_102.PV', 'PT-102');
+  expect((await best()).score).toBeGreaterThan(score);
+});
+
 itLong('reads the decisions once in a pass with two targets', async () => {
   const f = await plant({ targets: [{ type: 'sql', table: 'result' }, GOLD] });
   await f.decide('accept', 'tt7', 'TT-7');
