@@ -24,7 +24,7 @@ export function definitionHash(pipeline: Pipeline, mode: ModeName): string {
         rename,
         drop,
         ...prepare,
-        ...(pipeline.keep ?? []),
+        ...(pipeline.edge?.keeps ?? []),
       ]),
     )
     .digest('hex');

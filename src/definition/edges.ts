@@ -1,5 +1,5 @@
 /**
- * An edge target is a merge target with two more lookups, which turn each end into a node's id. So edges follow their
+ * An edge target is a merge target with more lookups, which turn each end into a node's id. So edges follow their
  * nodes as rows follow the graph, and an end that names no node is unmatched as any value is.
  */
 import { FROM_ID, TO_ID } from '../database/graph-columns.js';
@@ -76,10 +76,7 @@ export function edgeKey(pipeline: Pipeline, { columns }: EdgeTargetDefinition): 
 
 /** The pipeline whose result is the rows of the edge table. */
 export function edgePipeline(pipeline: Pipeline, edge: EdgeTargetDefinition, hasNodes: Record<End, boolean>): Pipeline {
-  const [from, to] = ENDS.map((end) => endLookup(pipeline, edge, end, hasNodes[end])) as [
-    LookupDefinition,
-    LookupDefinition,
-  ];
+  const [from, to] = [endLookup(pipeline, edge, 'from', hasNodes.from), endLookup(pipeline, edge, 'to', hasNodes.to)];
   // A row with no `from` node is dropped only after `to` is asked, so that both its ends can be listed as unmatched.
   const lookups: LookupDefinition[] = [
     { ...from, none: 'keep', output: { ...from.output, [HAS_FROM]: FOUND } },
@@ -95,10 +92,6 @@ export function edgePipeline(pipeline: Pipeline, edge: EdgeTargetDefinition, has
   // A NULL end is no mistake, so it is not counted as unmatched. `where` cannot see what a lookup adds.
   const added = pipeline.lookups.flatMap(({ output }) => Object.keys(output));
   const given = Object.keys({ ...from.input, ...to.input }).filter((name) => !has(added, name));
-  const conditions = [
-    ...(pipeline.where ? [`(${pipeline.where}\n)`] : []),
-    ...given.map((name) => `${quoteName(name)} IS NOT NULL`),
-  ];
   const key = edgeKey(pipeline, edge);
   const renames = [
     ...Object.entries(pipeline.rename).filter(([name]) => !has(pipeline.key, name)),
@@ -106,9 +99,10 @@ export function edgePipeline(pipeline: Pipeline, edge: EdgeTargetDefinition, has
   ];
   return {
     ...pipeline,
-    where: conditions.join(' AND ') || undefined,
+    where: [`(${pipeline.where ?? 'true'}\n)`, ...given.map((name) => `${quoteName(name)} IS NOT NULL`)].join(' AND '),
     lookups: [...pipeline.lookups, ...lookups],
     rename: Object.fromEntries(renames),
-    keep: [FROM_ID, TO_ID, ...key, ...edge.columns],
+    drop: [],
+    edge: { needs: given, keeps: [FROM_ID, TO_ID, ...key, ...edge.columns] },
   };
 }

@@ -68,8 +68,8 @@ export type LookupDefinition = Omit<z.output<typeof lookup>, 'query' | 'queryFil
 /** A loaded pipeline file: settings and secrets are expanded, but for those of connections, and query files read. */
 export interface Pipeline extends Omit<PipelineFile, 'lookups'> {
   lookups: LookupDefinition[];
-  /** The only columns of the result. No file sets it: it is for the rows of an edge target. */
-  keep?: string[];
+  /** Set for the rows of an edge target: the source's columns that its ends need, and the only columns of its result. */
+  edge?: { needs: string[]; keeps: string[] };
   /** The absolute path of the file; relative paths start at its folder. */
   file: string;
 }

@@ -27,7 +27,7 @@ interface Comparison extends Knowledge, Omit<Fit, 'value'> {
   to: number;
 }
 
-const DOUBTS = [missingPieces, spelling, order, edges, longerName, remainder];
+const DOUBTS = [missingPieces, spelling, order, boundaries, longerName, remainder];
 
 export function fitOf(name: Tag, tag: Tag, { vocabulary, isExtra }: Knowledge): Fit {
   const links = align(name, tag);
@@ -113,7 +113,7 @@ function order(comparison: Comparison): number {
 }
 
 /** A name should begin and end where a part of the tag does. */
-function edges(comparison: Comparison): number {
+function boundaries(comparison: Comparison): number {
   const { name, tag, links, from, to } = comparison;
   let factor = 1;
   for (const { kind, nameAt, tagAt } of links) {

@@ -52,7 +52,7 @@ function groupKeysOf(tag: Tag): Set<number> {
       for (const next of hashes.slice(at + 1, at + NUMBER_WINDOW))
         for (let count = choices.length, from = 0; from < count; from++)
           choices.push((choices[from]! + next) & KEY_MASK);
-      keys.push(...choices.reverse());
+      keys.push(...choices);
     }
   }
   return new Set(keys).add(groupKey([]));
@@ -89,7 +89,7 @@ interface WordIndex {
 
 export class NameIndex {
   private readonly byAllNumbers = new Map<number, number[]>();
-  /** Names less a number that a tag may leave out, the first, which is often the site's, or a short last one. */
+  /** Names less a number that a tag may leave out: the first, which is often the site's, or a short last one. */
   private readonly byFewerNumbers = new Map<number, number[]>();
   private readonly wordIndexes = new Map<number[], WordIndex>();
 

@@ -57,10 +57,11 @@ export function standsAt(tag: Tag, at: number, pieces: Tag): boolean {
   return pieces.every(({ text }, offset) => tag[at + offset]?.text === text);
 }
 
-/** Tells a piece from the same text elsewhere. A number means little without the piece before it. */
+/** Tells a piece from the same text elsewhere. A number means little without the piece before it, and the A of 101A is not any A. */
 export function pieceKey(tag: Tag, at: number): string {
-  const { text, isNumber } = tag[at] as Piece;
-  return isNumber ? `${tag[at - 1]?.text ?? ''} ${text}` : text;
+  const { text, isNumber, isAttached } = tag[at] as Piece;
+  if (isNumber) return `${tag[at - 1]?.text ?? ''} ${text}`;
+  return isAttached ? `+${text}` : text;
 }
 
 export function tally<Key>(counts: Map<Key, number>, key: Key, amount = 1): void {

@@ -48,6 +48,7 @@ export class KeyedRows {
     const nested = keyFields.find((field) => isNested(field.type));
     if (nested) throw fieldError(pipeline, 'key', `${nested.label} is a nested column. Use plain columns.`);
     const orderBy = pipeline.orderBy ? requireField(pipeline, 'orderBy', fields, pipeline.orderBy) : undefined;
+    for (const label of pipeline.edge?.needs ?? []) requireField(pipeline, 'targets.input', fields, label);
     const where = pipeline.where
       ? await RowExpression.bind(context, 'where', pipeline.where, fields, 'BOOLEAN')
       : undefined;

@@ -108,7 +108,8 @@ function withoutDropped(pipeline: Pipeline, fields: Field[], key: Field[]): Fiel
   const droppedKey = dropped.find(({ name }) => findColumn(key, name));
   if (droppedKey)
     throw fieldError(pipeline, 'drop', `${droppedKey.label} is part of the key, which the target needs. Keep it.`);
-  const wanted = pipeline.keep?.map((label) => requireField(pipeline, 'targets.columns', fields, label)) ?? fields;
+  const wanted =
+    pipeline.edge?.keeps.map((label) => requireField(pipeline, 'targets.columns', fields, label)) ?? fields;
   const kept = fields.filter((field) => wanted.includes(field) && !dropped.includes(field));
   if (kept.length === 0) throw fieldError(pipeline, 'drop', 'no column is left. Keep at least one.');
   return kept;

@@ -122,6 +122,10 @@ it('learns nothing from one renumbered asset, or from pairs that disagree', () =
   expect(best(['52-PT-9', '53-PT-9'], 'X_PT_9', { accepted }).hasCloseRival).toBe(true);
 });
 
+it('does not take a letter that was a suffix for one that names a twin', () => {
+  expect(best(['P-3'], 'P-3B', { accepted: [['P-1:B.Value', 'P-1']] }).score).toBeLessThan(0.85);
+});
+
 it('links a generated plant, and scores few of its pairs', () => {
   const { names, tags } = plantTags(sized({ quick: 1000, long: 20_000 }));
   const { right, confident, confidentAndRight, comparisons } = judgeSuggestions(names, tags);

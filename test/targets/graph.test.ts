@@ -104,7 +104,7 @@ itLong('lists both missing ends of a row, and follows a decision about an end', 
 });
 
 itLong('checks and previews a register before its tables exist', async () => {
-  const f = await register({ rename: { city: 'place' } });
+  const f = await register({ rename: { city: 'place' }, drop: ['place'] });
   f.define({ where: `id <> 'old' -- retired`, targets: [NODE, { ...EDGE, columns: ['id', 'place'] }] });
   await f.table.insert({ id: 'plant' }, { id: 'pump', parent: 'plant', city: 'Oslo' }, { id: 'old', parent: 'plant' });
   expect(await f.cli('check')).toMatchObject({ status: 0 });
@@ -127,6 +127,10 @@ it.each(
     [{ targets: [{ ...NODE, table: 'links' }] }, /links is not a node table/],
     [{ targets: [{ ...EDGE, to: { table: 'Asset', input: { parent: 'nope' } } }] }, /no column nope in Asset/],
     [{ targets: [{ ...EDGE, columns: ['nope'] }] }, /targets.columns: there is no column nope/],
+    [
+      { targets: [{ ...EDGE, to: { table: 'Asset', input: { nope: 'id' } } }] },
+      /targets.input: there is no column nope/,
+    ],
     [{ derive: { parent: 'upper(parent)' } }, /Move it to prepare/],
     [{ targets: [NODE], lookups: [{ ...ASSET_LOOKUP, input: { id: 'tag' } }] }, /several answers for id=b/],
   ].slice(0, sized({ quick: 1, long: Infinity })),
