@@ -16,6 +16,8 @@ export abstract class SqlTable extends BaseTable {
   abstract findId(): Promise<string | undefined>;
   /** Gives the table an id, if its database has not. */
   abstract assignId(): Promise<string | undefined>;
+  /** The columns of its primary key, if it has one. */
+  abstract primaryKey(): Promise<string[]>;
   protected abstract removeKeys(keys: Relation): Promise<void>;
 
   /** As `describe`, where that is quicker. */

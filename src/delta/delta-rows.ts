@@ -3,6 +3,7 @@ import { DataError, UsageError } from '../errors.js';
 import { findColumn, namesOf, project, withKeys, type Column, type Relation } from '../workspace/relation.js';
 import { passes } from '../workspace/sql.js';
 import { BaseTable } from '../workspace/tables/base-table.js';
+import type { Conversion } from '../workspace/tables/conversion.js';
 import type { KeyDiff } from '../workspace/tables/key-diff.js';
 import { aggregationQuery, selectionQuery } from '../workspace/tables/local-rows.js';
 import type { Aggregation, Filter, RowRule, Selection, StoredColumn } from '../workspace/tables/table.js';
@@ -105,15 +106,29 @@ export class DeltaRows extends BaseTable {
     await this.reshape((await this.begin()).columns.map((old) => findColumn([column], old.name) ?? old));
   }
 
+  async convertColumns(conversions: Conversion[]): Promise<void> {
+    const retyped = conversions.map(({ column }) => column);
+    await this.reshape(
+      (await this.begin()).columns.map((old) => findColumn(retyped, old.name) ?? old),
+      conversions,
+    );
+  }
+
+  /** Empties the table, and gives it these columns and a new id, as CREATE OR REPLACE does. */
+  async startAfresh(columns: Column[]): Promise<void> {
+    (await this.begin()).replaceTable();
+    await this.reshape(columns);
+  }
+
   /** Gives the table exactly these columns. */
-  async reshape(columns: Column[]): Promise<void> {
+  async reshape(columns: Column[], conversions: Conversion[] = []): Promise<void> {
     const transaction = await this.begin();
     const reserved = columns.find(({ name }) => clashesWithFeed(transaction.metadata, name));
     if (reserved && !this.options.isPrivate)
       throw new DataError(
         `Delta reserves the column name ${reserved.name}, so ${this.url} cannot have it. Rename or drop the column.`,
       );
-    await transaction.reshape(columns, { rewrites: !this.options.dryRun });
+    await transaction.reshape(columns, { rewrites: !this.options.dryRun, conversions });
   }
 
   async read(selection: Selection): Promise<Relation> {

@@ -4,9 +4,10 @@ import type { RowWriter } from '../targets/modes/mode.js';
 import { Summary } from '../targets/summary.js';
 import { separateInvalid, type InvalidRowPolicy, type InvalidRows } from '../transform/invalid-rows.js';
 import { Transform, type Computed } from '../transform/transform.js';
-import { emptyRelation, type Column, type Relation, type StoredRelation } from '../workspace/relation.js';
+import { emptyRelation, findColumn, type Column, type Relation, type StoredRelation } from '../workspace/relation.js';
 import { quoteText } from '../workspace/sql.js';
 import type { StepContext } from './open-target.js';
+import { findRetypedColumns } from './retyped-columns.js';
 import { findUntypedColumns } from './untyped-columns.js';
 
 /** The way from source rows into a target, bound to the source's columns at one version. */
@@ -33,6 +34,10 @@ export async function bindStages(context: StepContext, columns: Column[], fromSc
   const { fields } = transform.shape;
   const key = mode.needsKey ? transform.shape.key : [];
   const modeColumns = mode.addedColumns ?? [];
+  const replacesAllRows = fromScratch && mode.mirrorsSource && !mode.keepsHistory;
+  // The graph, not the source, gives the types of a lookup's outputs.
+  const fromSource = fields.filter(({ name }) => !findColumn(transform.lookups.outputs, name));
+  const isRebuilt = replacesAllRows || (fromScratch && !mode.mirrorsSource && context.options.full === true);
   const bound = new BoundTarget({
     name: target.name,
     table: table.rows,
@@ -42,7 +47,8 @@ export async function bindStages(context: StepContext, columns: Column[], fromSc
     modeColumns,
     currentRows: mode.currentRows,
     earlier: position,
-    replacesAllRows: fromScratch && mode.mirrorsSource && !mode.keepsHistory,
+    replacesAllRows,
+    conversions: await findRetypedColumns(context, fromSource, key, isRebuilt),
     emptyColumns: await findUntypedColumns(context, fields),
   });
   const written = [...bound.storable(emptyRelation(fields)).columns, ...modeColumns];

@@ -4,6 +4,7 @@ import type { PositionDetails } from '../state/position.js';
 import { findField, labelsOf, type Field } from '../transform/fields.js';
 import { emptyRelation, findColumn, isNested, namesOf, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
+import type { Conversion } from '../workspace/tables/conversion.js';
 import type { Filter, StoredColumn, Table } from '../workspace/tables/table.js';
 import { fit, type Fit } from './fit.js';
 import { commonType, isWidening } from './widening.js';
@@ -25,6 +26,8 @@ export interface Binding {
   replacesAllRows?: boolean;
   /** Columns of our own that hold only NULL, and so can take any type. */
   emptyColumns?: string[];
+  /** Columns of our own that follow a change of type in the source. */
+  conversions?: Conversion[];
 }
 
 interface Mapping {
@@ -50,6 +53,7 @@ export class BoundTarget {
   private readonly wanted: Column[];
   private readonly widened: Column[] = [];
   private readonly mappings: Mapping[];
+  private isPrepared = false;
 
   constructor(private readonly binding: Binding) {
     const { name, table, existing = [], result, modeColumns = [], earlier } = binding;
@@ -69,6 +73,7 @@ export class BoundTarget {
         this.added.push(from);
         return fresh;
       }
+      if (this.conversions.some(({ column }) => column.name === stored.name)) return { ...fresh, name: stored.name };
       const type = owned.includes(stored.name) ? this.newTypeOf(stored, fresh.type) : undefined;
       if (!type) {
         requireUsable(name, stored, from);
@@ -99,16 +104,28 @@ export class BoundTarget {
     this.ownedColumns = [...owned, ...namesOf(this.added)];
   }
 
+  private get conversions(): Conversion[] {
+    return this.binding.conversions ?? [];
+  }
+
+  /** The converted columns, in the types that they had before `prepare`. */
+  get convertedFrom(): Column[] {
+    return this.conversions.flatMap(({ column }) => findColumn(this.binding.existing ?? [], column.name) ?? []);
+  }
+
   get isNew(): boolean {
     return !this.binding.existing;
   }
 
   /** Creates the table, or adds and widens columns. Call it in the transaction that writes. */
   async prepare(): Promise<void> {
+    if (this.isPrepared) return;
+    this.isPrepared = true;
     const key = labelsOf(this.binding.key);
     if (this.isNew) return this.table.create(this.wanted, key);
     if (this.added.length > 0) await this.table.addColumns(this.added);
     for (const column of this.widened) await this.table.widenColumn(column, key);
+    if (this.conversions.length > 0) await this.table.convertColumns(this.conversions, key);
   }
 
   /** The table's columns for those of these fields that are in the result. */

@@ -3,6 +3,7 @@ import type { Database } from '../database/database.js';
 import type { SummaryDefinition } from '../definition/targets.js';
 import { DataError, UsageError } from '../errors.js';
 import { conform, findColumn, namesOf, numbered, project, type Column, type Relation } from '../workspace/relation.js';
+import { toNull } from '../workspace/tables/conversion.js';
 import { diffByKey } from '../workspace/tables/key-diff.js';
 import type { Measure, StoredColumn, Table } from '../workspace/tables/table.js';
 import type { Workspace } from '../workspace/workspace.js';
@@ -27,7 +28,7 @@ export class Summary {
     private readonly workspace: Workspace,
     private readonly database: Database,
     private readonly definition: SummaryDefinition,
-    targetColumns: Column[],
+    private readonly targetColumns: Column[],
   ) {
     const column = (name: string): Column => {
       const found = findColumn(targetColumns, name);
@@ -50,6 +51,26 @@ export class Summary {
 
   get name(): string {
     return this.definition.table;
+  }
+
+  /** For columns of the target that have just left these types. What we made from them follows, and must then be refreshed. */
+  async followTypes(earlier: Column[]): Promise<void> {
+    if (earlier.length === 0) return;
+    const table = this.database.table(this.name);
+    const existing = (await table.describe()) ?? [];
+    const groups = this.by.map((name) => ({
+      ...(findColumn(this.targetColumns, name) as Column),
+      column: name,
+      kind: undefined,
+    }));
+    const conversions = [...groups, ...this.measures].flatMap(({ name, type, column, kind }) => {
+      const [stored, old] = [findColumn(existing, name), findColumn(earlier, column)];
+      const made = old && (kind ? resultType(kind, old.type) : old.type);
+      return stored && String(stored.type) === String(made) && String(made) !== String(type)
+        ? toNull(stored, type)
+        : [];
+    });
+    if (conversions.length > 0) await table.convertColumns(conversions, []);
   }
 
   /** Computes these groups again, or all. Call it in the target's transaction, after the target is written. */

@@ -1,6 +1,7 @@
 import { randomInt } from 'node:crypto';
-import { findColumn, namesOf, project, type Column, type Relation } from '../../workspace/relation.js';
+import { filtered, findColumn, namesOf, project, type Column, type Relation } from '../../workspace/relation.js';
 import { nameList, passes, quoteName, quoteText } from '../../workspace/sql.js';
+import { converted, type Conversion } from '../../workspace/tables/conversion.js';
 import { aggregationQuery, joinOn, sameKey, selectionQuery } from '../../workspace/tables/local-rows.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { Aggregation, Filter, Selection, StoredColumn } from '../../workspace/tables/table.js';
@@ -99,6 +100,21 @@ export class EmbeddedTable extends SqlTable {
     await this.alter(`ALTER ${quoteName(name)} TYPE ${type}`);
   }
 
+  /** DuckDB alters no table that the transaction has written, so the values are set aside and written after every change. */
+  async convertColumns(conversions: Conversion[]): Promise<void> {
+    const mapped = conversions.filter(({ values }) => values);
+    const names = namesOf(mapped.map(({ column }) => column));
+    await this.open();
+    const old = await this.workspace.view(`SELECT ${['rowid', ...names.map(quoteName)].join(', ')} FROM ${this.sql}`);
+    const hasValue = names.map((name) => `${quoteName(name)} IS NOT NULL`).join(' OR ');
+    const values = mapped.length > 0 && (await this.workspace.stored(filtered(converted(old, mapped), hasValue)));
+    for (const { column, values: map } of conversions)
+      await this.alter(`ALTER ${quoteName(column.name)} TYPE ${column.type} ${map ? 'USING NULL' : ''}`);
+    if (!values) return;
+    const changes = names.map((name) => `${quoteName(name)} = k.${quoteName(name)}`);
+    await this.run(`UPDATE ${this.sql} t SET ${changes.join(', ')} FROM ${values.sql} k WHERE t.rowid = k.rowid`);
+  }
+
   async read(selection: Selection): Promise<Relation> {
     const columns = await this.columns();
     const query = await selectionQuery(this.workspace, { sql: this.sql, columns }, selection);
@@ -138,6 +154,14 @@ export class EmbeddedTable extends SqlTable {
       `CREATE OR REPLACE SEQUENCE _embedded.${quoteName(this.schema)}.${tableIdSequence(this.name)} START ${id}`,
     );
     return String(id);
+  }
+
+  async primaryKey(): Promise<string[]> {
+    await this.open();
+    const [constraint] = await this.workspace.rows<{ names: string[] }>(
+      `SELECT constraint_column_names AS names FROM duckdb_constraints() WHERE ${this.inCatalog()} AND constraint_type = 'PRIMARY KEY'`,
+    );
+    return constraint?.names ?? [];
   }
 
   async isEmpty(): Promise<boolean> {

@@ -11,6 +11,16 @@ interface Versions {
   oldest_version: string | null;
 }
 
+/** `table` is T-SQL. */
+export async function readPrimaryKey(transfer: Transfer, table: string): Promise<string[]> {
+  const columns = await transfer.connection.batch<{ name: string }>(
+    `SELECT COL_NAME(c.object_id, c.column_id) AS name FROM sys.indexes AS i
+     JOIN sys.index_columns AS c ON c.object_id = i.object_id AND c.index_id = i.index_id
+     WHERE i.object_id = OBJECT_ID(${literal(table)}) AND i.is_primary_key = 1 AND c.key_ordinal > 0 ORDER BY c.key_ordinal`,
+  );
+  return namesOf(columns);
+}
+
 /**
  * Needs no snapshot isolation. The version is read before the rows, so a change in between is read again next time,
  * and the oldest valid version is read after them too, so a clean-up in between is noticed.
@@ -42,12 +52,7 @@ export async function readTrackedChanges(
 
   const { version, isKnown } = await versions();
   if (!isKnown) return { version };
-  const primaryKey = await transfer.connection.batch<{ name: string }>(
-    `SELECT COL_NAME(c.object_id, c.column_id) AS name FROM sys.indexes AS i
-     JOIN sys.index_columns AS c ON c.object_id = i.object_id AND c.index_id = i.index_id
-     WHERE i.object_id = ${id} AND i.is_primary_key = 1 AND c.key_ordinal > 0 ORDER BY c.key_ordinal`,
-  );
-  const key = primaryKey.map((column) => queryColumn(columns, column.name));
+  const key = (await readPrimaryKey(transfer, table)).map((column) => queryColumn(columns, column));
   const changed = `CHANGETABLE(CHANGES ${table}, ${BigInt(since ?? 0)}) AS c`;
   const list = (alias: string, wanted: Column[]): string =>
     wanted.map((column) => readable(`${alias}.${bracket(column.name)}`, column)).join(', ');

@@ -1,10 +1,12 @@
 import { BIGINT } from '@duckdb/node-api';
-import { namesOf, type Column, type Relation } from '../../workspace/relation.js';
+import { conform, namesOf, renamed, unusedName, type Column, type Relation } from '../../workspace/relation.js';
+import type { Conversion } from '../../workspace/tables/conversion.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { Aggregation, Filter, Selection, StoredColumn } from '../../workspace/tables/table.js';
 import { capacityOf, declaredTypeFor } from '../declared-type.js';
 import { SqlTable } from '../sql-table.js';
 import type { TableName } from '../table-name.js';
+import { readPrimaryKey } from './change-tracking.js';
 import { keyJoins, type ServerColumn } from './key-joins.js';
 import { bracket, exactGroup, exactText, isText, literal, readable } from './statements.js';
 import { columnDefinition, createStatements, indexStatement, KEY_INDEX, planColumns } from './table-definition.js';
@@ -106,6 +108,35 @@ export class MssqlTable extends SqlTable {
     if (isKey) await this.batch(indexStatement(this.sql, key));
   }
 
+  /** The server's own conversions round a float and refuse most spellings, so new values wait in a column of their own. */
+  async convertColumns(conversions: Conversion[], key: string[]): Promise<void> {
+    for (const { column, values } of conversions) {
+      if (!values) {
+        await this.widenColumn(column, key);
+        continue;
+      }
+      const all = await this.columns();
+      const isKey = key.includes(column.name);
+      const planned = this.plan([column, ...all.filter(({ name }) => name !== column.name)], key)[0] as StoredColumn;
+      const spare = { ...planned, name: unusedName(all, 'contextualizer_converted'), nullable: true };
+      const [name, spareName] = [bracket(column.name), bracket(spare.name)];
+      const alter = (change: string): Promise<void> => this.define(`ALTER TABLE ${this.sql} ${change}`);
+      await alter(`ADD ${columnDefinition(spare)}`);
+      const pairs = renamed(values, [column.name, spare.name]);
+      await this.update([column.name], conform(pairs, [queryColumn(all, column.name), spare]));
+      if (isKey) await this.batch(`DROP INDEX IF EXISTS ${KEY_INDEX} ON ${this.sql}`);
+      // Text converts to and from every type, which a number and a date do not.
+      await alter(`ALTER COLUMN ${name} nvarchar(max) NULL`);
+      await this.batch(`UPDATE ${this.sql} SET ${name} = NULL`);
+      await alter(`ALTER COLUMN ${name} ${planned.declaredType} NULL`);
+      await this.batch(`UPDATE ${this.sql} SET ${name} = ${spareName}`);
+      await alter(`DROP COLUMN ${spareName}`);
+      if (!isKey) continue;
+      await alter(`ALTER COLUMN ${columnDefinition(planned)}`);
+      await this.batch(indexStatement(this.sql, key));
+    }
+  }
+
   async read({ columns, where, matching }: Selection): Promise<Relation> {
     const all = await this.columns();
     const wanted = columns.map((name) => queryColumn(all, name));
@@ -172,6 +203,10 @@ export class MssqlTable extends SqlTable {
 
   assignId(): Promise<string | undefined> {
     return this.findId();
+  }
+
+  primaryKey(): Promise<string[]> {
+    return readPrimaryKey(this.transfer, this.sql);
   }
 
   async isEmpty(): Promise<boolean> {

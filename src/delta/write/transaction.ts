@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { ContextualizerError, DataError } from '../../errors.js';
 import { conform, findColumn, type Column, type Relation } from '../../workspace/relation.js';
 import { quoteName, quoteText } from '../../workspace/sql.js';
+import { converted, type Conversion } from '../../workspace/tables/conversion.js';
 import type { RowRule } from '../../workspace/tables/table.js';
 import { fileIdentity, type Action, type AppTransaction, type FileAction, type Metadata } from '../actions.js';
 import { inNewColumns } from '../conversion.js';
@@ -72,18 +73,18 @@ export class DeltaTransaction {
   }
 
   /** Gives the table these columns. If one is dropped or retyped, every file is rewritten, unless `rewrites` is false. */
-  async reshape(columns: Column[], { rewrites = true } = {}): Promise<void> {
+  async reshape(columns: Column[], { rewrites = true, conversions = [] as Conversion[] } = {}): Promise<void> {
     const earlier = this.schema;
     this.header = withColumns(this.header, columns);
     const isKept = (old: Column): boolean =>
       columns.some(({ name, type }) => name === old.name && type.toString() === old.type.toString());
-    if (rewrites && !columnsOf(earlier).every(isKept)) await this.rewrite(this.files, earlier);
+    if (rewrites && !columnsOf(earlier).every(isKept)) await this.rewrite(this.files, earlier, conversions);
   }
 
   /** Writes the rows of some files anew, in as few files as they need. */
-  rewrite(files: FileAction[], writtenWith = this.schema): Promise<void> {
+  rewrite(files: FileAction[], writtenWith = this.schema, conversions: Conversion[] = []): Promise<void> {
     return new BatchReader(this.tableFiles, writtenWith).each(files, (rows, batch) =>
-      this.replace(batch, inNewColumns(this.tableFiles.workspace, rows, this.columns)),
+      this.replace(batch, inNewColumns(this.tableFiles.workspace, converted(rows, conversions), this.columns)),
     );
   }
 
@@ -117,6 +118,12 @@ export class DeltaTransaction {
     this.requireRemovable();
     this.changesData = this.isCleared = true;
     this.forget(files);
+  }
+
+  /** As `clear`, and the new id tells readers that the rows to come may repeat the old ones. */
+  replaceTable(): void {
+    this.clear();
+    this.header = { ...this.header, metadata: { ...this.metadata, id: randomUUID() } };
   }
 
   get isEmpty(): boolean {

@@ -13,8 +13,10 @@ import { keepingSummaries, summariesText } from './summaries.js';
 /** Writes a step's rows and summaries, and the state that describes them. */
 export async function writeChange(context: StepContext, step: Work, change: Change): Promise<Written> {
   const { state, position } = context;
-  const { writer, transform } = change.stages;
+  const { writer, transform, bound } = change.stages;
   const startsAfresh = change.touches === 'all';
+  // The guard compares stored rows with new ones, so both must have one type.
+  if (bound.convertedFrom.length > 0) await bound.prepare();
   const guard = await openGuard(context, step, change);
   if (startsAfresh) await state.clear();
   await writer.prepare();

@@ -24,7 +24,8 @@ export async function keepingSummaries<T>(
   write: () => Promise<T>,
 ): Promise<T> {
   const { summaries, bound } = change.stages;
-  const touches = position?.summaries === summariesText(target) ? change.touches : 'all';
+  const isAsStored = position?.summaries === summariesText(target) && bound.convertedFrom.length === 0;
+  const touches = isAsStored ? change.touches : 'all';
   const columns = [...new Set(summaries.flatMap((summary) => summary.by))];
   const touchedRows = async (): Promise<Relation | undefined> => {
     if (touches === 'all' || summaries.length === 0) return undefined;
@@ -36,6 +37,7 @@ export async function keepingSummaries<T>(
   for (const summary of summaries) {
     const groups =
       before && after && (await workspace.store(`FROM ${distinct(project(union(before, after), summary.by)).sql}`));
+    await summary.followTypes(bound.convertedFrom);
     await summary.refresh(bound.table, groups ?? 'all');
   }
   return outcome;

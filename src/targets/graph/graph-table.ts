@@ -3,6 +3,7 @@ import type { GraphKind } from '../../database/graph-columns.js';
 import { createGraphTableScript } from '../../database/mssql/graph-statements.js';
 import type { SqlTable } from '../../database/sql-table.js';
 import type { Column, Relation } from '../../workspace/relation.js';
+import type { Conversion } from '../../workspace/tables/conversion.js';
 import type { Aggregation, Counts, Filter, Selection, StoredColumn, Table } from '../../workspace/tables/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
 
@@ -55,6 +56,10 @@ export abstract class GraphTable implements Table {
 
   widenColumn(column: Column, key: string[]): Promise<void> {
     return this.table.widenColumn(column, key);
+  }
+
+  convertColumns(conversions: Conversion[], key: string[]): Promise<void> {
+    return this.table.convertColumns(conversions, key);
   }
 
   read(selection: Selection): Promise<Relation> {

@@ -1,5 +1,6 @@
 import { namesOf, type Column, type Relation } from '../relation.js';
 import type { Workspace } from '../workspace.js';
+import type { Conversion } from './conversion.js';
 import { diffByKey, isEmptyDiff, type KeyDiff } from './key-diff.js';
 import type { Aggregation, Counts, Filter, Selection, StoredColumn, Table } from './table.js';
 
@@ -14,6 +15,7 @@ export abstract class BaseTable implements Table {
   abstract create(columns: Column[], key: string[]): Promise<void>;
   abstract addColumns(columns: Column[]): Promise<void>;
   abstract widenColumn(column: Column, key: string[]): Promise<void>;
+  abstract convertColumns(conversions: Conversion[], key: string[]): Promise<void>;
   abstract read(selection: Selection): Promise<Relation>;
   abstract countBy(aggregation: Aggregation): Promise<Relation>;
   abstract insert(rows: Relation): Promise<number>;

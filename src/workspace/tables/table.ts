@@ -1,4 +1,5 @@
 import type { Column, Relation } from '../relation.js';
+import type { Conversion } from './conversion.js';
 
 /** Equality tests on columns, joined by AND. */
 export type Filter = Record<string, string | number>;
@@ -81,6 +82,8 @@ export interface Table {
   addColumns(columns: Column[]): Promise<void>;
   /** Changes a column to the type that `plan` gives. */
   widenColumn(column: Column, key: string[]): Promise<void>;
+  /** Changes columns to the types that `plan` gives, with their values. Call it before rows are written in the transaction. */
+  convertColumns(conversions: Conversion[], key: string[]): Promise<void>;
   /** Copies rows into the workspace. */
   read(selection: Selection): Promise<Relation>;
   /** Groups in the database. The result has the `by` columns as `group0`…, a BIGINT `row_count`, and the measures as `measure0`… */
