@@ -22,6 +22,7 @@ const longFiles = [
   'functions/scale-out',
   'pass/repair',
   'sources/catalog',
+  'sources/changing-files',
   'sources/collect',
   'sources/deliveries',
   'sources/sql-source',

@@ -41,8 +41,9 @@ export const COMMANDS = new Map<string, Command>(
       run: app('seed'),
     },
     init: {
-      usage: 'URL [--name NAME] [--key COLUMN]… | --app DIR',
-      summary: "Writes a first pipeline file from a Delta table's schema, or with --app, a Functions project",
+      usage: 'URL_PATH_OR_TABLE [--name NAME] [--key COLUMN]… | --app DIR',
+      summary:
+        'Writes a first pipeline file for a Delta table, a file, a folder or a SQL table, or with --app, a Functions project',
       operands: [0, 1],
       options: { name: text, key: { ...text, multiple: true }, app: text },
       run: async (call) =>
@@ -67,11 +68,11 @@ export const COMMANDS = new Map<string, Command>(
       run: async (call) => (await import('./init-command.js')).schema(call),
     },
     run: {
-      usage: '[NAME…] [--from-version N] [--full] [--target TABLE_OR_URL] [--allow-loss] [--dry-run]',
+      usage: '[NAME…] [--from-version N] [--full] [--reread] [--target TABLE_OR_URL] [--allow-loss] [--dry-run]',
       summary:
-        'Runs one pass of each pipeline: --from-version replays, --full rebuilds, --allow-loss passes the guard, --dry-run prints the plan',
+        'Runs one pass of each pipeline: --from-version replays, --full rebuilds, --reread reads landed files again, --allow-loss passes the guard, --dry-run prints the plan',
       operands: [0, Infinity],
-      options: { 'from-version': text, full: flag, target: text, 'allow-loss': flag, 'dry-run': flag },
+      options: { 'from-version': text, full: flag, reread: flag, target: text, 'allow-loss': flag, 'dry-run': flag },
       run: pipelines('run'),
     },
     status: {

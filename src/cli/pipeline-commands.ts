@@ -31,6 +31,7 @@ export async function run(call: Call): Promise<number> {
   const options = {
     fromVersion: numberFlag(call, 'from-version'),
     full: flags.full === true,
+    reread: flags.reread === true,
     dryRun: flags['dry-run'] === true,
     allowLoss: flags['allow-loss'] === true,
     target: flags.target as string | undefined,
@@ -54,6 +55,8 @@ export async function run(call: Call): Promise<number> {
     for (const step of plan) await output.say(`${pipeline}: ${step.target}: ${describeAction(step)}. ${step.reason}`);
   for (const { pipeline, notices = [] } of reports)
     for (const notice of notices) await output.say(`${pipeline}: ${notice}`);
+  for (const { pipeline, skippedLines } of reports)
+    if (skippedLines) await output.say(`${pipeline}: lines skipped in the files: ${skippedLines}.`);
   if (options.dryRun) await output.say('Dry run: nothing was written.');
   for (const { pipeline, error } of reports) if (error) runtime.log.info(`${pipeline}: ${error}`);
   return reports.some((report) => report.usageError) ? 2 : reports.some((report) => report.error) ? 1 : 0;

@@ -16,9 +16,9 @@ import {
 /** What each mode asks of the rest of the file. */
 export const MODE_RULES = {
   merge: { needsKey: true, mirrorsSource: true },
-  append: { needsKey: false, mirrorsSource: false },
+  append: { needsKey: false, mirrorsSource: false, seesEveryVersion: true },
   overwrite: { needsKey: false, mirrorsSource: true },
-  history: { needsKey: true, mirrorsSource: true },
+  history: { needsKey: true, mirrorsSource: true, seesEveryVersion: true },
 } satisfies Record<string, ModeRules>;
 
 export interface ModeRules {
@@ -26,6 +26,8 @@ export interface ModeRules {
   needsKey: boolean;
   /** The current rows equal a recomputation: they follow updates, deletes and the graph, and a key has one source row. */
   mirrorsSource: boolean;
+  /** Its rows depend on each version of a key, and not only on the latest. */
+  seesEveryVersion?: boolean;
 }
 
 export type ModeName = keyof typeof MODE_RULES;

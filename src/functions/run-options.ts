@@ -5,6 +5,7 @@ import type { PassReport } from '../pass/report.js';
 export const runOptionsSchema = z.strictObject({
   fromVersion: z.int().min(0).optional(),
   full: z.boolean().optional(),
+  reread: z.boolean().optional(),
   dryRun: z.boolean().optional(),
   target: z.string().min(1).optional(),
   allowLoss: z.boolean().optional(),
@@ -26,5 +27,5 @@ export type PassRequest = z.infer<typeof passRequestSchema>;
  * finished rebuild is stored. To ask for either again would start the work afresh at every hand-over.
  */
 export function remainderOf(options: RunOptions, report: PassReport): RunOptions {
-  return { ...options, fromVersion: undefined, full: report.rebuildWaits };
+  return { ...options, fromVersion: undefined, reread: undefined, full: report.rebuildWaits };
 }

@@ -59,7 +59,10 @@ async function latestOf({ source }: Session, note: (error: unknown) => void): Pr
   const rejected: Rejection[] = [];
   await source.update({ dryRun: true }, { rejected, note });
   for (const { file, error } of rejected) note(`${file}: ${error}`);
-  return (await source.hasVersions()) ? source.table.latest() : undefined;
+  if (await source.hasVersions()) return source.table.latest();
+  const why = source.whyEmpty?.();
+  if (why) note(why);
+  return undefined;
 }
 
 async function checkQueries({ pipeline, connection }: Session, attempt: Attempt): Promise<void> {

@@ -6,8 +6,6 @@ export interface PassOptions extends UpdateOptions {
   fromVersion?: number;
   /** Limits the pass to the target with this table or URL. */
   target?: string;
-  /** Lets the pass through the guard. */
-  allowLoss?: boolean;
   /** Bounds each committed step of a backlog. */
   step?: StepLimits;
   /** Bounds each shard of a first load or rebuild. */

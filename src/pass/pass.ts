@@ -4,7 +4,7 @@ import type { TargetDefinition } from '../definition/targets.js';
 import type { TableVersion } from '../delta/reader.js';
 import { ContextualizerError, DataError, messageOf, UsageError } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
-import type { Rejection } from '../sources/source.js';
+import type { Rejection, UpdateNotes } from '../sources/source.js';
 import { MissingFileError } from '../storage/storage.js';
 import { MODES } from '../targets/modes/index.js';
 import { withRebuildRemedy } from '../targets/modes/remedies.js';
@@ -26,7 +26,7 @@ const MAX_FILES_NAMED = 10;
 
 /** Runs one pass. A failure comes back as a report, and leaves each target as a whole step left it. */
 export async function runPass(runtime: Runtime, pipeline: Pipeline, options: PassOptions = {}): Promise<PassReport> {
-  const report = await new Pass(runtime, pipeline, options).run();
+  const report = await new Pass(runtime, pipeline, options.reread ? { ...options, full: true } : options).run();
   runtime.log.record({ event: 'contextualizer.pass', ...report });
   return report;
 }
@@ -39,6 +39,8 @@ class Pass {
   private readonly startedMs: number;
   private readonly targets: TargetPass[];
   private readonly rejected: Rejection[] = [];
+  private readonly notes: UpdateNotes = { skippedLines: 0, notices: [] };
+  private hasUpdated = false;
   private retries = 0;
   private hasHeldLock = false;
   private isBehind = false;
@@ -103,8 +105,14 @@ class Pass {
     };
     try {
       await source
-        .update(options, { rejected: this.rejected, note })
+        .update(
+          { ...options, reread: options.reread && !this.hasUpdated },
+          { rejected: this.rejected, notes: this.notes, note },
+        )
         .catch((error: unknown) => note(this.withRemedy(session, error)));
+      // Files that could not be read again must not cost a target the rows that only it has.
+      if (options.reread && !this.hasUpdated && errors.length > 0) throw errors[0];
+      this.hasUpdated = true;
       await this.settleReplay(session);
       for (const target of (await source.hasVersions()) ? this.targets : []) {
         await target
@@ -184,6 +192,7 @@ class Pass {
       pipeline: pipeline.name,
       targets,
       rejected,
+      notes: this.notes,
       hasHeldLock,
       isBehind,
       durationMs,

@@ -32,6 +32,8 @@ export interface PassReport extends RowCounts {
   jobs?: Job[];
   /** Landed files that this pass refused. */
   rejected?: Rejection[];
+  /** The lines of landed files that were neither a header nor a row, such as titles and blank ones. */
+  skippedLines?: number;
   /** What the pass mended, accepted or passed over. */
   notices?: string[];
   error?: string;

@@ -1,5 +1,5 @@
 import type { Runtime } from '../runtime/runtime.js';
-import type { Rejection } from '../sources/source.js';
+import type { Rejection, UpdateNotes } from '../sources/source.js';
 import { NO_ROWS, type PassReport } from './report.js';
 import type { TargetPass } from './target-pass.js';
 
@@ -7,6 +7,7 @@ interface PassSoFar {
   pipeline: string;
   targets: TargetPass[];
   rejected: Rejection[];
+  notes: UpdateNotes;
   hasHeldLock: boolean;
   isBehind: boolean;
   durationMs: number;
@@ -18,7 +19,9 @@ export function sumUp(runtime: Runtime, pass: PassSoFar): PassReport {
   const { targets } = pass;
   const applied = targets.find((target) => target.hasApplied);
   const versions = targets.map((target) => target.toVersion).filter((version) => version !== null);
-  const notices = targets.flatMap((target) => target.notices.map((notice) => runtime.redact(notice)));
+  const notices = [...new Set(pass.notes.notices), ...targets.flatMap((target) => target.notices)].map((notice) =>
+    runtime.redact(notice),
+  );
   const jobs = targets.flatMap((target) => target.job ?? []);
   return {
     pipeline: pass.pipeline,
@@ -35,6 +38,7 @@ export function sumUp(runtime: Runtime, pass: PassSoFar): PassReport {
     ...(targets.some((target) => target.rebuildWaits) && { rebuildWaits: true }),
     ...(jobs.length > 0 && { behind: true, jobs }),
     ...(notices.length > 0 && { notices }),
+    ...(pass.notes.skippedLines > 0 && { skippedLines: pass.notes.skippedLines }),
     ...(pass.rejected.length > 0 && { rejected: pass.rejected }),
   };
 }

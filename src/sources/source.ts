@@ -1,6 +1,8 @@
 import type { Pipeline } from '../definition/pipeline.js';
 import type { DeltaReader } from '../delta/reader.js';
 import type { Connections } from '../runtime/connections.js';
+import type { Column, Relation } from '../workspace/relation.js';
+import type { Conversion } from '../workspace/tables/conversion.js';
 
 export interface SourceContext extends Connections {
   pipeline: Pipeline;
@@ -17,13 +19,24 @@ export interface Rejection {
 export interface UpdateOptions {
   full?: boolean;
   dryRun?: boolean;
+  /** Reads the landed files again with today's options, and rebuilds the targets. */
+  reread?: boolean;
+  /** Lets the pass through the guard, and lets `reread` erase the rows of files that are gone. */
+  allowLoss?: boolean;
   /** On the runtime's clock. After it no new step starts, and the report says `behind`. */
   deadlineMs?: number;
   /** Leaves the remote folder of `collect` alone. */
   skipsCollect?: boolean;
 }
 
+/** What an update has passed over or assumed, for the report. */
+export interface UpdateNotes {
+  skippedLines: number;
+  notices: string[];
+}
+
 export interface UpdateProblems {
+  notes?: UpdateNotes;
   /** Gains each file that is refused. */
   rejected: Rejection[];
   /** Takes a failure that need not stop the update. It throws if the pass should start again. */
@@ -49,6 +62,10 @@ export interface Source {
   hasNewsAfter(version: number | undefined): Promise<boolean>;
   /** Whether the versions up to this one are deliveries that waited for the first pass, and can all still be read. */
   hasEarlyDeliveries?(latest: number): boolean;
+  /** After `update`: why it has found nothing, if that is likely to be a mistake. */
+  whyEmpty?(): string | undefined;
+  /** For a source whose types can change: how a column's stored values take another type. Undefined if one would be lost. */
+  convert?(values: Relation, to: Column): Promise<Conversion | undefined>;
   /** Drops old versions. Call it only when every target has the latest. */
   tidy?(): Promise<void>;
   /** The landed files that wait, and those that were refused. */

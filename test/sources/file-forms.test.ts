@@ -3,8 +3,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, it } from 'vitest';
-import { numberText, parseNumber } from '../../src/sources/files/numbers.js';
-import { TimeReader } from '../../src/sources/files/times.js';
+import { numberText, parseNumber } from '../../src/sources/files/values/numbers.js';
+import { TimeReader } from '../../src/sources/files/values/times.js';
 import { sampled } from '../support/effort.js';
 import { FILES, fixture } from '../support/fixture.js';
 
@@ -116,13 +116,12 @@ it.each<[string, string | Buffer, RegExp]>(
       ['a.csv', `${'\n'.repeat(300_000)}id\n1`, /no header/],
       ['a.csv', 'id,tag\n1,a\n,b', /line 3: the key column id is empty/],
       ['a.csv', 'id,tag\n1,a\n1,b', /different rows with the key id=1/],
-      ['a.csv', 'id,ID\n1,2', /line 1: .* id twice/],
       ['a.csv', 'tag,n\na,1', /no key column id/],
       ['a.csv', Buffer.from([...Buffer.from('id,tag\n1,é\n2,'), 0xe9]), /line 3: the text is not valid UTF-8/],
       ['a.csv', 'id,tag\n1,\0', /line 2: .*NUL/],
       ['a.csv', `id,tag\n1,${'x'.repeat(2_100_000)}`, /line 2: the row is longer than/],
       ['a.csv', 'PK\x03\x04', /workbook/],
-      ['a.xlsx', 'x', /pattern/],
+      ['a.pdf', 'x', /pattern/],
       ['a.csv.gz', gzipSync('id\n1').subarray(0, 15), /not a whole gzip/],
       ['a.csv.gz', gzipSync(Buffer.alloc(70 * 2 ** 20, 'x')), /expands to more than/],
       ['a.jsonl', '{"id":1}\n{"id":2,}', /line 2: the object is not valid JSON/],

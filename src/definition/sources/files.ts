@@ -42,18 +42,52 @@ const eventHub = z.strictObject({
 
 export const eventHubSchema = z.union([text.transform((hub) => eventHub.parse({ name: hub })), eventHub]);
 
-export const filesSourceSchema = z.strictObject({
-  type: z.literal('files'),
-  url: storageUrl,
-  pattern: text.optional().describe('A glob, such as **/*.csv'),
+const lineCount = z.int().min(0).max(100_000).optional();
+
+/** The options that bear on how a file is read. */
+const readingOptions = z.strictObject({
   columns: columnMap.default({}).describe('Column name: Delta type'),
   dateFormat: z
     .union([text, z.array(text).min(1)])
     .optional()
-    .describe('A strptime format such as %d/%m/%Y, or several'),
+    .describe('A strptime format such as %d/%m/%Y, epoch or epochMillis; or several'),
   decimalSeparator: z.enum(['.', ',']).optional(),
-  delimiter: z.string().length(1).optional(),
+  delimiter: z
+    .string()
+    .overwrite((value) => (/^(\\t|tab)$/i.test(value) ? '\t' : value))
+    .refine((value) => /^[^\r\n"]$/.test(value), String.raw`give one character, or \t for a tab`)
+    .optional(),
   encoding: text.optional().describe('For text that is not UTF-8 or UTF-16. Default windows-1252'),
+  quote: z.enum(['"', "'", 'none']).optional().describe('With none, a quote is plain text'),
+  header: z.boolean().optional().describe('With false, columns gives the names in order'),
+  skipLines: lineCount.describe('The lines above the header'),
+  skipAfterHeader: lineCount.describe('The lines between the header and the rows, such as units'),
+  skipFooter: lineCount.describe('The lines below the rows, not counting blank ones'),
+  nullValues: z
+    .array(z.union([z.string(), z.number()]))
+    .optional()
+    .describe('Texts that stand for no value'),
+  timeZone: text.optional().describe('For times that state no zone, such as Europe/Berlin. Default UTC'),
+  subMicroseconds: z.literal('truncate').optional().describe('Drops the digits after the sixth of a second'),
+  recordsPath: text.optional().describe('Where JSON has its records, such as data.items'),
+  sheet: z
+    .union([text, z.int().min(1)])
+    .optional()
+    .describe("A workbook's sheet, by name or number"),
+  members: text.optional().describe('A glob for the files to read in a zip archive'),
+  fileColumn: text.optional().describe("A column to add, with the file's path below the landing place"),
+  growing: z.boolean().optional().describe('Files are appended to, and only their new lines count'),
+  snapshot: z.boolean().optional().describe('Each delivery is the whole table'),
+});
+
+export type ReadingOptions = z.output<typeof readingOptions>;
+export const READING_OPTIONS = Object.keys(readingOptions.shape) as (keyof ReadingOptions)[];
+
+export const filesSourceSchema = z.strictObject({
+  type: z.literal('files'),
+  url: storageUrl,
+  pattern: text.optional().describe('A glob, such as **/*.csv'),
+  ...readingOptions.shape,
   settleSeconds,
   collect: collect.optional().describe('An SFTP or File Share folder to bring files from'),
   eventHub: eventHubSchema.optional().describe('A hub whose messages are stored as files'),
@@ -63,9 +97,39 @@ export type FilesSourceDefinition = z.output<typeof filesSourceSchema>;
 export type CollectDefinition = z.output<typeof collect>;
 export type EventHubDefinition = z.output<typeof eventHub>;
 
+/** Some releases of Node also take an offset such as +01:00, which DuckDB does not. */
+function isTimeZone(timeZone: string): boolean {
+  try {
+    return /^[A-Z]/i.test(new Intl.DateTimeFormat('en', { timeZone }).resolvedOptions().timeZone);
+  } catch {
+    return false;
+  }
+}
+
+function readingConflicts(options: ReadingOptions): string[] {
+  const { columns, dateFormat = [], timeZone, growing, snapshot, skipFooter, header, skipAfterHeader } = options;
+  const problems = [];
+  if (timeZone && !isTimeZone(timeZone))
+    problems.push(
+      `source.timeZone: ${timeZone} is not known. Use a name such as Europe/Berlin, or Etc/GMT-1 for one hour ahead of UTC all year.`,
+    );
+  const hasTimes = Object.values(columns).some((type) => /^\s*(timestamp|date)/i.test(type));
+  if ([dateFormat].flat().some((format) => format.startsWith('epoch')) && !hasTimes)
+    problems.push(
+      'source.dateFormat: a count since 1970 looks like any number. Declare its column as a timestamp under columns.',
+    );
+  if (growing && (snapshot || skipFooter))
+    problems.push(
+      `source.growing: a file that grows is never whole, so it cannot go with ${snapshot ? 'snapshot' : 'skipFooter'}. Remove one.`,
+    );
+  if (header === false && skipAfterHeader) problems.push('source.skipAfterHeader: there is no header. Use skipLines.');
+  return problems;
+}
+
 export const filesSourceRules: SourceRules<FilesSourceDefinition> = {
-  conflicts({ collect }) {
-    const problems = [];
+  conflicts(source) {
+    const { collect } = source;
+    const problems = readingConflicts(source);
     if (collect && (collect.after === 'archive') !== (collect.archive !== undefined))
       problems.push('source.collect: give after: archive and the archive folder together.');
     if (collect?.type === 'sftp' && countGiven(collect.password, collect.privateKey) === 0)

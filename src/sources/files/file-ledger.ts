@@ -1,8 +1,11 @@
 import { idOf } from '../../digest.js';
 import { StateTable, type StateTableLayout } from '../../state/state-table.js';
+import { encodeAll } from '../../workspace/encode.js';
+import { namesOf } from '../../workspace/relation.js';
+import { quoteText } from '../../workspace/sql.js';
 import type { SourceContext } from '../source.js';
 
-/** A row of `contextualizer_deliveries`. All but `tag`, `error` and `rules_hash` describe the last content that was stored. */
+/** A row of `contextualizer_deliveries`. All but `tag`, `error`, `rules_hash` and `seen_at` describe the last content that was stored. */
 export type Delivery = {
   path: string;
   tag: string;
@@ -12,6 +15,7 @@ export type Delivery = {
   error: string | null;
   rules_hash: string | null;
   pipeline: string;
+  /** When the latest content first came to be read, which is its place among the deliveries. */
   seen_at: string;
 };
 
@@ -21,7 +25,7 @@ export class FileLedger<Row extends { path: string; [column: string]: string | n
 
   constructor(
     private readonly context: SourceContext,
-    layout: StateTableLayout,
+    private readonly layout: StateTableLayout,
     private readonly journalId: string,
   ) {
     this.table = new StateTable(context.workspace, context.database, layout);
@@ -29,13 +33,20 @@ export class FileLedger<Row extends { path: string; [column: string]: string | n
 
   async read(): Promise<Map<string, Row>> {
     const stored = await this.table.read({ journal_id: this.journalId });
-    return new Map(
-      (await this.context.workspace.rows<Row>(`FROM ${stored.sql} ORDER BY path`)).map((row) => [row.path, row]),
-    );
+    const rows = (await encodeAll(this.context.workspace, stored)) as Row[];
+    return new Map(rows.map((row) => [row.path, row]));
   }
 
-  write(row: Row): Promise<void> {
-    const id = idOf(row.path);
-    return this.table.writeRecords([{ ...row, journal_id: this.journalId, file_id: id }]);
+  async write(...rows: Row[]): Promise<void> {
+    const names = namesOf(this.layout.columns);
+    const lists = rows.map((row) => {
+      const whole: Record<string, string | number | null> = {
+        ...row,
+        journal_id: this.journalId,
+        file_id: idOf(row.path),
+      };
+      return `(${names.map((name) => (whole[name] === null ? 'NULL' : quoteText(String(whole[name])))).join(', ')})`;
+    });
+    if (rows.length > 0) await this.table.write(`FROM (VALUES ${lists.join(', ')}) rows_given(${names.join(', ')})`);
   }
 }

@@ -1,37 +1,38 @@
-import { stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { fieldError } from '../../definition/field-error.js';
 import type { FilesSourceDefinition } from '../../definition/sources/files.js';
-import { DELIVERIES } from '../../state/layouts.js';
 import { isBlobUrl } from '../../storage/blob-address.js';
-import { ifMissing, MissingFileError, type Storage, type TaggedFile } from '../../storage/storage.js';
-import { findColumn, namesOf } from '../../workspace/relation.js';
+import { MissingFileError, type Storage, type TaggedFile } from '../../storage/storage.js';
+import type { Column, Relation } from '../../workspace/relation.js';
+import type { Conversion } from '../../workspace/tables/conversion.js';
 import { Journal } from '../journal/journal.js';
 import { JournaledSource } from '../journal/journaled-source.js';
 import type { Rejection, Source, SourceContext, UpdateOptions, UpdateProblems } from '../source.js';
-import { inspect } from './bytes.js';
+import { applyDeclaredTypes } from './declared-types.js';
+import { Deliveries, seenMs } from './deliveries.js';
 import { isEventFile, splitBatch } from './event-files.js';
-import { FileLedger, type Delivery } from './file-ledger.js';
+import { Intake, type IntakeParts } from './intake.js';
 import { DEFAULT_SETTLE_SECONDS, fileFilter, oldestFirst, settled } from './landing.js';
-import { MAX_FILE_BYTES, UnreadableFile } from './limits.js';
-import { firstLoss } from './parquet-rows.js';
-import { KNOWN_ENDINGS, withFileRows } from './read-file.js';
-import { declaredColumns, readingRules, rulesHash } from './reading-rules.js';
-import { storeRows } from './store-rows.js';
+import { UnreadableFile } from './limits.js';
+import { readMemory } from './memory.js';
+import { NO_MEMORY, readingRules, type Memory, type ReadingRules } from './reading-rules.js';
+import { reread } from './reread.js';
+import { textInLookups, textInTargets } from './text-columns.js';
+import { conversionOf } from './values/conversion.js';
 
 export async function openSource(context: SourceContext, definition: FilesSourceDefinition): Promise<Source> {
   const landing = await context.runtime.openStorage(definition.url, dirname(context.pipeline.file));
   return new FilesSource(context, definition, landing);
 }
 
-/** Takes each new file of a landing folder into the journal, in one transaction with the record of its delivery. */
+/** Finds the files of a landing place that are new, and has them taken into the journal. */
 class FilesSource extends JournaledSource {
   readonly rebuildWarning =
     'It reads the landed files again, so the rows of files that have been removed are erased for good.';
-  private readonly ledger: FileLedger<Delivery>;
-  private deliveries = new Map<string, Delivery>();
+  private deliveries: Deliveries | undefined;
   /** The tag of each file when `update` chose what to read. */
   private listed = new Map<string, string>();
+  /** At the last listing: the files that `pattern` leaves out. */
+  private unmatched: TaggedFile[] = [];
   private hasMore = false;
 
   constructor(
@@ -40,69 +41,52 @@ class FilesSource extends JournaledSource {
     private readonly landing: Storage,
   ) {
     super(landing.url, new Journal(context));
-    this.ledger = new FileLedger(context, DELIVERIES, this.journal.id);
   }
 
-  async update(options: UpdateOptions, { rejected, note }: UpdateProblems): Promise<void> {
-    const { runtime, pipeline, workspace } = this.context;
-    const { collect, settleSeconds = isBlobUrl(this.source.url) ? 0 : DEFAULT_SETTLE_SECONDS } = this.source;
-    await this.journal.begin(options);
-    await workspace.scope(() => this.applyDeclaredTypes());
-    this.deliveries = await this.ledger.read();
+  async update(options: UpdateOptions, problems: UpdateProblems): Promise<void> {
+    const { runtime, workspace } = this.context;
+    const { journal, source } = this;
+    await journal.begin(options);
+    const deliveries = (this.deliveries = await Deliveries.read(journal, source));
+    const collected = await this.collect(deliveries, options, problems);
+    const listed = await this.list();
+    this.listed = new Map(listed.map((file) => [file.name, file.tag]));
+    const { notes = { notices: [], skippedLines: 0 } } = problems;
+    const parts = { landing: { workspace, storage: this.landing, source }, journal, deliveries, listed, notes };
+    if (options.reread && !(await journal.isEmpty())) await this.reread(parts, options.allowLoss === true);
+    await this.applyDeclaredTypes();
 
-    let collected: string[] = [];
-    if (collect && !options.skipsCollect) {
-      const { collectFiles } = await import('../collect/collect.js');
-      const place = {
-        landing: this.landing,
-        landed: await this.list(),
-        deliveries: this.deliveries,
-        journalId: this.journal.id,
-      };
-      ({ collected, hasMore: this.hasMore } = await collectFiles(this.context, collect, {
-        ...place,
-        pattern: this.source.pattern,
-        options,
-        note,
-      }));
-    }
-
-    const files = await this.list();
-    this.listed = new Map(files.map((file) => [file.name, file.tag]));
-    const due = files.filter((file) => this.isDue(file, options.full));
-    // What we stored ourselves is whole.
-    const isOurs = ({ name }: TaggedFile): boolean => collected.includes(name) || isEventFile(name);
-    const others = await settled(
-      runtime,
-      due.filter((file) => !isOurs(file)),
-      settleSeconds,
-      () => this.list(),
+    const queue = await this.queueOf(
+      listed.filter((file) => deliveries.isDue(file, options.full)),
+      collected,
     );
-    const queue = [...others, ...due.filter(isOurs)].sort(
-      (a, b) => collected.indexOf(a.name) - collected.indexOf(b.name) || oldestFirst(a, b),
-    );
-    for (let file = queue.shift(); file; file = queue.shift()) {
-      const taken = file;
-      runtime.log.progress(`${pipeline.name}: reading ${file.name}`);
-      const rejection = await workspace.scope(() => this.take(taken));
-      const parts = rejection && !options.dryRun ? await splitBatch(this.landing, file.name) : [];
-      if (rejection) await this.record(file, parts.length > 0 ? { row_count: 0 } : { error: rejection.error });
-      if (parts.length > 0)
-        queue.unshift(
-          ...(await this.list()).filter(
-            (part) => parts.includes(part.name) && this.isDue(part) && !queue.some(({ name }) => name === part.name),
-          ),
-        );
-      else if (rejection) rejected.push(rejection);
+    const why = (await journal.isEmpty()) && this.whyEmpty();
+    if (why) notes.notices.push(why);
+    if (queue.length === 0) return;
+    const intake = new Intake(parts, await this.currentRules());
+    while (queue.length > 0) {
+      const rejection = await intake.takeFrom(queue);
+      if (rejection) {
+        const { refused, file, error } = rejection;
+        const names = options.dryRun ? [] : await splitBatch(this.landing, file);
+        await deliveries.save([deliveries.recordOf(refused, names.length > 0 ? { row_count: 0 } : { error })]);
+        if (names.length === 0) problems.rejected.push({ file, error });
+        else {
+          const isWaiting = (part: TaggedFile): boolean =>
+            deliveries.isDue(part) && !queue.some(({ name }) => name === part.name);
+          queue.unshift(...(await this.list()).filter((part) => names.includes(part.name) && isWaiting(part)));
+        }
+      }
       if (queue.length > 0 && runtime.now() >= (options.deadlineMs ?? Infinity)) return void (this.hasMore = true);
     }
   }
 
   /** A file that has only grown since is still being written, and does not count. */
   async hasNewsAfter(): Promise<boolean> {
-    const { listed } = this;
+    const { listed, deliveries, source } = this;
     const isNew = ({ name, tag }: TaggedFile): boolean =>
-      !listed.has(name) || (listed.get(name) !== tag && listed.get(name) === this.deliveries.get(name)?.tag);
+      !listed.has(name) ||
+      (!source.growing && listed.get(name) !== tag && listed.get(name) === deliveries?.byPath.get(name)?.tag);
     return this.hasMore || (await this.list()).some(isNew);
   }
 
@@ -110,14 +94,30 @@ class FilesSource extends JournaledSource {
     return this.journal.isWholeUpTo(latest);
   }
 
+  whyEmpty(): string | undefined {
+    const { unmatched, listed, source } = this;
+    if (listed.size > 0 || !unmatched[0] || source.collect || source.eventHub) return undefined;
+    return (
+      `${this.url} has files, such as ${unmatched[0].name}, but source.pattern matches none of them. ` +
+      `Write one glob, such as '**/*.csv' for every folder or '*.{csv,txt}' for two endings.`
+    );
+  }
+
+  convert(values: Relation, to: Column): Promise<Conversion | undefined> {
+    const { workspace, pipeline } = this.context;
+    return conversionOf(workspace, values, to, readingRules(pipeline, this.source)).catch((error: unknown) =>
+      error instanceof UnreadableFile ? undefined : Promise.reject(error),
+    );
+  }
+
   async backlog(): Promise<{ waiting: number; rejected: Rejection[] }> {
-    this.deliveries = await this.ledger.read();
+    const deliveries = await Deliveries.read(this.journal, this.source);
     const files = await this.list();
-    const rejected = files.flatMap(({ name, tag }) => {
-      const delivery = this.deliveries.get(name);
-      return delivery?.error && delivery.tag === tag ? { file: name, error: delivery.error } : [];
+    const rejected = files.flatMap((file) => {
+      const error = deliveries.of(file)?.error;
+      return error ? { file: file.name, error } : [];
     });
-    return { waiting: files.filter((file) => this.isDue(file)).length, rejected };
+    return { waiting: files.filter((file) => deliveries.isDue(file)).length, rejected };
   }
 
   private async list(): Promise<TaggedFile[]> {
@@ -129,94 +129,78 @@ class FilesSource extends JournaledSource {
         `The landing place ${this.landing.url} does not exist. Create it, or correct source.url.`,
       );
     });
-    const [matches, isFinished] = [fileFilter(pattern), fileFilter(undefined)];
-    return all.filter((file) => (isEventFile(file.name) ? isFinished : matches)(file));
+    const [matches, finished] = [fileFilter(pattern), all.filter(fileFilter(undefined))];
+    const isWanted = (file: TaggedFile): boolean => isEventFile(file.name) || matches(file);
+    this.unmatched = finished.filter((file) => !isWanted(file));
+    return finished.filter(isWanted);
   }
 
-  private isDue({ name, tag }: TaggedFile, isFull = false): boolean {
-    const delivery = this.deliveries.get(name);
-    return (
-      delivery?.tag !== tag ||
-      (delivery.error !== null && (isFull || delivery.rules_hash !== rulesHash(this.context.pipeline, this.source)))
-    );
-  }
-
-  private async take(file: TaggedFile): Promise<Rejection | undefined> {
-    try {
-      await this.deliver(file);
-      return undefined;
-    } catch (error) {
-      this.journal.rollBack();
-      if (error instanceof UnreadableFile)
-        return { file: file.name, error: this.context.runtime.redact(error.message) };
-      throw error;
-    }
-  }
-
-  private async deliver(file: TaggedFile): Promise<void> {
-    const { context, source, journal } = this;
-    const { pipeline, workspace } = context;
-    if (file.size > MAX_FILE_BYTES) throw new UnreadableFile(`it is larger than ${MAX_FILE_BYTES} bytes. Split it.`);
-    if (!source.pattern && !KNOWN_ENDINGS.test(file.name))
-      throw new UnreadableFile(
-        'its name does not end in .csv, .tsv, .txt, .json, .jsonl, .ndjson or .parquet. Take it in or leave it out with pattern.',
-      );
-    // A file that has gone or changed since it was listed is left for the next look.
-    const path = await this.landing.localize(file.name, () => workspace.scratchPath()).catch(ifMissing(undefined));
-    if (path === undefined) return;
-    const before = await stat(path);
-    const bytes = await inspect(path);
-    if (bytes.size !== file.size) return;
-    if (bytes.hash === this.deliveries.get(file.name)?.content_hash) return this.record(file, {});
-
-    const rules = readingRules(pipeline, source, (await (await journal.rows()).describe()) ?? []);
-    const count = await withFileRows(workspace, { ...bytes, name: file.name }, rules, async (rows) =>
-      storeRows(context, await journal.rows(), rows, rules.known).catch((error: unknown) => {
-        journal.rollBack();
-        throw error;
-      }),
-    );
-    if ((await stat(path)).ctimeMs !== before.ctimeMs) return journal.rollBack();
-    const record = (version: number | null): Promise<void> =>
-      this.record(file, { content_hash: bytes.hash, row_count: count ?? 0, source_version: version });
-    await (count === undefined ? record(null) : journal.commit(undefined, record));
-  }
-
-  private async record({ name, tag }: TaggedFile, outcome: Partial<Delivery>): Promise<void> {
-    const { runtime, pipeline } = this.context;
-    const delivery = {
-      ...{ content_hash: null, row_count: null, source_version: null, ...this.deliveries.get(name) },
-      ...{
-        path: name,
-        tag,
-        error: null,
-        pipeline: pipeline.name,
-        rules_hash: rulesHash(pipeline, this.source),
-        seen_at: new Date(runtime.now()).toISOString(),
-      },
-      ...outcome,
+  /** Returns the names of the files that it has brought. */
+  private async collect(deliveries: Deliveries, options: UpdateOptions, { note }: UpdateProblems): Promise<string[]> {
+    const { collect, pattern } = this.source;
+    if (!collect || options.skipsCollect) return [];
+    const { collectFiles } = await import('../collect/collect.js');
+    const place = {
+      landing: this.landing,
+      landed: await this.list(),
+      deliveries: deliveries.byPath,
+      journalId: this.journal.id,
     };
-    if (!this.journal.isDry) await this.ledger.write(delivery);
-    this.deliveries.set(name, delivery);
+    const { collected, hasMore } = await collectFiles(this.context, collect, { ...place, pattern, options, note });
+    this.hasMore = hasMore;
+    return collected;
   }
 
-  /** A settled column takes a newly declared type, if that loses nothing. */
-  private async applyDeclaredTypes(): Promise<void> {
+  /** Those of the due files that are whole, in the order in which to take them. */
+  private async queueOf(due: TaggedFile[], collected: string[]): Promise<TaggedFile[]> {
+    const { url, growing, settleSeconds = isBlobUrl(url) || growing ? 0 : DEFAULT_SETTLE_SECONDS } = this.source;
+    // What we stored ourselves is whole.
+    const isOurs = ({ name }: TaggedFile): boolean => collected.includes(name) || isEventFile(name);
+    const others = await settled(
+      this.context.runtime,
+      due.filter((file) => !isOurs(file)),
+      settleSeconds,
+      () => this.list(),
+    );
+    // Files that are tried again came before all that are new.
+    const placeOf = (file: TaggedFile): number => {
+      const delivery = this.deliveries?.of(file);
+      return delivery ? seenMs(delivery) : Number.MAX_SAFE_INTEGER;
+    };
+    return [...others, ...due.filter(isOurs)].sort(
+      (a, b) => placeOf(a) - placeOf(b) || collected.indexOf(a.name) - collected.indexOf(b.name) || oldestFirst(a, b),
+    );
+  }
+
+  private applyDeclaredTypes(): Promise<void> {
     const { pipeline, workspace } = this.context;
-    const declared = declaredColumns(pipeline, this.source);
-    const rows = await this.journal.rows();
-    const settledColumns = (await rows.describe()) ?? [];
-    const columns = settledColumns.map(({ name, type }) => ({ name, type: findColumn(declared, name)?.type ?? type }));
-    const retyped = columns.filter(({ type }, index) => String(type) !== String(settledColumns[index]?.type));
-    if (retyped.length === 0) return;
-    const loss = await firstLoss(workspace, await rows.read({ columns: namesOf(retyped) }), retyped);
-    if (loss)
-      throw fieldError(
-        pipeline,
-        `source.columns.${loss.name}`,
-        `this type cannot hold ${JSON.stringify(loss.value)} of an earlier file exactly. Choose a wider one, or convert with derive.`,
-      );
-    await rows.reshape(columns);
-    await this.journal.commit();
+    return workspace.scope(() => applyDeclaredTypes(this.journal, readingRules(pipeline, this.source)));
+  }
+
+  private async rulesWith(memory: Memory): Promise<ReadingRules> {
+    const meetText = [...memory.textInTargets, ...(await textInLookups(this.context, memory))];
+    return readingRules(this.context.pipeline, this.source, memory, meetText);
+  }
+
+  private currentRules(): Promise<ReadingRules> {
+    return this.context.workspace.scope(async () => {
+      const memory = await readMemory(this.journal);
+      return this.rulesWith({ ...memory, textInTargets: await textInTargets(this.context, memory) });
+    });
+  }
+
+  private async reread(parts: IntakeParts, allowLoss: boolean): Promise<void> {
+    const { textInTargets, hasReplacedFiles } = await readMemory(this.journal);
+    const rules = {
+      current: () => this.applyDeclaredTypes().then(() => this.currentRules()),
+      fresh: () => this.rulesWith({ ...NO_MEMORY, textInTargets }),
+      hasReplacedFiles,
+    };
+    await this.context.workspace
+      .scope(() => reread(parts, rules, allowLoss))
+      .catch((error: unknown) => {
+        this.journal.rollBack();
+        throw error;
+      });
   }
 }

@@ -12,7 +12,7 @@ export const DEFAULT_SETTLE_SECONDS = 2;
 const MAX_WAIT_MS = 10_000;
 
 /** An empty file has only just been created, or is a folder in ADLS. */
-export function fileFilter(pattern: string | undefined): (file: TaggedFile) => boolean {
+export function fileFilter(pattern: string | undefined): (file: Pick<TaggedFile, 'name' | 'size'>) => boolean {
   const matches = pattern ? picomatch(pattern, { nocase: true, dot: true }) : () => true;
   return ({ name, size }) => size > 0 && !UNFINISHED.test(name) && matches(name);
 }

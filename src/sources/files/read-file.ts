@@ -1,79 +1,158 @@
-import { open } from 'node:fs/promises';
-import { ContextualizerError } from '../../errors.js';
-import type { Relation } from '../../workspace/relation.js';
+import { VARCHAR } from '@duckdb/node-api';
+import { findColumn, namesOf } from '../../workspace/relation.js';
+import { quoteText } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
-import { cleanText, expanded, type Inspected } from './bytes.js';
-import { planColumns } from './column-plan.js';
-import { detectDialect } from './csv-dialect.js';
-import { csvRecords } from './csv-records.js';
-import { jsonRecords } from './json-records.js';
+import { gunzipped, isGzipped, isZip, UnpackingBudget } from './bytes.js';
+import type { FileTable } from './file-table.js';
+import type { Archive } from './formats/archive.js';
+import { parquetTable } from './formats/parquet-rows.js';
+import { sheetTable, textTable, type TextFile } from './formats/text-table.js';
+import { fileFilter } from './landing.js';
 import { UnreadableFile } from './limits.js';
-import { parquetRows } from './parquet-rows.js';
-import type { ReadingRules, TextRecord } from './records.js';
-import { carefulRows, quickRows } from './typed-rows.js';
+import { remembering } from './memory.js';
+import { hasName, withMemory, type ReadingRules } from './reading-rules.js';
+import { Staging } from './staging.js';
+import { plainField } from './values/typed-rows.js';
 
-const HEAD_BYTES = 2 ** 18;
+/** How the old workbooks of Excel start, and the new ones that have a password. */
+const COMPOUND_FILE = 'd0cf11e0a1b11ae1';
 
-export const KNOWN_ENDINGS = /\.(csv|tsv|txt|json|jsonl|ndjson|parquet)(\.gz)?$/i;
-
-async function headOf(path: string): Promise<string> {
-  const file = await open(path);
-  const { buffer, bytesRead } = await file.read(Buffer.alloc(HEAD_BYTES)).finally(() => file.close());
-  return buffer.toString('utf8', 0, bytesRead);
+export function hasKnownEnding(name: string): boolean {
+  return /\.((csv|tsv|txt|json|jsonl|ndjson|parquet)(\.gz)?|xlsx|xlsm|zip)$/i.test(name);
 }
 
-/**
- * Gives `use` a file's rows, and returns its result; undefined for a file with no columns. `use` may be called again
- * after it has failed, with rows that were read more carefully.
- * @throws UnreadableFile
- */
-export async function withFileRows<T>(
-  workspace: Workspace,
-  landed: Inspected & { name: string },
-  rules: ReadingRules,
-  use: (rows: Relation) => Promise<T>,
-): Promise<T | undefined> {
-  const scratchPath = (): string => workspace.scratchPath();
-  const file = await expanded(landed, scratchPath);
-  const magic = file.head.toString('latin1', 0, 4);
-  if (/\.parquet(\.gz)?$/i.test(landed.name) || (magic === 'PAR1' && !file.isUtf8))
-    return use(await parquetRows(workspace, file.path, rules));
-  if (magic === 'PK\x03\x04') throw new UnreadableFile('it is a ZIP archive or a workbook. Save it as CSV.');
+/** `option` is the one that chooses files. @throws UnreadableFile */
+export function requireKnownEnding(name: string, option: string): void {
+  if (hasKnownEnding(name)) return;
+  const remedy = /\.(xls|xlsb|ods)$/i.test(name) ? 'Save it as .xlsx, or leave it out' : 'Take it in or leave it out';
+  throw new UnreadableFile(
+    `its name does not end in .csv, .tsv, .txt, .json, .jsonl, .ndjson, .parquet, .xlsx or .zip. ${remedy} with ${option}.`,
+  );
+}
 
-  const path = await cleanText(file, rules.encoding, scratchPath);
-  const head = await headOf(path);
-  if (
-    /\.(json|jsonl|ndjson)(\.gz)?$/i.test(landed.name) ||
-    (!/\.[ct]sv(\.gz)?$/i.test(landed.name) && /^\s*(\{|\[\s*[{\]])/.test(head))
+/** All that one landed file holds. */
+export class FileContents {
+  readonly staging: Staging;
+  /** Without their rows, which `staging` has. A file with nothing but blanks has none. */
+  readonly tables: Omit<FileTable, 'rows'>[] = [];
+  private readonly budget: UnpackingBudget;
+
+  /** `rules` go on to include what the file has shown. */
+  private constructor(
+    private readonly workspace: Workspace,
+    public rules: ReadingRules,
+    size: number,
+    private position: number,
   ) {
-    const rows = await carefulRows(workspace, jsonRecords(path), rules);
-    return rows.columns.length > 0 ? use(rows) : undefined;
+    this.staging = new Staging(workspace);
+    this.budget = new UnpackingBudget(size);
   }
 
-  const dialect = detectDialect(head, rules);
-  const isLong = file.size > HEAD_BYTES;
-  if (!dialect && isLong)
-    throw new UnreadableFile(`it has no header in its first ${HEAD_BYTES} bytes. Remove the blank lines.`, 1);
-  if (!dialect) return undefined;
-  const records = csvRecords(path, dialect);
-  const reading = records.read()[Symbol.asyncIterator]();
-  const first = (await reading.next()).value as TextRecord[];
-  await reading.return?.();
-  // A file with nothing but a header must not settle any type.
-  if (first.length === 0) return undefined;
-
-  // DuckDB counts the lines above the first row in its own way if they are blank or quoted.
-  const isPlainTop = head
-    .split('\n', dialect.headerIndex + 1)
-    .every((line, index) => (index === dialect.headerIndex ? line.split('"').length % 2 === 1 : /^[^"]+$/.test(line)));
-  const plans =
-    isLong && isPlainTop && !dialect.isSpaced && rules.times.readsIso
-      ? await planColumns(records, [first], rules).catch(() => undefined)
-      : undefined;
-  try {
-    if (plans) return await use(quickRows(path, dialect, plans));
-  } catch (error) {
-    if (error instanceof ContextualizerError) throw error;
+  /** Its tables are numbered on from `tablesBefore`. @throws UnreadableFile */
+  static async read(
+    workspace: Workspace,
+    file: TextFile,
+    rules: ReadingRules,
+    tablesBefore = 0,
+  ): Promise<FileContents> {
+    const contents = new FileContents(workspace, rules, file.size, tablesBefore);
+    await contents.readFile(file, false);
+    return contents;
   }
-  return use(await carefulRows(workspace, records, rules));
+
+  get rowCount(): number {
+    return this.tables.reduce((sum, table) => sum + table.rowCount, 0);
+  }
+
+  private async readFile(landed: TextFile, isMember: boolean): Promise<void> {
+    const { workspace, rules, budget } = this;
+    const { name } = landed;
+    const file = isGzipped(landed) ? { ...(await gunzipped(landed, workspace.scratchPath(), budget)), name } : landed;
+    if (file.head.toString('hex', 0, 8) === COMPOUND_FILE)
+      throw new UnreadableFile(
+        'it is an old workbook, or one with a password. Save it as .xlsx without one, or as CSV.',
+      );
+    if (/\.parquet(\.gz)?$/i.test(name) || (file.head.toString('latin1', 0, 4) === 'PAR1' && !file.isUtf8))
+      return this.add(name, await parquetTable(workspace, file.path, rules));
+    if (!isZip(file) && !/\.(xlsx|xlsm|zip)$/i.test(name))
+      return this.add(name, await textTable(workspace, file, rules));
+
+    const [{ Archive }, workbook] = await Promise.all([
+      import('./formats/archive.js'),
+      import('./formats/workbook.js'),
+    ]);
+    await Archive.use(file.path, async (archive) => {
+      if (workbook.isOfficeDocument(archive)) {
+        const sheet = await workbook.openSheet(archive, rules.options.sheet, budget);
+        return this.add(name, sheet && (await sheetTable(workspace, sheet, rules)));
+      }
+      if (isMember) throw new UnreadableFile('it is an archive inside an archive. Unpack it first.');
+      return this.readMembers(archive, name);
+    });
+  }
+
+  /** In the order of their names, since an archive's own order and times tell little. */
+  private async readMembers(archive: Archive, archiveName: string): Promise<void> {
+    const { members: pattern } = this.rules.options;
+    const [isFinished, matches] = [fileFilter(undefined), fileFilter(pattern)];
+    const files = archive.members.filter(
+      ({ fileName: name, uncompressedSize: size }) => !name.startsWith('__MACOSX/') && isFinished({ name, size }),
+    );
+    const members = files.filter(({ fileName: name, uncompressedSize: size }) => matches({ name, size }));
+    if (members.length === 0 && files.length > 0)
+      throw new UnreadableFile(`members matches none of its files, such as ${files[0]?.fileName}. Correct members.`);
+    for (const member of members) this.budget.spend(member.uncompressedSize);
+    for (const member of members.sort((a, b) => a.fileName.localeCompare(b.fileName, 'en', { numeric: true }))) {
+      try {
+        if (!pattern) requireKnownEnding(member.fileName, 'members');
+        const file = await archive.extract(member, this.workspace.scratchPath());
+        await this.readFile({ ...file, name: `${archiveName}/${member.fileName}` }, true);
+      } catch (error) {
+        throw error instanceof UnreadableFile
+          ? new UnreadableFile(`${member.fileName}: ${error.message}`, undefined, error.choices)
+          : error;
+      }
+    }
+  }
+
+  private async add(path: string, read: FileTable | undefined): Promise<void> {
+    if (!read) return;
+    requireOwnColumns(read, this.rules);
+    const { fileColumn } = this.rules.options;
+    const { rows, ...table } = fileColumn ? withFileColumn(read, fileColumn, path) : read;
+    this.rules = withMemory(this.rules, remembering(this.rules, table));
+    this.tables.push(table);
+    this.position++;
+    if (table.rowCount > 0) await this.staging.add(table.columns, rows, this.position, this.rules);
+  }
+}
+
+function requireOwnColumns({ columns, rowCount }: FileTable, { key, memory, options }: ReadingRules): void {
+  if (columns.length === 0 && rowCount === 0) return;
+  const has = `It has ${namesOf(columns).slice(0, 30).join(', ').slice(0, 500) || 'no columns'}`;
+  const missing = key.find((name) => !findColumn(columns, name));
+  if (missing)
+    throw new UnreadableFile(
+      `it has no key column ${missing}. ${has}. Check its header, or set skipLines or header: false.`,
+    );
+  const known = namesOf(memory.columns).filter((name) => !hasName([options.fileColumn ?? ''], name));
+  if (known.length > 0 && !columns.some(({ name }) => hasName(known, name)))
+    throw new UnreadableFile(
+      `it has none of the columns ${known.slice(0, 30).join(', ')}. ${has}. Check its header, or leave it out with pattern.`,
+    );
+  if (columns.length === 0) throw new UnreadableFile('its objects have no fields. Correct the file.');
+}
+
+function withFileColumn(table: FileTable, name: string, path: string): FileTable {
+  const { columns, rows } = table;
+  if (findColumn(columns, name))
+    throw new UnreadableFile(`it has a column ${name} of its own. Give fileColumn another name.`);
+  const added = { name: `c${columns.length}`, type: VARCHAR };
+  return {
+    ...table,
+    columns: [...columns, { name, type: VARCHAR, isDeclared: true, isUntyped: false, isSpelled: false }],
+    rows: Array.isArray(rows)
+      ? rows.map((line) => `${line},${plainField(path)}`)
+      : { sql: `(SELECT *, ${quoteText(path)} AS ${added.name} FROM ${rows.sql})`, columns: [...rows.columns, added] },
+  };
 }

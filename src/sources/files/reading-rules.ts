@@ -1,12 +1,74 @@
 import { fieldError } from '../../definition/field-error.js';
 import type { Pipeline } from '../../definition/pipeline.js';
-import type { FilesSourceDefinition } from '../../definition/sources/files.js';
+import { READING_OPTIONS, type FilesSourceDefinition, type ReadingOptions } from '../../definition/sources/files.js';
 import { MODE_RULES } from '../../definition/targets.js';
 import { duckType } from '../../delta/schema.js';
 import { idOf } from '../../digest.js';
-import { findColumn, type Column } from '../../workspace/relation.js';
-import type { ReadingRules } from './records.js';
-import { TimeReader } from './times.js';
+import { findColumn, namesOf, type Column } from '../../workspace/relation.js';
+import type { DecimalSeparator } from './values/numbers.js';
+import { TimeReader } from './values/times.js';
+
+export interface KnownColumn extends Column {
+  isDeclared: boolean;
+  /** It has had no value yet. It is stored as text, and takes the type of its first values. */
+  isUntyped: boolean;
+  /** Every stored value prints as its file spelled it, so the column can still become text without a loss. */
+  isSpelled: boolean;
+}
+
+/** What earlier files have shown. It settles types. Of spellings, it only ever makes a doubtful value a refusal. */
+export interface Memory {
+  columns: KnownColumn[];
+  separators: DecimalSeparator[];
+  /** The columns in which a value such as "1,250" was read as 1250 for want of any other sign. */
+  assumedThousands: string[];
+  /** The columns that a target had as text before the journal had them. */
+  textInTargets: string[];
+  /** A path has had a second content, so the landed files no longer hold every row. */
+  hasReplacedFiles: boolean;
+}
+
+export const NO_MEMORY: Memory = {
+  columns: [],
+  separators: [],
+  assumedThousands: [],
+  textInTargets: [],
+  hasReplacedFiles: false,
+};
+
+/** What is known of a file before it is read. */
+export interface ReadingRules {
+  options: ReadingOptions;
+  declared: Column[];
+  memory: Memory;
+  /** The key columns that a file itself must have. */
+  key: string[];
+  /** Columns that every row must fill. */
+  required: string[];
+  orderBy: string | undefined;
+  /** The names, in small letters, that the header probably has. */
+  expected: Set<string>;
+  /** Columns that are compared with text in a lookup, or stored as text in a target. */
+  meetText: string[];
+  times: TimeReader;
+  nullValues: Set<string>;
+}
+
+export function hasName(names: string[], name: string): boolean {
+  return names.some((other) => other.toLowerCase() === name.toLowerCase());
+}
+
+export function knownColumn({ declared, memory }: ReadingRules, name: string): KnownColumn | undefined {
+  const [stated, settled] = [findColumn(declared, name), findColumn(memory.columns, name)];
+  if (!stated) return settled;
+  return {
+    name: settled?.name ?? stated.name,
+    type: stated.type,
+    isDeclared: true,
+    isUntyped: false,
+    isSpelled: false,
+  };
+}
 
 const OTHER_NAMES: Record<string, string> = {
   int: 'integer',
@@ -16,8 +78,9 @@ const OTHER_NAMES: Record<string, string> = {
   timestampntz: 'timestamp_ntz',
 };
 
-export function declaredColumns(pipeline: Pipeline, { columns }: FilesSourceDefinition): Column[] {
-  return Object.entries(columns).map(([name, text]) => {
+export function declaredColumns(pipeline: Pipeline, { columns, fileColumn = '' }: ReadingOptions): Column[] {
+  const inFiles = Object.entries(columns).filter(([name]) => !hasName([fileColumn], name));
+  return inFiles.map(([name, text]) => {
     const spelling = text.toLowerCase().replaceAll(' ', '');
     try {
       if (spelling !== 'variant')
@@ -41,22 +104,66 @@ export function needsSoundKeys({ key, targets }: Pipeline): boolean {
   return key.length > 0 && targets.some(({ mode }) => MODE_RULES[mode].mirrorsSource);
 }
 
-export function readingRules(pipeline: Pipeline, source: FilesSourceDefinition, settled: Column[]): ReadingRules {
-  const { key, orderBy, where, onInvalid, lookups } = pipeline;
-  const declared = declaredColumns(pipeline, source);
-  const known = [...settled, ...declared.filter(({ name }) => !findColumn(settled, name))];
+/** The words of an expression that may name columns. */
+function wordsOf(expression: string): string[] {
+  const words = expression.replace(/'[^']*'/g, '').matchAll(/"([^"]+)"|([\p{L}_][\p{L}\d_]*)/gu);
+  return [...words].map(([, quoted, bare]) => quoted ?? bare ?? '');
+}
+
+export function readingRules(
+  pipeline: Pipeline,
+  options: ReadingOptions,
+  memory = NO_MEMORY,
+  meetText: string[] = [],
+): ReadingRules {
+  const { orderBy, where, onInvalid, lookups, prepare } = pipeline;
+  const declared = declaredColumns(pipeline, options);
+  const key = pipeline.key.filter((name) => !hasName([...Object.keys(prepare), options.fileColumn ?? ''], name));
+  const expected = [
+    ...[...key, ...namesOf(declared), ...namesOf(memory.columns), orderBy ?? ''],
+    ...lookups.flatMap((lookup) => Object.keys(lookup.input)),
+    ...Object.values(prepare).flatMap(wordsOf),
+  ];
   return {
-    ...source,
-    known: known.map(({ name, type }) => ({ name, type, isDeclared: findColumn(declared, name) !== undefined })),
+    options,
+    declared,
+    memory,
+    key,
     required: needsSoundKeys(pipeline) && onInvalid === 'fail' && !where ? key : [],
-    expected: [...key, orderBy ?? [], ...lookups.map((lookup) => Object.keys(lookup.input))].flat(),
-    times: new TimeReader([source.dateFormat ?? []].flat()),
+    orderBy,
+    expected: new Set(expected.map((name) => name.toLowerCase())),
+    meetText,
+    times: new TimeReader([options.dateFormat ?? []].flat()),
+    nullValues: new Set(options.nullValues?.map((value) => String(value).trim())),
   };
 }
 
-/** A refused file is tried again when this changes. */
-export function rulesHash({ key, orderBy, where, onInvalid }: Pipeline, source: FilesSourceDefinition): string {
+export function withMemory(rules: ReadingRules, memory: Memory): ReadingRules {
+  const expected = new Set([...rules.expected, ...memory.columns.map(({ name }) => name.toLowerCase())]);
+  return { ...rules, memory, expected };
+}
+
+/** A refused file is tried again when this changes. It is part of the stored format. */
+export function rulesHash(
+  { key, orderBy, where, onInvalid, prepare }: Pipeline,
+  source: FilesSourceDefinition,
+): string {
   const { pattern, columns, dateFormat, decimalSeparator, delimiter, encoding } = source;
-  const rules = [key, orderBy, where, onInvalid, pattern, columns, dateFormat, decimalSeparator, delimiter, encoding];
-  return idOf(JSON.stringify(rules));
+  const first = { columns, dateFormat, decimalSeparator, delimiter, encoding };
+  const later = READING_OPTIONS.filter((name) => !(name in first) && source[name] !== undefined).map((name) => [
+    name,
+    source[name],
+  ]);
+  return idOf(
+    JSON.stringify([
+      key,
+      orderBy,
+      where,
+      onInvalid,
+      pattern,
+      ...Object.values(first),
+      ...later,
+      ...Object.entries(prepare),
+    ]),
+  );
 }

@@ -1,40 +1,49 @@
-import type { Column } from '../../workspace/relation.js';
-import type { DecimalSeparator } from './numbers.js';
-import type { TimeReader } from './times.js';
+/**
+ * What a format itself says of a cell. `text` is a string, so that "12" stays text. `exact` is a number with a decimal
+ * point or an ISO time, whatever the options say. CSV says neither.
+ */
+export type CellKind = 'text' | 'exact' | undefined;
 
-/** One row of a text file. */
+/** One row of a table, with a cell for each name. */
 export interface TextRecord {
   line: number;
   cells: (string | null | undefined)[];
-  /** Which cells JSON marks as strings, so that "12" stays text. */
-  quoted?: boolean[];
+  kinds?: CellKind[];
 }
 
 export interface TextRecords {
-  /** A name for each cell. With JSON it grows as the records are read. */
+  /** With JSON it grows as the records are read. */
   names: string[];
   /** Reads from the start, a batch at a time. */
   read(): AsyncIterable<TextRecord[]>;
-  /** The decimal separator that goes with the file's format. */
-  usualSeparator: DecimalSeparator;
-  /** The other separator could just as well be meant, so 1,234 or 1.234 alone is in doubt. */
-  isSeparatorOpen: boolean;
+  /** Of a CSV file. */
+  delimiter?: string;
+  /** After a whole reading: the lines that are neither the header nor part of a row. */
+  skippedLines: number;
 }
 
-/** What is known of a file before it is read. */
-export interface ReadingRules {
-  /** Declared, or settled by earlier files. */
-  known: (Column & { isDeclared: boolean })[];
-  /** Columns that every row must fill. */
-  required: string[];
-  /** Other names that the header probably has. */
-  expected: string[];
-  times: TimeReader;
-  decimalSeparator?: DecimalSeparator;
+/** A row of a CSV file or a sheet, before the header is known. */
+export interface GridRow {
+  line: number;
+  /** A quoted value may span lines. */
+  lastLine: number;
+  cells: string[];
+  kinds?: CellKind[];
+}
+
+export interface Grid {
+  /** Reads the rows that are not blank, from the start and a batch at a time. */
+  read(): AsyncIterable<GridRow[]>;
+  /** Known after a whole reading. */
+  lineCount: number;
+  /** Of a CSV file. */
   delimiter?: string;
-  encoding?: string;
 }
 
 export function columnName(text: string): string {
   return text.trim().normalize();
+}
+
+export function isFilled(cell: string | undefined): boolean {
+  return cell !== undefined && cell.trim() !== '';
 }

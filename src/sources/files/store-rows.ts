@@ -1,103 +1,124 @@
 import type { DeltaRows } from '../../delta/delta-rows.js';
-import { DataError } from '../../errors.js';
-import { fieldsFor, intoFields, labelsOf } from '../../transform/fields.js';
-import { KeyedRows } from '../../transform/keyed-rows.js';
-import {
-  byKeys,
-  conform,
-  distinct,
-  filtered,
-  findColumn,
-  namesOf,
-  numbered,
-  project,
-  renamed,
-  type Column,
-  type Relation,
-} from '../../workspace/relation.js';
-import { anyNull, nameList, quoteName, quoteText, readParquet } from '../../workspace/sql.js';
-import type { Workspace } from '../../workspace/workspace.js';
-import type { SourceContext } from '../source.js';
+import { DataError, UsageError } from '../../errors.js';
+import type { TransformContext } from '../../transform/context.js';
+import { fieldsFor, intoFields, labelsOf, underLabels } from '../../transform/fields.js';
+import { byKeys, filtered, findColumn, namesOf, union, type Relation } from '../../workspace/relation.js';
+import { anyNull, nameList } from '../../workspace/sql.js';
+import type { Conversion } from '../../workspace/tables/conversion.js';
+import { FileKeys } from './file-keys.js';
 import { UnreadableFile } from './limits.js';
-import { needsSoundKeys } from './reading-rules.js';
+import type { ReadingRules } from './reading-rules.js';
+import { copied } from './staging.js';
+import { conversionOf } from './values/conversion.js';
 
-function requireOwnColumns({ pipeline }: SourceContext, found: Column[], known: Column[]): void {
-  const missing = pipeline.key.find((name) => !findColumn(found, name));
-  const has = `It has ${namesOf(found).slice(0, 30).join(', ').slice(0, 500)}`;
-  if (missing) throw new UnreadableFile(`it has no key column ${missing}. ${has}. Check its header.`);
-  if (known.length > 0 && !found.some(({ name }) => findColumn(known, name)))
-    throw new UnreadableFile(
-      `it has none of the columns ${namesOf(known).join(', ')}. ${has}. Check its header, or leave it out with pattern.`,
-    );
+export interface Arrival {
+  /** From `Staging`. */
+  rows: Relation;
+  tableCount: number;
+  /** They know of the rows' columns already. */
+  rules: ReadingRules;
+  /** Otherwise nothing is stored if two tables share a key, since a target must see each of its versions. */
+  mayJoinVersions: boolean;
+  /** For a file that is older than some that are stored: those of its keys that the later ones have. */
+  keysOfLaterFiles?(fileKeys: FileKeys, keys: Relation): Promise<Relation>;
 }
 
-/** A file that would stop the targets for good is refused while it can still be told from the others. */
-async function requireSoundKeys(context: SourceContext, keyed: KeyedRows, found: Relation): Promise<void> {
-  const { pipeline, workspace } = context;
-  const rows = intoFields(found, keyed.fields);
-  if (!needsSoundKeys(pipeline) || (await keyed.contendersIfUnique(rows))) return;
-  if (pipeline.onInvalid === 'fail' && (await workspace.count(keyed.withoutKey(rows))) > 0)
-    throw new UnreadableFile(
-      `a row has no value for its key ${labelsOf(keyed.keyFields).join(', ')}. Correct the file, or set onInvalid: quarantine.`,
-    );
-  await keyed.winners(keyed.contenders(rows)).catch((error: unknown) => {
-    throw error instanceof DataError ? new UnreadableFile(error.message.replace('The source', 'it')) : error;
-  });
-}
-
-/** Writes one file's rows into the journal, where they take the place of earlier rows with their keys. Returns their number. */
-export async function storeRows(
-  context: SourceContext,
+/** Gives the journal the columns that the rules remember, and converts its values where a type has changed. */
+export async function fitJournal(
+  { workspace }: TransformContext,
   journal: DeltaRows,
-  found: Relation,
-  known: Column[],
-): Promise<number> {
-  const { pipeline, workspace } = context;
+  rules: ReadingRules,
+  key: string[],
+): Promise<void> {
+  const { columns } = rules.memory;
   const existing = await journal.describe();
-  requireOwnColumns(context, found.columns, existing ?? []);
-  const all = [...(existing ?? []), ...found.columns, ...known];
-  const columns = all.filter((column) => findColumn(all, column.name) === column);
-  await (existing ? journal.reshape(columns) : journal.create(columns, pipeline.key)).catch((error: unknown) => {
+  const conversions: Conversion[] = [];
+  for (const { name, type } of existing ?? []) {
+    const column = findColumn(columns, name);
+    if (column && String(column.type) !== String(type))
+      conversions.push(await conversionOf(workspace, await journal.read({ columns: [name] }), column, rules));
+  }
+  await (existing ? journal.reshape(columns, conversions) : journal.create(columns, key)).catch((error: unknown) => {
     throw error instanceof DataError ? new UnreadableFile(error.message) : error;
   });
-  const keyed = await KeyedRows.bind(context, fieldsFor(columns));
-  if (keyed.key.length === 0) return journal.insert(found);
-  if (await journal.isEmpty()) {
-    const count = await journal.insert(found);
-    await requireSoundKeys(context, keyed, await journal.read({ columns: namesOf(columns) }));
-    return count;
-  }
-
-  const copy = workspace.scratchPath();
-  const count = await workspace.run(`COPY (FROM ${found.sql}) TO ${quoteText(copy)} (FORMAT parquet)`);
-  const rows = conform(await workspace.view(`FROM ${readParquet([copy])}`), columns);
-  await requireSoundKeys(context, keyed, rows);
-  const key = labelsOf(keyed.keyFields);
-  const delivered = await workspace.store(`FROM ${distinct(project(filtered(rows, `NOT ${anyNull(key)}`), key)).sql}`);
-  const orderBy = pipeline.orderBy && findColumn(columns, pipeline.orderBy)?.name;
-  const keys = orderBy ? await keysNotOlder(workspace, journal, rows, delivered, orderBy) : delivered;
-  await journal.merge(key, byKeys(rows, 'SEMI', keys), keys);
-  const keyless = filtered(rows, anyNull(key));
-  if ((await workspace.count(keyless)) > 0) await journal.insert(keyless);
-  return count;
 }
 
-/** Those of a file's keys whose greatest `orderBy` is at least that of the journal's rows. */
-async function keysNotOlder(
-  workspace: Workspace,
+/** Without a journal, a column that `prepare` misses may be the fault of this one file. */
+function bindKeys(context: TransformContext, { memory }: ReadingRules, isFirst: boolean): Promise<FileKeys> {
+  return FileKeys.bind(context, memory.columns).catch((error: unknown) => {
+    const [, column] =
+      (isFirst && error instanceof UsageError && /prepare\..*column "(.*)" not found/.exec(error.message)) || [];
+    if (column === undefined) throw error;
+    const has = namesOf(memory.columns).slice(0, 30).join(', ');
+    throw new UnreadableFile(
+      `it has no column ${column}, which prepare needs. It has ${has}. Check its header, or correct prepare.`,
+    );
+  });
+}
+
+/**
+ * Writes rows into the journal, where they take the place of earlier rows with their keys, or with `snapshot`, of all.
+ * Returns false if the tables have to be stored one by one.
+ * @throws UnreadableFile
+ */
+export async function storeRows(context: TransformContext, journal: DeltaRows, arrival: Arrival): Promise<boolean> {
+  const { pipeline, workspace } = context;
+  const { rules, tableCount } = arrival;
+  const given = fieldsFor(rules.memory.columns);
+  const labelled = (rows: Relation): Relation => underLabels(rows, given);
+  const fileKeys = pipeline.key.length > 0 ? await bindKeys(context, rules, !(await journal.describe())) : undefined;
+  const storedKey = labelsOf(fileKeys?.origins ?? []);
+  await fitJournal(context, journal, rules, storedKey);
+  const isEmpty = await journal.isEmpty();
+  if (!fileKeys) {
+    if (isEmpty || !rules.options.snapshot) await journal.insert(labelled(arrival.rows));
+    else await journal.merge(labelsOf(given), labelled(await copied(workspace, arrival.rows)), 'all');
+    return true;
+  }
+  if (isEmpty && tableCount === 1) {
+    await journal.insert(labelled(arrival.rows));
+    await fileKeys.requireSound(fileKeys.prepared(intoFields(await journal.read({ columns: labelsOf(given) }), given)));
+    return true;
+  }
+
+  let rows = fileKeys.prepared(await copied(workspace, arrival.rows));
+  const winners = tableCount > 1 ? await fileKeys.winningTables(rows) : undefined;
+  if (winners?.rowCount && !arrival.mayJoinVersions) return false;
+  await fileKeys.requireSound(rows, Boolean(winners?.rowCount));
+  if (winners?.rowCount) rows = union(byKeys(rows, 'ANTI', fileKeys.keysOf(winners)), byKeys(rows, 'SEMI', winners));
+  if (isEmpty) await journal.insert(labelled(rows));
+  else if (rules.options.snapshot) await journal.merge(storedKey, labelled(rows), 'all');
+  else {
+    const keys = await keysToWrite(context, journal, fileKeys, rows, arrival);
+    const written = byKeys(rows, 'SEMI', keys);
+    await journal.merge(storedKey, labelled(written), await fileKeys.storedKeys(journal, written, keys));
+    const keyless = filtered(rows, anyNull(fileKeys.keyed.key));
+    if ((await workspace.count(keyless)) > 0) await journal.insert(labelled(keyless));
+  }
+  return true;
+}
+
+/** Those of the rows' keys that the journal does not have from a later file, or with a greater `orderBy`. */
+async function keysToWrite(
+  { workspace }: TransformContext,
   journal: DeltaRows,
+  fileKeys: FileKeys,
   rows: Relation,
-  keys: Relation,
-  orderBy: string,
+  { keysOfLaterFiles }: Arrival,
 ): Promise<Relation> {
-  const key = namesOf(keys.columns);
-  const keyList = nameList(namesOf(numbered(keys).columns));
+  const keys = await workspace.stored(fileKeys.keysOf(rows));
+  const outranked = await keysOfLaterFiles?.(fileKeys, keys);
+  const winOnTie = outranked ? byKeys(keys, 'ANTI', outranked) : keys;
+  const { order, keyed } = fileKeys;
+  if (!order) return workspace.stored(winOnTie);
+  const key = nameList(keyed.key);
   const greatest = (of: Relation): string =>
-    `(SELECT * FROM (SELECT ${nameList(key, 'r')}, max(r.${quoteName(orderBy)}) FROM ${of.sql} r GROUP BY ${nameList(key, 'r')}) g(${keyList}, greatest_value))`;
-  const held = await journal.read({ columns: [...new Set([...key, orderBy])], matching: keys });
-  const notOlder = await workspace.store(
-    `SELECT ${keyList} FROM ${greatest(byKeys(rows, 'SEMI', keys))} later LEFT JOIN ${greatest(held)} earlier USING (${keyList})
-     WHERE earlier.greatest_value IS NULL OR later.greatest_value >= earlier.greatest_value`,
+    `(SELECT ${key}, max(${order}) AS greatest_value FROM ${of.sql} GROUP BY ALL)`;
+  return workspace.store(
+    `SELECT ${key} FROM ${greatest(byKeys(rows, 'SEMI', keys))} arrived
+     LEFT JOIN ${greatest(await fileKeys.heldRows(journal, keys))} held USING (${key})
+     LEFT JOIN (SELECT *, true AS wins_tie FROM ${winOnTie.sql}) USING (${key})
+     WHERE CASE WHEN arrived.greatest_value IS NOT DISTINCT FROM held.greatest_value THEN wins_tie
+           ELSE held.greatest_value IS NULL OR arrived.greatest_value > held.greatest_value END`,
   );
-  return renamed(notOlder, key);
 }

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { AppTransaction } from '../../delta/actions.js';
 import { DeltaRows } from '../../delta/delta-rows.js';
 import { DeltaTable } from '../../delta/delta-table.js';
@@ -5,6 +6,7 @@ import { vacuum } from '../../delta/write/vacuum.js';
 import { idOf } from '../../digest.js';
 import { DELIVERIES } from '../../state/layouts.js';
 import { StateTable } from '../../state/state-table.js';
+import { ifMissing } from '../../storage/storage.js';
 import type { SourceContext, UpdateOptions } from '../source.js';
 import { JournalStorage } from './journal-storage.js';
 
@@ -13,6 +15,9 @@ const CONFIGURATION = {
   'delta.deletedFileRetentionDuration': 'interval 1 hour',
   'delta.logRetentionDuration': 'interval 1 hour',
 };
+
+/** It stands beside the log, which shares the database's transactions. */
+const NOTES = '_delta_log/_notes.json';
 
 const COMMITS_BETWEEN_VACUUMS = 10;
 
@@ -33,6 +38,13 @@ export class Journal {
     this.id = idOf(JSON.stringify([journalName, pipeline.source.type]));
     this.storage = new JournalStorage(context, this.id);
     this.table = new DeltaTable(this.storage, workspace);
+  }
+
+  /** An empty journal whose writes are forgotten with the session. */
+  static draft(context: SourceContext): Journal {
+    const draft = new Journal({ ...context, journalName: randomUUID() });
+    draft.storage.drafts = new Map();
+    return draft;
   }
 
   get isDry(): boolean {
@@ -83,6 +95,16 @@ export class Journal {
       this.isVacuumDue ||= version % COMMITS_BETWEEN_VACUUMS === 0 && version > 0;
     });
     await rows.keepUp();
+  }
+
+  /** What the source has noted beside the rows, if anything. */
+  readNotes(): Promise<string | undefined> {
+    return this.storage.read(NOTES).then(String, ifMissing(undefined));
+  }
+
+  /** Call it from the `record` of a commit. */
+  async writeNotes(text: string): Promise<void> {
+    await this.storage.put(NOTES, Buffer.from(text));
   }
 
   /** Forgets writes that were not committed. */

@@ -45,3 +45,14 @@ export function hasLeadingZero(text: string): boolean {
 export function looksLikeIdentifier(text: string): boolean {
   return hasLeadingZero(text) || /^\+\d{7,}$|^\d+[eE]\d+$/.test(text);
 }
+
+/** A whole number that every numeric type of 64 bits holds, in the spelling in which it is printed. */
+export const PLAIN_INTEGER = /^(?:0|-?[1-9]\d{0,14})$/;
+
+/** A number without groups or an exponent. Up to 16 characters long, a double keeps its digits. */
+export const PLAIN_DECIMAL = /^-?(?:0|[1-9]\d*)[.,]\d+$/;
+
+/** Whether the number is printed again just as it is spelled. */
+export function isShortestSpelling(text: string): boolean {
+  return /^(?:0|-?[1-9]\d*)$/.test(text) || (text.length <= 16 && /^-?(?!0\.0000)(?:0|[1-9]\d*)\.\d*[1-9]$/.test(text));
+}

@@ -1,0 +1,73 @@
+import type { FilesSourceDefinition } from '../../definition/sources/files.js';
+import { DELIVERIES } from '../../state/layouts.js';
+import type { TaggedFile } from '../../storage/storage.js';
+import type { Journal } from '../journal/journal.js';
+import { FileLedger, type Delivery } from './file-ledger.js';
+import { rulesHash } from './reading-rules.js';
+
+/** A delivery's place in time. Databases return the time in UTC, with or without saying so. */
+export function seenMs({ seen_at: time }: Delivery): number {
+  return Date.parse(`${time.replace(/Z$/, '')}Z`);
+}
+
+export function hasStoredRows({ row_count: count }: Delivery): boolean {
+  return Number(count) > 0;
+}
+
+/** What has become of each landed path. */
+export class Deliveries {
+  private lastMs = 0;
+  private readonly rulesHash: string;
+
+  private constructor(
+    private readonly journal: Journal,
+    source: FilesSourceDefinition,
+    private readonly ledger: FileLedger<Delivery>,
+    readonly byPath: Map<string, Delivery>,
+  ) {
+    this.rulesHash = rulesHash(journal.context.pipeline, source);
+    for (const delivery of byPath.values()) this.lastMs = Math.max(this.lastMs, seenMs(delivery));
+  }
+
+  static async read(journal: Journal, source: FilesSourceDefinition): Promise<Deliveries> {
+    const ledger = new FileLedger<Delivery>(journal.context, DELIVERIES, journal.id);
+    return new Deliveries(journal, source, ledger, await ledger.read());
+  }
+
+  /** The record of the file as it is now, if it has been read or refused. */
+  of({ name, tag }: TaggedFile): Delivery | undefined {
+    const delivery = this.byPath.get(name);
+    return delivery?.tag === tag ? delivery : undefined;
+  }
+
+  isDue(file: TaggedFile, retriesAll = false): boolean {
+    const delivery = this.of(file);
+    return !delivery || (delivery.error !== null && (retriesAll || delivery.rules_hash !== this.rulesHash));
+  }
+
+  /** Those that are stored and came after this one, oldest first. */
+  after(delivery: Delivery): Delivery[] {
+    const ms = seenMs(delivery);
+    const later = [...this.byPath.values()].filter(
+      (other) => other.error === null && other.content_hash !== null && seenMs(other) > ms,
+    );
+    return later.sort((a, b) => seenMs(a) - seenMs(b));
+  }
+
+  /** A record to `save`. Unless the file is as it was, or `outcome` says otherwise, it comes after all others. */
+  recordOf(file: TaggedFile, outcome?: Partial<Delivery>): Delivery {
+    const { runtime, pipeline } = this.journal.context;
+    this.lastMs = Math.max(this.lastMs + 1, Math.floor(runtime.now()));
+    return {
+      ...{ content_hash: null, row_count: null, source_version: null, ...this.byPath.get(file.name) },
+      ...{ path: file.name, tag: file.tag, error: null, pipeline: pipeline.name, rules_hash: this.rulesHash },
+      seen_at: this.of(file)?.seen_at ?? new Date(this.lastMs).toISOString(),
+      ...outcome,
+    };
+  }
+
+  async save(records: Delivery[]): Promise<void> {
+    if (!this.journal.isDry) await this.ledger.write(...records);
+    for (const record of records) this.byPath.set(record.path, record);
+  }
+}

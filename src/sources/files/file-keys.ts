@@ -1,0 +1,138 @@
+import type { DeltaRows } from '../../delta/delta-rows.js';
+import { DataError, UsageError } from '../../errors.js';
+import type { TransformContext } from '../../transform/context.js';
+import { findField, intoFields, labelsOf, underLabels, type Field } from '../../transform/fields.js';
+import { KeyedRows } from '../../transform/keyed-rows.js';
+import { bindPrepare, type Preparation } from '../../transform/prepare.js';
+import {
+  byKeys,
+  distinct,
+  filtered,
+  findColumn,
+  namesOf,
+  project,
+  union,
+  unusedName,
+  type Relation,
+} from '../../workspace/relation.js';
+import { anyNull, nameList } from '../../workspace/sql.js';
+import { UnreadableFile } from './limits.js';
+import { hasName, needsSoundKeys, type KnownColumn } from './reading-rules.js';
+import { POSITION } from './staging.js';
+
+/** The pipeline's key, as it applies to the rows of files. Rows go in and out with the journal's columns as `c0`, `c1`… */
+export class FileKeys {
+  /** The journal's own columns from which the key is computed. */
+  readonly origins: Field[];
+
+  private constructor(
+    private readonly context: TransformContext,
+    private readonly preparation: Preparation,
+    readonly keyed: KeyedRows,
+  ) {
+    const origins = preparation.originsOf(context.pipeline.key);
+    this.origins = origins.length > 0 ? origins : preparation.given;
+  }
+
+  static async bind(given: TransformContext, columns: KnownColumn[]): Promise<FileKeys> {
+    const bind = async (context: TransformContext): Promise<FileKeys> => {
+      const preparation = await bindPrepare(context, columns);
+      return new FileKeys(context, preparation, await KeyedRows.bind(context, preparation.fields));
+    };
+    return bind(given).catch((error: unknown) => {
+      if (!(error instanceof UsageError) || !columns.some((column) => column.isUntyped)) throw error;
+      // An expression may wait for the type of a column, which only a later file can bring.
+      const { pipeline } = given;
+      const needed = Object.keys(pipeline.prepare).findLastIndex((name) =>
+        hasName([...pipeline.key, pipeline.orderBy ?? ''], name),
+      );
+      const prepare = Object.fromEntries(Object.entries(pipeline.prepare).slice(0, needed + 1));
+      return bind({ ...given, pipeline: { ...pipeline, prepare, where: undefined } });
+    });
+  }
+
+  /** The field of `orderBy`, if the pipeline has one. */
+  get order(): string | undefined {
+    return findField(this.keyed.fields, this.context.pipeline.orderBy ?? '')?.name;
+  }
+
+  /** The rows with their prepared columns too. */
+  prepared(rows: Relation): Relation {
+    const { fields, apply } = this.preparation;
+    return apply(
+      rows,
+      rows.columns.filter(({ name }) => !findColumn(fields, name)),
+    );
+  }
+
+  /** The distinct keys of prepared rows, less those with a NULL. */
+  keysOf(rows: Relation): Relation {
+    return this.keyed.keysOf(filtered(rows, `NOT ${anyNull(this.keyed.key)}`));
+  }
+
+  /** The journal's rows with these keys, prepared as far as the key and `orderBy` need. */
+  async heldRows(journal: DeltaRows, keys: Relation): Promise<Relation> {
+    const { key, orderBy = [] } = this.context.pipeline;
+    const { given, originsOf, isUnchanged } = this.preparation;
+    const columns = labelsOf([...new Set([...this.origins, ...originsOf([orderBy].flat())])]);
+    const matching = key.every(isUnchanged) ? underLabels(keys, this.keyed.keyFields) : undefined;
+    return byKeys(this.prepared(intoFields(await journal.read({ columns, matching }), given)), 'SEMI', keys);
+  }
+
+  /** The values of `origins` under which the journal has, or is to have, the rows of these keys. */
+  async storedKeys(journal: DeltaRows, rows: Relation, keys: Relation): Promise<Relation> {
+    if (this.context.pipeline.key.every(this.preparation.isUnchanged)) return underLabels(keys, this.origins);
+    const both = [rows, await this.heldRows(journal, keys)].map((some) => underLabels(some, this.origins));
+    return this.context.workspace.stored(distinct(union(both[0] as Relation, both[1] as Relation)));
+  }
+
+  /** The keys that several tables have, each with the position of the table that wins it. */
+  winningTables(rows: Relation): Promise<Relation & { rowCount: number }> {
+    const [key, position] = [nameList(this.keyed.key), POSITION.name];
+    const winner = this.order
+      ? `last(${position} ORDER BY ${this.order} NULLS FIRST, ${position})`
+      : `max(${position})`;
+    return this.context.workspace.store(
+      `SELECT ${key}, ${winner} AS ${position} FROM ${rows.sql} SEMI JOIN (
+         SELECT ${key} FROM ${rows.sql} GROUP BY ALL HAVING min(${position}) < max(${position})) USING (${key}) GROUP BY ALL`,
+    );
+  }
+
+  /**
+   * A file that would stop the targets for good is refused while it can still be told from the others. With
+   * `byTable`, a key may differ from table to table.
+   * @throws UnreadableFile
+   */
+  async requireSound(prepared: Relation, byTable = false): Promise<void> {
+    const { pipeline, workspace } = this.context;
+    if (!needsSoundKeys(pipeline)) return;
+    const keyed = byTable ? await this.keyedByTable() : this.keyed;
+    const rows = project(prepared, namesOf(keyed.fields));
+    if (await keyed.contendersIfUnique(rows)) return;
+    if (pipeline.onInvalid === 'fail') {
+      const [keyless] = await workspace.rows<{ failure: string | null }>(
+        `SELECT ${keyed.failure?.name ?? 'NULL'} AS failure FROM ${keyed.withoutKey(rows).sql} LIMIT 1`,
+      );
+      if (keyless)
+        throw new UnreadableFile(
+          `a row has no value for its key ${pipeline.key.join(', ')}${keyless.failure ? `: ${keyless.failure}` : ''}. Correct the file, or set onInvalid: quarantine.`,
+        );
+    }
+    await keyed.winners(keyed.contenders(rows)).catch((error: unknown) => {
+      throw error instanceof DataError ? new UnreadableFile(error.message.replace('The source', 'it')) : error;
+    });
+  }
+
+  private keyedByTable(): Promise<KeyedRows> {
+    const { pipeline } = this.context;
+    const { fields } = this.keyed;
+    const label = unusedName(
+      labelsOf(fields).map((name) => ({ name })),
+      'member',
+    );
+    return KeyedRows.bind({ ...this.context, pipeline: { ...pipeline, key: [...pipeline.key, label] } }, [
+      { ...POSITION, label },
+      ...fields,
+    ]);
+  }
+}

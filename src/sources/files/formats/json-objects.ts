@@ -1,0 +1,187 @@
+import { messageOf } from '../../../errors.js';
+import { MAX_NESTING, MAX_RECORD_LENGTH, UnreadableFile } from '../limits.js';
+
+export interface JsonObject {
+  line: number;
+  text: string;
+}
+
+/** What may come next between objects: at the top, or in an array at its start, after an item or after a comma. */
+const MOVES: Record<string, Record<string, string>> = {
+  top: { '{': 'top', '[': 'start' },
+  start: { '{': 'item', ']': 'top' },
+  item: { ',': 'comma', ']': 'top' },
+  comma: { '{': 'item' },
+};
+
+/** Inside an object, only these characters matter. */
+const STRUCTURE = /["\\\n{}[\]]/g;
+
+export function parseJson(text: string, line: number): unknown {
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw new UnreadableFile(`the object is not valid JSON (${messageOf(error).slice(0, 200)}). Correct it.`, line);
+  }
+}
+
+function tooLong(line: number): UnreadableFile {
+  return new UnreadableFile(
+    `the object is longer than ${MAX_RECORD_LENGTH} characters. Check its brackets. If it holds the records, set recordsPath.`,
+    line,
+  );
+}
+
+function tooDeep(line: number): UnreadableFile {
+  return new UnreadableFile(`the object nests more than ${MAX_NESTING} levels deep. Flatten it.`, line);
+}
+
+function cutOff(line: number): UnreadableFile {
+  return new UnreadableFile('the JSON does not end. The file may have been cut off; correct it.', line);
+}
+
+/** Cuts a stream of objects, or of arrays of objects, into the text of each. */
+class ObjectCutter {
+  line = 1;
+  private firstLine = 1;
+  private depth = 0;
+  private place = 'top';
+  private text = '';
+  private isInString = false;
+  private isEscaped = false;
+
+  get isAtTop(): boolean {
+    return this.depth === 0 && this.place === 'top';
+  }
+
+  /** Returns where it stopped: at the end of the piece, or with `isOneValue`, after a whole object or array. */
+  cut(piece: string, from: number, objects: JsonObject[], isOneValue = false): number {
+    let [start, at] = [from, from];
+    while (at < piece.length) {
+      if (this.depth > 0 && !this.isEscaped) {
+        STRUCTURE.lastIndex = at;
+        if (!STRUCTURE.test(piece)) break;
+        at = STRUCTURE.lastIndex - 1;
+      }
+      const character = piece.charAt(at++);
+      if (character === '\n') this.line++;
+      if (this.isInString) {
+        this.isInString = this.isEscaped || character !== '"';
+        this.isEscaped = !this.isEscaped && character === '\\';
+      } else if (this.depth === 0) {
+        if (character.trim() === '') continue;
+        this.move(character);
+        if (character === '{') [this.depth, start, this.firstLine] = [1, at - 1, this.line];
+      } else if (character === '"') this.isInString = true;
+      else if (character === '{' || character === '[') {
+        if (++this.depth > MAX_NESTING) throw tooDeep(this.firstLine);
+      } else if ((character === '}' || character === ']') && --this.depth === 0) {
+        const text = this.text + piece.slice(start, at);
+        if (text.length > MAX_RECORD_LENGTH) throw tooLong(this.firstLine);
+        objects.push({ line: this.firstLine, text });
+        this.text = '';
+      }
+      if (isOneValue && this.isAtTop) return at;
+    }
+    if (this.depth > 0) this.text += piece.slice(start);
+    if (this.text.length > MAX_RECORD_LENGTH) throw tooLong(this.firstLine);
+    return piece.length;
+  }
+
+  finish(): void {
+    if (!this.isAtTop) throw cutOff(this.depth > 0 ? this.firstLine : this.line);
+  }
+
+  private move(character: string): void {
+    this.place = MOVES[this.place]?.[character] ?? '';
+    if (!this.place)
+      throw new UnreadableFile(
+        `${JSON.stringify(character)} does not belong here. Land JSON objects, one after another or in an array.`,
+        this.line,
+      );
+  }
+}
+
+/** Finds the records at a path inside each outer value, without holding them all in memory. */
+class EnvelopeCutter {
+  private readonly records = new ObjectCutter();
+  /** For each open bracket: the name of the member that is being read, or undefined in an array. */
+  private readonly names: (string | undefined)[] = [];
+  /** The outer value, with `null` in the place of its records. It is checked when it ends. */
+  private outline = '';
+  private firstLine = 1;
+  private stringStart: number | undefined;
+  private lastString = '""';
+  private isEscaped = false;
+  private hasPath = false;
+
+  constructor(private readonly path: string) {}
+
+  cut(piece: string, from: number, objects: JsonObject[]): void {
+    const { records, names } = this;
+    for (let at = from; at < piece.length;) {
+      const character = piece.charAt(at);
+      const opensRecords = this.stringStart === undefined && '{['.includes(character) && this.isAtPath();
+      if (!records.isAtTop || opensRecords) {
+        if (records.isAtTop) this.outline += 'null';
+        at = records.cut(piece, at, objects, true);
+        continue;
+      }
+      at++;
+      if (character === '\n') records.line++;
+      if (this.stringStart === undefined && character.trim() === '') continue;
+      if (names.length === 0) this.firstLine = records.line;
+      if ((this.outline += character).length > MAX_RECORD_LENGTH) throw tooLong(this.firstLine);
+      if (this.stringStart === undefined) this.step(character);
+      else this.stepInString(character, this.stringStart);
+    }
+  }
+
+  finish(): void {
+    this.records.finish();
+    if (this.names.length > 0) throw cutOff(this.firstLine);
+  }
+
+  private isAtPath(): boolean {
+    const path = this.names.filter((name) => name !== undefined).join('.');
+    return path.toLowerCase() === this.path.toLowerCase();
+  }
+
+  private stepInString(character: string, start: number): void {
+    if (character === '"' && !this.isEscaped)
+      [this.lastString, this.stringStart] = [this.outline.slice(start), undefined];
+    this.isEscaped = !this.isEscaped && character === '\\';
+  }
+
+  private step(character: string): void {
+    const { names, firstLine } = this;
+    if (character === '{' || character === '[') {
+      if (names.push(character === '{' ? '' : undefined) > MAX_NESTING) throw tooDeep(firstLine);
+    } else if (character === '}' || character === ']') names.pop();
+    else if (character === '"') this.stringStart = this.outline.length - 1;
+    else if (character === ':' && names.length > 0) {
+      names[names.length - 1] = String(parseJson(this.lastString, firstLine));
+      this.hasPath ||= this.isAtPath();
+    } else if (!',null'.includes(character) && this.isAtPath())
+      throw new UnreadableFile(`${this.path} holds neither objects nor null. Correct recordsPath.`, this.records.line);
+    if (names.length > 0) return;
+    parseJson(this.outline, firstLine);
+    if (!this.hasPath && this.outline !== '[]')
+      throw new UnreadableFile(`the object has nothing at ${this.path}. Correct recordsPath, or the file.`, firstLine);
+    [this.outline, this.hasPath] = ['', false];
+  }
+}
+
+/** The text of each record, a batch at a time. @throws UnreadableFile */
+export async function* objectsOf(
+  pieces: AsyncIterable<string> | string[],
+  recordsPath: string | undefined,
+): AsyncGenerator<JsonObject[]> {
+  const cutter = recordsPath === undefined ? new ObjectCutter() : new EnvelopeCutter(recordsPath);
+  for await (const piece of pieces) {
+    const objects: JsonObject[] = [];
+    cutter.cut(piece, 0, objects);
+    yield objects;
+  }
+  cutter.finish();
+}

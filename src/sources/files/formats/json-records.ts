@@ -1,0 +1,126 @@
+import { MAX_COLUMNS, UnreadableFile } from '../limits.js';
+import { knownColumn, type ReadingRules } from '../reading-rules.js';
+import { columnName, type TextRecord, type TextRecords } from '../records.js';
+import { objectsOf, parseJson, type JsonObject } from './json-objects.js';
+import type { Text } from './text.js';
+
+const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|[{}[\],:]|[^\s{}[\],:"]+/g;
+
+/** A member with no escape and no nested value, and what ends it. */
+const PLAIN_MEMBER =
+  /[ \t\n]*"([^"\\\p{Cc}]*)"[ \t\n]*:[ \t\n]*("[^"\\\p{Cc}]*"|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][-+]?\d+)?|true|false|null)[ \t\n]*(?:,|\}$)/uy;
+
+/** The names under which web services return their records. */
+const USUAL_LISTS = /^(values?|data|items|records|rows|results?)$/i;
+
+/** Each member's name and JSON text. Numbers keep their digits, which `JSON.parse` would round. */
+function membersOf({ text, line }: JsonObject): [string, string][] {
+  const plain: [string, string][] = [];
+  PLAIN_MEMBER.lastIndex = 1;
+  for (let match; (match = PLAIN_MEMBER.exec(text));) {
+    plain.push([match[1] ?? '', match[2] ?? '']);
+    if (PLAIN_MEMBER.lastIndex === text.length) return plain;
+  }
+
+  parseJson(text, line);
+  const members: string[][] = [[]];
+  let depth = 0;
+  for (const token of text.slice(1, -1).match(TOKEN) ?? []) {
+    if (token === '{' || token === '[') depth++;
+    else if (token === '}' || token === ']') depth--;
+    if (depth === 0 && token === ',') members.push([]);
+    else members.at(-1)?.push(token.includes('\\') ? JSON.stringify(JSON.parse(token)) : token);
+  }
+  return members.flatMap(([name, , ...value]) => (name ? [[JSON.parse(name) as string, value.join('')]] : []));
+}
+
+/** The path of the first list of objects in a value. */
+function pathOfList(value: unknown): string[] | undefined {
+  if (Array.isArray(value)) return value[0] instanceof Object && !Array.isArray(value[0]) ? [] : undefined;
+  for (const [name, inner] of Object.entries(value instanceof Object ? value : {})) {
+    const path = pathOfList(inner);
+    if (path) return [name, ...path];
+  }
+  return undefined;
+}
+
+/** For the only object of a file, which may be a record or the envelope of the records. */
+function refuseEnvelope({ text, line }: JsonObject, names: string[], rules: ReadingRules): void {
+  const path = text.includes('[') ? pathOfList(JSON.parse(text)) : undefined;
+  if (!path?.[0] || knownColumn(rules, path[0])) return;
+  const lacksKey = rules.key.some((key) => !names.some((name) => name.toLowerCase() === key.toLowerCase()));
+  const looksLikeOne = rules.key.length === 0 && (names.length === 1 || path.some((name) => USUAL_LISTS.test(name)));
+  if (lacksKey || looksLikeOne)
+    throw new UnreadableFile(
+      `it is one object with a list in it. If that holds the records, set recordsPath: ${path.join('.')}. If the object is one row, declare ${path[0]} as a string under columns.`,
+      line,
+      [{ recordsPath: path.join('.') }],
+    );
+}
+
+/** Gives each field a place as it first appears. A nested value stays JSON text, without its spacing. */
+export class JsonFields {
+  readonly names: string[] = [];
+  /** The place of each name, as the file spells it. */
+  readonly spellings = new Map<string, number>();
+
+  /** The places, in the order in which the objects have their members. */
+  readonly order: number[] = [];
+  /** The places that have had a nested value. */
+  readonly nested = new Set<number>();
+
+  recordOf(object: JsonObject): TextRecord {
+    const { line } = object;
+    const record: Required<TextRecord> = { line, cells: [], kinds: [] };
+    let previous = -1;
+    for (const [spelling, value] of membersOf(object)) {
+      const place = this.spellings.get(spelling) ?? this.add(spelling, previous, line);
+      previous = place;
+      if (value.startsWith('{') || value.startsWith('[')) this.nested.add(place);
+      const isQuoted = value.startsWith('"');
+      const hasEscape = value.includes('\\');
+      const cell = !isQuoted ? value : hasEscape ? (JSON.parse(value) as string) : value.slice(1, -1);
+      if (record.cells[place] !== undefined) throw wrongName(spelling, line);
+      if (hasEscape && /\p{Cs}/u.test(cell))
+        throw new UnreadableFile(
+          `the field ${spelling} holds half a surrogate pair, which is not text. Correct it.`,
+          line,
+        );
+      record.cells[place] = value === 'null' ? null : cell;
+      record.kinds[place] = isQuoted ? 'text' : 'exact';
+    }
+    return record;
+  }
+
+  private add(spelling: string, previous: number, line: number): number {
+    const name = columnName(spelling);
+    if (name === '' || /[\p{Cc}\p{Cs}]/u.test(name)) throw wrongName(name, line);
+    const known = this.names.findIndex((other) => other.toLowerCase() === name.toLowerCase());
+    const place = known >= 0 ? known : this.names.push(name) - 1;
+    if (known < 0) this.order.splice(this.order.indexOf(previous) + 1, 0, place);
+    if (this.spellings.set(spelling, place).size > MAX_COLUMNS)
+      throw new UnreadableFile(`the file has more than ${MAX_COLUMNS} fields. Nest the ones that vary in one.`, line);
+    return place;
+  }
+}
+
+function wrongName(name: string, line: number): UnreadableFile {
+  return new UnreadableFile(
+    `the field name ${JSON.stringify(name)} is empty, unprintable or used twice. Rename it.`,
+    line,
+  );
+}
+
+/** The objects on the first `linesRead` lines are left out. */
+export function jsonRecords(text: Text, rules: ReadingRules, fields: JsonFields, linesRead: number): TextRecords {
+  const { recordsPath, growing } = rules.options;
+  async function* read(): AsyncGenerator<TextRecord[]> {
+    const first: JsonObject[] = [];
+    for await (const objects of objectsOf(text.read(), recordsPath)) {
+      if (first.length < 2) first.push(...objects.slice(0, 2));
+      yield objects.filter(({ line }) => line > linesRead).map((object) => fields.recordOf(object));
+    }
+    if (first[0] && !first[1] && recordsPath === undefined && !growing) refuseEnvelope(first[0], fields.names, rules);
+  }
+  return { names: fields.names, read, skippedLines: 0 };
+}

@@ -1,0 +1,99 @@
+import { DuckDBTypeId, TIMESTAMP, TIMESTAMPTZ, VARCHAR } from '@duckdb/node-api';
+import { CALENDAR_REFUSAL, inModernCalendar, readLegacyCalendars } from '../../../delta/calendar.js';
+import { inDeltaTypes } from '../../../delta/storable.js';
+import { ContextualizerError, messageOf } from '../../../errors.js';
+import { namesOf, numbered, type Column, type Relation } from '../../../workspace/relation.js';
+import { nameList, pathList, quoteName, readParquet } from '../../../workspace/sql.js';
+import { converted, type Conversion } from '../../../workspace/tables/conversion.js';
+import type { Workspace } from '../../../workspace/workspace.js';
+import type { FileTable } from '../file-table.js';
+import { MAX_COLUMNS, MAX_FILE_BYTES, tooManyColumns, UnreadableFile } from '../limits.js';
+import { knownColumn, type KnownColumn, type ReadingRules } from '../reading-rules.js';
+import { conversionOf } from '../values/conversion.js';
+import { tooFineError } from '../values/plain-cell.js';
+import { isFollowed, isText } from '../values/types.js';
+
+/** The types that writers give a column of which they have seen no value. */
+const TYPES_OF_NULL = [DuckDBTypeId.SQLNULL, DuckDBTypeId.INTEGER, DuckDBTypeId.VARCHAR];
+
+const FAULT_OF_MACHINE = /^Out of Memory Error|No space left|Too many open files|Could not write/;
+
+/** With the dates that the file's writer meant. */
+async function rowsOf(workspace: Workspace, path: string): Promise<Relation> {
+  const rows = await workspace.view(`FROM ${readParquet([path])}`);
+  const calendar = (await readLegacyCalendars(workspace, [path])).get(path);
+  if (!calendar) return rows;
+  const values = rows.columns.map(({ name, type }) => {
+    const value = inModernCalendar({ name, type, sql: `r.${quoteName(name)}` }, calendar, name);
+    return `${value} AS ${quoteName(name)}`;
+  });
+  return { sql: `(SELECT ${values.join(', ')} FROM ${rows.sql} r)`, columns: rows.columns };
+}
+
+/** A column that is known to be text keeps its nanoseconds. */
+async function inMicroseconds(workspace: Workspace, rows: Relation, rules: ReadingRules): Promise<Relation> {
+  const fine = rows.columns.filter(({ name, type }) => {
+    const known = knownColumn(rules, name);
+    return type.typeId === DuckDBTypeId.TIMESTAMP_NS && !(known && isText(known.type) && !known.isUntyped);
+  });
+  for (const { name } of rules.options.subMicroseconds ? [] : fine) {
+    const [found] = await workspace.rows<{ text: string }>(
+      `SELECT ${quoteName(name)}::VARCHAR AS text FROM ${rows.sql} WHERE epoch_ns(${quoteName(name)}) % 1000 <> 0 LIMIT 1`,
+    );
+    if (found) throw tooFineError(name, found.text);
+  }
+  return converted(
+    rows,
+    fine.map(({ name }) => ({ column: { name, type: TIMESTAMP } })),
+  );
+}
+
+function columnFor({ name, type: stored }: Column, isEmpty: boolean, rules: ReadingRules): KnownColumn {
+  const known = knownColumn(rules, name);
+  const type = stored.typeId === DuckDBTypeId.TIMESTAMP && rules.options.timeZone ? TIMESTAMPTZ : stored;
+  if (known && !known.isUntyped)
+    return !known.isDeclared && !isEmpty && isFollowed(known.type, type) ? { ...known, type } : known;
+  const isUntyped = isEmpty && TYPES_OF_NULL.includes(type.typeId);
+  return {
+    name: known?.name ?? name,
+    type: isUntyped ? VARCHAR : type,
+    isDeclared: false,
+    isUntyped,
+    isSpelled: false,
+  };
+}
+
+async function readTable(workspace: Workspace, path: string, rules: ReadingRules): Promise<FileTable> {
+  const { bytes } = await workspace.row<{ bytes: number | null }>(
+    `SELECT sum(total_uncompressed_size)::DOUBLE AS bytes FROM parquet_metadata(${pathList([path])})`,
+  );
+  if ((bytes ?? 0) > MAX_FILE_BYTES)
+    throw new UnreadableFile(`it expands to more than ${MAX_FILE_BYTES} bytes. Split it.`);
+  const stored = await rowsOf(workspace, path);
+  if (stored.columns.length > MAX_COLUMNS) throw tooManyColumns();
+  const names = namesOf(stored.columns);
+  // The hash reads every value, so that damage shows here and not while the rows are stored.
+  const { rowCount, counts } = await workspace.row<{ rowCount: number; counts: string[] }>(
+    `SELECT count(*)::DOUBLE AS "rowCount", [${names.map((name) => `count(${quoteName(name)})`).join(', ')}] AS counts,
+       bit_xor(hash(${nameList(names)})) FROM ${stored.sql}`,
+  );
+  const rows = await inDeltaTypes(workspace, await inMicroseconds(workspace, stored, rules));
+  const columns = rows.columns.map((column, index) => columnFor(column, counts[index] === '0', rules));
+  const conversions: Conversion[] = [];
+  for (const [index, column] of columns.entries())
+    if (String(column.type) !== String(rows.columns[index]?.type))
+      conversions.push(await conversionOf(workspace, rows, column, rules));
+  return { columns, rows: numbered(converted(rows, conversions)), rowCount, skippedLines: 0 };
+}
+
+/** @throws UnreadableFile */
+export function parquetTable(workspace: Workspace, path: string, rules: ReadingRules): Promise<FileTable> {
+  return readTable(workspace, path, rules).catch((error: unknown) => {
+    if (error instanceof ContextualizerError || FAULT_OF_MACHINE.test(messageOf(error))) throw error;
+    const [refusal] = CALENDAR_REFUSAL.exec(messageOf(error)) ?? [];
+    if (refusal) throw new UnreadableFile(refusal);
+    throw new UnreadableFile(
+      `it is not a whole Parquet file (${messageOf(error).split('\n')[0]?.replaceAll(path, 'it')}). Send it again.`,
+    );
+  });
+}

@@ -1,0 +1,76 @@
+/** A growing file is delivered in parts. Its record has the hash of the whole lines that were read, and their length. */
+import { createHash } from 'node:crypto';
+import { createReadStream, createWriteStream } from 'node:fs';
+import { truncate } from 'node:fs/promises';
+import { pipeline } from 'node:stream/promises';
+import { markedEncoding } from '../../text-encoding.js';
+import { chunksOf, inspect, isGzipped, isZip, type Inspected } from './bytes.js';
+import { UnreadableFile } from './limits.js';
+
+export function growingHash({ hash, size }: Inspected): string {
+  return `${hash}:${size}`;
+}
+
+/** For each chunk, the places in the file that follow a line end. CR and LF each have one, and `isNew` is false for the LF of a pair. */
+async function* lineEnds(
+  file: Inspected,
+): AsyncGenerator<{ chunk: Buffer; start: number; ends: { at: number; isNew: boolean }[] }> {
+  const encoding = markedEncoding(file.head);
+  const width = encoding?.startsWith('utf-16') ? 2 : 1;
+  let [start, afterReturn] = [0, -1];
+  let odd: Buffer = Buffer.alloc(0);
+  for await (const next of chunksOf(file)) {
+    const bytes = Buffer.concat([odd, next]);
+    const chunk = bytes.subarray(0, bytes.length - (bytes.length % width));
+    odd = bytes.subarray(chunk.length);
+    const text =
+      width === 1
+        ? chunk.toString('latin1')
+        : (encoding === 'utf-16be' ? Buffer.from(chunk).swap16() : chunk).toString('utf16le');
+    const ends = [...text.matchAll(/[\r\n]/g)].map(({ index, 0: character }) => {
+      const at = start + width * (index + 1);
+      const isNew = character === '\r' || afterReturn !== at - width;
+      if (character === '\r') afterReturn = at;
+      return { at, isNew };
+    });
+    yield { chunk, start, ends };
+    start += chunk.length;
+  }
+}
+
+/** A copy of the file up to its last line end, which its writer cannot change meanwhile. @throws UnreadableFile */
+export async function wholeLines(path: string, copy: string): Promise<{ file: Inspected; hasOpenLine: boolean }> {
+  await pipeline(createReadStream(path), createWriteStream(copy));
+  const file = await inspect(copy);
+  if (isGzipped(file) || isZip(file) || file.head.toString('latin1', 0, 4) === 'PAR1')
+    throw new UnreadableFile(
+      'only plain text can be read while it grows. Leave it out with pattern, or remove growing.',
+    );
+  let length = 0;
+  for await (const { ends } of lineEnds(file)) length = ends.at(-1)?.at ?? length;
+  if (length === file.size) return { file, hasOpenLine: false };
+  await truncate(copy, length);
+  return { file: await inspect(copy), hasOpenLine: true };
+}
+
+/**
+ * How many of the file's first lines are the content that was stored. Undefined if it does not start with that.
+ * A record from before `growing` was set has no length, so every line end is tried.
+ */
+export async function linesStored(file: Inspected, stored: string): Promise<number | undefined> {
+  const [wanted, length] = stored.split(':');
+  const hash = createHash('sha256');
+  let lines = 0;
+  for await (const { chunk, start, ends } of lineEnds(file)) {
+    if (start > Number(length)) break;
+    let hashed = 0;
+    for (const { at, isNew } of ends) {
+      lines += Number(isNew);
+      if (length !== undefined && at !== Number(length)) continue;
+      hash.update(chunk.subarray(hashed, (hashed = at - start)));
+      if (hash.copy().digest('hex') === wanted) return lines;
+    }
+    hash.update(chunk.subarray(hashed));
+  }
+  return undefined;
+}

@@ -1,0 +1,24 @@
+import type { FileTable } from './file-table.js';
+import { shown } from './limits.js';
+import { knownColumn, type ReadingRules } from './reading-rules.js';
+import { isText } from './values/types.js';
+
+/** What a user may not expect of how a table was read. `rules` are those from before it. */
+export function noticesOf({ plans = [], found }: Omit<FileTable, 'rows'>, rules: ReadingRules): string[] {
+  const notices = found?.encoding
+    ? [`it is not UTF-8, and was read as ${found.encoding}. Set encoding to confirm that, or to name another.`]
+    : [];
+  for (const { name, type, profile } of plans) {
+    if (!isText(type) || knownColumn(rules, name)?.isUntyped === false) continue;
+    const { stray, tooFine, times } = profile;
+    if (stray)
+      notices.push(
+        `column ${name} is text, since line ${stray.line} has ${shown(stray.text)}. If that stands for no value, set nullValues.`,
+      );
+    else if (tooFine && !times.hasMisfit)
+      notices.push(
+        `column ${name} is text, since its times have more than six digits after the second. To store times, set subMicroseconds: truncate.`,
+      );
+  }
+  return notices;
+}

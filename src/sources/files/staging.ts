@@ -1,0 +1,106 @@
+import { INTEGER } from '@duckdb/node-api';
+import {
+  conform,
+  emptyRelation,
+  findColumn,
+  renamed,
+  union,
+  type Column,
+  type Relation,
+} from '../../workspace/relation.js';
+import { quoteText, readParquet } from '../../workspace/sql.js';
+import { converted, type Conversion } from '../../workspace/tables/conversion.js';
+import type { Workspace } from '../../workspace/workspace.js';
+import type { ReadingRules } from './reading-rules.js';
+import { conversionOf } from './values/conversion.js';
+import { numberedColumns, readPlainLines, type TypedRows } from './values/typed-rows.js';
+
+/** Numbers the tables, so that a later one can win a key. */
+export const POSITION: Column = { name: 'table_position', type: INTEGER };
+
+/** Past either limit, what has been gathered moves to a scratch file. */
+const MAX_PIECES = 32;
+const MAX_LENGTH_HELD = 2 ** 24;
+
+/** `rows` has the columns and then the position. Lines come in a list for each table. */
+interface Piece {
+  columns: Column[];
+  rows: Relation | string[][];
+}
+
+function signature(columns: Column[]): string {
+  return JSON.stringify(columns.map(({ name, type }) => [name, String(type)]));
+}
+
+/** A copy that can be read several times at little cost. */
+export async function copied(workspace: Workspace, rows: Relation): Promise<Relation> {
+  const path = workspace.scratchPath();
+  const rowGroup = Math.min(100_000, Math.floor(4_000_000 / rows.columns.length));
+  await workspace.run(
+    `COPY (FROM ${rows.sql}) TO ${quoteText(path)} (FORMAT parquet, ROW_GROUP_SIZE ${rowGroup}, DICTIONARY_SIZE_LIMIT 1024, WRITE_BLOOM_FILTER false)`,
+  );
+  return { sql: `(FROM ${readParquet([path])})`, columns: rows.columns };
+}
+
+/** Gathers the rows of tables whose columns may differ, so that one statement can store them all. */
+export class Staging {
+  private pieces: Piece[] = [];
+  private lengthHeld = 0;
+
+  constructor(private readonly workspace: Workspace) {}
+
+  /** `rules` know of these columns already. */
+  async add(columns: Column[], rows: TypedRows, position: number, rules: ReadingRules): Promise<void> {
+    const positioned = Array.isArray(rows)
+      ? [rows.map((line) => `${line},${position}`)]
+      : { sql: `(SELECT *, ${position} AS ${POSITION.name} FROM ${rows.sql})`, columns: [...rows.columns, POSITION] };
+    await this.addPiece({ columns, rows: positioned }, rules);
+  }
+
+  async addAll(other: Staging, rules: ReadingRules): Promise<void> {
+    for (const piece of other.pieces.splice(0)) await this.addPiece(piece, rules);
+  }
+
+  /** In the columns that `rules` remember, named `c0`, `c1`…, and then the position. @throws UnreadableFile */
+  async rows(rules: ReadingRules): Promise<Relation> {
+    const parts: Relation[] = [];
+    for (const piece of this.pieces) parts.push(await this.inRememberedColumns(piece, rules));
+    const wanted = [...numberedColumns(rules.memory.columns), POSITION];
+    return parts[0] ? union(parts[0], ...parts.slice(1)) : emptyRelation(wanted);
+  }
+
+  private async addPiece(piece: Piece, rules: ReadingRules): Promise<void> {
+    const { columns, rows } = piece;
+    const last = this.pieces.at(-1);
+    if (Array.isArray(rows)) for (const lines of rows) for (const line of lines) this.lengthHeld += line.length + 32;
+    if (Array.isArray(rows) && Array.isArray(last?.rows) && signature(last.columns) === signature(columns))
+      last.rows.push(...rows);
+    else this.pieces.push(piece);
+    if (this.pieces.length <= MAX_PIECES && this.lengthHeld <= MAX_LENGTH_HELD) return;
+    const held: Piece[] =
+      this.pieces.length > MAX_PIECES
+        ? [{ columns: rules.memory.columns, rows: await copied(this.workspace, await this.rows(rules)) }]
+        : [];
+    if (held.length === 0)
+      for (const one of this.pieces) held.push({ columns: one.columns, rows: await this.relationOf(one, rules) });
+    [this.pieces, this.lengthHeld] = [held, 0];
+  }
+
+  private async relationOf({ columns, rows }: Piece, { options }: ReadingRules): Promise<Relation> {
+    return Array.isArray(rows) ? readPlainLines(this.workspace, rows, [...columns, POSITION], options.timeZone) : rows;
+  }
+
+  private async inRememberedColumns(piece: Piece, rules: ReadingRules): Promise<Relation> {
+    const wanted = numberedColumns(rules.memory.columns);
+    const places = new Map(rules.memory.columns.map(({ name }, index) => [name.toLowerCase(), `c${index}`]));
+    const names = piece.columns.map(({ name }) => places.get(name.toLowerCase()) ?? '');
+    const rows = renamed(await this.relationOf(piece, rules), [...names, POSITION.name]);
+    const conversions: Conversion[] = [];
+    for (const column of wanted) {
+      const held = findColumn(rows.columns, column.name);
+      if (held && String(held.type) !== String(column.type))
+        conversions.push(await conversionOf(this.workspace, rows, column, rules));
+    }
+    return conform(converted(rows, conversions), [...wanted, POSITION]);
+  }
+}
