@@ -1,117 +1,102 @@
 import { existsSync } from 'node:fs';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join, relative, sep } from 'node:path';
+import { parseTableName } from '../database/table-name.js';
 import { pipelineJsonSchema } from '../definition/json-schema.js';
 import { pipelinesDirectory } from '../definition/load.js';
 import { validatePipelineFile } from '../definition/validate.js';
-import { DeltaTable } from '../delta/delta-table.js';
-import { changeFeedAdvice } from '../delta/features.js';
-import type { TableVersion } from '../delta/reader.js';
-import { deltaType } from '../delta/schema.js';
 import { UsageError } from '../errors.js';
-import { SHARD_BYTES } from '../pass/shards/shards.js';
+import type { Runtime } from '../runtime/runtime.js';
 import { withWorkspace } from '../runtime/with-database.js';
 import { isBlobUrl } from '../storage/blob-address.js';
-import { findColumn, isNested, namesOf, type Column } from '../workspace/relation.js';
-import { quoteName } from '../workspace/sql.js';
+import { encodeAll } from '../workspace/encode.js';
+import { findColumn, namesOf } from '../workspace/relation.js';
+import type { Workspace } from '../workspace/workspace.js';
 import type { Call } from './call.js';
+import { pipelineText, type Draft } from './init/draft.js';
+import { draftOfFolder, draftOfTable, isTableName, splitFile } from './init/origins.js';
 
 /** Hidden, so that it is not loaded as a pipeline. */
 const SCHEMA_FILE = '.schema.json';
 
-const MAX_KEY_CANDIDATES = 8;
+const ROWS_SHOWN = 5;
+const COLUMNS_SHOWN = 12;
 
 export async function schema({ output }: Call): Promise<number> {
   await output.text(`${JSON.stringify(pipelineJsonSchema(), null, output.isJson ? 0 : 2)}\n`);
   return 0;
 }
 
-/** A column that is named like an id, and is filled and unique in the table's first files. */
-async function likelyKey(table: DeltaTable, { version, columns }: TableVersion): Promise<string[]> {
-  const candidates = columns.filter(
-    ({ name, type }) =>
-      !isNested(type) && /(^|[^a-z])(id|key|uuid)$|[a-z](Id|Key)$/.test(name.replace(/ID$|KEY$/, '_id')),
-  );
-  const rows = await (await table.snapshotParts(version, SHARD_BYTES))[0]?.read();
-  for (const { name } of candidates.slice(0, MAX_KEY_CANDIDATES)) {
-    const { isUnique } = await table.files.workspace.row<{ isUnique: boolean }>(
-      `SELECT count(DISTINCT ${quoteName(name)}) = count(*) AS "isUnique" FROM ${rows?.sql}`,
-    );
-    if (isUnique) return [name];
-  }
-  return [];
+interface Origin {
+  /** What the pipeline is called unless `--name` says otherwise. */
+  name: string;
+  draft(workspace: Workspace): Promise<Draft>;
 }
 
-function pipelineText(name: string, url: string, columns: Column[], key: string[]): string {
-  const text = JSON.stringify;
-  const input =
-    columns.find((column) => deltaType(column.type) === 'string' && !key.includes(column.name)) ?? columns[0];
-  const target = `{ type: sql, table: dbo.${name.replace(/\W/g, '_').replace(/^(?=\d)/, '_')}_context${key.length > 0 ? '' : ', mode: append'} }`;
-  return `# yaml-language-server: $schema=${SCHEMA_FILE}
-#
-# The source's columns:
-${columns.map((column) => `#   ${text(column.name)}: ${String(column.type).replace(/\s/g, ' ')}`).join('\n')}
-name: ${text(name)}
-source:
-  type: delta
-  url: ${text(url)}
-${key.length > 0 ? `key: ${text(key)}` : '# No column looks like a key. Name one to follow updates and deletes, and remove mode: append.\n# key: []'}
-# lookups:
-#   - name: asset
-#     query: SELECT t.tag, a.asset_id FROM Tag t, names, Asset a WHERE MATCH(t-(names)->a)
-#     input: { ${text(input?.name)}: tag }
-#     output: { context_asset: asset_id }
-# Stops a step that would delete, or take all context from, more than a fifth of the rows.
-guard: { maxLoss: 0.2 }
-targets:
-  - ${target}
-`;
+async function originOf(runtime: Runtime, given: string): Promise<Origin> {
+  if (isTableName(given))
+    return { name: parseTableName(given).name, draft: (workspace) => draftOfTable(runtime, workspace, given) };
+  const { folder = given, file } = splitFile(given) ?? {};
+  const storage = await runtime.openStorage(await runtime.expand(folder), process.cwd());
+  // A SAS stays out of the file.
+  const url =
+    isBlobUrl(folder) || folder.includes('${')
+      ? folder.replace(/\?(?!\$\{).*/, '')
+      : relative(pipelinesDirectory(runtime), storage.url).replaceAll(sep, '/') || '.';
+  return {
+    name: file?.replace(/\.\w+(\.gz)?$/i, '') ?? storage.url.split(/[\\/]/).at(-1) ?? '',
+    draft: (workspace) => draftOfFolder(runtime, workspace, storage, url, file),
+  };
+}
+
+function namedKey({ columns }: Draft, names: string[]): string[] {
+  return names.map((name) => {
+    const found = findColumn(columns, name);
+    if (found) return found.name;
+    throw new UsageError(`--key: there is no column ${name}. The columns are ${namesOf(columns).join(', ')}.`);
+  });
 }
 
 export async function init({ runtime, output, flags, operands: [given] }: Call): Promise<number> {
-  if (given === undefined) throw new UsageError("Give a Delta table's URL, or --app DIR.");
-  const storage = await runtime.openStorage(await runtime.expand(given), process.cwd());
-  const directory = pipelinesDirectory(runtime);
+  if (given === undefined) throw new UsageError('Give a Delta table, a file, a folder or a SQL table, or --app DIR.');
+  const origin = await originOf(runtime, given);
   const name = String(
     flags.name ??
-      storage.url
-        .split(/[\\/]/)
-        .at(-1)
-        ?.replace(/[^\w.-]/g, '_')
-        .replace(/^[_.-]+/, ''),
+      (origin.name
+        .replace(/[^\w.-]/g, '_')
+        .replace(/^[_.-]+/, '')
+        .slice(0, 100) ||
+        'pipeline'),
   );
-  // A SAS stays out of the file.
-  const url =
-    isBlobUrl(given) || given.includes('${')
-      ? given.replace(/\?(?!\$\{).*/, '')
-      : relative(directory, storage.url).replaceAll(sep, '/');
   validatePipelineFile({
     name,
     source: { type: 'delta', url: '.' },
     targets: [{ type: 'sql', table: 't', mode: 'append' }],
   });
+  const directory = pipelinesDirectory(runtime);
   const file = join(directory, `${name}.yaml`);
   if (existsSync(file)) throw new UsageError(`${file} exists. Give another name with --name.`);
 
-  const content = await withWorkspace(async (workspace) => {
-    const table = new DeltaTable(storage, workspace, { variantsAsJson: true });
-    const latest = await table.latest();
-    const named = ((flags.key ?? []) as string[]).map((column) => {
-      const found = findColumn(latest.columns, column);
-      if (found) return found.name;
-      throw new UsageError(
-        `--key: there is no column ${column}. The columns are ${namesOf(latest.columns).join(', ')}.`,
-      );
-    });
-    if (!latest.hasChangeFeed) runtime.log.info(changeFeedAdvice(storage.url));
-    return pipelineText(name, url, latest.columns, named.length > 0 ? named : await likelyKey(table, latest));
+  const { draft, rows } = await withWorkspace(async (workspace) => {
+    const found = await origin.draft(workspace);
+    const key = flags.key ? namedKey(found, flags.key as string[]) : found.key;
+    const first = found.rows && { ...found.rows, sql: `(FROM ${found.rows.sql} LIMIT ${ROWS_SHOWN})` };
+    return { draft: { ...found, key }, rows: first ? await encodeAll(workspace, first) : [] };
   });
   await mkdir(directory, { recursive: true });
-  await writeFile(file, content, { flag: 'wx' });
+  await writeFile(file, pipelineText(name, draft, SCHEMA_FILE), { flag: 'wx' });
   await writeFile(join(directory, SCHEMA_FILE), `${JSON.stringify(pipelineJsonSchema(), null, 2)}\n`);
-  if (output.isJson) await output.records([{ pipeline: name, file }]);
+
+  const open = [...(draft.questions ?? []).map(({ reason }) => reason), ...(draft.notices ?? [])];
+  if (output.isJson) await output.records([{ pipeline: name, file, key: draft.key, open, rows }]);
+  else if (rows[0]) await output.records(rows, Object.keys(rows[0]).slice(0, COLUMNS_SHOWN));
+  for (const text of open) await output.say(`\n${text}`);
+  if (draft.questions?.some(({ choices }) => choices.length > 1))
+    await output.say(
+      '\nThe rows above were read with the first choice. Choose one in the pipeline file before you run it.',
+    );
   await output.say(
-    `Wrote ${file}. Check its key and add a lookup. Then set EMBEDDED_DB_PATH or SQL_CONNECTION_STRING, and run "contextualizer check" and "contextualizer run".`,
+    `\nWrote ${file}. Check its key and add a lookup. Then set EMBEDDED_DB_PATH or SQL_CONNECTION_STRING, and run "contextualizer check" and "contextualizer run".`,
   );
   return 0;
 }
