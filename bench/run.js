@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { backlog, oneCore } from './scenarios/blob.js';
 import { csv } from './scenarios/csv.js';
+import { files } from './scenarios/files.js';
 import { growth } from './scenarios/growth.js';
 import { history } from './scenarios/history.js';
 import { peers } from './scenarios/peers.js';
@@ -12,7 +13,7 @@ import { server } from './scenarios/server.js';
 import { suggestions } from './scenarios/suggestions.js';
 import { Results } from './support/measure.js';
 
-const SCENARIOS = { peers, history, growth, repair, csv, backlog, oneCore, server, suggestions };
+const SCENARIOS = { peers, history, growth, repair, csv, files, backlog, oneCore, server, suggestions };
 
 const option = (value) => ({ type: 'string', default: value });
 const { values } = parseArgs({
