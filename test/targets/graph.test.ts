@@ -3,7 +3,7 @@ import { expect, it } from 'vitest';
 import { createGraphTableScript, nodesQuery } from '../../src/database/mssql/graph-statements.js';
 import { planColumns } from '../../src/database/mssql/table-definition.js';
 import { itLong, sized } from '../support/effort.js';
-import { ASSET_LOOKUP, fixture } from '../support/fixture.js';
+import { ASSET_LOOKUP, FILES, fixture } from '../support/fixture.js';
 import { functionApp } from '../support/function-app.js';
 import { seeded } from '../support/random.js';
 
@@ -71,6 +71,19 @@ itLong('follows random edits of a register', async () => {
     }
     expect(await f.cli('verify', 'p')).toMatchObject({ status: 0 });
   }
+});
+
+itLong('keeps the ids when a new delivery of the register changes the type of its key', async () => {
+  const f = await register({ source: { ...FILES, snapshot: true } });
+  f.land('1.csv', 'id,parent\n1,\n2,1\n3,1\n');
+  await f.pass();
+  const ids = await f.ids();
+  f.land('2.csv', 'id,parent,city\n1,,Oslo\n2,X4,Oslo\nX4,1,Bergen\n');
+  f.define({ source: { ...FILES, snapshot: true, columns: { id: 'string', parent: 'string' } } });
+  await f.pass();
+  expect(await f.edges()).toEqual(['2>X4', 'X4>1']);
+  expect(await f.ids()).toEqual({ 1: ids[1], 2: ids[2], X4: expect.any(String) });
+  expect(await f.cli('verify', 'p')).toMatchObject({ status: 0 });
 });
 
 itLong("takes over a graph that was loaded by hand, and leaves others' edges alone", async () => {

@@ -1,5 +1,5 @@
 name: register
-source: { type: files, url: ../landing/register, settleSeconds: 0 }
+source: { type: files, url: ../landing/register, snapshot: true, settleSeconds: 0 }
 key: [Asset_ID]
 targets:
   - { type: node, table: dbo.Asset }
