@@ -1,4 +1,6 @@
 import type { Column, Relation } from '../workspace/relation.js';
+import type { Filter } from '../workspace/tables/table.js';
+import type { SqlColumn } from './declared-type.js';
 import type { SqlTable } from './sql-table.js';
 
 export interface LookupRequest {
@@ -13,11 +15,34 @@ export interface LookupRequest {
   match: 'exact' | 'loose';
 }
 
+/** Where a table keeps earlier answers to a lookup. */
+export interface AnswersTable {
+  table: string;
+  where: Filter;
+  /** Its columns: a unique id, the input as a JSON array of DuckDB's texts, and the answer as an array of such arrays. */
+  id: string;
+  input: string;
+  answer: string;
+}
+
+export interface ChangeRequest extends Omit<LookupRequest, 'inputs'> {
+  /** The types that the stored inputs had. */
+  inputs: Column[];
+  stored: AnswersTable;
+  /** Those of the table's columns to return. */
+  columns: string[];
+}
+
 export interface TrackedChanges {
   /** The version to ask from next time. */
   version: string;
   /** The primary keys that changed, and their rows now. Undefined if the changes are no longer all known. */
-  changes?: { keys: Relation; rows: Relation };
+  changes?: {
+    keys: Relation;
+    rows: Relation;
+    /** How many rows the table has, given if it may have been truncated, which leaves no tracked changes. */
+    tableRowCount?: number;
+  };
 }
 
 export interface Lock {
@@ -28,21 +53,32 @@ export interface Lock {
 export interface Database {
   /** `name` is T-SQL: `t`, `dbo.t` or `[a b].[t]`. */
   table(name: string): SqlTable;
+  /** A hint that these tables will be described, so that one call can fetch them all. */
+  expectTables?(names: string[]): void;
   /** Undefined at once if another session holds the lock. The lock ends with its holder's process. */
   tryLock(name: string): Promise<Lock | undefined>;
   /** Commits if `work` returns, unless `rollBack` is set. Covers changes to tables' definitions too. */
   transaction<T>(work: () => Promise<T>, options?: { rollBack?: boolean }): Promise<T>;
   /** Runs T-SQL, `GO` included, and returns its result sets. */
   runScript(script: string): Promise<Relation[]>;
-  describeQuery(query: string): Promise<Column[]>;
-  /** The distinct values of some columns of a query. */
+  describeQuery(query: string): Promise<SqlColumn[]>;
+  /** The distinct values of some columns of a query, in their canonical form. */
   readQuery(query: string, columns: string[]): Promise<Relation>;
-  /** Every row of a query. A read that breaks off fails. */
+  /** Every row of a query, as the database spells it. A read that breaks off fails. */
   readAll(query: string): Promise<Relation>;
   /** What change tracking knows of a table since a version. */
   trackedChanges(table: string, since: string | undefined): Promise<TrackedChanges>;
   /** The distinct answers: `_id`, then `_out0`, `_out1`… Only the inputs go out, and only their answers come back. */
   lookup(request: LookupRequest): Promise<Relation>;
+  /**
+   * The stored answers that the query may no longer give, found without moving the others. None that has changed is
+   * missing. Undefined if the database cannot tell.
+   */
+  changedAnswers?(request: ChangeRequest): Promise<Relation | undefined>;
+  /** Those of a query's columns that have a time with a seventh digit after the second, which is read rounded. */
+  roundedColumns?(query: string, columns: string[]): Promise<string[]>;
+  /** Statements that make the indexes which a search of the query by these columns lacks. */
+  missingLookupIndexes?(query: string, columns: string[]): Promise<string[]>;
   /** No other session can use it while this one does. */
   readonly isExclusive?: boolean;
   /** Where files belong that are too large for a table, if this database has such a place. */

@@ -1,5 +1,6 @@
 import * as duck from '@duckdb/node-api';
-import type { StoredColumn } from '../workspace/tables/table.js';
+import type { Column } from '../workspace/relation.js';
+import type { CodePage, StoredColumn } from '../workspace/tables/table.js';
 
 const { DuckDBTypeId } = duck;
 
@@ -24,7 +25,42 @@ const PLAIN_TYPES: Record<string, duck.DuckDBType> = {
   timestamp: duck.BLOB,
 };
 
+/** Those that are narrower than their DuckDB type. */
+const RANGES: Record<string, [string, string]> = {
+  money: ['-922337203685477.5808', '922337203685477.5807'],
+  smallmoney: ['-214748.3648', '214748.3647'],
+  datetime: ['1753-01-01', '9999-12-31 23:59:59.997'],
+  smalldatetime: ['1900-01-01', '2079-06-06 23:59:00'],
+};
+
+const LATIN_1_LETTERS = String.fromCharCode(...Array.from({ length: 96 }, (_, index) => 0xa0 + index));
+
+/** Windows-1252, the code page of Azure SQL's default collation. */
+const DEFAULT_CODE_PAGE: CodePage = { oneByte: `€‚ƒ„…†‡ˆ‰Š‹ŒŽ‘’“”•–—˜™š›œžŸ${LATIN_1_LETTERS}`, twoBytes: '' };
+
+/** The server parses these and keeps its own rendering, so what is read back need not be what was written. */
+const OPAQUE_TYPES = ['xml', 'json', 'sql_variant', 'geography', 'geometry', 'hierarchyid', 'vector'];
+
+/** A column of a table or a query. `declaredType` is missing where only its DuckDB type is known. */
+export interface SqlColumn extends Column {
+  declaredType?: string;
+}
+
 type Capacity = Pick<StoredColumn, 'declaredType' | 'type' | 'maxLength' | 'charset' | 'fractionDigits' | 'range'>;
+
+/** `nvarchar` for `nvarchar(50)`. */
+export function typeNameOf({ declaredType = '' }: Pick<SqlColumn, 'declaredType'>): string {
+  return declaredType.split('(')[0] ?? '';
+}
+
+export function isOpaque(column: SqlColumn): boolean {
+  return OPAQUE_TYPES.includes(typeNameOf(column));
+}
+
+/** Whether a timestamp column can hold more than DuckDB and Delta do. */
+export function hasSeventhDigit({ declaredType }: SqlColumn): boolean {
+  return declaredType === 'datetime2(7)' || declaredType === 'datetimeoffset(7)';
+}
 
 /** What a T-SQL type such as `nvarchar(50)` holds exactly. Types without a counterpart travel as text. */
 export function capacityOf(declaredType: string): Capacity {
@@ -33,13 +69,13 @@ export function capacityOf(declaredType: string): Capacity {
   const capacity: Capacity = {
     declaredType,
     type: isDecimal ? duck.DECIMAL(Number(size), Number(scale)) : (PLAIN_TYPES[name] ?? duck.VARCHAR),
+    range: RANGES[name],
   };
   if (/(char|binary)$/.test(name) && Number(size) > 0) capacity.maxLength = Number(size);
-  if (['char', 'varchar', 'text'].includes(name)) capacity.charset = 'latin1';
-  if (name.startsWith('datetime') && size) capacity.fractionDigits = Number(size);
-  // datetime counts in 300ths of a second, of which only the hundredths are exact.
-  if (name === 'datetime') return { ...capacity, fractionDigits: 2, range: ['1753-01-01', '9999-12-31 23:59:59.99'] };
-  if (name === 'smalldatetime') return { ...capacity, fractionDigits: 0, range: ['1900-01-01', '2079-06-06 23:59:00'] };
+  if (['char', 'varchar', 'text'].includes(name)) capacity.charset = DEFAULT_CODE_PAGE;
+  if (['time', 'datetime2', 'datetimeoffset'].includes(name)) capacity.fractionDigits = Number(size ?? 7);
+  if (name === 'datetime') capacity.fractionDigits = 3;
+  if (name === 'smalldatetime') capacity.fractionDigits = 0;
   return capacity;
 }
 

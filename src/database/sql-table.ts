@@ -1,12 +1,13 @@
-import { namesOf, project, type Column, type Relation } from '../workspace/relation.js';
-import { sameValues } from '../workspace/sql.js';
+import { namesOf, type Column, type Relation } from '../workspace/relation.js';
 import { BaseTable } from '../workspace/tables/base-table.js';
 import type { KeyDiff } from '../workspace/tables/key-diff.js';
-import type { Filter } from '../workspace/tables/table.js';
+import type { Filter, Right, Update } from '../workspace/tables/table.js';
+import { writesFor } from './diff-writes.js';
+import { insertion, updateByKey, type Write } from './writes.js';
 
 /** A table that takes statements. */
 export abstract class SqlTable extends BaseTable {
-  /** `churns` is a hint: every pass rewrites the table. */
+  /** `churns` is a hint: the table is one of our own, and every pass rewrites it. */
   abstract override create(columns: Column[], key: string[], options?: { churns: boolean }): Promise<void>;
   /** Makes the table's schema, if that is missing. */
   abstract createSchema(): Promise<void>;
@@ -18,7 +19,15 @@ export abstract class SqlTable extends BaseTable {
   abstract assignId(): Promise<string | undefined>;
   /** The columns of its primary key, if it has one. */
   abstract primaryKey(): Promise<string[]>;
-  protected abstract removeKeys(keys: Relation): Promise<void>;
+  /**
+   * Runs the writes in their order, and fails if one touches another number of rows than expected. Returns the number
+   * of rows given to the inserts.
+   */
+  protected abstract write(writes: Write[]): Promise<number>;
+
+  finishWrites?(): Promise<void>;
+  missingRights?(wanted: Right[]): Promise<string[]>;
+  missingIndex?(columns: string[]): Promise<string | undefined>;
 
   /** As `describe`, where that is quicker. */
   async columnNames(): Promise<string[] | undefined> {
@@ -26,24 +35,32 @@ export abstract class SqlTable extends BaseTable {
     return stored && namesOf(stored);
   }
 
+  insert(rows: Relation): Promise<number> {
+    return this.write([insertion(rows)]);
+  }
+
+  async update(key: string[], rows: Relation, where?: Filter): Promise<void> {
+    await this.write([updateByKey(key, rows, where)]);
+  }
+
+  override async updateThenInsert({ key, rows, where, replaced }: Update, inserts: Relation): Promise<void> {
+    await this.write([updateByKey(key, rows, where, await this.workspace.count(replaced)), insertion(inserts)]);
+  }
+
+  /** As `replace`, for a table of our own: nothing depends on its rows, so they may be deleted and inserted. */
+  overwrite(key: string[], rows: Relation, keys: Relation): Promise<void> {
+    return this.replace(key, rows, keys);
+  }
+
   clear(): Promise<number> {
     return this.remove({});
   }
 
-  protected async apply(key: string[], { has, removals, updates, replaced, inserts }: KeyDiff): Promise<void> {
-    if (has.removals) await this.removeKeys(removals);
-    if (has.updates) await this.update(key, await this.withoutSameColumns(key, updates, replaced));
-    if (has.inserts) await this.insert(inserts);
+  protected async apply(key: string[], diff: KeyDiff): Promise<void> {
+    const keepsRowsInPlace = diff.has.reinserts && !(await this.isPlain(diff.inserts));
+    await this.write(await writesFor(this.workspace, key, diff, keepsRowsInPlace));
   }
 
-  /** A column that no row changes is neither sent nor written. */
-  private async withoutSameColumns(key: string[], updates: Relation, stored: Relation): Promise<Relation> {
-    const rows = await this.workspace.store(`FROM ${updates.sql}`);
-    const others = namesOf(rows.columns).filter((name) => !key.includes(name));
-    const tests = others.map((name) => `bool_or(NOT (${sameValues([name], 's', 'r')}))`);
-    const { differs } = await this.workspace.row<{ differs: boolean[] }>(
-      `SELECT [${tests.join(', ')}] AS differs FROM ${stored.sql} s JOIN ${rows.sql} r ON ${sameValues(key, 's', 'r')}`,
-    );
-    return project(rows, [...key, ...others.filter((_, index) => differs[index])]);
-  }
+  /** Whether nothing could tell an update of these rows from a delete and an insert. */
+  protected abstract isPlain(rows: Relation): Promise<boolean>;
 }

@@ -78,6 +78,10 @@ export class DeltaRows extends BaseTable {
     }));
   }
 
+  property(name: string): string | undefined {
+    return this.state?.metadata.configuration?.[name] ?? undefined;
+  }
+
   rules(): RowRule[] {
     return this.state ? rulesOf(this.url, this.state) : [];
   }

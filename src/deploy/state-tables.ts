@@ -1,6 +1,6 @@
 import { literal } from '../database/mssql/statements.js';
 import { createStatements } from '../database/mssql/table-definition.js';
-import * as layouts from '../state/layouts.js';
+import { ALL_LAYOUTS } from '../state/all-layouts.js';
 
 const HEADER = `-- Makes the state tables that are missing, for an app that may not create tables itself.
 -- Run it as an administrator in the app's default database, and in each database that holds a target.
@@ -8,13 +8,9 @@ const HEADER = `-- Makes the state tables that are missing, for an app that may 
 
 /** The text of sql/state-tables.sql. The tables are those that a pass would create. */
 export function stateTablesScript(): string {
-  // Every object that the module exports is a layout, so a new table cannot be forgotten here.
-  const tables = Object.values(layouts).filter((value) => typeof value === 'object');
-  const batches = tables
-    .toSorted((a, b) => a.name.localeCompare(b.name, 'en'))
-    .map(({ name, columns, key }) => {
-      const table = `dbo.${name}`;
-      return `IF OBJECT_ID(${literal(table)}) IS NULL\nBEGIN\n${createStatements(table, columns, key).join(';\n')};\nEND\nGO\n`;
-    });
+  const batches = ALL_LAYOUTS.toSorted((a, b) => a.name.localeCompare(b.name, 'en')).map(({ name, columns, key }) => {
+    const table = `dbo.${name}`;
+    return `IF OBJECT_ID(${literal(table)}) IS NULL\nBEGIN\n${createStatements(table, columns, key, true).join(';\n')};\nEND\nGO\n`;
+  });
   return [`${HEADER}\n`, ...batches].join('\n');
 }

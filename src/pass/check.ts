@@ -1,20 +1,22 @@
-import { DuckDBTypeId } from '@duckdb/node-api';
 import type { Pipeline } from '../definition/pipeline.js';
 import type { TableVersion } from '../delta/reader.js';
 import { messageOf } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Rejection } from '../sources/source.js';
 import { MODES } from '../targets/modes/index.js';
-import { fieldsFor, intoFields } from '../transform/fields.js';
+import { fieldsFor } from '../transform/fields.js';
 import { KeyedRows } from '../transform/keyed-rows.js';
 import { findColumn, namesOf } from '../workspace/relation.js';
-import type { StoredColumn } from '../workspace/tables/table.js';
+import { checkDatabases } from './checks/check-databases.js';
+import { checkRows } from './checks/check-rows.js';
+import { checkTable } from './checks/check-table.js';
+import type { Verdict } from './checks/verdict.js';
 import { inspectTarget } from './find-out.js';
-import { openTarget, type StepContext } from './open-target.js';
+import { openTarget } from './open-target.js';
 import { findRivalFile } from './ownership/conflict.js';
 import { plan } from './plan.js';
 import { withSession, type Session } from './session.js';
-import { bindStages, type Stages } from './stages.js';
+import { bindStages } from './stages.js';
 
 type Attempt = <T>(work: () => Promise<T> | T) => Promise<T | undefined>;
 
@@ -37,6 +39,11 @@ export async function checkPipeline(
     }
   };
 
+  const verdict: Verdict = {
+    refuse: (problem) => void problems.add(runtime.redact(problem)),
+    advise: (advice) => advise?.(runtime.redact(advice)),
+  };
+
   await attempt(() =>
     withSession(runtime, pipeline, async (session) => {
       const latest = await attempt(() => latestOf(session, (error) => problems.add(runtime.redact(messageOf(error)))));
@@ -48,7 +55,9 @@ export async function checkPipeline(
       }
       const before = problems.size;
       await checkQueries(session, attempt);
-      if (latest && problems.size === before) await checkTargets(session, latest, attempt);
+      if (problems.size > before) return;
+      if (latest) await checkTargets(session, latest, attempt, verdict);
+      await attempt(() => checkDatabases(session, verdict));
     }),
   );
   return [...problems];
@@ -84,11 +93,15 @@ async function checkQueries({ pipeline, connection }: Session, attempt: Attempt)
   }
 }
 
-async function checkTargets(session: Session, latest: TableVersion, attempt: Attempt): Promise<void> {
+async function checkTargets(session: Session, latest: TableVersion, attempt: Attempt, verdict: Verdict): Promise<void> {
   for (const definition of session.pipeline.targets) {
     await attempt(async () => {
       const context = await openTarget(session, definition);
-      await attempt(async () => checkKeys(context, await bindStages(context, latest.columns, true), latest));
+      const stages = await attempt(() => bindStages(context, latest.columns, true));
+      if (stages) {
+        await attempt(() => checkTable(context, stages, verdict));
+        await attempt(() => checkRows(context, stages, latest, verdict));
+      }
       await context.table.requireWritable();
       const step = plan(context.mode, await inspectTarget(context, latest));
       if (step.action === 'refuse') throw new Error(step.reason);
@@ -97,22 +110,4 @@ async function checkTargets(session: Session, latest: TableVersion, attempt: Att
       if (conflict) throw new Error(conflict);
     });
   }
-}
-
-/** An index bounds the length of a text key, and only the rows can tell whether they keep to it. */
-async function checkKeys(
-  { workspace, source }: StepContext,
-  { transform: { keyed }, bound }: Stages,
-  latest: TableVersion,
-): Promise<void> {
-  const isBoundedText = ({ unbounded }: StoredColumn, index: number): boolean =>
-    !unbounded && keyed.keyFields[index]?.type.typeId === DuckDBTypeId.VARCHAR;
-  if (!bound.keyColumns.some(isBoundedText)) return;
-  const keys = keyed.keysOf(keyed.contenders(intoFields(await source.table.snapshot(latest.version), keyed.fields)));
-  const storable = bound.storableKeys(keys);
-  const misfits = (await workspace.count(keys)) - (await workspace.count(storable));
-  if (misfits === 0) return;
-  throw new Error(
-    `${misfits} of the source's keys do not fit the key columns ${bound.key.join(', ')} of ${bound.name}. Create the table with wider ones, or choose a shorter key.`,
-  );
 }

@@ -1,3 +1,4 @@
+import type { Refusal } from '../database/writes.js';
 import type { TargetDefinition } from '../definition/targets.js';
 import type { Position } from '../state/position.js';
 import type { TargetState } from '../state/target-state.js';
@@ -7,7 +8,7 @@ import type { Mode } from '../targets/modes/mode.js';
 import { ERASES_EXTRA_ROWS, remediesFor, type Remedies } from '../targets/modes/remedies.js';
 import type { Target, TargetTable } from '../targets/target.js';
 import type { PassOptions } from './options.js';
-import { readRecords } from './ownership/claims.js';
+import { readRecords, type Records } from './ownership/claims.js';
 import { inheritDecisions } from './ownership/earlier-decisions.js';
 import { findOwnership, type Ownership } from './ownership/ownership.js';
 import type { Session } from './session.js';
@@ -27,15 +28,21 @@ export interface OpenTarget {
 /** What the parts of one step share. */
 export interface StepContext extends Session, OpenTarget {
   options: PassOptions;
+  /** An earlier step of this pass has brought the stored answers up to the graph. */
+  isRepaired?: boolean;
+  /** Rows that broke a constraint in an earlier try of this step. */
+  refusals?: Refusal[];
 }
 
+/** `records` spare a look at the state, if they are known. */
 export async function openTarget(
   session: Session,
   definition: TargetDefinition,
   options: PassOptions = {},
+  records?: Records,
 ): Promise<StepContext> {
   const target = targetFor(session, definition);
-  let ownership = await ownershipOf(session, definition);
+  let ownership = await (records ? findOwnership(session, definition, { records }) : ownershipOf(session, definition));
   const position = ownership.watermark?.position;
   const table = await target.open(position, options);
   const writers = position ? [] : await table.writers();

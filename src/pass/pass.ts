@@ -44,6 +44,8 @@ class Pass {
   private retries = 0;
   private hasHeldLock = false;
   private isBehind = false;
+  /** The last round failed, and its work is still to be done. */
+  private isInterrupted = false;
   private isReplaySettled = false;
 
   constructor(
@@ -72,6 +74,7 @@ class Pass {
         const delayMs = this.retryDelay(error);
         if (delayMs === undefined) return this.failure(error);
         this.retries++;
+        this.isInterrupted = true;
         this.runtime.log.info(
           this.runtime.redact(`${this.pipeline.name}: trying again in ${delayMs / 1000} s after: ${messageOf(error)}`),
         );
@@ -92,8 +95,9 @@ class Pass {
   /** Holds the lock once. Returns whether a commit arrived meanwhile, whose own trigger may have found the lock taken. */
   private async round(session: Session): Promise<boolean> {
     const lock = await session.database.tryLock(passLockName(session.journalName));
-    if (!lock) return false;
+    if (!lock) return this.meetTakenLock();
     this.hasHeldLock = true;
+    this.isInterrupted = false;
     const { source } = session;
     const { options } = this;
     let latest: TableVersion | undefined;
@@ -133,6 +137,15 @@ class Pass {
     // Only after the release: a later commit's trigger finds the lock free.
     if (options.dryRun || this.targets.some((target) => target.isBehind || target.job)) return false;
     return source.hasNewsAfter(latest?.version);
+  }
+
+  /** After a cut, the holder may be our own connection, whose end the server has not noticed yet. */
+  private meetTakenLock(): false {
+    if (!this.isInterrupted) return false;
+    const taken = new ContextualizerError('The lock is still held.', { retryable: true });
+    if (this.retryDelay(taken) !== undefined) throw taken;
+    this.hasHeldLock = false;
+    return false;
   }
 
   /** `fromVersion` is where a new pipeline starts. Once a target has a position, it is a replay, which a new target ignores. */

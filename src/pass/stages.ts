@@ -1,6 +1,7 @@
-import { ANSWERS } from '../state/layouts.js';
 import { BoundTarget } from '../targets/bound-target.js';
+import { KeySpellings } from '../targets/key-spellings.js';
 import type { RowWriter } from '../targets/modes/mode.js';
+import { storeRefusals } from '../targets/refused-rows.js';
 import { Summary } from '../targets/summary.js';
 import { separateInvalid, type InvalidRowPolicy, type InvalidRows } from '../transform/invalid-rows.js';
 import { Transform, type Computed } from '../transform/transform.js';
@@ -14,6 +15,8 @@ import { findUntypedColumns } from './untyped-columns.js';
 export interface Stages {
   transform: Transform;
   bound: BoundTarget;
+  /** Set if the table takes several spellings of a key for one. */
+  spellings: KeySpellings | undefined;
   writer: RowWriter;
   summaries: Summary[];
   invalidRows: InvalidRowPolicy;
@@ -22,12 +25,9 @@ export interface Stages {
 /** With `fromScratch`, stored answers are ignored. */
 export async function bindStages(context: StepContext, columns: Column[], fromScratch: boolean): Promise<Stages> {
   const { pipeline, workspace, target, mode, state, position, table } = context;
-  const hasAnswers = !fromScratch && pipeline.lookups.length > 0;
+  const repair = context.isRepaired ? 'done' : 'due';
   const transform = await Transform.bind(context, columns, {
-    storedAnswers: hasAnswers
-      ? await state.answers.read({ target_id: state.id }, undefined, ['lookup', 'input', 'answer', 'row_count'])
-      : emptyRelation(ANSWERS.columns),
-    repairs: hasAnswers && mode.mirrorsSource,
+    answers: { stored: fromScratch ? undefined : state.storedAnswers, repair: mode.mirrorsSource ? repair : 'never' },
     needsKey: mode.needsKey,
     keepsNested: target.keepsNested,
   });
@@ -45,6 +45,7 @@ export async function bindStages(context: StepContext, columns: Column[], fromSc
     result: fields,
     key,
     modeColumns,
+    refused: await storeRefusals(workspace, context.refusals ?? []),
     currentRows: mode.currentRows,
     earlier: position,
     replacesAllRows,
@@ -55,6 +56,7 @@ export async function bindStages(context: StepContext, columns: Column[], fromSc
   return {
     transform,
     bound,
+    spellings: await KeySpellings.open(workspace, bound, key),
     writer: mode.writer(bound, workspace),
     summaries: target.summaries.map((summary) => new Summary(workspace, target.database, summary, written)),
     invalidRows: { workspace, onInvalid: pipeline.onInvalid, targetName: target.name, mode },
@@ -72,11 +74,12 @@ export interface Admitted {
 
 export async function admit(
   { workspace, mode, state }: StepContext,
-  { transform, bound, invalidRows }: Stages,
+  { transform, bound, spellings, invalidRows }: Stages,
   computed: Computed,
 ): Promise<Admitted> {
   const { shape } = transform;
   const { valid, invalid } = await separateInvalid(invalidRows, shape, computed.result, bound.problem());
+  await spellings?.require(valid);
   const keysWithHiddenRows = await workspace.store(
     `SELECT ${quoteText(state.id)} AS target_id, key_id, bool_or(crowded) AS crowded
      FROM (${computed.keysWithHiddenRows} UNION ALL SELECT key_id, false FROM ${invalid.sql} WHERE ${mode.needsKey}) GROUP BY key_id`,

@@ -1,3 +1,4 @@
+import { ConstraintError } from '../database/writes.js';
 import type { TableVersion } from '../delta/reader.js';
 import { ContextualizerError, DataError, UsageError } from '../errors.js';
 import { MissingFileError } from '../storage/storage.js';
@@ -12,7 +13,8 @@ import { recordIdle, settleClaims } from './ownership/record-owner.js';
 import { plan } from './plan.js';
 import type { RowCounts } from './report.js';
 import { jobFor } from './shards/job.js';
-import { meetsNewColumns, readSource } from './steps/read.js';
+import type { Stages } from './stages.js';
+import { meetsNewColumns, readSource, type SourceInput } from './steps/read.js';
 import { commitChange, writeChange } from './steps/store.js';
 import { transformRows } from './steps/transform-rows.js';
 
@@ -38,8 +40,17 @@ export async function takeStep(context: StepContext, latest: TableVersion, setba
     if (meetsNewColumns(context, step, input.end))
       return { kind: 'setback', step, version, cause: 'new columns', message: REASONS.newColumns };
 
-    const change = await transformRows(context, step, input, stages);
-    const counts = await context.target.database.transaction(
+    return { kind: 'stored', step, version, counts: await storeStep(context, step, input, stages) };
+  } catch (error) {
+    return { kind: 'setback', step, version, ...asSetback(error) };
+  }
+}
+
+/** Rows that break a constraint roll the step back. It is then tried again, with those as invalid rows. */
+async function storeStep(context: StepContext, step: Work, input: SourceInput, stages?: Stages): Promise<RowCounts> {
+  const change = await transformRows(context, step, input, stages);
+  try {
+    return await context.target.database.transaction(
       async () => {
         const written = await writeChange(context, step, change);
         await settleClaims(context, (step.action === 'load' && step.replaces) || context.table.wasEmpty === true);
@@ -47,9 +58,13 @@ export async function takeStep(context: StepContext, latest: TableVersion, setba
       },
       { rollBack: context.options.dryRun },
     );
-    return { kind: 'stored', step, version, counts };
   } catch (error) {
-    return { kind: 'setback', step, version, ...asSetback(error) };
+    if (!(error instanceof ConstraintError)) throw error;
+    const { refusals: earlier = [] } = context;
+    const known = new Set(earlier.map(({ values }) => JSON.stringify(values)));
+    const fresh = error.refusals.filter(({ values, isDeletion }) => !isDeletion && !known.has(JSON.stringify(values)));
+    if (fresh.length === 0) throw error;
+    return storeStep({ ...context, refusals: [...earlier, ...fresh] }, step, input);
   }
 }
 

@@ -6,8 +6,9 @@ import type { Position } from '../state/position.js';
 import type { Setback } from '../targets/modes/findings.js';
 import type { Blame, Work } from '../targets/modes/steps.js';
 import { TargetLocks } from './locks.js';
-import { openTarget } from './open-target.js';
+import { openTarget, type StepContext } from './open-target.js';
 import type { Job, PassOptions } from './options.js';
+import type { Records } from './ownership/claims.js';
 import { addCounts, NO_ROWS, type PlannedStep, type RowCounts } from './report.js';
 import type { Session } from './session.js';
 import { takeStep } from './take-step.js';
@@ -32,6 +33,8 @@ export class TargetPass {
   position: Position | undefined;
   private hasWork = true;
   private setbacks: Setback[] = [];
+  /** What a step leaves to the next, for as long as the lock is held. */
+  private carried: { records?: Records; isRepaired?: boolean } = {};
 
   constructor(
     readonly definition: TargetDefinition,
@@ -52,6 +55,7 @@ export class TargetPass {
     const locks = new TargetLocks(session, this.definition);
     this.hasWork = true;
     this.setbacks = [];
+    this.carried = {};
     let conflicts = 0;
     try {
       await locks.lockConnection();
@@ -71,7 +75,8 @@ export class TargetPass {
   }
 
   private async advance(session: Session, locks: TargetLocks, latestAfter: LatestAfter): Promise<void> {
-    let context = await openTarget(session, this.definition, this.options);
+    const { records, isRepaired } = this.carried;
+    let context = await openTarget(session, this.definition, this.options, records);
     if (await locks.lockClaim(context.ownership)) context = await openTarget(session, this.definition, this.options);
     const { runtime, pipeline, target, position } = context;
     this.position = position;
@@ -81,7 +86,7 @@ export class TargetPass {
       `${pipeline.name}: bringing ${target.name} from version ${this.toVersion ?? 'none'} to ${latest.version}`,
     );
 
-    const outcome = await takeStep(context, latest, this.setbacks);
+    const outcome = await takeStep({ ...context, isRepaired }, latest, this.setbacks);
     this.plan.push({ target: target.name, ...outcome.step });
     switch (outcome.kind) {
       case 'no work':
@@ -95,6 +100,8 @@ export class TargetPass {
         this.setbacks.push(outcome);
         return;
       case 'stored':
+        // A load may publish the answers that a job was given long ago.
+        this.carried = { records: recordsAfterStep(context), isRepaired: outcome.step.action !== 'load' };
         return this.noteStored(outcome.step, outcome.counts, outcome.version, latest);
     }
   }
@@ -111,6 +118,11 @@ export class TargetPass {
     this.options = { ...this.options, full, fromVersion: undefined, publish: undefined };
     this.hasWork = !this.options.dryRun && (endVersion < latest.version || full);
   }
+}
+
+/** Undefined if other pipelines have a claim on the table, which has to be read again. */
+function recordsAfterStep({ ownership: { records }, state }: StepContext): Records | undefined {
+  return records.own && records.others.length === 0 ? { ...records, own: state.saved } : undefined;
 }
 
 function refusalError({ reason, blame }: { reason: string; blame?: Blame }): ContextualizerError {

@@ -126,7 +126,6 @@ async function explainLookups(
   sourceFields: Field[],
 ): Promise<LookupExplanation[]> {
   const { pipeline, state } = context;
-  const stored = await state.answers.read({ target_id: state.id });
   const explanations: LookupExplanation[] = [];
   let joined = withFlags(row);
   let fields = sourceFields;
@@ -136,7 +135,8 @@ async function explainLookups(
       many: definition.many === 'error' ? 'rows' : definition.many,
       none: 'keep',
     } as const;
-    const lookup = await Lookup.open(context, lenient, fields, stored, false);
+    const lookup = await Lookup.open(context, lenient, fields, { stored: state.storedAnswers, repair: 'never' });
+    await lookup.fetchStored(joined);
     const answersOf = async (rows: string): Promise<{ input: Row; answer: Row | null }[]> => {
       const query = `SELECT DISTINCT ${labelledStruct(lookup.inputs)} AS input, CASE WHEN found THEN ${labelledStruct(lookup.outputs)} END AS answer FROM ${rows} ORDER BY ALL`;
       return (await encoded(context, query)) as { input: Row; answer: Row | null }[];

@@ -4,7 +4,7 @@ import type { StoragePipelineOptions } from '@azure/storage-blob';
 import { resolve } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { connectionStringOf } from '../database/mssql/connection-string.js';
+import { connectionStringOf, fillConnectionString } from '../database/mssql/connection-string.js';
 import { IdleConnections } from '../database/mssql/idle-connections.js';
 import { UsageError } from '../errors.js';
 import { LocalStorage } from '../storage/local-storage.js';
@@ -64,7 +64,7 @@ export function createRuntime({
     return value;
   }
 
-  async function expand(text: string, refresh = false): Promise<string> {
+  async function referencedValues(text: string, refresh: boolean): Promise<string[]> {
     const values: string[] = [];
     for (const [, isSecret, name = ''] of text.matchAll(REFERENCE)) {
       const value = isSecret ? await secret(name, refresh) : setting(name);
@@ -72,11 +72,17 @@ export function createRuntime({
         throw new UsageError(`The setting ${name} is not set. Set it in the environment or in local.settings.json.`);
       values.push(value);
     }
+    return values;
+  }
+
+  async function expand(text: string, refresh = false): Promise<string> {
+    const values = await referencedValues(text, refresh);
     return text.replace(REFERENCE, () => values.shift() ?? '');
   }
 
   async function connectionString(definition: NamedConnection['definition'], refresh: boolean): Promise<string> {
-    if (typeof definition === 'string') return expand(definition, refresh);
+    if (typeof definition === 'string')
+      return fillConnectionString(definition, REFERENCE, await referencedValues(definition, refresh));
     const parts: Record<string, string> = {};
     for (const [name, value] of Object.entries(definition))
       if (value !== undefined) parts[name] = await expand(String(value), refresh);

@@ -1,10 +1,22 @@
+import { inCanonicalForm } from '../database/canonical-form.js';
+import type { TrackedChanges } from '../database/database.js';
 import type { SqlSourceDefinition } from '../definition/sources/sql.js';
+import type { DeltaRows } from '../delta/delta-rows.js';
 import { inDeltaTypes } from '../delta/storable.js';
 import { ContextualizerError, messageOf } from '../errors.js';
 import { labelsOf, requireField } from '../transform/fields.js';
 import { bindPrepare } from '../transform/prepare.js';
-import { conform, distinct, namesOf, project, union, type Column } from '../workspace/relation.js';
-import { Journal } from './journal/journal.js';
+import {
+  conform,
+  distinct,
+  namesOf,
+  project,
+  union,
+  withoutKeys,
+  type Column,
+  type Relation,
+} from '../workspace/relation.js';
+import { CANONICAL_FORMS, Journal } from './journal/journal.js';
 import { JournaledSource } from './journal/journaled-source.js';
 import type { Source, SourceContext, UpdateOptions } from './source.js';
 
@@ -52,15 +64,20 @@ class SqlSource extends JournaledSource {
       changeTracking && table
         ? await this.explained(database.trackedChanges(table, isFull ? undefined : since))
         : undefined;
-    const changed = tracked?.changes && (await inDeltaTypes(workspace, tracked.changes.rows));
+    // Another spelling would make every key a new one.
+    const isCanonical = !existing || stored.property(CANONICAL_FORMS) === 'true';
+    const asJournaled = (rows: Relation): Promise<Relation> =>
+      inDeltaTypes(workspace, isCanonical ? inCanonicalForm(rows) : rows);
+    const changes = tracked?.changes && {
+      ...tracked.changes,
+      keys: await asJournaled(tracked.changes.keys),
+      rows: await asJournaled(tracked.changes.rows),
+    };
     // Tracking says nothing of a column that was added or altered.
-    const isTracked = tracked?.changes && changed && signature(changed.columns) === signature(existing);
-    if (isTracked && tracked.changes) {
-      const key = namesOf(tracked.changes.keys.columns);
-      const keys = project(changed, key);
-      await stored.merge(key, changed, distinct(union(keys, conform(tracked.changes.keys, keys.columns))));
-    } else {
-      const rows = await inDeltaTypes(workspace, await this.explained(database.readAll(query)));
+    const isTracked =
+      changes && signature(changes.rows.columns) === signature(existing) && (await this.mergeTracked(stored, changes));
+    if (!isTracked) {
+      const rows = await asJournaled(await this.explained(database.readAll(query)));
       const { fields, originsOf } = await bindPrepare(this.context, rows.columns);
       for (const label of pipeline.key) requireField(pipeline, 'key', fields, label);
       const key = labelsOf(originsOf(pipeline.key));
@@ -71,6 +88,23 @@ class SqlSource extends JournaledSource {
     const txn = tracked && { appId, version: Number(tracked.version), lastUpdated: Math.floor(runtime.now()) };
     if ((await stored.hasWrites()) || (tracked && !isTracked && tracked.version !== since))
       await this.journal.commit(txn);
+  }
+
+  /** False, and nothing is written, if the table has fewer or more rows than the changes would leave. */
+  private async mergeTracked(
+    stored: DeltaRows,
+    { keys, rows, tableRowCount }: NonNullable<TrackedChanges['changes']>,
+  ): Promise<boolean> {
+    const { workspace } = this.context;
+    const key = namesOf(keys.columns);
+    const present = project(rows, key);
+    const changed = distinct(union(present, conform(keys, present.columns)));
+    if (tableRowCount !== undefined) {
+      const untouched = await workspace.count(withoutKeys(await stored.read({ columns: key }), changed));
+      if (untouched + (await workspace.count(rows)) !== tableRowCount) return false;
+    }
+    await stored.merge(key, rows, changed);
+    return true;
   }
 
   private explained<T>(reading: Promise<T>): Promise<T> {

@@ -25,6 +25,11 @@ export class StateTable {
     this.table = database.table(`dbo.${layout.name}`);
   }
 
+  /** Reading all its rows costs no traffic. */
+  get isLocal(): boolean {
+    return this.table.isLocal;
+  }
+
   async read(where: Filter, matching?: Relation, columns = namesOf(this.layout.columns)): Promise<Relation> {
     if (await this.exists()) return this.table.read({ columns, where, matching });
     return emptyRelation(this.layout.columns);
@@ -46,7 +51,7 @@ export class StateTable {
       keyQueries.join(' UNION '),
       columns.filter((column) => key.includes(column.name)),
     );
-    await this.table.replace(key, rows, keys);
+    await this.table.overwrite(key, rows, keys);
   }
 
   /** For rows whose keys are known to be new. */

@@ -5,14 +5,18 @@ import type { Workspace } from '../workspace/workspace.js';
 import { ANSWERS, KEYS_WITH_HIDDEN_ROWS, QUARANTINE } from './layouts.js';
 import type { Position } from './position.js';
 import { StateTable } from './state-table.js';
+import { StoredAnswers } from './stored-answers.js';
 import { keyId } from './values-text.js';
-import { Watermarks } from './watermarks.js';
+import { Watermarks, type Watermark } from './watermarks.js';
 
 /** What the database remembers of one pipeline's writes to one table. */
 export class TargetState {
   readonly answers: StateTable;
   readonly keysWithHiddenRows: StateTable;
   readonly quarantine: StateTable;
+  readonly storedAnswers: StoredAnswers;
+  /** What `savePosition` last wrote. */
+  saved: Watermark | undefined;
   private readonly watermarks: Watermarks;
 
   constructor(
@@ -23,6 +27,7 @@ export class TargetState {
     readonly id: string,
   ) {
     this.answers = new StateTable(workspace, database, ANSWERS);
+    this.storedAnswers = new StoredAnswers(workspace, database, this.answers, id);
     this.keysWithHiddenRows = new StateTable(workspace, database, KEYS_WITH_HIDDEN_ROWS);
     this.quarantine = new StateTable(workspace, database, QUARANTINE);
     this.watermarks = new Watermarks(workspace, database);
@@ -30,7 +35,8 @@ export class TargetState {
 
   async savePosition(position: Position, sourceUrl: string, updatedMs: number): Promise<void> {
     const { id, pipeline, target } = this;
-    await this.watermarks.write({ id, pipeline, target, sourceUrl, updatedMs, position });
+    this.saved = { id, pipeline, target, sourceUrl, updatedMs, position };
+    await this.watermarks.write(this.saved);
   }
 
   /** Puts the pipeline's name on the quarantined rows that an earlier name left. */

@@ -1,4 +1,6 @@
-import { DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
+import type { DuckDBType } from '@duckdb/node-api';
+import { canonicalFormOf } from '../database/canonical-form.js';
+import { isOpaque } from '../database/declared-type.js';
 import { ContextualizerError, UsageError } from '../errors.js';
 import type { PositionDetails } from '../state/position.js';
 import { findField, labelsOf, type Field } from '../transform/fields.js';
@@ -7,6 +9,7 @@ import { quoteName, quoteText } from '../workspace/sql.js';
 import type { Conversion } from '../workspace/tables/conversion.js';
 import type { Filter, StoredColumn, Table } from '../workspace/tables/table.js';
 import { fit, type Fit } from './fit.js';
+import { refusalOf, type RefusedRows } from './refused-rows.js';
 import { commonType, isWidening } from './widening.js';
 
 export interface Binding {
@@ -22,6 +25,7 @@ export interface Binding {
   /** Tells the current rows from past ones, by those columns. */
   currentRows?: Filter;
   earlier?: Pick<PositionDetails, 'writtenColumns' | 'ownedColumns'>;
+  refused?: RefusedRows[];
   /** Every row is about to be written again, so no stored value has to be kept. */
   replacesAllRows?: boolean;
   /** Columns of our own that hold only NULL, and so can take any type. */
@@ -140,9 +144,7 @@ export class BoundTarget {
     const { to, isSettled } =
       this.mappings.find(({ from }) => from.name === field.name && String(from.type) === String(field.type)) ?? {};
     if (!to || !isSettled) return undefined;
-    // `fit` proves that a value converts back, but not that a type such as char(5) leaves text as it is.
-    const isText = [DuckDBTypeId.VARCHAR, DuckDBTypeId.BLOB].includes(to.type.typeId);
-    return !isText || /^(n?varchar|varbinary|string|binary$)/.test(to.declaredType) ? to : undefined;
+    return canonicalFormOf(to) || isOpaque(to) ? undefined : to;
   }
 
   /** SQL for the reason why the result row `r` cannot be stored, or NULL. */
@@ -156,7 +158,8 @@ export class BoundTarget {
         ({ isBroken, reason }) =>
           `CASE WHEN ${isBroken((column) => `${valueOf(column)}`)} THEN ${quoteText(reason)} END`,
       );
-    return `coalesce(${[...fits.map(({ problem }) => problem), ...rules].join(', ')})`;
+    const refusals = (this.binding.refused ?? []).map((rows) => refusalOf(rows, valueOf));
+    return `coalesce(${[...fits.map(({ problem }) => problem), ...rules, ...refusals].join(', ')})`;
   }
 
   /** Result rows in the table's names and types. A column that we once wrote and no longer do is emptied. */
@@ -181,9 +184,29 @@ export class BoundTarget {
     const values = fits.map(({ value }, index) => `${value} AS ${quoteName(this.key[index] ?? '')}`);
     const conditions = fits.map(({ problem }) => `${problem} IS NULL`);
     return {
-      sql: `(SELECT ${values.join(', ')} FROM ${keys.sql} k WHERE ${conditions.join(' AND ')})`,
+      sql: `(SELECT ${this.hasLooseKey ? 'DISTINCT' : ''} ${values.join(', ')} FROM ${keys.sql} k WHERE ${conditions.join(' AND ')})`,
       columns: this.keyColumns,
     };
+  }
+
+  /** Whether the table takes several spellings of a key for one. */
+  get hasLooseKey(): boolean {
+    return this.keyColumns.some(canonicalFormOf);
+  }
+
+  /** SQL for the key of the source row `k`, as the table holds it. */
+  storedKeyValues(): string[] {
+    return this.keyFits().map(({ value }) => value);
+  }
+
+  /** Each column that is written, with the type of its values. */
+  get columnTypes(): { to: StoredColumn; from: DuckDBType }[] {
+    return this.mappings.map(({ from, to }) => ({ to, from: from.type }));
+  }
+
+  /** Whether `prepare` changes the definition of a table that exists. */
+  get altersTable(): boolean {
+    return !this.isNew && this.added.length + this.widened.length > 0;
   }
 
   /** Whether the table had this column before `prepare`. */

@@ -12,8 +12,10 @@ export function sqlTarget(
 ): Target {
   const database = connection(definition.connection);
   const { schema, name } = parseTableName(definition.table);
+  const outline = outlineOf(definition);
+  database.expectTables?.([definition.table, ...outline.summaries.map(({ table }) => table)]);
   return {
-    ...outlineOf(definition),
+    ...outline,
     database,
     identity: [schema.toLowerCase(), name.toLowerCase()],
     keepsNested: false,

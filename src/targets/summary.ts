@@ -1,5 +1,6 @@
 import { BIGINT, DECIMAL, DOUBLE, DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
 import type { Database } from '../database/database.js';
+import { ConstraintError } from '../database/writes.js';
 import type { SummaryDefinition } from '../definition/targets.js';
 import { DataError, UsageError } from '../errors.js';
 import { conform, findColumn, namesOf, numbered, project, type Column, type Relation } from '../workspace/relation.js';
@@ -73,6 +74,11 @@ export class Summary {
     if (conversions.length > 0) await table.convertColumns(conversions, []);
   }
 
+  get columnNames(): string[] {
+    const { count } = this.definition;
+    return [...this.by, ...(count === undefined ? [] : [count]), ...namesOf(this.measures)];
+  }
+
   /** Computes these groups again, or all. Call it in the target's transaction, after the target is written. */
   async refresh(target: Table, groups: Relation | 'all'): Promise<void> {
     const { workspace, by, name } = this;
@@ -86,11 +92,14 @@ export class Summary {
     if (misfit) throw new DataError(`A group cannot be stored in ${name}: ${misfit.reason}. Widen the column.`);
     await bound.prepare();
     const key = bound.writtenColumns.slice(0, by.length);
-    await table.merge(
-      key,
-      bound.storable(result),
-      matching ? project(bound.storable(conform(numbered(matching), result.columns)), key) : 'all',
-    );
+    const keys = matching ? project(bound.storable(conform(numbered(matching), result.columns)), key) : 'all';
+    try {
+      await table.merge(key, bound.storable(result), keys);
+      await table.finishWrites?.();
+    } catch (error) {
+      // A group is no row of the target, so it cannot be set aside.
+      throw error instanceof ConstraintError ? new DataError(error.message) : error;
+    }
   }
 
   /** How many groups are missing, extra or wrong. It writes nothing. */

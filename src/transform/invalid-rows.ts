@@ -81,7 +81,8 @@ export async function separateInvalid(
     policy,
     `SELECT ${hasKey ? keyId(key) : 'CAST(uuid() AS VARCHAR)'} AS key_id, ${key.length > 0 ? valuesLabel(shape.key) : `left(${json}, 300)`} AS label,
        ${problem} AS reason, ${json} AS row_json,
-       if(failure IS NULL, 'widen the column', 'change the expression (TRY_CAST gives NULL instead)') AS remedy FROM ${misfits.sql} r`,
+       CASE WHEN failure IS NOT NULL THEN 'change the expression (TRY_CAST gives NULL instead)'
+         WHEN starts_with(${problem}, 'column ') THEN 'widen the column' ELSE 'change the constraint' END AS remedy FROM ${misfits.sql} r`,
   );
   if (invalid.rowCount === 0) return { valid: result, invalid };
   if (!hasKey) return { valid: filtered(result, `${problem} IS NULL`), invalid };

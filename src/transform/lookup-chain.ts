@@ -1,10 +1,11 @@
+import { valueId } from '../state/stored-answers.js';
 import type { TargetState } from '../state/target-state.js';
 import { namesOf, type Relation } from '../workspace/relation.js';
 import { nameList, quoteText } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { LookupContext } from './context.js';
 import type { Field } from './fields.js';
-import { Lookup, withFlags } from './lookup.js';
+import { Lookup, withFlags, type EarlierAnswers } from './lookup.js';
 
 /** A pipeline's lookups, in order, during one step. */
 export class LookupChain {
@@ -15,20 +16,17 @@ export class LookupChain {
     readonly fields: Field[],
   ) {}
 
-  /** With `repairs`, asks the graph again about every stored value. */
-  static async open(
-    context: LookupContext,
-    sourceFields: Field[],
-    storedAnswers: Relation,
-    repairs: boolean,
-  ): Promise<LookupChain> {
+  static async open(context: LookupContext, sourceFields: Field[], earlier: EarlierAnswers): Promise<LookupChain> {
     const lookups: Lookup[] = [];
     const fields = [...sourceFields];
     for (const definition of context.pipeline.lookups) {
-      const lookup = await Lookup.open(context, definition, fields, storedAnswers, repairs);
+      const lookup = await Lookup.open(context, definition, fields, earlier);
       lookups.push(lookup);
       fields.push(...lookup.outputs);
     }
+    // A repair follows source rows through the lookups before one that has changed.
+    const lastChanged = lookups.findLastIndex((lookup) => lookup.changes);
+    for (const lookup of lookups.slice(0, Math.max(0, lastChanged))) await lookup.fetchStored();
     return new LookupChain(context.workspace, lookups, fields);
   }
 
@@ -53,7 +51,12 @@ export class LookupChain {
   }
 
   /** How many of these source rows have context by the stored answers, and none by those that `apply` was given. */
-  countLosingContext(rows: Relation): Promise<number> {
+  async countLosingContext(rows: Relation): Promise<number> {
+    let followed = withFlags(rows);
+    for (const lookup of this.lookups) {
+      await lookup.fetchStored(followed);
+      followed = lookup.joinStored(followed);
+    }
     const numberedRows = `(SELECT *, row_number() OVER () AS row_id FROM ${withFlags(rows)})`;
     const withContext = (join: (lookup: Lookup, joined: string) => string): string => {
       let joined = `(SELECT *, false AS has_context FROM numbered_rows)`;
@@ -120,7 +123,7 @@ export class LookupChain {
   /** A value that no row uses is forgotten only if the counts are exact, since a forgotten value is never repaired. */
   async save(state: TargetState, countsAreExact: boolean, wasCleared: boolean): Promise<void> {
     if (this.lookups.length === 0) return;
-    const updates = `SELECT ${quoteText(state.id)} AS target_id, md5(lookup || input) AS value_id, * FROM (${this.updates()})`;
+    const updates = `SELECT ${quoteText(state.id)} AS target_id, ${valueId('lookup', 'input')} AS value_id, * FROM (${this.updates()})`;
     const isKept = `row_count > 0 OR ${!countsAreExact}`;
     if (wasCleared) return state.answers.insert(`FROM (${updates}) WHERE ${isKept}`);
     const { sql, rowCount } = await this.workspace.store(updates);

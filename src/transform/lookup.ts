@@ -1,13 +1,23 @@
 import { DuckDBTypeId, VARCHAR } from '@duckdb/node-api';
 import { fieldError } from '../definition/field-error.js';
 import type { LookupDefinition } from '../definition/pipeline.js';
+import { ContextualizerError } from '../errors.js';
+import type { StoredAnswers } from '../state/stored-answers.js';
 import { valuesText } from '../state/values-text.js';
 import { isNested, namesOf, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
 import type { LookupContext } from './context.js';
 import { fieldsFor, findField, requireField, type Field } from './fields.js';
 import { GraphAnswers, NO_ANSWER } from './graph-answers.js';
+import { HeldAnswers } from './held-answers.js';
 import { judgeAnswers } from './lookup-policies.js';
+
+export interface EarlierAnswers {
+  /** Undefined if the step starts from scratch. */
+  stored: StoredAnswers | undefined;
+  /** Whether they are to be compared with the graph, were so earlier in this pass, or never are. */
+  repair: 'due' | 'done' | 'never';
+}
 
 /** Rows as the first lookup takes them: `found` says whether the last lookup had an answer, and `missed` whether any had none. */
 export function withFlags(rows: Relation): string {
@@ -26,6 +36,8 @@ export class Lookup {
   private current = '';
   /** False while `current` is empty for certain. */
   private hasAnswers = false;
+  /** A stored answer that is not in `current` is known to be the graph's. */
+  private trustsStored = false;
   /** A table of (`input`, `n`): how many rows this step has added for each input value. */
   private counted = '';
   private readonly retractions: string[] = [];
@@ -36,19 +48,17 @@ export class Lookup {
     private readonly context: LookupContext,
     readonly definition: LookupDefinition,
     readonly inputs: Field[],
-    private readonly stored: string,
+    private readonly held: HeldAnswers,
   ) {
     this.inputColumns = inputs.map(({ type }, index) => ({ name: `_in${index}`, type }));
     this.graph = new GraphAnswers(context, definition, this.inputColumns);
   }
 
-  /** With `repairs`, asks the graph again about every stored value. */
   static async open(
     context: LookupContext,
     definition: LookupDefinition,
     fields: Field[],
-    storedAnswers: Relation,
-    repairs: boolean,
+    earlier: EarlierAnswers,
   ): Promise<Lookup> {
     const { pipeline } = context;
     const field = `lookups.${definition.name}`;
@@ -59,9 +69,9 @@ export class Lookup {
     if (taken)
       throw fieldError(pipeline, `${field}.output`, `the row already has a column ${taken}. Choose another name.`);
 
-    const stored = `(SELECT input, answer, row_count FROM ${storedAnswers.sql} WHERE lookup = ${quoteText(definition.name)})`;
-    const lookup = new Lookup(context, definition, inputs, stored);
-    await lookup.refresh(repairs && definition.repair);
+    const held = await HeldAnswers.open(context.workspace, earlier.stored, definition.name);
+    const lookup = new Lookup(context, definition, inputs, held);
+    await lookup.refresh(definition.repair ? earlier : { ...earlier, repair: 'never' });
     const outputs = Object.keys(definition.output).map((name, index) => ({
       name,
       type: definition.many === 'array' ? VARCHAR : (lookup.graph.types[index]?.type ?? VARCHAR),
@@ -70,9 +80,14 @@ export class Lookup {
     return lookup;
   }
 
+  /** Makes the stored answers of these rows, or of all, known to `joinStored`. */
+  fetchStored(rows?: string): Promise<void> {
+    return rows ? this.held.fetch(`SELECT ${this.inputText()} AS input FROM ${rows}`) : this.held.fetchAll();
+  }
+
   /** Adds the outputs as they were stored. Rows that `none: drop` leaves out stay, for the caller to judge. */
   joinStored(rows: string): string {
-    return this.join(rows, `(${this.decoded(this.stored)})`);
+    return this.join(rows, `(${this.decoded(this.held.sql)})`);
   }
 
   /** As `joinStored`, with the answers that this step has been given. */
@@ -89,7 +104,7 @@ export class Lookup {
     return `SELECT r.* FROM ${rows} r SEMI JOIN ${this.changes?.values} a ON ${this.sameInputs()}`;
   }
 
-  /** Takes rows that the target no longer holds out of the counts, and adds their outputs as they were stored. */
+  /** Takes rows that the target no longer holds out of the counts, and adds their outputs as they were stored. `apply` must follow. */
   retract(rows: string): string {
     this.retractions.push(
       `SELECT ${this.inputText()} AS input, -count(*) AS n FROM ${rows} GROUP BY ${this.rowInputs().join(', ')}`,
@@ -106,9 +121,16 @@ export class Lookup {
          count(*) AS n, count(*) FILTER (NOT missed) AS not_missed
        FROM ${rows} GROUP BY ${this.rowInputs().join(', ')}`,
     );
-    const unknown = this.hasAnswers
-      ? await workspace.store(`FROM ${tally.sql} ANTI JOIN ${this.current} USING (input)`)
-      : tally;
+    await this.held.fetch([`SELECT input, n FROM ${tally.sql}`, ...this.retractions].join(' UNION ALL '));
+    if (this.trustsStored)
+      await workspace.run(
+        `INSERT INTO ${this.current} (input, answer) SELECT input, answer FROM ${this.held.sql}
+         SEMI JOIN ${tally.sql} USING (input) ANTI JOIN ${this.current} USING (input)`,
+      );
+    const unknown =
+      this.hasAnswers || this.trustsStored
+        ? await workspace.store(`FROM ${tally.sql} ANTI JOIN ${this.current} USING (input)`)
+        : tally;
     const known = `SELECT t.*, answer, false AS is_new FROM ${tally.sql} t JOIN ${this.current} USING (input)`;
     const fresh = unknown.rowCount > 0 ? ` UNION ALL SELECT *, true FROM ${await this.graph.ask(unknown)}` : '';
     const answered = await workspace.store(known + fresh);
@@ -130,7 +152,7 @@ export class Lookup {
     return `SELECT ${quoteText(this.definition.name)} AS lookup, input, coalesce(c.answer, s.answer) AS answer,
               greatest(coalesce(s.row_count, 0) + m.n, 0) AS row_count
             FROM (SELECT input, sum(n) AS n FROM (${moves}) GROUP BY input) m
-            LEFT JOIN ${this.stored} s USING (input) LEFT JOIN ${this.current} c USING (input)
+            LEFT JOIN ${this.held.sql} s USING (input) LEFT JOIN ${this.current} c USING (input)
             WHERE coalesce(c.answer, s.answer) IS NOT NULL AND (m.n <> 0 OR s.answer IS NULL OR c.answer <> s.answer)`;
   }
 
@@ -153,22 +175,49 @@ export class Lookup {
     return `(FROM ${updates.sql} WHERE lookup = ${quoteText(this.definition.name)})`;
   }
 
-  private async refresh(repairs: boolean): Promise<void> {
+  private async refresh({ stored, repair }: EarlierAnswers): Promise<void> {
     const { workspace } = this.context;
     this.counted = workspace.tableName();
     await workspace.run(`CREATE TEMP TABLE ${this.counted} (input VARCHAR, n BIGINT)`);
-    if (repairs) await this.askAgain();
-    else {
+    if (stored && repair === 'due') {
+      await this.fetchDoubtful(stored);
+      this.trustsStored = !this.held.isWhole;
+      await this.askAgain();
+    } else {
+      this.trustsStored = stored !== undefined && repair === 'done';
       this.current = workspace.tableName();
       await workspace.run(`CREATE TEMP TABLE ${this.current} (input VARCHAR, answer VARCHAR)`);
       await this.graph.findTypes();
     }
   }
 
+  /** Fetches the stored answers that may have changed, or all if the database cannot tell which. */
+  private async fetchDoubtful(stored: StoredAnswers): Promise<void> {
+    const { name, query, input, output, match, connection } = this.definition;
+    const request = {
+      query,
+      on: Object.values(input),
+      outputs: Object.values(output),
+      match,
+      inputs: this.inputColumns,
+    };
+    // A database below compatibility level 130 cannot run the comparison. A fault in the query itself fails the questions that follow.
+    const doubtful = await stored
+      .changed(this.context.connection(connection), name, request)
+      .catch((error: unknown) =>
+        error instanceof ContextualizerError && error.retryable ? Promise.reject(error) : undefined,
+      );
+    if (!doubtful) return this.held.fetchAll();
+    await this.held.add(doubtful);
+    const decided = await this.graph.decidedInputs();
+    if (decided) await this.held.fetch(`FROM ${decided.sql}`);
+  }
+
+  /** Asks the graph about each stored value that is held. */
   private async askAgain(): Promise<void> {
     const { workspace } = this.context;
     const asked = await workspace.store(
-      `SELECT row_number() OVER () AS _id, * RENAME (answer AS earlier) FROM (${this.decoded(this.stored)})`,
+      `SELECT row_number() OVER () AS _id, * RENAME (answer AS earlier) FROM (${this.decoded(this.held.sql)})`,
     );
     this.current = (
       await workspace.store(

@@ -5,6 +5,7 @@ import type { LookupContext, TransformContext } from './context.js';
 import { fieldsFor } from './fields.js';
 import { KeyedRows } from './keyed-rows.js';
 import { LookupChain } from './lookup-chain.js';
+import type { EarlierAnswers } from './lookup.js';
 import { bindShape, type Shape } from './shape.js';
 
 /** What the pipeline makes of some source rows, whatever the target can hold. */
@@ -19,9 +20,7 @@ export interface Computed {
 }
 
 export interface TransformOptions {
-  storedAnswers: Relation;
-  /** Asks the graph again about every stored answer. */
-  repairs: boolean;
+  answers: EarlierAnswers;
   /** The result is written by key. */
   needsKey: boolean;
   /** Otherwise nested values become JSON. */
@@ -42,7 +41,7 @@ export class Transform {
 
   static async bind(context: LookupContext, columns: Column[], options: TransformOptions): Promise<Transform> {
     const keyed = await KeyedRows.bind(context, fieldsFor(columns));
-    const lookups = await LookupChain.open(context, keyed.fields, options.storedAnswers, options.repairs);
+    const lookups = await LookupChain.open(context, keyed.fields, options.answers);
     const shape = await bindShape(context, keyed, lookups.fields, options);
     return new Transform(context, options.needsKey, keyed, lookups, shape);
   }

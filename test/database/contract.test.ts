@@ -1,51 +1,14 @@
 import mssql from 'mssql';
-import { randomUUID } from 'node:crypto';
-import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { loadPipeline } from '../../src/definition/load.js';
 import { runPass } from '../../src/pass/pass.js';
 import { createRuntime } from '../../src/runtime/create-runtime.js';
 import { withDatabase } from '../../src/runtime/with-database.js';
-import { encodeAll } from '../../src/workspace/encode.js';
-import { Workspace } from '../../src/workspace/workspace.js';
-import { ASSET_LOOKUP, credential, fixture, runSql, silent, tempFolder, valuesOf } from '../support/fixture.js';
-
-const server = process.env.TEST_SQL_CONNECTION_STRING;
-const token = process.env.TEST_SQL_ACCESS_TOKEN;
-const signIn = token ? { getToken: async () => ({ ...(await credential.getToken()), token }) } : credential;
+import { ASSET_LOOKUP, fixture, runSql, valuesOf } from '../support/fixture.js';
+import { openDatabase, server, signIn } from './support.js';
 
 describe.each(['embedded', 'server'])('%s', (kind) => {
-  async function open(context) {
-    context.skip(kind === 'server' && !server, 'TEST_SQL_CONNECTION_STRING is not set');
-    const settings =
-      kind === 'server' ? { SQL_CONNECTION_STRING: server } : { EMBEDDED_DB_PATH: join(tempFolder(), 'db.duckdb') };
-    const runtime = createRuntime({ settings, log: silent, credential: signIn });
-    const name = `contract_${randomUUID().slice(0, 8)}`;
-    onTestFinished(
-      async () => void (await runSql(runtime, `DROP TABLE IF EXISTS ${name}_edge; DROP TABLE IF EXISTS ${name}`)),
-    );
-    const session = async () => {
-      const workspace = await Workspace.open();
-      const database = await runtime.openDatabase(workspace);
-      onTestFinished(() => database.close().then(() => workspace.close()));
-      return { workspace, database };
-    };
-    const { workspace, database } = await session();
-    const table = database.table(name);
-    const values = async (rows) => (await encodeAll(workspace, rows)).map(Object.values).sort();
-    const given = (names, tuples) => workspace.store(`FROM (VALUES ${tuples}) t(${names})`);
-    return {
-      runtime,
-      name,
-      session,
-      workspace,
-      database,
-      table,
-      values,
-      given,
-      stored: async (...columns) => values(await table.read({ columns })),
-    };
-  }
+  const open = (context) => openDatabase(kind, context);
 
   it('keeps apart keys that differ in case, accents or trailing spaces', async (context) => {
     const { table, given, stored } = await open(context);

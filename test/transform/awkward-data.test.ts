@@ -89,12 +89,12 @@ it('refuses a change type that Delta does not define', async () => {
 
 it.each([
   ['NVARCHAR(2)', /too long/],
-  ['CHAR(9)', /would be padded/],
+  ['CHAR(9)', /cannot tell from its padding/],
 ])('refuses at check, and in a pass, a key that %s would change', async (type, message) => {
   const f = await fixture({ key: ['tag'] });
   await f.sql(`CREATE TABLE result (tag ${type})`);
-  await f.table.insert({ tag: 'abc' });
-  expect((await f.cli('check')).out).toMatch(/1 of the source's keys do not fit/);
+  await f.table.insert({ tag: 'abc ' });
+  expect((await f.cli('check')).out).toMatch(/1 of the source's (keys do not fit|rows cannot be stored)/);
   expect((await f.attempt()).error).toMatch(message);
 });
 

@@ -5,7 +5,9 @@ import type { Column, Relation } from '../../workspace/relation.js';
 import { exact, exactColumns } from '../../workspace/tables/local-rows.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { Workspace } from '../../workspace/workspace.js';
+import { canonicalValue, inCanonicalForm } from '../canonical-form.js';
 import type { Database, Lock, LookupRequest, TrackedChanges } from '../database.js';
+import { comparableInputs } from '../lookup-inputs.js';
 import type { SqlTable } from '../sql-table.js';
 import { parseTableName } from '../table-name.js';
 import { lowerQuery, lowerScript } from '../tsql/lower.js';
@@ -91,7 +93,9 @@ export class EmbeddedDatabase implements Database {
   async readQuery(query: string, columns: string[]): Promise<Relation> {
     const rows = await this.view(query);
     const wanted = columns.map((name) => queryColumn(rows.columns, name));
-    return this.workspace.store(`SELECT DISTINCT ${exactColumns(wanted, 'q')} FROM ${rows.sql} q`).catch(explained);
+    return inCanonicalForm(
+      await this.workspace.store(`SELECT DISTINCT ${exactColumns(wanted, 'q')} FROM ${rows.sql} q`).catch(explained),
+    );
   }
 
   async readAll(query: string): Promise<Relation> {
@@ -109,25 +113,27 @@ export class EmbeddedDatabase implements Database {
     return `${this.path}.files`;
   }
 
-  async lookup({ query, inputs, on, outputs, match }: LookupRequest): Promise<Relation> {
+  async lookup(request: LookupRequest): Promise<Relation> {
+    const { query, outputs, match } = request;
     const rows = await this.view(query);
+    const on = request.on.map((name) => queryColumn(rows.columns, name));
+    const inputs = comparableInputs(request, on);
     const narrowing: Narrowing = new Map();
-    const conditions = on.map((name, index) => {
-      const column = queryColumn(rows.columns, name);
-      const texts = [column, inputs.columns[index + 1]].filter((side) => side?.type.typeId === DuckDBTypeId.VARCHAR);
-      const compared = (value: string): string => {
-        const alike = texts.length === 1 ? `${value}::VARCHAR` : value;
-        return texts.length > 0 && match === 'loose' ? `lower(trim(${alike}))` : alike;
-      };
+    const conditions = on.map((column, index) => {
+      const isText = column.type.typeId === DuckDBTypeId.VARCHAR;
+      const compared = (value: string): string => (isText && match === 'loose' ? `lower(trim(${value}, ' '))` : value);
       const input = compared(`i._in${index}`);
       // DISTINCT must meet the same rows whatever is asked, so under it the column keeps its slower collation.
       narrowing.set(rows.columns.indexOf(column), (own, isDistinct) => {
-        const collation = texts.length > 0 && !isDistinct ? 'COLLATE "binary"' : '';
-        return `${compared(own)} ${collation} IN (SELECT ${input} FROM ${inputs.sql} i WHERE ${LOOKS_SELECTIVE})`;
+        const collation = isText && !isDistinct ? 'COLLATE "binary"' : '';
+        return `${compared(canonicalValue(own, column))} ${collation} IN (SELECT ${input} FROM ${inputs.sql} i WHERE ${LOOKS_SELECTIVE})`;
       });
-      return `${compared(exact(column, 'q'))} = ${input}`;
+      return `${compared(canonicalValue(exact(column, 'q'), column))} = ${input}`;
     });
-    const answers = outputs.map((name, index) => `${exact(queryColumn(rows.columns, name), 'q')} AS _out${index}`);
+    const answers = outputs.map((name, index) => {
+      const column = queryColumn(rows.columns, name);
+      return `${canonicalValue(exact(column, 'q'), column)} AS _out${index}`;
+    });
     return this.workspace
       .store(
         `SELECT DISTINCT i._id, ${answers.join(', ')} FROM ${inputs.sql} i JOIN (${lowerQuery(query, narrowing)}) q ON ${conditions.join(' AND ')}`,

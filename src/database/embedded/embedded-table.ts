@@ -1,16 +1,19 @@
 import { randomInt } from 'node:crypto';
-import { filtered, findColumn, namesOf, project, type Column, type Relation } from '../../workspace/relation.js';
-import { nameList, passes, quoteName, quoteText } from '../../workspace/sql.js';
+import { filtered, findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
+import { passes, quoteName, quoteText } from '../../workspace/sql.js';
 import { converted, type Conversion } from '../../workspace/tables/conversion.js';
-import { aggregationQuery, joinOn, sameKey, selectionQuery } from '../../workspace/tables/local-rows.js';
+import { aggregationQuery, joinOn, selectionQuery } from '../../workspace/tables/local-rows.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { Aggregation, Filter, Selection, StoredColumn } from '../../workspace/tables/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
-import { capacityOf, declaredTypeFor } from '../declared-type.js';
+import { capacityOf, declaredTypeFor, type SqlColumn } from '../declared-type.js';
 import { SqlTable } from '../sql-table.js';
 import type { TableName } from '../table-name.js';
 import { duckSchema } from '../tsql/names.js';
 import { tableIdSequence } from '../tsql/tables.js';
+import type { Write } from '../writes.js';
+import { readConstraints } from './constraints.js';
+import { isPaddedText, runWrites, unpadded } from './embedded-writes.js';
 
 /** The comment of a table whose columns have no declared T-SQL types. ALTER TABLE takes it off. */
 const UNDECLARED = 'Made by Contextualizer';
@@ -25,6 +28,8 @@ interface CatalogColumn {
 export class EmbeddedTable extends SqlTable {
   private readonly schema: string;
   private readonly sql: string;
+  /** As `describe` last found them. */
+  private declared: StoredColumn[] | undefined;
 
   constructor(
     workspace: Workspace,
@@ -52,7 +57,7 @@ export class EmbeddedTable extends SqlTable {
         ? `SELECT column_name AS name, NULL AS comment, "null" = 'YES' AS is_nullable, "default" AS column_default FROM (DESCRIBE ${this.sql})`
         : `SELECT column_name AS name, comment, is_nullable, column_default FROM duckdb_columns() WHERE ${this.inCatalog()}`,
     );
-    return stored.map((column) => {
+    this.declared = stored.map((column) => {
       const entry = findColumn(catalog, column.name);
       const generated =
         /^\$(node|edge)_id$/.test(column.name) || (entry?.column_default?.startsWith('nextval(') ?? false);
@@ -62,8 +67,10 @@ export class EmbeddedTable extends SqlTable {
         ...column,
         nullable: entry?.is_nullable ?? true,
         generated,
+        hasDefault: Boolean(entry?.column_default),
       };
     });
+    return this.declared;
   }
 
   plan(columns: Column[], key: string[]): StoredColumn[] {
@@ -116,23 +123,16 @@ export class EmbeddedTable extends SqlTable {
   }
 
   async read(selection: Selection): Promise<Relation> {
-    const columns = await this.columns();
-    const query = await selectionQuery(this.workspace, { sql: this.sql, columns }, selection);
+    const contents = await this.contents();
+    const query = await selectionQuery(this.workspace, contents, selection);
     return this.workspace.store(
       query,
-      selection.columns.map((name) => queryColumn(columns, name)),
+      selection.columns.map((name) => queryColumn(contents.columns, name)),
     );
   }
 
   async countBy(aggregation: Aggregation): Promise<Relation> {
-    return this.workspace.store(
-      await aggregationQuery(this.workspace, { sql: this.sql, columns: await this.columns() }, aggregation),
-    );
-  }
-
-  insert(rows: Relation): Promise<number> {
-    const names = nameList(namesOf(rows.columns));
-    return this.run(`INSERT INTO ${this.sql} (${names}) SELECT ${names} FROM ${rows.sql}`);
+    return this.workspace.store(await aggregationQuery(this.workspace, await this.contents(), aggregation));
   }
 
   remove(where: Filter): Promise<number> {
@@ -169,25 +169,48 @@ export class EmbeddedTable extends SqlTable {
     return (await this.workspace.rows(`SELECT 1 FROM ${this.sql} LIMIT 1`)).length === 0;
   }
 
-  async update(key: string[], rows: Relation, where?: Filter): Promise<void> {
-    const changes = namesOf(rows.columns)
-      .filter((name) => !key.includes(name))
-      .map((name) => `${quoteName(name)} = k.${quoteName(name)}`);
-    await this.run(
-      `UPDATE ${this.sql} t SET ${changes.join(', ')} FROM ${rows.sql} k WHERE ${await sameKey(this.workspace, project(rows, key))} AND ${passes(where)}`,
-    );
-  }
-
   /** An UPDATE has the next checkpoint compress whole columns again. Other columns and foreign keys need one all the same. */
   override async replace(key: string[], rows: Relation, keys: Relation): Promise<void> {
-    const isPlain = await this.isListedAs(`column_count = ${rows.columns.length} AND index_count = 0`);
-    if (!isPlain) return super.replace(key, rows, keys);
+    if ((await this.hasPaddedText()) || !(await this.isPlain(rows))) return super.replace(key, rows, keys);
     await this.run(`DELETE FROM ${this.sql} t USING ${keys.sql} k WHERE ${joinOn(keys.columns)}`);
     await this.insert(rows);
   }
 
-  protected async removeKeys(keys: Relation): Promise<void> {
-    await this.run(`DELETE FROM ${this.sql} t USING ${keys.sql} k WHERE ${await sameKey(this.workspace, keys)}`);
+  protected isPlain(rows: Relation): Promise<boolean> {
+    return this.isListedAs(`column_count = ${rows.columns.length} AND index_count = 0`);
+  }
+
+  protected async write(writes: Write[]): Promise<number> {
+    const isConstrained = this.declared && (await this.isListedAs('(index_count > 0 OR check_constraint_count > 0)'));
+    await this.open('write');
+    const table = {
+      workspace: this.workspace,
+      sql: this.sql,
+      label: `${this.name.schema}.${this.name.name}`,
+      columns: await this.knownTypes(),
+    };
+    return runWrites(
+      table,
+      writes,
+      isConstrained ? await readConstraints(table, this.name.name, this.inCatalog()) : [],
+    );
+  }
+
+  private async hasPaddedText(): Promise<boolean> {
+    return (await this.knownTypes()).some(isPaddedText);
+  }
+
+  /** With their declared types if the table has been described, as a target has and a state table has not. */
+  private async knownTypes(): Promise<SqlColumn[]> {
+    return (await this.columns()).map((column) => ({ ...findColumn(this.declared ?? [], column.name), ...column }));
+  }
+
+  /** Padding is taken off. GUIDs and times have types of their own here, which keep one form. */
+  private async contents(): Promise<Relation> {
+    const columns = await this.knownTypes();
+    if (!columns.some(isPaddedText)) return { sql: this.sql, columns };
+    const values = columns.map((column) => `${unpadded(column, 't')} AS ${quoteName(column.name)}`);
+    return { sql: `(SELECT ${values.join(', ')} FROM ${this.sql} t)`, columns };
   }
 
   private async isListedAs(condition: string): Promise<boolean> {

@@ -1,8 +1,7 @@
 import { ContextualizerError } from '../../errors.js';
 import { namesOf, type Column } from '../../workspace/relation.js';
-import type { TrackedChanges } from '../database.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
-import type { TableName } from '../table-name.js';
+import type { TrackedChanges } from '../database.js';
 import { bracket, literal, readable } from './statements.js';
 import type { Transfer } from './transfer.js';
 
@@ -23,17 +22,16 @@ export async function readPrimaryKey(transfer: Transfer, table: string): Promise
 
 /**
  * Needs no snapshot isolation. The version is read before the rows, so a change in between is read again next time,
- * and the oldest valid version is read after them too, so a clean-up in between is noticed.
+ * and the oldest valid version is read after them too, so a clean-up in between is noticed. `table` is T-SQL.
  */
 export async function readTrackedChanges(
   transfer: Transfer,
-  { schema, name }: TableName,
+  table: string,
   columns: Column[],
   since: string | undefined,
 ): Promise<TrackedChanges> {
-  const table = `${bracket(schema)}.${bracket(name)}`;
   const id = `OBJECT_ID(${literal(table)})`;
-  const versions = async (): Promise<{ version: string; isKnown: boolean }> => {
+  const versions = async (): Promise<{ version: string; isKnown: boolean; mayBeTruncated: boolean }> => {
     const [row] = await transfer.connection.batch<Versions>(
       `SELECT CHANGE_TRACKING_CURRENT_VERSION() AS current_version, CHANGE_TRACKING_MIN_VALID_VERSION(${id}) AS oldest_version`,
     );
@@ -47,7 +45,8 @@ export async function readTrackedChanges(
       since !== undefined &&
       BigInt(row.oldest_version) <= BigInt(since) &&
       BigInt(since) <= BigInt(row.current_version);
-    return { version: row.current_version, isKnown };
+    // TRUNCATE moves the oldest valid version up to the current one, which a reader that has caught up is at.
+    return { version: row.current_version, isKnown, mayBeTruncated: row.oldest_version === since };
   };
 
   const { version, isKnown } = await versions();
@@ -62,5 +61,10 @@ export async function readTrackedChanges(
     `SELECT ${list('t', columns)} FROM ${changed} JOIN ${table} AS t ON ${on.join(' AND ')}`,
     columns,
   );
-  return (await versions()).isKnown ? { version, changes: { keys, rows } } : { version };
+  const after = await versions();
+  if (!after.isKnown) return { version };
+  const [counted] = after.mayBeTruncated
+    ? await transfer.connection.batch<{ n: string }>(`SELECT COUNT_BIG(*) AS n FROM ${table}`)
+    : [];
+  return { version, changes: { keys, rows, tableRowCount: counted && Number(counted.n) } };
 }

@@ -17,17 +17,44 @@ const MAX_LENGTH = 8192;
 /** A Managed Instance's public endpoint, which has a port of its own. */
 const MANAGED_INSTANCE = /\.public\.[\w-]+\.database\./i;
 
+function valueOf([, , double, single, braced, bare = '']: (string | undefined)[]): string {
+  return double?.replaceAll('""', '"') ?? single?.replaceAll("''", "'") ?? braced?.replaceAll('}}', '}') ?? bare.trim();
+}
+
+function quoted(value: string): string {
+  return `"${value.replaceAll('"', '""')}"`;
+}
+
 function readPairs(text: string, invalid: (problem: string) => Error): Map<string, string> {
   const pairs = new Map<string, string>();
   for (PAIR.lastIndex = 0; PAIR.lastIndex < text.length;) {
     const match = PAIR.exec(text);
     if (!match) throw invalid('has a part that is not name=value');
-    const [, name, double, single, braced, bare = ''] = match;
-    const value =
-      double?.replaceAll('""', '"') ?? single?.replaceAll("''", "'") ?? braced?.replaceAll('}}', '}') ?? bare.trim();
-    if (name) pairs.set(name.replace(/\s/g, '').toLowerCase(), value);
+    if (match[1]) pairs.set(match[1].replace(/\s/g, '').toLowerCase(), valueOf(match));
   }
   return pairs;
+}
+
+/**
+ * Fills in the references of a connection string. A secret that stands in a value, or anything in a password, stays that one
+ * value whatever it holds. Any other reference is replaced as text, and may be the whole string.
+ */
+export function fillConnectionString(template: string, reference: RegExp, values: string[]): string {
+  const references = template.match(reference) ?? [];
+  // A reference has a brace, which would end a JDBC value, so a mark takes its place.
+  let count = 0;
+  const marked = template.replace(reference, () => `\0${count++}\0`);
+  const marks = /\0(\d+)\0/g;
+  const fill = (text: string): string => text.replace(marks, (_, index: string) => values[Number(index)] ?? '');
+  const parts = marked.replace(new RegExp(PAIR, 'g'), (...match: string[]) => {
+    const [whole = '', name] = match;
+    const value = valueOf(match);
+    const indexes = [...value.matchAll(marks)].map(([, index]) => Number(index));
+    const isPassword = /^\s*(password|pwd)\s*$/i.test(name ?? '');
+    const isOneValue = indexes.some((index) => isPassword || references[index]?.includes('secret:'));
+    return isOneValue ? `${name}=${quoted(isPassword ? fill(value) : fill(value).trim())};` : whole;
+  });
+  return fill(parts);
 }
 
 /** Reads the ADO.NET and JDBC forms. The driver's own parser takes managed identity for a password login. */
@@ -88,7 +115,7 @@ export function connectionStringOf({
   };
   return Object.entries(pairs)
     .flatMap(([name, value]) =>
-      value === undefined ? [] : `${name}="${(name === 'password' ? value : value.trim()).replaceAll('"', '""')}"`,
+      value === undefined ? [] : `${name}=${quoted(name === 'password' ? value : value.trim())}`,
     )
     .join(';');
 }

@@ -1,94 +1,93 @@
 import { BIGINT } from '@duckdb/node-api';
 import { ContextualizerError } from '../../errors.js';
-import type { Column, Relation } from '../../workspace/relation.js';
+import { emptyRelation, type Relation } from '../../workspace/relation.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { Workspace } from '../../workspace/workspace.js';
-import type { Database, Lock, LookupRequest, TrackedChanges } from '../database.js';
+import { inCanonicalForm } from '../canonical-form.js';
+import type { ChangeRequest, Database, Lock, LookupRequest, TrackedChanges } from '../database.js';
+import { hasSeventhDigit } from '../declared-type.js';
+import { comparableInputs } from '../lookup-inputs.js';
 import type { SqlTable } from '../sql-table.js';
 import { parseTableName } from '../table-name.js';
 import { splitBatches } from '../tsql/batches.js';
+import { tableSql } from './catalog.js';
 import { readTrackedChanges } from './change-tracking.js';
-import { Connection, type ConnectionSource } from './connection.js';
+import { changedAnswersStatement } from './changed-answers.js';
+import type { ConnectionSource } from './login.js';
+import { lookupStatement } from './lookup-statement.js';
 import { MssqlTable } from './mssql-table.js';
-import { bracket, literal, lookupStatement, readable, selectFromQuery } from './statements.js';
-import { Transfer } from './transfer.js';
+import { QueryShapes } from './query-shapes.js';
+import { ServerSession } from './session.js';
+import { stage } from './staging.js';
+import { bracket, literal, readable, selectFromQuery, type ServerColumn } from './statements.js';
+import { findMissingLookupIndexes } from './table-advice.js';
 
 /** Azure SQL, or any server that speaks T-SQL. */
 export class MssqlDatabase implements Database {
-  private readonly connection: Connection;
-  private readonly transfer: Transfer;
-  /** The marker table of each lock held. It lives and dies with the connection, as the lock does. */
-  private readonly lockMarkers = new Set<string>();
+  private readonly session: ServerSession;
+  private readonly shapes: QueryShapes;
+  private locksHeld = 0;
 
   constructor(
     source: ConnectionSource,
     private readonly workspace: Workspace,
   ) {
-    this.connection = new Connection(source);
-    this.transfer = new Transfer(this.connection, workspace);
+    this.session = new ServerSession(source, workspace);
+    this.shapes = new QueryShapes(this.session.transfer);
   }
 
   table(name: string): SqlTable {
-    return new MssqlTable(this.transfer, parseTableName(name));
+    return new MssqlTable(this.session, parseTableName(name));
+  }
+
+  expectTables(names: string[]): void {
+    for (const name of names) this.session.catalog.expect(parseTableName(name));
   }
 
   async tryLock(name: string): Promise<Lock | undefined> {
+    const { connection, catalog } = this.session;
     const resource = `@Resource = ${literal(name)}, @LockOwner = 'Session'`;
     // The short wait makes a taken lock answer -1 on every server.
-    const [{ code } = { code: -999 }] = await this.connection.batch<{ code: number }>(
+    const [{ code } = { code: -999 }] = await connection.batch<{ code: number }>(
       `DECLARE @code int; EXEC @code = sp_getapplock ${resource}, @LockMode = 'Exclusive', @LockTimeout = 50; SELECT @code AS code`,
     );
     if (code === -1) return undefined;
     if (code < 0)
       throw new ContextualizerError(`sp_getapplock answered ${code} for ${name}. Try again.`, { retryable: true });
-    const marker = `#lock_${this.lockMarkers.size}`;
-    await this.connection.batch(`CREATE TABLE ${marker} (held bit)`);
-    this.lockMarkers.add(marker);
+    // The last holder may have made or altered tables.
+    catalog.forget();
+    this.locksHeld++;
     return {
       release: async () => {
-        this.lockMarkers.delete(marker);
-        // If this fails, the connection is gone, and the lock with it.
-        await this.connection
-          .batch(`EXEC sp_releaseapplock ${resource}; DROP TABLE ${marker}`)
-          .catch(() => this.close());
+        this.locksHeld--;
+        await connection.batch(`EXEC sp_releaseapplock ${resource}`).catch(() => connection.cut());
       },
     };
   }
 
   transaction<T>(work: () => Promise<T>, { rollBack = false } = {}): Promise<T> {
-    return this.connection.inTransaction(async () => {
-      // The driver replaces a broken connection without a word, and the new one holds no lock.
-      for (const marker of this.lockMarkers) {
-        await this.connection.batch(`SELECT held FROM ${marker}`).catch((cause: unknown) => {
-          throw new ContextualizerError("The connection was lost, and the pipeline's lock with it. Try again.", {
-            cause,
-            retryable: true,
-          });
-        });
-      }
-      return work();
-    }, rollBack);
+    return this.session.transaction(work, rollBack);
   }
 
   async runScript(script: string): Promise<Relation[]> {
-    this.connection.isReusable = false;
+    const { connection, transfer, catalog } = this.session;
+    connection.isReusable = false;
+    catalog.forget();
+    this.shapes.forget();
+    // Some statements must be the first of their batch.
+    await connection.sendQueued();
     const results = [];
-    for (const batch of splitBatches(script)) results.push(...(await this.transfer.fetch(batch)));
+    for (const batch of splitBatches(script)) results.push(...(await transfer.fetch(batch)));
     return results;
   }
 
-  async describeQuery(query: string): Promise<Column[]> {
-    return (await this.transfer.fetch(selectFromQuery(query, 'TOP 0 *')))[0]?.columns ?? [];
+  describeQuery(query: string): Promise<ServerColumn[]> {
+    return this.shapes.columns(query);
   }
 
   async readQuery(query: string, names: string[]): Promise<Relation> {
-    const all = await this.describeQuery(query);
-    return this.distinct(
-      await this.readColumns(
-        query,
-        names.map((name) => queryColumn(all, name)),
-      ),
-    );
+    const columns = await this.shapes.columns(query, names);
+    return this.distinct(await this.readColumns(query, columns));
   }
 
   async readAll(query: string): Promise<Relation> {
@@ -96,42 +95,72 @@ export class MssqlDatabase implements Database {
   }
 
   async trackedChanges(table: string, since: string | undefined): Promise<TrackedChanges> {
-    return readTrackedChanges(
-      this.transfer,
-      parseTableName(table),
-      await this.describeQuery(`SELECT * FROM ${table}`),
-      since,
-    );
+    const name = parseTableName(table);
+    const columns = await this.describeQuery(`SELECT * FROM ${table}`);
+    const sql = (await this.session.catalog.find(name))?.sql ?? tableSql(name);
+    return readTrackedChanges(this.session.transfer, sql, columns, since);
   }
 
   async lookup(request: LookupRequest): Promise<Relation> {
-    const all = await this.describeQuery(request.query);
-    const [on = [], outputs = []] = [request.on, request.outputs].map((names) =>
-      names.map((name) => queryColumn(all, name)),
-    );
+    const { transfer } = this.session;
+    const outputs = await this.shapes.columns(request.query, request.outputs);
     const columns = [
       { name: '_id', type: BIGINT },
-      ...outputs.map(({ type }, index) => ({ name: `_out${index}`, type })),
+      ...outputs.map((column, index) => ({ ...column, name: `_out${index}` })),
     ];
-    return this.distinct(
-      await this.transfer.staged(request.inputs, (staged) =>
-        this.transfer.fetchOne(lookupStatement(request, on, outputs, staged), columns),
-      ),
+    const staged = await stage(
+      transfer,
+      comparableInputs(request, await this.shapes.columns(request.query, request.on)),
     );
+    let answers = emptyRelation(columns);
+    if (staged.rowCount > 0) {
+      const on = await this.shapes.withCollations(request.query, request.on);
+      answers = await transfer.fetchOne(lookupStatement(request, on, outputs, staged.source), columns);
+    }
+    staged.release();
+    return this.distinct(answers);
+  }
+
+  async changedAnswers(request: ChangeRequest): Promise<Relation | undefined> {
+    const on = await this.shapes.columns(request.query, request.on);
+    const outputs = await this.shapes.columns(request.query, request.outputs);
+    const table = await this.session.catalog.find(parseTableName(request.stored.table));
+    if (!table) return undefined;
+    const columns = request.columns.map((name) => queryColumn(table.columns, name));
+    const list = columns.map((column) => readable(`t.${bracket(column.name)}`, column)).join(', ');
+    const statement = changedAnswersStatement(request, on, outputs, table, list);
+    return statement === undefined ? undefined : this.session.transfer.fetchOne(statement, columns);
+  }
+
+  async roundedColumns(query: string, names: string[]): Promise<string[]> {
+    const columns = await this.shapes.columns(query, names);
+    const precise = columns.filter(hasSeventhDigit);
+    if (precise.length === 0) return [];
+    const tests = precise.map(
+      ({ name }, index) => `MAX(DATEPART(nanosecond, q.${bracket(name)}) % 1000) AS rest${index}`,
+    );
+    const [row] = await this.session.connection.batch<Record<string, number | null>>(
+      selectFromQuery(query, tests.join(', ')),
+    );
+    return precise.filter((_, index) => row?.[`rest${index}`]).map(({ name }) => name);
+  }
+
+  missingLookupIndexes(query: string, columns: string[]): Promise<string[]> {
+    return findMissingLookupIndexes(this.session, query, columns);
   }
 
   close(): Promise<void> {
-    this.connection.isReusable &&= this.lockMarkers.size === 0;
-    return this.connection.close();
+    this.session.connection.isReusable &&= this.locksHeld === 0;
+    return this.session.connection.close();
   }
 
-  private readColumns(query: string, columns: Column[]): Promise<Relation> {
+  private readColumns(query: string, columns: ServerColumn[]): Promise<Relation> {
     const list = columns.map((column) => readable(`q.${bracket(column.name)}`, column)).join(', ');
-    return this.transfer.fetchOne(selectFromQuery(query, list), columns);
+    return this.session.transfer.fetchOne(selectFromQuery(query, list), columns);
   }
 
   /** In the workspace, where no collation makes two different answers one. */
   private distinct(rows: Relation): Promise<Relation> {
-    return this.workspace.store(`SELECT DISTINCT * FROM ${rows.sql}`);
+    return this.workspace.store(`SELECT DISTINCT * FROM ${inCanonicalForm(rows).sql}`);
   }
 }

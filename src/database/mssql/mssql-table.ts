@@ -1,87 +1,48 @@
-import { BIGINT } from '@duckdb/node-api';
-import { conform, namesOf, renamed, unusedName, type Column, type Relation } from '../../workspace/relation.js';
+import { BIGINT, DuckDBTypeId } from '@duckdb/node-api';
+import { ContextualizerError } from '../../errors.js';
+import {
+  conform,
+  emptyRelation,
+  namesOf,
+  renamed,
+  unusedName,
+  type Column,
+  type Relation,
+} from '../../workspace/relation.js';
 import type { Conversion } from '../../workspace/tables/conversion.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
-import type { Aggregation, Filter, Selection, StoredColumn } from '../../workspace/tables/table.js';
-import { capacityOf, declaredTypeFor } from '../declared-type.js';
+import type { Aggregation, Filter, Right, Selection, StoredColumn } from '../../workspace/tables/table.js';
+import { inCanonicalForm } from '../canonical-form.js';
+import { declaredTypeFor, type SqlColumn } from '../declared-type.js';
 import { SqlTable } from '../sql-table.js';
 import type { TableName } from '../table-name.js';
+import { deletion, insertion, type Write } from '../writes.js';
+import { tableSql, type CatalogTable, type TableColumn } from './catalog.js';
 import { readPrimaryKey } from './change-tracking.js';
-import { keyJoins, type ServerColumn } from './key-joins.js';
-import { bracket, exactGroup, exactText, isText, literal, readable } from './statements.js';
+import { statementsFor } from './checked-writes.js';
+import { keyJoins } from './key-joins.js';
+import type { ServerSession } from './session.js';
+import { stage } from './staging.js';
+import { bracket, exactGroup, exactText, isText, literal, passes, readable } from './statements.js';
+import { findMissingIndex, findMissingRights } from './table-advice.js';
 import { columnDefinition, createStatements, indexStatement, KEY_INDEX, planColumns } from './table-definition.js';
-import type { Transfer } from './transfer.js';
-
-interface CatalogColumn {
-  name: string;
-  type: string;
-  max_length: number;
-  precision: number;
-  scale: number;
-  is_nullable: boolean;
-  is_identity: boolean;
-  is_computed: boolean;
-  collation_name: string | null;
-}
-
-function declaredType({ type, max_length: bytes, precision, scale }: CatalogColumn): string {
-  if (/^(decimal|numeric)$/.test(type)) return `decimal(${precision},${scale})`;
-  if (/^datetime(2|offset)$/.test(type)) return `${type}(${scale})`;
-  if (!/(char|binary)$/.test(type)) return type;
-  return `${type}(${bytes < 0 ? 'max' : type.startsWith('n') ? bytes / 2 : bytes})`;
-}
-
-function passes(where: Filter = {}): string[] {
-  return [
-    '1 = 1',
-    ...Object.entries(where).map(
-      ([name, value]) => `t.${bracket(name)} = ${typeof value === 'number' ? value : literal(value)}`,
-    ),
-  ];
-}
 
 export class MssqlTable extends SqlTable {
   override readonly isLocal = false;
-  private readonly sql: string;
-  private described: ServerColumn[] | undefined;
 
   constructor(
-    private readonly transfer: Transfer,
+    private readonly session: ServerSession,
     private readonly name: TableName,
   ) {
-    super(transfer.workspace);
-    this.sql = `${bracket(name.schema)}.${bracket(name.name)}`;
+    super(session.transfer.workspace);
   }
 
-  async describe(): Promise<ServerColumn[] | undefined> {
-    const catalog = await this.batch<CatalogColumn>(
-      `SELECT name, TYPE_NAME(system_type_id) AS type, max_length, [precision], scale, is_nullable, is_identity, is_computed, collation_name
-       FROM sys.columns WHERE object_id = OBJECT_ID(${literal(this.sql)}) ORDER BY column_id`,
-    );
-    const columns = catalog.map((column): ServerColumn => {
-      const { name, collation_name: collation } = column;
-      const capacity = capacityOf(declaredType(column));
-      const charset =
-        capacity.charset &&
-        (/_UTF8$/i.test(collation ?? '')
-          ? 'utf8'
-          : /^(SQL_Latin1_General_CP1_|Latin1_General)/i.test(collation ?? '')
-            ? 'latin1'
-            : 'ascii');
-      return {
-        ...capacity,
-        name,
-        charset,
-        collation,
-        nullable: column.is_nullable,
-        generated: column.is_identity || column.is_computed || column.type === 'timestamp',
-      };
-    });
-    return (this.described = columns.length > 0 ? columns : undefined);
+  async describe(): Promise<TableColumn[] | undefined> {
+    return (await this.session.catalog.find(this.name))?.columns;
   }
 
   plan(columns: Column[], key: string[]): StoredColumn[] {
-    return planColumns(this.sql, columns, key);
+    return planColumns(tableSql(this.name), columns, key);
   }
 
   async createSchema(): Promise<void> {
@@ -89,23 +50,25 @@ export class MssqlTable extends SqlTable {
     await this.batch(`IF SCHEMA_ID(${literal(schema)}) IS NULL EXEC(${literal(`CREATE SCHEMA ${bracket(schema)}`)})`);
   }
 
-  async create(columns: Column[], key: string[]): Promise<void> {
+  async create(columns: Column[], key: string[], { churns = false } = {}): Promise<void> {
     await this.createSchema();
-    for (const statement of createStatements(this.sql, columns, key)) await this.define(statement);
+    for (const statement of createStatements(tableSql(this.name), columns, key, churns)) await this.define(statement);
   }
 
   async addColumns(columns: Column[]): Promise<void> {
+    const { sql } = await this.stored();
     for (const column of this.plan(columns, []))
-      await this.define(`ALTER TABLE ${this.sql} ADD ${columnDefinition(column)}`);
+      await this.define(`ALTER TABLE ${sql} ADD ${columnDefinition(column)}`);
   }
 
   async widenColumn(column: Column, key: string[]): Promise<void> {
     const isKey = key.includes(column.name);
-    const others = (await this.columns()).filter(({ name }) => name !== column.name);
+    const { sql, columns } = await this.stored();
+    const others = columns.filter(({ name }) => name !== column.name);
     const { declaredType } = this.plan([column, ...others], key)[0] as StoredColumn;
-    if (isKey) await this.batch(`DROP INDEX IF EXISTS ${KEY_INDEX} ON ${this.sql}`);
-    await this.define(`ALTER TABLE ${this.sql} ALTER COLUMN ${bracket(column.name)} ${declaredType}`);
-    if (isKey) await this.batch(indexStatement(this.sql, key));
+    if (isKey) await this.batch(`DROP INDEX IF EXISTS ${KEY_INDEX} ON ${sql}`);
+    await this.define(`ALTER TABLE ${sql} ALTER COLUMN ${bracket(column.name)} ${declaredType}`);
+    if (isKey) await this.batch(indexStatement(sql, key));
   }
 
   /** The server's own conversions round a float and refuse most spellings, so new values wait in a column of their own. */
@@ -115,47 +78,45 @@ export class MssqlTable extends SqlTable {
         await this.widenColumn(column, key);
         continue;
       }
-      const all = await this.columns();
+      const { sql, columns: all } = await this.stored();
       const isKey = key.includes(column.name);
       const planned = this.plan([column, ...all.filter(({ name }) => name !== column.name)], key)[0] as StoredColumn;
       const spare = { ...planned, name: unusedName(all, 'contextualizer_converted'), nullable: true };
       const [name, spareName] = [bracket(column.name), bracket(spare.name)];
-      const alter = (change: string): Promise<void> => this.define(`ALTER TABLE ${this.sql} ${change}`);
+      const alter = (change: string): Promise<void> => this.define(`ALTER TABLE ${sql} ${change}`);
       await alter(`ADD ${columnDefinition(spare)}`);
       const pairs = renamed(values, [column.name, spare.name]);
       await this.update([column.name], conform(pairs, [queryColumn(all, column.name), spare]));
-      if (isKey) await this.batch(`DROP INDEX IF EXISTS ${KEY_INDEX} ON ${this.sql}`);
+      if (isKey) await this.batch(`DROP INDEX IF EXISTS ${KEY_INDEX} ON ${sql}`);
       // Text converts to and from every type, which a number and a date do not.
-      await alter(`ALTER COLUMN ${name} nvarchar(max) NULL`);
-      await this.batch(`UPDATE ${this.sql} SET ${name} = NULL`);
-      await alter(`ALTER COLUMN ${name} ${planned.declaredType} NULL`);
-      await this.batch(`UPDATE ${this.sql} SET ${name} = ${spareName}`);
+      await alter(`ALTER COLUMN ${name} nvarchar(max)`);
+      await this.batch(`UPDATE ${sql} SET ${name} = CONVERT(nvarchar(max), ${spareName})`);
+      await alter(`ALTER COLUMN ${name} ${planned.declaredType}`);
+      await this.batch(`UPDATE ${sql} SET ${name} = ${spareName}`);
       await alter(`DROP COLUMN ${spareName}`);
-      if (!isKey) continue;
-      await alter(`ALTER COLUMN ${columnDefinition(planned)}`);
-      await this.batch(indexStatement(this.sql, key));
+      if (isKey) await this.batch(indexStatement(sql, key));
     }
   }
 
   async read({ columns, where, matching }: Selection): Promise<Relation> {
-    const all = await this.columns();
+    const all = (await this.stored()).columns;
     const wanted = columns.map((name) => queryColumn(all, name));
     const list = wanted.map((column) => readable(`t.${bracket(column.name)}`, column)).join(', ');
-    return this.selecting(list, passes(where), matching, (select) => this.transfer.fetchOne(select, wanted));
+    return this.selecting({ list, conditions: [passes(all, where)], matching }, wanted);
   }
 
   async countBy({ by, period, matching, where, measures = [] }: Aggregation): Promise<Relation> {
-    const all = await this.columns();
+    const all = (await this.stored()).columns;
     const columns = by.map((name) => queryColumn(all, name));
     const groups = columns.flatMap((column, index) =>
       exactGroup(`t.${bracket(column.name)}`, column).map((value, part) => ({ value, name: `g${index}_${part}` })),
     );
     const inputs = measures.map((measure, index) => {
       const value = `t.${bracket(measure.column)}`;
-      return {
-        value: isText(measure) ? exactText(value) : `CONVERT(${declaredTypeFor(measure.type)}, ${value})`,
-        name: `m${index}`,
-      };
+      const { typeId } = measure.type;
+      const typed =
+        typeId === DuckDBTypeId.TIMESTAMP_TZ ? value : `CONVERT(${declaredTypeFor(measure.type)}, ${value})`;
+      return { value: isText(measure) ? exactText(value) : typed, name: `m${index}` };
     });
     const bound = (column: string, operator: string, time: string): string =>
       `t.${bracket(column)} ${operator} CONVERT(datetime2(6), ${literal(time.replace('T', ' ').replace('Z', ''))})`;
@@ -166,104 +127,129 @@ export class MssqlTable extends SqlTable {
       ...measures.map((measure, index) => readable(`${measure.kind.toUpperCase()}(m${index})`, measure)),
     ];
     const list = [...groups, ...inputs].map(({ value, name }) => `${value} AS ${name}`).join(', ');
-    return this.selecting(list, [...within, ...passes(where)], matching, (select) =>
-      this.transfer.fetchOne(
-        `SELECT ${results.join(', ')} FROM (${select}) AS g GROUP BY ${namesOf(groups).join(', ')}`,
-        [
-          ...columns.map(({ type }, index) => ({ name: `group${index}`, type })),
-          { name: 'row_count', type: BIGINT },
-          ...measures.map(({ type }, index) => ({ name: `measure${index}`, type })),
-        ],
-      ),
+    const declaredTypeOf = (name: string): string => queryColumn(all, name).declaredType;
+    return this.selecting(
+      { list, conditions: [...within, passes(all, where)], matching },
+      [
+        ...columns.map((column, index) => ({ ...column, name: `group${index}` })),
+        { name: 'row_count', type: BIGINT },
+        ...measures.map(({ type, column }, index) => ({
+          name: `measure${index}`,
+          type,
+          declaredType: declaredTypeOf(column),
+        })),
+      ],
+      (select) => `SELECT ${results.join(', ')} FROM (${select}) AS g GROUP BY ${namesOf(groups).join(', ')}`,
     );
   }
 
-  insert(rows: Relation): Promise<number> {
-    return this.transfer.staged(rows, async (source, rowCount) => {
-      await this.batch(
-        `INSERT INTO ${this.sql} (${namesOf(rows.columns).map(bracket).join(', ')}) SELECT * FROM ${source} AS s`,
-      );
-      return rowCount;
-    });
-  }
-
   async remove(where: Filter): Promise<number> {
+    const table = await this.stored();
+    table.hasRows = false;
     // Without snapshot reads, only a lock on the whole table hides a replacement that is half done.
     const hint = Object.keys(where).length === 0 ? 'WITH (TABLOCKX)' : '';
     const [row] = await this.batch<{ n: number }>(
-      `DELETE t FROM ${this.sql} AS t ${hint} WHERE ${passes(where).join(' AND ')}; SELECT @@ROWCOUNT AS n`,
+      `DELETE t FROM ${table.sql} AS t ${hint} WHERE ${passes(table.columns, where)}; SELECT @@ROWCOUNT AS n`,
     );
     return row?.n ?? 0;
   }
 
+  /** It costs no round trip of its own within a transaction. A table that has gained other columns keeps them. */
+  override async overwrite(key: string[], rows: Relation, keys: Relation): Promise<void> {
+    const { connection, transfer } = this.session;
+    const table = await this.stored();
+    if (table.columns.length !== rows.columns.length) return super.overwrite(key, rows, keys);
+    table.hasRows = false;
+    await this.session.transaction(async () => {
+      for (const write of [deletion(keys), insertion(rows)]) {
+        const staged = await stage(transfer, write.rows);
+        const statements = staged.rowCount > 0 ? await statementsFor(this.workspace, table, write) : [];
+        for (const statement of statements) connection.queue(statement(staged.source));
+        staged.release();
+      }
+    });
+  }
+
+  override finishWrites(): Promise<void> {
+    return this.session.writes.finish();
+  }
+
   async findId(): Promise<string | undefined> {
-    const [row] = await this.batch<{ id: number | null }>(`SELECT OBJECT_ID(${literal(this.sql)}) AS id`);
-    return row?.id?.toString();
+    return (await this.session.catalog.find(this.name))?.id.toString();
   }
 
   assignId(): Promise<string | undefined> {
     return this.findId();
   }
 
-  primaryKey(): Promise<string[]> {
-    return readPrimaryKey(this.transfer, this.sql);
+  async primaryKey(): Promise<string[]> {
+    return readPrimaryKey(this.session.transfer, (await this.stored()).sql);
   }
 
   async isEmpty(): Promise<boolean> {
-    return (await this.batch(`SELECT TOP 1 1 AS one FROM ${this.sql}`)).length === 0;
+    const table = await this.stored();
+    table.hasRows ||= (await this.batch(`SELECT TOP 1 1 AS one FROM ${table.sql}`)).length > 0;
+    return !table.hasRows;
   }
 
-  update(key: string[], rows: Relation, where?: Filter): Promise<void> {
-    const changes = rows.columns.flatMap(({ name }, index) =>
-      key.includes(name) ? [] : `${bracket(name)} = s.c${index}`,
-    );
-    return this.changing(`UPDATE t SET ${changes.join(', ')}`, rows, key, where);
+  override async missingRights(wanted: Right[]): Promise<string[]> {
+    const { catalog, connection } = this.session;
+    return findMissingRights(connection, this.name, await catalog.find(this.name), wanted);
   }
 
-  protected removeKeys(keys: Relation): Promise<void> {
-    return this.changing('DELETE t', keys, namesOf(keys.columns));
+  override async missingIndex(columns: string[]): Promise<string | undefined> {
+    return findMissingIndex(this.session.connection, await this.stored(), columns);
   }
 
-  private async changing(verb: string, rows: Relation, key: string[], where?: Filter): Promise<void> {
-    const joins = await keyJoins(this.workspace, await this.columns(), rows, key);
-    await this.transfer.staged(rows, (source) =>
-      this.batch(
-        joins
-          .map(
-            (on) => `${verb} FROM ${this.sql} AS t JOIN ${source} AS s ON ${on} WHERE ${passes(where).join(' AND ')}`,
-          )
-          .join(';\n'),
-      ),
+  protected async write(writes: Write[]): Promise<number> {
+    const table = await this.stored();
+    if (writes.some(({ kind }) => kind === 'delete')) table.hasRows = false;
+    return this.session.transaction(() =>
+      this.session.writes.run(table, `${this.name.schema}.${this.name.name}`, writes),
     );
   }
 
-  /** Gives `work` a SELECT of the rows that pass the conditions and equal one of `matching`. */
-  private async selecting<T>(
-    list: string,
-    conditions: string[],
-    matching: Relation | undefined,
-    work: (select: string) => Promise<T>,
-  ): Promise<T> {
+  /** Triggers, foreign keys and change tracking all tell. */
+  protected async isPlain(): Promise<boolean> {
+    return false;
+  }
+
+  /** Fetches a statement around a SELECT of the rows that pass the conditions and equal one of `matching`. */
+  private async selecting(
+    { list, conditions, matching }: { list: string; conditions: string[]; matching: Relation | undefined },
+    columns: SqlColumn[],
+    around = (select: string): string => select,
+  ): Promise<Relation> {
+    const { transfer } = this.session;
+    const table = await this.stored();
     const select = (join: string): string =>
-      `SELECT ${list} FROM ${this.sql} AS t ${join} WHERE ${conditions.join(' AND ')}`;
-    if (!matching) return work(select(''));
-    const joins = await keyJoins(this.workspace, await this.columns(), matching, namesOf(matching.columns));
-    return this.transfer.staged(matching, (source) =>
-      work(joins.map((on) => select(`JOIN ${source} AS s ON ${on}`)).join(' UNION ALL ')),
-    );
+      `SELECT ${list} FROM ${table.sql} AS t ${join} WHERE ${conditions.join(' AND ')}`;
+    if (!matching) return inCanonicalForm(await transfer.fetchOne(around(select('')), columns));
+    const key = matching.columns.map(({ name }) => queryColumn(table.columns, name));
+    const joins = await keyJoins(this.workspace, key, matching);
+    const staged = await stage(transfer, matching);
+    const selects = joins.map((on) => select(`JOIN ${staged.source} AS s ON ${on}`));
+    const rows =
+      staged.rowCount > 0
+        ? await transfer.fetchOne(around(selects.join(' UNION ALL ')), columns)
+        : emptyRelation(columns);
+    staged.release();
+    return inCanonicalForm(rows);
   }
 
-  private async columns(): Promise<ServerColumn[]> {
-    return this.described ?? (await this.describe()) ?? [];
+  private async stored(): Promise<CatalogTable> {
+    const table = await this.session.catalog.find(this.name);
+    if (table) return table;
+    throw new ContextualizerError(`There is no table ${tableSql(this.name)}, or the user has no right to it.`);
   }
 
   /** Runs a statement that changes the table's columns. */
   private async define(text: string): Promise<void> {
-    this.described = undefined;
+    this.session.catalog.forget();
     await this.batch(text);
   }
 
   private batch<Row>(text: string): Promise<Row[]> {
-    return this.transfer.connection.batch<Row>(text);
+    return this.session.connection.batch<Row>(text);
   }
 }

@@ -1,10 +1,22 @@
 /** The pieces of T-SQL that carry names and values, which are quoted here and nowhere else. */
 import { DuckDBTypeId } from '@duckdb/node-api';
 import type { Column } from '../../workspace/relation.js';
-import type { LookupRequest } from '../database.js';
+import { queryColumn } from '../../workspace/tables/query-column.js';
+import type { Filter } from '../../workspace/tables/table.js';
+import { canonicalFormOf } from '../canonical-form.js';
+import { hasSeventhDigit, isOpaque, typeNameOf, type SqlColumn } from '../declared-type.js';
 import { splitQuery } from '../tsql/batches.js';
 
 export const EXACT_COLLATION = 'Latin1_General_BIN2';
+
+/** Types that a staged value must be converted to, before the server compares it as it would a stored one. */
+const CONVERTED_TYPES = ['uniqueidentifier', 'time', 'datetime', 'smalldatetime'];
+
+/** A column of a table or of a query. */
+export interface ServerColumn extends SqlColumn {
+  collation?: string | null;
+  maxLength?: number;
+}
 
 export function bracket(name: string): string {
   // Babelfish cannot read a doubled bracket, and every server reads double quotes.
@@ -29,12 +41,20 @@ export function sameText(left: string, right: string): string {
 }
 
 /** Groups by a value exactly. */
-export function exactGroup(value: string, column: Column): string[] {
-  return isText(column) ? [exactText(value), `DATALENGTH(${value})`] : [value];
+export function exactGroup(value: string, column: SqlColumn): string[] {
+  if (hasSeventhDigit(column)) return [inMicroseconds(value, column)];
+  if (!isCollated(column)) return [isComparable(column) ? value : `CONVERT(varbinary(max), ${value})`];
+  const text = exactText(unpadded(value, column));
+  return [text, `DATALENGTH(${text})`];
+}
+
+function inMicroseconds(value: string, { type }: Column): string {
+  return `CONVERT(${type.typeId === DuckDBTypeId.TIMESTAMP ? 'datetime2(6)' : 'datetimeoffset(6)'}, ${value})`;
 }
 
 /** The driver would pass decimals through a double and timestamps through a Date, so they are read as text. */
-export function readable(value: string, { type }: Column): string {
+export function readable(value: string, column: Column): string {
+  const { type } = column;
   switch (type.typeId) {
     case DuckDBTypeId.DECIMAL:
       return `CONVERT(varchar(50), CONVERT(decimal(${type.width},${type.scale}), ${value}))`;
@@ -42,7 +62,7 @@ export function readable(value: string, { type }: Column): string {
       return `CONVERT(varchar(10), ${value}, 23)`;
     case DuckDBTypeId.TIMESTAMP:
     case DuckDBTypeId.TIMESTAMP_TZ:
-      return `CONVERT(varchar(40), CONVERT(${type.typeId === DuckDBTypeId.TIMESTAMP ? 'datetime2(6)' : 'datetimeoffset(6)'}, ${value}), 121)`;
+      return `CONVERT(varchar(40), ${inMicroseconds(value, column)}, 121)`;
     case DuckDBTypeId.VARCHAR:
       return `CONVERT(nvarchar(max), ${value})`;
     default:
@@ -50,31 +70,66 @@ export function readable(value: string, { type }: Column): string {
   }
 }
 
-/** Puts a configured query in a derived table `q`, since the aliases of a MATCH may not stand under a JOIN. */
-export function selectFromQuery(query: string, list: string, rest = ''): string {
-  const { ctes, body, option } = splitQuery(query);
-  return `${ctes && `WITH ${ctes}\n`}SELECT ${list} FROM (\n${body}\n) AS q ${rest}\n${option}`.trimEnd();
+/** A value that was staged in its DuckDB type, in the type and the collation of the column that it meets. */
+export function asStored(value: string, column: ServerColumn): string {
+  const name = typeNameOf(column);
+  if (CONVERTED_TYPES.includes(name)) return `CONVERT(${column.declaredType}, ${value})`;
+  if (!column.collation || !/^\w+$/.test(column.collation)) return value;
+  const collated = `${value} COLLATE ${column.collation}`;
+  // Under a SQL collation, nvarchar cannot seek in an index of varchar.
+  const isShortVarchar = ['char', 'varchar'].includes(name) && column.maxLength !== undefined;
+  return isShortVarchar ? `CONVERT(varchar(8000), ${collated})` : collated;
 }
 
-/** `staged` has the columns `c0` (the id), `c1`… for the request's inputs. */
-export function lookupStatement(
-  { query, inputs, match }: LookupRequest,
-  on: Column[],
-  outputs: Column[],
-  staged: string,
-): string {
-  const conditions = on.map((column, index) => {
-    const sides = [`q.${bracket(column.name)}`, `s.c${index + 1}`] as const;
-    if (!isText(column) && !isText(inputs.columns[index + 1] as Column)) return sides.join(' = ');
-    if (match === 'exact') return sameText(...sides);
-    return sides
-      .map((side) => `LOWER(LTRIM(RTRIM(CONVERT(nvarchar(max), ${side})))) COLLATE ${EXACT_COLLATION}`)
-      .join(' = ');
+/** Text without the padding of `char`. */
+export function unpadded(value: string, column: SqlColumn): string {
+  return canonicalFormOf(column)?.name === 'padded text' ? `RTRIM(${value})` : value;
+}
+
+/** Whether a column's text is compared in a collation, and so not exactly. */
+export function isCollated(column: SqlColumn): boolean {
+  return isText(column) && !CONVERTED_TYPES.includes(typeNameOf(column));
+}
+
+/** Whether the column's own `=` can be used, and with it an index. */
+export function isComparable(column: SqlColumn): boolean {
+  return !isOpaque(column) && !['text', 'ntext', 'image'].includes(typeNameOf(column));
+}
+
+/** Whether a stored value has the canonical form of a staged one. It lets the server seek in an index of the column. */
+export function sameValue(stored: string, staged: string, column: ServerColumn): string {
+  if (isCollated(column)) {
+    const exactly = sameText(unpadded(stored, column), staged);
+    return isComparable(column) && column.collation
+      ? `${stored} = ${asStored(staged, column)} AND ${exactly}`
+      : exactly;
+  }
+  if (!isComparable(column)) return `CONVERT(varbinary(max), ${stored}) = ${staged}`;
+  if (!hasSeventhDigit(column)) return `${stored} = ${asStored(staged, column)}`;
+  // Such a time was read as the nearest microsecond.
+  const from = `DATEADD(microsecond, CASE WHEN ${staged} > '0001-01-01' THEN -1 ELSE 0 END, ${staged})`;
+  const to = `CASE WHEN ${staged} < '9999-12-31 23:59:59.999999' THEN DATEADD(microsecond, 1, ${staged}) ELSE CONVERT(datetime2(7), '9999-12-31 23:59:59.9999999') END`;
+  return `${stored} BETWEEN ${from} AND ${to} AND ${inMicroseconds(stored, column)} = ${staged}`;
+}
+
+/** Equality tests on the table `t`, in which letter case counts. */
+export function passes(columns: ServerColumn[], where: Filter = {}): string {
+  const tests = Object.entries(where).map(([name, value]) => {
+    const [stored, column] = [`t.${bracket(name)}`, queryColumn(columns, name)];
+    if (typeof value === 'number') return `${stored} = ${value}`;
+    const isBinary = !column.collation || /_BIN2$/i.test(column.collation);
+    const exactly = isCollated(column) && !isBinary ? ` AND ${exactText(stored)} = ${literal(value)}` : '';
+    return `${stored} = ${literal(value)}${exactly}`;
   });
-  const answers = outputs.map((column, index) => `${readable(`q.${bracket(column.name)}`, column)} AS _out${index}`);
-  return selectFromQuery(
-    query,
-    ['s.c0 AS _id', ...answers].join(', '),
-    `JOIN ${staged} AS s ON ${conditions.join(' AND ')}`,
-  );
+  return ['1 = 1', ...tests].join(' AND ');
+}
+
+/** Builds a statement around a configured query. That stands in a derived table `q`, since the aliases of a MATCH may not stand under a JOIN. */
+export function aroundQuery(query: string, select: (from: string) => string): string {
+  const { ctes, body, option } = splitQuery(query);
+  return `${ctes && `WITH ${ctes}\n`}${select(`(\n${body}\n) AS q`)}\n${option}`.trimEnd();
+}
+
+export function selectFromQuery(query: string, list: string, rest = ''): string {
+  return aroundQuery(query, (from) => `SELECT ${list} FROM ${from} ${rest}`);
 }

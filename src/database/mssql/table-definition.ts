@@ -27,8 +27,11 @@ export function planColumns(table: string, columns: Column[], key: string[]): St
   }));
 }
 
-export function columnDefinition({ name, declaredType, type, nullable }: StoredColumn): string {
-  return `${bracket(name)} ${declaredType}${!nullable && isText({ name, type }) ? ` COLLATE ${EXACT_COLLATION}` : ''} ${nullable ? 'NULL' : 'NOT NULL'}`;
+/** The text keys of a state table are binary. A target's keep the database's collation, so that users can join it to their tables. */
+export function columnDefinition(column: StoredColumn, isState = false): string {
+  const { name, declaredType, nullable } = column;
+  const collation = isState && !nullable && isText(column) ? ` COLLATE ${EXACT_COLLATION}` : '';
+  return `${bracket(name)} ${declaredType}${collation} ${nullable ? 'NULL' : 'NOT NULL'}`;
 }
 
 /** Not unique: a key has a row for each answer, and the server takes keys that differ in trailing spaces for one. */
@@ -36,8 +39,8 @@ export function indexStatement(table: string, key: string[]): string {
   return `CREATE CLUSTERED INDEX ${KEY_INDEX} ON ${table} (${key.map(bracket).join(', ')})`;
 }
 
-export function createStatements(table: string, columns: Column[], key: string[]): string[] {
-  const definitions = planColumns(table, columns, key).map((column) => `  ${columnDefinition(column)}`);
+export function createStatements(table: string, columns: Column[], key: string[], isState = false): string[] {
+  const definitions = planColumns(table, columns, key).map((column) => `  ${columnDefinition(column, isState)}`);
   const create = `CREATE TABLE ${table} (\n${definitions.join(',\n')}\n)`;
   return key.length > 0 ? [create, indexStatement(table, key)] : [create];
 }

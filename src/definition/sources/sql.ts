@@ -10,6 +10,10 @@ export const sqlSourceSchema = z.strictObject({
   queryFile: text.optional(),
   connection: connectionName,
   changeTracking: z.boolean().default(false).describe('Read only the rows that SQL Server has tracked as changed'),
+  subMicroseconds: z
+    .literal('round')
+    .optional()
+    .describe('Accept that times with a seventh digit after the second are rounded'),
 });
 
 export type SqlSourceDefinition = z.output<typeof sqlSourceSchema>;

@@ -60,5 +60,8 @@ async function writeSoundKeys(
     bad.push(byKeys(keyed.keysOf(keyed.wanted(winners.rows)), 'ANTI', keyed.keysOf(result)));
   const sound = await workspace.stored(byKeys(touched, 'ANTI', union(...(bad as [Relation]))));
   const { sourceMs } = await changeTimes(context, version);
-  return writer.merge(bound.storable(byKeys(result, 'SEMI', sound)), bound.storableKeys(sound), sourceMs);
+  const counts = await writer.merge(bound.storable(byKeys(result, 'SEMI', sound)), bound.storableKeys(sound), sourceMs);
+  // The next commit may change the same keys.
+  await bound.table.finishWrites?.();
+  return counts;
 }

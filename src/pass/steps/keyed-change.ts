@@ -24,6 +24,7 @@ export async function keyedChange(
   const { keyed, lookups } = transform;
   const keyless = await keylessRowsIfTouched(context, stages, changes, end.version);
   const net = await netByKey(context, stages, changes, end.version, isReplay);
+  await noteOtherSpellings(context, stages, net, end.version);
   lookups.retract(net.before);
   const { rows, unmatched, invalid, keysWithHiddenRows } = await admit(
     context,
@@ -95,6 +96,22 @@ async function keylessRowsIfTouched(
   if ((await context.workspace.count(keyed.withoutKey(changes))) === 0) return undefined;
   const rows = await findSourceRows(context, keyed, { version, pick: (all) => keyed.withoutKey(all) });
   return rowsWithoutKey(invalidRows, keyed, rows);
+}
+
+/** A new key that the target holds already may be another spelling of a key that the source still has. */
+async function noteOtherSpellings(
+  context: StepContext,
+  { transform: { keyed }, bound, spellings }: Stages,
+  net: KeyChanges,
+  version: number,
+): Promise<void> {
+  if (!spellings) return;
+  const newKeys = byKeys(keyed.keysOf(net.after.rows), 'ANTI', keyed.keysOf(net.before));
+  const held = await context.workspace.stored(await bound.heldKeys(newKeys));
+  if (held.rowCount === 0) return;
+  await spellings.require(
+    await findSourceRows(context, keyed, { version, pick: (all) => spellings.alike(keyed.contenders(all), held) }),
+  );
 }
 
 async function netByKey(

@@ -23,6 +23,7 @@ export async function writeChange(context: StepContext, step: Work, change: Chan
   const written = await keepingSummaries(context, change, async () => {
     const joined = step.joinsFrom === undefined ? NO_ROWS : await writeJoinedCommits(context, step.joinsFrom, change);
     const own = await change.write(step.stateOnly === true, guard);
+    await bound.table.finishWrites?.();
     addCounts(own.counts, joined);
     return own;
   });

@@ -10,10 +10,14 @@ import { ifMissing } from '../../storage/storage.js';
 import type { SourceContext, UpdateOptions } from '../source.js';
 import { JournalStorage } from './journal-storage.js';
 
+/** Marks a journal whose SQL values are in their canonical form. An older one goes on with the database's own spelling. */
+export const CANONICAL_FORMS = 'contextualizer.canonicalForms';
+
 /** Old versions go once every target has them. The hour is for readers that are under way. */
 const CONFIGURATION = {
   'delta.deletedFileRetentionDuration': 'interval 1 hour',
   'delta.logRetentionDuration': 'interval 1 hour',
+  [CANONICAL_FORMS]: 'true',
 };
 
 /** It stands beside the log, which shares the database's transactions. */

@@ -4,7 +4,16 @@ import { createGraphTableScript } from '../../database/mssql/graph-statements.js
 import type { SqlTable } from '../../database/sql-table.js';
 import type { Column, Relation } from '../../workspace/relation.js';
 import type { Conversion } from '../../workspace/tables/conversion.js';
-import type { Aggregation, Counts, Filter, Selection, StoredColumn, Table } from '../../workspace/tables/table.js';
+import type {
+  Aggregation,
+  Counts,
+  Filter,
+  Right,
+  Selection,
+  StoredColumn,
+  Table,
+  Update,
+} from '../../workspace/tables/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
 
 export interface GraphTablePlace {
@@ -72,6 +81,22 @@ export abstract class GraphTable implements Table {
 
   update(key: string[], rows: Relation, where?: Filter): Promise<void> {
     return this.table.update(key, rows, where);
+  }
+
+  updateThenInsert(update: Update, inserts: Relation): Promise<void> {
+    return this.table.updateThenInsert(update, inserts);
+  }
+
+  async finishWrites(): Promise<void> {
+    await this.table.finishWrites?.();
+  }
+
+  async missingRights(wanted: Right[]): Promise<string[]> {
+    return (await this.table.missingRights?.(wanted)) ?? [];
+  }
+
+  async missingIndex(columns: string[]): Promise<string | undefined> {
+    return this.table.missingIndex?.(columns);
   }
 
   isEmpty(): Promise<boolean> {

@@ -80,13 +80,18 @@ export class HistoryWriter implements RowWriter {
       `SELECT ${nameList(key, 'k')}, greatest(epoch_ms(${atMs}), max(${earliest})) AS dl_ts_delimited
        FROM ${changedKeys.sql} k LEFT JOIN ${stored.sql} s ON ${sameValues(key, 'k', 's')} GROUP BY ${nameList(key, 'k')}`,
     );
-    if (diff.has.updates || diff.has.removals) {
-      const closings = `SELECT ${nameList(key)}, dl_ts_delimited::${delimited.type} AS ${quoteName(delimited.name)} FROM ${withKeys(times, diff.storedKeys).sql}`;
-      await table.update(key, await workspace.view(closings), CURRENT);
-    }
-    await table.insert(
-      this.versions(rows, `${rows.sql} r JOIN ${times.sql} k ON ${sameValues(key, 'r', 'k')}`, 'k.dl_ts_delimited'),
+    const opened = this.versions(
+      rows,
+      `${rows.sql} r JOIN ${times.sql} k ON ${sameValues(key, 'r', 'k')}`,
+      'k.dl_ts_delimited',
     );
+    if (diff.has.updates || diff.has.removals) {
+      const closings = await workspace.view(
+        `SELECT ${nameList(key)}, dl_ts_delimited::${delimited.type} AS ${quoteName(delimited.name)} FROM ${withKeys(times, diff.storedKeys).sql}`,
+      );
+      const replaced = union(diff.replaced, diff.removed);
+      await table.updateThenInsert({ key, rows: closings, where: CURRENT, replaced }, opened);
+    } else await table.insert(opened);
     return diff.counts;
   }
 

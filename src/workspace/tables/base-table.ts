@@ -2,7 +2,7 @@ import { namesOf, type Column, type Relation } from '../relation.js';
 import type { Workspace } from '../workspace.js';
 import type { Conversion } from './conversion.js';
 import { diffByKey, isEmptyDiff, type KeyDiff } from './key-diff.js';
-import type { Aggregation, Counts, Filter, Selection, StoredColumn, Table } from './table.js';
+import type { Aggregation, Counts, Filter, Selection, StoredColumn, Table, Update } from './table.js';
 
 /** Compares rows in the workspace, where equality is exact, so that every kind of table merges alike. */
 export abstract class BaseTable implements Table {
@@ -36,6 +36,11 @@ export abstract class BaseTable implements Table {
 
   async replace(key: string[], rows: Relation, keys: Relation): Promise<void> {
     await this.merge(key, rows, keys);
+  }
+
+  async updateThenInsert({ key, rows, where }: Update, inserts: Relation): Promise<void> {
+    await this.update(key, rows, where);
+    await this.insert(inserts);
   }
 
   /** `apply` gets this relation back. It may have more columns. */

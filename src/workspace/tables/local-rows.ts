@@ -30,7 +30,7 @@ export function joinOn(key: Column[], nulls: boolean[] = []): string {
   return conditions.join(' AND ');
 }
 
-export async function sameKey(workspace: Workspace, keys: Relation): Promise<string> {
+async function sameKey(workspace: Workspace, keys: Relation): Promise<string> {
   const tests = keys.columns.map(({ name }) => `count(${quoteName(name)}) < count(*)`);
   const { nulls } = await workspace.row<{ nulls: boolean[] }>(`SELECT [${tests.join(', ')}] AS nulls FROM ${keys.sql}`);
   return joinOn(keys.columns, nulls);

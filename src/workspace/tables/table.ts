@@ -4,6 +4,12 @@ import type { Conversion } from './conversion.js';
 /** Equality tests on columns, joined by AND. */
 export type Filter = Record<string, string | number>;
 
+/** The characters beyond ASCII that an encoding holds, by the bytes that each takes. */
+export interface CodePage {
+  oneByte: string;
+  twoBytes: string;
+}
+
 /** A column of a table, and what it can hold exactly. */
 export interface StoredColumn extends Column {
   /** As its database or Delta spells it, such as `nvarchar(50)`. */
@@ -13,8 +19,10 @@ export interface StoredColumn extends Column {
   generated: boolean;
   /** In UTF-16 units for text, and bytes for binary. */
   maxLength?: number;
-  /** Set for `char` and `varchar`, which do not hold all of Unicode in `maxLength` units. */
-  charset?: 'ascii' | 'latin1' | 'utf8';
+  /** Set for `char` and `varchar`, whose `maxLength` counts bytes in this encoding. */
+  charset?: 'utf8' | CodePage;
+  /** The database fills it when a row gives no value. */
+  hasDefault?: boolean;
   /** Digits kept after the second. */
   fractionDigits?: number;
   /** Bounds, as DuckDB text, where they are narrower than those of `type` or than the years 1 to 9999. */
@@ -62,11 +70,21 @@ export interface Aggregation {
   measures?: Measure[];
 }
 
+export type Right = 'SELECT' | 'INSERT' | 'UPDATE' | 'DELETE' | 'ALTER';
+
+export interface Update {
+  key: string[];
+  rows: Relation;
+  where: Filter;
+  /** The stored rows that it must touch. */
+  replaced: Relation;
+}
+
 /**
  * Stored rows that take a difference, in a database or in Delta.
  *
  * Rows go in and out as workspace relations, whose columns are flat, bear the table's column names, and hold only
- * values that fit. Comparisons are exact, whatever the collation: case, accents and trailing spaces count.
+ * values that fit, in their canonical form. Comparisons are exact, whatever the collation: case, accents and trailing spaces count.
  * NULL equals NULL, and a key may have several rows.
  */
 export interface Table {
@@ -100,6 +118,14 @@ export interface Table {
   replace(key: string[], rows: Relation, keys: Relation): Promise<void>;
   /** In the rows that pass the filter, sets the columns outside `key` as the one row with their key has them. */
   update(key: string[], rows: Relation, where?: Filter): Promise<void>;
+  /** As `update` and then `insert`, in one call to the database. */
+  updateThenInsert(update: Update, inserts: Relation): Promise<void>;
+  /** Writes the rows that had to wait for others because of a constraint. Fails with those that still break one. */
+  finishWrites?(): Promise<void>;
+  /** The GRANT statements that the user needs to have these rights, or to create the table if it is missing. */
+  missingRights?(wanted: Right[]): Promise<string[]>;
+  /** The statement that makes an index for a search by these columns, if the table lacks one. */
+  missingIndex?(columns: string[]): Promise<string | undefined>;
   isEmpty(): Promise<boolean>;
   /** Deletes every row, and returns their number. */
   clear(): Promise<number>;

@@ -1,0 +1,167 @@
+/** Brings rows to the server: a few within the statement that uses them, and more by a bulk load. */
+import { DuckDBTypeId } from '@duckdb/node-api';
+import sql from 'mssql';
+import type { Column, Relation } from '../../workspace/relation.js';
+import { quoteName } from '../../workspace/sql.js';
+import { declaredTypeFor } from '../declared-type.js';
+import { isText, literal } from './statements.js';
+import type { Transfer } from './transfer.js';
+
+const ROWS_PER_LOAD = 20_000;
+
+/** The longest text that SQL Server keeps in the row, which loads much faster than `max`. */
+const MAX_INLINE_LENGTH = 4000;
+
+/** Past these, compiling a list of values costs the server more than the three round trips of a bulk load. */
+const MAX_LISTED = { rows: 300, values: 2000, bytes: 64_000 };
+
+/** T-SQL drops a backslash before a line end from a literal, not every server takes NUL, and tiny floats may parse as 0. */
+const UNSAFE_IN_LITERAL = /\\[\r\n]|\0|^-?[\d.]+e-(3[7-9]|4\d|30[7-9]|3[12]\d)$/;
+
+type DriverType = sql.ISqlType | (() => sql.ISqlType);
+
+/** Types that the driver carries exactly. The rest travel as text, and the server converts them. */
+const NATIVE: Partial<Record<DuckDBTypeId, DriverType>> = {
+  [DuckDBTypeId.BOOLEAN]: sql.Bit,
+  [DuckDBTypeId.UTINYINT]: sql.TinyInt,
+  [DuckDBTypeId.TINYINT]: sql.SmallInt,
+  [DuckDBTypeId.SMALLINT]: sql.SmallInt,
+  [DuckDBTypeId.INTEGER]: sql.Int,
+  [DuckDBTypeId.BIGINT]: sql.BigInt,
+  [DuckDBTypeId.FLOAT]: sql.Real,
+  [DuckDBTypeId.DOUBLE]: sql.Float,
+  [DuckDBTypeId.BLOB]: sql.VarBinary(sql.MAX),
+};
+
+export interface Staged {
+  /** A derived table with the typed columns `c0`, `c1`… */
+  source: string;
+  rowCount: number;
+  /** Call it once the last statement that reads the rows is sent or queued. */
+  release(): void;
+}
+
+/** Counts for the whole process, since a connection may serve several sessions. */
+let temporaryTables = 0;
+
+export function temporaryTableName(): string {
+  return `#staging_${++temporaryTables}`;
+}
+
+function outgoing({ name, type }: Column): string {
+  const value = quoteName(name);
+  if (type.typeId === DuckDBTypeId.TIMESTAMP || type.typeId === DuckDBTypeId.TIMESTAMP_TZ)
+    return `strftime(${value}::TIMESTAMP, '%Y-%m-%d %H:%M:%S.%f')`;
+  return NATIVE[type.typeId] ? value : `${value}::VARCHAR`;
+}
+
+export async function stage(transfer: Transfer, rows: Relation): Promise<Staged> {
+  const lengths = rows.columns.map(({ name, type }) => {
+    if (isText({ name, type })) return `strlen(${quoteName(name)})`;
+    return type.typeId === DuckDBTypeId.BLOB ? `octet_length(${quoteName(name)})` : '50';
+  });
+  const { longest, bytes, rowCount } = await transfer.workspace.row<{
+    longest: number[];
+    bytes: number;
+    rowCount: number;
+  }>(
+    `SELECT [${lengths.map((length) => `coalesce(max(${length}), 0)::INTEGER`).join(', ')}] AS longest,
+       list_sum([${lengths.map((length) => `sum(${length})::DOUBLE`).join(', ')}]) AS bytes, count(*)::DOUBLE AS "rowCount" FROM ${rows.sql}`,
+  );
+  const areFew =
+    rowCount <= MAX_LISTED.rows && rowCount * rows.columns.length <= MAX_LISTED.values && bytes <= MAX_LISTED.bytes;
+  const source = areFew ? await listOfValues(transfer, rows, longest) : undefined;
+  return source ? { source, rowCount, release() {} } : bulkLoad(transfer, rows, longest);
+}
+
+/** Text is given a length where it can be, since the server handles that much faster than `max`. */
+function textLength(longest = Infinity): number | 'max' {
+  return longest <= MAX_INLINE_LENGTH ? Math.max(1, longest) : 'max';
+}
+
+/** Undefined if a value cannot be written as a literal. A column that has one value is written once. */
+async function listOfValues({ workspace }: Transfer, rows: Relation, longest: number[]): Promise<string | undefined> {
+  const texts = rows.columns.map((column) => {
+    const { typeId } = column.type;
+    if (typeId === DuckDBTypeId.BLOB) return `hex(${outgoing(column)})`;
+    return `${outgoing(column)}${typeId === DuckDBTypeId.BOOLEAN ? '::INTEGER' : ''}::VARCHAR`;
+  });
+  const found = await workspace.rows<{ texts: (string | null)[] }>(
+    `SELECT [${texts.join(', ')}] AS texts FROM ${rows.sql}`,
+  );
+  if (found.some((row) => row.texts.some((text) => text !== null && UNSAFE_IN_LITERAL.test(text)))) return undefined;
+
+  const columns = rows.columns.map(({ type }, index) => {
+    const literals = found.map((row) => {
+      const text = row.texts[index] ?? null;
+      if (text === null) return 'NULL';
+      return type.typeId === DuckDBTypeId.BLOB ? `0x${text}` : literal(text);
+    });
+    return {
+      name: `c${index}`,
+      declared: declaredTypeFor(type, textLength(longest[index])),
+      literals,
+      varies: new Set(literals).size > 1,
+    };
+  });
+  const list = columns.map(
+    ({ name, declared, literals, varies }) =>
+      `CONVERT(${declared}, ${varies ? name : (literals[0] ?? 'NULL')}) AS ${name}`,
+  );
+  if (found.length <= 1) return `(SELECT ${list.join(', ')} WHERE 1 = ${found.length})`;
+  const varying = columns.filter(({ varies }) => varies);
+  const listed = varying.length > 0 ? varying : columns;
+  const tuples = found.map((_, at) => `(${listed.map(({ literals }) => literals[at]).join(',')})`);
+  return `(SELECT ${list.join(', ')} FROM (VALUES ${tuples.join(',')}) AS v(${listed.map(({ name }) => name).join(', ')}))`;
+}
+
+/** Streams rows into a #heap, a bounded number at a time. */
+async function bulkLoad({ connection, workspace }: Transfer, rows: Relation, longest: number[]): Promise<Staged> {
+  const name = temporaryTableName();
+  const wire = rows.columns.map(({ type }, index) => {
+    const native = NATIVE[type.typeId];
+    if (native) return { driverType: native, declared: declaredTypeFor(type) };
+    const length = textLength(longest[index]);
+    return { driverType: sql.NVarChar(length === 'max' ? sql.MAX : length), declared: `nvarchar(${length})` };
+  });
+  await connection.batch(
+    `CREATE TABLE ${name} (${wire.map(({ declared }, index) => `c${index} ${declared} NULL`).join(', ')})`,
+  );
+
+  let rowCount = 0;
+  let pending: unknown[][] = [];
+  let loading: Promise<unknown> = Promise.resolve();
+  // The next rows are read while the server takes these.
+  const load = async (): Promise<void> => {
+    const table = new sql.Table(name);
+    wire.forEach(({ driverType }, index) => table.columns.add(`c${index}`, driverType, { nullable: true }));
+    for (const row of pending) table.rows.push(row as sql.IRow);
+    rowCount += pending.length;
+    pending = [];
+    await loading;
+    if (table.rows.length > 0) (loading = connection.use((request) => request.bulk(table))).catch(() => undefined);
+  };
+  const result = await workspace.connection.stream(`SELECT ${rows.columns.map(outgoing).join(', ')} FROM ${rows.sql}`);
+  const hasBinary = rows.columns.some(({ type }) => type.typeId === DuckDBTypeId.BLOB);
+  try {
+    for await (const chunk of result.yieldRowsJs()) {
+      for (const row of chunk)
+        pending.push(hasBinary ? row.map((value) => (value instanceof Uint8Array ? Buffer.from(value) : value)) : row);
+      if (pending.length >= ROWS_PER_LOAD) await load();
+    }
+    await load();
+  } finally {
+    await loading;
+  }
+
+  const typed = rows.columns.map((column, index) =>
+    NATIVE[column.type.typeId] || isText(column)
+      ? `c${index}`
+      : `CONVERT(${declaredTypeFor(column.type)}, c${index}) AS c${index}`,
+  );
+  return {
+    source: `(SELECT ${typed.join(', ')} FROM ${name})`,
+    rowCount,
+    release: () => connection.queue(`DROP TABLE ${name}`),
+  };
+}

@@ -1,0 +1,79 @@
+import { randomUUID } from 'node:crypto';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { LINKS, openPipeline, server } from './support.js';
+
+describe.each(['embedded', 'server'])('%s', (kind) => {
+  it('names a column that nothing fills, and one that is narrower than the source', async (context) => {
+    const p = await openPipeline(kind, context, {}, { id: 'long', tag: 'string' });
+    await p.sql(
+      `CREATE TABLE @result (id INT PRIMARY KEY, n INT IDENTITY, tag VARCHAR(9), site INT NOT NULL, made INT NOT NULL DEFAULT 1)`,
+    );
+    await p.source.insert({ id: 1, tag: 'a' });
+    expect(await p.check()).toEqual({
+      problems: [expect.stringMatching(/column site .* cannot be NULL, and nothing fills it/)],
+      advice: [expect.stringMatching(/column id .* is int, which does not hold every bigint/)],
+    });
+  });
+
+  it('names a key that a SQL source has twice', async (context) => {
+    const p = await openPipeline(kind, context, { source: { type: 'sql', table: '@origin' } });
+    await p.sql(
+      `CREATE TABLE @origin (id INT, tag VARCHAR(9))\nGO\nINSERT INTO @origin VALUES (1, 'a'), (2, 'a'), (2, 'b')`,
+    );
+    expect((await p.check()).problems).toEqual([expect.stringContaining('different rows with the key id=2')]);
+  });
+});
+
+describe('server', () => {
+  it('prints the indexes that a key and a lookup lack, and is content once they are made', async (context) => {
+    const lookups = [{ ...LINKS, query: 'SELECT l.name AS tag, asset FROM dbo.@links AS l' }];
+    const p = await openPipeline('server', context, { lookups, key: ['tag'] });
+    await p.sql(
+      'CREATE TABLE @links (name VARCHAR(9), asset VARCHAR(9)); CREATE TABLE @result (id INT, tag NVARCHAR(MAX), asset VARCHAR(9))',
+    );
+    const { problems, advice } = await p.check();
+    expect([problems, advice]).toEqual([
+      [],
+      [expect.stringMatching(/no index on its key/), expect.stringMatching(/^Lookup asset has no index/)],
+    ]);
+    for (const text of advice) await p.sql(text.split('Run: ')[1]);
+    expect(await p.check()).toEqual({ problems: [], advice: [] });
+  });
+
+  it('refuses types that the server rewrites', async (context) => {
+    const p = await openPipeline('server', context, { source: { type: 'sql', table: '@origin' } });
+    await p.sql(
+      'CREATE TABLE @origin (id INT, doc NVARCHAR(9), v SQL_VARIANT); CREATE TABLE @result (id INT PRIMARY KEY, doc XML)',
+    );
+    expect((await p.check()).problems).toEqual([
+      expect.stringMatching(/doc .* is xml/),
+      expect.stringMatching(/v of the source is sql_variant/),
+    ]);
+  });
+
+  it('prints the rights that the user lacks', async (context) => {
+    const p = await openPipeline('server', context, {});
+    await p.source.insert({ id: 1 });
+    await p.pass();
+    const password = `Aa1-${randomUUID()}`;
+    await p
+      .sql(`CREATE LOGIN @reader WITH PASSWORD = '${password}'`)
+      .catch(() => context.skip('this login may not create others'));
+    await p.sql('CREATE USER @reader FOR LOGIN @reader');
+    const tables = (
+      await p.rows(
+        `SELECT name FROM sys.tables WHERE name LIKE 'contextualizer%' OR name IN ('table_commit_version', '@result')`,
+      )
+    ).flat();
+    const grants = (verb, word) =>
+      tables.map((table) => `${verb} SELECT, INSERT, DELETE ON ${table} ${word} @reader`).join(';');
+    onTestFinished(
+      async () => void (await p.sql(`${grants('REVOKE', 'FROM')}; DROP USER @reader; DROP LOGIN @reader`)),
+    );
+    await p.sql(grants('GRANT', 'TO'));
+    const asReader = `${server};User Id=${p.name}_reader;Password=${password}`;
+    const { problems } = await p.check(p.runtimeFor({ SQL_CONNECTION_STRING: asReader }));
+    expect(problems).toContainEqual(expect.stringContaining(`GRANT UPDATE ON [dbo].[${p.name}_result] TO`));
+    expect(problems.join()).not.toMatch(/GRANT (SELECT|INSERT|DELETE)/);
+  });
+});
