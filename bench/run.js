@@ -11,9 +11,10 @@ import { peers } from './scenarios/peers.js';
 import { repair } from './scenarios/repair.js';
 import { server } from './scenarios/server.js';
 import { suggestions } from './scenarios/suggestions.js';
+import { traffic } from './scenarios/traffic.js';
 import { Results } from './support/measure.js';
 
-const SCENARIOS = { peers, history, growth, repair, csv, files, backlog, oneCore, server, suggestions };
+const SCENARIOS = { peers, history, growth, repair, csv, files, backlog, oneCore, server, traffic, suggestions };
 
 const option = (value) => ({ type: 'string', default: value });
 const { values } = parseArgs({

@@ -80,7 +80,7 @@ export class Silver {
     writeFileSync(`${this.folder}/_delta_log/${String(++this.version).padStart(20, '0')}.json`, lines.join('\n'));
   }
 
-  /** One commit with change files. `updates` and `deletes` are conditions on `id`, from `first` on. */
+  /** One commit with change files. `updates` and `deletes` are conditions on `id`, from `first` on. Returns the files after it. */
   async change({ updates, deletes, inserts = 0, first = 0 }) {
     const touched = this.files.slice(Math.floor(first / ROWS_PER_FILE));
     const old = `read_parquet([${touched.map(({ path }) => `'${this.folder}/${path}'`)}])`;
@@ -102,6 +102,7 @@ export class Silver {
       `FROM ${old} WHERE NOT (${updates}) AND NOT (${deletes}) UNION ALL ${updated} UNION ALL ${added}`,
     );
     this.commit([...touched.map((file) => ({ remove: { ...file, extendedFileMetadata: true } })), { add }, { cdc }]);
+    return [...this.files.filter((file) => !touched.includes(file)), add];
   }
 
   /** 50 updates, 25 deletes and 25 inserts: among the newest thousand rows, or all over the table. */
