@@ -1,7 +1,11 @@
 import { BIGINT, VARCHAR } from '@duckdb/node-api';
 import { expect, it } from 'vitest';
+import { capacityOf } from '../../src/database/declared-type.js';
+import { statementsFor } from '../../src/database/mssql/checked-writes.js';
 import { createGraphTableScript, nodesQuery } from '../../src/database/mssql/graph-statements.js';
 import { planColumns } from '../../src/database/mssql/table-definition.js';
+import { deletion, insertion } from '../../src/database/writes.js';
+import { emptyRelation } from '../../src/workspace/relation.js';
 import { itLong, sized } from '../support/effort.js';
 import { ASSET_LOOKUP, FILES, fixture } from '../support/fixture.js';
 import { functionApp } from '../support/function-app.js';
@@ -187,4 +191,26 @@ it('writes the T-SQL of graph tables for a server', () => {
   expect(nodesQuery('Asset', ['Asset ID'], 'one')).toBe(
     'SELECT n.$node_id AS contextualizer_node_id, 1 AS one, n.[Asset ID] FROM [dbo].[Asset] AS n',
   );
+});
+
+it("calls an edge's ends on a server by their pseudo-column names", async () => {
+  const suffix = '0123456789ABCDEF'.repeat(2);
+  const columns = ['source_id', `$from_id_${suffix}`, `$to_id_${suffix}`].map((name, at) => ({
+    ...capacityOf('nvarchar(1000)'),
+    name,
+    generated: at > 0,
+    nullable: false,
+  }));
+  const textOf = async (write) => {
+    const [statement] = await statementsFor(
+      undefined,
+      { id: 1, sql: '[dbo].[e]', columns },
+      write(emptyRelation(columns)),
+    );
+    return statement('#rows');
+  };
+  expect(await textOf(insertion)).toBe(
+    'INSERT INTO [dbo].[e] ([source_id], $from_id, $to_id) SELECT s.c0, s.c1, s.c2 FROM #rows AS s',
+  );
+  expect(await textOf(deletion)).toMatch(/^DELETE t FROM \[dbo]\.\[e] AS t JOIN .*t\.\$from_id\).*t\.\$to_id\)/);
 });

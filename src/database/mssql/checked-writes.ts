@@ -9,7 +9,7 @@ import { ConstraintError, readRefusals, requireRowCount, type Refusal, type Writ
 import type { CatalogTable } from './catalog.js';
 import { keyJoins } from './key-joins.js';
 import { stage, temporaryTableName } from './staging.js';
-import { asStored, bracket, isCollated, passes, readable } from './statements.js';
+import { asStored, columnSql, isCollated, passes, readable } from './statements.js';
 import type { Transfer } from './transfer.js';
 
 /** NULL in a NOT NULL column, a CHECK or a foreign key, a unique index, and a unique constraint. */
@@ -49,12 +49,12 @@ export async function statementsFor(
     // Text is left for the server to assign, which refuses what a conversion would cut.
     return isCollated(column) ? value : asStored(value, column);
   });
+  const names = set.map((name) => columnSql(queryColumn(table.columns, name)));
   if (kind === 'insert')
     return [
-      (source) =>
-        `INSERT INTO ${table.sql} (${set.map(bracket).join(', ')}) SELECT ${values.join(', ')} FROM ${source} AS s`,
+      (source) => `INSERT INTO ${table.sql} (${names.join(', ')}) SELECT ${values.join(', ')} FROM ${source} AS s`,
     ];
-  const changes = set.map((name, index) => `${bracket(name)} = ${values[index]}`);
+  const changes = names.map((name, index) => `${name} = ${values[index]}`);
   const verb = kind === 'delete' ? 'DELETE t' : `UPDATE t SET ${changes.join(', ')}`;
   const joins = await keyJoins(
     workspace,

@@ -2,7 +2,7 @@ import type { Relation } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { TableColumn } from './catalog.js';
-import { bracket, sameValue } from './statements.js';
+import { columnSql, sameValue } from './statements.js';
 
 /**
  * Conditions that join the table `t` to staged rows `s`, whose first columns are the key. There is one for each pattern
@@ -15,7 +15,7 @@ export async function keyJoins(workspace: Workspace, key: TableColumn[], rows: R
     : [];
   return (patterns.length > 0 ? patterns : [{ nulls: [] }]).map(({ nulls }) => {
     const conditions = key.map((column, index) => {
-      const [stored, staged] = [`t.${bracket(column.name)}`, `s.c${index}`];
+      const [stored, staged] = [`t.${columnSql(column)}`, `s.c${index}`];
       return nulls[index] ? `${stored} IS NULL AND ${staged} IS NULL` : sameValue(stored, staged, column);
     });
     return conditions.join(' AND ');

@@ -23,7 +23,7 @@ import { statementsFor } from './checked-writes.js';
 import { keyJoins } from './key-joins.js';
 import type { ServerSession } from './session.js';
 import { stage } from './staging.js';
-import { bracket, exactGroup, exactText, isText, literal, passes, readable } from './statements.js';
+import { bracket, columnSql, exactGroup, exactText, isText, literal, passes, readable } from './statements.js';
 import { findMissingIndex, findMissingRights } from './table-advice.js';
 import { columnDefinition, createStatements, indexStatement, KEY_INDEX, planColumns } from './table-definition.js';
 
@@ -101,7 +101,7 @@ export class MssqlTable extends SqlTable {
   async read({ columns, where, matching }: Selection): Promise<Relation> {
     const all = (await this.stored()).columns;
     const wanted = columns.map((name) => queryColumn(all, name));
-    const list = wanted.map((column) => readable(`t.${bracket(column.name)}`, column)).join(', ');
+    const list = wanted.map((column) => readable(`t.${columnSql(column)}`, column)).join(', ');
     return this.selecting({ list, conditions: [passes(all, where)], matching }, wanted);
   }
 

@@ -5,6 +5,7 @@ import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { Filter } from '../../workspace/tables/table.js';
 import { canonicalFormOf } from '../canonical-form.js';
 import { hasSeventhDigit, isOpaque, typeNameOf, type SqlColumn } from '../declared-type.js';
+import { pseudoColumnOf } from '../graph-columns.js';
 import { splitQuery } from '../tsql/batches.js';
 
 export const EXACT_COLLATION = 'Latin1_General_BIN2';
@@ -21,6 +22,11 @@ export interface ServerColumn extends SqlColumn {
 export function bracket(name: string): string {
   // Babelfish cannot read a doubled bracket, and every server reads double quotes.
   return name.includes(']') ? `"${name.replaceAll('"', '""')}"` : `[${name}]`;
+}
+
+/** A table's column. Microsoft supports graph columns only by their pseudo-column names, such as `$from_id`. */
+export function columnSql(column: { name: string; generated: boolean }): string {
+  return (column.generated && pseudoColumnOf(column)) || bracket(column.name);
 }
 
 export function literal(text: string): string {
