@@ -11,7 +11,8 @@ export async function sql({ runtime, output, flags, operands: [query] }: Call): 
     throw new UsageError('Give a query in quotes, or --file, and not both.');
   const script = query ?? readTextFile(String(flags.file));
   await withDatabase(runtime, async (database, workspace) => {
-    for (const rows of await database.runScript(script)) await output.relation(workspace, rows);
+    for (const rows of await database.runScript(script, (message) => runtime.log.info(message)))
+      await output.relation(workspace, rows);
   });
   return 0;
 }

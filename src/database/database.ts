@@ -59,8 +59,8 @@ export interface Database {
   tryLock(name: string): Promise<Lock | undefined>;
   /** Commits if `work` returns, unless `rollBack` is set. Covers changes to tables' definitions too. */
   transaction<T>(work: () => Promise<T>, options?: { rollBack?: boolean }): Promise<T>;
-  /** Runs T-SQL, `GO` included, and returns its result sets. */
-  runScript(script: string): Promise<Relation[]>;
+  /** Runs T-SQL, `GO` included, and returns its result sets. If it fails, it is undone. `notify` hears its messages. */
+  runScript(script: string, notify?: (message: string) => void): Promise<Relation[]>;
   describeQuery(query: string): Promise<SqlColumn[]>;
   /** The distinct values of some columns of a query, in their canonical form. */
   readQuery(query: string, columns: string[]): Promise<Relation>;

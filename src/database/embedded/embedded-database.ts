@@ -1,6 +1,6 @@
 import { DuckDBTypeId } from '@duckdb/node-api';
 import { createHash } from 'node:crypto';
-import { ContextualizerError, messageOf } from '../../errors.js';
+import { ContextualizerError } from '../../errors.js';
 import type { Column, Relation } from '../../workspace/relation.js';
 import { exact, exactColumns } from '../../workspace/tables/local-rows.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
@@ -10,26 +10,23 @@ import type { Database, Lock, LookupRequest, TrackedChanges } from '../database.
 import { comparableInputs } from '../lookup-inputs.js';
 import type { SqlTable } from '../sql-table.js';
 import { parseTableName } from '../table-name.js';
-import { lowerQuery, lowerScript } from '../tsql/lower.js';
-import type { Narrowing } from '../tsql/queries.js';
+import { DEFAULT_MAX_RECURSION } from '../tsql/hints.js';
+import { lowerQuery } from '../tsql/lower.js';
+import { tableKey, type TableName } from '../tsql/names.js';
+import { setRecursionLimit } from '../tsql/queries/ctes.js';
+import type { Narrowing } from '../tsql/queries/queries.js';
+import { Catalog } from './catalog.js';
+import { explained } from './duckdb-errors.js';
 import { EmbeddedTable } from './embedded-table.js';
 import { attachExclusively } from './exclusive-file.js';
+import { Integrity } from './integrity.js';
+import { runScript } from './script/run-script.js';
+import { Session } from './script/session.js';
 
 const OPEN_WAIT_MS = 60_000;
 
 /** Always true. DuckDB hands Bloom filters to the scans of a join only if it thinks that the other side is filtered. */
 const LOOKS_SELECTIVE = 'i._id % 1 = 0';
-
-/** DuckDB's own words, less the lowered statement, which the user did not write. */
-function explained(cause: unknown): never {
-  if (cause instanceof ContextualizerError) throw cause;
-  throw new ContextualizerError(
-    messageOf(cause)
-      .replace(/^\w+( \w+)? Error: /, '')
-      .split(/\n+(LINE |Did you mean)/)[0] ?? '',
-    { cause },
-  );
-}
 
 /** A DuckDB file, attached to the workspace so that rows never leave DuckDB. */
 export class EmbeddedDatabase implements Database {
@@ -37,15 +34,28 @@ export class EmbeddedDatabase implements Database {
   private file: Lock | undefined;
   /** No other session can change a table meanwhile, so only our own statements and rollbacks make this stale. */
   private readonly knownColumns = new Map<string, Column[]>();
-  private current: { hasBegun: boolean } | undefined;
+  private readonly catalog: Catalog;
+  /** `written` has the tables that targets have changed, whose constraints are enforced before the commit. */
+  private current: { hasBegun: boolean; written: Map<string, TableName> } | undefined;
+  private maxRecursion = DEFAULT_MAX_RECURSION;
 
   constructor(
     private readonly path: string,
     private readonly workspace: Workspace,
-  ) {}
+  ) {
+    this.catalog = new Catalog(workspace);
+  }
 
   table(name: string): SqlTable {
-    return new EmbeddedTable(this.workspace, (access) => this.open(access), parseTableName(name), this.knownColumns);
+    const table = parseTableName(name);
+    const open = (access?: 'write'): Promise<void> => {
+      if (access) {
+        this.catalog.forgetColumns();
+        this.current?.written.set(tableKey(table), table);
+      }
+      return this.open(access);
+    };
+    return new EmbeddedTable(this.workspace, open, table, this.knownColumns, this.catalog);
   }
 
   /** A small file of its own, so that the answer does not wait for the database. */
@@ -60,13 +70,20 @@ export class EmbeddedDatabase implements Database {
    */
   async transaction<T>(work: () => Promise<T>, { rollBack = false } = {}): Promise<T> {
     await this.open();
-    const transaction = (this.current = { hasBegun: false });
+    const transaction = (this.current = { hasBegun: false, written: new Map<string, TableName>() });
     const end = async (statement: string): Promise<void> => {
       this.current = undefined;
-      if (statement === 'ROLLBACK') this.knownColumns.clear();
+      if (statement === 'ROLLBACK') this.forget();
       if (transaction.hasBegun) await this.workspace.run(statement);
     };
-    const result = await work().catch(async (error: unknown) => {
+    const checkedWork = async (): Promise<T> => {
+      const result = await work();
+      const integrity = new Integrity(this.workspace, this.catalog, (_, sql) => this.workspace.run(sql));
+      for (const table of transaction.written.values())
+        await integrity.enforce(table, ['INSERT', 'UPDATE', 'DELETE']).catch(explained);
+      return result;
+    };
+    const result = await checkedWork().catch(async (error: unknown) => {
       await end('ROLLBACK');
       throw error;
     });
@@ -74,16 +91,18 @@ export class EmbeddedDatabase implements Database {
     return result;
   }
 
-  async runScript(script: string): Promise<Relation[]> {
-    const statements = lowerScript(script);
-    await this.open('write');
-    this.knownColumns.clear();
-    const results: Relation[] = [];
-    for (const { sql, returnsRows } of statements) {
-      if (returnsRows) results.push(await this.workspace.store(sql).catch(explained));
-      else await this.workspace.run(sql).catch(explained);
-    }
-    return results;
+  async runScript(script: string, notify: (message: string) => void = () => undefined): Promise<Relation[]> {
+    const run = async (): Promise<Relation[]> => {
+      await this.open('write');
+      await this.limitRecursion(DEFAULT_MAX_RECURSION);
+      this.knownColumns.clear();
+      return runScript(new Session(this.workspace, this.catalog, notify), script).catch(explained);
+    };
+    if (this.current) return run();
+    return this.transaction(run).catch((error: unknown) => {
+      if (error instanceof ContextualizerError) error.message += ' Nothing was changed.';
+      return explained(error);
+    });
   }
 
   async describeQuery(query: string): Promise<Column[]> {
@@ -136,7 +155,7 @@ export class EmbeddedDatabase implements Database {
     });
     return this.workspace
       .store(
-        `SELECT DISTINCT i._id, ${answers.join(', ')} FROM ${inputs.sql} i JOIN (${lowerQuery(query, narrowing)}) q ON ${conditions.join(' AND ')}`,
+        `SELECT DISTINCT i._id, ${answers.join(', ')} FROM ${inputs.sql} i JOIN (${await this.lowered(query, narrowing)}) q ON ${conditions.join(' AND ')}`,
       )
       .catch(explained);
   }
@@ -145,13 +164,30 @@ export class EmbeddedDatabase implements Database {
     if (!this.file) return;
     await this.workspace.run('USE memory').finally(() => this.file?.release());
     this.file = undefined;
+    this.forget();
+  }
+
+  private forget(): void {
     this.knownColumns.clear();
+    this.catalog.forget();
   }
 
   private async view(query: string): Promise<Relation> {
-    const lowered = lowerQuery(query);
+    return this.workspace.view(await this.lowered(query)).catch(explained);
+  }
+
+  private async lowered(query: string, narrowing?: Narrowing): Promise<string> {
     await this.open();
-    return this.workspace.view(lowered).catch(explained);
+    const { sql, maxRecursion } = await this.catalog
+      .read(() => lowerQuery(query, this.catalog, narrowing))
+      .catch(explained);
+    await this.limitRecursion(maxRecursion);
+    return sql;
+  }
+
+  private async limitRecursion(levels: number): Promise<void> {
+    if (levels !== this.maxRecursion) await this.workspace.run(setRecursionLimit(levels));
+    this.maxRecursion = levels;
   }
 
   private async open(access?: 'write'): Promise<void> {

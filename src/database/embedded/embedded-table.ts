@@ -9,14 +9,13 @@ import type { Workspace } from '../../workspace/workspace.js';
 import { capacityOf, declaredTypeFor, type SqlColumn } from '../declared-type.js';
 import { SqlTable } from '../sql-table.js';
 import type { TableName } from '../table-name.js';
-import { duckSchema } from '../tsql/names.js';
-import { tableIdSequence } from '../tsql/tables.js';
+import { duckSchema, tableIdSequence } from '../tsql/names.js';
 import type { Write } from '../writes.js';
+import type { Catalog } from './catalog.js';
 import { readConstraints } from './constraints.js';
+import { declaredConstraints } from './declared-constraints.js';
 import { isPaddedText, runWrites, unpadded } from './embedded-writes.js';
-
-/** The comment of a table whose columns have no declared T-SQL types. ALTER TABLE takes it off. */
-const UNDECLARED = 'Made by Contextualizer';
+import { UNDECLARED } from './table-comment.js';
 
 interface CatalogColumn {
   name: string;
@@ -37,6 +36,7 @@ export class EmbeddedTable extends SqlTable {
     private readonly name: TableName,
     /** The columns of the tables that this session has looked at, by their SQL in small letters. */
     private readonly knownColumns: Map<string, Column[]>,
+    private readonly catalog: Catalog,
   ) {
     super(workspace);
     this.schema = duckSchema(name);
@@ -182,6 +182,7 @@ export class EmbeddedTable extends SqlTable {
 
   protected async write(writes: Write[]): Promise<number> {
     const isConstrained = this.declared && (await this.isListedAs('(index_count > 0 OR check_constraint_count > 0)'));
+    const declared = this.declared ? await this.catalog.read(() => declaredConstraints(this.catalog, this.name)) : [];
     await this.open('write');
     const table = {
       workspace: this.workspace,
@@ -192,7 +193,9 @@ export class EmbeddedTable extends SqlTable {
     return runWrites(
       table,
       writes,
-      isConstrained ? await readConstraints(table, this.name.name, this.inCatalog()) : [],
+      isConstrained || declared.length > 0
+        ? await readConstraints(table, this.name.name, this.inCatalog(), declared)
+        : [],
     );
   }
 

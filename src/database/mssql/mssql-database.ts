@@ -9,7 +9,6 @@ import { hasSeventhDigit } from '../declared-type.js';
 import { comparableInputs } from '../lookup-inputs.js';
 import type { SqlTable } from '../sql-table.js';
 import { parseTableName } from '../table-name.js';
-import { splitBatches } from '../tsql/batches.js';
 import { tableSql } from './catalog.js';
 import { readTrackedChanges } from './change-tracking.js';
 import { changedAnswersStatement } from './changed-answers.js';
@@ -17,6 +16,7 @@ import type { ConnectionSource } from './login.js';
 import { lookupStatement } from './lookup-statement.js';
 import { MssqlTable } from './mssql-table.js';
 import { QueryShapes } from './query-shapes.js';
+import { runScript } from './script.js';
 import { ServerSession } from './session.js';
 import { stage } from './staging.js';
 import { bracket, literal, readable, selectFromQuery, type ServerColumn } from './statements.js';
@@ -70,15 +70,13 @@ export class MssqlDatabase implements Database {
   }
 
   async runScript(script: string): Promise<Relation[]> {
-    const { connection, transfer, catalog } = this.session;
+    const { connection, catalog } = this.session;
     connection.isReusable = false;
     catalog.forget();
     this.shapes.forget();
     // Some statements must be the first of their batch.
     await connection.sendQueued();
-    const results = [];
-    for (const batch of splitBatches(script)) results.push(...(await transfer.fetch(batch)));
-    return results;
+    return runScript(this.session, script);
   }
 
   describeQuery(query: string): Promise<ServerColumn[]> {

@@ -1,41 +1,51 @@
-import { tokenize, TsqlError, type Token } from './tokens.js';
+import { TsqlError } from './errors.js';
+import { bracketAdvice, COMMAND_WORDS } from './reserved-words.js';
+import { tokenize, type Token } from './tokens.js';
 
-/** Whether the token is a GO that stands on a line of its own. */
-export function isBatchSeparator(tokens: Token[], index: number): boolean {
+/** The part of a script between two GO lines. */
+export interface Batch {
+  text: string;
+  /** The script's line on which `text` begins. */
+  line: number;
+  tokens: Token[];
+  /** How often it runs, as in GO 3. */
+  count: number;
+}
+
+/** Whether the token is a GO that stands on a line of its own, perhaps with a count or a semicolon. */
+function isBatchSeparator(tokens: Token[], index: number): boolean {
   const [before, token, next, afterNext] = [-1, 0, 1, 2].map((offset) => tokens[index + offset]);
   if (token?.syntax !== 'GO' || before?.line === token.line) return false;
   if (next?.line !== token.line) return true;
-  if (next.kind === 'number' && afterNext?.line !== token.line) {
-    throw new TsqlError('GO with a count is not supported. Repeat the batch instead.', token.line);
-  }
-  return false;
+  return (/^\d+$/.test(next.value) || next.syntax === ';') && afterNext?.line !== token.line;
 }
 
-/** The text between GO lines. Batches that hold only comments are left out. */
-export function splitBatches(script: string): string[] {
-  const tokens = tokenize(script);
-  const batches: string[] = [];
-  let start = 0;
-  let hasCode = false;
-  tokens.forEach((token, index) => {
-    const separates = isBatchSeparator(tokens, index);
-    if (separates) {
-      if (hasCode) batches.push(script.slice(start, token.start).trim());
-      start = token.end;
-    }
-    hasCode = !separates;
+/** Batches that hold only comments are left out. */
+export function splitBatches(script: string): Batch[] {
+  const all = tokenize(script);
+  const batches: Batch[] = [];
+  let separator: Token | undefined;
+  let tokens: Token[] = [];
+  const endBatch = (end: number, count: number): void => {
+    const text = script.slice(separator?.end ?? 0, end);
+    const blankLines = text.slice(0, text.length - text.trimStart().length).split('\n').length - 1;
+    if (tokens.length > 0)
+      batches.push({ text: text.trim(), line: (separator?.line ?? 1) + blankLines, tokens, count });
+    tokens = [];
+  };
+  all.forEach((token, index) => {
+    if (token === separator) return;
+    if (!isBatchSeparator(all, index)) return void tokens.push(token);
+    const next = all[index + 1];
+    const last = next?.line === token.line ? next : token;
+    endBatch(token.start, last.kind === 'number' ? Number(last.value) : 1);
+    separator = last;
   });
-  if (hasCode) batches.push(script.slice(start).trim());
+  endBatch(script.length, 1);
   return batches;
 }
 
 const SET_OPERATORS = new Set(['UNION', 'ALL', 'EXCEPT', 'INTERSECT']);
-/** Reserved words that no single SELECT holds. T-SQL needs no semicolon before a second statement. */
-const OTHER_STATEMENTS = new Set(
-  `; INSERT UPDATE DELETE MERGE CREATE ALTER DROP TRUNCATE EXEC EXECUTE DECLARE SET USE IF WHILE BEGIN COMMIT ROLLBACK
-   SAVE GRANT DENY REVOKE PRINT RAISERROR WAITFOR RETURN GOTO DBCC BACKUP RESTORE KILL SHUTDOWN CHECKPOINT RECONFIGURE
-   OPEN CLOSE DEALLOCATE REVERT SETUSER READTEXT WRITETEXT UPDATETEXT`.split(/\s+/),
-);
 
 /**
  * Takes one SELECT apart so that it can become a derived table, which may not hold WITH, OPTION or a bare ORDER BY.
@@ -48,7 +58,9 @@ export function splitQuery(query: string): { ctes: string; body: string; option:
   if (!first || !['SELECT', 'WITH', '('].includes(first.syntax)) throw notOneSelect(first);
   tokens.forEach((token, index) => {
     if (token.syntax === 'INTO') throw new TsqlError('a query cannot write with INTO. Give one SELECT.', token.line);
-    if (OTHER_STATEMENTS.has(token.syntax) || isBatchSeparator(tokens, index)) throw notOneSelect(token);
+    const isJoinHint = token.syntax === 'MERGE' && tokens[index + 1]?.syntax === 'JOIN';
+    const isCommand = COMMAND_WORDS.has(token.syntax) && !isJoinHint;
+    if (isCommand || token.syntax === ';' || isBatchSeparator(tokens, index)) throw notOneSelect(token);
   });
 
   const bodyIndex = first.syntax === 'WITH' ? indexAfterCtes(outer) : 0;
@@ -87,8 +99,9 @@ function withoutOption(all: Token[]): { tokens: Token[]; hints: Token[] } {
 
 function notOneSelect(token: Token | undefined): TsqlError {
   const found = token ? (token.syntax ? `"${token.value}"` : 'a value') : 'none';
+  const advice = token && COMMAND_WORDS.has(token.syntax) ? ` ${bracketAdvice(token.value)}` : '';
   return new TsqlError(
-    `a query must be one SELECT, but found ${found}. Remove every other statement.`,
+    `a query must be one SELECT, but found ${found}. Remove every other statement.${advice}`,
     token?.line ?? 1,
   );
 }

@@ -1,10 +1,16 @@
-import { quoteName, quoteText } from '../../workspace/sql.js';
-import { lowerCall } from './calls.js';
-import { lowerMatch } from './match.js';
-import { arithmetic, comparable, like } from './operators.js';
+import { lowerCall, lowerNiladic } from './built-ins/calls.js';
+import { atTimeZone } from './built-ins/dates.js';
+import { lowerNextValue } from './built-ins/system.js';
 import type { Parser } from './parser.js';
-import { pathColumn } from './shortest-path.js';
-import { asText, condition, IGNORE_CASE, number, oneOf, unknown, type Value } from './value.js';
+import { lowerColumn } from './queries/columns.js';
+import { lowerMatch } from './queries/match.js';
+import { columnsOf, type Query } from './queries/query.js';
+import { collationNamed, uncollated } from './values/collations.js';
+import { comparable, compare, like } from './values/comparisons.js';
+import { lowerLiteral } from './values/literals.js';
+import { arithmetic, signed } from './values/operators.js';
+import { condition, NULL, typed, type Value } from './values/value.js';
+import { choice } from './built-ins/choices.js';
 
 /** Some lowerings repeat an operand, so nesting them multiplies the text. */
 const MAX_SQL_LENGTH = 1_000_000;
@@ -25,12 +31,12 @@ export function lowerValue(parser: Parser): Value {
 }
 
 function requireValue(parser: Parser, value: Value): Value {
-  if (value.kind === 'condition') parser.fail('a condition is not a value. Wrap it in CASE or IIF.');
+  if (value.type.family === 'condition') parser.fail('a condition is not a value. Wrap it in CASE or IIF.');
   return value;
 }
 
 function requireCondition(parser: Parser, value: Value): string {
-  if (value.kind !== 'condition') parser.unexpected('a comparison');
+  if (value.type.family !== 'condition') parser.unexpected('a comparison');
   return value.sql;
 }
 
@@ -68,17 +74,17 @@ function lowerPredicate(parser: Parser): Value {
     const operand = parser.nested(() => lowerPredicate(parser));
     return condition(`NOT ${withoutMatch(parser, operand, 'with NOT')}`);
   }
-  if (parser.accept('EXISTS')) return condition(`EXISTS ${parser.grammar.subquery(parser)}`);
+  if (parser.accept('EXISTS')) return condition(`EXISTS (${lowerSubquery(parser).sql})`);
   if (parser.at('MATCH', '(')) return { ...condition(lowerMatch(parser)), hasMatch: true };
   const left = lowerSum(parser);
-  if (left.kind === 'condition') return left;
+  if (left.type.family === 'condition') return left;
 
   const comparison = parser.acceptAny(...COMPARISONS, 'IS DISTINCT FROM', 'IS NOT DISTINCT FROM');
   if (comparison) {
     const operator = NEGATED_COMPARISONS[comparison] ?? comparison;
     const quantifier = parser.acceptAny('ALL', 'ANY', 'SOME');
-    if (quantifier) return condition(`${left.sql} ${operator} ${quantifier} ${parser.grammar.subquery(parser)}`);
-    return condition(comparable([left, lowerValue(parser)]).join(` ${operator} `));
+    if (quantifier) return quantified(parser, left, operator, quantifier);
+    return condition(compare(left, operator, lowerValue(parser)));
   }
   const nullTest = parser.acceptAny('IS NULL', 'IS NOT NULL');
   if (nullTest) return condition(`${left.sql} ${nullTest}`);
@@ -94,16 +100,45 @@ function lowerMembership(parser: Parser, left: Value): Value | undefined {
   if (parser.accept('BETWEEN')) {
     const low = lowerValue(parser);
     parser.expect('AND');
-    const [subject, ...bounds] = comparable([left, low, lowerValue(parser)]);
-    return condition(`${subject} BETWEEN ${bounds.join(' AND ')}`);
+    return condition(`${compare(left, '>=', low)} AND ${compare(left, '<=', lowerValue(parser))}`);
   }
   if (!parser.accept('IN')) return undefined;
-  if (parser.at('(', 'SELECT')) return condition(`${left.sql} IN ${parser.grammar.subquery(parser)}`);
-  const [subject, ...members] = comparable([
-    left,
-    ...parser.parenthesized(() => parser.list(() => lowerValue(parser))),
-  ]);
-  return condition(`${subject} IN (${members.join(', ')})`);
+  if (atSubquery(parser)) return quantified(parser, left, '=', 'ANY');
+  const members = parser.parenthesized(() => parser.list(() => lowerValue(parser)));
+  // Each member is compared in the type that it shares with the subject.
+  const lists = new Map<string, string[]>();
+  for (const member of members) {
+    const [subject = '', key = ''] = comparable([left, member]);
+    if (!lists.get(subject)?.push(key)) lists.set(subject, [key]);
+  }
+  return condition([...lists].map(([subject, keys]) => `${subject} IN (${keys.join(', ')})`).join(' OR '));
+}
+
+/** Whether the parentheses ahead hold a query, which may itself begin with one in parentheses. */
+function atSubquery(parser: Parser): boolean {
+  if (!parser.at('(', '(')) return parser.at('(', 'SELECT');
+  const next = parser.revisit(parser.position + 1, () => parser.syntax(parser.offsetAfterParentheses()));
+  return ['UNION', 'EXCEPT', 'INTERSECT'].includes(next);
+}
+
+function lowerSubquery(parser: Parser): Query {
+  parser.subqueries++;
+  const query = parser.parenthesized(() => parser.grammar.query(parser));
+  parser.subqueries--;
+  return query;
+}
+
+function lowerOneColumn(parser: Parser): { sql: string; column: Value } {
+  const query = lowerSubquery(parser);
+  const [column, second] = columnsOf(query);
+  if (!column || second) parser.fail('a subquery that gives values must have one column. Remove the others.');
+  return { sql: query.sql, column };
+}
+
+function quantified(parser: Parser, left: Value, operator: string, quantifier: string): Value {
+  const { sql, column } = lowerOneColumn(parser);
+  const [subject, member] = comparable([left, column], operator);
+  return condition(`${subject} ${operator} ${quantifier} (SELECT ${member} FROM (${sql}) AS "$q")`);
 }
 
 function lowerSum(parser: Parser): Value {
@@ -123,85 +158,56 @@ function lowerChain(parser: Parser, operators: string[], operand: () => Value): 
 function lowerSigned(parser: Parser): Value {
   const sign = parser.acceptAny('-', '+', '~');
   if (sign)
-    return number(
-      `${sign} ${
-        requireValue(
-          parser,
-          parser.nested(() => lowerSigned(parser)),
-        ).sql
-      }`,
+    return signed(
+      sign,
+      requireValue(
+        parser,
+        parser.nested(() => lowerSigned(parser)),
+      ),
     );
-  const value = bounded(parser, lowerPrimary(parser));
-  parser.refuseAny('AT TIME ZONE');
+  let value = bounded(parser, lowerPrimary(parser));
+  while (parser.accept('AT', 'TIME', 'ZONE')) value = atTimeZone(value, lowerPrimary(parser));
   if (!parser.accept('COLLATE')) return value;
-  const collation = readCollation(parser);
-  return { ...value, sql: `(${asText(requireValue(parser, value))} COLLATE ${collation})`, kind: 'text', collation };
-}
-
-export function readCollation(parser: Parser): string {
-  const name = parser.name();
-  if (/_CI_AS|^DATABASE_DEFAULT$/i.test(name)) return IGNORE_CASE;
-  return /_CS_AS|_BIN/i.test(name) ? '"binary"' : parser.refuse(`the collation ${name}`);
+  if (value.type.family !== 'text') parser.fail(`COLLATE applies to text, not to ${value.type.name}. Remove it.`);
+  const type = { ...value.type, collation: collationNamed(parser.name()), isCollationExplicit: true };
+  return { sql: uncollated(value.sql), type, literal: value.literal };
 }
 
 function lowerPrimary(parser: Parser): Value {
   const token = parser.peek() ?? parser.unexpected('a value');
-  if (token.kind === 'string' || token.kind === 'number' || token.kind === 'binary') {
-    parser.position++;
-    const literal = token.value;
-    if (token.kind === 'binary') return unknown(`unhex('${literal.slice(2)}')`);
-    return token.kind === 'number'
-      ? { sql: literal, kind: 'number', literal }
-      : { sql: quoteText(literal), kind: 'text', literal };
-  }
-  if (parser.accept('NULL')) return { sql: 'NULL', kind: 'null' };
-  if (parser.accept('CURRENT_TIMESTAMP')) return unknown("timezone('UTC', now())");
+  if (token.kind === 'string' || token.kind === 'number' || token.kind === 'binary') return lowerLiteral(parser, token);
+  if (parser.accept('NULL')) return NULL;
   if (parser.accept('CASE')) return parser.nested(() => lowerCase(parser));
-  if (parser.at('(', 'SELECT')) return unknown(parser.grammar.subquery(parser));
+  if (atSubquery(parser)) {
+    const { sql, column } = lowerOneColumn(parser);
+    return typed(sql, column.type);
+  }
   if (parser.at('(')) return parser.parenthesized(() => lowerOr(parser));
-  parser.refuseAny('NEXT VALUE FOR');
-  const isCall = token.kind === 'word' && parser.syntax(1) === '(';
-  if (isCall && (parser.atName() || parser.at('LEFT') || parser.at('RIGHT'))) return lowerCall(parser);
-  return parser.atName() ? lowerColumn(parser) : parser.unexpected('a value');
+  if (parser.accept('NEXT', 'VALUE', 'FOR')) return lowerNextValue(parser);
+  if (parser.atVariable()) return lowerVariable(parser);
+  if (token.kind === 'word' && parser.syntax(1) === '(' && !parser.at('SELECT')) return lowerCall(parser);
+  return parser.atName() ? lowerColumn(parser) : (lowerNiladic(parser) ?? parser.unexpected('a value'));
+}
+
+function lowerVariable(parser: Parser): Value {
+  const name = parser.name();
+  if (parser.isStored) parser.fail(`a view, default or constraint cannot use the variable ${name}. Write its value.`);
+  const value = parser.context.variables.get(name.toUpperCase());
+  if (!value && name.startsWith('@@')) parser.refuse(name);
+  return value ?? parser.fail(`the variable ${name} is not declared. DECLARE it in the same batch.`);
 }
 
 function lowerCase(parser: Parser): Value {
   const subject = parser.at('WHEN') ? undefined : lowerValue(parser);
+  const tests: string[] = [];
   const results: Value[] = [];
-  const result = () => {
-    const value = lowerValue(parser);
-    results.push(value);
-    return value.sql;
-  };
-  let sql = 'CASE';
   do {
     parser.expect('WHEN');
-    const test = subject ? comparable([subject, lowerValue(parser)]).join(' = ') : lowerCondition(parser);
+    tests.push(subject ? compare(subject, '=', lowerValue(parser)) : lowerCondition(parser));
     parser.expect('THEN');
-    sql = bounded(parser, { sql: `${sql} WHEN ${test} THEN ${result()}`, kind: 'unknown' }).sql;
+    results.push(lowerValue(parser));
   } while (parser.at('WHEN'));
-  if (parser.accept('ELSE')) sql += ` ELSE ${result()}`;
+  if (parser.accept('ELSE')) results.push(lowerValue(parser));
   parser.expect('END');
-  return oneOf(`${sql} END`, results);
-}
-
-function lowerColumn(parser: Parser): Value {
-  const parts: string[] = [];
-  let column = parser.name();
-  while (parser.accept('.')) {
-    parts.push(column);
-    column = parser.name();
-  }
-  if (parser.at('(') && parts.length > 0) parser.refuse(`the function ${parts.join('.')}.${column}`);
-  // A schema adds nothing: no two tables of one FROM clause have the same name.
-  const qualifier = parts.at(-1);
-  const { scope } = parser;
-  if (scope?.inPathAggregate) {
-    if (!qualifier) parser.fail(`write ${column} with its table's alias in a GRAPH PATH aggregate.`);
-    scope.pathQualifiers.push(qualifier);
-    return unknown(pathColumn(qualifier, column));
-  }
-  if (!qualifier) return { sql: quoteName(column), kind: 'unknown' };
-  scope?.qualifiers.push(qualifier);
-  return { sql: `${quoteName(qualifier)}.${quoteName(column)}`, kind: 'unknown' };
+  return choice(tests, results);
 }

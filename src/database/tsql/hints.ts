@@ -1,4 +1,5 @@
 import { TokenReader } from './token-reader.js';
+import type { Token } from './tokens.js';
 
 /** SQL Server's default MAXRECURSION. Without it, a cycle in the data would never end. */
 export const DEFAULT_MAX_RECURSION = 100;
@@ -19,7 +20,7 @@ export function readQueryHints(reader: TokenReader): number {
     reader.list(() => {
       if (reader.accept('MAXRECURSION')) levels = Number(reader.integer());
       else if (!PLAN_HINTS.has(reader.syntax())) reader.unexpected('a query hint');
-      else while (reader.peek() && !reader.at(',') && !reader.at(')')) reader.skip();
+      else skipHint(reader);
     }),
   );
   if (levels > HIGHEST_MAX_RECURSION)
@@ -27,10 +28,30 @@ export function readQueryHints(reader: TokenReader): number {
   return levels;
 }
 
-/** The limit on recursion of the statement that begins ahead with WITH. Its hints come after the recursion. */
-export function maxRecursionAhead({ tokens, position }: TokenReader): number {
-  const reader = new TokenReader(tokens);
-  reader.position = position;
-  while (reader.peek() && !reader.at('OPTION') && !reader.at(';')) reader.skip();
+/** The limit on recursion that a statement sets. Its hints come after the recursion, so they are looked up ahead. */
+export function maxRecursionOf(statement: Token[]): number {
+  const reader = new TokenReader(statement);
+  while (reader.peek() && !reader.at('OPTION')) reader.skip();
   return readQueryHints(reader);
+}
+
+/** Table hints that change only how SQL Server locks or finds rows. */
+const TABLE_HINTS = new Set(
+  `FORCESCAN FORCESEEK HOLDLOCK INDEX NOEXPAND NOLOCK NOWAIT PAGLOCK READCOMMITTED READCOMMITTEDLOCK READPAST
+   READUNCOMMITTED REPEATABLEREAD ROWLOCK SERIALIZABLE SNAPSHOT TABLOCK TABLOCKX UPDLOCK XLOCK`.split(/\s+/),
+);
+
+export function skipTableHints(reader: TokenReader): void {
+  if (reader.at('WITH', '(')) reader.expect('WITH');
+  else if (!reader.at('(') || !TABLE_HINTS.has(reader.syntax(1))) return;
+  reader.parenthesized(() =>
+    reader.list(() => {
+      if (!TABLE_HINTS.has(reader.syntax())) reader.refuse(`the table hint ${reader.syntax()}`);
+      skipHint(reader);
+    }),
+  );
+}
+
+function skipHint(reader: TokenReader): void {
+  while (reader.peek() && !reader.at(',') && !reader.at(')')) reader.skip();
 }

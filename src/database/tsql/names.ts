@@ -1,8 +1,11 @@
-import { quoteName, quoteText } from '../../workspace/sql.js';
-import type { TokenReader } from './token-reader.js';
+import { createHash } from 'node:crypto';
+import { quoteName } from '../../workspace/sql.js';
+import { TokenReader } from './token-reader.js';
+import { tokenize } from './tokens.js';
 
-/** A table or view, with its T-SQL schema if one was written. */
+/** A table or another object, with those parts of its T-SQL name that were written. */
 export interface TableName {
+  database?: string;
   schema?: string;
   name: string;
 }
@@ -21,21 +24,45 @@ export function tableSql(table: TableName): string {
   return `${quoteName(duckSchema(table))}.${quoteName(table.name)}`;
 }
 
-/** Picks a table's rows from duckdb_columns(), or with `nameColumn` from another catalog function. */
-export function catalogFilter(table: TableName, nameColumn = 'table_name'): string {
-  return `database_name = current_database() AND lower(schema_name) = lower(${quoteText(duckSchema(table))})
-    AND lower(${nameColumn}) = lower(${quoteText(table.name)})`;
+/** A key by which two spellings of a name are one. */
+export const tableKey = (table: TableName): string => tableSql(table).toLowerCase();
+
+/** The name as a message shows it. */
+export function shown(table: TableName): string {
+  return isTemporary(table) ? table.name : `${table.schema ?? 'dbo'}.${table.name}`;
 }
 
-export function readTableName(parser: TokenReader): TableName {
-  const first = parser.name();
-  if (!parser.accept('.')) return { name: first };
-  const name = parser.at('.') ? '' : parser.name();
-  if (parser.at('.')) parser.refuse(`the database name ${first} before a table`);
-  return { schema: first, name };
+/** A #table or a table variable. Both are ordinary tables that the script drops before it ends. */
+export const isTemporary = ({ name }: TableName): boolean => /^[#@]/.test(name);
+
+export function readTableName(reader: TokenReader): TableName {
+  const parts: (string | undefined)[] = [reader.name()];
+  while (reader.accept('.')) parts.unshift(reader.at('.') ? undefined : reader.name());
+  const [name = '', schema, database, server] = parts;
+  if (server) reader.refuse(`the linked server ${server}`);
+  return isTemporary({ name }) ? { name } : { name, schema, database };
 }
 
-/** A list of names in parentheses, quoted for DuckDB. */
-export function readColumnNames(parser: TokenReader): string[] {
-  return parser.parenthesized(() => parser.list(() => quoteName(parser.name())));
+/** The name in a string such as N'[dbo].[Alarm]', in which reserved words need no brackets. */
+export function tableNameIn(text: string): TableName {
+  const parts = /["[]/.test(text)
+    ? tokenize(text).map((token) => (token.kind === 'word' ? { ...token, kind: 'quoted' as const } : token))
+    : undefined;
+  if (parts) return readTableName(new TokenReader(parts));
+  const [name = '', schema, database] = text.split('.').reverse();
+  return { name, schema: schema || undefined, database };
+}
+
+export function readNames(reader: TokenReader): string[] {
+  return reader.parenthesized(() => reader.list(() => reader.name()));
+}
+
+/** For the names of a table's sequences, since nextval cannot read every quoted name. */
+export function nameHash({ name }: TableName): string {
+  return createHash('sha256').update(name.toLowerCase()).digest('hex').slice(0, 16);
+}
+
+/** DuckDB's table ids do not outlast a session, so a table's id is the start of a sequence that is dropped with it. */
+export function tableIdSequence(table: TableName): string {
+  return `table_id_${nameHash(table)}`;
 }

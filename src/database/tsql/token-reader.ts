@@ -1,25 +1,29 @@
-import { TsqlError, type Token } from './tokens.js';
+import { TsqlError, unsupportedMessage } from './errors.js';
+import { bracketAdvice, RESERVED } from './reserved-words.js';
+import type { Token } from './tokens.js';
 
 const MAX_NESTING = 100;
+const MAX_NAME_LENGTH = 128;
 
-/** Words that are never a bare name. They also end a statement that has no semicolon. */
-const RESERVED = new Set(
-  `ADD ALL ALTER AND ANY AS ASC BACKUP BEGIN BETWEEN BREAK BULK BY CASE CHECK CHECKPOINT CLOSE CLUSTERED COLLATE COLUMN
-   COMMIT CONSTRAINT CONTINUE CREATE CROSS CURRENT DBCC DEALLOCATE DECLARE DEFAULT DELETE DENY DESC DISTINCT DROP ELSE END
-   ESCAPE EXCEPT EXEC EXECUTE EXISTS FETCH FOR FOREIGN FROM FULL GOTO GRANT GROUP HAVING IDENTITY IF IN INDEX INNER INSERT
-   INTERSECT INTO IS JOIN KEY KILL LEFT LIKE MERGE NONCLUSTERED NOT NULL ON OPEN OPTION OR ORDER OUTER OVER PERCENT PIVOT
-   PRIMARY PRINT RAISERROR RECONFIGURE REFERENCES RESTORE RETURN REVERT REVOKE RIGHT ROLLBACK SAVE SELECT SET SHUTDOWN SOME
-   TABLE TABLESAMPLE THEN TOP TRUNCATE UNION UNIQUE UNPIVOT UPDATE USE VALUES WAITFOR WHEN WHERE WHILE WITH`.split(
-    /\s+/,
-  ),
-);
-
-/** A position in the tokens of one batch. */
+/** A position in the tokens of a batch or a statement. */
 export class TokenReader {
   position = 0;
   private nesting = 0;
 
-  constructor(readonly tokens: Token[]) {}
+  constructor(
+    readonly tokens: Token[],
+    /** The token after the last, for messages. */
+    private readonly following?: Token,
+  ) {}
+
+  get line(): number {
+    return (this.peek() ?? this.tokens.at(-1) ?? this.following)?.line ?? 1;
+  }
+
+  /** The line of the token that was read last. */
+  get passedLine(): number {
+    return this.peek(-1)?.line ?? this.line;
+  }
 
   peek(offset = 0): Token | undefined {
     return this.tokens[this.position + offset];
@@ -68,10 +72,31 @@ export class TokenReader {
   name(): string {
     const token = this.peek();
     if (!token?.value || !this.atName()) this.unexpected('a name');
-    if (token.syntax.startsWith('@')) this.refuse(`the variable ${token.value}`);
-    if (token.value.startsWith('#')) this.refuse(`the temporary table ${token.value}`);
+    if (token.value.length > MAX_NAME_LENGTH) this.fail(`a name has over ${MAX_NAME_LENGTH} characters. Shorten it.`);
     this.position++;
     return token.value;
+  }
+
+  atVariable(): boolean {
+    return this.syntax().startsWith('@');
+  }
+
+  /** A whole number that may have a sign. */
+  signedInteger(): string {
+    return (this.acceptAny('-', '+') === '-' ? '-' : '') + this.integer();
+  }
+
+  /** Reads from an earlier position, and comes back. */
+  revisit<T>(position: number, read: () => T): T {
+    const current = this.position;
+    this.position = position;
+    const result = read();
+    this.position = current;
+    return result;
+  }
+
+  skipRest(): void {
+    this.position = this.tokens.length;
   }
 
   list<T>(item: () => T): T[] {
@@ -111,11 +136,11 @@ export class TokenReader {
   }
 
   fail(message: string): never {
-    throw new TsqlError(message, (this.peek() ?? this.tokens.at(-1))?.line ?? 1);
+    throw new TsqlError(message, this.line);
   }
 
   refuse(feature: string): never {
-    this.fail(`the embedded database does not support ${feature}. See docs/embedded-tsql.md, or use Azure SQL.`);
+    this.fail(unsupportedMessage(feature));
   }
 
   /** Refuses the first of these phrases that lies ahead. */
@@ -125,11 +150,13 @@ export class TokenReader {
   }
 
   unexpected(expected: string): never {
-    const token = this.peek();
+    const token = this.peek() ?? this.following;
     // A string may hold a password, so it is never shown.
     const found = token ? (token.kind === 'string' ? 'a string' : `"${token.value}"`) : 'the end';
-    this.fail(
-      `expected ${expected}, but found ${found}. See docs/embedded-tsql.md for what the embedded database runs.`,
-    );
+    const advice =
+      token && RESERVED.has(token.syntax)
+        ? bracketAdvice(token.value)
+        : 'See docs/embedded-tsql.md for what the embedded database runs.';
+    this.fail(`expected ${expected}, but found ${found}. ${advice}`);
   }
 }

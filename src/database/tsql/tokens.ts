@@ -1,11 +1,4 @@
-import { UsageError } from '../../errors.js';
-
-/** T-SQL that is malformed, or outside what the embedded database runs. */
-export class TsqlError extends UsageError {
-  constructor(message: string, line: number) {
-    super(`T-SQL line ${line}: ${message}`);
-  }
-}
+import { TsqlError } from './errors.js';
 
 export interface Token {
   kind: 'word' | 'quoted' | 'string' | 'binary' | 'number' | 'symbol';
@@ -13,6 +6,8 @@ export interface Token {
   value: string;
   /** A word in upper case, or a symbol. Empty otherwise, so that a string or [name] never acts as syntax. */
   syntax: string;
+  /** A string with N before it. */
+  isUnicode?: boolean;
   start: number;
   end: number;
   line: number;
@@ -22,7 +17,7 @@ const SKIPPED = /\s+|--[^\r\n]*/y;
 const OPENING = /[Nn]?'|["[]/y;
 const PLAIN: [Token['kind'], RegExp][] = [
   ['binary', /0x[0-9a-f]*/iy],
-  ['number', /(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?/iy],
+  ['number', /\$?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?/iy],
   ['word', /[\p{L}_@#$][\p{L}\p{M}\p{N}_@#$]*/uy],
   ['symbol', /<>|[<>!]=|![<>]|[^]/uy],
 ];
@@ -66,7 +61,7 @@ function readQuoted(sql: string, start: number, line: number, opening: string): 
   while (last >= 0 && sql[last + 1] === closing) last = sql.indexOf(closing, last + 2);
   if (last < 0) throw new TsqlError(`a ${kind === 'string' ? 'string' : 'name'} is not closed. Add ${closing}.`, line);
   const value = sql.slice(start + opening.length, last).replaceAll(closing + closing, closing);
-  return { kind, value, syntax: '', start, end: last + 1, line };
+  return { kind, value, syntax: '', isUnicode: opening.length > 1, start, end: last + 1, line };
 }
 
 /** Block comments nest in T-SQL. */

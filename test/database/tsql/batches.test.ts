@@ -4,7 +4,10 @@ import { splitBatches, splitQuery } from '../../../src/database/tsql/batches.js'
 
 test('GO splits only on a line of its own, outside strings and comments', () => {
   const first = "SELECT 'a\nGO\n' AS go /* /* nested */\nGO\n*/, [x\nGO\n]";
-  expect(splitBatches(`${first}\r\n go -- done\r\n-- nothing\nGO\nSELECT 2`)).toEqual([first, 'SELECT 2']);
+  expect(splitBatches(`${first}\r\n go -- done\r\n-- nothing\nGO\n\nSELECT 2\nGO 3`)).toMatchObject([
+    { text: first, line: 1, count: 1 },
+    { text: 'SELECT 2', line: 12, count: 3 },
+  ]);
 });
 
 test.each([

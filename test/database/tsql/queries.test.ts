@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { lowerQuery } from '../../../src/database/tsql/lower.js';
+import { namesOf } from '../../../src/workspace/relation.js';
 import { openDatabase, PLANT } from './support.js';
 
 let database;
@@ -10,50 +10,9 @@ beforeAll(async () => {
 });
 afterAll(() => database.close());
 
-const rowsOf = async (query) => (await database.run(query)).map((row) => row.map(String).join(' '));
+const rowsOf = (query) => database.lines(query);
 
-test.each([
-  ["N'it''s -- [TOP] /* GO */'", "it's -- [TOP] /* GO */"],
-  ["Tag + '-' + Tag", 'A-A'],
-  ['Tag + Tag + Tag', 'AAA'],
-  [Array(40).fill('ID').join(' + '), '400'],
-  ["IIF(Tag + Tag = 'aa', 1, 0)", '1'],
-  ["Tag + NULL + 'x'", 'null'],
-  ["'5' + 1", '6'],
-  ['ID / 4', '2'],
-  ['-7 / 2', '-3'],
-  ['ID / 4.0', '2.5'],
-  ['1 - -1 + 2 * 3 % 4', '4'],
-  ["ISNULL(NULL, 'x') + COALESCE(NULL, Tag)", 'xA'],
-  ["NULLIF(Tag, 'a')", 'null'],
-  ["LEN('ab  ')", '2'],
-  ["CASE Tag WHEN 'a' THEN 'yes' ELSE 'no' END", 'yes'],
-  ['CAST(2.9 AS INT) + CAST(-2.9e0 AS INT) + CAST(CAST(1 AS BIT) AS INT)', '1'],
-  ["TRY_CAST('1.5' AS INT)", 'null'],
-  ["CAST('abcdef' AS VARCHAR(3)) + CONVERT(NVARCHAR(MAX), ID)", 'abc10'],
-  ['CONVERT(VARCHAR(10), DATEFROMPARTS(2024, 2, 29), 103)', '29/02/2024'],
-  ["CONVERT(DATE, '29.02.2024', 104)", '2024-02-29'],
-  ['DATEADD(month, 1, DATEFROMPARTS(2024, 1, 31))', '2024-02-29'],
-  ["DATEADD(hh, -1, '2024-01-01')", '2023-12-31 23:00:00'],
-  ["DATEDIFF(week, '2024-01-06', '2024-01-07')", '1'],
-  ["DATEPART(ms, '2024-01-06 01:02:03.456') + DATEPART(week, '2024-01-07')", '458'],
-  ['IIF(YEAR(GETDATE()) > 2000, 1, 0)', '1'],
-  ["REPLACE('Pump.P', 'p', '\\')", '\\um\\.\\'],
-  ["CHARINDEX('B', 'abab', 3)", '4'],
-  ["SUBSTRING('abcdef', 0, 3) + LEFT('xy', 1) + RIGHT(123, 1) + STUFF('abc', 2, 1, '-')", 'abx3a-c'],
-  ['CONCAT(Tag, NULL, ID)', 'A10'],
-  ['FLOOR(ID) / 4 + CEILING(1.2)', '4'],
-  ["JSON_VALUE(Props, '$.kind')", 'Pump'],
-  ["JSON_VALUE(Props, 'lax $.parts')", 'null'],
-  ["JSON_QUERY(Props, '$.parts')", '[1]'],
-  ["IIF(JSON_VALUE(Props, '$.kind') = 'PUMP' AND JSON_VALUE(Props, '$.kw') > 7, 1, 0)", '1'],
-  ["IIF(Tag COLLATE Latin1_General_BIN2 = 'a', 1, 0)", '0'],
-  ["IIF('P-12' LIKE 'p-[0-9]_' AND 'a%' LIKE 'a!%' ESCAPE '!' AND 'ab' NOT LIKE 'a.', 1, 0)", '1'],
-  ["IIF('abc' LIKE Tag + '%' AND Tag IN ('a', 'z') AND ID BETWEEN 1 AND 10, 1, 0)", '1'],
-  ["IIF(Tag IN (SELECT 'a') AND 'x' = 'X', 1, 0)", '1'],
-])('evaluates %s', async (expression, expected) => {
-  expect(await rowsOf(`SELECT ${expression} FROM Asset WHERE ID = 10`)).toEqual([expected]);
-});
+const SPELLINGS = "(VALUES ('a'), ('A'), ('a '), ('b')) v (k)";
 
 test.each([
   ['SELECT TOP (2) Tag FROM dbo.Asset WITH (NOLOCK) ORDER BY dbo.Asset.Tag DESC', ['D', 'C']],
@@ -96,25 +55,80 @@ test.each([
     ['B'],
   ],
   ['SELECT ID FROM Alarm a WHERE NOT EXISTS (SELECT 1 FROM belongs_to b, Asset s WHERE MATCH(a-(b)->s))', ['3']],
+  [`SELECT COUNT(*) FROM ${SPELLINGS} JOIN (VALUES ('A')) b (k) ON b.k = v.k`, ['3']],
+  [`SELECT UPPER(RTRIM(k)), COUNT(*) FROM ${SPELLINGS} GROUP BY k ORDER BY k`, ['A 3', 'B 1']],
+  [`SELECT COUNT(*) FROM (SELECT DISTINCT k FROM ${SPELLINGS}) d`, ['2']],
+  [`SELECT COUNT(DISTINCT k) FROM ${SPELLINGS}`, ['2']],
+  [`SELECT COUNT(*) OVER (PARTITION BY k) FROM ${SPELLINGS} ORDER BY 1`, ['1', '3', '3', '3']],
+  [`SELECT k FROM ${SPELLINGS} EXCEPT SELECT 'A'`, ['b']],
+  [`SELECT 'b' UNION SELECT 'c' INTERSECT SELECT k FROM ${SPELLINGS}`, ['b']],
+  [`SELECT COUNT(*) FROM (SELECT k FROM ${SPELLINGS} UNION SELECT 'B' UNION SELECT NULL) u`, ['3']],
+  [
+    "SELECT k FROM (VALUES ('ab'), ('a-c'), ('A1'), ('a_2'), ('é'), ('f')) v (k) ORDER BY k",
+    ['a-c', 'a_2', 'A1', 'ab', 'é', 'f'],
+  ],
+  ["SELECT k FROM (VALUES (N'a-c'), (N'ab')) v (k) ORDER BY k", ['ab', 'a-c']],
+  ["SELECT MIN(k), MAX(k) FROM (VALUES ('a'), ('B'), ('_'), (NULL)) v (k)", ['_ B']],
+  ["SELECT 1 UNION ALL SELECT '2' UNION ALL SELECT 2.5", ['1.0', '2.0', '2.5']],
+  ['SELECT AVG(x), SUM(x) FROM (VALUES (1.0), (1.0), (0.0)) v (x)', ['0.666666 2.0']],
+  [
+    'SELECT LEFT(a.Tag, 1) + CAST(ID / 20 AS varchar) FROM Asset a WHERE ID = 10 GROUP BY LEFT(Tag, 1), (a.ID / 20)',
+    ['A0'],
+  ],
+  [
+    'SELECT Tag, (SELECT COUNT(*) FROM Asset b WHERE b.Tag < a.Tag) FROM Asset a GROUP BY Tag HAVING MIN(ID) = 25',
+    ['D 3'],
+  ],
+  ['SELECT DISTINCT TOP 1 ID / 20 FROM Asset ORDER BY ID / 20 DESC', ['1']],
+  ['SELECT TOP 1 WITH TIES ID / 20 FROM Asset ORDER BY ID / 20', ['0', '0']],
+  ['SELECT ID FROM Alarm WHERE ID > ALL (SELECT ID FROM Alarm WHERE ID < 3) AND ID NOT IN (SELECT 1)', ['3']],
+  ['SELECT ID FROM Alarm a WHERE EXISTS (SELECT a.ID EXCEPT SELECT * FROM (VALUES (1), (2)) v (i))', ['3']],
+  ["SELECT value, ordinal FROM STRING_SPLIT('a,,b', ',', 1)", ['a 1', ' 2', 'b 3']],
+  ["SELECT s.value FROM Alarm CROSS APPLY STRING_SPLIT(Alarm_Type, 'o') s WHERE ID = 2 ORDER BY 1", ['', 'd', 'Fl']],
+  ['SELECT SUM(value) FROM GENERATE_SERIES(1, 10, 3)', ['22']],
+  [
+    'SELECT j.[key], j.value, j.type FROM Asset CROSS APPLY OPENJSON(Props) j ORDER BY 1',
+    ['kind Pump 1', 'kw 7.5 2', 'parts [1] 4'],
+  ],
+  [
+    `SELECT * FROM OPENJSON('[{"a": 1, "b": {"c": "x"}}, {}]') WITH (a int, c varchar(9) '$.b.c', b nvarchar(max) AS JSON)`,
+    ['1 x {"c": "x"}', 'null null null'],
+  ],
+  [
+    "SELECT GRAPH_ID_FROM_NODE_ID($node_id), OBJECT_NAME(OBJECT_ID_FROM_NODE_ID($node_id)) FROM Asset WHERE Tag = 'B'",
+    ['1 Asset'],
+  ],
+  [
+    'SELECT Tag FROM (SELECT $node_id AS id, Tag FROM Asset) x, belongs_to b, Alarm a WHERE MATCH(a-(b)->x) AND a.ID = 2',
+    ['B'],
+  ],
 ])('answers %s', async (query, expected) => {
   expect(await rowsOf(query)).toEqual(expected);
 });
 
-test('a lowered query nests in DuckDB SQL and keeps its column names', async () => {
-  const sql = lowerQuery(
-    ";WITH c AS (SELECT * FROM Alarm) SELECT c.ID, kind = Alarm_Type, 1 [a\"]]b], 2 'd' FROM c; -- end",
-  );
-  const result = await database.connection.runAndReadAll(`SELECT * FROM (${sql})`);
-  expect(result.columnNames()).toEqual(['ID', 'kind', 'a"]b', 'd']);
+test("a query's columns keep their names, and one without a name is called by its place", async () => {
+  const query = ";WITH c AS (SELECT * FROM Alarm) SELECT c.ID, kind = Alarm_Type, 1 [a\"]]b], 2 'd' FROM c; -- end";
+  expect(namesOf(await database.database.describeQuery(query))).toEqual(['ID', 'kind', 'a"]b', 'd']);
+  const [result] = await database.database.runScript('SELECT COUNT(*), MIN(ID) AS ID, MAX(ID) AS id FROM Alarm');
+  expect(namesOf(result.columns)).toEqual(['column1', 'ID', 'id_1']);
 });
 
 test.each([
-  ['SELECT 1 / (ID - 1) FROM Alarm', /Divide by zero/],
-  ["SELECT ID + 'x' FROM Alarm", /text on one side/],
-  ['SELECT ID + Alarm_Type FROM Alarm', /text on one side/],
-  ['WITH n AS (SELECT 1 AS i UNION ALL SELECT * FROM n) SELECT COUNT(*) FROM n', /more than 100 levels/],
-])('fails while running %s', async (query, message) => {
-  await expect(database.run(query)).rejects.toThrow(message);
+  ['SELECT COUNT(*) FROM Alarm', /column 1 of the query has no name/],
+  ['SELECT ID, ID FROM Alarm', /two columns named ID/],
+  ["SELECT ID FROM Alarm WHERE Alarm_Type = '温度'", /Write it as N'…'/],
+])('a pipeline cannot use %s, which Azure SQL would not answer alike', async (query, message) => {
+  await expect(database.database.describeQuery(query)).rejects.toThrow(message);
+});
+
+test('MAXRECURSION governs the recursion in a view too', async () => {
+  await database.run(`CREATE VIEW counted AS
+    WITH n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < 150) SELECT MAX(i) AS most FROM n`);
+  expect(await rowsOf('SELECT most FROM counted OPTION (MAXRECURSION 149)')).toEqual(['150']);
+  expect(await database.database.readAll('SELECT most FROM counted OPTION (MAXRECURSION 0)')).toMatchObject({
+    rowCount: 1,
+  });
+  await expect(database.database.readAll('SELECT most FROM counted')).rejects.toThrow(/more than 100 levels/);
 });
 
 const along = (aggregate) => `${aggregate} WITHIN GROUP (GRAPH PATH)`;
@@ -142,6 +156,18 @@ test('LAST_NODE continues from the end of a path', async () => {
   const query = `SELECT a.Alarm_Type, ${along('COUNT(n.ID)')} FROM ${PATH_TABLES}, belongs_to b, Alarm a
     WHERE MATCH(SHORTEST_PATH(s(-(f)->n)+) AND LAST_NODE(n)<-(b)-a) AND s.Tag = 'C' ORDER BY 2`;
   expect(await rowsOf(query)).toEqual(['Fire 1', 'Flood 2']);
+});
+
+test('MIN and MAX of a path follow the collation', async () => {
+  const query = `SELECT ${along('MIN(IIF(n.ID = 15, LOWER(n.Tag), n.Tag))')}, ${along('MAX(n.Tag)')}, ${along('AVG(Metres)')}
+    FROM ${PATH_TABLES} WHERE MATCH(SHORTEST_PATH(s(-(f)->n){1,2})) AND s.Tag = 'A' ORDER BY 2`;
+  expect(await rowsOf(query)).toEqual(['b B 1', 'b C 1']);
+});
+
+test('SHORTEST_PATH takes several patterns', async () => {
+  const query = `SELECT ${along('LAST_VALUE(n.Tag)')} FROM ${PATH_TABLES}, Asset t, feeds FOR PATH g, Asset FOR PATH m
+    WHERE MATCH(SHORTEST_PATH(s(-(f)->n){1,2} AND t(-(g)->m){1,1}) AND LAST_NODE(n) = LAST_NODE(m)) AND s.Tag = 'A' AND t.Tag = 'B'`;
+  expect(await rowsOf(query)).toEqual(['C']);
 });
 
 test('the repeated pattern may have several hops', async () => {

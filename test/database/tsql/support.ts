@@ -1,26 +1,42 @@
-import { DuckDBInstance } from '@duckdb/node-api';
-import { lowerScript } from '../../../src/database/tsql/lower.js';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Catalog } from '../../../src/database/embedded/catalog.js';
+import { explained } from '../../../src/database/embedded/duckdb-errors.js';
+import { EmbeddedDatabase } from '../../../src/database/embedded/embedded-database.js';
+import { lowerQuery } from '../../../src/database/tsql/lower.js';
+import { Workspace } from '../../../src/workspace/workspace.js';
 
-/** An empty database, attached as the embedded one is. `run` returns the rows of a script's last query. */
-export async function openDatabase(path = ':memory:') {
-  const instance = await DuckDBInstance.create(':memory:', { threads: '1', autoinstall_known_extensions: 'false' });
-  const connection = await instance.connect();
-  await connection.run(`ATTACH '${path}' AS embedded; USE embedded`);
-  async function read(script) {
-    let result;
-    for (const { sql, returnsRows } of lowerScript(script)) {
-      const reader = await connection.runAndReadAll(sql);
-      if (returnsRows) result = reader;
-    }
-    return result;
+/** An embedded database, which is empty unless `path` has one. */
+export async function openDatabase(path?: string) {
+  const folder = mkdtempSync(join(tmpdir(), 'tsql-'));
+  const workspace = await Workspace.open();
+  const database = new EmbeddedDatabase(path ?? join(folder, 'test.duckdb'), workspace);
+  const catalog = new Catalog(workspace);
+  const messages: string[] = [];
+  const rowsOf = async (sql) => (await workspace.connection.runAndReadAll(sql)).getRowsJson();
+  /** The rows of a script's last query. */
+  async function run(script) {
+    catalog.forget();
+    const last = (await database.runScript(script, (message) => messages.push(message))).at(-1);
+    return last && rowsOf(`FROM ${last.sql}`);
   }
   return {
-    connection,
-    read,
-    run: async (script) => (await read(script))?.getRowsJson(),
-    close() {
-      connection.closeSync();
-      instance.closeSync();
+    database,
+    workspace,
+    messages,
+    run,
+    /** As `run`, with each row as one line. */
+    lines: async (script) => (await run(script)).map((row) => row.map(String).join(' ')),
+    /** The value of an expression, with fewer statements than a script takes. */
+    async valueOf(expression, rest = '') {
+      const { sql } = await catalog.read(() => lowerQuery(`SELECT ${expression} AS answer ${rest}`, catalog));
+      return String((await rowsOf(sql).catch(explained))[0][0]);
+    },
+    async close() {
+      await database.close();
+      await workspace.close();
+      rmSync(folder, { recursive: true });
     },
   };
 }
