@@ -87,6 +87,7 @@ itLong('keeps the ids when a new delivery of the register changes the type of it
   await f.pass();
   expect(await f.edges()).toEqual(['2>X4', 'X4>1']);
   expect(await f.ids()).toEqual({ 1: ids[1], 2: ids[2], X4: expect.any(String) });
+  expect(await f.rows('id, parent, city', `Asset WHERE id = 'x4' OR parent = 'x4'`)).toHaveLength(2);
   expect(await f.cli('verify', 'p')).toMatchObject({ status: 0 });
 });
 
