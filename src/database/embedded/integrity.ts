@@ -2,7 +2,7 @@
  * Enforces constraints after a change, with queries. DuckDB's own keys tell `a` from `A` and allow many NULLs, its
  * foreign keys do not cascade, and it has no edge constraints.
  */
-import { quoteName } from '../../workspace/sql.js';
+import { quoteName, quoteText } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { reject, unsupported } from '../tsql/errors.js';
 import { sameTable, shown, tableSql, type TableName } from '../tsql/names.js';
@@ -18,7 +18,6 @@ import {
 } from '../tsql/schema.js';
 import type { ChangeKind } from '../tsql/statements/changes.js';
 import { equalityKey } from '../tsql/values/collations.js';
-import { messageSql } from '../tsql/values/value.js';
 import type { Catalog } from './catalog.js';
 
 type Reference = Constraint & (ForeignKey | EdgeConstraint);
@@ -98,7 +97,7 @@ export class Integrity {
             ? ' The embedded database does not run ON UPDATE CASCADE.'
             : '';
         const reason = `rows of ${shown(table)} still refer to a row of ${shown(name)}, through ${constraint.name}. Delete or change them first.${cascades}`;
-        queries.push(`SELECT ${messageSql(reason)} AS reason FROM ${relationOf(table)} AS t WHERE ${isOrphan}`);
+        queries.push(`SELECT ${quoteText(reason)} AS reason FROM ${relationOf(table)} AS t WHERE ${isOrphan}`);
       }
     }
   }
@@ -126,7 +125,8 @@ export class Integrity {
   private breaches(table: Table, constraint: Constraint): string[] {
     const { name, columns } = constraint;
     const query = (reason: string, values: string, rest: string) => {
-      const message = messageSql(`(${columns.join(', ')}) = (%) ${reason}`, columns.length > 0 ? values : "''");
+      const [before, after] = [`(${columns.join(', ')}) = (`, `) ${reason}`].map(quoteText);
+      const message = `concat(${before}, ${columns.length > 0 ? values : "''"}, ${after})`;
       return [`SELECT ${message} AS reason FROM ${relationOf(table)} AS t ${rest}`];
     };
     const values = listOf(columns, (sql) => sql);

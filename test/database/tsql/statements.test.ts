@@ -108,6 +108,16 @@ test.each([
     ['105 105'],
   ],
   [
+    'a default draws from a sequence once for each row',
+    'CREATE SEQUENCE s START WITH 5 CREATE TABLE q (a int DEFAULT NEXT VALUE FOR s, b int) INSERT q (b) VALUES (1), (2) SELECT a FROM q',
+    ['5', '6'],
+  ],
+  [
+    'a view may be sorted with TOP 100 PERCENT',
+    'CREATE VIEW v AS SELECT TOP (100) PERCENT ID FROM Alarm ORDER BY ID\nGO\nSELECT COUNT(*) FROM v',
+    ['3'],
+  ],
+  [
     'DELETE removes duplicates through a WITH query',
     'WITH copies AS (SELECT ROW_NUMBER() OVER (PARTITION BY ID / 20 ORDER BY ID) AS n FROM Asset) DELETE FROM copies WHERE n > 1 SELECT Tag FROM Asset ORDER BY 1',
     ['A', 'C'],

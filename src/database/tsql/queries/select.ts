@@ -80,7 +80,9 @@ export function selectSql({ scope, items, conditions, grouping }: Select): strin
 export function readTop(parser: Parser): Select['top'] {
   if (!parser.accept('TOP')) return undefined;
   const count = parser.at('(') ? parser.parenthesized(() => lowerRowCount(parser)) : parser.integer();
-  parser.refuseAny('PERCENT');
+  // SSMS writes TOP 100 PERCENT into every view that has an ORDER BY.
+  if (parser.accept('PERCENT'))
+    return count === '100' ? { count: 'ALL', withTies: false } : parser.refuse('a PERCENT other than 100');
   return { count, withTies: parser.accept('WITH', 'TIES') };
 }
 

@@ -15,7 +15,7 @@ import {
 import { assigned } from '../values/conversions.js';
 import type { TableDraft } from './table-draft.js';
 
-export const CONSTRAINT_WORDS = ['CONSTRAINT', 'PRIMARY', 'UNIQUE', 'FOREIGN', 'CHECK', 'INDEX', 'DEFAULT'];
+const CONSTRAINT_WORDS = ['CONSTRAINT', 'PRIMARY', 'UNIQUE', 'FOREIGN', 'CHECK', 'INDEX', 'DEFAULT'];
 
 export const atConstraint = (parser: Parser): boolean =>
   CONSTRAINT_WORDS.includes(parser.syntax()) || parser.at('CONNECTION', '(');
@@ -137,7 +137,9 @@ function readDefault(draft: TableDraft, name: string, own: ColumnDefinition | un
     if (!own) parser.expect('FOR');
     const column = own ?? columnOf(table, parser.name());
     if (column.fallback) reject(`${column.name} already has a default or is an IDENTITY column. Drop that first.`);
-    column.fallback = assigned(value, column.type, `${shown(table)}.${column.name}`);
+    // A checked conversion would repeat its operand, and so draw from a sequence twice.
+    const isPlain = value.type.family === 'integer' && column.type.family === 'integer';
+    column.fallback = isPlain ? value.sql : assigned(value, column.type, `${shown(table)}.${column.name}`);
     if (parser.accept('WITH', 'VALUES')) draft.filled.add(column);
     draft.later('keys', () => draft.add({ kind: 'DEFAULT', name, columns: [column.name] }));
   });

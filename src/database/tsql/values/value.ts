@@ -1,4 +1,5 @@
 import { quoteText } from '../../../workspace/sql.js';
+import { unsupported } from '../errors.js';
 import { duckType, INT, isUnicode, longestOf, typeNamed, type SqlType } from './types.js';
 
 /** A lowered expression. Its SQL is safe as an operand without further parentheses. */
@@ -38,13 +39,10 @@ export const RAISED = 'T-SQL: ';
 
 /** SQL that fails with `reason`. The SQL text `detail` takes the place of the first `%` in it. */
 export function raise(reason: string, detail?: string): string {
-  return `error(${messageSql(RAISED + reason, detail)})`;
-}
-
-export function messageSql(message: string, detail?: string): string {
+  const message = RAISED + reason;
+  if (!detail) return `error(${quoteText(message)})`;
   const place = message.indexOf('%');
-  if (!detail) return quoteText(message);
-  return `concat(${quoteText(message.slice(0, place))}, ${detail}, ${quoteText(message.slice(place + 1))})`;
+  return `error(concat(${quoteText(message.slice(0, place))}, ${detail}, ${quoteText(message.slice(place + 1))}))`;
 }
 
 const SHORT_SQL = 100;
@@ -74,6 +72,8 @@ export function once<Operands extends Value[]>(
   const isConstant = ({ literal, type }: Value) => literal !== undefined || type.family === 'null';
   const isCheap = (value: Value) =>
     isConstant(value) || (value.sql.length <= SHORT_SQL && !UNREPEATABLE.test(value.sql));
+  if (!allowsLambdas && operands.some(({ sql }) => sql.includes('nextval(')))
+    unsupported('a default that computes with NEXT VALUE FOR');
   if (!allowsLambdas || operands.every(isCheap)) return `(${body(...operands)})`;
   const name = `"$${lambdaDepth}"`;
   const passed = operands.filter((value) => !isConstant(value));
