@@ -16,7 +16,8 @@ export function expressionsOf(seed) {
     test: ['i = 7', 'nothing = 1', "tag = 'ahu-12 B  '"],
   };
   const part = () => pick(['year', 'quarter', 'month', 'day', 'hour', 'minute']);
-  // In each form, {kind} stands for another expression.
+  // In each form, {kind} stands for another expression. Babelfish skips a cast of a cast to decimal, and takes empty
+  // text for NULL in TRY_CAST, so the forms avoid both. expressions.test.ts has SQL Server's values for them.
   const forms = {
     whole: () => [
       `({whole} ${pick(['+', '-', '*', '/', '%'])} {whole})`,
@@ -26,7 +27,7 @@ export function expressionsOf(seed) {
       'CHARINDEX({text}, {text})',
       `PATINDEX('${pick(['%[0-9]%', 'a%', '%u%'])}', {text})`,
       'CAST({exact} AS int)',
-      'TRY_CAST({text} AS int)',
+      "TRY_CAST({text} + '1' AS int)",
       'ISNULL({whole}, {whole})',
       'NULLIF(i, {whole})',
       'IIF({test}, {whole}, {whole})',
@@ -41,8 +42,8 @@ export function expressionsOf(seed) {
       'FLOOR({exact})',
       'CEILING({exact})',
       `ROUND(d * {exact}, ${pick([0, 1, -1])})`,
-      'CAST({exact} AS decimal(9, 1))',
-      'CAST(CAST({exact} AS decimal(9, 2)) / 7 AS decimal(12, 3))',
+      'CAST({exact} + 0 AS decimal(9, 1))',
+      'CAST(CAST({exact} + 0 AS decimal(9, 2)) / 7 AS decimal(12, 3))',
       'CASE WHEN {test} THEN {exact} ELSE {whole} END',
     ],
     text: () => [

@@ -1,47 +1,42 @@
 import { randomUUID } from 'node:crypto';
 import { expect, onTestFinished, test } from 'vitest';
+import { Connection } from '../../../src/database/mssql/connection.js';
 import { createRuntime } from '../../../src/runtime/create-runtime.js';
-import { withDatabase } from '../../../src/runtime/with-database.js';
-import { encodeAll } from '../../../src/workspace/encode.js';
 import { sized } from '../../support/effort.js';
 import { credential, runSql, silent } from '../../support/fixture.js';
 import { expressionsOf, SAMPLE } from './random-expressions.js';
 import { openDatabase } from './support.js';
 
 const server = process.env.TEST_SQL_CONNECTION_STRING;
-
-function connect(context) {
-  context.skip(!server, 'TEST_SQL_CONNECTION_STRING is not set');
-  return createRuntime({ settings: { SQL_CONNECTION_STRING: server }, log: silent, credential });
-}
+const NO_SERVER = 'TEST_SQL_CONNECTION_STRING is not set';
 
 test('random expressions have the same value on the server, or fail there too', async (context) => {
-  const runtime = connect(context);
+  context.skip(!server, NO_SERVER);
+  const connection = new Connection({
+    connectionString: async () => server,
+    credential: async () => credential,
+    origin: 'TEST_SQL_CONNECTION_STRING',
+  });
   const embedded = await openDatabase();
-  onTestFinished(() => embedded.close());
+  onTestFinished(() => connection.close().then(embedded.close));
   const next = expressionsOf(process.env.SIMULATION_FIRST_SEED ?? 1);
   const differences = [];
-  await withDatabase(runtime, async (database, workspace) => {
-    for (let count = sized({ quick: 300, long: 1000 }); count > 0; count--) {
-      const expression = `CAST(${next()} AS nvarchar(4000))`;
-      const here = await embedded.valueOf(expression, `FROM ${SAMPLE}`).catch(() => 'an error');
-      const there = await workspace
-        .scope(async () =>
-          encodeAll(workspace, await database.readAll(`SELECT ${expression} AS answer FROM ${SAMPLE}`)),
-        )
-        .then(
-          ([{ answer }]) => String(answer),
-          () => 'an error',
-        );
-      if (here !== there)
-        differences.push(`${expression}: ${JSON.stringify(here)} here, ${JSON.stringify(there)} there`);
-    }
-  });
+  for (let count = sized({ quick: 300, long: 1000 }); count > 0; count--) {
+    const expression = `CAST(${next()} AS nvarchar(4000))`;
+    const [here, there] = await Promise.all(
+      [
+        embedded.valueOf(expression, `FROM ${SAMPLE}`),
+        connection.batch(`SELECT ${expression} AS answer FROM ${SAMPLE}`).then(([{ answer }]) => String(answer)),
+      ].map((value) => value.catch(() => 'an error')),
+    );
+    if (here !== there) differences.push(`${expression}: ${JSON.stringify(here)} here, ${JSON.stringify(there)} there`);
+  }
   expect(differences).toEqual([]);
 });
 
 test('a script that fails on the server names its line, and changes nothing', async (context) => {
-  const runtime = connect(context);
+  context.skip(!server, NO_SERVER);
+  const runtime = createRuntime({ settings: { SQL_CONNECTION_STRING: server }, log: silent, credential });
   const name = `script_${randomUUID().slice(0, 8)}`;
   onTestFinished(async () => void (await runSql(runtime, `DROP TABLE IF EXISTS ${name}`)));
   await runSql(runtime, `CREATE TABLE ${name} (a int PRIMARY KEY)`);
