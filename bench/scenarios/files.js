@@ -25,7 +25,10 @@ const FORMS = {
     write: (rows, folder) =>
       `COPY (SELECT *, id * ${10 * SMALL_FILES} // ${rows} AS part FROM (${readings(0, rows / 10)}))
        TO '${folder}' (FORMAT csv, PARTITION_BY part, OVERWRITE_OR_IGNORE)`,
-    read: (folder) => `read_csv('${folder}/*/*.csv', hive_partitioning = false)`,
+    // By default, DuckDB would examine each file and give it a buffer of 32 MB, which takes many times as long.
+    read: (folder) =>
+      `read_csv('${folder}/*/*.csv', hive_partitioning = false, auto_detect = false, header = true, buffer_size = 262144, max_line_size = 65536,
+         columns = {id: 'BIGINT', tag: 'VARCHAR', note: 'VARCHAR', value: 'DOUBLE', seen: 'TIMESTAMPTZ'})`,
     atMost: 4,
   },
 };

@@ -89,6 +89,33 @@ describe.each(['embedded', 'server'])('%s', (kind) => {
     expect(await table.describe()).toBeUndefined();
   });
 
+  it('converts columns with their values, also in the key, in one transaction', async (context) => {
+    const { database, table, given, values } = await open(context);
+    const rows = await given(
+      'k, n, seen, flow',
+      `(0.1234567891::DOUBLE, 1::BIGINT, '14.03.2024', 5::BIGINT), (2, 2, 'never', NULL)`,
+    );
+    await table.create(rows.columns, ['k']);
+    await table.insert(rows);
+    const mapped = async (name, pairs) => {
+      const map = await given('old, new', pairs);
+      return { column: { name, type: map.columns[1].type }, values: map };
+    };
+    const conversions = [
+      await mapped('k', `(0.1234567891::DOUBLE, '0.1234567891'), (2, '2')`),
+      { column: { name: 'n', type: rows.columns[0].type } },
+      await mapped('seen', `('14.03.2024', DATE '2024-03-14')`),
+      await mapped('flow', `(5::BIGINT, DATE '1970-01-06')`),
+    ];
+    await database.transaction(() => table.convertColumns(conversions, ['k']));
+    expect(await values(await table.read({ columns: ['k', 'n', 'seen', 'flow'] }))).toEqual([
+      ['0.1234567891', 1, '2024-03-14', '1970-01-06'],
+      ['2', 2, null, null],
+    ]);
+    expect((await table.describe()).map(({ name }) => name)).toEqual(['k', 'n', 'seen', 'flow']);
+    expect(await table.primaryKey()).toEqual([]);
+  });
+
   it('adds and widens columns, and counts by period', async (context) => {
     const { table, given, values } = await open(context);
     const wide = await given(

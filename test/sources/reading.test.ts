@@ -148,7 +148,9 @@ describe('values', () => {
       { timeZone: 'europe/berlin' },
       ['2024-01-14 07:15', '2024-07-14 06:15', '2024-07-14 08:15', '2024-10-27 01:30', '2024-03-31 01:30'].map(at),
     ],
-    ['keys that differ in spelling', 'id\n4.1\n4.10', KEY, ['4.1', '4.10']],
+    ['keys that differ in spelling', 'id\n4.2\n4.10', KEY, ['4.2', '4.10']],
+    ['one number in two spellings, as codes', 'bay\n4.1\n4.10', {}, ['4.1', '4.10']],
+    ['a fixed number of decimals', 'n\n4.10\n4.10\n4.00\n4', {}, [4.1, 4.1, 4, 4]],
     ['keys that are plain numbers', 'id\n4.1\n4', KEY, [4.1, 4]],
     ['codes that meet text', 'bay\n4.1\n10', { meetText: ['bay'] }, ['4.1', '10']],
     [
@@ -180,6 +182,7 @@ describe('values', () => {
     ['a wrong path', '{"value":[{"n":1}]}', { ...JSON_FILE, recordsPath: 'rows' }, /nothing at rows/],
     ['a broken envelope', '{"value":[{"n":1}],}', { ...JSON_FILE, recordsPath: 'value' }, /not valid JSON/],
     ['too many columns', Array.from({ length: 1001 }, (_, index) => `c${index}`).join(), {}, /more than 1000 columns/],
+    ['too many columns below a title', `Title\n${'c;'.repeat(1001)}`, {}, /line 2: .*more than 1000 columns/],
     ['an offset as a zone', 'n\n1', { timeZone: '+01:00' }, /timeZone: .*Etc\/GMT-1/],
   ])('refuses %s', async (_, content, options, message) => {
     await expect(read(content, options)).rejects.toThrow(message);

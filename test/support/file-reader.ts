@@ -3,6 +3,7 @@ import { afterAll, beforeAll } from 'vitest';
 import { validatePipelineFile } from '../../src/definition/validate.js';
 import { inspect } from '../../src/sources/files/bytes.js';
 import { textTable } from '../../src/sources/files/formats/text-table.js';
+import { UnreadableFile } from '../../src/sources/files/limits.js';
 import { FileContents } from '../../src/sources/files/read-file.js';
 import { readingRules } from '../../src/sources/files/reading-rules.js';
 import { readPlainLines } from '../../src/sources/files/values/typed-rows.js';
@@ -60,7 +61,7 @@ export function fileReader() {
           const relation = isQuick ? rows : await readPlainLines(workspace, [rows], columns, options.timeZone);
           return { outcome: { ...(await described(columns, relation, skippedLines)), rowCount }, isQuick };
         } catch (error) {
-          if (error.name !== 'UnreadableFile') throw error;
+          if (!(error instanceof UnreadableFile)) throw error;
           return { outcome: error.message, isQuick: false };
         }
       }),

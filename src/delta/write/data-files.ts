@@ -12,6 +12,7 @@ export const ROWS_PER_FILE = 200_000;
 const PARQUET = 'FORMAT parquet, WRITE_BLOOM_FILTER false, RETURN_STATS';
 /** The writer holds a row group and a dictionary of each column in memory, so with more columns both shrink. */
 const COLUMNS_AT_FULL_SIZE = 64;
+const MAX_COLUMNS_WITH_DICTIONARIES = 200;
 /** Building dictionaries takes up to a fifth of the time to write. Change files are seldom read, so they get small ones. */
 const DICTIONARY_ENTRIES = { data: 2 ** 14, changes: 2 ** 10 };
 const MAX_FOLDER_NAME = 120;
@@ -94,7 +95,8 @@ async function writeClustered(
   { clusterBy, isLarge, isChangeData, fieldIds }: FileLayout,
 ): Promise<WrittenFile[]> {
   const scaled = (size: number): number => Math.floor(size * Math.min(1, COLUMNS_AT_FULL_SIZE / rows.columns.length));
-  const format = `${PARQUET}, ROW_GROUP_SIZE ${scaled(ROWS_PER_FILE / 2)}, DICTIONARY_SIZE_LIMIT ${scaled(DICTIONARY_ENTRIES[isChangeData ? 'changes' : 'data'])}${fieldIds ? `, FIELD_IDS ${fieldIds}` : ''}`;
+  const entries = DICTIONARY_ENTRIES[isChangeData ? 'changes' : 'data'];
+  const format = `${PARQUET}, ROW_GROUP_SIZE ${scaled(ROWS_PER_FILE / 2)}, DICTIONARY_SIZE_LIMIT ${rows.columns.length > MAX_COLUMNS_WITH_DICTIONARIES ? 0 : scaled(entries)}${fieldIds ? `, FIELD_IDS ${fieldIds}` : ''}`;
   const copy = async (query: string, options = '', path = workspace.scratchPath()): Promise<WrittenFile[]> =>
     (await workspace.rows<WrittenFile>(`COPY (${query}) TO ${quoteText(path)} (${format}${options})`)).filter(
       (file) => file.count !== '0',

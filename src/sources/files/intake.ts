@@ -21,7 +21,7 @@ import { storeRows } from './store-rows.js';
 /** While fewer files wait, each is a version of its own. A commit costs far more than reading a small file. */
 const BATCH_FROM_FILES = 10;
 const MAX_BATCH_FILES = 1000;
-const MAX_BATCH_BYTES = 2 ** 26;
+const MAX_BATCH_BYTES = 2 ** 25;
 const MAX_NOTICES = 20;
 
 /** A file of the queue, as far as it has been read. */
@@ -101,8 +101,8 @@ export class Intake {
       try {
         await this.read(file, batch);
       } catch (error) {
-        // It is met again at the front of the queue.
-        if (asRefusal(error)) return;
+        // Unless the batch has some of it already, it is met again at the front of the queue.
+        if (asRefusal(error) && batch.taken.at(-1)?.file !== file) return;
         throw error;
       }
     }

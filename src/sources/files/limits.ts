@@ -29,8 +29,10 @@ export class UnreadableFile extends DataError {
   }
 }
 
-export function tooManyColumns(line?: number): UnreadableFile {
-  return new UnreadableFile(`it has more than ${MAX_COLUMNS} columns. Split it.`, line);
+export class TooManyColumns extends UnreadableFile {
+  constructor(line?: number) {
+    super(`it has more than ${MAX_COLUMNS} columns. Split it.`, line);
+  }
 }
 
 export function rowTooLong(line: number): UnreadableFile {

@@ -10,10 +10,14 @@ export function noticesOf({ plans = [], found }: Omit<FileTable, 'rows'>, rules:
     : [];
   for (const { name, type, profile } of plans) {
     if (!isText(type) || knownColumn(rules, name)?.isUntyped === false) continue;
-    const { stray, tooFine, times } = profile;
+    const { stray, respelled, tooFine, times } = profile;
     if (stray)
       notices.push(
         `column ${name} is text, since line ${stray.line} has ${shown(stray.text)}. If that stands for no value, set nullValues.`,
+      );
+    else if (respelled)
+      notices.push(
+        `column ${name} is text, since ${shown(respelled.text)} on line ${respelled.line} is spelled otherwise above. If they are one number, set the type under columns.`,
       );
     else if (tooFine && !times.hasMisfit)
       notices.push(

@@ -20,7 +20,7 @@ export const POSITION: Column = { name: 'table_position', type: INTEGER };
 
 /** Past either limit, what has been gathered moves to a scratch file. */
 const MAX_PIECES = 32;
-const MAX_LENGTH_HELD = 2 ** 24;
+const MAX_LENGTH_HELD = 2 ** 22;
 
 /** `rows` has the columns and then the position. Lines come in a list for each table. */
 interface Piece {
@@ -37,7 +37,7 @@ export async function copied(workspace: Workspace, rows: Relation): Promise<Rela
   const path = workspace.scratchPath();
   const rowGroup = Math.min(100_000, Math.floor(4_000_000 / rows.columns.length));
   await workspace.run(
-    `COPY (FROM ${rows.sql}) TO ${quoteText(path)} (FORMAT parquet, ROW_GROUP_SIZE ${rowGroup}, DICTIONARY_SIZE_LIMIT 1024, WRITE_BLOOM_FILTER false)`,
+    `COPY (FROM ${rows.sql}) TO ${quoteText(path)} (FORMAT parquet, ROW_GROUP_SIZE ${rowGroup}, DICTIONARY_SIZE_LIMIT 0, WRITE_BLOOM_FILTER false)`,
   );
   return { sql: `(FROM ${readParquet([path])})`, columns: rows.columns };
 }

@@ -1,4 +1,4 @@
-import { MAX_RECORD_LENGTH, UnreadableFile } from '../limits.js';
+import { MAX_RECORD_LENGTH, TooManyColumns, UnreadableFile } from '../limits.js';
 import type { ReadingRules } from '../reading-rules.js';
 import { isFilled, type GridRow } from '../records.js';
 import { CsvSplitter, type CsvSyntax } from './csv-rows.js';
@@ -21,6 +21,8 @@ interface Candidate {
   rows: GridRow[];
   /** What stopped the parsing of the first rows. */
   error?: unknown;
+  /** Of its header. */
+  width: number;
   /** The greater list wins, by its first difference. */
   score: number[];
 }
@@ -64,6 +66,7 @@ function candidate(top: string, isWhole: boolean, syntax: CsvSyntax, rules: Read
     syntax,
     rows,
     error,
+    width,
     score: [hits, Number(width > 1 && isEven), Number(width > 1), -index, width, Number(isEven)],
   };
 }
@@ -94,6 +97,8 @@ export async function detectDialect(text: Text, rules: ReadingRules): Promise<Cs
   const best = candidates.reduce(better);
   const { syntax, rows, error } = best;
   if (rows.length === 0 && error) throw error;
+  const tooWide = candidates.find((other) => other.error instanceof TooManyColumns);
+  if (tooWide && best.width <= 1) throw tooWide.error;
   if (rows.length === 0 && !isWhole)
     throw new UnreadableFile(`it has no header in its first ${top.length} characters. Remove the blank lines.`, 1);
 

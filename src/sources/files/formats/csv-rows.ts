@@ -1,4 +1,4 @@
-import { MAX_RECORD_LENGTH, rowTooLong, UnreadableFile } from '../limits.js';
+import { MAX_COLUMNS, MAX_RECORD_LENGTH, rowTooLong, TooManyColumns, UnreadableFile } from '../limits.js';
 import { isFilled, type Grid, type GridRow } from '../records.js';
 import { lineEndsIn, type Text } from './text.js';
 
@@ -45,6 +45,7 @@ export class CsvSplitter {
           this.line += lineEndsIn(inner);
         } else cells = whole.split(delimiter);
         if (end - start > MAX_RECORD_LENGTH) throw rowTooLong(line);
+        if (cells.length > MAX_COLUMNS && cells.splice(MAX_COLUMNS).some(isFilled)) throw new TooManyColumns(line);
         if (cells.some(isFilled)) rows.push({ line, lastLine: this.line, cells });
       }
       this.line++;

@@ -1,6 +1,6 @@
 /** Finds the header among the first rows of a CSV file or a sheet. */
 import { DuckDBTypeId } from '@duckdb/node-api';
-import { MAX_COLUMNS, shown, tooManyColumns, UnreadableFile } from '../limits.js';
+import { shown, UnreadableFile } from '../limits.js';
 import { knownColumn, type ReadingRules } from '../reading-rules.js';
 import { columnName, isFilled, type GridRow } from '../records.js';
 import { meansNull } from '../values/column-profile.js';
@@ -223,7 +223,6 @@ export function layoutOf(rows: GridRow[], rules: ReadingRules): Layout {
   const { index, hits } = findHeader(rows, rules);
   const row = rows[index] as GridRow;
   const lastFilled = row.cells.findLastIndex(isFilled);
-  if (lastFilled >= MAX_COLUMNS) throw tooManyColumns(row.line);
   const hasHeader = header !== false;
   const linesAbove = hasHeader ? row.lastLine + (skipAfterHeader ?? 0) : row.line - 1;
   const kept = rows.length < FIRST_ROWS ? rows.slice(0, Math.max(index + 1, rows.length - skipFooter)) : rows;

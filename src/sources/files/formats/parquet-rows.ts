@@ -7,7 +7,7 @@ import { nameList, pathList, quoteName, readParquet } from '../../../workspace/s
 import { converted, type Conversion } from '../../../workspace/tables/conversion.js';
 import type { Workspace } from '../../../workspace/workspace.js';
 import type { FileTable } from '../file-table.js';
-import { MAX_COLUMNS, MAX_FILE_BYTES, tooManyColumns, UnreadableFile } from '../limits.js';
+import { MAX_COLUMNS, MAX_FILE_BYTES, TooManyColumns, UnreadableFile } from '../limits.js';
 import { knownColumn, type KnownColumn, type ReadingRules } from '../reading-rules.js';
 import { conversionOf } from '../values/conversion.js';
 import { tooFineError } from '../values/plain-cell.js';
@@ -70,7 +70,7 @@ async function readTable(workspace: Workspace, path: string, rules: ReadingRules
   if ((bytes ?? 0) > MAX_FILE_BYTES)
     throw new UnreadableFile(`it expands to more than ${MAX_FILE_BYTES} bytes. Split it.`);
   const stored = await rowsOf(workspace, path);
-  if (stored.columns.length > MAX_COLUMNS) throw tooManyColumns();
+  if (stored.columns.length > MAX_COLUMNS) throw new TooManyColumns();
   const names = namesOf(stored.columns);
   // The hash reads every value, so that damage shows here and not while the rows are stored.
   const { rowCount, counts } = await workspace.row<{ rowCount: number; counts: string[] }>(

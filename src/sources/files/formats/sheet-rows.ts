@@ -1,5 +1,5 @@
 import type { Entry } from 'yauzl';
-import { MAX_COLUMNS, MAX_RECORD_LENGTH, rowTooLong, tooManyColumns, UnreadableFile } from '../limits.js';
+import { MAX_COLUMNS, MAX_RECORD_LENGTH, rowTooLong, TooManyColumns, UnreadableFile } from '../limits.js';
 import { isFilled, type CellKind, type Grid, type GridRow } from '../records.js';
 import type { Archive } from './archive.js';
 import { numberCell, type NumberStyle } from './workbook-cells.js';
@@ -72,7 +72,7 @@ function rowCollector(rows: GridRow[], tables: CellTables): XmlHandlers {
       else if (name === 'c' && parent === 'row') {
         const [content, kind] = cellText(cell, row.line, tables);
         if (content === '') return;
-        if (field >= MAX_COLUMNS) throw tooManyColumns(row.line);
+        if (field >= MAX_COLUMNS) throw new TooManyColumns(row.line);
         while (row.cells.length < field) row.cells.push('');
         row.cells[field] = content;
         row.kinds[field] = kind;

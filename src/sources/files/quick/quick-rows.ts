@@ -6,9 +6,8 @@ import type { Relation } from '../../../workspace/relation.js';
 import { UnreadableFile } from '../limits.js';
 import type { ReadingRules } from '../reading-rules.js';
 import type { TextRecord, TextRecords } from '../records.js';
-import { ColumnPlanner, type ColumnPlan } from '../values/column-plan.js';
+import { ColumnPlanner, RECORDS_COMPARED, type ColumnPlan } from '../values/column-plan.js';
 
-const RECORDS_SAMPLED = 1000;
 const MAX_SCANS = 6;
 
 /** The pattern for a row of more columns takes too long to compile. */
@@ -38,8 +37,8 @@ export async function quickRows(
     let sampled = 0;
     for await (const batch of records.read()) {
       // A file that starts on 1 February takes many rows to show which number is the day.
-      planner.see(sampled < RECORDS_SAMPLED ? batch : batch.slice(0, 1));
-      if ((sampled += batch.length) >= RECORDS_SAMPLED && !planner.awaitsDayOrder) break;
+      planner.see(sampled < RECORDS_COMPARED ? batch : batch.slice(0, 1));
+      if ((sampled += batch.length) >= RECORDS_COMPARED && !planner.awaitsDayOrder) break;
     }
     const tried = new Set<string>();
     while (sampled > 0 && tried.size < MAX_SCANS && records.names.length <= MAX_COLUMNS) {

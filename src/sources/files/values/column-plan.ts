@@ -18,6 +18,9 @@ export interface ColumnPlan extends KnownColumn {
   profile: ColumnProfile;
 }
 
+/** The first records, which both ways of reading look at. */
+export const RECORDS_COMPARED = 1000;
+
 type Heading = Pick<TextRecords, 'names' | 'delimiter'>;
 
 /** The one way that these columns show, if they agree. */
@@ -29,6 +32,7 @@ function shownBy<Way>(readings: Readings<Way>[]): Way | undefined {
 /** Settles each column's type and spelling from the rules, its own values, and then the rest of the file. */
 export class ColumnPlanner {
   private readonly profiles: ColumnProfile[] = [];
+  private recordCount = 0;
 
   constructor(
     private readonly file: Heading,
@@ -36,11 +40,16 @@ export class ColumnPlanner {
   ) {}
 
   see(records: TextRecord[]): void {
-    for (const { line, cells, kinds } of records)
+    for (const { line, cells, kinds } of records) {
+      const isEarly = this.recordCount++ < RECORDS_COMPARED;
       for (let index = 0; index < cells.length; index++) {
         const cell = cells[index];
-        if (cell) (this.profiles[index] ?? this.profileAt(index)).see(cell, line, kinds?.[index]);
+        if (!cell) continue;
+        const profile = this.profiles[index] ?? this.profileAt(index);
+        profile.see(cell, line, kinds?.[index]);
+        if (isEarly && !kinds) profile.compareSpelling(cell, line);
       }
+    }
   }
 
   get awaitsDayOrder(): boolean {

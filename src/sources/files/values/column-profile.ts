@@ -120,6 +120,9 @@ export class ColumnProfile {
   tooFine: Sighting | undefined;
   /** The value that made text of a column of numbers or times. */
   stray: Sighting | undefined;
+  /** The first number that an earlier row spelled otherwise. */
+  respelled: Sighting | undefined;
+  private readonly spellings = new Map<string, string>();
   private isBoolean = true;
   private isIdentifier = false;
   private readonly digits = { '.': new Digits(), ',': new Digits() };
@@ -158,12 +161,21 @@ export class ColumnProfile {
     const wasTyped = !this.isEmpty && !this.hasMisfit;
     this.isBoolean &&= kind !== 'text' && /^(true|false)$/i.test(text);
     if (this.watchesSpelling)
-      this.isShortest &&= isShortestSpelling(cell) || /^(true|false|\d{4}-\d\d-\d\d)$/.test(cell);
+      this.isShortest &&= isShortestSpelling(text) || /^(true|false|\d{4}-\d\d-\d\d)$/.test(text);
     if (family ? family === 'number' : !this.numbers.hasMisfit) this.seeNumber(text, line, kind);
     if (family ? family === 'time' : !this.times.hasMisfit) this.seeTime(text, line, kind);
     if (wasTyped && this.hasMisfit) this.stray ??= { line, text };
     this.latest = text;
     this.latestKind = kind;
+  }
+
+  /** No instrument writes both 4.1 and 4.10, so a new column that has both holds codes. */
+  compareSpelling(cell: string, line: number): void {
+    const [, shortest] = (!this.family && /^(\d+\.\d*[1-9])0*$/.exec(cell)) || [];
+    if (shortest === undefined) return;
+    if ((this.spellings.get(shortest) ?? cell) !== cell) this.respelled ??= { line, text: cell };
+    this.spellings.set(shortest, cell);
+    this.isIdentifier ||= this.respelled !== undefined;
   }
 
   /** The narrowest type that holds every value exactly. */

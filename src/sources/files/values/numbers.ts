@@ -7,6 +7,9 @@ function numberPattern(decimal: string, group: string): RegExp {
 
 const PATTERNS = { '.': numberPattern('.', ','), ',': numberPattern(',', '.') };
 
+/** Enough for any double, written out. Longer text would be slow to work on. */
+const MAX_LENGTH = 400;
+
 export interface ParsedNumber {
   sign: '' | '-';
   /** Without leading zeros. */
@@ -19,6 +22,7 @@ export interface ParsedNumber {
 
 /** Reads signs, groups of digits, exponents and an accountant's negatives, with no rounding. */
 export function parseNumber(text: string, separator: DecimalSeparator): ParsedNumber | undefined {
+  if (text.length > MAX_LENGTH) return undefined;
   const signed = text.replace(/^\((\d.*)\)$|^(\d.*)-$/, '-$1$2');
   const [, sign, grouped = '', , decimals, exponent] = PATTERNS[separator].exec(signed) ?? [];
   if (sign === undefined || grouped + (decimals ?? '') === '') return undefined;

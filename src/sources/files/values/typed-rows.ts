@@ -78,14 +78,13 @@ export async function carefulRows(
 
   const plans = planner.plans();
   const columns = plans.map((plan) => ({ read: cellReader(plan, rules), needsQuotes: isText(plan.type) }));
-  const lineOf = ({ line, cells, kinds }: TextRecord): string => {
-    let text = '';
-    columns.forEach(({ read, needsQuotes }, index) => {
-      const plain = read(cells[index], line, kinds?.[index]);
-      text += (index > 0 ? ',' : '') + (needsQuotes ? plainField(plain) : (plain ?? ''));
-    });
-    return text;
-  };
+  const lineOf = ({ line, cells, kinds }: TextRecord): string =>
+    columns
+      .map(({ read, needsQuotes }, index) => {
+        const plain = read(cells[index], line, kinds?.[index]);
+        return needsQuotes ? plainField(plain) : plain;
+      })
+      .join();
   if (held) return { plans, rowCount, rows: held.flat().map(lineOf) };
   async function* batches(): AsyncGenerator<string[]> {
     for await (const batch of records.read()) yield batch.map(lineOf);
