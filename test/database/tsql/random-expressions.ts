@@ -16,8 +16,9 @@ export function expressionsOf(seed) {
     test: ['i = 7', 'nothing = 1', "tag = 'ahu-12 B  '"],
   };
   const part = () => pick(['year', 'quarter', 'month', 'day', 'hour', 'minute']);
-  // In each form, {kind} stands for another expression. Babelfish skips a cast of a cast to decimal, and takes empty
-  // text for NULL in TRY_CAST, so the forms avoid both. expressions.test.ts has SQL Server's values for them.
+  // In each form, {kind} stands for another expression. The forms avoid three faults of Babelfish: it skips a cast of a
+  // cast to decimal, takes empty text for NULL in TRY_CAST, and fails where ROUND adds a digit that the type has room
+  // for. expressions.test.ts has SQL Server's values for them.
   const forms = {
     whole: () => [
       `({whole} ${pick(['+', '-', '*', '/', '%'])} {whole})`,
@@ -41,7 +42,7 @@ export function expressionsOf(seed) {
       'ABS({exact})',
       'FLOOR({exact})',
       'CEILING({exact})',
-      `ROUND(d * {exact}, ${pick([0, 1, -1])})`,
+      `ROUND(d * {exact}, ${pick([0, 1, 2])})`,
       'CAST({exact} + 0 AS decimal(9, 1))',
       'CAST(CAST({exact} + 0 AS decimal(9, 2)) / 7 AS decimal(12, 3))',
       'CASE WHEN {test} THEN {exact} ELSE {whole} END',
