@@ -7,12 +7,13 @@ export interface Call {
   runtime: Runtime;
   output: Output;
   operands: string[];
-  flags: Record<string, string | boolean | (string | boolean)[] | undefined>;
+  flags: Record<string, string | boolean | string[] | undefined>;
 }
 
-export function numberFlag({ flags }: Call, name: string): number | undefined {
+export function numberFlag({ flags }: Call, name: string, most = Infinity): number | undefined {
   const value = flags[name];
   if (value === undefined) return undefined;
   if (!/^\d{1,15}$/.test(String(value))) throw new UsageError(`--${name} takes a whole number from 0, not ${value}.`);
+  if (Number(value) > most) throw new UsageError(`--${name} takes a number up to ${most}, not ${value}.`);
   return Number(value);
 }

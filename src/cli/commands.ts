@@ -1,18 +1,5 @@
-import type { ParseArgsConfig } from 'node:util';
 import { numberFlag, type Call } from './call.js';
-
-interface Command {
-  usage: string;
-  summary: string;
-  operands: [least: number, most: number];
-  options?: ParseArgsConfig['options'];
-  run(call: Call): Promise<number>;
-}
-
-const text = { type: 'string' } as const;
-const flag = { type: 'boolean' } as const;
-const pair = { input: { ...text, multiple: true }, as: { ...text, multiple: true }, lookup: text, 'dry-run': flag };
-const PAIR_USAGE = '--input COLUMN=VALUE… --as COLUMN=VALUE…';
+import type { Command } from './command.js';
 
 // Each command loads only what it needs, for a quick start.
 const pipelines = (name: 'run' | 'status' | 'check' | 'verify' | 'explain') => async (call: Call) => {
@@ -26,154 +13,215 @@ const data = (name: 'sql' | 'changes' | 'snapshot') => async (call: Call) =>
 const app = (name: 'initApp' | 'packageApp' | 'postDeploy' | 'seed') => async (call: Call) =>
   (await import('./app-commands.js'))[name](call);
 
-export const COMMANDS = new Map<string, Command>(
-  Object.entries<Command>({
-    demo: {
-      usage: '[DIR]',
-      summary: 'Sets up the example in a folder, runs it, and shows the result',
-      operands: [0, 1],
-      run: async (call) => (await import('../demo/demo.js')).demo(call),
+const LOOKUP = { '--lookup NAME': 'The lookup, if the pipeline has several' };
+const PAIR = {
+  '--input COLUMN=VALUE...': 'The value as the source has it, once for each input column',
+  '--as COLUMN=VALUE...': 'The value as the graph has it, once for each input column',
+  ...LOOKUP,
+  '--dry-run': 'Show the decisions and store none',
+};
+const PAIR_EXAMPLE = 'readings --input tag=PA2210.RUN --as tag=52-PA-2210';
+const WITHOUT_NAMES = 'Without a name, it takes every pipeline.';
+
+const GET_STARTED: Record<string, Command> = {
+  demo: {
+    summary: 'Set up an invented plant in a folder, and run it',
+    details: 'The folder is contextualizer-demo by default. Running the demo again resets its data.',
+    operands: '[DIR]',
+    examples: ['demo'],
+    run: async (call) => (await import('../demo/demo.js')).demo(call),
+  },
+  init: {
+    summary: 'Write a first pipeline file, or a Functions project',
+    details: 'SOURCE is the URL or path of a Delta table, a file or a folder, or the name of a SQL table.',
+    operands: '[SOURCE]',
+    options: {
+      '--name NAME': "The pipeline's name (default: the source's)",
+      '--key COLUMN...': 'A column that identifies a row (default: a likely one)',
+      '--app DIR': 'Make an Azure Functions project in this folder instead',
     },
-    seed: {
-      usage: '',
-      summary: "Makes the example's graph and its table under SILVER_URL, or commits one more alarm to it",
-      operands: [0, 0],
-      run: app('seed'),
+    examples: ['init landing/readings.csv', 'init dbo.work_orders --key order_id', 'init --app plant-app'],
+    run: async (call) =>
+      call.flags.app === undefined ? (await import('./init-command.js')).init(call) : app('initApp')(call),
+  },
+  schema: {
+    summary: 'Print the JSON Schema of pipeline files',
+    examples: ['schema > pipelines/.schema.json'],
+    run: async (call) => (await import('./init-command.js')).schema(call),
+  },
+};
+
+const RUN_PIPELINES: Record<string, Command> = {
+  check: {
+    summary: 'List every problem that would stop a pass',
+    details: `It tries files, connections, queries and columns, and writes nothing. ${WITHOUT_NAMES}`,
+    operands: '[NAME...]',
+    examples: ['check', 'check alarms'],
+    run: pipelines('check'),
+  },
+  run: {
+    summary: 'Bring the targets up to date, in one pass',
+    details: WITHOUT_NAMES,
+    operands: '[NAME...]',
+    options: {
+      '--dry-run': 'Print the plan and the counts, and store nothing',
+      '--full': 'Rebuild the targets from the whole source',
+      '--from-version N': "Apply the source's commits from this version on",
+      '--reread': 'Read the landed files again, and rebuild',
+      '--target TABLE_OR_URL': 'Limit the pass to one target',
+      '--allow-loss': 'Let this pass through the guard',
     },
-    init: {
-      usage: 'URL_PATH_OR_TABLE [--name NAME] [--key COLUMN]… | --app DIR',
-      summary:
-        'Writes a first pipeline file for a Delta table, a file, a folder or a SQL table, or with --app, a Functions project',
-      operands: [0, 1],
-      options: { name: text, key: { ...text, multiple: true }, app: text },
-      run: async (call) =>
-        call.flags.app === undefined ? (await import('./init-command.js')).init(call) : app('initApp')(call),
+    examples: ['run', 'run alarms --dry-run', 'run alarms --full --target dbo.alarms'],
+    run: pipelines('run'),
+  },
+  status: {
+    summary: "Show each pipeline's version, lag and last outcome",
+    details: WITHOUT_NAMES,
+    operands: '[NAME...]',
+    examples: ['status', 'status alarms --json'],
+    run: pipelines('status'),
+  },
+  verify: {
+    summary: 'Compare the targets with a full recomputation',
+    details: 'It writes nothing, and exits with 1 on a difference.',
+    operands: '<NAME>',
+    examples: ['verify alarms'],
+    run: pipelines('verify'),
+  },
+  vacuum: {
+    summary: 'Remove the old files of Delta targets',
+    details: `It removes the files that are past their retention and no longer needed. ${WITHOUT_NAMES}`,
+    operands: '[NAME...]',
+    options: {
+      '--retain-hours N': "Keep files for this long (default: the table's retention)",
+      '--force': "Allow a shorter time than the table's retention",
+      '--dry-run': 'Count the files and remove none',
     },
-    package: {
-      usage: '[ZIP]',
-      summary: 'Builds the app in this folder for Azure, as build/app and build/contextualizer.zip',
-      operands: [0, 1],
-      run: app('packageApp'),
+    examples: ['vacuum --dry-run'],
+    run: async (call) => (await import('./vacuum-command.js')).vacuum(call),
+  },
+};
+
+const LINK_NAMES: Record<string, Command> = {
+  unmatched: {
+    summary: 'List the values that the graph does not know',
+    details: 'Those with the most rows come first, each with the names that it may stand for.',
+    operands: '<NAME>',
+    options: {
+      ...LOOKUP,
+      '--search TEXT': 'Keep the values that hold this text',
+      '--limit N': 'List at most this many values',
+      '--csv': 'Write a file to review, which accept --file reads',
     },
-    'post-deploy': {
-      usage: '[OUTPUTS_FILE]',
-      summary: "Makes a deployed app's database user and subscribes its blob triggers",
-      operands: [0, 1],
-      run: app('postDeploy'),
+    examples: ['unmatched readings --limit 20', 'unmatched readings --csv > review.csv'],
+    run: review('unmatched'),
+  },
+  accept: {
+    summary: 'Decide that a value stands for a name in the graph',
+    details: 'Give --input with --as, or --min-score, or --file. Stored rows follow at the next pass.',
+    operands: '<NAME>',
+    options: {
+      ...PAIR,
+      '--min-score S': 'Accept each best suggestion with at least this score and no close rival',
+      '--file F': 'Store the decisions of a reviewed CSV file',
     },
-    schema: {
-      usage: '',
-      summary: 'Prints the JSON Schema of pipeline files',
-      operands: [0, 0],
-      run: async (call) => (await import('./init-command.js')).schema(call),
+    examples: [`accept ${PAIR_EXAMPLE}`, 'accept readings --min-score 0.9 --dry-run'],
+    run: review('accept'),
+  },
+  reject: {
+    summary: 'Decide that a value does not stand for a name',
+    details: 'The pair is not suggested again. If it was accepted, that is undone.',
+    operands: '<NAME>',
+    options: PAIR,
+    examples: [`reject ${PAIR_EXAMPLE}`],
+    run: review('reject'),
+  },
+  forget: {
+    summary: 'Remove the decision about a pair',
+    operands: '<NAME>',
+    options: PAIR,
+    examples: [`forget ${PAIR_EXAMPLE}`],
+    run: review('forget'),
+  },
+  decisions: {
+    summary: 'List the decisions, with when and how each was made',
+    operands: '<NAME>',
+    options: { ...LOOKUP, '--csv': 'Write the form that accept --file reads' },
+    examples: ['decisions readings --csv > decisions.csv'],
+    run: review('decisions'),
+  },
+};
+
+const SEE_RESULTS: Record<string, Command> = {
+  serve: {
+    summary: 'Serve the page and the routes on this machine',
+    options: { '--port N': 'The port on 127.0.0.1 (default: 7071)' },
+    examples: ['serve --port 8080'],
+    async run(call) {
+      const port = numberFlag(call, 'port', 65_535) ?? 7071;
+      const { url } = await (await import('../web/serve.js')).serve(call.runtime, port);
+      call.runtime.log.info(`The report is at ${url}/api/report\nPress Ctrl-C to stop.`);
+      return 0;
     },
-    run: {
-      usage: '[NAME…] [--from-version N] [--full] [--reread] [--target TABLE_OR_URL] [--allow-loss] [--dry-run]',
-      summary:
-        'Runs one pass of each pipeline: --from-version replays, --full rebuilds, --reread reads landed files again, --allow-loss passes the guard, --dry-run prints the plan',
-      operands: [0, Infinity],
-      options: { 'from-version': text, full: flag, reread: flag, target: text, 'allow-loss': flag, 'dry-run': flag },
-      run: pipelines('run'),
-    },
-    status: {
-      usage: '[NAME…]',
-      summary: 'Shows position, lag and last outcome',
-      operands: [0, Infinity],
-      run: pipelines('status'),
-    },
-    check: {
-      usage: '[NAME…]',
-      summary: 'Tries files, connections, queries and columns, and lists every problem',
-      operands: [0, Infinity],
-      run: pipelines('check'),
-    },
-    verify: {
-      usage: 'NAME',
-      summary: 'Compares the targets with a full recomputation, and writes nothing',
-      operands: [1, 1],
-      run: pipelines('verify'),
-    },
-    sql: {
-      usage: 'QUERY | --file F',
-      summary: 'Runs T-SQL on the default connection',
-      operands: [0, 1],
-      options: { file: text },
-      run: data('sql'),
-    },
-    changes: {
-      usage: 'URL --from N [--to N]',
-      summary: "Prints a Delta table's change feed",
-      operands: [1, 1],
-      options: { from: text, to: text },
-      run: data('changes'),
-    },
-    snapshot: {
-      usage: 'URL [--version N]',
-      summary: "Prints a Delta table's rows",
-      operands: [1, 1],
-      options: { version: text },
-      run: data('snapshot'),
-    },
-    unmatched: {
-      usage: 'NAME [--lookup NAME] [--search TEXT] [--limit N] [--csv]',
-      summary: 'Lists input values with no answer, with suggestions; --csv writes a file to review',
-      operands: [1, 1],
-      options: { lookup: text, search: text, limit: text, csv: flag },
-      run: review('unmatched'),
-    },
-    accept: {
-      usage: `NAME (${PAIR_USAGE} | --min-score S | --file F) [--lookup NAME] [--dry-run]`,
-      summary:
-        'Decides that a value stands for a name in the graph: one pair, the best suggestions, or a reviewed file',
-      operands: [1, 1],
-      options: { ...pair, 'min-score': text, file: text },
-      run: review('accept'),
-    },
-    reject: {
-      usage: `NAME ${PAIR_USAGE} [--lookup NAME] [--dry-run]`,
-      summary: 'Decides that a value does not stand for a name, which is then not suggested for it',
-      operands: [1, 1],
-      options: pair,
-      run: review('reject'),
-    },
-    forget: {
-      usage: `NAME ${PAIR_USAGE} [--lookup NAME] [--dry-run]`,
-      summary: 'Removes the decision about a pair',
-      operands: [1, 1],
-      options: pair,
-      run: review('forget'),
-    },
-    decisions: {
-      usage: 'NAME [--lookup NAME] [--csv]',
-      summary: 'Lists the decisions; --csv writes the form that accept --file reads',
-      operands: [1, 1],
-      options: { lookup: text, csv: flag },
-      run: review('decisions'),
-    },
-    explain: {
-      usage: 'NAME --key COLUMN=VALUE…',
-      summary: 'Shows why a row has its context',
-      operands: [1, Infinity],
-      options: { key: { ...text, multiple: true } },
-      run: pipelines('explain'),
-    },
-    vacuum: {
-      usage: '[NAME…] [--retain-hours N] [--force] [--dry-run]',
-      summary: 'Removes the files that Delta targets no longer need, once they are past their retention',
-      operands: [0, Infinity],
-      options: { 'retain-hours': text, force: flag, 'dry-run': flag },
-      run: async (call) => (await import('./vacuum-command.js')).vacuum(call),
-    },
-    serve: {
-      usage: '[--port N]',
-      summary: 'Serves the routes and the report page on 127.0.0.1',
-      operands: [0, 0],
-      options: { port: text },
-      async run(call) {
-        const { url } = await (await import('../web/serve.js')).serve(call.runtime, numberFlag(call, 'port') ?? 7071);
-        call.runtime.log.info(`The report is at ${url}/api/report`);
-        return 0;
-      },
-    },
-  }),
-);
+  },
+  explain: {
+    summary: 'Show why a row has its context',
+    operands: '<NAME> [COLUMN=VALUE...]',
+    options: { '--key COLUMN=VALUE...': "The row's key, once for each key column" },
+    examples: ['explain alarms --key alarm_id=17'],
+    run: pipelines('explain'),
+  },
+  sql: {
+    summary: 'Run T-SQL on the default connection',
+    operands: '[QUERY]',
+    options: { '--file F': 'Run the script in this file' },
+    examples: ['sql "SELECT TOP 5 * FROM dbo.alarms"', 'sql --file sql/graph.sql'],
+    run: data('sql'),
+  },
+  snapshot: {
+    summary: "Print a Delta table's rows",
+    operands: '<URL>',
+    options: { '--version N': "The table's version (default: the latest)" },
+    examples: ['snapshot silver/alarms --version 12'],
+    run: data('snapshot'),
+  },
+  changes: {
+    summary: "Print a Delta table's change feed",
+    operands: '<URL>',
+    options: { '--from N': 'The first version (required)', '--to N': 'The last version (default: the latest)' },
+    examples: ['changes silver/alarms --from 12 --to 14'],
+    run: data('changes'),
+  },
+};
+
+const DEPLOY: Record<string, Command> = {
+  seed: {
+    summary: 'Make a small table and graph to try the triggers on',
+    details: 'The table is made under SILVER_URL. Each later call commits one more alarm to it.',
+    examples: ['seed'],
+    run: app('seed'),
+  },
+  package: {
+    summary: 'Build the app in this folder for Azure',
+    details: 'It writes the zip, which is build/contextualizer.zip by default, and the folder "app" beside it.',
+    operands: '[ZIP]',
+    examples: ['package'],
+    run: app('packageApp'),
+  },
+  'post-deploy': {
+    summary: "Make a deployed app's database user and subscriptions",
+    details: "Without the file, it reads the template's outputs from the environment, as azd sets them.",
+    operands: '[OUTPUTS_FILE]',
+    examples: ['post-deploy outputs.json'],
+    run: app('postDeploy'),
+  },
+};
+
+/** The commands, under their headings in the help. */
+export const COMMAND_GROUPS = {
+  'Get started': GET_STARTED,
+  'Run pipelines': RUN_PIPELINES,
+  'Link names': LINK_NAMES,
+  'See results': SEE_RESULTS,
+  Deploy: DEPLOY,
+};

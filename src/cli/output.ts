@@ -4,10 +4,10 @@ import type { Workspace } from '../workspace/workspace.js';
 /** A table is laid out this many rows at a time, so that a long result streams. */
 const ROWS_PER_PAGE = 1000;
 
-function cellText(value: unknown): string {
+/** A value on one line. Control characters in data must not steer the terminal. */
+export function printable(value: unknown): string {
   const text =
     value === null || value === undefined ? 'NULL' : typeof value === 'string' ? value : JSON.stringify(value);
-  // Control characters in data must not steer the terminal.
   return text.replace(/\p{Cc}/gu, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }
 
@@ -26,7 +26,7 @@ export class Output {
   async records(rows: object[], columns = Object.keys(rows[0] ?? {})): Promise<void> {
     if (this.isJson) return this.text(rows.map((row) => `${JSON.stringify(row)}\n`).join(''));
     const cells = [columns, ...rows.map((row) => columns.map((name) => (row as Record<string, unknown>)[name]))].map(
-      (row) => row.map(cellText),
+      (row) => row.map(printable),
     );
     const widths = columns.map((_, index) =>
       cells.reduce((widest, row) => Math.max(widest, row[index]?.length ?? 0), 0),

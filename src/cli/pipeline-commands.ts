@@ -10,6 +10,8 @@ import { allStatuses } from '../reports/status.js';
 import { verifyPipeline } from '../reports/verify.js';
 import type { Step } from '../targets/modes/steps.js';
 import { numberFlag, type Call } from './call.js';
+import { explanationText } from './explanation-text.js';
+import { inPlainWords } from './plain-words.js';
 
 function describeAction(step: Step): string {
   switch (step.action) {
@@ -58,7 +60,7 @@ export async function run(call: Call): Promise<number> {
   for (const { pipeline, skippedLines } of reports)
     if (skippedLines) await output.say(`${pipeline}: lines skipped in the files: ${skippedLines}.`);
   if (options.dryRun) await output.say('Dry run: nothing was written.');
-  for (const { pipeline, error } of reports) if (error) runtime.log.info(`${pipeline}: ${error}`);
+  for (const { pipeline, error } of reports) if (error) runtime.log.info(`${pipeline}: ${inPlainWords(error)}`);
   return reports.some((report) => report.usageError) ? 2 : reports.some((report) => report.error) ? 1 : 0;
 }
 
@@ -67,7 +69,7 @@ export async function status({ runtime, output, operands }: Call): Promise<numbe
   const rows = output.isJson ? statuses : statuses.map((row) => ({ ...row, lastRun: row.lastRun?.status }));
   await output.records(rows, ['pipeline', 'version', 'latestVersion', 'lag', 'quarantined', 'lastRun', 'updatedAt']);
   for (const { pipeline, error, lastRun } of statuses)
-    if (error ?? lastRun?.error) runtime.log.info(`${pipeline}: ${error ?? lastRun?.error}`);
+    if (error ?? lastRun?.error) runtime.log.info(`${pipeline}: ${inPlainWords(error ?? lastRun?.error ?? '')}`);
   for (const { pipeline, rejected = [] } of output.isJson ? [] : statuses)
     for (const { file, error } of rejected) await output.say(`${pipeline}: ${file} cannot be read: ${error}`);
   for (const { pipeline, targets } of statuses)
@@ -88,7 +90,7 @@ export async function check({ runtime, output, operands }: Call): Promise<number
     results.push({ pipeline: pipeline.name, problems: found, ...(advice.length > 0 && { advice }) });
   }
   if (output.isJson) await output.records(results);
-  const indented = (lines: string[] = []): string => lines.map((line) => `\n  ${line}`).join('');
+  const indented = (lines: string[] = []): string => lines.map((line) => `\n  ${inPlainWords(line)}`).join('');
   for (const result of results)
     await output.say(`${result.pipeline}:${indented(result.problems) || ' ok'}${indented(result.advice)}`);
   return problems.some((problem) => problem.usageError)
@@ -104,7 +106,7 @@ export async function verify({ runtime, output, operands: [name = ''] }: Call): 
   for (const { target, examples, notes, error } of results) {
     for (const { difference, key } of examples) await output.say(`${target}: ${difference}: ${JSON.stringify(key)}`);
     for (const note of notes) await output.say(`${target}: ${note}`);
-    if (error) runtime.log.info(`${target}: ${error}`);
+    if (error) runtime.log.info(`${target}: ${inPlainWords(error)}`);
   }
   return results.some(({ status }) => status === 'different' || status === 'failed') ? 1 : 0;
 }
@@ -112,13 +114,7 @@ export async function verify({ runtime, output, operands: [name = ''] }: Call): 
 export async function explain({ runtime, output, flags, operands: [name = '', ...more] }: Call): Promise<number> {
   const pairs = [...((flags.key ?? []) as string[]), ...more];
   const explanation = await explainKey(runtime, await loadPipeline(runtime, name), pairs);
-  await output.records(
-    output.isJson ? [explanation] : Object.entries(explanation).map(([item, value]) => ({ item, value })),
-  );
-  for (const { lookup, input, decision } of explanation.lookups)
-    if (decision)
-      await output.say(
-        `Lookup ${lookup} rests on a decision: ${JSON.stringify(input)} was accepted as ${JSON.stringify(decision.as)} at ${decision.decidedAt} (${decision.method}).`,
-      );
+  if (output.isJson) await output.records([explanation]);
+  await output.say(explanationText(explanation));
   return 0;
 }

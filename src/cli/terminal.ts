@@ -1,23 +1,34 @@
+import { exitCleanly } from './clean-exit.js';
 import { runCli } from './cli.js';
+import { ProgressLine } from './progress-line.js';
 
 const { stdout, stderr } = process;
-const clearLine = stderr.isTTY ? '\r\x1b[K' : '';
+const args = process.argv.slice(2);
+const progress = new ProgressLine(stderr);
+
+function info(message: string): void {
+  progress.clear();
+  stderr.write(`${message}\n`);
+}
+
+exitCleanly(() =>
+  info(args[0] === 'run' ? 'Stopped. Every finished step is stored, and the next run carries on.' : 'Stopped.'),
+);
 
 // A reader such as `head` may stop early.
 stdout.on('error', (error: NodeJS.ErrnoException) => process.exit(error.code === 'EPIPE' ? 0 : 1));
 
 // A command that never finishes must not pass for done.
 process.exitCode = 1;
-void runCli(process.argv.slice(2), {
+void runCli(args, {
   environment: process.env,
   write(text) {
-    stderr.write(clearLine);
+    progress.pause();
     return new Promise((resolve) => stdout.write(text, () => resolve()));
   },
-  log: {
-    info: (message) => stderr.write(`${clearLine}${message}\n`),
-    progress: (message) => stderr.isTTY && stderr.write(`${clearLine}${message.slice(0, stderr.columns - 2)}…`),
-    // The command prints the report itself.
-    record: () => undefined,
-  },
-}).then((status) => (process.exitCode = status));
+  // A command prints a pass's report itself, so nothing is recorded.
+  log: { info, progress: (message) => progress.show(message), record: () => undefined },
+}).then((status) => {
+  progress.end();
+  process.exitCode = status;
+});
