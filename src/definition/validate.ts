@@ -1,8 +1,9 @@
-import type * as z from 'zod';
 import { UsageError } from '../errors.js';
 import { edgeConflicts } from './edges.js';
+import { withLine } from './field-line.js';
 import { countGiven } from './fields.js';
 import { pipelineFileSchema, type PipelineFile } from './pipeline.js';
+import { findingsOf, plainMessage } from './schema-messages.js';
 import { sourceRules } from './sources/index.js';
 import { MODE_RULES, outlineOf } from './targets.js';
 
@@ -12,15 +13,20 @@ function repeated(names: readonly string[]): string | undefined {
 
 function connectionConflicts({ connections, source, lookups, targets }: PipelineFile): string[] {
   const written = targets.map((target) => outlineOf(target).connection);
-  const used = [sourceRules(source).connection?.(source), ...lookups.map((lookup) => lookup.connection), ...written];
-  const unknown = used.filter((name) => name !== undefined && !Object.hasOwn(connections, name));
+  const used = [
+    ['source', sourceRules(source).connection?.(source)],
+    ...lookups.map(({ name, connection }) => [`lookups.${name}`, connection]),
+    ...written.map((connection, index) => [`targets.${index}`, connection]),
+  ];
+  const unknown = used.filter(([, name]) => name !== undefined && !Object.hasOwn(connections, name));
   const replicas = written.filter((name) => {
     const connection = connections[name ?? ''];
     return typeof connection === 'object' && connection.readOnly;
   });
   return [
     ...unknown.map(
-      (name) => `connection: there is no ${name} under connections. Add it, or leave connection out for the default.`,
+      ([field, name]) =>
+        `${field}.connection: there is no ${name} under connections. Add it, or leave connection out for the default.`,
     ),
     ...replicas.map(
       (name) =>
@@ -56,32 +62,17 @@ function conflicts(file: PipelineFile): string[] {
   return problems;
 }
 
-/** A value that fits no choice is judged by the one that it comes nearest to. */
-function describeIssue(issue: z.core.$ZodIssue, parent: PropertyKey[] = []): string[] {
-  const path = [...parent, ...issue.path];
-  const nearest =
-    issue.code === 'invalid_union' &&
-    issue.errors.find((choice) => choice.some((inner) => inner.path.length > 0 || inner.code !== 'invalid_type'));
-  return nearest
-    ? nearest.flatMap((inner) => describeIssue(inner, path))
-    : [`${path.join('.') || 'top level'}: ${issue.message}.`];
-}
-
-/** Throws one error that names every wrong field and what is allowed there. */
-export function validatePipelineFile(content: unknown): PipelineFile {
-  const result = pipelineFileSchema.safeParse(content, {
-    // Compiling a parser takes longer than it saves on one file.
-    jitless: true,
-    error: (issue) => {
-      if (issue.code === 'invalid_type' && issue.input === undefined)
-        return `it is missing; give a value of type ${issue.expected}`;
-      if (issue.code !== 'unrecognized_keys') return undefined;
-      return `unknown field ${issue.keys.join(', ')}; allowed are ${Object.keys((issue.inst as z.ZodObject).shape).join(', ')}`;
-    },
-  });
+/** Throws one error that names every wrong field and what is allowed there. With the file's `text`, it gives their lines. */
+export function validatePipelineFile(content: unknown, text = ''): PipelineFile {
+  if (typeof content !== 'object' || content === null || Array.isArray(content))
+    throw new UsageError('a pipeline file needs name, source and targets. Run "contextualizer init" to start one.');
+  // Compiling a parser takes longer than it saves on one file.
+  const result = pipelineFileSchema.safeParse(content, { jitless: true, error: plainMessage });
   const problems = result.success
-    ? conflicts(result.data)
-    : result.error.issues.flatMap((issue) => describeIssue(issue));
+    ? conflicts(result.data).map((problem) => withLine(text, problem))
+    : result.error.issues
+        .flatMap((issue) => findingsOf(issue))
+        .map(({ problem, field }) => withLine(text, problem, field));
   if (!result.success || problems.length > 0) throw new UsageError(problems.join('\n  '));
   return result.data;
 }

@@ -1,11 +1,19 @@
-import { isScalar, LineCounter, parseDocument, visit, type Document, type Node } from 'yaml';
+import { isScalar, LineCounter, parseDocument, visit, type Document, type ErrorCode, type Node } from 'yaml';
 import { UsageError } from '../errors.js';
 
 const REMEDY = "Put the value in single quotes, as in pattern: '*.csv'.";
 
-/** The errors that a value such as %d.%m.%Y, a comma, "C:\data" or ${X} between braces causes. */
-const FROM_MISSING_QUOTES =
-  /^(BAD_SCALAR_START|BAD_DQ_ESCAPE|BAD_ALIAS|UNEXPECTED_TOKEN|MISSING_CHAR|TAG_RESOLVE_FAILED)$/;
+/** A value such as %d.%m.%Y, a comma, "C:\data" or ${X} between braces causes most of the other errors. */
+const PROBLEMS: Partial<Record<ErrorCode, string>> = {
+  TAB_AS_INDENT: 'a tab indents this line. Use spaces.',
+  DUPLICATE_KEY: 'this field is given twice. Remove one.',
+  MULTIPLE_DOCS: 'a second document starts here. Give each its own file.',
+  BAD_INDENT: 'the indentation is wrong, or a bracket above is not closed. Indent the fields of one level alike.',
+  BLOCK_AS_IMPLICIT_KEY:
+    'a value has a colon in it, or the next line is indented too far. Put the value in single quotes, or align the lines.',
+  MULTILINE_IMPLICIT_KEY: 'this line is not of the form "field: value". Check its colon and its indentation.',
+};
+const OTHERWISE = `YAML cannot read this. Check its quotes, brackets and indentation. ${REMEDY}`;
 
 /** The first value that YAML accepts, but not as its writer meant it. */
 function findMisread(document: Document, text: string): { node: Node; problem: string } | undefined {
@@ -31,10 +39,8 @@ export function parseYaml(text: string): unknown {
   const lineCounter = new LineCounter();
   const document = parseDocument(text, { logLevel: 'error', lineCounter });
   const [error] = document.errors;
-  if (error) {
-    const remedy = FROM_MISSING_QUOTES.test(error.code) ? ` ${REMEDY}` : '';
-    throw new UsageError(`${error.message.split(':\n\n')[0]}.${remedy}`);
-  }
+  if (error)
+    throw new UsageError(`line ${lineCounter.linePos(error.pos[0]).line}: ${PROBLEMS[error.code] ?? OTHERWISE}`);
   const misread = findMisread(document, text);
   if (!misread) return document.toJS();
   throw new UsageError(`line ${lineCounter.linePos(misread.node.range?.[0] ?? 0).line}: ${misread.problem}. ${REMEDY}`);

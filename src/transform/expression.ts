@@ -1,11 +1,12 @@
 import { VARCHAR, type DuckDBType } from '@duckdb/node-api';
+import { expressionProblem } from '../definition/expression-problem.js';
 import { fieldError } from '../definition/field-error.js';
 import { messageOf } from '../errors.js';
 import { emptyRelation, renamed, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { TransformContext } from './context.js';
-import { findField, underLabels, valuesLabel, type Field } from './fields.js';
+import { findField, labelsOf, underLabels, valuesLabel, type Field } from './fields.js';
 
 interface ParsedSql {
   error_message?: string;
@@ -85,7 +86,7 @@ export class RowExpression {
       `SELECT json_serialize_sql(${quoteText(`SELECT ${text}`)}) AS tree`,
     );
     const { error_message: syntaxError, statements } = JSON.parse(tree) as ParsedSql;
-    if (syntaxError) throw fieldError(pipeline, setting, `${syntaxError}. Write a DuckDB expression.`);
+    if (syntaxError) throw fieldError(pipeline, setting, expressionProblem(syntaxError, labelsOf(fields)));
     if (statements?.length !== 1 || statements[0]?.node.select_list?.length !== 1 || BEYOND_ONE_ROW.test(tree)) {
       throw fieldError(
         pipeline,
@@ -102,7 +103,7 @@ export class RowExpression {
       const fails = await failureTest(workspace, sql, sample);
       return new RowExpression(setting, fields, { value: sql, fails }, { type: (columns[0] as Column).type, tree });
     } catch (error) {
-      throw fieldError(pipeline, setting, messageOf(error).split('\n\nLINE')[0] ?? '');
+      throw fieldError(pipeline, setting, expressionProblem(messageOf(error), labelsOf(fields)));
     }
   }
 

@@ -60,7 +60,7 @@ it('prints help', async () => expect((await cli({}, 'run', '--help')).out).toCon
 
 it.each([
   [{ keys: [] }, /p\.json: top level: unknown field keys; allowed are name, source, key/],
-  [{ targets: [{ type: 'sql', table: 't', mode: 'upsert' }] }, /targets\.0\.mode: .*"merge"\|"append"/],
+  [{ targets: [{ type: 'sql', table: 't', mode: 'upsert' }] }, /targets\.0\.mode: write one of merge, append/],
   [{ key: [] }, /key: a merge target needs/],
   [{ where: '${NOPE}' }, /setting NOPE/],
 ])('names what is wrong in %j, and runs the other pipelines', async (fields, message) => {

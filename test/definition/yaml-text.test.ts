@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it } from 'vitest';
 import { localSettings } from '../../src/cli/local-settings.js';
 import { parseYaml } from '../../src/definition/yaml-text.js';
 import { tempFolder } from '../support/fixture.js';
@@ -29,12 +29,10 @@ it('reads aliases, escapes and quoted values', () => {
 });
 
 it('reads local.settings.json with comments and trailing commas, and names the line of a mistake', async () => {
-  const [start, folder] = [process.cwd(), tempFolder()];
-  process.chdir(folder);
-  onTestFinished(() => process.chdir(start));
+  const folder = tempFolder();
   const file = join(folder, 'local.settings.json');
   writeFileSync(file, '{\n// mine\n"Values": { /* here */ "URL": "https://a//b", },\n}');
-  expect(await localSettings()).toEqual({ URL: 'https://a//b' });
+  expect(await localSettings(folder)).toEqual({ URL: 'https://a//b' });
   writeFileSync(file, '{\n"Values": {\n"A": "1"\n"B": "2" } }');
-  await expect(localSettings()).rejects.toThrow(/not valid JSON at line 4/);
+  await expect(localSettings(folder)).rejects.toThrow(/not valid JSON at line 4/);
 });
