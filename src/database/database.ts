@@ -29,8 +29,6 @@ export interface ChangeRequest extends Omit<LookupRequest, 'inputs'> {
   /** The types that the stored inputs had. */
   inputs: Column[];
   stored: AnswersTable;
-  /** Those of the table's columns to return. */
-  columns: string[];
 }
 
 export interface TrackedChanges {
@@ -71,7 +69,7 @@ export interface Database {
   /** The distinct answers: `_id`, then `_out0`, `_out1`… Only the inputs go out, and only their answers come back. */
   lookup(request: LookupRequest): Promise<Relation>;
   /**
-   * The stored answers that the query may no longer give, found without moving the others. None that has changed is
+   * The ids of the stored answers that the query may no longer give, found without moving any. None that has changed is
    * missing. Undefined if the database cannot tell.
    */
   changedAnswers?(request: ChangeRequest): Promise<Relation | undefined>;

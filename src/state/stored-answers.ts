@@ -34,18 +34,23 @@ export class StoredAnswers {
     const ids = await this.workspace.view(
       `SELECT ${valueId(quoteText(lookup), 'input')} AS value_id FROM ${inputs.sql}`,
     );
-    return this.table.read({ target_id: this.targetId }, ids, ANSWER_COLUMNS);
+    return this.withIds(ids);
   }
 
   /** Those that may have changed. Undefined unless the graph is in the same database, and that can tell. */
   async changed(
     graph: Database,
     lookup: string,
-    request: Omit<ChangeRequest, 'stored' | 'columns'>,
+    request: Omit<ChangeRequest, 'stored'>,
   ): Promise<Relation | undefined> {
     if (graph !== this.database) return undefined;
     const where = { target_id: this.targetId, lookup };
     const stored = { table: `dbo.${ANSWERS.name}`, where, id: 'value_id', input: 'input', answer: 'answer' };
-    return graph.changedAnswers?.({ ...request, stored, columns: ANSWER_COLUMNS });
+    const ids = await graph.changedAnswers?.({ ...request, stored });
+    return ids && this.withIds(ids);
+  }
+
+  private withIds(ids: Relation): Promise<Relation> {
+    return this.table.read({ target_id: this.targetId }, ids, ANSWER_COLUMNS);
   }
 }

@@ -52,6 +52,11 @@ interface Comparison {
   isText?: boolean;
 }
 
+interface Compared {
+  comparison: Comparison;
+  value: string;
+}
+
 function byText(ofColumn: (value: string) => string, ofText = (text: string): string => text): Comparison {
   return { ofColumn: (value) => exactText(ofColumn(value)), ofText: (text) => exactText(ofText(text)), isText: true };
 }
@@ -110,60 +115,84 @@ function partsOf(value: string, { isText }: Comparison): string[] {
   return isText ? [value, `DATALENGTH(${value})`] : [value];
 }
 
-/** A SELECT of the stored rows whose answer may have changed. Undefined for types that only a lookup can compare. */
+/** SQL for one row of the query, or one stored answer: the parts by which its input and its answer are compared. */
+interface Side {
+  input: string[];
+  answer: string[];
+}
+
+function sideOf(inputs: Compared[], outputs: Compared[], how: 'ofColumn' | 'ofText'): Side {
+  return {
+    input: inputs.flatMap(({ comparison, value }) => partsOf(comparison[how](value), comparison)),
+    // A text that does not convert must not pass for NULL.
+    answer: outputs.flatMap(({ comparison, value }) => [
+      ...partsOf(comparison[how](value), comparison),
+      `CASE WHEN ${value} IS NULL THEN 1 ELSE 0 END`,
+    ]),
+  };
+}
+
+/**
+ * A SELECT of the ids whose answer may have changed. Undefined for types that only a lookup can compare.
+ *
+ * An answer is unchanged if the query has each of its stored rows, and no more rows than those. The two sides are sorted
+ * together and not joined: no index serves such a join, and a poor estimate would make it quadratic.
+ */
 export function changedAnswersStatement(
   { query, inputs, match, stored }: ChangeRequest,
   on: ServerColumn[],
   outputs: ServerColumn[],
-  { sql: table, columns }: CatalogTable,
-  list: string,
+  table: CatalogTable,
 ): string | undefined {
   const byInput = on.flatMap((column, index) => inputComparison(inputs[index] as Column, column, match) ?? []);
   const byOutput = outputs.flatMap((column) => comparisonFor(column) ?? []);
   if (byInput.length < on.length || byOutput.length < outputs.length) return undefined;
 
-  const own = passes(columns, stored.where);
   const [id, input, answer] = [stored.id, stored.input, stored.answer].map((name) => `t.${bracket(name)}`);
-  const inputText = (index: number): string => `JSON_VALUE(${input}, '$[${index}]')`;
-  const conditions = byInput.flatMap((comparison, index) => {
-    const given = partsOf(comparison.ofText(inputText(index)), comparison);
-    const found = partsOf(comparison.ofColumn(`q.${bracket(on[index]?.name ?? '')}`), comparison);
-    return found.map((part, at) => `${part} = ${given[at]}`);
-  });
+  const paired = (comparisons: Comparison[], valueAt: (index: number) => string): Compared[] =>
+    comparisons.map((comparison, index) => ({ comparison, value: valueAt(index) }));
+  const queryInputs = paired(byInput, (index) => `q.${bracket(on[index]?.name ?? '')}`);
+  const storedInputs = paired(byInput, (index) => `JSON_VALUE(${input}, '$[${index}]')`);
+  const now = sideOf(
+    queryInputs,
+    paired(byOutput, (index) => `q.${bracket(outputs[index]?.name ?? '')}`),
+    'ofColumn',
+  );
+  const before = sideOf(
+    storedInputs,
+    paired(byOutput, (index) => `j.o${index}`),
+    'ofText',
+  );
+
   const unreadable = [
     `DATALENGTH(${input}) > ${MAX_JSON_VALUE_BYTES}`,
-    String.raw`(${KEEPS_ESCAPES} AND CHARINDEX(N'\', ${input} + ${answer}) > 0)`,
-    ...byInput.flatMap(({ ofText, isText }, index) =>
-      isText ? [] : `(${inputText(index)} IS NOT NULL AND ${ofText(inputText(index))} IS NULL)`,
+    String.raw`(CHARINDEX(N'\', ${input} + ${answer}) > 0 AND ${KEEPS_ESCAPES})`,
+    ...storedInputs.flatMap(({ comparison, value }) =>
+      comparison.isText ? [] : `(${value} IS NOT NULL AND ${comparison.ofText(value)} IS NULL)`,
     ),
   ];
-
-  // A text that does not convert must not pass for NULL.
-  const withNull = (value: string, raw: string, comparison: Comparison): string[] => [
-    ...partsOf(value, comparison),
-    `CASE WHEN ${raw} IS NULL THEN 1 ELSE 0 END`,
-  ];
-  const now = byOutput.flatMap((comparison, index) => {
-    const value = `q.${bracket(outputs[index]?.name ?? '')}`;
-    return withNull(comparison.ofColumn(value), value, comparison);
-  });
-  const before = byOutput.flatMap((comparison, index) =>
-    withNull(comparison.ofText(`j.o${index}`), `j.o${index}`, comparison),
-  );
   const members = outputs.map((_, index) => `o${index} nvarchar(max) '$[${index}]'`);
-  const names = now.map((_, index) => `v${index}`);
+  const inputNames = now.input.map((_, index) => `i${index}`);
+  const names = [...inputNames, ...now.answer.map((_, index) => `a${index}`)];
+  const listOf = (side: Side): string =>
+    [...side.input, ...side.answer].map((part, index) => `${part} AS ${names[index]}`).join(', ');
 
   return aroundQuery(
     query,
-    (from) => `SELECT ${list} FROM ${table} AS t WHERE ${own} AND ${id} IN (
-  SELECT id FROM (
-    SELECT ${id} AS id, 1 AS side, ${now.map((value, index) => `${value} AS ${names[index]}`).join(', ')}
-    FROM ${from} JOIN ${table} AS t ON ${conditions.join(' AND ')} WHERE ${own}
-    UNION ALL
-    SELECT ${id}, 2, ${before.join(', ')}
-    FROM ${table} AS t CROSS APPLY OPENJSON(${answer}) WITH (${members.join(', ')}) AS j WHERE ${own}
-  ) AS both_sides GROUP BY id, ${names.join(', ')} HAVING MIN(side) = MAX(side)
-  UNION ALL
-  SELECT ${id} FROM ${table} AS t WHERE ${own} AND (${unreadable.join(' OR ')}))`,
+    (from) => `SELECT id FROM (
+  SELECT id, is_stored, is_unreadable,
+    SUM(is_current) OVER (PARTITION BY ${inputNames.join(', ')}) AS current_rows,
+    MAX(is_current) OVER (PARTITION BY ${names.join(', ')}) AS is_still_there
+  FROM (
+    SELECT ${id} AS id, 0 AS is_current, CASE WHEN ${answer} = N'[]' THEN 0 ELSE 1 END AS is_stored,
+      CASE WHEN ${unreadable.join(' OR ')} THEN 1 ELSE 0 END AS is_unreadable, ${listOf(before)}
+    FROM ${table.sql} AS t OUTER APPLY OPENJSON(${answer}) WITH (${members.join(', ')}) AS j
+    WHERE ${passes(table.columns, stored.where)}
+    UNION
+    SELECT NULL, 1, 0, 0, ${listOf(now)}
+    FROM ${from} WHERE ${queryInputs.map(({ value }) => `${value} IS NOT NULL`).join(' AND ')}
+  ) AS both_sides
+) AS compared WHERE id IS NOT NULL GROUP BY id
+HAVING MAX(is_unreadable) = 1 OR SUM(is_stored) <> MAX(current_rows) OR SUM(is_stored * is_still_there) <> MAX(current_rows)`,
   );
 }

@@ -1,7 +1,6 @@
-import { BIGINT } from '@duckdb/node-api';
+import { BIGINT, VARCHAR } from '@duckdb/node-api';
 import { ContextualizerError } from '../../errors.js';
 import { emptyRelation, type Relation } from '../../workspace/relation.js';
-import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { inCanonicalForm } from '../canonical-form.js';
 import type { ChangeRequest, Database, Lock, LookupRequest, TrackedChanges } from '../database.js';
@@ -124,10 +123,9 @@ export class MssqlDatabase implements Database {
     const outputs = await this.shapes.columns(request.query, request.outputs);
     const table = await this.session.catalog.find(parseTableName(request.stored.table));
     if (!table) return undefined;
-    const columns = request.columns.map((name) => queryColumn(table.columns, name));
-    const list = columns.map((column) => readable(`t.${bracket(column.name)}`, column)).join(', ');
-    const statement = changedAnswersStatement(request, on, outputs, table, list);
-    return statement === undefined ? undefined : this.session.transfer.fetchOne(statement, columns);
+    const statement = changedAnswersStatement(request, on, outputs, table);
+    if (!statement) return undefined;
+    return this.session.transfer.fetchOne(statement, [{ name: request.stored.id, type: VARCHAR }]);
   }
 
   async roundedColumns(query: string, names: string[]): Promise<string[]> {
