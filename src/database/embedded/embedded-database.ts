@@ -11,7 +11,7 @@ import { comparableInputs } from '../lookup-inputs.js';
 import type { SqlTable } from '../sql-table.js';
 import { parseTableName } from '../table-name.js';
 import { DEFAULT_MAX_RECURSION } from '../tsql/hints.js';
-import { lowerQuery } from '../tsql/lower.js';
+import { lowerQuery, type LoweredQuery } from '../tsql/lower.js';
 import { tableKey, type TableName } from '../tsql/names.js';
 import { setRecursionLimit } from '../tsql/queries/ctes.js';
 import type { Narrowing } from '../tsql/queries/queries.js';
@@ -113,13 +113,17 @@ export class EmbeddedDatabase implements Database {
     const rows = await this.view(query);
     const wanted = columns.map((name) => queryColumn(rows.columns, name));
     return inCanonicalForm(
-      await this.workspace.store(`SELECT DISTINCT ${exactColumns(wanted, 'q')} FROM ${rows.sql} q`).catch(explained),
+      await this.workspace
+        .store(`SELECT DISTINCT ${exactColumns(wanted, 'q')} FROM ${rows.sql} q`, wanted)
+        .catch(explained),
     );
   }
 
   async readAll(query: string): Promise<Relation> {
     const rows = await this.view(query);
-    return this.workspace.store(`SELECT ${exactColumns(rows.columns, 'q')} FROM ${rows.sql} q`).catch(explained);
+    return this.workspace
+      .store(`SELECT ${exactColumns(rows.columns, 'q')} FROM ${rows.sql} q`, rows.columns)
+      .catch(explained);
   }
 
   /** Nothing is tracked here, so every pass compares the whole table. */
@@ -155,7 +159,7 @@ export class EmbeddedDatabase implements Database {
     });
     return this.workspace
       .store(
-        `SELECT DISTINCT i._id, ${answers.join(', ')} FROM ${inputs.sql} i JOIN (${await this.lowered(query, narrowing)}) q ON ${conditions.join(' AND ')}`,
+        `SELECT DISTINCT i._id, ${answers.join(', ')} FROM ${inputs.sql} i JOIN (${(await this.lowered(query, narrowing)).sql}) q ON ${conditions.join(' AND ')}`,
       )
       .catch(explained);
   }
@@ -173,16 +177,19 @@ export class EmbeddedDatabase implements Database {
   }
 
   private async view(query: string): Promise<Relation> {
-    return this.workspace.view(await this.lowered(query)).catch(explained);
+    const { sql, declaredTypes } = await this.lowered(query);
+    const rows = await this.workspace.view(sql).catch(explained);
+    return {
+      ...rows,
+      columns: rows.columns.map((column, index) => ({ ...column, declaredType: declaredTypes[index] })),
+    };
   }
 
-  private async lowered(query: string, narrowing?: Narrowing): Promise<string> {
+  private async lowered(query: string, narrowing?: Narrowing): Promise<LoweredQuery> {
     await this.open();
-    const { sql, maxRecursion } = await this.catalog
-      .read(() => lowerQuery(query, this.catalog, narrowing))
-      .catch(explained);
-    await this.limitRecursion(maxRecursion);
-    return sql;
+    const lowered = await this.catalog.read(() => lowerQuery(query, this.catalog, narrowing)).catch(explained);
+    await this.limitRecursion(lowered.maxRecursion);
+    return lowered;
   }
 
   private async limitRecursion(levels: number): Promise<void> {

@@ -6,10 +6,10 @@ import { readQueryHints } from './hints.js';
 import type { Span } from './outline.js';
 import { Parser, type Context, type Grammar } from './parser.js';
 import { lowerWith } from './queries/ctes.js';
-import { isReadAsText, lowerInnerQuery, lowerOuterQuery, type Narrowing } from './queries/queries.js';
-import { mapped, namedColumns, settled, withNames } from './queries/query.js';
+import { lowerInnerQuery, lowerOuterQuery, type Narrowing } from './queries/queries.js';
+import { namedColumns, settled, withNames } from './queries/query.js';
 import type { Schema } from './schema.js';
-import { asText } from './values/as-text.js';
+import { declared } from './values/types.js';
 
 const GRAMMAR: Grammar = { value: lowerValue, condition: lowerCondition, query: lowerInnerQuery };
 
@@ -27,6 +27,8 @@ export function lowerSpan<T>(span: Span, context: Context, read: (parser: Parser
 export interface LoweredQuery {
   /** A DuckDB query that can stand in parentheses. */
   sql: string;
+  /** Of its columns, as T-SQL spells them. */
+  declaredTypes: string[];
   maxRecursion: number;
 }
 
@@ -47,8 +49,7 @@ export function lowerQuery(query: string, schema: Schema, narrowing?: Narrowing)
     const ctes = lowerWith(parser);
     const rows = settled(lowerOuterQuery(parser, narrowing));
     // On Azure SQL it becomes a derived table, which needs a name of its own for each column.
-    namedColumns(rows, 'the query');
-    const sql = ctes + withNames(mapped(rows, (column) => (isReadAsText(column) ? asText(column) : column)));
-    return { sql, maxRecursion: readQueryHints(parser) };
+    const declaredTypes = namedColumns(rows, 'the query').map(({ type }) => declared(type));
+    return { sql: ctes + withNames(rows), declaredTypes, maxRecursion: readQueryHints(parser) };
   });
 }

@@ -51,17 +51,13 @@ function narrow({ scope, items, isDistinct, conditions }: Select, narrowing: Nar
   if (scope.sources.length === 1 || scope.needsAllRows) return;
   for (const [index, condition] of narrowing) {
     const item = items[index];
-    // Types that a pipeline gets as text are converted only after the query.
-    if (!item || !PLAIN_COLUMN.test(item.sql) || isReadAsText(item)) continue;
+    if (!item || !PLAIN_COLUMN.test(item.sql)) continue;
     const mergesCase = isDistinct && item.type.family === 'text' && ignoresCase(item.type);
     conditions.push(condition(mergesCase ? `(${item.sql} COLLATE NOCASE)` : item.sql, isDistinct));
   }
 }
 
 const PLAIN_COLUMN = /^(decode\(encode\()?"(?:[^"]|"")*"\."(?:[^"]|"")*"(\)\))?$/;
-
-/** Azure SQL's driver has no counterpart for these types. */
-export const isReadAsText = ({ type }: Value): boolean => type.family === 'guid' || type.name === 'time';
 
 /** `onBranch` hears of each branch before the next is read. */
 export function readBranches(parser: Parser, onBranch?: (branch: Branch) => void): Branch[] {
