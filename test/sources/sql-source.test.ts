@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { readTrackedChanges } from '../../src/database/mssql/change-tracking.js';
 import { EmbeddedDatabase } from '../../src/database/embedded/embedded-database.js';
+import { DeltaRows } from '../../src/delta/delta-rows.js';
 import { ContextualizerError } from '../../src/errors.js';
 import { itLong } from '../support/effort.js';
 import { intercepted } from '../support/faults.js';
@@ -89,7 +90,7 @@ itLong('starts its journal again with --full if the files are lost, and keeps it
 it('reads only tracked rows, and compares everything once the version has expired', async () => {
   const f = await staged({}, { changeTracking: true });
   const asked = [];
-  const tracking = (version, ids?) => ({
+  const tracking = (version, ids?, tableRowCount?) => ({
     ...f.runtime,
     async openDatabase(workspace) {
       const database = await f.runtime.openDatabase(workspace);
@@ -98,6 +99,7 @@ it('reads only tracked rows, and compares everything once the version has expire
         changes: ids && {
           keys: await workspace.store(`SELECT unnest([${ids}]) AS id`),
           rows: await database.readAll(`SELECT * FROM staging WHERE id IN (${ids})`),
+          tableRowCount,
         },
       });
       return database;
@@ -116,20 +118,43 @@ it('reads only tracked rows, and compares everything once the version has expire
     [3, 'c'],
   ]);
   expect(asked).toEqual([undefined, '10', '11']);
+
+  await f.sql(`TRUNCATE TABLE staging; INSERT staging VALUES (4, 'd')`);
+  await f.attempt({}, tracking('100', [4], 1));
+  expect(await f.rows()).toEqual([[4, 'd']]);
+});
+
+it('keeps the spelling of GUID keys in a journal that an earlier release began', async () => {
+  const guid = '6f9619ff-8b86-d011-b42d-00c04fc964ff';
+  const f = await fixture({
+    source: { type: 'sql', table: 'staging' },
+    targets: [{ type: 'sql', table: 'result', mode: 'append' }],
+  });
+  await f.sql(`CREATE TABLE staging (id UNIQUEIDENTIFIER)`);
+  await f.pass();
+  // Such a journal lacks the property that marks canonical forms.
+  vi.spyOn(DeltaRows.prototype, 'property').mockReturnValue(undefined);
+  await f.sql(`INSERT staging VALUES ('${guid}')`);
+  await f.pass();
+  expect(await f.rows()).toEqual([[guid]]);
 });
 
 it.each([
-  ['valid', '5', ['5', '5'], true],
+  ['valid', '5', ['4', '4'], true],
+  ['the oldest, as after a TRUNCATE', '5', ['5', '5'], true],
   ['expired', '4', ['5'], false],
   ['cleaned up during the read', '5', ['5', '6'], false],
   ['from before a restore', '10', ['5'], false],
   ['missing', undefined, ['0'], false],
 ])('trusts change tracking only with a valid version: %s', async (_, since, oldest, isTrusted) => {
   const statements = [];
+  const isOldest = isTrusted && oldest[0] === since;
   const transfer = {
     connection: {
-      batch: async (text) =>
-        text.includes('sys.indexes') ? [{ name: 'id' }] : [{ current_version: '9', oldest_version: oldest.shift() }],
+      async batch(text) {
+        if (text.includes('sys.indexes')) return [{ name: 'id' }];
+        return text.includes('COUNT_BIG') ? [{ n: '7' }] : [{ current_version: '9', oldest_version: oldest.shift() }];
+      },
     },
     fetchOne: async (text) => statements.push(text),
   };
@@ -137,8 +162,9 @@ it.each([
     { name: 'id', type: INTEGER },
     { name: 'tag', type: VARCHAR },
   ];
-  const { version, changes } = await readTrackedChanges(transfer, { schema: 'dbo', name: 't' }, columns, since);
+  const { version, changes } = await readTrackedChanges(transfer, '[dbo].[t]', columns, since);
   expect([version, changes !== undefined]).toEqual(['9', isTrusted]);
+  expect(changes?.tableRowCount).toBe(isOldest ? 7 : undefined);
   if (isTrusted)
     expect(statements[1]).toContain(
       'FROM CHANGETABLE(CHANGES [dbo].[t], 5) AS c JOIN [dbo].[t] AS t ON t.[id] = c.[id]',

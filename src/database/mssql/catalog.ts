@@ -34,7 +34,7 @@ interface ColumnRow {
 /** A CLR type has no system type of its own, and `vector` and `json` pose as others. */
 const COLUMNS = `SELECT object_id, name, max_length, [precision], scale, is_nullable, collation_name,
   CASE WHEN TYPE_NAME(system_type_id) IS NULL OR TYPE_NAME(user_type_id) IN ('vector', 'json') THEN TYPE_NAME(user_type_id) ELSE TYPE_NAME(system_type_id) END AS type,
-  CASE WHEN is_identity = 1 OR is_computed = 1 OR generated_always_type > 0 OR graph_type IS NOT NULL THEN 1 ELSE 0 END AS is_generated,
+  CASE WHEN is_identity = 1 OR is_computed = 1 OR generated_always_type > 0 OR is_hidden = 1 THEN 1 ELSE 0 END AS is_generated,
   CASE WHEN default_object_id > 0 THEN 1 ELSE 0 END AS has_default,
   CONVERT(int, COLLATIONPROPERTY(collation_name, 'CodePage')) AS code_page
 FROM sys.columns`;

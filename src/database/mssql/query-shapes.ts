@@ -1,5 +1,5 @@
 import { queryColumn } from '../../workspace/tables/query-column.js';
-import { aroundQuery, bracket, isCollated, isComparable, selectFromQuery, type ServerColumn } from './statements.js';
+import { bracket, isCollated, isComparable, selectFromQuery, type ServerColumn } from './statements.js';
 import type { Transfer } from './transfer.js';
 
 /** The columns of the queries that a session has met. */
@@ -28,13 +28,13 @@ export class QueryShapes {
       (column) => isCollated(column) && isComparable(column) && column.collation === undefined,
     );
     if (unknown.length === 0) return columns;
-    const collationOf = ({ name }: ServerColumn, from: string): string =>
-      `CONVERT(nvarchar(128), SQL_VARIANT_PROPERTY(COALESCE((SELECT TOP 0 CONVERT(nvarchar(1), q.${bracket(name)}) FROM ${from}), N''), 'Collation'))`;
+    // An aggregate of no rows is NULL, in its column's collation.
+    const collations = unknown.map(
+      ({ name }, index) =>
+        `CONVERT(nvarchar(128), SQL_VARIANT_PROPERTY(COALESCE(MAX(CONVERT(nvarchar(1), q.${bracket(name)})), N''), 'Collation')) AS c${index}`,
+    );
     const [row] = await this.transfer.connection.batch<Record<string, string | null>>(
-      aroundQuery(
-        query,
-        (from) => `SELECT ${unknown.map((column, index) => `${collationOf(column, from)} AS c${index}`).join(', ')}`,
-      ),
+      selectFromQuery(query, collations.join(', '), 'WHERE 1 = 0'),
     );
     unknown.forEach((column, index) => (column.collation = row?.[`c${index}`] ?? null));
     return columns;

@@ -15,8 +15,8 @@ const MAX_INLINE_LENGTH = 4000;
 /** Past these, compiling a list of values costs the server more than the three round trips of a bulk load. */
 const MAX_LISTED = { rows: 300, values: 2000, bytes: 64_000 };
 
-/** T-SQL drops a backslash before a line end from a literal, not every server takes NUL, and tiny floats may parse as 0. */
-const UNSAFE_IN_LITERAL = /\\[\r\n]|\0|^-?[\d.]+e-(3[7-9]|4\d|30[7-9]|3[12]\d)$/;
+/** T-SQL drops a backslash before a line end from a literal, not every server takes NUL, and extreme floats may not parse. */
+const UNSAFE_IN_LITERAL = /\\[\r\n]|\0|^-?[\d.]+e[-+](3[7-9]|4\d|30[7-9]|3[12]\d)$/;
 
 type DriverType = sql.ISqlType | (() => sql.ISqlType);
 

@@ -67,7 +67,7 @@ test.each([
   ],
   ["CONCAT(0.5, ' ', CAST(1 AS bit), ' ', -1.50, ' ', 3000000000)", '0.5 1 -1.50 3000000000'],
   [`CONCAT('', ${GUID})`, '6F9619FF-8B86-D011-B42D-00C04FC964FF'],
-  [GUID, '6F9619FF-8B86-D011-B42D-00C04FC964FF'],
+  [`CAST(${GUID} AS varchar(36))`, '6F9619FF-8B86-D011-B42D-00C04FC964FF'],
   [`CONCAT('', ${MOMENT})`, 'Feb  1 2024  9:05AM'],
   [
     `CONVERT(varchar, ${MOMENT}, 126) + ' ' + CONVERT(varchar, ${MOMENT}, 114) + ' ' + CONVERT(varchar, ${MOMENT}, 3)`,
