@@ -153,6 +153,20 @@ const LINK_NAMES: Record<string, Command> = {
 };
 
 const SEE_RESULTS: Record<string, Command> = {
+  report: {
+    summary: 'Compare a period with the one before, for each asset',
+    details: 'NAME is that of a file in the folder "reports".',
+    operands: '<NAME> [COLUMN=VALUE...]',
+    options: {
+      '--days N': 'The length of the period (default: 7)',
+      '--until DATE': 'Its last day in UTC, as YYYY-MM-DD (default: today)',
+      '--where COLUMN=VALUE...': 'Keep the assets with this value',
+      '--csv': 'Write CSV for a spreadsheet',
+      '--html': 'Write one HTML file to mail or print',
+    },
+    examples: ['report health --where city=Oslo', 'report health --days 30 --html > month.html'],
+    run: async (call) => (await import('./report-command.js')).report(call),
+  },
   serve: {
     summary: 'Serve the page and the routes on this machine',
     options: { '--port N': 'The port on 127.0.0.1 (default: 7071)' },

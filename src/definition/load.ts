@@ -9,7 +9,7 @@ import { readTextFile } from './text-file.js';
 import { validatePipelineFile } from './validate.js';
 import { parseYaml } from './yaml-text.js';
 
-const MAX_FILE_BYTES = 2 ** 20;
+export const MAX_FILE_BYTES = 2 ** 20;
 
 export interface LoadProblem {
   name: string;

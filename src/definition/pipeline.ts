@@ -1,11 +1,16 @@
 import * as z from 'zod';
-import { columnList, columnMap, connectionName, filledColumnMap, matchRule, port, text } from './fields.js';
+import {
+  columnList,
+  columnMap,
+  connectionName,
+  filledColumnMap,
+  matchRule,
+  plainName as name,
+  port,
+  text,
+} from './fields.js';
 import { sourceSchema } from './sources/index.js';
 import { targetSchema } from './targets.js';
-
-const name = z
-  .string()
-  .regex(/^[A-Za-z0-9][\w.-]{0,99}$/, 'use up to 100 letters, digits, dots, hyphens and underscores');
 
 const connectionParts = z.strictObject({
   server: text,

@@ -1,3 +1,4 @@
+import type * as z from 'zod';
 import { UsageError } from '../errors.js';
 import { edgeConflicts } from './edges.js';
 import { withLine } from './field-line.js';
@@ -63,16 +64,19 @@ function conflicts(file: PipelineFile): string[] {
 }
 
 /** Throws one error that names every wrong field and what is allowed there. With the file's `text`, it gives their lines. */
+export function parseFields<File>(schema: z.ZodType<File>, content: unknown, text: string): File {
+  // Compiling a parser takes longer than it saves on one file.
+  const result = schema.safeParse(content, { jitless: true, error: plainMessage });
+  if (result.success) return result.data;
+  const findings = result.error.issues.flatMap((issue) => findingsOf(issue));
+  throw new UsageError(findings.map(({ problem, field }) => withLine(text, problem, field)).join('\n  '));
+}
+
 export function validatePipelineFile(content: unknown, text = ''): PipelineFile {
   if (typeof content !== 'object' || content === null || Array.isArray(content))
     throw new UsageError('a pipeline file needs name, source and targets. Run "contextualizer init" to start one.');
-  // Compiling a parser takes longer than it saves on one file.
-  const result = pipelineFileSchema.safeParse(content, { jitless: true, error: plainMessage });
-  const problems = result.success
-    ? conflicts(result.data).map((problem) => withLine(text, problem))
-    : result.error.issues
-        .flatMap((issue) => findingsOf(issue))
-        .map(({ problem, field }) => withLine(text, problem, field));
-  if (!result.success || problems.length > 0) throw new UsageError(problems.join('\n  '));
-  return result.data;
+  const file = parseFields(pipelineFileSchema, content, text);
+  const problems = conflicts(file).map((problem) => withLine(text, problem));
+  if (problems.length > 0) throw new UsageError(problems.join('\n  '));
+  return file;
 }

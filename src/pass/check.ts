@@ -8,6 +8,7 @@ import { fieldsFor } from '../transform/fields.js';
 import { KeyedRows } from '../transform/keyed-rows.js';
 import { findColumn, namesOf } from '../workspace/relation.js';
 import { checkDatabases } from './checks/check-databases.js';
+import { checkReport } from './checks/check-report.js';
 import { checkRows } from './checks/check-rows.js';
 import { checkTable } from './checks/check-table.js';
 import type { Verdict } from './checks/verdict.js';
@@ -100,6 +101,7 @@ async function checkTargets(session: Session, latest: TableVersion, attempt: Att
       const stages = await attempt(() => bindStages(context, latest.columns, true));
       if (stages) {
         await attempt(() => checkTable(context, stages, verdict));
+        await attempt(() => checkReport(context, stages));
         await attempt(() => checkRows(context, stages, latest, verdict));
       }
       await context.table.requireWritable();

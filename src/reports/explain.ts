@@ -5,6 +5,7 @@ import { openTarget, type StepContext } from '../pass/open-target.js';
 import { withSession, type Session } from '../pass/session.js';
 import { bindStages } from '../pass/stages.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { reportedTarget } from '../targets/reported-target.js';
 import { fieldsFor, intoFields, labelledStruct, labelsOf, underLabels, type Field } from '../transform/fields.js';
 import { KeyedRows } from '../transform/keyed-rows.js';
 import { Lookup, withFlags } from '../transform/lookup.js';
@@ -12,7 +13,6 @@ import { encodeAll } from '../workspace/encode.js';
 import { byKeys, findColumn, namesOf, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
 import { decisionsInUse, type DecisionInUse } from './decisions-in-use.js';
-import { reportedTarget } from './lookup-values.js';
 
 type Row = Record<string, Json>;
 

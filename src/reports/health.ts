@@ -1,54 +1,54 @@
-import { requireColumn } from '../definition/field-error.js';
-import { NotFoundError, UsageError } from '../errors.js';
+/** The report that a pipeline file defines for its own rows. */
+import { requireColumn, requireTimeColumn } from '../definition/field-error.js';
+import { NotFoundError } from '../errors.js';
 import { openTarget } from '../pass/open-target.js';
 import type { Session } from '../pass/session.js';
+import { reportedTarget } from '../targets/reported-target.js';
+import { copiesIn } from './copies.js';
 import { csvFile, csvText } from './csv.js';
-import { reportedTarget } from './lookup-values.js';
+import { periodsOf, timesOf, type PeriodChoice, type Periods } from './periods.js';
 
-const DAY_MS = 86_400_000;
-const MAX_DAYS = 3660;
-
-export interface Health {
-  groupBy: string[];
-  days: number;
-  /** The period's last day, in UTC. */
-  until: string;
-  rows: { groups: (string | null)[]; current: number; previous: number }[];
+export interface HealthRow {
+  groups: (string | null)[];
+  current: number;
+  previous: number;
 }
 
-/** Rows per group over a period, against the period before. */
-export async function assetHealth(session: Session, query: URLSearchParams): Promise<Health> {
+export interface Health extends Periods {
+  groupBy: string[];
+  rows: HealthRow[];
+  /** By the first column alone. A source row can be in several groups of one asset, so these are not sums of `rows`. */
+  assets: HealthRow[];
+}
+
+/** Source rows per group over a period, against the period before. */
+export async function assetHealth(session: Session, choice: PeriodChoice): Promise<Health> {
   const { pipeline, workspace, runtime } = session;
   if (!pipeline.report)
     throw new NotFoundError(`The pipeline ${pipeline.name} has no report. Add report: {time, groupBy} to its file.`);
-  const days = Number(query.get('days') || 7);
-  const until = query.get('until') || new Date(runtime.now()).toISOString().slice(0, 10);
-  const endMs = /^[12]\d{3}-\d\d-\d\d$/.test(until) ? Date.parse(until) + DAY_MS : NaN;
-  if (Number.isNaN(endMs) || !Number.isInteger(days) || days < 1 || days > MAX_DAYS)
-    throw new UsageError(`Give until as YYYY-MM-DD, and days from 1 to ${MAX_DAYS}.`);
+  const periods = periodsOf(choice, runtime.now());
+  const target = await openTarget(session, reportedTarget(pipeline));
+  const columns = target.table.existing;
+  if (!columns) return { ...periods, groupBy: pipeline.report.groupBy, rows: [], assets: [] };
+  const time = requireTimeColumn(pipeline, 'report.time', columns, pipeline.report.time).name;
+  const groupBy = pipeline.report.groupBy.map((name) => requireColumn(pipeline, 'report.groupBy', columns, name).name);
 
-  const { table, mode } = await openTarget(session, reportedTarget(pipeline));
-  const columns = table.existing;
-  if (!columns) return { groupBy: pipeline.report.groupBy, days, until, rows: [] };
-  const [column = '', ...by] = [pipeline.report.time, ...pipeline.report.groupBy].map(
-    (name) => requireColumn(pipeline, 'report', columns, name).name,
-  );
-  const periodsAgo = (count: number): string => new Date(endMs - count * days * DAY_MS).toISOString();
-  const selects = [];
-  for (const back of [0, 1]) {
-    const counts = await table.rows.countBy({
-      by,
-      where: mode.currentRows,
-      period: { column, from: periodsAgo(back + 1), to: periodsAgo(back) },
-    });
-    selects.push(
-      `SELECT [${by.map((_, index) => `group${index}::VARCHAR`).join(', ')}] AS groups, row_count * ${1 - back} AS now, row_count * ${back} AS earlier FROM ${counts.sql}`,
+  async function countBy(by: string[]): Promise<HealthRow[]> {
+    const once = await copiesIn(target, by, time);
+    const selects = [];
+    for (const [back, days] of [periods.current, periods.before].entries()) {
+      const period = timesOf(time, days);
+      const counts = await target.table.rows.countBy({ by, where: target.mode.currentRows, period, once });
+      selects.push(
+        `SELECT [${by.map((_, index) => `group${index}::VARCHAR`).join(', ')}] AS groups, row_count * ${1 - back} AS now, row_count * ${back} AS earlier FROM ${counts.sql}`,
+      );
+    }
+    return workspace.rows<HealthRow>(
+      `SELECT groups, sum(now)::DOUBLE AS "current", sum(earlier)::DOUBLE AS previous FROM (${selects.join(' UNION ALL ')}) GROUP BY groups ORDER BY 2 DESC, 3 DESC, 1`,
     );
   }
-  const rows = await workspace.rows<Health['rows'][number]>(
-    `SELECT groups, sum(now)::DOUBLE AS "current", sum(earlier)::DOUBLE AS previous FROM (${selects.join(' UNION ALL ')}) GROUP BY groups ORDER BY 2 DESC, 3 DESC, 1`,
-  );
-  return { groupBy: by, days, until, rows };
+  const rows = await countBy(groupBy);
+  return { ...periods, groupBy, rows, assets: groupBy.length > 1 ? await countBy(groupBy.slice(0, 1)) : rows };
 }
 
 export function healthCsv({ groupBy, rows }: Health): string {

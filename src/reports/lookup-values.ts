@@ -1,11 +1,11 @@
 import { edgeTargets, endLookup, ENDS } from '../definition/edges.js';
-import type { LookupDefinition, Pipeline } from '../definition/pipeline.js';
+import type { LookupDefinition } from '../definition/pipeline.js';
 import type { TargetDefinition } from '../definition/targets.js';
 import { UsageError } from '../errors.js';
 import { ownershipOf } from '../pass/open-target.js';
 import { inheritDecisions } from '../pass/ownership/earlier-decisions.js';
 import type { Session } from '../pass/session.js';
-import { MODES } from '../targets/modes/index.js';
+import { reportedTarget } from '../targets/reported-target.js';
 import { quoteText } from '../workspace/sql.js';
 
 /** By row column. Values are text, as the state stores them. */
@@ -16,16 +16,6 @@ export interface LookupValues {
   definition: LookupDefinition;
   /** SQL for their `input`, `answer` and `row_count`. */
   values: string;
-}
-
-/** The target whose state the reports describe: one that follows the graph, if there is one. */
-export function reportedTarget(pipeline: Pipeline): TargetDefinition {
-  // An edge table lacks the rows that have no ends.
-  const others = pipeline.targets.filter(({ type }) => type !== 'edge');
-  const targets = others.length > 0 ? others : pipeline.targets;
-  const mirrors = targets.filter(({ mode }) => MODES[mode].mirrorsSource);
-  const byKey = mirrors.find(({ mode }) => MODES[mode].needsKey && !MODES[mode].keepsHistory);
-  return byKey ?? mirrors[0] ?? (targets[0] as TargetDefinition);
 }
 
 /** Also finds the decisions of a pipeline that has been renamed since its last pass. */

@@ -11,6 +11,7 @@ const RESOURCE_NAME: Rule = [
 /** Every setting that the code reads, with its form if it has one. A pipeline file may name others. */
 export const SETTINGS = {
   PIPELINES_DIR: undefined,
+  REPORTS_DIR: undefined,
   SQL_CONNECTION_STRING: undefined,
   KEY_VAULT_URL: [/^https?:\/\/[\w.:-]+\/?$/, 'an address such as https://my-vault.vault.azure.net'],
   EMBEDDED_DB_PATH: undefined,

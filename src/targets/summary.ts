@@ -12,7 +12,8 @@ import { BoundTarget } from './bound-target.js';
 
 const { UTINYINT, TINYINT, SMALLINT, INTEGER, FLOAT, BOOLEAN, BLOB } = DuckDBTypeId;
 
-function resultType(kind: Measure['kind'], type: DuckDBType): DuckDBType | undefined {
+/** Undefined if the type has no such measure. */
+export function resultType(kind: Measure['kind'], type: DuckDBType): DuckDBType | undefined {
   if (kind !== 'sum') return [BOOLEAN, BLOB].includes(type.typeId) ? undefined : type;
   if (type.typeId === DuckDBTypeId.DECIMAL) return DECIMAL(38, type.scale);
   if (type.typeId === FLOAT || type.typeId === DuckDBTypeId.DOUBLE) return DOUBLE;

@@ -7,9 +7,10 @@ import { assetHealth, healthCsv } from '../reports/health.js';
 import { pipelineStatus } from '../reports/status.js';
 import { summarizeMatches } from '../reports/unmatched.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { Html, markup } from './html.js';
+import { Html, markup } from '../reports/html.js';
 import { SCRIPT, STYLE } from './page-assets.js';
 import type { Reply } from './reply.js';
+import { periodIn } from './report-routes.js';
 import {
   alert,
   explainSection,
@@ -37,7 +38,7 @@ export async function renderReport(runtime: Runtime, query: URLSearchParams): Pr
   if (query.get('format') === 'csv') {
     if (name === null) throw new UsageError('Name the pipeline, with pipeline=NAME.');
     const pipeline = await loadPipeline(runtime, name);
-    const body = healthCsv(await withSession(runtime, pipeline, (session) => assetHealth(session, query)));
+    const body = healthCsv(await withSession(runtime, pipeline, (session) => assetHealth(session, periodIn(query))));
     return {
       status: 200,
       headers: {
@@ -66,7 +67,7 @@ async function pipelineSection(runtime: Runtime, pipeline: Pipeline, query: URLS
   const parts = await withSession(runtime, pipeline, async (session) => [
     await runHistoryOf(session).recent(RUNS_SHOWN).then(runsSection, failed),
     await summarizeMatches(session, MAX_ROWS_SHOWN).then(matchesSection, failed),
-    report && (await assetHealth(session, query).then((health) => healthSection(name, health), failed)),
+    report && (await assetHealth(session, periodIn(query)).then((health) => healthSection(name, health), failed)),
   ]).catch(failed);
   return markup`<section><h2>${name}</h2>${status}${parts}${key.length > 0 && explainSection(name, key)}</section>`;
 }

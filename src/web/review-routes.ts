@@ -9,7 +9,7 @@ import { VERDICTS } from '../review/proposal.js';
 import { decisionsCsv } from '../review/review-file.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Reply } from './reply.js';
-import { json, readJsonBody, reply, type Route, type RouteRequest } from './route.js';
+import { countIn, csvReply, json, readJsonBody, type Route, type RouteRequest } from './route.js';
 
 const DEFAULT_PAGE_SIZE = 100;
 
@@ -46,13 +46,6 @@ function sourceOf(body: z.infer<typeof bodySchema>): DecisionSource {
   throw new UsageError(`The body is wrong. ${WHAT_TO_SEND}`);
 }
 
-function countIn(query: URLSearchParams, name: string): number | undefined {
-  const text = query.get(name);
-  if (text === null) return undefined;
-  if (!/^\d{1,15}$/.test(text)) throw new UsageError(`${name} takes a whole number from 0.`);
-  return Number(text);
-}
-
 async function queue(runtime: Runtime, { name, url: { searchParams: query } }: RouteRequest): Promise<Reply> {
   const filter = {
     lookup: query.get('lookup') ?? undefined,
@@ -70,9 +63,7 @@ async function getDecisions(runtime: Runtime, { name, url: { searchParams: query
   const all = await listDecisions(runtime, pipeline, query.get('lookup') ?? undefined);
   const list = all.slice(offset, offset + limit);
   if (query.get('format') !== 'csv') return json(200, list, { 'x-total-count': String(all.length) });
-  return reply(200, 'text/csv; charset=utf-8', decisionsCsv(allLookups(pipeline), list), {
-    'content-disposition': `attachment; filename="${pipeline.name}-decisions.csv"`,
-  });
+  return csvReply(`${pipeline.name}-decisions`, decisionsCsv(allLookups(pipeline), list));
 }
 
 async function postDecisions(runtime: Runtime, request: RouteRequest): Promise<Reply> {

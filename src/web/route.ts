@@ -38,6 +38,20 @@ export function json(status: number, value: unknown, headers = {}): Reply {
   return reply(status, 'application/json', JSON.stringify(value), headers);
 }
 
+/** `fileName` has no ending, and only characters that a header can hold as they are. */
+export function csvReply(fileName: string, body: string): Reply {
+  return reply(200, 'text/csv; charset=utf-8', body, {
+    'content-disposition': `attachment; filename="${fileName}.csv"`,
+  });
+}
+
+export function countIn(query: URLSearchParams, name: string): number | undefined {
+  const text = query.get(name);
+  if (text === null) return undefined;
+  if (!/^\d{1,15}$/.test(text)) throw new UsageError(`${name} takes a whole number from 0.`);
+  return Number(text);
+}
+
 /** No body counts as an empty object. `remedy` is a sentence that says what to send. */
 export async function readJsonBody<Body>(
   body: RouteRequest['body'],

@@ -9,6 +9,7 @@ import { listUnmatched } from '../reports/unmatched.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { renderReport } from './page.js';
 import type { Reply } from './reply.js';
+import { REPORT_ROUTES } from './report-routes.js';
 import { REVIEW_ROUTES } from './review-routes.js';
 import { json, readJsonBody, type Route, type RouteRequest } from './route.js';
 import { waitingForDatabases } from './waking-database.js';
@@ -76,6 +77,7 @@ export const ROUTES: Route[] = [
     handle: (runtime, { url }) => renderReport(runtime, url.searchParams),
   },
   ...REVIEW_ROUTES,
+  ...REPORT_ROUTES,
 ];
 
 export function answer(route: Route, runtime: Runtime, request: RouteRequest): Promise<Reply> {

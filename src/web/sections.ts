@@ -2,7 +2,7 @@ import type { RecordedRun } from '../pass/report.js';
 import type { Health } from '../reports/health.js';
 import type { PipelineStatus } from '../reports/status.js';
 import type { MatchSummary } from '../reports/unmatched.js';
-import { markup, table, type Html } from './html.js';
+import { markup, table, type Html } from '../reports/html.js';
 
 export const MAX_ROWS_SHOWN = 100;
 
@@ -71,7 +71,10 @@ export function matchesSection({ lookups, unmatched, unmatchedCount }: MatchSumm
   return markup`<h3>Matches</h3>${shares}${rows.length > 0 && table('Unmatched values', ['Lookup', 'Unmatched value', 'Rows', 'Did you mean'], rows)}${shownOf(unmatchedCount, 'The unmatched command')}`;
 }
 
-export function healthSection(pipeline: string, { groupBy, days, until, rows }: Health): Html {
+export function healthSection(
+  pipeline: string,
+  { groupBy, days, current: { until }, rows, assets: totals }: Health,
+): Html {
   const byAsset = new Map<string | null, Health['rows']>();
   for (const row of rows) byAsset.set(row.groups[0] ?? null, [...(byAsset.get(row.groups[0] ?? null) ?? []), row]);
   const figures = (current: number, previous: number): (string | number)[] => [
@@ -80,15 +83,13 @@ export function healthSection(pipeline: string, { groupBy, days, until, rows }: 
     `${current > previous ? '+' : ''}${current - previous}`,
   ];
   const headings = ['Rows', 'Period before', 'Change'];
-  const assets = [...byAsset].map(([asset, parts]) => {
+  const assets = totals.map(({ groups: [asset = null], current, previous }) => {
+    const parts = byAsset.get(asset) ?? [];
     const name = asset ?? '(none)';
     const detail = table(
       `Rows of ${name}`,
       [...groupBy.slice(1), ...headings],
       parts.slice(0, MAX_ROWS_SHOWN).map((part) => [...part.groups.slice(1), ...figures(part.current, part.previous)]),
-    );
-    const [current = 0, previous = 0] = (['current', 'previous'] as const).map((period) =>
-      parts.reduce((sum, part) => sum + part[period], 0),
     );
     return {
       current,

@@ -19,7 +19,13 @@ const provided = found(main.slice(main.indexOf('var baseSettings'), main.indexOf
 it('provides the settings that the code reads, and no others', () => {
   const read = found(textUnder('src', '.ts'), /[sS]etting\((?:[\w.]+, )?'([A-Z_]+)'\)/g);
   expect(read).toEqual(Object.keys(SETTINGS).sort());
-  const keepTheirDefault = ['EMBEDDED_DB_PATH', 'PIPELINES_DIR', 'SCALE_OUT_SHARDS', 'STORAGE_CONNECTION_STRING'];
+  const keepTheirDefault = [
+    'EMBEDDED_DB_PATH',
+    'PIPELINES_DIR',
+    'REPORTS_DIR',
+    'SCALE_OUT_SHARDS',
+    'STORAGE_CONNECTION_STRING',
+  ];
   expect(read.filter((name) => !provided.includes(name))).toEqual(keepTheirDefault);
 
   const forTheHost = /^(AzureWebJobsStorage__|LAKE__|EVENT_HUB__|APPLICATIONINSIGHTS_)/;

@@ -241,6 +241,9 @@ it('names each wrong setting on the timer, and loads the other functions', async
     'queue',
     'decisions',
     'decide',
+    'reports',
+    'assetReport',
+    'assetRows',
   ]);
   const { message } = await app.invoke('timer', {}).catch((error) => error);
   for (const name of [...Object.keys(wrong), 'events needs the setting EVENT_HUB']) expect(message).toContain(name);

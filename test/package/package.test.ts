@@ -64,6 +64,9 @@ it('makes a zip that loads with no settings and no network', LONG, () => {
     'queue',
     'decisions',
     'decide',
+    'reports',
+    'assetReport',
+    'assetRows',
   ];
   const { names, loadMs, status } = JSON.parse(node(app, LOAD));
   expect([names, status[0].error]).toEqual([basic, expect.stringContaining('SILVER_URL is not set')]);

@@ -1,29 +1,21 @@
-import { BIGINT, DuckDBTypeId } from '@duckdb/node-api';
 import { ContextualizerError } from '../../errors.js';
-import {
-  conform,
-  emptyRelation,
-  namesOf,
-  renamed,
-  unusedName,
-  type Column,
-  type Relation,
-} from '../../workspace/relation.js';
+import { conform, emptyRelation, renamed, unusedName, type Column, type Relation } from '../../workspace/relation.js';
 import type { Conversion } from '../../workspace/tables/conversion.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { Aggregation, Filter, Right, Selection, StoredColumn } from '../../workspace/tables/table.js';
 import { inCanonicalForm } from '../canonical-form.js';
-import { declaredTypeFor, type SqlColumn } from '../declared-type.js';
+import type { SqlColumn } from '../declared-type.js';
 import { SqlTable } from '../sql-table.js';
 import type { TableName } from '../table-name.js';
 import { deletion, insertion, type Write } from '../writes.js';
+import { aggregationStatement, withinPeriod } from './aggregation.js';
 import { tableSql, type CatalogTable, type TableColumn } from './catalog.js';
 import { readPrimaryKey } from './change-tracking.js';
 import { statementsFor } from './checked-writes.js';
 import { keyJoins } from './key-joins.js';
 import type { ServerSession } from './session.js';
 import { stage } from './staging.js';
-import { bracket, columnSql, exactGroup, exactText, isText, literal, passes, readable } from './statements.js';
+import { bracket, columnSql, literal, passes, readable } from './statements.js';
 import { findMissingIndex, findMissingRights } from './table-advice.js';
 import { columnDefinition, createStatements, indexStatement, KEY_INDEX, planColumns } from './table-definition.js';
 
@@ -98,49 +90,24 @@ export class MssqlTable extends SqlTable {
     }
   }
 
-  async read({ columns, where, matching }: Selection): Promise<Relation> {
+  async read({ columns, where, matching, period }: Selection): Promise<Relation> {
     const all = (await this.stored()).columns;
     const wanted = columns.map((name) => queryColumn(all, name));
-    const list = wanted.map((column) => readable(`t.${columnSql(column)}`, column)).join(', ');
-    return this.selecting({ list, conditions: [passes(all, where)], matching }, wanted);
+    const values = wanted.map((column) => readable(`t.${columnSql(column)}`, column));
+    const selection = { list: values.join(', '), conditions: [...withinPeriod(period), passes(all, where)], matching };
+    if (!period?.newest) return this.selecting(selection, wanted);
+    const names = values.map((_, index) => `v${index}`);
+    const list = [...values.map((value, index) => `${value} AS v${index}`), `t.${bracket(period.column)} AS moment`];
+    return this.selecting(
+      { ...selection, list: list.join(', ') },
+      wanted,
+      (select) => `SELECT TOP (${period.newest}) ${names.join(', ')} FROM (${select}) AS r ORDER BY moment DESC`,
+    );
   }
 
-  async countBy({ by, period, matching, where, measures = [] }: Aggregation): Promise<Relation> {
-    const all = (await this.stored()).columns;
-    const columns = by.map((name) => queryColumn(all, name));
-    const groups = columns.flatMap((column, index) =>
-      exactGroup(`t.${bracket(column.name)}`, column).map((value, part) => ({ value, name: `g${index}_${part}` })),
-    );
-    const inputs = measures.map((measure, index) => {
-      const value = `t.${bracket(measure.column)}`;
-      const { typeId } = measure.type;
-      const typed =
-        typeId === DuckDBTypeId.TIMESTAMP_TZ ? value : `CONVERT(${declaredTypeFor(measure.type)}, ${value})`;
-      return { value: isText(measure) ? exactText(value) : typed, name: `m${index}` };
-    });
-    const bound = (column: string, operator: string, time: string): string =>
-      `t.${bracket(column)} ${operator} CONVERT(datetime2(6), ${literal(time.replace('T', ' ').replace('Z', ''))})`;
-    const within = period ? [bound(period.column, '>=', period.from), bound(period.column, '<', period.to)] : [];
-    const results = [
-      ...columns.map((column, index) => readable(`g${index}_0`, column)),
-      'COUNT_BIG(*)',
-      ...measures.map((measure, index) => readable(`${measure.kind.toUpperCase()}(m${index})`, measure)),
-    ];
-    const list = [...groups, ...inputs].map(({ value, name }) => `${value} AS ${name}`).join(', ');
-    const declaredTypeOf = (name: string): string => queryColumn(all, name).declaredType;
-    return this.selecting(
-      { list, conditions: [...within, passes(all, where)], matching },
-      [
-        ...columns.map((column, index) => ({ ...column, name: `group${index}` })),
-        { name: 'row_count', type: BIGINT },
-        ...measures.map(({ type, column }, index) => ({
-          name: `measure${index}`,
-          type,
-          declaredType: declaredTypeOf(column),
-        })),
-      ],
-      (select) => `SELECT ${results.join(', ')} FROM (${select}) AS g GROUP BY ${namesOf(groups).join(', ')}`,
-    );
+  async countBy(aggregation: Aggregation): Promise<Relation> {
+    const { list, conditions, columns, around } = aggregationStatement((await this.stored()).columns, aggregation);
+    return this.selecting({ list, conditions, matching: aggregation.matching }, columns, around);
   }
 
   async remove(where: Filter): Promise<number> {

@@ -4,7 +4,7 @@ import type { Column, Relation } from '../relation.js';
 import { passes, quoteName, quoteText } from '../sql.js';
 import type { Workspace } from '../workspace.js';
 import { queryColumn } from './query-column.js';
-import type { Aggregation, Selection } from './table.js';
+import type { Aggregation, Period, Selection } from './table.js';
 
 /** SQL for a column without its collation: users' text columns ignore case, as they do in Azure SQL. */
 export function exact({ name, type }: Column, alias: string): string {
@@ -39,16 +39,20 @@ async function sameKey(workspace: Workspace, keys: Relation): Promise<string> {
 async function from(
   workspace: Workspace,
   rows: Relation,
-  { matching, where }: Pick<Selection, 'matching' | 'where'>,
+  { matching, where, period }: Pick<Selection, 'matching' | 'where' | 'period'>,
 ): Promise<string> {
-  return `FROM ${rows.sql} t ${matching ? `SEMI JOIN ${matching.sql} k ON ${await sameKey(workspace, matching)}` : ''} WHERE ${passes(where)}`;
+  const within = ({ column, from, to }: Period): string =>
+    `AND t.${quoteName(column)} >= ${quoteText(from)}::TIMESTAMPTZ AND t.${quoteName(column)} < ${quoteText(to)}::TIMESTAMPTZ`;
+  return `FROM ${rows.sql} t ${matching ? `SEMI JOIN ${matching.sql} k ON ${await sameKey(workspace, matching)}` : ''} WHERE ${passes(where)} ${period ? within(period) : ''}`;
 }
 
 export async function selectionQuery(workspace: Workspace, rows: Relation, selection: Selection): Promise<string> {
+  const { columns, period } = selection;
+  const newest = period?.newest ? `ORDER BY t.${quoteName(period.column)} DESC LIMIT ${period.newest}` : '';
   return `SELECT ${exactColumns(
-    selection.columns.map((name) => queryColumn(rows.columns, name)),
+    columns.map((name) => queryColumn(rows.columns, name)),
     't',
-  )} ${await from(workspace, rows, selection)}`;
+  )} ${await from(workspace, rows, selection)} ${newest}`;
 }
 
 export async function aggregationQuery(
@@ -56,15 +60,20 @@ export async function aggregationQuery(
   rows: Relation,
   aggregation: Aggregation,
 ): Promise<string> {
-  const { by, period, measures = [] } = aggregation;
+  const { by, period, perDay, filled, once, measures = [] } = aggregation;
   const value = (name: string): string => exact(queryColumn(rows.columns, name), 't');
+  const groups = [...by.map(value), ...(period && perDay ? [`${value(period.column)}::DATE`] : [])];
+  const kept = [...groups, ...measures.map(({ column }) => value(column)), ...(once?.identity ?? []).map(value)];
+  // Source rows that are alike get the same ordinals under each of their answers, so DISTINCT leaves one of each.
+  const ordinal = once?.answers?.length
+    ? [`row_number() OVER (PARTITION BY ${[...kept, ...once.answers.map(value)].join(', ')})`]
+    : [];
+  const selected = `SELECT ${once ? 'DISTINCT' : ''} ${[...kept, ...ordinal].map((sql, index) => `${sql} AS v${index}`).join(', ')}
+    ${await from(workspace, rows, aggregation)} ${filled ? `AND ${value(filled)} IS NOT NULL` : ''}`;
   const results = [
-    ...by.map((name, index) => `${value(name)} AS group${index}`),
+    ...groups.map((_, index) => `v${index} AS group${index}`),
     'count(*) AS row_count',
-    ...measures.map(({ type, kind, column }, index) => `${kind}(${value(column)})::${type} AS measure${index}`),
+    ...measures.map(({ type, kind }, index) => `${kind}(v${groups.length + index})::${type} AS measure${index}`),
   ];
-  const within = period
-    ? `AND ${value(period.column)} >= ${quoteText(period.from)}::TIMESTAMPTZ AND ${value(period.column)} < ${quoteText(period.to)}::TIMESTAMPTZ`
-    : '';
-  return `SELECT ${results.join(', ')} ${await from(workspace, rows, aggregation)} ${within} GROUP BY ALL`;
+  return `SELECT ${results.join(', ')} FROM (${selected}) GROUP BY ALL`;
 }

@@ -47,8 +47,17 @@ export interface Counts {
   deleted: number;
 }
 
+/** Keeps the rows whose time column is at or after `from` and before `to`, both ISO 8601 in UTC. */
+export interface Period {
+  column: string;
+  from: string;
+  to: string;
+}
+
 export interface Selection {
   columns: string[];
+  /** With `newest`, older rows than that many may be left out. */
+  period?: Period & { newest?: number };
   where?: Filter;
   /** Keeps the rows that equal one of these distinct rows, in its columns. */
   matching?: Relation;
@@ -60,11 +69,24 @@ export interface Measure extends Column {
   column: string;
 }
 
+/** Tells which rows are copies of one source row, each with another of its answers. */
+export interface Copies {
+  /** Rows that agree in these columns, in their group and in what is measured count as one. */
+  identity: string[];
+  /** Where source rows can be alike: rows that agree in these columns too come from different ones, and all count. */
+  answers?: string[];
+}
+
 export interface Aggregation {
   by: string[];
-  /** Keeps the rows whose time column is at or after `from` and before `to`, both ISO 8601 in UTC. */
-  period?: { column: string; from: string; to: string };
-  /** Keeps the groups that equal one of these distinct rows. */
+  period?: Period;
+  /** Adds a last group: the day, in UTC, of the period's column. */
+  perDay?: boolean;
+  /** Keeps the rows in which this column is not NULL. */
+  filled?: string;
+  /** Counts and measures each source row once in a group. */
+  once?: Copies;
+  /** Keeps the rows that equal one of these distinct rows. */
   matching?: Relation;
   where?: Filter;
   measures?: Measure[];

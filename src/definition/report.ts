@@ -1,0 +1,99 @@
+/** The report file: which assets to list, and what to measure for each. */
+import { parse, resolve } from 'node:path';
+import * as z from 'zod';
+import { messageOf, NotFoundError, UsageError } from '../errors.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { countGiven, plainName, text } from './fields.js';
+import { didYouMean } from './guess.js';
+import { MAX_FILE_BYTES, pipelineFiles } from './load.js';
+import { readTextFile } from './text-file.js';
+import { parseFields } from './validate.js';
+import { parseYaml } from './yaml-text.js';
+
+const AGGREGATES = ['sum', 'avg', 'min', 'max'] as const;
+
+const measureSchema = z
+  .strictObject({
+    pipeline: text,
+    asset: text,
+    time: text,
+    sum: text.optional(),
+    avg: text.optional(),
+    min: text.optional(),
+    max: text.optional(),
+  })
+  .refine(
+    (measure) => countGiven(...AGGREGATES.map((kind) => measure[kind])) <= 1,
+    `give at most one of ${AGGREGATES.join(', ')}`,
+  );
+
+const reportFileSchema = z.strictObject({
+  name: plainName,
+  assets: z.strictObject({ query: text, key: text, connection: text.optional() }),
+  measures: z.record(text, measureSchema).refine((all) => Object.keys(all).length > 0, 'name at least one measure'),
+});
+
+export interface MeasureDefinition {
+  name: string;
+  pipeline: string;
+  /** Columns of the pipeline's target. */
+  asset: string;
+  time: string;
+  /** Without it, the measure counts rows. */
+  aggregate?: { kind: (typeof AGGREGATES)[number]; column: string };
+}
+
+export interface ReportDefinition {
+  name: string;
+  file: string;
+  assets: z.output<typeof reportFileSchema>['assets'];
+  measures: MeasureDefinition[];
+}
+
+/** A file of the reports' folder: its report, or what is wrong with it. */
+export type ReportFile = { name: string; report: ReportDefinition } | { name: string; error: string };
+
+export function reportsDirectory(runtime: Runtime): string {
+  return resolve(runtime.setting('REPORTS_DIR') ?? 'reports');
+}
+
+/** One bad file does not stop the others. */
+export function readReportFiles(runtime: Runtime): ReportFile[] {
+  const found: ReportFile[] = [];
+  for (const file of pipelineFiles(reportsDirectory(runtime))) {
+    let { name } = parse(file);
+    try {
+      const fileText = readTextFile(file, MAX_FILE_BYTES);
+      const content = parseYaml(fileText);
+      name = String((content as { name?: unknown } | null)?.name ?? name);
+      if (found.some((other) => other.name === name))
+        throw new UsageError(`name: another file also defines ${name}. Rename one.`);
+      found.push({ name, report: toReport(file, parseFields(reportFileSchema, content, fileText)) });
+    } catch (error) {
+      found.push({ name, error: runtime.redact(`${file}: ${messageOf(error)}`) });
+    }
+  }
+  return found;
+}
+
+export function loadReport(runtime: Runtime, name: string): ReportDefinition {
+  const files = readReportFiles(runtime);
+  // Of two files with one name, the later has the error.
+  const found = files.findLast((each) => each.name === name);
+  if (found && 'report' in found) return found.report;
+  if (found) throw new UsageError(found.error);
+  const known = files.map((each) => each.name);
+  const remedy =
+    known.length > 0
+      ? `It has ${known.join(', ')}.${didYouMean(name, known)}`
+      : 'Add a report file there, or set REPORTS_DIR.';
+  throw new NotFoundError(`There is no report ${name} in ${reportsDirectory(runtime)}. ${remedy}`);
+}
+
+function toReport(file: string, report: z.output<typeof reportFileSchema>): ReportDefinition {
+  const measures = Object.entries(report.measures).map(([name, { pipeline, asset, time, ...given }]) => {
+    const [aggregate] = AGGREGATES.flatMap((kind) => (given[kind] ? { kind, column: given[kind] } : []));
+    return { name, pipeline, asset, time, aggregate };
+  });
+  return { ...report, file, measures };
+}

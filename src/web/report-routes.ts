@@ -1,0 +1,55 @@
+/** The routes of the report files. */
+import { loadReport, readReportFiles } from '../definition/report.js';
+import { UsageError } from '../errors.js';
+import { rowsOfAsset, runReport } from '../reports/asset-report.js';
+import type { PeriodChoice } from '../reports/periods.js';
+import { REPORT_FILE_POLICY, reportCsv, reportHtml } from '../reports/report-files.js';
+import type { Runtime } from '../runtime/runtime.js';
+import type { Reply } from './reply.js';
+import { countIn, csvReply, json, reply, type Route, type RouteRequest } from './route.js';
+
+const FORMATS = ['json', 'full', 'csv', 'html'];
+const DEFAULT_ROWS = 100;
+const MAX_ROWS = 10_000;
+
+export function periodIn(query: URLSearchParams): PeriodChoice {
+  return { days: query.get('days') ?? undefined, until: query.get('until') ?? undefined };
+}
+
+async function listReports(runtime: Runtime): Promise<Reply> {
+  const listed = readReportFiles(runtime).map((file) =>
+    'report' in file ? { name: file.name, measures: file.report.measures } : file,
+  );
+  return json(200, listed);
+}
+
+async function assetReport(runtime: Runtime, { name, url: { searchParams: query } }: RouteRequest): Promise<Reply> {
+  const format = query.get('format') ?? 'json';
+  if (!FORMATS.includes(format)) throw new UsageError(`format takes one of ${FORMATS.join(', ')}.`);
+  const report = await runReport(runtime, loadReport(runtime, name), {
+    ...periodIn(query),
+    where: query.getAll('where'),
+    withTotals: format === 'full' || format === 'html',
+  });
+  if (format === 'csv') return csvReply(`${report.name}-${report.current.until}`, reportCsv(report));
+  if (format !== 'html') return json(200, format === 'full' ? report : report.rows);
+  return reply(200, 'text/html; charset=utf-8', reportHtml(report), {
+    'content-security-policy': `${REPORT_FILE_POLICY}; frame-ancestors 'none'`,
+  });
+}
+
+async function assetRows(runtime: Runtime, { name, url: { searchParams: query } }: RouteRequest): Promise<Reply> {
+  const [measure, asset, limit = DEFAULT_ROWS] = [query.get('measure'), query.get('asset'), countIn(query, 'limit')];
+  if (measure === null || asset === null) throw new UsageError('Give measure=NAME and asset=KEY.');
+  if (limit > MAX_ROWS) throw new UsageError(`limit takes at most ${MAX_ROWS}. Ask for a shorter period.`);
+  return json(
+    200,
+    await rowsOfAsset(runtime, loadReport(runtime, name), { ...periodIn(query), measure, asset, limit }),
+  );
+}
+
+export const REPORT_ROUTES: Route[] = [
+  { id: 'reports', method: 'GET', path: 'reports', handle: listReports },
+  { id: 'assetReport', method: 'GET', path: 'reports/{name}', handle: assetReport },
+  { id: 'assetRows', method: 'GET', path: 'reports/{name}/rows', handle: assetRows },
+];
