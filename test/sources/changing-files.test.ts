@@ -1,5 +1,7 @@
-import { appendFileSync, rmSync } from 'node:fs';
+import { appendFileSync, readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { withWorkspace } from '../../src/runtime/with-database.js';
 import { ASSET_LOOKUP, FILES, fixture, GOLD, valuesOf } from '../support/fixture.js';
 import { workbook, zip } from '../support/workbook.js';
 
@@ -275,6 +277,32 @@ describe('many small files', () => {
     await f.pass();
     expect(await f.rows('n', 'result WHERE id = 0')).toEqual([['0'], ['1'], ['2']]);
   });
+});
+
+it('runs the example of docs/files.md', async () => {
+  const page = readFileSync('docs/files.md', 'utf8');
+  const f = await fixture();
+  f.land('T01.csv', /```text\n([^`]*)/.exec(page)[1]);
+  f.land('../pipelines/power.yaml', /```yaml\n(name: power[^`]*)/.exec(page)[1]);
+  expect((await f.cli('run', 'power', '--json')).json()).toMatchObject([{ inserted: 2, skippedLines: 3 }]);
+  expect(await f.rows('turbine, measured_at, Power', 'Power')).toEqual([
+    ['T01', at('2024-03-14 07:00'), 1250.5],
+    ['T01', at('2024-03-14 07:10'), null],
+  ]);
+});
+
+it('reads nanoseconds in Parquet only if it may drop them, and gets past a file whose middle is missing', async () => {
+  const f = await withFiles();
+  const path = join(f.folder, 'rows.parquet');
+  const rows = `SELECT range AS id, TIMESTAMP_NS '2024-03-14 08:00:00.123456789' AS seen, md5(id::VARCHAR) AS note FROM range(500)`;
+  await withWorkspace((workspace) => workspace.run(`COPY (${rows}) TO '${path}'`));
+  const content = readFileSync(path);
+  f.land('a.parquet', Buffer.concat([content.subarray(0, 100), content.subarray(-1500)]));
+  f.land('b.parquet', content);
+  expect((await f.attempt()).error).toMatch(/^a.parquet: it is not a whole.*\nb.parquet: .*subMicroseconds: truncate/);
+  f.set({ subMicroseconds: 'truncate' });
+  expect(await f.attempt()).toMatchObject({ inserted: 500 });
+  expect(await f.rows('MAX(seen)')).toEqual([['2024-03-14T08:00:00.123456']]);
 });
 
 it('says that pattern matches none of the files', async () => {

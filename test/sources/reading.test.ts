@@ -176,6 +176,7 @@ describe('values', () => {
     ['seven digits', 'at\n2024-03-14 08:15:00.1234567', TIME, /line 2: .*subMicroseconds: truncate/],
     ['seven digits to order by', 'id,at\n1,2024-03-14 08:15:00.1234567', { ...KEY, orderBy: 'at' }, /subMicroseconds/],
     ['a word among numbers to order by', 'id,n\n1,9\n1,Bad\n1,10', { ...KEY, orderBy: 'n' }, /line 3: .*as text/],
+    ['a word above numbers to order by', 'id,n\n1,Bad\n1,9\n1,10', { ...KEY, orderBy: 'n' }, /line 2: .*as text/],
     ['a status word', 'n\n1\nBad\n2', { columns: { n: 'double' } }, /line 3: .*nullValues/],
     ['an envelope', '{"value":[{"n":1}]}', JSON_FILE, /recordsPath: value/],
     ['an envelope without the key', '{"n":1,"d":{"list":[{"id":1}]}}', { ...JSON_FILE, ...KEY }, /recordsPath: d.list/],

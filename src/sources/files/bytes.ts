@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
-import { createReadStream, createWriteStream } from 'node:fs';
+import { createReadStream, createWriteStream, readFileSync, statSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip } from 'node:zlib';
@@ -53,7 +53,8 @@ export async function* chunksOf({ path, size, head }: Inspected): AsyncGenerator
 export async function inspect(path: string): Promise<Inspected> {
   const hash = createHash('sha256');
   const found = { path, size: 0, head: Buffer.alloc(0), isUtf8: true, needsCleaning: false };
-  for await (const block of blocksOf(path)) {
+  // For a small file, the trips to the thread pool would cost several times the reading.
+  for await (const block of statSync(path).size < READ_BYTES ? [readFileSync(path)] : blocksOf(path)) {
     if (found.size === 0) found.head = Buffer.from(block);
     found.size += block.length;
     hash.update(block);

@@ -1,4 +1,4 @@
-import { stat } from 'node:fs/promises';
+import { statSync } from 'node:fs';
 import type { FilesSourceDefinition } from '../../definition/sources/files.js';
 import { ifMissing, type Storage, type TaggedFile } from '../../storage/storage.js';
 import type { Workspace } from '../../workspace/workspace.js';
@@ -20,7 +20,7 @@ export interface FetchedFile extends TextFile {
   /** Of a growing file: its last line has no line end yet. */
   hasOpenLine?: boolean;
   /** Whether its writer has left it alone since it was fetched. */
-  isUnchanged(): Promise<boolean>;
+  isUnchanged(): boolean;
 }
 
 /** Whether this is the content that a delivery recorded, with or without `growing`. */
@@ -38,15 +38,11 @@ async function fetchLocal(
   if (source.growing) {
     const { file: lines, hasOpenLine } = await wholeLines(path, workspace.scratchPath());
     const linesRead = storedHash === null ? undefined : await linesStored(lines, storedHash);
-    return { ...lines, name, linesRead, hasOpenLine, contentHash: growingHash(lines), isUnchanged: async () => true };
+    return { ...lines, name, linesRead, hasOpenLine, contentHash: growingHash(lines), isUnchanged: () => true };
   }
-  const { ctimeMs } = await stat(path);
+  const { ctimeMs } = statSync(path);
   const bytes = await inspect(path);
-  const isUnchanged = (): Promise<boolean> =>
-    stat(path).then(
-      (now) => now.ctimeMs === ctimeMs,
-      () => false,
-    );
+  const isUnchanged = (): boolean => statSync(path, { throwIfNoEntry: false })?.ctimeMs === ctimeMs;
   return bytes.size === file.size ? { ...bytes, name, contentHash: bytes.hash, isUnchanged } : undefined;
 }
 

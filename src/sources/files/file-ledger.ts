@@ -2,7 +2,7 @@ import { idOf } from '../../digest.js';
 import { StateTable, type StateTableLayout } from '../../state/state-table.js';
 import { encodeAll } from '../../workspace/encode.js';
 import { namesOf } from '../../workspace/relation.js';
-import { quoteText } from '../../workspace/sql.js';
+import { storeTextRows } from '../../workspace/text-rows.js';
 import type { SourceContext } from '../source.js';
 
 /** A row of `contextualizer_deliveries`. All but `tag`, `error`, `rules_hash` and `seen_at` describe the last content that was stored. */
@@ -45,8 +45,8 @@ export class FileLedger<Row extends { path: string; [column: string]: string | n
         journal_id: this.journalId,
         file_id: idOf(row.path),
       };
-      return `(${names.map((name) => (whole[name] === null ? 'NULL' : quoteText(String(whole[name])))).join(', ')})`;
+      return names.map((name) => whole[name]?.toString() ?? null);
     });
-    if (rows.length > 0) await this.table.write(`FROM (VALUES ${lists.join(', ')}) rows_given(${names.join(', ')})`);
+    if (rows.length > 0) await this.table.write(`FROM ${(await storeTextRows(this.context.workspace, names, lists)).sql}`);
   }
 }

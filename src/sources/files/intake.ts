@@ -186,8 +186,7 @@ export class Intake {
       });
       if (!isStored) return false;
     }
-    const checks = await Promise.all(taken.map(({ fetched }) => fetched?.isUnchanged() ?? true));
-    if (checks.includes(false)) return false;
+    if (taken.some(({ fetched }) => fetched && !fetched.isUnchanged())) return false;
 
     const record = (version: number | null): Promise<void> =>
       deliveries.save(taken.flatMap((one) => this.recordOf(one, version) ?? []));

@@ -236,7 +236,7 @@ export function layoutOf(rows: GridRow[], rules: ReadingRules): Layout {
       : numbered;
   if (hasHeader && skipAfterHeader === undefined) refuseUnits(body, names, linesAbove, rules);
   const usual = body.length > 1 ? body.slice(0, -1) : body;
-  const filled = usual.map(({ cells }) => cells.filter(isFilled).length);
+  const filled = usual.slice(0, ROWS_COMPARED).map(({ cells }) => cells.filter(isFilled).length);
   return {
     names,
     header: hasHeader ? row.cells : undefined,

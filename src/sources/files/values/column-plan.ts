@@ -47,7 +47,7 @@ export class ColumnPlanner {
         if (!cell) continue;
         const profile = this.profiles[index] ?? this.profileAt(index);
         profile.see(cell, line, kinds?.[index]);
-        if (isEarly && !kinds) profile.compareSpelling(cell, line);
+        if (isEarly) profile.seeEarly(cell, line, kinds?.[index]);
       }
     }
   }

@@ -118,11 +118,13 @@ export class ColumnProfile {
   hasGroups = false;
   /** The first time that has more than six digits after the second. */
   tooFine: Sighting | undefined;
-  /** The value that made text of a column of numbers or times. */
-  stray: Sighting | undefined;
   /** The first number that an earlier row spelled otherwise. */
   respelled: Sighting | undefined;
   private readonly spellings = new Map<string, string>();
+  /** The first value that is no number or time, and whether any came before it. */
+  private misfit: (Sighting & { followsValues: boolean }) | undefined;
+  /** In the first rows: how many more cells start like a number than do not. */
+  private leadOfValues = 0;
   private isBoolean = true;
   private isIdentifier = false;
   private readonly digits = { '.': new Digits(), ',': new Digits() };
@@ -143,6 +145,12 @@ export class ColumnProfile {
     return (this.family === 'time' || this.numbers.hasMisfit) && (this.family === 'number' || this.times.hasMisfit);
   }
 
+  /** The value that made text of a column of numbers or times. */
+  get stray(): Sighting | undefined {
+    const { misfit } = this;
+    return misfit && (misfit.followsValues || (this.leadOfValues > 0 && !/^-?\d/.test(misfit.text))) ? misfit : undefined;
+  }
+
   get holds(): Family {
     if (this.family) return this.family;
     if (this.isEmpty) return 'other';
@@ -158,20 +166,22 @@ export class ColumnProfile {
       if (this.nulls.size < MAX_NULL_SPELLINGS) this.nulls.add(cell);
       return;
     }
-    const wasTyped = !this.isEmpty && !this.hasMisfit;
     this.isBoolean &&= kind !== 'text' && /^(true|false)$/i.test(text);
     if (this.watchesSpelling)
       this.isShortest &&= isShortestSpelling(text) || /^(true|false|\d{4}-\d\d-\d\d)$/.test(text);
     if (family ? family === 'number' : !this.numbers.hasMisfit) this.seeNumber(text, line, kind);
     if (family ? family === 'time' : !this.times.hasMisfit) this.seeTime(text, line, kind);
-    if (wasTyped && this.hasMisfit) this.stray ??= { line, text };
+    if (this.hasMisfit) this.misfit ??= { line, text, followsValues: !this.isEmpty };
     this.latest = text;
     this.latestKind = kind;
   }
 
-  /** No instrument writes both 4.1 and 4.10, so a new column that has both holds codes. */
-  compareSpelling(cell: string, line: number): void {
-    const [, shortest] = (!this.family && /^(\d+\.\d*[1-9])0*$/.exec(cell)) || [];
+  /** For a cell of the first rows, beside `see`. */
+  seeEarly(cell: string, line: number, kind: CellKind): void {
+    if (this.family) return;
+    this.leadOfValues += /^\s*-?\d/.test(cell) ? 1 : -1;
+    // No instrument writes both 4.1 and 4.10, so a column that has both holds codes.
+    const [, shortest] = (!kind && /^(\d+\.\d*[1-9])0*$/.exec(cell)) || [];
     if (shortest === undefined) return;
     if ((this.spellings.get(shortest) ?? cell) !== cell) this.respelled ??= { line, text: cell };
     this.spellings.set(shortest, cell);
