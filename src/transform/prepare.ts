@@ -1,7 +1,6 @@
 import { VARCHAR } from '@duckdb/node-api';
 import { fieldError } from '../definition/field-error.js';
 import { storableValue } from '../delta/storable.js';
-import { messageOf, UsageError } from '../errors.js';
 import { emptyRelation, unusedName, type Column, type Relation } from '../workspace/relation.js';
 import type { TransformContext } from './context.js';
 import { RowExpression } from './expression.js';
@@ -33,12 +32,7 @@ export async function bindPrepare(context: TransformContext, columns: Column[]):
   const steps: { field: Field; expression: RowExpression }[] = [];
   let fields = given;
   for (const [label, text] of Object.entries(pipeline.prepare)) {
-    const expression = await RowExpression.bind(context, `prepare.${label}`, text, fields).catch((error: unknown) => {
-      if (pipeline.source.type !== 'files' || !/No function matches/.test(messageOf(error))) throw error;
-      throw new UsageError(
-        `${messageOf(error).split('\n')[0]} To keep a column as text, declare it as a string under source.columns.`,
-      );
-    });
+    const expression = await RowExpression.bind(context, `prepare.${label}`, text, fields);
     if (expression.changesWithTime)
       throw fieldError(pipeline, `prepare.${label}`, 'it must give a row the same value each time. Use derive.');
     const replaced = findField(fields, label);

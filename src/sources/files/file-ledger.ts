@@ -47,6 +47,7 @@ export class FileLedger<Row extends { path: string; [column: string]: string | n
       };
       return names.map((name) => whole[name]?.toString() ?? null);
     });
-    if (rows.length > 0) await this.table.write(`FROM ${(await storeTextRows(this.context.workspace, names, lists)).sql}`);
+    if (rows.length > 0)
+      await this.table.write(`FROM ${(await storeTextRows(this.context.workspace, names, lists)).sql}`);
   }
 }

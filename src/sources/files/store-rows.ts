@@ -47,7 +47,7 @@ export async function fitJournal(
 function bindKeys(context: TransformContext, { memory }: ReadingRules, isFirst: boolean): Promise<FileKeys> {
   return FileKeys.bind(context, memory.columns).catch((error: unknown) => {
     const [, column] =
-      (isFirst && error instanceof UsageError && /prepare\..*column "(.*)" not found/.exec(error.message)) || [];
+      (isFirst && error instanceof UsageError && /prepare\..*there is no column (.*?)\. The/.exec(error.message)) || [];
     if (column === undefined) throw error;
     const has = namesOf(memory.columns).slice(0, 30).join(', ');
     throw new UnreadableFile(

@@ -148,7 +148,9 @@ export class ColumnProfile {
   /** The value that made text of a column of numbers or times. */
   get stray(): Sighting | undefined {
     const { misfit } = this;
-    return misfit && (misfit.followsValues || (this.leadOfValues > 0 && !/^-?\d/.test(misfit.text))) ? misfit : undefined;
+    return misfit && (misfit.followsValues || (this.leadOfValues > 0 && !/^-?\d/.test(misfit.text)))
+      ? misfit
+      : undefined;
   }
 
   get holds(): Family {
