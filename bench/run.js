@@ -7,6 +7,7 @@ import { csv } from './scenarios/csv.js';
 import { files } from './scenarios/files.js';
 import { growth } from './scenarios/growth.js';
 import { history } from './scenarios/history.js';
+import { historySteps } from './scenarios/history-steps.js';
 import { peers } from './scenarios/peers.js';
 import { repair } from './scenarios/repair.js';
 import { server } from './scenarios/server.js';
@@ -14,7 +15,20 @@ import { suggestions } from './scenarios/suggestions.js';
 import { traffic } from './scenarios/traffic.js';
 import { Results } from './support/measure.js';
 
-const SCENARIOS = { peers, history, growth, repair, csv, files, backlog, oneCore, server, traffic, suggestions };
+const SCENARIOS = {
+  peers,
+  history,
+  historySteps,
+  growth,
+  repair,
+  csv,
+  files,
+  backlog,
+  oneCore,
+  server,
+  traffic,
+  suggestions,
+};
 
 const option = (value) => ({ type: 'string', default: value });
 const { values } = parseArgs({

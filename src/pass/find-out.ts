@@ -55,7 +55,7 @@ export async function findOut(
   setbacks: Setback[],
 ): Promise<{ found: Findings; stages?: Stages }> {
   const { mode } = context;
-  const found = { ...(await inspectTarget(context, latest)), setbacks };
+  const found = { ...(await inspectTarget(context, latest)), setbacks, commitsPerStep: context.commitsPerStep };
   // Asking the graph is most of an idle pass, and a step that is due anyway asks it itself.
   if (plan(mode, found).action !== 'none') return { found };
   const stages = mode.mirrorsSource ? await bindStages(context, latest.columns, false) : undefined;

@@ -30,6 +30,7 @@ export interface StepContext extends Session, OpenTarget {
   options: PassOptions;
   /** An earlier step of this pass has brought the stored answers up to the graph. */
   isRepaired?: boolean;
+  commitsPerStep?: number;
   /** Rows that broke a constraint in an earlier try of this step. */
   refusals?: Refusal[];
 }

@@ -3,6 +3,7 @@ import type { TableVersion } from '../delta/reader.js';
 import { CommitConflict } from '../delta/write/transaction.js';
 import { ContextualizerError, DataError, UsageError } from '../errors.js';
 import type { Position } from '../state/position.js';
+import { DEFAULT_LIMITS } from '../targets/modes/common-plans.js';
 import type { Setback } from '../targets/modes/findings.js';
 import type { Blame, Work } from '../targets/modes/steps.js';
 import { TargetLocks } from './locks.js';
@@ -15,6 +16,9 @@ import { takeStep } from './take-step.js';
 
 /** After this many lost commits in a row, the pass waits before it tries again. */
 const MAX_CONFLICTS = 5;
+
+/** After commits that had to go one by one, each step tries this many times as many as the last. */
+const COMMITS_GROWTH = 4;
 
 type LatestAfter = (position: Position | undefined) => Promise<TableVersion>;
 
@@ -33,6 +37,7 @@ export class TargetPass {
   position: Position | undefined;
   private hasWork = true;
   private setbacks: Setback[] = [];
+  private commitsPerStep = Infinity;
   /** What a step leaves to the next, for as long as the lock is held. */
   private carried: { records?: Records; isRepaired?: boolean } = {};
 
@@ -86,7 +91,8 @@ export class TargetPass {
       `${pipeline.name}: bringing ${target.name} from version ${this.toVersion ?? 'none'} to ${latest.version}`,
     );
 
-    const outcome = await takeStep({ ...context, isRepaired }, latest, this.setbacks);
+    const commitsPerStep = Math.min(this.commitsPerStep, (this.options.step ?? DEFAULT_LIMITS).maxCommits);
+    const outcome = await takeStep({ ...context, isRepaired, commitsPerStep }, latest, this.setbacks);
     this.plan.push({ target: target.name, ...outcome.step });
     switch (outcome.kind) {
       case 'no work':
@@ -97,7 +103,8 @@ export class TargetPass {
         this.job = outcome.job;
         return;
       case 'setback':
-        this.setbacks.push(outcome);
+        if (outcome.step.action === 'apply' && outcome.step.keepsEachCommit) this.commitsPerStep = 1;
+        else this.setbacks.push(outcome);
         return;
       case 'stored':
         // A load may publish the answers that a job was given long ago.
@@ -109,6 +116,7 @@ export class TargetPass {
   private noteStored(step: Work, counts: RowCounts, endVersion: number, latest: TableVersion): void {
     addCounts(this.counts, counts);
     this.hasApplied = true;
+    this.commitsPerStep *= COMMITS_GROWTH;
     if (step.isNotable) this.notices.push(step.reason);
     this.setbacks = [];
     if (step.action !== 'refresh') this.fromVersion ??= step.action === 'apply' ? step.from : step.version;

@@ -4,7 +4,16 @@ import { isOpaque } from '../database/declared-type.js';
 import { ContextualizerError, UsageError } from '../errors.js';
 import type { PositionDetails } from '../state/position.js';
 import { findField, labelsOf, type Field } from '../transform/fields.js';
-import { emptyRelation, findColumn, isNested, namesOf, type Column, type Relation } from '../workspace/relation.js';
+import {
+  distinct,
+  emptyRelation,
+  findColumn,
+  isNested,
+  namesOf,
+  unusedName,
+  type Column,
+  type Relation,
+} from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
 import type { Conversion } from '../workspace/tables/conversion.js';
 import type { Filter, StoredColumn, Table } from '../workspace/tables/table.js';
@@ -162,8 +171,8 @@ export class BoundTarget {
     return `coalesce(${[...fits.map(({ problem }) => problem), ...rules, ...refusals].join(', ')})`;
   }
 
-  /** Result rows in the table's names and types. A column that we once wrote and no longer do is emptied. */
-  storable(rows: Relation): Relation {
+  /** Result rows in the table's names and types. A column that we once wrote and no longer do is emptied. The `carried` columns follow. */
+  storable(rows: Relation, carried: Column[] = []): Relation {
     const { existing = [], earlier } = this.binding;
     const retired = existing.filter(
       ({ name, nullable }) => nullable && earlier?.writtenColumns.includes(name) && !this.writtenColumns.includes(name),
@@ -172,21 +181,16 @@ export class BoundTarget {
       ...this.mappings.map(({ from, to }) => `${this.fitOf(from, to).value} AS ${quoteName(to.name)}`),
       ...retired.map(({ name, type }) => `NULL::${type} AS ${quoteName(name)}`),
     ];
-    return {
-      sql: `(SELECT ${values.join(', ')} FROM ${rows.sql} r)`,
-      columns: [...this.mappings.map(({ to }) => to), ...retired],
-    };
+    return withCarried(values, [...this.mappings.map(({ to }) => to), ...retired], carried, `${rows.sql} r`);
   }
 
-  /** Source keys in the table's names and types, less those that it cannot hold. */
-  storableKeys(keys: Relation): Relation {
+  /** Source keys in the table's names and types, less those that it cannot hold. The `carried` columns follow. */
+  storableKeys(keys: Relation, carried: Column[] = []): Relation {
     const fits = this.keyFits();
     const values = fits.map(({ value }, index) => `${value} AS ${quoteName(this.key[index] ?? '')}`);
     const conditions = fits.map(({ problem }) => `${problem} IS NULL`);
-    return {
-      sql: `(SELECT ${this.hasLooseKey ? 'DISTINCT' : ''} ${values.join(', ')} FROM ${keys.sql} k WHERE ${conditions.join(' AND ')})`,
-      columns: this.keyColumns,
-    };
+    const storable = withCarried(values, this.keyColumns, carried, `${keys.sql} k WHERE ${conditions.join(' AND ')}`);
+    return this.hasLooseKey ? distinct(storable) : storable;
   }
 
   /** Whether the table takes several spellings of a key for one. */
@@ -251,6 +255,13 @@ export class BoundTarget {
   private keyFits(): Fit[] {
     return this.keyMappings().map(({ from, to }) => fit(`k.${from.name}`, from.type, to, true));
   }
+}
+
+/** A SELECT of `values`, and then of the carried columns under names that the table does not have. */
+function withCarried(values: string[], columns: Column[], carried: Column[], from: string): Relation {
+  const added = carried.map(({ name, type }) => ({ name: unusedName(columns, name), type }));
+  const list = [...values, ...carried.map(({ name }, index) => `${name} AS ${added[index]?.name}`)];
+  return { sql: `(SELECT ${list.join(', ')} FROM ${from})`, columns: [...columns, ...added] };
 }
 
 function requireUsable(table: string, stored: StoredColumn, { type }: Column): void {

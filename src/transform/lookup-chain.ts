@@ -1,6 +1,6 @@
 import { valueId } from '../state/stored-answers.js';
 import type { TargetState } from '../state/target-state.js';
-import { namesOf, type Relation } from '../workspace/relation.js';
+import { namesOf, type Column, type Relation } from '../workspace/relation.js';
 import { nameList, quoteText } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { LookupContext } from './context.js';
@@ -94,18 +94,13 @@ export class LookupChain {
     this.lookups.reduce((joined, lookup) => lookup.retract(joined), withFlags(rows));
   }
 
-  async apply(rows: Relation): Promise<{ rows: Relation; unmatched: number }> {
-    let joined = withFlags(rows);
-    let unmatched = 0;
-    for (const lookup of this.lookups) {
-      const result = await lookup.apply(joined);
-      joined = result.rows;
-      unmatched += result.unmatched;
-    }
-    return {
-      rows: { sql: `(SELECT ${nameList(namesOf(this.fields))} FROM ${joined})`, columns: this.fields },
-      unmatched,
-    };
+  apply(rows: Relation): Promise<{ rows: Relation; unmatched: number }> {
+    return this.join(rows, this.fields, true);
+  }
+
+  /** As `apply`, for rows that need not stay in the target, and so are not counted. Their `carried` columns are kept. */
+  preview(rows: Relation, carried: Column[]): Promise<{ rows: Relation; unmatched: number }> {
+    return this.join(rows, [...this.fields, ...carried], false);
   }
 
   /** SQL for the stored values that this step changes. */
@@ -128,6 +123,24 @@ export class LookupChain {
     if (wasCleared) return state.answers.insert(`FROM (${updates}) WHERE ${isKept}`);
     const { sql, rowCount } = await this.workspace.store(updates);
     if (rowCount > 0) await state.answers.write(`FROM ${sql} WHERE ${isKept}`, `FROM ${sql}`);
+  }
+
+  private async join(
+    rows: Relation,
+    columns: Column[],
+    areCounted: boolean,
+  ): Promise<{ rows: Relation; unmatched: number }> {
+    let joined = withFlags(rows);
+    let unmatched = 0;
+    for (const lookup of this.lookups) {
+      const result = await lookup.apply(joined, { areCounted });
+      joined = result.rows;
+      unmatched += result.unmatched;
+    }
+    return {
+      rows: { sql: `(SELECT ${nameList(namesOf(columns))} FROM ${joined})`, columns },
+      unmatched,
+    };
   }
 
   /** Follows rows through the stored answers. For each lookup that has changed: those that used a changed answer. */

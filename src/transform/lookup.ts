@@ -113,7 +113,7 @@ export class Lookup {
   }
 
   /** Adds rows to the counts, and gives them their outputs as the graph has them now. `unmatched` leaves out rows that an earlier lookup missed. */
-  async apply(rows: string): Promise<{ rows: string; unmatched: number }> {
+  async apply(rows: string, { areCounted = true } = {}): Promise<{ rows: string; unmatched: number }> {
     const { workspace } = this.context;
     const values = this.inputValues().map((value, index) => `${value} AS _in${index}`);
     const tally = await workspace.store(
@@ -135,7 +135,7 @@ export class Lookup {
     const fresh = unknown.rowCount > 0 ? ` UNION ALL SELECT *, true FROM ${await this.graph.ask(unknown)}` : '';
     const answered = await workspace.store(known + fresh);
     await workspace.run(
-      `INSERT INTO ${this.counted} SELECT input, n FROM ${tally.sql};
+      `INSERT INTO ${this.counted} SELECT input, n FROM ${tally.sql} WHERE ${areCounted};
        INSERT INTO ${this.current} (input, answer) SELECT input, answer FROM ${answered.sql} WHERE is_new`,
     );
     this.hasAnswers = true;

@@ -1,7 +1,7 @@
 import { fieldError } from '../definition/field-error.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { storableValue } from '../delta/storable.js';
-import { emptyRelation, findColumn, type Column, type Relation } from '../workspace/relation.js';
+import { emptyRelation, findColumn, namesOf, type Column, type Relation } from '../workspace/relation.js';
 import type { TransformContext } from './context.js';
 import { RowExpression } from './expression.js';
 import { fieldsFor, findField, requireField, type Field } from './fields.js';
@@ -14,8 +14,8 @@ export interface Shape {
   key: Field[];
   /** Those whose values depend on the clock or on chance. */
   unrepeatable: Field[];
-  /** The result has the fields and `failure`, which says why an expression fails on the row, or is NULL. */
-  apply(rows: Relation): Relation;
+  /** The result has the fields and `failure`, which says why an expression fails on the row, or is NULL. The `carried` columns of `rows` follow. */
+  apply(rows: Relation, carried?: Column[]): Relation;
   columns: Column[];
 }
 
@@ -46,11 +46,11 @@ export async function bindShape(
     ...kept.map((field) => `${storableValue(field, keepsNested)} AS ${field.name}`),
     `coalesce(${[...failures, 'NULL::VARCHAR'].join(', ')}) AS failure`,
   ];
-  const query = (rows: Relation): string => {
+  const query = (rows: Relation, carried: Column[] = []): string => {
     let from = where?.addFailure(rows, 'where_failure') ?? rows;
     for (const { field, expression } of derived)
       from = expression.addValue(expression.addFailure(from, `${field.name}_failure`), field.name);
-    return `SELECT ${list.join(', ')} FROM ${from.sql}`;
+    return `SELECT ${[...list, ...namesOf(carried)].join(', ')} FROM ${from.sql}`;
   };
   const { columns } = await workspace.view(query(emptyRelation(given)));
   const result = kept.map((field, index) => ({ ...field, type: (columns[index] as Column).type }));
@@ -59,7 +59,7 @@ export async function bindShape(
     fields: result,
     key: inResult(keyFields).length === keyFields.length ? inResult(keyFields) : [],
     unrepeatable: inResult(unrepeatableAmong(derived)),
-    apply: (rows) => ({ sql: `(${query(rows)})`, columns }),
+    apply: (rows, carried = []) => ({ sql: `(${query(rows, carried)})`, columns: [...columns, ...carried] }),
     columns,
   };
 }

@@ -11,6 +11,8 @@ export async function openGuard(context: StepContext, step: Work, change: Change
   const { pipeline, options, mode, table } = context;
   const { touches } = change;
   if (!pipeline.guard || options.allowLoss || step.stateOnly || !table.existing) return NO_GUARD;
+  // Such a step has only commits that are too small for the guard.
+  if (step.action === 'apply' && step.keepsEachCommit) return NO_GUARD;
   if (touches === 'all') {
     const keepsEveryRow = !mode.needsKey && step.action === 'load' && !step.replaces;
     return keepsEveryRow ? NO_GUARD : guardReplacement(context, change.stages, undefined);

@@ -8,24 +8,27 @@ import type { StepContext } from '../open-target.js';
 import { addCounts, NO_ROWS, type RowCounts } from '../report.js';
 import { admit, saveQuarantine, type Stages } from '../stages.js';
 import { changeTimes, type Change } from './change.js';
+import { batchOf, needsSingleCommits, requireBatchable } from './commit-batch.js';
 import { findContenders, findSourceRows } from './source-rows.js';
 import { findStaleRows } from './stale-rows.js';
 
-/** Applies change rows by key, and repairs the rows whose answers have changed. */
+/** Applies change rows by key, and repairs the rows whose answers have changed. `batched` is the feed, if each of its commits is to be kept. */
 export async function keyedChange(
   context: StepContext,
   stages: Stages,
   changes: Relation,
   end: TableVersion,
-  isReplay: boolean,
+  { isReplay, batched }: { isReplay: boolean; batched?: Relation },
 ): Promise<Change> {
   const { pipeline, workspace, state, position } = context;
   const { transform, bound, writer } = stages;
   const { keyed, lookups } = transform;
+  if (batched) await requireBatchable(context, stages, changes);
   const keyless = await keylessRowsIfTouched(context, stages, changes, end.version);
-  const net = await netByKey(context, stages, changes, end.version, isReplay);
+  const net = await netByKey(context, stages, changes, end.version, { isReplay, isBatch: batched !== undefined });
   await noteOtherSpellings(context, stages, net, end.version);
   lookups.retract(net.before);
+  const batch = batched && (await batchOf(context, stages, changes, batched));
   const { rows, unmatched, invalid, keysWithHiddenRows } = await admit(
     context,
     stages,
@@ -51,6 +54,7 @@ export async function keyedChange(
 
   async function writeRows(): Promise<RowCounts> {
     const counts = { ...NO_ROWS };
+    if (batch && writer.mergeCommits) return { ...counts, ...(await writer.mergeCommits(batch)) };
     const repairs = net.repairedKeys && bound.storableKeys(net.repairedKeys);
     if (repairs) addCounts(counts, await writeRepairs(repairs));
     const others = (all: Relation): Relation => (repairs ? byKeys(all, 'ANTI', repairs) : all);
@@ -79,7 +83,7 @@ export async function keyedChange(
       await writeState();
       const quarantined = invalid.rowCount + (keyless?.rowCount ?? 0);
       return {
-        counts: { ...written, repaired, unmatched, quarantined },
+        counts: { ...written, repaired, unmatched: batch?.unmatched ?? unmatched, quarantined },
         hasKeysWithHiddenRows: position?.hasKeysWithHiddenRows === true || keysWithHiddenRows.rowCount > 0,
       };
     },
@@ -119,7 +123,7 @@ async function netByKey(
   stages: Stages,
   changes: Relation,
   version: number,
-  isReplay: boolean,
+  { isReplay, isBatch }: { isReplay: boolean; isBatch: boolean },
 ): Promise<KeyChanges> {
   const { workspace, state, position } = context;
   const { keyed, lookups } = stages.transform;
@@ -133,6 +137,9 @@ async function netByKey(
     heldKeys: (keys) => stages.bound.heldKeys(keys),
     hiddenRowEntries: async (keys) =>
       position?.hasKeysWithHiddenRows ? state.keysWithHiddenRows.read({}, await state.idsOf(keys)) : undefined,
-    winnersAt: async (at, keys) => keyed.winners(await findContenders(context, keyed, at, keys)),
+    async winnersAt(at, keys) {
+      if (isBatch) throw needsSingleCommits('a key has several source rows');
+      return keyed.winners(await findContenders(context, keyed, at, keys));
+    },
   });
 }

@@ -21,7 +21,8 @@ export async function transformRows(
   const { end } = input;
   if ('parts' in input) return snapshotChange(context, input, step.action === 'load' && step.replaces);
 
-  const changes = intoChangeRows(await input.fetchChanges?.(), fieldsFor(end.columns));
+  const feed = await input.fetchChanges?.();
+  const changes = intoChangeRows(feed, fieldsFor(end.columns));
   const unknown = input.fetchChanges && (await findUnknownChange(workspace, changes));
   if (unknown)
     throw new ContextualizerError(
@@ -31,5 +32,8 @@ export async function transformRows(
   const stages = bound ?? (await bindStages(context, end.columns, false));
   return mode.reads === 'inserts'
     ? insertsChange(context, stages, changes, end)
-    : keyedChange(context, stages, changes, end, isReplay(step, position));
+    : keyedChange(context, stages, changes, end, {
+        isReplay: isReplay(step, position),
+        batched: step.action === 'apply' && step.keepsEachCommit ? feed : undefined,
+      });
 }

@@ -4,7 +4,7 @@ import type { Findings, Setback, SourceVersion } from './findings.js';
 import { ERASES_EXTRA_ROWS } from './remedies.js';
 import type { ApplyStep, LoadStep, Step, StepLimits, Work } from './steps.js';
 
-const DEFAULT_LIMITS: StepLimits = { maxCommits: 1000, maxBytes: 128 * 2 ** 20 };
+export const DEFAULT_LIMITS: StepLimits = { maxCommits: 1000, maxBytes: 128 * 2 ** 20 };
 
 export const UP_TO_DATE: Step = { action: 'none', reason: 'The target is up to date.' };
 

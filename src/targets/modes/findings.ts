@@ -65,4 +65,6 @@ export interface Findings {
   };
   /** The steps that were tried since the last one was stored, oldest first. */
   setbacks: Setback[];
+  /** How many commits are worth a try in one step that keeps each of them. One unless it is given. */
+  commitsPerStep?: number;
 }

@@ -1,13 +1,26 @@
 import { DuckDBTypeId, TIMESTAMPTZ, VARCHAR } from '@duckdb/node-api';
 import { ContextualizerError } from '../../errors.js';
 import { valuesText } from '../../state/values-text.js';
-import { filtered, namesOf, project, union, withKeys, type Column, type Relation } from '../../workspace/relation.js';
+import {
+  conform,
+  distinct,
+  emptyRelation,
+  filtered,
+  namesOf,
+  project,
+  renamed,
+  union,
+  withKeys,
+  type Column,
+  type Relation,
+} from '../../workspace/relation.js';
 import { nameList, quoteName, sameValues } from '../../workspace/sql.js';
 import { diffByKey, isEmptyDiff } from '../../workspace/tables/key-diff.js';
 import type { Counts, StoredColumn } from '../../workspace/tables/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { BoundTarget } from '../bound-target.js';
-import type { RowWriter } from './mode.js';
+import { timelineOf } from './history-timeline.js';
+import type { CommitRows, RowWriter } from './mode.js';
 
 export const TIME_COLUMNS: Column[] = [
   { name: 'dl_ts_captured', type: TIMESTAMPTZ },
@@ -21,6 +34,9 @@ export const CURRENT = { dl_ts_delimited: '9999-12-31 00:00:00' };
 
 const END = `'${CURRENT.dl_ts_delimited}'`;
 const HASH_LENGTH = 32;
+
+/** SQL for the earliest time at which a key may change after its stored row `s`. */
+const EARLIEST = `CASE WHEN s.dl_ts_delimited = ${END} THEN s.dl_ts_captured::TIMESTAMP + INTERVAL 1 MICROSECOND ELSE s.dl_ts_delimited::TIMESTAMP END`;
 
 function canHold(stored: StoredColumn, { type }: Column): boolean {
   if (type.typeId === DuckDBTypeId.VARCHAR)
@@ -73,11 +89,10 @@ export class HistoryWriter implements RowWriter {
     const diff = await diffByKey(workspace, key, current, rows, keys !== 'all');
     if (isEmptyDiff(diff)) return diff.counts;
 
-    const earliest = `CASE WHEN s.dl_ts_delimited = ${END} THEN s.dl_ts_captured::TIMESTAMP + INTERVAL 1 MICROSECOND ELSE s.dl_ts_delimited::TIMESTAMP END`;
     // Among a key's columns, the time of its change goes by the name of a column that history has reserved.
     const changedKeys = union(diff.storedKeys, diff.newKeys);
     const times = await workspace.store(
-      `SELECT ${nameList(key, 'k')}, greatest(epoch_ms(${atMs}), max(${earliest})) AS dl_ts_delimited
+      `SELECT ${nameList(key, 'k')}, greatest(epoch_ms(${atMs}), max(${EARLIEST})) AS dl_ts_delimited
        FROM ${changedKeys.sql} k LEFT JOIN ${stored.sql} s ON ${sameValues(key, 'k', 's')} GROUP BY ${nameList(key, 'k')}`,
     );
     const opened = this.versions(
@@ -99,13 +114,45 @@ export class HistoryWriter implements RowWriter {
     await this.merge(rows, keys, atMs);
   }
 
-  private versions(rows: Relation, from: string, captured: string): Relation {
+  async mergeCommits(commits: CommitRows): Promise<Counts> {
+    const { workspace } = this;
+    const { table, key } = this.target;
+    const [captured, delimited] = this.target.modeColumns as [StoredColumn, StoredColumn];
+    const columns = commits.rows.columns.slice(0, -1);
+    const wanted = [...columns, captured, delimited];
+    const stored = (await table.isEmpty())
+      ? emptyRelation(wanted)
+      : await table.read({ columns: namesOf(wanted), matching: distinct(project(commits.touches, key)) });
+    const current = project(filtered(stored, `dl_ts_delimited = ${END}`), namesOf(columns));
+    const earliest = await workspace.view(
+      `SELECT ${nameList(key, 's')}, max(${EARLIEST}) AS dl_ts_captured FROM ${stored.sql} s GROUP BY ALL`,
+    );
+    const { counts, closings, versions } = await timelineOf(workspace, key, commits, { current, earliest });
+
+    const dated = renamed(versions, namesOf(wanted));
+    const opened = this.versions(
+      { ...dated, columns },
+      `${dated.sql} r`,
+      'r.dl_ts_captured',
+      `coalesce(r.dl_ts_delimited, ${END})`,
+    );
+    if ((await workspace.count(closings)) > 0) {
+      const rows = conform(renamed(closings, [...key, delimited.name]), [...this.target.keyColumns, delimited]);
+      await table.updateThenInsert(
+        { key, rows, where: CURRENT, replaced: withKeys(current, project(rows, key)) },
+        opened,
+      );
+    } else if (counts.inserted > 0) await table.insert(opened);
+    return counts;
+  }
+
+  private versions(rows: Relation, from: string, captured: string, delimited = END): Relation {
     const hash = `md5(${valuesText(rows.columns.map(({ name }) => `r.${quoteName(name)}`))})`;
     const values = this.target.modeColumns.map(
-      ({ name, type }, index) => `CAST(${[captured, END, hash][index]} AS ${type}) AS ${quoteName(name)}`,
+      ({ name, type }, index) => `CAST(${[captured, delimited, hash][index]} AS ${type}) AS ${quoteName(name)}`,
     );
     return {
-      sql: `(SELECT r.*, ${values.join(', ')} FROM ${from})`,
+      sql: `(SELECT ${nameList(namesOf(rows.columns), 'r')}, ${values.join(', ')} FROM ${from})`,
       columns: [...rows.columns, ...this.target.modeColumns],
     };
   }

@@ -1,6 +1,7 @@
 import { MODE_RULES } from '../../definition/targets.js';
 import {
   applyFrom,
+  DEFAULT_LIMITS,
   firstLoad,
   loadLatest,
   REASONS,
@@ -13,7 +14,6 @@ import { CURRENT, HISTORY_COLUMNS, HistoryWriter } from './history-writer.js';
 import type { Mode } from './mode.js';
 import type { StepLimits, Work } from './steps.js';
 
-/** Each commit is a step of its own, so that its versions get its time. */
 const ONE_COMMIT: StepLimits = { maxCommits: 1, maxBytes: Infinity };
 
 /** How many commits are tried one by one in the search for a state that can be stored. */
@@ -22,6 +22,16 @@ const MAX_COMMITS_TRIED = 50;
 /** A load that no job takes: passes go on while a job runs, and history cannot go back to the job's version. */
 function loadAt({ latest }: Findings, version: number, reason: string): Work {
   return { action: 'load', version: Math.min(version, latest.version), replaces: true, reason };
+}
+
+function applyWaiting(found: Findings, from: number): Work {
+  const { commitsPerStep: maxCommits = 1, latest, options } = found;
+  if (maxCommits === 1 || from === latest.version || options.dryRun)
+    return applyFrom(found, from, REASONS.newCommits, ONE_COMMIT);
+  return {
+    ...applyFrom(found, from, REASONS.newCommits, { ...(options.limits ?? DEFAULT_LIMITS), maxCommits }),
+    keepsEachCommit: true,
+  };
 }
 
 /** Every version of every key. A rebuild starts at the oldest version that waits, so that none is lost. */
@@ -43,7 +53,7 @@ export const historyMode: Mode = {
   // A replay has nothing to add.
   planNextStep(found, { version }) {
     if (found.isEdited) return loadAt(found, version, REASONS.edited);
-    if (version < found.latest.version) return applyFrom(found, version + 1, REASONS.newCommits, ONE_COMMIT);
+    if (version < found.latest.version) return applyWaiting(found, version + 1);
     return found.options.full ? loadAt(found, version, REASONS.full) : refreshIfDue(found);
   },
 

@@ -50,6 +50,16 @@ export interface RowWriter {
   merge(rows: Relation, keys: Relation | 'all', atMs: number): Promise<Counts>;
   /** As `merge`, for keys whose rows are known to differ. */
   replace(rows: Relation, keys: Relation, atMs: number): Promise<void>;
+  /** As a `merge` for each commit in turn, where that differs from one of the last. */
+  mergeCommits?(commits: CommitRows): Promise<Counts>;
+}
+
+/** What several commits make of some keys. */
+export interface CommitRows {
+  /** The table's columns, and last the version of the commit after which the key has this row. */
+  rows: Relation;
+  /** The key's columns, the version and the time of each commit that touches the key. */
+  touches: Relation;
 }
 
 /** For a table that holds only current rows. */

@@ -21,6 +21,8 @@ export interface ApplyStep {
   from: number;
   to: number;
   limits?: StepLimits;
+  /** Every commit's rows are stored with that commit's time. If that cannot be done in one step, the commits go one by one. */
+  keepsEachCommit?: true;
 }
 
 /** Applies no commit. It repairs rows, and brings summaries and the stored definition up to date. */
