@@ -1,10 +1,10 @@
 import { ContextualizerError, messageOf, UsageError } from '../errors.js';
+import { inPlainWords } from '../plain-words.js';
 import { createRuntime } from '../runtime/create-runtime.js';
 import type { Logger } from '../runtime/runtime.js';
 import { findSettings } from './local-settings.js';
 import { Output } from './output.js';
 import { parseArguments } from './parse-arguments.js';
-import { inPlainWords } from './plain-words.js';
 
 export interface Terminal {
   environment: Record<string, string | undefined>;

@@ -1,7 +1,7 @@
 import { INTEGER } from '@duckdb/node-api';
+import { readTextFile } from '../definition/text-file.js';
 import { DeltaTable } from '../delta/delta-table.js';
 import { UsageError } from '../errors.js';
-import { readTextFile } from '../definition/text-file.js';
 import { withDatabase, withWorkspace } from '../runtime/with-database.js';
 import type { Relation } from '../workspace/relation.js';
 import { numberFlag, type Call } from './call.js';
@@ -25,7 +25,7 @@ async function printTable(
   await withWorkspace(async (workspace) => {
     const table = new DeltaTable(storage, workspace);
     await output.relation(workspace, await read(table, await table.latestVersion()));
-  });
+  }, runtime);
   return 0;
 }
 

@@ -82,7 +82,7 @@ export async function init({ runtime, output, flags, operands: [given] }: Call):
     const key = flags.key ? namedKey(found, flags.key as string[]) : found.key;
     const first = found.rows && { ...found.rows, sql: `(FROM ${found.rows.sql} LIMIT ${ROWS_SHOWN})` };
     return { draft: { ...found, key }, rows: first ? await encodeAll(workspace, first) : [] };
-  });
+  }, runtime);
   await mkdir(directory, { recursive: true });
   await writeFile(file, pipelineText(name, draft, SCHEMA_FILE), { flag: 'wx' });
   await writeFile(join(directory, SCHEMA_FILE), `${JSON.stringify(pipelineJsonSchema(), null, 2)}\n`);

@@ -5,13 +5,13 @@ import { checkPipeline } from '../pass/check.js';
 import { failedToLoad } from '../pass/load-pipelines.js';
 import { runPass } from '../pass/pass.js';
 import { NO_ROWS, type PassReport } from '../pass/report.js';
+import { inPlainWords } from '../plain-words.js';
 import { explainKey } from '../reports/explain.js';
 import { allStatuses } from '../reports/status.js';
 import { verifyPipeline } from '../reports/verify.js';
 import type { Step } from '../targets/modes/steps.js';
 import { numberFlag, type Call } from './call.js';
 import { explanationText } from './explanation-text.js';
-import { inPlainWords } from './plain-words.js';
 
 function describeAction(step: Step): string {
   switch (step.action) {

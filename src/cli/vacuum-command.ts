@@ -1,9 +1,9 @@
 import { dirname } from 'node:path';
+import { vacuum as vacuumTable } from '../delta/write/vacuum.js';
+import { loadPipelines } from '../definition/load.js';
 import { DeltaTable } from '../delta/delta-table.js';
 import { HOUR_MS } from '../delta/write/retention.js';
-import { vacuum as vacuumTable } from '../delta/write/vacuum.js';
 import { UsageError } from '../errors.js';
-import { loadPipelines } from '../definition/load.js';
 import { withWorkspace } from '../runtime/with-database.js';
 import { numberFlag, type Call } from './call.js';
 
@@ -25,7 +25,7 @@ export async function vacuum(call: Call): Promise<number> {
       const removed = await withWorkspace(async (workspace) => {
         const table = new DeltaTable(storage, workspace);
         return (await table.findLatest()) < 0 ? [] : vacuumTable(table, options);
-      });
+      }, runtime);
       results.push({
         pipeline: name,
         table: storage.url,

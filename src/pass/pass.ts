@@ -3,6 +3,7 @@ import { targetArgument, targetsNamed } from '../definition/target-names.js';
 import type { TargetDefinition } from '../definition/targets.js';
 import type { TableVersion } from '../delta/reader.js';
 import { ContextualizerError, DataError, messageOf, UsageError } from '../errors.js';
+import { inPlainWords } from '../plain-words.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Rejection, UpdateNotes } from '../sources/source.js';
 import { MissingFileError } from '../storage/storage.js';
@@ -214,8 +215,7 @@ class Pass {
   }
 
   private failure(error: unknown): PassReport {
-    // DuckDB ends its messages with our generated statement, which helps nobody.
-    const message = this.runtime.redact(messageOf(error).split('\n\nLINE ')[0] ?? '');
+    const message = this.runtime.redact(inPlainWords(messageOf(error)));
     return {
       ...this.report(),
       status: 'failed',

@@ -1,9 +1,23 @@
 import type { Database } from '../database/database.js';
+import { defaultMemoryMb, type Budget } from '../workspace/budget.js';
 import { Workspace } from '../workspace/workspace.js';
 import type { Runtime } from './runtime.js';
+import { checkedSetting, isInAzure } from './settings.js';
 
-export async function withWorkspace<T>(work: (workspace: Workspace) => Promise<T>): Promise<T> {
-  const workspace = await Workspace.open();
+/** The usual size of a Flex instance, which need not show its limit to the process. */
+const AZURE_INSTANCE_MB = 2048;
+
+function budgetOf({ setting }: Runtime): Budget {
+  const [memoryMb, threads] = (['MEMORY_LIMIT_MB', 'THREADS'] as const).map(
+    (name) => Number(checkedSetting(setting, name)) || undefined,
+  );
+  const inAzure = isInAzure(setting) ? Math.min(defaultMemoryMb(), defaultMemoryMb(AZURE_INSTANCE_MB)) : undefined;
+  return { memoryMb: memoryMb ?? inAzure, threads };
+}
+
+/** With `runtime`, its settings bound the workspace's memory and threads. */
+export async function withWorkspace<T>(work: (workspace: Workspace) => Promise<T>, runtime?: Runtime): Promise<T> {
+  const workspace = await Workspace.open(runtime && budgetOf(runtime));
   return work(workspace).finally(() => workspace.close());
 }
 
@@ -14,5 +28,5 @@ export function withDatabase<T>(
   return withWorkspace(async (workspace) => {
     const database = await runtime.openDatabase(workspace);
     return work(database, workspace).finally(() => database.close());
-  });
+  }, runtime);
 }

@@ -4,18 +4,17 @@ import { mkdirSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { defaultMemoryMb, defaultThreads, type Budget } from './budget.js';
 import type { Column, Relation, StoredRelation } from './relation.js';
 
-/** Leaves room for Node and the Functions host on a 2 GB instance; past it, DuckDB spills to disk. */
-const MEMORY_LIMIT = '640MB';
-
 /** DuckDB caches written rows until it reaches its limit. A long load never reads them again, so it gets a lower one. */
-const LONG_LOAD_MEMORY_LIMIT = '480MB';
+const LONG_LOAD_SHARE = 0.75;
 
 /** The in-memory DuckDB in which one pass or command keeps its rows. It runs one statement at a time. */
 export class Workspace {
   private static ahead: Promise<Workspace> | undefined;
   private names = 0;
+  private memoryMb = defaultMemoryMb();
   private readonly scopes: { tables: string[]; files: string[]; transfers: Promise<unknown>[] }[] = [];
 
   private constructor(
@@ -29,16 +28,22 @@ export class Workspace {
     (Workspace.ahead ??= Workspace.start()).catch(() => undefined);
   }
 
-  static open(): Promise<Workspace> {
+  static async open({ memoryMb, threads }: Budget = {}): Promise<Workspace> {
     const opening = Workspace.ahead ?? Workspace.start();
     Workspace.ahead = undefined;
-    return opening;
+    const workspace = await opening;
+    workspace.memoryMb = memoryMb ?? workspace.memoryMb;
+    if (memoryMb) await workspace.run(`SET memory_limit = '${memoryMb}MB'`);
+    if (threads) await workspace.run(`SET threads = ${threads}`);
+    return workspace;
   }
 
   private static async start(): Promise<Workspace> {
     const directory = join(tmpdir(), `contextualizer-${randomUUID()}`);
+    const threads = defaultThreads();
     const instance = await DuckDBInstance.create(':memory:', {
-      memory_limit: MEMORY_LIMIT,
+      memory_limit: `${defaultMemoryMb()}MB`,
+      ...(threads && { threads: String(threads) }),
       temp_directory: directory,
       // The operating system caches local files already.
       enable_external_file_cache: 'false',
@@ -70,7 +75,7 @@ export class Workspace {
   }
 
   async beginLongLoad(): Promise<void> {
-    await this.run(`SET memory_limit = '${LONG_LOAD_MEMORY_LIMIT}'`);
+    await this.run(`SET memory_limit = '${Math.floor(this.memoryMb * LONG_LOAD_SHARE)}MB'`);
   }
 
   /** Names a query and finds its columns, without running it. */

@@ -6,8 +6,8 @@ import { quoteText } from '../../src/workspace/sql.js';
 /** Test databases are tiny, and small blocks are quicker to save. Two workers keep two cores busy without more threads. */
 const FOR_TESTS = { default_block_size: '16384', threads: '1' };
 
-/** A workspace may change these two. Its other settings stay as they were given. */
-const ALWAYS_RENEWED = ['memory_limit', 'temp_directory'];
+/** A workspace may change these. Its other settings stay as they were given. */
+const ALWAYS_RENEWED = ['memory_limit', 'threads', 'temp_directory'];
 
 /** Gives an instance new settings. False if it cannot take them, or its last user left a database attached. */
 async function renew({ instance, settings: old }, settings) {
