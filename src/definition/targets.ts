@@ -15,9 +15,9 @@ import {
 
 /** What each mode asks of the rest of the file. */
 export const MODE_RULES = {
-  merge: { needsKey: true, mirrorsSource: true },
+  merge: { needsKey: true, mirrorsSource: true, seesEveryVersion: false },
   append: { needsKey: false, mirrorsSource: false, seesEveryVersion: true },
-  overwrite: { needsKey: false, mirrorsSource: true },
+  overwrite: { needsKey: false, mirrorsSource: true, seesEveryVersion: false },
   history: { needsKey: true, mirrorsSource: true, seesEveryVersion: true },
 } satisfies Record<string, ModeRules>;
 
@@ -27,7 +27,7 @@ export interface ModeRules {
   /** The current rows equal a recomputation: they follow updates, deletes and the graph, and a key has one source row. */
   mirrorsSource: boolean;
   /** Its rows depend on each version of a key, and not only on the latest. */
-  seesEveryVersion?: boolean;
+  seesEveryVersion: boolean;
 }
 
 export type ModeName = keyof typeof MODE_RULES;

@@ -53,6 +53,17 @@ describe('types', () => {
     ]);
   });
 
+  it('are followed by the key of a node, which keeps its id', async () => {
+    const f = await withFiles({}, { targets: [{ type: 'node', table: 'Bay' }] });
+    f.land('1.csv', 'id,rowid\n4.1,1\n4,1');
+    await f.pass();
+    const before = await f.rows('$node_id AS node', 'Bay');
+    f.land('2.csv', 'id,rowid\n4.10,1');
+    await f.pass();
+    expect(await f.rows('id', 'Bay')).toEqual([['4'], ['4.1'], ['4.10']]);
+    expect(await f.rows('$node_id AS node', `Bay WHERE id <> '4.10'`)).toEqual(before);
+  });
+
   it('are followed by a summary', async () => {
     const summaries = [{ table: 'sums', by: ['seen'], sum: { total: 'n' } }];
     const f = await withFiles({}, { key: [], targets: [{ ...sql('append'), summaries }] });

@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import { filtered, findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
+import { findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
 import { passes, quoteName, quoteText } from '../../workspace/sql.js';
 import { converted, type Conversion } from '../../workspace/tables/conversion.js';
 import { aggregationQuery, joinOn, selectionQuery } from '../../workspace/tables/local-rows.js';
@@ -107,19 +107,25 @@ export class EmbeddedTable extends SqlTable {
     await this.alter(`ALTER ${quoteName(name)} TYPE ${type}`);
   }
 
-  /** DuckDB alters no table that the transaction has written, so the values are set aside and written after every change. */
+  /** DuckDB alters no table that the transaction has written, so the rows are set aside and written after every change. */
   async convertColumns(conversions: Conversion[]): Promise<void> {
-    const mapped = conversions.filter(({ values }) => values);
-    const names = namesOf(mapped.map(({ column }) => column));
-    await this.open();
-    const old = await this.workspace.view(`SELECT ${['rowid', ...names.map(quoteName)].join(', ')} FROM ${this.sql}`);
-    const hasValue = names.map((name) => `${quoteName(name)} IS NOT NULL`).join(' OR ');
-    const values = mapped.length > 0 && (await this.workspace.stored(filtered(converted(old, mapped), hasValue)));
-    for (const { column, values: map } of conversions)
-      await this.alter(`ALTER ${quoteName(column.name)} TYPE ${column.type} ${map ? 'USING NULL' : ''}`);
-    if (!values) return;
-    const changes = names.map((name) => `${quoteName(name)} = k.${quoteName(name)}`);
-    await this.run(`UPDATE ${this.sql} t SET ${changes.join(', ')} FROM ${values.sql} k WHERE t.rowid = k.rowid`);
+    // Until then, a column that cannot be NULL needs some value of its new type.
+    const standIns: (string | undefined)[] = [];
+    for (const { values } of conversions) {
+      const query = `SELECT new::VARCHAR AS text FROM ${values?.sql} WHERE new IS NOT NULL LIMIT 1`;
+      standIns.push(values && (await this.workspace.rows<{ text: string }>(query))[0]?.text);
+    }
+    const old = { sql: this.sql, columns: await this.columns() };
+    const rows =
+      standIns.some((text) => text !== undefined) && (await this.workspace.stored(converted(old, conversions)));
+    for (const [index, { column, values }] of conversions.entries()) {
+      const text = standIns[index];
+      const using = values ? `USING CAST(${text === undefined ? 'NULL' : quoteText(text)} AS ${column.type})` : '';
+      await this.alter(`ALTER ${quoteName(column.name)} TYPE ${column.type} ${using}`);
+    }
+    if (!rows) return;
+    await this.clear();
+    await this.insert(rows);
   }
 
   async read(selection: Selection): Promise<Relation> {

@@ -1,4 +1,4 @@
-import { MODE_RULES, type ModeRules } from '../../definition/targets.js';
+import { MODE_RULES } from '../../definition/targets.js';
 import { messageOf } from '../../errors.js';
 import type { TaggedFile } from '../../storage/storage.js';
 import type { Relation } from '../../workspace/relation.js';
@@ -170,7 +170,7 @@ export class Intake {
       const known = await this.laterKeys.of(later, fileKeys, rules);
       if (known) return known;
       first.notices.push(
-        'a later file is gone, so only the keys that were not stored yet were taken from it. To let all its rows count, land it again.',
+        'a later file is gone, so only the keys that were not stored yet were taken from it. To let all its rows count, land it under another name.',
       );
       return fileKeys.keysOf(await fileKeys.heldRows(await journal.rows(), keys));
     };
@@ -180,8 +180,7 @@ export class Intake {
         tableCount,
         rules,
         mayJoinVersions:
-          taken.length === 1 ||
-          context.pipeline.targets.every(({ mode }) => !(MODE_RULES[mode] as ModeRules).seesEveryVersion),
+          taken.length === 1 || context.pipeline.targets.every(({ mode }) => !MODE_RULES[mode].seesEveryVersion),
         keysOfLaterFiles: later.length > 0 ? keysOfLaterFiles : undefined,
       });
       if (!isStored) return false;

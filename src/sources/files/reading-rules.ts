@@ -78,7 +78,7 @@ const OTHER_NAMES: Record<string, string> = {
   timestampntz: 'timestamp_ntz',
 };
 
-export function declaredColumns(pipeline: Pipeline, { columns, fileColumn = '' }: ReadingOptions): Column[] {
+function declaredColumns(pipeline: Pipeline, { columns, fileColumn = '' }: ReadingOptions): Column[] {
   const inFiles = Object.entries(columns).filter(([name]) => !hasName([fileColumn], name));
   return inFiles.map(([name, text]) => {
     const spelling = text.toLowerCase().replaceAll(' ', '');

@@ -24,7 +24,7 @@ export interface Arrival {
 }
 
 /** Gives the journal the columns that the rules remember, and converts its values where a type has changed. */
-export async function fitJournal(
+async function fitJournal(
   { workspace }: TransformContext,
   journal: DeltaRows,
   rules: ReadingRules,

@@ -3,7 +3,7 @@ import type { Pipeline } from '../../definition/pipeline.js';
 import type { FilesSourceDefinition, ReadingOptions } from '../../definition/sources/files.js';
 import { DataError } from '../../errors.js';
 import type { Storage, TaggedFile } from '../../storage/storage.js';
-import { namesOf, project, renamed, type Relation } from '../../workspace/relation.js';
+import { namesOf, project, renamed, unusedName, type Relation } from '../../workspace/relation.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { fetchFile } from './fetch-file.js';
 import type { FileTable } from './file-table.js';
@@ -81,7 +81,7 @@ async function tryOptions(
     }
   }
   const names = namesOf(rules.memory.columns);
-  const position = names.some((name) => name.toLowerCase() === POSITION.name) ? `${POSITION.name}_` : POSITION.name;
+  const position = unusedName(rules.memory.columns, POSITION.name);
   return { ...trial, rows: names.length > 0 ? renamed(await staging.rows(rules), [...names, position]) : undefined };
 }
 
