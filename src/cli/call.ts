@@ -8,6 +8,8 @@ export interface Call {
   output: Output;
   operands: string[];
   flags: Record<string, string | boolean | string[] | undefined>;
+  /** Runs another command line, with the same output. */
+  runAnother(args: string[], runtime: Runtime): Promise<number>;
 }
 
 export function numberFlag({ flags }: Call, name: string, most = Infinity): number | undefined {

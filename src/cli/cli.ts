@@ -1,10 +1,11 @@
 import { ContextualizerError, messageOf, UsageError } from '../errors.js';
 import { inPlainWords } from '../plain-words.js';
 import { createRuntime } from '../runtime/create-runtime.js';
-import type { Logger } from '../runtime/runtime.js';
+import type { Logger, Runtime } from '../runtime/runtime.js';
+import type { Call } from './call.js';
 import { findSettings } from './local-settings.js';
 import { Output } from './output.js';
-import { parseArguments } from './parse-arguments.js';
+import { parseArguments, type Request } from './parse-arguments.js';
 
 export interface Terminal {
   environment: Record<string, string | undefined>;
@@ -17,16 +18,21 @@ export async function runCli(args: string[], { environment, write, log }: Termin
   let runtime = createRuntime({ settings: environment, log });
   try {
     const request = parseArguments(args);
-    if ('text' in request) return await write(request.text).then(() => 0);
-    const { command, operands, flags } = request;
-    runtime = createRuntime({ settings: await findSettings(environment, log), log });
-    return await command.run({ runtime, output: new Output(write, flags.json === true), operands, flags });
+    if ('command' in request) runtime = createRuntime({ settings: await findSettings(environment, log), log });
+    return await carryOut(request, runtime, new Output(write, 'flags' in request && request.flags.json === true));
   } catch (error) {
     log.info(
       runtime.redact(args.includes('--debug') && error instanceof Error ? String(error.stack) : withRemedy(error)),
     );
     return error instanceof UsageError ? 2 : 1;
   }
+}
+
+async function carryOut(request: Request, runtime: Runtime, output: Output): Promise<number> {
+  if ('text' in request) return output.text(request.text).then(() => 0);
+  const { command, operands, flags } = request;
+  const runAnother: Call['runAnother'] = (args, other) => carryOut(parseArguments(args), other, output);
+  return command.run({ runtime, output, operands, flags, runAnother });
 }
 
 function withRemedy(error: unknown): string {

@@ -1,76 +1,60 @@
-import { cp, mkdir, readdir, rm, writeFile } from 'node:fs/promises';
-import { join, resolve } from 'node:path';
+import { basename, relative, resolve } from 'node:path';
 import type { Call } from '../cli/call.js';
-import { sql } from '../cli/data-commands.js';
-import { run } from '../cli/pipeline-commands.js';
-import { unmatched } from '../cli/review-commands.js';
-import { ContextualizerError, UsageError } from '../errors.js';
+import { DATABASE_SETTINGS } from '../cli/local-settings.js';
+import { ContextualizerError } from '../errors.js';
 import { createRuntime } from '../runtime/create-runtime.js';
-import { changeAlarms, createAlarms } from './silver-table.js';
+import { commitTodaysAlarms, prepareFolder, settingsOf } from './demo-folder.js';
 
-const MARKER = '.contextualizer-demo';
+const quoted = (path: string): string => (/^[\w./-]+$/.test(path) ? path : `"${path}"`);
 
-const SHOW_TARGET =
-  'SELECT alarm_id, alarm_type, alarm_desc, valid_from, context_asset FROM dbo.Tbl_Alarm_Master ORDER BY alarm_id';
+/** The command as this user can type it, since a checkout has none on the path. */
+function ownCommand(folder: string): string {
+  const script = process.argv[1] ?? '';
+  if (process.env.npm_command === 'exec') return 'npx contextualizer';
+  const isOnPath = basename(script) === 'contextualizer' && !script.includes('node_modules');
+  return isOnPath ? 'contextualizer' : `node ${quoted(relative(folder, script))}`;
+}
 
-const ADD_LINK = `
-  INSERT INTO Alarm VALUES (4, N'FIRE-WARNING');
-  INSERT INTO belongs_to VALUES ((SELECT $node_id FROM Alarm WHERE ID = 4), (SELECT $node_id FROM Quality_System WHERE ID = 1));`;
+function closingWords(folder: string): string {
+  // These would come before the folder's own settings.
+  const inTheWay = [...DATABASE_SETTINGS, 'PIPELINES_DIR', 'REPORTS_DIR'].filter((name) => process.env[name]);
+  return `
+The folder has the pipelines and the report, to read and change. Two tags still wait for your review.
+${inTheWay.length > 0 ? `Unset ${inTheWay.join(' and ')} in your shell. Then start` : 'Start'} the page, and open the address that it prints:
 
-/** Starts the demo's table and database afresh, and only in a folder that is empty or its own. */
-async function prepareFolder(folder: string, settings: Record<string, string>): Promise<void> {
-  await mkdir(folder, { recursive: true });
-  const entries = await readdir(folder);
-  if (entries.length > 0 && !entries.includes(MARKER))
-    throw new UsageError(`${folder} holds other files. Name a new or empty folder.`);
-  await writeFile(join(folder, MARKER), '');
-  for (const old of ['silver/tbl_alarm_master', 'demo.duckdb', 'demo.duckdb.wal'])
-    await rm(join(folder, old), { recursive: true, force: true });
-  for (const part of ['sql', 'pipelines'])
-    await cp(new URL(`../../${part}`, import.meta.url), join(folder, part), { recursive: true });
-  if (!entries.includes('local.settings.json'))
-    await writeFile(
-      join(folder, 'local.settings.json'),
-      JSON.stringify({ IsEncrypted: false, Values: settings }, null, 2),
-    );
+  cd ${quoted(relative('.', folder) || '.')} && ${ownCommand(folder)} serve`;
 }
 
 export async function demo({
-  runtime: { log },
+  runtime: { log, now },
   output,
+  runAnother,
   operands: [directory = 'contextualizer-demo'],
 }: Call): Promise<number> {
-  const folder = resolve(directory);
-  const table = join(folder, 'silver', 'tbl_alarm_master');
-  // Its own settings, so that the demo never reaches the user's database.
-  const settings = {
-    PIPELINES_DIR: join(folder, 'pipelines'),
-    SILVER_URL: join(folder, 'silver'),
-    EMBEDDED_DB_PATH: join(folder, 'demo.duckdb'),
-  };
-  const runtime = createRuntime({ settings, log });
-  const call = (operands: string[], flags = {}): Call => ({ runtime, output, operands, flags });
-  const pass = async (story: string): Promise<void> => {
-    await output.say(`\n${story}\n`);
-    if ((await run(call(['alarms']))) !== 0) throw new ContextualizerError('The demo stopped at the failure above.');
-    await output.say('');
-    await sql(call([SHOW_TARGET]));
+  const [folder, nowMs] = [resolve(directory), now()];
+  const runtime = createRuntime({ settings: settingsOf(folder), log });
+  let number = 0;
+  const step = async (line: string, story: string): Promise<void> => {
+    await output.say(`\n${++number}. ${story}\n\n$ contextualizer ${line}`);
+    if ((await runAnother(line.split(' '), runtime)) !== 0)
+      throw new ContextualizerError('The demo stopped at the failure above.');
   };
 
-  await prepareFolder(folder, settings);
-  await createAlarms(table);
-  await sql(call([], { file: join(folder, 'sql', 'graph.sql') }));
-  await pass('1. A Silver Delta table has three alarms. The first pass asks the graph for their assets.');
-  await changeAlarms(table);
-  await pass('2. A commit adds, changes and deletes an alarm. The second pass touches only those.');
-  await output.say('\n3. The new alarm has no asset, because its system spells the type differently.\n');
-  await unmatched(call(['alarms']));
-  await sql(call([ADD_LINK]));
-  await pass('4. The link is added to the graph. The next pass repairs the row, with no new commit.');
-  await output.say(`
-To use your own table, go to ${folder}, then:
-  1. In pipelines/alarms.yaml, set source.url, key and the lookup.
-  2. Load your graph with "contextualizer sql --file", or set SQL_CONNECTION_STRING in local.settings.json.
-  3. Run "contextualizer check", then "contextualizer run". ("npm link" in the checkout installs the command.)`);
+  await prepareFolder(runtime, folder, nowMs);
+  await output.say(`An invented bottling company, with plants in Leeds and Ghent, is now in ${folder}.`);
+  await step('run register names', 'The asset register, and the names that each system uses, become a graph.');
+  await step(
+    'run alarms maintenance quality',
+    'Three systems are linked to it: alarms in Delta, work orders in SQL, and quality readings in CSV.',
+  );
+  await step('unmatched alarms', 'Some alarms have no asset, mostly because an upgrade changed their tags.');
+  await step('accept alarms --min-score 0.9', 'The suggestions that leave no doubt are accepted.');
+  await commitTodaysAlarms(folder, nowMs);
+  await step('run alarms', "Today's alarms arrive. The pass reads that commit, and repairs the older rows.");
+  await step(
+    `report health --where city=Leeds --until ${new Date(nowMs).toISOString().slice(0, 10)}`,
+    'The weekly report shows a feed pump in trouble: more alarms and repairs, and less efficiency (OEE).',
+  );
+  await output.say(closingWords(folder));
   return 0;
 }
