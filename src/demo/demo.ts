@@ -5,24 +5,29 @@ import { ContextualizerError } from '../errors.js';
 import { createRuntime } from '../runtime/create-runtime.js';
 import { commitTodaysAlarms, prepareFolder, settingsOf } from './demo-folder.js';
 
-const quoted = (path: string): string => (/^[\w./-]+$/.test(path) ? path : `"${path}"`);
+/** A path as it is typed in the folder `from`. */
+function typed(path: string, from: string): string {
+  const near = relative(from, path) || '.';
+  const shorter = near.length < path.length ? near : path;
+  return /^[\w./-]+$/.test(shorter) ? shorter : `"${shorter}"`;
+}
 
 /** The command as this user can type it, since a checkout has none on the path. */
 function ownCommand(folder: string): string {
   const script = process.argv[1] ?? '';
   if (process.env.npm_command === 'exec') return 'npx contextualizer';
   const isOnPath = basename(script) === 'contextualizer' && !script.includes('node_modules');
-  return isOnPath ? 'contextualizer' : `node ${quoted(relative(folder, script))}`;
+  return isOnPath ? 'contextualizer' : `node ${typed(script, folder)}`;
 }
 
 function closingWords(folder: string): string {
   // These would come before the folder's own settings.
   const inTheWay = [...DATABASE_SETTINGS, 'PIPELINES_DIR', 'REPORTS_DIR'].filter((name) => process.env[name]);
   return `
-The folder has the pipelines and the report, to read and change. Two tags still wait for your review.
+The folder has the pipelines and the report, to read and change. Some tags still wait for your review.
 ${inTheWay.length > 0 ? `Unset ${inTheWay.join(' and ')} in your shell. Then start` : 'Start'} the page, and open the address that it prints:
 
-  cd ${quoted(relative('.', folder) || '.')} && ${ownCommand(folder)} serve`;
+  cd ${typed(folder, '.')} && ${ownCommand(folder)} serve`;
 }
 
 export async function demo({

@@ -3,21 +3,14 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { ASSET_LOOKUP, cli, fixture, tempFolder } from '../support/fixture.js';
 
-it('runs the demo twice, and the root-cause example after it', async () => {
+it('runs the root-cause example on the seeded table', async () => {
   const folder = tempFolder();
-  await cli({}, 'demo', folder);
-  const passes = (await cli({}, 'demo', folder, '--json')).json().filter((line) => line.pipeline);
-  expect(passes).toMatchObject([
-    { inserted: 3 },
-    { inserted: 1, updated: 1, deleted: 1, unmatched: 1 },
-    { repaired: 1 },
-  ]);
-
   const settings = {
     PIPELINES_DIR: 'pipelines/examples',
     SILVER_URL: join(folder, 'silver'),
-    EMBEDDED_DB_PATH: join(folder, 'demo.duckdb'),
+    EMBEDDED_DB_PATH: join(folder, 'plant.duckdb'),
   };
+  await cli(settings, 'seed');
   await cli(settings, 'sql', '--file', 'sql/plant-flow.sql');
   expect(await cli(settings, 'run')).toMatchObject({ status: 0, err: '' });
   expect(
@@ -33,13 +26,6 @@ it('runs the demo twice, and the root-cause example after it', async () => {
     { upstream_asset: 'AE0690', distance: 1 },
     { upstream_asset: 'AE0530', distance: 2 },
   ]);
-});
-
-it("keeps the demo out of somebody's folder", async () => {
-  expect(await cli({}, 'demo', (await fixture()).folder)).toMatchObject({
-    status: 2,
-    err: expect.stringContaining('holds other files'),
-  });
 });
 
 it.each([

@@ -34,7 +34,8 @@ it('provides the settings that the code reads, and no others', () => {
   expect(forPipelines).toEqual(
     expect.arrayContaining(found(textUnder('pipelines', '.yaml') + textUnder('examples', '.yaml'), /\$\{(\w+)\}/g)),
   );
-  for (const name of [...read, ...forPipelines]) expect(readFileSync('docs/azure.md', 'utf8')).toContain(`\`${name}\``);
+  const manual = ['settings', 'azure'].map((page) => readFileSync(`docs/${page}.md`, 'utf8')).join();
+  for (const name of [...read, ...forPipelines]) expect(manual).toContain(`\`${name}\``);
 });
 
 it('has the outputs and parameters that the deployment uses, and no key or password', () => {

@@ -99,7 +99,8 @@ it.each([
   expect(command(project, 'demo')).toContain('AE0520');
   const demo = join(project, 'contextualizer-demo');
   command(demo, 'init', 'silver/tbl_alarm_master', '--name', 'mine');
-  expect(JSON.parse(command(demo, 'run', 'mine', '--json'))).toMatchObject({ status: 'applied', inserted: 3 });
+  const inserted = command(demo, 'snapshot', 'silver/tbl_alarm_master', '--json').trim().split('\n').length;
+  expect(JSON.parse(command(demo, 'run', 'mine', '--json'))).toMatchObject({ status: 'applied', inserted });
 
   // The API, with its types, and the copy of ssh2 that the build has bundled.
   const { port, hostKey } = await startSftp(resolve('examples/event-summary/landing'), { password: 'hush' });

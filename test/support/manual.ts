@@ -1,4 +1,12 @@
+import { readdirSync, readFileSync } from 'node:fs';
 import { onTestFinished } from 'vitest';
+
+/** The text of the README and of each page of the manual, by its path. */
+export const PAGES = Object.fromEntries(
+  ['README.md', ...readdirSync('docs').map((name) => `docs/${name}`)]
+    .filter((path) => path.endsWith('.md'))
+    .map((path) => [path, readFileSync(path, 'utf8')]),
+);
 
 /** Makes a folder the current one until the test ends. */
 export function workIn(folder) {
