@@ -181,7 +181,8 @@ export class ColumnProfile {
   /** For a cell of the first rows, beside `see`. */
   seeEarly(cell: string, line: number, kind: CellKind): void {
     if (this.family) return;
-    this.leadOfValues += /^\s*-?\d/.test(cell) ? 1 : -1;
+    // A tag such as 52-PT-7714 only starts with a digit.
+    this.leadOfValues += /^\s*-?\d+(?![\d.]*[-_]\p{L})/u.test(cell) ? 1 : -1;
     // No instrument writes both 4.1 and 4.10, so a column that has both holds codes.
     const [, shortest] = (!kind && /^(\d+\.\d*[1-9])0*$/.exec(cell)) || [];
     if (shortest === undefined) return;
