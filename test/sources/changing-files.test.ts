@@ -316,6 +316,18 @@ it('reads nanoseconds in Parquet only if it may drop them, and gets past a file 
   expect(await f.rows('MAX(seen)')).toEqual([['2024-03-14T08:00:00.123456']]);
 });
 
+it('says that it has cut nanoseconds in UTC, which DuckDB can read in no other way', async () => {
+  const f = await withFiles();
+  const path = join(f.folder, 'rows.parquet');
+  await withWorkspace((workspace) =>
+    workspace.run(`COPY (SELECT 1 AS id, TIMESTAMP_NS '2024-03-14 08:00:00' AS seen) TO '${path}'`),
+  );
+  // DuckDB writes no such column, so this sets isAdjustedToUTC in the footer.
+  f.land('a.parquet', Buffer.from(readFileSync(path, 'latin1').replace('\x12\x1c\x3c', '\x11\x1c\x3c'), 'latin1'));
+  expect((await f.pass()).notices).toEqual([expect.stringMatching(/column seen has nanoseconds/)]);
+  expect(await f.rows('seen')).toEqual([[at('2024-03-14 08:00')]]);
+});
+
 it('says that pattern matches none of the files', async () => {
   const f = await withFiles({ pattern: '*.csv;*.txt' });
   f.land('a.csv', 'id\n1');

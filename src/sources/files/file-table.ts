@@ -12,6 +12,8 @@ export interface FileTable {
   skippedLines: number;
   /** How each column of a text file or a sheet was read. */
   plans?: ColumnPlan[];
+  /** The columns whose nanoseconds were dropped unseen. */
+  cutToMicroseconds?: string[];
   /** What the file showed, or what was assumed, in the place of these options. */
   found?: Pick<ReadingOptions, 'delimiter' | 'encoding' | 'skipLines' | 'sheet'>;
 }

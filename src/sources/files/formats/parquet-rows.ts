@@ -83,7 +83,17 @@ async function readTable(workspace: Workspace, path: string, rules: ReadingRules
   for (const [index, column] of columns.entries())
     if (String(column.type) !== String(rows.columns[index]?.type))
       conversions.push(await conversionOf(workspace, rows, column, rules));
-  return { columns, rows: numbered(converted(rows, conversions)), rowCount, skippedLines: 0 };
+  // DuckDB has no type for nanoseconds in UTC, so it cannot be told whether any are lost.
+  const cut = await workspace.rows<{ name: string }>(
+    `SELECT name FROM parquet_schema(${pathList([path])}) WHERE regexp_matches(logical_type, 'isAdjustedToUTC=1.*NANOS=NanoSeconds')`,
+  );
+  return {
+    columns,
+    rows: numbered(converted(rows, conversions)),
+    rowCount,
+    skippedLines: 0,
+    cutToMicroseconds: namesOf(cut),
+  };
 }
 
 /** @throws UnreadableFile */
