@@ -23,6 +23,9 @@ const REWORDINGS: [pattern: RegExp, words: string][] = [
     /\bOut of Memory Error: .*/s,
     'The work needs more memory or temporary disk than it may use. Raise MEMORY_LIMIT_MB, or lower THREADS.',
   ],
+  [/(cannot be opened): IO Error: .*not a valid DuckDB database file!/, '$1: it is not an embedded database'],
+  [/(cannot be opened): IO Error: Cannot open file ".*?": ([\w ]+)/, '$1 ($2)'],
+  [/\bFile URL (?:host|path) must .*/, 'A file: URL must name a folder of this machine. Write the path instead.'],
   [
     /\bIO Error: Cannot open file "(.*?)": ([\w ]+).*/s,
     '$1 cannot be opened ($2). Check the path and its permissions.',

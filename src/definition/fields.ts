@@ -1,10 +1,18 @@
 import * as z from 'zod';
 import { parseTableName } from '../database/table-name.js';
+import { messageOf } from '../errors.js';
 
 export const text = z.string().min(1);
 export const plainName = z
   .string()
   .regex(/^[A-Za-z0-9][\w.-]{0,99}$/, 'use up to 100 letters, digits, dots, hyphens and underscores');
+export const tableName = text.superRefine((name, context) => {
+  try {
+    if (name) parseTableName(name);
+  } catch (error) {
+    context.addIssue(messageOf(error));
+  }
+});
 export const columnList = z.array(text);
 export const connectionName = text.optional().describe('A name under connections');
 export const storageUrl = text.describe('A folder, abfss://, wasbs:// or https://');

@@ -2,7 +2,7 @@ import { closestMatch } from 'leven';
 
 /** " Did you mean merge?" if a choice is near what was written, and otherwise nothing. */
 export function didYouMean(written: unknown, choices: readonly string[]): string {
-  if (typeof written !== 'string') return '';
+  if (typeof written !== 'string' || written.length < 3) return '';
   const word = written.toLowerCase();
   const lower = choices.map((choice) => choice.toLowerCase());
   const nearest =

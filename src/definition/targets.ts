@@ -9,6 +9,7 @@ import {
   filledColumnMap,
   matchRule,
   storageUrl,
+  tableName,
   tablePlace,
   text,
 } from './fields.js';
@@ -36,7 +37,7 @@ const mode = z.enum(Object.keys(MODE_RULES) as ModeName[]).default('merge');
 
 const measures = columnMap.default({}).describe('New column: target column');
 const summary = z.strictObject({
-  table: text,
+  table: tableName,
   by: columnList.min(1),
   count: text.optional(),
   sum: measures,
@@ -46,7 +47,7 @@ const summary = z.strictObject({
 
 const sqlTarget = z.strictObject({
   type: z.literal('sql'),
-  table: text,
+  table: tableName,
   mode,
   connection: connectionName,
   summaries: z.array(summary).default([]),
@@ -59,7 +60,7 @@ const deltaTarget = z.strictObject({
 });
 
 const graphTable = {
-  table: text,
+  table: tableName,
   mode: z
     .literal('merge', 'a graph table takes only merge, since any other mode would cut edges. Leave mode out')
     .default('merge'),
@@ -67,7 +68,7 @@ const graphTable = {
 };
 const nodeTarget = z.strictObject({ type: z.literal('node'), ...graphTable });
 const edgeEnd = z.strictObject({
-  table: text.describe('A node table'),
+  table: tableName.describe('A node table'),
   input: filledColumnMap.describe('Row column: node column'),
   match: matchRule,
 });

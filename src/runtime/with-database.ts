@@ -8,9 +8,8 @@ import { checkedSetting, isInAzure } from './settings.js';
 const AZURE_INSTANCE_MB = 2048;
 
 function budgetOf({ setting }: Runtime): Budget {
-  const [memoryMb, threads] = (['MEMORY_LIMIT_MB', 'THREADS'] as const).map(
-    (name) => Number(checkedSetting(setting, name)) || undefined,
-  );
+  const memoryMb = Number(checkedSetting(setting, 'MEMORY_LIMIT_MB')) || undefined;
+  const threads = Number(checkedSetting(setting, 'THREADS')) || undefined;
   const inAzure = isInAzure(setting) ? Math.min(defaultMemoryMb(), defaultMemoryMb(AZURE_INSTANCE_MB)) : undefined;
   return { memoryMb: memoryMb ?? inAzure, threads };
 }

@@ -100,3 +100,10 @@ itLong('stops on Ctrl-C in the middle of a query, and leaves no temporary file',
   expect(await once(child, 'close')).toEqual([null, 'SIGINT']);
   expect([said, readdirSync(temporary)]).toEqual(['started\nStopped.\n', []]);
 });
+
+it('says in its own words that a file or folder is no embedded database', async () => {
+  const folder = subfolderOf({});
+  const said = async (path) => (await cli({ EMBEDDED_DB_PATH: join(folder, path) }, 'sql', 'SELECT 1')).err;
+  expect(await said('local.settings.json')).toContain('opened: it is not an embedded database. Check EMBEDDED_DB_PATH');
+  expect(await said('a')).toContain('opened (Is a directory). Check EMBEDDED_DB_PATH');
+});

@@ -36,6 +36,7 @@ it.each([
   ['key:', 'keys:', /^line 5: top level: unknown field keys; allowed are name, .* Did you mean key\?$/],
   ['    input:', '    imput:', /^line 7: lookups.0.input: it is missing.*\n {2}line 9: .* Did you mean input\?$/],
   ['table: result', 'table: 12', 'line 13: targets.0.table: write it in quotes, so that it is text.'],
+  ['table: result', 'table: a.b.c.d', /^line 13: targets.0.table: a.b.c.d is not a table name/],
   ['table: result', 'table:', 'line 13: targets.0.table: it is empty. Write text.'],
   ['result\n', 'result\n    mode: mrege', /^line 14: targets.0.mode: write one of merge, .* Did you mean merge\?$/],
   ['result\n', 'result\n    connection: c', /^line 14: targets.0.connection: there is no c under connections/],

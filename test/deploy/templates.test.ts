@@ -21,10 +21,12 @@ it('provides the settings that the code reads, and no others', () => {
   expect(read).toEqual(Object.keys(SETTINGS).sort());
   const keepTheirDefault = [
     'EMBEDDED_DB_PATH',
+    'MEMORY_LIMIT_MB',
     'PIPELINES_DIR',
     'REPORTS_DIR',
     'SCALE_OUT_SHARDS',
     'STORAGE_CONNECTION_STRING',
+    'THREADS',
   ];
   expect(read.filter((name) => !provided.includes(name))).toEqual(keepTheirDefault);
 

@@ -1,11 +1,11 @@
 import * as z from 'zod';
 import { idOf } from '../../digest.js';
-import { connectionName, countGiven, tablePlace, text } from '../fields.js';
+import { connectionName, countGiven, tableName, tablePlace, text } from '../fields.js';
 import type { SourceRules } from './rules.js';
 
 export const sqlSourceSchema = z.strictObject({
   type: z.literal('sql'),
-  table: text.optional(),
+  table: tableName.optional(),
   query: text.optional(),
   queryFile: text.optional(),
   connection: connectionName,
