@@ -62,7 +62,7 @@ function byText(ofColumn: (value: string) => string, ofText = (text: string): st
 }
 
 function byType(type: string, ofColumn = (value: string): string => `CONVERT(${type}, ${value})`): Comparison {
-  return { ofColumn, ofText: (text) => `TRY_CONVERT(${type}, CONVERT(nvarchar(50), ${text}))` };
+  return { ofColumn, ofText: (text) => `TRY_CAST(CONVERT(nvarchar(50), ${text}) AS ${type})` };
 }
 
 function comparisonFor(column: ServerColumn): Comparison | undefined {
@@ -71,8 +71,8 @@ function comparisonFor(column: ServerColumn): Comparison | undefined {
   if (typeId === BOOLEAN) return byText((value) => `CASE ${value} WHEN 1 THEN 'true' WHEN 0 THEN 'false' END`);
   if (typeId === FLOAT || typeId === DOUBLE) return byType(typeNameOf(column));
   if (typeId === TIMESTAMP_TZ) {
-    const { ofColumn, ofText } = byType('datetimeoffset(6)');
-    return { ofColumn, ofText: (text) => ofText(`${text} + ':00'`) };
+    const inUtc = byType('datetime2(6)', (value) => `CONVERT(datetime2(6), SWITCHOFFSET(${value}, '+00:00'))`);
+    return { ...inUtc, ofText: (text) => inUtc.ofText(`REPLACE(${text}, '+00', '')`) };
   }
   if (typeId === TIMESTAMP)
     return byType(

@@ -112,9 +112,10 @@ export function sameValue(stored: string, staged: string, column: ServerColumn):
   }
   if (!isComparable(column)) return `CONVERT(varbinary(max), ${stored}) = ${staged}`;
   if (!hasSeventhDigit(column)) return `${stored} = ${asStored(staged, column)}`;
-  // Such a time was read as the nearest microsecond.
-  const from = `DATEADD(microsecond, CASE WHEN ${staged} > '0001-01-01' THEN -1 ELSE 0 END, ${staged})`;
-  const to = `CASE WHEN ${staged} < '9999-12-31 23:59:59.999999' THEN DATEADD(microsecond, 1, ${staged}) ELSE CONVERT(datetime2(7), '9999-12-31 23:59:59.9999999') END`;
+  // Such a time was read as the nearest microsecond. At the ends of the calendar, DATEADD would overflow.
+  const bound = (step: number, outermost: string): string =>
+    `CASE WHEN ${staged} BETWEEN '0002-01-01' AND '9999-01-01' THEN DATEADD(microsecond, ${step}, ${staged}) ELSE CONVERT(datetime2(7), '${outermost}') END`;
+  const [from, to] = [bound(-1, '0001-01-01'), bound(1, '9999-12-31 23:59:59.9999999')];
   return `${stored} BETWEEN ${from} AND ${to} AND ${inMicroseconds(stored, column)} = ${staged}`;
 }
 
