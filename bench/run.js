@@ -5,6 +5,7 @@ import { parseArgs } from 'node:util';
 import { backlog, oneCore } from './scenarios/blob.js';
 import { csv } from './scenarios/csv.js';
 import { files } from './scenarios/files.js';
+import { goldShapes } from './scenarios/gold-shapes.js';
 import { growth } from './scenarios/growth.js';
 import { history } from './scenarios/history.js';
 import { historySteps } from './scenarios/history-steps.js';
@@ -20,6 +21,7 @@ const SCENARIOS = {
   history,
   historySteps,
   growth,
+  goldShapes,
   repair,
   csv,
   files,

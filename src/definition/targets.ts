@@ -57,6 +57,10 @@ const deltaTarget = z.strictObject({
   url: storageUrl,
   mode,
   partitionBy: columnList.optional(),
+  deletionVectors: z
+    .boolean()
+    .optional()
+    .describe('Mark changed rows instead of rewriting their files. Some readers cannot read such a table.'),
 });
 
 const graphTable = {

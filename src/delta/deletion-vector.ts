@@ -1,24 +1,14 @@
+import { readFile } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
 import { ContextualizerError, messageOf } from '../errors.js';
 import type { DeletionVector } from './actions.js';
 import type { TableFiles } from './table-files.js';
+import { decodeZ85 } from './z85.js';
 
-const Z85 = '0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-:+=^!/*?&<>()[]{}@%$#';
-const PORTABLE_MAGIC = 1681511377;
+export const PORTABLE_MAGIC = 1681511377;
 const COOKIE_WITH_RUNS = 12347;
-const COOKIE_WITHOUT_RUNS = 12346;
-const MAX_ARRAY_CONTAINER = 4096;
-
-function decodeZ85(text: string): Buffer {
-  const bytes = Buffer.alloc(Math.ceil(text.length / 5) * 4);
-  for (let at = 0; at < text.length; at += 5) {
-    const digits = [...text.slice(at, at + 5)].map((character) => Z85.indexOf(character));
-    const value = digits.reduce((sum, digit) => sum * 85 + digit, 0);
-    if (digits.length < 5 || digits.includes(-1) || value >= 2 ** 32) throw new Error('it is not valid Z85');
-    bytes.writeUInt32BE(value, (at / 5) * 4);
-  }
-  return bytes;
-}
+export const COOKIE_WITHOUT_RUNS = 12346;
+export const MAX_ARRAY_CONTAINER = 4096;
 
 /** The members of a 64-bit Roaring bitmap in its portable format, which must number `cardinality`. */
 export function parseBitmap(bytes: Buffer, cardinality: number): number[] {
@@ -55,7 +45,11 @@ export function parseBitmap(bytes: Buffer, cardinality: number): number[] {
   return rows;
 }
 
-function vectorUri({ storageType, pathOrInlineDv: text }: DeletionVector): string {
+/** The file of a vector that is not inline. */
+export function vectorUri({
+  storageType,
+  pathOrInlineDv: text,
+}: Pick<DeletionVector, 'storageType' | 'pathOrInlineDv'>): string {
   if (storageType === 'p') return text;
   const uuid = decodeZ85(text.slice(-20))
     .toString('hex')
@@ -71,7 +65,8 @@ export async function deletedRows(
   if (!vector) return [];
   try {
     if (vector.storageType === 'i') return parseBitmap(decodeZ85(vector.pathOrInlineDv), vector.cardinality);
-    const file = await files.read(vectorUri(vector));
+    // One file can hold the vectors of many data files, and this way it is downloaded once.
+    const file = await readFile(await files.localize(vectorUri(vector)));
     const start = (vector.offset ?? 1) + 4;
     const bytes = file.subarray(start, start + vector.sizeInBytes);
     if (crc32(bytes) !== file.readUInt32BE(start + vector.sizeInBytes)) throw new Error('its checksum is wrong');

@@ -35,6 +35,8 @@ export interface DeltaRowsOptions {
   /** These two apply to a table that is yet to be created. */
   partitionBy?: string[];
   configuration?: Record<string, string>;
+  /** Marks changed rows instead of rewriting their files. */
+  deletionVectors?: boolean;
   /** Counts, and writes nothing. */
   dryRun?: boolean;
   /** Only we read the table, so a column may have a name that other readers of a change feed would refuse. */
@@ -97,7 +99,7 @@ export class DeltaRows extends BaseTable {
       this.options.configuration ?? {},
       this.options.now(),
     );
-    this.transaction = new DeltaTransaction(this.table.files, metadata);
+    this.transaction = new DeltaTransaction(this.table.files, metadata, this.options.deletionVectors);
     this.clusterBy = key;
     await this.reshape(columns);
   }
@@ -289,7 +291,11 @@ export class DeltaRows extends BaseTable {
   }
 
   private async begin(): Promise<DeltaTransaction> {
-    this.transaction ??= new DeltaTransaction(this.table.files, (await this.load()) as Snapshot);
+    this.transaction ??= new DeltaTransaction(
+      this.table.files,
+      (await this.load()) as Snapshot,
+      this.options.deletionVectors,
+    );
     this.transaction.clusterBy = this.clusterBy;
     return this.transaction;
   }

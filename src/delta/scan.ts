@@ -35,6 +35,9 @@ export interface AddedColumn<Scan = FileScan> extends Column {
   valueIn(scan: Scan): string | undefined;
 }
 
+/** The value of an added column that numbers the rows within each file, as a deletion vector does. */
+export const ROW_NUMBER = 'f.file_row_number';
+
 /** Files that one Parquet scan can read. */
 interface ScanGroup<Scan> {
   layout: ParquetLayout;
@@ -144,7 +147,7 @@ async function selectFrom<Scan extends FileScan>(
   }
   if (scans[0]?.rows.length) {
     from += ` ${scans[0].only ? 'SEMI' : 'ANTI'} JOIN ${await storeRowNumbers(workspace, scans)} listed
-              ON listed.file_number = f.file_index::BIGINT AND listed.row_number::BIGINT = f.file_row_number`;
+              ON listed.file_number = f.file_index::BIGINT AND listed.row_number::BIGINT = ${ROW_NUMBER}`;
   }
   return `SELECT ${values.map((value, index) => `${value} AS c${index}`).join(', ')} FROM ${from}`;
 }

@@ -31,7 +31,8 @@ export function goldTarget(context: TargetContext, definition: DeltaTargetDefini
     identity: [outline.name],
     keepsNested: true,
     async open(position, { dryRun = false }) {
-      const options = { now: runtime.now, known: position?.gold?.known, partitionBy: definition.partitionBy, dryRun };
+      const { partitionBy, deletionVectors } = definition;
+      const options = { now: runtime.now, known: position?.gold?.known, partitionBy, deletionVectors, dryRun };
       const rows = await DeltaRows.open(await openTable(), options);
       return new GoldTable(context, rows, await rows.describe(), position, dryRun);
     },

@@ -78,6 +78,18 @@ export class Workspace {
     await this.run(`SET memory_limit = '${Math.floor(this.memoryMb * LONG_LOAD_SHARE)}MB'`);
   }
 
+  /** Lets the statements of `work` give their rows in any order, which some of DuckDB's options require. */
+  async inAnyOrder<T>(work: () => Promise<T>): Promise<T> {
+    // If `work` fails in a transaction, our own connection takes no statement that could restore the setting.
+    const other = await this.instance.connect();
+    try {
+      await other.run('SET GLOBAL preserve_insertion_order = false');
+      return await work();
+    } finally {
+      await other.run('SET GLOBAL preserve_insertion_order = true').finally(() => other.closeSync());
+    }
+  }
+
   /** Names a query and finds its columns, without running it. */
   async view(query: string): Promise<Relation> {
     const sql = `(${query})`;

@@ -68,6 +68,7 @@ async function simulate(seed) {
       url: '../gold',
       mode: MODES[Math.floor(seed / SOURCES.length) % MODES.length],
       partitionBy: random.pick([[], ['tag']]),
+      deletionVectors: seed % 5 < 3,
     },
   ];
   const lookups = [{ ...ASSET_LOOKUP, none: random.pick(['keep', 'drop']) }];

@@ -1,4 +1,4 @@
-import { INTEGER } from '@duckdb/node-api';
+import { BIGINT, INTEGER } from '@duckdb/node-api';
 import {
   conform,
   emptyRelation,
@@ -9,15 +9,16 @@ import {
   type Relation,
   type StoredRelation,
 } from '../../workspace/relation.js';
-import { passes, quoteName, sameValues } from '../../workspace/sql.js';
+import { quoteName, sameValues } from '../../workspace/sql.js';
 import type { FileAction } from '../actions.js';
 import { filesHolding, liveRowsOf } from '../pruning.js';
-import type { AddedColumn } from '../scan.js';
+import { ROW_NUMBER, type AddedColumn } from '../scan.js';
 import { BatchReader } from './batches.js';
+import { canMark, markRows } from './mark-rows.js';
 import type { DeltaTransaction } from './transaction.js';
 
-/** Rows of a table with one more column, `fileColumn`, which has the index of each row's file among `files`. */
-export type LocatedRows = StoredRelation & { files: FileAction[]; fileColumn: string };
+/** Rows of a table with two more columns: the index of each row's file among `files`, and its number within that file. */
+export type LocatedRows = StoredRelation & { files: FileAction[]; fileColumn: string; rowColumn: string };
 
 export interface RowChanges {
   key: string[];
@@ -42,12 +43,13 @@ export async function locate(transaction: DeltaTransaction, keys: Relation): Pro
     type: INTEGER,
     valueIn: ({ file }) => String(indexes.get(file)),
   };
-  const reader = new BatchReader(tableFiles, schema, [fileIndex]);
+  const rowNumber: AddedColumn = { name: unusedName(columns, '_row'), type: BIGINT, valueIn: () => ROW_NUMBER };
+  const reader = new BatchReader(tableFiles, schema, [fileIndex, rowNumber]);
   const rows = await reader.collect(files, (all) => `FROM ${withKeys(all, keys).sql}`);
-  return { ...rows, files, fileColumn: fileIndex.name };
+  return { ...rows, files, fileColumn: fileIndex.name, rowColumn: rowNumber.name };
 }
 
-/** Rewrites just the files that hold the changed rows, and records each of those rows for the change feed. */
+/** Marks the changed rows or rewrites just the files that hold them, and records each of those rows for the change feed. */
 export async function changeRows(
   transaction: DeltaTransaction,
   located: LocatedRows,
@@ -56,6 +58,9 @@ export async function changeRows(
   const { tableFiles, schema, columns } = transaction;
   const { key, where, updates, removed, inserts, reinserts } = changes;
   const fileOfRow = `t.${quoteName(located.fileColumn)}`;
+  const fileAt = (index: number): FileAction => located.files[index] as FileAction;
+  const isIn = (files: FileAction[]): string =>
+    `${fileOfRow} IN (${files.map((file) => located.files.indexOf(file)).join()})`;
   const inAllColumns = (rows: Relation | undefined): Relation =>
     rows ? conform(rows, columns) : emptyRelation(columns);
 
@@ -65,9 +70,7 @@ export async function changeRows(
     if (!updates || (setsAllColumns && !inFiles)) return inAllColumns(updates?.rows);
     const { rows, replaced } = updates;
     const values = columns.map(({ name }) => `${findColumn(rows.columns, name) ? 'k' : 't'}.${quoteName(name)}`);
-    const filter = inFiles
-      ? `WHERE ${fileOfRow} IN (${inFiles.map((file) => located.files.indexOf(file)).join()})`
-      : '';
+    const filter = inFiles ? `WHERE ${isIn(inFiles)}` : '';
     return {
       sql: `(SELECT ${values.join(', ')} FROM ${replaced.sql} t JOIN ${rows.sql} k ON ${sameValues(key, 't', 'k')} ${filter})`,
       columns,
@@ -83,7 +86,30 @@ export async function changeRows(
   const counts = await tableFiles.workspace.rows<{ file: number; count: string }>(
     `SELECT ${fileOfRow} AS file, count(*) AS count FROM ${oldRows.sql} t GROUP BY 1 ORDER BY 1`,
   );
-  const oldRowsIn = new Map(counts.map(({ file, count }) => [located.files[file] as FileAction, Number(count)]));
+  const oldRowsIn = new Map(counts.map(({ file, count }) => [fileAt(file), Number(count)]));
+  const updatedRowsIn = (files: FileAction[]): Relation =>
+    updatedRows(files.length < oldRowsIn.size ? files : undefined);
+
+  async function oldRowNumbersIn(files: FileAction[]): Promise<Map<FileAction, number[]>> {
+    const lists = await tableFiles.workspace.rows<{ file: number; numbers: number[] }>(
+      `SELECT ${fileOfRow} AS file, list(t.${quoteName(located.rowColumn)}::DOUBLE) AS numbers
+       FROM ${oldRows.sql} t WHERE ${isIn(files)} GROUP BY 1`,
+    );
+    return new Map(lists.map(({ file, numbers }) => [fileAt(file), numbers]));
+  }
+
+  function rewrite(files: FileAction[]): Promise<void> {
+    // The old rows pass `where`, so its columns can be compared like a key. A test of `t` alone would make DuckDB compare every pair of rows.
+    const isOld = sameValues([...key, ...Object.keys(where ?? {})], 't', 'k');
+    return new BatchReader(tableFiles, schema).each(
+      files,
+      (rows, batch) => {
+        const kept = { sql: `(SELECT t.* FROM ${rows.sql} t ANTI JOIN ${oldRows.sql} k ON ${isOld})`, columns };
+        return transaction.replace(batch, union(kept, updatedRowsIn(batch)));
+      },
+      (file) => oldRowsIn.get(file) !== liveRowsOf(file),
+    );
+  }
 
   await transaction.logChanges(
     {
@@ -94,14 +120,10 @@ export async function changeRows(
     },
     oldRowsIn.size > 1,
   );
-  await new BatchReader(tableFiles, schema).each(
-    [...oldRowsIn.keys()],
-    async (rows, batch) => {
-      const kept = `(SELECT t.* FROM ${rows.sql} t ANTI JOIN ${oldRows.sql} k ON ${sameValues(key, 't', 'k')} AND ${passes(where)})`;
-      const updated = updatedRows(batch.length < oldRowsIn.size ? batch : undefined);
-      await transaction.replace(batch, union({ sql: kept, columns }, updated));
-    },
-    (file) => oldRowsIn.get(file) !== liveRowsOf(file),
-  );
-  if (inserts) await transaction.replace([], inserts);
+  const marked = new Map([...oldRowsIn].filter(([file, lost]) => transaction.marksRows && canMark(file, lost)));
+  const rewritten = [...oldRowsIn.keys()].filter((file) => !marked.has(file));
+  if (rewritten.length > 0) await rewrite(rewritten);
+  if (marked.size > 0) await markRows(transaction, marked, oldRowNumbersIn);
+  const moved = updates && marked.size > 0 ? updatedRowsIn([...marked.keys()]) : undefined;
+  if (moved || inserts) await transaction.replace([], union(inAllColumns(moved), inAllColumns(inserts)));
 }

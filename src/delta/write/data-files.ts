@@ -4,17 +4,12 @@ import { nameList, quoteName, quoteText, readParquet } from '../../workspace/sql
 import type { Workspace } from '../../workspace/workspace.js';
 import type { FileAction } from '../actions.js';
 import { uriOf, type TableFiles } from '../table-files.js';
-import { statisticsText, type MeasuredField, type WrittenFile } from './statistics.js';
+import { ParquetWriter, rowsPerFile, type ParquetFile } from './parquet-writer.js';
+import { statisticsText, type MeasuredField } from './statistics.js';
 
-/** Small enough that a change to a few keys rewrites little. */
-export const ROWS_PER_FILE = 200_000;
+/** The tag of a file that has several row groups, and so is not worth joining with others. */
+export const ROW_GROUPS_TAG = 'contextualizer.rowGroups';
 
-const PARQUET = 'FORMAT parquet, WRITE_BLOOM_FILTER false, RETURN_STATS';
-/** The writer holds a row group and a dictionary of each column in memory, so with more columns both shrink. */
-const COLUMNS_AT_FULL_SIZE = 64;
-const MAX_COLUMNS_WITH_DICTIONARIES = 200;
-/** Building dictionaries takes up to a fifth of the time to write. Change files are seldom read, so they get small ones. */
-const DICTIONARY_ENTRIES = { data: 2 ** 14, changes: 2 ** 10 };
 const MAX_FOLDER_NAME = 120;
 
 /** All its names are physical. */
@@ -53,6 +48,7 @@ export async function writeDataFiles(
       partitionValues,
       size: Number(file.file_size_bytes),
       ...(!isChangeData && { modificationTime: Date.now(), stats: statisticsText(file, measured) }),
+      ...(!isChangeData && file.rowGroups && { tags: { [ROW_GROUPS_TAG]: String(file.rowGroups.count) } }),
     };
     return { path, file: file.filename, action };
   });
@@ -92,28 +88,19 @@ async function partitionsOf(
 async function writeClustered(
   { workspace, storage }: TableFiles,
   rows: Relation,
-  { clusterBy, isLarge, isChangeData, fieldIds }: FileLayout,
-): Promise<WrittenFile[]> {
-  const scaled = (size: number): number => Math.floor(size * Math.min(1, COLUMNS_AT_FULL_SIZE / rows.columns.length));
-  const entries = DICTIONARY_ENTRIES[isChangeData ? 'changes' : 'data'];
-  const format = `${PARQUET}, ROW_GROUP_SIZE ${scaled(ROWS_PER_FILE / 2)}, DICTIONARY_SIZE_LIMIT ${rows.columns.length > MAX_COLUMNS_WITH_DICTIONARIES ? 0 : scaled(entries)}${fieldIds ? `, FIELD_IDS ${fieldIds}` : ''}`;
-  const copy = async (query: string, options = '', path = workspace.scratchPath()): Promise<WrittenFile[]> =>
-    (await workspace.rows<WrittenFile>(`COPY (${query}) TO ${quoteText(path)} (${format}${options})`)).filter(
-      (file) => file.count !== '0',
-    );
+  layout: FileLayout,
+): Promise<ParquetFile[]> {
+  const { clusterBy, isLarge } = layout;
+  const writer = new ParquetWriter(workspace, rows.columns.length, layout);
   const folder = workspace.scratchPath();
-  const write = (): Promise<WrittenFile[]> =>
-    copy(
-      `FROM ${rows.sql}`,
-      `, ROW_GROUPS_PER_FILE ${Math.round(ROWS_PER_FILE / scaled(ROWS_PER_FILE / 2))}, PER_THREAD_OUTPUT ${isLarge}`,
-      folder,
-    );
+  const write = (): Promise<ParquetFile[]> => writer.writeFiles(`FROM ${rows.sql}`, folder, isLarge);
   const unsorted = await (storage.flushDuring?.(folder, write) ?? write());
   const count = unsorted.reduce((sum, file) => sum + Number(file.count), 0);
   const written = `FROM ${readParquet(unsorted.map((file) => file.filename))}`;
+  const perFile = rowsPerFile(unsorted);
   // Each thread writes its own files, so a few rows can end up in several. Those are joined.
-  if (unsorted.length > 1 && count <= ROWS_PER_FILE) return copy(written);
-  if (count <= 2 * ROWS_PER_FILE || !clusterBy[0] || !(await isShuffled(workspace, unsorted, quoteName(clusterBy[0]))))
+  if (unsorted.length > 1 && count <= perFile) return writer.writeFiles(written, workspace.scratchPath(), false);
+  if (count <= 2 * perFile || !clusterBy[0] || !(await isShuffled(workspace, unsorted, quoteName(clusterBy[0]))))
     return unsorted;
 
   const position = unusedName(rows.columns, '_position');
@@ -121,17 +108,17 @@ async function writeClustered(
     `SELECT *, row_number() OVER () - 1 AS ${position} FROM (${written} ORDER BY ${nameList(clusterBy)})`,
   );
   const files = [];
-  for (let first = 0; first < sorted.rowCount; first += ROWS_PER_FILE)
+  for (let first = 0; first < sorted.rowCount; first += perFile)
     files.push(
-      ...(await copy(
-        `SELECT * EXCLUDE (${position}) FROM ${sorted.sql} WHERE ${position} >= ${first} AND ${position} < ${first + ROWS_PER_FILE}`,
+      ...(await writer.writeFile(
+        `SELECT * EXCLUDE (${position}) FROM ${sorted.sql} WHERE ${position} >= ${first} AND ${position} < ${first + perFile}`,
       )),
     );
   return files;
 }
 
 /** Tells from a sample: in shuffled rows, most of the first 8,000 keys lie within the range of the first 500. */
-async function isShuffled(workspace: Workspace, files: WrittenFile[], column: string): Promise<boolean> {
+async function isShuffled(workspace: Workspace, files: ParquetFile[], column: string): Promise<boolean> {
   const largest = files.reduce((a, b) => (Number(a.count) >= Number(b.count) ? a : b));
   const first = (count: number): string =>
     `(SELECT ${column} AS k FROM ${readParquet([largest.filename])} LIMIT ${count})`;

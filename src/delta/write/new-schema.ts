@@ -26,6 +26,18 @@ export type TableHeader = Pick<LogState, 'protocol' | 'metadata'>;
 /** Spark refuses to alter a table that has one of these in a name, unless its columns are mapped. */
 const NEEDS_MAPPING = /[ ,;{}()\n\t=]/;
 
+const ENABLES_VECTORS = 'delta.enableDeletionVectors';
+
+/** The table with the protocol and the property that allow deletion vectors. A part that needs no change stays the same object. */
+export function withDeletionVectors({ protocol, metadata }: TableHeader): TableHeader {
+  return {
+    protocol: protocolWith(protocol, 'deletionVectors'),
+    metadata: isOn(metadata, ENABLES_VECTORS)
+      ? metadata
+      : { ...metadata, configuration: { ...metadata.configuration, [ENABLES_VECTORS]: 'true' } },
+  };
+}
+
 /** A change feed adds columns of these names. */
 export function clashesWithFeed(metadata: Metadata, name: string): boolean {
   return isOn(metadata, CHANGE_FEED) && findColumn(CHANGE_COLUMNS, name) !== undefined;

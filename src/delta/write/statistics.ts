@@ -68,6 +68,13 @@ function bound(text: string, type: string, isMax: boolean): string | undefined {
   return type.startsWith('timestamp') ? timeBound(text, isMax, type === 'timestamp' ? 'Z' : '') : undefined;
 }
 
+/** The `stats` of a file with a deletion vector, whose bounds may be those of deleted rows. */
+export async function withWideBounds(stats: string): Promise<string> {
+  // The text is edited in place, since JSON.parse would round the bounds of 64-bit integers and decimals.
+  const { applyEdits, modify } = await import('jsonc-parser');
+  return applyEdits(stats, modify(stats, ['tightBounds'], false, {}));
+}
+
 /** The `stats` of an `add` action. */
 export function statisticsText(file: WrittenFile, fields: MeasuredField[]): string {
   const byPath = new Map(file.column_statistics.map(({ key, value }) => [key, value]));

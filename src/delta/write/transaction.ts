@@ -16,7 +16,7 @@ import type { TableFiles } from '../table-files.js';
 import { BatchReader } from './batches.js';
 import { metadataAction } from './checkpoint.js';
 import { writeDataFiles, type FileLayout } from './data-files.js';
-import { withColumns, type TableHeader } from './new-schema.js';
+import { withColumns, withDeletionVectors, type TableHeader } from './new-schema.js';
 import { fieldIds, physicalFields, physicalRows } from './physical-rows.js';
 import { rulesOf } from './row-rules.js';
 import { measuredFields } from './statistics.js';
@@ -47,12 +47,15 @@ export class DeltaTransaction {
   constructor(
     readonly tableFiles: TableFiles,
     private readonly base: Snapshot | Metadata,
+    /** Changed rows get deletion vectors, and the commit upgrades a table that does not allow those yet. */
+    readonly marksRows = false,
   ) {
     this.header = base instanceof Snapshot ? base.state : { protocol: FIRST_PROTOCOL, metadata: base };
     if (base instanceof Snapshot) {
       requireWritable(tableFiles.storage.url, base.state);
       this.rules = rulesOf(tableFiles.storage.url, base.state);
     }
+    if (marksRows) this.header = withDeletionVectors(this.header);
   }
 
   get metadata(): Metadata {
@@ -101,6 +104,13 @@ export class DeltaTransaction {
   async replace(files: FileAction[], rows: Relation): Promise<void> {
     await this.add(rows, files.length > 1);
     this.forget(files);
+  }
+
+  /** Keeps a data file, with another deletion vector. `logChanges` must say which rows that takes away. */
+  amend(file: FileAction, changes: Pick<FileAction, 'deletionVector' | 'stats'>): void {
+    const amended = { ...file, ...changes };
+    this.forget([file]);
+    this.added.set(fileIdentity(amended), amended);
   }
 
   /** Declares that existing rows change, and writes them to the change feed. */

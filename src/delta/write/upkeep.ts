@@ -3,29 +3,41 @@ import { liveRowsOf } from '../pruning.js';
 import type { Snapshot } from '../snapshot.js';
 import type { TableFiles } from '../table-files.js';
 import { writeCheckpoint } from './checkpoint.js';
-import { ROWS_PER_FILE } from './data-files.js';
+import { ROW_GROUPS_TAG } from './data-files.js';
+import { isMostlyDeleted } from './mark-rows.js';
+import { ROWS_PER_FILE } from './parquet-writer.js';
 import { DeltaTransaction } from './transaction.js';
 
 const MAX_SMALL_FILES = 16;
 const SMALL_FILE_BYTES = 4 * 2 ** 20;
 const CHECKPOINT_INTERVAL = 10;
 
+function isSmall(file: FileAction): boolean {
+  // Long rows that compress well fill a file that has few rows and few bytes.
+  if (file.tags?.[ROW_GROUPS_TAG]) return false;
+  return !((file.size ?? 0) >= SMALL_FILE_BYTES || liveRowsOf(file) >= ROWS_PER_FILE / 4);
+}
+
 /** The small files of each partition that has too many. */
 function smallFilesToJoin(files: FileAction[]): FileAction[][] {
   const partitions = new Map<string, FileAction[]>();
-  for (const file of files) {
-    if ((file.size ?? 0) >= SMALL_FILE_BYTES || liveRowsOf(file) >= ROWS_PER_FILE / 4) continue;
+  for (const file of files.filter(isSmall)) {
     const partition = JSON.stringify(Object.entries(file.partitionValues ?? {}).sort());
     if (!partitions.get(partition)?.push(file)) partitions.set(partition, [file]);
   }
   return [...partitions.values()].filter((small) => small.length >= MAX_SMALL_FILES);
 }
 
-/** After a commit: joins small files in a commit that changes no data, and writes a checkpoint when one is due. */
+/**
+ * After a commit: joins small files and rewrites mostly deleted ones, in a commit that changes no data. Then writes a
+ * checkpoint when one is due.
+ */
 export async function keepUp(files: TableFiles, snapshot: Snapshot, clusterBy: string[], nowMs: number): Promise<void> {
   const compaction = new DeltaTransaction(files, snapshot);
   compaction.clusterBy = clusterBy;
   for (const small of smallFilesToJoin(snapshot.files)) await files.workspace.scope(() => compaction.rewrite(small));
+  const mostlyDeleted = compaction.files.filter((file) => isMostlyDeleted(file));
+  if (mostlyDeleted.length > 0) await files.workspace.scope(() => compaction.rewrite(mostlyDeleted));
   if (!compaction.isEmpty) await compaction.commit(nowMs);
 
   const { version, metadata } = snapshot.state;

@@ -1,6 +1,8 @@
 import { mapConcurrently } from '../../concurrency.js';
 import { UsageError } from '../../errors.js';
 import type { StoredFile } from '../../storage/storage.js';
+import type { FileAction } from '../actions.js';
+import { vectorUri } from '../deletion-vector.js';
 import type { DeltaTable } from '../delta-table.js';
 import { LOG, versionName } from '../log.js';
 import { HOUR_MS, RETENTION, retentionMs } from './retention.js';
@@ -15,13 +17,20 @@ export interface VacuumOptions {
   dryRun?: boolean;
 }
 
+const DATA_FILE = /\.parquet$|(^|\/)deletion_vector_[\da-f-]{36}\.bin$/;
+
 /** A folder that starts with `_` or `.` belongs to another tool, unless it is `_change_data` or a partition. */
 function isDataPath(path: string): boolean {
   const parts = path.replace(/^_change_data\//, '').split('/');
-  return path.endsWith('.parquet') && parts.every((part) => !/^[_.]/.test(part) || part.includes('='));
+  return DATA_FILE.test(path) && parts.every((part) => !/^[_.]/.test(part) || part.includes('='));
 }
 
-/** Removes the data files that no version within the retention needs, and expired log files. Returns them. */
+/** A data file, and the file of its deletion vector. */
+function urisOf({ path, deletionVector: vector }: FileAction): string[] {
+  return vector && vector.storageType !== 'i' ? [path, vectorUri(vector)] : [path];
+}
+
+/** Removes the data and vector files that no version within the retention needs, and expired log files. Returns them. */
 export async function vacuum(
   table: DeltaTable,
   { nowMs, retainMs, force, dryRun }: VacuumOptions,
@@ -41,7 +50,7 @@ export async function vacuum(
 
   const oldestMs = nowMs - (retainMs ?? safeMs);
   const recentlyRemoved = [...snapshot.tombstones.values()].filter((file) => (file.deletionTimestamp ?? 0) > oldestMs);
-  const needed = new Set([...snapshot.files, ...recentlyRemoved].map((file) => table.files.pathOf(file.path)));
+  const needed = new Set([...snapshot.files, ...recentlyRemoved].flatMap(urisOf).map((uri) => table.files.pathOf(uri)));
   const innerTables = [...new Set(stored.flatMap(({ name }) => /^(.+\/)_delta_log\//.exec(name)?.[1] ?? []))];
   const unreferenced = stored.filter(
     ({ name, modifiedMs }) =>

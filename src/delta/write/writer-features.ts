@@ -63,15 +63,20 @@ export function requireWritable(url: string, { version, protocol, metadata }: Lo
 }
 
 /** The lowest protocol that has this feature too. It is the given one if that will do. */
-export function protocolWith(protocol: Protocol, feature: 'columnMapping' | 'timestampNtz'): Protocol {
+export function protocolWith(
+  protocol: Protocol,
+  feature: 'columnMapping' | 'deletionVectors' | 'timestampNtz',
+): Protocol {
   const readerFeatures = protocol.readerFeatures ?? (supportsMapping(protocol) ? ['columnMapping'] : []);
   if (readerFeatures.includes(feature)) return protocol;
   if (feature === 'columnMapping' && !protocol.writerFeatures)
     return { minReaderVersion: 2, minWriterVersion: Math.max(protocol.minWriterVersion ?? 1, 5) };
+  // Writer version 5 implies column mapping only together with reader version 2.
+  const kept = writerFeatures(protocol).filter((name) => name !== 'columnMapping' || readerFeatures.includes(name));
   return {
     minReaderVersion: 3,
     minWriterVersion: 7,
     readerFeatures: [...readerFeatures, feature],
-    writerFeatures: [...new Set([...writerFeatures(protocol), feature])],
+    writerFeatures: [...new Set([...kept, feature])],
   };
 }
