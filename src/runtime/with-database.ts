@@ -1,17 +1,14 @@
 import type { Database } from '../database/database.js';
-import { defaultMemoryMb, type Budget } from '../workspace/budget.js';
+import { smallInstanceMemoryMb, type Budget } from '../workspace/budget.js';
 import { Workspace } from '../workspace/workspace.js';
 import type { Runtime } from './runtime.js';
 import { checkedSetting, isInAzure } from './settings.js';
 
-/** The usual size of a Flex instance, which need not show its limit to the process. */
-const AZURE_INSTANCE_MB = 2048;
-
 function budgetOf({ setting }: Runtime): Budget {
   const memoryMb = Number(checkedSetting(setting, 'MEMORY_LIMIT_MB')) || undefined;
   const threads = Number(checkedSetting(setting, 'THREADS')) || undefined;
-  const inAzure = isInAzure(setting) ? Math.min(defaultMemoryMb(), defaultMemoryMb(AZURE_INSTANCE_MB)) : undefined;
-  return { memoryMb: memoryMb ?? inAzure, threads };
+  // A Flex instance need not show its limit to the process, and usually has 2 GB.
+  return { memoryMb: memoryMb ?? (isInAzure(setting) ? smallInstanceMemoryMb() : undefined), threads };
 }
 
 /** With `runtime`, its settings bound the workspace's memory and threads. */

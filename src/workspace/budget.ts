@@ -17,6 +17,11 @@ export function defaultMemoryMb(
   return Math.max(LEAST_MEMORY_MB, Math.floor(machineMb * SHARE_OF_MEMORY));
 }
 
+/** What suits an instance of 2 GB, or less on a smaller machine. */
+export function smallInstanceMemoryMb(): number {
+  return Math.min(defaultMemoryMb(), defaultMemoryMb(2048));
+}
+
 /** Undefined where DuckDB's own choice is right. It knows a container's quota, but not that a process is bound to some cores. */
 export function defaultThreads(): number | undefined {
   return availableParallelism() < cpus().length ? availableParallelism() : undefined;

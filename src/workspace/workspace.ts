@@ -4,7 +4,7 @@ import { mkdirSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { defaultMemoryMb, defaultThreads, type Budget } from './budget.js';
+import { defaultMemoryMb, defaultThreads, smallInstanceMemoryMb, type Budget } from './budget.js';
 import type { Column, Relation, StoredRelation } from './relation.js';
 
 /** DuckDB caches written rows until it reaches its limit. A long load never reads them again, so it gets a lower one. */
@@ -14,7 +14,8 @@ const LONG_LOAD_SHARE = 0.75;
 export class Workspace {
   private static ahead: Promise<Workspace> | undefined;
   private names = 0;
-  private memoryMb = defaultMemoryMb();
+  /** As the user has set it. */
+  private memoryMb: number | undefined;
   private readonly scopes: { tables: string[]; files: string[]; transfers: Promise<unknown>[] }[] = [];
 
   private constructor(
@@ -32,8 +33,8 @@ export class Workspace {
     const opening = Workspace.ahead ?? Workspace.start();
     Workspace.ahead = undefined;
     const workspace = await opening;
-    workspace.memoryMb = memoryMb ?? workspace.memoryMb;
-    if (memoryMb) await workspace.run(`SET memory_limit = '${memoryMb}MB'`);
+    workspace.memoryMb = memoryMb;
+    if (memoryMb) await workspace.limitMemory(memoryMb);
     if (threads) await workspace.run(`SET threads = ${threads}`);
     return workspace;
   }
@@ -75,7 +76,18 @@ export class Workspace {
   }
 
   async beginLongLoad(): Promise<void> {
-    await this.run(`SET memory_limit = '${Math.floor(this.memoryMb * LONG_LOAD_SHARE)}MB'`);
+    await this.limitMemory((this.memoryMb ?? smallInstanceMemoryMb()) * LONG_LOAD_SHARE);
+  }
+
+  /** For work that passes rows through once, and so would only fill a larger memory with them. */
+  async streaming<T>(work: () => Promise<T>): Promise<T> {
+    if (this.memoryMb) return work();
+    await this.limitMemory(smallInstanceMemoryMb());
+    return work().finally(() => this.limitMemory(defaultMemoryMb()));
+  }
+
+  private async limitMemory(megabytes: number): Promise<void> {
+    await this.run(`SET memory_limit = '${Math.floor(megabytes)}MB'`);
   }
 
   /** Lets the statements of `work` give their rows in any order, which some of DuckDB's options require. */

@@ -239,6 +239,6 @@ function asRefusal(error: unknown): UnreadableFile | undefined {
   if (error instanceof UnreadableFile) return error;
   if (!/^Out of Memory Error/.test(messageOf(error))) return undefined;
   return new UnreadableFile(
-    'it needs more memory than a pass has. Split it, or give the pass more memory and run with --full.',
+    'it needs more memory than a pass has. Split it, or raise MEMORY_LIMIT_MB and run with --full.',
   );
 }
