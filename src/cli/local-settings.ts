@@ -31,7 +31,7 @@ export async function localSettings(folder = '.'): Promise<Settings> {
 /** The nearest folder with settings. The search does not leave a folder that has its own pipelines. */
 function projectFolder(start: string): string | undefined {
   for (let folder = start; ; folder = dirname(folder)) {
-    const file = statSync(join(folder, FILE), { throwIfNoEntry: false });
+    const file = existsSync(join(folder, FILE)) && statSync(join(folder, FILE));
     // Someone else's file in a shared folder such as /tmp must not choose our database.
     if (file) return file.uid === (process.getuid?.() ?? file.uid) ? folder : undefined;
     if (existsSync(join(folder, 'pipelines')) || folder === dirname(folder)) return undefined;

@@ -83,12 +83,14 @@ export function parseArguments(args: string[]): Request {
       });
     }
 
+  const named = program.commands.find((parser) => parser.name() === args[0]);
+  // After an unknown command, even --help must not hide the mistake.
+  const words = args[0] === 'help' ? [...args.slice(1), '--help'] : named ? args : args.slice(0, 1);
   try {
-    program.helpCommand(false).parse(args[0] === 'help' ? [...args.slice(1), '--help'] : args, { from: 'user' });
+    program.helpCommand(false).parse(words, { from: 'user' });
   } catch (error) {
     if (!(error instanceof CommanderError)) throw error;
     if (error.code === 'commander.help') throw new UsageError(`Name a command.\n\n${text.trimEnd()}`);
-    const named = program.commands.find((parser) => parser.name() === args[0]);
     if (error.exitCode !== 0) throw mistake(error, named);
   }
   return request ?? { text };

@@ -30,6 +30,7 @@ it.each(commands)('has help for %s, with examples that it can parse', async (nam
 it.each([
   ['', /^Name a command/],
   ['rnu', /^Unknown command 'rnu'\. Did you mean run\?\nRun "contextualizer --help" for the commands\.\n$/],
+  ['rnu --help', /^Unknown command 'rnu'/],
   ['run --ful', /^Unknown option '--ful'\. Did you mean --full\?\nUsage: contextualizer run/],
   ['run --target', /^--target needs a value/],
   ['run --target --dry-run', /^--target needs a value/],
