@@ -29,7 +29,7 @@ const importDirection = LAYERS.slice(1).flatMap((row, index) =>
 
 export default defineConfig(
   { ignores: ['dist', 'build', 'contextualizer-demo', '.venv*'] },
-  { files: ['**/*.{js,cjs,ts}'], extends: [js.configs.recommended, tseslint.configs.recommended] },
+  { files: ['**/*.{js,cjs,ts,tsx}'], extends: [js.configs.recommended, tseslint.configs.recommended] },
   {
     files: ['**/*.{js,cjs}'],
     languageOptions: {
@@ -50,6 +50,6 @@ export default defineConfig(
     languageOptions: { sourceType: 'commonjs' },
     rules: { '@typescript-eslint/no-require-imports': 'off' },
   },
-  { files: ['src/**/*.ts'], rules: { '@typescript-eslint/explicit-module-boundary-types': 'error' } },
+  { files: ['src/**/*.{ts,tsx}'], rules: { '@typescript-eslint/explicit-module-boundary-types': 'error' } },
   importDirection,
 );

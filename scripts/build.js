@@ -1,10 +1,11 @@
-// Compiles the source, and then bundles the two entry points, which load several times sooner that way.
+// Compiles the source, and then bundles the page and the two entry points, which load several times sooner that way.
 import { build } from 'esbuild';
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { buildPage } from './build-page.js';
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 const outdir = process.argv[2] ?? 'dist';
@@ -85,8 +86,10 @@ const commandLine = await build({
   plugins: [librariesApart, convertedOnce],
 });
 
+const page = await buildPage(outdir);
+
 const packages = new Set(
-  Object.keys({ ...metafile.inputs, ...commandLine.metafile.inputs }).flatMap(
+  Object.keys({ ...metafile.inputs, ...commandLine.metafile.inputs, ...page.metafile.inputs }).flatMap(
     (path) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(path)?.[0] ?? [],
   ),
 );

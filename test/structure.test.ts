@@ -6,10 +6,10 @@ import { expect, it } from 'vitest';
 /** Each source file with the files that it imports, for types too. */
 const imports = new Map(
   readdirSync('src', { recursive: true, encoding: 'utf8' })
-    .filter((name) => name.endsWith('.ts'))
+    .filter((name) => /\.tsx?$/.test(name))
     .map((name) => {
       const paths = [...readFileSync(join('src', name), 'utf8').matchAll(/(?:from |import\()'(\.[^']*)\.js'/g)];
-      return [name, paths.map(([, path]) => join(dirname(name), `${path}.ts`))];
+      return [name.replace(/\.tsx?$/, ''), paths.map(([, path]) => join(dirname(name), path))];
     }),
 );
 

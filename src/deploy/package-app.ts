@@ -14,7 +14,7 @@ const MAIN = 'dist/functions/index.js';
 export const PROJECT_MAIN = `node_modules/contextualizer/${MAIN}`;
 
 /** Of all that the build makes, the app needs only these. */
-const BUNDLES = /^(chunks\/|functions\/index\.js$|cli\/(main\.js|\w+\.cjs)$|THIRD-PARTY-NOTICES)/;
+const BUNDLES = /^(chunks\/|page\/|functions\/index\.js$|cli\/(main\.js|\w+\.cjs)$|THIRD-PARTY-NOTICES)/;
 
 /** Nested packages have their own entries, and the rest is never loaded. */
 const UNUSED_IN_A_LIBRARY = /^node_modules\/|\.([cm]?ts|map)$|(readme|changelog|history)[^/]*\.md$/i;

@@ -67,6 +67,11 @@ export class Lessons {
     return tag;
   }
 
+  /** Whether `piecesOf` gives the same pieces for every text. */
+  splitsLike({ prefixes }: Lessons): boolean {
+    return prefixes.size === this.prefixes.size && [...prefixes].every((prefix) => this.prefixes.has(prefix));
+  }
+
   /** The tag as it is written, and with the replacements made if any apply. */
   readingsOf(text: string): Reading[] {
     const tag = this.piecesOf(text);

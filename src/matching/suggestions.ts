@@ -32,20 +32,24 @@ export class SuggestionIndex {
   private readonly vocabulary: Vocabulary;
   private readonly lessons: Lessons;
   /** How many of the source's values have each piece. */
-  private readonly uses = new Map<string, number>();
+  private readonly uses: Map<string, number>;
 
+  /** With `earlier`, its candidates are used, and whatever else does not depend on the accepted pairs. */
   constructor(
     candidates: string[],
     private readonly evidence: Evidence = {},
+    earlier?: SuggestionIndex,
   ) {
-    this.names = candidates.map(parseTag);
-    this.index = new NameIndex(this.names);
-    this.vocabulary = new Vocabulary(this.names);
+    this.names = earlier?.names ?? candidates.map(parseTag);
+    this.index = earlier?.index ?? new NameIndex(this.names);
+    this.vocabulary = earlier?.vocabulary ?? new Vocabulary(this.names);
     this.lessons = new Lessons(evidence.accepted ?? []);
-    for (const value of evidence.values ?? []) {
-      const tag = this.lessons.piecesOf(value);
-      for (const at of tag.keys()) tally(this.uses, pieceKey(tag, at));
-    }
+    this.uses = earlier?.lessons.splitsLike(this.lessons) ? earlier.uses : this.countUses();
+  }
+
+  /** The same index, after other pairs have been accepted. */
+  withAccepted(accepted: Pair[]): SuggestionIndex {
+    return new SuggestionIndex([], { ...this.evidence, accepted }, this);
   }
 
   /** Best first. `isRejected` takes a position among the candidates. */
@@ -57,6 +61,15 @@ export class SuggestionIndex {
     return rank([...best.values()])
       .filter(({ score }, place) => place === 0 || score >= MIN_SCORE_AFTER_BEST)
       .slice(0, MAX_SUGGESTIONS);
+  }
+
+  private countUses(): Map<string, number> {
+    const uses = new Map<string, number>();
+    for (const value of this.evidence.values ?? []) {
+      const tag = this.lessons.piecesOf(value);
+      for (const at of tag.keys()) tally(uses, pieceKey(tag, at));
+    }
+    return uses;
   }
 
   private contenders({ tag, trust }: Reading, isRejected: (index: number) => boolean): Contender[] {

@@ -16,9 +16,3 @@ function render(content: Content): string {
 export function markup(strings: TemplateStringsArray, ...contents: Content[]): Html {
   return new Html(strings.map((text, index) => text + render(contents[index])).join(''));
 }
-
-export function table(caption: string, headings: string[], rows: Content[][]): Html {
-  return markup`<div class="scroll" tabindex="0" role="region" aria-label="${caption}"><table>
-    <tr>${headings.map((heading) => markup`<th scope="col">${heading}</th>`)}</tr>
-    ${rows.map((row) => markup`<tr>${row.map((cell) => markup`<td>${cell}</td>`)}</tr>`)}</table></div>`;
-}

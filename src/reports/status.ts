@@ -1,4 +1,4 @@
-import { loadPipelines } from '../definition/load.js';
+import { loadPipelines, type LoadProblem } from '../definition/load.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { messageOf } from '../errors.js';
 import { ownershipOf, remediesOf } from '../pass/open-target.js';
@@ -40,9 +40,13 @@ function unknownStatus(pipeline: string): PipelineStatus {
   };
 }
 
+export function statusOfBadFile({ name, message }: LoadProblem): PipelineStatus {
+  return { ...unknownStatus(name), error: message };
+}
+
 export async function allStatuses(runtime: Runtime, names?: string[]): Promise<PipelineStatus[]> {
   const { pipelines, problems } = await loadPipelines(runtime, names);
-  const statuses: PipelineStatus[] = problems.map(({ name, message }) => ({ ...unknownStatus(name), error: message }));
+  const statuses: PipelineStatus[] = problems.map(statusOfBadFile);
   for (const pipeline of pipelines) statuses.push(await pipelineStatus(runtime, pipeline));
   return statuses;
 }

@@ -42,6 +42,8 @@ interface Candidate {
 interface Indexed {
   candidates: Candidate[];
   index: SuggestionIndex;
+  /** Of the accepted pairs that the index has learned from. */
+  acceptedId: string;
 }
 
 /** The index of a large graph takes seconds to build, and someone who searches or turns pages needs it again at once. */
@@ -71,11 +73,14 @@ export class Suggester {
       `SELECT [(SELECT bit_xor(md5_number(name || "answerId")) FROM ${names.sql}),
                (SELECT bit_xor(md5_number(input)) FROM ${values})]::VARCHAR[] AS digests`,
     );
-    const { candidates, index } = await RECENT_INDEX.get(idOf(JSON.stringify([digests, accepted])), () =>
+    const indexed = await RECENT_INDEX.get(JSON.stringify(digests), () =>
       buildIndex(workspace, names, values, accepted),
     );
+    const acceptedId = idOf(JSON.stringify(accepted));
+    if (indexed.acceptedId !== acceptedId)
+      Object.assign(indexed, { index: indexed.index.withAccepted(accepted), acceptedId });
     const rejected = decided('reject').map(({ input, standsFor }) => JSON.stringify([input, standsFor]));
-    return new Suggester(definition, candidates, index, new Set(rejected));
+    return new Suggester(definition, indexed.candidates, indexed.index, new Set(rejected));
   }
 
   /** Best first. */
@@ -111,7 +116,7 @@ async function buildIndex(workspace: Workspace, names: Relation, values: string,
       accepted,
     },
   );
-  return { candidates, index };
+  return { candidates, index, acceptedId: idOf(JSON.stringify(accepted)) };
 }
 
 /** A `Candidate` for each name that leads to an answer which the lookup can use. */

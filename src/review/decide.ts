@@ -7,6 +7,7 @@ import { byColumn, lookupsNamed, readLookupValues, type LookupValues } from '../
 import { findUnmatched } from '../reports/unmatched.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { StoredDecision } from '../state/decisions.js';
+import { storeTextRows } from '../workspace/text-rows.js';
 import { findChanges, type DecisionChange } from './changes.js';
 import { checkAgainstGraph } from './graph-check.js';
 import { Problems, readRequest, type DecisionRequest, type Proposal } from './proposal.js';
@@ -56,7 +57,7 @@ export function decide(
       problems.throwIfAny();
 
       const decidedAt = new Date(runtime.now()).toISOString();
-      const describe = await describer(session, lookups);
+      const describe = await describer(session, lookups, proposals);
       const decisions = changes.map(({ proposal, earlier }) => ({
         ...describe({ ...proposal, lookup: proposal.lookup.name, decidedAt }),
         undo: earlier?.decision ?? ('forget' as const),
@@ -76,7 +77,7 @@ export function listDecisions(runtime: Runtime, pipeline: Pipeline, lookup?: str
     const stored = await session.decisions.list();
     return stored
       .filter((each) => lookup === undefined || each.lookup === lookup)
-      .map(await describer(session, lookups));
+      .map(await describer(session, lookups, stored));
   });
 }
 
@@ -132,12 +133,23 @@ async function store({ decisions }: Session, changes: DecisionChange[], decidedA
 
 type Described = Omit<StoredDecision, 'id' | 'decision'> & Pick<Decision, 'decision'>;
 
-/** Gives decisions the names of their columns, and their counts of rows. */
-async function describer({ workspace }: Session, lookups: LookupValues[]): Promise<(each: Described) => Decision> {
+/** Gives decisions about these inputs the names of their columns, and their counts of rows. */
+async function describer(
+  { workspace }: Session,
+  lookups: LookupValues[],
+  wanted: { input: string[] }[],
+): Promise<(each: Described) => Decision> {
+  const given = await storeTextRows(
+    workspace,
+    ['input'],
+    wanted.map(({ input }) => [JSON.stringify(input)]),
+  );
+  // DuckDB and JavaScript escape some characters differently, so the parts are compared, not the JSON.
+  const parts = `from_json(input, '["VARCHAR"]')`;
   const known = new Map<string, { definition: LookupDefinition; counts: Map<string, number> }>();
   for (const { definition, values } of lookups) {
     const rows = await workspace.rows<{ input: string; n: number }>(
-      `SELECT input, row_count::DOUBLE AS n FROM ${values}`,
+      `SELECT input, row_count::DOUBLE AS n FROM ${values} WHERE ${parts} IN (SELECT ${parts} FROM ${given.sql})`,
     );
     const counts = new Map(rows.map(({ input, n }) => [JSON.stringify(JSON.parse(input)), n]));
     known.set(definition.name, { definition, counts });

@@ -4,10 +4,12 @@ import { runOrHandOver } from '../functions/hand-over.js';
 import { runOptionsSchema } from '../functions/run-options.js';
 import { runPass } from '../pass/pass.js';
 import { explainKey } from '../reports/explain.js';
+import { findNeighbourhood } from '../reports/neighbourhood.js';
 import { allStatuses } from '../reports/status.js';
 import { listUnmatched } from '../reports/unmatched.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { renderReport } from './page.js';
+import { pageRoute } from './page.js';
+import { progressOf, withProgress } from './progress.js';
 import type { Reply } from './reply.js';
 import { REPORT_ROUTES } from './report-routes.js';
 import { REVIEW_ROUTES } from './review-routes.js';
@@ -27,19 +29,23 @@ async function run(runtime: Runtime, { name, body, handOver }: RouteRequest): Pr
     remedy: `Send none, or an object with any of ${RUN_OPTIONS}.`,
   });
   const pipeline = await loadPipeline(runtime, name);
-  const report = await (handOver
-    ? runOrHandOver(
-        runtime,
-        pipeline,
-        { ...options, pipeline: name, collect: true },
-        runtime.now() + HTTP_DEADLINE_MS,
-        handOver,
-      )
-    : runPass(runtime, pipeline, options));
+  const deadlineMs = runtime.now() + HTTP_DEADLINE_MS;
+  const report = await withProgress(runtime, name, (watched) =>
+    handOver
+      ? runOrHandOver(watched, pipeline, { ...options, pipeline: name, collect: true }, deadlineMs, handOver)
+      : runPass(watched, pipeline, options),
+  );
   if (report.status === 'failed') return json(report.usageError ? 400 : 500, report);
   if (!report.behind) return json(report.status === 'busy' ? 409 : 200, report);
   const statusUrl = report.jobs?.[0] ? `/api/jobs/${report.jobs[0].id}` : '/api/pipelines';
   return json(202, { ...report, statusUrl }, { location: statusUrl });
+}
+
+async function graph(runtime: Runtime, { url: { searchParams: query } }: RouteRequest): Promise<Reply> {
+  const [name, id] = [query.get('name'), query.get('id')];
+  const wanted = id ? { id } : name ? { name } : undefined;
+  if (!wanted) throw new UsageError("Give a node's name, with name=TEXT, or its id.");
+  return json(200, await findNeighbourhood(runtime, wanted));
 }
 
 /** In place of Durable's own status address, which carries a system key. */
@@ -70,12 +76,14 @@ export const ROUTES: Route[] = [
     handle: async (runtime, { name, url }) =>
       json(200, await explainKey(runtime, await loadPipeline(runtime, name), url.searchParams.getAll('key'))),
   },
+  { id: 'report', method: 'GET', path: 'report', handle: pageRoute },
   {
-    id: 'report',
+    id: 'progress',
     method: 'GET',
-    path: 'report',
-    handle: (runtime, { url }) => renderReport(runtime, url.searchParams),
+    path: 'pipelines/{name}/progress',
+    handle: async (_runtime, { name }) => json(200, { message: progressOf(name) }),
   },
+  { id: 'graph', method: 'GET', path: 'graph', handle: graph },
   ...REVIEW_ROUTES,
   ...REPORT_ROUTES,
 ];

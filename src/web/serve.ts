@@ -3,7 +3,7 @@ import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Reply } from './reply.js';
-import { json } from './route.js';
+import { json, reply } from './route.js';
 import { answer, ROUTES } from './routes.js';
 
 async function dispatch(runtime: Runtime, request: IncomingMessage): Promise<Reply> {
@@ -15,6 +15,7 @@ async function dispatch(runtime: Runtime, request: IncomingMessage): Promise<Rep
   if (request.method !== 'GET' && !['same-origin', 'none', undefined].includes(request.headers['sec-fetch-site']))
     return json(403, { error: 'This server takes no write from a page of another origin.' });
   const url = new URL(`http://127.0.0.1${request.url}`);
+  if (url.pathname === '/') return reply(302, 'text/plain', '', { location: '/api/report' });
   const matches = ROUTES.flatMap((route) => {
     const match = new RegExp(`^/api/${route.path.replace('{name}', '([^/]+)')}/?$`).exec(url.pathname);
     return match ? { route, name: match[1] ?? '' } : [];

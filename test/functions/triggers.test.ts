@@ -238,6 +238,8 @@ it('names each wrong setting on the timer, and loads the other functions', async
     'unmatched',
     'explain',
     'report',
+    'progress',
+    'graph',
     'queue',
     'decisions',
     'decide',

@@ -28,8 +28,9 @@ const LOAD = `
   await import('./' + Module.createRequire(process.cwd() + '/')('./package.json').main);
   const loadMs = Math.round(performance.now() - started);
   const { body } = await registered.status({ url: 'http://127.0.0.1/', params: {} }, {});
+  const page = await registered.report({ url: 'http://127.0.0.1/', params: {} }, {});
   for (const name of (await import('node:fs')).readdirSync('dist/chunks')) await import('./dist/chunks/' + name);
-  console.log(JSON.stringify({ names: Object.keys(registered), loadMs, status: JSON.parse(body) }));`;
+  console.log(JSON.stringify({ names: Object.keys(registered), loadMs, status: JSON.parse(body), page }));`;
 
 it('makes a zip that loads with no settings and no network', LONG, () => {
   const [zip, app] = [join(tempFolder(), 'app.zip'), tempFolder()];
@@ -61,6 +62,8 @@ it('makes a zip that loads with no settings and no network', LONG, () => {
     'unmatched',
     'explain',
     'report',
+    'progress',
+    'graph',
     'queue',
     'decisions',
     'decide',
@@ -68,7 +71,8 @@ it('makes a zip that loads with no settings and no network', LONG, () => {
     'assetReport',
     'assetRows',
   ];
-  const { names, loadMs, status } = JSON.parse(node(app, LOAD));
+  const { names, loadMs, status, page } = JSON.parse(node(app, LOAD));
+  expect(page).toMatchObject({ status: 200, body: expect.stringContaining('x-functions-key') });
   expect([names, status[0].error]).toEqual([basic, expect.stringContaining('SILVER_URL is not set')]);
   const settings = {
     WORK_URL: 'work',

@@ -1,7 +1,7 @@
 import { appendFileSync, existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { renderReport } from '../../src/web/page.js';
+import { allOverviews } from '../../src/reports/overview.js';
 import { intercepted } from '../support/faults.js';
 import { ASSET_LOOKUP, FILES, fixture } from '../support/fixture.js';
 
@@ -100,9 +100,7 @@ it('names a bad file everywhere, goes on, and tries it again once the type is de
   ]);
   expect((await f.pass()).status).toBe('idle');
   expect((await f.cli('status')).out).toMatch(cause);
-  expect((await renderReport(f.runtime, new URLSearchParams())).body).toMatch(
-    /Files that cannot be read[^]*2&#?\w+;\.csv/,
-  );
+  expect(await allOverviews(f.runtime)).toMatchObject([{ rejected: [{ file: expect.stringMatching(/2.\.csv/) }] }]);
   expect(existsSync(bad)).toBe(true);
 
   f.define({ source: { ...FILES, columns: { code: 'boolean' } } });

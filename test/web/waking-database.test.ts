@@ -19,17 +19,21 @@ async function call(id, prepare, onWait) {
     },
   };
   const route = ROUTES.find((one) => one.id === id);
-  const { body } = await answer(route, runtime, { url: new URL('http://127.0.0.1/'), name: 'p', body: null });
+  const { body } = await answer(route, runtime, {
+    url: new URL('http://127.0.0.1/?format=json'),
+    name: 'p',
+    body: null,
+  });
   return { body, waits };
 }
 
 const nothing = () => undefined;
 
-it('shows the page once the database has woken', async () => {
+it('gives the page its data once the database has woken', async () => {
   const { body, waits } = await call('report', nothing, (server) => (server.refusal = undefined));
   expect(waits).toBe(1);
-  expect(body).toContain('never run');
-  expect(body).not.toContain('role="alert"');
+  expect(JSON.parse(body)).toMatchObject([{ pipeline: 'p', lastRun: null }]);
+  expect(body).not.toContain('"error"');
 });
 
 it('gives up in time for an answer, with the cause', async () => {

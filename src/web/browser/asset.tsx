@@ -1,0 +1,79 @@
+/** One asset of a report: its trends, the rows behind them, and its place in the graph. */
+import type { VNode } from 'preact';
+import type { AssetReport, AssetRows } from '../../reports/asset-report.js';
+import { goTo, linkTo, periodIn, type Address, type Choices } from './address.js';
+import { pathOf } from './api.js';
+import { GraphCard } from './graph.js';
+import { MeasureCards } from './measure-cards.js';
+import { Choice, Loaded, Table, Title } from './parts.js';
+import { PeriodForm, PeriodText } from './period-form.js';
+import { valueText } from './text.js';
+import { useLoad } from './use-load.js';
+
+function rowsTable({ pipeline, key, rows, hasMore }: AssetRows): VNode {
+  if (!rows[0]) return <p>There are no rows in this period.</p>;
+  const canExplain = Object.keys(key).length > 0;
+  const explainLink = (row: AssetRows['rows'][number]): VNode => {
+    const pairs = Object.entries(key).map(([name, column]) => `${name}=${valueText(row[column])}`);
+    return (
+      <a href={linkTo('explain', { pipeline, key: pairs })} aria-label={`Explain ${pairs.join(', ')}`}>
+        Explain
+      </a>
+    );
+  };
+  return (
+    <>
+      <Table
+        label={`Rows of ${pipeline}`}
+        headings={[...(canExplain ? ['Why'] : []), ...Object.keys(rows[0])]}
+        rows={rows.map((row) => [...(canExplain ? [explainLink(row)] : []), ...Object.values(row).map(valueText)])}
+      />
+      <p class="muted">
+        {hasMore && `These are the newest ${rows.length}. Choose a shorter period to see older ones. `}A source row with
+        several answers has a line for each.
+      </p>
+    </>
+  );
+}
+
+function Rows({ report, choices }: { report: string; choices: Choices }): VNode {
+  return <Loaded load={useLoad<AssetRows>(pathOf(['reports', report, 'rows'], choices))}>{rowsTable}</Loaded>;
+}
+
+export function AssetView({ query }: Address): VNode {
+  const [name, key, asset] = [query.get('report') ?? '', query.get('key'), query.get('asset') ?? ''];
+  const period = periodIn(query);
+  const load = useLoad<AssetReport>(pathOf(['reports', name], { ...period, where: `${key}=${asset}`, format: 'full' }));
+  const measure = query.get('measure') ?? load.data?.measures[0]?.name ?? '';
+  const choose = (changed: Choices): void =>
+    goTo('asset', { report: name, key, asset, ...period, measure, ...changed });
+  return (
+    <>
+      <Title text={asset}>
+        <a href={linkTo('report', { name, ...period })}>All assets of {name}</a>
+      </Title>
+      <PeriodForm periods={load.data} onChoose={choose} />
+      <Loaded load={load}>
+        {(report) => (
+          <>
+            <PeriodText periods={report} />
+            <MeasureCards report={report} showsUnlinked={false} />
+            <section class="card">
+              <div class="title">
+                <h2>Rows</h2>
+                <Choice
+                  label="Measure"
+                  value={measure}
+                  options={report.measures.map((each) => [each.name, each.name])}
+                  onChoose={(other) => choose({ measure: other })}
+                />
+              </div>
+              <Rows report={name} choices={{ measure, asset, ...period }} />
+            </section>
+          </>
+        )}
+      </Loaded>
+      <GraphCard node={{ name: asset }} />
+    </>
+  );
+}

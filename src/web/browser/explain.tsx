@@ -1,0 +1,89 @@
+/** A row's way from the source to the target, in words. */
+import type { VNode } from 'preact';
+import type { Explanation, LookupExplanation } from '../../reports/explain.js';
+import { linkTo, type Address } from './address.js';
+import { pathOf } from './api.js';
+import { Loaded, Properties, Table, Title } from './parts.js';
+import { counted, timeText, valuesText, valueText } from './text.js';
+import { useLoad } from './use-load.js';
+
+const METHODS = { manual: 'as a single pair', score: 'by its score', file: 'from a reviewed file' };
+
+function inWords(rows: object[]): VNode {
+  const pairs = rows.map((row) => Object.entries(row).map(([name, value]) => `${name} = ${valueText(value)}`));
+  return <b>{pairs.map((each) => each.join(', ')).join('; ') || 'nothing'}</b>;
+}
+
+function LookupStep({ pipeline, step }: { pipeline: string; step: LookupExplanation }): VNode {
+  const { lookup, input, answers, answersNow, changed, decision } = step;
+  const [answer] = Object.values(answersNow[0] ?? {});
+  return (
+    <li>
+      <p>
+        The lookup {lookup} asked the graph about {inWords([input])}. It answered {inWords(answers)}.
+        {changed && <> It now answers {inWords(answersNow)}.</>}
+      </p>
+      {decision && (
+        <p>
+          The graph does not know that value. It was accepted as {inWords([decision.as])} {METHODS[decision.method]}, at{' '}
+          {timeText(decision.decidedAt)}.
+        </p>
+      )}
+      {answersNow.length === 0 && (
+        <a href={linkTo('review', { pipeline, lookup, search: Object.values(input).join(' ') })}>
+          Review {valuesText(input)}
+        </a>
+      )}
+      {typeof answer === 'string' && <a href={linkTo('graph', { name: answer })}>Show {answer} in the graph</a>}
+    </li>
+  );
+}
+
+function Steps({ explanation }: { explanation: Explanation }): VNode {
+  const { pipeline, version, sourceRow, filteredOut, lookups, target, written, quarantineReasons } = explanation;
+  return (
+    <ol class="card steps">
+      <li>
+        <p>
+          At version {version}, the source of <a href={linkTo('pipeline', { name: pipeline })}>{pipeline}</a> has this
+          row:
+        </p>
+        <Properties row={sourceRow} />
+      </li>
+      {filteredOut && (
+        <li>
+          The pipeline's <code>where</code> leaves it out.
+        </li>
+      )}
+      {lookups.map((step) => (
+        <LookupStep pipeline={pipeline} step={step} />
+      ))}
+      {quarantineReasons.map((reason) => (
+        <li>It is in quarantine: {reason}</li>
+      ))}
+      <li>
+        <p>
+          {target} holds {counted(written.length, 'row')} for it.
+        </p>
+        {written[0] && (
+          <Table
+            label="Stored rows"
+            headings={Object.keys(written[0])}
+            rows={written.map((row) => Object.values(row).map(valueText))}
+          />
+        )}
+      </li>
+    </ol>
+  );
+}
+
+export function ExplainView({ query }: Address): VNode {
+  const key = query.getAll('key');
+  const load = useLoad<Explanation>(pathOf(['pipelines', query.get('pipeline') ?? '', 'explain'], { key }));
+  return (
+    <>
+      <Title text={`The row ${key.join(', ')}`} />
+      <Loaded load={load}>{(explanation) => <Steps explanation={explanation} />}</Loaded>
+    </>
+  );
+}

@@ -1,0 +1,54 @@
+import { render, type VNode } from 'preact';
+import { useEffect, useRef } from 'preact/hooks';
+import { linkTo, useAddress, type Address } from './address.js';
+import { AssetView } from './asset.js';
+import { ExplainView } from './explain.js';
+import { GraphView } from './graph.js';
+import { OverviewView } from './overview.js';
+import { PipelineView } from './pipeline.js';
+import { ReportView } from './report.js';
+import { ReviewView } from './review.js';
+import './style.css';
+
+const TABS = { overview: 'Pipelines', report: 'Report', review: 'Review', graph: 'Graph' };
+
+/** Each view, with the tab that it belongs under. */
+const VIEWS = new Map<string, [view: (address: Address) => VNode, tab: keyof typeof TABS]>([
+  ['overview', [OverviewView, 'overview']],
+  ['pipeline', [PipelineView, 'overview']],
+  ['explain', [ExplainView, 'overview']],
+  ['report', [ReportView, 'report']],
+  ['asset', [AssetView, 'report']],
+  ['review', [ReviewView, 'review']],
+  ['graph', [GraphView, 'graph']],
+]);
+
+function Page(): VNode {
+  const address = useAddress();
+  const [View, currentTab] = VIEWS.get(address.view) ?? [OverviewView, 'overview'];
+  const main = useRef<HTMLElement>(null);
+  // As after loading a page, the keyboard and a screen reader start at the top of a new view.
+  useEffect(() => {
+    main.current?.focus({ preventScroll: true });
+    scrollTo(0, 0);
+  }, [View]);
+  return (
+    <>
+      <header>
+        <b>Contextualizer</b>
+        <nav>
+          {Object.entries(TABS).map(([tab, text]) => (
+            <a href={linkTo(tab)} aria-current={tab === currentTab ? 'page' : undefined}>
+              {text}
+            </a>
+          ))}
+        </nav>
+      </header>
+      <main class="stack" tabIndex={-1} ref={main}>
+        <View {...address} />
+      </main>
+    </>
+  );
+}
+
+render(<Page />, document.getElementById('page') as HTMLElement);

@@ -1,0 +1,67 @@
+import type { VNode } from 'preact';
+import type { AssetReport, ReportedMeasure, Total } from '../../reports/asset-report.js';
+import { changeText, figureText, measureText } from '../../reports/figures.js';
+import { linkTo } from './address.js';
+import { Chart } from './chart.js';
+import { counted } from './text.js';
+
+const valuesOf = ({ daily }: Total): (number | null)[] =>
+  daily.map(({ figure }) => (figure === null ? null : Number(figure)));
+
+function MeasureCard({ measure, showsUnlinked }: { measure: ReportedMeasure; showsUnlinked: boolean }): VNode | null {
+  const { name, pipeline, aggregate, isNumber, totals, unlinkedRows } = measure;
+  if (!totals) return null;
+  const { current, before } = totals;
+  return (
+    <article class="card">
+      <div>
+        <h2>{name}</h2>
+        <p class="muted">{measureText(measure)}</p>
+      </div>
+      <p>
+        <b class="total">{figureText(current.figure)}</b>{' '}
+        <span class="muted">
+          {current.figure !== null &&
+            before.figure !== null &&
+            isNumber &&
+            `${changeText(current.figure, before.figure)}, `}
+          before: {figureText(before.figure)}
+        </span>
+      </p>
+      {isNumber && (
+        <Chart
+          title={`${name} for each day, against the period before`}
+          type="line"
+          xTitle="Day"
+          yTitle={aggregate?.column ?? 'Rows'}
+          labels={current.daily.map(({ day }) => day.slice(5))}
+          series={[
+            { label: 'This period', colour: 'accent', values: valuesOf(current) },
+            { label: 'Before', colour: 'muted', values: valuesOf(before), isDashed: true },
+          ]}
+        />
+      )}
+      {showsUnlinked && unlinkedRows > 0 && (
+        <p>
+          <a href={linkTo('review', { pipeline })}>Left out: {counted(unlinkedRows, 'row')} with no asset</a>
+        </p>
+      )}
+    </article>
+  );
+}
+
+/** Each measure's total and trend, over the report's assets together. */
+export function MeasureCards({ report, showsUnlinked }: { report: AssetReport; showsUnlinked: boolean }): VNode {
+  return (
+    <>
+      {report.notices.map((notice) => (
+        <p class="notice">{notice}</p>
+      ))}
+      <div class="cards">
+        {report.measures.map((measure) => (
+          <MeasureCard key={measure.name} measure={measure} showsUnlinked={showsUnlinked} />
+        ))}
+      </div>
+    </>
+  );
+}

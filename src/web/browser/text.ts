@@ -1,0 +1,39 @@
+/** Values and counts in words. */
+
+const UNITS = [
+  ['day', 86_400_000],
+  ['hour', 3_600_000],
+  ['minute', 60_000],
+] as const;
+
+export function numberText(count: number): string {
+  return count.toLocaleString('en');
+}
+
+export function counted(count: number, one: string, several = `${one}s`): string {
+  return `${numberText(count)} ${count === 1 ? one : several}`;
+}
+
+/** Rounds down, so that 100% means all. */
+export function percent(share: number): string {
+  return `${Math.floor(share * 1000 + 1e-9) / 10}%`;
+}
+
+export function valueText(value: unknown): string {
+  if (value === null || value === undefined) return 'NULL';
+  return typeof value === 'object' ? JSON.stringify(value) : String(value);
+}
+
+export function valuesText(row: object): string {
+  return Object.values(row).map(valueText).join(', ');
+}
+
+export function timeText(time: string): string {
+  return `${time.slice(0, 16).replace('T', ' ')} UTC`;
+}
+
+export function timeAgo(time: string): string {
+  const elapsedMs = Date.now() - Date.parse(time);
+  const [unit, unitMs] = UNITS.find(([, ms]) => elapsedMs >= ms) ?? [];
+  return unit && unitMs ? `${counted(Math.floor(elapsedMs / unitMs), unit)} ago` : 'just now';
+}

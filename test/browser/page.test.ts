@@ -1,0 +1,159 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, it } from 'vitest';
+import { MARKUP, plant, UNTIL } from '../support/plant.js';
+import { inspect, KEY, useBrowser } from './support.js';
+
+const open = useBrowser();
+const eventually = (read) => expect.poll(read, { timeout: 20_000, interval: 200 });
+const textOf = (locator) => eventually(() => locator.innerText());
+
+async function downloaded(page, button) {
+  const [download] = await Promise.all([page.waitForEvent('download'), page.getByText(button).press('Enter')]);
+  return readFileSync(await download.path(), 'utf8');
+}
+
+/** A runtime whose passes wait at their first write, until `release` is called. */
+function holding(runtime) {
+  let release;
+  const released = new Promise((resolve) => (release = resolve));
+  let hasBegunStep = false;
+  return {
+    ...runtime,
+    release,
+    log: { ...runtime.log, progress: () => (hasBegunStep = true) },
+    async openDatabase(...args) {
+      const database = await runtime.openDatabase(...args);
+      const transaction = database.transaction.bind(database);
+      database.transaction = async (...work) => {
+        if (hasBegunStep) await released;
+        return transaction(...work);
+      };
+      return database;
+    },
+  };
+}
+
+it('shows every pipeline, runs one with its progress, and explains a row', async () => {
+  const f = await plant();
+  writeFileSync(join(f.settings.PIPELINES_DIR, 'broken.yaml'), 'name: broken');
+  const runtime = holding(f.runtime);
+  const page = await open(runtime, `&until=${UNTIL}`);
+  expect(page.url() + (await page.content())).not.toContain(KEY);
+  const [broken, card] = [page.getByRole('article').first(), page.getByRole('article').last()];
+  await textOf(broken).toMatch(/Cannot be read[^]*source: it is missing/);
+  await textOf(card).toContain('Never run');
+  await page.getByLabel('Run now: p').press('Enter');
+  await textOf(card).toContain('bringing result from version none');
+  runtime.release();
+  await textOf(card).toMatch(/Up to date[^]*55.1% of 29 rows[^]*3 unmatched names[^]*29 rows inserted/);
+  await inspect(page, 'overview');
+
+  await card.getByRole('link', { name: 'p', exact: true }).press('Enter');
+  await page.getByText('Boiler 1').press('Enter');
+  await textOf(page.getByLabel('Rows of Boiler 1')).toMatch(/PT-0101\s+6\s+2\s+\+4/);
+  expect(await downloaded(page, 'Download CSV')).toContain(`"'${MARKUP}","FT-0300",3,1,2`);
+  await inspect(page, 'pipeline');
+
+  await page.getByLabel('id', { exact: true }).fill('6');
+  await page.keyboard.press('Enter');
+  await textOf(page.getByRole('main')).toContain(`asked the graph about tag = FT-0300. It answered asset = ${MARKUP}.`);
+  await inspect(page, 'explain');
+
+  // The host answers so when the page was opened with its own function's key.
+  await page.route('**/api/reports*', (route) => route.fulfill({ status: 401 }));
+  await page.getByRole('link', { name: 'Report' }).click();
+  await textOf(page.getByRole('alert')).toContain('host key');
+});
+
+it('filters and sorts a report, and leads from an asset to its rows and its graph', async () => {
+  const f = await plant();
+  await f.pass();
+  const page = await open(f.runtime, `#report?until=${UNTIL}`);
+  const assets = () => eventually(() => page.getByRole('rowheader').allInnerTexts());
+  await assets().toEqual(['Boiler 1', MARKUP, 'Chiller 2', 'Works']);
+  await textOf(page.getByRole('article').first()).toMatch(/12 \+8, before: 4[^]*10 rows with no asset/);
+  await inspect(page, 'report');
+  await page.getByRole('button', { name: 'readings', exact: true }).press('Enter');
+  await assets().toEqual(['Works', MARKUP, 'Chiller 2', 'Boiler 1']);
+  await page.getByRole('combobox', { name: 'city' }).selectOption('Oslo');
+  await assets().toEqual(['Works', 'Boiler 1']);
+  expect(await downloaded(page, 'Download HTML')).toMatch(/Filters: city=Oslo[^]*Boiler 1/);
+  await page.getByLabel('Find an asset').fill('boil');
+  await assets().toEqual(['Boiler 1']);
+
+  await page.getByRole('link', { name: 'Boiler 1' }).press('Enter');
+  const rows = () => eventually(() => page.getByRole('link', { name: /^Explain/ }).count());
+  await rows().toBe(6);
+  const picture = page.locator('svg');
+  await eventually(async () => (await picture.locator('title').allTextContents()).sort()).toEqual(
+    [`${MARKUP} (Asset)`, 'Boiler 1 (Asset)', 'FT-0300 (Sensor)', 'PT-0101 (Sensor)', 'Works (Asset)'],
+  );
+  await inspect(page, 'asset');
+  await page.getByText('Earlier').click();
+  await rows().toBe(2);
+  await picture.locator('a', { hasText: 'Works' }).press('Enter');
+  await textOf(page.getByRole('heading', { level: 2 }).last()).toBe('Works in the graph');
+  await inspect(page, 'graph');
+});
+
+it('reviews names by keyboard, and in bulk after a preview', async () => {
+  const f = await plant();
+  await f.pass();
+  const page = await open(f.runtime, '#review');
+  async function stored() {
+    await page.getByText('Saving…').waitFor({ state: 'detached' });
+    return (await f.cli('decisions', 'p', '--json')).json().map((each) => `${each.decision} ${each.input.tag}`).sort();
+  }
+  const current = page.locator('li:focus');
+  await textOf(current).toMatch(/^tt_207\s+8 rows\s+TT-0207 100% match\s+leads to Chiller 2/);
+  expect(await page.locator('mark').allInnerTexts()).toEqual(['tt_207', 'pt_101', 'FT300']);
+  await page.keyboard.type('ar');
+  expect(await stored()).toEqual(['accept tt_207', 'reject OST.pt_101.PV']);
+  await textOf(current).toContain(MARKUP);
+  await inspect(page, 'review');
+  await page.keyboard.type('uu');
+  expect(await stored()).toEqual([]);
+  await textOf(current).toMatch(/^tt_207/);
+
+  await current.getByText('Type a name').click();
+  await page.getByLabel('tag in the graph').first().fill('a rumour');
+  await page.keyboard.press('Enter');
+  await textOf(page.getByRole('alert')).toMatch(/not stored.*a rumour/s);
+  await page.getByText('Reload the list').click();
+  await current.waitFor();
+  await page.keyboard.type('/ost');
+  await textOf(page.getByRole('main')).toContain('1 name open, in 4 rows');
+  await page.getByLabel('Search').fill('');
+  await textOf(page.getByRole('main')).toContain('3 names open, in 13 rows');
+
+  await page.getByText('Accept many at once').click();
+  await page.getByLabel('Least match').fill('100');
+  await page.keyboard.press('Enter');
+  await textOf(page.getByLabel('Preview')).toMatch(/tt_207\s+TT-0207\s+100%\s+8/);
+  expect(await stored()).toEqual([]);
+  await inspect(page, 'bulk');
+  await page.getByText('Accept 1 name').click();
+  await page.getByText('Run now').click();
+  await textOf(page.getByRole('main')).toMatch(/8 rows repaired[^]*2 names open/);
+  await page.getByText('Undo the last').click();
+  expect(await stored()).toEqual([]);
+});
+
+it('fetches a long queue in batches, and skips no name after accepts', async () => {
+  const f = await plant();
+  const numbers = Array.from({ length: 130 }, (_, at) => 1000 + at);
+  await f.sql(`
+    INSERT Sensor VALUES ${numbers.map((number) => `('LT-${number}', 1)`).join(', ')};
+    INSERT watches ($from_id, $to_id) SELECT s.$node_id, a.$node_id FROM Sensor s, Asset a WHERE s.asset = 1 AND a.id = 1`);
+  await f.table.insert(...numbers.map((id) => ({ id, tag: `lt_${id}`, seen: UNTIL, level: 0 })));
+  await f.pass();
+  const page = await open(f.runtime, '#review?pipeline=p&search=lt_');
+  const current = page.locator('li:focus');
+  await textOf(current).toMatch(/^lt_1000/);
+  await page.keyboard.type('aaa');
+  for (let turns = 0; turns < 4; turns++) await page.getByRole('button', { name: 'Next' }).click();
+  await textOf(current).toMatch(/^lt_1100/);
+  expect(await page.getByRole('listitem').count()).toBe(25);
+  await textOf(page.getByRole('main')).toMatch(/127 names open[^]*101 to 125 of 130/);
+});

@@ -1,0 +1,73 @@
+import axe from 'axe-core';
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { chromium } from 'playwright-core';
+import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
+import { buildPage } from '../../scripts/build-page.js';
+import { serve } from '../../src/web/serve.js';
+
+export const KEY = 'hush';
+const DESKTOP = { width: 1280, height: 860 };
+const PHONE = { width: 360, height: 740 };
+
+const executablePath =
+  process.env.CHROMIUM ??
+  process.env.PATH.split(delimiter)
+    .map((folder) => join(folder, 'chromium'))
+    .find(existsSync);
+
+/** Starts one browser for the file, and gives a function that opens the page in it. */
+export function useBrowser() {
+  let browser;
+  beforeAll(async () => {
+    await buildPage('dist');
+    browser = await chromium.launch({
+      executablePath,
+      args: ['--disable-background-networking', '--disable-component-update', '--disable-sync', '--disable-quic'],
+    });
+  });
+  afterAll(() => browser?.close());
+
+  return async function open(runtime, address = '') {
+    const server = await serve(runtime, 0);
+    const page = await browser.newPage({ viewport: DESKTOP });
+    const faults = [];
+    page.on('pageerror', (error) => faults.push(error.message));
+    page.on('dialog', (dialog) => faults.push(`A dialog opened: ${dialog.message()}`));
+    page.on('console', (message) => /Content Security|Trusted/.test(message.text()) && faults.push(message.text()));
+    page.on('request', (request) => {
+      const url = request.url();
+      if (request.isNavigationRequest() || url.startsWith('data:')) return;
+      // In Azure, a request without the key would be refused.
+      const isSound = url.startsWith(server.url) && !url.includes(KEY) && request.headers()['x-functions-key'] === KEY;
+      if (!isSound) faults.push(`A request went to ${url}`);
+    });
+    onTestFinished(async () => {
+      await page.close();
+      server.close();
+      expect(faults).toEqual([]);
+    });
+    await page.goto(`${server.url}/api/report?code=${KEY}${address}`);
+    return page;
+  };
+}
+
+/** Checks the view on a phone in dark mode, and on a desktop. With `SCREENSHOTS`, that folder gets a picture of each. */
+export async function inspect(page, name) {
+  await page.locator('.waiting, [aria-busy="true"]').first().waitFor({ state: 'detached' });
+  await page.evaluate(`window.axe ? null : void (() => {${axe.source}})()`);
+  for (const [size, colorScheme] of [
+    [PHONE, 'dark'],
+    [DESKTOP, 'light'],
+  ]) {
+    await page.emulateMedia({ colorScheme });
+    await page.setViewportSize(size);
+    const violations = await page.evaluate(`axe.run({ preload: false, resultTypes: ['violations'] }).then(
+      ({ violations }) => violations.map(({ id, nodes }) => id + ': ' + nodes[0].html))`);
+    if (process.env.SCREENSHOTS)
+      await page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}-${colorScheme}.png`), fullPage: true });
+    expect.soft(violations, name).toEqual([]);
+    expect.soft(await page.evaluate('document.documentElement.scrollWidth'), name).toBe(size.width);
+  }
+  expect(await page.locator('img').count()).toBe(0);
+}

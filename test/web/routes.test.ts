@@ -1,0 +1,43 @@
+import { expect, it, onTestFinished } from 'vitest';
+import { serve } from '../../src/web/serve.js';
+import { itLong } from '../support/effort.js';
+import { fixture } from '../support/fixture.js';
+import { MARKUP, plant } from '../support/plant.js';
+
+async function served({ runtime }) {
+  const { url, close } = await serve(runtime, 0);
+  onTestFinished(close);
+  return (path, options = {}) => fetch(url + path, { redirect: 'manual', ...options });
+}
+
+it('leads to the page, and takes no write from another origin', async () => {
+  const call = await served(await fixture());
+  expect((await call('/')).headers.get('location')).toBe('/api/report');
+  expect((await call('/api/report?pipeline=nobody')).status).toBe(404);
+  const foreign = { method: 'POST', headers: { origin: 'http://elsewhere.invalid' } };
+  expect((await call('/api/pipelines/p/run', foreign)).status).toBe(403);
+});
+
+itLong('finds a node by any of its texts, with its ancestors and descendants', async () => {
+  const f = await plant();
+  const call = await served(f);
+  const around = async (query) => (await call(`/api/graph?${new URLSearchParams(query)}`)).json();
+  const { centre, nodes, edges } = await around({ name: 'Boiler 1' });
+  const nameOf = (id) => nodes.find((node) => node.id === id).name;
+  expect(edges.map(({ from, table, to }) => `${nameOf(from)} ${table} ${nameOf(to)}`).sort()).toEqual([
+    `${MARKUP} part_of Boiler 1`,
+    'Boiler 1 part_of Works',
+    `FT-0300 watches ${MARKUP}`,
+    'PT-0101 watches Boiler 1',
+  ]);
+  expect(await around({ id: centre.id })).toMatchObject({ centre: { properties: { city: 'Oslo' } }, isCut: false });
+  expect((await around({ name: 'Oslo' })).alternatives).toHaveLength(1);
+  expect((await around({ name: "x' OR ''='" })).error).toMatch(/No node of Asset, Sensor has the name x' OR/);
+
+  await f.sql(`
+    INSERT Sensor VALUES ${Array.from({ length: 20 }, (_, at) => `('LT-${at}', 9)`).join(', ')};
+    INSERT watches ($from_id, $to_id) SELECT s.$node_id, a.$node_id FROM Sensor s, Asset a WHERE s.asset = 9 AND a.id = 3;
+    DELETE Asset WHERE id = 1`);
+  const crowded = await around({ name: 'Chiller 2' });
+  expect([crowded.isCut, crowded.edges.length, crowded.nodes.length]).toEqual([true, 12, 13]);
+});
