@@ -6,6 +6,8 @@ export { loadPipeline, loadPipelines } from './definition/load.js';
 export { runPass } from './pass/pass.js';
 export type { PassOptions } from './pass/options.js';
 export type { PassReport } from './pass/report.js';
+export { loadReport, type ReportDefinition } from './definition/report.js';
+export { runReport, type AssetReport, type ReportChoice } from './reports/asset-report.js';
 export { explainKey, type Explanation } from './reports/explain.js';
 export { pipelineStatus, type PipelineStatus } from './reports/status.js';
 export type { Suggestion } from './reports/suggester.js';

@@ -19,9 +19,9 @@ export function figureText(figure: Figure): string {
   return typeof figure === 'number' ? ROUNDED.format(figure) : (figure ?? '–');
 }
 
-/** Null unless both are numbers. */
+/** The difference between the figures as they are shown. Null unless both are numbers. */
 export function changeOf(current: Figure, before: Figure): number | null {
-  const change = Number(current ?? NaN) - Number(before ?? NaN);
+  const change = Number(figureText(current)) - Number(figureText(before));
   // Twelve digits leave out the noise of binary fractions.
   return Number.isFinite(change) ? Number(change.toPrecision(12)) : null;
 }

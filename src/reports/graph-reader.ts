@@ -27,7 +27,9 @@ interface GraphTable {
 
 interface NodeTable extends GraphTable {
   columns: string[];
-  /** The columns in which a node is looked for. The first is shown as its name. */
+  /** The columns that together are a node's name. */
+  naming: string[];
+  /** The other columns in which a name is looked for. */
   searched: string[];
 }
 
@@ -69,8 +71,8 @@ export class GraphReader {
   async find(text: string, limit: number): Promise<GraphNode[]> {
     const isIn = (columns: string[]): string =>
       columns.map((name) => `CONVERT(nvarchar(max), n.${bracket(name)}) = ${literal(text)}`).join(' OR ') || '1 = 0';
-    const named = await this.nodes(({ searched }) => isIn(searched.slice(0, 1)), limit);
-    const found = named.length > 0 ? named : await this.nodes(({ searched }) => isIn(searched.slice(1)), limit);
+    const named = await this.nodes(({ naming }) => isIn(naming), limit);
+    const found = named.length > 0 ? named : await this.nodes(({ searched }) => isIn(searched), limit);
     // The database may ignore case, so the exact spelling is put first.
     return found.toSorted((a, b) => Number(b.name === text) - Number(a.name === text)).slice(0, limit);
   }
@@ -102,23 +104,24 @@ export class GraphReader {
       const list = [`n.$node_id AS ${idName}`, ...table.columns.map((name) => `n.${bracket(name)}`)].join(', ');
       const rows = await this.rows(`SELECT TOP ${limit} ${list} FROM ${table.sql} AS n WHERE ${conditionFor(table)}`);
       for (const { [idName]: id, ...properties } of rows) {
-        const name = table.searched.map((column) => properties[column]).find((value) => value !== null);
-        nodes.push({ id: String(id), table: table.name, name: String(name ?? table.name), properties });
+        const name = table.naming.flatMap((column) => properties[column] ?? []).join(', ') || table.name;
+        nodes.push({ id: String(id), table: table.name, name, properties });
       }
     }
     return nodes;
   }
 
   /** A node goes by its pipeline's key. Without one, text says more than a number, and a primary key more than other text. */
-  private async columnsOf(sql: string, key: string[]): Promise<Pick<NodeTable, 'columns' | 'searched'>> {
+  private async columnsOf(sql: string, key: string[]): Promise<Pick<NodeTable, 'columns' | 'naming' | 'searched'>> {
     const table = this.database.table(sql);
     const columns = ((await table.describe()) ?? []).filter(
       (column) => !GRAPH_COLUMN.test(column.name) && isComparable(column) && column.type.typeId !== DuckDBTypeId.BLOB,
     );
     const named = (names: string[]): typeof columns => names.flatMap((name) => findColumn(columns, name) ?? []);
     const primary = named(await table.primaryKey());
-    const searched = [...named(key), ...primary.filter(isText), ...columns.filter(isText), ...primary];
-    return { columns: namesOf(columns), searched: [...new Set(namesOf(searched))] };
+    const candidates = namesOf([...new Set([...primary.filter(isText), ...columns.filter(isText), ...primary])]);
+    const naming = named(key).length > 0 ? namesOf(named(key)) : candidates.slice(0, 1);
+    return { columns: namesOf(columns), naming, searched: candidates.filter((name) => !naming.includes(name)) };
   }
 
   private async rows(query: string): Promise<Record<string, Json>[]> {

@@ -86,9 +86,13 @@ it('filters and sorts a report, and leads from an asset to its rows and its grap
   const rows = () => eventually(() => page.getByRole('link', { name: /^Explain/ }).count());
   await rows().toBe(6);
   const picture = page.locator('svg');
-  await eventually(async () => (await picture.locator('title').allTextContents()).sort()).toEqual(
-    [`${MARKUP} (Asset)`, 'Boiler 1 (Asset)', 'FT-0300 (Sensor)', 'PT-0101 (Sensor)', 'Works (Asset)'],
-  );
+  await eventually(async () => (await picture.locator('title').allTextContents()).sort()).toEqual([
+    `${MARKUP} (Asset)`,
+    'Boiler 1 (Asset)',
+    'FT-0300 (Sensor)',
+    'PT-0101 (Sensor)',
+    'Works (Asset)',
+  ]);
   await inspect(page, 'asset');
   await page.getByText('Earlier').click();
   await rows().toBe(2);
@@ -103,7 +107,10 @@ it('reviews names by keyboard, and in bulk after a preview', async () => {
   const page = await open(f.runtime, '#review');
   async function stored() {
     await page.getByText('Saving…').waitFor({ state: 'detached' });
-    return (await f.cli('decisions', 'p', '--json')).json().map((each) => `${each.decision} ${each.input.tag}`).sort();
+    return (await f.cli('decisions', 'p', '--json'))
+      .json()
+      .map((each) => `${each.decision} ${each.input.tag}`)
+      .sort();
   }
   const current = page.locator('li:focus');
   await textOf(current).toMatch(/^tt_207\s+8 rows\s+TT-0207 100% match\s+leads to Chiller 2/);

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { expect, it } from 'vitest';
+import { pipelineDetails } from '../../src/reports/overview.js';
 import { fixture } from '../support/fixture.js';
 
 it.each([
@@ -13,4 +14,24 @@ it.each([
   const f = await fixture({ source, key: [], targets: [{ type: 'sql', table: 'result', mode: 'append' }] });
   expect(await f.pass()).toMatchObject({ inserted: count });
   expect(await f.sql('SELECT * FROM result')).toContainEqual(expect.objectContaining(first));
+});
+
+it('counts an alert once in the health report, however many failure codes its rule has', async () => {
+  const source = (name) => ({ type: 'files', url: resolve('../shared/chiller-alerts'), pattern: `${name}.csv` });
+  const query = 'SELECT rule_id, primary_code FROM codes';
+  const f = await fixture({
+    source: source('alert_events'),
+    key: ['equipment_id', 'rule_id', 'start_time'],
+    lookups: [{ name: 'failure', query, input: { rule_id: 'rule_id' }, output: { failure: 'primary_code' } }],
+    report: { time: 'start_time', groupBy: ['equipment_name', 'failure'] },
+  });
+  const targets = [{ type: 'sql', table: 'codes', mode: 'append' }];
+  f.define(
+    { source: source('alert_rule_failure_code_mapping'), key: [], lookups: [], targets, report: undefined },
+    'codes',
+  );
+  expect((await f.cli('run', 'codes')).status).toBe(0);
+  await f.pass();
+  const { health } = await pipelineDetails(f.runtime, 'p', { until: '2022-11-06' });
+  expect(health.assets).toContainEqual({ groups: ['Chiller 4'], current: 7, previous: 5 });
 });

@@ -113,6 +113,9 @@ it.each([
   const [value, name] = pair(3);
   expect(best(names, value)?.score ?? 0).toBeLessThan(0.9);
   const taught = best(names, value, { accepted: [pair(11), pair(12)] });
+  const evidence = { values: [11, 12, 13].map((number) => pair(number)[0]), accepted: [pair(11), pair(12)] };
+  const later = new SuggestionIndex(names, { ...evidence, accepted: [] }).withAccepted(evidence.accepted);
+  expect(later.suggest(value)).toEqual(new SuggestionIndex(names, evidence).suggest(value));
   expect(taught).toMatchObject({ name, score: expect.toSatisfy((n) => n >= 0.9) });
 });
 

@@ -7,7 +7,7 @@ import { GraphCard } from './graph.js';
 import { MeasureCards } from './measure-cards.js';
 import { Choice, Loaded, Table, Title } from './parts.js';
 import { PeriodForm, PeriodText } from './period-form.js';
-import { valueText } from './text.js';
+import { cellText, valueText } from './text.js';
 import { useLoad } from './use-load.js';
 
 function rowsTable({ pipeline, key, rows, hasMore }: AssetRows): VNode {
@@ -26,7 +26,7 @@ function rowsTable({ pipeline, key, rows, hasMore }: AssetRows): VNode {
       <Table
         label={`Rows of ${pipeline}`}
         headings={[...(canExplain ? ['Why'] : []), ...Object.keys(rows[0])]}
-        rows={rows.map((row) => [...(canExplain ? [explainLink(row)] : []), ...Object.values(row).map(valueText)])}
+        rows={rows.map((row) => [...(canExplain ? [explainLink(row)] : []), ...Object.values(row).map(cellText)])}
       />
       <p class="muted">
         {hasMore && `These are the newest ${rows.length}. Choose a shorter period to see older ones. `}A source row with
@@ -58,7 +58,7 @@ export function AssetView({ query }: Address): VNode {
           <>
             <PeriodText periods={report} />
             <MeasureCards report={report} showsUnlinked={false} />
-            <section class="card">
+            <section class="card rows">
               <div class="title">
                 <h2>Rows</h2>
                 <Choice

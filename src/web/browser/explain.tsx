@@ -4,7 +4,7 @@ import type { Explanation, LookupExplanation } from '../../reports/explain.js';
 import { linkTo, type Address } from './address.js';
 import { pathOf } from './api.js';
 import { Loaded, Properties, Table, Title } from './parts.js';
-import { counted, timeText, valuesText, valueText } from './text.js';
+import { cellText, counted, timeText, valuesText, valueText } from './text.js';
 import { useLoad } from './use-load.js';
 
 const METHODS = { manual: 'as a single pair', score: 'by its score', file: 'from a reviewed file' };
@@ -69,7 +69,7 @@ function Steps({ explanation }: { explanation: Explanation }): VNode {
           <Table
             label="Stored rows"
             headings={Object.keys(written[0])}
-            rows={written.map((row) => Object.values(row).map(valueText))}
+            rows={written.map((row) => Object.values(row).map(cellText))}
           />
         )}
       </li>

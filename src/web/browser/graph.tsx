@@ -42,11 +42,11 @@ function Picture({ neighbourhood }: { neighbourhood: Neighbourhood }): VNode {
           <path d="M0 0 8 4 0 8z" />
         </marker>
         {edges.map(({ from, to, table }) => {
-          const { points = [], x, y } = graph.edge(from, to, table);
+          const { points = [], x, y = 0 } = graph.edge(from, to, table);
           return (
             <g class="edge" aria-hidden="true">
               <polyline points={points.map((point) => `${point.x},${point.y}`).join(' ')} marker-end="url(#arrow)" />
-              <text x={x} y={y}>
+              <text x={x} y={y - 9}>
                 {shortened(table)}
               </text>
             </g>

@@ -30,28 +30,30 @@ export function Standing({ overview, onRun }: { overview: PipelineOverview; onRu
   const error = overview.error ?? lastRun?.error;
   return (
     <>
-      <dl class="facts">
-        <div>
-          <dt>Last pass</dt>
-          <dd>
-            {lastRun ? (
-              <time dateTime={lastRun.startedAt} title={timeText(lastRun.startedAt)}>
-                {timeAgo(lastRun.startedAt)}
-              </time>
-            ) : (
-              'none'
-            )}
-          </dd>
-        </div>
-        <div>
-          <dt>Changes waiting</dt>
-          <dd>{lag === null ? 'unknown' : numberText(lag)}</dd>
-        </div>
-        <div>
-          <dt>In quarantine</dt>
-          <dd>{numberText(quarantined)}</dd>
-        </div>
-      </dl>
+      {(lastRun || overview.error === undefined) && (
+        <dl class="facts">
+          <div>
+            <dt>Last pass</dt>
+            <dd>
+              {lastRun ? (
+                <time dateTime={lastRun.startedAt} title={timeText(lastRun.startedAt)}>
+                  {timeAgo(lastRun.startedAt)}
+                </time>
+              ) : (
+                'none'
+              )}
+            </dd>
+          </div>
+          <div>
+            <dt>Changes waiting</dt>
+            <dd>{lag === null ? 'unknown' : numberText(lag)}</dd>
+          </div>
+          <div>
+            <dt>In quarantine</dt>
+            <dd>{numberText(quarantined)}</dd>
+          </div>
+        </dl>
+      )}
       {lookups
         .filter(({ rows }) => rows > 0)
         .map(({ lookup, rows, matchedRows }) => (

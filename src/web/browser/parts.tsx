@@ -2,7 +2,7 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import { download, messageOf } from './api.js';
-import { numberText, valueText } from './text.js';
+import { cellText, numberText } from './text.js';
 import type { Load } from './use-load.js';
 
 export const ROWS_PER_PAGE = 50;
@@ -98,7 +98,7 @@ export function Properties({ row }: { row: object }): VNode {
       {Object.entries(row).map(([name, value]) => (
         <div>
           <dt>{name}</dt>
-          <dd>{valueText(value)}</dd>
+          <dd>{cellText(value)}</dd>
         </div>
       ))}
     </dl>

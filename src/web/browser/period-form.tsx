@@ -47,7 +47,8 @@ export function PeriodForm({ periods, onChoose }: PeriodProps): VNode {
 export function PeriodText({ periods: { current, before } }: { periods: Periods }): VNode {
   return (
     <p class="muted">
-      {current.from} to {current.until}, against {before.from} to {before.until}
+      <time>{current.from}</time> to <time>{current.until}</time>, against <time>{before.from}</time> to{' '}
+      <time>{before.until}</time>
     </p>
   );
 }

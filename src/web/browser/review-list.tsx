@@ -58,6 +58,8 @@ export function ReviewList({ queue, showsLookup }: { queue: ReviewQueue; showsLo
     const key = event.key.toLowerCase();
     if (['j', 'arrowdown'].includes(key)) moveTo(current + 1);
     else if (['k', 'arrowup'].includes(key)) moveTo(current - 1);
+    // A key that is held down must not decide a whole page unseen.
+    else if (event.repeat) return;
     else if (key === 'a') decide(current, 'accept', left[0]?.input);
     else if (/^[1-9]$/.test(key)) decide(current, 'accept', left[Number(key) - 1]?.input);
     else if (key === 'r') decide(current, 'reject', left[0]?.input);

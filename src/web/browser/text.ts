@@ -24,6 +24,11 @@ export function valueText(value: unknown): string {
   return typeof value === 'object' ? JSON.stringify(value) : String(value);
 }
 
+/** As `valueText`, but a timestamp loses the zeros after its second. */
+export function cellText(value: unknown): string {
+  return valueText(value).replace(/^(\d{4}-\d\d-\d\dT[\d:]{8})\.0{6}(Z?)$/, '$1$2');
+}
+
 export function valuesText(row: object): string {
   return Object.values(row).map(valueText).join(', ');
 }
