@@ -12,6 +12,8 @@ import {
 } from '../support/tables.js';
 
 const GOLD = { type: 'delta', url: '../gold' };
+/** What a Functions instance of 2 GB gives a pass. */
+const SMALL_INSTANCE = { MEMORY_LIMIT_MB: '640', THREADS: '2' };
 
 async function pipelineInto(work, silver, target, key = ['id']) {
   restore(undefined, work);
@@ -20,7 +22,7 @@ async function pipelineInto(work, silver, target, key = ['id']) {
   return settings;
 }
 
-/** Loads each of some targets, changes the source, and times the next pass. `check` gets the name and folders of each turn. */
+/** Loads each of some targets, changes the source, and times the next pass. `check` gets a target's name, its folder and the expected digest. */
 async function afterChange({ folder, turns, results }, { silver, key, targets, change, check }) {
   const work = `${folder}/work`;
   let settings;
@@ -85,7 +87,8 @@ async function longRows({ folder, rows, turns, results }) {
   silver.commit([{ add: await silver.write(`SELECT * REPLACE (${note} AS note) FROM (${readings(0, rows / 10)})`) }]);
   const expected = await expectedDigest(silver);
   for (let turn = 0; turn < turns; turn++) {
-    results.add(name, await timed(command('run'), await pipelineInto(`${folder}/work`, silver, GOLD)));
+    const settings = await pipelineInto(`${folder}/work`, silver, GOLD);
+    results.add(name, await timed(command('run'), { ...settings, ...SMALL_INSTANCE }));
     assert.deepEqual(await deltaQuery(`${folder}/work/gold`), expected);
   }
   results.goal(`${name}: memory (MB)`, results.median(name, 'peakMb'), { atMost: 1000 });

@@ -5,6 +5,7 @@ import { inAllModes } from '../support/all-modes.js';
 import { CONDITION_ROW, CONDITIONS } from '../support/conditions.js';
 import { FILES, fixture, GOLD, valuesOf } from '../support/fixture.js';
 import { commitsOf, ofKind } from '../support/gold.js';
+import { changeTotals, markedGold, rowTotals } from '../support/marked-gold.js';
 import { pythonSession } from '../support/python.js';
 
 const session = pythonSession('test/spark/session.py');
@@ -270,4 +271,14 @@ it('evaluates conditions as Spark does', async () => {
     `SELECT ${CONDITIONS.map(([text], index) => `${text} AS c${index}`)} FROM (SELECT ${row})`,
   );
   expect(Object.values(results)).toEqual(CONDITIONS.map(([, expected]) => expected));
+});
+
+it('reads our deletion vectors and their changes, and adds to them', async () => {
+  const { folder, checkpointed, rows, changes } = await markedGold();
+  for (const table of [folder, checkpointed]) expect(valuesOf(await spark(table, rowTotals('$t')))).toEqual(rows);
+  expect(valuesOf(await spark(folder, changeTotals(`table_changes('$t', 0)`)))).toEqual(changes);
+  // Spark answers this one from the statistics, where it trusts them.
+  expect(await spark(folder, 'SELECT count(*) AS n FROM $t')).toEqual([{ n: 150_000 }]);
+  const left = await spark(checkpointed, 'DELETE FROM $t WHERE id < 25', 'SELECT count(*) AS n, min(id) AS id FROM $t');
+  expect(left).toEqual([{ n: 149_975, id: 25 }]);
 });

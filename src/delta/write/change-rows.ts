@@ -99,7 +99,8 @@ export async function changeRows(
   }
 
   function rewrite(files: FileAction[]): Promise<void> {
-    // The old rows pass `where`, so its columns can be compared like a key. A test of `t` alone would make DuckDB compare every pair of rows.
+    // The old rows pass `where`, so its columns can be compared like a key.
+    // A test of `t` alone would make DuckDB compare every pair of rows.
     const isOld = sameValues([...key, ...Object.keys(where ?? {})], 't', 'k');
     return new BatchReader(tableFiles, schema).each(
       files,
@@ -124,6 +125,7 @@ export async function changeRows(
   const rewritten = [...oldRowsIn.keys()].filter((file) => !marked.has(file));
   if (rewritten.length > 0) await rewrite(rewritten);
   if (marked.size > 0) await markRows(transaction, marked, oldRowNumbersIn);
-  const moved = updates && marked.size > 0 ? updatedRowsIn([...marked.keys()]) : undefined;
-  if (moved || inserts) await transaction.replace([], union(inAllColumns(moved), inAllColumns(inserts)));
+  // A marked file cannot take the new values of its rows, so they go with the inserts.
+  const updated = updates && marked.size > 0 ? updatedRowsIn([...marked.keys()]) : undefined;
+  if (updated || inserts) await transaction.replace([], union(inAllColumns(updated), inAllColumns(inserts)));
 }

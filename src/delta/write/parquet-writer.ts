@@ -5,8 +5,12 @@ import type { WrittenFile } from './statistics.js';
 /** Small enough that a change to a few keys rewrites little. */
 export const ROWS_PER_FILE = 200_000;
 const ROW_GROUPS_PER_FILE = 2;
-/** Each thread holds a decoded row group in memory, so long rows end one before it has all its rows. */
-const ROW_GROUP_BYTES = 32 * 2 ** 20;
+/**
+ * Each thread holds a decoded row group in memory, and copies while it encodes, so long rows end a row group early: at an
+ * eighth of a thread's share of memory, but within 8 and 32 MiB.
+ */
+const MEMORY_PER_THREAD = `parse_formatted_bytes(current_setting('memory_limit')) // current_setting('threads')`;
+const ROW_GROUP_BYTES = `(least(greatest(${MEMORY_PER_THREAD} // 8, ${8 * 2 ** 20}), ${32 * 2 ** 20})::BIGINT)`;
 /** DuckDB takes this many rows at a time, so it does not split fewer into row groups. */
 const ROWS_PER_CHUNK = 2048;
 
