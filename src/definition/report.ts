@@ -53,7 +53,7 @@ export interface ReportDefinition {
 /** A file of the reports' folder: its report, or what is wrong with it. */
 export type ReportFile = { name: string; report: ReportDefinition } | { name: string; error: string };
 
-export function reportsDirectory(runtime: Runtime): string {
+function reportsDirectory(runtime: Runtime): string {
   return resolve(runtime.setting('REPORTS_DIR') ?? 'reports');
 }
 

@@ -140,6 +140,12 @@ it('reviews names by keyboard, and in bulk after a preview', async () => {
   await textOf(page.getByLabel('Preview')).toMatch(/tt_207\s+TT-0207\s+100%\s+8/);
   expect(await stored()).toEqual([]);
   await inspect(page, 'bulk');
+  // A decision takes the preview away, since that could contradict it.
+  await page.getByRole('listitem').last().press('r');
+  await page.getByText('Accept 1 name').waitFor({ state: 'detached' });
+  await page.keyboard.type('u');
+  expect(await stored()).toEqual([]);
+  await page.getByRole('button', { name: 'Preview' }).click();
   await page.getByText('Accept 1 name').click();
   await page.getByText('Run now').click();
   await textOf(page.getByRole('main')).toMatch(/8 rows repaired[^]*2 names open/);

@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
+import { useEffect, useState } from 'preact/hooks';
 import type { DecisionReport } from '../../review/decide.js';
 import { messageOf, pathOf, post } from './api.js';
 import { Alert, PagedTable, Waiting } from './parts.js';
@@ -14,10 +14,14 @@ export function BulkAccept({ queue, filter }: { queue: ReviewQueue; filter: Queu
     isWorking?: boolean;
   }>({});
 
+  // A preview from before a decision could overturn it.
+  useEffect(() => setState({}), [queue.steps]);
+
   async function showPreview(minPercent: number): Promise<void> {
     if (isWorking) return;
     setState({ isWorking: true });
     await queue.whenSaved();
+    const { steps } = queue;
     const body = {
       minScore: Math.round(minPercent * 10) / 1000,
       search: filter.search,
@@ -25,7 +29,7 @@ export function BulkAccept({ queue, filter }: { queue: ReviewQueue; filter: Queu
       dryRun: true,
     };
     await post<DecisionReport>(pathOf(['pipelines', queue.pipeline, 'decisions']), body).then(
-      (report) => setState({ preview: report }),
+      (report) => setState(steps === queue.steps ? { preview: report } : {}),
       (cause: unknown) => setState({ error: messageOf(cause) }),
     );
   }

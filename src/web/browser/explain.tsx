@@ -7,7 +7,7 @@ import { Loaded, Properties, Table, Title } from './parts.js';
 import { cellText, counted, timeText, valuesText, valueText } from './text.js';
 import { useLoad } from './use-load.js';
 
-const METHODS = { manual: 'as a single pair', score: 'by its score', file: 'from a reviewed file' };
+const METHODS = { manual: 'after a review', score: 'by its score', file: 'from a reviewed file' };
 
 function inWords(rows: object[]): VNode {
   const pairs = rows.map((row) => Object.entries(row).map(([name, value]) => `${name} = ${valueText(value)}`));
