@@ -57,8 +57,14 @@ interface Compared {
   value: string;
 }
 
+/** Even a binary collation ignores trailing spaces, so each text gets a last character. */
 function byText(ofColumn: (value: string) => string, ofText = (text: string): string => text): Comparison {
-  return { ofColumn: (value) => exactText(ofColumn(value)), ofText: (text) => exactText(ofText(text)), isText: true };
+  const exactly = (text: string): string => exactText(`${text} + N'.'`);
+  return { ofColumn: (value) => exactly(ofColumn(value)), ofText: (text) => exactly(ofText(text)), isText: true };
+}
+
+function asText(value: string, column: ServerColumn): string {
+  return WHOLE_NUMBERS.includes(column.type.typeId) ? `CONVERT(varchar(20), ${value})` : readable(value, column);
 }
 
 function byType(type: string, ofColumn = (value: string): string => `CONVERT(${type}, ${value})`): Comparison {
@@ -80,7 +86,7 @@ function comparisonFor(column: ServerColumn): Comparison | undefined {
       (value) => `CONVERT(datetime2(${typeNameOf(column) === 'datetime' ? 3 : 6}), ${value})`,
     );
   if (canonicalFormOf(column)?.name === 'time') return byType('time(7)');
-  return byText((value) => readable(unpadded(value, column), column));
+  return byText((value) => asText(unpadded(value, column), column));
 }
 
 /** How a stored input finds the query's rows, if the server can do it just as a lookup would. */
@@ -90,29 +96,24 @@ function inputComparison(input: Column, column: ServerColumn, match: ChangeReque
   const form = canonicalFormOf(column)?.name;
   if (isCollated(column)) {
     if (hasSeveralSpellings(input.type)) return undefined;
-    if (match === 'loose') return { ofColumn: looseText, ofText: looseText };
+    if (match === 'loose') return { ofColumn: looseText, ofText: looseText, isText: true };
     return byText(
-      (value) => unpadded(value, column),
+      (value) => asText(unpadded(value, column), column),
       (text) => unpadded(text, column),
     );
   }
   if (form === 'guid')
     return byText(
-      (value) => readable(value, column),
+      (value) => asText(value, column),
       (text) => `UPPER(${trimmed(text)})`,
     );
   const hasOneText = [...WHOLE_NUMBERS, DATE].includes(typeId);
-  if (hasOneText && isText(input)) return byText((value) => readable(value, column), trimmed);
+  if (hasOneText && isText(input)) return byText((value) => asText(value, column), trimmed);
   const areWhole = WHOLE_NUMBERS.includes(typeId) && WHOLE_NUMBERS.includes(input.type.typeId);
   if (!areWhole && (form || String(input.type) !== String(comparedType(column)))) return undefined;
   return column.type.typeId === DECIMAL
     ? byType(`decimal(${column.type.width},${column.type.scale})`)
     : comparisonFor(column);
-}
-
-/** Even a binary collation ignores trailing spaces, so text is compared by its length too. */
-function partsOf(value: string, { isText }: Comparison): string[] {
-  return isText ? [value, `DATALENGTH(${value})`] : [value];
 }
 
 /** SQL for one row of the query, or one stored answer: the parts by which its input and its answer are compared. */
@@ -123,10 +124,10 @@ interface Side {
 
 function sideOf(inputs: Compared[], outputs: Compared[], how: 'ofColumn' | 'ofText'): Side {
   return {
-    input: inputs.flatMap(({ comparison, value }) => partsOf(comparison[how](value), comparison)),
+    input: inputs.map(({ comparison, value }) => comparison[how](value)),
     // A text that does not convert must not pass for NULL.
     answer: outputs.flatMap(({ comparison, value }) => [
-      ...partsOf(comparison[how](value), comparison),
+      comparison[how](value),
       `CASE WHEN ${value} IS NULL THEN 1 ELSE 0 END`,
     ]),
   };
@@ -188,9 +189,10 @@ export function changedAnswersStatement(
       CASE WHEN ${unreadable.join(' OR ')} THEN 1 ELSE 0 END AS is_unreadable, ${listOf(before)}
     FROM ${table.sql} AS t OUTER APPLY OPENJSON(${answer}) WITH (${members.join(', ')}) AS j
     WHERE ${passes(table.columns, stored.where)}
-    UNION
-    SELECT NULL, 1, 0, 0, ${listOf(now)}
-    FROM ${from} WHERE ${queryInputs.map(({ value }) => `${value} IS NOT NULL`).join(' AND ')}
+    UNION ALL
+    SELECT NULL, 1, 0, 0, ${names.join(', ')} FROM (
+      SELECT DISTINCT ${listOf(now)} FROM ${from} WHERE ${queryInputs.map(({ value }) => `${value} IS NOT NULL`).join(' AND ')}
+    ) AS current_answers
   ) AS both_sides
 ) AS compared WHERE id IS NOT NULL GROUP BY id
 HAVING MAX(is_unreadable) = 1 OR SUM(is_stored) <> MAX(current_rows) OR SUM(is_stored * is_still_there) <> MAX(current_rows)`,
