@@ -95,8 +95,10 @@ export async function init({ runtime, output, flags, operands: [given] }: Call):
     await output.say(
       '\nThe rows above were read with the first choice. Choose one in the pipeline file before you run it.',
     );
+  const hasDatabase = ['EMBEDDED_DB_PATH', 'SQL_CONNECTION_STRING', 'KEY_VAULT_URL'].some(runtime.setting);
+  const first = hasDatabase ? '' : 'set EMBEDDED_DB_PATH or SQL_CONNECTION_STRING, and ';
   await output.say(
-    `\nWrote ${file}. Check its key and add a lookup. Then set EMBEDDED_DB_PATH or SQL_CONNECTION_STRING, and run "contextualizer check" and "contextualizer run".`,
+    `\nWrote ${file}. Check its key and add a lookup. Then ${first}run "contextualizer check" and "contextualizer run".`,
   );
   return 0;
 }
