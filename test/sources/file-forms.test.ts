@@ -114,7 +114,7 @@ it.each<[string, string | Buffer, RegExp]>(
       ['a.csv', 'id,tag\n1,a\n2,"b\n3,c', /line 3: a quoted value is not closed/],
       ['a.csv', `id,tag\n1,a${','.repeat(3_000_000)}`, /line 2: the row is longer than/],
       ['a.csv', `${'\n'.repeat(300_000)}id\n1`, /no header/],
-      ['a.csv', 'id,tag\n1,a\n,b', /line 3: the key column id is empty/],
+      ['a.csv', 'id,tag\n1,a\n,b\n3,c', /line 3: the key column id is empty/],
       ['a.csv', 'id,tag\n1,a\n1,b', /different rows with the key id=1/],
       ['a.csv', 'tag,n\na,1', /no key column id/],
       ['a.csv', Buffer.from([...Buffer.from('id,tag\n1,é\n2,'), 0xe9]), /line 3: the text is not valid UTF-8/],

@@ -46,6 +46,8 @@ export class MssqlDatabase implements Database {
   async tryLock(name: string): Promise<Lock | undefined> {
     const { connection, catalog } = this.session;
     const resource = `@Resource = ${literal(name)}, @LockOwner = 'Session'`;
+    // Babelfish fails a foreign key that it has checked before the connection's first temporary table.
+    connection.queue('CREATE TABLE #first (n bit); DROP TABLE #first');
     // The short wait makes a taken lock answer -1 on every server.
     const [{ code } = { code: -999 }] = await connection.batch<{ code: number }>(
       `DECLARE @code int; EXEC @code = sp_getapplock ${resource}, @LockMode = 'Exclusive', @LockTimeout = 50; SELECT @code AS code`,
