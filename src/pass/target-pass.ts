@@ -72,7 +72,9 @@ export class TargetPass {
           if (!(error instanceof CommitConflict) || ++conflicts >= MAX_CONFLICTS) throw error;
         }
         const isLate = session.runtime.now() >= (this.options.deadlineMs ?? Infinity);
-        this.isBehind = this.hasWork && isLate && this.setbacks.length === 0;
+        // A step that has failed is followed by another whatever the time, or no pass might ever get past it.
+        const hasFailed = this.setbacks.length > 0 || this.commitsPerStep === 1;
+        this.isBehind = this.hasWork && isLate && !hasFailed;
       }
     } finally {
       await locks.release();

@@ -30,9 +30,9 @@ function hurriedApp(settings) {
   return { ...app, drain };
 }
 
-/** The history target of `p` is three commits behind, and takes a step for each. */
+/** The history target of `p` is three commits behind, and takes a step for each, since its `where` reads the clock. */
 async function behind() {
-  const f = await fixture({ targets: [{ type: 'sql', table: 'result', mode: 'history' }] });
+  const f = await fixture({ where: 'now() IS NOT NULL', targets: [{ type: 'sql', table: 'result', mode: 'history' }] });
   await f.table.insert({ id: 1, tag: 'a' });
   await f.pass();
   for (const id of [2, 3, 4]) await f.table.insert({ id, tag: 'a' });
