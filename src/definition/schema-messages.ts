@@ -81,3 +81,8 @@ export function findingsOf(issue: z.core.$ZodIssue, parent: PropertyKey[] = []):
   const problem = `${path.join('.') || 'top level'}: ${issue.message.replace(/(?<![.?])$/, '.')}`;
   return [{ problem, field: [...path, ...(issue.code === 'unrecognized_keys' ? [issue.keys[0]] : [])].join('.') }];
 }
+
+/** All the findings, as sentences. */
+export function inSentences(error: z.ZodError): string {
+  return error.issues.flatMap((issue) => findingsOf(issue).map(({ problem }) => problem)).join(' ');
+}

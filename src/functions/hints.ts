@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { inSentences, plainMessage } from '../definition/schema-messages.js';
 import { hintsOfUrl, type BlobHint } from './blob-hint.js';
 import { passRequestSchema, type PassRequest } from './run-options.js';
 
@@ -54,9 +55,9 @@ function readEvent(value: unknown, origin: string): Hints {
   const unreadable = (problem: string): Hints => ({ ...NO_HINTS, problems: [`${origin} is ignored: ${problem}`] });
   const { pipeline, path, data, eventTime, time } = eventSchema.safeParse(value).data ?? {};
   if (pipeline !== undefined) {
-    const { data: request, error } = passRequestSchema.safeParse(value);
+    const { data: request, error } = passRequestSchema.safeParse(value, { error: plainMessage });
     if (request) return { ...NO_HINTS, requests: [request] };
-    return unreadable(`its request for a pass is wrong: ${z.prettifyError(error)}. Correct it, and send it again.`);
+    return unreadable(`its request for a pass is wrong: ${inSentences(error)} Correct it, and send it again.`);
   }
   if (path !== undefined) return { ...NO_HINTS, blobs: [{ path }] };
   const url = data?.destinationUrl ?? data?.url;

@@ -1,5 +1,6 @@
 /** What every route has in common. */
 import * as z from 'zod';
+import { inSentences, plainMessage } from '../definition/schema-messages.js';
 import { UsageError } from '../errors.js';
 import type { HandOver } from '../functions/hand-over.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -66,9 +67,9 @@ export async function readJsonBody<Body>(
     if (size > maxBytes) throw new UsageError(`The body is larger than ${maxBytes} bytes. ${remedy}`);
   }
   try {
-    return schema.parse(JSON.parse(Buffer.concat(chunks).toString().trim() || '{}'));
+    return schema.parse(JSON.parse(Buffer.concat(chunks).toString().trim() || '{}'), { error: plainMessage });
   } catch (error) {
-    const problem = error instanceof z.ZodError ? z.prettifyError(error).slice(0, 1000) : 'It is not JSON';
-    throw new UsageError(`The body is wrong: ${problem}. ${remedy}`);
+    const problem = error instanceof z.ZodError ? inSentences(error).slice(0, 1000) : 'It is not JSON.';
+    throw new UsageError(`The body is wrong: ${problem} ${remedy}`);
   }
 }

@@ -73,7 +73,7 @@ export class Connection {
       this.transaction = {};
       this.queued = [];
       // The server may have rolled back already, and that must not hide the first error.
-      await this.batch('IF @@TRANCOUNT > 0 ROLLBACK; SET XACT_ABORT ON').catch(() => this.cut());
+      if (this.login) await this.batch('IF @@TRANCOUNT > 0 ROLLBACK; SET XACT_ABORT ON').catch(() => this.cut());
       throw error;
     } finally {
       this.transaction = undefined;
