@@ -3,7 +3,7 @@
  * nodes as rows follow the graph, and an end that names no node is unmatched as any value is.
  */
 import { FROM_ID, TO_ID } from '../database/graph-columns.js';
-import { NODE_ID, nodesQuery, noNodesQuery } from '../database/mssql/graph-statements.js';
+import { NODE_ID, nodesQuery, noNodesQuery } from '../database/mssql/node-queries.js';
 import { quoteName } from '../workspace/sql.js';
 import type { LookupDefinition, Pipeline, PipelineFile } from './pipeline.js';
 import type { EdgeTargetDefinition } from './targets.js';

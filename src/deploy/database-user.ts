@@ -1,4 +1,4 @@
-import { literal } from '../database/mssql/statements.js';
+import { literal } from '../database/mssql/quoting.js';
 
 export interface AppIdentity {
   name: string;

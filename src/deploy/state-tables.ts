@@ -1,4 +1,4 @@
-import { literal } from '../database/mssql/statements.js';
+import { literal } from '../database/mssql/quoting.js';
 import { createStatements } from '../database/mssql/table-definition.js';
 import { ALL_LAYOUTS } from '../state/all-layouts.js';
 

@@ -1,7 +1,8 @@
 /** Reads a few nodes and edges from whatever graph tables a database has. */
 import { DuckDBTypeId, type Json } from '@duckdb/node-api';
 import type { Database } from '../database/database.js';
-import { bracket, isComparable, isText, literal } from '../database/mssql/statements.js';
+import { bracket, literal } from '../database/mssql/quoting.js';
+import { isComparable, isText } from '../database/mssql/statements.js';
 import { encodeAll } from '../workspace/encode.js';
 import { findColumn, namesOf, unusedName } from '../workspace/relation.js';
 import type { Workspace } from '../workspace/workspace.js';

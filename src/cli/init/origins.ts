@@ -1,8 +1,8 @@
 /** Looks at what `init` is given: a Delta table, files, or a SQL table. */
 import { VARCHAR } from '@duckdb/node-api';
 import { existsSync, statSync } from 'node:fs';
+import { bracket } from '../../database/mssql/quoting.js';
 import { parseTableName } from '../../database/table-name.js';
-import { bracket } from '../../database/mssql/statements.js';
 import { validatePipelineFile } from '../../definition/validate.js';
 import { DeltaTable } from '../../delta/delta-table.js';
 import { changeFeedAdvice } from '../../delta/features.js';

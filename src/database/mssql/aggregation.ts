@@ -5,7 +5,8 @@ import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { Aggregation, Period } from '../../workspace/tables/table.js';
 import { declaredTypeFor, type SqlColumn } from '../declared-type.js';
 import type { TableColumn } from './catalog.js';
-import { bracket, exactGroup, exactText, isText, literal, passes, readable } from './statements.js';
+import { bracket, literal } from './quoting.js';
+import { exactGroup, exactText, isText, passes, readable } from './statements.js';
 
 interface Term {
   value: string;

@@ -4,7 +4,8 @@ import { capacityOf } from '../declared-type.js';
 import { parseTableName, type TableName } from '../table-name.js';
 import { charsetOf } from './code-pages.js';
 import type { Connection } from './connection.js';
-import { bracket, literal, type ServerColumn } from './statements.js';
+import { literal, tableSql } from './quoting.js';
+import type { ServerColumn } from './statements.js';
 
 export type TableColumn = StoredColumn & ServerColumn;
 
@@ -38,10 +39,6 @@ const COLUMNS = `SELECT object_id, name, max_length, [precision], scale, is_null
   CASE WHEN default_object_id > 0 THEN 1 ELSE 0 END AS has_default,
   CONVERT(int, COLLATIONPROPERTY(collation_name, 'CodePage')) AS code_page
 FROM sys.columns`;
-
-export function tableSql({ schema, name }: TableName): string {
-  return `${bracket(schema)}.${bracket(name)}`;
-}
 
 /** The type as T-SQL spells it, from the catalog's or the driver's description. */
 export function declaredType({

@@ -2,7 +2,8 @@ import { ContextualizerError } from '../../errors.js';
 import { namesOf, type Column } from '../../workspace/relation.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { TrackedChanges } from '../database.js';
-import { bracket, literal, readable } from './statements.js';
+import { bracket, literal } from './quoting.js';
+import { readable } from './statements.js';
 import type { Transfer } from './transfer.js';
 
 interface Versions {

@@ -10,9 +10,9 @@ import { typeNameOf } from '../declared-type.js';
 import { comparedType, hasSeveralSpellings } from '../lookup-inputs.js';
 import type { CatalogTable } from './catalog.js';
 import { looseText } from './lookup-statement.js';
+import { bracket } from './quoting.js';
 import {
   aroundQuery,
-  bracket,
   exactText,
   isCollated,
   isText,

@@ -1,8 +1,8 @@
 import type { LookupRequest } from '../database.js';
+import { bracket } from './quoting.js';
 import {
   aroundQuery,
   asStored,
-  bracket,
   EXACT_COLLATION,
   isCollated,
   isComparable,

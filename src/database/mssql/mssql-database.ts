@@ -8,17 +8,17 @@ import { hasSeventhDigit } from '../declared-type.js';
 import { comparableInputs } from '../lookup-inputs.js';
 import type { SqlTable } from '../sql-table.js';
 import { parseTableName } from '../table-name.js';
-import { tableSql } from './catalog.js';
 import { readTrackedChanges } from './change-tracking.js';
 import { changedAnswersStatement } from './changed-answers.js';
 import type { ConnectionSource } from './login.js';
 import { lookupStatement } from './lookup-statement.js';
 import { MssqlTable } from './mssql-table.js';
 import { QueryShapes } from './query-shapes.js';
+import { bracket, literal, tableSql } from './quoting.js';
 import { runScript } from './script.js';
 import { ServerSession } from './session.js';
 import { stage } from './staging.js';
-import { bracket, literal, readable, selectFromQuery, type ServerColumn } from './statements.js';
+import { readable, selectFromQuery, type ServerColumn } from './statements.js';
 import { findMissingLookupIndexes } from './table-advice.js';
 
 /** Azure SQL, or any server that speaks T-SQL. */

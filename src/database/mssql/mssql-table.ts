@@ -9,13 +9,14 @@ import { SqlTable } from '../sql-table.js';
 import type { TableName } from '../table-name.js';
 import { deletion, insertion, type Write } from '../writes.js';
 import { aggregationStatement, withinPeriod } from './aggregation.js';
-import { tableSql, type CatalogTable, type TableColumn } from './catalog.js';
+import type { CatalogTable, TableColumn } from './catalog.js';
 import { readPrimaryKey } from './change-tracking.js';
 import { statementsFor } from './checked-writes.js';
 import { keyJoins } from './key-joins.js';
+import { bracket, literal, tableSql } from './quoting.js';
 import type { ServerSession } from './session.js';
 import { stage } from './staging.js';
-import { bracket, columnSql, literal, passes, readable } from './statements.js';
+import { columnSql, passes, readable } from './statements.js';
 import { findMissingIndex, findMissingRights } from './table-advice.js';
 import { columnDefinition, createStatements, indexStatement, KEY_INDEX, planColumns } from './table-definition.js';
 

@@ -4,7 +4,8 @@ import sql from 'mssql';
 import type { Column, Relation } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
 import { declaredTypeFor } from '../declared-type.js';
-import { isText, literal } from './statements.js';
+import { literal } from './quoting.js';
+import { isText } from './statements.js';
 import type { Transfer } from './transfer.js';
 
 const ROWS_PER_LOAD = 20_000;

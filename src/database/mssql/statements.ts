@@ -1,4 +1,4 @@
-/** The pieces of T-SQL that carry names and values, which are quoted here and nowhere else. */
+/** The pieces of T-SQL that read and compare values exactly. */
 import { DuckDBTypeId } from '@duckdb/node-api';
 import type { Column } from '../../workspace/relation.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
@@ -7,6 +7,7 @@ import { canonicalFormOf } from '../canonical-form.js';
 import { hasSeventhDigit, isOpaque, typeNameOf, type SqlColumn } from '../declared-type.js';
 import { pseudoColumnOf } from '../graph-columns.js';
 import { splitQuery } from '../tsql/batches.js';
+import { bracket, literal } from './quoting.js';
 
 export const EXACT_COLLATION = 'Latin1_General_BIN2';
 
@@ -19,18 +20,9 @@ export interface ServerColumn extends SqlColumn {
   maxLength?: number;
 }
 
-export function bracket(name: string): string {
-  // Babelfish cannot read a doubled bracket, and every server reads double quotes.
-  return name.includes(']') ? `"${name.replaceAll('"', '""')}"` : `[${name}]`;
-}
-
 /** A table's column. Microsoft supports graph columns only by their pseudo-column names, such as `$from_id`. */
 export function columnSql(column: { name: string; generated: boolean }): string {
   return (column.generated && pseudoColumnOf(column)) || bracket(column.name);
-}
-
-export function literal(text: string): string {
-  return `N'${text.replaceAll("'", "''")}'`;
 }
 
 export function isText({ type }: Column): boolean {

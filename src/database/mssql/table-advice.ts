@@ -5,8 +5,9 @@ import type { TableName } from '../table-name.js';
 import { tokenize } from '../tsql/tokens.js';
 import type { CatalogTable } from './catalog.js';
 import type { Connection } from './connection.js';
+import { bracket, literal } from './quoting.js';
 import type { ServerSession } from './session.js';
-import { bracket, isComparable, literal } from './statements.js';
+import { isComparable } from './statements.js';
 
 /** The GRANT statements that are needed. A table that is missing needs the rights to create it. */
 export async function findMissingRights(

@@ -3,7 +3,8 @@ import { UsageError } from '../../errors.js';
 import type { Column } from '../../workspace/relation.js';
 import type { StoredColumn } from '../../workspace/tables/table.js';
 import { capacityOf, declaredTypeFor } from '../declared-type.js';
-import { bracket, EXACT_COLLATION, isText } from './statements.js';
+import { bracket } from './quoting.js';
+import { EXACT_COLLATION, isText } from './statements.js';
 
 const INDEX_KEY_BYTES = 900;
 const WIDEST_FIXED_TYPE_BYTES = 17;
