@@ -1,11 +1,10 @@
 import { DOUBLE } from '@duckdb/node-api';
-import { describe, expect } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { rowsOfAsset, runReport } from '../../src/reports/asset-report.js';
-import { itLong } from '../support/effort.js';
 import { LINKS, openDatabase, openPipeline, server } from './support.js';
 
 describe.each(['embedded', 'server'])('%s', (kind) => {
-  itLong('counts the copies of a row once, by days of UTC, and reads the newest rows', async (context) => {
+  it('counts the copies of a row once, by days of UTC, and reads the newest rows', async (context) => {
     const { name, database, table, values, given } = await openDatabase(kind, context);
     await database.runScript(`
       CREATE TABLE ${name} (tag nvarchar(9), cause nvarchar(9), seen datetimeoffset(6), amount int);
@@ -33,7 +32,7 @@ describe.each(['embedded', 'server'])('%s', (kind) => {
     expect(await values(newest)).toEqual([['a', null]]);
   });
 
-  itLong('reports on a pipeline whose rows have several answers', async (context) => {
+  it('reports on a pipeline whose rows have several answers', async (context) => {
     const lookup = {
       ...LINKS,
       query: 'SELECT tag, asset, cause FROM @links',

@@ -62,7 +62,7 @@ it('reports each message that it cannot read, does not ask for it again, and run
     [null, ignored('not an Event Grid event')],
     [{ data: { url: 7 } }, ignored('not an Event Grid event')],
     [{ data: { url: 'ftp://files.invalid/a?sig=hush' } }, ignored('data.url is not the address of a blob')],
-    [{ pipeline: 'p', ful: true }, ignored('"ful"')],
+    [{ pipeline: 'p', ful: true }, ignored('unknown field ful;')],
     [{ pipeline: 'gone' }, /^There is no pipeline gone/],
   ];
   for (const [message, report] of cases) {
