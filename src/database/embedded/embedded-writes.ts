@@ -1,7 +1,7 @@
 /** The INSERT, UPDATE and DELETE statements of the embedded database. */
 import { filtered, namesOf, project, type Relation } from '../../workspace/relation.js';
 import { nameList, passes, quoteName, quoteText } from '../../workspace/sql.js';
-import { exact } from '../../workspace/tables/local-rows.js';
+import { columnsWithNulls, exact } from '../../workspace/tables/local-rows.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { canonicalFormOf, canonicalValue } from '../canonical-form.js';
@@ -37,8 +37,7 @@ export function unpadded(column: SqlColumn, alias: string): string {
 
 /** Joins the table `t` to the write's rows `k`. A plain equality lets DuckDB skip the parts of `t` that are out of their range. */
 async function matches({ workspace, columns }: WrittenTable, { match, rows, where }: Write): Promise<string> {
-  const tests = match.map((_, index) => `count(c${index}) < count(*)`);
-  const { nulls } = await workspace.row<{ nulls: boolean[] }>(`SELECT [${tests.join(', ')}] AS nulls FROM ${rows.sql}`);
+  const nulls = await columnsWithNulls(workspace, project(rows, namesOf(rows.columns).slice(0, match.length)));
   const conditions = match.flatMap((name, index) => {
     const column = queryColumn(columns, name);
     const exactly = isPaddedText(column) ? canonicalValue(exact(column, 't'), column) : exact(column, 't');

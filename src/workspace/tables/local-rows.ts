@@ -30,10 +30,14 @@ export function joinOn(key: Column[], nulls: boolean[] = []): string {
   return conditions.join(' AND ');
 }
 
+/** For each column, whether one of the rows has a NULL in it. */
+export async function columnsWithNulls(workspace: Workspace, rows: Relation): Promise<boolean[]> {
+  const tests = rows.columns.map(({ name }) => `count(${quoteName(name)}) < count(*)`);
+  return (await workspace.row<{ nulls: boolean[] }>(`SELECT [${tests.join(', ')}] AS nulls FROM ${rows.sql}`)).nulls;
+}
+
 async function sameKey(workspace: Workspace, keys: Relation): Promise<string> {
-  const tests = keys.columns.map(({ name }) => `count(${quoteName(name)}) < count(*)`);
-  const { nulls } = await workspace.row<{ nulls: boolean[] }>(`SELECT [${tests.join(', ')}] AS nulls FROM ${keys.sql}`);
-  return joinOn(keys.columns, nulls);
+  return joinOn(keys.columns, await columnsWithNulls(workspace, keys));
 }
 
 async function from(
