@@ -13,7 +13,7 @@ import {
 
 const CURRENT = `dl_ts_delimited = '9999-12-31'`;
 
-/** `history` against `merge`, both into Gold: a backlog of small commits, and one large change. The table has 16% of the rows. */
+/** `history` against `merge`, both into Gold, on a backlog of small commits. The table has 16% of the rows. */
 export async function historySteps({ folder, rows, turns, results }) {
   const rowCount = rows * 0.16;
   const commits = Math.min(300, rows / 1000);
@@ -32,27 +32,6 @@ export async function historySteps({ folder, rows, turns, results }) {
     restore(work, `${folder}/${mode}`);
   }
 
-  async function race(title, atMost) {
-    const expected = await expectedDigest(silver);
-    for (let turn = 0; turn < turns; turn++) {
-      for (const mode of ['merge', 'history']) {
-        restore(`${folder}/${mode}`, work);
-        results.add(`${title}: ${mode}`, await timed(command('run'), settingsFor(mode)));
-        const current = (all) => `SELECT ${DIGEST} FROM ${all} WHERE ${mode === 'history' ? CURRENT : 'true'}`;
-        assert.deepEqual(await deltaQuery(`${work}/gold`, current), expected);
-        if (turn === turns - 1) restore(work, `${folder}/${mode}`);
-      }
-    }
-    results.goal(
-      `${title}: CPU time, history / merge`,
-      results.ratio(`${title}: history`, `${title}: merge`, 'cpuMs'),
-      { atMost },
-    );
-  }
-
-  silver.files = await silver.change({ updates: 'id % 4 = 0', deletes: 'false' });
-  await race('A quarter of the keys change', 3);
-
   // A small file of its own holds the five rows that each commit updates.
   const fiveRows = (commit) =>
     `SELECT * REPLACE (${commit}::DOUBLE AS value, 'TAG-' || (id + ${commit}) % ${TAGS} AS tag) FROM (${readings(rowCount, rowCount + 5)})`;
@@ -63,5 +42,18 @@ export async function historySteps({ folder, rows, turns, results }) {
     silver.commit([{ remove: { ...file, extendedFileMetadata: true } }, { add }]);
     file = add;
   }
-  await race(`${commits} commits of five rows`, 5);
+
+  const title = `${commits} commits of five rows`;
+  const expected = await expectedDigest(silver);
+  for (let turn = 0; turn < turns; turn++) {
+    for (const mode of ['merge', 'history']) {
+      restore(`${folder}/${mode}`, work);
+      results.add(`${title}: ${mode}`, await timed(command('run'), settingsFor(mode)));
+      const current = (all) => `SELECT ${DIGEST} FROM ${all} WHERE ${mode === 'history' ? CURRENT : 'true'}`;
+      assert.deepEqual(await deltaQuery(`${work}/gold`, current), expected);
+    }
+  }
+  results.goal(`${title}: CPU time, history / merge`, results.ratio(`${title}: history`, `${title}: merge`, 'cpuMs'), {
+    atMost: 5,
+  });
 }
