@@ -44,7 +44,7 @@ export default defineConfig({
         ...suite,
         exclude: [...suite.exclude, ...longFiles],
         provide: { isLong: false },
-        setupFiles: ['test/support/reuse-duckdb.ts'],
+        setupFiles: ['test/support/small-duckdb.ts'],
       },
       { name: 'long', ...suite, provide: { isLong: true } },
       ...outsideSuites.map((name) => ({

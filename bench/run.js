@@ -9,9 +9,11 @@ import { goldShapes } from './scenarios/gold-shapes.js';
 import { growth } from './scenarios/growth.js';
 import { history } from './scenarios/history.js';
 import { historySteps } from './scenarios/history-steps.js';
+import { largeSources } from './scenarios/large-sources.js';
 import { peers } from './scenarios/peers.js';
 import { repair } from './scenarios/repair.js';
 import { server } from './scenarios/server.js';
+import { shapes } from './scenarios/shapes.js';
 import { suggestions } from './scenarios/suggestions.js';
 import { traffic } from './scenarios/traffic.js';
 import { Results } from './support/measure.js';
@@ -22,6 +24,8 @@ const SCENARIOS = {
   historySteps,
   growth,
   goldShapes,
+  ...shapes,
+  largeSources,
   repair,
   csv,
   files,

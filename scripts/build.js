@@ -52,6 +52,11 @@ const LIBRARIES = {
   '@azure/keyvault-secrets': 'vault',
   '@azure/storage-blob': 'blob',
   '@azure/storage-file-share': 'share',
+  'csv-parse/sync': 'csv',
+  'iconv-lite': 'iconv',
+  picomatch: 'picomatch',
+  sax: 'sax',
+  yauzl: 'yauzl',
 };
 const librariesApart = {
   name: 'libraries apart',

@@ -1,22 +1,13 @@
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync } from 'node:fs';
 import { createServer, request } from 'node:http';
 import { mapConcurrently } from '../../dist/concurrency.js';
 import { createRuntime } from '../../dist/runtime/create-runtime.js';
 import { LocalStorage } from '../../dist/storage/local-storage.js';
 import { startAzurite } from '../../test/support/azurite.js';
-import { command, restore, timed } from '../support/measure.js';
-import {
-  bytesUnder,
-  createLinks,
-  definePipeline,
-  deltaQuery,
-  expectedDigest,
-  readings,
-  Silver,
-} from '../support/tables.js';
+import { command, restore, timed, timedWithDisk } from '../support/measure.js';
+import { createLinks, definePipeline, deltaQuery, expectedDigest, readings, Silver } from '../support/tables.js';
 
 const DELAY_MS = 20;
 
@@ -126,21 +117,12 @@ export function oneCore({ folder, rows, turns, results }) {
           targets: [{ type: 'delta', url: `${lake.url}/${gold}` }],
         });
         await createLinks(settings);
-        mkdirSync(`${work}/temp`);
-        let diskMb = 0;
-        const watch = setInterval(() => (diskMb = Math.max(diskMb, bytesUnder(`${work}/temp`) / 1e6)), 50);
-        const sample = await timed(['taskset', '-c', '0', ...command('run')], {
-          ...settings,
-          ...lake.settings,
-          TMPDIR: `${work}/temp`,
-        }).finally(() => clearInterval(watch));
-        results.add(name, { ...sample, diskMb });
+        const onOneCore = ['taskset', '-c', '0', ...command('run')];
+        results.add(name, await timedWithDisk(onOneCore, { ...settings, ...lake.settings }, `${work}/temp`));
         assert.deepEqual(await deltaQuery(await lake.open(gold)), expected[size]);
       }
     }
     const [small, large] = Object.keys(sizes);
-    results.goal(`${large}: memory (MB)`, results.median(large, 'peakMb'), { atMost: 1000 });
-    results.goal(`${large}: temporary disk (MB)`, results.median(large, 'diskMb'), { atMost: 500 });
-    results.goal(`${large}: time / one core`, results.ratio(large, small), { atMost: 12 });
+    results.goalsOfSmallInstance(large, small);
   });
 }

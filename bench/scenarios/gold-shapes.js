@@ -1,19 +1,8 @@
 import assert from 'node:assert/strict';
-import { command, restore, timed } from '../support/measure.js';
-import {
-  bytesUnder,
-  createLinks,
-  definePipeline,
-  deltaQuery,
-  DIGEST,
-  expectedDigest,
-  readings,
-  Silver,
-} from '../support/tables.js';
+import { bytesUnder, command, restore, timed } from '../support/measure.js';
+import { createLinks, definePipeline, deltaQuery, DIGEST, expectedDigest, Silver } from '../support/tables.js';
 
 const GOLD = { type: 'delta', url: '../gold' };
-/** What a Functions instance of 2 GB gives a pass. */
-const SMALL_INSTANCE = { MEMORY_LIMIT_MB: '640', THREADS: '2' };
 
 async function pipelineInto(work, silver, target, key = ['id']) {
   restore(undefined, work);
@@ -80,21 +69,7 @@ async function largeHistoryChange(bench) {
   results.goal(`${history} / merge`, results.ratio(history, merge), { atMost: 3 });
 }
 
-async function longRows({ folder, rows, turns, results }) {
-  const name = `${rows / 10} rows of 2 KB into Gold`;
-  const note = `array_to_string([md5(id || '.' || part) FOR part IN range(64)], '')`;
-  const silver = await Silver.create(`${folder}/long`, 0);
-  silver.commit([{ add: await silver.write(`SELECT * REPLACE (${note} AS note) FROM (${readings(0, rows / 10)})`) }]);
-  const expected = await expectedDigest(silver);
-  for (let turn = 0; turn < turns; turn++) {
-    const settings = await pipelineInto(`${folder}/work`, silver, GOLD);
-    results.add(name, await timed(command('run'), { ...settings, ...SMALL_INSTANCE }));
-    assert.deepEqual(await deltaQuery(`${folder}/work/gold`), expected);
-  }
-  results.goal(`${name}: memory (MB)`, results.median(name, 'peakMb'), { atMost: 1000 });
-}
-
 /** Data that is hard on the Delta writer. */
 export async function goldShapes(bench) {
-  for (const shape of [randomKeys, largeHistoryChange, longRows]) await shape(bench);
+  for (const shape of [randomKeys, largeHistoryChange]) await shape(bench);
 }

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, cpSync, fsyncSync, openSync, readdirSync, rmSync } from 'node:fs';
+import { closeSync, cpSync, fsyncSync, mkdirSync, openSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
@@ -17,6 +17,34 @@ export async function timed([command, ...args], env = {}) {
   assert.equal(status, 0, `${[command, ...args].join(' ')}\n${out}${err.slice(-4000)}`);
   const [, peakMb, cpuMs] = (/^usage (\S+) (\S+)$/m.exec(err) ?? []).map(Number);
   return { ms, peakMb, cpuMs, ...JSON.parse(/^\{.*\}$/m.exec(out)?.[0] ?? '{}') };
+}
+
+/** What a Functions instance of 2 GB gives a pass. */
+export const SMALL_INSTANCE = { MEMORY_LIMIT_MB: '640', THREADS: '2' };
+
+/** As `timed`, with the most that the process has in its temporary folder at once. */
+export async function timedWithDisk(commandLine, env, tempFolder) {
+  mkdirSync(tempFolder, { recursive: true });
+  let diskMb = 0;
+  const watch = setInterval(() => (diskMb = Math.max(diskMb, bytesUnder(tempFolder) / 1e6)), 100);
+  const sample = await timed(commandLine, { ...env, TMPDIR: tempFolder }).finally(() => clearInterval(watch));
+  return { ...sample, diskMb };
+}
+
+/** A file with holes counts for what it holds. */
+function bytesOf(path) {
+  const { size = 0, blocks = 0 } = statSync(path, { throwIfNoEntry: false }) ?? {};
+  return Math.min(size, 512 * blocks);
+}
+
+export function bytesUnder(folder) {
+  try {
+    return readdirSync(folder, { recursive: true }).reduce((sum, name) => sum + bytesOf(`${folder}/${name}`), 0);
+  } catch (error) {
+    // A folder went while it was being listed.
+    if (error.code === 'ENOENT') return 0;
+    throw error;
+  }
 }
 
 export const node = (script, ...args) => [
@@ -51,7 +79,9 @@ export class Results {
 
   add(name, sample) {
     this.samples.set(name, [...(this.samples.get(name) ?? []), sample]);
-    console.error(`  ${name}: ${Math.round(sample.ms)} ms`);
+    const figures = Object.entries({ ms: sample.ms, 'MB of memory': sample.peakMb, 'MB of disk': sample.diskMb });
+    const given = figures.filter(([, value]) => Number.isFinite(value));
+    console.error(`  ${name}: ${given.map(([unit, value]) => `${Math.round(value)} ${unit}`).join(', ')}`);
   }
 
   /** NaN for a contender that did not run. */
@@ -73,6 +103,13 @@ export class Results {
     this.goals.push([name, Number.isNaN(value) ? '' : Number(value.toPrecision(3)), wanted, outcome]);
   }
 
+  /** `smaller` is the same work on a tenth of the rows. */
+  goalsOfSmallInstance(name, smaller) {
+    this.goal(`${name}: memory (MB)`, this.median(name, 'peakMb'), { atMost: 1000 });
+    this.goal(`${name}: temporary disk (MB)`, this.median(name, 'diskMb'), { atMost: 500 });
+    this.goal(`${name}: time / a tenth of the rows`, this.ratio(name, smaller), { atMost: 12 });
+  }
+
   print() {
     const whole = (value) => (Number.isFinite(value) ? Math.round(value).toLocaleString('en-US') : '');
     const table = (...rows) =>
@@ -85,10 +122,11 @@ export class Results {
         spread.join('–'),
         whole(this.median(name, 'durationMs')),
         whole(this.median(name, 'peakMb')),
+        whole(this.median(name, 'diskMb')),
       ];
     });
     console.log(
-      `${table(['Work', 'Median (ms)', 'Spread', 'Pass alone', 'Memory (MB)'], ...times)}\n\n${table(['Figure', 'Measured', 'Goal', ''], ...this.goals)}`,
+      `${table(['Work', 'Median (ms)', 'Spread', 'Pass alone', 'Memory (MB)', 'Temporary disk (MB)'], ...times)}\n\n${table(['Figure', 'Measured', 'Goal', ''], ...this.goals)}`,
     );
   }
 }

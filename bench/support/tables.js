@@ -1,13 +1,13 @@
 import { DuckDBInstance } from '@duckdb/node-api';
 import { randomUUID } from 'node:crypto';
-import { mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { mkdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { DeltaTable } from '../../dist/delta/delta-table.js';
 import { withWorkspace } from '../../dist/runtime/with-database.js';
 import { LocalStorage } from '../../dist/storage/local-storage.js';
 
 export const TAGS = 10_000;
 const ROWS_PER_FILE = 250_000;
-const COLUMNS = { id: 'long', tag: 'string', note: 'string', value: 'double', seen: 'timestamp' };
+const DELTA_TYPES = { BIGINT: 'long', VARCHAR: 'string', DOUBLE: 'double', 'TIMESTAMP WITH TIME ZONE': 'timestamp' };
 
 export const LINKS = `SELECT 'TAG-' || i AS tag, 'ASSET-' || i AS asset FROM range(${TAGS}) t(i)`;
 export const DIGEST = 'count(*), sum(hash(id, tag, note, value, seen::TIMESTAMP, asset))';
@@ -25,6 +25,8 @@ export async function query(sql, file = ':memory:') {
 export const readings = (from, to) =>
   `SELECT i AS id, 'TAG-' || hash(i) % ${TAGS * 1.01} AS tag, 'Reading ' || md5(i::VARCHAR) AS note, i / 8 AS value, to_timestamp(1700000000 + i) AS seen FROM range(${from}, ${to}) t(i)`;
 
+const logName = (version) => `${String(version).padStart(20, '0')}.json`;
+
 /** A Silver table that is written without the product. */
 export class Silver {
   version = -1;
@@ -36,11 +38,13 @@ export class Silver {
     mkdirSync(`${folder}/_change_data`);
   }
 
-  static async create(folder, rows) {
+  /** `select` gives the rows with a range of ids. They have at least the columns of `readings`. */
+  static async create(folder, rows, select = readings) {
     const silver = new Silver(folder);
     for (let first = 0; first < rows; first += ROWS_PER_FILE)
-      silver.files.push(await silver.write(readings(first, Math.min(rows, first + ROWS_PER_FILE))));
-    const fields = Object.entries(COLUMNS).map(([name, type]) => ({ name, type, nullable: true, metadata: {} }));
+      silver.files.push(await silver.write(select(first, Math.min(rows, first + ROWS_PER_FILE))));
+    const columns = await query(`DESCRIBE ${select(0, 0)}`);
+    const fields = columns.map(([name, type]) => ({ name, type: DELTA_TYPES[type], nullable: true, metadata: {} }));
     const metaData = {
       id: randomUUID(),
       format: { provider: 'parquet', options: {} },
@@ -77,7 +81,7 @@ export class Silver {
 
   commit(actions) {
     const lines = [{ commitInfo: { timestamp: Date.now() } }, ...actions].map((action) => JSON.stringify(action));
-    writeFileSync(`${this.folder}/_delta_log/${String(++this.version).padStart(20, '0')}.json`, lines.join('\n'));
+    writeFileSync(`${this.folder}/_delta_log/${logName(++this.version)}`, lines.join('\n'));
   }
 
   /** One commit with change files. `updates` and `deletes` are conditions on `id`, from `first` on. Returns the files after it. */
@@ -103,6 +107,27 @@ export class Silver {
     );
     this.commit([...touched.map((file) => ({ remove: { ...file, extendedFileMetadata: true } })), { add }, { cdc }]);
     return [...this.files.filter((file) => !touched.includes(file)), add];
+  }
+
+  /** The actions of a commit that updates every row, with a change file for each data file, as Spark writes them. */
+  async updateOfAll() {
+    const actions = [];
+    for (const file of this.files) {
+      const old = `FROM '${this.folder}/${file.path}'`;
+      const add = await this.write(`SELECT * REPLACE (value + 1 AS value) ${old}`);
+      const images = `SELECT *, 'update_preimage' AS _change_type ${old} UNION ALL SELECT *, 'update_postimage' FROM '${this.folder}/${add.path}'`;
+      actions.push(
+        { remove: { ...file, extendedFileMetadata: true } },
+        { add },
+        { cdc: await this.write(images, '_change_data/') },
+      );
+    }
+    return actions;
+  }
+
+  /** Takes back the last commit. */
+  undo() {
+    rmSync(`${this.folder}/_delta_log/${logName(this.version--)}`);
   }
 
   /** 50 updates, 25 deletes and 25 inserts: among the newest thousand rows, or all over the table. */
@@ -142,17 +167,4 @@ export function deltaQuery(storage, select = (rows) => `SELECT ${DIGEST} FROM ${
     const table = new DeltaTable(typeof storage === 'string' ? new LocalStorage(storage) : storage, workspace);
     return (await workspace.rows(select((await table.snapshot(await table.latestVersion())).sql))).map(Object.values);
   });
-}
-
-export function bytesUnder(folder) {
-  try {
-    return readdirSync(folder, { recursive: true }).reduce(
-      (sum, name) => sum + (statSync(`${folder}/${name}`, { throwIfNoEntry: false })?.size ?? 0),
-      0,
-    );
-  } catch (error) {
-    // A folder went while it was being listed.
-    if (error.code === 'ENOENT') return 0;
-    throw error;
-  }
 }

@@ -3,7 +3,7 @@ import type { Command } from './command.js';
 
 // Each command loads only what it needs, for a quick start.
 const pipelines = (name: 'run' | 'status' | 'check' | 'verify' | 'explain') => async (call: Call) => {
-  (await import('../workspace/workspace.js')).Workspace.openAhead();
+  (await import('../workspace/engine.js')).Engine.startAhead();
   return (await import('./pipeline-commands.js'))[name](call);
 };
 const review = (name: 'unmatched' | 'accept' | 'reject' | 'forget' | 'decisions') => async (call: Call) =>

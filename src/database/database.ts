@@ -31,6 +31,14 @@ export interface ChangeRequest extends Omit<LookupRequest, 'inputs'> {
   stored: AnswersTable;
 }
 
+export interface DigestRequest {
+  query: string;
+  columns: string[];
+  maxRows: number;
+  /** It had few enough rows last time, so they need not be counted first. */
+  wasSmall: boolean;
+}
+
 export interface TrackedChanges {
   /** The version to ask from next time. */
   version: string;
@@ -73,6 +81,11 @@ export interface Database {
    * missing. Undefined if the database cannot tell.
    */
   changedAnswers?(request: ChangeRequest): Promise<Relation | undefined>;
+  /**
+   * A `digest` that stays the same only while these columns of the query do. There is none if the query has too many rows,
+   * fails, or may give others from one moment to the next. Undefined if this is no time to try.
+   */
+  digestQuery?(request: DigestRequest): Promise<{ digest?: string } | undefined>;
   /** Those of a query's columns that have a time with a seventh digit after the second, which is read rounded. */
   roundedColumns?(query: string, columns: string[]): Promise<string[]>;
   /** Statements that make the indexes which a search of the query by these columns lacks. */

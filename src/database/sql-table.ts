@@ -1,7 +1,7 @@
 import { namesOf, type Column, type Relation } from '../workspace/relation.js';
 import { BaseTable } from '../workspace/tables/base-table.js';
 import type { KeyDiff } from '../workspace/tables/key-diff.js';
-import type { Filter, Right, Update } from '../workspace/tables/table.js';
+import type { Filter, Right, Selection, Update } from '../workspace/tables/table.js';
 import { writesFor } from './diff-writes.js';
 import { insertion, updateByKey, type Write } from './writes.js';
 
@@ -25,6 +25,7 @@ export abstract class SqlTable extends BaseTable {
    */
   protected abstract write(writes: Write[]): Promise<number>;
 
+  view?(selection: Pick<Selection, 'columns' | 'where'>): Promise<Relation>;
   finishWrites?(): Promise<void>;
   missingRights?(wanted: Right[]): Promise<string[]>;
   missingIndex?(columns: string[]): Promise<string | undefined>;

@@ -1,33 +1,39 @@
 import { DuckDBTypeId } from '@duckdb/node-api';
 import { DataError, UsageError } from '../errors.js';
+import { ifMissing } from '../storage/storage.js';
 import { findColumn, namesOf, project, withKeys, type Column, type Relation } from '../workspace/relation.js';
-import { passes } from '../workspace/sql.js';
+import { passes, quoteName } from '../workspace/sql.js';
 import { BaseTable } from '../workspace/tables/base-table.js';
 import type { Conversion } from '../workspace/tables/conversion.js';
 import type { KeyDiff } from '../workspace/tables/key-diff.js';
 import { aggregationQuery, selectionQuery } from '../workspace/tables/local-rows.js';
-import type { Aggregation, Filter, RowRule, Selection, StoredColumn } from '../workspace/tables/table.js';
-import type { AppTransaction, FileAction, LogState } from './actions.js';
+import type { Aggregation, Filter, ManyWrites, RowRule, Selection, StoredColumn } from '../workspace/tables/table.js';
+import type { AppTransaction, LogState } from './actions.js';
 import { parseBookmark } from './bookmark.js';
 import type { DeltaTable } from './delta-table.js';
 import type { Commit } from './log.js';
-import { filesHolding, liveRowsOf } from './pruning.js';
+import { filesHolding, liveRowsOf, rangeOf } from './pruning.js';
 import type { KnownVersion, TableVersion } from './reader.js';
+import type { LiveFile } from './row-set.js';
 import { scanLiveRows } from './scan.js';
 import { deltaType, duckType, parseSchema, type Schema } from './schema.js';
 import type { Snapshot } from './snapshot.js';
-import { BatchReader } from './write/batches.js';
-import { changeRows, locate, type LocatedRows } from './write/change-rows.js';
+import { batchesOf, BatchReader } from './write/batches.js';
+import { changeRows, removeLostRows } from './write/change-rows.js';
+import { filesWithKeys, locate, type LocatedRows } from './write/locate.js';
 import { clashesWithFeed } from './write/new-schema.js';
 import { rulesOf } from './write/row-rules.js';
 import { declaredTextType } from './write/text-limits.js';
-import { DeltaTransaction, newTableMetadata } from './write/transaction.js';
+import { DeltaTransaction, newTableMetadata, type CommitDraft } from './write/transaction.js';
 import { keepUp } from './write/upkeep.js';
 
 const { VARCHAR, BOOLEAN, TINYINT, SMALLINT, INTEGER, BIGINT, DATE } = DuckDBTypeId;
 
 /** Every reader spells the partition values of these types alike. */
 const PARTITION_TYPES = [VARCHAR, BOOLEAN, TINYINT, SMALLINT, INTEGER, BIGINT, DATE];
+
+/** So many fit on temporary disk beside a shard. */
+const MAX_BATCHES_VIEWED = 3;
 
 export interface DeltaRowsOptions {
   now(): number;
@@ -48,6 +54,9 @@ export class DeltaRows extends BaseTable {
   private snapshot: Snapshot | undefined;
   private transaction: DeltaTransaction | undefined;
   private clusterBy: string[] = [];
+  /** Set while many writes are expected. */
+  private manyWrites: ManyWrites | undefined;
+  private storedPaths: Set<string> | undefined;
 
   private constructor(
     private readonly table: DeltaTable,
@@ -139,13 +148,30 @@ export class DeltaRows extends BaseTable {
 
   async read(selection: Selection): Promise<Relation> {
     const { workspace } = this;
-    // Data files never change, so a whole table needs no copy.
-    if (!selection.matching) return workspace.view(await selectionQuery(workspace, await this.scan(), selection));
+    const { columns, matching } = selection;
     const { schema, files } = await this.contents();
+    // Data files never change, so a whole table needs no copy. But a few columns take less room than all its files.
+    const isSmallerThanFiles = columns.length <= schema.fields.length / 2 && batchesOf(files).length > 1;
+    if (!matching && !isSmallerThanFiles)
+      return workspace.view(await selectionQuery(workspace, await this.scan(), selection));
     return new BatchReader(this.table.files, schema).collect(
-      await filesHolding(workspace, schema, files, selection.matching),
+      matching ? await filesHolding(workspace, schema, files, matching) : files,
       (rows) => selectionQuery(workspace, rows, selection),
     );
+  }
+
+  async view(selection: Pick<Selection, 'columns' | 'where'>, near?: Relation): Promise<Relation | undefined> {
+    const { workspace, table } = this;
+    const { schema, files: all } = await this.contents();
+    const areFew = (some: LiveFile[]): boolean => batchesOf(some).length <= MAX_BATCHES_VIEWED;
+    let files = near ? await filesHolding(workspace, schema, all, near) : all;
+    if (near && !areFew(files)) files = await filesWithKeys(table.files, schema, files, near);
+    if (!areFew(files)) return undefined;
+    return workspace.view(await selectionQuery(workspace, await scanLiveRows(table.files, schema, files), selection));
+  }
+
+  async countRows(): Promise<number> {
+    return (await this.contents()).files.reduce((sum, file) => sum + liveRowsOf(file), 0);
   }
 
   async countBy(aggregation: Aggregation): Promise<Relation> {
@@ -173,12 +199,46 @@ export class DeltaRows extends BaseTable {
     const transaction = await this.begin();
     const located = await locate(transaction, project(rows, key));
     const replaced = { sql: `(FROM ${located.sql} t WHERE ${passes(where)})`, columns: located.columns };
-    await changeRows(transaction, located, { key, where, updates: { rows, replaced } });
+    await changeRows(transaction, located, {
+      key,
+      updates: { rows, replaced },
+      isDue: await this.dueFiles(key, located),
+    });
+  }
+
+  expectManyWrites(how: ManyWrites): void {
+    this.manyWrites = how;
+  }
+
+  async finishWrites(): Promise<void> {
+    if (!this.transaction) return;
+    await removeLostRows(
+      this.transaction,
+      this.transaction.files.filter((file) => file.lostRows),
+    );
+  }
+
+  /** What has been written, for `adopterOf` in another process. */
+  async draft(): Promise<CommitDraft> {
+    return (await this.begin()).draft();
+  }
+
+  /** A function that makes a draft part of the next commit. Undefined if the draft no longer fits, or has lost files. */
+  async adopterOf(draft: CommitDraft): Promise<(() => void) | undefined> {
+    const transaction = await this.begin();
+    if (!transaction.canAdopt(draft)) return undefined;
+    const { files } = this.table;
+    // A job can rest for days, and VACUUM removes files that no commit names.
+    this.storedPaths ??= new Set((await files.storage.walk().catch(ifMissing([]))).map(({ name }) => name));
+    const isWhole = [...draft.added, ...draft.changeFiles].every(({ path }) =>
+      this.storedPaths?.has(files.pathOf(path)),
+    );
+    return isWhole ? () => transaction.adopt(draft) : undefined;
   }
 
   async clear(): Promise<number> {
     const transaction = await this.begin();
-    const counted = transaction.files.reduce((sum, file) => sum + liveRowsOf(file), 0);
+    const counted = await this.countRows();
     const count = Number.isNaN(counted) ? await this.workspace.count(await this.scan()) : counted;
     transaction.clear();
     return count;
@@ -204,8 +264,9 @@ export class DeltaRows extends BaseTable {
 
   /** Returns the new version. @throws CommitConflict */
   async commit(txn?: AppTransaction): Promise<number> {
+    await this.finishWrites();
     this.snapshot = await (await this.begin()).commit(this.options.now(), txn);
-    this.transaction = undefined;
+    this.transaction = this.manyWrites = undefined;
     return this.snapshot.state.version;
   }
 
@@ -236,7 +297,24 @@ export class DeltaRows extends BaseTable {
       ...(has.removals && { removed }),
       ...(has.inserts && { inserts }),
       reinserts: has.reinserts,
+      isDue: await this.dueFiles(key, located),
     });
+  }
+
+  /** Among many writes, a file is rewritten at once only if no other can touch it. The rest are rewritten once, at the end. */
+  private async dueFiles(key: string[], located: LocatedRows): Promise<(file: LiveFile) => boolean> {
+    if (!this.manyWrites) return () => true;
+    if (!this.manyWrites.byKeyRanges) return () => false;
+    const { schema } = await this.begin();
+    const [name = ''] = key;
+    const [low, high] = ['min', 'max'].map((end) => `TRY_CAST(${end}(${quoteName(name)})::VARCHAR AS DOUBLE)`);
+    const range = await this.workspace.row<Record<'low' | 'high', number | null>>(
+      `SELECT ${low} AS low, ${high} AS high FROM ${located.sql}`,
+    );
+    return (file) => {
+      const [min, max] = rangeOf(schema, [file], name);
+      return min > (range.low ?? NaN) && max < (range.high ?? NaN);
+    };
   }
 
   /** Finds the files of the changed rows, for a difference with the whole table, whose rows were read without them. */
@@ -301,7 +379,7 @@ export class DeltaRows extends BaseTable {
   }
 
   /** Reading begins no transaction, so it also works on a table that we could not write. */
-  private async contents(): Promise<{ schema: Schema; files: FileAction[] }> {
+  private async contents(): Promise<{ schema: Schema; files: LiveFile[] }> {
     if (this.transaction) return this.transaction;
     const { state, files } = (await this.load()) as Snapshot;
     return { schema: parseSchema(state), files };

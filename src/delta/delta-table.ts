@@ -4,16 +4,25 @@ import type { Relation } from '../workspace/relation.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { FileAction, LogState } from './actions.js';
 import { parseBookmark, type Bookmark } from './bookmark.js';
+import { ChangeFeed, type ReadableCommit } from './changes/change-feed.js';
 import { commitsOf, withEarlierFacts, type TableHistory } from './changes/commit-range.js';
-import { readChanges } from './changes/read-changes.js';
 import { columnIdentities } from './column-identities.js';
 import { CHANGE_FEED, isOn, mayShredVariants } from './features.js';
 import { commitTimeMs, Log, LOG, versionName } from './log.js';
+import { inParts } from './parts.js';
 import { filesHolding, rangeOf } from './pruning.js';
-import type { ChangeBatch, ChangeRange, DeltaReader, KnownVersion, SnapshotPart, TableVersion } from './reader.js';
-import { scanLiveRows } from './scan.js';
+import type {
+  ChangeBatch,
+  ChangeRange,
+  DeltaReader,
+  KnownVersion,
+  PartLimits,
+  SnapshotPart,
+  TableVersion,
+} from './reader.js';
+import { scanLiveRows, scanLiveSections, type FileScan } from './scan.js';
 import { columnsOf, parseSchema, withVariantsAsJson, type Schema } from './schema.js';
-import { inBatches, sizeOf, TableFiles } from './table-files.js';
+import { TableFiles } from './table-files.js';
 
 /** Past this many commits, starting from a checkpoint is quicker than going on from a bookmark. */
 const MAX_COMMITS_FROM_BOOKMARK = 100;
@@ -75,13 +84,24 @@ export class DeltaTable implements DeltaReader {
     return scanLiveRows(this.files, schema, files);
   }
 
-  async snapshotParts(version: number, maxBytes: number, holding?: Relation): Promise<SnapshotPart[]> {
+  async snapshotParts(version: number, limits: PartLimits | number, holding?: Relation): Promise<SnapshotPart[]> {
     const { schema, files } = await this.filesAt(version, holding);
     // Every process must split the files alike, whichever checkpoint it read. Sorting by time also keeps near keys together.
     files.sort((a, b) => (a.modificationTime ?? 0) - (b.modificationTime ?? 0) || (a.path < b.path ? -1 : 1));
-    return inBatches(files, maxBytes, sizeOf).map((batch) => ({
-      read: () => scanLiveRows(this.files, schema, batch),
-      rangeOf: (column) => rangeOf(schema, batch, column),
+    const parts = await inParts(
+      this.files,
+      files.map((file): FileScan => ({ file, rows: [] })),
+      typeof limits === 'number' ? { maxFileBytes: limits } : limits,
+      (scans) => scanLiveSections(this.files, schema, scans),
+    );
+    return parts.map(({ scans, ...part }) => ({
+      ...part,
+      rangeOf: (column) =>
+        rangeOf(
+          schema,
+          scans.map(({ file }) => file),
+          column,
+        ),
     }));
   }
 
@@ -101,9 +121,13 @@ export class DeltaTable implements DeltaReader {
       schemaOf: (state) => this.schemaOf(state),
     };
     const { commits, end } = await commitsOf(history, range);
+    let complete: Promise<ReadableCommit[]> | undefined;
+    const feed = async (): Promise<ChangeFeed> =>
+      new ChangeFeed(this.files, this.schemaOf(end), await (complete ??= withEarlierFacts(history, commits)), range);
     return {
       end: await this.describe(end),
-      read: async () => readChanges(this.files, this.schemaOf(end), await withEarlierFacts(history, commits), range),
+      read: async () => (await feed()).read(),
+      parts: async (limits) => (await feed()).parts(limits),
     };
   }
 

@@ -4,6 +4,7 @@ import { MissingFileError, type StoredFile } from '../storage/storage.js';
 import { quoteName, readParquet } from '../workspace/sql.js';
 import { parseActions, type Action, type LogState } from './actions.js';
 import { requireReadable } from './features.js';
+import { actionsOf } from './log-cache.js';
 import { addWithJsonStatistics } from './parsed-statistics.js';
 import { Snapshot } from './snapshot.js';
 import type { TableFiles } from './table-files.js';
@@ -33,7 +34,7 @@ export interface Listing {
   latest: number;
   commits: Map<number, StoredFile>;
   /** The parts of one complete checkpoint for each version. */
-  checkpoints: Map<number, string[]>;
+  checkpoints: Map<number, StoredFile[]>;
 }
 
 /** Finds and replays a table's log files. */
@@ -46,7 +47,7 @@ export class Log {
 
   async list(from: number): Promise<Listing> {
     const listing: Listing = { from, latest: -1, commits: new Map(), checkpoints: new Map() };
-    const parts = new Map<string, string[]>();
+    const parts = new Map<string, StoredFile[]>();
     for (const file of await this.files.storage.list(LOG, versionName(from))) {
       const version = Number(file.name.slice(0, 20));
       const checkpoint =
@@ -56,7 +57,7 @@ export class Log {
       if (/^\d{20}\.json$/.test(file.name)) listing.commits.set(version, file);
       else if (checkpoint && file.size > 0) {
         const group = checkpoint[1] ? `${version}.${checkpoint[1]}` : file.name;
-        const found = [...(parts.get(group) ?? []), file.name];
+        const found = [...(parts.get(group) ?? []), file];
         parts.set(group, found);
         if (found.length < Number(checkpoint[1] ?? 1)) continue;
         listing.checkpoints.set(version, found);
@@ -84,9 +85,10 @@ export class Log {
     }
     if (found.length === 0) return [];
     const [earlier, recent] = [this.recent, new Map<string, Action[]>()];
-    const commits = await mapConcurrently(found, async ([version, { name, size, modifiedMs }]) => {
+    const commits = await mapConcurrently(found, async ([version, file]) => {
+      const { name, size, modifiedMs } = file;
       const identity = `${name} ${size} ${modifiedMs}`;
-      const actions = earlier.get(identity) ?? (await this.readJson(name));
+      const actions = earlier.get(identity) ?? (await actionsOf(url, [file], () => this.readJson(name)));
       if (actions.length === 0) throw new ContextualizerError(`${url}/${LOG}/${name} is empty. Restore the file.`);
       recent.set(identity, actions);
       return { version, modifiedMs, actions };
@@ -110,8 +112,11 @@ export class Log {
   async replay(version: number, detail: keyof typeof ACTION_KINDS): Promise<Snapshot> {
     const { checkpoints } = await this.fromCheckpoint(version);
     const start = Math.max(-1, ...[...checkpoints.keys()].filter((at) => at <= version));
+    const parts = checkpoints.get(start) ?? [];
     const batches = [
-      await this.readCheckpoint(checkpoints.get(start) ?? [], ACTION_KINDS[detail]),
+      await actionsOf(`${this.files.storage.url} ${detail}`, parts, () =>
+        this.readCheckpoint(parts, ACTION_KINDS[detail]),
+      ),
       ...(await this.commits(start + 1, version)).map((commit) => commit.actions),
     ];
     const snapshot = new Snapshot(this.advance({}, { version, actions: batches.flat() }), start);
@@ -142,9 +147,9 @@ export class Log {
     }
   }
 
-  private async readCheckpoint(parts: string[], kinds: string[]): Promise<Action[]> {
+  private async readCheckpoint(parts: StoredFile[], kinds: string[]): Promise<Action[]> {
     const batches: Action[][] = [];
-    for (const name of parts)
+    for (const { name } of parts)
       batches.push(
         name.endsWith('.json') ? await this.readJson(name) : await this.readParquet(`${LOG}/${name}`, kinds),
       );

@@ -2,6 +2,7 @@ import { findColumn, type Relation } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { entryOf, type FileAction } from './actions.js';
+import type { LiveFile } from './row-set.js';
 import { physicalName, type Field, type Schema } from './schema.js';
 
 const WHOLE_NUMBERS = ['byte', 'short', 'integer', 'long'];
@@ -26,8 +27,8 @@ function statisticsOf(
 }
 
 /** NaN if the file has no statistics. */
-export function liveRowsOf(file: FileAction): number {
-  return (statisticsOf(file).numRecords ?? NaN) - (file.deletionVector?.cardinality ?? 0);
+export function liveRowsOf(file: LiveFile): number {
+  return (statisticsOf(file).numRecords ?? NaN) - (file.deletionVector?.cardinality ?? 0) - (file.lostRows?.count ?? 0);
 }
 
 /** The lowest and highest value of a whole-number column in these files. NaN if their statistics do not tell. */
@@ -46,9 +47,9 @@ export function rangeOf(schema: Schema, files: FileAction[], column: string): [n
 export async function filesHolding(
   workspace: Workspace,
   schema: Schema,
-  files: FileAction[],
+  files: LiveFile[],
   rows: Relation,
-): Promise<FileAction[]> {
+): Promise<LiveFile[]> {
   const fields = schema.fields.filter((field) => findColumn(rows.columns, field.name) && comparable(field, ''));
   if (fields.length === 0 || files.length < 2) return files;
 

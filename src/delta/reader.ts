@@ -40,12 +40,28 @@ export interface ChangeBatch {
    * If the table has a column of one of those names, the added one ends in a further underscore.
    */
   read(): Promise<Relation>;
+  /** The same rows, in at least one part. Every call splits them the same way. */
+  parts(limits: PartLimits): Promise<Part[]>;
 }
 
-/** Some of a snapshot's files. */
-export interface SnapshotPart {
+export interface PartLimits {
+  /** Whole files are put together up to this size. */
+  maxFileBytes: number;
+  /** The memory for a part's rows. A file whose rows need more is read in several parts. */
+  maxDecodedBytes?: number;
+}
+
+/** Some files, or a section of one. */
+export interface Part {
   /** Fetches them, and gives their rows. */
   read(): Promise<Relation>;
+  fileBytes: number;
+  /** Estimates of the memory that all its rows take, and that one takes. The second is 0 if no file had to be measured. */
+  decodedBytes: number;
+  rowBytes: number;
+}
+
+export interface SnapshotPart extends Part {
   /** Bounds of a whole-number column, by the log's statistics; NaN if they do not tell. */
   rangeOf(column: string): [min: number, max: number];
 }
@@ -63,8 +79,8 @@ export interface DeltaReader {
   wasReplaced(earlier: Pick<TableVersion, 'version' | 'tableId'>, latest: TableVersion): Promise<boolean>;
   /** The rows at a version. With `holding`, files whose statistics rule out all of its rows are left out. */
   snapshot(version: number, holding?: Relation): Promise<Relation>;
-  /** The same rows, in at least one part. Every call splits them the same way. */
-  snapshotParts(version: number, maxBytes: number, holding?: Relation): Promise<SnapshotPart[]>;
+  /** The same rows, in at least one part. Every call splits them the same way. A number is `maxFileBytes`. */
+  snapshotParts(version: number, limits: PartLimits | number, holding?: Relation): Promise<SnapshotPart[]>;
   /** Undefined once the commit's log file has been cleaned up. */
   commitTimeMs(version: number): Promise<number | undefined>;
   changes(range: ChangeRange): Promise<ChangeBatch>;

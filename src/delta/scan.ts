@@ -5,8 +5,10 @@ import { quoteText, readParquet } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { entryOf, type FileAction } from './actions.js';
 import { deletedRows } from './deletion-vector.js';
+import { fetchFooter, fetchRows, rowsOfSection, type Section } from './file-sections.js';
 import { readLayouts, type ParquetLayout } from './parquet-layouts.js';
 import { PhysicalColumns } from './physical-columns.js';
+import { bitsSql, type LiveFile, type RowSet } from './row-set.js';
 import {
   columnsOf,
   duckType,
@@ -21,7 +23,9 @@ import { readTrueNames } from './variant/true-names.js';
 
 /** Some rows of one file. */
 export interface FileScan {
-  file: FileAction;
+  file: LiveFile;
+  /** Limits the scan to a section of the file. */
+  section?: Section;
   /** Row numbers to leave out, or with `only`, to take. */
   rows: number[];
   only?: boolean;
@@ -48,14 +52,30 @@ interface ScanGroup<Scan> {
 }
 
 /** The rows of data files, less those that their deletion vectors name. */
-export async function scanLiveRows(
+export function scanLiveRows(
   files: TableFiles,
   schema: Schema,
-  wanted: FileAction[],
+  wanted: LiveFile[],
   added: AddedColumn[] = [],
 ): Promise<Relation> {
-  const scans = await mapConcurrently(wanted, async (file) => ({
+  return scanLiveSections(
+    files,
+    schema,
+    wanted.map((file) => ({ file })),
+    added,
+  );
+}
+
+/** As `scanLiveRows`, where only a section of a file may be wanted. */
+export async function scanLiveSections(
+  files: TableFiles,
+  schema: Schema,
+  wanted: Pick<FileScan, 'file' | 'section'>[],
+  added: AddedColumn[] = [],
+): Promise<Relation> {
+  const scans = await mapConcurrently(wanted, async ({ file, section }) => ({
     file,
+    section,
     rows: await deletedRows(files, file.path, file.deletionVector),
   }));
   return scanFiles(files, schema, scans, added);
@@ -73,7 +93,7 @@ export async function scanFiles<Scan extends FileScan>(
   if (scans.length === 0) return emptyRelation(columns);
   const selects = [];
   for (const group of await groupScans(files, schema, scans))
-    selects.push(await selectFrom(files.workspace, schema, group, added));
+    selects.push(await selectFrom(files, schema, group, added));
   const byPosition = columns.map(({ type }, index) => ({ name: `c${index}`, type }));
   return renamed(
     { sql: `(${selects.join(' UNION ALL ')})`, columns: byPosition },
@@ -86,7 +106,10 @@ async function groupScans<Scan extends FileScan>(
   schema: Schema,
   scans: Scan[],
 ): Promise<ScanGroup<Scan>[]> {
-  const local = await mapConcurrently(scans, async (scan) => ({ scan, path: await files.localize(scan.file.path) }));
+  const local = await mapConcurrently(scans, async (scan) => ({
+    scan,
+    path: await (scan.section ? fetchFooter(files, scan.file) : files.localize(scan.file.path)),
+  }));
   const uris = new Map(local.map(({ scan, path }) => [path, scan.file.path]));
   const layouts = await readLayouts(files, schema, uris);
   const groups = new Map<string, ScanGroup<Scan>>();
@@ -98,7 +121,9 @@ async function groupScans<Scan extends FileScan>(
         { isUnreadableVersion: true },
       );
     const partitionColumns = physicalPartitionColumns(scan.writtenWith ?? schema);
-    const key = JSON.stringify([layout.signature, partitionColumns, scan.rows.length > 0, scan.only]);
+    const picksRows = [scan.rows.length > 0, scan.only, scan.file.lostRows !== undefined];
+    // A section is a filter of the whole scan, so it has one to itself.
+    const key = JSON.stringify([layout.signature, partitionColumns, picksRows, scan.section && groups.size]);
     const group = groups.get(key) ?? { layout, partitionColumns, scans: [], paths: [] };
     group.scans.push(scan);
     group.paths.push(path);
@@ -112,14 +137,16 @@ async function groupScans<Scan extends FileScan>(
  * DuckDB's `file_index` and `file_row_number`.
  */
 async function selectFrom<Scan extends FileScan>(
-  workspace: Workspace,
+  files: TableFiles,
   schema: Schema,
   { layout, partitionColumns, scans, paths }: ScanGroup<Scan>,
   added: AddedColumn<Scan>[],
 ): Promise<string> {
-  const { columns } = await workspace.view(`FROM ${readParquet(paths.slice(0, 1))}`);
+  const { workspace } = files;
+  const [firstScan, firstPath] = [scans[0] as Scan, paths[0] as string];
+  const { columns } = await workspace.view(`FROM ${readParquet([firstPath])}`);
   const stored = columns.map((column, index) => ({ ...column, sql: `f.stored${index}` }));
-  const trueNames = hasVariants(schema) ? await readTrueNames(workspace, paths[0] as string) : [];
+  const trueNames = hasVariants(schema) ? await readTrueNames(workspace, firstPath) : [];
   const physical = new PhysicalColumns(workspace, schema, layout, trueNames);
 
   // Values that differ between the files come from a joined list. A shared one stays a constant, so filters reach the files.
@@ -140,16 +167,30 @@ async function selectFrom<Scan extends FileScan>(
     }),
   ];
 
+  const conditions = ['true'];
+  if (firstScan.section) {
+    const [first, end] = await rowsOfSection(files, firstPath, firstScan.section);
+    await fetchRows(files, firstScan.file, firstPath, [first, end]);
+    conditions.push(`${ROW_NUMBER} >= ${first} AND ${ROW_NUMBER} < ${end}`);
+  }
+  if (firstScan.file.lostRows) {
+    const sets = scans.map(({ file }) => file.lostRows as RowSet);
+    const [bits, length] = [perFile(sets.map(bitsSql)), perFile(sets.map((set) => String(8 * set.bits.length)))];
+    conditions.push(
+      `CASE WHEN ${ROW_NUMBER} < ${length} THEN get_bit(${bits}, ${ROW_NUMBER}::INTEGER) = 0 ELSE true END`,
+    );
+  }
+
   let from = `${readParquet(paths)} f(${stored.map((_, index) => `stored${index}`).join(', ')})`;
   if (joined.length > 0) {
     const rows = scans.map((_, index) => `(${index}, ${joined.map((each) => each[index]).join(', ')})`);
     from += ` JOIN (VALUES ${rows.join(', ')}) per_file ON per_file.col0 = f.file_index::BIGINT`;
   }
-  if (scans[0]?.rows.length) {
-    from += ` ${scans[0].only ? 'SEMI' : 'ANTI'} JOIN ${await storeRowNumbers(workspace, scans)} listed
+  if (firstScan.rows.length > 0) {
+    from += ` ${firstScan.only ? 'SEMI' : 'ANTI'} JOIN ${await storeRowNumbers(workspace, scans)} listed
               ON listed.file_number = f.file_index::BIGINT AND listed.row_number::BIGINT = ${ROW_NUMBER}`;
   }
-  return `SELECT ${values.map((value, index) => `${value} AS c${index}`).join(', ')} FROM ${from}`;
+  return `SELECT ${values.map((value, index) => `${value} AS c${index}`).join(', ')} FROM ${from} WHERE ${conditions.join(' AND ')}`;
 }
 
 function partitionValue(schema: Schema, field: Field, file: FileAction): string {

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { mapConcurrently } from '../concurrency.js';
 import { ContextualizerError } from '../errors.js';
-import { MissingFileError, type Storage } from '../storage/storage.js';
+import { MissingFileError, type ByteRange, type Storage } from '../storage/storage.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { FileAction } from './actions.js';
 
@@ -52,6 +52,11 @@ export class TableFiles {
     const path = this.explained(this.storage.localize(this.pathOf(uri), () => this.workspace.scratchPath()));
     this.localPaths.set(uri, path);
     return path;
+  }
+
+  /** As `localize`, but a copy, which is made at `copyPath`, may hold only the ranges that have been asked for. */
+  localizeRange(uri: string, copyPath: string, range: ByteRange): Promise<string> {
+    return this.explained(this.storage.localize(this.pathOf(uri), () => copyPath, range));
   }
 
   /** Starts to store new files. Until `done`, and for as long as they exist, reads use the local files. */

@@ -13,7 +13,7 @@ export interface HandOver {
   jobs?: Jobs;
 }
 
-/** A pass that leaves a long backlog to the queue, and a large rebuild to a job. */
+/** A pass that leaves a long backlog to the queue, and a large step to a job. */
 export async function runOrHandOver(
   runtime: Runtime,
   pipeline: Pipeline,

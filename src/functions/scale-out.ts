@@ -34,14 +34,15 @@ export function rebuildOrchestrator({ RetryOptions }: Pick<Durable, 'RetryOption
   return function* ({ df }) {
     let job = df.getInput<Job>();
     const call = (task: Task): durable.Task => df.callActivityWithRetry(ACTIVITY, retries, task);
-    const eachShard = (kind: 'survey' | 'build'): Task[] =>
-      Array.from({ length: job.shards }, (_, shard) => ({ job, kind, shard }));
+    const each = (kind: 'survey' | 'split' | 'build', length: number): Task[] =>
+      Array.from({ length }, (_, shard) => ({ job, kind, shard }));
     const once = (kind: 'pin' | 'compare' | 'publish'): Task[] => [{ job, kind }];
     const phases = [
       () => once('pin'),
-      () => eachShard('survey'),
+      () => each('survey', job.changes?.parts ?? job.shards),
       () => once('compare'),
-      () => eachShard('build'),
+      () => each('split', job.changes?.parts ?? 0),
+      () => each('build', job.shards),
       () => once('publish'),
     ];
 
@@ -49,7 +50,9 @@ export function rebuildOrchestrator({ RetryOptions }: Pick<Durable, 'RetryOption
     let failure: Failure | undefined;
     try {
       for (const phase of phases) {
-        results = (yield df.Task.all(phase().map(call))) as TaskResult[];
+        const tasks = phase();
+        if (tasks.length === 0) continue;
+        results = (yield df.Task.all(tasks.map(call))) as TaskResult[];
         job = results[0]?.job ?? job;
         failure = results.find((result) => result.failure)?.failure;
         if (failure) break;

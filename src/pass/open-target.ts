@@ -7,6 +7,7 @@ import { MODES } from '../targets/modes/index.js';
 import type { Mode } from '../targets/modes/mode.js';
 import { ERASES_EXTRA_ROWS, remediesFor, type Remedies } from '../targets/modes/remedies.js';
 import type { Target, TargetTable } from '../targets/target.js';
+import type { Relation } from '../workspace/relation.js';
 import type { PassOptions } from './options.js';
 import { readRecords, type Records } from './ownership/claims.js';
 import { inheritDecisions } from './ownership/earlier-decisions.js';
@@ -31,6 +32,8 @@ export interface StepContext extends Session, OpenTarget {
   /** An earlier step of this pass has brought the stored answers up to the graph. */
   isRepaired?: boolean;
   commitsPerStep?: number;
+  /** The answers by which a job repairs. */
+  pinnedAnswers?: Relation;
   /** Rows that broke a constraint in an earlier try of this step. */
   refusals?: Refusal[];
 }

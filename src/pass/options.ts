@@ -8,15 +8,17 @@ export interface PassOptions extends UpdateOptions {
   target?: string;
   /** Bounds each committed step of a backlog. */
   step?: StepLimits;
-  /** Bounds each shard of a first load or rebuild. */
+  /** Bounds the files of each shard. */
   shardBytes?: number;
-  /** A first load or rebuild with more shards is not done, but reported under `jobs`. */
+  /** Bounds the decoded rows of each shard. By default it follows the memory. */
+  shardMemoryBytes?: number;
+  /** A step with more shards is not done, but reported under `jobs`. */
   scaleOut?: { aboveShards: number };
   /** Finishes a job, from the shards in its work area. */
   publish?: { job: Job; area: Storage };
 }
 
-/** A first load or rebuild that is spread over many instances. */
+/** A step that is spread over many instances. */
 export interface Job {
   /** The same for every attempt at the same work, whatever the source's version. */
   id: string;
@@ -26,6 +28,9 @@ export interface Job {
   version: number;
   shards: number;
   shardBytes: number | undefined;
+  shardMemoryBytes?: number;
+  /** Unset for a first load or rebuild. Otherwise it applies the commits from `from` on, if any, and reads `parts` parts. */
+  changes?: { from: number; parts: number };
   replaces: boolean;
   allowLoss?: boolean;
 }

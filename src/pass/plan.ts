@@ -1,29 +1,39 @@
 import type { Findings, Setback } from '../targets/modes/findings.js';
 import type { Mode } from '../targets/modes/mode.js';
 import { withRebuildRemedy } from '../targets/modes/remedies.js';
-import type { Step } from '../targets/modes/steps.js';
+import type { Step, Work } from '../targets/modes/steps.js';
 
 /** Chooses a target's next step. It reads nothing but its arguments. */
 export function plan(mode: Mode, found: Findings): Step {
   const { position, options, job, drift, damage } = found;
   const setback = found.setbacks.at(-1);
-  if (setback) return (!job && mode.planAfterSetback(found, setback)) || giveUp(found, setback);
+  const load = job?.changes ? undefined : job;
+  if (setback) return (!load && mode.planAfterSetback(found, setback)) || giveUp(found, setback);
 
   if (found.conflict) return { action: 'refuse', reason: found.conflict };
   const forbidden = whyForbidden(mode, found);
   if (forbidden) return { action: 'refuse', reason: forbidden, blame: 'usage' };
   const problem = whyCannotGoOn(mode, found);
   if (options.full) return mode.planRebuild(found, position !== undefined && !problem);
-  if (job && (job.replaces || !(position ?? drift)))
-    return { action: 'load', version: job.version, replaces: job.replaces, reason: 'A job has built its shards.' };
+  if (load && (load.replaces || !(position ?? drift))) return stepOfJob(load, found.latest.version);
   if (problem) return { action: 'refuse', reason: problem };
   if (damage && position) return mode.planAfterDamage(found, damage, position);
   if (drift) return mode.planAfterDrift({ ...found, options: { ...options, maxShards: undefined } }, drift);
   if (!position) return mode.planFirstStep(found);
+  if (job?.changes) return stepOfJob(job, found.latest.version);
 
   if ((options.fromVersion ?? 0) <= position.version + 1) return mode.planNextStep(found, position);
   const reason = `Version ${options.fromVersion} is past the watermark ${position.version} of ${found.target}, so changes would be skipped. Use ${position.version + 1} or less.`;
   return { action: 'refuse', reason, blame: 'usage' };
+}
+
+/** It ends where the job does. Only a setback takes it on to later commits. */
+export function stepOfJob({ version, replaces, changes }: NonNullable<Findings['job']>, latestVersion: number): Work {
+  const reason = 'A job has built its shards.';
+  if (!changes) return { action: 'load', version, replaces, reason };
+  if (changes.from > version) return { action: 'refresh', version, reason };
+  const limits = { maxCommits: version - changes.from + 1, maxBytes: Infinity };
+  return { action: 'apply', from: changes.from, to: latestVersion, limits, reason };
 }
 
 function giveUp(found: Findings, { cause, message, blame }: Setback): Step {

@@ -5,7 +5,15 @@ import { storeRefusals } from '../targets/refused-rows.js';
 import { Summary } from '../targets/summary.js';
 import { separateInvalid, type InvalidRowPolicy, type InvalidRows } from '../transform/invalid-rows.js';
 import { Transform, type Computed } from '../transform/transform.js';
-import { emptyRelation, findColumn, type Column, type Relation, type StoredRelation } from '../workspace/relation.js';
+import {
+  emptyRelation,
+  findColumn,
+  namesOf,
+  project,
+  type Column,
+  type Relation,
+  type StoredRelation,
+} from '../workspace/relation.js';
 import { quoteText } from '../workspace/sql.js';
 import type { StepContext } from './open-target.js';
 import { findRetypedColumns } from './retyped-columns.js';
@@ -27,7 +35,12 @@ export async function bindStages(context: StepContext, columns: Column[], fromSc
   const { pipeline, workspace, target, mode, state, position, table } = context;
   const repair = context.isRepaired ? 'done' : 'due';
   const transform = await Transform.bind(context, columns, {
-    answers: { stored: fromScratch ? undefined : state.storedAnswers, repair: mode.mirrorsSource ? repair : 'never' },
+    answers: {
+      stored: fromScratch ? undefined : state.storedAnswers,
+      repair: mode.mirrorsSource ? repair : 'never',
+      pinned: context.pinnedAnswers,
+      marks: position?.graphMarks,
+    },
     needsKey: mode.needsKey,
     keepsNested: target.keepsNested,
   });
@@ -70,6 +83,8 @@ export interface Admitted {
   invalid: InvalidRows;
   /** Rows for the state table of that name. */
   keysWithHiddenRows: StoredRelation;
+  /** The keys as the source spells them, if the table takes several spellings for one. */
+  spelledKeys?: Relation;
 }
 
 export async function admit(
@@ -84,15 +99,6 @@ export async function admit(
     `SELECT ${quoteText(state.id)} AS target_id, key_id, bool_or(crowded) AS crowded
      FROM (${computed.keysWithHiddenRows} UNION ALL SELECT key_id, false FROM ${invalid.sql} WHERE ${mode.needsKey}) GROUP BY key_id`,
   );
-  return { rows: bound.storable(valid), unmatched: computed.unmatched, invalid, keysWithHiddenRows };
-}
-
-/** `staleKeys` is a query for the `key_id`s whose earlier entries go. */
-export async function saveQuarantine(
-  { pipeline, state }: StepContext,
-  invalid: InvalidRows,
-  version: number,
-  staleKeys?: string,
-): Promise<void> {
-  if (pipeline.onInvalid === 'quarantine') await state.saveQuarantine(invalid, version, staleKeys);
+  const spelledKeys = spellings && project(valid, namesOf(shape.key));
+  return { rows: bound.storable(valid), unmatched: computed.unmatched, invalid, keysWithHiddenRows, spelledKeys };
 }

@@ -12,9 +12,10 @@ import type { Job } from './options.js';
 import { recordIdle, settleClaims } from './ownership/record-owner.js';
 import { plan } from './plan.js';
 import type { RowCounts } from './report.js';
-import { jobFor } from './shards/job.js';
-import type { Stages } from './stages.js';
-import { meetsNewColumns, readSource, type SourceInput } from './steps/read.js';
+import { jobFor } from './shards/job-for-step.js';
+import { bindStages } from './stages.js';
+import { needsSingleCommits } from './steps/commit-batch.js';
+import { changeInput, findRange, meetsNewColumns, snapshotInput, type SourceInput } from './steps/read.js';
 import { commitChange, writeChange } from './steps/store.js';
 import { transformRows } from './steps/transform-rows.js';
 
@@ -28,27 +29,33 @@ export type StepOutcome =
 export async function takeStep(context: StepContext, latest: TableVersion, setbacks: Setback[]): Promise<StepOutcome> {
   const { found, stages } = await findOut(context, latest, setbacks);
   const step = plan(context.mode, found);
-  if (step.action === 'none') await recordIdle(context);
+  if (step.action === 'none') await recordIdle(context, stages?.transform.lookups.graphMarks);
   if (step.action === 'none' || step.action === 'refuse') return { kind: 'no work', step };
 
   let version = step.action === 'apply' ? step.to : step.version;
   try {
-    const input = await readSource(context, step, latest);
-    version = input.end.version;
-    const job = 'parts' in input && jobFor(context, step, input.end, input.parts.length);
-    if (job) return { kind: 'left to job', step, job };
-    if (meetsNewColumns(context, step, input.end))
+    const range = await findRange(context, step, latest);
+    version = range.end.version;
+    if (meetsNewColumns(context, step, range.end))
       return { kind: 'setback', step, version, cause: 'new columns', message: REASONS.newColumns };
+    const input = await (step.action === 'load'
+      ? snapshotInput(context, range.end)
+      : changeInput(context, range, stages));
+    if (step.action === 'apply' && step.keepsEachCommit && input.shardCount > 1)
+      throw needsSingleCommits('together they do not fit in memory');
+    const job = jobFor(context, step, input);
+    if (job) return { kind: 'left to job', step, job };
 
-    return { kind: 'stored', step, version, counts: await storeStep(context, step, input, stages) };
+    return { kind: 'stored', step, version, counts: await storeStep(context, step, input) };
   } catch (error) {
     return { kind: 'setback', step, version, ...asSetback(error) };
   }
 }
 
 /** Rows that break a constraint roll the step back. It is then tried again, with those as invalid rows. */
-async function storeStep(context: StepContext, step: Work, input: SourceInput, stages?: Stages): Promise<RowCounts> {
-  const change = await transformRows(context, step, input, stages);
+async function storeStep(context: StepContext, step: Work, input: SourceInput): Promise<RowCounts> {
+  const change = await transformRows(context, step, input);
+  await change.shards.shared?.compare();
   try {
     return await context.target.database.transaction(
       async () => {
@@ -64,7 +71,10 @@ async function storeStep(context: StepContext, step: Work, input: SourceInput, s
     const known = new Set(earlier.map(({ values }) => JSON.stringify(values)));
     const fresh = error.refusals.filter(({ values, isDeletion }) => !isDeletion && !known.has(JSON.stringify(values)));
     if (fresh.length === 0) throw error;
-    return storeStep({ ...context, refusals: [...earlier, ...fresh] }, step, input);
+    const again = { ...context, refusals: [...earlier, ...fresh] };
+    if ('parts' in input) return storeStep(again, step, input);
+    const stages = await bindStages({ ...again, pinnedAnswers: input.pinnedAnswers }, input.end.columns, false);
+    return storeStep(again, step, { ...input, stages });
   }
 }
 

@@ -109,8 +109,11 @@ export class TargetPass {
         else this.setbacks.push(outcome);
         return;
       case 'stored':
-        // A load may publish the answers that a job was given long ago.
-        this.carried = { records: recordsAfterStep(context), isRepaired: outcome.step.action !== 'load' };
+        // A job may have been given its answers long ago.
+        this.carried = {
+          records: recordsAfterStep(context),
+          isRepaired: outcome.step.action !== 'load' && !this.options.publish,
+        };
         return this.noteStored(outcome.step, outcome.counts, outcome.version, latest);
     }
   }

@@ -1,6 +1,6 @@
 import type { Json } from '@duckdb/node-api';
 import type { Stages } from '../pass/stages.js';
-import type { SnapshotRows } from '../pass/steps/snapshot-rows.js';
+import type { ShardSequence } from '../pass/steps/change.js';
 import { encodeAll } from '../workspace/encode.js';
 import { distinct, emptyRelation, project, withoutKeys, type Relation } from '../workspace/relation.js';
 import { diffByKey } from '../workspace/tables/key-diff.js';
@@ -28,7 +28,7 @@ export function noDifferences(): Differences {
 export async function compareWithTarget(
   workspace: Workspace,
   { transform: { shape }, bound }: Stages,
-  shards: SnapshotRows,
+  shards: ShardSequence,
 ): Promise<Differences> {
   const isStored = (name: string): boolean => bound.isStored(name);
   const unrepeatable = bound.columnsFor(shape.unrepeatable);
@@ -48,7 +48,7 @@ export async function compareWithTarget(
   };
 
   // With a key, only the keys are kept from shard to shard. Without one, whole rows are, on disk if need be.
-  const seen = await workspace.stored(key.length > 0 ? project(noRows, key) : noRows);
+  const seen = await workspace.table(`FROM ${(key.length > 0 ? project(noRows, key) : noRows).sql}`);
   await shards.forEach(async ({ rows: all, invalid, keyless }) => {
     const rows = project(all, columns);
     found.rows += await workspace.count(rows);

@@ -4,9 +4,9 @@ import { ContextualizerError, messageOf } from '../errors.js';
 import { passLockName } from '../pass/locks.js';
 import { openTarget, type StepContext } from '../pass/open-target.js';
 import { withSession, type Session } from '../pass/session.js';
-import { SHARD_BYTES } from '../pass/shards/shards.js';
+import { snapshotShards } from '../pass/shards/snapshot-shards.js';
 import { bindStages, type Stages } from '../pass/stages.js';
-import { snapshotRows } from '../pass/steps/snapshot-rows.js';
+import { snapshotInput } from '../pass/steps/read.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { MODES } from '../targets/modes/index.js';
 import { namesOf } from '../workspace/relation.js';
@@ -83,10 +83,7 @@ async function verifyTarget(session: Session, definition: TargetDefinition): Pro
     throw new ContextualizerError(`${source.url} is not the table that earlier passes read. ${remedies.rebuild}`);
   const end = position ? await source.table.at(position.version) : latest;
   const stages = await bindStages(context, end.columns, true);
-  const shards = await snapshotRows(context, stages, {
-    end,
-    parts: await source.table.snapshotParts(end.version, SHARD_BYTES),
-  });
+  const shards = await snapshotShards(context, stages, await snapshotInput(context, end));
   const differences = await compareWithTarget(context.workspace, stages, shards);
 
   const problems = table.existing

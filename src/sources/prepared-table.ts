@@ -3,6 +3,8 @@ import type {
   ChangeRange,
   DeltaReader,
   KnownVersion,
+  Part,
+  PartLimits,
   SnapshotPart,
   TableVersion,
 } from '../delta/reader.js';
@@ -50,11 +52,11 @@ class PreparedTable implements DeltaReader {
     return prepared(preparation, await this.table.snapshot(version, unchangedPart(preparation, holding)));
   }
 
-  async snapshotParts(version: number, maxBytes: number, holding?: Relation): Promise<SnapshotPart[]> {
+  async snapshotParts(version: number, limits: PartLimits | number, holding?: Relation): Promise<SnapshotPart[]> {
     const preparation = await this.preparationAt(version);
-    const parts = await this.table.snapshotParts(version, maxBytes, unchangedPart(preparation, holding));
+    const parts = await this.table.snapshotParts(version, limits, unchangedPart(preparation, holding));
     return parts.map((part) => ({
-      read: async () => prepared(preparation, await part.read()),
+      ...preparedPart(preparation, part),
       rangeOf: (column) => (preparation.isUnchanged(column) ? part.rangeOf(column) : [NaN, NaN]),
     }));
   }
@@ -64,7 +66,11 @@ class PreparedTable implements DeltaReader {
     const key = withoutFeed && labelsOf((await this.preparationAt(from, known)).originsOf(withoutFeed.key));
     const batch = await this.table.changes({ ...range, withoutFeed: key && { key } });
     const preparation = await this.preparationFor(batch.end.columns);
-    return { end: await this.extended(batch.end), read: async () => prepared(preparation, await batch.read()) };
+    return {
+      end: await this.extended(batch.end),
+      read: async () => prepared(preparation, await batch.read()),
+      parts: async (limits) => (await batch.parts(limits)).map((part) => preparedPart(preparation, part)),
+    };
   }
 
   private async extended(version: TableVersion): Promise<TableVersion> {
@@ -82,6 +88,10 @@ class PreparedTable implements DeltaReader {
     this.preparations.set(signature, preparation);
     return preparation;
   }
+}
+
+function preparedPart(preparation: Preparation, part: Part): Part {
+  return { ...part, read: async () => prepared(preparation, await part.read()) };
 }
 
 /** The columns that a change feed adds stay at the end. */

@@ -18,6 +18,7 @@ import {
 } from '../workspace/relation.js';
 import { CANONICAL_FORMS, Journal } from './journal/journal.js';
 import { JournaledSource } from './journal/journaled-source.js';
+import { mergeInRanges } from './journal/merge-in-ranges.js';
 import type { Source, SourceContext, UpdateOptions } from './source.js';
 
 export async function openSource(context: SourceContext, definition: SqlSourceDefinition): Promise<Source> {
@@ -82,7 +83,7 @@ class SqlSource extends JournaledSource {
       for (const label of pipeline.key) requireField(pipeline, 'key', fields, label);
       const key = labelsOf(originsOf(pipeline.key));
       await (existing ? stored.reshape(rows.columns) : stored.create(rows.columns, key));
-      await stored.merge(key.length > 0 ? key : namesOf(rows.columns), rows, 'all');
+      await mergeInRanges(workspace, stored, key.length > 0 ? key : namesOf(rows.columns), rows, 'all');
     }
 
     const txn = tracked && { appId, version: Number(tracked.version), lastUpdated: Math.floor(runtime.now()) };
@@ -103,7 +104,7 @@ class SqlSource extends JournaledSource {
       const untouched = await workspace.count(withoutKeys(await stored.read({ columns: key }), changed));
       if (untouched + (await workspace.count(rows)) !== tableRowCount) return false;
     }
-    await stored.merge(key, rows, changed);
+    await mergeInRanges(workspace, stored, key, rows, changed);
     return true;
   }
 

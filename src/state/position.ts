@@ -16,6 +16,17 @@ export interface Owner {
   previousName?: string;
 }
 
+/** Tells one state of a lookup's query, and of the decisions about it, from all others. */
+export interface GraphMark {
+  /** Unset if the query has too many rows, or may give others each time. */
+  digest?: string;
+  /** The most rows that were worth a digest. */
+  maxRows: number;
+}
+
+/** By the lookup's name. */
+export type GraphMarks = Record<string, GraphMark>;
+
 /** The `details` column of a watermark. */
 export interface PositionDetails {
   bookmark: string;
@@ -34,7 +45,7 @@ export interface PositionDetails {
   summaries?: string;
   /** A Delta target as the step left it, with the `lastUpdated` of its `txn` action. */
   gold?: { known: KnownVersion | undefined; stamp: number };
-  /** The last scaled-out rebuild that was published. */
+  /** The last scaled-out step that was published. */
   publishedJob?: string;
 
   // State that an earlier release wrote lacks the rest, until its next pass.
@@ -44,6 +55,8 @@ export interface PositionDetails {
   /** The target has at least this many source rows. It spares the guard a count. */
   sourceRows?: number;
   owner?: Owner;
+  /** While a lookup has the same mark, its stored answers need not be compared with the graph. */
+  graphMarks?: GraphMarks;
 }
 
 /** One field has another name in the stored format. */

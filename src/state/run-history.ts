@@ -42,7 +42,7 @@ export class RunHistory<Run extends { status: string; startedAt: string }> {
 
   /** Applied and failed passes, newest first. */
   async recent(limit: number): Promise<Run[]> {
-    const stored = await this.table.read({ pipeline: this.pipeline });
+    const stored = await this.table.view({ pipeline: this.pipeline });
     const rows = await this.workspace.rows<{ report: string }>(
       `SELECT report FROM ${stored.sql} WHERE slot <> ${LATEST_SLOT} ORDER BY run_number DESC LIMIT ${limit}`,
     );
@@ -50,7 +50,7 @@ export class RunHistory<Run extends { status: string; startedAt: string }> {
   }
 
   private async latestRow(): Promise<{ run_number: string; report: string } | undefined> {
-    const stored = await this.table.read({ pipeline: this.pipeline, slot: LATEST_SLOT });
+    const stored = await this.table.view({ pipeline: this.pipeline, slot: LATEST_SLOT });
     return (await this.workspace.rows<{ run_number: string; report: string }>(`FROM ${stored.sql}`))[0];
   }
 }

@@ -35,6 +35,12 @@ export class StateTable {
     return emptyRelation(this.layout.columns);
   }
 
+  /** As `read`, for rows that are used before the next write. They are copied only from a server. */
+  async view(where: Filter, columns = namesOf(this.layout.columns)): Promise<Relation> {
+    const direct = (await this.exists()) && (await this.table.view?.({ columns, where }));
+    return direct || this.read(where, undefined, columns);
+  }
+
   async count(where: Filter): Promise<number> {
     return (await this.exists()) ? this.workspace.count(await this.table.read({ columns: this.layout.key, where })) : 0;
   }

@@ -25,8 +25,9 @@ export class StoredAnswers {
     return this.table.isLocal;
   }
 
+  /** They may follow later writes. */
   all(lookup: string): Promise<Relation> {
-    return this.table.read({ target_id: this.targetId, lookup }, undefined, ANSWER_COLUMNS);
+    return this.table.view({ target_id: this.targetId, lookup }, ANSWER_COLUMNS);
   }
 
   /** `inputs` has distinct values of `input`. */

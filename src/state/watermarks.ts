@@ -55,7 +55,7 @@ export class Watermarks {
 
   /** Leaves out the positions, which hold whole schemas. */
   async list(): Promise<WatermarkEntry[]> {
-    const stored = await this.table.read({}, undefined, ['target_id', 'pipeline', 'target']);
+    const stored = await this.table.view({}, ['target_id', 'pipeline', 'target']);
     return this.workspace.rows<WatermarkEntry>(
       `SELECT target_id AS id, pipeline, target FROM ${stored.sql} ORDER BY id`,
     );
@@ -64,7 +64,7 @@ export class Watermarks {
   async read(entries: WatermarkEntry[]): Promise<Watermark[]> {
     const found: Watermark[] = [];
     for (const entry of entries) {
-      const stored = await this.table.read({ target_id: entry.id });
+      const stored = await this.table.view({ target_id: entry.id });
       const [row] = await this.workspace.rows<WatermarkRow>(
         `SELECT *, epoch_ms(updated_at) AS updated_ms FROM ${stored.sql}`,
       );

@@ -1,6 +1,6 @@
 import type { TokenCredential } from '@azure/identity';
 import { BlobServiceClient, ContainerClient, type StoragePipelineOptions } from '@azure/storage-blob';
-import { createWriteStream } from 'node:fs';
+import { createWriteStream, existsSync } from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { ContextualizerError, messageOf, UsageError } from '../errors.js';
@@ -15,6 +15,7 @@ import {
 import {
   AccessDeniedError,
   MissingFileError,
+  type ByteRange,
   type Content,
   type Storage,
   type StoredFile,
@@ -95,10 +96,11 @@ class BlobStorage implements Storage {
     return this.explained(path, async () => buffer(await this.open(path)));
   }
 
-  localize(path: string, scratchPath: () => string): Promise<string> {
+  localize(path: string, scratchPath: () => string, range?: ByteRange): Promise<string> {
     return this.explained(path, async () => {
       const copy = scratchPath();
-      await pipeline(await this.open(path), createWriteStream(copy));
+      const place = range && existsSync(copy) ? { flags: 'r+', start: range.offset } : { start: range?.offset };
+      await pipeline(await this.open(path, range), createWriteStream(copy, place));
       return copy;
     });
   }
@@ -112,10 +114,10 @@ class BlobStorage implements Storage {
     return this.address.path ? `${this.address.path}/${path}` : path;
   }
 
-  private async open(path: string): Promise<NodeJS.ReadableStream> {
+  private async open(path: string, range?: ByteRange): Promise<NodeJS.ReadableStream> {
     const { readableStreamBody } = await this.container
       .getBlobClient(this.blobName(path))
-      .download(0, undefined, { maxRetryRequests: 3 });
+      .download(range?.offset ?? 0, range?.count, { maxRetryRequests: 3 });
     return readableStreamBody as NodeJS.ReadableStream;
   }
 

@@ -12,6 +12,11 @@ export type TaggedFile = StoredFile & { tag: string };
 /** A file must not change afterwards, since a local folder may keep a link to it. */
 export type Content = Buffer | { file: string };
 
+export interface ByteRange {
+  offset: number;
+  count: number;
+}
+
 export class MissingFileError extends ContextualizerError {}
 
 export class AccessDeniedError extends ContextualizerError {}
@@ -43,10 +48,11 @@ export interface Storage {
   /** @throws MissingFileError */
   read(path: string): Promise<Buffer>;
   /**
-   * A local path to the file: its own, or that of a copy at `scratchPath()`.
+   * A local path to the file: its own, or that of a copy at `scratchPath()`. With `range`, a copy may get only those
+   * bytes, in their place, and keeps any others that it has.
    * @throws MissingFileError
    */
-  localize(path: string, scratchPath: () => string): Promise<string>;
+  localize(path: string, scratchPath: () => string, range?: ByteRange): Promise<string>;
   /** The path for an absolute URL, or undefined if that URL is outside this table's own storage. */
   pathOf(url: string): string | undefined;
 }

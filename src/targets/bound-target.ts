@@ -219,9 +219,12 @@ export class BoundTarget {
   }
 
   /** Leaves out the past, of which a table without the mode's columns has none. */
+  get currentRows(): Filter | undefined {
+    return this.modeColumns.every(({ name }) => this.isStored(name)) ? this.binding.currentRows : undefined;
+  }
+
   readCurrent(columns: string[], matching?: Relation): Promise<Relation> {
-    const hasPast = this.modeColumns.every(({ name }) => this.isStored(name));
-    return this.table.read({ columns, matching, where: hasPast ? this.binding.currentRows : undefined });
+    return this.table.read({ columns, matching, where: this.currentRows });
   }
 
   /** Those of the source keys that have current rows in the table. */

@@ -48,6 +48,10 @@ class GoldTable implements TargetTable {
     private readonly isDryRun: boolean,
   ) {}
 
+  get drafts(): DeltaRows {
+    return this.rows;
+  }
+
   async requireWritable(): Promise<void> {
     if (this.existing) await this.rows.hasWrites();
   }

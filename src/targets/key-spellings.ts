@@ -16,7 +16,7 @@ export class KeySpellings {
   /** Undefined if the target tells all keys apart. */
   static async open(workspace: Workspace, target: BoundTarget, key: Field[]): Promise<KeySpellings | undefined> {
     if (!target.hasLooseKey) return undefined;
-    return new KeySpellings(workspace, target, key, await workspace.stored(emptyRelation(key)));
+    return new KeySpellings(workspace, target, key, await workspace.table(`FROM ${emptyRelation(key).sql}`));
   }
 
   /** Fails if one of these rows' keys has another spelling, among them or among those of an earlier call. */

@@ -1,12 +1,19 @@
 import { BIGINT } from '@duckdb/node-api';
 import type { LookupDefinition } from '../definition/pipeline.js';
+import { idOf } from '../digest.js';
 import { ContextualizerError, messageOf } from '../errors.js';
+import type { GraphMark } from '../state/position.js';
 import { valuesText } from '../state/values-text.js';
 import { emptyRelation, filtered, namesOf, project, union, type Column, type Relation } from '../workspace/relation.js';
+import { digestRows } from '../workspace/row-digest.js';
 import { anyNull } from '../workspace/sql.js';
 import type { LookupContext } from './context.js';
 
 export const NO_ANSWER = `'[]'`;
+
+/** A digest of a row costs a small part of what a question about a value does. */
+const ROWS_PER_VALUE = 8;
+const SPARE_ROWS = 2000;
 
 /** What the graph answers now to the input values of one lookup. */
 export class GraphAnswers {
@@ -34,6 +41,23 @@ export class GraphAnswers {
   async decidedInputs(): Promise<Relation | undefined> {
     const accepted = await this.context.decisions.accepted(this.definition.name);
     return accepted && project(accepted, ['input']);
+  }
+
+  /** Undefined if the database takes no digest. `countValues` tells how many input values it would spare a question. */
+  async mark(countValues: () => Promise<number>, earlier?: GraphMark): Promise<GraphMark | undefined> {
+    const { workspace, connection, decisions } = this.context;
+    const { name, query, input, output } = this.definition;
+    const database = connection(this.definition.connection);
+    if (!database.digestQuery) return undefined;
+    const maxRows = SPARE_ROWS + ROWS_PER_VALUE * (await countValues());
+    // A query that was too large is not tried again until far more values are in use.
+    if (earlier && !earlier.digest && maxRows < 2 * earlier.maxRows) return earlier;
+    const columns = [...Object.values(input), ...Object.values(output)];
+    const ofQuery = await database.digestQuery({ query, columns, maxRows, wasSmall: earlier?.digest !== undefined });
+    if (!ofQuery?.digest) return ofQuery && { maxRows };
+    const accepted = await decisions.accepted(name);
+    const ofDecisions = accepted && (await digestRows(workspace, accepted)).digest;
+    return { maxRows, digest: idOf(`${ofQuery.digest} ${ofDecisions}`) };
   }
 
   async findTypes(): Promise<void> {

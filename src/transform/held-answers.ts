@@ -2,9 +2,9 @@ import { ANSWER_COLUMNS, type StoredAnswers } from '../state/stored-answers.js';
 import type { Relation } from '../workspace/relation.js';
 import type { Workspace } from '../workspace/workspace.js';
 
-/** The workspace's copy of one lookup's stored answers. From a server, only those are fetched that a step needs. */
+/** One lookup's stored answers, at hand in the workspace. From a server, only those are fetched that a step needs. */
 export class HeldAnswers {
-  /** A table of `input`, `answer` and `row_count`. */
+  /** Rows of `input`, `answer` and `row_count`. */
   sql: string;
   /** No stored answer is missing from it. */
   isWhole: boolean;
@@ -30,6 +30,10 @@ export class HeldAnswers {
         `CREATE TEMP TABLE ${held.sql} (input VARCHAR, answer VARCHAR, row_count BIGINT); CREATE TEMP TABLE ${held.sought} (input VARCHAR)`,
       );
     return held;
+  }
+
+  count(): Promise<number> {
+    return this.workspace.count({ sql: this.sql, columns: [] });
   }
 
   async fetchAll(): Promise<void> {

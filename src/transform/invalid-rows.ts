@@ -1,8 +1,9 @@
+import { VARCHAR } from '@duckdb/node-api';
 import type { Pipeline } from '../definition/pipeline.js';
 import type { ModeRules } from '../definition/targets.js';
 import { DataError } from '../errors.js';
 import { keyId } from '../state/values-text.js';
-import { byKeys, filtered, namesOf, type Relation, type StoredRelation } from '../workspace/relation.js';
+import { byKeys, emptyRelation, filtered, namesOf, type Relation, type StoredRelation } from '../workspace/relation.js';
 import { nameList, quoteText } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { labelledStruct, valuesLabel, type Field } from './fields.js';
@@ -14,6 +15,11 @@ export const NO_KEY_ID = 'no key';
 
 /** `key_id`, `reason` and `row_json` of rows that cannot be stored. */
 export type InvalidRows = StoredRelation;
+
+const NONE: InvalidRows = {
+  ...emptyRelation(['key_id', 'label', 'reason', 'row_json'].map((name) => ({ name, type: VARCHAR }))),
+  rowCount: 0,
+};
 
 /** What becomes of a row that cannot be stored. */
 export interface InvalidRowPolicy {
@@ -77,6 +83,9 @@ export async function separateInvalid(
   const hasKey = policy.mode.needsKey;
   const problem = `coalesce(failure, ${misfit})`;
   const misfits = filtered(result, `${problem} IS NOT NULL`);
+  // Most steps have none, and this look reads only the columns that can be wrong.
+  if ((await policy.workspace.rows(`SELECT 1 FROM ${misfits.sql} LIMIT 1`)).length === 0)
+    return { valid: result, invalid: NONE };
   const invalid = await setAsideOrFail(
     policy,
     `SELECT ${hasKey ? keyId(key) : 'CAST(uuid() AS VARCHAR)'} AS key_id, ${key.length > 0 ? valuesLabel(shape.key) : `left(${json}, 300)`} AS label,
@@ -84,7 +93,6 @@ export async function separateInvalid(
        CASE WHEN failure IS NOT NULL THEN 'change the expression (TRY_CAST gives NULL instead)'
          WHEN starts_with(${problem}, 'column ') THEN 'widen the column' ELSE 'change the constraint' END AS remedy FROM ${misfits.sql} r`,
   );
-  if (invalid.rowCount === 0) return { valid: result, invalid };
   if (!hasKey) return { valid: filtered(result, `${problem} IS NULL`), invalid };
   const invalidKeys = await policy.workspace.store(`SELECT DISTINCT ${nameList(key)} FROM ${misfits.sql}`);
   return { valid: byKeys(result, 'ANTI', invalidKeys), invalid };

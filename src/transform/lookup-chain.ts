@@ -1,6 +1,7 @@
+import type { GraphMarks } from '../state/position.js';
 import { valueId } from '../state/stored-answers.js';
 import type { TargetState } from '../state/target-state.js';
-import { namesOf, type Column, type Relation } from '../workspace/relation.js';
+import { byKeys, namesOf, type Column, type Relation } from '../workspace/relation.js';
 import { nameList, quoteText } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { LookupContext } from './context.js';
@@ -46,6 +47,19 @@ export class LookupChain {
     return this.changed.every((lookup) => lookup.changes?.keepsRowCounts && !feedsAnother(lookup));
   }
 
+  /** Whether some row of this step has become several. */
+  get repeatsRows(): boolean {
+    return this.lookups.some((lookup) => lookup.repeatsRows);
+  }
+
+  /** By lookup, for the position to keep. */
+  get graphMarks(): GraphMarks | undefined {
+    const marks = this.lookups.flatMap(({ definition, graphMark }) =>
+      graphMark ? [[definition.name, graphMark]] : [],
+    );
+    return marks.length > 0 ? Object.fromEntries(marks) : undefined;
+  }
+
   get outputs(): Field[] {
     return this.lookups.flatMap((lookup) => lookup.outputs);
   }
@@ -81,12 +95,15 @@ export class LookupChain {
     return true;
   }
 
-  /** The keys of the rows that used an answer which has changed. */
-  keysToRepair(rows: Relation, keyFields: Field[]): Relation {
+  /** The rows that used an answer which has changed. A later lookup meets a row once for each earlier answer, so then they go by key. */
+  rowsToRepair(rows: Relation, keyFields: Field[]): Relation {
+    const [first] = this.lookups;
+    if (first && this.changed.every((lookup) => lookup === first))
+      return { sql: `(${first.rowsToRepair(rows.sql)})`, columns: rows.columns };
     const keys = this.staleRowsByLookup(rows).map(
       ({ stale }) => `SELECT DISTINCT ${nameList(namesOf(keyFields))} FROM ${stale.sql}`,
     );
-    return { sql: `(${keys.join(' UNION ')})`, columns: keyFields };
+    return byKeys(rows, 'SEMI', { sql: `(${keys.join(' UNION ')})`, columns: keyFields });
   }
 
   /** Takes rows that the target no longer holds out of the counts. */
@@ -103,22 +120,27 @@ export class LookupChain {
     return this.join(rows, [...this.fields, ...carried], false);
   }
 
-  /** SQL for the stored values that this step changes. */
-  updates(): string {
-    return this.lookups.map((lookup) => lookup.updates()).join(' UNION ALL ') || 'SELECT 1 AS lookup WHERE false';
+  /** How many rows used an answer that has changed. One that used several counts for each. */
+  get staleRowCount(): number {
+    return this.lookups.reduce((sum, { changes }) => sum + (changes?.rowCount ?? 0), 0);
   }
 
-  /** Takes in the `updates` of another process, unless the graph answered it differently. */
-  async adopt(updates: Relation): Promise<boolean> {
-    for (const lookup of this.lookups) if (await lookup.contradicts(updates)) return false;
-    for (const lookup of this.lookups) await lookup.adopt(updates);
+  /** SQL for the rows of one kind from every lookup. Each method of that name says what they are. */
+  all(kind: 'updates' | 'tally' | 'changedAnswers'): string {
+    return this.lookups.map((lookup) => lookup[kind]()).join(' UNION ALL ') || 'SELECT 1 AS lookup WHERE false';
+  }
+
+  /** Takes in the tally of another process, unless the graph answered it differently. */
+  async adopt(tally: Relation): Promise<boolean> {
+    for (const lookup of this.lookups) if (await lookup.contradicts(tally)) return false;
+    for (const lookup of this.lookups) await lookup.adopt(tally);
     return true;
   }
 
   /** A value that no row uses is forgotten only if the counts are exact, since a forgotten value is never repaired. */
   async save(state: TargetState, countsAreExact: boolean, wasCleared: boolean): Promise<void> {
     if (this.lookups.length === 0) return;
-    const updates = `SELECT ${quoteText(state.id)} AS target_id, ${valueId('lookup', 'input')} AS value_id, * FROM (${this.updates()})`;
+    const updates = `SELECT ${quoteText(state.id)} AS target_id, ${valueId('lookup', 'input')} AS value_id, * FROM (${this.all('updates')})`;
     const isKept = `row_count > 0 OR ${!countsAreExact}`;
     if (wasCleared) return state.answers.insert(`FROM (${updates}) WHERE ${isKept}`);
     const { sql, rowCount } = await this.workspace.store(updates);

@@ -12,14 +12,19 @@ export async function judgeAnswers(
   workspace: Workspace,
   { name, many, none, input }: LookupDefinition,
   values: Relation,
-): Promise<number> {
+): Promise<{ unmatched: number; mostAnswers: number }> {
   const most = many === 'error' ? 1 : MAX_ANSWERS_PER_VALUE;
   const answered = `(SELECT *, json_array_length(answer) AS answers FROM ${values.sql})`;
   const isBreach = `answers NOT BETWEEN ${none === 'error' ? 1 : 0} AND ${most}`;
-  const { missed, hasBreach } = await workspace.row<{ missed: number | null; hasBreach: boolean | null }>(
-    `SELECT (sum(not_missed) FILTER (answers = 0))::DOUBLE AS missed, bool_or(${isBreach}) AS "hasBreach" FROM ${answered}`,
+  const { hasBreach, ...counts } = await workspace.row<{
+    unmatched: number;
+    mostAnswers: number;
+    hasBreach: boolean | null;
+  }>(
+    `SELECT coalesce(sum(not_missed) FILTER (answers = 0), 0)::DOUBLE AS unmatched, coalesce(max(answers), 0)::DOUBLE AS "mostAnswers",
+       bool_or(${isBreach}) AS "hasBreach" FROM ${answered}`,
   );
-  if (!hasBreach) return missed ?? 0;
+  if (!hasBreach) return counts;
 
   const label = valuesLabel(Object.keys(input).map((label, index) => ({ label, name: `(input ->> ${index})` })));
   const breach = await workspace.row<{ label: string; answers: string }>(

@@ -2,6 +2,7 @@ import { DuckDBTypeId, VARCHAR } from '@duckdb/node-api';
 import { fieldError } from '../definition/field-error.js';
 import type { LookupDefinition } from '../definition/pipeline.js';
 import { ContextualizerError } from '../errors.js';
+import type { GraphMark, GraphMarks } from '../state/position.js';
 import type { StoredAnswers } from '../state/stored-answers.js';
 import { valuesText } from '../state/values-text.js';
 import { isNested, namesOf, type Column, type Relation } from '../workspace/relation.js';
@@ -17,6 +18,9 @@ export interface EarlierAnswers {
   stored: StoredAnswers | undefined;
   /** Whether they are to be compared with the graph, were so earlier in this pass, or never are. */
   repair: 'due' | 'done' | 'never';
+  /** A job's `changedAnswers`, which stand in for the graph in that comparison. */
+  pinned?: Relation;
+  marks?: GraphMarks;
 }
 
 /** Rows as the first lookup takes them: `found` says whether the last lookup had an answer, and `missed` whether any had none. */
@@ -32,6 +36,11 @@ export class Lookup {
   outputs: Field[] = [];
   /** Set if stored values have another answer now: SQL for their `input` and `_in0`…, and their count of rows. */
   changes: { values: string; rowCount: number; keepsRowCounts: boolean } | undefined;
+  repeatsRows = false;
+  /** The state of the graph with which all the stored answers agree once this step is stored, if that is known. */
+  graphMark: GraphMark | undefined;
+  /** A step from scratch takes the mark before its first question. */
+  private needsMark = false;
   private readonly graph: GraphAnswers;
   private current = '';
   /** False while `current` is empty for certain. */
@@ -40,6 +49,7 @@ export class Lookup {
   private trustsStored = false;
   /** A table of (`input`, `n`): how many rows this step has added for each input value. */
   private counted = '';
+  /** Queries for more rows of `counted`. They wait for `apply`, which fetches the stored answers that they need. */
   private readonly retractions: string[] = [];
   /** The inputs as they go to the database. */
   private readonly inputColumns: Column[];
@@ -121,6 +131,8 @@ export class Lookup {
          count(*) AS n, count(*) FILTER (NOT missed) AS not_missed
        FROM ${rows} GROUP BY ${this.rowInputs().join(', ')}`,
     );
+    if (this.needsMark) this.graphMark = await this.graph.mark(async () => tally.rowCount);
+    this.needsMark = false;
     await this.held.fetch([`SELECT input, n FROM ${tally.sql}`, ...this.retractions].join(' UNION ALL '));
     if (this.trustsStored)
       await workspace.run(
@@ -134,21 +146,21 @@ export class Lookup {
     const known = `SELECT t.*, answer, false AS is_new FROM ${tally.sql} t JOIN ${this.current} USING (input)`;
     const fresh = unknown.rowCount > 0 ? ` UNION ALL SELECT *, true FROM ${await this.graph.ask(unknown)}` : '';
     const answered = await workspace.store(known + fresh);
+    const moves = [`SELECT input, n FROM ${tally.sql} WHERE ${areCounted}`, ...this.retractions.splice(0)];
     await workspace.run(
-      `INSERT INTO ${this.counted} SELECT input, n FROM ${tally.sql} WHERE ${areCounted};
+      `INSERT INTO ${this.counted} SELECT input, sum(n) FROM (${moves.join(' UNION ALL ')}) GROUP BY input;
        INSERT INTO ${this.current} (input, answer) SELECT input, answer FROM ${answered.sql} WHERE is_new`,
     );
     this.hasAnswers = true;
-    return {
-      rows: this.applyNone(this.join(rows, answered.sql)),
-      unmatched: await judgeAnswers(workspace, this.definition, answered),
-    };
+    const { unmatched, mostAnswers } = await judgeAnswers(workspace, this.definition, answered);
+    this.repeatsRows ||= mostAnswers > 1 && this.definition.many !== 'array';
+    return { rows: this.applyNone(this.join(rows, answered.sql)), unmatched };
   }
 
   /** SQL for the stored values that this step changes: `lookup`, `input`, `answer` and `row_count`. */
   updates(): string {
     const repaired = this.changes ? [`SELECT input, 0 AS n FROM ${this.changes.values}`] : [];
-    const moves = [`FROM ${this.counted}`, ...this.retractions, ...repaired].join(' UNION ALL ');
+    const moves = [`FROM ${this.counted}`, ...repaired].join(' UNION ALL ');
     return `SELECT ${quoteText(this.definition.name)} AS lookup, input, coalesce(c.answer, s.answer) AS answer,
               greatest(coalesce(s.row_count, 0) + m.n, 0) AS row_count
             FROM (SELECT input, sum(n) AS n FROM (${moves}) GROUP BY input) m
@@ -156,39 +168,72 @@ export class Lookup {
             WHERE coalesce(c.answer, s.answer) IS NOT NULL AND (m.n <> 0 OR s.answer IS NULL OR c.answer <> s.answer)`;
   }
 
-  /** Whether the `updates` of another process differ from an answer that this step has used. */
-  async contradicts(updates: Relation): Promise<boolean> {
-    const clashes = `(FROM ${this.own(updates)} u JOIN ${this.current} c USING (input) WHERE u.answer <> c.answer)`;
+  /** SQL for what this process has counted: `lookup`, `input`, the change `n` in its rows, and any `answer` that they got. */
+  tally(): string {
+    return `SELECT ${quoteText(this.definition.name)} AS lookup, input, answer, n::BIGINT AS n
+            FROM (SELECT input, sum(n) AS n FROM ${this.counted} GROUP BY input) LEFT JOIN ${this.current} USING (input)`;
+  }
+
+  /** SQL for the `lookup`, `input` and new `answer` of the stored values that have another one now. */
+  changedAnswers(): string {
+    const values = this.changes?.values ?? `(FROM ${this.current} WHERE false)`;
+    return `SELECT ${quoteText(this.definition.name)} AS lookup, input, answer FROM ${values}`;
+  }
+
+  /** Whether the `tally` of another process differs from an answer that this step has used. */
+  async contradicts(tally: Relation): Promise<boolean> {
+    const clashes = `(FROM ${this.own(tally)} u JOIN ${this.current} c USING (input) WHERE u.answer <> c.answer)`;
     return (await this.context.workspace.count({ sql: clashes, columns: [] })) > 0;
   }
 
   /** Adds the counts of a shard that another process built, and uses that shard's answers from now on. */
-  async adopt(updates: Relation): Promise<void> {
+  async adopt(tally: Relation): Promise<void> {
+    const own = this.own(tally);
+    [this.graphMark, this.needsMark] = [undefined, false];
+    await this.held.fetch(`FROM ${own}`);
     await this.context.workspace.run(
-      `INSERT INTO ${this.counted} SELECT input, row_count FROM ${this.own(updates)};
-       INSERT INTO ${this.current} (input, answer) SELECT input, answer FROM ${this.own(updates)} ANTI JOIN ${this.current} USING (input)`,
+      `INSERT INTO ${this.counted} SELECT input, n FROM ${own};
+       INSERT INTO ${this.current} (input, answer) SELECT input, answer FROM ${own} ANTI JOIN ${this.current} USING (input) WHERE answer IS NOT NULL`,
     );
     this.hasAnswers = true;
   }
 
-  private own(updates: Relation): string {
-    return `(FROM ${updates.sql} WHERE lookup = ${quoteText(this.definition.name)})`;
+  private own(ofAllLookups: Relation): string {
+    return `(FROM ${ofAllLookups.sql} WHERE lookup = ${quoteText(this.definition.name)})`;
   }
 
-  private async refresh({ stored, repair }: EarlierAnswers): Promise<void> {
+  private async refresh({ stored, repair, pinned, marks = {} }: EarlierAnswers): Promise<void> {
     const { workspace } = this.context;
+    const { name } = this.definition;
     this.counted = workspace.tableName();
     await workspace.run(`CREATE TEMP TABLE ${this.counted} (input VARCHAR, n BIGINT)`);
+    if (stored && repair === 'due' && pinned) return this.compareWithPinned(pinned);
+
+    const earlierMark = Object.hasOwn(marks, name) ? marks[name] : undefined;
+    this.needsMark = !stored && repair !== 'never';
+    if (stored && repair === 'done') this.graphMark = earlierMark;
     if (stored && repair === 'due') {
-      await this.fetchDoubtful(stored);
-      this.trustsStored = !this.held.isWhole;
-      await this.askAgain();
-    } else {
-      this.trustsStored = stored !== undefined && repair === 'done';
-      this.current = workspace.tableName();
-      await workspace.run(`CREATE TEMP TABLE ${this.current} (input VARCHAR, answer VARCHAR)`);
-      await this.graph.findTypes();
+      this.graphMark = await this.graph.mark(() => this.held.count(), earlierMark);
+      const isUnchanged = earlierMark?.digest !== undefined && earlierMark.digest === this.graphMark?.digest;
+      if (!isUnchanged) {
+        await this.fetchDoubtful(stored);
+        this.trustsStored = !this.held.isWhole;
+        return this.askAgain();
+      }
     }
+    this.trustsStored = stored !== undefined && repair !== 'never';
+    this.current = workspace.tableName();
+    await workspace.run(`CREATE TEMP TABLE ${this.current} (input VARCHAR, answer VARCHAR)`);
+    await this.graph.findTypes();
+  }
+
+  private async compareWithPinned(pinned: Relation): Promise<void> {
+    this.trustsStored = true;
+    await this.held.fetch(`FROM ${this.own(pinned)}`);
+    await this.graph.findTypes();
+    await this.noteChanges(
+      `(SELECT input, p.answer, s.answer AS earlier, row_count FROM ${this.own(pinned)} p JOIN ${this.held.sql} s USING (input))`,
+    );
   }
 
   /** Fetches the stored answers that may have changed, or all if the database cannot tell which. */
@@ -219,10 +264,16 @@ export class Lookup {
     const asked = await workspace.store(
       `SELECT row_number() OVER () AS _id, * RENAME (answer AS earlier) FROM (${this.decoded(this.held.sql)})`,
     );
+    await this.noteChanges(await this.graph.ask(asked));
+  }
+
+  /** `compared` has stored values with their `row_count`, their `earlier` answer and their `answer` now. */
+  private async noteChanges(compared: string): Promise<void> {
+    const { workspace } = this.context;
     this.current = (
-      await workspace.store(
+      await workspace.table(
         `SELECT input, answer, CASE WHEN answer <> earlier THEN row_count END AS stale_rows,
-           CASE WHEN answer <> earlier THEN ${this.rowsFor('answer')} = ${this.rowsFor('earlier')} END AS keeps_rows FROM ${await this.graph.ask(asked)}`,
+           CASE WHEN answer <> earlier THEN ${this.rowsFor('answer')} = ${this.rowsFor('earlier')} END AS keeps_rows FROM ${compared}`,
       )
     ).sql;
     this.hasAnswers = true;

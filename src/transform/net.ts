@@ -59,6 +59,7 @@ export async function netChanges(workspace: Workspace, keyed: KeyedRows, request
   const aged = keyed.changesWithTime ? await agedRows(workspace, keyed, request) : undefined;
   const touched = aged ? await workspace.store(`FROM ${keyed.keysOf(union(events.keys, aged)).sql}`) : undefined;
   const touchedKeys = touched ?? events.keys;
+  const touchedCount = touched?.rowCount ?? events.keyCount;
   const staleKeys = staleRows && (await workspace.stored(byKeys(keyed.keysOf(staleRows.rows), 'ANTI', touchedKeys)));
   const candidates = staleKeys ? union(touchedKeys, staleKeys) : touchedKeys;
 
@@ -86,7 +87,8 @@ export async function netChanges(workspace: Workspace, keyed: KeyedRows, request
   if (staleRows && repairedKeys) {
     // A partial target has not seen every row of its keys, so any of them may have several.
     const repeatedKeys = await workspace.stored(isPartial ? repairedKeys : withEntry(repairedKeys, HAS_SEVERAL_ROWS));
-    const rows = byKeys(staleRows.rows, 'SEMI', repairedKeys);
+    const repairsAll = touchedCount === 0 && !isPartial;
+    const rows = repairsAll ? staleRows.rows : byKeys(staleRows.rows, 'SEMI', repairedKeys);
     let repaired: Winners = { rows, repeatedKeys };
     if (!staleRows.areWinners && repeatedKeys.rowCount > 0) {
       const read = await winnersAt(versionAfter, repeatedKeys);
@@ -100,7 +102,7 @@ export async function netChanges(workspace: Workspace, keyed: KeyedRows, request
   const counted = aged ? union(before, byKeys(aged, 'ANTI', keyed.keysOf(before))) : keyed.wanted(before);
   return {
     keys: repairedKeys ? union(touchedKeys, repairedKeys) : touchedKeys,
-    touchedCount: touched?.rowCount ?? events.keyCount,
+    touchedCount,
     before: isPartial ? byKeys(counted, 'SEMI', seenBefore) : counted,
     after: ends.needsJoin ? { ...after, rows: await workspace.store(`FROM ${after.rows.sql}`) } : after,
     repairedKeys,

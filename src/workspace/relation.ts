@@ -26,7 +26,11 @@ export function isNested(type: DuckDBType): boolean {
   return [DuckDBTypeId.LIST, DuckDBTypeId.ARRAY, DuckDBTypeId.STRUCT, DuckDBTypeId.MAP].includes(type.typeId);
 }
 
-export type StoredRelation = Relation & { rowCount: number };
+export interface StoredRelation extends Relation {
+  rowCount: number;
+  /** For rows that are kept in files: SQL that numbers them from 0, as `rowid` does in a table. */
+  rowNumber?(alias: string): string;
+}
 
 export function filtered(rows: Relation, condition: string): Relation {
   return { sql: `(SELECT * FROM ${rows.sql} r WHERE ${condition})`, columns: rows.columns };

@@ -9,7 +9,7 @@ export async function storeTextRows(
   rows: Iterable<(string | null)[]>,
 ): Promise<Relation> {
   const columns = names.map((name) => ({ name, type: VARCHAR }));
-  const { sql } = await workspace.store(`FROM ${emptyRelation(columns).sql}`, columns);
+  const { sql } = await workspace.table(`FROM ${emptyRelation(columns).sql}`, columns);
   const appender = await workspace.connection.createAppender(sql, 'main', 'temp');
   try {
     for (const row of rows) {

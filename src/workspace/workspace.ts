@@ -1,59 +1,44 @@
-import { DuckDBInstance, type DuckDBConnection, type Json } from '@duckdb/node-api';
+import type { DuckDBConnection, Json } from '@duckdb/node-api';
 import { randomUUID } from 'node:crypto';
 import { mkdirSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { defaultMemoryMb, defaultThreads, smallInstanceMemoryMb, type Budget } from './budget.js';
+import type { Budget } from './budget.js';
+import { Engine } from './engine.js';
 import type { Column, Relation, StoredRelation } from './relation.js';
+import { COMPACT, copyToParquet, rowsOfFiles, survivesParquet, type RowFile } from './row-files.js';
+import { readParquet } from './sql.js';
 
-/** DuckDB caches written rows until it reaches its limit. A long load never reads them again, so it gets a lower one. */
-const LONG_LOAD_SHARE = 0.75;
+/** Each column of a table takes a block of 256 KiB for each thread, however few its rows are. */
+const MAX_TABLE_COLUMNS = 200;
 
-/** The in-memory DuckDB in which one pass or command keeps its rows. It runs one statement at a time. */
+interface Scope {
+  tables: string[];
+  files: string[];
+  transfers: Promise<unknown>[];
+  /** It works through many shards. */
+  isLong?: boolean;
+}
+
+/** Where one pass or command keeps its rows. It runs one statement at a time. */
 export class Workspace {
-  private static ahead: Promise<Workspace> | undefined;
+  private readonly directory = join(tmpdir(), `contextualizer-${randomUUID()}`);
+  private readonly scopes: Scope[] = [];
+  /** The tables of the last outermost scope. Most passes end without another, and closing drops them more quickly. */
+  private leftovers: string[] = [];
   private names = 0;
-  /** As the user has set it. */
-  private memoryMb: number | undefined;
-  private readonly scopes: { tables: string[]; files: string[]; transfers: Promise<unknown>[] }[] = [];
+  private isInTransaction = false;
+  private hasMetWideRows = false;
 
   private constructor(
-    private readonly instance: DuckDBInstance,
+    readonly engine: Engine,
     readonly connection: DuckDBConnection,
-    private readonly directory: string,
   ) {}
 
-  /** Starts DuckDB on another thread, for the next `open` to find. */
-  static openAhead(): void {
-    (Workspace.ahead ??= Workspace.start()).catch(() => undefined);
-  }
-
-  static async open({ memoryMb, threads }: Budget = {}): Promise<Workspace> {
-    const opening = Workspace.ahead ?? Workspace.start();
-    Workspace.ahead = undefined;
-    const workspace = await opening;
-    workspace.memoryMb = memoryMb;
-    if (memoryMb) await workspace.limitMemory(memoryMb);
-    if (threads) await workspace.run(`SET threads = ${threads}`);
-    return workspace;
-  }
-
-  private static async start(): Promise<Workspace> {
-    const directory = join(tmpdir(), `contextualizer-${randomUUID()}`);
-    const threads = defaultThreads();
-    const instance = await DuckDBInstance.create(':memory:', {
-      memory_limit: `${defaultMemoryMb()}MB`,
-      ...(threads && { threads: String(threads) }),
-      temp_directory: directory,
-      // The operating system caches local files already.
-      enable_external_file_cache: 'false',
-      autoinstall_known_extensions: 'false',
-      autoload_known_extensions: 'false',
-    });
-    const connection = await instance.connect();
-    await connection.run("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'");
-    return new Workspace(instance, connection, directory);
+  static async open(budget: Budget = {}): Promise<Workspace> {
+    const engine = await Engine.take(budget);
+    return new Workspace(engine, await engine.connect());
   }
 
   /** Returns the number of rows that the statement changed. */
@@ -75,65 +60,81 @@ export class Workspace {
     return (await this.rows<Row>(sql))[0] as Row;
   }
 
-  async beginLongLoad(): Promise<void> {
-    await this.limitMemory((this.memoryMb ?? smallInstanceMemoryMb()) * LONG_LOAD_SHARE);
+  async begin(): Promise<void> {
+    await this.run('BEGIN');
+    this.isInTransaction = true;
   }
 
-  /** For work that passes rows through once, and so would only fill a larger memory with them. */
-  async streaming<T>(work: () => Promise<T>): Promise<T> {
-    if (this.memoryMb) return work();
-    await this.limitMemory(smallInstanceMemoryMb());
-    return work().finally(() => this.limitMemory(defaultMemoryMb()));
+  async end(statement: 'COMMIT' | 'ROLLBACK'): Promise<void> {
+    this.isInTransaction = false;
+    await this.run(statement);
   }
 
-  private async limitMemory(megabytes: number): Promise<void> {
-    await this.run(`SET memory_limit = '${Math.floor(megabytes)}MB'`);
-  }
-
-  /** Lets the statements of `work` give their rows in any order, which some of DuckDB's options require. */
-  async inAnyOrder<T>(work: () => Promise<T>): Promise<T> {
-    // If `work` fails in a transaction, our own connection takes no statement that could restore the setting.
-    const other = await this.instance.connect();
-    try {
-      await other.run('SET GLOBAL preserve_insertion_order = false');
-      return await work();
-    } finally {
-      await other.run('SET GLOBAL preserve_insertion_order = true').finally(() => other.closeSync());
-    }
+  /** Tells that the rest of this scope works through many shards of this size, whose rows must not pile up. */
+  async expectManyShards(shardMemoryBytes: number): Promise<void> {
+    const scope = this.scopes.at(-1);
+    if (scope) scope.isLong = true;
+    await this.engine.tuneForShards(shardMemoryBytes);
   }
 
   /** Names a query and finds its columns, without running it. */
   async view(query: string): Promise<Relation> {
     const sql = `(${query})`;
     const result = await this.connection.run(`SELECT * FROM ${sql} LIMIT 0`);
+    if (result.columnCount > MAX_TABLE_COLUMNS) {
+      this.hasMetWideRows = true;
+      await this.engine.tuneForColumns(result.columnCount);
+    }
     return { sql, columns: result.columnNames().map((name, index) => ({ name, type: result.columnType(index) })) };
   }
 
-  /** Runs a query and keeps its rows until the innermost scope ends, or the transaction it was made in rolls back. */
+  /** Runs a query and keeps its rows, to be read, until the innermost scope ends or its transaction rolls back. */
   async store(query: string, knownColumns?: Column[]): Promise<StoredRelation> {
-    const sql = this.tableName();
+    const columns = await this.columnsIfForFile(query, knownColumns);
+    return columns ? rowsOfFiles([await this.toFile(query, columns)], columns) : this.table(query, knownColumns);
+  }
+
+  /** As `store`, but always in a table, to which more rows can be added. */
+  async table(query: string, knownColumns?: Column[], scope = this.scopes.at(-1)): Promise<StoredRelation> {
+    const sql = this.tableName(scope);
     const [created] = await this.rows<{ Count: string }>(`CREATE TEMP TABLE ${sql} AS ${query}`);
     return { sql, columns: knownColumns ?? (await this.view(`FROM ${sql}`)).columns, rowCount: Number(created?.Count) };
   }
 
   /** Stores rows unless they are a table already. */
   async stored(rows: Relation | StoredRelation): Promise<StoredRelation> {
-    return 'rowCount' in rows ? rows : this.store(`FROM ${rows.sql}`);
+    if ('rowCount' in rows) return rows;
+    const query = `FROM ${rows.sql}`;
+    // Binding many columns takes long, so the columns that are known decide, and the file tells their exact types.
+    if (!this.isForFile(rows.columns)) return this.table(query);
+    const file = await this.toFile(query, rows.columns);
+    return rowsOfFiles([file], (await this.view(`FROM ${readParquet([file.path])}`)).columns);
+  }
+
+  /** As `stored`, for rows of any number. They take no memory, and little disk. */
+  async compactCopy({ sql, columns }: Relation): Promise<StoredRelation> {
+    if (!columns.every(({ type }) => survivesParquet(type))) return this.table(`FROM ${sql}`, columns);
+    return rowsOfFiles([await this.toFile(`FROM ${sql}`, columns, undefined, [COMPACT])], columns);
+  }
+
+  /** Frees the memory of stored rows before their scope ends. */
+  async discard(rows: Relation | StoredRelation): Promise<void> {
+    if (!('rowNumber' in rows)) await this.run(`DROP TABLE ${rows.sql}`);
   }
 
   /** A fresh name for a TEMP table, which the innermost scope drops. */
-  tableName(): string {
+  tableName(scope = this.scopes.at(-1)): string {
     const name = `_rows_${++this.names}`;
-    this.scopes.at(-1)?.tables.push(name);
+    scope?.tables.push(name);
     return name;
   }
 
   /** Frees the tables and scratch files that `work` makes. */
   async scope<T>(work: () => Promise<T>): Promise<T> {
-    const tables: string[] = [];
-    const files: string[] = [];
-    const transfers: Promise<unknown>[] = [];
-    this.scopes.push({ tables, files, transfers });
+    const scope: Scope = { tables: [], files: [], transfers: [], isLong: this.scopes.at(-1)?.isLong };
+    const { tables, files, transfers } = scope;
+    await this.drop(this.leftovers.splice(0));
+    this.scopes.push(scope);
     try {
       const result = await work();
       await Promise.all(transfers);
@@ -142,9 +143,8 @@ export class Workspace {
       this.scopes.pop();
       await Promise.allSettled(transfers);
       await Promise.all(files.map((file) => rm(file, { force: true, recursive: true })));
-      // A failed transaction takes no statement, and its rollback drops the tables.
-      if (tables.length > 0)
-        await this.run(tables.map((name) => `DROP TABLE IF EXISTS temp.${name}`).join(';')).catch(() => undefined);
+      if (this.scopes.length === 0 && !this.isInTransaction) this.leftovers = tables;
+      else await this.drop(tables);
     }
   }
 
@@ -159,24 +159,34 @@ export class Workspace {
     for (const item of items) await (items.length === 1 ? work(item) : this.scope(() => work(item)));
   }
 
-  /** Adds to a table what a query picks from each item, of which only one at a time needs room on temporary disk. */
-  async fill<Item>(
-    table: StoredRelation,
-    items: Item[],
-    query: (item: Item) => Promise<string>,
-  ): Promise<StoredRelation> {
-    let { rowCount } = table;
+  /** Stores what a query picks from each of one or more items, of which only one at a time needs room on temporary disk. */
+  async collect<Item>(items: Item[], queryOf: (item: Item) => Promise<string>): Promise<StoredRelation> {
+    const owner = this.scopes.at(-1);
+    const files: RowFile[] = [];
+    let collected: StoredRelation | undefined;
     await this.eachScoped(items, async (item) => {
-      rowCount += await this.run(`INSERT INTO ${table.sql} ${await query(item)}`);
+      const query = await queryOf(item);
+      if (collected && files.length === 0) {
+        const added = await this.run(`INSERT INTO ${collected.sql} ${query}`);
+        collected.rowCount += added;
+        return;
+      }
+      const columns = collected?.columns ?? (await this.columnsIfForFile(query));
+      if (columns) files.push(await this.toFile(query, columns, owner));
+      collected = columns ? rowsOfFiles(files, columns) : await this.table(query, undefined, owner);
     });
-    return { ...table, rowCount };
+    return collected as StoredRelation;
   }
 
   /** A fresh local path for a scratch file or folder, which the innermost scope removes. */
-  scratchPath(): string {
+  scratchPath(scope = this.scopes.at(-1)): string {
     const path = this.lastingPath();
-    this.scopes.at(-1)?.files.push(path);
+    scope?.files.push(path);
     return path;
+  }
+
+  removeAfterScope(path: string): void {
+    this.scopes.at(-1)?.files.push(path);
   }
 
   /** As `scratchPath`, but only `close` removes it. */
@@ -185,9 +195,43 @@ export class Workspace {
     return join(this.directory, `file-${++this.names}`);
   }
 
+  private async drop(tables: string[]): Promise<void> {
+    if (tables.length === 0) return;
+    // A failed transaction takes no statement, and its rollback drops the tables.
+    await this.run(tables.map((name) => `DROP TABLE IF EXISTS temp.${name}`).join(';')).catch(() => undefined);
+  }
+
+  /** DuckDB frees a table that a transaction has made only when that ends, even if the table is dropped. */
+  private get wouldPileUp(): boolean {
+    return this.isInTransaction && this.scopes.at(-1)?.isLong === true;
+  }
+
+  private isForFile(columns: Column[]): boolean {
+    return (
+      (this.wouldPileUp || columns.length > MAX_TABLE_COLUMNS) && columns.every(({ type }) => survivesParquet(type))
+    );
+  }
+
+  /** The columns of a query whose rows are better kept in a file than in a table. Undefined for any other. */
+  private async columnsIfForFile(query: string, knownColumns?: Column[]): Promise<Column[] | undefined> {
+    if (!this.wouldPileUp && !this.hasMetWideRows && !knownColumns) return undefined;
+    const columns = knownColumns ?? (await this.view(query)).columns;
+    return this.isForFile(columns) ? columns : undefined;
+  }
+
+  private async toFile(
+    query: string,
+    columns: Column[],
+    scope = this.scopes.at(-1),
+    options: string[] = [],
+  ): Promise<RowFile> {
+    const path = this.scratchPath(scope);
+    return { path, rowCount: await this.run(copyToParquet(query, path, columns.length, options)) };
+  }
+
   async close(): Promise<void> {
     this.connection.closeSync();
-    this.instance.closeSync();
+    await this.engine.release();
     await rm(this.directory, { recursive: true, force: true });
   }
 }

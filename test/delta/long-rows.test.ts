@@ -30,9 +30,9 @@ it('keeps the order of rows again after a write fails in a transaction', () =>
   withWorkspace(async (workspace) => {
     const writer = new ParquetWriter(workspace, 1, { isChangeData: false, fieldIds: undefined });
     await workspace.run('BEGIN');
-    await expect(writer.writeFile(`SELECT error('no row ' || i)::INTEGER FROM range(1) t(i)`)).rejects.toThrow(
-      'no row',
-    );
+    await expect(
+      writer.writeFile(`SELECT error('no row ' || i)::INTEGER FROM range(1) t(i)`, workspace.scratchPath()),
+    ).rejects.toThrow('no row');
     await workspace.run('ROLLBACK');
     expect(await workspace.row(`SELECT current_setting('preserve_insertion_order') AS keeps`)).toEqual({ keeps: true });
   }));

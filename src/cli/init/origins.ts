@@ -7,7 +7,7 @@ import { validatePipelineFile } from '../../definition/validate.js';
 import { DeltaTable } from '../../delta/delta-table.js';
 import { changeFeedAdvice } from '../../delta/features.js';
 import { messageOf, UsageError } from '../../errors.js';
-import { SHARD_BYTES } from '../../pass/shards/shards.js';
+import { SHARD_BYTES } from '../../pass/shards/limits.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { fileFilter, oldestFirst } from '../../sources/files/landing.js';
 import { hasKnownEnding } from '../../sources/files/read-file.js';

@@ -59,6 +59,11 @@ export class Catalog implements Schema {
     return this.describe(listed.filter(({ name }) => name !== MODULES.name));
   }
 
+  /** The definitions of all views, unless no statement so far has named one. */
+  viewsMet(): string[] {
+    return this.loaded.has('view') ? [...this.listing('view').values()].map(({ definition }) => definition) : [];
+  }
+
   edgeTables(): TableName[] {
     return [...this.listing('table').values()].filter(({ definition }) => definition.includes('("$edge_id" VARCHAR'));
   }

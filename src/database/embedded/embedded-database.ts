@@ -1,12 +1,14 @@
 import { DuckDBTypeId } from '@duckdb/node-api';
 import { createHash } from 'node:crypto';
 import { ContextualizerError } from '../../errors.js';
-import type { Column, Relation } from '../../workspace/relation.js';
+import { namesOf, project, type Column, type Relation } from '../../workspace/relation.js';
+import { digestRows } from '../../workspace/row-digest.js';
 import { exact, exactColumns } from '../../workspace/tables/local-rows.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { canonicalValue, inCanonicalForm } from '../canonical-form.js';
-import type { Database, Lock, LookupRequest, TrackedChanges } from '../database.js';
+import type { Database, DigestRequest, Lock, LookupRequest, TrackedChanges } from '../database.js';
+import type { SqlColumn } from '../declared-type.js';
 import { comparableInputs } from '../lookup-inputs.js';
 import type { SqlTable } from '../sql-table.js';
 import { parseTableName } from '../table-name.js';
@@ -27,6 +29,8 @@ const OPEN_WAIT_MS = 60_000;
 
 /** Always true. DuckDB hands Bloom filters to the scans of a join only if it thinks that the other side is filtered. */
 const LOOKS_SELECTIVE = 'i._id % 1 = 0';
+
+const UNREPEATABLE = /\b(now|random|uuid)\(/;
 
 /** A DuckDB file, attached to the workspace so that rows never leave DuckDB. */
 export class EmbeddedDatabase implements Database {
@@ -71,10 +75,10 @@ export class EmbeddedDatabase implements Database {
   async transaction<T>(work: () => Promise<T>, { rollBack = false } = {}): Promise<T> {
     await this.open();
     const transaction = (this.current = { hasBegun: false, written: new Map<string, TableName>() });
-    const end = async (statement: string): Promise<void> => {
+    const end = async (statement: 'COMMIT' | 'ROLLBACK'): Promise<void> => {
       this.current = undefined;
       if (statement === 'ROLLBACK') this.forget();
-      if (transaction.hasBegun) await this.workspace.run(statement);
+      if (transaction.hasBegun) await this.workspace.end(statement);
     };
     const checkedWork = async (): Promise<T> => {
       const result = await work();
@@ -121,9 +125,8 @@ export class EmbeddedDatabase implements Database {
 
   async readAll(query: string): Promise<Relation> {
     const rows = await this.view(query);
-    return this.workspace
-      .store(`SELECT ${exactColumns(rows.columns, 'q')} FROM ${rows.sql} q`, rows.columns)
-      .catch(explained);
+    const sql = `(SELECT ${exactColumns(rows.columns, 'q')} FROM ${rows.sql} q)`;
+    return this.workspace.compactCopy({ sql, columns: rows.columns }).catch(explained);
   }
 
   /** Nothing is tracked here, so every pass compares the whole table. */
@@ -164,6 +167,23 @@ export class EmbeddedDatabase implements Database {
       .catch(explained);
   }
 
+  async digestQuery({ query, columns, maxRows, wasSmall }: DigestRequest): Promise<{ digest?: string } | undefined> {
+    // A row that no input asks for may fail the query, and that would end a transaction.
+    if (this.current?.hasBegun) return undefined;
+    const digest = async (): Promise<string | undefined> => {
+      const rows = await this.view(query);
+      if ([rows.sql, ...this.catalog.viewsMet()].some((sql) => UNREPEATABLE.test(sql))) return undefined;
+      const first = { ...rows, sql: `(FROM ${rows.sql} LIMIT ${maxRows + 1})` };
+      if (!wasSmall && (await this.workspace.count(first)) > maxRows) return undefined;
+      const wanted = columns.map((name) => queryColumn(rows.columns, name));
+      const found = await digestRows(this.workspace, project(rows, [...new Set(namesOf(wanted))]));
+      const types = wanted.map(({ type, declaredType }: SqlColumn) => `${type} ${declaredType}`);
+      // The time at which a query is lowered is part of its text, if it asks for the time.
+      return found.rowCount > maxRows ? undefined : JSON.stringify([found.digest, types, rows.sql]);
+    };
+    return { digest: await digest().catch(() => undefined) };
+  }
+
   async close(): Promise<void> {
     if (!this.file) return;
     await this.workspace.run('USE memory').finally(() => this.file?.release());
@@ -200,7 +220,7 @@ export class EmbeddedDatabase implements Database {
   private async open(access?: 'write'): Promise<void> {
     if (!this.file) await this.attach();
     if (!access || this.current?.hasBegun !== false) return;
-    await this.workspace.run('BEGIN');
+    await this.workspace.begin();
     this.current.hasBegun = true;
   }
 

@@ -1,7 +1,8 @@
 import { randomInt } from 'node:crypto';
-import { findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
+import { findColumn, namesOf, union, type Column, type Relation } from '../../workspace/relation.js';
 import { passes, quoteName, quoteText } from '../../workspace/sql.js';
 import { converted, type Conversion } from '../../workspace/tables/conversion.js';
+import type { KeyDiff } from '../../workspace/tables/key-diff.js';
 import { aggregationQuery, joinOn, selectionQuery } from '../../workspace/tables/local-rows.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { Aggregation, Filter, Selection, StoredColumn } from '../../workspace/tables/table.js';
@@ -29,6 +30,7 @@ export class EmbeddedTable extends SqlTable {
   private readonly sql: string;
   /** As `describe` last found them. */
   private declared: StoredColumn[] | undefined;
+  private takesManyWrites = false;
 
   constructor(
     workspace: Workspace,
@@ -137,6 +139,16 @@ export class EmbeddedTable extends SqlTable {
     );
   }
 
+  override async view(selection: Pick<Selection, 'columns' | 'where'>): Promise<Relation> {
+    const contents = await this.contents();
+    const columns = selection.columns.map((name) => queryColumn(contents.columns, name));
+    return { sql: `(${await selectionQuery(this.workspace, contents, selection)})`, columns };
+  }
+
+  async countRows(): Promise<number> {
+    return this.workspace.count(await this.contents());
+  }
+
   async countBy(aggregation: Aggregation): Promise<Relation> {
     return this.workspace.store(await aggregationQuery(this.workspace, await this.contents(), aggregation));
   }
@@ -180,6 +192,28 @@ export class EmbeddedTable extends SqlTable {
     if ((await this.hasPaddedText()) || !(await this.isPlain(rows))) return super.replace(key, rows, keys);
     await this.run(`DELETE FROM ${this.sql} t USING ${keys.sql} k WHERE ${joinOn(keys.columns)}`);
     await this.insert(rows);
+  }
+
+  expectManyWrites(): void {
+    this.takesManyWrites = true;
+  }
+
+  /** DuckDB holds an UPDATE's old and new values in memory until the commit, while inserted rows go to the file. */
+  protected override async apply(key: string[], diff: KeyDiff): Promise<void> {
+    const mayReplace =
+      this.takesManyWrites &&
+      diff.has.updates &&
+      !(await this.hasPaddedText()) &&
+      (await this.isPlain(diff.updates)) &&
+      (await this.isListedAs(`comment = '${UNDECLARED}'`));
+    if (!mayReplace) return super.apply(key, diff);
+    const { updates, replaced, removed, inserts, has } = diff;
+    await super.apply(key, {
+      ...diff,
+      removed: has.removals ? union(removed, replaced) : replaced,
+      inserts: has.inserts ? union(inserts, updates) : updates,
+      has: { updates: false, removals: true, inserts: true, reinserts: true },
+    });
   }
 
   protected isPlain(rows: Relation): Promise<boolean> {

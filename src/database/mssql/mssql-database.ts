@@ -86,11 +86,12 @@ export class MssqlDatabase implements Database {
 
   async readQuery(query: string, names: string[]): Promise<Relation> {
     const columns = await this.shapes.columns(query, names);
-    return this.distinct(await this.readColumns(query, columns));
+    return this.distinct(await this.session.transfer.fetchOne(selectColumns(query, columns), columns));
   }
 
   async readAll(query: string): Promise<Relation> {
-    return this.readColumns(query, await this.describeQuery(query));
+    const columns = await this.describeQuery(query);
+    return this.session.transfer.fetchLarge(selectColumns(query, columns), columns);
   }
 
   async trackedChanges(table: string, since: string | undefined): Promise<TrackedChanges> {
@@ -152,13 +153,12 @@ export class MssqlDatabase implements Database {
     return this.session.connection.close();
   }
 
-  private readColumns(query: string, columns: ServerColumn[]): Promise<Relation> {
-    const list = columns.map((column) => readable(`q.${bracket(column.name)}`, column)).join(', ');
-    return this.session.transfer.fetchOne(selectFromQuery(query, list), columns);
-  }
-
   /** In the workspace, where no collation makes two different answers one. */
   private distinct(rows: Relation): Promise<Relation> {
     return this.workspace.store(`SELECT DISTINCT * FROM ${inCanonicalForm(rows).sql}`);
   }
+}
+
+function selectColumns(query: string, columns: ServerColumn[]): string {
+  return selectFromQuery(query, columns.map((column) => readable(`q.${bracket(column.name)}`, column)).join(', '));
 }

@@ -3,8 +3,8 @@ import { CHANGE_FEED, isOn, requireChangeFeed } from '../features.js';
 import type { Log } from '../log.js';
 import type { ChangeRange } from '../reader.js';
 import type { Schema } from '../schema.js';
+import type { ReadableCommit } from './change-feed.js';
 import { bytesOf, changedFiles } from './change-scans.js';
-import type { ReadableCommit } from './read-changes.js';
 import { keepsColumns, requireOneSchema } from './schema-changes.js';
 
 /** What walking a range needs of its table. */

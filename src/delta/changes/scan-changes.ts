@@ -14,9 +14,22 @@ export async function scanChanges(
   commits: CommitFiles[],
   insertsOnly: boolean,
 ): Promise<Relation> {
-  const scans = (await mapConcurrently(commits, (commit) => changeScans(files, commit, insertsOnly))).flat();
+  return readScans(files, schema, commits[0], await scansOf(files, commits, insertsOnly));
+}
+
+export async function scansOf(files: TableFiles, commits: CommitFiles[], insertsOnly: boolean): Promise<ChangeScan[]> {
+  return (await mapConcurrently(commits, (commit) => changeScans(files, commit, insertsOnly))).flat();
+}
+
+/** As `scanChanges`, for some of the scans of a range of commits. */
+export async function readScans(
+  files: TableFiles,
+  schema: Schema,
+  firstCommit: CommitFiles | undefined,
+  scans: ChangeScan[],
+): Promise<Relation> {
   // Only a range's first commit can replace the columns, and then the files that it removes have the old ones.
-  const { before, after } = commits[0] ?? { before: schema, after: schema };
+  const { before, after } = firstCommit ?? { before: schema, after: schema };
   const isOld = (scan: ChangeScan): boolean => scan.writtenWith === before;
   if (keepsColumns(before, after) || !scans.some(isOld)) return scanFiles(files, schema, scans, CHANGE_COLUMNS);
   const others = scans.filter((scan) => !isOld(scan));

@@ -23,16 +23,16 @@ export async function changesWithoutCopies(
   schema: Schema,
   commits: CommitFiles[],
 ): Promise<Relation> {
-  const { workspace } = files;
-  const changes = await workspace.stored(await scanChanges(files, schema, [], false));
-  return workspace.fill(changes, inBatches(commits, BATCH_BYTES, bytesOf), async (batch) => {
+  const { columns } = await scanChanges(files, schema, [], false);
+  const changes = await files.workspace.collect(inBatches(commits, BATCH_BYTES, bytesOf), async (batch) => {
     const { rows, values } = withPlainNames(await scanChanges(files, schema, batch, false));
     const list = nameList(values);
-    return `SELECT ${list}, CASE WHEN balance > 0 THEN 'insert' ELSE 'delete' END, version, time
+    return `SELECT ${list}, CASE WHEN balance > 0 THEN 'insert' ELSE 'delete' END AS type, version, time
             FROM (SELECT ${list}, version, time, sum(CASE type WHEN 'insert' THEN 1 ELSE -1 END)::BIGINT AS balance,
                     unnest(range(abs(balance)))
                   FROM ${rows.sql} GROUP BY ${list}, version, time HAVING balance <> 0)`;
   });
+  return renamed(changes, namesOf(columns));
 }
 
 /**

@@ -1,10 +1,19 @@
 import type { Relation, StoredRelation } from '../../workspace/relation.js';
-import type { FileAction } from '../actions.js';
+import type { LiveFile } from '../row-set.js';
 import { scanLiveRows, type AddedColumn } from '../scan.js';
 import type { Schema } from '../schema.js';
 import { inBatches, sizeOf, type TableFiles } from '../table-files.js';
+import { ROW_GROUPS_TAG } from './data-files.js';
 
 const BATCH_BYTES = 64 * 2 ** 20;
+/** A full file of our own holds up to 64 MiB of decoded rows, however well they compress. */
+const MAX_FULL_FILES = 8;
+
+export function batchesOf(files: LiveFile[]): LiveFile[][] {
+  return inBatches(files, BATCH_BYTES, (file) =>
+    Math.max(sizeOf(file), file.tags?.[ROW_GROUPS_TAG] ? BATCH_BYTES / MAX_FULL_FILES : 0),
+  );
+}
 
 /** Goes through any number of data files a batch at a time, so that few of them are on temporary disk at once. */
 export class BatchReader {
@@ -16,26 +25,21 @@ export class BatchReader {
 
   /** Gives `work` each batch with its rows, which last until it returns. Files that fail `isNeeded` are left unread. */
   each(
-    files: FileAction[],
-    work: (rows: Relation, batch: FileAction[]) => Promise<void>,
-    isNeeded: (file: FileAction) => boolean = () => true,
+    files: LiveFile[],
+    work: (rows: Relation, batch: LiveFile[]) => Promise<void>,
+    isNeeded: (file: LiveFile) => boolean = () => true,
   ): Promise<void> {
-    return this.tableFiles.workspace.eachScoped(inBatches(files, BATCH_BYTES, sizeOf), async (batch) =>
+    return this.tableFiles.workspace.eachScoped(batchesOf(files), async (batch) =>
       work(await this.scan(batch.filter(isNeeded)), batch),
     );
   }
 
-  /** Copies into one table of the workspace what a query picks from each batch. */
-  async collect(files: FileAction[], query: (rows: Relation) => Promise<string> | string): Promise<StoredRelation> {
-    const { workspace } = this.tableFiles;
-    // Made ahead of the batches, whose own tables are dropped.
-    const collected = await workspace.store(await query(await this.scan([])));
-    return workspace.fill(collected, inBatches(files, BATCH_BYTES, sizeOf), async (batch) =>
-      query(await this.scan(batch)),
-    );
+  /** Copies into the workspace what a query picks from each batch. */
+  collect(files: LiveFile[], query: (rows: Relation) => Promise<string> | string): Promise<StoredRelation> {
+    return this.tableFiles.workspace.collect(batchesOf(files), async (batch) => query(await this.scan(batch)));
   }
 
-  private scan(files: FileAction[]): Promise<Relation> {
+  private scan(files: LiveFile[]): Promise<Relation> {
     return scanLiveRows(this.tableFiles, this.schema, files, this.added);
   }
 }

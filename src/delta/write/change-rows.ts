@@ -1,29 +1,16 @@
-import { BIGINT, INTEGER } from '@duckdb/node-api';
-import {
-  conform,
-  emptyRelation,
-  findColumn,
-  union,
-  unusedName,
-  withKeys,
-  type Relation,
-  type StoredRelation,
-} from '../../workspace/relation.js';
+import { conform, emptyRelation, findColumn, union, type Relation } from '../../workspace/relation.js';
 import { quoteName, sameValues } from '../../workspace/sql.js';
-import type { FileAction } from '../actions.js';
-import { filesHolding, liveRowsOf } from '../pruning.js';
-import { ROW_NUMBER, type AddedColumn } from '../scan.js';
+import type { Workspace } from '../../workspace/workspace.js';
+import { fileIdentity, type FileAction } from '../actions.js';
+import { liveRowsOf } from '../pruning.js';
+import type { LiveFile, RowSet } from '../row-set.js';
 import { BatchReader } from './batches.js';
+import type { LocatedRows } from './locate.js';
 import { canMark, markRows } from './mark-rows.js';
 import type { DeltaTransaction } from './transaction.js';
 
-/** Rows of a table with two more columns: the index of each row's file among `files`, and its number within that file. */
-export type LocatedRows = StoredRelation & { files: FileAction[]; fileColumn: string; rowColumn: string };
-
 export interface RowChanges {
   key: string[];
-  /** If given, `replaced` and `removed` hold only those of a key's rows that pass these equality tests. */
-  where?: Record<string, string | number>;
   /** One row for each key, and the located rows that they replace. A column that `rows` lacks keeps its values. */
   updates?: { rows: Relation; replaced: Relation };
   /** Located rows. */
@@ -31,22 +18,8 @@ export interface RowChanges {
   inserts?: Relation;
   /** Some keys are both removed and inserted, so a row that is in both must be kept out of the change feed. */
   reinserts?: boolean;
-}
-
-/** Copies the rows of some keys into the workspace, reading only the files that may hold them. */
-export async function locate(transaction: DeltaTransaction, keys: Relation): Promise<LocatedRows> {
-  const { tableFiles, schema, columns } = transaction;
-  const files = await filesHolding(tableFiles.workspace, schema, transaction.files, keys);
-  const indexes = new Map(files.map((file, index) => [file, index]));
-  const fileIndex: AddedColumn = {
-    name: unusedName(columns, '_file'),
-    type: INTEGER,
-    valueIn: ({ file }) => String(indexes.get(file)),
-  };
-  const rowNumber: AddedColumn = { name: unusedName(columns, '_row'), type: BIGINT, valueIn: () => ROW_NUMBER };
-  const reader = new BatchReader(tableFiles, schema, [fileIndex, rowNumber]);
-  const rows = await reader.collect(files, (all) => `FROM ${withKeys(all, keys).sql}`);
-  return { ...rows, files, fileColumn: fileIndex.name, rowColumn: rowNumber.name };
+  /** Whether a file is rewritten now. The others only note which rows they have lost, for `removeLostRows`. */
+  isDue(file: LiveFile): boolean;
 }
 
 /** Marks the changed rows or rewrites just the files that hold them, and records each of those rows for the change feed. */
@@ -55,12 +28,12 @@ export async function changeRows(
   located: LocatedRows,
   changes: RowChanges,
 ): Promise<void> {
-  const { tableFiles, schema, columns } = transaction;
-  const { key, where, updates, removed, inserts, reinserts } = changes;
+  const { tableFiles, columns } = transaction;
+  const { key, updates, removed, inserts, reinserts, isDue } = changes;
   const fileOfRow = `t.${quoteName(located.fileColumn)}`;
-  const fileAt = (index: number): FileAction => located.files[index] as FileAction;
+  const indexes = new Map(located.files.map((file, index) => [fileIdentity(file), index]));
   const isIn = (files: FileAction[]): string =>
-    `${fileOfRow} IN (${files.map((file) => located.files.indexOf(file)).join()})`;
+    `${fileOfRow} IN (${files.map((file) => indexes.get(fileIdentity(file))).join()})`;
   const inAllColumns = (rows: Relation | undefined): Relation =>
     rows ? conform(rows, columns) : emptyRelation(columns);
 
@@ -83,34 +56,8 @@ export async function changeRows(
   }
 
   const oldRows = union(emptyRelation(located.columns), ...[updates?.replaced ?? [], removed ?? []].flat());
-  const counts = await tableFiles.workspace.rows<{ file: number; count: string }>(
-    `SELECT ${fileOfRow} AS file, count(*) AS count FROM ${oldRows.sql} t GROUP BY 1 ORDER BY 1`,
-  );
-  const oldRowsIn = new Map(counts.map(({ file, count }) => [fileAt(file), Number(count)]));
-  const updatedRowsIn = (files: FileAction[]): Relation =>
-    updatedRows(files.length < oldRowsIn.size ? files : undefined);
-
-  async function oldRowNumbersIn(files: FileAction[]): Promise<Map<FileAction, number[]>> {
-    const lists = await tableFiles.workspace.rows<{ file: number; numbers: number[] }>(
-      `SELECT ${fileOfRow} AS file, list(t.${quoteName(located.rowColumn)}::DOUBLE) AS numbers
-       FROM ${oldRows.sql} t WHERE ${isIn(files)} GROUP BY 1`,
-    );
-    return new Map(lists.map(({ file, numbers }) => [fileAt(file), numbers]));
-  }
-
-  function rewrite(files: FileAction[]): Promise<void> {
-    // The old rows pass `where`, so its columns can be compared like a key.
-    // A test of `t` alone would make DuckDB compare every pair of rows.
-    const isOld = sameValues([...key, ...Object.keys(where ?? {})], 't', 'k');
-    return new BatchReader(tableFiles, schema).each(
-      files,
-      (rows, batch) => {
-        const kept = { sql: `(SELECT t.* FROM ${rows.sql} t ANTI JOIN ${oldRows.sql} k ON ${isOld})`, columns };
-        return transaction.replace(batch, union(kept, updatedRowsIn(batch)));
-      },
-      (file) => oldRowsIn.get(file) !== liveRowsOf(file),
-    );
-  }
+  const losses = await rowsByFile(tableFiles.workspace, located, oldRows);
+  const updatedRowsIn = (files: FileAction[]): Relation => updatedRows(files.length < losses.size ? files : undefined);
 
   await transaction.logChanges(
     {
@@ -119,13 +66,47 @@ export async function changeRows(
       delete: withoutReinserted(removed, inserts),
       insert: withoutReinserted(inserts, removed),
     },
-    oldRowsIn.size > 1,
+    losses.size > 1,
   );
-  const marked = new Map([...oldRowsIn].filter(([file, lost]) => transaction.marksRows && canMark(file, lost)));
-  const rewritten = [...oldRowsIn.keys()].filter((file) => !marked.has(file));
-  if (rewritten.length > 0) await rewrite(rewritten);
-  if (marked.size > 0) await markRows(transaction, marked, oldRowNumbersIn);
-  // A marked file cannot take the new values of its rows, so they go with the inserts.
-  const updated = updates && marked.size > 0 ? updatedRowsIn([...marked.keys()]) : undefined;
-  if (updated || inserts) await transaction.replace([], union(inAllColumns(updated), inAllColumns(inserts)));
+  const losing = [...losses].map(([file, rows]) => transaction.lose(file, rows));
+  const rewritten = await removeLostRows(transaction, losing.filter(isDue), updatedRowsIn);
+  // A file that is not rewritten cannot take the new values of its rows, so they go with the inserts.
+  const others = losing.filter((file) => !rewritten.includes(file));
+  const updated = updates && others.length > 0 ? updatedRowsIn(others) : undefined;
+  if (updated || inserts)
+    await transaction.replace([], union(inAllColumns(updated), inAllColumns(inserts)), others.length > 1);
+}
+
+/** Marks or rewrites files that have `lostRows`, and returns the rewritten ones. Those gain the rows that `rowsFor` gives. */
+export async function removeLostRows(
+  transaction: DeltaTransaction,
+  losing: LiveFile[],
+  rowsFor?: (files: LiveFile[]) => Relation,
+): Promise<LiveFile[]> {
+  const marked = losing.filter((file) => transaction.marksRows && canMark(file));
+  const rewritten = losing.filter((file) => !marked.includes(file));
+  if (rewritten.length > 0)
+    await new BatchReader(transaction.tableFiles, transaction.schema).each(
+      rewritten,
+      (kept, batch) => transaction.replace(batch, rowsFor ? union(kept, rowsFor(batch)) : kept),
+      (file) => liveRowsOf(file) !== 0,
+    );
+  if (marked.length > 0) await markRows(transaction, marked);
+  return rewritten;
+}
+
+/** Which rows of each file are among some of the located ones. */
+async function rowsByFile(workspace: Workspace, located: LocatedRows, rows: Relation): Promise<Map<LiveFile, RowSet>> {
+  const [file, row] = [located.fileColumn, located.rowColumn].map(quoteName);
+  const { last } = await workspace.row<{ last: number }>(
+    `SELECT coalesce(max(${row}), 0)::DOUBLE AS last FROM ${located.sql}`,
+  );
+  const wholeBytes = Math.floor(last / 8) + 1;
+  const sets = await workspace.rows<{ index: number; count: number; bits: string }>(
+    `SELECT ${file} AS index, count(*)::DOUBLE AS count, hex(bitstring_agg(${row}, 0, ${8 * wholeBytes - 1})::BLOB) AS bits
+     FROM ${rows.sql} GROUP BY 1 ORDER BY 1`,
+  );
+  return new Map(
+    sets.map(({ index, count, bits }) => [located.files[index] as LiveFile, { count, bits: Buffer.from(bits, 'hex') }]),
+  );
 }

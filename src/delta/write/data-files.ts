@@ -1,9 +1,11 @@
 import { randomUUID } from 'node:crypto';
+import { rm } from 'node:fs/promises';
 import { filtered, findColumn, namesOf, project, unusedName, type Relation } from '../../workspace/relation.js';
+import { decodedRowBytes } from '../../workspace/row-size.js';
 import { nameList, quoteName, quoteText, readParquet } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { FileAction } from '../actions.js';
-import { uriOf, type TableFiles } from '../table-files.js';
+import { inBatches, uriOf, type TableFiles } from '../table-files.js';
 import { ParquetWriter, rowsPerFile, type ParquetFile } from './parquet-writer.js';
 import { statisticsText, type MeasuredField } from './statistics.js';
 
@@ -11,6 +13,10 @@ import { statisticsText, type MeasuredField } from './statistics.js';
 export const ROW_GROUPS_TAG = 'contextualizer.rowGroups';
 
 const MAX_FOLDER_NAME = 120;
+const MAX_BYTES_JOINED = 8 * 2 ** 20;
+
+/** A shard's result is somewhat larger than its source rows. */
+const SHARDS_PER_RUN = 1.5;
 
 /** All its names are physical. */
 export interface FileLayout {
@@ -95,26 +101,48 @@ async function writeClustered(
   const folder = workspace.scratchPath();
   const write = (): Promise<ParquetFile[]> => writer.writeFiles(`FROM ${rows.sql}`, folder, isLarge);
   const unsorted = await (storage.flushDuring?.(folder, write) ?? write());
-  const count = unsorted.reduce((sum, file) => sum + Number(file.count), 0);
-  const written = `FROM ${readParquet(unsorted.map((file) => file.filename))}`;
+  const count = rowCountOf(unsorted);
+  const written = `FROM ${readFiles(unsorted)}`;
   const perFile = rowsPerFile(unsorted);
   // Each thread writes its own files, so a few rows can end up in several. Those are joined.
-  if (unsorted.length > 1 && count <= perFile) return writer.writeFiles(written, workspace.scratchPath(), false);
+  const bytes = unsorted.reduce((sum, file) => sum + Number(file.file_size_bytes), 0);
+  if (unsorted.length > 1 && count <= perFile && bytes <= MAX_BYTES_JOINED)
+    return writer.writeFiles(written, workspace.scratchPath(), false);
   if (count <= 2 * perFile || !clusterBy[0] || !(await isShuffled(workspace, unsorted, quoteName(clusterBy[0]))))
     return unsorted;
 
-  const position = unusedName(rows.columns, '_position');
-  const sorted = await workspace.store(
-    `SELECT *, row_number() OVER () - 1 AS ${position} FROM (${written} ORDER BY ${nameList(clusterBy)})`,
-  );
-  const files = [];
-  for (let first = 0; first < sorted.rowCount; first += perFile)
-    files.push(
-      ...(await writer.writeFile(
-        `SELECT * EXCLUDE (${position}) FROM ${sorted.sql} WHERE ${position} >= ${first} AND ${position} < ${first + perFile}`,
-      )),
-    );
+  const rowBytes = await decodedRowBytes(workspace, { sql: `(${written})`, columns: rows.columns });
+  const files: ParquetFile[] = [];
+  // Each run is sorted by itself, so that it fits in memory. A shard's files are one run.
+  for (const run of inBatches(
+    unsorted,
+    SHARDS_PER_RUN * workspace.engine.shardMemoryBytes,
+    (file) => Number(file.count) * rowBytes,
+  )) {
+    const paths = Array.from({ length: Math.ceil(rowCountOf(run) / perFile) }, () => workspace.scratchPath());
+    await workspace.scope(async () => {
+      const position = unusedName(rows.columns, '_position');
+      const sorted = await workspace.store(
+        `SELECT *, row_number() OVER () - 1 AS ${position} FROM (FROM ${readFiles(run)} ORDER BY ${nameList(clusterBy)})`,
+      );
+      for (const [index, path] of paths.entries()) {
+        const inFile = `${position} >= ${index * perFile} AND ${position} < ${(index + 1) * perFile}`;
+        files.push(
+          ...(await writer.writeFile(`SELECT * EXCLUDE (${position}) FROM ${sorted.sql} WHERE ${inFile}`, path)),
+        );
+      }
+    });
+    await Promise.all(run.map(({ filename }) => rm(filename)));
+  }
   return files;
+}
+
+function rowCountOf(files: ParquetFile[]): number {
+  return files.reduce((sum, file) => sum + Number(file.count), 0);
+}
+
+function readFiles(files: ParquetFile[]): string {
+  return readParquet(files.map((file) => file.filename));
 }
 
 /** Tells from a sample: in shuffled rows, most of the first 8,000 keys lie within the range of the first 500. */

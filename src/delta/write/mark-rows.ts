@@ -1,8 +1,8 @@
 /** Takes rows out of data files by naming them in deletion vectors. */
 import { mapConcurrently } from '../../concurrency.js';
-import type { FileAction } from '../actions.js';
 import { deletedRows } from '../deletion-vector.js';
 import { liveRowsOf } from '../pruning.js';
+import { rowNumbersOf, type LiveFile } from '../row-set.js';
 import { inBatches } from '../table-files.js';
 import { withWideBounds } from './statistics.js';
 import type { DeltaTransaction } from './transaction.js';
@@ -11,33 +11,26 @@ import { storeVectors } from './vector-files.js';
 /** Row numbers pass through JavaScript, so only about this many are held at once. */
 const MAX_ROW_NUMBERS = 1_000_000;
 
-function markedRowsOf(file: FileAction): number {
-  return file.deletionVector?.cardinality ?? 0;
+function goneRowsOf({ deletionVector, lostRows }: LiveFile): number {
+  return (deletionVector?.cardinality ?? 0) + (lostRows?.count ?? 0);
 }
 
-/** Whether a file has more deleted rows than live ones, once it has lost `lost` more. */
-export function isMostlyDeleted(file: FileAction, lost = 0): boolean {
-  return markedRowsOf(file) + lost > liveRowsOf(file) - lost;
+export function isMostlyDeleted(file: LiveFile): boolean {
+  return goneRowsOf(file) > liveRowsOf(file);
 }
 
 /** The protocol allows a vector only where the log has the file's row count. A mostly deleted file is better rewritten. */
-export function canMark(file: FileAction, lost: number): boolean {
-  return !Number.isNaN(liveRowsOf(file)) && !isMostlyDeleted(file, lost);
+export function canMark(file: LiveFile): boolean {
+  return !Number.isNaN(liveRowsOf(file)) && !isMostlyDeleted(file);
 }
 
-/** `losses` has the number of rows that each file loses, and `numbersIn` gives their numbers within each of some files. */
-export async function markRows(
-  transaction: DeltaTransaction,
-  losses: Map<FileAction, number>,
-  numbersIn: (files: FileAction[]) => Promise<Map<FileAction, number[]>>,
-): Promise<void> {
+/** Puts each file's `lostRows` into its deletion vector. */
+export async function markRows(transaction: DeltaTransaction, losing: LiveFile[]): Promise<void> {
   const { tableFiles } = transaction;
-  for (const batch of inBatches([...losses], MAX_ROW_NUMBERS, ([file, lost]) => markedRowsOf(file) + lost)) {
-    const files = batch.map(([file]) => file);
-    const lostRows = await numbersIn(files);
+  for (const files of inBatches(losing, MAX_ROW_NUMBERS, goneRowsOf)) {
     // A new vector takes the place of the old one, so it repeats its rows.
-    const lists = await mapConcurrently(files, async (file) =>
-      (await deletedRows(tableFiles, file.path, file.deletionVector)).concat(lostRows.get(file) ?? []),
+    const lists = await mapConcurrently(files, async ({ path, deletionVector, lostRows }) =>
+      (await deletedRows(tableFiles, path, deletionVector)).concat(lostRows ? rowNumbersOf(lostRows) : []),
     );
     const vectors = await storeVectors(tableFiles, lists);
     for (const [index, file] of files.entries())

@@ -56,15 +56,15 @@ export class ParquetWriter {
   }
 
   /** Writes one file at most. */
-  writeFile(query: string): Promise<ParquetFile[]> {
-    return this.copy(query, this.workspace.scratchPath(), []);
+  writeFile(query: string, path: string): Promise<ParquetFile[]> {
+    return this.copy(query, path, []);
   }
 
   private async copy(query: string, path: string, moreOptions: string[]): Promise<ParquetFile[]> {
     const { workspace } = this;
     const statement = `COPY (${query}) TO ${quoteText(path)} (${[...this.options, ...moreOptions].join(', ')})`;
     // DuckDB limits row groups in bytes only while it need not keep the order of rows.
-    const written = await workspace.inAnyOrder(() => workspace.rows<WrittenFile>(statement));
+    const written = await workspace.engine.inAnyOrder(() => workspace.rows<WrittenFile>(statement));
     const rowGroups = await this.rowGroupsOf(written.filter((file) => Number(file.count) > ROWS_PER_CHUNK));
     return written
       .filter((file) => file.count !== '0')

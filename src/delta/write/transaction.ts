@@ -1,5 +1,6 @@
 import { VARCHAR } from '@duckdb/node-api';
 import { randomUUID } from 'node:crypto';
+import { idOf } from '../../digest.js';
 import { ContextualizerError, DataError } from '../../errors.js';
 import { conform, findColumn, type Column, type Relation } from '../../workspace/relation.js';
 import { quoteName, quoteText } from '../../workspace/sql.js';
@@ -10,6 +11,7 @@ import { inNewColumns } from '../conversion.js';
 import { CHANGE_FEED, isOn } from '../features.js';
 import { LOG, versionName } from '../log.js';
 import { liveRowsOf } from '../pruning.js';
+import { bothSets, type LiveFile, type RowSet } from '../row-set.js';
 import { columnsOf, parseSchema, physicalName, physicalPartitionColumns, type Schema } from '../schema.js';
 import { Snapshot } from '../snapshot.js';
 import type { TableFiles } from '../table-files.js';
@@ -25,6 +27,18 @@ import { FIRST_PROTOCOL, requireWritable } from './writer-features.js';
 /** Rows in the table's columns, by their `_change_type`. */
 type Changes = Partial<Record<'insert' | 'delete' | 'update_preimage' | 'update_postimage', Relation>>;
 
+/** The writes of a transaction in another process, as plain data. Its files are stored, and no commit names them yet. */
+export interface CommitDraft {
+  basis: string;
+  added: FileAction[];
+  /** Existing files go by their identity. */
+  removed: string[];
+  lost: { file: string; count: number; bits: string }[];
+  changeFiles: FileAction[];
+  appended: FileAction[];
+  changesData: boolean;
+}
+
 /** Another writer took the version. The work has to be planned again, from the table as it is now. */
 export class CommitConflict extends ContextualizerError {}
 
@@ -36,6 +50,7 @@ export class DeltaTransaction {
   private readonly rules: RowRule[] = [];
   private readonly added = new Map<string, FileAction>();
   private readonly removed = new Map<string, FileAction>();
+  private readonly lost = new Map<string, RowSet>();
   private readonly changeFiles: FileAction[] = [];
   /** Files of new rows. They need change files too if the commit has any, since readers then read only those. */
   private readonly appended: FileAction[] = [];
@@ -70,9 +85,12 @@ export class DeltaTransaction {
     return columnsOf(this.schema);
   }
 
-  get files(): FileAction[] {
+  get files(): LiveFile[] {
     const earlier = this.base instanceof Snapshot ? this.base.files : [];
-    return [...earlier.filter((file) => !this.removed.has(fileIdentity(file))), ...this.added.values()];
+    const files = [...earlier.filter((file) => !this.removed.has(fileIdentity(file))), ...this.added.values()];
+    return this.lost.size === 0
+      ? files
+      : files.map((file) => ({ ...file, lostRows: this.lost.get(fileIdentity(file)) }));
   }
 
   /** Gives the table these columns. If one is dropped or retyped, every file is rewritten, unless `rewrites` is false. */
@@ -101,14 +119,22 @@ export class DeltaTransaction {
   }
 
   /** Puts `rows` in the place of some files. Unless `logChanges` says how they differ, they must be the same rows. */
-  async replace(files: FileAction[], rows: Relation): Promise<void> {
-    await this.add(rows, files.length > 1);
+  async replace(files: FileAction[], rows: Relation, isLarge = files.length > 1): Promise<void> {
+    await this.add(rows, isLarge);
     this.forget(files);
   }
 
+  /** Hides more of a file's rows. The file must be replaced or amended before the commit. Returns it as it is now. */
+  lose(file: FileAction, rows: RowSet): LiveFile {
+    const earlier = this.lost.get(fileIdentity(file));
+    const lostRows = earlier ? bothSets(earlier, rows) : rows;
+    this.lost.set(fileIdentity(file), lostRows);
+    return { ...file, lostRows };
+  }
+
   /** Keeps a data file, with another deletion vector. `logChanges` must say which rows that takes away. */
-  amend(file: FileAction, changes: Pick<FileAction, 'deletionVector' | 'stats'>): void {
-    const amended = { ...file, ...changes };
+  amend(file: LiveFile, changes: Pick<FileAction, 'deletionVector' | 'stats'>): void {
+    const amended = { ...file, ...changes, lostRows: undefined };
     this.forget([file]);
     this.added.set(fileIdentity(amended), amended);
   }
@@ -140,8 +166,51 @@ export class DeltaTransaction {
     return (
       this.base instanceof Snapshot &&
       this.base.state.metadata === this.metadata &&
-      this.added.size + this.removed.size === 0
+      this.added.size + this.removed.size + this.lost.size === 0
     );
+  }
+
+  /** Ends a transaction that is not to be committed here. */
+  async draft(): Promise<CommitDraft> {
+    await Promise.all(this.uploads);
+    const { changeFiles, appended, changesData } = this;
+    return {
+      basis: this.basis,
+      added: [...this.added.values()],
+      removed: [...this.removed.keys()],
+      lost: [...this.lost].map(([file, { bits, count }]) => ({ file, count, bits: bits.toString('base64') })),
+      changeFiles,
+      appended,
+      changesData,
+    };
+  }
+
+  /** False if the draft was made for another version or other columns, or changes a file that has changed here. */
+  canAdopt({ basis, removed, lost }: CommitDraft): boolean {
+    const live = new Set(this.files.map(fileIdentity));
+    return (
+      basis === this.basis &&
+      removed.every((file) => live.has(file) && !this.lost.has(file)) &&
+      lost.every(({ file }) => live.has(file))
+    );
+  }
+
+  /** Takes over the writes of a draft, whose keys this transaction does not write otherwise. */
+  adopt(draft: CommitDraft): void {
+    const live = new Map(this.files.map((file) => [fileIdentity(file), file]));
+    this.forget(draft.removed.map((file) => live.get(file) as FileAction));
+    for (const { file, count, bits } of draft.lost)
+      this.lose(live.get(file) as FileAction, { count, bits: Buffer.from(bits, 'base64') });
+    for (const file of draft.added) this.added.set(fileIdentity(file), file);
+    for (const file of draft.changeFiles) this.changeFiles.push(file);
+    for (const file of draft.appended) this.appended.push(file);
+    this.changesData ||= draft.changesData;
+  }
+
+  /** What data files that are written now depend on. */
+  private get basis(): string {
+    const base = this.base instanceof Snapshot && [this.base.state.metadata.id, this.base.state.version];
+    return idOf(JSON.stringify([base, this.metadata.schemaString, this.metadata.partitionColumns]));
   }
 
   /** Returns the snapshot after the commit. @throws CommitConflict */
@@ -251,7 +320,11 @@ export class DeltaTransaction {
   }
 
   private forget(files: FileAction[]): void {
-    for (const file of files) if (!this.added.delete(fileIdentity(file))) this.removed.set(fileIdentity(file), file);
+    for (const file of files) {
+      const identity = fileIdentity(file);
+      this.lost.delete(identity);
+      if (!this.added.delete(identity)) this.removed.set(identity, file);
+    }
   }
 
   private requireRemovable(): void {

@@ -66,7 +66,7 @@ export async function vacuum(
     log.filter((file) => file.modifiedMs <= nowMs - retentionMs(metadata, 'log')).map((file) => file.name),
   );
   const checkpoints = [...(await table.log.list(0)).checkpoints].filter(([, parts]) =>
-    expired.has(`${LOG}/${parts[0]}`),
+    expired.has(`${LOG}/${parts[0]?.name}`),
   );
   const start = `${LOG}/${versionName(Math.max(0, ...checkpoints.map(([version]) => version)))}`;
   const removable = [...unreferenced, ...log.filter(({ name }) => name < start && expired.has(name))];

@@ -5,9 +5,9 @@ import type { TableVersion } from '../../delta/reader.js';
 import { intoFields } from '../../transform/fields.js';
 import type { StoredColumn } from '../../workspace/tables/table.js';
 import type { StepContext } from '../open-target.js';
-import { SHARD_BYTES } from '../shards/shards.js';
+import { snapshotShards } from '../shards/snapshot-shards.js';
 import type { Stages } from '../stages.js';
-import { snapshotRows } from '../steps/snapshot-rows.js';
+import { snapshotInput } from '../steps/read.js';
 import type { Verdict } from './verdict.js';
 
 export async function checkRows(
@@ -16,18 +16,17 @@ export async function checkRows(
   latest: TableVersion,
   verdict: Verdict,
 ): Promise<void> {
-  const { pipeline, source, mode } = context;
+  const { pipeline, mode } = context;
   const { bound } = stages;
   await checkKeyLengths(context, stages, latest, verdict);
   // A table of our own holds whatever the source has, and a large Delta table is not read for nothing.
   const hasUsersColumns = bound.writtenColumns.some((name) => !bound.ownedColumns.includes(name));
   if (!hasUsersColumns && !(mode.needsKey && sourceRules(pipeline.source).hasJournal)) return;
 
-  const parts = await source.table.snapshotParts(latest.version, SHARD_BYTES);
   const lenient = { ...stages, invalidRows: { ...stages.invalidRows, onInvalid: 'quarantine' as const } };
   let count = 0;
   let example: { label: string; reason: string } | undefined;
-  const shards = await snapshotRows(context, lenient, { end: latest, parts });
+  const shards = await snapshotShards(context, lenient, await snapshotInput(context, latest));
   await shards.forEach(async ({ invalid, keyless }) => {
     for (const rows of keyless ? [invalid, keyless] : [invalid]) {
       count += rows.rowCount;

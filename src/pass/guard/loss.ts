@@ -1,7 +1,7 @@
 import { DataError } from '../../errors.js';
 import { command } from '../../targets/modes/remedies.js';
-import type { Relation } from '../../workspace/relation.js';
 import type { StepContext } from '../open-target.js';
+import type { Shard } from '../steps/change.js';
 
 /** The guard has stopped a step. */
 export class LossError extends DataError {}
@@ -15,9 +15,9 @@ export interface Loss {
 
 /** Watches what a step writes. */
 export interface Guard {
-  /** Takes rows in the table's names, before they are written. */
-  see(rows: Relation): Promise<void>;
-  /** Call it when all the step's rows have been seen. @throws LossError */
+  /** Takes a shard before it is written. */
+  see(shard: Shard): Promise<void>;
+  /** Call it when the last shard has been seen, before that is written. @throws LossError */
   judge(): Promise<void>;
   /** After the step, the target has at least this many source rows, if that is known. */
   sourceRows?: number;

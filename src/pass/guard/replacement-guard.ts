@@ -1,93 +1,97 @@
 import { NO_ANSWER } from '../../transform/graph-answers.js';
-import { emptyRelation, filtered, namesOf, type Relation, type StoredRelation } from '../../workspace/relation.js';
-import { quoteName, sameValues } from '../../workspace/sql.js';
+import { emptyRelation, filtered, findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
+import { quoteName } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { StepContext } from '../open-target.js';
-import type { Stages } from '../stages.js';
+import type { Change } from '../steps/change.js';
 import { isTooMuch, lossError, NO_GUARD, type Guard, type Loss } from './loss.js';
 
 /** The columns of the target that tell its source rows apart, and those that hold their context. */
 interface WatchedColumns {
-  key: string[];
+  key: Column[];
   context: string[];
 }
 
-/** Tables with a row for each source row: its key as `c0`…, if it has one, and `has_context`. */
+/** Tables with a row for each source row: the hash of its key as `key_hash`, if it has one, and `has_context`. */
 interface Marks {
-  before: StoredRelation;
+  before: Relation;
   after: Relation;
 }
 
-/** Compares the rows that a step replaces with those that take their place. `keys` are the step's; undefined for all. */
-export async function guardReplacement(
-  context: StepContext,
-  { bound, transform }: Stages,
-  keys: Relation | undefined,
-): Promise<Guard> {
+/** Compares the rows that a step replaces with those that take their place. */
+export async function guardReplacement(context: StepContext, { kind, shards, stages }: Change): Promise<Guard> {
   const { pipeline, workspace, target, state, position, table } = context;
-  const keyCount = keys ? await workspace.count(keys) : Infinity;
+  const { bound, transform } = stages;
+  const replacesAll = kind === 'snapshot';
+  const keyCount = shards.only?.keys ? await workspace.count(shards.only.keys) : Infinity;
   if (keyCount < (pipeline.guard?.minRows ?? 0))
     return { ...NO_GUARD, sourceRows: position?.sourceRows && Math.max(0, position.sourceRows - keyCount) };
 
+  const noRows = bound.storable(emptyRelation(transform.shape.fields));
   const key = bound.columnsFor(transform.shape.key);
   const watched = {
-    key: key.every((name) => bound.isStored(name)) ? key : [],
+    key: key.every((name) => bound.isStored(name)) ? key.flatMap((name) => findColumn(noRows.columns, name) ?? []) : [],
     context: bound.columnsFor(transform.lookups.outputs).filter((name) => bound.isStored(name)),
   };
   const storedMarks = async (matching?: Relation): Promise<string> => {
-    const columns = [...watched.key, ...watched.context];
+    const columns = [...namesOf(watched.key), ...watched.context];
     const anyColumn = namesOf(table.existing ?? []).slice(0, 1);
-    return marksOf(
-      await bound.readCurrent(columns.length > 0 ? columns : anyColumn, watched.key.length > 0 ? matching : undefined),
-      watched,
-    );
+    return marksOf(await bound.readCurrent(columns.length > 0 ? columns : anyColumn, matching), watched);
   };
-  const before = await workspace.store(await storedMarks(keys));
+  const readsAll = replacesAll || watched.key.length === 0;
   const marks = {
-    before,
-    after: await workspace.store(marksOf(bound.storable(emptyRelation(transform.shape.fields)), watched)),
+    before: await workspace.table(readsAll ? await storedMarks() : marksOf(noRows, watched)),
+    after: await workspace.table(marksOf(noRows, watched)),
   };
   // Where no output of a lookup reaches the target, the counts that the state keeps for each answer tell instead.
   const answers =
     pipeline.lookups.length > 0 && watched.context.length === 0 && (await state.answers.read({ target_id: state.id }));
+  let replacedRows = marks.before.rowCount;
+  /** By how many source rows the shards make the target grow: those that are written, and the one that is not yet. */
+  const growth = { written: 0, waiting: 0 };
 
   const guard: Guard = {
-    async see(rows) {
-      await workspace.run(`INSERT INTO ${marks.after.sql} ${marksOf(rows, watched)}`);
+    async see({ rows, keys }) {
+      const before = readsAll ? 0 : await workspace.run(`INSERT INTO ${marks.before.sql} ${await storedMarks(keys)}`);
+      const after = await workspace.run(`INSERT INTO ${marks.after.sql} ${marksOf(rows, watched)}`);
+      replacedRows += before;
+      growth.written += growth.waiting;
+      growth.waiting = after - before;
     },
     async judge() {
       const loss = await (watched.key.length > 0 ? lossByKey(workspace, marks) : lossInNumbers(workspace, marks));
       if (answers) {
-        const drop = await dropInMatchedRows(workspace, answers, transform.lookups.updates(), keys === undefined);
+        const drop = await dropInMatchedRows(workspace, answers, transform.lookups.all('updates'), replacesAll);
         loss.stripped = Math.max(0, drop - loss.deleted);
       }
-      let total = Math.max(before.rowCount, keys ? (position?.sourceRows ?? 0) : 0);
+      let total = Math.max(replacedRows, readsAll ? 0 : (position?.sourceRows ?? 0));
       // For some keys that is only a lower bound, so the table is counted if the step seems to lose too much.
-      if (keys && isTooMuch(context, { ...loss, total }))
-        total = await workspace.count(await workspace.view(await storedMarks()));
+      if (!readsAll && isTooMuch(context, { ...loss, total }))
+        total = (await workspace.count(await workspace.view(await storedMarks()))) - growth.written;
       if (isTooMuch(context, { ...loss, total }))
         throw lossError(
           context,
           `delete ${loss.deleted} and take all context from ${loss.stripped} of the ${total} source rows of ${target.name}`,
         );
-      guard.sourceRows = total - before.rowCount + (await workspace.count(marks.after));
+      guard.sourceRows = total - replacedRows + (await workspace.count(marks.after));
     },
   };
   return guard;
 }
 
+/** A hash keeps the marks small whatever the key. Two keys with one hash could only miscount by a row. */
 function marksOf(rows: Relation, { key, context }: WatchedColumns): string {
   const hasContext = ['false', ...context.map((name) => `r.${quoteName(name)} IS NOT NULL`)].join(' OR ');
   if (key.length === 0) return `SELECT ${hasContext} AS has_context FROM ${rows.sql} r`;
-  const keyList = key.map((name, index) => `r.${quoteName(name)} AS c${index}`).join(', ');
-  return `SELECT ${keyList}, bool_or(${hasContext}) AS has_context FROM ${rows.sql} r GROUP BY ALL`;
+  const values = key.map(({ name, type }) => `TRY_CAST(r.${quoteName(name)} AS ${type})`).join(', ');
+  return `SELECT hash(${values}) AS key_hash, bool_or(${hasContext}) AS has_context FROM ${rows.sql} r GROUP BY 1`;
 }
 
 function lossByKey(workspace: Workspace, { before, after }: Marks): Promise<Omit<Loss, 'total'>> {
   return workspace.row(
     `SELECT (count(*) FILTER (a.has_context IS NULL))::DOUBLE AS deleted,
        (count(*) FILTER (b.has_context AND NOT a.has_context))::DOUBLE AS stripped
-     FROM ${before.sql} b LEFT JOIN ${after.sql} a ON ${sameValues(namesOf(before.columns.slice(0, -1)), 'b', 'a')}`,
+     FROM ${before.sql} b LEFT JOIN ${after.sql} a USING (key_hash)`,
   );
 }
 

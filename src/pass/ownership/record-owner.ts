@@ -1,6 +1,6 @@
 import { sourceIdentity } from '../../definition/sources/index.js';
 import { storeOf } from '../../definition/targets.js';
-import type { Owner, Position } from '../../state/position.js';
+import type { GraphMarks, Owner, Position } from '../../state/position.js';
 import { TargetState } from '../../state/target-state.js';
 import { Watermarks } from '../../state/watermarks.js';
 import type { StepContext } from '../open-target.js';
@@ -46,16 +46,17 @@ export async function settleClaims(context: StepContext, erasesRows: boolean): P
 
 /**
  * Keeps the state of an idle target current: it takes a new name, gains what an earlier release did not record, and
- * follows a table that others have compacted or appended to. Position and rows stay as they are.
+ * follows a table that others have compacted or appended to, and a graph that has changed in rows of no use. Position and rows stay as they are.
  */
-export async function recordIdle(context: StepContext): Promise<void> {
+export async function recordIdle(context: StepContext, graphMarks: GraphMarks | undefined): Promise<void> {
   const { source, options, target, state, table, ownership } = context;
   const { watermark } = ownership;
   if (!watermark || options.dryRun) return;
   const { position, updatedMs } = watermark;
-  const next = { ...position, ...(await table.detailsNow()), owner: ownerNow(context) };
+  const next = { ...position, ...(await table.detailsNow()), owner: ownerNow(context), graphMarks };
   // An app may run from another folder after each deployment.
-  const text = (each: Position): string => JSON.stringify([each.gold, each.sql, { ...each.owner, file: undefined }]);
+  const text = (each: Position): string =>
+    JSON.stringify([each.gold, each.sql, each.graphMarks, { ...each.owner, file: undefined }]);
   if (text(next) === text(position) && !ownership.inherited) return;
   await target.database.transaction(async () => {
     await settleClaims(context, false);

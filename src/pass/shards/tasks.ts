@@ -2,24 +2,29 @@ import { mapConcurrently } from '../../concurrency.js';
 import { loadPipeline } from '../../definition/load.js';
 import type { Pipeline } from '../../definition/pipeline.js';
 import { ContextualizerError, messageOf, UsageError } from '../../errors.js';
+import { inPlainWords } from '../../plain-words.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { checkedSetting } from '../../runtime/settings.js';
 import { ifMissing, type Storage } from '../../storage/storage.js';
 import { openTarget } from '../open-target.js';
 import type { Job, PassOptions } from '../options.js';
 import { isAboutData, runPass } from '../pass.js';
+import { stepOfJob } from '../plan.js';
 import { failedReport, type PassReport } from '../report.js';
-import { runHistoryOf, withSession } from '../session.js';
-import { bindStages } from '../stages.js';
-import { jobId } from './job.js';
-import { SHARD_BYTES, Shards } from './shards.js';
+import { runHistoryOf, withSession, type Session } from '../session.js';
+import { changeInput, findRange, snapshotInput } from '../steps/read.js';
+import { writerOf } from '../steps/store.js';
+import { transformRows } from '../steps/transform-rows.js';
+import { BuiltShards } from './built-shards.js';
+import { jobToPublish } from './job.js';
+import { WorkArea } from './work-area.js';
 
 const DEFAULT_SCALE_OUT_SHARDS = 4;
 
 /** One piece of a job. Any of them may be run again, also at the same time. */
 export type Task = { job: Job } & (
   | { kind: 'pin' | 'compare' | 'publish' }
-  | { kind: 'survey' | 'build'; shard: number }
+  | { kind: 'survey' | 'split' | 'build'; shard: number }
   | { kind: 'finish'; failure?: Failure }
 );
 
@@ -54,7 +59,7 @@ export async function runTask(runtime: Runtime, task: Task): Promise<TaskResult>
   try {
     return await perform(runtime, task, await openArea(runtime, task.job));
   } catch (error) {
-    const message = runtime.redact(messageOf(error));
+    const message = runtime.redact(inPlainWords(messageOf(error)));
     if (error instanceof ContextualizerError && !error.retryable)
       return { failure: { error: message, dataError: isAboutData(error) } };
     throw new ContextualizerError(message, { retryable: true });
@@ -72,7 +77,15 @@ async function perform(runtime: Runtime, task: Task, area: Storage): Promise<Tas
   if (task.kind === 'finish' && (!task.failure || task.failure.dataError)) await clear(area);
   const pipeline = await loadPipeline(runtime, job.pipeline);
   if (task.kind === 'finish') return task.failure ? recordFailure(runtime, pipeline, task.failure) : {};
-  if (task.kind !== 'publish') return workOnShards(runtime, pipeline, task, area);
+  if (task.kind !== 'publish') {
+    await withSession(runtime, pipeline, (session) =>
+      session.workspace.scope(() => workOnShards(session, task, area)),
+    ).catch((error: unknown) => {
+      // The publishing pass meets the same rows, and can look for a later commit that corrects them.
+      if (!job.changes || !isAboutData(error)) throw error;
+    });
+    return {};
+  }
 
   const report = await runPass(runtime, pipeline, {
     ...scaleOutOptions(runtime),
@@ -84,19 +97,31 @@ async function perform(runtime: Runtime, task: Task, area: Storage): Promise<Tas
   return report.error ? { failure: { error: report.error, dataError: report.dataError } } : { report };
 }
 
-function workOnShards(runtime: Runtime, pipeline: Pipeline, task: Task, area: Storage): Promise<TaskResult> {
+async function workOnShards(session: Session, task: Task, area: Storage): Promise<void> {
   const { job } = task;
-  return withSession(runtime, pipeline, async (session) => {
-    const definition = pipeline.targets[job.target];
-    const context = definition && (await openTarget(session, definition));
-    const end = await session.source.table.at(job.version);
-    // The pipeline or its target has moved on, and `publish` will see that too.
-    if (!context || jobId(context, end) !== job.id) return {};
-    const parts = await session.source.table.snapshotParts(job.version, job.shardBytes ?? SHARD_BYTES);
-    const shards = new Shards(context, (await bindStages(context, end.columns, true)).transform, parts, area);
-    await ('shard' in task ? shards[task.kind](task.shard) : shards.findSharedKeys());
-    return {};
-  });
+  const definition = session.pipeline.targets[job.target];
+  const context = definition && (await openTarget(session, definition, { publish: { job, area } }));
+  const end = await session.source.table.at(job.version);
+  // The pipeline or its target has moved on, and `publish` will see that too.
+  if (!context || !jobToPublish(context, end)) return;
+  // Rows that are not in the snapshot are left to the publishing pass.
+  const step = stepOfJob({ ...job, replaces: false }, end.version);
+  const range = await findRange(context, step, end);
+  const input = await (step.action === 'load' ? snapshotInput(context, end) : changeInput(context, range));
+  if (input.shardCount === 1) return;
+  const change = await transformRows(context, step, input);
+  const { shared } = change.shards;
+  if (!shared) return;
+  if (!('shard' in task)) return shared.compare();
+  if (task.kind !== 'build') return shared[task.kind]?.(task.shard);
+  await new BuiltShards(context, change.stages, WorkArea.of(context.workspace, area)).build(
+    task.shard,
+    () => shared.compute(task.shard),
+    async (shard) => {
+      await change.stages.writer.prepare();
+      return (await writerOf(change)).add(shard);
+    },
+  );
 }
 
 /** The notes go first: rows without their note are computed again, but a note without its rows would fail. */

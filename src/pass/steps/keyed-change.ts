@@ -1,50 +1,66 @@
-import type { TableVersion } from '../../delta/reader.js';
 import { keyId } from '../../state/values-text.js';
-import { NO_KEY_ID, rowsWithoutKey, type InvalidRows } from '../../transform/invalid-rows.js';
-import { netChanges, type KeyChanges } from '../../transform/net.js';
-import { byKeys, type Relation } from '../../workspace/relation.js';
+import { rowsWithoutKey, type InvalidRows } from '../../transform/invalid-rows.js';
+import { netChanges, type KeyChanges, type StaleRows } from '../../transform/net.js';
+import { byKeys, filtered, type Relation } from '../../workspace/relation.js';
 import type { Counts } from '../../workspace/tables/table.js';
 import type { StepContext } from '../open-target.js';
-import { addCounts, NO_ROWS, type RowCounts } from '../report.js';
-import { admit, saveQuarantine, type Stages } from '../stages.js';
-import { changeTimes, type Change } from './change.js';
-import { batchOf, needsSingleCommits, requireBatchable } from './commit-batch.js';
+import { addCounts, NO_ROWS } from '../report.js';
+import { admit, type Stages } from '../stages.js';
+import type { ChangeTimes, Shard, ShardWriter } from './change.js';
+import { batchOf, needsSingleCommits } from './commit-batch.js';
 import { findContenders, findSourceRows } from './source-rows.js';
-import { findStaleRows } from './stale-rows.js';
 
-/** Applies change rows by key, and repairs the rows whose answers have changed. `batched` is the feed, if each of its commits is to be kept. */
-export async function keyedChange(
-  context: StepContext,
-  stages: Stages,
-  changes: Relation,
-  end: TableVersion,
-  { isReplay, batched }: { isReplay: boolean; batched?: Relation },
-): Promise<Change> {
-  const { pipeline, workspace, state, position } = context;
-  const { transform, bound, writer } = stages;
+export interface KeyedRequest {
+  changes: Relation;
+  staleRows: StaleRows | undefined;
+  version: number;
+  isReplay: boolean;
+  /** The feed, if each of its commits is to be kept. */
+  batched?: Relation;
+}
+
+/** Applies change rows by key, and repairs the rows whose answers have changed. */
+export async function keyedShard(context: StepContext, stages: Stages, request: KeyedRequest): Promise<Shard> {
+  const { pipeline, workspace } = context;
+  const { transform, bound } = stages;
   const { keyed, lookups } = transform;
-  if (batched) await requireBatchable(context, stages, changes);
-  const keyless = await keylessRowsIfTouched(context, stages, changes, end.version);
-  const net = await netByKey(context, stages, changes, end.version, { isReplay, isBatch: batched !== undefined });
-  await noteOtherSpellings(context, stages, net, end.version);
+  const { changes, version, batched } = request;
+  const keyless = await keylessRowsIfTouched(context, stages, changes, version);
+  const net = await netByKey(context, stages, request);
+  await noteOtherSpellings(context, stages, net, version);
   lookups.retract(net.before);
   const batch = batched && (await batchOf(context, stages, changes, batched));
-  const { rows, unmatched, invalid, keysWithHiddenRows } = await admit(
-    context,
-    stages,
-    await transform.compute(net.after),
-  );
-  const repaired = net.repairedKeys
-    ? await workspace.count(byKeys(keyed.wanted(net.after.rows), 'SEMI', net.repairedKeys))
-    : 0;
-  const keys = bound.storableKeys(net.keys);
-  const { sourceMs, graphMs } = await changeTimes(context, end.version);
+  const admitted = await admit(context, stages, await transform.compute(net.after));
+  const { hiddenRowEntries, repairedKeys } = net;
+  const hasSourceChanges = net.touchedCount > 0;
+  const wanted = keyed.wanted(net.after.rows);
+  const mayLeaveQuarantine = pipeline.onInvalid === 'quarantine' && hiddenRowEntries !== undefined;
+  return {
+    ...admitted,
+    unmatched: batch?.unmatched ?? admitted.unmatched,
+    keyless,
+    batch,
+    keys: bound.storableKeys(net.keys),
+    hasSourceChanges,
+    repairs: repairedKeys && bound.storableKeys(repairedKeys),
+    repaired: repairedKeys
+      ? await workspace.count(hasSourceChanges ? byKeys(wanted, 'SEMI', repairedKeys) : wanted)
+      : 0,
+    repairsKeepRows:
+      lookups.repairKeepsRowCounts && admitted.invalid.rowCount === 0 && !mayLeaveQuarantine && !keyed.changesWithTime,
+    staleEntries:
+      hiddenRowEntries && filtered(hiddenRowEntries, `key_id IN (SELECT ${keyId(keyed.key)} FROM ${net.keys.sql})`),
+  };
+}
 
+export function keyedWriter({ writer }: Stages, { sourceMs, graphMs }: ChangeTimes): ShardWriter {
   /** A repair's updates count as `repaired`. It is quicker if no key gains or loses a row, since then nothing is compared. */
-  async function writeRepairs(repairs: Relation): Promise<Partial<Counts>> {
-    const repairedRows = byKeys(rows, 'SEMI', repairs);
-    const mayLeaveQuarantine = pipeline.onInvalid === 'quarantine' && net.hiddenRowEntries !== undefined;
-    if (lookups.repairKeepsRowCounts && invalid.rowCount === 0 && !mayLeaveQuarantine && !keyed.changesWithTime) {
+  async function writeRepairs(
+    { rows, hasSourceChanges, repairsKeepRows }: Shard,
+    repairs: Relation,
+  ): Promise<Partial<Counts>> {
+    const repairedRows = hasSourceChanges ? byKeys(rows, 'SEMI', repairs) : rows;
+    if (repairsKeepRows) {
       await writer.replace(repairedRows, repairs, graphMs);
       return {};
     }
@@ -52,40 +68,16 @@ export async function keyedChange(
     return { inserted, deleted };
   }
 
-  async function writeRows(): Promise<RowCounts> {
-    const counts = { ...NO_ROWS };
-    if (batch && writer.mergeCommits) return { ...counts, ...(await writer.mergeCommits(batch)) };
-    const repairs = net.repairedKeys && bound.storableKeys(net.repairedKeys);
-    if (repairs) addCounts(counts, await writeRepairs(repairs));
-    const others = (all: Relation): Relation => (repairs ? byKeys(all, 'ANTI', repairs) : all);
-    if (net.touchedCount > 0) addCounts(counts, await writer.merge(others(rows), others(keys), sourceMs));
-    return counts;
-  }
-
-  async function writeState(): Promise<void> {
-    const staleEntries =
-      net.hiddenRowEntries &&
-      `FROM ${net.hiddenRowEntries.sql} WHERE key_id IN (SELECT ${keyId(keyed.key)} FROM ${net.keys.sql})`;
-    if (staleEntries || keysWithHiddenRows.rowCount > 0)
-      await state.keysWithHiddenRows.write(`FROM ${keysWithHiddenRows.sql}`, staleEntries);
-    await saveQuarantine(context, invalid, end.version, staleEntries);
-    if (keyless) await saveQuarantine(context, keyless, end.version, `SELECT '${NO_KEY_ID}' AS key_id`);
-  }
-
   return {
-    end,
-    stages,
-    touches: { keys },
-    async write(_stateOnly, guard) {
-      await guard.see(rows);
-      await guard.judge();
-      const written = await writeRows();
-      await writeState();
-      const quarantined = invalid.rowCount + (keyless?.rowCount ?? 0);
-      return {
-        counts: { ...written, repaired, unmatched: batch?.unmatched ?? unmatched, quarantined },
-        hasKeysWithHiddenRows: position?.hasKeysWithHiddenRows === true || keysWithHiddenRows.rowCount > 0,
-      };
+    async add(shard) {
+      const { rows, keys, repairs, batch, adoptDraft } = shard;
+      if (adoptDraft) return adoptDraft();
+      if (batch && writer.mergeCommits) return writer.mergeCommits(batch);
+      const counts = { ...NO_ROWS };
+      if (repairs) addCounts(counts, await writeRepairs(shard, repairs));
+      const others = (all: Relation): Relation => (repairs ? byKeys(all, 'ANTI', repairs) : all);
+      if (keys && shard.hasSourceChanges) addCounts(counts, await writer.merge(others(rows), others(keys), sourceMs));
+      return counts;
     },
   };
 }
@@ -121,15 +113,13 @@ async function noteOtherSpellings(
 async function netByKey(
   context: StepContext,
   stages: Stages,
-  changes: Relation,
-  version: number,
-  { isReplay, isBatch }: { isReplay: boolean; isBatch: boolean },
+  { changes, staleRows, version, isReplay, batched }: KeyedRequest,
 ): Promise<KeyChanges> {
   const { workspace, state, position } = context;
-  const { keyed, lookups } = stages.transform;
+  const { keyed } = stages.transform;
   return netChanges(workspace, keyed, {
     changes,
-    staleRows: lookups.needsRepair ? await findStaleRows(context, stages, version) : undefined,
+    staleRows,
     versionBefore: position?.version,
     versionAfter: version,
     isReplay,
@@ -138,7 +128,7 @@ async function netByKey(
     hiddenRowEntries: async (keys) =>
       position?.hasKeysWithHiddenRows ? state.keysWithHiddenRows.read({}, await state.idsOf(keys)) : undefined,
     async winnersAt(at, keys) {
-      if (isBatch) throw needsSingleCommits('a key has several source rows');
+      if (batched) throw needsSingleCommits('a key has several source rows');
       return keyed.winners(await findContenders(context, keyed, at, keys));
     },
   });

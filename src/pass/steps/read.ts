@@ -1,35 +1,108 @@
-import type { TableVersion } from '../../delta/reader.js';
+import { randomUUID } from 'node:crypto';
+import type { ChangeBatch, Part, SnapshotPart, TableVersion } from '../../delta/reader.js';
 import type { Position } from '../../state/position.js';
 import { onlyGainedColumns } from '../../targets/modes/common-plans.js';
 import type { Work } from '../../targets/modes/steps.js';
 import type { Relation } from '../../workspace/relation.js';
+import { LONG_ROW_BYTES } from '../../workspace/row-size.js';
 import type { StepContext } from '../open-target.js';
+import type { PassOptions } from '../options.js';
 import { jobToPublish } from '../shards/job.js';
-import { SHARD_BYTES } from '../shards/shards.js';
-import type { SnapshotInput } from './snapshot-rows.js';
+import { COPIES_OF_STALE_ROW, limitsOfChanges, limitsOfLoad, type ShardLimits } from '../shards/limits.js';
+import { WorkArea } from '../shards/work-area.js';
+import { bindStages, type Stages } from '../stages.js';
+
+/** Where a step ends, with the changes up to there if it applies any. */
+type SourceRange = Pick<ChangeBatch, 'end'> & Partial<Pick<ChangeBatch, 'parts'>>;
+
+interface Input {
+  end: TableVersion;
+  limits: ShardLimits;
+  shardCount: number;
+  /** The job that has built the shards, if one has. */
+  published?: PassOptions['publish'];
+}
+
+export interface SnapshotInput extends Input {
+  parts: SnapshotPart[];
+}
+
+export interface ChangeInput extends Input {
+  /** Bound already, since the size of a repair depends on the graph. */
+  stages: Stages;
+  /** Empty if the step applies no commit. */
+  changeParts: Part[];
+  /** Where the rows to repair are searched, if the step has several shards. */
+  sourceParts: Part[];
+  /** What a job's `stages` were bound with. */
+  pinnedAnswers?: Relation;
+}
 
 /** What a step takes from the source: where it ends, and how to fetch its rows. */
-export type SourceInput = SnapshotInput | { end: TableVersion; fetchChanges?: () => Promise<Relation> };
+export type SourceInput = SnapshotInput | ChangeInput;
 
-/** Reads the source's log for a step. No data file is fetched yet. */
-export async function readSource(context: StepContext, step: Work, latest: TableVersion): Promise<SourceInput> {
-  const { pipeline, source, options, mode, position } = context;
-  if (step.action === 'apply') {
-    const batch = await source.table.changes({
-      from: step.from,
-      to: step.to,
-      known: isReplay(step, position) ? undefined : position,
-      step: step.limits ?? { maxCommits: Infinity, maxBytes: Infinity },
-      insertsOnly: mode.reads === 'inserts',
-      withoutFeed: { key: pipeline.key },
-    });
-    return { end: batch.end, fetchChanges: batch.read };
-  }
-  const end = step.version === latest.version ? latest : await source.table.at(step.version);
-  if (step.action === 'refresh') return { end };
-  const published = options.publish?.job.version === end.version ? jobToPublish(context, end) : undefined;
-  const shardBytes = (published?.job ?? options).shardBytes ?? SHARD_BYTES;
-  return { end, published, parts: await source.table.snapshotParts(end.version, shardBytes) };
+/** Reads the source's log for a step. No data file is fetched. */
+export async function findRange(context: StepContext, step: Work, latest: TableVersion): Promise<SourceRange> {
+  const { pipeline, source, mode, position } = context;
+  if (step.action !== 'apply')
+    return { end: step.version === latest.version ? latest : await source.table.at(step.version) };
+  return source.table.changes({
+    from: step.from,
+    to: step.to,
+    known: isReplay(step, position) ? undefined : position,
+    step: step.limits ?? { maxCommits: Infinity, maxBytes: Infinity },
+    insertsOnly: mode.reads === 'inserts',
+    withoutFeed: { key: pipeline.key },
+  });
+}
+
+/** The job that this pass publishes, if it has built this very step. */
+function publishedFor(context: StepContext, end: TableVersion, isLoad: boolean): PassOptions['publish'] {
+  const published = jobToPublish(context, end);
+  return published?.job.version === end.version && isLoad === !published.job.changes ? published : undefined;
+}
+
+export async function snapshotInput(context: StepContext, end: TableVersion): Promise<SnapshotInput> {
+  const published = publishedFor(context, end, true);
+  const limits = limitsOfLoad(context.workspace, published?.job ?? context.options);
+  const parts = await context.source.table.snapshotParts(end.version, limits);
+  return { end, limits, published, parts, shardCount: parts.length };
+}
+
+/** `bound` are stages that planning has bound already. */
+export async function changeInput(
+  context: StepContext,
+  { end, parts }: SourceRange,
+  bound?: Stages,
+): Promise<ChangeInput> {
+  const { workspace, source, options } = context;
+  const published = publishedFor(context, end, false);
+  const limits = limitsOfChanges(workspace, published?.job ?? options);
+  const changeParts = (await parts?.(limits)) ?? [];
+  const pinnedAnswers = published && (await pinAnswers(context, end, WorkArea.of(workspace, published.area)));
+  const stages = bound ?? (await bindStages({ ...context, pinnedAnswers }, end.columns, false));
+  const input = { end, limits, published, stages, pinnedAnswers, changeParts, sourceParts: [] };
+
+  const { staleRowCount, needsRepair } = stages.transform.lookups;
+  const changeShards = Math.max(1, changeParts.length);
+  // A small repair reads nothing of the source.
+  const isSmallRepair = staleRowCount * LONG_ROW_BYTES <= limits.maxDecodedBytes;
+  if (!needsRepair || (isSmallRepair && changeShards === 1)) return { ...input, shardCount: changeShards };
+  const sourceParts = await source.table.snapshotParts(end.version, limits);
+  const staleBytes = COPIES_OF_STALE_ROW * staleRowCount * (sourceParts[0]?.rowBytes ?? 0);
+  const shardCount = changeShards + Math.max(0, Math.ceil(staleBytes / limits.maxDecodedBytes) - 1);
+  return { ...input, shardCount, sourceParts: shardCount > 1 ? sourceParts : [] };
+}
+
+/** The answers that had changed when a job began. All its tasks repair by these, and a later pass repairs the rest. */
+async function pinAnswers(context: StepContext, end: TableVersion, area: WorkArea): Promise<Relation> {
+  const { name } = await area.once('pinned', async () => {
+    const { transform } = await bindStages(context, end.columns, false);
+    const pinned = { name: `pinned-${randomUUID()}` };
+    await area.saveRows(pinned.name, await context.workspace.view(transform.lookups.all('changedAnswers')));
+    return pinned;
+  });
+  return area.rows([name]);
 }
 
 export function isReplay(step: Work, position: Position | undefined): boolean {

@@ -1,8 +1,8 @@
 import { intoFields, underLabels } from '../../transform/fields.js';
 import type { KeyedRows } from '../../transform/keyed-rows.js';
-import { byKeys, emptyRelation, type Relation } from '../../workspace/relation.js';
+import { byKeys, type Relation } from '../../workspace/relation.js';
 import type { StepContext } from '../open-target.js';
-import { SHARD_BYTES } from '../shards/shards.js';
+import { SHARD_BYTES } from '../shards/limits.js';
 
 export interface Search {
   version: number;
@@ -20,13 +20,12 @@ export async function findSourceRows(
   keyed: KeyedRows,
   { version, holding, pick }: Search,
 ): Promise<Relation> {
-  const found = await workspace.stored(emptyRelation(keyed.fields));
   const parts = await source.table.snapshotParts(
     version,
     options.shardBytes ?? SHARD_BYTES,
     holding && underLabels(holding, keyed.keyFields),
   );
-  return workspace.fill(found, parts, async (part) => `FROM ${pick(intoFields(await part.read(), keyed.fields)).sql}`);
+  return workspace.collect(parts, async (part) => `FROM ${pick(intoFields(await part.read(), keyed.fields)).sql}`);
 }
 
 /** The rows that compete for these keys at a version. */

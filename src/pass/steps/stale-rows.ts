@@ -1,7 +1,8 @@
 import { fit } from '../../targets/fit.js';
 import type { Field } from '../../transform/fields.js';
 import type { StaleRows } from '../../transform/net.js';
-import { byKeys, conform, distinct, namesOf, renamed, union, type Relation } from '../../workspace/relation.js';
+import type { Transform } from '../../transform/transform.js';
+import { conform, distinct, namesOf, renamed, union, type Relation } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
 import type { StoredColumn } from '../../workspace/tables/table.js';
 import type { StepContext } from '../open-target.js';
@@ -10,14 +11,16 @@ import { findSourceRows } from './source-rows.js';
 
 /** Finds the source rows that used an answer which has changed: in the target if it can, and otherwise in the source. */
 export async function findStaleRows(context: StepContext, stages: Stages, version: number): Promise<StaleRows> {
-  const { keyed, lookups } = stages.transform;
+  const { transform } = stages;
   const winners = context.table.rows.isLocal ? await staleRowsInTarget(context, stages) : undefined;
   if (winners) return { rows: winners, areWinners: true };
-  const pick = (all: Relation): Relation => {
-    const contenders = keyed.pastContenders(all);
-    return byKeys(contenders, 'SEMI', lookups.keysToRepair(contenders, keyed.keyFields));
-  };
-  return { rows: await findSourceRows(context, keyed, { version, pick }), areWinners: false };
+  const rows = await findSourceRows(context, transform.keyed, { version, pick: (all) => staleAmong(transform, all) });
+  return { rows, areWinners: false };
+}
+
+/** Those of some source rows that used an answer which has changed, and perhaps other rows of their keys. */
+export function staleAmong({ keyed, lookups }: Transform, rows: Relation): Relation {
+  return lookups.rowsToRepair(keyed.pastContenders(rows), keyed.keyFields);
 }
 
 /** Undefined unless the target keeps every source column, and the stored counts prove that it has all the rows. */

@@ -2,11 +2,13 @@
 import { definitionHash } from '../../definition/definition-hash.js';
 import type { Position } from '../../state/position.js';
 import type { Work } from '../../targets/modes/steps.js';
+import { NO_KEY_ID } from '../../transform/invalid-rows.js';
+import type { Guard } from '../guard/loss.js';
 import { openGuard } from '../guard/open-guard.js';
 import type { StepContext } from '../open-target.js';
 import { nextWriteMs, ownerNow } from '../ownership/record-owner.js';
 import { addCounts, NO_ROWS, type RowCounts } from '../report.js';
-import type { Change, Written } from './change.js';
+import type { Change, Shard, ShardWriter, Written } from './change.js';
 import { writeJoinedCommits } from './joined-commits.js';
 import { keepingSummaries, summariesText } from './summaries.js';
 
@@ -14,7 +16,7 @@ import { keepingSummaries, summariesText } from './summaries.js';
 export async function writeChange(context: StepContext, step: Work, change: Change): Promise<Written> {
   const { state, position } = context;
   const { writer, transform, bound } = change.stages;
-  const startsAfresh = change.touches === 'all';
+  const startsAfresh = change.kind === 'snapshot';
   // The guard compares stored rows with new ones, so both must have one type.
   if (bound.convertedFrom.length > 0) await bound.prepare();
   const guard = await openGuard(context, step, change);
@@ -22,13 +24,56 @@ export async function writeChange(context: StepContext, step: Work, change: Chan
   await writer.prepare();
   const written = await keepingSummaries(context, change, async () => {
     const joined = step.joinsFrom === undefined ? NO_ROWS : await writeJoinedCommits(context, step.joinsFrom, change);
-    const own = await change.write(step.stateOnly === true, guard);
+    const own = await writeShards(context, change, guard, step.stateOnly ? undefined : await writerOf(change));
     await bound.table.finishWrites?.();
     addCounts(own.counts, joined);
     return own;
   });
   await transform.lookups.save(state, transform.hasExactCounts(leavesPartial(step, position)), startsAfresh);
   return { ...written, sourceRows: guard.sourceRows };
+}
+
+/** Begins to write a change's rows to its table, which is prepared. */
+export function writerOf(change: Change): Promise<ShardWriter> {
+  const {
+    kind,
+    shards,
+    stages: { bound },
+  } = change;
+  if (!shards.only) bound.table.expectManyWrites?.({ byKeyRanges: kind === 'keys' && !bound.hasLooseKey });
+  return change.startWriting();
+}
+
+/** Without a writer, the table has the rows already. */
+async function writeShards(
+  context: StepContext,
+  { kind, shards, end }: Change,
+  guard: Guard,
+  writer: ShardWriter | undefined,
+): Promise<Written> {
+  const counts = { ...NO_ROWS };
+  let hasKeysWithHiddenRows = kind === 'keys' && context.position?.hasKeysWithHiddenRows === true;
+  await shards.forEach(async (shard, isLast) => {
+    const { unmatched, repaired, invalid, keyless } = shard;
+    await guard.see(shard);
+    if (isLast) await guard.judge();
+    if (writer) addCounts(counts, await writer.add(shard));
+    await writeState(context, shard, end.version);
+    addCounts(counts, { unmatched, repaired, quarantined: invalid.rowCount + (keyless?.rowCount ?? 0) });
+    hasKeysWithHiddenRows ||= shard.keysWithHiddenRows.rowCount > 0;
+  });
+  if (writer?.finish) addCounts(counts, await writer.finish());
+  return { counts, hasKeysWithHiddenRows };
+}
+
+async function writeState({ pipeline, state }: StepContext, shard: Shard, version: number): Promise<void> {
+  const { keysWithHiddenRows, invalid, keyless } = shard;
+  const staleEntries = shard.staleEntries && `FROM ${shard.staleEntries.sql}`;
+  if (staleEntries || keysWithHiddenRows.rowCount > 0)
+    await state.keysWithHiddenRows.write(`FROM ${keysWithHiddenRows.sql}`, staleEntries);
+  if (pipeline.onInvalid !== 'quarantine') return;
+  await state.saveQuarantine(invalid, version, staleEntries);
+  if (keyless) await state.saveQuarantine(keyless, version, `SELECT '${NO_KEY_ID}' AS key_id`);
 }
 
 /** Moves the position. A table outside the database commits here, just before the database does. */
@@ -56,6 +101,7 @@ export async function commitChange(
     publishedJob: change.jobId ?? position?.publishedJob,
     sourceRows: written.sourceRows,
     owner: ownerNow(context),
+    graphMarks: change.stages.transform.lookups.graphMarks,
     ...(await table.commit(
       { stateName: ownership.stateName, sourceTableId: tableId },
       version,

@@ -25,11 +25,12 @@ export async function keepingSummaries<T>(
 ): Promise<T> {
   const { summaries, bound } = change.stages;
   const isAsStored = position?.summaries === summariesText(target) && bound.convertedFrom.length === 0;
-  const touches = isAsStored ? change.touches : 'all';
+  // Several shards touch so many rows that all groups are computed.
+  const shard = isAsStored && change.kind !== 'snapshot' ? change.shards.only : undefined;
   const columns = [...new Set(summaries.flatMap((summary) => summary.by))];
   const touchedRows = async (): Promise<Relation | undefined> => {
-    if (touches === 'all' || summaries.length === 0) return undefined;
-    return 'rows' in touches ? project(touches.rows, columns) : bound.table.read({ columns, matching: touches.keys });
+    if (!shard || summaries.length === 0) return undefined;
+    return shard.keys ? bound.table.read({ columns, matching: shard.keys }) : project(shard.rows, columns);
   };
   const before = await touchedRows();
   const outcome = await write();

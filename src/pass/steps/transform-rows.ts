@@ -1,39 +1,68 @@
 import { ContextualizerError } from '../../errors.js';
 import type { Work } from '../../targets/modes/steps.js';
 import { findUnknownChange, intoChangeRows } from '../../transform/change-rows.js';
-import { fieldsFor } from '../../transform/fields.js';
+import type { StaleRows } from '../../transform/net.js';
+import type { Relation } from '../../workspace/relation.js';
 import type { StepContext } from '../open-target.js';
-import { bindStages, type Stages } from '../stages.js';
-import type { Change } from './change.js';
-import { insertsChange } from './inserts-change.js';
-import { keyedChange } from './keyed-change.js';
-import { isReplay, type SourceInput } from './read.js';
-import { snapshotChange } from './snapshot-change.js';
+import { ChangeShards } from '../shards/change-shards.js';
+import { snapshotShards } from '../shards/snapshot-shards.js';
+import { bindStages } from '../stages.js';
+import { changeTimes, singleShard, type Change, type Shard, type ShardSequence } from './change.js';
+import { requireBatchable } from './commit-batch.js';
+import { insertsShard, insertsWriter } from './inserts-change.js';
+import { keyedShard, keyedWriter } from './keyed-change.js';
+import { startLoad } from './loader.js';
+import { isReplay, type ChangeInput, type SourceInput } from './read.js';
+import { findStaleRows } from './stale-rows.js';
 
-/** Takes a step's source rows through the pipeline. `bound` are stages that planning has bound already. */
-export async function transformRows(
-  context: StepContext,
-  step: Work,
-  input: SourceInput,
-  bound?: Stages,
-): Promise<Change> {
-  const { workspace, source, mode, position } = context;
-  const { end } = input;
-  if ('parts' in input) return snapshotChange(context, input, step.action === 'load' && step.replaces);
+/** Takes a step's source rows through the pipeline. */
+export async function transformRows(context: StepContext, step: Work, input: SourceInput): Promise<Change> {
+  const { end, published } = input;
+  const times = await changeTimes(context, end.version);
+  const common = { end, jobId: published?.job.id };
+  if ('parts' in input) {
+    const stages = await bindStages(context, end.columns, true);
+    const shards = await snapshotShards(context, stages, input);
+    const load = {
+      isOneShard: shards.only !== undefined,
+      replaces: step.action === 'load' && step.replaces,
+      atMs: end.version === context.position?.version ? times.graphMs : times.sourceMs,
+      limits: input.limits,
+    };
+    return { ...common, kind: 'snapshot', stages, shards, startWriting: () => startLoad(context, stages, load) };
+  }
 
-  const feed = await input.fetchChanges?.();
-  const changes = intoChangeRows(feed, fieldsFor(end.columns));
-  const unknown = input.fetchChanges && (await findUnknownChange(workspace, changes));
+  const { stages } = input;
+  const shards = await changeShards(context, step, input);
+  return context.mode.reads === 'inserts'
+    ? { ...common, kind: 'inserts', stages, shards, startWriting: async () => insertsWriter(stages, times.sourceMs) }
+    : { ...common, kind: 'keys', stages, shards, startWriting: async () => keyedWriter(stages, times) };
+}
+
+async function changeShards(context: StepContext, step: Work, input: ChangeInput): Promise<ShardSequence> {
+  const { mode, position } = context;
+  const { end, stages, changeParts } = input;
+  const { version } = end;
+  const shardOf = async (changes: Relation, staleRows?: StaleRows, batched?: Relation): Promise<Shard> => {
+    if (changeParts.length > 0) await requireKnownChanges(context, changes);
+    if (mode.reads === 'inserts') return insertsShard(context, stages, changes);
+    return keyedShard(context, stages, { changes, staleRows, version, isReplay: isReplay(step, position), batched });
+  };
+  if (input.shardCount > 1) return new ChangeShards(context, input, shardOf).sequence();
+
+  const feed = await changeParts[0]?.read();
+  const changes = intoChangeRows(feed, stages.transform.keyed.fields);
+  const batched = step.action === 'apply' && step.keepsEachCommit ? feed : undefined;
+  if (batched) await requireBatchable(context, stages, changes);
+  const staleRows = stages.transform.lookups.needsRepair ? await findStaleRows(context, stages, version) : undefined;
+  return singleShard(await shardOf(changes, staleRows, batched));
+}
+
+async function requireKnownChanges({ workspace, source }: StepContext, changes: Relation): Promise<void> {
+  const unknown = await findUnknownChange(workspace, changes);
   if (unknown)
     throw new ContextualizerError(
       `Version ${unknown.version} of ${source.url} has the change type ${unknown.type}, which Delta does not define.`,
       { isUnreadableVersion: true },
     );
-  const stages = bound ?? (await bindStages(context, end.columns, false));
-  return mode.reads === 'inserts'
-    ? insertsChange(context, stages, changes, end)
-    : keyedChange(context, stages, changes, end, {
-        isReplay: isReplay(step, position),
-        batched: step.action === 'apply' && step.keepsEachCommit ? feed : undefined,
-      });
 }

@@ -1,7 +1,13 @@
 import { ContextualizerError } from '../../errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { isBlobUrl } from '../../storage/blob-address.js';
-import { AccessDeniedError, type Storage, type StoredFile, type TaggedFile } from '../../storage/storage.js';
+import {
+  AccessDeniedError,
+  type ByteRange,
+  type Storage,
+  type StoredFile,
+  type TaggedFile,
+} from '../../storage/storage.js';
 import type { CatalogTable, TableCredentials, UnityCatalog } from './unity-catalog.js';
 
 /** Credentials are renewed this long before they expire, or half-way through a shorter life. */
@@ -37,8 +43,8 @@ export class CatalogStorage implements Storage {
     return this.withAccess((storage) => storage.read(path));
   }
 
-  localize(path: string, scratchPath: () => string): Promise<string> {
-    return this.withAccess((storage) => storage.localize(path, scratchPath));
+  localize(path: string, scratchPath: () => string, range?: ByteRange): Promise<string> {
+    return this.withAccess((storage) => storage.localize(path, scratchPath, range));
   }
 
   /** The URLs come from the log, so the folder has been opened by now. */

@@ -65,7 +65,7 @@ class FilesSource extends JournaledSource {
     if (queue.length === 0) return;
     const intake = new Intake(parts, await this.currentRules());
     while (queue.length > 0) {
-      const rejection = await workspace.streaming(() => intake.takeFrom(queue));
+      const rejection = await workspace.engine.streaming(() => intake.takeFrom(queue));
       if (rejection) {
         const { refused, file, error } = rejection;
         const names = options.dryRun ? [] : await splitBatch(this.landing, file);

@@ -8,7 +8,6 @@ import {
   type Column,
   type Relation,
 } from '../../workspace/relation.js';
-import { quoteText, readParquet } from '../../workspace/sql.js';
 import { converted, type Conversion } from '../../workspace/tables/conversion.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { ReadingRules } from './reading-rules.js';
@@ -30,16 +29,6 @@ interface Piece {
 
 function signature(columns: Column[]): string {
   return JSON.stringify(columns.map(({ name, type }) => [name, String(type)]));
-}
-
-/** A copy that can be read several times at little cost. */
-export async function copied(workspace: Workspace, rows: Relation): Promise<Relation> {
-  const path = workspace.scratchPath();
-  const rowGroup = Math.min(100_000, Math.floor(4_000_000 / rows.columns.length));
-  await workspace.run(
-    `COPY (FROM ${rows.sql}) TO ${quoteText(path)} (FORMAT parquet, ROW_GROUP_SIZE ${rowGroup}, DICTIONARY_SIZE_LIMIT 0, WRITE_BLOOM_FILTER false)`,
-  );
-  return { sql: `(FROM ${readParquet([path])})`, columns: rows.columns };
 }
 
 /** Gathers the rows of tables whose columns may differ, so that one statement can store them all. */
@@ -79,7 +68,7 @@ export class Staging {
     if (this.pieces.length <= MAX_PIECES && this.lengthHeld <= MAX_LENGTH_HELD) return;
     const held: Piece[] =
       this.pieces.length > MAX_PIECES
-        ? [{ columns: rules.memory.columns, rows: await copied(this.workspace, await this.rows(rules)) }]
+        ? [{ columns: rules.memory.columns, rows: await this.workspace.compactCopy(await this.rows(rules)) }]
         : [];
     if (held.length === 0)
       for (const one of this.pieces) held.push({ columns: one.columns, rows: await this.relationOf(one, rules) });

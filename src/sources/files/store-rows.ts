@@ -5,10 +5,10 @@ import { fieldsFor, intoFields, labelsOf, underLabels } from '../../transform/fi
 import { byKeys, filtered, findColumn, namesOf, union, type Relation } from '../../workspace/relation.js';
 import { anyNull, nameList } from '../../workspace/sql.js';
 import type { Conversion } from '../../workspace/tables/conversion.js';
+import { mergeInRanges } from '../journal/merge-in-ranges.js';
 import { FileKeys } from './file-keys.js';
 import { UnreadableFile } from './limits.js';
 import type { ReadingRules } from './reading-rules.js';
-import { copied } from './staging.js';
 import { conversionOf } from './values/conversion.js';
 
 export interface Arrival {
@@ -72,7 +72,14 @@ export async function storeRows(context: TransformContext, journal: DeltaRows, a
   const isEmpty = await journal.isEmpty();
   if (!fileKeys) {
     if (isEmpty || !rules.options.snapshot) await journal.insert(labelled(arrival.rows));
-    else await journal.merge(labelsOf(given), labelled(await copied(workspace, arrival.rows)), 'all');
+    else
+      await mergeInRanges(
+        workspace,
+        journal,
+        labelsOf(given),
+        labelled(await workspace.compactCopy(arrival.rows)),
+        'all',
+      );
     return true;
   }
   if (isEmpty && tableCount === 1) {
@@ -81,17 +88,23 @@ export async function storeRows(context: TransformContext, journal: DeltaRows, a
     return true;
   }
 
-  let rows = fileKeys.prepared(await copied(workspace, arrival.rows));
+  let rows = fileKeys.prepared(await workspace.compactCopy(arrival.rows));
   const winners = tableCount > 1 ? await fileKeys.winningTables(rows) : undefined;
   if (winners?.rowCount && !arrival.mayJoinVersions) return false;
   await fileKeys.requireSound(rows, Boolean(winners?.rowCount));
   if (winners?.rowCount) rows = union(byKeys(rows, 'ANTI', fileKeys.keysOf(winners)), byKeys(rows, 'SEMI', winners));
   if (isEmpty) await journal.insert(labelled(rows));
-  else if (rules.options.snapshot) await journal.merge(storedKey, labelled(rows), 'all');
+  else if (rules.options.snapshot) await mergeInRanges(workspace, journal, storedKey, labelled(rows), 'all');
   else {
     const keys = await keysToWrite(context, journal, fileKeys, rows, arrival);
     const written = byKeys(rows, 'SEMI', keys);
-    await journal.merge(storedKey, labelled(written), await fileKeys.storedKeys(journal, written, keys));
+    await mergeInRanges(
+      workspace,
+      journal,
+      storedKey,
+      labelled(written),
+      await fileKeys.storedKeys(journal, written, keys),
+    );
     const keyless = filtered(rows, anyNull(fileKeys.keyed.key));
     if ((await workspace.count(keyless)) > 0) await journal.insert(labelled(keyless));
   }

@@ -110,7 +110,7 @@ export class JournalStorage implements Storage {
     const stored = await this.rows.read({ journal_id: this.id, path }, undefined, ['content']);
     const [blob] = (await workspace.connection.runAndReadAll(`SELECT content FROM ${stored.sql}`)).getRows()[0] ?? [];
     if (!blob) throw new MissingFileError(`${path} is not in ${this.url}.`);
-    await workspace.run(`DROP TABLE ${stored.sql}`);
+    await workspace.discard(stored);
     return Buffer.from((blob as DuckDBBlobValue).bytes);
   }
 }

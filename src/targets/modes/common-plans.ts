@@ -8,14 +8,18 @@ export const DEFAULT_LIMITS: StepLimits = { maxCommits: 1000, maxBytes: 128 * 2 
 
 export const UP_TO_DATE: Step = { action: 'none', reason: 'The target is up to date.' };
 
-export function loadLatest(
-  { latest, options, seizesTable }: Findings,
-  reason: string,
-  replaces = true,
-): Work & LoadStep {
-  // The pass that publishes a job would not know that it may take the table.
-  const maxShards = options.dryRun || seizesTable ? undefined : options.maxShards;
-  return { action: 'load', version: latest.version, replaces, maxShards, reason };
+/** The pass that publishes a job would not know that it may take the table. */
+function maxShardsOf({ options, seizesTable }: Findings): number | undefined {
+  return options.dryRun || seizesTable ? undefined : options.maxShards;
+}
+
+/** A job of changes goes on from the position. Its publishing pass would not know of a replay, or of a rebuild that waits. */
+function maxShardsOfChanges(found: Findings, from: number): number | undefined {
+  return found.position?.version === from - 1 && !found.options.full ? maxShardsOf(found) : undefined;
+}
+
+export function loadLatest(found: Findings, reason: string, replaces = true): Work & LoadStep {
+  return { action: 'load', version: found.latest.version, replaces, maxShards: maxShardsOf(found), reason };
 }
 
 /** A dry run stores no step, and a replay must reach the watermark, so both take all their commits at once. */
@@ -26,7 +30,8 @@ export function applyFrom(
   limits = found.options.limits ?? DEFAULT_LIMITS,
 ): Work & ApplyStep {
   const isOneStep = found.options.dryRun || from <= (found.position?.version ?? -1);
-  return { action: 'apply', from, to: found.latest.version, limits: isOneStep ? undefined : limits, reason };
+  const maxShards = maxShardsOfChanges(found, from);
+  return { action: 'apply', from, to: found.latest.version, limits: isOneStep ? undefined : limits, maxShards, reason };
 }
 
 /** The snapshot, unless a version to start from is given. */
@@ -45,14 +50,18 @@ export function refreshReason({ hasChangedAnswers, hasStaleSummary }: Findings):
 
 export function refreshIfDue(found: Findings): Step {
   const reason = refreshReason(found);
-  return reason ? { action: 'refresh', version: found.latest.version, reason } : UP_TO_DATE;
+  const { version } = found.latest;
+  return reason
+    ? { action: 'refresh', version, maxShards: maxShardsOfChanges(found, version + 1), reason }
+    : UP_TO_DATE;
 }
 
 /** After a step that ended on bad or lost rows: the same with all the commits that wait, since one of them may mend that. */
 export function withLaterCommits({ step, cause, version }: Setback): (Work & ApplyStep) | undefined {
   if (step.action !== 'apply' || !['bad rows', 'loss'].includes(cause) || !step.limits || version >= step.to)
     return undefined;
-  return { ...step, limits: undefined, reason: `Version ${version} cannot be stored, and a later one may correct it.` };
+  const reason = `Version ${version} cannot be stored, and a later one may correct it.`;
+  return { ...step, limits: undefined, maxShards: undefined, reason };
 }
 
 /** False if a column was renamed, dropped or retyped. */

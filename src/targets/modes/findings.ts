@@ -53,7 +53,7 @@ export interface Findings {
   /** The other pipelines that append to the table. */
   sharers?: string[];
   /** The job that this pass publishes. */
-  job?: { version: number; replaces: boolean };
+  job?: { version: number; replaces: boolean; changes?: { from: number } };
   options: {
     full?: boolean;
     fromVersion?: number;

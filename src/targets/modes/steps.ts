@@ -11,8 +11,6 @@ export interface LoadStep {
   version: number;
   /** Rows that are not in the snapshot go. A mode that writes by key always does so. */
   replaces: boolean;
-  /** A snapshot with more shards is left to a job. */
-  maxShards?: number;
 }
 
 /** Applies commits from `from` on: up to `to`, or as far as the limits allow. */
@@ -33,6 +31,8 @@ export interface RefreshStep {
 
 export type Work = (LoadStep | ApplyStep | RefreshStep) & {
   reason: string;
+  /** With more shards, the step is left to a job. */
+  maxShards?: number;
   /** The table has this step's rows already, and only its state has to catch up. */
   stateOnly?: true;
   /** From this version on, the commits before the step's last have bad rows. Their other rows are stored first, commit by commit. */

@@ -1,6 +1,20 @@
 import { filtered, findColumn, namesOf, type Relation, type StoredRelation } from '../relation.js';
-import { sameValues } from '../sql.js';
+import { quoteName, sameValues } from '../sql.js';
 import type { Workspace } from '../workspace.js';
+
+const SIDES = ['old', 'new'] as const;
+type Side = (typeof SIDES)[number];
+
+/** Up to this many values, rows are compared directly. */
+const MAX_VALUES_JOINED = 100_000;
+
+/** `bits` has one row: for each side, a bit for each of its rows that is paired, and for each that equals its partner. */
+interface Pairs {
+  bits: Relation;
+  paired: number;
+  same: number;
+  isOneToOne: boolean;
+}
 
 /** The old or the new rows, by what the other side has for their key. */
 export interface PairedSide {
@@ -24,43 +38,70 @@ export interface PairedRows {
 export async function pairRows(
   workspace: Workspace,
   key: string[],
-  tables: Record<'old' | 'new', StoredRelation>,
+  tables: Record<Side, StoredRelation>,
 ): Promise<PairedRows | undefined> {
-  // A column of that name hides DuckDB's row numbers, which leaves the slower comparison.
-  if (findColumn(tables.old.columns, 'rowid')) return undefined;
+  // A column of such a name hides DuckDB's row numbers, which leaves the slower comparison.
+  if (['rowid', 'file_index', 'file_row_number'].some((name) => findColumn(tables.old.columns, name))) return undefined;
+  const rowId = (side: Side, alias: string): string => tables[side].rowNumber?.(alias) ?? `${alias}.rowid`;
+  const firstId = (side: Side): string =>
+    tables[side].rowNumber ? '0' : `(SELECT coalesce(min(rowid), 0) FROM ${tables[side].sql})`;
   // The rows of an open transaction are numbered from a large offset.
-  const first = await workspace.row<Record<'old' | 'new', string>>(
-    `SELECT (SELECT coalesce(min(rowid), 0) FROM ${tables.old.sql}) AS old, (SELECT coalesce(min(rowid), 0) FROM ${tables.new.sql}) AS new`,
+  const first = await workspace.row<Record<Side, string | number>>(
+    `SELECT ${firstId('old')} AS old, ${firstId('new')} AS new`,
   );
-  const bitmaps = (['old', 'new'] as const).map((side) => {
-    const bits = `bitstring_agg(${side}_row, 0, ${tables[side].rowCount})`;
-    return `${bits} AS ${side}_paired, ${bits} FILTER (same) AS ${side}_same`;
-  });
-  // One pair too many proves that a key has several rows, whose pairs could number billions.
-  const pairs = await workspace.store(
-    `SELECT count(*) AS paired, count(*) FILTER (same) AS same, ${bitmaps.join(', ')}
-     FROM (SELECT (o.rowid - ${first.old})::INTEGER AS old_row, (n.rowid - ${first.new})::INTEGER AS new_row,
-             ${sameValues(namesOf(tables.new.columns), 'o', 'n')} AS same
-           FROM ${tables.old.sql} o JOIN ${tables.new.sql} n ON ${sameValues(key, 'o', 'n')}
-           LIMIT ${Math.min(tables.old.rowCount, tables.new.rowCount) + 1})`,
-  );
-  const { paired, same, isOneToOne } = await workspace.row<{ paired: number; same: number; isOneToOne: boolean }>(
-    `SELECT paired::DOUBLE AS paired, same::DOUBLE AS same,
-       paired = 0 OR (bit_count(old_paired) = paired AND bit_count(new_paired) = paired) AS "isOneToOne" FROM ${pairs.sql}`,
-  );
-  if (!isOneToOne) return undefined;
+  const hasBit = (side: Side, pairs: Relation, bitmap: string): string =>
+    `get_bit((SELECT ${side}_${bitmap} FROM ${pairs.sql}), (${rowId(side, 'r')} - ${first[side]})::INTEGER) = 1`;
+  const names = namesOf(tables.new.columns);
+  const plainNames = names.map((_, index) => `c${index}`);
 
-  const split = (side: 'old' | 'new'): PairedSide => {
+  /** Pairs the rows that pass `condition`, and compares `values` of theirs. */
+  async function compare(values: string[], condition: (side: Side) => string): Promise<Pairs> {
+    const keyValues = key.map((name) => `r.${quoteName(name)}`);
+    const [keyNames, valueNames] = [keyValues.map((_, index) => `k${index}`), plainNames.slice(0, values.length)];
+    const [old, fresh] = SIDES.map(
+      (side) =>
+        `(SELECT (${rowId(side, 'r')} - ${first[side]})::INTEGER, ${[...keyValues, ...values].join(', ')}
+          FROM ${tables[side].sql} r WHERE ${condition(side)}) ${side[0]}(number, ${[...keyNames, ...valueNames].join(', ')})`,
+    );
+    const bitmaps = SIDES.map((side) => {
+      const bits = `bitstring_agg(${side}_row, 0, ${tables[side].rowCount})`;
+      return `${bits} AS ${side}_paired, ${bits} FILTER (same) AS ${side}_same`;
+    });
+    // One pair too many proves that a key has several rows, whose pairs could number billions.
+    const bits = await workspace.table(
+      `SELECT count(*) AS paired, count(*) FILTER (same) AS same, ${bitmaps.join(', ')}
+       FROM (SELECT o.number AS old_row, n.number AS new_row, ${sameValues(valueNames, 'o', 'n')} AS same
+             FROM ${old} JOIN ${fresh} ON ${sameValues(keyNames, 'o', 'n')}
+             LIMIT ${Math.min(tables.old.rowCount, tables.new.rowCount) + 1})`,
+      [],
+    );
+    const counts = await workspace.row<Omit<Pairs, 'bits'>>(
+      `SELECT paired::DOUBLE AS paired, same::DOUBLE AS same,
+         paired = 0 OR (bit_count(old_paired) = paired AND bit_count(new_paired) = paired) AS "isOneToOne" FROM ${bits.sql}`,
+    );
+    return { ...counts, bits };
+  }
+
+  // Rows with different hashes differ, so only the others have to be held in a join. Hashes agree only within one type.
+  const values = names.map((name) => `r.${quoteName(name)}`);
+  const goesByHash =
+    tables.new.rowCount * names.length > MAX_VALUES_JOINED &&
+    tables.new.columns.every(({ name, type }) => String(findColumn(tables.old.columns, name)?.type) === String(type));
+  const pairs = await compare(goesByHash ? [`hash(${values.join(', ')})`] : values, () => 'true');
+  if (!pairs.isOneToOne) return undefined;
+  const exact =
+    goesByHash && pairs.same > 0 ? await compare(values, (side) => hasBit(side, pairs.bits, 'same')) : pairs;
+
+  const split = (side: Side): PairedSide => {
     const table = tables[side];
-    const has = (bitmap: string, count: number): string =>
-      count === 0 || count === table.rowCount
-        ? String(count > 0)
-        : `get_bit((SELECT ${side}_${bitmap} FROM ${pairs.sql}), (r.rowid - ${first[side]})::INTEGER) = 1`;
+    const has = (bits: Relation, bitmap: string, count: number): string =>
+      count === 0 || count === table.rowCount ? String(count > 0) : hasBit(side, bits, bitmap);
+    const isPaired = has(pairs.bits, 'paired', pairs.paired);
     return {
-      changed: filtered(table, `${has('paired', paired)} AND NOT (${has('same', same)})`),
-      alone: filtered(table, `NOT (${has('paired', paired)})`),
-      aloneCount: table.rowCount - paired,
+      changed: filtered(table, `${isPaired} AND NOT (${has(exact.bits, 'same', exact.same)})`),
+      alone: filtered(table, `NOT (${isPaired})`),
+      aloneCount: table.rowCount - pairs.paired,
     };
   };
-  return { changedCount: paired - same, old: split('old'), new: split('new') };
+  return { changedCount: pairs.paired - exact.same, old: split('old'), new: split('new') };
 }

@@ -102,6 +102,11 @@ export interface Update {
   replaced: Relation;
 }
 
+export interface ManyWrites {
+  /** Each write has a range of keys to itself. */
+  byKeyRanges: boolean;
+}
+
 /**
  * Stored rows that take a difference, in a database or in Delta.
  *
@@ -126,6 +131,13 @@ export interface Table {
   convertColumns(conversions: Conversion[], key: string[]): Promise<void>;
   /** Copies rows into the workspace. */
   read(selection: Selection): Promise<Relation>;
+  /**
+   * As `read`, without a copy, so the rows last only until the next write. Those with other keys than `near` may be left
+   * out. Undefined if that would need too many files at once.
+   */
+  view?(selection: Pick<Selection, 'columns' | 'where'>, near?: Relation): Promise<Relation | undefined>;
+  /** NaN if that is not known at little cost. */
+  countRows?(): Promise<number>;
   /** Groups in the database. The result has the `by` columns as `group0`…, a BIGINT `row_count`, and the measures as `measure0`… */
   countBy(aggregation: Aggregation): Promise<Relation>;
   insert(rows: Relation): Promise<number>;
@@ -142,7 +154,9 @@ export interface Table {
   update(key: string[], rows: Relation, where?: Filter): Promise<void>;
   /** As `update` and then `insert`, in one call to the database. */
   updateThenInsert(update: Update, inserts: Relation): Promise<void>;
-  /** Writes the rows that had to wait for others because of a constraint. Fails with those that still break one. */
+  /** A hint that this transaction takes many large writes, which have no key in common. */
+  expectManyWrites?(how: ManyWrites): void;
+  /** Does what was put off: by that hint, or because rows had to wait for others. Fails if some still break a constraint. */
   finishWrites?(): Promise<void>;
   /** The GRANT statements that the user needs to have these rights, or to create the table if it is missing. */
   missingRights?(wanted: Right[]): Promise<string[]>;

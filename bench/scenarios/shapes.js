@@ -1,0 +1,107 @@
+import assert from 'node:assert/strict';
+import { command, restore, SMALL_INSTANCE, timedWithDisk } from '../support/measure.js';
+import { script } from '../support/python.js';
+import { createLinks, definePipeline, deltaQuery, LINKS, query, readings, Silver } from '../support/tables.js';
+
+const withColumns = (count) => (from, to) => {
+  const more = Array.from({ length: count - 5 }, (_, at) =>
+    at % 2 === 0 ? `(hash(id, ${at}) % 1000 / 8) AS c${at}` : `'state ' || hash(id, ${at}) % 20 AS c${at}`,
+  );
+  return `SELECT *, ${more.join(', ')} FROM (${readings(from, to)})`;
+};
+
+/** A quarter of each note is random, so that it compresses about as text does. */
+const longNote = `repeat(array_to_string([md5(id || '.' || part) FOR part IN range(16)], ''), 4)`;
+
+/** `times` is the number of rows, as a multiple of `--rows`. */
+export const SHAPES = {
+  narrow: { title: 'Five columns', times: 10, select: readings },
+  randomKeys: { title: 'Random keys', times: 5, select: readings, key: 'note' },
+  longRows: {
+    title: 'Rows of 2 KB',
+    times: 1,
+    select: (from, to) => `SELECT * REPLACE (${longNote} AS note) FROM (${readings(from, to)})`,
+  },
+  wide: { title: '100 columns', times: 1, select: withColumns(100) },
+  widest: { title: '1,000 columns', times: 0.1, select: withColumns(1000) },
+};
+
+const MOVED_LINKS = `SELECT tag, 'NEW-' || asset AS asset FROM (${LINKS})`;
+
+const digestOf = (rows) => `SELECT count(*), sum(hash(every_column)) FROM ${rows} every_column`;
+
+/** Each has a `run` for a work, and a `digest` of its table. The script keeps no SQL table, and is not held to a budget. */
+async function contendersIn(folder, silver, key, links) {
+  const ours = async (name, target, digest) => {
+    const work = `${folder}/${name}`;
+    restore(undefined, work);
+    const source = { type: 'delta', url: silver.folder };
+    const settings = definePipeline(work, { source, key: [key], targets: [target] });
+    await createLinks(settings);
+    return {
+      run: ({ flags = [] }) =>
+        timedWithDisk(command('run', ...flags), { ...settings, ...SMALL_INSTANCE }, `${work}/temp`),
+      setLinks: (sql) => query(`CREATE OR REPLACE TABLE links AS ${sql}`, settings.EMBEDDED_DB_PATH),
+      digest: () => digest(work),
+    };
+  };
+  restore(undefined, `${folder}/script`);
+  await query(`COPY (${LINKS}) TO '${links}'`);
+  return {
+    Gold: await ours('gold', { type: 'delta', url: '../gold' }, (work) => deltaQuery(`${work}/gold`, digestOf)),
+    SQL: await ours('sql', { type: 'sql', table: 'result' }, (work) => query(digestOf('result'), `${work}/db.duckdb`)),
+    ...(script && {
+      script: {
+        run: ({ job }) => script(job, silver.folder, links, `${folder}/script`, key),
+        setLinks: (sql) => query(`COPY (${sql}) TO '${links}'`),
+        digest: () => deltaQuery(`${folder}/script`, digestOf),
+      },
+    }),
+  };
+}
+
+/** One after the other, on the same targets. */
+const WORKS = [
+  { name: 'first load', job: 'load' },
+  { name: '--full', job: 'rebuild', flags: ['--full'] },
+  { name: 'every row updated', job: 'merge', updates: true },
+  { name: 'every row repaired', job: 'rebuild', links: MOVED_LINKS },
+];
+
+async function race({ folder, turns, results }, { title, select, key = 'id' }, rows) {
+  restore(undefined, `${folder}/silver`);
+  const silver = await Silver.create(`${folder}/silver`, rows, select);
+  const update = await silver.updateOfAll();
+  for (let turn = 0; turn < turns; turn++) {
+    const contenders = Object.entries(await contendersIn(folder, silver, key, `${folder}/links.parquet`));
+    for (const work of WORKS) {
+      if (work.updates) silver.commit(update);
+      const expected = await deltaQuery(silver.folder, (all) =>
+        digestOf(`(SELECT r.*, asset FROM ${all} r LEFT JOIN (${work.links ?? LINKS}) USING (tag))`),
+      );
+      for (const [name, { run, setLinks, digest }] of contenders) {
+        if (work.links) await setLinks(work.links);
+        results.add(`${title}, ${rows} rows, ${work.name}: ${name}`, await run(work));
+        assert.deepEqual(await digest(), expected, name);
+      }
+    }
+    silver.undo();
+  }
+}
+
+/** Runs every work at a tenth of the shape's size and at its full size, with the settings of a small instance. */
+async function measureShape(bench, shape) {
+  const { results } = bench;
+  const sizes = [0.1, 1].map((share) => Math.round(share * shape.times * bench.rows));
+  for (const rows of sizes) await race(bench, shape, rows);
+  for (const work of WORKS) {
+    const [small, large] = sizes.map((rows) => `${shape.title}, ${rows} rows, ${work.name}`);
+    for (const target of ['Gold', 'SQL']) results.goalsOfSmallInstance(`${large}: ${target}`, `${small}: ${target}`);
+    results.goal(`${large}: script / Gold`, results.ratio(`${large}: script`, `${large}: Gold`), { atLeast: 1.25 });
+  }
+}
+
+/** Wide, long and scattered data: a scenario for each shape. */
+export const shapes = Object.fromEntries(
+  Object.entries(SHAPES).map(([name, shape]) => [name, (bench) => measureShape(bench, shape)]),
+);

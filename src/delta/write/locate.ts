@@ -1,0 +1,63 @@
+import { BIGINT, INTEGER } from '@duckdb/node-api';
+import {
+  byKeys,
+  unusedName,
+  withKeys,
+  type Column,
+  type Relation,
+  type StoredRelation,
+} from '../../workspace/relation.js';
+import { quoteName } from '../../workspace/sql.js';
+import { columnsWithNulls } from '../../workspace/tables/local-rows.js';
+import type { Workspace } from '../../workspace/workspace.js';
+import { filesHolding } from '../pruning.js';
+import type { LiveFile } from '../row-set.js';
+import { ROW_NUMBER, type AddedColumn } from '../scan.js';
+import { columnsOf, type Schema } from '../schema.js';
+import type { TableFiles } from '../table-files.js';
+import { BatchReader } from './batches.js';
+import type { DeltaTransaction } from './transaction.js';
+
+/** Rows of a table with two more columns: the index of each row's file among `files`, and its number within that file. */
+export type LocatedRows = StoredRelation & { files: LiveFile[]; fileColumn: string; rowColumn: string };
+
+function fileIndexAmong(files: LiveFile[], columns: Column[]): AddedColumn {
+  const indexes = new Map(files.map((file, index) => [file, index]));
+  return { name: unusedName(columns, '_file'), type: INTEGER, valueIn: ({ file }) => String(indexes.get(file)) };
+}
+
+/** With a plain equality, DuckDB decodes the other columns only where the key can match. */
+async function pickerOf(workspace: Workspace, keys: Relation): Promise<(rows: Relation) => Relation> {
+  const hasNull = (await columnsWithNulls(workspace, keys)).includes(true);
+  return (rows) => (hasNull ? withKeys(rows, keys) : byKeys(rows, 'SEMI', keys));
+}
+
+/** Copies the rows of some keys into the workspace, reading only the files that may hold them. */
+export async function locate(transaction: DeltaTransaction, keys: Relation): Promise<LocatedRows> {
+  const { tableFiles, schema, columns } = transaction;
+  const files = await filesHolding(tableFiles.workspace, schema, transaction.files, keys);
+  const fileIndex = fileIndexAmong(files, columns);
+  const rowNumber: AddedColumn = { name: unusedName(columns, '_row'), type: BIGINT, valueIn: () => ROW_NUMBER };
+  const pick = await pickerOf(tableFiles.workspace, keys);
+  const reader = new BatchReader(tableFiles, schema, [fileIndex, rowNumber]);
+  const rows = await reader.collect(files, (all) => `FROM ${pick(all).sql}`);
+  return { ...rows, files, fileColumn: fileIndex.name, rowColumn: rowNumber.name };
+}
+
+/** Those of the files that do have one of the keys, which statistics cannot tell of keys in no order. */
+export async function filesWithKeys(
+  tableFiles: TableFiles,
+  schema: Schema,
+  files: LiveFile[],
+  keys: Relation,
+): Promise<LiveFile[]> {
+  const { workspace } = tableFiles;
+  const fileIndex = fileIndexAmong(files, columnsOf(schema));
+  const pick = await pickerOf(workspace, keys);
+  const found = await new BatchReader(tableFiles, schema, [fileIndex]).collect(
+    files,
+    (all) => `SELECT DISTINCT ${quoteName(fileIndex.name)} AS index FROM ${pick(all).sql}`,
+  );
+  const indexes = await workspace.rows<{ index: number }>(`FROM ${found.sql} ORDER BY index`);
+  return indexes.map(({ index }) => files[index] as LiveFile);
+}

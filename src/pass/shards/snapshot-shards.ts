@@ -1,0 +1,147 @@
+import type { SnapshotPart } from '../../delta/reader.js';
+import { intoFields } from '../../transform/fields.js';
+import { rowsWithoutKey } from '../../transform/invalid-rows.js';
+import type { KeyedRows } from '../../transform/keyed-rows.js';
+import { conform, distinct, emptyRelation, filtered, type Relation } from '../../workspace/relation.js';
+import { anyNull, nameList } from '../../workspace/sql.js';
+import type { StepContext } from '../open-target.js';
+import { admit, type Stages } from '../stages.js';
+import { singleShard, tellProgress, type Shard, type ShardSequence, type SharedWork } from '../steps/change.js';
+import type { SnapshotInput } from '../steps/read.js';
+import { BuiltShards } from './built-shards.js';
+import { WorkArea } from './work-area.js';
+
+/** Key hashes are compared a bucket at a time. */
+const MAX_BUCKETS = 32;
+
+/** Whether the statistics prove that no value of a column is in two parts. */
+function areApart(parts: SnapshotPart[], column: string): boolean {
+  const ranges = parts.map((part) => part.rangeOf(column)).sort(([a], [b]) => a - b);
+  return ranges.every(([min, max], index) => min <= max && min > (ranges[index - 1]?.[1] ?? -Infinity));
+}
+
+/** The result for a whole snapshot. One shard is worked out at once, and several as they are asked for. */
+export async function snapshotShards(
+  context: StepContext,
+  stages: Stages,
+  input: SnapshotInput,
+): Promise<ShardSequence> {
+  const shards = new SnapshotShards(context, stages, input);
+  if (input.parts.length === 1) return singleShard(await shards.computeWhole(await shards.read(0)));
+  await context.workspace.expectManyShards(input.limits.maxDecodedBytes);
+  return { shared: shards, forEach: (take) => shards.forEach(take) };
+}
+
+/**
+ * A snapshot that is worked a part at a time. A survey first finds the shared keys: those with rows in several
+ * parts. Each shard holds their rows back, with those that have no key, and the last shards settle them.
+ */
+class SnapshotShards implements SharedWork {
+  private readonly area: WorkArea;
+  private readonly keyed: KeyedRows;
+  /** Empty if no survey is needed. */
+  private readonly buckets: number[];
+  private readonly hash: string;
+  private isCompared = false;
+
+  constructor(
+    private readonly context: StepContext,
+    private readonly stages: Stages,
+    private readonly input: SnapshotInput,
+  ) {
+    const { parts } = input;
+    this.keyed = stages.transform.keyed;
+    const { key, keyFields } = this.keyed;
+    this.area = WorkArea.of(context.workspace, input.published?.area);
+    const needsSurvey = parts.length > 1 && key.length > 0 && !keyFields.some(({ label }) => areApart(parts, label));
+    const bucketCount = needsSurvey ? Math.min(MAX_BUCKETS, Math.ceil(parts.length / 2)) : 0;
+    this.buckets = Array.from({ length: bucketCount }, (_, bucket) => bucket);
+    this.hash = `hash(${nameList(key)})`;
+  }
+
+  /** Notes the hashes of a part's keys. */
+  async survey(index: number): Promise<void> {
+    if (this.buckets.length === 0) return;
+    await this.area.once(`surveyed-${index}`, async () => {
+      const hashes = await this.context.workspace.store(
+        `SELECT ${this.hash} AS h, ${index} AS shard FROM ${(await this.read(index)).sql}`,
+      );
+      for (const bucket of this.buckets)
+        await this.area.saveRows(`keys-${index}-${bucket}`, filtered(hashes, `h % ${this.buckets.length} = ${bucket}`));
+      return {};
+    });
+  }
+
+  /** Finds the shared keys. */
+  async compare(): Promise<void> {
+    const { parts } = this.input;
+    if (this.isCompared) return;
+    for (const index of parts.keys()) await this.survey(index);
+    for (const bucket of this.buckets) {
+      await this.area.once(`compared-${bucket}`, async () => {
+        const hashes = await this.area.rows(parts.map((_, index) => `keys-${index}-${bucket}`));
+        const shared = `SELECT h FROM ${hashes.sql} GROUP BY h HAVING min(shard) < max(shard)`;
+        await this.area.saveRows(`shared-${bucket}`, await this.context.workspace.view(shared));
+        return {};
+      });
+    }
+    this.isCompared = true;
+  }
+
+  async compute(index: number): Promise<Shard> {
+    const rows = await this.read(index);
+    if (this.keyed.key.length === 0) return this.computeWhole(rows);
+    const shared = this.buckets.length > 0 && (await this.area.rows(this.buckets.map((bucket) => `shared-${bucket}`)));
+    const isShared =
+      shared && (await this.context.workspace.count(shared)) > 0 ? `${this.hash} IN (FROM ${shared.sql})` : 'false';
+    const isHeld = `(${isShared} OR ${anyNull(this.keyed.key)})`;
+    await this.area.saveRows(`held-${index}`, filtered(rows, isHeld));
+    return this.computeWhole(filtered(rows, `NOT ${isHeld}`));
+  }
+
+  /** Hands over every shard, and computes those that are not built. */
+  async forEach(take: (shard: Shard, isLast: boolean) => Promise<void>): Promise<void> {
+    const { context, stages, keyed, area } = this;
+    const { parts, limits } = this.input;
+    const { workspace } = context;
+    await this.compare();
+    const built = new BuiltShards(context, stages, area);
+    for (const index of parts.keys()) {
+      tellProgress(context, index, parts.length);
+      const isLast = keyed.key.length === 0 && index === parts.length - 1;
+      await workspace.scope(async () => take((await built.take(index)) ?? (await this.compute(index)), isLast));
+    }
+    if (keyed.key.length === 0) return;
+
+    const heldBack = conform(await area.rows(parts.map((_, index) => `held-${index}`)), keyed.fields);
+    const heldBytes = (await workspace.count(heldBack)) * (parts[0]?.rowBytes ?? 0);
+    const count = Math.min(parts.length, Math.ceil(heldBytes / limits.maxDecodedBytes)) || 1;
+    for (let index = 0; index < count; index++) {
+      const rows = filtered(
+        heldBack,
+        `CASE WHEN ${anyNull(keyed.key)} THEN 0 ELSE ${this.hash} % ${count} END = ${index}`,
+      );
+      await workspace.scope(async () => take(await this.computeWhole(rows), index === count - 1));
+    }
+  }
+
+  /** For source rows that include every row of each of their keys. */
+  async computeWhole(rows: Relation): Promise<Shard> {
+    const { context, stages, keyed } = this;
+    const shardOf = async (winners: { rows: Relation; repeatedKeys?: Relation }): Promise<Shard> => ({
+      ...(await admit(context, stages, await stages.transform.compute(winners))),
+      hasUniqueKeys: !stages.transform.lookups.repeatsRows,
+    });
+    if (keyed.key.length === 0) return shardOf({ rows });
+    if (!context.mode.mirrorsSource) return shardOf({ rows: distinct(rows) });
+    const unique = await keyed.contendersIfUnique(rows);
+    if (unique) return shardOf({ rows: unique, repeatedKeys: emptyRelation(keyed.keyFields) });
+    const winners = await keyed.winners(keyed.contenders(rows));
+    const keyless = await rowsWithoutKey(stages.invalidRows, keyed, rows);
+    return { ...(await shardOf(winners)), keyless: keyless.rowCount > 0 ? keyless : undefined };
+  }
+
+  async read(index: number): Promise<Relation> {
+    return intoFields(await (this.input.parts[index] as SnapshotPart).read(), this.keyed.fields);
+  }
+}

@@ -1,0 +1,159 @@
+import { DuckDBInstance, type DuckDBConnection } from '@duckdb/node-api';
+import { randomUUID } from 'node:crypto';
+import { existsSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { availableParallelism, tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { defaultMemoryMb, defaultThreads, smallInstanceMemoryMb, type Budget } from './budget.js';
+
+/** Starting DuckDB takes longer than much of a small pass, so the next pass in this process finds one running. */
+const MAX_IDLE_ENGINES = 2;
+const KEEP_IDLE_MS = 15 * 60_000;
+
+/** The rows of one shard take this share of the memory, since working on them makes several copies. */
+const SHARD_SHARE = 1 / 5;
+
+/** DuckDB caches written rows until it reaches its limit. Long work never reads them again, so it gets a lower one. */
+const LONG_WORK_SHARE = 0.75;
+
+/** Every step of a statement holds a chunk of each column for each thread. */
+const MB_PER_COLUMN_AND_THREAD = 0.5;
+
+/** An in-memory DuckDB, and its share of the machine. One workspace has it at a time. */
+export class Engine {
+  private static ahead: Promise<Engine> | undefined;
+  private static readonly idle = new Map<Engine, NodeJS.Timeout>();
+
+  private budget: Budget = {};
+  private limitMb = defaultMemoryMb();
+  private threads = defaultThreads() ?? availableParallelism();
+  /** Its settings are no longer those of its budget. */
+  private isTuned = false;
+
+  private constructor(
+    private readonly instance: DuckDBInstance,
+    /** Settings have a connection of their own, since one whose transaction has failed takes no statement. */
+    private readonly control: DuckDBConnection,
+    private readonly tempFolder: string,
+    private readonly spillFolder: string,
+  ) {}
+
+  /** Starts DuckDB on another thread, for the next `take` to find. */
+  static startAhead(): void {
+    if (Engine.idle.size === 0) (Engine.ahead ??= Engine.start()).catch(() => undefined);
+  }
+
+  static async take(budget: Budget): Promise<Engine> {
+    const warm = [...Engine.idle.keys()].find((engine) => engine.suits(budget));
+    if (warm) return warm.wake();
+    const starting = Engine.ahead ?? Engine.start();
+    Engine.ahead = undefined;
+    const engine = await starting;
+    engine.budget = budget;
+    if (budget.memoryMb) await engine.limitMemory(budget.memoryMb);
+    if (budget.threads) await engine.limitThreads(budget.threads);
+    return engine;
+  }
+
+  private static async start(): Promise<Engine> {
+    const spillFolder = join(tmpdir(), `contextualizer-${randomUUID()}`);
+    const threads = defaultThreads();
+    const instance = await DuckDBInstance.create(':memory:', {
+      memory_limit: `${defaultMemoryMb()}MB`,
+      ...(threads && { threads: String(threads) }),
+      temp_directory: spillFolder,
+      // The operating system caches local files already.
+      enable_external_file_cache: 'false',
+      autoinstall_known_extensions: 'false',
+      autoload_known_extensions: 'false',
+    });
+    return new Engine(instance, await instance.connect(), tmpdir(), spillFolder);
+  }
+
+  async connect(): Promise<DuckDBConnection> {
+    const connection = await this.instance.connect();
+    await connection.run("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'");
+    return connection;
+  }
+
+  /** How much memory the decoded rows of one shard of changes may take. */
+  get shardMemoryBytes(): number {
+    return Math.floor((this.budget.memoryMb ?? Math.max(this.limitMb, smallInstanceMemoryMb())) * 1e6 * SHARD_SHARE);
+  }
+
+  /** The same for a load, which gains nothing from larger shards. */
+  get loadShardMemoryBytes(): number {
+    return Math.floor((this.budget.memoryMb ?? smallInstanceMemoryMb()) * 1e6 * SHARD_SHARE);
+  }
+
+  /** For work on many shards, each with this much memory. */
+  async tuneForShards(shardMemoryBytes: number): Promise<void> {
+    this.isTuned = true;
+    const memoryMb = this.budget.memoryMb ?? Math.max(shardMemoryBytes / SHARD_SHARE / 1e6, smallInstanceMemoryMb());
+    await this.limitMemory(memoryMb * LONG_WORK_SHARE);
+    // Freed memory goes back to the system, and the embedded database writes each row group as soon as it is full.
+    await this.control.run('SET allocator_background_threads = true; SET write_buffer_row_group_count = 1');
+  }
+
+  async tuneForColumns(count: number): Promise<void> {
+    const threads = Math.max(1, Math.floor(this.limitMb / (count * MB_PER_COLUMN_AND_THREAD)));
+    if (threads >= this.threads) return;
+    this.isTuned = true;
+    await this.limitThreads(threads);
+  }
+
+  /** For work that passes rows through once, and so would only fill a larger memory with them. */
+  async streaming<T>(work: () => Promise<T>): Promise<T> {
+    if (this.budget.memoryMb) return work();
+    await this.limitMemory(smallInstanceMemoryMb());
+    return work().finally(() => this.limitMemory(defaultMemoryMb()));
+  }
+
+  /** Lets the statements of `work` give their rows in any order, which some of DuckDB's options require. */
+  async inAnyOrder<T>(work: () => Promise<T>): Promise<T> {
+    await this.control.run('SET GLOBAL preserve_insertion_order = false');
+    return work().finally(() => this.control.run('SET GLOBAL preserve_insertion_order = true'));
+  }
+
+  /** Call it when its connections are closed. It is kept for the next workspace only if nothing of this one is left in it. */
+  async release(): Promise<void> {
+    if (this.isTuned || existsSync(this.spillFolder) || (await this.hasAttachedFile())) return this.stop();
+    const [oldest] = Engine.idle.keys();
+    Engine.idle.set(this, setTimeout(() => void this.wake().stop(), KEEP_IDLE_MS).unref());
+    if (oldest && Engine.idle.size > MAX_IDLE_ENGINES) await oldest.wake().stop();
+  }
+
+  private suits({ memoryMb, threads }: Budget): boolean {
+    return this.budget.memoryMb === memoryMb && this.budget.threads === threads && this.tempFolder === tmpdir();
+  }
+
+  private wake(): Engine {
+    clearTimeout(Engine.idle.get(this));
+    Engine.idle.delete(this);
+    return this;
+  }
+
+  /** An engine that a fatal error has ended counts too. */
+  private hasAttachedFile(): Promise<boolean> {
+    return this.control.runAndReadAll('FROM duckdb_databases() WHERE NOT internal').then(
+      (databases) => databases.currentRowCount > 1,
+      () => true,
+    );
+  }
+
+  private async stop(): Promise<void> {
+    this.control.closeSync();
+    this.instance.closeSync();
+    await rm(this.spillFolder, { recursive: true, force: true });
+  }
+
+  private async limitMemory(megabytes: number): Promise<void> {
+    await this.control.run(`SET memory_limit = '${Math.floor(megabytes)}MB'`);
+    this.limitMb = megabytes;
+  }
+
+  private async limitThreads(threads: number): Promise<void> {
+    await this.control.run(`SET threads = ${threads}`);
+    this.threads = threads;
+  }
+}

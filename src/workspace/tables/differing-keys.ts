@@ -1,0 +1,45 @@
+import { namesOf, numbered, project, type Relation, type StoredRelation } from '../relation.js';
+import { nameList, quoteName, sameValues } from '../sql.js';
+import type { Workspace } from '../workspace.js';
+
+export interface Differing {
+  /** The keys that have no stored row, or another one. */
+  keys: StoredRelation;
+  /** How many keys have a stored row. */
+  heldCount: number;
+}
+
+/**
+ * Compares `rowCount` rows, each with a key of its own, with stored ones in a single join that copies neither side.
+ * Undefined if a key has several stored rows.
+ */
+export async function findDifferingKeys(
+  workspace: Workspace,
+  key: string[],
+  stored: Relation,
+  rows: Relation,
+  rowCount: number,
+): Promise<Differing | undefined> {
+  const labels = [...key, ...namesOf(rows.columns).filter((name) => !key.includes(name))];
+  const [before, after] = [numbered(project(stored, labels)), numbered(project(rows, labels))];
+  const names = namesOf(after.columns);
+  const keyNames = names.slice(0, key.length);
+  const isSame = [
+    'o.c0 IS NOT NULL',
+    ...(names.length > key.length ? [sameValues(names.slice(key.length), 'o', 'n')] : []),
+  ];
+  const outcome = await workspace.table(
+    `SELECT count(*)::DOUBLE AS pairs, count(o.c0)::DOUBLE AS held,
+       list(struct_pack(${nameList(keyNames, 'n')})) FILTER (NOT (${isSame.join(' AND ')})) AS differing
+     FROM ${after.sql} n LEFT JOIN ${before.sql} o ON ${keyNames.map((name) => `n.${name} = o.${name}`).join(' AND ')}`,
+  );
+  const { pairs, held } = await workspace.row<{ pairs: number; held: number }>(
+    `SELECT pairs, held FROM ${outcome.sql}`,
+  );
+  if (pairs !== rowCount) return undefined;
+  const values = key.map((label, index) => `k.${keyNames[index]} AS ${quoteName(label)}`);
+  const keys = await workspace.store(
+    `SELECT ${values.join(', ')} FROM (SELECT unnest(differing) AS k FROM ${outcome.sql})`,
+  );
+  return { keys, heldCount: held };
+}
