@@ -41,7 +41,7 @@ async function contendersIn(folder, silver, key, links) {
     return {
       run: ({ flags = [] }) =>
         timedWithDisk(command('run', ...flags), { ...settings, ...SMALL_INSTANCE }, `${work}/temp`),
-      setLinks: (sql) => query(`CREATE OR REPLACE TABLE links AS ${sql}`, settings.EMBEDDED_DB_PATH),
+      setLinks: (sql) => query(`DELETE FROM links; INSERT INTO links ${sql}`, settings.EMBEDDED_DB_PATH),
       digest: () => digest(work),
     };
   };

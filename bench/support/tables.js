@@ -2,7 +2,8 @@ import { DuckDBInstance } from '@duckdb/node-api';
 import { randomUUID } from 'node:crypto';
 import { mkdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { DeltaTable } from '../../dist/delta/delta-table.js';
-import { withWorkspace } from '../../dist/runtime/with-database.js';
+import { createRuntime } from '../../dist/runtime/create-runtime.js';
+import { withDatabase, withWorkspace } from '../../dist/runtime/with-database.js';
 import { LocalStorage } from '../../dist/storage/local-storage.js';
 
 export const TAGS = 10_000;
@@ -152,7 +153,12 @@ export function definePipeline(folder, fields) {
   return { PIPELINES_DIR: `${folder}/pipelines`, EMBEDDED_DB_PATH: `${folder}/db.duckdb` };
 }
 
-export const createLinks = (settings) => query(`CREATE TABLE links AS ${LINKS}`, settings.EMBEDDED_DB_PATH);
+/** The product makes the database and the table, as a user's script would. */
+export async function createLinks(settings, links = LINKS) {
+  const script = 'CREATE TABLE links (tag NVARCHAR(50), asset NVARCHAR(50))';
+  await withDatabase(createRuntime({ settings }), (database) => database.runScript(script));
+  await query(`INSERT INTO links ${links}`, settings.EMBEDDED_DB_PATH);
+}
 
 /** The digest that a target must have, by a plain join. */
 export function expectedDigest(silver) {

@@ -61,6 +61,8 @@ export interface Database {
   table(name: string): SqlTable;
   /** A hint that these tables will be described, so that one call can fetch them all. */
   expectTables?(names: string[]): void;
+  /** A hint, ahead of a transaction, that it writes very many rows of about this size. */
+  expectLongRows?(rowBytes: number): Promise<void>;
   /** Undefined at once if another session holds the lock. The lock ends with its holder's process. */
   tryLock(name: string): Promise<Lock | undefined>;
   /** Commits if `work` returns, unless `rollBack` is set. Covers changes to tables' definitions too. */

@@ -374,7 +374,8 @@ export class DeltaRows extends BaseTable {
       (await this.load()) as Snapshot,
       this.options.deletionVectors,
     );
-    this.transaction.clusterBy = this.clusterBy;
+    // The rows of one range of keys are near enough without sorting.
+    this.transaction.clusterBy = this.manyWrites?.byKeyRanges ? [] : this.clusterBy;
     return this.transaction;
   }
 

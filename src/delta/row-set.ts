@@ -17,7 +17,7 @@ export function bothSets(a: RowSet, b: RowSet): RowSet {
   return { bits, count: a.count + b.count };
 }
 
-export function rowNumbersOf({ bits }: RowSet): number[] {
+export function numbersIn({ bits }: RowSet): number[] {
   const numbers = [];
   for (const [at, byte] of bits.entries())
     for (let bit = 0; byte !== 0 && bit < 8; bit++) if (byte & (0x80 >> bit)) numbers.push(8 * at + bit);

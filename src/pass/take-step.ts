@@ -15,7 +15,7 @@ import type { RowCounts } from './report.js';
 import { jobFor } from './shards/job-for-step.js';
 import { bindStages } from './stages.js';
 import { needsSingleCommits } from './steps/commit-batch.js';
-import { changeInput, findRange, meetsNewColumns, snapshotInput, type SourceInput } from './steps/read.js';
+import { changeInput, findRange, meetsNewColumns, rowBytesOf, snapshotInput, type SourceInput } from './steps/read.js';
 import { commitChange, writeChange } from './steps/store.js';
 import { transformRows } from './steps/transform-rows.js';
 
@@ -46,6 +46,7 @@ export async function takeStep(context: StepContext, latest: TableVersion, setba
     const job = jobFor(context, step, input);
     if (job) return { kind: 'left to job', step, job };
 
+    if (input.shardCount > 1) await context.target.database.expectLongRows?.(rowBytesOf(input));
     return { kind: 'stored', step, version, counts: await storeStep(context, step, input) };
   } catch (error) {
     return { kind: 'setback', step, version, ...asSetback(error) };

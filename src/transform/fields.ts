@@ -35,7 +35,12 @@ export function requireField(pipeline: Pipeline, setting: string, fields: Field[
 /** Rows under users' names, as these fields. A field that they lack, as an older version's rows may, is NULL. */
 export function intoFields(rows: Relation, fields: Field[]): Relation {
   const labelled = fields.map(({ label, type }) => ({ name: label, type }));
-  return renamed(conform(rows, labelled), namesOf(fields));
+  const isAsLabelled =
+    rows.columns.length === labelled.length &&
+    rows.columns.every(
+      ({ name, type }, at) => name === labelled[at]?.name && String(type) === String(labelled[at].type),
+    );
+  return renamed(isAsLabelled ? rows : conform(rows, labelled), namesOf(fields));
 }
 
 /** Some fields of these rows, under users' names. */

@@ -86,11 +86,17 @@ export function unusedName(columns: readonly { name: string }[], wanted: string)
   return findColumn(columns, wanted) ? unusedName(columns, `${wanted}_`) : wanted;
 }
 
+/** The rows behind each result of `renamed`. Renaming those again saves a subquery, which takes long to plan for many columns. */
+const beforeRenaming = new WeakMap<Relation, Relation>();
+
 /** Gives the columns these names, in their order. */
-export function renamed(rows: Relation, names: readonly string[]): Relation {
+export function renamed(given: Relation, names: readonly string[]): Relation {
+  const rows = beforeRenaming.get(given) ?? given;
   const columns = rows.columns.map(({ type }, index) => ({ name: names[index] as string, type }));
   const values = rows.columns.map(({ name }, index) => `r.${quoteName(name)} AS ${quoteName(names[index] as string)}`);
-  return { sql: `(SELECT ${values.join(', ')} FROM ${rows.sql} r)`, columns };
+  const result = { sql: `(SELECT ${values.join(', ')} FROM ${rows.sql} r)`, columns };
+  beforeRenaming.set(result, rows);
+  return result;
 }
 
 /** Names the columns `c0`, `c1`…, so that a statement can add its own whatever they were called. */

@@ -43,7 +43,10 @@ export function rowsOfFiles(files: RowFile[], columns: Column[]): StoredRelation
     firstRows.push(rowCount);
     rowCount += file.rowCount;
   }
+  // A test of the plain column lets DuckDB skip row groups.
   const rowNumber = (alias: string): string =>
-    `([${firstRows.join()}][${alias}.file_index::BIGINT + 1] + ${alias}.file_row_number)`;
+    files.length === 1
+      ? `${alias}.file_row_number`
+      : `([${firstRows.join()}][${alias}.file_index::BIGINT + 1] + ${alias}.file_row_number)`;
   return { sql: readParquet(files.map(({ path }) => path)), columns, rowCount, rowNumber };
 }

@@ -24,7 +24,8 @@ interface Scope {
 /** Where one pass or command keeps its rows. It runs one statement at a time. */
 export class Workspace {
   private readonly directory = join(tmpdir(), `contextualizer-${randomUUID()}`);
-  private readonly scopes: Scope[] = [];
+  /** The first lasts until `close`. */
+  private readonly scopes: Scope[] = [{ tables: [], files: [], transfers: [] }];
   /** The tables of the last outermost scope. Most passes end without another, and closing drops them more quickly. */
   private leftovers: string[] = [];
   private names = 0;
@@ -72,8 +73,7 @@ export class Workspace {
 
   /** Tells that the rest of this scope works through many shards of this size, whose rows must not pile up. */
   async expectManyShards(shardMemoryBytes: number): Promise<void> {
-    const scope = this.scopes.at(-1);
-    if (scope) scope.isLong = true;
+    this.innermost.isLong = true;
     await this.engine.tuneForShards(shardMemoryBytes);
   }
 
@@ -95,7 +95,7 @@ export class Workspace {
   }
 
   /** As `store`, but always in a table, to which more rows can be added. */
-  async table(query: string, knownColumns?: Column[], scope = this.scopes.at(-1)): Promise<StoredRelation> {
+  async table(query: string, knownColumns?: Column[], scope = this.innermost): Promise<StoredRelation> {
     const sql = this.tableName(scope);
     const [created] = await this.rows<{ Count: string }>(`CREATE TEMP TABLE ${sql} AS ${query}`);
     return { sql, columns: knownColumns ?? (await this.view(`FROM ${sql}`)).columns, rowCount: Number(created?.Count) };
@@ -123,15 +123,15 @@ export class Workspace {
   }
 
   /** A fresh name for a TEMP table, which the innermost scope drops. */
-  tableName(scope = this.scopes.at(-1)): string {
+  tableName(scope = this.innermost): string {
     const name = `_rows_${++this.names}`;
-    scope?.tables.push(name);
+    scope.tables.push(name);
     return name;
   }
 
   /** Frees the tables and scratch files that `work` makes. */
   async scope<T>(work: () => Promise<T>): Promise<T> {
-    const scope: Scope = { tables: [], files: [], transfers: [], isLong: this.scopes.at(-1)?.isLong };
+    const scope: Scope = { tables: [], files: [], transfers: [], isLong: this.innermost.isLong };
     const { tables, files, transfers } = scope;
     await this.drop(this.leftovers.splice(0));
     this.scopes.push(scope);
@@ -143,7 +143,7 @@ export class Workspace {
       this.scopes.pop();
       await Promise.allSettled(transfers);
       await Promise.all(files.map((file) => rm(file, { force: true, recursive: true })));
-      if (this.scopes.length === 0 && !this.isInTransaction) this.leftovers = tables;
+      if (this.scopes.length === 1 && !this.isInTransaction) this.leftovers = tables;
       else await this.drop(tables);
     }
   }
@@ -151,7 +151,8 @@ export class Workspace {
   /** Lets a transfer of scratch files go on beside the statements that follow. The innermost scope waits for it. */
   async meanwhile(transfer: Promise<unknown>): Promise<void> {
     transfer.catch(() => undefined);
-    if (!this.scopes.at(-1)?.transfers.push(transfer)) await transfer;
+    if (this.scopes.length > 1) this.innermost.transfers.push(transfer);
+    else await transfer;
   }
 
   /** Frees the tables and downloads of each item before the next. Those of an only item stay, since later work may need the same files. */
@@ -161,7 +162,7 @@ export class Workspace {
 
   /** Stores what a query picks from each of one or more items, of which only one at a time needs room on temporary disk. */
   async collect<Item>(items: Item[], queryOf: (item: Item) => Promise<string>): Promise<StoredRelation> {
-    const owner = this.scopes.at(-1);
+    const owner = this.innermost;
     const files: RowFile[] = [];
     let collected: StoredRelation | undefined;
     await this.eachScoped(items, async (item) => {
@@ -179,20 +180,24 @@ export class Workspace {
   }
 
   /** A fresh local path for a scratch file or folder, which the innermost scope removes. */
-  scratchPath(scope = this.scopes.at(-1)): string {
+  scratchPath(scope = this.innermost): string {
     const path = this.lastingPath();
-    scope?.files.push(path);
+    scope.files.push(path);
     return path;
   }
 
   removeAfterScope(path: string): void {
-    this.scopes.at(-1)?.files.push(path);
+    this.innermost.files.push(path);
   }
 
   /** As `scratchPath`, but only `close` removes it. */
   lastingPath(): string {
     mkdirSync(this.directory, { recursive: true, mode: 0o700 });
     return join(this.directory, `file-${++this.names}`);
+  }
+
+  private get innermost(): Scope {
+    return this.scopes.at(-1) as Scope;
   }
 
   private async drop(tables: string[]): Promise<void> {
@@ -203,7 +208,7 @@ export class Workspace {
 
   /** DuckDB frees a table that a transaction has made only when that ends, even if the table is dropped. */
   private get wouldPileUp(): boolean {
-    return this.isInTransaction && this.scopes.at(-1)?.isLong === true;
+    return this.isInTransaction && this.innermost.isLong === true;
   }
 
   private isForFile(columns: Column[]): boolean {
@@ -222,7 +227,7 @@ export class Workspace {
   private async toFile(
     query: string,
     columns: Column[],
-    scope = this.scopes.at(-1),
+    scope = this.innermost,
     options: string[] = [],
   ): Promise<RowFile> {
     const path = this.scratchPath(scope);

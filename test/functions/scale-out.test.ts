@@ -1,15 +1,18 @@
 import * as durable from 'durable-functions';
 import { createOrchestrator, DurableOrchestrationInput } from 'durable-functions/lib/src/util/testingUtils.js';
 import { execFile } from 'node:child_process';
-import { readdirSync } from 'node:fs';
+import { readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { beforeAll, expect, it, vi } from 'vitest';
+import { DeltaTransaction } from '../../src/delta/write/transaction.js';
 import { rebuildOrchestrator } from '../../src/functions/scale-out.js';
 import { runTask } from '../../src/pass/shards/tasks.js';
 import { compiled } from '../support/built.js';
 import { itLong } from '../support/effort.js';
 import { ASSET_LOOKUP, fixture, GOLD, tempFolder, valuesOf } from '../support/fixture.js';
 import { functionApp } from '../support/function-app.js';
+import { BOTH_TARGETS, countsOf, loaded, readings, SMALL_SHARDS, storedBy } from '../support/large-source.js';
 import { loopback } from '../support/loopback.js';
 
 const EVENT = { executionStarted: 0, taskCompleted: 5, taskFailed: 6, timerFired: 11, orchestratorStarted: 12 };
@@ -215,4 +218,124 @@ itLong('guards a rebuild that is scaled out, and carries the consent to a loss w
   const [allowed] = (await f.pass({ ...LARGE, full: true, allowLoss: true })).jobs;
   expect(await orchestrate(allowed, f.task)).toMatchObject({ status: 'applied' });
   expect(await f.rows('COUNT(asset)')).toEqual([[0]]);
+});
+
+const LARGE_CHANGE = { ...SMALL_SHARDS, scaleOut: { aboveShards: 1 } };
+
+/** A pipeline that has had its first load, and a twin that does the same work on one instance. */
+async function twins(fields, rows = readings(60)) {
+  const f = await loaded(fields, rows, { WORK_URL: tempFolder() });
+  const single = await loaded(fields, rows);
+  const both = async (edit) => {
+    for (const one of [f, single]) await edit(one);
+  };
+  return { f, single, both, task: (task) => runTask(f.runtime, task) };
+}
+
+const updateAll = (f) => f.table.update(() => true, { tag: 'b' });
+const relinkAll = (f) => f.sql(`UPDATE links SET asset = CONCAT('new ', asset)`);
+const inMode = (mode) => ({ targets: BOTH_TARGETS.map((target) => ({ ...target, mode })) });
+
+it.each([
+  ['a commit', {}, 1, updateAll],
+  ['a commit whose keys are in no order', { guard: { maxLoss: 0.5, minRows: 1 } }, 7, updateAll],
+  ['a commit to history', inMode('history'), 1, updateAll],
+  ['a commit to append', inMode('append'), 1, (f) => f.table.insert(...readings(120).slice(60))],
+  [
+    'a commit of deletes, with deletion vectors',
+    { targets: [{ ...GOLD, deletionVectors: true }] },
+    1,
+    (f) => f.table.delete(({ id }) => id % 5 < 2),
+  ],
+  ['a repair', {}, 1, relinkAll],
+  ['a repair with a commit', {}, 7, (f) => relinkAll(f).then(() => f.table.delete(({ id }) => id % 9 === 0))],
+])('shares out %s, and stores what one instance would', async (_, fields, stride, edit) => {
+  const { f, single, both, task } = await twins(fields, readings(60, stride));
+  await both(edit);
+  const before = await storedBy(f);
+  const { jobs } = await f.pass(LARGE_CHANGE);
+  expect(await storedBy(f)).toEqual(before);
+
+  // The publishing pass goes on with the other target, whose job then has nothing left to publish.
+  const report = await orchestrate(jobs[0], task);
+  expect(countsOf(report)).toEqual(countsOf(await single.pass()));
+  for (const job of jobs.slice(1)) expect(await orchestrate(job, task)).toMatchObject({ status: 'idle' });
+  expect(await storedBy(f)).toEqual(await storedBy(single));
+  expect(await f.pass()).toMatchObject({ status: 'idle' });
+});
+
+it.each([
+  ['a first load', false],
+  ['a commit', true],
+])('has the tasks write the files of %s to Gold, and the publishing pass none', async (_, isLoaded) => {
+  const { f, single, both, task } = await twins({ targets: [GOLD] });
+  if (isLoaded) await both(updateAll);
+  else await both((one) => one.define({ targets: [{ ...GOLD, url: '../other' }], where: 'id >= 0' }));
+  const [job] = (await f.pass(LARGE_CHANGE)).jobs;
+  const writes = vi.spyOn(DeltaTransaction.prototype, 'append');
+  const changes = vi.spyOn(DeltaTransaction.prototype, 'logChanges');
+  await orchestrate(job, (next) => {
+    if (next.kind === 'publish') for (const spy of [writes, changes]) spy.mockClear();
+    return task(next);
+  });
+  const rowsWritten = await Promise.all(writes.mock.results.map(({ value }) => value));
+  expect([rowsWritten.filter(Boolean), changes.mock.calls]).toEqual([[], []]);
+  await single.pass();
+  const name = isLoaded ? 'gold' : 'other';
+  expect(valuesOf(await f.delta(name))).toEqual(valuesOf(await single.delta(name)));
+});
+
+it('writes the rows again if VACUUM has removed the files of its tasks', async () => {
+  const { f, single, both, task } = await twins({ targets: [GOLD] });
+  await both(updateAll);
+  const gold = join(f.folder, 'gold');
+  const committed = readdirSync(gold);
+  await orchestrate((await f.pass(LARGE_CHANGE)).jobs[0], (next) => {
+    if (next.kind === 'publish')
+      rmSync(
+        join(
+          gold,
+          readdirSync(gold).find((name) => /^part-/.test(name) && !committed.includes(name)),
+        ),
+      );
+    return task(next);
+  });
+  await single.pass();
+  expect(await storedBy(f)).toEqual(await storedBy(single));
+});
+
+it('repairs by the answers with which it began, and leaves later ones to the next pass', async () => {
+  const { f, task } = await twins({ targets: [GOLD] });
+  const relink = (asset) => f.sql(`UPDATE links SET asset = '${asset}' WHERE tag = 'a'`);
+  const assets = async () => [...new Set((await f.delta()).filter(({ tag }) => tag === 'a').map(({ asset }) => asset))];
+  await relink('first');
+  await orchestrate((await f.pass(LARGE_CHANGE)).jobs[0], async (next) => {
+    if (next.kind === 'build' && next.shard === 1) await relink('second');
+    return task(next);
+  });
+  expect(await assets()).toEqual(['first']);
+  expect(await f.pass()).toMatchObject({ repaired: 30 });
+  expect(await assets()).toEqual(['second']);
+});
+
+it('drops its shards if another pass has done the work meanwhile', async () => {
+  const { f, single, both, task } = await twins({ targets: [GOLD] });
+  await both(updateAll);
+  const report = await orchestrate((await f.pass(LARGE_CHANGE)).jobs[0], async (next) => {
+    if (next.kind === 'publish') await both((one) => one.pass());
+    return task(next);
+  });
+  expect(report.status).toBe('idle');
+  expect(await storedBy(f)).toEqual(await storedBy(single));
+});
+
+it('gets past a large commit with a bad row once a later commit corrects it', async () => {
+  const derive = { one: `(CASE WHEN id = 30 AND tag = 'x' THEN 'bad' ELSE '1' END)::INTEGER` };
+  const { f, task } = await twins({ targets: [GOLD], derive });
+  await f.table.update(() => true, { tag: 'x' });
+  const options = { ...LARGE_CHANGE, step: { maxCommits: 1, maxBytes: Infinity } };
+  await expect(orchestrate((await f.pass(options)).jobs[0], task)).rejects.toThrow(/id=30 cannot be stored/);
+  await f.table.update(({ id }) => id === 30, { tag: 'a' });
+  expect(await orchestrate((await f.pass(options)).jobs[0], task)).toMatchObject({ toVersion: f.table.version });
+  expect((await f.cli('verify', 'p')).status).toBe(0);
 });

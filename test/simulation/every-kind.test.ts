@@ -102,7 +102,7 @@ async function simulate(seed) {
     remember();
 
     const racers = Array.from({ length: random.oneIn(4) ? 2 : 1 }, () =>
-      f.attempt({ shardBytes: 1 }, withFault(f.runtime, random, 120)),
+      f.attempt({ shardBytes: 1, shardMemoryBytes: seed % 2 ? 200 : undefined }, withFault(f.runtime, random, 120)),
     );
     for (const { error } of await Promise.all(racers)) if (error) expect(error).toContain('injected fault');
     await f.pass();

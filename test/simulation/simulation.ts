@@ -82,7 +82,10 @@ export async function simulate(seed, sabotage = (runtime) => runtime) {
   }
   for (let count = 1 + random.below(4); count > 0; count--) await edit(random.pick(edits));
   if (random.oneIn(2)) await editGraph();
-  const options = { step: { maxCommits: random.pick([2, 100, 100]), maxBytes: Infinity } };
+  const options = {
+    step: { maxCommits: random.pick([2, 100, 100]), maxBytes: Infinity },
+    shardMemoryBytes: seed % 4 === 1 ? 200 : undefined,
+  };
   const racers = random.oneIn(4) ? 2 : 1;
   const reports = await Promise.all(
     Array.from({ length: racers }, () => f.attempt(options, withFault(sabotage(f.runtime), random))),

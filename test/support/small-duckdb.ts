@@ -5,7 +5,7 @@ const FOR_TESTS = { default_block_size: '16384', threads: '1' };
 
 function small(create) {
   // Only a workspace names a folder to spill to.
-  return (path, options) => create(path, options?.temp_directory ? { ...FOR_TESTS, ...options } : options);
+  return (path, options) => create(path, options?.temp_directory ? { ...options, ...FOR_TESTS } : options);
 }
 
 // This file runs again for each test file.

@@ -1,5 +1,6 @@
 import { DuckDBTypeId } from '@duckdb/node-api';
 import { createHash } from 'node:crypto';
+import { statSync } from 'node:fs';
 import { ContextualizerError } from '../../errors.js';
 import { namesOf, project, type Column, type Relation } from '../../workspace/relation.js';
 import { digestRows } from '../../workspace/row-digest.js';
@@ -27,6 +28,10 @@ import { Session } from './script/session.js';
 
 const OPEN_WAIT_MS = 60_000;
 
+const USUAL_ROWS_PER_GROUP = 122_880;
+const FEWEST_ROWS_PER_GROUP = 8192;
+const ROW_GROUP_BYTES = 64 * 2 ** 20;
+
 /** Always true. DuckDB hands Bloom filters to the scans of a join only if it thinks that the other side is filtered. */
 const LOOKS_SELECTIVE = 'i._id % 1 = 0';
 
@@ -41,6 +46,7 @@ export class EmbeddedDatabase implements Database {
   private readonly catalog: Catalog;
   /** `written` has the tables that targets have changed, whose constraints are enforced before the commit. */
   private current: { hasBegun: boolean; written: Map<string, TableName> } | undefined;
+  private rowsPerGroup: number | undefined;
   private maxRecursion = DEFAULT_MAX_RECURSION;
 
   constructor(
@@ -184,6 +190,20 @@ export class EmbeddedDatabase implements Database {
     return { digest: await digest().catch(() => undefined) };
   }
 
+  /** DuckDB holds a whole row group in memory before it writes it, and takes another size only when the file is attached. */
+  async expectLongRows(rowBytes: number): Promise<void> {
+    const rowsPerGroup = Math.max(FEWEST_ROWS_PER_GROUP, 2 ** Math.floor(Math.log2(ROW_GROUP_BYTES / rowBytes)));
+    if (rowsPerGroup >= (this.rowsPerGroup ?? USUAL_ROWS_PER_GROUP / 2) || this.current) return;
+    await this.close();
+    const stamp = (): string =>
+      String([this.path, `${this.path}.wal`].map((file) => statSync(file, { throwIfNoEntry: false })?.mtimeMs));
+    const closed = stamp();
+    this.rowsPerGroup = rowsPerGroup;
+    await this.open();
+    if (stamp() !== closed)
+      throw new ContextualizerError(`Another command has just written ${this.path}. Try again.`, { retryable: true });
+  }
+
   async close(): Promise<void> {
     if (!this.file) return;
     await this.workspace.run('USE memory').finally(() => this.file?.release());
@@ -225,7 +245,7 @@ export class EmbeddedDatabase implements Database {
   }
 
   private async attach(): Promise<void> {
-    this.file = await attachExclusively(this.workspace, this.path, '_embedded', OPEN_WAIT_MS);
+    this.file = await attachExclusively(this.workspace, this.path, '_embedded', OPEN_WAIT_MS, this.rowsPerGroup);
     if (!this.file)
       throw new ContextualizerError(
         `Another command has had ${this.path} open for over a minute. Try again when it ends.`,

@@ -17,10 +17,11 @@ export async function attachExclusively(
   path: string,
   alias: string,
   waitMs: number,
+  rowsPerGroup?: number,
 ): Promise<Lock | undefined> {
   mkdirSync(dirname(path), { recursive: true });
   const file = join(realpathSync(dirname(path)), basename(path));
-  for (let waitedMs = 0; !(await tryAttach(workspace, file, alias)); waitedMs += POLL_MS) {
+  for (let waitedMs = 0; !(await tryAttach(workspace, file, alias, rowsPerGroup)); waitedMs += POLL_MS) {
     if (waitedMs >= waitMs) return undefined;
     await sleep(POLL_MS);
   }
@@ -35,11 +36,12 @@ export async function attachExclusively(
   };
 }
 
-async function tryAttach(workspace: Workspace, file: string, alias: string): Promise<boolean> {
+async function tryAttach(workspace: Workspace, file: string, alias: string, rowsPerGroup?: number): Promise<boolean> {
   if (heldHere.has(file)) return false;
   heldHere.add(file);
   try {
-    await workspace.run(`ATTACH ${quoteText(file)} AS ${alias} (TYPE duckdb)`);
+    const options = ['TYPE duckdb', ...(rowsPerGroup ? [`ROW_GROUP_SIZE ${rowsPerGroup}`] : [])];
+    await workspace.run(`ATTACH ${quoteText(file)} AS ${alias} (${options.join(', ')})`);
     return true;
   } catch (cause) {
     heldHere.delete(file);

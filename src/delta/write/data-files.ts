@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
-import { filtered, findColumn, namesOf, project, unusedName, type Relation } from '../../workspace/relation.js';
+import { filtered, findColumn, namesOf, numbered, project, renamed, type Relation } from '../../workspace/relation.js';
+import { firstRowNumber, rowNumber } from '../../workspace/row-numbers.js';
 import { decodedRowBytes } from '../../workspace/row-size.js';
 import { nameList, quoteName, quoteText, readParquet } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
@@ -13,7 +14,7 @@ import { statisticsText, type MeasuredField } from './statistics.js';
 export const ROW_GROUPS_TAG = 'contextualizer.rowGroups';
 
 const MAX_FOLDER_NAME = 120;
-const MAX_BYTES_JOINED = 8 * 2 ** 20;
+const MAX_BYTES_JOINED = 4 * 2 ** 20;
 
 /** A shard's result is somewhat larger than its source rows. */
 const SHARDS_PER_RUN = 1.5;
@@ -112,6 +113,7 @@ async function writeClustered(
     return unsorted;
 
   const rowBytes = await decodedRowBytes(workspace, { sql: `(${written})`, columns: rows.columns });
+  const order = clusterBy.map((name) => `c${namesOf(rows.columns).indexOf(name)}`);
   const files: ParquetFile[] = [];
   // Each run is sorted by itself, so that it fits in memory. A shard's files are one run.
   for (const run of inBatches(
@@ -121,15 +123,18 @@ async function writeClustered(
   )) {
     const paths = Array.from({ length: Math.ceil(rowCountOf(run) / perFile) }, () => workspace.scratchPath());
     await workspace.scope(async () => {
-      const position = unusedName(rows.columns, '_position');
-      const sorted = await workspace.store(
-        `SELECT *, row_number() OVER () - 1 AS ${position} FROM (FROM ${readFiles(run)} ORDER BY ${nameList(clusterBy)})`,
-      );
+      const unordered = numbered({ sql: readFiles(run), columns: rows.columns });
+      const sorted = await workspace.stored({
+        ...unordered,
+        sql: `(FROM ${unordered.sql} ORDER BY ${nameList(order)})`,
+      });
+      const first = await firstRowNumber(workspace, sorted);
       for (const [index, path] of paths.entries()) {
-        const inFile = `${position} >= ${index * perFile} AND ${position} < ${(index + 1) * perFile}`;
-        files.push(
-          ...(await writer.writeFile(`SELECT * EXCLUDE (${position}) FROM ${sorted.sql} WHERE ${inFile}`, path)),
+        const some = filtered(
+          sorted,
+          `${rowNumber(sorted, 'r')} >= ${first} + ${index * perFile} AND ${rowNumber(sorted, 'r')} < ${first} + ${(index + 1) * perFile}`,
         );
+        files.push(...(await writer.writeFile(`FROM ${renamed(some, namesOf(rows.columns)).sql}`, path)));
       }
     });
     await Promise.all(run.map(({ filename }) => rm(filename)));

@@ -2,7 +2,7 @@
 import { mapConcurrently } from '../../concurrency.js';
 import { deletedRows } from '../deletion-vector.js';
 import { liveRowsOf } from '../pruning.js';
-import { rowNumbersOf, type LiveFile } from '../row-set.js';
+import { numbersIn, type LiveFile } from '../row-set.js';
 import { inBatches } from '../table-files.js';
 import { withWideBounds } from './statistics.js';
 import type { DeltaTransaction } from './transaction.js';
@@ -30,7 +30,7 @@ export async function markRows(transaction: DeltaTransaction, losing: LiveFile[]
   for (const files of inBatches(losing, MAX_ROW_NUMBERS, goneRowsOf)) {
     // A new vector takes the place of the old one, so it repeats its rows.
     const lists = await mapConcurrently(files, async ({ path, deletionVector, lostRows }) =>
-      (await deletedRows(tableFiles, path, deletionVector)).concat(lostRows ? rowNumbersOf(lostRows) : []),
+      (await deletedRows(tableFiles, path, deletionVector)).concat(lostRows ? numbersIn(lostRows) : []),
     );
     const vectors = await storeVectors(tableFiles, lists);
     for (const [index, file] of files.entries())

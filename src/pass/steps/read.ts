@@ -84,7 +84,7 @@ export async function changeInput(
   const input = { end, limits, published, stages, pinnedAnswers, changeParts, sourceParts: [] };
 
   const { staleRowCount, needsRepair } = stages.transform.lookups;
-  const changeShards = Math.max(1, changeParts.length);
+  const changeShards = shardsFor(changeParts, limits);
   // A small repair reads nothing of the source.
   const isSmallRepair = staleRowCount * LONG_ROW_BYTES <= limits.maxDecodedBytes;
   if (!needsRepair || (isSmallRepair && changeShards === 1)) return { ...input, shardCount: changeShards };
@@ -92,6 +92,14 @@ export async function changeInput(
   const staleBytes = COPIES_OF_STALE_ROW * staleRowCount * (sourceParts[0]?.rowBytes ?? 0);
   const shardCount = changeShards + Math.max(0, Math.ceil(staleBytes / limits.maxDecodedBytes) - 1);
   return { ...input, shardCount, sourceParts: shardCount > 1 ? sourceParts : [] };
+}
+
+/** Parts are seldom full, since they are made of whole files. Shards, which go by keys, can be. */
+function shardsFor(parts: Part[], { maxFileBytes, maxDecodedBytes }: ShardLimits): number {
+  const shares = parts.map(({ fileBytes, decodedBytes }) =>
+    Math.max(fileBytes / maxFileBytes, decodedBytes / maxDecodedBytes),
+  );
+  return parts.length > 1 ? Math.max(2, Math.ceil(shares.reduce((sum, share) => sum + Math.min(1, share), 0))) : 1;
 }
 
 /** The answers that had changed when a job began. All its tasks repair by these, and a later pass repairs the rest. */
@@ -103,6 +111,12 @@ async function pinAnswers(context: StepContext, end: TableVersion, area: WorkAre
     return pinned;
   });
   return area.rows([name]);
+}
+
+/** Zero if the rows were too few to measure. */
+export function rowBytesOf(input: SourceInput): number {
+  const [first] = 'parts' in input ? input.parts : [...input.changeParts, ...input.sourceParts];
+  return first?.rowBytes ?? 0;
 }
 
 export function isReplay(step: Work, position: Position | undefined): boolean {

@@ -1,4 +1,5 @@
 import { filtered, findColumn, namesOf, type Relation, type StoredRelation } from '../relation.js';
+import { firstRowNumber, rowNumber } from '../row-numbers.js';
 import { quoteName, sameValues } from '../sql.js';
 import type { Workspace } from '../workspace.js';
 
@@ -42,15 +43,10 @@ export async function pairRows(
 ): Promise<PairedRows | undefined> {
   // A column of such a name hides DuckDB's row numbers, which leaves the slower comparison.
   if (['rowid', 'file_index', 'file_row_number'].some((name) => findColumn(tables.old.columns, name))) return undefined;
-  const rowId = (side: Side, alias: string): string => tables[side].rowNumber?.(alias) ?? `${alias}.rowid`;
-  const firstId = (side: Side): string =>
-    tables[side].rowNumber ? '0' : `(SELECT coalesce(min(rowid), 0) FROM ${tables[side].sql})`;
-  // The rows of an open transaction are numbered from a large offset.
-  const first = await workspace.row<Record<Side, string | number>>(
-    `SELECT ${firstId('old')} AS old, ${firstId('new')} AS new`,
-  );
+  const first = { old: await firstRowNumber(workspace, tables.old), new: await firstRowNumber(workspace, tables.new) };
+  const numberOf = (side: Side): string => `(${rowNumber(tables[side], 'r')} - ${first[side]})::INTEGER`;
   const hasBit = (side: Side, pairs: Relation, bitmap: string): string =>
-    `get_bit((SELECT ${side}_${bitmap} FROM ${pairs.sql}), (${rowId(side, 'r')} - ${first[side]})::INTEGER) = 1`;
+    `get_bit((SELECT ${side}_${bitmap} FROM ${pairs.sql}), ${numberOf(side)}) = 1`;
   const names = namesOf(tables.new.columns);
   const plainNames = names.map((_, index) => `c${index}`);
 
@@ -60,7 +56,7 @@ export async function pairRows(
     const [keyNames, valueNames] = [keyValues.map((_, index) => `k${index}`), plainNames.slice(0, values.length)];
     const [old, fresh] = SIDES.map(
       (side) =>
-        `(SELECT (${rowId(side, 'r')} - ${first[side]})::INTEGER, ${[...keyValues, ...values].join(', ')}
+        `(SELECT ${numberOf(side)}, ${[...keyValues, ...values].join(', ')}
           FROM ${tables[side].sql} r WHERE ${condition(side)}) ${side[0]}(number, ${[...keyNames, ...valueNames].join(', ')})`,
     );
     const bitmaps = SIDES.map((side) => {
