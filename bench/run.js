@@ -12,10 +12,12 @@ import { historySteps } from './scenarios/history-steps.js';
 import { largeSources } from './scenarios/large-sources.js';
 import { peers } from './scenarios/peers.js';
 import { repair } from './scenarios/repair.js';
+import { scaleOut } from './scenarios/scale-out.js';
 import { server } from './scenarios/server.js';
 import { shapes } from './scenarios/shapes.js';
 import { suggestions } from './scenarios/suggestions.js';
 import { traffic } from './scenarios/traffic.js';
+import { warm } from './scenarios/warm.js';
 import { Results } from './support/measure.js';
 
 const SCENARIOS = {
@@ -26,6 +28,8 @@ const SCENARIOS = {
   goldShapes,
   ...shapes,
   largeSources,
+  warm,
+  scaleOut,
   repair,
   csv,
   files,

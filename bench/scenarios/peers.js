@@ -76,12 +76,12 @@ export async function peers({ folder, rows, turns, results }) {
       atLeast && { atLeast },
     );
   const goals = {
-    'New rows': [5, 1, 1],
-    '100 changes': [20, undefined, 1],
-    '100 scattered changes': [],
-    'Updates and deletes': [1, 1, 1],
+    'New rows': [5, 1, 1.25],
+    '100 changes': [20, undefined, 1.25],
+    '100 scattered changes': [undefined, undefined, 1.25],
+    'Updates and deletes': [1, 1, 1.25],
   };
   for (const [title, limits] of Object.entries(goals))
     ['cold Spark', 'warm Spark', 'script'].forEach((peer, index) => lead(title, peer, limits[index]));
-  results.goal('New rows: ours / limit', results.ratio('New rows: Contextualizer', 'New rows: limit'), { atMost: 1.5 });
+  results.goal('New rows: ours / limit', results.ratio('New rows: Contextualizer', 'New rows: limit'), { atMost: 1.4 });
 }

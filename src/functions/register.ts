@@ -1,6 +1,6 @@
-import { answer, JOB_ROUTE, ROUTES } from '../web/routes.js';
-import type { Task } from '../pass/shards/tasks.js';
+import type { Task } from '../pass/shards/phases.js';
 import type { RuntimeOptions } from '../runtime/create-runtime.js';
+import { answer, JOB_ROUTE, ROUTES } from '../web/routes.js';
 import { registerBlobTriggers } from './blob-triggers.js';
 import { readHints } from './hints.js';
 import { Host, type Context, type Libraries } from './host.js';

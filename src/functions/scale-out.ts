@@ -2,7 +2,8 @@ import type { InvocationContext } from '@azure/functions';
 import type * as durable from 'durable-functions';
 import { messageOf } from '../errors.js';
 import type { Job } from '../pass/options.js';
-import type { Failure, Task, TaskResult } from '../pass/shards/tasks.js';
+import { phasesOf, type Failure, type Task } from '../pass/shards/phases.js';
+import type { TaskResult } from '../pass/shards/tasks.js';
 
 export type Durable = Pick<typeof durable, 'app' | 'input' | 'getClient' | 'RetryOptions'>;
 
@@ -34,26 +35,14 @@ export function rebuildOrchestrator({ RetryOptions }: Pick<Durable, 'RetryOption
   return function* ({ df }) {
     let job = df.getInput<Job>();
     const call = (task: Task): durable.Task => df.callActivityWithRetry(ACTIVITY, retries, task);
-    const each = (kind: 'survey' | 'split' | 'build', length: number): Task[] =>
-      Array.from({ length }, (_, shard) => ({ job, kind, shard }));
-    const once = (kind: 'pin' | 'compare' | 'publish'): Task[] => [{ job, kind }];
-    const phases = [
-      () => once('pin'),
-      () => each('survey', job.changes?.parts ?? job.shards),
-      () => once('compare'),
-      () => each('split', job.changes?.parts ?? 0),
-      () => each('build', job.shards),
-      () => once('publish'),
-    ];
-
     let results: TaskResult[] = [];
     let failure: Failure | undefined;
     try {
-      for (const phase of phases) {
-        const tasks = phase();
-        if (tasks.length === 0) continue;
+      results = (yield df.Task.all([call({ job, kind: 'pin' })])) as TaskResult[];
+      job = results[0]?.job ?? job;
+      failure = results[0]?.failure;
+      for (const tasks of failure ? [] : phasesOf(job)) {
         results = (yield df.Task.all(tasks.map(call))) as TaskResult[];
-        job = results[0]?.job ?? job;
         failure = results.find((result) => result.failure)?.failure;
         if (failure) break;
       }

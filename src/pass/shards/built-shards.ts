@@ -1,7 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import type { CommitDraft } from '../../delta/write/transaction.js';
 import { idOf } from '../../digest.js';
-import { conform, emptyRelation, project, type Column, type StoredRelation } from '../../workspace/relation.js';
+import {
+  conform,
+  emptyRelation,
+  project,
+  type Column,
+  type Relation,
+  type StoredRelation,
+} from '../../workspace/relation.js';
 import type { Counts } from '../../workspace/tables/table.js';
 import type { StepContext } from '../open-target.js';
 import type { Stages } from '../stages.js';
@@ -95,15 +102,15 @@ export class BuiltShards {
 
     const adopt = written && (await context.table.drafts?.adopterOf(written.draft));
     const forms = this.forms();
-    const rows: Partial<Record<RowsName, StoredRelation>> = {};
+    const rows: Partial<Record<RowsName, Relation | StoredRelation>> = {};
     for (const name of ROWS) {
       const [rowCount, form] = [rowCounts[name], forms[name]];
       if (rowCount === undefined) continue;
       const saved = await area.rows([name === 'rows' && adopt ? `${prefix}-outline` : fileName(prefix, name)]);
-      rows[name] = { ...(form ? conform(saved, form) : saved), rowCount };
+      rows[name] = form ? conform(saved, form) : { ...saved, rowCount };
     }
     if (rows.spelledKeys) await stages.spellings?.require(rows.spelledKeys);
-    const shard = { ...(rows as Required<typeof rows>), ...facts };
+    const shard = { ...(rows as Pick<Shard, RowsName>), ...facts };
     if (!adopt) return shard;
     return {
       ...shard,

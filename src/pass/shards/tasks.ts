@@ -17,22 +17,10 @@ import { writerOf } from '../steps/store.js';
 import { transformRows } from '../steps/transform-rows.js';
 import { BuiltShards } from './built-shards.js';
 import { jobToPublish } from './job.js';
+import type { Failure, Task } from './phases.js';
 import { WorkArea } from './work-area.js';
 
 const DEFAULT_SCALE_OUT_SHARDS = 4;
-
-/** One piece of a job. Any of them may be run again, also at the same time. */
-export type Task = { job: Job } & (
-  | { kind: 'pin' | 'compare' | 'publish' }
-  | { kind: 'survey' | 'split' | 'build'; shard: number }
-  | { kind: 'finish'; failure?: Failure }
-);
-
-export interface Failure {
-  error: string;
-  /** The job's version will never load, so its shards are of no use. */
-  dataError?: boolean;
-}
 
 /** A task throws only what is worth trying again. */
 export interface TaskResult {
