@@ -10,8 +10,8 @@ import { createLinks, definePipeline, deltaQuery, DIGEST, LINKS, query, Silver }
 const TARGETS = { Gold: { type: 'delta', url: '../gold' }, SQL: { type: 'sql', table: 'result' } };
 const MOVED_LINKS = `SELECT tag, 'NEW-' || asset AS asset FROM (${LINKS})`;
 
-/** Of a million rows. A smaller benchmark gets smaller shards, so that it has as many. */
-const SHARD_MEMORY_BYTES = 128e6;
+/** For `--rows 1000000`. A smaller benchmark gets smaller shards, so that it has as many. */
+const SHARD_MEMORY_BYTES = 64e6;
 
 async function msOf(work) {
   const started = performance.now();
@@ -39,7 +39,7 @@ async function runJob(runtime, pipeline, options) {
 
 /** How much of a large step stays on one instance when it is shared out. */
 export async function scaleOut({ folder, rows, turns, results }) {
-  const silver = await Silver.create(`${folder}/silver`, 4 * rows);
+  const silver = await Silver.create(`${folder}/silver`, 2 * rows);
   const update = await silver.updateOfAll();
   const options = { shardMemoryBytes: (SHARD_MEMORY_BYTES * rows) / 1e6 };
   const works = {

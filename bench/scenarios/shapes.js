@@ -14,16 +14,16 @@ const withColumns = (count) => (from, to) => {
 const longNote = `repeat(array_to_string([md5(id || '.' || part) FOR part IN range(16)], ''), 4)`;
 
 /** `times` is the number of rows, as a multiple of `--rows`. */
-export const SHAPES = {
+const SHAPES = {
   narrow: { title: 'Five columns', times: 10, select: readings },
-  randomKeys: { title: 'Random keys', times: 5, select: readings, key: 'note' },
+  randomKeys: { title: 'Random keys', times: 2, select: readings, key: 'note' },
   longRows: {
     title: 'Rows of 2 KB',
-    times: 1,
+    times: 0.25,
     select: (from, to) => `SELECT * REPLACE (${longNote} AS note) FROM (${readings(from, to)})`,
   },
-  wide: { title: '100 columns', times: 1, select: withColumns(100) },
-  widest: { title: '1,000 columns', times: 0.1, select: withColumns(1000) },
+  wide: { title: '100 columns', times: 0.25, select: withColumns(100) },
+  widest: { title: '1,000 columns', times: 0.015, select: withColumns(1000) },
 };
 
 const MOVED_LINKS = `SELECT tag, 'NEW-' || asset AS asset FROM (${LINKS})`;

@@ -1,39 +1,35 @@
 import { DuckDBTypeId } from '@duckdb/node-api';
 import { DataError, UsageError } from '../errors.js';
-import { ifMissing } from '../storage/storage.js';
 import { findColumn, namesOf, project, withKeys, type Column, type Relation } from '../workspace/relation.js';
-import { passes, quoteName } from '../workspace/sql.js';
+import { passes } from '../workspace/sql.js';
 import { BaseTable } from '../workspace/tables/base-table.js';
 import type { Conversion } from '../workspace/tables/conversion.js';
 import type { KeyDiff } from '../workspace/tables/key-diff.js';
-import { aggregationQuery, selectionQuery } from '../workspace/tables/local-rows.js';
+import { aggregationQuery } from '../workspace/tables/local-rows.js';
 import type { Aggregation, Filter, ManyWrites, RowRule, Selection, StoredColumn } from '../workspace/tables/table.js';
 import type { AppTransaction, LogState } from './actions.js';
 import { parseBookmark } from './bookmark.js';
 import type { DeltaTable } from './delta-table.js';
 import type { Commit } from './log.js';
-import { filesHolding, liveRowsOf, rangeOf } from './pruning.js';
+import { filesHolding, liveRowsOf } from './pruning.js';
 import type { KnownVersion, TableVersion } from './reader.js';
-import type { LiveFile } from './row-set.js';
 import { scanLiveRows } from './scan.js';
-import { deltaType, duckType, parseSchema, type Schema } from './schema.js';
+import { deltaType, duckType, parseSchema } from './schema.js';
+import { readRows, viewRows, type Contents } from './select-rows.js';
 import type { Snapshot } from './snapshot.js';
-import { batchesOf, BatchReader } from './write/batches.js';
 import { changeRows, removeLostRows } from './write/change-rows.js';
-import { filesWithKeys, locate, type LocatedRows } from './write/locate.js';
+import { Drafts } from './write/drafts.js';
+import { locate, type LocatedRows } from './write/locate.js';
 import { clashesWithFeed } from './write/new-schema.js';
 import { rulesOf } from './write/row-rules.js';
 import { declaredTextType } from './write/text-limits.js';
-import { DeltaTransaction, newTableMetadata, type CommitDraft } from './write/transaction.js';
+import { DeltaTransaction, newTableMetadata } from './write/transaction.js';
 import { keepUp } from './write/upkeep.js';
 
 const { VARCHAR, BOOLEAN, TINYINT, SMALLINT, INTEGER, BIGINT, DATE } = DuckDBTypeId;
 
 /** Every reader spells the partition values of these types alike. */
 const PARTITION_TYPES = [VARCHAR, BOOLEAN, TINYINT, SMALLINT, INTEGER, BIGINT, DATE];
-
-/** So many fit on temporary disk beside a shard. */
-const MAX_BATCHES_VIEWED = 3;
 
 export interface DeltaRowsOptions {
   now(): number;
@@ -56,7 +52,6 @@ export class DeltaRows extends BaseTable {
   private clusterBy: string[] = [];
   /** Set while many writes are expected. */
   private manyWrites: ManyWrites | undefined;
-  private storedPaths: Set<string> | undefined;
 
   private constructor(
     private readonly table: DeltaTable,
@@ -147,27 +142,11 @@ export class DeltaRows extends BaseTable {
   }
 
   async read(selection: Selection): Promise<Relation> {
-    const { workspace } = this;
-    const { columns, matching } = selection;
-    const { schema, files } = await this.contents();
-    // Data files never change, so a whole table needs no copy. But a few columns take less room than all its files.
-    const isSmallerThanFiles = columns.length <= schema.fields.length / 2 && batchesOf(files).length > 1;
-    if (!matching && !isSmallerThanFiles)
-      return workspace.view(await selectionQuery(workspace, await this.scan(), selection));
-    return new BatchReader(this.table.files, schema).collect(
-      matching ? await filesHolding(workspace, schema, files, matching) : files,
-      (rows) => selectionQuery(workspace, rows, selection),
-    );
+    return readRows(this.table.files, await this.contents(), selection);
   }
 
   async view(selection: Pick<Selection, 'columns' | 'where'>, near?: Relation): Promise<Relation | undefined> {
-    const { workspace, table } = this;
-    const { schema, files: all } = await this.contents();
-    const areFew = (some: LiveFile[]): boolean => batchesOf(some).length <= MAX_BATCHES_VIEWED;
-    let files = near ? await filesHolding(workspace, schema, all, near) : all;
-    if (near && !areFew(files)) files = await filesWithKeys(table.files, schema, files, near);
-    if (!areFew(files)) return undefined;
-    return workspace.view(await selectionQuery(workspace, await scanLiveRows(table.files, schema, files), selection));
+    return viewRows(this.table.files, await this.contents(), selection, near);
   }
 
   async countRows(): Promise<number> {
@@ -202,7 +181,7 @@ export class DeltaRows extends BaseTable {
     await changeRows(transaction, located, {
       key,
       updates: { rows, replaced },
-      isDue: await this.dueFiles(key, located),
+      manyWrites: this.manyWrites,
     });
   }
 
@@ -218,22 +197,8 @@ export class DeltaRows extends BaseTable {
     );
   }
 
-  /** What has been written, for `adopterOf` in another process. */
-  async draft(): Promise<CommitDraft> {
-    return (await this.begin()).draft();
-  }
-
-  /** A function that makes a draft part of the next commit. Undefined if the draft no longer fits, or has lost files. */
-  async adopterOf(draft: CommitDraft): Promise<(() => void) | undefined> {
-    const transaction = await this.begin();
-    if (!transaction.canAdopt(draft)) return undefined;
-    const { files } = this.table;
-    // A job can rest for days, and VACUUM removes files that no commit names.
-    this.storedPaths ??= new Set((await files.storage.walk().catch(ifMissing([]))).map(({ name }) => name));
-    const isWhole = [...draft.added, ...draft.changeFiles].every(({ path }) =>
-      this.storedPaths?.has(files.pathOf(path)),
-    );
-    return isWhole ? () => transaction.adopt(draft) : undefined;
+  drafts(): Drafts {
+    return new Drafts(() => this.begin());
   }
 
   async clear(): Promise<number> {
@@ -297,24 +262,8 @@ export class DeltaRows extends BaseTable {
       ...(has.removals && { removed }),
       ...(has.inserts && { inserts }),
       reinserts: has.reinserts,
-      isDue: await this.dueFiles(key, located),
+      manyWrites: this.manyWrites,
     });
-  }
-
-  /** Among many writes, a file is rewritten at once only if no other can touch it. The rest are rewritten once, at the end. */
-  private async dueFiles(key: string[], located: LocatedRows): Promise<(file: LiveFile) => boolean> {
-    if (!this.manyWrites) return () => true;
-    if (!this.manyWrites.byKeyRanges) return () => false;
-    const { schema } = await this.begin();
-    const [name = ''] = key;
-    const [low, high] = ['min', 'max'].map((end) => `TRY_CAST(${end}(${quoteName(name)})::VARCHAR AS DOUBLE)`);
-    const range = await this.workspace.row<Record<'low' | 'high', number | null>>(
-      `SELECT ${low} AS low, ${high} AS high FROM ${located.sql}`,
-    );
-    return (file) => {
-      const [min, max] = rangeOf(schema, [file], name);
-      return min > (range.low ?? NaN) && max < (range.high ?? NaN);
-    };
   }
 
   /** Finds the files of the changed rows, for a difference with the whole table, whose rows were read without them. */
@@ -380,7 +329,7 @@ export class DeltaRows extends BaseTable {
   }
 
   /** Reading begins no transaction, so it also works on a table that we could not write. */
-  private async contents(): Promise<{ schema: Schema; files: LiveFile[] }> {
+  private async contents(): Promise<Contents> {
     if (this.transaction) return this.transaction;
     const { state, files } = (await this.load()) as Snapshot;
     return { schema: parseSchema(state), files };

@@ -2,6 +2,7 @@ import { ContextualizerError } from '../errors.js';
 import type { Metadata, Protocol } from './actions.js';
 import { MAPPING_MODE, supportsMapping } from './schema.js';
 
+export const COMPRESSION = 'delta.parquet.compression.codec';
 export const CHANGE_FEED = 'delta.enableChangeDataFeed';
 
 const READER_FEATURES = [

@@ -1,8 +1,8 @@
 import type { StoredFile, TaggedFile } from '../storage/storage.js';
 import type { Action } from './actions.js';
 
-/** Enough for the checkpoints of tables with tens of thousands of files, in some tens of megabytes. */
-const MAX_ACTIONS = 50_000;
+/** A file's action takes a few kilobytes at most, with its statistics. */
+const MAX_ACTIONS = 20_000;
 
 /** The least recently used come first. */
 const cached = new Map<string, Action[]>();

@@ -15,7 +15,15 @@ import type { RowCounts } from './report.js';
 import { jobFor } from './shards/job-for-step.js';
 import { bindStages } from './stages.js';
 import { needsSingleCommits } from './steps/commit-batch.js';
-import { changeInput, findRange, meetsNewColumns, rowBytesOf, snapshotInput, type SourceInput } from './steps/read.js';
+import {
+  changeInput,
+  findRange,
+  meetsNewColumns,
+  rowBytesOf,
+  snapshotInput,
+  type ChangeInput,
+  type SourceInput,
+} from './steps/read.js';
 import { commitChange, writeChange } from './steps/store.js';
 import { transformRows } from './steps/transform-rows.js';
 
@@ -68,6 +76,9 @@ async function storeStep(context: StepContext, step: Work, input: SourceInput): 
     );
   } catch (error) {
     if (!(error instanceof ConstraintError)) throw error;
+    // The embedded database judges each shard by itself, though a later one may free the value that a row needs.
+    if (!('parts' in input) && input.shardCount > 1 && context.target.database.isExclusive)
+      return storeInOneShard(context, step, input);
     const { refusals: earlier = [] } = context;
     const known = new Set(earlier.map(({ values }) => JSON.stringify(values)));
     const fresh = error.refusals.filter(({ values, isDeletion }) => !isDeletion && !known.has(JSON.stringify(values)));
@@ -77,6 +88,12 @@ async function storeStep(context: StepContext, step: Work, input: SourceInput): 
     const stages = await bindStages({ ...again, pinnedAnswers: input.pinnedAnswers }, input.end.columns, false);
     return storeStep(again, step, { ...input, stages });
   }
+}
+
+async function storeInOneShard(context: StepContext, step: Work, { range }: ChangeInput): Promise<RowCounts> {
+  const options = { ...context.options, shardBytes: Infinity, shardMemoryBytes: Infinity, publish: undefined };
+  const whole = { ...context, options };
+  return storeStep(whole, step, await changeInput(whole, range));
 }
 
 /** Throws a failure again if other versions of the source would meet it too. */

@@ -5,6 +5,7 @@ import { DeltaRows } from '../delta/delta-rows.js';
 import { DeltaTable } from '../delta/delta-table.js';
 import { firstChangeByOthers } from '../delta/other-writers.js';
 import type { KnownVersion } from '../delta/reader.js';
+import type { Drafts } from '../delta/write/drafts.js';
 import { ContextualizerError, messageOf } from '../errors.js';
 import type { Position } from '../state/position.js';
 import type { StoredColumn } from '../workspace/tables/table.js';
@@ -40,16 +41,16 @@ export function goldTarget(context: TargetContext, definition: DeltaTargetDefini
 }
 
 class GoldTable implements TargetTable {
+  readonly drafts: Drafts;
+
   constructor(
     private readonly context: TargetContext,
     readonly rows: DeltaRows,
     readonly existing: StoredColumn[] | undefined,
     private readonly position: Position | undefined,
     private readonly isDryRun: boolean,
-  ) {}
-
-  get drafts(): DeltaRows {
-    return this.rows;
+  ) {
+    this.drafts = rows.drafts();
   }
 
   async requireWritable(): Promise<void> {

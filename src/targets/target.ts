@@ -1,7 +1,7 @@
 import type { Database } from '../database/database.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import type { TargetOutline } from '../definition/targets.js';
-import type { DeltaRows } from '../delta/delta-rows.js';
+import type { Drafts } from '../delta/write/drafts.js';
 import type { Connections } from '../runtime/connections.js';
 import type { Position, PositionDetails } from '../state/position.js';
 import type { StoredColumn, Table } from '../workspace/tables/table.js';
@@ -53,7 +53,7 @@ export interface TableWriter extends Writing {
 export interface TargetTable {
   rows: Table;
   /** Set if other processes can write files of `rows`, for one process to commit. */
-  drafts?: Pick<DeltaRows, 'draft' | 'adopterOf'>;
+  drafts?: Drafts;
   /** The pipeline as this table needs it, if that is not as its file has it. */
   pipeline?: Pipeline;
   /** Undefined if the table does not exist. */

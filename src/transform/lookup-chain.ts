@@ -4,9 +4,10 @@ import type { TargetState } from '../state/target-state.js';
 import { byKeys, namesOf, type Column, type Relation } from '../workspace/relation.js';
 import { nameList, quoteText } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
+import type { EarlierAnswers } from './compare-answers.js';
 import type { LookupContext } from './context.js';
 import type { Field } from './fields.js';
-import { Lookup, withFlags, type EarlierAnswers } from './lookup.js';
+import { Lookup, withFlags } from './lookup.js';
 
 /** A pipeline's lookups, in order, during one step. */
 export class LookupChain {

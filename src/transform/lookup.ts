@@ -1,27 +1,23 @@
 import { DuckDBTypeId, VARCHAR } from '@duckdb/node-api';
 import { fieldError } from '../definition/field-error.js';
 import type { LookupDefinition } from '../definition/pipeline.js';
-import { ContextualizerError } from '../errors.js';
-import type { GraphMark, GraphMarks } from '../state/position.js';
-import type { StoredAnswers } from '../state/stored-answers.js';
+import type { GraphMark } from '../state/position.js';
 import { valuesText } from '../state/values-text.js';
 import { isNested, namesOf, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
+import {
+  compareAnswers,
+  ofLookup,
+  withTypedInputs,
+  type ComparedLookup,
+  type Comparison,
+  type EarlierAnswers,
+} from './compare-answers.js';
 import type { LookupContext } from './context.js';
 import { fieldsFor, findField, requireField, type Field } from './fields.js';
 import { GraphAnswers, NO_ANSWER } from './graph-answers.js';
 import { HeldAnswers } from './held-answers.js';
 import { judgeAnswers } from './lookup-policies.js';
-
-export interface EarlierAnswers {
-  /** Undefined if the step starts from scratch. */
-  stored: StoredAnswers | undefined;
-  /** Whether they are to be compared with the graph, were so earlier in this pass, or never are. */
-  repair: 'due' | 'done' | 'never';
-  /** A job's `changedAnswers`, which stand in for the graph in that comparison. */
-  pinned?: Relation;
-  marks?: GraphMarks;
-}
 
 /** Rows as the first lookup takes them: `found` says whether the last lookup had an answer, and `missed` whether any had none. */
 export function withFlags(rows: Relation): string {
@@ -34,34 +30,41 @@ export function withFlags(rows: Relation): string {
  */
 export class Lookup {
   outputs: Field[] = [];
-  /** Set if stored values have another answer now: SQL for their `input` and `_in0`…, and their count of rows. */
-  changes: { values: string; rowCount: number; keepsRowCounts: boolean } | undefined;
+  readonly changes: Comparison['changes'];
   repeatsRows = false;
   /** The state of the graph with which all the stored answers agree once this step is stored, if that is known. */
   graphMark: GraphMark | undefined;
-  /** A step from scratch takes the mark before its first question. */
-  private needsMark = false;
-  private readonly graph: GraphAnswers;
-  private current = '';
-  /** False while `current` is empty for certain. */
-  private hasAnswers = false;
-  /** A stored answer that is not in `current` is known to be the graph's. */
-  private trustsStored = false;
-  /** A table of (`input`, `n`): how many rows this step has added for each input value. */
-  private counted = '';
-  /** Queries for more rows of `counted`. They wait for `apply`, which fetches the stored answers that they need. */
-  private readonly retractions: string[] = [];
+  readonly definition: LookupDefinition;
+  private readonly context: LookupContext;
   /** The inputs as they go to the database. */
   private readonly inputColumns: Column[];
+  private readonly graph: GraphAnswers;
+  private readonly held: HeldAnswers;
+  private readonly current: string;
+  private readonly trustsStored: boolean;
+  private hasAnswers: boolean;
+  /** Queries for more rows of `counted`. They wait for `apply`, which fetches the stored answers that they need. */
+  private readonly retractions: string[] = [];
 
   private constructor(
-    private readonly context: LookupContext,
-    readonly definition: LookupDefinition,
+    lookup: ComparedLookup,
+    comparison: Comparison,
     readonly inputs: Field[],
-    private readonly held: HeldAnswers,
+    /** A table of (`input`, `n`): how many rows this step has added for each input value. */
+    private readonly counted: string,
+    /** A step from scratch takes the mark before its first question. */
+    private needsMark: boolean,
   ) {
-    this.inputColumns = inputs.map(({ type }, index) => ({ name: `_in${index}`, type }));
-    this.graph = new GraphAnswers(context, definition, this.inputColumns);
+    this.context = lookup.context;
+    this.definition = lookup.definition;
+    this.inputColumns = lookup.inputColumns;
+    this.graph = lookup.graph;
+    this.held = lookup.held;
+    this.current = comparison.current;
+    this.trustsStored = comparison.trustsStored;
+    this.hasAnswers = comparison.hasAnswers;
+    this.changes = comparison.changes;
+    this.graphMark = comparison.graphMark;
   }
 
   static async open(
@@ -70,7 +73,7 @@ export class Lookup {
     fields: Field[],
     earlier: EarlierAnswers,
   ): Promise<Lookup> {
-    const { pipeline } = context;
+    const { pipeline, workspace } = context;
     const field = `lookups.${definition.name}`;
     const inputs = Object.keys(definition.input).map((name) => requireField(pipeline, `${field}.input`, fields, name));
     const nested = inputs.find((column) => isNested(column.type));
@@ -79,9 +82,15 @@ export class Lookup {
     if (taken)
       throw fieldError(pipeline, `${field}.output`, `the row already has a column ${taken}. Choose another name.`);
 
-    const held = await HeldAnswers.open(context.workspace, earlier.stored, definition.name);
-    const lookup = new Lookup(context, definition, inputs, held);
-    await lookup.refresh(definition.repair ? earlier : { ...earlier, repair: 'never' });
+    const inputColumns = inputs.map(({ type }, index) => ({ name: `_in${index}`, type }));
+    const graph = new GraphAnswers(context, definition, inputColumns);
+    const held = await HeldAnswers.open(workspace, earlier.stored, definition.name);
+    const parts = { context, definition, inputColumns, graph, held };
+    const repair = definition.repair ? earlier.repair : 'never';
+    const comparison = await compareAnswers(parts, { ...earlier, repair });
+    const counted = workspace.tableName();
+    await workspace.run(`CREATE TEMP TABLE ${counted} (input VARCHAR, n BIGINT)`);
+    const lookup = new Lookup(parts, comparison, inputs, counted, !earlier.stored && repair !== 'never');
     const outputs = Object.keys(definition.output).map((name, index) => ({
       name,
       type: definition.many === 'array' ? VARCHAR : (lookup.graph.types[index]?.type ?? VARCHAR),
@@ -97,12 +106,12 @@ export class Lookup {
 
   /** Adds the outputs as they were stored. Rows that `none: drop` leaves out stay, for the caller to judge. */
   joinStored(rows: string): string {
-    return this.join(rows, `(${this.decoded(this.held.sql)})`);
+    return this.join(rows, withTypedInputs(this.held.sql, this.inputColumns));
   }
 
   /** As `joinStored`, with the answers that this step has been given. */
   joinCurrent(rows: string): string {
-    return this.join(rows, `(${this.decoded(this.current)})`);
+    return this.join(rows, withTypedInputs(this.current, this.inputColumns));
   }
 
   applyNone(joined: string): string {
@@ -182,13 +191,13 @@ export class Lookup {
 
   /** Whether the `tally` of another process differs from an answer that this step has used. */
   async contradicts(tally: Relation): Promise<boolean> {
-    const clashes = `(FROM ${this.own(tally)} u JOIN ${this.current} c USING (input) WHERE u.answer <> c.answer)`;
+    const clashes = `(FROM ${ofLookup(tally, this.definition)} u JOIN ${this.current} c USING (input) WHERE u.answer <> c.answer)`;
     return (await this.context.workspace.count({ sql: clashes, columns: [] })) > 0;
   }
 
   /** Adds the counts of a shard that another process built, and uses that shard's answers from now on. */
   async adopt(tally: Relation): Promise<void> {
-    const own = this.own(tally);
+    const own = ofLookup(tally, this.definition);
     [this.graphMark, this.needsMark] = [undefined, false];
     await this.held.fetch(`FROM ${own}`);
     await this.context.workspace.run(
@@ -196,99 +205,6 @@ export class Lookup {
        INSERT INTO ${this.current} (input, answer) SELECT input, answer FROM ${own} ANTI JOIN ${this.current} USING (input) WHERE answer IS NOT NULL`,
     );
     this.hasAnswers = true;
-  }
-
-  private own(ofAllLookups: Relation): string {
-    return `(FROM ${ofAllLookups.sql} WHERE lookup = ${quoteText(this.definition.name)})`;
-  }
-
-  private async refresh({ stored, repair, pinned, marks = {} }: EarlierAnswers): Promise<void> {
-    const { workspace } = this.context;
-    const { name } = this.definition;
-    this.counted = workspace.tableName();
-    await workspace.run(`CREATE TEMP TABLE ${this.counted} (input VARCHAR, n BIGINT)`);
-    if (stored && repair === 'due' && pinned) return this.compareWithPinned(pinned);
-
-    const earlierMark = Object.hasOwn(marks, name) ? marks[name] : undefined;
-    this.needsMark = !stored && repair !== 'never';
-    if (stored && repair === 'done') this.graphMark = earlierMark;
-    if (stored && repair === 'due') {
-      this.graphMark = await this.graph.mark(() => this.held.count(), earlierMark);
-      const isUnchanged = earlierMark?.digest !== undefined && earlierMark.digest === this.graphMark?.digest;
-      if (!isUnchanged) {
-        await this.fetchDoubtful(stored);
-        this.trustsStored = !this.held.isWhole;
-        return this.askAgain();
-      }
-    }
-    this.trustsStored = stored !== undefined && repair !== 'never';
-    this.current = workspace.tableName();
-    await workspace.run(`CREATE TEMP TABLE ${this.current} (input VARCHAR, answer VARCHAR)`);
-    await this.graph.findTypes();
-  }
-
-  private async compareWithPinned(pinned: Relation): Promise<void> {
-    this.trustsStored = true;
-    await this.held.fetch(`FROM ${this.own(pinned)}`);
-    await this.graph.findTypes();
-    await this.noteChanges(
-      `(SELECT input, p.answer, s.answer AS earlier, row_count FROM ${this.own(pinned)} p JOIN ${this.held.sql} s USING (input))`,
-    );
-  }
-
-  /** Fetches the stored answers that may have changed, or all if the database cannot tell which. */
-  private async fetchDoubtful(stored: StoredAnswers): Promise<void> {
-    const { name, query, input, output, match, connection } = this.definition;
-    const request = {
-      query,
-      on: Object.values(input),
-      outputs: Object.values(output),
-      match,
-      inputs: this.inputColumns,
-    };
-    // A database below compatibility level 130 cannot run the comparison. A fault in the query itself fails the questions that follow.
-    const doubtful = await stored
-      .changed(this.context.connection(connection), name, request)
-      .catch((error: unknown) =>
-        error instanceof ContextualizerError && error.retryable ? Promise.reject(error) : undefined,
-      );
-    if (!doubtful) return this.held.fetchAll();
-    await this.held.add(doubtful);
-    const decided = await this.graph.decidedInputs();
-    if (decided) await this.held.fetch(`FROM ${decided.sql}`);
-  }
-
-  /** Asks the graph about each stored value that is held. */
-  private async askAgain(): Promise<void> {
-    const { workspace } = this.context;
-    const asked = await workspace.store(
-      `SELECT row_number() OVER () AS _id, * RENAME (answer AS earlier) FROM (${this.decoded(this.held.sql)})`,
-    );
-    await this.noteChanges(await this.graph.ask(asked));
-  }
-
-  /** `compared` has stored values with their `row_count`, their `earlier` answer and their `answer` now. */
-  private async noteChanges(compared: string): Promise<void> {
-    const { workspace } = this.context;
-    this.current = (
-      await workspace.table(
-        `SELECT input, answer, CASE WHEN answer <> earlier THEN row_count END AS stale_rows,
-           CASE WHEN answer <> earlier THEN ${this.rowsFor('answer')} = ${this.rowsFor('earlier')} END AS keeps_rows FROM ${compared}`,
-      )
-    ).sql;
-    this.hasAnswers = true;
-    const values = `(${this.decoded(this.current)} WHERE stale_rows IS NOT NULL)`;
-    const { rowCount, keepsRowCounts } = await workspace.row<{ rowCount: number | null; keepsRowCounts: boolean }>(
-      `SELECT sum(stale_rows)::DOUBLE AS "rowCount", bool_and(keeps_rows) AS "keepsRowCounts" FROM ${this.current}`,
-    );
-    if (rowCount !== null) this.changes = { values, rowCount, keepsRowCounts };
-  }
-
-  /** SQL for the number of rows that one row becomes with this answer. */
-  private rowsFor(answer: string): string {
-    const { many, none } = this.definition;
-    const answers = many === 'array' ? `least(json_array_length(${answer}), 1)` : `json_array_length(${answer})`;
-    return none === 'drop' ? answers : `greatest(${answers}, 1)`;
   }
 
   /** Adds the outputs, and sets `found` and `missed`. */
@@ -303,11 +219,6 @@ export class Lookup {
     const outputs = this.outputs.map((column, index) => `a._out${index} AS ${quoteName(column.name)}`);
     return `(SELECT r.* REPLACE (a._in0 IS NOT NULL AS found, r.missed OR a._in0 IS NULL AS missed), ${outputs.join(', ')}
              FROM ${rows} r LEFT JOIN (SELECT ${[...namesOf(this.inputColumns), ...values].join(', ')} FROM ${each}) a ON ${this.sameInputs()})`;
-  }
-
-  private decoded(values: string): string {
-    const typed = this.inputs.map(({ type }, index) => `TRY_CAST(input ->> ${index} AS ${type}) AS _in${index}`);
-    return `SELECT *, ${typed.join(', ')} FROM ${values}`;
   }
 
   private rowInputs(): string[] {

@@ -25,7 +25,7 @@ export class Engine {
   private static readonly idle = new Map<Engine, NodeJS.Timeout>();
 
   private budget: Budget = {};
-  private limitMb = defaultMemoryMb();
+  private memoryMb = defaultMemoryMb();
   private threads = defaultThreads() ?? availableParallelism();
   /** Its settings are no longer those of its budget. */
   private isTuned = false;
@@ -80,7 +80,7 @@ export class Engine {
 
   /** How much memory the decoded rows of one shard of changes may take. */
   get shardMemoryBytes(): number {
-    return Math.floor((this.budget.memoryMb ?? Math.max(this.limitMb, smallInstanceMemoryMb())) * 1e6 * SHARD_SHARE);
+    return Math.floor(this.memoryMb * 1e6 * SHARD_SHARE);
   }
 
   /** The same for a load, which gains nothing from larger shards. */
@@ -92,13 +92,13 @@ export class Engine {
   async tuneForShards(shardMemoryBytes: number): Promise<void> {
     this.isTuned = true;
     const memoryMb = this.budget.memoryMb ?? Math.max(shardMemoryBytes / SHARD_SHARE / 1e6, smallInstanceMemoryMb());
-    await this.limitMemory(memoryMb * LONG_WORK_SHARE);
+    await this.limitMemory(memoryMb, LONG_WORK_SHARE);
     // Freed memory goes back to the system, and the embedded database writes each row group as soon as it is full.
     await this.control.run('SET allocator_background_threads = true; SET write_buffer_row_group_count = 1');
   }
 
   async tuneForColumns(count: number): Promise<void> {
-    const threads = Math.max(1, Math.floor(this.limitMb / (count * MB_PER_COLUMN_AND_THREAD)));
+    const threads = Math.max(1, Math.floor(this.memoryMb / (count * MB_PER_COLUMN_AND_THREAD)));
     if (threads >= this.threads) return;
     this.isTuned = true;
     await this.limitThreads(threads);
@@ -149,9 +149,9 @@ export class Engine {
     await rm(this.spillFolder, { recursive: true, force: true });
   }
 
-  private async limitMemory(megabytes: number): Promise<void> {
-    await this.control.run(`SET memory_limit = '${Math.floor(megabytes)}MB'`);
-    this.limitMb = megabytes;
+  private async limitMemory(megabytes: number, share = 1): Promise<void> {
+    await this.control.run(`SET memory_limit = '${Math.floor(megabytes * share)}MB'`);
+    this.memoryMb = megabytes;
   }
 
   private async limitThreads(threads: number): Promise<void> {

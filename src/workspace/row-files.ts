@@ -12,7 +12,7 @@ const { VARCHAR, BLOB, UUID, DATE, TIME, TIMESTAMP, TIMESTAMP_TZ } = DuckDBTypeI
 const NUMBERS = [BOOLEAN, TINYINT, UTINYINT, SMALLINT, INTEGER, BIGINT, UBIGINT, FLOAT, DOUBLE, DECIMAL];
 const PLAIN_TYPES = [...NUMBERS, VARCHAR, BLOB, UUID, DATE, TIME, TIMESTAMP, TIMESTAMP_TZ];
 
-/** The option for files that stay on temporary disk for long. */
+/** Options that make a file about half as large, for a tenth more time. */
 export const COMPACT = 'COMPRESSION zstd, COMPRESSION_LEVEL 1';
 
 export interface RowFile {

@@ -1,6 +1,7 @@
 import { describe, expect, it, vi } from 'vitest';
 import { EmbeddedTable } from '../../src/database/embedded/embedded-table.js';
 import { MssqlTable } from '../../src/database/mssql/mssql-table.js';
+import { Engine } from '../../src/workspace/engine.js';
 import { LINKS, openPipeline } from './support.js';
 
 const GUID = '6f9619ff-8b86-d011-b42d-00c04fc964ff';
@@ -185,5 +186,22 @@ describe.each(['embedded', 'server'])('%s', (kind) => {
     await p.source.insert({ id: 1, tag: 'a' });
     await p.pass().finally(() => p.sql('DROP SYNONYM @result'));
     expect(await p.rows('SELECT id, tag FROM @real')).toEqual([[1, 'a']]);
+  });
+});
+
+describe.each(['embedded', 'server'])('%s, in shards', (kind) => {
+  it('reads a large SQL source in batches, and applies a large change and repair', async (context) => {
+    const p = await openPipeline(kind, context, { source: { type: 'sql', table: '@staging' }, lookups: [LINKS] });
+    const rows = Array.from({ length: 40 }, (_, id) => `(${id}, 't${id % 2}')`);
+    await p.sql(`CREATE TABLE @staging (id INT, tag NVARCHAR(9)); INSERT @staging VALUES ${rows};
+                 CREATE TABLE @links (tag NVARCHAR(9), asset NVARCHAR(9)); INSERT @links VALUES ('t0', 'A'), ('t1', 'B')`);
+    vi.spyOn(Engine.prototype, 'loadShardMemoryBytes', 'get').mockReturnValue(1000);
+    expect(await p.pass()).toMatchObject({ inserted: 40 });
+    await p.sql(`UPDATE @staging SET tag = 't0' WHERE id >= 20; UPDATE @links SET asset = 'C' WHERE tag = 't1'`);
+    expect(await p.pass({ shardMemoryBytes: 800 })).toMatchObject({ updated: 10, repaired: 10 });
+    expect(await p.rows('SELECT asset, COUNT(*) AS n FROM @result GROUP BY asset')).toEqual([
+      ['A', 30],
+      ['C', 10],
+    ]);
   });
 });

@@ -5,7 +5,7 @@ import { DeltaTable } from '../../src/delta/delta-table.js';
 import { createRuntime } from '../../src/runtime/create-runtime.js';
 import { withWorkspace } from '../../src/runtime/with-database.js';
 import { LocalStorage } from '../../src/storage/local-storage.js';
-import { startAzurite } from '../support/azurite.js';
+import { startAzurite, uploadFolder } from '../support/azurite.js';
 import { DeltaWriter } from '../support/delta-writer.js';
 import { itLong } from '../support/effort.js';
 import { credential, fixture, GOLD, tempFolder } from '../support/fixture.js';
@@ -17,9 +17,10 @@ itLong('fetches only its own rows for each section of a large file in Blob stora
   const rows = `SELECT i AS id, repeat(md5(i::VARCHAR), 10) AS note FROM range(250000) t(i)`;
   await table.append(rows, undefined, 'FORMAT parquet, COMPRESSION uncompressed, ROW_GROUP_SIZE 20000');
   const runtime = createRuntime({ settings: { STORAGE_CONNECTION_STRING: azurite.connectionString }, credential });
-  const storage = await runtime.openStorage(`${(await azurite.newContainer()).url}/silver`, '');
+  const container = await azurite.newContainer();
+  await uploadFolder(table.folder, container, 'silver');
+  const storage = await runtime.openStorage(`${container.url}/silver`, '');
   const files = await new LocalStorage(table.folder).walk();
-  for (const { name } of files) await storage.put(name, { file: join(table.folder, name) });
   const fileBytes = Math.max(...files.map(({ size }) => size));
   const fetched = vi.spyOn(storage, 'localize');
 

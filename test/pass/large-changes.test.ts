@@ -158,3 +158,16 @@ it('finds a key that is gone when as many rows are missing', async () => {
     await f.sql(`UPDATE result SET id = 99 WHERE id = 25`);
   }
 });
+
+it('lets rows of different shards swap their unique values', async () => {
+  const f = await fixture({ onInvalid: 'quarantine' });
+  await f.sql('CREATE TABLE result (id INT PRIMARY KEY, tag NVARCHAR(9) UNIQUE)');
+  const [old, swapped] = [(id) => id, (id) => 39 - id].map((other) =>
+    readings(40).map(({ id }) => ({ id, tag: `t${other(id)}` })),
+  );
+  await f.table.insert(...old);
+  await f.pass();
+  await f.table.write(swapped);
+  expect(await inShards(f)).toMatchObject({ updated: 40, quarantined: 0 });
+  expect(await f.rows('tag', 'result WHERE id = 0')).toEqual([['t39']]);
+});

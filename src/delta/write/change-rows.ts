@@ -1,8 +1,9 @@
 import { conform, emptyRelation, findColumn, union, type Relation } from '../../workspace/relation.js';
 import { quoteName, sameValues } from '../../workspace/sql.js';
+import type { ManyWrites } from '../../workspace/tables/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { fileIdentity, type FileAction } from '../actions.js';
-import { liveRowsOf } from '../pruning.js';
+import { liveRowsOf, rangeOf } from '../pruning.js';
 import type { LiveFile, RowSet } from '../row-set.js';
 import { BatchReader } from './batches.js';
 import type { LocatedRows } from './locate.js';
@@ -18,8 +19,8 @@ export interface RowChanges {
   inserts?: Relation;
   /** Some keys are both removed and inserted, so a row that is in both must be kept out of the change feed. */
   reinserts?: boolean;
-  /** Whether a file is rewritten now. The others only note which rows they have lost, for `removeLostRows`. */
-  isDue(file: LiveFile): boolean;
+  /** With it, most files only note which rows they have lost, for a later `removeLostRows`. */
+  manyWrites: ManyWrites | undefined;
 }
 
 /** Marks the changed rows or rewrites just the files that hold them, and records each of those rows for the change feed. */
@@ -29,7 +30,7 @@ export async function changeRows(
   changes: RowChanges,
 ): Promise<void> {
   const { tableFiles, columns } = transaction;
-  const { key, updates, removed, inserts, reinserts, isDue } = changes;
+  const { key, updates, removed, inserts, reinserts } = changes;
   const fileOfRow = `t.${quoteName(located.fileColumn)}`;
   const indexes = new Map(located.files.map((file, index) => [fileIdentity(file), index]));
   const isIn = (files: FileAction[]): string =>
@@ -69,12 +70,35 @@ export async function changeRows(
     losses.size > 1,
   );
   const losing = [...losses].map(([file, rows]) => transaction.lose(file, rows));
-  const rewritten = await removeLostRows(transaction, losing.filter(isDue), updatedRowsIn);
+  const rewritten = await removeLostRows(
+    transaction,
+    await dueFiles(transaction, located, changes, losing),
+    updatedRowsIn,
+  );
   // A file that is not rewritten cannot take the new values of its rows, so they go with the inserts.
   const others = losing.filter((file) => !rewritten.includes(file));
   const updated = updates && others.length > 0 ? updatedRowsIn(others) : undefined;
   if (updated || inserts)
     await transaction.replace([], union(inAllColumns(updated), inAllColumns(inserts)), others.length > 1);
+}
+
+/** Among many writes, a file is rewritten at once only if no other can touch it. The rest are rewritten once, at the end. */
+async function dueFiles(
+  { tableFiles, schema }: DeltaTransaction,
+  located: LocatedRows,
+  { key: [name = ''], manyWrites }: RowChanges,
+  files: LiveFile[],
+): Promise<LiveFile[]> {
+  if (!manyWrites) return files;
+  if (!manyWrites.byKeyRanges) return [];
+  const [lowest, highest] = ['min', 'max'].map((end) => `TRY_CAST(${end}(${quoteName(name)})::VARCHAR AS DOUBLE)`);
+  const { low, high } = await tableFiles.workspace.row<Record<'low' | 'high', number | null>>(
+    `SELECT ${lowest} AS low, ${highest} AS high FROM ${located.sql}`,
+  );
+  return files.filter((file) => {
+    const [min, max] = rangeOf(schema, [file], name);
+    return min > (low ?? NaN) && max < (high ?? NaN);
+  });
 }
 
 /** Marks or rewrites files that have `lostRows`, and returns the rewritten ones. Those gain the rows that `rowsFor` gives. */

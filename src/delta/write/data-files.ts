@@ -7,7 +7,7 @@ import { nameList, quoteName, quoteText, readParquet } from '../../workspace/sql
 import type { Workspace } from '../../workspace/workspace.js';
 import type { FileAction } from '../actions.js';
 import { inBatches, uriOf, type TableFiles } from '../table-files.js';
-import { ParquetWriter, rowsPerFile, type ParquetFile } from './parquet-writer.js';
+import { ParquetWriter, rowsPerFile, type Codec, type ParquetFile } from './parquet-writer.js';
 import { statisticsText, type MeasuredField } from './statistics.js';
 
 /** The tag of a file that has several row groups, and so is not worth joining with others. */
@@ -25,6 +25,7 @@ export interface FileLayout {
   /** Rows that are near in these columns share a file. */
   clusterBy: string[];
   isChangeData: boolean;
+  codec: Codec;
   measured: MeasuredField[];
   /** For DuckDB's option FIELD_IDS, if the table maps its columns. */
   fieldIds: string | undefined;
@@ -47,9 +48,11 @@ export async function writeDataFiles(
   }
   return written.map(({ partitionValues, file }) => {
     const folders = Object.entries(partitionValues).map(([name, value]) => folderName(name, value));
-    const path = [...(isChangeData ? ['_change_data'] : []), ...folders, `part-${randomUUID()}.snappy.parquet`].join(
-      '/',
-    );
+    const path = [
+      ...(isChangeData ? ['_change_data'] : []),
+      ...folders,
+      `part-${randomUUID()}.${layout.codec}.parquet`,
+    ].join('/');
     const action = {
       path: uriOf(path),
       partitionValues,

@@ -1,3 +1,4 @@
+import { COMPACT } from '../../workspace/row-files.js';
 import { pathList, quoteText } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { WrittenFile } from './statistics.js';
@@ -20,6 +21,8 @@ const MAX_COLUMNS_WITH_DICTIONARIES = 200;
 /** Building dictionaries takes up to a fifth of the time to write. Change files are seldom read, so they get small ones. */
 const DICTIONARY_ENTRIES = { data: 2 ** 14, changes: 2 ** 10 };
 
+export type Codec = 'snappy' | 'zstd';
+
 export interface ParquetFile extends WrittenFile {
   /** Only for a file that has several. */
   rowGroups?: { count: number; mostRows: number };
@@ -38,7 +41,7 @@ export class ParquetWriter {
   constructor(
     private readonly workspace: Workspace,
     columnCount: number,
-    { isChangeData, fieldIds }: { isChangeData: boolean; fieldIds: string | undefined },
+    { isChangeData, fieldIds, codec }: { isChangeData: boolean; fieldIds: string | undefined; codec?: Codec },
   ) {
     const scaled = (size: number): number => Math.floor(size * Math.min(1, COLUMNS_AT_FULL_SIZE / columnCount));
     const entries = scaled(DICTIONARY_ENTRIES[isChangeData ? 'changes' : 'data']);
@@ -46,6 +49,7 @@ export class ParquetWriter {
       'FORMAT parquet, WRITE_BLOOM_FILTER false, RETURN_STATS',
       `ROW_GROUP_SIZE ${scaled(ROWS_PER_FILE / ROW_GROUPS_PER_FILE)}, ROW_GROUP_SIZE_BYTES ${ROW_GROUP_BYTES}`,
       `DICTIONARY_SIZE_LIMIT ${columnCount > MAX_COLUMNS_WITH_DICTIONARIES ? 0 : entries}`,
+      ...(codec === 'zstd' ? [COMPACT] : []),
       ...(fieldIds ? [`FIELD_IDS ${fieldIds}`] : []),
     ];
   }

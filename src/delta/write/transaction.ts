@@ -8,7 +8,7 @@ import { converted, type Conversion } from '../../workspace/tables/conversion.js
 import type { RowRule } from '../../workspace/tables/table.js';
 import { fileIdentity, type Action, type AppTransaction, type FileAction, type Metadata } from '../actions.js';
 import { inNewColumns } from '../conversion.js';
-import { CHANGE_FEED, isOn } from '../features.js';
+import { CHANGE_FEED, COMPRESSION, isOn } from '../features.js';
 import { LOG, versionName } from '../log.js';
 import { liveRowsOf } from '../pruning.js';
 import { bothSets, type LiveFile, type RowSet } from '../row-set.js';
@@ -17,6 +17,7 @@ import { Snapshot } from '../snapshot.js';
 import type { TableFiles } from '../table-files.js';
 import { BatchReader } from './batches.js';
 import { metadataAction } from './checkpoint.js';
+import type { CommitDraft } from './commit-draft.js';
 import { writeDataFiles, type FileLayout } from './data-files.js';
 import { withColumns, withDeletionVectors, type TableHeader } from './new-schema.js';
 import { fieldIds, physicalFields, physicalRows } from './physical-rows.js';
@@ -26,18 +27,6 @@ import { FIRST_PROTOCOL, requireWritable } from './writer-features.js';
 
 /** Rows in the table's columns, by their `_change_type`. */
 type Changes = Partial<Record<'insert' | 'delete' | 'update_preimage' | 'update_postimage', Relation>>;
-
-/** The writes of a transaction in another process, as plain data. Its files are stored, and no commit names them yet. */
-export interface CommitDraft {
-  basis: string;
-  added: FileAction[];
-  /** Existing files go by their identity. */
-  removed: string[];
-  lost: { file: string; count: number; bits: string }[];
-  changeFiles: FileAction[];
-  appended: FileAction[];
-  changesData: boolean;
-}
 
 /** Another writer took the version. The work has to be planned again, from the table as it is now. */
 export class CommitConflict extends ContextualizerError {}
@@ -296,6 +285,7 @@ export class DeltaTransaction {
     const clusterBy = kind.isChangeData ? [] : this.clusterBy.flatMap((name) => findColumn(schema.fields, name) ?? []);
     const written = await writeDataFiles(this.tableFiles, rows, {
       ...kind,
+      codec: this.metadata.configuration?.[COMPRESSION]?.toLowerCase() === 'zstd' ? 'zstd' : 'snappy',
       partitionColumns,
       clusterBy: clusterBy.map((field) => physicalName(field, schema)),
       measured: measuredFields(schema, this.metadata),

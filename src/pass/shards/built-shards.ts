@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { CommitDraft } from '../../delta/write/transaction.js';
+import type { CommitDraft } from '../../delta/write/commit-draft.js';
 import { idOf } from '../../digest.js';
 import {
   conform,

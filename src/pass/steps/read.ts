@@ -28,6 +28,7 @@ export interface SnapshotInput extends Input {
 }
 
 export interface ChangeInput extends Input {
+  range: SourceRange;
   /** Bound already, since the size of a repair depends on the graph. */
   stages: Stages;
   /** Empty if the step applies no commit. */
@@ -70,18 +71,15 @@ export async function snapshotInput(context: StepContext, end: TableVersion): Pr
 }
 
 /** `bound` are stages that planning has bound already. */
-export async function changeInput(
-  context: StepContext,
-  { end, parts }: SourceRange,
-  bound?: Stages,
-): Promise<ChangeInput> {
+export async function changeInput(context: StepContext, range: SourceRange, bound?: Stages): Promise<ChangeInput> {
   const { workspace, source, options } = context;
+  const { end, parts } = range;
   const published = publishedFor(context, end, false);
   const limits = limitsOfChanges(workspace, published?.job ?? options);
   const changeParts = (await parts?.(limits)) ?? [];
   const pinnedAnswers = published && (await pinAnswers(context, end, WorkArea.of(workspace, published.area)));
   const stages = bound ?? (await bindStages({ ...context, pinnedAnswers }, end.columns, false));
-  const input = { end, limits, published, stages, pinnedAnswers, changeParts, sourceParts: [] };
+  const input = { range, end, limits, published, stages, pinnedAnswers, changeParts, sourceParts: [] };
 
   const { staleRowCount, needsRepair } = stages.transform.lookups;
   const changeShards = shardsFor(changeParts, limits);

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { AppTransaction } from '../../delta/actions.js';
 import { DeltaRows } from '../../delta/delta-rows.js';
 import { DeltaTable } from '../../delta/delta-table.js';
+import { COMPRESSION } from '../../delta/features.js';
 import { vacuum } from '../../delta/write/vacuum.js';
 import { idOf } from '../../digest.js';
 import { DELIVERIES } from '../../state/layouts.js';
@@ -17,6 +18,8 @@ export const CANONICAL_FORMS = 'contextualizer.canonicalForms';
 const CONFIGURATION = {
   'delta.deletedFileRetentionDuration': 'interval 1 hour',
   'delta.logRetentionDuration': 'interval 1 hour',
+  // A landed file's rows are all on temporary disk before they are stored.
+  [COMPRESSION]: 'zstd',
   [CANONICAL_FORMS]: 'true',
 };
 
