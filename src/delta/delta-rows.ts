@@ -185,7 +185,7 @@ export class DeltaRows extends BaseTable {
     });
   }
 
-  expectManyWrites(how: ManyWrites): void {
+  async expectManyWrites(how: ManyWrites): Promise<void> {
     this.manyWrites = how;
   }
 

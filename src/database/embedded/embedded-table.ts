@@ -194,7 +194,7 @@ export class EmbeddedTable extends SqlTable {
     await this.insert(rows);
   }
 
-  expectManyWrites(): void {
+  async expectManyWrites(): Promise<void> {
     this.takesManyWrites = true;
   }
 

@@ -39,8 +39,12 @@ export async function guardReplacement(context: StepContext, { kind, shards, sta
     return marksOf(await bound.readCurrent(columns.length > 0 ? columns : anyColumn, matching), watched);
   };
   const readsAll = replacesAll || watched.key.length === 0;
+  // Only the keys of several shards are not known before anything is written.
+  const readsByShard = !readsAll && !shards.only;
   const marks = {
-    before: await workspace.table(readsAll ? await storedMarks() : marksOf(noRows, watched)),
+    before: await workspace.table(
+      readsByShard ? marksOf(noRows, watched) : await storedMarks(readsAll ? undefined : shards.only?.keys),
+    ),
     after: await workspace.table(marksOf(noRows, watched)),
   };
   // Where no output of a lookup reaches the target, the counts that the state keeps for each answer tell instead.
@@ -52,7 +56,9 @@ export async function guardReplacement(context: StepContext, { kind, shards, sta
 
   const guard: Guard = {
     async see({ rows, keys }) {
-      const before = readsAll ? 0 : await workspace.run(`INSERT INTO ${marks.before.sql} ${await storedMarks(keys)}`);
+      const before = readsByShard
+        ? await workspace.run(`INSERT INTO ${marks.before.sql} ${await storedMarks(keys)}`)
+        : 0;
       const after = await workspace.run(`INSERT INTO ${marks.after.sql} ${marksOf(rows, watched)}`);
       replacedRows += before;
       growth.written += growth.waiting;

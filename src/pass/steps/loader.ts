@@ -21,8 +21,9 @@ import type { Stages } from '../stages.js';
 import type { Shard, ShardWriter } from './change.js';
 import { insertsWriter } from './inserts-change.js';
 
-/** A search for keys may take the memory of two shards, and a number or a short text takes 64 bytes in it. */
-const KEY_BYTES = 64 / 2;
+/** A number or a short text takes this much in a search for keys, which may have the memory of two shards. */
+const KEY_BYTES = 64;
+const SHARDS_PER_SEARCH = 2;
 
 export interface Load {
   isOneShard: boolean;
@@ -91,7 +92,7 @@ class Rebuild implements ShardWriter {
     const counts = { ...NO_ROWS };
     if (isOneShard || this.unmetRows === 0) return counts;
     const storedKeys = await bound.readCurrent(bound.key);
-    const buckets = Math.ceil((this.loadedCount * KEY_BYTES) / limits.maxDecodedBytes) || 1;
+    const buckets = Math.ceil((this.loadedCount * KEY_BYTES) / (SHARDS_PER_SEARCH * limits.maxDecodedBytes)) || 1;
     for (let bucket = 0; bucket < buckets; bucket++) {
       const inBucket = (keys: Relation): Relation =>
         filtered(keys, `hash(${nameList(bound.key)}) % ${buckets} = ${bucket}`);

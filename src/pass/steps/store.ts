@@ -34,13 +34,13 @@ export async function writeChange(context: StepContext, step: Work, change: Chan
 }
 
 /** Begins to write a change's rows to its table, which is prepared. */
-export function writerOf(change: Change): Promise<ShardWriter> {
+export async function writerOf(change: Change): Promise<ShardWriter> {
   const {
     kind,
     shards,
     stages: { bound },
   } = change;
-  if (!shards.only) bound.table.expectManyWrites?.({ byKeyRanges: kind === 'keys' && !bound.hasLooseKey });
+  if (!shards.only) await bound.table.expectManyWrites?.({ byKeyRanges: kind === 'keys' && !bound.hasLooseKey });
   return change.startWriting();
 }
 

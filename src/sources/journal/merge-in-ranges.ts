@@ -29,7 +29,7 @@ export async function mergeInRanges(
   const { samples } = await surveyKeys(workspace, order, rows);
   const ranges = new KeyRanges(order, boundsOf([{ samples, weight: 1 }], count));
   const givenKeys = keys === 'all' ? await journal.read({ columns: key }) : keys;
-  journal.expectManyWrites({ byKeyRanges: true });
+  await journal.expectManyWrites({ byKeyRanges: true });
   for (let range = 0; range < ranges.count; range++) {
     await workspace.scope(async () => {
       if (isEmpty) return void (await journal.insert(ranges.within(rows, range)));

@@ -155,7 +155,7 @@ export interface Table {
   /** As `update` and then `insert`, in one call to the database. */
   updateThenInsert(update: Update, inserts: Relation): Promise<void>;
   /** A hint that this transaction takes many large writes, which have no key in common. */
-  expectManyWrites?(how: ManyWrites): void;
+  expectManyWrites?(how: ManyWrites): Promise<void>;
   /** Does what was put off: by that hint, or because rows had to wait for others. Fails if some still break a constraint. */
   finishWrites?(): Promise<void>;
   /** The GRANT statements that the user needs to have these rights, or to create the table if it is missing. */
