@@ -23,10 +23,12 @@ export async function loaded(fields = {}, rows: object[] = readings(40), setting
   return f;
 }
 
+const TIMES = ['dl_ts_captured', 'dl_ts_delimited', '_commit_timestamp', '_commit_version'];
+
 const withoutTimes = (rows) =>
-  rows.map(({ dl_ts_captured: _captured, dl_ts_delimited: until, _commit_timestamp: _time, ...row }) => ({
-    ...row,
-    isCurrent: until?.startsWith('9999'),
+  rows.map((row) => ({
+    ...Object.fromEntries(Object.entries(row).filter(([name]) => !TIMES.includes(name))),
+    isCurrent: row.dl_ts_delimited?.startsWith('9999'),
   }));
 
 /** All that the pipeline has stored, but for times and ids. */
@@ -36,7 +38,7 @@ export async function storedBy(f) {
   return {
     sql: tables.includes('result') ? valuesOf(withoutTimes(await f.sql('SELECT * FROM result'))) : [],
     gold: valuesOf(withoutTimes(await f.delta())),
-    goldChanges: valuesOf(withoutTimes(await f.delta('gold', 0)).map(({ _commit_version: _version, ...row }) => row)),
+    goldChanges: valuesOf(withoutTimes(await f.delta('gold', 0))),
     totals: await rowsOf('*', 'totals'),
     answers: await rowsOf('target_id, lookup, input, answer, row_count', 'contextualizer_answers'),
     hiddenKeys: await rowsOf('*', 'contextualizer_keys'),
