@@ -5,10 +5,18 @@ import { phasesOf } from '../../dist/pass/shards/phases.js';
 import { runTask } from '../../dist/pass/shards/tasks.js';
 import { createRuntime } from '../../dist/runtime/create-runtime.js';
 import { restore, SMALL_INSTANCE } from '../support/measure.js';
-import { createLinks, definePipeline, deltaQuery, DIGEST, LINKS, query, Silver } from '../support/tables.js';
+import {
+  createLinks,
+  definePipeline,
+  deltaQuery,
+  DIGEST,
+  LINKS,
+  MOVED_LINKS,
+  query,
+  Silver,
+} from '../support/tables.js';
 
 const TARGETS = { Gold: { type: 'delta', url: '../gold' }, SQL: { type: 'sql', table: 'result' } };
-const MOVED_LINKS = `SELECT tag, 'NEW-' || asset AS asset FROM (${LINKS})`;
 
 /** For `--rows 1000000`. A smaller benchmark gets smaller shards, so that it has as many. */
 const SHARD_MEMORY_BYTES = 64e6;

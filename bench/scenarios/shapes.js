@@ -1,7 +1,16 @@
 import assert from 'node:assert/strict';
 import { command, restore, SMALL_INSTANCE, timedWithDisk } from '../support/measure.js';
 import { script } from '../support/python.js';
-import { createLinks, definePipeline, deltaQuery, LINKS, query, readings, Silver } from '../support/tables.js';
+import {
+  createLinks,
+  definePipeline,
+  deltaQuery,
+  LINKS,
+  MOVED_LINKS,
+  query,
+  readings,
+  Silver,
+} from '../support/tables.js';
 
 const withColumns = (count) => (from, to) => {
   const more = Array.from({ length: count - 5 }, (_, at) =>
@@ -25,8 +34,6 @@ const SHAPES = {
   wide: { title: '100 columns', times: 0.25, select: withColumns(100) },
   widest: { title: '1,000 columns', times: 0.015, select: withColumns(1000) },
 };
-
-const MOVED_LINKS = `SELECT tag, 'NEW-' || asset AS asset FROM (${LINKS})`;
 
 const digestOf = (rows) => `SELECT count(*), sum(hash(every_column)) FROM ${rows} every_column`;
 

@@ -11,6 +11,7 @@ const ROWS_PER_FILE = 250_000;
 const DELTA_TYPES = { BIGINT: 'long', VARCHAR: 'string', DOUBLE: 'double', 'TIMESTAMP WITH TIME ZONE': 'timestamp' };
 
 export const LINKS = `SELECT 'TAG-' || i AS tag, 'ASSET-' || i AS asset FROM range(${TAGS}) t(i)`;
+export const MOVED_LINKS = `SELECT tag, 'NEW-' || asset AS asset FROM (${LINKS})`;
 export const DIGEST = 'count(*), sum(hash(id, tag, note, value, seen::TIMESTAMP, asset))';
 
 export async function query(sql, file = ':memory:') {

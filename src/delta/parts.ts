@@ -24,6 +24,14 @@ interface Density {
 
 const UNMEASURED: Density = { perRow: 0, perFileByte: LEAST_GROWTH, fileBytesPerRow: 0 };
 
+/** How much of one part these bytes fill, by the tighter of its two limits. */
+export function shareOfPart(
+  { fileBytes, decodedBytes }: Pick<Part, 'fileBytes' | 'decodedBytes'>,
+  { maxFileBytes, maxDecodedBytes = Infinity }: PartLimits,
+): number {
+  return Math.max(fileBytes / maxFileBytes, decodedBytes / maxDecodedBytes);
+}
+
 /** Whether files of this size make one part for certain. */
 export function fitsOnePart(fileBytes: number, { maxFileBytes, maxDecodedBytes = Infinity }: PartLimits): boolean {
   return fileBytes <= maxFileBytes && fileBytes * MOST_GROWTH <= maxDecodedBytes;
@@ -68,7 +76,7 @@ export async function inParts<Scan extends FileScan>(
   limits: PartLimits,
   read: (scans: Scan[]) => Promise<Relation>,
 ): Promise<(Part & { scans: Scan[] })[]> {
-  const { maxFileBytes, maxDecodedBytes = Infinity } = limits;
+  const { maxDecodedBytes = Infinity } = limits;
   const totalBytes = scans.reduce((sum, { file }) => sum + sizeOf(file), 0);
   const density =
     totalBytes * MOST_GROWTH <= maxDecodedBytes ? UNMEASURED : await measure(files, scans).catch(unlessDamaged);
@@ -85,9 +93,7 @@ export async function inParts<Scan extends FileScan>(
       decodedBytes: decodedBytes / count,
     }));
   });
-  const shareOfPart = ({ fileBytes, decodedBytes }: (typeof pieces)[number]): number =>
-    Math.max(fileBytes / maxFileBytes, decodedBytes / maxDecodedBytes);
-  return inBatches(pieces, 1, shareOfPart).map((batch) => ({
+  return inBatches(pieces, 1, (piece) => shareOfPart(piece, limits)).map((batch) => ({
     scans: batch.map(({ scan }) => scan),
     fileBytes: batch.reduce((sum, { fileBytes }) => sum + fileBytes, 0),
     decodedBytes: batch.reduce((sum, { decodedBytes }) => sum + decodedBytes, 0),

@@ -131,15 +131,11 @@ export class EmbeddedTable extends SqlTable {
   }
 
   async read(selection: Selection): Promise<Relation> {
-    const contents = await this.contents();
-    const query = await selectionQuery(this.workspace, contents, selection);
-    return this.workspace.store(
-      query,
-      selection.columns.map((name) => queryColumn(contents.columns, name)),
-    );
+    const { sql, columns } = await this.view(selection);
+    return this.workspace.store(`FROM ${sql}`, columns);
   }
 
-  override async view(selection: Pick<Selection, 'columns' | 'where'>): Promise<Relation> {
+  override async view(selection: Selection): Promise<Relation> {
     const contents = await this.contents();
     const columns = selection.columns.map((name) => queryColumn(contents.columns, name));
     return { sql: `(${await selectionQuery(this.workspace, contents, selection)})`, columns };

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { shareOfPart } from '../../delta/parts.js';
 import type { ChangeBatch, Part, SnapshotPart, TableVersion } from '../../delta/reader.js';
 import type { Position } from '../../state/position.js';
 import { onlyGainedColumns } from '../../targets/modes/common-plans.js';
@@ -93,10 +94,8 @@ export async function changeInput(context: StepContext, range: SourceRange, boun
 }
 
 /** Parts are seldom full, since they are made of whole files. Shards, which go by keys, can be. */
-function shardsFor(parts: Part[], { maxFileBytes, maxDecodedBytes }: ShardLimits): number {
-  const shares = parts.map(({ fileBytes, decodedBytes }) =>
-    Math.max(fileBytes / maxFileBytes, decodedBytes / maxDecodedBytes),
-  );
+function shardsFor(parts: Part[], limits: ShardLimits): number {
+  const shares = parts.map((part) => shareOfPart(part, limits));
   return parts.length > 1 ? Math.max(2, Math.ceil(shares.reduce((sum, share) => sum + Math.min(1, share), 0))) : 1;
 }
 
