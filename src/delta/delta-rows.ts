@@ -1,12 +1,20 @@
 import { DuckDBTypeId } from '@duckdb/node-api';
 import { DataError, UsageError } from '../errors.js';
-import { findColumn, namesOf, project, withKeys, type Column, type Relation } from '../workspace/relation.js';
+import { findColumn, namesOf, project, type Column, type Relation } from '../workspace/relation.js';
 import { passes } from '../workspace/sql.js';
 import { BaseTable } from '../workspace/tables/base-table.js';
 import type { Conversion } from '../workspace/tables/conversion.js';
 import type { KeyDiff } from '../workspace/tables/key-diff.js';
 import { aggregationQuery } from '../workspace/tables/local-rows.js';
-import type { Aggregation, Filter, ManyWrites, RowRule, Selection, StoredColumn } from '../workspace/tables/table.js';
+import type {
+  Aggregation,
+  Counts,
+  Filter,
+  ManyWrites,
+  RowRule,
+  Selection,
+  StoredColumn,
+} from '../workspace/tables/table.js';
 import type { AppTransaction, LogState } from './actions.js';
 import { parseBookmark } from './bookmark.js';
 import type { DeltaTable } from './delta-table.js';
@@ -17,13 +25,15 @@ import { scanLiveRows } from './scan.js';
 import { deltaType, duckType, parseSchema } from './schema.js';
 import { readRows, viewRows, type Contents } from './select-rows.js';
 import type { Snapshot } from './snapshot.js';
-import { changeRows, removeLostRows } from './write/change-rows.js';
+import { changeRows } from './write/change-rows.js';
 import { Drafts } from './write/drafts.js';
-import { locate, type LocatedRows } from './write/locate.js';
-import { clashesWithFeed } from './write/new-schema.js';
+import { locate } from './write/locate.js';
+import { removeLostRows } from './write/lost-rows.js';
+import { applyToWholeTable, mergeKeys } from './write/merge-rows.js';
+import { clashesWithFeed, newTableMetadata } from './write/new-schema.js';
 import { rulesOf } from './write/row-rules.js';
 import { declaredTextType } from './write/text-limits.js';
-import { DeltaTransaction, newTableMetadata } from './write/transaction.js';
+import { DeltaTransaction } from './write/transaction.js';
 import { keepUp } from './write/upkeep.js';
 
 const { VARCHAR, BOOLEAN, TINYINT, SMALLINT, INTEGER, BIGINT, DATE } = DuckDBTypeId;
@@ -246,34 +256,13 @@ export class DeltaRows extends BaseTable {
     return found && { version: found.version, bookmark: found.bookmark };
   }
 
-  protected override async readToChange(_columns: string[], keys: Relation): Promise<LocatedRows> {
-    return locate(await this.begin(), keys);
+  protected override async mergeIntoRows(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts> {
+    if (keys === 'all' || this.options.dryRun) return super.mergeIntoRows(key, rows, keys);
+    return mergeKeys(await this.begin(), { key, manyWrites: this.manyWrites }, rows, keys);
   }
 
-  protected async apply(key: string[], diff: KeyDiff, stored: Relation | LocatedRows): Promise<void> {
-    if (this.options.dryRun) return;
-    const { has } = diff;
-    if (!has.updates && !has.removals) return void (await this.insert(diff.inserts));
-    const [located, { updates, replaced, removed, inserts }] =
-      'files' in stored ? [stored, diff] : await this.locateChanged(key, diff);
-    await changeRows(await this.begin(), located, {
-      key,
-      ...(has.updates && { updates: { rows: updates, replaced } }),
-      ...(has.removals && { removed }),
-      ...(has.inserts && { inserts }),
-      reinserts: has.reinserts,
-      manyWrites: this.manyWrites,
-    });
-  }
-
-  /** Finds the files of the changed rows, for a difference with the whole table, whose rows were read without them. */
-  private async locateChanged(key: string[], diff: KeyDiff): Promise<[LocatedRows, KeyDiff]> {
-    const located = await locate(await this.begin(), diff.storedKeys);
-    // Both the table and its change feed get these rows, and an expression such as uuid() must give them one value.
-    const updates = diff.has.updates ? await this.workspace.stored(diff.updates) : diff.updates;
-    const inserts = diff.has.inserts ? await this.workspace.stored(diff.inserts) : diff.inserts;
-    const [replaced, removed] = [withKeys(located, project(updates, key)), withKeys(located, diff.removals)];
-    return [located, { ...diff, updates, inserts, replaced, removed }];
+  protected async apply(key: string[], diff: KeyDiff): Promise<void> {
+    if (!this.options.dryRun) await applyToWholeTable(await this.begin(), { key, manyWrites: this.manyWrites }, diff);
   }
 
   private get state(): LogState | undefined {

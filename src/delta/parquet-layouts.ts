@@ -1,4 +1,5 @@
 import { ContextualizerError, messageOf } from '../errors.js';
+import type { Column } from '../workspace/relation.js';
 import { pathList, readParquet } from '../workspace/sql.js';
 import { holdsTimes, readLegacyCalendars, type LegacyCalendar } from './calendar.js';
 import { columnsOf, hasVariants, type Schema } from './schema.js';
@@ -36,6 +37,20 @@ export async function readLayouts(
   if (unread.size > 0)
     for (const [path, layout] of await readNewLayouts(files, needs, unread)) known.set(keyOf(path), layout);
   return new Map([...uris.keys()].map((path) => [path, known.get(keyOf(path)) as ParquetLayout]));
+}
+
+const columnsRead = new WeakMap<TableFiles, Map<string, Column[]>>();
+
+/** The columns of files with this layout, as DuckDB reads them from the one at `path`. */
+export async function columnsOfLayout(
+  files: TableFiles,
+  { signature }: ParquetLayout,
+  path: string,
+): Promise<Column[]> {
+  const known = columnsRead.get(files) ?? new Map<string, Column[]>();
+  const columns = known.get(signature) ?? (await files.workspace.view(`FROM ${readParquet([path])}`)).columns;
+  columnsRead.set(files, known.set(signature, columns));
+  return columns;
 }
 
 async function readNewLayouts(

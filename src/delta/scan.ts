@@ -6,7 +6,7 @@ import type { Workspace } from '../workspace/workspace.js';
 import { entryOf, type FileAction } from './actions.js';
 import { deletedRows } from './deletion-vector.js';
 import { fetchFooter, fetchRows, rowsOfSection, type Section } from './file-sections.js';
-import { readLayouts, type ParquetLayout } from './parquet-layouts.js';
+import { columnsOfLayout, readLayouts, type ParquetLayout } from './parquet-layouts.js';
 import { PhysicalColumns } from './physical-columns.js';
 import { bitsSql, type LiveFile, type RowSet } from './row-set.js';
 import {
@@ -144,7 +144,7 @@ async function selectFrom<Scan extends FileScan>(
 ): Promise<string> {
   const { workspace } = files;
   const [firstScan, firstPath] = [scans[0] as Scan, paths[0] as string];
-  const { columns } = await workspace.view(`FROM ${readParquet([firstPath])}`);
+  const columns = await columnsOfLayout(files, layout, firstPath);
   const stored = columns.map((column, index) => ({ ...column, sql: `f.stored${index}` }));
   const trueNames = hasVariants(schema) ? await readTrueNames(workspace, firstPath) : [];
   const physical = new PhysicalColumns(workspace, schema, layout, trueNames);

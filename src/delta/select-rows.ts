@@ -7,11 +7,10 @@ import type { LiveFile } from './row-set.js';
 import { scanLiveRows } from './scan.js';
 import type { Schema } from './schema.js';
 import type { TableFiles } from './table-files.js';
-import { batchesOf, BatchReader } from './write/batches.js';
+import { batchesOf, BatchReader, fitTogether } from './write/batches.js';
 import { filesWithKeys } from './write/locate.js';
 
-/** So many fit on temporary disk beside a shard. */
-const MAX_BATCHES_VIEWED = 3;
+const FROM_PARQUET = { hasCollations: false };
 
 export interface Contents {
   schema: Schema;
@@ -31,7 +30,7 @@ export async function readRows(
   if (!matching && !isSmallerThanFiles) return selectFrom(tableFiles, { schema, files }, selection);
   return new BatchReader(tableFiles, schema).collect(
     matching ? await filesHolding(workspace, schema, files, matching) : files,
-    (rows) => selectionQuery(workspace, rows, selection),
+    (rows) => selectionQuery(workspace, rows, selection, FROM_PARQUET),
   );
 }
 
@@ -42,10 +41,9 @@ export async function viewRows(
   selection: Selection,
   near: Relation | undefined,
 ): Promise<Relation | undefined> {
-  const areFew = (some: LiveFile[]): boolean => batchesOf(some).length <= MAX_BATCHES_VIEWED;
   let files = near ? await filesHolding(tableFiles.workspace, schema, all, near) : all;
-  if (near && !areFew(files)) files = await filesWithKeys(tableFiles, schema, files, near);
-  return areFew(files) ? selectFrom(tableFiles, { schema, files }, selection) : undefined;
+  if (near && !fitTogether(files)) files = await filesWithKeys(tableFiles, schema, files, near);
+  return fitTogether(files) ? selectFrom(tableFiles, { schema, files }, selection) : undefined;
 }
 
 async function selectFrom(
@@ -54,5 +52,7 @@ async function selectFrom(
   selection: Selection,
 ): Promise<Relation> {
   const { workspace } = tableFiles;
-  return workspace.view(await selectionQuery(workspace, await scanLiveRows(tableFiles, schema, files), selection));
+  return workspace.view(
+    await selectionQuery(workspace, await scanLiveRows(tableFiles, schema, files), selection, FROM_PARQUET),
+  );
 }

@@ -1,6 +1,6 @@
 import type { TargetDefinition } from '../definition/targets.js';
 import type { TableVersion } from '../delta/reader.js';
-import { CommitConflict } from '../delta/write/transaction.js';
+import { CommitConflict } from '../delta/write/commit.js';
 import { ContextualizerError, DataError, UsageError } from '../errors.js';
 import type { Position } from '../state/position.js';
 import { DEFAULT_LIMITS } from '../targets/modes/common-plans.js';

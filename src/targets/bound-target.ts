@@ -4,6 +4,7 @@ import { isOpaque } from '../database/declared-type.js';
 import { ContextualizerError, UsageError } from '../errors.js';
 import type { PositionDetails } from '../state/position.js';
 import { findField, labelsOf, type Field } from '../transform/fields.js';
+import { NO_PROBLEM } from '../transform/invalid-rows.js';
 import {
   distinct,
   emptyRelation,
@@ -168,7 +169,8 @@ export class BoundTarget {
           `CASE WHEN ${isBroken((column) => `${valueOf(column)}`)} THEN ${quoteText(reason)} END`,
       );
     const refusals = (this.binding.refused ?? []).map((rows) => refusalOf(rows, valueOf));
-    return `coalesce(${[...fits.map(({ problem }) => problem), ...rules, ...refusals].join(', ')})`;
+    const problems = [...fits.map(({ problem }) => problem), ...rules, ...refusals].filter((sql) => sql !== NO_PROBLEM);
+    return problems.length > 0 ? `coalesce(${problems.join(', ')})` : NO_PROBLEM;
   }
 
   /** Result rows in the table's names and types. A column that we once wrote and no longer do is emptied. The `carried` columns follow. */

@@ -1,5 +1,6 @@
 import { DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
 import { canonicalFormOf } from '../database/canonical-form.js';
+import { NO_PROBLEM } from '../transform/invalid-rows.js';
 import { quoteText } from '../workspace/sql.js';
 import type { StoredColumn } from '../workspace/tables/table.js';
 
@@ -44,7 +45,7 @@ export function fit(value: string, type: DuckDBType, column: StoredColumn, isKey
     ([condition, reason]) =>
       `WHEN ${condition} THEN ${quoteText(`column ${column.name} (${column.declaredType}): the value ${reason}`)}`,
   );
-  return { value: stored, problem: cases.length > 0 ? `CASE ${cases.join(' ')} END` : 'NULL::VARCHAR' };
+  return { value: stored, problem: cases.length > 0 ? `CASE ${cases.join(' ')} END` : NO_PROBLEM };
 }
 
 function converted(value: string, from: DuckDBType, to: DuckDBType): string {

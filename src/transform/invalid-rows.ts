@@ -13,6 +13,9 @@ import type { Shape } from './shape.js';
 /** Rows with a NULL in their key share this id in quarantine, and are always replaced together. */
 export const NO_KEY_ID = 'no key';
 
+/** SQL for the reason why a row cannot be stored, if every row can. */
+export const NO_PROBLEM = 'NULL::VARCHAR';
+
 /** `key_id`, `reason` and `row_json` of rows that cannot be stored. */
 export type InvalidRows = StoredRelation;
 
@@ -78,6 +81,7 @@ export async function separateInvalid(
   result: Relation,
   misfit: string,
 ): Promise<{ valid: Relation; invalid: InvalidRows }> {
+  if (!shape.canFail && misfit === NO_PROBLEM) return { valid: result, invalid: NONE };
   const json = rowJson(shape.fields);
   const key = namesOf(shape.key);
   const hasKey = policy.mode.needsKey;

@@ -14,6 +14,8 @@ export interface Shape {
   key: Field[];
   /** Those whose values depend on the clock or on chance. */
   unrepeatable: Field[];
+  /** An expression may fail on a row. */
+  canFail: boolean;
   /** The result has the fields and `failure`, which says why an expression fails on the row, or is NULL. The `carried` columns of `rows` follow. */
   apply(rows: Relation, carried?: Column[]): Relation;
   columns: Column[];
@@ -59,6 +61,7 @@ export async function bindShape(
     fields: result,
     key: inResult(keyFields).length === keyFields.length ? inResult(keyFields) : [],
     unrepeatable: inResult(unrepeatableAmong(derived)),
+    canFail: failures.length > 0,
     apply: (rows, carried = []) => ({ sql: `(${query(rows, carried)})`, columns: [...columns, ...carried] }),
     columns,
   };

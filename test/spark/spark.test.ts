@@ -6,6 +6,7 @@ import { CONDITION_ROW, CONDITIONS } from '../support/conditions.js';
 import { FILES, fixture, GOLD, valuesOf } from '../support/fixture.js';
 import { commitsOf, ofKind } from '../support/gold.js';
 import { changeTotals, markedGold, rowTotals } from '../support/marked-gold.js';
+import { movedGold } from '../support/moved-gold.js';
 import { pythonSession } from '../support/python.js';
 
 const session = pythonSession('test/spark/session.py');
@@ -281,4 +282,11 @@ it('reads our deletion vectors and their changes, and adds to them', async () =>
   expect(await spark(folder, 'SELECT count(*) AS n FROM $t')).toEqual([{ n: 150_000 }]);
   const left = await spark(checkpointed, 'DELETE FROM $t WHERE id < 25', 'SELECT count(*) AS n, min(id) AS id FROM $t');
   expect(left).toEqual([{ n: 149_975, id: 25 }]);
+});
+
+it.each([[[]], [['part']]])('reads the changes of a large merge, partitioned by %j', async (partitionBy) => {
+  const { folder, changes } = await movedGold(partitionBy);
+  // Small splits make Spark share out the row groups of a file by their offsets.
+  const read = () => spark(folder, changeTotals(`table_changes('$t', 0)`));
+  expect(valuesOf(await withSettings({ 'spark.sql.files.maxPartitionBytes': 500_000 }, read))).toEqual(changes);
 });

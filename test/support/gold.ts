@@ -16,3 +16,9 @@ export function commitsOf(folder) {
 }
 
 export const ofKind = (actions, kind) => actions.flatMap((action) => action[kind] ?? []);
+
+/** The change files of a commit that were made from one of its data files. */
+export function copiedChangeFiles(actions) {
+  const paths = ofKind(actions, 'add').map(({ path }) => `_change_data/${path}`);
+  return ofKind(actions, 'cdc').filter(({ path }) => paths.includes(path));
+}

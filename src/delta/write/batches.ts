@@ -8,11 +8,17 @@ import { ROW_GROUPS_TAG } from './data-files.js';
 const BATCH_BYTES = 64 * 2 ** 20;
 /** A full file of our own holds up to 64 MiB of decoded rows, however well they compress. */
 const MAX_FULL_FILES = 8;
+const MAX_BATCHES_TOGETHER = 3;
 
 export function batchesOf(files: LiveFile[]): LiveFile[][] {
   return inBatches(files, BATCH_BYTES, (file) =>
     Math.max(sizeOf(file), file.tags?.[ROW_GROUPS_TAG] ? BATCH_BYTES / MAX_FULL_FILES : 0),
   );
+}
+
+/** Whether these files fit on temporary disk at once, beside a shard. */
+export function fitTogether(files: LiveFile[]): boolean {
+  return batchesOf(files).length <= MAX_BATCHES_TOGETHER;
 }
 
 /** Goes through any number of data files a batch at a time, so that few of them are on temporary disk at once. */

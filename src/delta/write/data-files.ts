@@ -7,11 +7,16 @@ import { nameList, quoteName, quoteText, readParquet } from '../../workspace/sql
 import type { Workspace } from '../../workspace/workspace.js';
 import type { FileAction } from '../actions.js';
 import { inBatches, uriOf, type TableFiles } from '../table-files.js';
+import { copyWithConstant } from './constant-column.js';
 import { ParquetWriter, rowsPerFile, type Codec, type ParquetFile } from './parquet-writer.js';
 import { statisticsText, type MeasuredField } from './statistics.js';
 
 /** The tag of a file that has several row groups, and so is not worth joining with others. */
 export const ROW_GROUPS_TAG = 'contextualizer.rowGroups';
+
+/** The column that a change file has beside the table's. */
+export const CHANGE_TYPE = '_change_type';
+const CHANGE_FOLDER = '_change_data';
 
 const MAX_FOLDER_NAME = 120;
 const MAX_BYTES_JOINED = 4 * 2 ** 20;
@@ -33,12 +38,15 @@ export interface FileLayout {
   isLarge: boolean;
 }
 
-/** Writes rows as local Parquet files, and gives each its path in the table and its action for the log. */
-export async function writeDataFiles(
-  files: TableFiles,
-  rows: Relation,
-  layout: FileLayout,
-): Promise<{ file: string; path: string; action: FileAction }[]> {
+/** A local `file`, with its `path` in the table and its action for the log. */
+export interface NewFile {
+  file: string;
+  path: string;
+  action: FileAction;
+}
+
+/** Writes rows as local Parquet files. */
+export async function writeDataFiles(files: TableFiles, rows: Relation, layout: FileLayout): Promise<NewFile[]> {
   const { partitionColumns, clusterBy, isChangeData, measured } = layout;
   const written = [];
   for (const partition of await partitionsOf(files.workspace, rows, partitionColumns)) {
@@ -49,7 +57,7 @@ export async function writeDataFiles(
   return written.map(({ partitionValues, file }) => {
     const folders = Object.entries(partitionValues).map(([name, value]) => folderName(name, value));
     const path = [
-      ...(isChangeData ? ['_change_data'] : []),
+      ...(isChangeData ? [CHANGE_FOLDER] : []),
       ...folders,
       `part-${randomUUID()}.${layout.codec}.parquet`,
     ].join('/');
@@ -62,6 +70,13 @@ export async function writeDataFiles(
     };
     return { path, file: file.filename, action };
   });
+}
+
+/** The change file that reports each row of a new data file as a change of one type. */
+export async function asChangeFile(workspace: Workspace, data: NewFile, changeType: string): Promise<NewFile> {
+  const [file, path] = [workspace.scratchPath(), `${CHANGE_FOLDER}/${data.path}`];
+  const size = await copyWithConstant(data.file, file, { name: CHANGE_TYPE, value: changeType });
+  return { file, path, action: { path: uriOf(path), partitionValues: data.action.partitionValues, size } };
 }
 
 /** Readers take partition values from the log, so a folder's name only has to be harmless. */

@@ -32,12 +32,24 @@ async function pickerOf(workspace: Workspace, keys: Relation): Promise<(rows: Re
   return (rows) => (hasNull ? withKeys(rows, keys) : byKeys(rows, 'SEMI', keys));
 }
 
+/** The columns that tell where each row of these files is. */
+export function placeColumns(files: LiveFile[], columns: Column[]): [file: AddedColumn, row: AddedColumn] {
+  return [
+    fileIndexAmong(files, columns),
+    { name: unusedName(columns, '_row'), type: BIGINT, valueIn: () => ROW_NUMBER },
+  ];
+}
+
+/** The files whose statistics do not rule out all of these keys. */
+export function filesNear({ tableFiles, schema, files }: DeltaTransaction, keys: Relation): Promise<LiveFile[]> {
+  return filesHolding(tableFiles.workspace, schema, files, keys);
+}
+
 /** Copies the rows of some keys into the workspace, reading only the files that may hold them. */
-export async function locate(transaction: DeltaTransaction, keys: Relation): Promise<LocatedRows> {
+export async function locate(transaction: DeltaTransaction, keys: Relation, near?: LiveFile[]): Promise<LocatedRows> {
   const { tableFiles, schema, columns } = transaction;
-  const files = await filesHolding(tableFiles.workspace, schema, transaction.files, keys);
-  const fileIndex = fileIndexAmong(files, columns);
-  const rowNumber: AddedColumn = { name: unusedName(columns, '_row'), type: BIGINT, valueIn: () => ROW_NUMBER };
+  const files = near ?? (await filesNear(transaction, keys));
+  const [fileIndex, rowNumber] = placeColumns(files, columns);
   const pick = await pickerOf(tableFiles.workspace, keys);
   const reader = new BatchReader(tableFiles, schema, [fileIndex, rowNumber]);
   const rows = await reader.collect(files, (all) => `FROM ${pick(all).sql}`);

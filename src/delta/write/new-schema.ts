@@ -108,3 +108,17 @@ function evolvedType(old: DeltaType | undefined, type: DuckDBType): DeltaType {
   }
   return deltaType(type) as DeltaType;
 }
+
+export function newTableMetadata(
+  partitionColumns: string[],
+  configuration: Record<string, string>,
+  nowMs: number,
+): Metadata {
+  return {
+    id: randomUUID(),
+    schemaString: JSON.stringify({ type: 'struct', fields: [] }),
+    partitionColumns,
+    configuration: { [CHANGE_FEED]: 'true', ...configuration },
+    createdTime: nowMs,
+  };
+}

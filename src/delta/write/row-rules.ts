@@ -1,9 +1,11 @@
 /** What a table declares of its rows: lengths, nested values that cannot be NULL, invariants and CHECK constraints. */
-import { ContextualizerError } from '../../errors.js';
-import { quoteName } from '../../workspace/sql.js';
+import { ContextualizerError, DataError } from '../../errors.js';
+import type { Relation } from '../../workspace/relation.js';
+import { quoteName, quoteText } from '../../workspace/sql.js';
 import type { RowRule } from '../../workspace/tables/table.js';
 import type { LogState } from '../actions.js';
 import { nestedFields, parseSchema, type DeltaType, type Field } from '../schema.js';
+import type { TableFiles } from '../table-files.js';
 import { parseCondition } from './spark-condition.js';
 import { UnsupportedExpression } from './spark-tokens.js';
 import { DECLARED_TEXT_TYPE, textLimits } from './text-limits.js';
@@ -86,4 +88,21 @@ function flawsOf(type: DeltaType, limits: (number | undefined)[]): Flaw[] {
       test: (value: string) => `(${value} IS NOT NULL AND ${test(`(${value}).${quoteName(field.name)}`)})`,
     })),
   );
+}
+
+/** A pipeline sets most invalid rows aside before they get here, but it does not see the columns that it leaves alone. */
+export async function requireRulesKept(
+  { workspace, storage }: TableFiles,
+  rules: RowRule[],
+  rows: Relation,
+): Promise<void> {
+  if (rules.length === 0) return;
+  const cases = rules.map(
+    ({ isBroken, reason }) => `WHEN ${isBroken((column) => `r.${quoteName(column)}`)} THEN ${quoteText(reason)}`,
+  );
+  const { problem } = await workspace.row<{ problem: string | null }>(
+    `SELECT min(CASE ${cases.join(' ')} END) AS problem FROM ${rows.sql} r`,
+  );
+  if (problem)
+    throw new DataError(`A row cannot be stored in ${storage.url}: ${problem}. Correct the row, or alter the table.`);
 }

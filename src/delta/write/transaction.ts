@@ -1,35 +1,31 @@
 import { VARCHAR } from '@duckdb/node-api';
 import { randomUUID } from 'node:crypto';
+import { mapConcurrently } from '../../concurrency.js';
 import { idOf } from '../../digest.js';
-import { ContextualizerError, DataError } from '../../errors.js';
+import { ContextualizerError } from '../../errors.js';
 import { conform, findColumn, type Column, type Relation } from '../../workspace/relation.js';
-import { quoteName, quoteText } from '../../workspace/sql.js';
 import { converted, type Conversion } from '../../workspace/tables/conversion.js';
 import type { RowRule } from '../../workspace/tables/table.js';
-import { fileIdentity, type Action, type AppTransaction, type FileAction, type Metadata } from '../actions.js';
+import { fileIdentity, type AppTransaction, type FileAction, type Metadata } from '../actions.js';
 import { inNewColumns } from '../conversion.js';
 import { CHANGE_FEED, COMPRESSION, isOn } from '../features.js';
-import { LOG, versionName } from '../log.js';
 import { liveRowsOf } from '../pruning.js';
 import { bothSets, type LiveFile, type RowSet } from '../row-set.js';
 import { columnsOf, parseSchema, physicalName, physicalPartitionColumns, type Schema } from '../schema.js';
 import { Snapshot } from '../snapshot.js';
 import type { TableFiles } from '../table-files.js';
 import { BatchReader } from './batches.js';
-import { metadataAction } from './checkpoint.js';
 import type { CommitDraft } from './commit-draft.js';
-import { writeDataFiles, type FileLayout } from './data-files.js';
+import { commitActions, storeCommit } from './commit.js';
+import { asChangeFile, CHANGE_TYPE, writeDataFiles, type FileLayout, type NewFile } from './data-files.js';
 import { withColumns, withDeletionVectors, type TableHeader } from './new-schema.js';
 import { fieldIds, physicalFields, physicalRows } from './physical-rows.js';
-import { rulesOf } from './row-rules.js';
+import { requireRulesKept, rulesOf } from './row-rules.js';
 import { measuredFields } from './statistics.js';
 import { FIRST_PROTOCOL, requireWritable } from './writer-features.js';
 
 /** Rows in the table's columns, by their `_change_type`. */
 type Changes = Partial<Record<'insert' | 'delete' | 'update_preimage' | 'update_postimage', Relation>>;
-
-/** Another writer took the version. The work has to be planned again, from the table as it is now. */
-export class CommitConflict extends ContextualizerError {}
 
 /** The files and metadata of one commit, as they build up. Nothing shows in the table before `commit`. */
 export class DeltaTransaction {
@@ -101,7 +97,7 @@ export class DeltaTransaction {
   /** Adds new rows, and returns their number. */
   async append(rows: Relation): Promise<number> {
     await this.requireValid(rows);
-    const files = await this.add(rows, true);
+    const files = (await this.add(rows, true)).map(({ action }) => action);
     for (const file of files) this.appended.push(file);
     this.changesData ||= files.length > 0;
     return files.reduce((sum, file) => sum + liveRowsOf(file), 0);
@@ -111,6 +107,16 @@ export class DeltaTransaction {
   async replace(files: FileAction[], rows: Relation, isLarge = files.length > 1): Promise<void> {
     await this.add(rows, isLarge);
     this.forget(files);
+  }
+
+  /** Adds rows to the table and to its change feed, and encodes them only once. */
+  async addChanged(rows: Relation, changeType: 'insert' | 'update_postimage'): Promise<void> {
+    await this.requireValid(rows);
+    this.changesData = true;
+    const files = await this.add(rows, true);
+    if (!isOn(this.metadata, CHANGE_FEED)) return;
+    const { workspace } = this.tableFiles;
+    await this.storeChangeFiles(await mapConcurrently(files, (file) => asChangeFile(workspace, file, changeType)));
   }
 
   /** Hides more of a file's rows. The file must be replaced or amended before the commit. Returns it as it is now. */
@@ -204,7 +210,6 @@ export class DeltaTransaction {
 
   /** Returns the snapshot after the commit. @throws CommitConflict */
   async commit(nowMs: number, txn?: AppTransaction): Promise<Snapshot> {
-    const { storage } = this.tableFiles;
     const needsChangeFiles = this.changeFiles.length > 0 || (this.removed.size > 0 && !this.isCleared);
     if (needsChangeFiles && this.appended.length > 0 && isOn(this.metadata, CHANGE_FEED)) {
       await new BatchReader(this.tableFiles, this.schema).each(this.appended, (insert, batch) =>
@@ -215,75 +220,57 @@ export class DeltaTransaction {
     const earlier = this.base instanceof Snapshot ? this.base.state : undefined;
     const { protocol, metadata } = this.header;
     const state = { version: (earlier?.version ?? -1) + 1, protocol, metadata };
-    const dataChange = this.changesData;
-    const commitInfo = { timestamp: nowMs, ...this.operation(), engineInfo: 'Contextualizer', txnId: randomUUID() };
-    const actions: Action[] = [
-      { commitInfo },
-      ...(state.protocol === earlier?.protocol ? [] : [{ protocol: state.protocol }]),
-      ...(state.metadata === earlier?.metadata ? [] : [metadataAction(state.metadata)]),
-      ...(txn ? [{ txn }] : []),
-      ...[...this.removed.values()].map(({ path, partitionValues, size, deletionVector }) => ({
-        remove: {
-          path,
-          partitionValues,
-          size,
-          deletionVector,
-          dataChange,
-          deletionTimestamp: nowMs,
-          extendedFileMetadata: true,
-        },
-      })),
-      ...[...this.added.values()].map((file) => ({ add: { ...file, dataChange } })),
-      ...this.changeFiles.map((file) => ({ cdc: { ...file, dataChange: false } })),
-    ];
-
-    const path = `${LOG}/${versionName(state.version)}.json`;
-    const content = Buffer.from(actions.map((action) => `${JSON.stringify(action)}\n`).join(''));
-    // If the client sent the upload twice, the file that is in the way is our own.
-    if (!(await storage.put(path, content)) && !content.equals(await storage.read(path)))
-      throw new CommitConflict(`Another writer took version ${state.version} of ${storage.url}. Try again.`, {
-        retryable: true,
-      });
+    const actions = commitActions(earlier, {
+      ...this.header,
+      nowMs,
+      txn,
+      added: [...this.added.values()],
+      removed: [...this.removed.values()],
+      changeFiles: this.changeFiles,
+      changesData: this.changesData,
+      isCleared: this.isCleared,
+    });
+    await storeCommit(this.tableFiles.storage, state.version, actions);
     const snapshot = this.base instanceof Snapshot ? this.base : new Snapshot(state, -1);
     snapshot.state = state;
     snapshot.apply(actions);
     return snapshot;
   }
 
-  /** Tells a reader without the change feed whether rows were copied. */
-  private operation(): { operation: string; operationParameters: object } {
-    if (this.isCleared) return { operation: 'WRITE', operationParameters: { mode: 'Overwrite' } };
-    const rewriting = this.changesData ? 'MERGE' : 'OPTIMIZE';
-    return {
-      operation: this.removed.size + this.changeFiles.length > 0 ? rewriting : 'WRITE',
-      operationParameters: {},
-    };
-  }
-
-  private async add(rows: Relation, isLarge: boolean): Promise<FileAction[]> {
+  private async add(rows: Relation, isLarge: boolean): Promise<NewFile[]> {
     const files = await this.write(this.physical(rows), { isChangeData: false, isLarge });
-    for (const file of files) this.added.set(fileIdentity(file), file);
+    await this.upload(files);
+    for (const { action } of files) this.added.set(fileIdentity(action), action);
     return files;
   }
 
   private async writeChangeFiles(changes: Changes, isLarge: boolean): Promise<void> {
     if (!isOn(this.metadata, CHANGE_FEED)) return;
     const parts = Object.entries(changes).map(([type, rows]) => ({ type, ...this.physical(rows) }));
-    const sql = `(${parts.map((part) => `SELECT *, '${part.type}' AS _change_type FROM ${part.sql}`).join(' UNION ALL ')})`;
-    const columns = [...(parts[0]?.columns ?? []), { name: '_change_type', type: VARCHAR }];
-    for (const file of await this.write({ sql, columns }, { isChangeData: true, isLarge })) this.changeFiles.push(file);
+    const sql = `(${parts.map((part) => `SELECT *, '${part.type}' AS ${CHANGE_TYPE} FROM ${part.sql}`).join(' UNION ALL ')})`;
+    const columns = [...(parts[0]?.columns ?? []), { name: CHANGE_TYPE, type: VARCHAR }];
+    await this.storeChangeFiles(await this.write({ sql, columns }, { isChangeData: true, isLarge }));
+  }
+
+  private async storeChangeFiles(files: NewFile[]): Promise<void> {
+    await this.upload(files);
+    for (const { action } of files) this.changeFiles.push(action);
+  }
+
+  private async upload(files: NewFile[]): Promise<void> {
+    this.uploads.push((await this.tableFiles.upload(files)).done);
   }
 
   private physical(rows: Relation): Relation {
     return physicalRows(this.tableFiles.storage.url, this.schema, conform(rows, this.columns));
   }
 
-  private async write(rows: Relation, kind: Pick<FileLayout, 'isChangeData' | 'isLarge'>): Promise<FileAction[]> {
+  private write(rows: Relation, kind: Pick<FileLayout, 'isChangeData' | 'isLarge'>): Promise<NewFile[]> {
     const { schema } = this;
     const partitionColumns = physicalPartitionColumns(schema);
     const inFiles = physicalFields(schema).filter(({ name }) => !partitionColumns.includes(name));
     const clusterBy = kind.isChangeData ? [] : this.clusterBy.flatMap((name) => findColumn(schema.fields, name) ?? []);
-    const written = await writeDataFiles(this.tableFiles, rows, {
+    return writeDataFiles(this.tableFiles, rows, {
       ...kind,
       codec: this.metadata.configuration?.[COMPRESSION]?.toLowerCase() === 'zstd' ? 'zstd' : 'snappy',
       partitionColumns,
@@ -291,22 +278,10 @@ export class DeltaTransaction {
       measured: measuredFields(schema, this.metadata),
       fieldIds: schema.mapping === 'none' ? undefined : fieldIds(inFiles),
     });
-    this.uploads.push((await this.tableFiles.upload(written)).done);
-    return written.map(({ action }) => action);
   }
 
-  /** A pipeline sets most invalid rows aside before they get here, but it does not see the columns that it leaves alone. */
-  private async requireValid(rows: Relation): Promise<void> {
-    if (this.rules.length === 0) return;
-    const { workspace, storage } = this.tableFiles;
-    const cases = this.rules.map(
-      ({ isBroken, reason }) => `WHEN ${isBroken((column) => `r.${quoteName(column)}`)} THEN ${quoteText(reason)}`,
-    );
-    const { problem } = await workspace.row<{ problem: string | null }>(
-      `SELECT min(CASE ${cases.join(' ')} END) AS problem FROM ${conform(rows, this.columns).sql} r`,
-    );
-    if (problem)
-      throw new DataError(`A row cannot be stored in ${storage.url}: ${problem}. Correct the row, or alter the table.`);
+  private requireValid(rows: Relation): Promise<void> {
+    return requireRulesKept(this.tableFiles, this.rules, conform(rows, this.columns));
   }
 
   private forget(files: FileAction[]): void {
@@ -323,18 +298,4 @@ export class DeltaTransaction {
       `${this.tableFiles.storage.url} uses the writer feature appendOnly, so its rows cannot be changed. Unset delta.appendOnly, or use mode: append.`,
     );
   }
-}
-
-export function newTableMetadata(
-  partitionColumns: string[],
-  configuration: Record<string, string>,
-  nowMs: number,
-): Metadata {
-  return {
-    id: randomUUID(),
-    schemaString: JSON.stringify({ type: 'struct', fields: [] }),
-    partitionColumns,
-    configuration: { [CHANGE_FEED]: 'true', ...configuration },
-    createdTime: nowMs,
-  };
 }

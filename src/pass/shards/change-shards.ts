@@ -18,7 +18,7 @@ import { conform, filtered, namesOf, project, union, type Column, type Relation 
 import { copyToParquet } from '../../workspace/row-files.js';
 import type { StepContext } from '../open-target.js';
 import { tellProgress, type Shard, type ShardSequence, type SharedWork } from '../steps/change.js';
-import type { ChangeInput } from '../steps/read.js';
+import { rowBytesOf, type ChangeInput } from '../steps/read.js';
 import { staleAmong } from '../steps/stale-rows.js';
 import { BuiltShards } from './built-shards.js';
 import { COPIES_OF_STALE_ROW } from './limits.js';
@@ -32,6 +32,8 @@ const MAX_PARTS_AT_ONCE = 4;
 const MAX_COLUMNS_TO_SPLIT = 200;
 /** In one process, the split files of only this many shards are on temporary disk at once. */
 const SHARDS_PER_ROUND = 4;
+
+const MAX_BYTES_OF_SHORT_ROW = 256;
 
 /** A row to repair goes among the change rows under this version, which no commit has. */
 const STALE = -1;
@@ -176,16 +178,25 @@ export class ChangeShards implements SharedWork {
     // In a job, a task may be run again.
     if (!input.published) area.removeAfterScope(splitNames);
     if (splitNames.length > 0) readers.push(async () => conform(await area.rows(splitNames), noRows.columns));
-    const rows = await this.gather(readers, needed);
+    const rows = await this.gather(readers, needed, division);
     if (!lookups.needsRepair) return this.shardOf(rows);
     const staleRows = project(filtered(rows, `commit_version = ${STALE}`), namesOf(keyed.fields));
     return this.shardOf(filtered(rows, `commit_version <> ${STALE}`), { rows: staleRows, areWinners: false });
   }
 
-  /** A few files are read again by each statement, which is quicker than a copy. Rows to repair take a join to find. */
-  private async gather(readers: (() => Promise<Relation>)[], needed: number[]): Promise<Relation> {
-    const hasStaleRows = needed.some((index) => index >= this.input.changeParts.length);
-    if (readers.length > MAX_PARTS_AT_ONCE || hasStaleRows)
+  /**
+   * A few files are read again by each statement, which is quicker than a copy. But short rows are copied if they take
+   * a join to find, as those to repair do, or lie among those of several other shards.
+   */
+  private async gather(
+    readers: (() => Promise<Relation>)[],
+    needed: number[],
+    { shardsOfParts }: Division,
+  ): Promise<Relation> {
+    const areHardToFind = needed.some(
+      (index) => index >= this.input.changeParts.length || (shardsOfParts[index]?.length ?? 0) > 2,
+    );
+    if (readers.length > MAX_PARTS_AT_ONCE || (areHardToFind && rowBytesOf(this.input) <= MAX_BYTES_OF_SHORT_ROW))
       return this.context.workspace.collect(readers, async (read) => `FROM ${(await read()).sql}`);
     const parts: Relation[] = [];
     for (const read of readers) parts.push(await read());

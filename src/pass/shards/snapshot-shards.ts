@@ -106,15 +106,19 @@ class SnapshotShards implements SharedWork {
     const { workspace } = context;
     await this.compare();
     const built = new BuiltShards(context, stages, area);
+    let heldCount = 0;
     for (const index of parts.keys()) {
       tellProgress(context, index, parts.length);
-      const isLast = keyed.key.length === 0 && index === parts.length - 1;
-      await workspace.scope(async () => take((await built.take(index)) ?? (await this.compute(index)), isLast));
+      await workspace.scope(async () => {
+        const shard = (await built.take(index)) ?? (await this.compute(index));
+        if (keyed.key.length > 0) heldCount += await workspace.count(await area.rows([`held-${index}`]));
+        await take(shard, index === parts.length - 1 && heldCount === 0);
+      });
     }
-    if (keyed.key.length === 0) return;
+    if (heldCount === 0) return;
 
     const heldBack = conform(await area.rows(parts.map((_, index) => `held-${index}`)), keyed.fields);
-    const heldBytes = (await workspace.count(heldBack)) * (parts[0]?.rowBytes ?? 0);
+    const heldBytes = heldCount * (parts[0]?.rowBytes ?? 0);
     const count = Math.min(parts.length, Math.ceil(heldBytes / limits.maxDecodedBytes)) || 1;
     for (let index = 0; index < count; index++) {
       const rows = filtered(

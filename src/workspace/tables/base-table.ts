@@ -23,15 +23,11 @@ export abstract class BaseTable implements Table {
   abstract isEmpty(): Promise<boolean>;
   abstract update(key: string[], rows: Relation, where?: Filter): Promise<void>;
   /** Writes a difference that is not empty. */
-  protected abstract apply(key: string[], diff: KeyDiff, stored: Relation): Promise<void>;
+  protected abstract apply(key: string[], diff: KeyDiff): Promise<void>;
 
   async merge(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts> {
     if (await this.isEmpty()) return { inserted: await this.insert(rows), updated: 0, deleted: 0 };
-    const columns = namesOf(rows.columns);
-    const stored = await (keys === 'all' ? this.read({ columns }) : this.readToChange(columns, keys));
-    const diff = await diffByKey(this.workspace, key, stored, rows, keys !== 'all');
-    if (!isEmptyDiff(diff)) await this.apply(key, diff, stored);
-    return diff.counts;
+    return this.mergeIntoRows(key, rows, keys);
   }
 
   async replace(key: string[], rows: Relation, keys: Relation): Promise<void> {
@@ -43,8 +39,11 @@ export abstract class BaseTable implements Table {
     await this.insert(inserts);
   }
 
-  /** `apply` gets this relation back. It may have more columns. */
-  protected readToChange(columns: string[], keys: Relation): Promise<Relation> {
-    return this.read({ columns, matching: keys });
+  /** The `merge` into a table that is not empty. */
+  protected async mergeIntoRows(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts> {
+    const stored = await this.read({ columns: namesOf(rows.columns), matching: keys === 'all' ? undefined : keys });
+    const diff = await diffByKey(this.workspace, key, stored, rows, keys !== 'all');
+    if (!isEmptyDiff(diff)) await this.apply(key, diff);
+    return diff.counts;
   }
 }

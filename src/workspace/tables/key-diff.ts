@@ -11,8 +11,11 @@ import {
 } from '../relation.js';
 import { nameList } from '../sql.js';
 import type { Workspace } from '../workspace.js';
-import { pairRows, type PairedRows } from './paired-rows.js';
+import { haveAlikeHashes, pairRows, type PairedRows } from './paired-rows.js';
 import type { Counts } from './table.js';
+
+/** Up to this many values, rows are compared directly. */
+const MAX_VALUES_JOINED = 100_000;
 
 export interface KeyDiff {
   counts: Counts;
@@ -34,7 +37,7 @@ export function isEmptyDiff({ has }: KeyDiff): boolean {
   return !has.updates && !has.removals && !has.inserts;
 }
 
-function diffOfPairs(key: string[], { changedCount, old, new: wanted }: PairedRows): KeyDiff {
+export function diffOfPairs(key: string[], { changedCount, old, new: wanted }: PairedRows): KeyDiff {
   const removals = distinct(project(old.alone, key));
   return {
     counts: { inserted: wanted.aloneCount, updated: changedCount, deleted: old.aloneCount },
@@ -100,6 +103,7 @@ export async function diffByKey(
 ): Promise<KeyDiff> {
   if (!mostlyDiffer) return diffByGroups(workspace, key, stored, rows);
   const tables = { old: await workspace.stored(stored), new: await workspace.stored(rows) };
-  const pairs = await pairRows(workspace, key, tables);
+  const areMany = tables.new.rowCount * rows.columns.length > MAX_VALUES_JOINED;
+  const pairs = await pairRows(workspace, key, tables, areMany && haveAlikeHashes(tables.old, tables.new));
   return pairs ? diffOfPairs(key, pairs) : diffByGroups(workspace, key, tables.old, tables.new);
 }

@@ -1,7 +1,7 @@
 /** Selections and aggregations over rows that the workspace can reach: the embedded database's, or Parquet files. */
 import { DuckDBTypeId } from '@duckdb/node-api';
-import type { Column, Relation } from '../relation.js';
-import { passes, quoteName, quoteText } from '../sql.js';
+import { namesOf, type Column, type Relation } from '../relation.js';
+import { nameList, passes, quoteName, quoteText } from '../sql.js';
 import type { Workspace } from '../workspace.js';
 import { queryColumn } from './query-column.js';
 import type { Aggregation, Period, Selection } from './table.js';
@@ -50,13 +50,18 @@ async function from(
   return `FROM ${rows.sql} t ${matching ? `SEMI JOIN ${matching.sql} k ON ${await sameKey(workspace, matching)}` : ''} WHERE ${passes(where)} ${period ? within(period) : ''}`;
 }
 
-export async function selectionQuery(workspace: Workspace, rows: Relation, selection: Selection): Promise<string> {
-  const { columns, period } = selection;
+/** Rows from Parquet have no collation, and are read more quickly without `exact`. */
+export async function selectionQuery(
+  workspace: Workspace,
+  rows: Relation,
+  selection: Selection,
+  { hasCollations = true } = {},
+): Promise<string> {
+  const { period } = selection;
+  const columns = selection.columns.map((name) => queryColumn(rows.columns, name));
+  const values = hasCollations ? exactColumns(columns, 't') : nameList(namesOf(columns), 't');
   const newest = period?.newest ? `ORDER BY t.${quoteName(period.column)} DESC LIMIT ${period.newest}` : '';
-  return `SELECT ${exactColumns(
-    columns.map((name) => queryColumn(rows.columns, name)),
-    't',
-  )} ${await from(workspace, rows, selection)} ${newest}`;
+  return `SELECT ${values} ${await from(workspace, rows, selection)} ${newest}`;
 }
 
 export async function aggregationQuery(

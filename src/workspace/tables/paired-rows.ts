@@ -6,9 +6,6 @@ import type { Workspace } from '../workspace.js';
 const SIDES = ['old', 'new'] as const;
 type Side = (typeof SIDES)[number];
 
-/** Up to this many values, rows are compared directly. */
-const MAX_VALUES_JOINED = 100_000;
-
 /** `bits` has one row: for each side, a bit for each of its rows that is paired, and for each that equals its partner. */
 interface Pairs {
   bits: Relation;
@@ -21,6 +18,8 @@ interface Pairs {
 export interface PairedSide {
   /** One different row. */
   changed: Relation;
+  /** An equal row. */
+  same: Relation;
   /** Nothing. */
   alone: Relation;
   aloneCount: number;
@@ -28,18 +27,20 @@ export interface PairedSide {
 
 export interface PairedRows {
   changedCount: number;
+  sameCount: number;
   old: PairedSide;
   new: PairedSide;
 }
 
 /**
  * Compares two tables in one join, and notes the outcome as a bit for each row, so that no later statement has to join
- * them again. Undefined unless each key that both have has one row in both.
+ * them again. Undefined unless each key that both have has one row in both. `goesByHash` is quicker for many values.
  */
 export async function pairRows(
   workspace: Workspace,
   key: string[],
   tables: Record<Side, StoredRelation>,
+  goesByHash: boolean,
 ): Promise<PairedRows | undefined> {
   // A column of such a name hides DuckDB's row numbers, which leaves the slower comparison.
   if (['rowid', 'file_index', 'file_row_number'].some((name) => findColumn(tables.old.columns, name))) return undefined;
@@ -47,7 +48,8 @@ export async function pairRows(
   const numberOf = (side: Side): string => `(${rowNumber(tables[side], 'r')} - ${first[side]})::INTEGER`;
   const hasBit = (side: Side, pairs: Relation, bitmap: string): string =>
     `get_bit((SELECT ${side}_${bitmap} FROM ${pairs.sql}), ${numberOf(side)}) = 1`;
-  const names = namesOf(tables.new.columns);
+  const others = namesOf(tables.new.columns).filter((name) => !key.includes(name));
+  const names = others.length > 0 ? others : key;
   const plainNames = names.map((_, index) => `c${index}`);
 
   /** Pairs the rows that pass `condition`, and compares `values` of theirs. */
@@ -78,11 +80,8 @@ export async function pairRows(
     return { ...counts, bits };
   }
 
-  // Rows with different hashes differ, so only the others have to be held in a join. Hashes agree only within one type.
+  // Rows with different hashes differ, so only the others have to be held in a join.
   const values = names.map((name) => `r.${quoteName(name)}`);
-  const goesByHash =
-    tables.new.rowCount * names.length > MAX_VALUES_JOINED &&
-    tables.new.columns.every(({ name, type }) => String(findColumn(tables.old.columns, name)?.type) === String(type));
   const pairs = await compare(goesByHash ? [`hash(${values.join(', ')})`] : values, () => 'true');
   if (!pairs.isOneToOne) return undefined;
   const exact =
@@ -93,11 +92,18 @@ export async function pairRows(
     const has = (bits: Relation, bitmap: string, count: number): string =>
       count === 0 || count === table.rowCount ? String(count > 0) : hasBit(side, bits, bitmap);
     const isPaired = has(pairs.bits, 'paired', pairs.paired);
+    const isSame = has(exact.bits, 'same', exact.same);
     return {
-      changed: filtered(table, `${isPaired} AND NOT (${has(exact.bits, 'same', exact.same)})`),
+      changed: filtered(table, `${isPaired} AND NOT (${isSame})`),
+      same: filtered(table, isSame),
       alone: filtered(table, `NOT (${isPaired})`),
       aloneCount: table.rowCount - pairs.paired,
     };
   };
-  return { changedCount: pairs.paired - exact.same, old: split('old'), new: split('new') };
+  return { changedCount: pairs.paired - exact.same, sameCount: exact.same, old: split('old'), new: split('new') };
+}
+
+/** Equal values have equal hashes only within one type. */
+export function haveAlikeHashes(stored: Relation, rows: Relation): boolean {
+  return rows.columns.every(({ name, type }) => String(findColumn(stored.columns, name)?.type) === String(type));
 }

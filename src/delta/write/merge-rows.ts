@@ -1,0 +1,125 @@
+/** Finds where the rows of a merge's keys are, and how best to compare and write them. */
+import { findColumn, project, withKeys, type Relation } from '../../workspace/relation.js';
+import { diffByHashes, findChangingColumns, type Sides } from '../../workspace/tables/hash-diff.js';
+import { diffByKey, isEmptyDiff, type KeyDiff } from '../../workspace/tables/key-diff.js';
+import { columnsWithNulls } from '../../workspace/tables/local-rows.js';
+import { haveAlikeHashes } from '../../workspace/tables/paired-rows.js';
+import type { Counts } from '../../workspace/tables/table.js';
+import { liveRowsOf } from '../pruning.js';
+import type { LiveFile } from '../row-set.js';
+import { scanLiveRows } from '../scan.js';
+import { sizeOf } from '../table-files.js';
+import { fitTogether } from './batches.js';
+import { changeRows, moveRows } from './change-rows.js';
+import { CHANGE_TYPE } from './data-files.js';
+import { filesNear, locate, placeColumns, type LocatedRows } from './locate.js';
+import type { KeyedWrite } from './lost-rows.js';
+import type { DeltaTransaction } from './transaction.js';
+
+/** A merge is large if it has this share of the rows of the files that it touches, and those are not tiny. */
+const LARGE_MERGE = { shareOfRows: 1 / 5, fileBytes: 2 ** 20 };
+
+/** Rows up to this size in a file are copied more quickly than they are decoded again. */
+const SHORT_ROW = { bytes: 128, columns: 16 };
+
+interface Comparison {
+  located: LocatedRows;
+  diff: KeyDiff;
+  /** Those of the located rows that are replaced or removed, if they are quicker to read than the difference's. */
+  lost?: Relation;
+}
+
+/** For `Table.merge` of some keys. */
+export async function mergeKeys(
+  transaction: DeltaTransaction,
+  writing: KeyedWrite,
+  rows: Relation,
+  keys: Relation,
+): Promise<Counts> {
+  const {
+    tableFiles: { workspace },
+    columns,
+  } = transaction;
+  const files = await filesNear(transaction, keys);
+  const [bytes, rowCount] = [totalOf(files, sizeOf), totalOf(files, liveRowsOf)];
+  const isLarge =
+    columns.every(({ name }) => findColumn(rows.columns, name)) &&
+    !findColumn(columns, CHANGE_TYPE) &&
+    (writing.manyWrites ? bytes > 0 : bytes >= LARGE_MERGE.fileBytes) &&
+    (await workspace.count(keys)) >= LARGE_MERGE.shareOfRows * rowCount;
+  const areShort = columns.length <= SHORT_ROW.columns && bytes <= SHORT_ROW.bytes * rowCount;
+
+  let comparison =
+    isLarge && !areShort ? await compareInFiles(transaction, files, { key: writing.key, rows, keys }) : undefined;
+  if (!comparison) {
+    const located = await locate(transaction, keys, files);
+    comparison = { located, diff: await diffByKey(workspace, writing.key, located, rows, true) };
+  }
+  await write(transaction, writing, comparison, isLarge);
+  return comparison.diff.counts;
+}
+
+/** For a difference with the whole table, whose rows were read without their places. */
+export async function applyToWholeTable(
+  transaction: DeltaTransaction,
+  writing: KeyedWrite,
+  diff: KeyDiff,
+): Promise<void> {
+  if (!diff.has.updates && !diff.has.removals) return void (await transaction.append(diff.inserts));
+  const { workspace } = transaction.tableFiles;
+  const located = await locate(transaction, diff.storedKeys);
+  // Both the table and its change feed get these rows, and an expression such as uuid() must give them one value.
+  const updates = diff.has.updates ? await workspace.stored(diff.updates) : diff.updates;
+  const inserts = diff.has.inserts ? await workspace.stored(diff.inserts) : diff.inserts;
+  const [replaced, removed] = [withKeys(located, project(updates, writing.key)), withKeys(located, diff.removals)];
+  await write(transaction, writing, { located, diff: { ...diff, updates, inserts, replaced, removed } }, false);
+}
+
+function totalOf(files: LiveFile[], measure: (file: LiveFile) => number): number {
+  return files.reduce((total, file) => total + measure(file), 0);
+}
+
+/** The first shard of a change finds them for all. */
+const changingColumns = new WeakMap<DeltaTransaction, string[]>();
+
+/** Leaves the rows in their files, which must stay on temporary disk meanwhile. */
+async function compareInFiles(
+  transaction: DeltaTransaction,
+  files: LiveFile[],
+  wanted: Omit<Sides, 'stored'>,
+): Promise<Comparison | undefined> {
+  const { tableFiles, schema, columns } = transaction;
+  const { workspace } = tableFiles;
+  if (!fitTogether(files) || (await columnsWithNulls(workspace, wanted.keys)).includes(true)) return undefined;
+  const [fileIndex, rowNumber] = placeColumns(files, columns);
+  const sides = { ...wanted, stored: await scanLiveRows(tableFiles, schema, files, [fileIndex, rowNumber]) };
+  if (!haveAlikeHashes(sides.stored, sides.rows)) return undefined;
+  const hashed =
+    changingColumns.get(transaction)?.filter((name) => findColumn(columns, name)) ??
+    (await findChangingColumns(workspace, sides));
+  changingColumns.set(transaction, hashed);
+  const found = await diffByHashes(workspace, sides, hashed);
+  return (
+    found && { ...found, located: { ...found.hashes, files, fileColumn: fileIndex.name, rowColumn: rowNumber.name } }
+  );
+}
+
+async function write(
+  transaction: DeltaTransaction,
+  writing: KeyedWrite,
+  { located, diff, lost }: Comparison,
+  isLarge: boolean,
+): Promise<void> {
+  const { has, updates, replaced, removed, inserts } = diff;
+  if (isEmptyDiff(diff)) return;
+  if (!has.updates && !has.removals) return void (await transaction.append(inserts));
+  const changes = {
+    ...writing,
+    ...(has.updates && { updates: { rows: updates, replaced } }),
+    ...(has.removals && { removed }),
+    ...(has.inserts && { inserts }),
+    reinserts: has.reinserts,
+  };
+  if (isLarge && !has.reinserts) await moveRows(transaction, located, changes, lost);
+  else await changeRows(transaction, located, changes);
+}
