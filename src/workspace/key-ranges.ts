@@ -1,10 +1,11 @@
 /** Cuts rows into ranges of their key that hold about equal shares of them. */
 import { DuckDBTypeId, VARCHAR, type DuckDBType } from '@duckdb/node-api';
-import type { Relation } from './relation.js';
-import { quoteText } from './sql.js';
+import { isNested, type Column, type Relation } from './relation.js';
+import { anyNull, quoteName, quoteText } from './sql.js';
 import type { Workspace } from './workspace.js';
 
 const SAMPLE_KEYS = 256;
+const MAX_LEADING_COLUMNS = 6;
 
 /** One value of the key, in the row `k`. */
 export interface KeyValue {
@@ -34,6 +35,14 @@ export function keyValue(sql: string, type: DuckDBType): KeyValue {
   return isFloat ? { sql: `(${sql} + 0)::VARCHAR`, type: VARCHAR } : { sql, type };
 }
 
+/** The values of the first columns of a key that can be ordered. So many tell rows apart well enough to cut them into ranges. */
+export function leadingValues(key: Column[]): KeyValue[] {
+  return key
+    .filter(({ type }) => !isNested(type))
+    .slice(0, MAX_LEADING_COLUMNS)
+    .map(({ name, type }) => keyValue(`k.${quoteName(name)}`, type));
+}
+
 function orderOf(value: string): string {
   return `hex(create_sort_key(${value}, 'ASC NULLS FIRST'))`;
 }
@@ -44,20 +53,29 @@ function compareKeys(a: SampleKey, b: SampleKey): number {
   return (a.order[at] as string) < (b.order[at] as string) ? -1 : 1;
 }
 
-export async function surveyKeys(workspace: Workspace, key: KeyValue[], rows: Relation): Promise<KeySurvey> {
+/** The keys as `v0`, `v1`… and the condition that one has no NULL. */
+function keysOf(key: KeyValue[], rows: Relation): { sql: string; names: string[]; isWhole: string } {
   const names = key.map((_, index) => `v${index}`);
-  const isWhole = names.map((name) => `${name} IS NOT NULL`).join(' AND ');
-  const values = `(SELECT ${key.map(({ sql }, index) => `${sql} AS ${names[index]}`).join(', ')} FROM ${rows.sql} k)`;
+  const sql = `(SELECT ${key.map(({ sql }, index) => `${sql} AS ${names[index]}`).join(', ')} FROM ${rows.sql} k)`;
+  return { sql, names, isWhole: `NOT ${anyNull(names)}` };
+}
+
+function sampleKeys(workspace: Workspace, key: KeyValue[], rows: Relation): Promise<SampleKey[]> {
+  const { sql, names, isWhole } = keysOf(key, rows);
+  return workspace.rows<SampleKey>(
+    `SELECT [${names.map(orderOf).join(', ')}] AS "order", [${names.map((name) => `${name}::VARCHAR`).join(', ')}] AS texts
+     FROM (FROM (FROM ${sql} WHERE ${isWhole}) USING SAMPLE reservoir(${SAMPLE_KEYS} ROWS))`,
+  );
+}
+
+export async function surveyKeys(workspace: Workspace, key: KeyValue[], rows: Relation): Promise<KeySurvey> {
+  const { sql, isWhole } = keysOf(key, rows);
   const totals = await workspace.row<Omit<KeySurvey, 'samples'>>(
     `SELECT count(*)::DOUBLE AS "rowCount", count(*) FILTER (${isWhole}) < count(*) AS "hasNull",
        CASE WHEN count(v0) > 0 THEN ${orderOf('min(v0)')} END AS low, CASE WHEN count(v0) > 0 THEN ${orderOf('max(v0)')} END AS high
-     FROM ${values}`,
+     FROM ${sql}`,
   );
-  const samples = await workspace.rows<SampleKey>(
-    `SELECT [${names.map(orderOf).join(', ')}] AS "order", [${names.map((name) => `${name}::VARCHAR`).join(', ')}] AS texts
-     FROM (FROM (FROM ${values} WHERE ${isWhole}) USING SAMPLE reservoir(${SAMPLE_KEYS} ROWS))`,
-  );
-  return { ...totals, samples };
+  return { ...totals, samples: await sampleKeys(workspace, key, rows) };
 }
 
 /** The keys at which the second and later of up to `count` ranges begin. `weight` is the work in a survey's rows. */
@@ -76,6 +94,16 @@ export function boundsOf(surveys: { samples: SampleKey[]; weight: number }[], co
     previous = key;
   }
   return bounds;
+}
+
+/** Up to `count` ranges with about as many of these rows in each. */
+export async function evenRanges(
+  workspace: Workspace,
+  key: KeyValue[],
+  rows: Relation,
+  count: number,
+): Promise<KeyRanges> {
+  return new KeyRanges(key, boundsOf([{ samples: await sampleKeys(workspace, key, rows), weight: 1 }], count));
 }
 
 /** The ranges, by number, in which the surveyed rows may lie. */

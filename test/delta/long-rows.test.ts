@@ -31,7 +31,7 @@ it('keeps the order of rows again after a write fails in a transaction', () =>
     const writer = new ParquetWriter(workspace, 1, { isChangeData: false, fieldIds: undefined });
     await workspace.run('BEGIN');
     await expect(
-      writer.writeFile(`SELECT error('no row ' || i)::INTEGER FROM range(1) t(i)`, workspace.scratchPath()),
+      writer.writeFiles(`SELECT error('no row ' || i)::INTEGER FROM range(1) t(i)`, workspace.scratchPath(), false),
     ).rejects.toThrow('no row');
     await workspace.run('ROLLBACK');
     expect(await workspace.row(`SELECT current_setting('preserve_insertion_order') AS keeps`)).toEqual({ keeps: true });

@@ -1,14 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
-import { filtered, findColumn, namesOf, numbered, project, renamed, type Relation } from '../../workspace/relation.js';
-import { firstRowNumber, rowNumber } from '../../workspace/row-numbers.js';
+import { evenRanges, leadingValues, type KeyValue } from '../../workspace/key-ranges.js';
+import { filtered, findColumn, namesOf, project, type Relation } from '../../workspace/relation.js';
 import { decodedRowBytes } from '../../workspace/row-size.js';
 import { nameList, quoteName, quoteText, readParquet } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { FileAction } from '../actions.js';
+import { liveRowsOf } from '../pruning.js';
 import { inBatches, uriOf, type TableFiles } from '../table-files.js';
 import { copyWithConstant } from './constant-column.js';
-import { ParquetWriter, rowsPerFile, type Codec, type ParquetFile } from './parquet-writer.js';
+import { ParquetWriter, ROWS_PER_FILE, rowsPerFile, type Codec, type ParquetFile } from './parquet-writer.js';
 import { statisticsText, type MeasuredField } from './statistics.js';
 
 /** The tag of a file that has several row groups, and so is not worth joining with others. */
@@ -19,10 +20,16 @@ export const CHANGE_TYPE = '_change_type';
 const CHANGE_FOLDER = '_change_data';
 
 const MAX_FOLDER_NAME = 120;
-const MAX_BYTES_JOINED = 4 * 2 ** 20;
+const SMALL_FILE_BYTES = 4 * 2 ** 20;
 
 /** A shard's result is somewhat larger than its source rows. */
 const SHARDS_PER_RUN = 1.5;
+
+export function isSmall(file: FileAction): boolean {
+  // Long rows that compress well fill a file that has few rows and few bytes.
+  if (file.tags?.[ROW_GROUPS_TAG]) return false;
+  return !((file.size ?? 0) >= SMALL_FILE_BYTES || liveRowsOf(file) >= ROWS_PER_FILE / 4);
+}
 
 /** All its names are physical. */
 export interface FileLayout {
@@ -109,7 +116,7 @@ async function partitionsOf(
   });
 }
 
-/** Most rows arrive nearly in order, so they are sorted only if they turn out not to be. */
+/** Most rows arrive nearly in order, so they are shared out by ranges of their key only if they turn out not to be. */
 async function writeClustered(
   { workspace, storage }: TableFiles,
   rows: Relation,
@@ -125,36 +132,19 @@ async function writeClustered(
   const perFile = rowsPerFile(unsorted);
   // Each thread writes its own files, so a few rows can end up in several. Those are joined.
   const bytes = unsorted.reduce((sum, file) => sum + Number(file.file_size_bytes), 0);
-  if (unsorted.length > 1 && count <= perFile && bytes <= MAX_BYTES_JOINED)
+  if (unsorted.length > 1 && count <= perFile && bytes <= SMALL_FILE_BYTES)
     return writer.writeFiles(written, workspace.scratchPath(), false);
-  if (count <= 2 * perFile || !clusterBy[0] || !(await isShuffled(workspace, unsorted, quoteName(clusterBy[0]))))
-    return unsorted;
+  const key = leadingValues(project(rows, clusterBy).columns);
+  if (count <= 2 * perFile || !key[0] || !(await isShuffled(workspace, unsorted, key[0]))) return unsorted;
 
   const rowBytes = await decodedRowBytes(workspace, { sql: `(${written})`, columns: rows.columns });
-  const order = clusterBy.map((name) => `c${namesOf(rows.columns).indexOf(name)}`);
+  const runBytes = SHARDS_PER_RUN * workspace.engine.shardMemoryBytes;
   const files: ParquetFile[] = [];
-  // Each run is sorted by itself, so that it fits in memory. A shard's files are one run.
-  for (const run of inBatches(
-    unsorted,
-    SHARDS_PER_RUN * workspace.engine.shardMemoryBytes,
-    (file) => Number(file.count) * rowBytes,
-  )) {
-    const paths = Array.from({ length: Math.ceil(rowCountOf(run) / perFile) }, () => workspace.scratchPath());
-    await workspace.scope(async () => {
-      const unordered = numbered({ sql: readFiles(run), columns: rows.columns });
-      const sorted = await workspace.stored({
-        ...unordered,
-        sql: `(FROM ${unordered.sql} ORDER BY ${nameList(order)})`,
-      });
-      const first = await firstRowNumber(workspace, sorted);
-      for (const [index, path] of paths.entries()) {
-        const some = filtered(
-          sorted,
-          `${rowNumber(sorted, 'r')} >= ${first} + ${index * perFile} AND ${rowNumber(sorted, 'r')} < ${first} + ${(index + 1) * perFile}`,
-        );
-        files.push(...(await writer.writeFile(`FROM ${renamed(some, namesOf(rows.columns)).sql}`, path)));
-      }
-    });
+  // Each run is shared out by itself, so that it fits in memory. A shard's files are one run.
+  for (const run of inBatches(unsorted, runBytes, (file) => Number(file.count) * rowBytes)) {
+    const some = { sql: readFiles(run), columns: rows.columns };
+    const ranges = await evenRanges(workspace, key, some, Math.ceil(rowCountOf(run) / perFile));
+    files.push(...(await writer.writeGroups(some, ranges.number, workspace.scratchPath())));
     await Promise.all(run.map(({ filename }) => rm(filename)));
   }
   return files;
@@ -169,12 +159,12 @@ function readFiles(files: ParquetFile[]): string {
 }
 
 /** Tells from a sample: in shuffled rows, most of the first 8,000 keys lie within the range of the first 500. */
-async function isShuffled(workspace: Workspace, files: ParquetFile[], column: string): Promise<boolean> {
+async function isShuffled(workspace: Workspace, files: ParquetFile[], { sql }: KeyValue): Promise<boolean> {
   const largest = files.reduce((a, b) => (Number(a.count) >= Number(b.count) ? a : b));
   const first = (count: number): string =>
-    `(SELECT ${column} AS k FROM ${readParquet([largest.filename])} LIMIT ${count})`;
+    `(SELECT ${sql} AS v FROM ${readParquet([largest.filename])} k LIMIT ${count})`;
   const { share } = await workspace.row<{ share: number }>(
-    `SELECT avg((k > low AND k < high)::INTEGER) AS share FROM ${first(8000)}, (SELECT min(k) AS low, max(k) AS high FROM ${first(500)})`,
+    `SELECT avg((v > low AND v < high)::INTEGER) AS share FROM ${first(8000)}, (SELECT min(v) AS low, max(v) AS high FROM ${first(500)})`,
   );
   return share > 0.5;
 }

@@ -6,6 +6,7 @@ import type { Workspace } from '../../workspace/workspace.js';
 import { liveRowsOf, rangeOf } from '../pruning.js';
 import type { LiveFile, RowSet } from '../row-set.js';
 import { BatchReader } from './batches.js';
+import { splitAtBusyEnd, startOfBusyEnd } from './busy-end.js';
 import type { LocatedRows } from './locate.js';
 import { canMark, markRows } from './mark-rows.js';
 import type { DeltaTransaction } from './transaction.js';
@@ -43,12 +44,22 @@ export async function removeLostRows(
 ): Promise<LiveFile[]> {
   const marked = losing.filter((file) => transaction.marksRows && canMark(file));
   const rewritten = losing.filter((file) => !marked.includes(file));
-  if (rewritten.length > 0)
+  const whole = rewritten.filter((file) => startOfBusyEnd(file) === undefined);
+  const withGained = (kept: Relation, files: LiveFile[]): Relation => (rowsFor ? union(kept, rowsFor(files)) : kept);
+  if (whole.length > 0)
     await new BatchReader(transaction.tableFiles, transaction.schema).each(
-      rewritten,
-      (kept, batch) => transaction.replace(batch, rowsFor ? union(kept, rowsFor(batch)) : kept),
+      whole,
+      (kept, batch) => transaction.replace(batch, withGained(kept, batch)),
       (file) => liveRowsOf(file) !== 0,
     );
+  await transaction.tableFiles.workspace.eachScoped(
+    rewritten.filter((file) => !whole.includes(file)),
+    async (file) => {
+      const { start, end } = await splitAtBusyEnd(transaction, file);
+      await transaction.replace([], start);
+      await transaction.replace([file], withGained(end, [file]));
+    },
+  );
   if (marked.length > 0) await markRows(transaction, marked);
   return rewritten;
 }

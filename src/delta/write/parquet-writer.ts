@@ -1,3 +1,4 @@
+import { unusedName, type Relation } from '../../workspace/relation.js';
 import { COMPACT } from '../../workspace/row-files.js';
 import { pathList, quoteText } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
@@ -59,9 +60,10 @@ export class ParquetWriter {
     return this.copy(query, folder, [`ROW_GROUPS_PER_FILE ${ROW_GROUPS_PER_FILE}, PER_THREAD_OUTPUT ${perThread}`]);
   }
 
-  /** Writes one file at most. */
-  writeFile(query: string, path: string): Promise<ParquetFile[]> {
-    return this.copy(query, path, []);
+  /** Writes a file for each group of rows. `group` is SQL for the number of that of the row `k`. */
+  writeGroups(rows: Relation, group: string, folder: string): Promise<ParquetFile[]> {
+    const name = unusedName(rows.columns, 'file_number');
+    return this.copy(`SELECT *, ${group} AS ${name} FROM ${rows.sql} k`, folder, [`PARTITION_BY ${name}`]);
   }
 
   private async copy(query: string, path: string, moreOptions: string[]): Promise<ParquetFile[]> {

@@ -1,22 +1,13 @@
 import type { FileAction } from '../actions.js';
-import { liveRowsOf } from '../pruning.js';
 import type { Snapshot } from '../snapshot.js';
 import type { TableFiles } from '../table-files.js';
 import { writeCheckpoint } from './checkpoint.js';
-import { ROW_GROUPS_TAG } from './data-files.js';
+import { isSmall } from './data-files.js';
 import { isMostlyDeleted } from './mark-rows.js';
-import { ROWS_PER_FILE } from './parquet-writer.js';
 import { DeltaTransaction } from './transaction.js';
 
 const MAX_SMALL_FILES = 16;
-const SMALL_FILE_BYTES = 4 * 2 ** 20;
 const CHECKPOINT_INTERVAL = 10;
-
-function isSmall(file: FileAction): boolean {
-  // Long rows that compress well fill a file that has few rows and few bytes.
-  if (file.tags?.[ROW_GROUPS_TAG]) return false;
-  return !((file.size ?? 0) >= SMALL_FILE_BYTES || liveRowsOf(file) >= ROWS_PER_FILE / 4);
-}
 
 /** The small files of each partition that has too many. */
 function smallFilesToJoin(files: FileAction[]): FileAction[][] {

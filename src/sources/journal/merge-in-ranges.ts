@@ -1,12 +1,8 @@
 import type { DeltaRows } from '../../delta/delta-rows.js';
-import { boundsOf, KeyRanges, keyValue, surveyKeys } from '../../workspace/key-ranges.js';
-import { distinct, isNested, project, union, type Relation } from '../../workspace/relation.js';
+import { evenRanges, leadingValues } from '../../workspace/key-ranges.js';
+import { distinct, project, union, type Relation } from '../../workspace/relation.js';
 import { decodedRowBytes, LONG_ROW_BYTES } from '../../workspace/row-size.js';
-import { quoteName } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
-
-/** The first columns of a key tell its rows apart well enough to cut them into ranges. */
-const MAX_ORDER_COLUMNS = 3;
 
 /** As the journal's `merge`, for any number of rows: many go a range of keys at a time. `rows` must be cheap to read again. */
 export async function mergeInRanges(
@@ -16,18 +12,14 @@ export async function mergeInRanges(
   rows: Relation,
   keys: Relation | 'all',
 ): Promise<void> {
-  const order = project(rows, key)
-    .columns.filter(({ type }) => !isNested(type))
-    .slice(0, MAX_ORDER_COLUMNS)
-    .map(({ name, type }) => keyValue(`k.${quoteName(name)}`, type));
+  const order = leadingValues(project(rows, key).columns);
   const isEmpty = await journal.isEmpty();
   // The stored rows are held beside the new ones.
   const count = order.length > 0 ? await shardsFor(workspace, rows, isEmpty ? 1 : 2) : 1;
   if (count <= 1) return void (await journal.merge(key, rows, keys));
 
   await workspace.expectManyShards(workspace.engine.shardMemoryBytes);
-  const { samples } = await surveyKeys(workspace, order, rows);
-  const ranges = new KeyRanges(order, boundsOf([{ samples, weight: 1 }], count));
+  const ranges = await evenRanges(workspace, order, rows, count);
   const givenKeys = keys === 'all' ? await journal.read({ columns: key }) : keys;
   await journal.expectManyWrites({ byKeyRanges: true });
   for (let range = 0; range < ranges.count; range++) {
