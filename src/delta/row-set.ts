@@ -23,8 +23,3 @@ export function numbersIn({ bits }: RowSet): number[] {
     for (let bit = 0; byte !== 0 && bit < 8; bit++) if (byte & (0x80 >> bit)) numbers.push(8 * at + bit);
   return numbers;
 }
-
-/** SQL for the set as a value of DuckDB's type BIT. */
-export function bitsSql({ bits }: RowSet): string {
-  return `CAST(unhex('${bits.toString('hex')}') AS BIT)`;
-}

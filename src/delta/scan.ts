@@ -1,14 +1,14 @@
 import { mapConcurrently } from '../concurrency.js';
 import { ContextualizerError } from '../errors.js';
 import { emptyRelation, findColumn, renamed, unusedName, type Column, type Relation } from '../workspace/relation.js';
-import { quoteText, readParquet } from '../workspace/sql.js';
+import { bitsOfHex, quoteText, readParquet } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { entryOf, type FileAction } from './actions.js';
 import { deletedRows } from './deletion-vector.js';
 import { fetchFooter, fetchRows, rowsOfSection, type Section } from './file-sections.js';
 import { columnsOfLayout, readLayouts, type ParquetLayout } from './parquet-layouts.js';
 import { PhysicalColumns } from './physical-columns.js';
-import { bitsSql, type LiveFile, type RowSet } from './row-set.js';
+import type { LiveFile, RowSet } from './row-set.js';
 import {
   columnsOf,
   duckType,
@@ -175,7 +175,10 @@ async function selectFrom<Scan extends FileScan>(
   }
   if (firstScan.file.lostRows) {
     const sets = scans.map(({ file }) => file.lostRows as RowSet);
-    const [bits, length] = [perFile(sets.map(bitsSql)), perFile(sets.map((set) => String(8 * set.bits.length)))];
+    const [bits, length] = [
+      perFile(sets.map(({ bits }) => bitsOfHex(bits.toString('hex')))),
+      perFile(sets.map((set) => String(8 * set.bits.length))),
+    ];
     conditions.push(
       `CASE WHEN ${ROW_NUMBER} < ${length} THEN get_bit(${bits}, ${ROW_NUMBER}::INTEGER) = 0 ELSE true END`,
     );

@@ -41,3 +41,8 @@ export function passes(where: Record<string, string | number> = {}): string {
 export function anyNull(names: string[]): string {
   return `(${names.map((name) => `${quoteName(name)} IS NULL`).join(' OR ')})`;
 }
+
+/** A value of the type BIT. */
+export function bitsOfHex(hex: string): string {
+  return `CAST(unhex('${hex}') AS BIT)`;
+}

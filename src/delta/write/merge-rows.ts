@@ -25,7 +25,7 @@ const SHORT_ROW = { bytes: 128, columns: 16 };
 interface Comparison {
   located: LocatedRows;
   diff: KeyDiff;
-  /** Those of the located rows that are replaced or removed, if they are quicker to read than the difference's. */
+  /** Set if `located` has only keys and places: those of its rows that are replaced or removed. */
   lost?: Relation;
 }
 
@@ -55,8 +55,10 @@ export async function mergeKeys(
     const located = await locate(transaction, keys, files);
     comparison = { located, diff: await diffByKey(workspace, writing.key, located, rows, true) };
   }
-  await write(transaction, writing, comparison, isLarge);
-  return comparison.diff.counts;
+  const { counts } = comparison.diff;
+  const changesMany = counts.updated + counts.deleted >= LARGE_MERGE.shareOfRows * rowCount;
+  await write(transaction, writing, comparison, isLarge && changesMany);
+  return counts;
 }
 
 /** For a difference with the whole table, whose rows were read without their places. */
@@ -108,7 +110,7 @@ async function write(
   transaction: DeltaTransaction,
   writing: KeyedWrite,
   { located, diff, lost }: Comparison,
-  isLarge: boolean,
+  changesMany: boolean,
 ): Promise<void> {
   const { has, updates, replaced, removed, inserts } = diff;
   if (isEmptyDiff(diff)) return;
@@ -120,6 +122,6 @@ async function write(
     ...(has.inserts && { inserts }),
     reinserts: has.reinserts,
   };
-  if (isLarge && !has.reinserts) await moveRows(transaction, located, changes, lost);
+  if (lost || (changesMany && !has.reinserts)) await moveRows(transaction, located, changes, lost);
   else await changeRows(transaction, located, changes);
 }

@@ -1,18 +1,15 @@
 import { filtered, findColumn, namesOf, type Relation, type StoredRelation } from '../relation.js';
 import { firstRowNumber, rowNumber } from '../row-numbers.js';
-import { quoteName, sameValues } from '../sql.js';
+import { bitsOfHex, quoteName, sameValues } from '../sql.js';
 import type { Workspace } from '../workspace.js';
 
 const SIDES = ['old', 'new'] as const;
 type Side = (typeof SIDES)[number];
 
-/** `bits` has one row: for each side, a bit for each of its rows that is paired, and for each that equals its partner. */
-interface Pairs {
-  bits: Relation;
-  paired: number;
-  same: number;
-  isOneToOne: boolean;
-}
+type Outcome = 'paired' | 'same';
+
+/** How many rows have a partner, and how many equal it. For each side, a bit for each row tells which, in hexadecimal. */
+type Pairs = Record<Outcome, number> & Record<`${Side}_${Outcome}`, string> & { isOneToOne: boolean };
 
 /** The old or the new rows, by what the other side has for their key. */
 export interface PairedSide {
@@ -46,8 +43,11 @@ export async function pairRows(
   if (['rowid', 'file_index', 'file_row_number'].some((name) => findColumn(tables.old.columns, name))) return undefined;
   const first = { old: await firstRowNumber(workspace, tables.old), new: await firstRowNumber(workspace, tables.new) };
   const numberOf = (side: Side): string => `(${rowNumber(tables[side], 'r')} - ${first[side]})::INTEGER`;
-  const hasBit = (side: Side, pairs: Relation, bitmap: string): string =>
-    `get_bit((SELECT ${side}_${bitmap} FROM ${pairs.sql}), ${numberOf(side)}) = 1`;
+  // A bitmap goes in as a constant. From a subquery, DuckDB would copy it for each of 2,048 rows at a time.
+  const has = (side: Side, pairs: Pairs, outcome: Outcome): string =>
+    pairs[outcome] === 0 || pairs[outcome] === tables[side].rowCount
+      ? String(pairs[outcome] > 0)
+      : `get_bit(${bitsOfHex(pairs[`${side}_${outcome}`])}, ${numberOf(side)}) = 1`;
   const others = namesOf(tables.new.columns).filter((name) => !key.includes(name));
   const names = others.length > 0 ? others : key;
   const plainNames = names.map((_, index) => `c${index}`);
@@ -62,37 +62,30 @@ export async function pairRows(
           FROM ${tables[side].sql} r WHERE ${condition(side)}) ${side[0]}(number, ${[...keyNames, ...valueNames].join(', ')})`,
     );
     const bitmaps = SIDES.map((side) => {
-      const bits = `bitstring_agg(${side}_row, 0, ${tables[side].rowCount})`;
+      const wholeBytes = Math.floor(tables[side].rowCount / 8) + 1;
+      const bits = `bitstring_agg(${side}_row, 0, ${8 * wholeBytes - 1})`;
       return `${bits} AS ${side}_paired, ${bits} FILTER (same) AS ${side}_same`;
     });
     // One pair too many proves that a key has several rows, whose pairs could number billions.
-    const bits = await workspace.table(
-      `SELECT count(*) AS paired, count(*) FILTER (same) AS same, ${bitmaps.join(', ')}
-       FROM (SELECT o.number AS old_row, n.number AS new_row, ${sameValues(valueNames, 'o', 'n')} AS same
-             FROM ${old} JOIN ${fresh} ON ${sameValues(keyNames, 'o', 'n')}
-             LIMIT ${Math.min(tables.old.rowCount, tables.new.rowCount) + 1})`,
-      [],
+    return workspace.row<Pairs>(
+      `SELECT paired::DOUBLE AS paired, same::DOUBLE AS same, hex(COLUMNS('^(old|new)_')::BLOB),
+         paired = 0 OR (bit_count(old_paired) = paired AND bit_count(new_paired) = paired) AS "isOneToOne"
+       FROM (SELECT count(*) AS paired, count(*) FILTER (same) AS same, ${bitmaps.join(', ')}
+             FROM (SELECT o.number AS old_row, n.number AS new_row, ${sameValues(valueNames, 'o', 'n')} AS same
+                   FROM ${old} JOIN ${fresh} ON ${sameValues(keyNames, 'o', 'n')}
+                   LIMIT ${Math.min(tables.old.rowCount, tables.new.rowCount) + 1}))`,
     );
-    const counts = await workspace.row<Omit<Pairs, 'bits'>>(
-      `SELECT paired::DOUBLE AS paired, same::DOUBLE AS same,
-         paired = 0 OR (bit_count(old_paired) = paired AND bit_count(new_paired) = paired) AS "isOneToOne" FROM ${bits.sql}`,
-    );
-    return { ...counts, bits };
   }
 
   // Rows with different hashes differ, so only the others have to be held in a join.
   const values = names.map((name) => `r.${quoteName(name)}`);
   const pairs = await compare(goesByHash ? [`hash(${values.join(', ')})`] : values, () => 'true');
   if (!pairs.isOneToOne) return undefined;
-  const exact =
-    goesByHash && pairs.same > 0 ? await compare(values, (side) => hasBit(side, pairs.bits, 'same')) : pairs;
+  const exact = goesByHash && pairs.same > 0 ? await compare(values, (side) => has(side, pairs, 'same')) : pairs;
 
   const split = (side: Side): PairedSide => {
     const table = tables[side];
-    const has = (bits: Relation, bitmap: string, count: number): string =>
-      count === 0 || count === table.rowCount ? String(count > 0) : hasBit(side, bits, bitmap);
-    const isPaired = has(pairs.bits, 'paired', pairs.paired);
-    const isSame = has(exact.bits, 'same', exact.same);
+    const [isPaired, isSame] = [has(side, pairs, 'paired'), has(side, exact, 'same')];
     return {
       changed: filtered(table, `${isPaired} AND NOT (${isSame})`),
       same: filtered(table, isSame),
