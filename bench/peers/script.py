@@ -23,7 +23,7 @@ elif work == "rebuild":
         .execute()
     )
 else:
-    feed = source.load_cdf(starting_version=1)
+    feed = source.load_cdf(starting_version=source.version())
     changes = duckdb.sql(
         f"""SELECT {", ".join(columns)}, _change_type FROM feed LEFT JOIN '{links}' USING (tag)
             WHERE _change_type <> 'update_preimage'

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { command, node, restore, timed } from '../support/measure.js';
+import { command, restore, timed } from '../support/measure.js';
 import { script, spark } from '../support/python.js';
 import {
   createLinks,
@@ -7,6 +7,7 @@ import {
   deltaQuery,
   DIGEST,
   expectedDigest,
+  limitOfLoad,
   LINKS,
   query,
   Silver,
@@ -17,10 +18,6 @@ const CHANGES = {
   '100 scattered changes': (silver) => silver.changeHundred(true),
   'Updates and deletes': (silver) => silver.change({ updates: 'id % 10 < 7', deletes: 'id % 10 >= 7' }),
 };
-
-/** The settings of our own data files, which are quicker than DuckDB's defaults. */
-const PARQUET =
-  'FORMAT parquet, PER_THREAD_OUTPUT, ROW_GROUP_SIZE 100000, ROW_GROUPS_PER_FILE 2, WRITE_BLOOM_FILTER false, DICTIONARY_SIZE_LIMIT 16384';
 
 /** Every contender keeps a Gold table with a change feed, from the same Silver table. */
 export async function peers({ folder, rows, turns, results }) {
@@ -54,11 +51,7 @@ export async function peers({ folder, rows, turns, results }) {
   }
 
   await race('New rows', 'load', async (expected) => {
-    const joined = `SELECT r.*, asset FROM '${table}/*.parquet' r LEFT JOIN '${links}' USING (tag)`;
-    results.add(
-      'New rows: limit',
-      await timed(node('bench/peers/statement.cjs', ':memory:', `COPY (${joined}) TO '${work}/limit' (${PARQUET})`)),
-    );
+    results.add('New rows: limit', await timed(limitOfLoad(silver, links, `${work}/limit`)));
     assert.deepEqual(await query(`SELECT ${DIGEST} FROM '${work}/limit/*.parquet'`), expected);
   });
   restore(table, `${folder}/first`);

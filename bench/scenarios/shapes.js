@@ -1,10 +1,12 @@
 import assert from 'node:assert/strict';
-import { command, restore, SMALL_INSTANCE, timedWithDisk } from '../support/measure.js';
+import { rmSync } from 'node:fs';
+import { command, restore, SMALL_INSTANCE, timed, timedWithDisk } from '../support/measure.js';
 import { script } from '../support/python.js';
 import {
   createLinks,
   definePipeline,
   deltaQuery,
+  limitOfLoad,
   LINKS,
   MOVED_LINKS,
   query,
@@ -28,10 +30,10 @@ const SHAPES = {
   randomKeys: { title: 'Random keys', times: 2, select: readings, key: 'note' },
   longRows: {
     title: 'Rows of 2 KB',
-    times: 0.25,
+    times: 1,
     select: (from, to) => `SELECT * REPLACE (${longNote} AS note) FROM (${readings(from, to)})`,
   },
-  wide: { title: '100 columns', times: 0.25, select: withColumns(100) },
+  wide: { title: '100 columns', times: 1, select: withColumns(100) },
   widest: { title: '1,000 columns', times: 0.015, select: withColumns(1000) },
 };
 
@@ -91,6 +93,11 @@ async function race({ folder, turns, results }, { title, select, key = 'id' }, r
         results.add(`${title}, ${rows} rows, ${work.name}: ${name}`, await run(work));
         assert.deepEqual(await digest(), expected, name);
       }
+      if (work.job !== 'load') continue;
+      const limit = limitOfLoad(silver, `${folder}/links.parquet`, `${folder}/limit`);
+      results.add(`${title}, ${rows} rows, ${work.name}: limit`, await timed(limit));
+      assert.deepEqual(await query(digestOf(`'${folder}/limit/*.parquet'`)), expected);
+      rmSync(`${folder}/limit`, { recursive: true });
     }
     silver.undo();
   }
@@ -105,6 +112,8 @@ async function measureShape(bench, shape) {
     const [small, large] = sizes.map((rows) => `${shape.title}, ${rows} rows, ${work.name}`);
     for (const target of ['Gold', 'SQL']) results.goalsOfSmallInstance(`${large}: ${target}`, `${small}: ${target}`);
     results.goal(`${large}: script / Gold`, results.ratio(`${large}: script`, `${large}: Gold`), { atLeast: 1.25 });
+    if (work.job === 'load')
+      results.goal(`${large}: script / limit`, results.ratio(`${large}: script`, `${large}: limit`));
   }
 }
 

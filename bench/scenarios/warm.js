@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { loadPipeline } from '../../dist/definition/load.js';
 import { runPass } from '../../dist/pass/pass.js';
 import { createRuntime } from '../../dist/runtime/create-runtime.js';
-import { command, node, restore, timed } from '../support/measure.js';
+import { command, node, timed } from '../support/measure.js';
 import { script } from '../support/python.js';
 import {
   createLinks,
@@ -17,24 +17,21 @@ import {
 
 const GOLD = { type: 'delta', url: '../gold' };
 
-/** Passes that only warm the process up. */
+/** Passes that only warm the process up. The first also moves the newest rows of Gold to a small file. */
 const UNTIMED_TURNS = 3;
 
-/** Passes in this process, as an app runs them, against the script. */
+/** One commit after another, each followed by a pass in this process, as in an app, and by the script. */
 async function warmChanges({ folder, rows, turns, results }) {
-  const [work, links] = [`${folder}/work`, `${folder}/links.parquet`];
+  const links = `${folder}/links.parquet`;
   const silver = await Silver.create(`${folder}/silver`, rows);
   await query(`COPY (${LINKS}) TO '${links}'`);
   const contenders = {};
-  for (const [name, target] of Object.entries({
-    warm: GOLD,
-    'warm, deletion vectors': { ...GOLD, deletionVectors: true },
-  })) {
-    restore(undefined, work);
-    const settings = definePipeline(work, { source: { type: 'delta', url: silver.folder }, targets: [target] });
+  const targets = { warm: GOLD, 'warm, deletion vectors': { ...GOLD, deletionVectors: true } };
+  for (const [name, target] of Object.entries(targets)) {
+    const source = { type: 'delta', url: silver.folder };
+    const settings = definePipeline(`${folder}/${name}`, { source, targets: [target] });
     await createLinks(settings);
     await timed(command('run'), settings);
-    restore(work, `${folder}/${name}`);
     const runtime = createRuntime({ settings });
     contenders[name] = async () => {
       const started = performance.now();
@@ -42,22 +39,21 @@ async function warmChanges({ folder, rows, turns, results }) {
       return { ms: performance.now() - started };
     };
   }
-  const warm = Object.keys(contenders);
   if (script) {
     await script('load', silver.folder, links, `${folder}/script/gold`);
-    contenders.script = () => script('merge', silver.folder, links, `${work}/gold`);
+    contenders.script = () => script('merge', silver.folder, links, `${folder}/script/gold`);
   }
-  await silver.changeHundred();
-  const expected = await expectedDigest(silver);
   for (let turn = -UNTIMED_TURNS; turn < turns; turn++) {
-    for (const name of turn < 0 ? warm : Object.keys(contenders)) {
-      restore(`${folder}/${name}`, work);
-      const sample = await contenders[name]();
+    silver.files = await silver.changeHundred();
+    silver.rows += 25;
+    const expected = await expectedDigest(silver);
+    for (const [name, run] of Object.entries(contenders)) {
+      const sample = await run();
       if (turn >= 0) results.add(`100 changes in an app: ${name}`, sample);
-      assert.deepEqual(await deltaQuery(`${work}/gold`), expected);
+      assert.deepEqual(await deltaQuery(`${folder}/${name}/gold`), expected, name);
     }
   }
-  for (const name of warm) {
+  for (const name of Object.keys(targets)) {
     const ratio = results.ratio(`100 changes in an app: ${name}`, '100 changes in an app: script');
     results.goal(`100 changes in an app: ${name} / script`, ratio, { atMost: 0.2 });
   }

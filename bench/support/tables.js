@@ -5,6 +5,7 @@ import { DeltaTable } from '../../dist/delta/delta-table.js';
 import { createRuntime } from '../../dist/runtime/create-runtime.js';
 import { withDatabase, withWorkspace } from '../../dist/runtime/with-database.js';
 import { LocalStorage } from '../../dist/storage/local-storage.js';
+import { node } from './measure.js';
 
 export const TAGS = 10_000;
 const ROWS_PER_FILE = 250_000;
@@ -88,7 +89,7 @@ export class Silver {
 
   /** One commit with change files. `updates` and `deletes` are conditions on `id`, from `first` on. Returns the files after it. */
   async change({ updates, deletes, inserts = 0, first = 0 }) {
-    const touched = this.files.slice(Math.floor(first / ROWS_PER_FILE));
+    const touched = this.files.slice(Math.min(Math.floor(first / ROWS_PER_FILE), this.files.length - 1));
     const old = `read_parquet([${touched.map(({ path }) => `'${this.folder}/${path}'`)}])`;
     const updated = `SELECT * REPLACE (value + 1 AS value, 'TAG-' || id % ${TAGS} AS tag) FROM ${old} WHERE ${updates}`;
     const added = readings(this.rows, this.rows + inserts);
@@ -138,10 +139,18 @@ export class Silver {
     return this.change({
       first,
       updates: `id >= ${first} AND id % ${step} = 0`,
-      deletes: `id >= ${first} AND id % ${2 * step} = 1`,
+      deletes: `id >= ${first} AND id % ${2 * step} = ${(1 + 2 * this.version) % (2 * step)}`,
       inserts: 25,
     });
   }
+}
+
+/** The command that joins a new Silver table in one statement, to files with our settings, which are quicker than DuckDB's own. */
+export function limitOfLoad(silver, links, folder) {
+  const files = silver.files.map(({ path }) => `'${silver.folder}/${path}'`);
+  const options = `FORMAT parquet, PER_THREAD_OUTPUT, ROW_GROUP_SIZE 100000, ROW_GROUPS_PER_FILE 2, WRITE_BLOOM_FILTER false, DICTIONARY_SIZE_LIMIT 16384`;
+  const joined = `SELECT r.*, asset FROM read_parquet([${files}]) r LEFT JOIN '${links}' USING (tag)`;
+  return node('bench/peers/statement.cjs', ':memory:', `COPY (${joined}) TO '${folder}' (${options})`);
 }
 
 /** Writes `<folder>/pipelines/bench.json`, and returns the settings that run it on `<folder>/db.duckdb`. */

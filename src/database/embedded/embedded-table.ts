@@ -226,13 +226,11 @@ export class EmbeddedTable extends SqlTable {
       label: `${this.name.schema}.${this.name.name}`,
       columns: await this.knownTypes(),
     };
-    return runWrites(
-      table,
-      writes,
-      isConstrained || declared.length > 0
-        ? await readConstraints(table, this.name.name, this.inCatalog(), declared)
-        : [],
-    );
+    if (isConstrained || declared.length > 0)
+      return runWrites(table, writes, await readConstraints(table, this.name.name, this.inCatalog(), declared));
+    const run = (): Promise<number> => runWrites(table, writes, []);
+    // To keep the order of a file's rows, DuckDB would copy them twice.
+    return this.takesManyWrites ? this.workspace.engine.inAnyOrder(run) : run();
   }
 
   private async hasPaddedText(): Promise<boolean> {
