@@ -27,7 +27,7 @@ const longNote = `repeat(array_to_string([md5(id || '.' || part) FOR part IN ran
 /** `times` is the number of rows, as a multiple of `--rows`. */
 const SHAPES = {
   narrow: { title: 'Five columns', times: 10, select: readings },
-  randomKeys: { title: 'Random keys', times: 2, select: readings, key: 'note' },
+  randomKeys: { title: 'Random keys', times: 5, select: readings, key: 'note' },
   longRows: {
     title: 'Rows of 2 KB',
     times: 1,
@@ -39,35 +39,35 @@ const SHAPES = {
 
 const digestOf = (rows) => `SELECT count(*), sum(hash(every_column)) FROM ${rows} every_column`;
 
-/** Each has a `run` for a work, and a `digest` of its table. The script keeps no SQL table, and is not held to a budget. */
-async function contendersIn(folder, silver, key, links) {
-  const ours = async (name, target, digest) => {
-    const work = `${folder}/${name}`;
-    restore(undefined, work);
+/** Each contender has a `run` for a work, and a `digest` of its table. */
+const ours =
+  (target, budget) =>
+  async ({ work, silver, key }) => {
     const source = { type: 'delta', url: silver.folder };
     const settings = definePipeline(work, { source, key: [key], targets: [target] });
     await createLinks(settings);
     return {
-      run: ({ flags = [] }) =>
-        timedWithDisk(command('run', ...flags), { ...settings, ...SMALL_INSTANCE }, `${work}/temp`),
+      run: ({ flags = [] }) => timedWithDisk(command('run', ...flags), { ...settings, ...budget }, `${work}/temp`),
       setLinks: (sql) => query(`DELETE FROM links; INSERT INTO links ${sql}`, settings.EMBEDDED_DB_PATH),
-      digest: () => digest(work),
+      digest: () =>
+        target === GOLD ? deltaQuery(`${work}/gold`, digestOf) : query(digestOf('result'), settings.EMBEDDED_DB_PATH),
     };
   };
-  restore(undefined, `${folder}/script`);
-  await query(`COPY (${LINKS}) TO '${links}'`);
-  return {
-    Gold: await ours('gold', { type: 'delta', url: '../gold' }, (work) => deltaQuery(`${work}/gold`, digestOf)),
-    SQL: await ours('sql', { type: 'sql', table: 'result' }, (work) => query(digestOf('result'), `${work}/db.duckdb`)),
-    ...(script && {
-      script: {
-        run: ({ job }) => script(job, silver.folder, links, `${folder}/script`, key),
-        setLinks: (sql) => query(`COPY (${sql}) TO '${links}'`),
-        digest: () => deltaQuery(`${folder}/script`, digestOf),
-      },
-    }),
-  };
-}
+
+/** The script keeps no SQL table, and is not held to a budget. */
+const theScript = async ({ work, silver, key, links }) => ({
+  run: ({ job }) => script(job, silver.folder, links, work, key),
+  setLinks: (sql) => query(`COPY (${sql}) TO '${links}'`),
+  digest: () => deltaQuery(work, digestOf),
+});
+
+const GOLD = { type: 'delta', url: '../gold' };
+
+const CONTENDERS = {
+  Gold: ours(GOLD, SMALL_INSTANCE),
+  SQL: ours({ type: 'sql', table: 'result' }, SMALL_INSTANCE),
+  ...(script && { script: theScript }),
+};
 
 /** One after the other, on the same targets. */
 const WORKS = [
@@ -77,12 +77,18 @@ const WORKS = [
   { name: 'every row repaired', job: 'rebuild', links: MOVED_LINKS },
 ];
 
-async function race({ folder, turns, results }, { title, select, key = 'id' }, rows) {
+async function race({ folder, turns, results }, { title, select, key = 'id' }, rows, entrants) {
+  const links = `${folder}/links.parquet`;
   restore(undefined, `${folder}/silver`);
   const silver = await Silver.create(`${folder}/silver`, rows, select);
   const update = await silver.updateOfAll();
   for (let turn = 0; turn < turns; turn++) {
-    const contenders = Object.entries(await contendersIn(folder, silver, key, `${folder}/links.parquet`));
+    await query(`COPY (${LINKS}) TO '${links}'`);
+    const contenders = [];
+    for (const [name, enter] of Object.entries(entrants)) {
+      restore(undefined, `${folder}/${name}`);
+      contenders.push([name, await enter({ work: `${folder}/${name}`, silver, key, links })]);
+    }
     for (const work of WORKS) {
       if (work.updates) silver.commit(update);
       const expected = await deltaQuery(silver.folder, (all) =>
@@ -94,7 +100,7 @@ async function race({ folder, turns, results }, { title, select, key = 'id' }, r
         assert.deepEqual(await digest(), expected, name);
       }
       if (work.job !== 'load') continue;
-      const limit = limitOfLoad(silver, `${folder}/links.parquet`, `${folder}/limit`);
+      const limit = limitOfLoad(silver, links, `${folder}/limit`);
       results.add(`${title}, ${rows} rows, ${work.name}: limit`, await timed(limit));
       assert.deepEqual(await query(digestOf(`'${folder}/limit/*.parquet'`)), expected);
       rmSync(`${folder}/limit`, { recursive: true });
@@ -107,7 +113,7 @@ async function race({ folder, turns, results }, { title, select, key = 'id' }, r
 async function measureShape(bench, shape) {
   const { results } = bench;
   const sizes = [0.1, 1].map((share) => Math.round(share * shape.times * bench.rows));
-  for (const rows of sizes) await race(bench, shape, rows);
+  for (const rows of sizes) await race(bench, shape, rows, CONTENDERS);
   for (const work of WORKS) {
     const [small, large] = sizes.map((rows) => `${shape.title}, ${rows} rows, ${work.name}`);
     for (const target of ['Gold', 'SQL']) results.goalsOfSmallInstance(`${large}: ${target}`, `${small}: ${target}`);
@@ -121,3 +127,15 @@ async function measureShape(bench, shape) {
 export const shapes = Object.fromEntries(
   Object.entries(SHAPES).map(([name, shape]) => [name, (bench) => measureShape(bench, shape)]),
 );
+
+/** The same work with the one thread and the memory of a small instance, and with all that this machine has. */
+export async function largerMachine(bench) {
+  const [shape, rows] = [SHAPES.narrow, 2 * bench.rows];
+  const entrants = { 'one thread': ours(GOLD, { ...SMALL_INSTANCE, THREADS: '1' }), 'whole machine': ours(GOLD, {}) };
+  await race(bench, shape, rows, entrants);
+  for (const work of WORKS) {
+    const name = `${shape.title}, ${rows} rows, ${work.name}`;
+    const ratio = bench.results.ratio(`${name}: one thread`, `${name}: whole machine`);
+    bench.results.goal(`${name}: one thread / whole machine`, ratio, { atLeast: 1 });
+  }
+}

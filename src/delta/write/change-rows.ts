@@ -5,6 +5,8 @@ import type { LocatedRows } from './locate.js';
 import { dueFiles, removeLostRows, rowsByFile, type KeyedWrite } from './lost-rows.js';
 import type { DeltaTransaction } from './transaction.js';
 
+const MAX_ROWS_FOR_ONE_THREAD = 10_000;
+
 export interface RowChanges extends KeyedWrite {
   /** One row for each key, and the located rows that they replace. A column that `rows` lacks keeps its values. */
   updates?: { rows: Relation; replaced: Relation };
@@ -49,6 +51,7 @@ export async function changeRows(
   }
 
   const losses = await rowsByFile(tableFiles.workspace, located, oldRowsOf(located, changes));
+  const areMany = losses.size > 1 && located.rowCount > MAX_ROWS_FOR_ONE_THREAD;
   const updatedRowsIn = (files: FileAction[]): Relation => updatedRows(files.length < losses.size ? files : undefined);
 
   await transaction.logChanges(
@@ -57,7 +60,7 @@ export async function changeRows(
       ...(removed && { delete: withoutReinserted(removed, inserts) }),
       ...(inserts && { insert: withoutReinserted(inserts, removed) }),
     },
-    losses.size > 1,
+    areMany,
   );
   const losing = [...losses].map(([file, rows]) => transaction.lose(file, rows));
   const rewritten = await removeLostRows(
@@ -69,7 +72,7 @@ export async function changeRows(
   const others = losing.filter((file) => !rewritten.includes(file));
   const updated = updates && others.length > 0 ? updatedRowsIn(others) : undefined;
   if (updated || inserts)
-    await transaction.replace([], union(inAllColumns(updated), inAllColumns(inserts)), others.length > 1);
+    await transaction.replace([], union(inAllColumns(updated), inAllColumns(inserts)), areMany && others.length > 1);
 }
 
 /**

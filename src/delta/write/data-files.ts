@@ -7,7 +7,7 @@ import { nameList, quoteName, quoteText, readParquet } from '../../workspace/sql
 import type { Workspace } from '../../workspace/workspace.js';
 import type { FileAction } from '../actions.js';
 import { liveRowsOf } from '../pruning.js';
-import { inBatches, uriOf, type TableFiles } from '../table-files.js';
+import { inBatches, sizeOf, uriOf, type TableFiles } from '../table-files.js';
 import { copyWithConstant } from './constant-column.js';
 import { ParquetWriter, ROWS_PER_FILE, rowsPerFile, type Codec, type ParquetFile } from './parquet-writer.js';
 import { statisticsText, type MeasuredField } from './statistics.js';
@@ -29,6 +29,11 @@ export function isSmall(file: FileAction): boolean {
   // Long rows that compress well fill a file that has few rows and few bytes.
   if (file.tags?.[ROW_GROUPS_TAG]) return false;
   return !((file.size ?? 0) >= SMALL_FILE_BYTES || liveRowsOf(file) >= ROWS_PER_FILE / 4);
+}
+
+/** Whether these files have enough rows for each thread to write files of its own. */
+export function areWorthThreads(files: FileAction[]): boolean {
+  return files.length > 1 && files.reduce((sum, file) => sum + sizeOf(file), 0) > SMALL_FILE_BYTES;
 }
 
 /** All its names are physical. */

@@ -17,7 +17,14 @@ import type { TableFiles } from '../table-files.js';
 import { BatchReader } from './batches.js';
 import type { CommitDraft } from './commit-draft.js';
 import { commitActions, storeCommit } from './commit.js';
-import { asChangeFile, CHANGE_TYPE, writeDataFiles, type FileLayout, type NewFile } from './data-files.js';
+import {
+  areWorthThreads,
+  asChangeFile,
+  CHANGE_TYPE,
+  writeDataFiles,
+  type FileLayout,
+  type NewFile,
+} from './data-files.js';
 import { withColumns, withDeletionVectors, type TableHeader } from './new-schema.js';
 import { fieldIds, physicalFields, physicalRows } from './physical-rows.js';
 import { requireRulesKept, rulesOf } from './row-rules.js';
@@ -104,7 +111,7 @@ export class DeltaTransaction {
   }
 
   /** Puts `rows` in the place of some files. Unless `logChanges` says how they differ, they must be the same rows. */
-  async replace(files: FileAction[], rows: Relation, isLarge = files.length > 1): Promise<void> {
+  async replace(files: FileAction[], rows: Relation, isLarge = areWorthThreads(files)): Promise<void> {
     await this.add(rows, isLarge);
     this.forget(files);
   }
@@ -213,7 +220,7 @@ export class DeltaTransaction {
     const needsChangeFiles = this.changeFiles.length > 0 || (this.removed.size > 0 && !this.isCleared);
     if (needsChangeFiles && this.appended.length > 0 && isOn(this.metadata, CHANGE_FEED)) {
       await new BatchReader(this.tableFiles, this.schema).each(this.appended, (insert, batch) =>
-        this.writeChangeFiles({ insert }, batch.length > 1),
+        this.writeChangeFiles({ insert }, areWorthThreads(batch)),
       );
     }
     await Promise.all(this.uploads);

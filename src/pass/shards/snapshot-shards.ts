@@ -141,8 +141,9 @@ class SnapshotShards implements SharedWork {
     const unique = await keyed.contendersIfUnique(rows);
     if (unique) return shardOf({ rows: unique, repeatedKeys: emptyRelation(keyed.keyFields) });
     const winners = await keyed.winners(keyed.contenders(rows));
-    const keyless = await rowsWithoutKey(stages.invalidRows, keyed, rows);
-    return { ...(await shardOf(winners)), keyless: keyless.rowCount > 0 ? keyless : undefined };
+    const hasKeyless = (await context.workspace.count(keyed.withoutKey(rows))) > 0;
+    const keyless = hasKeyless ? await rowsWithoutKey(stages.invalidRows, keyed, rows) : undefined;
+    return { ...(await shardOf(winners)), keyless };
   }
 
   async read(index: number): Promise<Relation> {
