@@ -1,16 +1,8 @@
 /** Turns a difference into the statements that write it, so that a row which stays or changes keeps its other columns. */
-import {
-  distinct,
-  namesOf,
-  numbered,
-  project,
-  renamed,
-  withKeys,
-  withoutKeys,
-  type Relation,
-} from '../workspace/relation.js';
+import { distinct, namesOf, project, renamed, withKeys, withoutKeys, type Relation } from '../workspace/relation.js';
 import { nameList, sameValues } from '../workspace/sql.js';
 import type { KeyDiff } from '../workspace/tables/key-diff.js';
+import { numberedSides } from '../workspace/tables/numbered-sides.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { deletion, insertion, updateByKey, type Write } from './writes.js';
 
@@ -72,10 +64,8 @@ function keysToPair(key: string[], stored: Relation, rows: Relation): Relation {
 
 /** Leaves a key's equal rows alone, pairs its other old and new rows in their order, and deletes or inserts the rest. */
 async function pairedWrites(workspace: Workspace, key: string[], stored: Relation, rows: Relation): Promise<Write[]> {
-  const labels = [...key, ...namesOf(rows.columns).filter((name) => !key.includes(name))];
-  const [before, after] = [numbered(project(stored, labels)), numbered(project(rows, labels))];
+  const { before, after, keyNames, otherNames: others, labels } = numberedSides(key, stored, rows);
   const names = namesOf(after.columns);
-  const [keyNames, others] = [names.slice(0, key.length), names.slice(key.length)];
   const labelsOf = (some: string[]): string[] => some.map((name) => labels[names.indexOf(name)] as string);
   const unmatched = (side: Relation, other: Relation): Promise<Relation> =>
     workspace.store(

@@ -117,6 +117,20 @@ export class Engine {
     return work().finally(() => this.control.run('SET GLOBAL preserve_insertion_order = true'));
   }
 
+  /** The size of the rows of all tables that are in no database file. */
+  async tableBytes(): Promise<number> {
+    const result = await this.control.runAndReadAll(
+      `SELECT memory_usage_bytes + temporary_storage_bytes FROM duckdb_memory() WHERE tag = 'IN_MEMORY_TABLE'`,
+    );
+    return Number(result.value(0, 0));
+  }
+
+  async onOneThread<T>(work: () => Promise<T>): Promise<T> {
+    const { threads } = this;
+    await this.limitThreads(1);
+    return work().finally(() => this.limitThreads(threads));
+  }
+
   /** Call it when its connections are closed. It is kept for the next workspace only if nothing of this one is left in it. */
   async release(): Promise<void> {
     if (this.isTuned || existsSync(this.spillFolder) || (await this.hasAttachedFile())) return this.stop();

@@ -116,6 +116,11 @@ export function rangesMet({ hasNull, low, high }: KeySurvey, bounds: SampleKey[]
   });
 }
 
+/** How many ranges have one of the sampled keys. */
+export function countRangesSampled({ samples }: KeySurvey, bounds: SampleKey[]): number {
+  return new Set(samples.map((key) => bounds.findLastIndex((bound) => compareKeys(bound, key) <= 0))).size;
+}
+
 /** Ranges that together hold every key once. A key with a NULL is in the first. */
 export class KeyRanges {
   private readonly hasNull: string;

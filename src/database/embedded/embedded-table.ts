@@ -225,12 +225,13 @@ export class EmbeddedTable extends SqlTable {
       sql: this.sql,
       label: `${this.name.schema}.${this.name.name}`,
       columns: await this.knownTypes(),
+      takesManyWrites: this.takesManyWrites,
     };
-    if (isConstrained || declared.length > 0)
-      return runWrites(table, writes, await readConstraints(table, this.name.name, this.inCatalog(), declared));
-    const run = (): Promise<number> => runWrites(table, writes, []);
-    // To keep the order of a file's rows, DuckDB would copy them twice.
-    return this.takesManyWrites ? this.workspace.engine.inAnyOrder(run) : run();
+    const constraints =
+      isConstrained || declared.length > 0
+        ? await readConstraints(table, this.name.name, this.inCatalog(), declared)
+        : [];
+    return runWrites(table, writes, constraints);
   }
 
   private async hasPaddedText(): Promise<boolean> {

@@ -14,6 +14,7 @@ export interface WrittenTable {
   /** For messages. */
   label: string;
   columns: SqlColumn[];
+  takesManyWrites: boolean;
 }
 
 export interface Constraint {
@@ -50,7 +51,13 @@ async function matches({ workspace, columns }: WrittenTable, { match, rows, wher
 async function run(table: WrittenTable, write: Write): Promise<number> {
   const { kind, match, set, rows } = write;
   const { workspace, sql } = table;
-  if (kind === 'insert') return workspace.run(`INSERT INTO ${sql} (${nameList(set)}) FROM ${rows.sql}`);
+  if (kind === 'insert') {
+    const insert = (): Promise<number> => workspace.run(`INSERT INTO ${sql} (${nameList(set)}) FROM ${rows.sql}`);
+    // Several threads are quicker, but leave row groups unfinished, which pile up in memory until the commit.
+    const isPilingUp =
+      table.takesManyWrites && (await workspace.engine.tableBytes()) > workspace.engine.shardMemoryBytes / 2;
+    return isPilingUp ? workspace.engine.onOneThread(insert) : insert();
+  }
   const on = await matches(table, write);
   if (kind === 'delete') return workspace.run(`DELETE FROM ${sql} t USING ${rows.sql} k WHERE ${on}`);
   const changes = set.map((name, index) => `${quoteName(name)} = k.c${match.length + index}`);

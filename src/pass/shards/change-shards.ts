@@ -6,6 +6,7 @@ import { intoFields } from '../../transform/fields.js';
 import type { StaleRows } from '../../transform/net.js';
 import {
   boundsOf,
+  countRangesSampled,
   KeyRanges,
   keyValue,
   rangesMet,
@@ -26,8 +27,8 @@ import { WorkArea } from './work-area.js';
 
 /** A part that more shards need is split into files for them. Any other is read by each. */
 const MAX_READS_OF_PART = 3;
-/** So many parts fit on temporary disk beside a shard's result. */
-const MAX_PARTS_AT_ONCE = 4;
+/** So many full parts fit on temporary disk beside a shard's result. Smaller ones, such as sections of a file, may be more. */
+const MAX_PARTS_AT_ONCE = { full: 4, small: 6 };
 /** Splitting holds a chunk of every column for every shard. */
 const MAX_COLUMNS_TO_SPLIT = 200;
 /** In one process, the split files of only this many shards are on temporary disk at once. */
@@ -42,6 +43,8 @@ interface Division {
   bounds: SampleKey[];
   /** For each part, the shards in whose range it has keys. */
   shardsOfParts: number[][];
+  /** For each part, about how many of those have rows in it. */
+  spreads: number[];
 }
 
 /** The names of the files into which a part was split, by shard. */
@@ -126,18 +129,21 @@ export class ChangeShards implements SharedWork {
 
   /** Rows without a key are only appended, so their parts can be their shards. */
   private async divide(): Promise<Division> {
-    if (this.key.length === 0) return { bounds: [], shardsOfParts: this.parts.map((_, index) => [index]) };
+    if (this.key.length === 0) return { bounds: [], shardsOfParts: this.parts.map((_, index) => [index]), spreads: [] };
     return this.area.once('divided', async () => {
       const surveys = [];
       for (const index of this.parts.keys()) surveys.push(await this.surveyOf(index));
       const bounds = boundsOf(surveys, this.input.shardCount);
-      return { bounds, shardsOfParts: surveys.map((survey) => rangesMet(survey, bounds)) };
+      return {
+        bounds,
+        shardsOfParts: surveys.map((survey) => rangesMet(survey, bounds)),
+        spreads: surveys.map((survey) => countRangesSampled(survey, bounds)),
+      };
     });
   }
 
-  private isScattered({ shardsOfParts }: Division, index: number): boolean {
-    const reads = shardsOfParts[index]?.length ?? 0;
-    return reads > MAX_READS_OF_PART && this.noRows.columns.length <= MAX_COLUMNS_TO_SPLIT;
+  private isScattered(division: Division, index: number): boolean {
+    return (division.spreads[index] ?? 0) > MAX_READS_OF_PART && this.noRows.columns.length <= MAX_COLUMNS_TO_SPLIT;
   }
 
   /** Splits off a part's rows for the round that has this shard, unless that is done. A job has only one round. */
@@ -188,15 +194,13 @@ export class ChangeShards implements SharedWork {
    * A few files are read again by each statement, which is quicker than a copy. But short rows are copied if they take
    * a join to find, as those to repair do, or lie among those of several other shards.
    */
-  private async gather(
-    readers: (() => Promise<Relation>)[],
-    needed: number[],
-    { shardsOfParts }: Division,
-  ): Promise<Relation> {
-    const areHardToFind = needed.some(
-      (index) => index >= this.input.changeParts.length || (shardsOfParts[index]?.length ?? 0) > 2,
-    );
-    if (readers.length > MAX_PARTS_AT_ONCE || (areHardToFind && rowBytesOf(this.input) <= MAX_BYTES_OF_SHORT_ROW))
+  private async gather(readers: (() => Promise<Relation>)[], needed: number[], division: Division): Promise<Relation> {
+    const { changeParts, limits } = this.input;
+    const fileBytes = needed.reduce((sum, index) => sum + (this.parts[index] as Part).fileBytes, 0);
+    const areSmall = fileBytes <= (MAX_PARTS_AT_ONCE.full / 2) * limits.maxFileBytes;
+    const areHardToFind = needed.some((index) => index >= changeParts.length || (division.spreads[index] ?? 0) > 2);
+    const areShort = rowBytesOf(this.input) <= MAX_BYTES_OF_SHORT_ROW;
+    if (readers.length > MAX_PARTS_AT_ONCE[areSmall ? 'small' : 'full'] || (areHardToFind && areShort))
       return this.context.workspace.collect(readers, async (read) => `FROM ${(await read()).sql}`);
     const parts: Relation[] = [];
     for (const read of readers) parts.push(await read());

@@ -1,6 +1,7 @@
-import { namesOf, numbered, project, type Relation, type StoredRelation } from '../relation.js';
+import type { Relation, StoredRelation } from '../relation.js';
 import { nameList, quoteName, sameValues } from '../sql.js';
 import type { Workspace } from '../workspace.js';
+import { numberedSides } from './numbered-sides.js';
 
 export interface Differing {
   /** The keys that have no stored row, or another one. */
@@ -20,14 +21,8 @@ export async function findDifferingKeys(
   rows: Relation,
   rowCount: number,
 ): Promise<Differing | undefined> {
-  const labels = [...key, ...namesOf(rows.columns).filter((name) => !key.includes(name))];
-  const [before, after] = [numbered(project(stored, labels)), numbered(project(rows, labels))];
-  const names = namesOf(after.columns);
-  const keyNames = names.slice(0, key.length);
-  const isSame = [
-    'o.c0 IS NOT NULL',
-    ...(names.length > key.length ? [sameValues(names.slice(key.length), 'o', 'n')] : []),
-  ];
+  const { before, after, keyNames, otherNames } = numberedSides(key, stored, rows);
+  const isSame = ['o.c0 IS NOT NULL', ...(otherNames.length > 0 ? [sameValues(otherNames, 'o', 'n')] : [])];
   const outcome = await workspace.table(
     `SELECT count(*)::DOUBLE AS pairs, count(o.c0)::DOUBLE AS held,
        list(struct_pack(${nameList(keyNames, 'n')})) FILTER (NOT (${isSame.join(' AND ')})) AS differing

@@ -1,16 +1,7 @@
-import {
-  distinct,
-  filtered,
-  namesOf,
-  numbered,
-  project,
-  renamed,
-  union,
-  withKeys,
-  type Relation,
-} from '../relation.js';
+import { distinct, filtered, namesOf, project, renamed, union, withKeys, type Relation } from '../relation.js';
 import { nameList } from '../sql.js';
 import type { Workspace } from '../workspace.js';
+import { numberedSides } from './numbered-sides.js';
 import { haveAlikeHashes, pairRows, type PairedRows } from './paired-rows.js';
 import type { Counts } from './table.js';
 
@@ -54,9 +45,7 @@ export function diffOfPairs(key: string[], { changedCount, old, new: wanted }: P
 
 /** Takes any number of rows for a key, and copies neither side. */
 async function diffByGroups(workspace: Workspace, key: string[], stored: Relation, rows: Relation): Promise<KeyDiff> {
-  const names = [...key, ...namesOf(rows.columns).filter((name) => !key.includes(name))];
-  const [before, after] = [numbered(project(stored, names)), numbered(project(rows, names))];
-  const keyNames = namesOf(after.columns).slice(0, key.length);
+  const { before, after, keyNames } = numberedSides(key, stored, rows);
   const [keyList, all] = [nameList(keyNames), nameList(namesOf(after.columns))];
   const marked = `(SELECT *, 0 AS is_new FROM ${before.sql} UNION ALL SELECT *, 1 FROM ${after.sql})`;
   const changed = await workspace.store(
