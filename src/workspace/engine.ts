@@ -126,7 +126,8 @@ export class Engine {
   }
 
   async onOneThread<T>(work: () => Promise<T>): Promise<T> {
-    const { threads } = this;
+    // DuckDB may have chosen fewer than the machine has, by a container's quota.
+    const threads = Number((await this.control.runAndReadAll(`SELECT current_setting('threads')`)).value(0, 0));
     await this.limitThreads(1);
     return work().finally(() => this.limitThreads(threads));
   }

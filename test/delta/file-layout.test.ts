@@ -43,14 +43,15 @@ it('moves the end of a large file to a small one, once several changes have hit 
 itLong('shares out shuffled rows over files whose keys do not overlap', () =>
   withWorkspace(async (workspace) => {
     const shuffled =
-      'SELECT i * 7919 % 500000 * 104729 % 500000 AS id, 1 AS value, 2 AS file_number FROM range(500000) t(i)';
+      'SELECT i * 7919 % 500000 * 104729 % 500000 AS id, 1 AS value, 2 AS file_number, 3 AS "needs mapping" FROM range(500000) t(i)';
     const { statsOfLastCommit, totals } = await loaded(workspace, shuffled);
-    const files = statsOfLastCommit().sort((a, b) => a.minValues.id - b.minValues.id);
-    expect(files.map(({ minValues }) => minValues.id)).toEqual([
-      0,
-      ...files.slice(0, 2).map(({ maxValues }) => maxValues.id + 1),
-    ]);
-    expect(files.map(({ maxValues }) => maxValues.file_number)).toEqual([2, 2, 2]);
+    // The statistics have the columns in their order, under physical names.
+    const files = statsOfLastCommit()
+      .map(({ minValues, maxValues }) => ({ min: Object.values(minValues), max: Object.values(maxValues) }))
+      .sort((a, b) => a.min[0] - b.min[0]);
+    expect(files.map(({ min }) => min)).toEqual(
+      [-1, files[0].max[0], files[1].max[0]].map((last) => [last + 1, 1, 2, 3]),
+    );
     expect(await totals(0)).toEqual({ n: 500_000, sum: 500_000 });
   }),
 );

@@ -1,7 +1,14 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { withWorkspace } from '../../src/runtime/with-database.js';
-import { boundsOf, KeyRanges, keyValue, rangesMet, surveyKeys } from '../../src/workspace/key-ranges.js';
+import {
+  boundsOf,
+  countRangesSampled,
+  KeyRanges,
+  keyValue,
+  rangesMet,
+  surveyKeys,
+} from '../../src/workspace/key-ranges.js';
 import { quoteText } from '../../src/workspace/sql.js';
 import { sized } from '../support/effort.js';
 
@@ -60,4 +67,15 @@ it('makes ranges of about one size', () =>
     const ranges = new KeyRanges(key, boundsOf([{ ...(await surveyKeys(workspace, key, rows)), weight: 200 }], 4));
     const sizes = await workspace.rows(`SELECT count(*)::INTEGER AS n FROM ${rows.sql} k GROUP BY ${ranges.number}`);
     expect(sizes).toEqual(Array(4).fill({ n: 50 }));
+  }));
+
+it('tells rows at both ends of the keys from rows that are scattered', () =>
+  withWorkspace(async (workspace) => {
+    const rows = (condition) => workspace.view(`SELECT i AS v FROM range(200) t(i) WHERE ${condition}`);
+    const key = [keyValue('k.v', (await rows('true')).columns[0].type)];
+    const survey = async (condition) => surveyKeys(workspace, key, await rows(condition));
+    const bounds = boundsOf([{ ...(await survey('true')), weight: 200 }], 5);
+    const [atEnds, scattered] = [await survey('i < 10 OR i > 190'), await survey('i % 10 = 0')];
+    expect([atEnds, scattered].map((each) => countRangesSampled(each, bounds))).toEqual([2, 5]);
+    expect(rangesMet(atEnds, bounds)).toHaveLength(5);
   }));

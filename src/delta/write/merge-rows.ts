@@ -1,5 +1,5 @@
 /** Finds where the rows of a merge's keys are, and how best to compare and write them. */
-import { findColumn, project, withKeys, type Relation } from '../../workspace/relation.js';
+import { findColumn, project, withKeys, type Column, type Relation } from '../../workspace/relation.js';
 import { diffByHashes, findChangingColumns, type Sides } from '../../workspace/tables/hash-diff.js';
 import { diffByKey, isEmptyDiff, type KeyDiff } from '../../workspace/tables/key-diff.js';
 import { columnsWithNulls } from '../../workspace/tables/local-rows.js';
@@ -22,6 +22,8 @@ const LARGE_MERGE = { shareOfRows: 1 / 5, fileBytes: 2 ** 20 };
 /** Rows up to this size in a file are copied more quickly than they are decoded again. */
 const SHORT_ROW = { bytes: 128, columns: 16 };
 
+type Wanted = Omit<Sides, 'stored'>;
+
 interface Comparison {
   located: LocatedRows;
   diff: KeyDiff;
@@ -36,28 +38,22 @@ export async function mergeKeys(
   rows: Relation,
   keys: Relation,
 ): Promise<Counts> {
-  const {
-    tableFiles: { workspace },
-    columns,
-  } = transaction;
+  const { columns } = transaction;
   const files = await filesNear(transaction, keys);
   const [bytes, rowCount] = [totalOf(files, sizeOf), totalOf(files, liveRowsOf)];
+  const isLargeShare = (count: number): boolean => count >= LARGE_MERGE.shareOfRows * rowCount;
   const isLarge =
-    columns.every(({ name }) => findColumn(rows.columns, name)) &&
-    !findColumn(columns, CHANGE_TYPE) &&
+    canMoveRows(columns, rows) &&
     (writing.manyWrites ? bytes > 0 : bytes >= LARGE_MERGE.fileBytes) &&
-    (await workspace.count(keys)) >= LARGE_MERGE.shareOfRows * rowCount;
+    isLargeShare(await transaction.tableFiles.workspace.count(keys));
   const areShort = columns.length <= SHORT_ROW.columns && bytes <= SHORT_ROW.bytes * rowCount;
 
-  let comparison =
-    isLarge && !areShort ? await compareInFiles(transaction, files, { key: writing.key, rows, keys }) : undefined;
-  if (!comparison) {
-    const located = await locate(transaction, keys, files);
-    comparison = { located, diff: await diffByKey(workspace, writing.key, located, rows, true) };
-  }
-  const { counts } = comparison.diff;
-  const changesMany = counts.updated + counts.deleted >= LARGE_MERGE.shareOfRows * rowCount;
-  await write(transaction, writing, comparison, isLarge && changesMany);
+  const wanted = { key: writing.key, rows, keys };
+  const inFiles = isLarge && !areShort ? await compareInFiles(transaction, files, wanted) : undefined;
+  const comparison = inFiles ?? (await compareCopies(transaction, files, wanted));
+  const { counts, has } = comparison.diff;
+  const changesMany = isLarge && isLargeShare(counts.updated + counts.deleted) && !has.reinserts;
+  await write(transaction, writing, comparison, { movesRows: inFiles !== undefined || changesMany });
   return counts;
 }
 
@@ -74,11 +70,30 @@ export async function applyToWholeTable(
   const updates = diff.has.updates ? await workspace.stored(diff.updates) : diff.updates;
   const inserts = diff.has.inserts ? await workspace.stored(diff.inserts) : diff.inserts;
   const [replaced, removed] = [withKeys(located, project(updates, writing.key)), withKeys(located, diff.removals)];
-  await write(transaction, writing, { located, diff: { ...diff, updates, inserts, replaced, removed } }, false);
+  await write(
+    transaction,
+    writing,
+    { located, diff: { ...diff, updates, inserts, replaced, removed } },
+    { movesRows: false },
+  );
 }
 
 function totalOf(files: LiveFile[], measure: (file: LiveFile) => number): number {
   return files.reduce((total, file) => total + measure(file), 0);
+}
+
+/** A moved row is written whole, and its change file needs a name for the type of change. */
+function canMoveRows(columns: Column[], rows: Relation): boolean {
+  return columns.every(({ name }) => findColumn(rows.columns, name)) && !findColumn(columns, CHANGE_TYPE);
+}
+
+async function compareCopies(
+  transaction: DeltaTransaction,
+  files: LiveFile[],
+  { key, rows, keys }: Wanted,
+): Promise<Comparison> {
+  const located = await locate(transaction, keys, files);
+  return { located, diff: await diffByKey(transaction.tableFiles.workspace, key, located, rows, true) };
 }
 
 /** The first shard of a change finds them for all. */
@@ -88,7 +103,7 @@ const changingColumns = new WeakMap<DeltaTransaction, string[]>();
 async function compareInFiles(
   transaction: DeltaTransaction,
   files: LiveFile[],
-  wanted: Omit<Sides, 'stored'>,
+  wanted: Wanted,
 ): Promise<Comparison | undefined> {
   const { tableFiles, schema, columns } = transaction;
   const { workspace } = tableFiles;
@@ -110,7 +125,7 @@ async function write(
   transaction: DeltaTransaction,
   writing: KeyedWrite,
   { located, diff, lost }: Comparison,
-  changesMany: boolean,
+  { movesRows }: { movesRows: boolean },
 ): Promise<void> {
   const { has, updates, replaced, removed, inserts } = diff;
   if (isEmptyDiff(diff)) return;
@@ -122,6 +137,6 @@ async function write(
     ...(has.inserts && { inserts }),
     reinserts: has.reinserts,
   };
-  if (lost || (changesMany && !has.reinserts)) await moveRows(transaction, located, changes, lost);
+  if (movesRows) await moveRows(transaction, located, changes, lost);
   else await changeRows(transaction, located, changes);
 }
