@@ -19,7 +19,7 @@ import type { AppTransaction, LogState } from './actions.js';
 import { parseBookmark } from './bookmark.js';
 import type { DeltaTable } from './delta-table.js';
 import type { Commit } from './log.js';
-import { filesHolding, liveRowsOf } from './pruning.js';
+import { filesHolding, totalLiveRowsOf } from './pruning.js';
 import type { KnownVersion, TableVersion } from './reader.js';
 import { scanLiveRows } from './scan.js';
 import { deltaType, duckType, parseSchema } from './schema.js';
@@ -160,7 +160,7 @@ export class DeltaRows extends BaseTable {
   }
 
   async countRows(): Promise<number> {
-    return (await this.contents()).files.reduce((sum, file) => sum + liveRowsOf(file), 0);
+    return totalLiveRowsOf((await this.contents()).files);
   }
 
   async countBy(aggregation: Aggregation): Promise<Relation> {

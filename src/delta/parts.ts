@@ -7,7 +7,7 @@ import { fetchFooter, fetchRows } from './file-sections.js';
 import { liveRowsOf } from './pruning.js';
 import type { Part, PartLimits } from './reader.js';
 import type { FileScan } from './scan.js';
-import { inBatches, sizeOf, type TableFiles } from './table-files.js';
+import { inBatches, sizeOf, totalSizeOf, type TableFiles } from './table-files.js';
 
 /** Files are taken to grow by this much at least when they are decoded, since their first rows may be unusually short. */
 const LEAST_GROWTH = 2;
@@ -77,7 +77,7 @@ export async function inParts<Scan extends FileScan>(
   read: (scans: Scan[]) => Promise<Relation>,
 ): Promise<(Part & { scans: Scan[] })[]> {
   const { maxDecodedBytes = Infinity } = limits;
-  const totalBytes = scans.reduce((sum, { file }) => sum + sizeOf(file), 0);
+  const totalBytes = totalSizeOf(scans.map(({ file }) => file));
   const density =
     totalBytes * MOST_GROWTH <= maxDecodedBytes ? UNMEASURED : await measure(files, scans).catch(unlessDamaged);
 

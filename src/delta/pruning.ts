@@ -31,6 +31,10 @@ export function liveRowsOf(file: LiveFile): number {
   return (statisticsOf(file).numRecords ?? NaN) - (file.deletionVector?.cardinality ?? 0) - (file.lostRows?.count ?? 0);
 }
 
+export function totalLiveRowsOf(files: LiveFile[]): number {
+  return files.reduce((sum, file) => sum + liveRowsOf(file), 0);
+}
+
 /** The lowest and highest value of a whole-number column in these files. NaN if their statistics do not tell. */
 export function rangeOf(schema: Schema, files: FileAction[], column: string): [number, number] {
   const field = findColumn(schema.fields, column);

@@ -24,6 +24,10 @@ export function sizeOf(file: FileAction): number {
   return file.size ?? 0;
 }
 
+export function totalSizeOf(files: FileAction[]): number {
+  return files.reduce((sum, file) => sum + sizeOf(file), 0);
+}
+
 export function uriOf(path: string): string {
   return path
     .split('/')

@@ -92,6 +92,10 @@ export class KeyedRows {
     return this.wanted(filtered(rows, anyNull(this.key)));
   }
 
+  async lacksAnyKey(rows: Relation): Promise<boolean> {
+    return (await this.workspace.count(this.withoutKey(rows))) > 0;
+  }
+
   keysOf(rows: Relation): Relation {
     return { sql: `(SELECT DISTINCT ${nameList(this.key)} FROM ${rows.sql})`, columns: this.keyFields };
   }

@@ -26,3 +26,6 @@ export function smallInstanceMemoryMb(): number {
 export function defaultThreads(): number | undefined {
   return availableParallelism() < cpus().length ? availableParallelism() : undefined;
 }
+
+/** DuckDB takes memory for each column, however few the rows are. With more than these, work goes the way that takes least. */
+export const MANY_COLUMNS = 200;

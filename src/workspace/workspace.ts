@@ -4,14 +4,11 @@ import { mkdirSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Budget } from './budget.js';
+import { MANY_COLUMNS, type Budget } from './budget.js';
 import { Engine } from './engine.js';
 import type { Column, Relation, StoredRelation } from './relation.js';
 import { COMPACT, copyToParquet, rowsOfFiles, survivesParquet, type RowFile } from './row-files.js';
 import { readParquet } from './sql.js';
-
-/** Each column of a table takes a block of 256 KiB for each thread, however few its rows are. */
-const MAX_TABLE_COLUMNS = 200;
 
 interface Scope {
   tables: string[];
@@ -81,7 +78,7 @@ export class Workspace {
   async view(query: string): Promise<Relation> {
     const sql = `(${query})`;
     const result = await this.connection.run(`SELECT * FROM ${sql} LIMIT 0`);
-    if (result.columnCount > MAX_TABLE_COLUMNS) {
+    if (result.columnCount > MANY_COLUMNS) {
       this.hasMetWideRows = true;
       await this.engine.tuneForColumns(result.columnCount);
     }
@@ -109,6 +106,11 @@ export class Workspace {
     if (!this.isForFile(rows.columns)) return this.table(query);
     const file = await this.toFile(query, rows.columns);
     return rowsOfFiles([file], (await this.view(`FROM ${readParquet([file.path])}`)).columns);
+  }
+
+  /** Rows of many columns go through a file, so that the statement which takes them has the memory to itself. */
+  async storedIfWide(rows: Relation): Promise<Relation> {
+    return rows.columns.length > MANY_COLUMNS && this.isForFile(rows.columns) ? this.stored(rows) : rows;
   }
 
   /** As `stored`, for rows of any number. They take no memory, and little disk. */
@@ -211,10 +213,9 @@ export class Workspace {
     return this.isInTransaction && this.innermost.isLong === true;
   }
 
+  /** Each column of a table takes a block of 256 KiB for each thread. */
   private isForFile(columns: Column[]): boolean {
-    return (
-      (this.wouldPileUp || columns.length > MAX_TABLE_COLUMNS) && columns.every(({ type }) => survivesParquet(type))
-    );
+    return (this.wouldPileUp || columns.length > MANY_COLUMNS) && columns.every(({ type }) => survivesParquet(type));
   }
 
   /** The columns of a query whose rows are better kept in a file than in a table. Undefined for any other. */

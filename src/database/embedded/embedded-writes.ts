@@ -48,16 +48,22 @@ async function matches({ workspace, columns }: WrittenTable, { match, rows, wher
   return [...conditions, passes(where)].join(' AND ');
 }
 
+async function insert({ workspace, sql, takesManyWrites }: WrittenTable, { set, rows }: Write): Promise<number> {
+  const { engine } = workspace;
+  const from = (source: Relation): Promise<number> =>
+    workspace.run(`INSERT INTO ${sql} (${nameList(set)}) FROM ${source.sql}`);
+  if (!takesManyWrites) return from(rows);
+  // Finishing a row group takes two blocks for each column, which leaves little memory for the query that gives the rows.
+  const source = await workspace.storedIfWide(rows);
+  // Several threads are quicker, but leave row groups unfinished, which pile up in memory until the commit.
+  const isPilingUp = (await engine.tableBytes()) > engine.shardMemoryBytes / 2;
+  return isPilingUp ? engine.onOneThread(() => from(source)) : from(source);
+}
+
 async function run(table: WrittenTable, write: Write): Promise<number> {
   const { kind, match, set, rows } = write;
   const { workspace, sql } = table;
-  if (kind === 'insert') {
-    const insert = (): Promise<number> => workspace.run(`INSERT INTO ${sql} (${nameList(set)}) FROM ${rows.sql}`);
-    // Several threads are quicker, but leave row groups unfinished, which pile up in memory until the commit.
-    const isPilingUp =
-      table.takesManyWrites && (await workspace.engine.tableBytes()) > workspace.engine.shardMemoryBytes / 2;
-    return isPilingUp ? workspace.engine.onOneThread(insert) : insert();
-  }
+  if (kind === 'insert') return insert(table, write);
   const on = await matches(table, write);
   if (kind === 'delete') return workspace.run(`DELETE FROM ${sql} t USING ${rows.sql} k WHERE ${on}`);
   const changes = set.map((name, index) => `${quoteName(name)} = k.c${match.length + index}`);

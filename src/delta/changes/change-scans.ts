@@ -4,7 +4,7 @@ import { deletedRows } from '../deletion-vector.js';
 import { commitTimeMs, type Commit } from '../log.js';
 import type { AddedColumn, FileScan } from '../scan.js';
 import type { Schema } from '../schema.js';
-import { sizeOf, type TableFiles } from '../table-files.js';
+import { totalSizeOf, type TableFiles } from '../table-files.js';
 import { CommitInfo } from './commit-info.js';
 
 /** The files that hold a commit's changes: its change files if it has any, or else what it adds and removes. */
@@ -43,7 +43,7 @@ export function changedFiles(commit: Commit): ChangedFiles {
 }
 
 export function bytesOf({ cdc, added, removed }: ChangedFiles): number {
-  return [...cdc, ...added, ...removed].reduce((sum, file) => sum + sizeOf(file), 0);
+  return totalSizeOf([...cdc, ...added, ...removed]);
 }
 
 /** The rows that a commit's files add and remove. With `insertsOnly`, files that are only removed are left out. */

@@ -7,7 +7,7 @@ import { nameList, quoteName, quoteText, readParquet } from '../../workspace/sql
 import type { Workspace } from '../../workspace/workspace.js';
 import type { FileAction } from '../actions.js';
 import { liveRowsOf } from '../pruning.js';
-import { inBatches, sizeOf, uriOf, type TableFiles } from '../table-files.js';
+import { inBatches, totalSizeOf, uriOf, type TableFiles } from '../table-files.js';
 import { copyWithConstant } from './constant-column.js';
 import { ParquetWriter, ROWS_PER_FILE, rowsPerFile, type Codec, type ParquetFile } from './parquet-writer.js';
 import { statisticsText, type MeasuredField } from './statistics.js';
@@ -33,7 +33,7 @@ export function isSmall(file: FileAction): boolean {
 
 /** Whether these files have enough rows for each thread to write files of its own. */
 export function areWorthThreads(files: FileAction[]): boolean {
-  return files.length > 1 && files.reduce((sum, file) => sum + sizeOf(file), 0) > SMALL_FILE_BYTES;
+  return files.length > 1 && totalSizeOf(files) > SMALL_FILE_BYTES;
 }
 
 /** All its names are physical. */

@@ -1,6 +1,6 @@
 /** Takes the old rows of a change out of their files. */
 import { union, type Relation } from '../../workspace/relation.js';
-import { quoteName } from '../../workspace/sql.js';
+import { bitmapOf, quoteName } from '../../workspace/sql.js';
 import type { ManyWrites } from '../../workspace/tables/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { liveRowsOf, rangeOf } from '../pruning.js';
@@ -70,13 +70,12 @@ export async function rowsByFile(
   located: LocatedRows,
   rows: Relation,
 ): Promise<Map<LiveFile, RowSet>> {
-  const [file, row] = [located.fileColumn, located.rowColumn].map(quoteName);
+  const [file, row] = [quoteName(located.fileColumn), quoteName(located.rowColumn)];
   const { last } = await workspace.row<{ last: number }>(
     `SELECT coalesce(max(${row}), 0)::DOUBLE AS last FROM ${located.sql}`,
   );
-  const wholeBytes = Math.floor(last / 8) + 1;
   const sets = await workspace.rows<{ index: number; count: number; bits: string }>(
-    `SELECT ${file} AS index, count(*)::DOUBLE AS count, hex(bitstring_agg(${row}, 0, ${8 * wholeBytes - 1})::BLOB) AS bits
+    `SELECT ${file} AS index, count(*)::DOUBLE AS count, hex(${bitmapOf(row, last)}::BLOB) AS bits
      FROM ${rows.sql} GROUP BY 1 ORDER BY 1`,
   );
   return new Map(

@@ -5,10 +5,10 @@ import { diffByKey, isEmptyDiff, type KeyDiff } from '../../workspace/tables/key
 import { columnsWithNulls } from '../../workspace/tables/local-rows.js';
 import { haveAlikeHashes } from '../../workspace/tables/paired-rows.js';
 import type { Counts } from '../../workspace/tables/table.js';
-import { liveRowsOf } from '../pruning.js';
+import { totalLiveRowsOf } from '../pruning.js';
 import type { LiveFile } from '../row-set.js';
 import { scanLiveRows } from '../scan.js';
-import { sizeOf } from '../table-files.js';
+import { totalSizeOf } from '../table-files.js';
 import { fitTogether } from './batches.js';
 import { changeRows, moveRows } from './change-rows.js';
 import { CHANGE_TYPE } from './data-files.js';
@@ -40,7 +40,7 @@ export async function mergeKeys(
 ): Promise<Counts> {
   const { columns } = transaction;
   const files = await filesNear(transaction, keys);
-  const [bytes, rowCount] = [totalOf(files, sizeOf), totalOf(files, liveRowsOf)];
+  const [bytes, rowCount] = [totalSizeOf(files), totalLiveRowsOf(files)];
   const isLargeShare = (count: number): boolean => count >= LARGE_MERGE.shareOfRows * rowCount;
   const isLarge =
     canMoveRows(columns, rows) &&
@@ -76,10 +76,6 @@ export async function applyToWholeTable(
     { located, diff: { ...diff, updates, inserts, replaced, removed } },
     { movesRows: false },
   );
-}
-
-function totalOf(files: LiveFile[], measure: (file: LiveFile) => number): number {
-  return files.reduce((total, file) => total + measure(file), 0);
 }
 
 /** A moved row is written whole, and its change file needs a name for the type of change. */

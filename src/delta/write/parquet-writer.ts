@@ -1,3 +1,4 @@
+import { MANY_COLUMNS } from '../../workspace/budget.js';
 import { unusedName, type Relation } from '../../workspace/relation.js';
 import { COMPACT } from '../../workspace/row-files.js';
 import { pathList, quoteText } from '../../workspace/sql.js';
@@ -18,7 +19,6 @@ const ROWS_PER_CHUNK = 2048;
 
 /** The writer holds a row group and a dictionary of each column in memory, so with more columns both shrink. */
 const COLUMNS_AT_FULL_SIZE = 64;
-const MAX_COLUMNS_WITH_DICTIONARIES = 200;
 /** Building dictionaries takes up to a fifth of the time to write. Change files are seldom read, so they get small ones. */
 const DICTIONARY_ENTRIES = { data: 2 ** 14, changes: 2 ** 10 };
 
@@ -49,7 +49,7 @@ export class ParquetWriter {
     this.options = [
       'FORMAT parquet, WRITE_BLOOM_FILTER false, RETURN_STATS',
       `ROW_GROUP_SIZE ${scaled(ROWS_PER_FILE / ROW_GROUPS_PER_FILE)}, ROW_GROUP_SIZE_BYTES ${ROW_GROUP_BYTES}`,
-      `DICTIONARY_SIZE_LIMIT ${columnCount > MAX_COLUMNS_WITH_DICTIONARIES ? 0 : entries}`,
+      `DICTIONARY_SIZE_LIMIT ${columnCount > MANY_COLUMNS ? 0 : entries}`,
       ...(codec === 'zstd' ? [COMPACT] : []),
       ...(fieldIds ? [`FIELD_IDS ${fieldIds}`] : []),
     ];

@@ -9,7 +9,7 @@ import type { RowRule } from '../../workspace/tables/table.js';
 import { fileIdentity, type AppTransaction, type FileAction, type Metadata } from '../actions.js';
 import { inNewColumns } from '../conversion.js';
 import { CHANGE_FEED, COMPRESSION, isOn } from '../features.js';
-import { liveRowsOf } from '../pruning.js';
+import { totalLiveRowsOf } from '../pruning.js';
 import { bothSets, type LiveFile, type RowSet } from '../row-set.js';
 import { columnsOf, parseSchema, physicalName, physicalPartitionColumns, type Schema } from '../schema.js';
 import { Snapshot } from '../snapshot.js';
@@ -107,7 +107,7 @@ export class DeltaTransaction {
     const files = (await this.add(rows, true)).map(({ action }) => action);
     for (const file of files) this.appended.push(file);
     this.changesData ||= files.length > 0;
-    return files.reduce((sum, file) => sum + liveRowsOf(file), 0);
+    return totalLiveRowsOf(files);
   }
 
   /** Puts `rows` in the place of some files. Unless `logChanges` says how they differ, they must be the same rows. */

@@ -4,6 +4,7 @@ import type { Part } from '../../delta/reader.js';
 import { intoChangeRows } from '../../transform/change-rows.js';
 import { intoFields } from '../../transform/fields.js';
 import type { StaleRows } from '../../transform/net.js';
+import { MANY_COLUMNS } from '../../workspace/budget.js';
 import {
   boundsOf,
   countRangesSampled,
@@ -29,12 +30,11 @@ import { WorkArea } from './work-area.js';
 const MAX_READS_OF_PART = 3;
 /** So many full parts fit on temporary disk beside a shard's result. Smaller ones, such as sections of a file, may be more. */
 const MAX_PARTS_AT_ONCE = { full: 4, small: 6 };
-/** Splitting holds a chunk of every column for every shard. */
-const MAX_COLUMNS_TO_SPLIT = 200;
 /** In one process, the split files of only this many shards are on temporary disk at once. */
 const SHARDS_PER_ROUND = 4;
 
-const MAX_BYTES_OF_SHORT_ROW = 256;
+/** Rows up to this size are copied for a shard if more than so many shards have rows in their part. */
+const COPIED_ROWS = { maxBytes: 256, shardsInPart: 2 };
 
 /** A row to repair goes among the change rows under this version, which no commit has. */
 const STALE = -1;
@@ -142,8 +142,9 @@ export class ChangeShards implements SharedWork {
     });
   }
 
+  /** Splitting holds a chunk of every column for every shard, so the widest rows are not split. */
   private isScattered(division: Division, index: number): boolean {
-    return (division.spreads[index] ?? 0) > MAX_READS_OF_PART && this.noRows.columns.length <= MAX_COLUMNS_TO_SPLIT;
+    return (division.spreads[index] ?? 0) > MAX_READS_OF_PART && this.noRows.columns.length <= MANY_COLUMNS;
   }
 
   /** Splits off a part's rows for the round that has this shard, unless that is done. A job has only one round. */
@@ -198,8 +199,10 @@ export class ChangeShards implements SharedWork {
     const { changeParts, limits } = this.input;
     const fileBytes = needed.reduce((sum, index) => sum + (this.parts[index] as Part).fileBytes, 0);
     const areSmall = fileBytes <= (MAX_PARTS_AT_ONCE.full / 2) * limits.maxFileBytes;
-    const areHardToFind = needed.some((index) => index >= changeParts.length || (division.spreads[index] ?? 0) > 2);
-    const areShort = rowBytesOf(this.input) <= MAX_BYTES_OF_SHORT_ROW;
+    const areHardToFind = needed.some(
+      (index) => index >= changeParts.length || (division.spreads[index] ?? 0) > COPIED_ROWS.shardsInPart,
+    );
+    const areShort = rowBytesOf(this.input) <= COPIED_ROWS.maxBytes;
     if (readers.length > MAX_PARTS_AT_ONCE[areSmall ? 'small' : 'full'] || (areHardToFind && areShort))
       return this.context.workspace.collect(readers, async (read) => `FROM ${(await read()).sql}`);
     const parts: Relation[] = [];

@@ -141,8 +141,7 @@ class SnapshotShards implements SharedWork {
     const unique = await keyed.contendersIfUnique(rows);
     if (unique) return shardOf({ rows: unique, repeatedKeys: emptyRelation(keyed.keyFields) });
     const winners = await keyed.winners(keyed.contenders(rows));
-    const hasKeyless = (await context.workspace.count(keyed.withoutKey(rows))) > 0;
-    const keyless = hasKeyless ? await rowsWithoutKey(stages.invalidRows, keyed, rows) : undefined;
+    const keyless = (await keyed.lacksAnyKey(rows)) ? await rowsWithoutKey(stages.invalidRows, keyed, rows) : undefined;
     return { ...(await shardOf(winners)), keyless };
   }
 

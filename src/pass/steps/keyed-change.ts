@@ -89,7 +89,7 @@ async function keylessRowsIfTouched(
   changes: Relation,
   version: number,
 ): Promise<InvalidRows | undefined> {
-  if ((await context.workspace.count(keyed.withoutKey(changes))) === 0) return undefined;
+  if (!(await keyed.lacksAnyKey(changes))) return undefined;
   const rows = await findSourceRows(context, keyed, { version, pick: (all) => keyed.withoutKey(all) });
   return rowsWithoutKey(invalidRows, keyed, rows);
 }

@@ -1,6 +1,5 @@
 import { filtered, findColumn, namesOf, type Relation, type StoredRelation } from '../relation.js';
-import { firstRowNumber, rowNumber } from '../row-numbers.js';
-import { bitsOfHex, quoteName, sameValues } from '../sql.js';
+import { bitmapOf, bitsOfHex, quoteName, sameValues } from '../sql.js';
 import type { Workspace } from '../workspace.js';
 
 const SIDES = ['old', 'new'] as const;
@@ -62,8 +61,7 @@ export async function pairRows(
           FROM ${tables[side].sql} r WHERE ${condition(side)}) ${side[0]}(number, ${[...keyNames, ...valueNames].join(', ')})`,
     );
     const bitmaps = SIDES.map((side) => {
-      const wholeBytes = Math.floor(tables[side].rowCount / 8) + 1;
-      const bits = `bitstring_agg(${side}_row, 0, ${8 * wholeBytes - 1})`;
+      const bits = bitmapOf(`${side}_row`, tables[side].rowCount);
       return `${bits} AS ${side}_paired, ${bits} FILTER (same) AS ${side}_same`;
     });
     // One pair too many proves that a key has several rows, whose pairs could number billions.
@@ -99,4 +97,15 @@ export async function pairRows(
 /** Equal values have equal hashes only within one type. */
 export function haveAlikeHashes(stored: Relation, rows: Relation): boolean {
   return rows.columns.every(({ name, type }) => String(findColumn(stored.columns, name)?.type) === String(type));
+}
+
+/** SQL for the number of a stored row. The numbers rise by one from row to row. */
+function rowNumber(rows: StoredRelation, alias: string): string {
+  return rows.rowNumber?.(alias) ?? `${alias}.rowid`;
+}
+
+/** The rows of an open transaction are numbered from a large offset. */
+async function firstRowNumber(workspace: Workspace, rows: StoredRelation): Promise<string> {
+  if (rows.rowNumber) return '0';
+  return (await workspace.row<{ first: string }>(`SELECT coalesce(min(rowid), 0) AS first FROM ${rows.sql}`)).first;
 }
