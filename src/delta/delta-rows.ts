@@ -182,6 +182,11 @@ export class DeltaRows extends BaseTable {
     return this.options.dryRun ? this.workspace.count(rows) : (await this.begin()).append(rows);
   }
 
+  /** Rows are sorted to be shared out among partitions. */
+  streamsInserts(): boolean {
+    return (this.state?.metadata.partitionColumns ?? this.options.partitionBy ?? []).length === 0;
+  }
+
   async update(key: string[], rows: Relation, where?: Filter): Promise<void> {
     this.clusterBy = key;
     if (this.options.dryRun) return;

@@ -14,15 +14,24 @@ const LEAST_GROWTH = 2;
 /** Files that would fit even if they grew by this much are not measured. */
 const MOST_GROWTH = 1000;
 
+/** A reader decompresses a page of each column. Some writers make a column of a row group one page, up to this size. */
+const MAX_PAGE_BYTES = 128 * 2 ** 20;
+/**
+ * What a thread holds between reading and writing. It takes 2,048 rows at a time however long they are, and those may
+ * lie in two pages, whose buffers are rounded up.
+ */
+const COPIES_IN_THREAD = { ofRow: 12 * 2048, ofPage: 6 };
+
 /** How much memory a table's rows take. */
 interface Density {
   perRow: number;
   perFileByte: number;
+  perThread: number;
   /** Of the measured file, on average. */
   fileBytesPerRow: number;
 }
 
-const UNMEASURED: Density = { perRow: 0, perFileByte: LEAST_GROWTH, fileBytesPerRow: 0 };
+const UNMEASURED: Density = { perRow: 0, perFileByte: LEAST_GROWTH, perThread: 0, fileBytesPerRow: 0 };
 
 /** How much of one part these bytes fill, by the tighter of its two limits. */
 export function shareOfPart(
@@ -45,12 +54,15 @@ async function measure(files: TableFiles, scans: FileScan[]): Promise<Density> {
   const { workspace } = files;
   const { file } = scans.reduce((a, b) => (sizeOf(b.file) > sizeOf(a.file) ? b : a));
   const path = await fetchFooter(files, file);
-  const { rowCount, plainTexts } = await workspace.row<{
+  const { rowCount, pageBytes, plainTexts } = await workspace.row<{
     rowCount: number;
+    pageBytes: number;
     plainTexts: { name: string; bytes: number }[] | null;
   }>(
-    `SELECT coalesce(max(row_count), 0)::DOUBLE AS "rowCount", list({name: name, bytes: bytes}) FILTER (is_plain_text) AS "plainTexts"
+    `SELECT coalesce(max(row_count), 0)::DOUBLE AS "rowCount", sum(page_bytes)::DOUBLE AS "pageBytes",
+       list({name: name, bytes: bytes}) FILTER (is_plain_text) AS "plainTexts"
      FROM (SELECT path_in_schema AS name, sum(row_group_num_rows) AS row_count, sum(total_uncompressed_size)::DOUBLE AS bytes,
+             least(max(total_uncompressed_size), ${MAX_PAGE_BYTES}) AS page_bytes,
              bool_and(type = 'BYTE_ARRAY' AND NOT regexp_matches(encodings, 'DICTIONARY|DELTA_BYTE_ARRAY')) AS is_plain_text
            FROM parquet_metadata(${pathList([path])}) GROUP BY 1)`,
   );
@@ -60,7 +72,8 @@ async function measure(files: TableFiles, scans: FileScan[]): Promise<Density> {
   const first = await workspace.view(`FROM ${readParquet([path])} WHERE file_row_number < ${MEASURED_ROWS}`);
   const perRow = await decodedRowBytes(workspace, first, lengths);
   const fileBytesPerRow = sizeOf(file) / rowCount;
-  return { perRow, perFileByte: Math.max(LEAST_GROWTH, perRow / fileBytesPerRow), fileBytesPerRow };
+  const perThread = COPIES_IN_THREAD.ofRow * perRow + COPIES_IN_THREAD.ofPage * pageBytes;
+  return { perRow, perFileByte: Math.max(LEAST_GROWTH, perRow / fileBytesPerRow), perThread, fileBytesPerRow };
 }
 
 /** The reading that follows tells of a damaged file, in better words. */
@@ -98,6 +111,7 @@ export async function inParts<Scan extends FileScan>(
     fileBytes: batch.reduce((sum, { fileBytes }) => sum + fileBytes, 0),
     decodedBytes: batch.reduce((sum, { decodedBytes }) => sum + decodedBytes, 0),
     rowBytes: density.perRow,
+    threadBytes: density.perThread,
     read: () => read(batch.map(({ scan }) => scan)),
   }));
 }

@@ -59,6 +59,8 @@ export interface Part {
   /** Estimates of the memory that all its rows take, and that one takes. The second is 0 if no file had to be measured. */
   decodedBytes: number;
   rowBytes: number;
+  /** The most that a thread may need to read the rows and write them. Also 0 if no file had to be measured. */
+  threadBytes: number;
 }
 
 export interface SnapshotPart extends Part {

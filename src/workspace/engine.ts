@@ -17,7 +17,7 @@ const SHARD_SHARE = 1 / 5;
 const LONG_WORK_SHARE = 0.75;
 
 /** Every step of a statement holds a chunk of each column for each thread. */
-const MB_PER_COLUMN_AND_THREAD = 0.5;
+const BYTES_PER_COLUMN_AND_THREAD = 500_000;
 
 /** An in-memory DuckDB, and its share of the machine. One workspace has it at a time. */
 export class Engine {
@@ -88,17 +88,22 @@ export class Engine {
     return Math.floor((this.budget.memoryMb ?? smallInstanceMemoryMb()) * 1e6 * SHARD_SHARE);
   }
 
-  /** For work on many shards, each with this much memory. */
-  async tuneForShards(shardMemoryBytes: number): Promise<void> {
+  /** For work on many shards, each with this much memory. Unless a limit is set, every thread also gets what it needs. */
+  async tuneForShards(shardMemoryBytes: number, threadBytes: number): Promise<void> {
     this.isTuned = true;
-    const memoryMb = this.budget.memoryMb ?? Math.max(shardMemoryBytes / SHARD_SHARE / 1e6, smallInstanceMemoryMb());
-    await this.limitMemory(memoryMb, LONG_WORK_SHARE);
+    const forShardsMb = Math.max(shardMemoryBytes / SHARD_SHARE / 1e6, smallInstanceMemoryMb());
+    const forThreadsMb = Math.min(Math.ceil((this.threads * threadBytes) / 1e6), defaultMemoryMb());
+    await this.limitMemory(this.budget.memoryMb ?? Math.max(forShardsMb, forThreadsMb), LONG_WORK_SHARE);
     // Freed memory goes back to the system, and the embedded database writes each row group as soon as it is full.
     await this.control.run('SET allocator_background_threads = true; SET write_buffer_row_group_count = 1');
   }
 
-  async tuneForColumns(count: number): Promise<void> {
-    const threads = Math.max(1, Math.floor(this.memoryMb / (count * MB_PER_COLUMN_AND_THREAD)));
+  tuneForColumns(count: number): Promise<void> {
+    return this.keepThreadsThatFit(count * BYTES_PER_COLUMN_AND_THREAD);
+  }
+
+  async keepThreadsThatFit(threadBytes: number): Promise<void> {
+    const threads = Math.max(1, Math.floor((this.memoryMb * 1e6) / threadBytes));
     if (threads >= this.threads) return;
     this.isTuned = true;
     await this.limitThreads(threads);

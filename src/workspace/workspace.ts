@@ -69,9 +69,9 @@ export class Workspace {
   }
 
   /** Tells that the rest of this scope works through many shards of this size, whose rows must not pile up. */
-  async expectManyShards(shardMemoryBytes: number): Promise<void> {
+  async expectManyShards(shardMemoryBytes: number, threadBytes = 0): Promise<void> {
     this.innermost.isLong = true;
-    await this.engine.tuneForShards(shardMemoryBytes);
+    await this.engine.tuneForShards(shardMemoryBytes, threadBytes);
   }
 
   /** Names a query and finds its columns, without running it. */

@@ -55,7 +55,7 @@ export class ChangeFeed {
     const { files, schema, plain, rewriting } = this;
     const sizesOf = (commits: CommitFiles[]): Omit<Part, 'read'> => {
       const fileBytes = totalBytesOf(commits);
-      return { fileBytes, decodedBytes: fileBytes, rowBytes: 0 };
+      return { fileBytes, decodedBytes: fileBytes, rowBytes: 0, threadBytes: 0 };
     };
     const whole = [{ ...sizesOf([...plain, ...rewriting]), read: () => this.read() }];
     if (fitsOnePart(totalBytesOf(plain), limits)) return whole;

@@ -78,7 +78,7 @@ export class ChangeShards implements SharedWork {
   }
 
   async sequence(): Promise<ShardSequence> {
-    await this.context.workspace.expectManyShards(this.input.limits.maxDecodedBytes);
+    await this.context.workspace.expectManyShards(this.input.limits.maxDecodedBytes, this.parts[0]?.threadBytes);
     return { shared: this, forEach: (take) => this.forEach(take) };
   }
 

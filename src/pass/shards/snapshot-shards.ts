@@ -27,14 +27,19 @@ export async function snapshotShards(
   input: SnapshotInput,
 ): Promise<ShardSequence> {
   const shards = new SnapshotShards(context, stages, input);
-  if (input.parts.length === 1) return singleShard(await shards.computeWhole(await shards.read(0)));
-  await context.workspace.expectManyShards(input.limits.maxDecodedBytes);
+  if (input.parts.length === 1 && !input.isStreamed)
+    return singleShard(await shards.computeWhole(await shards.read(0)));
+  const { workspace } = context;
+  const { threadBytes } = input.parts[0] as SnapshotPart;
+  await workspace.expectManyShards(input.limits.maxDecodedBytes, threadBytes);
+  if (input.isStreamed) await workspace.engine.keepThreadsThatFit(threadBytes);
   return { shared: shards, forEach: (take) => shards.forEach(take) };
 }
 
 /**
  * A snapshot that is worked a part at a time. A survey first finds the shared keys: those with rows in several
- * parts. Each shard holds their rows back, with those that have no key, and the last shards settle them.
+ * parts. Each shard holds their rows back, with those that have no key, and the last shards settle them. A streamed part
+ * also holds back the keys that repeat within it.
  */
 class SnapshotShards implements SharedWork {
   private readonly area: WorkArea;
@@ -89,14 +94,32 @@ class SnapshotShards implements SharedWork {
   }
 
   async compute(index: number): Promise<Shard> {
+    const { keyed } = this;
     const rows = await this.read(index);
-    if (this.keyed.key.length === 0) return this.computeWhole(rows);
-    const shared = this.buckets.length > 0 && (await this.area.rows(this.buckets.map((bucket) => `shared-${bucket}`)));
-    const isShared =
-      shared && (await this.context.workspace.count(shared)) > 0 ? `${this.hash} IN (FROM ${shared.sql})` : 'false';
-    const isHeld = `(${isShared} OR ${anyNull(this.keyed.key)})`;
+    if (keyed.key.length === 0) return this.computeWhole(rows);
+    const tests = (await this.heldHashes(rows)).map((hashes) => `${this.hash} IN (FROM ${hashes.sql})`);
+    const isHeld = `(${[...tests, anyNull(keyed.key)].join(' OR ')})`;
     await this.area.saveRows(`held-${index}`, filtered(rows, isHeld));
-    return this.computeWhole(filtered(rows, `NOT ${isHeld}`));
+    const own = filtered(rows, `NOT ${isHeld}`);
+    return this.input.isStreamed ? this.computeUnique(keyed.contenders(own)) : this.computeWhole(own);
+  }
+
+  /** The hashes of the keys whose rows a part holds back. None of the relations is empty. */
+  private async heldHashes(rows: Relation): Promise<Relation[]> {
+    const { keyed, buckets } = this;
+    const { workspace } = this.context;
+    const held: Relation[] = [];
+    if (buckets.length > 0) {
+      const shared = await this.area.rows(buckets.map((bucket) => `shared-${bucket}`));
+      if ((await workspace.count(shared)) > 0) held.push(shared);
+    }
+    if (this.input.isStreamed) {
+      const repeated = await workspace.store(
+        `SELECT ${this.hash} AS h FROM ${keyed.contenders(rows).sql} GROUP BY ALL HAVING count(*) > 1`,
+      );
+      if (repeated.rowCount > 0) held.push(repeated);
+    }
+    return held;
   }
 
   /** Hands over every shard, and computes those that are not built. */
@@ -119,7 +142,7 @@ class SnapshotShards implements SharedWork {
 
     const heldBack = conform(await area.rows(parts.map((_, index) => `held-${index}`)), keyed.fields);
     const heldBytes = heldCount * (parts[0]?.rowBytes ?? 0);
-    const count = Math.min(parts.length, Math.ceil(heldBytes / limits.maxDecodedBytes)) || 1;
+    const count = Math.min(heldCount, Math.ceil(heldBytes / limits.maxDecodedBytes)) || 1;
     for (let index = 0; index < count; index++) {
       const rows = filtered(
         heldBack,
@@ -132,17 +155,25 @@ class SnapshotShards implements SharedWork {
   /** For source rows that include every row of each of their keys. */
   async computeWhole(rows: Relation): Promise<Shard> {
     const { context, stages, keyed } = this;
-    const shardOf = async (winners: { rows: Relation; repeatedKeys?: Relation }): Promise<Shard> => ({
-      ...(await admit(context, stages, await stages.transform.compute(winners))),
-      hasUniqueKeys: !stages.transform.lookups.repeatsRows,
-    });
-    if (keyed.key.length === 0) return shardOf({ rows });
-    if (!context.mode.mirrorsSource) return shardOf({ rows: distinct(rows) });
+    if (keyed.key.length === 0) return this.shardOf({ rows });
+    if (!context.mode.mirrorsSource) return this.shardOf({ rows: distinct(rows) });
     const unique = await keyed.contendersIfUnique(rows);
-    if (unique) return shardOf({ rows: unique, repeatedKeys: emptyRelation(keyed.keyFields) });
+    if (unique) return this.computeUnique(unique);
     const winners = await keyed.winners(keyed.contenders(rows));
     const keyless = (await keyed.lacksAnyKey(rows)) ? await rowsWithoutKey(stages.invalidRows, keyed, rows) : undefined;
-    return { ...(await shardOf(winners)), keyless };
+    return { ...(await this.shardOf(winners)), keyless };
+  }
+
+  private computeUnique(rows: Relation): Promise<Shard> {
+    return this.shardOf({ rows, repeatedKeys: emptyRelation(this.keyed.keyFields) });
+  }
+
+  private async shardOf(winners: { rows: Relation; repeatedKeys?: Relation }): Promise<Shard> {
+    const { context, stages } = this;
+    return {
+      ...(await admit(context, stages, await stages.transform.compute(winners))),
+      hasUniqueKeys: !stages.transform.lookups.repeatsRows,
+    };
   }
 
   async read(index: number): Promise<Relation> {

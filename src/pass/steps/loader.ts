@@ -32,6 +32,11 @@ export interface Load {
   limits: ShardLimits;
 }
 
+/** Whether a load has no stored rows to compare with. */
+export async function onlyAddsRows({ mode }: Pick<StepContext, 'mode'>, { bound }: Stages): Promise<boolean> {
+  return !mode.needsKey || bound.table.isEmpty();
+}
+
 /** By key, rows that are already right are not written. Otherwise the rows are added, and with `replaces` all others go. */
 export async function startLoad(
   { workspace, mode }: Pick<StepContext, 'workspace' | 'mode'>,
@@ -39,7 +44,7 @@ export async function startLoad(
   load: Load,
 ): Promise<ShardWriter> {
   const { table, key } = stages.bound;
-  if (!mode.needsKey || (await table.isEmpty())) {
+  if (await onlyAddsRows({ mode }, stages)) {
     const deleted = load.replaces && !mode.needsKey ? await table.clear() : 0;
     return { ...insertsWriter(stages, load.atMs), finish: async () => ({ deleted }) };
   }

@@ -26,6 +26,8 @@ interface Input {
 
 export interface SnapshotInput extends Input {
   parts: SnapshotPart[];
+  /** The parts are larger than `limits` allow, so their rows must not be held in memory. */
+  isStreamed?: boolean;
 }
 
 export interface ChangeInput extends Input {

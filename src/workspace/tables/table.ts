@@ -141,6 +141,8 @@ export interface Table {
   /** Groups in the database. The result has the `by` columns as `group0`…, a BIGINT `row_count`, and the measures as `measure0`… */
   countBy(aggregation: Aggregation): Promise<Relation>;
   insert(rows: Relation): Promise<number>;
+  /** Whether `insert` takes any number of rows in the same memory. */
+  streamsInserts?(): boolean;
   /**
    * Makes `rows` the only rows of the distinct `keys`, or of the whole table. `keys` includes every key of `rows`.
    * A key whose rows are already right is not written. A key with one row before and after is updated in place, so
