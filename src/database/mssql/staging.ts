@@ -8,7 +8,8 @@ import { literal } from './quoting.js';
 import { isText } from './statements.js';
 import type { Transfer } from './transfer.js';
 
-const ROWS_PER_LOAD = 20_000;
+/** Two bulk loads are held in JavaScript at a time, where rows take several times their bytes. */
+const MAX_PER_LOAD = { rows: 20_000, bytes: 8 * 2 ** 20 };
 
 /** The longest text that SQL Server keeps in the row, which loads much faster than `max`. */
 const MAX_INLINE_LENGTH = 4000;
@@ -72,7 +73,8 @@ export async function stage(transfer: Transfer, rows: Relation): Promise<Staged>
   const areFew =
     rowCount <= MAX_LISTED.rows && rowCount * rows.columns.length <= MAX_LISTED.values && bytes <= MAX_LISTED.bytes;
   const source = areFew ? await listOfValues(transfer, rows, longest) : undefined;
-  return source ? { source, rowCount, release() {} } : bulkLoad(transfer, rows, longest);
+  if (source) return { source, rowCount, release() {} };
+  return bulkLoad(transfer, rows, longest, Math.min(MAX_PER_LOAD.rows, MAX_PER_LOAD.bytes / (bytes / rowCount)));
 }
 
 /** Text is given a length where it can be, since the server handles that much faster than `max`. */
@@ -117,7 +119,12 @@ async function listOfValues({ workspace }: Transfer, rows: Relation, longest: nu
 }
 
 /** Streams rows into a #heap, a bounded number at a time. */
-async function bulkLoad({ connection, workspace }: Transfer, rows: Relation, longest: number[]): Promise<Staged> {
+async function bulkLoad(
+  { connection, workspace }: Transfer,
+  rows: Relation,
+  longest: number[],
+  rowsPerLoad: number,
+): Promise<Staged> {
   const name = temporaryTableName();
   const wire = rows.columns.map(({ type }, index) => {
     const native = NATIVE[type.typeId];
@@ -146,9 +153,10 @@ async function bulkLoad({ connection, workspace }: Transfer, rows: Relation, lon
   const hasBinary = rows.columns.some(({ type }) => type.typeId === DuckDBTypeId.BLOB);
   try {
     for await (const chunk of result.yieldRowsJs()) {
-      for (const row of chunk)
+      for (const row of chunk) {
         pending.push(hasBinary ? row.map((value) => (value instanceof Uint8Array ? Buffer.from(value) : value)) : row);
-      if (pending.length >= ROWS_PER_LOAD) await load();
+        if (pending.length >= rowsPerLoad) await load();
+      }
     }
     await load();
   } finally {
