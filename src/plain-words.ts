@@ -20,7 +20,8 @@ const REWORDINGS: [pattern: RegExp, words: string][] = [
     'A disk is full. Free some space, or set TMPDIR to a larger disk.',
   ],
   [
-    /\bOut of Memory Error: .*/s,
+    // A commit or a checkpoint that runs out of memory has another kind of error, with the same advice.
+    /\bOut of Memory Error: .*|\b\w+ Error: .*\(\S+ \w+\/\S+ \w+ used\).*/s,
     'The work needs more memory or temporary disk than it may use. Raise MEMORY_LIMIT_MB, or lower THREADS.',
   ],
   [/(cannot be opened): IO Error: .*not a valid DuckDB database file!/, '$1: it is not an embedded database'],

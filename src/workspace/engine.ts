@@ -62,8 +62,8 @@ export class Engine {
       memory_limit: `${defaultMemoryMb()}MB`,
       ...(threads && { threads: String(threads) }),
       temp_directory: spillFolder,
-      // For a new embedded database. Writing a table holds up to two blocks for each column, which by default have 256 KiB.
-      default_block_size: String(128 * 2 ** 10),
+      // For a new embedded database. Writing a table holds up to four blocks for each column, which by default have 256 KiB.
+      default_block_size: String(64 * 2 ** 10),
       // The operating system caches local files already.
       enable_external_file_cache: 'false',
       autoinstall_known_extensions: 'false',

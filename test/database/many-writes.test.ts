@@ -31,3 +31,21 @@ itLong('writes the rows of many shards to the embedded file as they come', async
   });
   expect(await table.countRows()).toBe(216_000);
 });
+
+itLong('keeps no block of a wide table until the commit', async () => {
+  const workspace = await Workspace.open({ memoryMb: 400, threads: 1 });
+  const database = new EmbeddedDatabase(join(tempFolder(), 'db.duckdb'), workspace);
+  onTestFinished(() => database.close().finally(() => workspace.close()));
+  const values = Array.from({ length: 100 }, (_, at) => `i / ${at + 7} AS c${at}`);
+  const shard = await workspace.view(`SELECT ${values.join()} FROM range(10000) t(i)`);
+  await workspace.expectManyShards(workspace.engine.shardMemoryBytes);
+  const table = database.table('result');
+  await table.create(shard.columns, []);
+  await database.expectLongRows(16_000);
+  await database.transaction(async () => {
+    await table.expectManyWrites({ byKeyRanges: false });
+    for (let count = 0; count < 8; count++) await table.insert(shard);
+    expect(await workspace.engine.tableBytes()).toBeLessThan(50e6);
+  });
+  expect(await table.countRows()).toBe(80_000);
+});

@@ -88,3 +88,23 @@ it('reads a log file again in a later pass only if it has changed', async () => 
   utimesSync(path, atime, mtime);
   expect(await look()).toEqual(['new', true]);
 });
+
+itLong('repairs every row of a wide table in the embedded database, with 0.64 MB for each column', async () => {
+  const more = Array.from({ length: 248 }, (_, at) => [`c${at}`, at % 2 ? 'string' : 'double']);
+  const lookups = [
+    { name: 'asset', query: 'SELECT tag, asset FROM wide_links', input: { tag: 'tag' }, output: { asset: 'asset' } },
+  ];
+  const columns = { id: 'integer', tag: 'string', ...Object.fromEntries(more) };
+  const f = await fixture({ lookups }, columns, { MEMORY_LIMIT_MB: '160' });
+  const values = more.map(([name, type], at) =>
+    type === 'string' ? `'state ' || hash(i, ${at}) % 20 AS ${name}` : `hash(i, ${at}) % 1000 / 8 AS ${name}`,
+  );
+  await f.table.append(`SELECT i::INTEGER AS id, 'a' AS tag, ${values.join()} FROM range(16000) t(i)`);
+  await f.sql(
+    `CREATE TABLE wide_links (tag NVARCHAR(9), asset NVARCHAR(9)); INSERT INTO wide_links VALUES ('a', 'old')`,
+  );
+  await f.pass();
+  await f.sql(`UPDATE wide_links SET asset = 'new'`);
+  expect(await f.pass()).toMatchObject({ repaired: 16_000 });
+  expect(await f.sql('SELECT asset, COUNT(*) AS n FROM result GROUP BY asset')).toEqual([{ asset: 'new', n: 16_000 }]);
+});

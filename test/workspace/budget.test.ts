@@ -1,6 +1,8 @@
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
+import { inPlainWords } from '../../src/plain-words.js';
 import { withDatabase } from '../../src/runtime/with-database.js';
 import { defaultMemoryMb } from '../../src/workspace/budget.js';
+import { Workspace } from '../../src/workspace/workspace.js';
 import { fixture } from '../support/fixture.js';
 
 it('gives a larger machine more memory', () => {
@@ -19,4 +21,29 @@ it('takes its memory and threads from the settings, and names the setting when t
     /^The work needs more memory .* Raise MEMORY_LIMIT_MB, or lower THREADS\.$/,
   );
   expect(await f.sql(`SELECT OBJECT_ID('result') AS id`)).toEqual([{ id: null }]);
+});
+
+it.for([
+  ['as many threads as a set limit has room for', { memoryMb: 640, threads: 4 }, { megabytes: 480, threads: 2 }],
+  ['each thread its memory if no limit is set', { threads: 4 }, { megabytes: 900, threads: 4 }],
+])('gives long rows %s', async ([, budget, expected], { skip }) => {
+  skip(defaultMemoryMb() < 1200, 'This machine has too little memory for four such threads.');
+  const workspace = await Workspace.open(budget);
+  onTestFinished(() => workspace.close());
+  await workspace.expectManyShards(1000, 300e6);
+  await workspace.engine.keepThreadsThatFit(300e6);
+  expect(
+    await workspace.row(
+      `SELECT round(parse_formatted_bytes(current_setting('memory_limit')) / 1e6) AS megabytes, current_setting('threads')::INTEGER AS threads`,
+    ),
+  ).toEqual(expected);
+});
+
+it.each([
+  'TransactionContext Error: Failed to commit: failed to pin block of size 64.0 KiB (114.2 MiB/114.4 MiB used)',
+  'IO Error: Database "_embedded" has been invalidated because checkpointing failed. Original error: could not allocate block of size 64.0 KiB (1.0 GiB/1.0 GiB used)',
+])('keeps back the advice of DuckDB after %s', (message) => {
+  expect(inPlainWords(`${message}\n\nPossible solutions:\n* Reducing the number of threads (SET threads=X)`)).toMatch(
+    /^The work needs more memory .* THREADS\.$/,
+  );
 });

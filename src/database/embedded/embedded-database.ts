@@ -29,8 +29,8 @@ import { Session } from './script/session.js';
 const OPEN_WAIT_MS = 60_000;
 
 const USUAL_ROWS_PER_GROUP = 122_880;
-/** So many numbers fill a block far enough for DuckDB to write it. It keeps an emptier one until the commit, for each column. */
-const FEWEST_ROWS_PER_GROUP = 14_336;
+/** So many numbers fill a block. DuckDB would keep an emptier one in memory until the commit, for each column. */
+const FEWEST_ROWS_PER_GROUP = 8192;
 const ROW_GROUP_BYTES = 64 * 2 ** 20;
 
 /** Always true. DuckDB hands Bloom filters to the scans of a join only if it thinks that the other side is filtered. */

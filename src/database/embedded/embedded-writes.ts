@@ -53,7 +53,7 @@ async function insert({ workspace, sql, takesManyWrites }: WrittenTable, { set, 
   const from = (source: Relation): Promise<number> =>
     workspace.run(`INSERT INTO ${sql} (${nameList(set)}) FROM ${source.sql}`);
   if (!takesManyWrites) return from(rows);
-  // Finishing a row group takes two blocks for each column, which leaves little memory for the query that gives the rows.
+  // Finishing a row group takes blocks for each column, which leaves little memory for the query that gives the rows.
   const source = await workspace.storedIfWide(rows);
   // Several threads are quicker, but leave row groups unfinished, which pile up in memory until the commit.
   const isPilingUp = (await engine.tableBytes()) > engine.shardMemoryBytes / 2;
