@@ -34,7 +34,7 @@ const SHAPES = {
     select: (from, to) => `SELECT * REPLACE (${longNote} AS note) FROM (${readings(from, to)})`,
   },
   wide: { title: '100 columns', times: 1, select: withColumns(100) },
-  widest: { title: '1,000 columns', times: 0.03, select: withColumns(1000) },
+  widest: { title: '1,000 columns', times: 0.015, select: withColumns(1000) },
 };
 
 const digestOf = (rows) => `SELECT count(*), sum(hash(every_column)) FROM ${rows} every_column`;

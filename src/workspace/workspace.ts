@@ -213,7 +213,7 @@ export class Workspace {
     return this.isInTransaction && this.innermost.isLong === true;
   }
 
-  /** Each column of a table takes a block of 256 KiB for each thread. */
+  /** Each column of a table takes a whole block of memory for each thread. */
   private isForFile(columns: Column[]): boolean {
     return (this.wouldPileUp || columns.length > MANY_COLUMNS) && columns.every(({ type }) => survivesParquet(type));
   }

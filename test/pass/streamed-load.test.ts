@@ -28,8 +28,18 @@ async function countWrites(f) {
   return insert.mock.calls.length;
 }
 
-it('loads long rows into Gold in larger shards', async () => {
-  expect(await countWrites(await withFiles({}, EIGHT_FILES))).toBe(2);
+it.each(sampled([true, false]))(
+  'loads long rows into Gold in larger shards, with deletionVectors: %s',
+  async (deletionVectors) => {
+    expect(await countWrites(await withFiles({ targets: [{ ...GOLD, deletionVectors }] }, EIGHT_FILES))).toBe(2);
+  },
+);
+
+it('rebuilds a table that has rows by their keys', async () => {
+  const f = await withFiles({}, EIGHT_FILES);
+  await f.pass(SHARDED);
+  await f.table.insert(row(100, 'b'));
+  expect(await f.pass({ ...SHARDED, full: true })).toMatchObject({ inserted: 1, updated: 0, deleted: 0 });
 });
 
 it.each(
