@@ -38,7 +38,7 @@ it.each(sampled([true, false]))(
 it('rebuilds a table that has rows by their keys', async () => {
   const f = await withFiles({}, EIGHT_FILES);
   await f.pass(SHARDED);
-  await f.table.insert(row(100, 'b'));
+  await f.table.insert(row(100));
   expect(await f.pass({ ...SHARDED, full: true })).toMatchObject({ inserted: 1, updated: 0, deleted: 0 });
 });
 
