@@ -42,6 +42,9 @@ export async function streamedIfPossible(
     (maxFileBytes * first.decodedBytes) / first.fileBytes,
   );
   if (!(maxDecodedBytes > limits.maxDecodedBytes) || !(await canStream(context, stages))) return input;
-  const parts = await context.source.table.snapshotParts(end.version, { maxFileBytes, maxDecodedBytes });
+  // The scope frees what is fetched to measure the rows again.
+  const parts = await context.workspace.scope(() =>
+    context.source.table.snapshotParts(end.version, { maxFileBytes, maxDecodedBytes }),
+  );
   return { ...input, parts, shardCount: parts.length, isStreamed: true };
 }
