@@ -132,10 +132,13 @@ it('keeps the spellings of one key in one shard', async () => {
   expect(await f.rows('tag, COUNT(*)', 'result GROUP BY tag')).toEqual([['new', 30]]);
 });
 
-it('loads one file in sections if its rows are long, however well they compress', async () => {
-  const f = await fixture({ targets: [GOLD] });
+it.each([
+  ['SQL', { type: 'sql', table: 'result' }, 2_000_000],
+  ['Gold, whose shards are five times as large', GOLD, 400_000],
+])('loads a file of long rows in sections, however well they compress: %s', async (_, target, shardMemoryBytes) => {
+  const f = await fixture({ targets: [target] });
   await f.table.append(`SELECT i::INTEGER AS id, repeat('x', 2000) AS tag FROM range(3000) t(i)`);
-  expect(await inShards(f, { shardMemoryBytes: 2_000_000 })).toMatchObject({ inserted: 3000, shards: 4 });
+  expect(await inShards(f, { shardMemoryBytes })).toMatchObject({ inserted: 3000, shards: 4 });
 });
 
 it('rebuilds in shards: changes, adds and deletes just the rows that differ', async () => {
