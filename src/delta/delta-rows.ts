@@ -170,6 +170,7 @@ export class DeltaRows extends BaseTable {
   }
 
   async isEmpty(): Promise<boolean> {
+    if (!this.state && !this.transaction) return true;
     return (await this.begin()).files.length === 0;
   }
 

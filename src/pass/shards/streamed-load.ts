@@ -14,12 +14,12 @@ const MOST_GROWTH = { files: 2.5, decoded: 5 };
 const HELD_BYTES_PER_ROW = 256;
 
 async function canStream(context: StepContext, stages: Stages): Promise<boolean> {
-  const { pipeline, mode, table } = context;
+  const { pipeline, mode } = context;
   const { keyed } = stages.transform;
   const comparesRows = keyed.key.length > 0 && (!mode.mirrorsSource || Boolean(pipeline.orderBy));
   if (comparesRows || keyed.changesWithTime) return false;
   if (!stages.bound.table.streamsInserts?.()) return false;
-  return !table.existing || onlyAddsRows(context, stages);
+  return onlyAddsRows(context, stages);
 }
 
 /** The same rows in larger shards, if the load allows that. A job keeps the shards that its tasks have built. */

@@ -31,7 +31,7 @@ export async function requireBatchable(
   const { keyed, lookups } = transform;
   if (lookups.needsRepair) throw needsSingleCommits('the graph has changed');
   if (spellings || keyed.changesWithTime) throw needsSingleCommits('their keys must be read from the source');
-  if ((await workspace.count(keyed.withoutKey(changes))) > 0) throw needsSingleCommits('a row has no key');
+  if (await keyed.lacksAnyKey(changes)) throw needsSingleCommits('a row has no key');
   if (!pipeline.guard || options.allowLoss) return;
   const removals = filtered(changes, `NOT ${ADDS_ROW}`);
   const large = `(SELECT 1 FROM ${removals.sql} GROUP BY commit_version HAVING count(*) >= ${pipeline.guard.minRows})`;
