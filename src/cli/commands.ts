@@ -169,11 +169,15 @@ const SEE_RESULTS: Record<string, Command> = {
   },
   serve: {
     summary: 'Serve the page and the routes on this machine',
-    options: { '--port N': 'The port on 127.0.0.1 (default: 7071)' },
-    examples: ['serve --port 8080'],
+    options: {
+      '--port N': 'The port on 127.0.0.1 (default: 7071)',
+      '--read-only': 'Serve nothing that starts a pass or stores a decision',
+    },
+    examples: ['serve --port 8080', 'serve --read-only'],
     async run(call) {
       const port = numberFlag(call, 'port', 65_535) ?? 7071;
-      const { url } = await (await import('../web/serve.js')).serve(call.runtime, port);
+      const readOnly = call.flags['read-only'] === true;
+      const { url } = await (await import('../web/serve.js')).serve(call.runtime, port, { readOnly });
       call.runtime.log.info(`The report is at ${url}/api/report\nPress Ctrl-C to stop.`);
       return 0;
     },

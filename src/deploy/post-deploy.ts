@@ -1,5 +1,6 @@
 import { createExampleTable, EXAMPLE_TABLE } from '../demo/seed.js';
 import { ContextualizerError, messageOf } from '../errors.js';
+import { VIEWER_FUNCTION } from '../functions/viewer.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { subscribeBlobTriggers } from './blob-subscriptions.js';
 import { required, type Outputs } from './outputs.js';
@@ -26,9 +27,12 @@ export async function postDeploy(
   for (const part of [prepareDatabase, uploadDemo, subscribeBlobTriggers])
     await part(runtime, outputs, azure).catch((error: unknown) => failures.push(runtime.redact(messageOf(error))));
   if (failures.length > 0) throw new ContextualizerError(failures.join('\n'));
+  const app = `-g ${outputs.AZURE_RESOURCE_GROUP} -n ${outputs.APP_NAME}`;
   runtime.log.info(
-    `The report is at ${outputs.APP_URL}/api/report?code=KEY. This prints the key, which opens every route:\n` +
-      `  az functionapp keys list -g ${outputs.AZURE_RESOURCE_GROUP} -n ${outputs.APP_NAME} --query functionKeys.default -o tsv`,
+    `The link to share is ${outputs.APP_URL}/api/report?code=KEY. This prints the viewer's key, which can change nothing:\n` +
+      `  az functionapp function keys list ${app} --function-name ${VIEWER_FUNCTION} --query default -o tsv\n` +
+      'This prints the host key, which also runs passes and stores decisions. Do not share it:\n' +
+      `  az functionapp keys list ${app} --query functionKeys.default -o tsv`,
   );
 }
 

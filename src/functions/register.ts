@@ -1,9 +1,9 @@
 import type { Task } from '../pass/shards/phases.js';
 import type { RuntimeOptions } from '../runtime/create-runtime.js';
-import { answer, JOB_ROUTE, ROUTES } from '../web/routes.js';
 import { registerBlobTriggers } from './blob-triggers.js';
 import { readHints } from './hints.js';
 import { Host, type Context, type Libraries } from './host.js';
+import { registerRoutes } from './http-triggers.js';
 import { registerDataHubs } from './hub-triggers.js';
 import { ACTIVITY, ORCHESTRATOR, rebuildOrchestrator } from './scale-out.js';
 
@@ -28,21 +28,7 @@ export function registerFunctions(libraries: Libraries, options: Omit<RuntimeOpt
   });
   registerBlobTriggers(host);
   registerDataHubs(host);
-
-  for (const route of durable ? [...ROUTES, JOB_ROUTE] : ROUTES) {
-    app.http(route.id, {
-      methods: [route.method],
-      route: route.path,
-      authLevel: 'function',
-      ...bindings,
-      async handler({ url, params, body }, context) {
-        const request = { url: new URL(url), name: params.name ?? '', body, handOver: host.handOver(context) };
-        const reply = await host.within(context, () => answer(route, runtime, request));
-        if (reply.status === 500) context.error(reply.body);
-        return reply;
-      },
-    });
-  }
+  registerRoutes(host);
 
   // Read here so that a malformed value is reported and ignored, instead of failing every pass.
   if (durable) host.setting('SCALE_OUT_SHARDS');

@@ -16,10 +16,20 @@ export interface RouteRequest {
 }
 
 export interface Route {
+  /** In Azure, a POST is a function of this name. */
   id: string;
+  /** A GET is open to viewers, so it must change nothing. */
   method: 'GET' | 'POST';
   path: string;
   handle(runtime: Runtime, request: RouteRequest): Promise<Reply>;
+}
+
+/** The routes that have this path, each with the name in it. The path lacks the prefix `/api/`. */
+export function routesAt(routes: Route[], path: string): { route: Route; name: string }[] {
+  return routes.flatMap((route) => {
+    const match = new RegExp(`^${route.path.replace('{name}', '([^/]+)')}/?$`, 'i').exec(path);
+    return match ? { route, name: match[1] ?? '' } : [];
+  });
 }
 
 export function reply(status: number, contentType: string, body: string, headers = {}): Reply {
@@ -38,6 +48,8 @@ export function reply(status: number, contentType: string, body: string, headers
 export function json(status: number, value: unknown, headers = {}): Reply {
   return reply(status, 'application/json', JSON.stringify(value), headers);
 }
+
+export const NO_SUCH_ROUTE = json(404, { error: 'There is no such route. Try /api/report.' });
 
 /** `fileName` has no ending, and only characters that a header can hold as they are. */
 export function csvReply(fileName: string, body: string): Reply {

@@ -49,7 +49,7 @@ async function graph(runtime: Runtime, { url: { searchParams: query } }: RouteRe
 }
 
 /** In place of Durable's own status address, which carries a system key. */
-export const JOB_ROUTE: Route = {
+const JOB_ROUTE: Route = {
   id: 'job',
   method: 'GET',
   path: 'jobs/{name}',
@@ -84,6 +84,9 @@ export const ROUTES: Route[] = [
     handle: async (_runtime, { name }) => json(200, { message: progressOf(name) }),
   },
   { id: 'graph', method: 'GET', path: 'graph', handle: graph },
+  // Azure does not tell a function which key opened it, so the page tries this to learn whether it may write.
+  { id: 'access', method: 'POST', path: 'access', handle: async () => json(200, { mayWrite: true }) },
+  JOB_ROUTE,
   ...REVIEW_ROUTES,
   ...REPORT_ROUTES,
 ];

@@ -1,17 +1,12 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { serve } from '../../src/web/serve.js';
+import { functionApp, functionKey, HOST_KEY } from '../support/function-app.js';
 import { MARKUP, plant, UNTIL } from '../support/plant.js';
-import { inspect, KEY, useBrowser } from './support.js';
+import { downloaded, eventually, inspect, KEY, textOf, useBrowser } from './support.js';
 
 const open = useBrowser();
-const eventually = (read) => expect.poll(read, { timeout: 20_000, interval: 200 });
-const textOf = (locator) => eventually(() => locator.innerText());
-
-async function downloaded(page, button) {
-  const [download] = await Promise.all([page.waitForEvent('download'), page.getByText(button).press('Enter')]);
-  return readFileSync(await download.path(), 'utf8');
-}
 
 /** A runtime whose passes wait at their first write, until `release` is called. */
 function holding(runtime) {
@@ -38,7 +33,7 @@ it('shows every pipeline, runs one with its progress, and explains a row', async
   const f = await plant();
   writeFileSync(join(f.settings.PIPELINES_DIR, 'broken.yaml'), 'name: broken');
   const runtime = holding(f.runtime);
-  const page = await open(runtime, `&until=${UNTIL}`);
+  const page = await open(await serve(runtime, 0), `&until=${UNTIL}`);
   expect(page.url() + (await page.content())).not.toContain(KEY);
   const [broken, card] = [page.getByRole('article').first(), page.getByRole('article').last()];
   await textOf(broken).toMatch(/Cannot be read[^]*source: it is missing/);
@@ -60,16 +55,16 @@ it('shows every pipeline, runs one with its progress, and explains a row', async
   await textOf(page.getByRole('main')).toContain(`asked the graph about tag = FT-0300. It answered asset = ${MARKUP}.`);
   await inspect(page, 'explain');
 
-  // The host answers so when the page was opened with its own function's key.
+  // The host answers so once the key has been renewed.
   await page.route('**/api/reports*', (route) => route.fulfill({ status: 401 }));
   await page.getByRole('link', { name: 'Report' }).click();
-  await textOf(page.getByRole('alert')).toContain('host key');
+  await textOf(page.getByRole('alert')).toContain('ask for a new link');
 });
 
 it('filters and sorts a report, and leads from an asset to its rows and its graph', async () => {
   const f = await plant();
   await f.pass();
-  const page = await open(f.runtime, `#report?until=${UNTIL}`);
+  const page = await open(await serve(f.runtime, 0), `#report?until=${UNTIL}`);
   const assets = () => eventually(() => page.getByRole('rowheader').allInnerTexts());
   await assets().toEqual(['Boiler 1', MARKUP, 'Chiller 2', 'Works']);
   await textOf(page.getByRole('article').first()).toMatch(/12 \+8, before: 4[^]*10 rows with no asset/);
@@ -104,7 +99,7 @@ it('filters and sorts a report, and leads from an asset to its rows and its grap
 it('reviews names by keyboard, and in bulk after a preview', async () => {
   const f = await plant();
   await f.pass();
-  const page = await open(f.runtime, '#review');
+  const page = await open(await functionApp(f.settings).listen(), '#review', HOST_KEY);
   async function stored() {
     await page.getByText('Saving…').waitFor({ state: 'detached' });
     return (await f.cli('decisions', 'p', '--json'))
@@ -161,7 +156,7 @@ it('fetches a long queue in batches, and skips no name after accepts', async () 
     INSERT watches ($from_id, $to_id) SELECT s.$node_id, a.$node_id FROM Sensor s, Asset a WHERE s.asset = 1 AND a.id = 1`);
   await f.table.insert(...numbers.map((id) => ({ id, tag: `lt_${id}`, seen: UNTIL, level: 0 })));
   await f.pass();
-  const page = await open(f.runtime, '#review?pipeline=p&search=lt_');
+  const page = await open(await serve(f.runtime, 0), '#review?pipeline=p&search=lt_');
   const current = page.locator('li:focus');
   await textOf(current).toMatch(/^lt_1000/);
   await page.keyboard.type('aaa');
@@ -169,4 +164,49 @@ it('fetches a long queue in batches, and skips no name after accepts', async () 
   await textOf(current).toMatch(/^lt_1100/);
   expect(await page.getByRole('listitem').count()).toBe(25);
   await textOf(page.getByRole('main')).toMatch(/127 names open[^]*101 to 125 of 130/);
+});
+
+it.each([
+  ["a viewer's key", (f) => functionApp(f.settings).listen()],
+  ['serve --read-only', (f) => serve(f.runtime, 0, { readOnly: true })],
+])('shows every view and nothing that writes, with %s', async (_how, start) => {
+  const f = await plant();
+  await f.pass();
+  const page = await open(await start(f), `&until=${UNTIL}`, functionKey('report'));
+  const main = page.getByRole('main');
+  await textOf(page.getByRole('banner')).toContain('Read-only');
+  const writes = [];
+  page.on('request', (request) => request.method() !== 'GET' && writes.push(request.url()));
+  async function shows(text) {
+    await textOf(main).toMatch(text);
+    expect(await main.textContent()).not.toMatch(/run now|accept|reject|undo|type a name/i);
+    expect(await page.getByRole('alert').allInnerTexts()).toEqual([]);
+  }
+
+  await shows(/Up to date/);
+  await inspect(page, 'read-only-overview');
+  await page.getByText('See 3 unmatched names').click();
+  await shows(/TT-0207 100% match/);
+  await page.keyboard.type('a1ruj');
+  await textOf(page.locator('li:focus')).toMatch(/^OST.pt_101/);
+  await inspect(page, 'read-only-review');
+  await page.keyboard.type('/ost');
+  await shows(/1 name open, in 4 rows/);
+
+  await page.getByRole('link', { name: 'Pipelines' }).click();
+  await page.getByRole('link', { name: 'p', exact: true }).click();
+  await shows(/Boiler 1/);
+  expect(await downloaded(page, 'Download CSV')).toContain('FT-0300');
+  await page.getByRole('link', { name: 'Report', exact: true }).click();
+  await shows(/Chiller 2/);
+  expect(await downloaded(page, 'Download HTML')).toContain('Boiler 1');
+  await page.getByRole('link', { name: 'Boiler 1' }).click();
+  await shows(/Boiler 1 in the graph/);
+  await page.locator('svg a', { hasText: 'Works' }).waitFor();
+  await page
+    .getByRole('link', { name: /^Explain/ })
+    .first()
+    .click();
+  await shows(/asked the graph about tag = PT-0101/);
+  expect(writes).toEqual([]);
 });

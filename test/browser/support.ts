@@ -1,10 +1,9 @@
 import axe from 'axe-core';
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { buildPage } from '../../scripts/build-page.js';
-import { serve } from '../../src/web/serve.js';
 
 export const KEY = 'hush';
 const DESKTOP = { width: 1280, height: 860 };
@@ -16,7 +15,15 @@ const executablePath =
     .map((folder) => join(folder, 'chromium'))
     .find(existsSync);
 
-/** Starts one browser for the file, and gives a function that opens the page in it. */
+export const eventually = (read) => expect.poll(read, { timeout: 20_000, interval: 200 });
+export const textOf = (locator) => eventually(() => locator.innerText());
+
+export async function downloaded(page, button) {
+  const [download] = await Promise.all([page.waitForEvent('download'), page.getByText(button).press('Enter')]);
+  return readFileSync(await download.path(), 'utf8');
+}
+
+/** Starts one browser for the file, and gives a function that opens a server's page in it. */
 export function useBrowser() {
   let browser;
   beforeAll(async () => {
@@ -28,8 +35,7 @@ export function useBrowser() {
   });
   afterAll(() => browser?.close());
 
-  return async function open(runtime, address = '') {
-    const server = await serve(runtime, 0);
+  return async function open(server, address = '', key = KEY) {
     const page = await browser.newPage({ viewport: DESKTOP });
     const faults = [];
     page.on('pageerror', (error) => faults.push(error.message));
@@ -39,7 +45,7 @@ export function useBrowser() {
       const url = request.url();
       if (request.isNavigationRequest() || url.startsWith('data:')) return;
       // In Azure, a request without the key would be refused.
-      const isSound = url.startsWith(server.url) && !url.includes(KEY) && request.headers()['x-functions-key'] === KEY;
+      const isSound = url.startsWith(server.url) && !url.includes(key) && request.headers()['x-functions-key'] === key;
       if (!isSound) faults.push(`A request went to ${url}`);
     });
     onTestFinished(async () => {
@@ -47,7 +53,7 @@ export function useBrowser() {
       server.close();
       expect(faults).toEqual([]);
     });
-    await page.goto(`${server.url}/api/report?code=${KEY}${address}`);
+    await page.goto(`${server.url}/api/report?code=${key}${address}`);
     return page;
   };
 }

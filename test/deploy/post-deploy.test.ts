@@ -7,7 +7,7 @@ import { postDeploy } from '../../src/deploy/post-deploy.js';
 import { ContextualizerError } from '../../src/errors.js';
 import { intercepted } from '../support/faults.js';
 import { cli, fixture, tempFolder } from '../support/fixture.js';
-import { functionApp } from '../support/function-app.js';
+import { functionApp, functionKey } from '../support/function-app.js';
 import { loopback } from '../support/loopback.js';
 
 const OUTPUTS = {
@@ -50,7 +50,10 @@ it('makes the user, the demo and the subscription, and may be run again', async 
     LANDING_TRIGGER_CONTAINER: 'landing',
     DEMO_SILVER_URL: f.folder,
   };
-  await postDeploy(runtime, outputs, azure);
+  const said = [];
+  await postDeploy({ ...runtime, log: { ...runtime.log, info: (text) => said.push(text) } }, outputs, azure);
+  const [, link, viewer] = /link to share is (\S+)KEY.*\n.* --function-name (\w+)/.exec(said.join('\n'));
+  expect((await functionApp(f.settings).send('GET', `${link}${functionKey(viewer)}&format=json`)).status).toBe(200);
   const subscribing = ['PUT /topic/eventSubscriptions/func-landingBlob', 'GET /operation'];
   expect(calls.map(([call]) => call)).toEqual([
     'PUT /rules/post-deploy',

@@ -42,14 +42,14 @@ async function behind() {
 it('carries a rebuild through the queue until it is done, and no further', async () => {
   const f = await behind();
   await f.sql('UPDATE result SET id = 0');
-  expect(await f.http('run', 'p', '{"full":true}')).toMatchObject([202, { rebuildWaits: true }]);
+  expect(await f.http('POST pipelines/p/run', '{"full":true}')).toMatchObject([202, { rebuildWaits: true }]);
   expect(await f.drain()).toEqual(Array(3).fill({ pipeline: 'p', collect: true, full: true }));
   expect(await f.rows('id', `result WHERE dl_ts_delimited > '9000-01-01'`)).toEqual([[1], [2], [3], [4]]);
 });
 
 it('goes on with a replay, and does not start it again', async () => {
   const f = await behind();
-  expect((await f.http('run', 'p', '{"fromVersion":1}'))[0]).toBe(202);
+  expect((await f.http('POST pipelines/p/run', '{"fromVersion":1}'))[0]).toBe(202);
   expect(await f.drain()).toEqual(Array(2).fill({ pipeline: 'p', collect: true }));
   expect(await f.rows('id')).toHaveLength(4);
 });

@@ -11,7 +11,7 @@ import { runTask } from '../../src/pass/shards/tasks.js';
 import { compiled } from '../support/built.js';
 import { itLong } from '../support/effort.js';
 import { ASSET_LOOKUP, fixture, GOLD, tempFolder, valuesOf } from '../support/fixture.js';
-import { functionApp } from '../support/function-app.js';
+import { functionApp, functionKey } from '../support/function-app.js';
 import { BOTH_TARGETS, countsOf, loaded, readings, SMALL_SHARDS, storedBy } from '../support/large-source.js';
 import { loopback } from '../support/loopback.js';
 
@@ -198,12 +198,16 @@ it('hands large work over from the timer and the route, once, and shows no syste
   );
 
   await app.invoke('timer', {});
-  const [status, report] = await app.http('run', 'p', '{"full":true}');
+  const [status, report] = await app.http('POST pipelines/p/run', '{"full":true}');
   expect(started).toMatchObject([{ pipeline: 'p', version: 4 }]);
   expect([status, report.statusUrl]).toEqual([202, `/api/jobs/${started[0].id}`]);
-  expect(await app.http('job', started[0].id)).toEqual([202, { id: started[0].id, status: 'running', outcome: null }]);
-  expect((await app.http('job', '../x'))[0]).toBe(404);
-  expect(JSON.stringify([report, app.logs])).not.toContain('hush');
+  const viewed = await app.send('GET', `${report.statusUrl}?code=${functionKey('report')}`);
+  expect([viewed.status, JSON.parse(viewed.body)]).toEqual([
+    202,
+    { id: started[0].id, status: 'running', outcome: null },
+  ]);
+  expect((await app.http('GET jobs/..%5Cx'))[0]).toBe(404);
+  expect(JSON.stringify([report, viewed, app.logs])).not.toContain('hush');
   expect(app.outputs).toEqual([]);
 });
 

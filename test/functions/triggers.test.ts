@@ -146,12 +146,12 @@ it('fails the timer for the host, after the sound pipelines have run', async () 
   expect(await f.rows('id', 'other')).toEqual([]);
 });
 
-it('answers the routes, all behind a key', async () => {
+it('answers the routes', async () => {
   const f = await lake();
-  expect((await f.http('run', 'p'))[0]).toBe(500);
+  expect((await f.http('POST pipelines/p/run'))[0]).toBe(500);
   await f.commit({ id: 1 });
-  expect(await f.http('run', 'p', '{"full":true}')).toMatchObject([200, { inserted: 1 }]);
-  expect(await f.http('status', '')).toMatchObject([
+  expect(await f.http('POST pipelines/p/run', '{"full":true}')).toMatchObject([200, { inserted: 1 }]);
+  expect(await f.http('GET pipelines')).toMatchObject([
     200,
     [
       { pipeline: 'other', lag: 2 },
@@ -159,23 +159,20 @@ it('answers the routes, all behind a key', async () => {
     ],
   ]);
   for (const body of ['{', '{"fromVersion":-1}', '{"ful":true}', ' '.repeat(20_000)])
-    expect((await f.http('run', 'p', body))[0]).toBe(400);
-  expect((await f.http('run', 'nope'))[0]).toBe(404);
+    expect((await f.http('POST pipelines/p/run', body))[0]).toBe(400);
+  expect((await f.http('POST pipelines/nope/run'))[0]).toBe(404);
   for (const [key, status] of [
     ['id=1', 200],
     ['id=2', 404],
     ['id=x', 400],
     ['nope=1', 400],
   ])
-    expect((await f.http('explain', 'p', undefined, `?key=${key}`))[0]).toBe(status);
-  expect(['run', 'status', 'unmatched', 'explain', 'report'].map((id) => f.registered[id].authLevel)).toEqual(
-    Array(5).fill('function'),
-  );
+    expect((await f.http(`GET pipelines/p/explain?key=${key}`))[0]).toBe(status);
 
   let rival;
   await f.attempt(
     {},
-    intercepted(f.runtime, async (_name, call) => ((rival ??= await f.http('run', 'p')), call())),
+    intercepted(f.runtime, async (_name, call) => ((rival ??= await f.http('POST pipelines/p/run')), call())),
   );
   expect(rival).toMatchObject([409, { status: 'busy' }]);
 });
@@ -230,23 +227,7 @@ it('names each wrong setting on the timer, and loads the other functions', async
     ANNOUNCE_HUB: 'landed',
   };
   const app = functionApp({ ...f.settings, ...wrong });
-  expect(Object.keys(app.registered)).toEqual([
-    'timer',
-    'commitQueue',
-    'run',
-    'status',
-    'unmatched',
-    'explain',
-    'report',
-    'progress',
-    'graph',
-    'queue',
-    'decisions',
-    'decide',
-    'reports',
-    'assetReport',
-    'assetRows',
-  ]);
+  expect(Object.keys(app.registered)).toEqual(['timer', 'commitQueue', 'report', 'run', 'access', 'decide']);
   const { message } = await app.invoke('timer', {}).catch((error) => error);
   for (const name of [...Object.keys(wrong), 'events needs the setting EVENT_HUB']) expect(message).toContain(name);
   expect(message).not.toContain('hush');

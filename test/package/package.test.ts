@@ -27,8 +27,8 @@ const LOAD = `
   const started = performance.now();
   await import('./' + Module.createRequire(process.cwd() + '/')('./package.json').main);
   const loadMs = Math.round(performance.now() - started);
-  const { body } = await registered.status({ url: 'http://127.0.0.1/', params: {} }, {});
-  const page = await registered.report({ url: 'http://127.0.0.1/', params: {} }, {});
+  const { body } = await registered.report({ url: 'http://127.0.0.1/', params: { area: 'pipelines' } }, {});
+  const page = await registered.report({ url: 'http://127.0.0.1/', params: { area: 'report' } }, {});
   for (const name of (await import('node:fs')).readdirSync('dist/chunks')) await import('./dist/chunks/' + name);
   console.log(JSON.stringify({ names: Object.keys(registered), loadMs, status: JSON.parse(body), page }));`;
 
@@ -54,23 +54,7 @@ it('makes a zip that loads with no settings and no network', LONG, () => {
     ),
   ).toEqual([]);
 
-  const basic = [
-    'timer',
-    'commitQueue',
-    'run',
-    'status',
-    'unmatched',
-    'explain',
-    'report',
-    'progress',
-    'graph',
-    'queue',
-    'decisions',
-    'decide',
-    'reports',
-    'assetReport',
-    'assetRows',
-  ];
+  const basic = ['timer', 'commitQueue', 'report', 'run', 'access', 'decide'];
   const { names, loadMs, status, page } = JSON.parse(node(app, LOAD));
   expect(page).toMatchObject({ status: 200, body: expect.stringContaining('x-functions-key') });
   expect([names, status[0].error]).toEqual([basic, expect.stringContaining('SILVER_URL is not set')]);
@@ -83,7 +67,7 @@ it('makes a zip that loads with no settings and no network', LONG, () => {
   };
   const all = JSON.parse(node(app, LOAD, settings));
   expect(all.names.sort()).toEqual(
-    [...basic, 'commitBlob', 'landingBlob', 'landingHub', 'job', 'rebuild', 'rebuildTask'].sort(),
+    [...basic, 'commitBlob', 'landingBlob', 'landingHub', 'rebuild', 'rebuildTask'].sort(),
   );
   expect(run(app, process.execPath, ['dist/cli/main.js', 'demo'], {})).toContain('AE0520');
   console.log(

@@ -1,11 +1,12 @@
 import { expect, it, onTestFinished } from 'vitest';
+import { ROUTES } from '../../src/web/routes.js';
 import { serve } from '../../src/web/serve.js';
 import { itLong } from '../support/effort.js';
 import { fixture } from '../support/fixture.js';
 import { MARKUP, plant } from '../support/plant.js';
 
-async function served({ runtime }) {
-  const { url, close } = await serve(runtime, 0);
+async function served({ runtime }, mode?) {
+  const { url, close } = await serve(runtime, 0, mode);
   onTestFinished(close);
   return (path, options = {}) => fetch(url + path, { redirect: 'manual', ...options });
 }
@@ -16,6 +17,16 @@ it('leads to the page, and takes no write from another origin', async () => {
   expect((await call('/api/report?pipeline=nobody')).status).toBe(404);
   const foreign = { method: 'POST', headers: { origin: 'http://elsewhere.invalid' } };
   expect((await call('/api/pipelines/p/run', foreign)).status).toBe(403);
+});
+
+it('serves nothing that writes when it is read-only', async () => {
+  const call = await served(await fixture(), { readOnly: true });
+  for (const { method, path } of ROUTES.filter((route) => route.method !== 'GET')) {
+    const reply = await call(`/api/${path.replace('{name}', 'p')}`, { method });
+    expect([reply.status, (await reply.json()).error]).toEqual([403, expect.stringContaining('without --read-only')]);
+  }
+  expect((await call('/api/pipelines/p/run')).status).toBe(405);
+  expect((await call('/api/pipelines')).status).toBe(200);
 });
 
 itLong('finds a node by any of its texts, with its ancestors and descendants', async () => {

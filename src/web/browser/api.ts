@@ -2,7 +2,7 @@
 import { queryOf, type Choices } from './address.js';
 
 const KEY_REFUSED =
-  "The key does not open this route. Open the page again with a host key of the app, not one function's key.";
+  'The key was refused. It may have been renewed, so ask for a new link. To change anything, you need a host key.';
 
 /** Takes the function key out of the address bar, so that it is not copied with a link. It is sent only as a header. */
 function takeKey(): string {
@@ -24,9 +24,20 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+function send(path: string, options: RequestInit): Promise<Response> {
+  return fetch(base + path, { ...options, headers: { 'x-functions-key': key, 'content-type': 'application/json' } });
+}
+
+/** Only a refusal makes the page read-only. After any other failure, a control that is used says what is wrong. */
+export function askIfReadOnly(): Promise<boolean> {
+  return send('access', { method: 'POST' }).then(
+    ({ status }) => status === 401 || status === 403,
+    () => false,
+  );
+}
+
 async function call(path: string, options: RequestInit): Promise<Response> {
-  const headers = { 'x-functions-key': key, 'content-type': 'application/json' };
-  const reply = await fetch(base + path, { ...options, headers }).catch(() => {
+  const reply = await send(path, options).catch(() => {
     throw new Error('The server cannot be reached. Check that it is running, and try again.');
   });
   if (reply.ok) return reply;

@@ -1,11 +1,13 @@
 import { render, type VNode } from 'preact';
 import { useEffect, useRef } from 'preact/hooks';
 import { linkTo, useAddress, type Address } from './address.js';
+import { askIfReadOnly } from './api.js';
 import { AssetView } from './asset.js';
 import { ExplainView } from './explain.js';
 import { GraphView } from './graph.js';
 import { OverviewView } from './overview.js';
 import { PipelineView } from './pipeline.js';
+import { ReadOnly, useReadOnly } from './read-only.js';
 import { ReportView } from './report.js';
 import { ReviewView } from './review.js';
 import './style.css';
@@ -26,6 +28,7 @@ const VIEWS = new Map<string, [view: (address: Address) => VNode, tab: keyof typ
 function Page(): VNode {
   const address = useAddress();
   const [View, currentTab] = VIEWS.get(address.view) ?? [OverviewView, 'overview'];
+  const isReadOnly = useReadOnly();
   const main = useRef<HTMLElement>(null);
   // As after loading a page, the keyboard and a screen reader start at the top of a new view.
   useEffect(() => {
@@ -43,6 +46,7 @@ function Page(): VNode {
             </a>
           ))}
         </nav>
+        {isReadOnly && <span class="badge plain">Read-only</span>}
       </header>
       <main class="stack" tabIndex={-1} ref={main}>
         <View {...address} />
@@ -51,4 +55,11 @@ function Page(): VNode {
   );
 }
 
-render(<Page />, document.getElementById('page') as HTMLElement);
+void askIfReadOnly().then((isReadOnly) =>
+  render(
+    <ReadOnly.Provider value={isReadOnly}>
+      <Page />
+    </ReadOnly.Provider>,
+    document.getElementById('page') as HTMLElement,
+  ),
+);

@@ -3,6 +3,7 @@ import type { PipelineOverview } from '../../reports/overview.js';
 import { linkTo } from './address.js';
 import { pathOf } from './api.js';
 import { Alert, Loaded, Title } from './parts.js';
+import { useReadOnly } from './read-only.js';
 import { RunButton } from './run-button.js';
 import { counted, numberText, percent, timeAgo, timeText } from './text.js';
 import { useLoad, type Load } from './use-load.js';
@@ -27,6 +28,7 @@ export function State({ overview }: { overview: PipelineOverview }): VNode {
 /** A pipeline's facts, what is wrong with it, and the button that runs it. */
 export function Standing({ overview, onRun }: { overview: PipelineOverview; onRun(): void }): VNode {
   const { pipeline, lag, lastRun, quarantined, lookups, unmatchedCount } = overview;
+  const verb = useReadOnly() ? 'See' : 'Review';
   const error = overview.error ?? lastRun?.error;
   return (
     <>
@@ -66,7 +68,9 @@ export function Standing({ overview, onRun }: { overview: PipelineOverview; onRu
         ))}
       {unmatchedCount > 0 && (
         <p>
-          <a href={linkTo('review', { pipeline })}>Review {counted(unmatchedCount, 'unmatched name')}</a>
+          <a href={linkTo('review', { pipeline })}>
+            {verb} {counted(unmatchedCount, 'unmatched name')}
+          </a>
         </p>
       )}
       <Alert message={error} />

@@ -4,6 +4,7 @@ import type { Input } from '../../reports/lookup-values.js';
 import type { Suggestion } from '../../reports/suggester.js';
 import type { UnmatchedValue } from '../../reports/unmatched.js';
 import { Fields } from './parts.js';
+import { useReadOnly } from './read-only.js';
 import { acceptedIn, type Step } from './review-queue.js';
 import { counted, percent, valuesText, valueText } from './text.js';
 
@@ -52,7 +53,8 @@ export function ReviewItem({ value, steps, isCurrent, showsLookup, onFocus, onDe
   const { lookup, input, rows, accepted } = value;
   const { acceptedAs, left } = standingOf(value, steps);
   const [lastStep, columns] = [steps.at(-1), Object.keys(input)];
-  const canBeDecided = !acceptedAs && !Object.values(input).includes(null);
+  const isReadOnly = useReadOnly();
+  const canBeDecided = !isReadOnly && !acceptedAs && !Object.values(input).includes(null);
   // Only the current item is in the order of the Tab key, so that the list is one stop.
   const tabIndex = isCurrent ? 0 : -1;
   return (
@@ -71,25 +73,27 @@ export function ReviewItem({ value, steps, isCurrent, showsLookup, onFocus, onDe
         {left.map((suggestion, at) => (
           <div class="suggestion">
             <div>
-              {left.length > 1 && <kbd>{at + 1}</kbd>} <code>{valuesText(suggestion.input)}</code>{' '}
+              {!isReadOnly && left.length > 1 && <kbd>{at + 1}</kbd>} <code>{valuesText(suggestion.input)}</code>{' '}
               <span class={suggestion.score >= 0.9 ? 'badge good' : 'badge plain'}>
                 {percent(suggestion.score)} match
               </span>{' '}
               {at === 0 && suggestion.hasCloseRival && <span class="badge warn">close rival</span>}
               <p class="muted">leads to {answersText(suggestion)}</p>
             </div>
-            <div class="row">
-              <button
-                class={at === 0 ? 'primary' : undefined}
-                tabIndex={tabIndex}
-                onClick={() => onDecide('accept', suggestion.input)}
-              >
-                Accept
-              </button>
-              <button tabIndex={tabIndex} onClick={() => onDecide('reject', suggestion.input)}>
-                Reject
-              </button>
-            </div>
+            {!isReadOnly && (
+              <div class="row">
+                <button
+                  class={at === 0 ? 'primary' : undefined}
+                  tabIndex={tabIndex}
+                  onClick={() => onDecide('accept', suggestion.input)}
+                >
+                  Accept
+                </button>
+                <button tabIndex={tabIndex} onClick={() => onDecide('reject', suggestion.input)}>
+                  Reject
+                </button>
+              </div>
+            )}
           </div>
         ))}
         {!lastStep && left.length === 0 && <p class="muted">No name in the graph is like it.</p>}

@@ -3,6 +3,7 @@ import type { VNode } from 'preact';
 import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
 import type { Input } from '../../reports/lookup-values.js';
 import { Pager, Waiting } from './parts.js';
+import { useReadOnly } from './read-only.js';
 import { ReviewItem, standingOf } from './review-item.js';
 import { idOf, type Pair, type ReviewQueue, type Step } from './review-queue.js';
 
@@ -12,6 +13,7 @@ const LOOK_AHEAD = 2 * PAGE_SIZE;
 
 export function ReviewList({ queue, showsLookup }: { queue: ReviewQueue; showsLookup: boolean }): VNode {
   const { values } = queue;
+  const isReadOnly = useReadOnly();
   const [current, setCurrent] = useState(0);
   const list = useRef<HTMLOListElement>(null);
   const wantsFocus = useRef(
@@ -58,13 +60,14 @@ export function ReviewList({ queue, showsLookup }: { queue: ReviewQueue; showsLo
     const key = event.key.toLowerCase();
     if (['j', 'arrowdown'].includes(key)) moveTo(current + 1);
     else if (['k', 'arrowup'].includes(key)) moveTo(current - 1);
+    else if (key === '/') document.querySelector<HTMLElement>('input[type="search"]')?.focus();
+    else if (isReadOnly) return;
     // A key that is held down must not decide a whole page unseen.
     else if (event.repeat) return;
     else if (key === 'a') decide(current, 'accept', left[0]?.input);
     else if (/^[1-9]$/.test(key)) decide(current, 'accept', left[Number(key) - 1]?.input);
     else if (key === 'r') decide(current, 'reject', left[0]?.input);
     else if (key === 'u') undo(queue.steps.at(-1));
-    else if (key === '/') document.querySelector<HTMLElement>('input[type="search"]')?.focus();
     else return;
     event.preventDefault();
   }

@@ -5,6 +5,7 @@ import { goTo, linkTo, type Address } from './address.js';
 import { BulkAccept } from './bulk-accept.js';
 import { useOverviews } from './overview.js';
 import { Alert, Choice, Loaded, Title, Waiting } from './parts.js';
+import { useReadOnly } from './read-only.js';
 import { ReviewList } from './review-list.js';
 import { acceptedIn, ReviewQueue, type QueueFilter, type Step } from './review-queue.js';
 import { RunButton } from './run-button.js';
@@ -54,6 +55,7 @@ function Review({
 }): VNode {
   const [filter, setFilter] = useState({ search: query.get('search') ?? '', lookup: query.get('lookup') });
   const queue = useQueue(pipeline, filter);
+  const isReadOnly = useReadOnly();
   const lookups = all.find((each) => each.pipeline === pipeline)?.lookups.map(({ lookup }) => lookup) ?? [];
   const [lastStep, { total, rows }] = [queue.steps.at(-1), queue.open];
   return (
@@ -83,7 +85,7 @@ function Review({
         </label>
         <RunButton pipeline={pipeline} after={() => queue.whenSaved()} onEnd={() => queue.restart()} />
       </div>
-      <BulkAccept key={JSON.stringify(filter)} queue={queue} filter={filter} />
+      {!isReadOnly && <BulkAccept key={JSON.stringify(filter)} queue={queue} filter={filter} />}
       <div class="bar">
         <div class="title">
           <p role="status">
@@ -110,8 +112,14 @@ function Review({
         )}
       </div>
       <p class="muted keys">
-        <kbd>J</kbd> <kbd>K</kbd> move, <kbd>A</kbd> accept, <kbd>1</kbd>–<kbd>3</kbd> accept that suggestion,{' '}
-        <kbd>R</kbd> reject, <kbd>U</kbd> undo, <kbd>/</kbd> search
+        <kbd>J</kbd> <kbd>K</kbd> move,{' '}
+        {!isReadOnly && (
+          <>
+            <kbd>A</kbd> accept, <kbd>1</kbd>–<kbd>3</kbd> accept that suggestion, <kbd>R</kbd> reject, <kbd>U</kbd>{' '}
+            undo,{' '}
+          </>
+        )}
+        <kbd>/</kbd> search
       </p>
       {queue.values.length > 0 ? (
         <ReviewList queue={queue} showsLookup={lookups.length > 1} />
@@ -124,11 +132,12 @@ function Review({
 
 export function ReviewView({ query }: Address): VNode {
   const load = useOverviews();
+  const title = useReadOnly() ? 'Unmatched names' : 'Review unmatched names';
   const all = load.data?.filter(({ lookups }) => lookups.length > 0) ?? [];
   const pipeline = query.get('pipeline') ?? all.toSorted((a, b) => b.unmatchedCount - a.unmatchedCount)[0]?.pipeline;
   return (
     <>
-      <Title text="Review unmatched names" />
+      <Title text={title} />
       {pipeline === undefined ? (
         <Loaded load={load}>{() => <p>No pipeline has a lookup, so there is nothing to review.</p>}</Loaded>
       ) : (

@@ -4,6 +4,7 @@ import type { JobStatus } from '../../functions/scale-out.js';
 import type { PassReport } from '../../pass/report.js';
 import { get, messageOf, pathOf, post } from './api.js';
 import { Alert } from './parts.js';
+import { useReadOnly } from './read-only.js';
 import { counted, valueText } from './text.js';
 
 const PROGRESS_MS = 1000;
@@ -60,8 +61,9 @@ interface RunProps {
   onEnd(): void;
 }
 
-export function RunButton({ pipeline, shownError, after, onEnd }: RunProps): VNode {
+export function RunButton({ pipeline, shownError, after, onEnd }: RunProps): VNode | null {
   const [run, setRun] = useState<{ isRunning?: boolean; outcome?: string; error?: string }>({});
+  if (useReadOnly()) return null;
   async function start(): Promise<void> {
     if (run.isRunning) return;
     setRun({ isRunning: true });
