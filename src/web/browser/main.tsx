@@ -39,6 +39,7 @@ function Page(): VNode {
     <>
       <header>
         <b>Contextualizer</b>
+        {isReadOnly && <span class="badge plain">Read-only</span>}
         <nav>
           {Object.entries(TABS).map(([tab, text]) => (
             <a href={linkTo(tab)} aria-current={tab === currentTab ? 'page' : undefined}>
@@ -46,7 +47,6 @@ function Page(): VNode {
             </a>
           ))}
         </nav>
-        {isReadOnly && <span class="badge plain">Read-only</span>}
       </header>
       <main class="stack" tabIndex={-1} ref={main}>
         <View {...address} />
