@@ -19,6 +19,10 @@ export interface ConnectionSource {
 
 const REQUEST_TIMEOUT_MS = 25 * 60_000;
 
+const PACKET_BYTES = { mostInLogin: 4096, mostEncrypted: 16_383 };
+/** SQL Server's own limit. A login with such a password is well below one small packet. */
+const MAX_PASSWORD_LENGTH = 128;
+
 export function connectionLost(): ContextualizerError {
   return new ContextualizerError('SQL Server: the connection was lost. Try again.', { retryable: true });
 }
@@ -83,6 +87,15 @@ async function connect(source: ConnectionSource, refresh: boolean): Promise<Logi
   return login;
 }
 
+/**
+ * The driver uses this size for the login too, where Azure SQL resets a connection that sends a large packet. Raising
+ * the size afterwards is not safe: TLS keeps its small records, and the server expects one record for each packet.
+ */
+function packetSizeFor(login: ConnectionSettings['login']): number {
+  const isShort = login.kind === 'password' && login.password.length <= MAX_PASSWORD_LENGTH;
+  return isShort ? PACKET_BYTES.mostEncrypted : PACKET_BYTES.mostInLogin;
+}
+
 async function configurationOf(
   { server, port, database, login, readOnly, encrypt, trustServerCertificate }: ConnectionSettings,
   source: ConnectionSource,
@@ -106,7 +119,7 @@ async function configurationOf(
       readOnlyIntent: readOnly,
       trustServerCertificate,
       abortTransactionOnError: true,
-      packetSize: 16_384,
+      packetSize: packetSizeFor(login),
       appName: 'Contextualizer',
       // The pass has its own, longer waits.
       maxRetriesOnTransientErrors: 0,
