@@ -77,6 +77,11 @@ export function isOn(metadata: Metadata, property: string): boolean {
   return metadata.configuration?.[property]?.toLowerCase() === 'true';
 }
 
+/** For a property that is on unless the table says otherwise. */
+export function isOff(metadata: Metadata, property: string): boolean {
+  return metadata.configuration?.[property]?.toLowerCase() === 'false';
+}
+
 function turnOnChangeFeed(table: string): string {
   return `ALTER TABLE ${table} SET TBLPROPERTIES (${CHANGE_FEED} = true)`;
 }

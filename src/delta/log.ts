@@ -11,6 +11,7 @@ import type { TableFiles } from './table-files.js';
 
 export const LOG = '_delta_log';
 export const LAST_CHECKPOINT = `${LOG}/_last_checkpoint`;
+export const SIDECARS = `${LOG}/_sidecars`;
 
 /** The kinds of action that a replay reads from a checkpoint, by how much it needs to know. */
 const ACTION_KINDS = {
@@ -21,6 +22,10 @@ const ACTION_KINDS = {
 
 export function versionName(version: number): string {
   return String(version).padStart(20, '0');
+}
+
+function sidecarPaths(actions: Action[]): string[] {
+  return actions.flatMap(({ sidecar }) => (sidecar ? `${SIDECARS}/${sidecar.path.split('/').at(-1)}` : []));
 }
 
 export interface Commit {
@@ -147,15 +152,25 @@ export class Log {
     }
   }
 
+  /** The URIs of the sidecar files that hold parts of a checkpoint. */
+  async sidecarsOf(parts: StoredFile[]): Promise<string[]> {
+    return sidecarPaths(await this.readParts(parts, ['sidecar']));
+  }
+
   private async readCheckpoint(parts: StoredFile[], kinds: string[]): Promise<Action[]> {
+    const actions = await this.readParts(parts, kinds);
+    const batches = [actions];
+    for (const path of kinds.includes('sidecar') ? sidecarPaths(actions) : [])
+      batches.push(await this.readParquet(path, kinds));
+    return batches.flat();
+  }
+
+  private async readParts(parts: StoredFile[], kinds: string[]): Promise<Action[]> {
     const batches: Action[][] = [];
     for (const { name } of parts)
       batches.push(
         name.endsWith('.json') ? await this.readJson(name) : await this.readParquet(`${LOG}/${name}`, kinds),
       );
-    for (const { sidecar } of kinds.includes('sidecar') ? batches.flat() : []) {
-      if (sidecar) batches.push(await this.readParquet(`${LOG}/_sidecars/${sidecar.path.split('/').at(-1)}`, kinds));
-    }
     return batches.flat();
   }
 

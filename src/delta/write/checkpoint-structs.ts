@@ -8,14 +8,20 @@ import { measuredFields, type MeasuredField } from './statistics.js';
 /** DuckDB reads a number in JSON as a double, which would round the bounds of a wider decimal. */
 const TYPES_WITH_BOUNDS = /^(byte|short|integer|long|float|double|string|date|timestamp|decimal\((\d|1[0-5]),)/;
 
-/** SQL for the checkpoint's column `add`, with `stats_parsed` and `partitionValues_parsed`. */
-export function addWithStructs(state: LogState): string {
+function parsedStatistics(structure: object): string {
+  return `stats_parsed := from_json(add.stats, ${quoteText(JSON.stringify(structure))})`;
+}
+
+export const PARSED_ROW_COUNT = parsedStatistics({ numRecords: 'BIGINT' });
+
+/** SQL for the fields `stats_parsed` and `partitionValues_parsed` of the checkpoint's column `add`. */
+export function parsedFields(state: LogState): string[] {
   const schema = parseSchema(state);
   const fields = measuredFields(schema, state.metadata);
   const bounds = structureOf(fields, (type) => (TYPES_WITH_BOUNDS.test(type) ? String(duckType(type)) : undefined));
   const nullCount = structureOf(fields, () => 'BIGINT');
   const structure = { numRecords: 'BIGINT', minValues: bounds, maxValues: bounds, nullCount, tightBounds: 'BOOLEAN' };
-  const added = [`stats_parsed := from_json(add.stats, ${quoteText(JSON.stringify(structure))})`];
+  const added = [parsedStatistics(structure)];
 
   const partitions = schema.partitionColumns
     .flatMap((name) => findColumn(schema.fields, name) ?? [])
@@ -24,7 +30,7 @@ export function addWithStructs(state: LogState): string {
       return `${name}: CAST(nullif(add.partitionValues[${name}], '') AS ${duckType(field.type)})`;
     });
   if (partitions.length > 0) added.push(`"partitionValues_parsed" := {${partitions.join(', ')}}`);
-  return `CASE WHEN add IS NOT NULL THEN struct_insert(add, ${added.join(', ')}) END`;
+  return added;
 }
 
 /** The argument that tells `from_json` what to read. Undefined if it would be empty. */

@@ -1,20 +1,22 @@
 import { writeFile } from 'node:fs/promises';
 import { pathList, quoteText } from '../../workspace/sql.js';
 import type { Metadata } from '../actions.js';
-import { isOn } from '../features.js';
+import { isOff, isOn } from '../features.js';
 import { LAST_CHECKPOINT, LOG, versionName } from '../log.js';
 import type { Snapshot } from '../snapshot.js';
 import type { TableFiles } from '../table-files.js';
-import { addWithStructs } from './checkpoint-structs.js';
+import { parsedFields, PARSED_ROW_COUNT } from './checkpoint-structs.js';
 import { retentionMs } from './retention.js';
 
 const TEXTS = 'MAP(VARCHAR, VARCHAR)';
 const FILE = `path VARCHAR, partitionValues ${TEXTS}, size BIGINT, dataChange BOOLEAN,
   deletionVector STRUCT(storageType VARCHAR, pathOrInlineDv VARCHAR, "offset" INTEGER, sizeInBytes INTEGER, cardinality BIGINT)`;
 
+const ADD_WITHOUT_STATS = `${FILE}, modificationTime BIGINT, tags ${TEXTS}`;
+
 const COLUMNS = {
   txn: 'appId VARCHAR, version BIGINT, lastUpdated BIGINT',
-  add: `${FILE}, modificationTime BIGINT, stats VARCHAR, tags ${TEXTS}`,
+  add: `${ADD_WITHOUT_STATS}, stats VARCHAR`,
   remove: `${FILE}, deletionTimestamp BIGINT, extendedFileMetadata BOOLEAN`,
   metaData: `id VARCHAR, name VARCHAR, description VARCHAR, format STRUCT(provider VARCHAR, options ${TEXTS}),
     schemaString VARCHAR, partitionColumns VARCHAR[], configuration ${TEXTS}, createdTime BIGINT`,
@@ -29,6 +31,17 @@ export function metadataAction(metadata: Metadata): { metaData: Metadata } {
     configuration: metadata.configuration ?? {},
   };
   return { metaData: { ...metadata, ...defaults } };
+}
+
+/** SQL for the column `add`, with statistics in the forms that the table asks for. */
+function addColumn({ state, files }: Snapshot): string {
+  const hasJson = !isOff(state.metadata, 'delta.checkpoint.writeStatsAsJson');
+  const add = hasJson ? 'add' : `add::STRUCT(${ADD_WITHOUT_STATS})`;
+  const withFields = (fields: string[]): string =>
+    `CASE WHEN add IS NOT NULL THEN struct_insert(${add}, ${fields.join(', ')}) END`;
+  if (isOn(state.metadata, 'delta.checkpoint.writeStatsAsStruct')) return withFields(parsedFields(state));
+  // A file with a deletion vector must have its row count, even if the table wants no statistics.
+  return !hasJson && files.some((file) => file.deletionVector) ? withFields([PARSED_ROW_COUNT]) : add;
 }
 
 /** Writes a classic, single-file checkpoint. */
@@ -52,9 +65,8 @@ export async function writeCheckpoint(
   const [lines, file] = [workspace.scratchPath(), workspace.scratchPath()];
   await writeFile(lines, actions.map((action) => JSON.stringify(action)).join('\n'));
   const columns = Object.entries(COLUMNS).map(([name, fields]) => `'${name}': 'STRUCT(${fields})'`);
-  const add = isOn(metadata, 'delta.checkpoint.writeStatsAsStruct') ? addWithStructs(snapshot.state) : 'add';
   await workspace.run(
-    `COPY (SELECT * REPLACE (${add} AS add) FROM read_ndjson(${pathList([lines])}, columns = {${columns.join(', ')}})) TO ${quoteText(file)} (FORMAT parquet)`,
+    `COPY (SELECT * REPLACE (${addColumn(snapshot)} AS add) FROM read_ndjson(${pathList([lines])}, columns = {${columns.join(', ')}})) TO ${quoteText(file)} (FORMAT parquet)`,
   );
   await storage.put(`${LOG}/${versionName(version)}.checkpoint.parquet`, { file });
   await storage.put(LAST_CHECKPOINT, Buffer.from(JSON.stringify({ version, size: actions.length })), {

@@ -4,7 +4,7 @@ import type { StoredFile } from '../../storage/storage.js';
 import type { FileAction } from '../actions.js';
 import { vectorUri } from '../deletion-vector.js';
 import type { DeltaTable } from '../delta-table.js';
-import { LOG, versionName } from '../log.js';
+import { expiredLogFiles } from './expired-log.js';
 import { HOUR_MS, RETENTION, retentionMs } from './retention.js';
 import { requireWritable } from './writer-features.js';
 
@@ -60,16 +60,7 @@ export async function vacuum(
       !innerTables.some((folder) => name.startsWith(folder)),
   );
 
-  // Log files go only up to a checkpoint that has expired too, so that every version within the retention can be read.
-  const log = stored.filter(({ name }) => /^_delta_log\/\d{20}\.(json|crc|checkpoint\.[\d.]*parquet)$/.test(name));
-  const expired = new Set(
-    log.filter((file) => file.modifiedMs <= nowMs - retentionMs(metadata, 'log')).map((file) => file.name),
-  );
-  const checkpoints = [...(await table.log.list(0)).checkpoints].filter(([, parts]) =>
-    expired.has(`${LOG}/${parts[0]?.name}`),
-  );
-  const start = `${LOG}/${versionName(Math.max(0, ...checkpoints.map(([version]) => version)))}`;
-  const removable = [...unreferenced, ...log.filter(({ name }) => name < start && expired.has(name))];
+  const removable = [...unreferenced, ...(await expiredLogFiles(table.log, metadata, stored, nowMs))];
   if (!dryRun) await mapConcurrently(removable, ({ name }) => storage.remove(name));
   return removable;
 }
