@@ -13,6 +13,9 @@ param adminId string
 @allowed(['User', 'Group', 'ServicePrincipal'])
 param adminType string = 'User'
 
+@description('Application (client) id of a service principal that deploys. SQL knows it by this id, and not by its object id.')
+param adminClientId string = ''
+
 @description('Resource id of your own storage account. Its three containers must exist.')
 param existingLakeId string = ''
 
@@ -71,6 +74,8 @@ var containerLetterFaults = [for item in namedContainers: toLower(uriComponent(i
 var containerHyphenFaults = [for item in namedContainers: contains('-${item.name}-', '--') ? '${item.parameter} needs a letter or digit on both sides of each hyphen. ' : '']
 var needsAdmin = empty(existingSqlServer) || loadsDemo
 var adminFault = needsAdmin && length(adminId) != 36 ? 'adminId must be the object id of whoever deploys. ' : ''
+var adminSid = adminType == 'ServicePrincipal' ? adminClientId : adminId
+var clientFault = empty(existingSqlServer) && adminType == 'ServicePrincipal' && length(adminClientId) != 36 ? 'adminClientId must be the application (client) id of the service principal that deploys. ' : ''
 var lakeFault = empty(existingLakeId) || contains(toLower(existingLakeId), '/providers/microsoft.storage/storageaccounts/') ? '' : 'existingLakeId must be the resource id of a storage account. '
 var vaultFault = empty(existingVaultId) || contains(toLower(existingVaultId), '/providers/microsoft.keyvault/vaults/') ? '' : 'existingVaultId must be the resource id of a vault. '
 var topicFault = !empty(existingLakeTopic) && empty(existingLakeId) ? 'existingLakeTopic needs existingLakeId, the account whose events it has. ' : ''
@@ -78,7 +83,7 @@ var topicNameFault = contains(existingLakeTopic, '/') ? 'existingLakeTopic must 
 var serverFault = contains(existingSqlServer, '=') || contains(existingSqlServer, '/') ? 'existingSqlServer must be a host name, not a connection string or an address. ' : ''
 var databaseFault = empty(databaseName) || contains(databaseName, ';') ? 'databaseName must be a name without a semicolon. ' : ''
 var emailFault = empty(alertEmail) || contains(alertEmail, '@') ? '' : 'alertEmail must be a mail address. '
-var faults = join(concat(containerLengthFaults, containerLetterFaults, containerHyphenFaults, [adminFault, lakeFault, vaultFault, topicFault, topicNameFault, serverFault, databaseFault, emailFault]), '')
+var faults = join(concat(containerLengthFaults, containerLetterFaults, containerHyphenFaults, [adminFault, clientFault, lakeFault, vaultFault, topicFault, topicNameFault, serverFault, databaseFault, emailFault]), '')
 
 var groupName = empty(faults) ? 'rg-${environmentName}' : fail(faults)
 var groupPath = '${subscription().id}/resourceGroups/${groupName}'
@@ -249,7 +254,7 @@ module sql 'sql.bicep' = if (empty(existingSqlServer)) {
     databaseName: databaseName
     location: location
     isPrivate: privateNetwork
-    adminId: adminId
+    adminSid: adminSid
     adminType: adminType == 'ServicePrincipal' ? 'Application' : adminType
   }
 }

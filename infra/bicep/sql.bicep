@@ -2,7 +2,10 @@ param name string
 param databaseName string
 param location string
 param isPrivate bool
-param adminId string
+
+@description('The object id of a user or group, or the client id of an application.')
+param adminSid string
+
 param adminType string
 
 resource server 'Microsoft.Sql/servers@2025-01-01' = {
@@ -16,7 +19,7 @@ resource server 'Microsoft.Sql/servers@2025-01-01' = {
       azureADOnlyAuthentication: true
       login: 'deployer'
       principalType: adminType
-      sid: adminId
+      sid: adminSid
       tenantId: tenant().tenantId
     }
   }

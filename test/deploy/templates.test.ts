@@ -95,7 +95,7 @@ const BICEP_FUNCTIONS = {
 };
 
 /** Evaluates the variables of main.bicep that check its parameters. They are JavaScript but for quotes and loops. */
-function evaluate(parameters) {
+function evaluate(parameters, variable = 'groupName') {
   const script = main
     .slice(0, main.indexOf('var sqlServer'))
     .replace(/^(@|\/\/|targetScope).*/gm, '')
@@ -103,7 +103,7 @@ function evaluate(parameters) {
     .replace(/\[for (\w+) in (\w+): (.*)\]$/gm, '$2.map(($1) => $3)')
     .replaceAll("'", '`');
   const given = { environmentName: 'plant', location: 'westeurope', adminId: randomUUID(), ...parameters };
-  return runInNewContext(`${script}; groupName`, { ...BICEP_FUNCTIONS, given });
+  return runInNewContext(`${script}; ${variable}`, { ...BICEP_FUNCTIONS, given });
 }
 
 const GROUP = '/subscriptions/s/resourceGroups/g/providers';
@@ -113,6 +113,7 @@ it.each([
   {},
   { existingLakeId: LAKE, existingLakeTopic: 'topic', existingVaultId: `${GROUP}/Microsoft.KeyVault/vaults/v` },
   { adminId: '', existingSqlServer: 'mi.public.zone.database.windows.net,3342' },
+  { adminType: 'ServicePrincipal', existingSqlServer: 'sql.invalid' },
   { silverContainer: 'silver-2', alertEmail: 'plant@example.com' },
 ])('takes the parameters %j', (parameters) => expect(evaluate(parameters)).toBe('rg-plant'));
 
@@ -126,6 +127,7 @@ it.each([
   { existingLakeTopic: `${GROUP}/Microsoft.EventGrid/systemTopics/t`, existingLakeId: LAKE },
   { adminId: '' },
   { adminId: '', existingSqlServer: 'sql.invalid', demo: 'yes' },
+  { adminClientId: '', adminType: 'ServicePrincipal' },
   { silverContainer: 'Silver_Data' },
   { silverContainer: 'silver/alarms' },
   { goldContainer: 'au' },
@@ -135,4 +137,14 @@ it.each([
   { alertEmail: 'operator' },
 ])('refuses %j by name, before the resource group is made', (parameters) => {
   expect(() => evaluate(parameters)).toThrow(new RegExp(`^${Object.keys(parameters)[0]} `));
+});
+
+it.each([
+  ['User', 'adminId'],
+  ['Group', 'adminId'],
+  ['ServicePrincipal', 'adminClientId'],
+])('makes a %s the administrator of the SQL server by its %s', (adminType, id) => {
+  const parameters = { adminType, adminId: randomUUID(), adminClientId: randomUUID() };
+  const handed = /^ +sid: (\w+)$/m.exec(readFileSync('infra/bicep/sql.bicep', 'utf8'))[1];
+  expect(evaluate(parameters, new RegExp(`^ +${handed}: (.+)$`, 'm').exec(main)[1])).toBe(parameters[id]);
 });
