@@ -37,6 +37,10 @@ jobs:
           az bicep build --file infra/bicep/main.bicep --stdout > /dev/null 2> messages.txt || status=$?
           cat messages.txt
           test "$status" -eq 0 && ! grep -q ' : Warning ' messages.txt
+      - name: Compile them with the oldest Bicep that docs/deploy.md allows
+        run: |
+          az bicep install --version v0.33.13
+          az bicep build --file infra/bicep/main.bicep --stdout > /dev/null
 
   sql-server:
     runs-on: ubuntu-latest

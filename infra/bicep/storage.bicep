@@ -28,20 +28,38 @@ resource account 'Microsoft.Storage/storageAccounts@2025-06-01' = {
   }
 }
 
+resource blobService 'Microsoft.Storage/storageAccounts/blobServices@2025-06-01' existing = {
+  parent: account
+  name: 'default'
+}
+
 resource container 'Microsoft.Storage/storageAccounts/blobServices/containers@2025-06-01' = [for item in containers: {
-  name: '${account.name}/default/${item}'
+  parent: blobService
+  name: item
   properties: {
     publicAccess: 'None'
   }
 }]
 
+resource queueService 'Microsoft.Storage/storageAccounts/queueServices@2025-06-01' existing = {
+  parent: account
+  name: 'default'
+}
+
 resource queue 'Microsoft.Storage/storageAccounts/queueServices/queues@2025-06-01' = [for item in queues: {
-  name: '${account.name}/default/${item}'
+  parent: queueService
+  name: item
   properties: {}
 }]
 
+resource fileService 'Microsoft.Storage/storageAccounts/fileServices@2025-06-01' existing = {
+  parent: account
+  name: 'default'
+}
+
 resource share 'Microsoft.Storage/storageAccounts/fileServices/shares@2025-06-01' = [for item in shares: {
-  name: '${account.name}/default/${item}'
+  parent: fileService
+  name: item
   properties: {
     shareQuota: 100
   }
