@@ -1,8 +1,9 @@
-import { namesOf, type Column, type Relation } from '../workspace/relation.js';
+import { distinct, namesOf, project, union, type Column, type Relation } from '../workspace/relation.js';
 import { BaseTable } from '../workspace/tables/base-table.js';
 import type { KeyDiff } from '../workspace/tables/key-diff.js';
-import type { Filter, Right, Selection, Update } from '../workspace/tables/table.js';
+import type { Counts, Filter, Right, Selection, Update } from '../workspace/tables/table.js';
 import { writesFor } from './diff-writes.js';
+import { graphKindOf, isEnd } from './graph-columns.js';
 import { insertion, updateByKey, type Write } from './writes.js';
 
 /** A table that takes statements. */
@@ -38,6 +39,17 @@ export abstract class SqlTable extends BaseTable {
 
   insert(rows: Relation): Promise<number> {
     return this.write([insertion(rows)]);
+  }
+
+  /** The ends of an edge cannot be updated, so they count as part of its key. */
+  override async merge(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts> {
+    const ends = namesOf(rows.columns).filter((name) => isEnd(name) && !key.includes(name));
+    if (ends.length === 0 || graphKindOf((await this.describe()) ?? []) !== 'edge') return super.merge(key, rows, keys);
+    const identity = [...key, ...ends];
+    if (keys === 'all') return super.merge(identity, rows, keys);
+    const wanted = await this.workspace.stored(rows);
+    const held = await this.read({ columns: identity, matching: keys });
+    return super.merge(identity, wanted, distinct(union(project(wanted, identity), held)));
   }
 
   async update(key: string[], rows: Relation, where?: Filter): Promise<void> {

@@ -33,7 +33,7 @@ export class SqlTargetTable implements TargetTable {
   constructor(
     readonly rows: Table & Pick<SqlTable, 'findId' | 'assignId'>,
     readonly existing: StoredColumn[] | undefined,
-    private readonly position: Position | undefined,
+    protected readonly position: Position | undefined,
   ) {}
 
   get wasEmpty(): boolean {

@@ -1,12 +1,8 @@
 import { BIGINT, VARCHAR } from '@duckdb/node-api';
 import { expect, it } from 'vitest';
-import { capacityOf } from '../../src/database/declared-type.js';
-import { statementsFor } from '../../src/database/mssql/checked-writes.js';
 import { nodesQuery } from '../../src/database/mssql/node-queries.js';
 import { createGraphTableScript } from '../../src/database/mssql/graph-statements.js';
 import { planColumns } from '../../src/database/mssql/table-definition.js';
-import { deletion, insertion } from '../../src/database/writes.js';
-import { emptyRelation } from '../../src/workspace/relation.js';
 import { itLong, sized } from '../support/effort.js';
 import { ASSET_LOOKUP, FILES, fixture } from '../support/fixture.js';
 import { functionApp } from '../support/function-app.js';
@@ -195,24 +191,36 @@ it('writes the T-SQL of graph tables for a server', () => {
   );
 });
 
-it("calls an edge's ends on a server by their pseudo-column names", async () => {
-  const suffix = '0123456789ABCDEF'.repeat(2);
-  const columns = ['source_id', `$from_id_${suffix}`, `$to_id_${suffix}`].map((name, at) => ({
-    ...capacityOf('nvarchar(1000)'),
-    name,
-    generated: at > 0,
-    nullable: false,
-  }));
-  const textOf = async (write) => {
-    const [statement] = await statementsFor(
-      undefined,
-      { id: 1, sql: '[dbo].[e]', columns },
-      write(emptyRelation(columns)),
-    );
-    return statement('#rows');
-  };
-  expect(await textOf(insertion)).toBe(
-    'INSERT INTO [dbo].[e] ([source_id], $from_id, $to_id) SELECT s.c0, s.c1, s.c2 FROM #rows AS s',
-  );
-  expect(await textOf(deletion)).toMatch(/^DELETE t FROM \[dbo]\.\[e] AS t JOIN .*t\.\$from_id\).*t\.\$to_id\)/);
+itLong('builds the edges again when their node table is made again', async () => {
+  const f = await register();
+  await f.table.insert({ id: 'plant' }, { id: 'pump', parent: 'plant' });
+  await f.pass();
+  await f.sql('DROP TABLE Asset');
+  expect((await f.cli('run')).err).toContain('part_of leads to a node table that was made again, so it is rebuilt');
+  expect(await f.edges()).toEqual(['pump>plant']);
+  expect(await f.pass()).toMatchObject({ status: 'idle' });
+});
+
+itLong('replaces the edge of a sql target whose end changes, since no end can be updated', async () => {
+  const query = 'SELECT id, $node_id AS node FROM Asset';
+  const end = (column, name) => ({ name: column, query, input: { [column]: 'id' }, output: { [name]: 'node' } });
+  const lookups = [end('id', '$from_id'), end('parent', '$to_id')];
+  const f = await register({ lookups, targets: [{ type: 'sql', table: 'part_of' }] });
+  await f.sql(`CREATE TABLE Asset (id NVARCHAR(9)) AS NODE; CREATE TABLE part_of AS EDGE;
+    INSERT Asset VALUES ('plant'), ('pump'), ('hall')`);
+  await f.table.insert({ id: 'pump', parent: 'plant' });
+  await f.pass();
+  await f.table.update(() => true, { parent: 'hall' });
+  expect(await f.pass()).toMatchObject({ inserted: 1, updated: 0, deleted: 1 });
+  expect(await f.edges()).toEqual(['pump>hall']);
+});
+
+itLong('guards a node table that has none of the columns yet, and refuses to write a computed one', async () => {
+  const f = await register({ guard: { maxLoss: 0.5, minRows: 0 }, targets: [NODE] });
+  await f.sql('CREATE TABLE Asset (twice AS n * 2, n int) AS NODE');
+  await f.table.insert({ id: 'pump' });
+  expect(await f.cli('check')).toMatchObject({ status: 0 });
+  expect(await f.pass()).toMatchObject({ inserted: 1 });
+  f.define({ derive: { twice: '2' } });
+  expect((await f.attempt()).error).toMatch(/generates the column twice/);
 });

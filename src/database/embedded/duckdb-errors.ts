@@ -5,7 +5,10 @@ import { RAISED } from '../tsql/values/value.js';
 
 const REASONS: [pattern: RegExp, reason: string][] = [
   [/duplicate key "(.*)"/is, 'two rows would have the same primary key or unique value ($1). Give each row its own.'],
-  [/NOT NULL constraint failed: (.*)\.(\$(?:from|to)_id)$/m, 'an edge of $1 has no $2. Check that its node exists.'],
+  [
+    /NOT NULL constraint failed: (.*)\.(\$(?:from|to)_id)$/m,
+    'an edge of $1 has no $2 (error 515). Check that its node exists.',
+  ],
   [/NOT NULL constraint failed: (.*)$/m, 'the column $1 does not allow NULL. Give it a value or a default.'],
   [
     /CHECK constraint failed on table (.*?) with/,

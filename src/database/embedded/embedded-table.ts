@@ -1,16 +1,19 @@
 import { randomInt } from 'node:crypto';
 import { findColumn, namesOf, union, type Column, type Relation } from '../../workspace/relation.js';
-import { passes, quoteName, quoteText } from '../../workspace/sql.js';
+import { nameList, passes, quoteName, quoteText } from '../../workspace/sql.js';
 import { converted, type Conversion } from '../../workspace/tables/conversion.js';
 import type { KeyDiff } from '../../workspace/tables/key-diff.js';
 import { aggregationQuery, joinOn, selectionQuery } from '../../workspace/tables/local-rows.js';
 import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { Aggregation, Filter, Selection, StoredColumn } from '../../workspace/tables/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
+import { columnFromRow } from '../catalog-columns.js';
 import { capacityOf, declaredTypeFor, type SqlColumn } from '../declared-type.js';
 import { SqlTable } from '../sql-table.js';
 import type { TableName } from '../table-name.js';
+import { columnRows } from '../tsql/column-rows.js';
 import { duckSchema, tableIdSequence } from '../tsql/names.js';
+import { hasComputedColumns, relationOf, type Table } from '../tsql/schema.js';
 import type { Write } from '../writes.js';
 import type { Catalog } from './catalog.js';
 import { readConstraints } from './constraints.js';
@@ -18,18 +21,12 @@ import { declaredConstraints } from './declared-constraints.js';
 import { isPaddedText, runWrites, unpadded } from './embedded-writes.js';
 import { UNDECLARED } from './table-comment.js';
 
-interface CatalogColumn {
-  name: string;
-  comment: string | null;
-  is_nullable: boolean;
-  column_default: string | null;
-}
-
 export class EmbeddedTable extends SqlTable {
   private readonly schema: string;
   private readonly sql: string;
   /** As `describe` last found them. */
   private declared: StoredColumn[] | undefined;
+  private hasComputed = false;
   private takesManyWrites = false;
 
   constructor(
@@ -53,24 +50,17 @@ export class EmbeddedTable extends SqlTable {
   async describe(): Promise<StoredColumn[] | undefined> {
     const stored = await this.columnsIfAny();
     if (!stored) return undefined;
-    // duckdb_columns() binds every system view, which takes longer than a small change does.
-    const catalog = await this.workspace.rows<CatalogColumn>(
-      (await this.isListedAs(`comment = '${UNDECLARED}'`))
-        ? `SELECT column_name AS name, NULL AS comment, "null" = 'YES' AS is_nullable, "default" AS column_default FROM (DESCRIBE ${this.sql})`
-        : `SELECT column_name AS name, comment, is_nullable, column_default FROM duckdb_columns() WHERE ${this.inCatalog()}`,
-    );
-    this.declared = stored.map((column) => {
-      const entry = findColumn(catalog, column.name);
-      const generated =
-        /^\$(node|edge)_id$/.test(column.name) || (entry?.column_default?.startsWith('nextval(') ?? false);
-      // CREATE TABLE keeps the declared T-SQL type as the column's comment.
-      return {
-        ...capacityOf(entry?.comment ?? declaredTypeFor(column.type)),
-        ...column,
-        nullable: entry?.is_nullable ?? true,
-        generated,
-        hasDefault: Boolean(entry?.column_default),
-      };
+    const table = await this.definition();
+    if (!table) return undefined;
+    this.hasComputed = hasComputedColumns(table);
+    const typed = this.hasComputed ? (await this.withComputed(table)).columns : stored;
+    this.declared = columnRows(table).flatMap((row) => {
+      const column = columnFromRow(row);
+      if (!column) return [];
+      const type = findColumn(typed, column.name)?.type ?? column.type;
+      // A column that a target made has the type that it would have on a server.
+      const isUndeclared = findColumn(table.columns, column.name)?.undeclaredType !== undefined;
+      return { ...column, ...(isUndeclared ? capacityOf(declaredTypeFor(type)) : {}), type };
     });
     return this.declared;
   }
@@ -171,11 +161,7 @@ export class EmbeddedTable extends SqlTable {
   }
 
   async primaryKey(): Promise<string[]> {
-    await this.open();
-    const [constraint] = await this.workspace.rows<{ names: string[] }>(
-      `SELECT constraint_column_names AS names FROM duckdb_constraints() WHERE ${this.inCatalog()} AND constraint_type = 'PRIMARY KEY'`,
-    );
-    return constraint?.names ?? [];
+    return (await this.definition())?.constraints.find(({ kind }) => kind === 'PRIMARY KEY')?.columns ?? [];
   }
 
   async isEmpty(): Promise<boolean> {
@@ -239,16 +225,31 @@ export class EmbeddedTable extends SqlTable {
   }
 
   /** With their declared types if the table has been described, as a target has and a state table has not. */
-  private async knownTypes(): Promise<SqlColumn[]> {
-    return (await this.columns()).map((column) => ({ ...findColumn(this.declared ?? [], column.name), ...column }));
+  private async knownTypes(columns?: Column[]): Promise<SqlColumn[]> {
+    return (columns ?? (await this.columns())).map((column) => ({
+      ...findColumn(this.declared ?? [], column.name),
+      ...column,
+    }));
   }
 
   /** Padding is taken off. GUIDs and times have types of their own here, which keep one form. */
   private async contents(): Promise<Relation> {
-    const columns = await this.knownTypes();
-    if (!columns.some(isPaddedText)) return { sql: this.sql, columns };
+    const table = this.hasComputed ? await this.definition() : undefined;
+    const rows = table ? await this.withComputed(table) : { sql: this.sql, columns: await this.columns() };
+    const columns = await this.knownTypes(rows.columns);
+    if (!columns.some(isPaddedText)) return { sql: rows.sql, columns };
     const values = columns.map((column) => `${unpadded(column, 't')} AS ${quoteName(column.name)}`);
-    return { sql: `(SELECT ${values.join(', ')} FROM ${this.sql} t)`, columns };
+    return { sql: `(SELECT ${values.join(', ')} FROM ${rows.sql} t)`, columns };
+  }
+
+  private async definition(): Promise<Table | undefined> {
+    await this.open();
+    return this.catalog.read(() => this.catalog.find(this.name));
+  }
+
+  /** DuckDB does not store computed columns. */
+  private withComputed(table: Table): Promise<Relation> {
+    return this.workspace.view(`SELECT ${nameList(namesOf(table.columns))} FROM ${relationOf(table)}`);
   }
 
   private async isListedAs(condition: string): Promise<boolean> {

@@ -6,7 +6,7 @@ import type { Aggregation, Period } from '../../workspace/tables/table.js';
 import { declaredTypeFor, type SqlColumn } from '../declared-type.js';
 import type { TableColumn } from './catalog.js';
 import { bracket, literal } from './quoting.js';
-import { exactGroup, exactText, isText, passes, readable } from './statements.js';
+import { columnSql, exactGroup, exactText, isText, passes, readable } from './statements.js';
 
 interface Term {
   value: string;
@@ -32,10 +32,10 @@ export function withinPeriod(period: Period | undefined): string[] {
 
 export function aggregationStatement(all: TableColumn[], aggregation: Aggregation): AggregationStatement {
   const { by, period, perDay, where, filled, once, measures = [] } = aggregation;
+  const stored = (name: string): string => `t.${columnSql(queryColumn(all, name))}`;
   const exactTerms = (names: string[], prefix: string): Term[] =>
     names.flatMap((name, index) => {
-      const column = queryColumn(all, name);
-      const parts = exactGroup(`t.${bracket(column.name)}`, column);
+      const parts = exactGroup(stored(name), queryColumn(all, name));
       return parts.map((value, part) => ({ value, name: `${prefix}${index}_${part}` }));
     });
 
@@ -46,7 +46,7 @@ export function aggregationStatement(all: TableColumn[], aggregation: Aggregatio
     grouped.push({ name: 'day', type: DATE });
   }
   const inputs = measures.map((measure, index) => {
-    const value = `t.${bracket(measure.column)}`;
+    const value = stored(measure.column);
     const { typeId } = measure.type;
     const typed = typeId === DuckDBTypeId.TIMESTAMP_TZ ? value : `CONVERT(${declaredTypeFor(measure.type)}, ${value})`;
     return { value: isText(measure) ? exactText(value) : typed, name: `m${index}` };
@@ -64,7 +64,7 @@ export function aggregationStatement(all: TableColumn[], aggregation: Aggregatio
 
   return {
     list: [...kept, ...answers].map(({ value, name }) => `${value} AS ${name}`).join(', '),
-    conditions: [...withinPeriod(period), passes(all, where), ...(filled ? [`t.${bracket(filled)} IS NOT NULL`] : [])],
+    conditions: [...withinPeriod(period), passes(all, where), ...(filled ? [`${stored(filled)} IS NOT NULL`] : [])],
     around: (select) =>
       `SELECT ${results.join(', ')} FROM (${once ? eachOnce(select) : select}) AS g GROUP BY ${namesOf(groups).join(', ')}`,
     columns: [

@@ -1,6 +1,5 @@
 import { ContextualizerError } from '../../errors.js';
-import { namesOf, type Column } from '../../workspace/relation.js';
-import { queryColumn } from '../../workspace/tables/query-column.js';
+import { findColumn, namesOf, type Column } from '../../workspace/relation.js';
 import type { TrackedChanges } from '../database.js';
 import { bracket, literal } from './quoting.js';
 import { readable } from './statements.js';
@@ -52,7 +51,10 @@ export async function readTrackedChanges(
 
   const { version, isKnown } = await versions();
   if (!isKnown) return { version };
-  const key = (await readPrimaryKey(transfer, table)).map((column) => queryColumn(columns, column));
+  const primaryKey = await readPrimaryKey(transfer, table);
+  const key = primaryKey.flatMap((name) => findColumn(columns, name) ?? []);
+  // A key on `$node_id` is kept in a hidden column, by which no change can be read.
+  if (key.length < primaryKey.length) return { version };
   const changed = `CHANGETABLE(CHANGES ${table}, ${BigInt(since ?? 0)}) AS c`;
   const list = (alias: string, wanted: Column[]): string =>
     wanted.map((column) => readable(`${alias}.${bracket(column.name)}`, column)).join(', ');

@@ -10,7 +10,8 @@ import { columnSql, sameValue } from './statements.js';
  */
 export async function keyJoins(workspace: Workspace, key: TableColumn[], rows: Relation): Promise<string[]> {
   const tests = rows.columns.slice(0, key.length).map(({ name }) => `${quoteName(name)} IS NULL`);
-  const patterns = key.some(({ nullable }) => nullable)
+  // The end of an edge reads as NULL once its node's table is dropped.
+  const patterns = key.some(({ nullable, isGraph }) => nullable || isGraph)
     ? await workspace.rows<{ nulls: boolean[] }>(`SELECT DISTINCT [${tests.join(', ')}] AS nulls FROM ${rows.sql}`)
     : [];
   return (patterns.length > 0 ? patterns : [{ nulls: [] }]).map(({ nulls }) => {

@@ -13,7 +13,6 @@ import { changedAnswersStatement } from './changed-answers.js';
 import type { ConnectionSource } from './login.js';
 import { lookupStatement } from './lookup-statement.js';
 import { MssqlTable } from './mssql-table.js';
-import { QueryShapes } from './query-shapes.js';
 import { bracket, literal, tableSql } from './quoting.js';
 import { runScript } from './script.js';
 import { ServerSession } from './session.js';
@@ -24,7 +23,6 @@ import { findMissingLookupIndexes } from './table-advice.js';
 /** Azure SQL, or any server that speaks T-SQL. */
 export class MssqlDatabase implements Database {
   private readonly session: ServerSession;
-  private readonly shapes: QueryShapes;
   private locksHeld = 0;
 
   constructor(
@@ -32,7 +30,6 @@ export class MssqlDatabase implements Database {
     private readonly workspace: Workspace,
   ) {
     this.session = new ServerSession(source, workspace);
-    this.shapes = new QueryShapes(this.session.transfer);
   }
 
   table(name: string): SqlTable {
@@ -44,7 +41,7 @@ export class MssqlDatabase implements Database {
   }
 
   async tryLock(name: string): Promise<Lock | undefined> {
-    const { connection, catalog } = this.session;
+    const { connection } = this.session;
     const resource = `@Resource = ${literal(name)}, @LockOwner = 'Session'`;
     // Babelfish fails a foreign key that it has checked before the connection's first temporary table.
     connection.queue('CREATE TABLE #first (n bit); DROP TABLE #first');
@@ -56,7 +53,7 @@ export class MssqlDatabase implements Database {
     if (code < 0)
       throw new ContextualizerError(`sp_getapplock answered ${code} for ${name}. Try again.`, { retryable: true });
     // The last holder may have made or altered tables.
-    catalog.forget();
+    this.session.forget();
     this.locksHeld++;
     return {
       release: async () => {
@@ -71,21 +68,20 @@ export class MssqlDatabase implements Database {
   }
 
   async runScript(script: string): Promise<Relation[]> {
-    const { connection, catalog } = this.session;
+    const { connection } = this.session;
     connection.isReusable = false;
-    catalog.forget();
-    this.shapes.forget();
+    this.session.forget();
     // Some statements must be the first of their batch.
     await connection.sendQueued();
     return runScript(this.session, script);
   }
 
   describeQuery(query: string): Promise<ServerColumn[]> {
-    return this.shapes.columns(query);
+    return this.session.shapes.columns(query);
   }
 
   async readQuery(query: string, names: string[]): Promise<Relation> {
-    const columns = await this.shapes.columns(query, names);
+    const columns = await this.session.shapes.columns(query, names);
     return this.distinct(await this.session.transfer.fetchOne(selectColumns(query, columns), columns));
   }
 
@@ -103,18 +99,18 @@ export class MssqlDatabase implements Database {
 
   async lookup(request: LookupRequest): Promise<Relation> {
     const { transfer } = this.session;
-    const outputs = await this.shapes.columns(request.query, request.outputs);
+    const outputs = await this.session.shapes.columns(request.query, request.outputs);
     const columns = [
       { name: '_id', type: BIGINT },
       ...outputs.map((column, index) => ({ ...column, name: `_out${index}` })),
     ];
     const staged = await stage(
       transfer,
-      comparableInputs(request, await this.shapes.columns(request.query, request.on)),
+      comparableInputs(request, await this.session.shapes.columns(request.query, request.on)),
     );
     let answers = emptyRelation(columns);
     if (staged.rowCount > 0) {
-      const on = await this.shapes.withCollations(request.query, request.on);
+      const on = await this.session.shapes.withCollations(request.query, request.on);
       answers = await transfer.fetchOne(lookupStatement(request, on, outputs, staged.source), columns);
     }
     staged.release();
@@ -122,8 +118,8 @@ export class MssqlDatabase implements Database {
   }
 
   async changedAnswers(request: ChangeRequest): Promise<Relation | undefined> {
-    const on = await this.shapes.columns(request.query, request.on);
-    const outputs = await this.shapes.columns(request.query, request.outputs);
+    const on = await this.session.shapes.columns(request.query, request.on);
+    const outputs = await this.session.shapes.columns(request.query, request.outputs);
     const table = await this.session.catalog.find(parseTableName(request.stored.table));
     if (!table) return undefined;
     const statement = changedAnswersStatement(request, on, outputs, table);
@@ -132,7 +128,7 @@ export class MssqlDatabase implements Database {
   }
 
   async roundedColumns(query: string, names: string[]): Promise<string[]> {
-    const columns = await this.shapes.columns(query, names);
+    const columns = await this.session.shapes.columns(query, names);
     const precise = columns.filter(hasSeventhDigit);
     if (precise.length === 0) return [];
     const tests = precise.map(

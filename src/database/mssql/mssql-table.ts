@@ -9,7 +9,7 @@ import { SqlTable } from '../sql-table.js';
 import type { TableName } from '../table-name.js';
 import { deletion, insertion, type Write } from '../writes.js';
 import { aggregationStatement, withinPeriod } from './aggregation.js';
-import type { CatalogTable, TableColumn } from './catalog.js';
+import { indexedColumns, type CatalogTable, type TableColumn } from './catalog.js';
 import { readPrimaryKey } from './change-tracking.js';
 import { statementsFor } from './checked-writes.js';
 import { keyJoins } from './key-joins.js';
@@ -55,13 +55,12 @@ export class MssqlTable extends SqlTable {
   }
 
   async widenColumn(column: Column, key: string[]): Promise<void> {
-    const isKey = key.includes(column.name);
     const { sql, columns } = await this.stored();
     const others = columns.filter(({ name }) => name !== column.name);
     const { declaredType } = this.plan([column, ...others], key)[0] as StoredColumn;
-    if (isKey) await this.batch(`DROP INDEX IF EXISTS ${KEY_INDEX} ON ${sql}`);
+    const wasIndexed = key.includes(column.name) && (await this.dropKeyIndex());
     await this.define(`ALTER TABLE ${sql} ALTER COLUMN ${bracket(column.name)} ${declaredType}`);
-    if (isKey) await this.batch(indexStatement(sql, key));
+    if (wasIndexed) await this.batch(indexStatement(sql, key));
   }
 
   /** The server's own conversions round a float and refuse most spellings, so new values wait in a column of their own. */
@@ -72,7 +71,6 @@ export class MssqlTable extends SqlTable {
         continue;
       }
       const { sql, columns: all } = await this.stored();
-      const isKey = key.includes(column.name);
       const planned = this.plan([column, ...all.filter(({ name }) => name !== column.name)], key)[0] as StoredColumn;
       const spare = { ...planned, name: unusedName(all, 'contextualizer_converted'), nullable: true };
       const [name, spareName] = [bracket(column.name), bracket(spare.name)];
@@ -80,14 +78,14 @@ export class MssqlTable extends SqlTable {
       await alter(`ADD ${columnDefinition(spare)}`);
       const pairs = renamed(values, [column.name, spare.name]);
       await this.update([column.name], conform(pairs, [queryColumn(all, column.name), spare]));
-      if (isKey) await this.batch(`DROP INDEX IF EXISTS ${KEY_INDEX} ON ${sql}`);
+      const wasIndexed = key.includes(column.name) && (await this.dropKeyIndex());
       // Text converts to and from every type, which a number and a date do not.
       await alter(`ALTER COLUMN ${name} nvarchar(max)`);
       await this.batch(`UPDATE ${sql} SET ${name} = CONVERT(nvarchar(max), ${spareName})`);
       await alter(`ALTER COLUMN ${name} ${planned.declaredType}`);
       await this.batch(`UPDATE ${sql} SET ${name} = ${spareName}`);
       await alter(`DROP COLUMN ${spareName}`);
-      if (isKey) await this.batch(indexStatement(sql, key));
+      if (wasIndexed) await this.batch(indexStatement(sql, key));
     }
   }
 
@@ -151,7 +149,8 @@ export class MssqlTable extends SqlTable {
   }
 
   async primaryKey(): Promise<string[]> {
-    return readPrimaryKey(this.session.transfer, (await this.stored()).sql);
+    const table = await this.stored();
+    return indexedColumns(table, await readPrimaryKey(this.session.transfer, table.sql));
   }
 
   async isEmpty(): Promise<boolean> {
@@ -211,9 +210,20 @@ export class MssqlTable extends SqlTable {
     throw new ContextualizerError(`There is no table ${tableSql(this.name)}, or the user has no right to it.`);
   }
 
+  /** False if the table lacks our index. Its maker may have given it a clustered one, and it can have no second. */
+  private async dropKeyIndex(): Promise<boolean> {
+    const { id, sql } = await this.stored();
+    // Babelfish adds the table's name and a hash to the name of an index.
+    const found = await this.batch(
+      `SELECT name FROM sys.indexes WHERE object_id = ${id} AND name LIKE '${KEY_INDEX}%'`,
+    );
+    if (found.length > 0) await this.batch(`DROP INDEX ${KEY_INDEX} ON ${sql}`);
+    return found.length > 0;
+  }
+
   /** Runs a statement that changes the table's columns. */
   private async define(text: string): Promise<void> {
-    this.session.catalog.forget();
+    this.session.forget();
     await this.batch(text);
   }
 

@@ -3,6 +3,7 @@ import { Catalog } from './catalog.js';
 import { CheckedWrites } from './checked-writes.js';
 import { Connection } from './connection.js';
 import type { ConnectionSource } from './login.js';
+import { QueryShapes } from './query-shapes.js';
 import { Transfer } from './transfer.js';
 
 /** What a database and its tables share on one connection. */
@@ -10,13 +11,21 @@ export class ServerSession {
   readonly connection: Connection;
   readonly transfer: Transfer;
   readonly catalog: Catalog;
+  readonly shapes: QueryShapes;
   readonly writes: CheckedWrites;
 
   constructor(source: ConnectionSource, workspace: Workspace) {
     this.connection = new Connection(source);
     this.transfer = new Transfer(this.connection, workspace);
     this.catalog = new Catalog(this.connection);
+    this.shapes = new QueryShapes(this.transfer);
     this.writes = new CheckedWrites(this.transfer);
+  }
+
+  /** Call it when a table's definition may have changed, and with it the columns of the queries that read it. */
+  forget(): void {
+    this.catalog.forget();
+    this.shapes.forget();
   }
 
   /** Within a transaction, it only runs `work`. */
@@ -33,7 +42,7 @@ export class ServerSession {
       return result;
     } finally {
       this.writes.reset();
-      if (!isStored) this.catalog.forget();
+      if (!isStored) this.forget();
     }
   }
 }

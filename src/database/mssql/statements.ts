@@ -5,7 +5,6 @@ import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { Filter } from '../../workspace/tables/table.js';
 import { canonicalFormOf } from '../canonical-form.js';
 import { hasSeventhDigit, isOpaque, typeNameOf, type SqlColumn } from '../declared-type.js';
-import { pseudoColumnOf } from '../graph-columns.js';
 import { splitQuery } from '../tsql/batches.js';
 import { bracket, literal } from './quoting.js';
 
@@ -18,11 +17,12 @@ const CONVERTED_TYPES = ['uniqueidentifier', 'time', 'datetime', 'smalldatetime'
 export interface ServerColumn extends SqlColumn {
   collation?: string | null;
   maxLength?: number;
+  isGraph?: boolean;
 }
 
-/** A table's column. Microsoft supports graph columns only by their pseudo-column names, such as `$from_id`. */
-export function columnSql(column: { name: string; generated: boolean }): string {
-  return (column.generated && pseudoColumnOf(column)) || bracket(column.name);
+/** A table's column. In brackets, `$from_id` would be an ordinary name, which no column has. */
+export function columnSql({ name, isGraph }: ServerColumn): string {
+  return isGraph ? name : bracket(name);
 }
 
 export function isText({ type }: Column): boolean {
@@ -114,7 +114,8 @@ export function sameValue(stored: string, staged: string, column: ServerColumn):
 /** Equality tests on the table `t`, in which letter case counts. */
 export function passes(columns: ServerColumn[], where: Filter = {}): string {
   const tests = Object.entries(where).map(([name, value]) => {
-    const [stored, column] = [`t.${bracket(name)}`, queryColumn(columns, name)];
+    const column = queryColumn(columns, name);
+    const stored = `t.${columnSql(column)}`;
     if (typeof value === 'number') return `${stored} = ${value}`;
     const isBinary = !column.collation || /_BIN2$/i.test(column.collation);
     const exactly = isCollated(column) && !isBinary ? ` AND ${exactText(stored)} = ${literal(value)}` : '';

@@ -1,13 +1,13 @@
 /** What `check` asks the server about a table: the user's rights, and its indexes. */
-import { findColumn } from '../../workspace/relation.js';
+import { findColumn, namesOf } from '../../workspace/relation.js';
 import type { Right } from '../../workspace/tables/table.js';
 import type { TableName } from '../table-name.js';
 import { tokenize } from '../tsql/tokens.js';
-import type { CatalogTable } from './catalog.js';
+import { indexedColumns, type CatalogTable } from './catalog.js';
 import type { Connection } from './connection.js';
 import { bracket, literal } from './quoting.js';
 import type { ServerSession } from './session.js';
-import { isComparable } from './statements.js';
+import { columnSql, isComparable } from './statements.js';
 
 /** The GRANT statements that are needed. A table that is missing needs the rights to create it. */
 export async function findMissingRights(
@@ -23,6 +23,10 @@ export async function findMissingRights(
       }))
     : [
         { test: `HAS_PERMS_BY_NAME(DB_NAME(), 'DATABASE', 'CREATE TABLE')`, what: 'CREATE TABLE' },
+        {
+          test: `CASE WHEN SCHEMA_ID(${literal(schema)}) IS NULL THEN HAS_PERMS_BY_NAME(DB_NAME(), 'DATABASE', 'CREATE SCHEMA') ELSE 1 END`,
+          what: 'CREATE SCHEMA',
+        },
         {
           test: `CASE WHEN SCHEMA_ID(${literal(schema)}) IS NULL THEN 1 ELSE HAS_PERMS_BY_NAME(${literal(bracket(schema))}, 'SCHEMA', 'ALTER') END`,
           what: `ALTER ON SCHEMA::${bracket(schema)}`,
@@ -49,7 +53,8 @@ export async function findMissingIndex(
      WHERE i.object_id = ${table.id} AND c.key_ordinal = 1 AND i.is_disabled = 0;
      SELECT OBJECTPROPERTY(${table.id}, 'IsView') AS is_view`,
   )) as [{ name: string }[], { is_view: number }[]];
-  if (kind?.is_view === 1 || names.some((name) => findColumn(leading, name))) return undefined;
+  const indexed = indexedColumns(table, namesOf(leading)).map((name) => ({ name }));
+  if (kind?.is_view === 1 || names.some((name) => findColumn(indexed, name))) return undefined;
   const columns = names.flatMap((name) => findColumn(table.columns, name) ?? []);
   const shortened = columns
     .filter((column) => !isComparable(column) || column.declaredType.endsWith('(max)'))
@@ -62,7 +67,7 @@ export async function findMissingIndex(
       return `ALTER TABLE ${table.sql} ALTER COLUMN ${bracket(name)} ${type}(${Math.floor(450 / columns.length)})${nullable ? '' : ' NOT NULL'}; `;
     });
   const index = bracket(`by_${names.join('_')}`.slice(0, 128));
-  return `${shortened.join('')}CREATE INDEX ${index} ON ${table.sql} (${columns.map(({ name }) => bracket(name)).join(', ')})`;
+  return `${shortened.join('')}CREATE INDEX ${index} ON ${table.sql} (${columns.map(columnSql).join(', ')})`;
 }
 
 /**

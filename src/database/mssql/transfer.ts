@@ -6,8 +6,8 @@ import { COMPACT, copyToParquet, rowsOfFiles, survivesParquet, type RowFile } fr
 import { quoteName } from '../../workspace/sql.js';
 import { storeTextRows } from '../../workspace/text-rows.js';
 import type { Workspace } from '../../workspace/workspace.js';
+import { declaredType } from '../catalog-columns.js';
 import { capacityOf } from '../declared-type.js';
-import { declaredType } from './catalog.js';
 import type { Connection } from './connection.js';
 import type { ServerColumn } from './statements.js';
 

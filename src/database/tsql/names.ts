@@ -27,6 +27,10 @@ export function tableSql(table: TableName): string {
 /** A key by which two spellings of a name are one. */
 export const tableKey = (table: TableName): string => tableSql(table).toLowerCase();
 
+/** An id that lasts as long as the name does. */
+export const idOf = (name: string): number =>
+  createHash('sha256').update(name.toLowerCase()).digest().readUInt32BE() >>> 1;
+
 /** The name as a message shows it. */
 export function shown(table: TableName): string {
   return isTemporary(table) ? table.name : `${table.schema ?? 'dbo'}.${table.name}`;

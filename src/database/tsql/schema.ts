@@ -1,8 +1,9 @@
 /** What lowering knows about the objects of the database. */
 import { quoteName } from '../../workspace/sql.js';
+import { graphColumnNamed, type GraphColumn } from '../graph-columns.js';
 import { reject } from './errors.js';
 import { sameName, shown, tableSql, type TableName } from './names.js';
-import type { GraphColumn, SqlType } from './values/types.js';
+import type { SqlType } from './values/types.js';
 
 export interface ColumnDefinition {
   name: string;
@@ -93,11 +94,6 @@ export function parentsOf(constraint: Constraint): TableName[] {
   return constraint.kind === 'FOREIGN KEY' ? [constraint.parent] : [];
 }
 
-/** SQL Server adds 32 hexadecimal digits to the name of a graph column, and scripts from SSMS have them. */
-export function graphColumnNamed(name: string): GraphColumn | undefined {
-  return /^(\$(?:node|edge|from|to)_id)(_[0-9a-f]{32})?$/.exec(name.toLowerCase())?.[1] as GraphColumn | undefined;
-}
-
 export function graphKind({ columns }: Table): 'node' | 'edge' | undefined {
   const has = (name: GraphColumn) => columns.some((column) => column.name === name);
   return has('$edge_id') ? 'edge' : has('$node_id') ? 'node' : undefined;
@@ -107,9 +103,18 @@ export function findColumnOf(table: Table, name: string): ColumnDefinition | und
   return table.columns.find((column) => sameName(column.name, graphColumnNamed(name) ?? name));
 }
 
+/** Call it with a name that no column has. */
+export function refuseHiddenColumn(name: string): void {
+  if (/^(graph|(from|to)(_obj)?)_id_[0-9a-f]{32}$/i.test(name))
+    reject(`${name} is an internal graph column (error 13908). Use $node_id, $edge_id, $from_id or $to_id.`);
+}
+
 export function columnOf(table: Table, name: string): ColumnDefinition {
+  const found = findColumnOf(table, name);
+  if (found) return found;
+  refuseHiddenColumn(name);
   const names = table.columns.map((column) => column.name).join(', ');
-  return findColumnOf(table, name) ?? reject(`${shown(table)} has no column ${name}. Its columns are ${names}.`);
+  return reject(`${shown(table)} has no column ${name}. Its columns are ${names}.`);
 }
 
 export const hasComputedColumns = (table: Table): boolean => table.columns.some(({ computed }) => computed);

@@ -1,14 +1,15 @@
 import { graphKindOf } from '../../database/graph-columns.js';
-import { afterRename, edgeKey, edgePipeline, type End } from '../../definition/edges.js';
+import { afterRename, edgeKey, edgePipeline, ENDS, type End } from '../../definition/edges.js';
 import { fieldError, noSuchColumn } from '../../definition/field-error.js';
 import { isNameOf } from '../../definition/target-names.js';
 import type { EdgeTargetDefinition, NodeTargetDefinition } from '../../definition/targets.js';
 import { UsageError } from '../../errors.js';
-import type { Position } from '../../state/position.js';
 import { findColumn, namesOf } from '../../workspace/relation.js';
+import type { StoredColumn } from '../../workspace/tables/table.js';
 import { sqlTarget, SqlTargetTable } from '../sql-target.js';
-import type { Target, TargetContext, TargetTable } from '../target.js';
+import type { Target, TargetContext } from '../target.js';
 import { EdgeTable } from './edge-table.js';
+import { EdgeTargetTable } from './edge-target-table.js';
 import type { GraphTable } from './graph-table.js';
 import { A_TABLE } from './keep-edges.js';
 import { NodeTable } from './node-table.js';
@@ -19,7 +20,10 @@ export function nodeTarget(context: TargetContext, definition: NodeTargetDefinit
   const key = pipeline.key.map((name) => afterRename(pipeline, name));
   return {
     ...target,
-    open: (position) => openTable(new NodeTable({ ...target, workspace, key }), definition, position),
+    async open(position) {
+      const rows = new NodeTable({ ...target, workspace, key });
+      return new SqlTargetTable(rows, await describeAs(rows, definition), position);
+    },
   };
 }
 
@@ -30,22 +34,23 @@ export function edgeTarget(context: TargetContext, definition: EdgeTargetDefinit
   return {
     ...target,
     async open(position) {
-      const table = await openTable(new EdgeTable({ ...target, workspace, key }), definition, position);
+      const rows = new EdgeTable({ ...target, workspace, key });
+      const nodeTables = ENDS.map((end) => target.database.table(definition[end].table));
+      const table = new EdgeTargetTable(rows, await describeAs(rows, definition), position, nodeTables);
       const [from, to] = [await hasNodes(context, definition, 'from'), await hasNodes(context, definition, 'to')];
       return Object.assign(table, { pipeline: edgePipeline(pipeline, definition, { from, to }) });
     },
   };
 }
 
-async function openTable(
+async function describeAs(
   rows: GraphTable,
   { type, table }: NodeTargetDefinition | EdgeTargetDefinition,
-  position: Position | undefined,
-): Promise<TargetTable> {
+): Promise<StoredColumn[] | undefined> {
   const existing = await rows.describe();
   if (existing && graphKindOf(existing) !== type)
     throw new UsageError(`${table} is not ${A_TABLE[type]}, and cannot be made one. Name another table, or drop it.`);
-  return new SqlTargetTable(rows, existing, position);
+  return existing;
 }
 
 /** False if the pipeline's own node target has yet to make the table, as in `check` and a dry run. */

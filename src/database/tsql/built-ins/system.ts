@@ -3,6 +3,7 @@ import { quoteName, quoteText } from '../../../workspace/sql.js';
 import { reject, unsupported } from '../errors.js';
 import {
   duckSchema,
+  idOf,
   nameHash,
   readTableName,
   sameName,
@@ -15,7 +16,6 @@ import type { Parser } from '../parser.js';
 import {
   allObjects,
   databaseNames,
-  idOf,
   objectId,
   otherObjects,
   schemaId,
@@ -24,7 +24,7 @@ import {
 import { findColumnOf, graphKind } from '../schema.js';
 import { graphIdFromParts, graphIdNumber, graphTableId } from '../statements/graph-ids.js';
 import { convert } from '../values/conversions.js';
-import { BIGINT, decimal, INT, NAME, parseType, storedSize, typeNamed } from '../values/types.js';
+import { BIGINT, decimal, INT, NAME, parseType, storedSize, TYPE_IDS, typeNamed } from '../values/types.js';
 import { castTo, NULL, textLiteral, typed, wholeNumber, type Value } from '../values/value.js';
 import { scalar, type ScalarFunction } from './signature.js';
 
@@ -123,6 +123,12 @@ export function systemFunctions(parser: Parser): Record<string, ScalarFunction> 
             )
           : OWNER,
       1,
+    ),
+    TYPE_NAME: scalar((id) =>
+      lookUp(
+        convert(id, INT).sql,
+        Object.entries(TYPE_IDS).map(([name, typeId]) => [wholeNumber(typeId), textLiteral(name)]),
+      ),
     ),
     DB_ID: scalar((name) => {
       const wanted = name ? constant('DB_ID', name) : (database ?? 'master');

@@ -1,9 +1,10 @@
 /** Finds the table that a column's name means. */
 import { quoteName } from '../../../workspace/sql.js';
+import { graphColumnNamed } from '../../graph-columns.js';
 import { reject } from '../errors.js';
 import { sameName } from '../names.js';
 import type { Parser } from '../parser.js';
-import { graphColumnNamed } from '../schema.js';
+import { refuseHiddenColumn } from '../schema.js';
 import type { Token } from '../tokens.js';
 import { uncollated } from '../values/collations.js';
 import type { Value } from '../values/value.js';
@@ -24,6 +25,7 @@ export function lowerColumn(parser: Parser): Value {
     const found = sources.flatMap((source) => columnsNamed(source, name).map((column) => ({ source, column })));
     if (found.length > 1) reject(`${name} is a column of more than one table. Put its table's alias before it.`);
     if (found[0]) return { ...referenceTo(parser, scope, found[0].source, found[0].column), name };
+    if (sources.some(({ columns }) => columns.some(({ type }) => type.graph))) refuseHiddenColumn(name);
     if (qualifier && sources[0]) reject(`${qualifier} has no column ${name}. ${listed(sources)}`);
   }
   if (qualifier) reject(`${qualifier} is not a table or alias that ${qualifier}.${name} can see. Check FROM.`);

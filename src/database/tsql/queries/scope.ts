@@ -1,9 +1,10 @@
 import { quoteName } from '../../../workspace/sql.js';
+import type { GraphColumn } from '../../graph-columns.js';
 import { reject } from '../errors.js';
 import { sameName } from '../names.js';
 import type { Table } from '../schema.js';
 import type { TokenReader } from '../token-reader.js';
-import type { GraphColumn, SqlType } from '../values/types.js';
+import type { SqlType } from '../values/types.js';
 
 export interface SourceColumn {
   name: string;

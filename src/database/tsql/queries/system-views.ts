@@ -1,10 +1,11 @@
 /** The catalog views that scripts ask before they create or drop something. Each has only its most used columns. */
-import { createHash } from 'node:crypto';
-import { sameName, tableKey, type TableName } from '../names.js';
+import type { ColumnRow } from '../../catalog-columns.js';
+import { columnRows, GRAPH_TYPES, suffixed } from '../column-rows.js';
+import { idOf, sameName, tableKey, type TableName } from '../names.js';
 import type { Parser } from '../parser.js';
 import { graphKind, isIndex, isKey, type Schema } from '../schema.js';
 import { convert } from '../values/conversions.js';
-import { BIT, INT, NAME, TYPE_NAMES, type SqlType } from '../values/types.js';
+import { BIT, INT, NAME, TYPE_IDS, TYPE_NAMES, typeNamed, type SqlType } from '../values/types.js';
 import { NULL, textLiteral, wholeNumber } from '../values/value.js';
 import type { Query } from './query.js';
 import { rowsQuery } from './rows.js';
@@ -27,9 +28,6 @@ const TYPE_CODES: Record<string, string | undefined> = {
   SEQUENCE: 'SO',
 };
 
-/** An id that lasts as long as the name does. */
-export const idOf = (name: string): number =>
-  createHash('sha256').update(name.toLowerCase()).digest().readUInt32BE() >>> 1;
 export const objectId = (object: TableName): number => idOf(tableKey(object));
 export const schemaId = (name = 'dbo'): number => (sameName(name, 'dbo') ? 1 : idOf(name));
 
@@ -88,7 +86,22 @@ function objectsOf(...types: string[]): SystemView {
 }
 
 const columnsOfAll = (schema: Schema) =>
-  schema.tables().flatMap((table) => table.columns.map((column, index) => ({ table, column, place: index + 1 })));
+  schema.tables().flatMap((table) => columnRows(table).map((row, index) => ({ table, row, place: index + 1 })));
+
+/** In characters, or bytes for binary, and -1 for MAX. */
+function lengthOf({ type, max_length: bytes }: ColumnRow): number | undefined {
+  if (!['text', 'binary'].includes(typeNamed(type).family)) return undefined;
+  return bytes > 0 && type.startsWith('n') ? bytes / 2 : bytes;
+}
+
+/** A graph table gets a unique index on its id, unless it is made with one. */
+function graphIndexes(schema: Schema): Cell[][] {
+  return schema.tables().flatMap((table) => {
+    const kind = table.isView ? undefined : graphKind(table);
+    if (!kind || table.constraints.some((key) => isKey(key) && key.columns.join() === `$${kind}_id`)) return [];
+    return [[objectId(table), suffixed(table, 'GRAPH_UNIQUE_INDEX'), true, false, false]];
+  });
+}
 
 const VIEWS = new Map(
   Object.entries<SystemView>({
@@ -133,21 +146,23 @@ const VIEWS = new Map(
           ]),
     },
     'sys.columns': {
-      columns: { object_id: INT, name: NAME, column_id: INT, is_nullable: BIT, is_identity: BIT, is_computed: BIT },
+      columns: {
+        ...{ object_id: INT, name: NAME, column_id: INT, user_type_id: INT, max_length: INT, precision: INT },
+        ...{ scale: INT, is_nullable: BIT, is_identity: BIT, is_computed: BIT, default_object_id: INT },
+        ...{ generated_always_type: INT, is_hidden: BIT, graph_type: INT, graph_type_desc: NAME },
+      },
       rows: (schema) =>
-        columnsOfAll(schema).map(({ table, column, place }) => [
-          objectId(table),
-          column.name,
-          place,
-          column.isNullable,
-          Boolean(column.identity),
-          Boolean(column.computed),
+        columnsOfAll(schema).map(({ table, row, place }) => [
+          ...[objectId(table), row.name, place, TYPE_IDS[row.type], row.max_length, row.precision],
+          ...[row.scale, row.is_nullable, row.is_identity, row.is_computed, row.default_object_id],
+          ...[row.generated_always_type, row.is_hidden, row.graph_type ?? undefined],
+          GRAPH_TYPES[(row.graph_type ?? 0) - 1],
         ]),
     },
     'sys.indexes': {
       columns: { object_id: INT, name: NAME, is_unique: BIT, is_primary_key: BIT, is_disabled: BIT },
-      rows: (schema) =>
-        schema
+      rows: (schema) => [
+        ...schema
           .constraints()
           .filter(({ constraint }) => isIndex(constraint) || isKey(constraint))
           .map(({ owner, constraint }) => [
@@ -157,15 +172,17 @@ const VIEWS = new Map(
             constraint.kind === 'PRIMARY KEY',
             Boolean(constraint.isDisabled),
           ]),
+        ...graphIndexes(schema),
+      ],
     },
     'sys.types': {
-      columns: { name: NAME, schema_id: INT, is_user_defined: BIT, is_table_type: BIT },
+      columns: { name: NAME, schema_id: INT, is_user_defined: BIT, is_table_type: BIT, user_type_id: INT },
       rows: (schema) => [
-        ...TYPE_NAMES.map((name) => [name, schemaId('sys'), false, false]),
+        ...TYPE_NAMES.map((name) => [name, schemaId('sys'), false, false, TYPE_IDS[name]]),
         ...schema
           .modules()
           .filter(({ kind }) => kind === 'TYPE')
-          .map((type) => [type.name, schemaId(type.schema), true, !type.definition]),
+          .map((type) => [type.name, schemaId(type.schema), true, !type.definition, objectId(type)]),
       ],
     },
     'sys.schemas': {
@@ -197,14 +214,14 @@ const VIEWS = new Map(
         CHARACTER_MAXIMUM_LENGTH: INT,
       },
       rows: (schema) =>
-        columnsOfAll(schema).map(({ table, column: { name, isNullable, type }, place }) => [
+        columnsOfAll(schema).map(({ table, row, place }) => [
           table.schema,
           table.name,
-          name,
+          row.name,
           place,
-          isNullable ? 'YES' : 'NO',
-          type.name,
-          type.length === Infinity ? -1 : type.length,
+          row.is_nullable ? 'YES' : 'NO',
+          row.type,
+          lengthOf(row),
         ]),
     },
   }),

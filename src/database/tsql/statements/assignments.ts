@@ -73,7 +73,9 @@ export function lowerAssignments(parser: Parser, scope: Scope, target: Source, t
     while (parser.accept('.')) name = parser.name();
     const column = columnOf(table, name);
     if (column.type.graph || column.identity)
-      reject(`${column.name} cannot be updated. Delete the row and insert another.`);
+      reject(
+        `${column.name} cannot be updated (error ${column.identity ? 8102 : 271}). Delete the row and insert another.`,
+      );
     const operator = parser.acceptAny(...COMPOUND_OPERATORS);
     parser.expect('=');
     if (!operator) return { column, value: lowerValueFor(parser, column) };

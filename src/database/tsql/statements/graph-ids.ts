@@ -1,10 +1,11 @@
 /** The ids of nodes and edges: JSON text that names the table and a number, as in SQL Server. */
 import { quoteName, quoteText } from '../../../workspace/sql.js';
+import { isEnd, type GraphColumn } from '../../graph-columns.js';
 import { duckSchema, nameHash, type TableName } from '../names.js';
 import { objectId } from '../queries/system-views.js';
 import { graphKind, type ColumnDefinition, type Table } from '../schema.js';
 import { asText } from '../values/as-text.js';
-import { typeNamed, type GraphColumn, type SqlType } from '../values/types.js';
+import { typeNamed, type SqlType } from '../values/types.js';
 import { integer, once, raise, typed, type Value } from '../values/value.js';
 
 export const graphIdType = (graph: GraphColumn): SqlType => typeNamed('nvarchar', { length: 1000, graph });
@@ -49,7 +50,7 @@ export function checkedGraphId(value: Value, tables: Table[], column: string): s
   return once([asText(value)], ({ sql }) => {
     const id = `${byTable(sql, tables, (table) => quoteText(idPrefix(table)))} || CAST(try(json_extract(${sql}, '$.id')) AS VARCHAR) || '}'`;
     const refusal = raise(
-      `'%' is not an id that ${column} can hold. Select it as $node_id from a node table.`,
+      `'%' is not an id that ${column} can hold (error ${isEnd(column) ? 515 : 13921}). Select it as $node_id from a node table.`,
       `left(${sql}, 80)`,
     );
     return `CASE WHEN ${sql} IS NOT NULL THEN coalesce(${id}, ${refusal}) END`;

@@ -1,3 +1,4 @@
+import type { GraphColumn } from '../../graph-columns.js';
 import { TokenReader } from '../token-reader.js';
 import { tokenize } from '../tokens.js';
 
@@ -17,7 +18,6 @@ export type Family =
   | 'condition';
 
 export type Collation = 'CI_AS' | 'CI_AI' | 'CS_AS' | 'BIN';
-export type GraphColumn = '$node_id' | '$edge_id' | '$from_id' | '$to_id';
 
 export interface SqlType {
   /** T-SQL's name, in lower case. */
@@ -80,6 +80,14 @@ export const TYPE_NAMES = [...BY_NAME.keys()];
 const SYNONYMS = new Map(
   Object.entries({ integer: 'int', numeric: 'decimal', dec: 'decimal', character: 'char', sysname: 'nvarchar' }),
 );
+/** `user_type_id` in the catalog. */
+export const TYPE_IDS: Record<string, number> = {
+  ...{ image: 34, text: 35, uniqueidentifier: 36, date: 40, time: 41, datetime2: 42, datetimeoffset: 43, tinyint: 48 },
+  ...{ smallint: 52, int: 56, smalldatetime: 58, real: 59, money: 60, datetime: 61, float: 62, sql_variant: 98 },
+  ...{ ntext: 99, bit: 104, decimal: 106, smallmoney: 122, bigint: 127, hierarchyid: 128, geometry: 129 },
+  ...{ geography: 130, varbinary: 165, varchar: 167, binary: 173, char: 175, nvarchar: 231, nchar: 239, xml: 241 },
+  json: 244,
+};
 const HAS_LENGTH = /^(n?(var)?char|(var)?binary)$/;
 const HAS_FRACTION = /^(time|datetime2|datetimeoffset)$/;
 export const MAX_PRECISION = 38;

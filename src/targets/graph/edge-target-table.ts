@@ -1,0 +1,53 @@
+import type { SqlTable } from '../../database/sql-table.js';
+import type { Position, PositionDetails } from '../../state/position.js';
+import type { StoredColumn } from '../../workspace/tables/table.js';
+import { SqlTargetTable } from '../sql-target.js';
+import type { Damage, TableDetails } from '../target.js';
+import type { EdgeTable } from './edge-table.js';
+
+/** `nodeTableIds` has the id of the table at each end. State that an earlier release wrote lacks it. */
+type EdgeDetails = NonNullable<PositionDetails['sql']> & { nodeTableIds?: (string | null)[] };
+
+/**
+ * SQL Server ties an edge to its node's table by that table's id. A table that is dropped and made again gives out the
+ * same `$node_id` texts as before, so no lookup would notice that the edges lead nowhere.
+ */
+export class EdgeTargetTable extends SqlTargetTable {
+  private nodeTableIds: (string | null)[] | undefined;
+
+  constructor(
+    rows: EdgeTable,
+    existing: StoredColumn[] | undefined,
+    position: Position | undefined,
+    private readonly nodeTables: SqlTable[],
+  ) {
+    super(rows, existing, position);
+  }
+
+  override async inspect(): Promise<{ damage?: Damage }> {
+    const seen = await super.inspect();
+    const ids = await this.findNodeTableIds();
+    const stored: EdgeDetails | undefined = this.position?.sql;
+    const hasLostNodes = this.existing && stored?.nodeTableIds?.some((id, end) => id !== null && id !== ids[end]);
+    return hasLostNodes && !seen.damage ? { damage: { what: 'leads to a node table that was made again' } } : seen;
+  }
+
+  override async detailsNow(): Promise<TableDetails> {
+    return this.withNodeTables(await super.detailsNow());
+  }
+
+  override async commit(): Promise<TableDetails> {
+    return this.withNodeTables(await super.commit());
+  }
+
+  private async withNodeTables({ sql }: TableDetails): Promise<{ sql?: EdgeDetails }> {
+    return { sql: sql && { ...sql, nodeTableIds: await this.findNodeTableIds() } };
+  }
+
+  private async findNodeTableIds(): Promise<(string | null)[]> {
+    if (this.nodeTableIds) return this.nodeTableIds;
+    const ids = [];
+    for (const table of this.nodeTables) ids.push((await table.findId()) ?? null);
+    return (this.nodeTableIds = ids);
+  }
+}
