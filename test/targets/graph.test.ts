@@ -196,7 +196,8 @@ itLong('builds the edges again when their node table is made again', async () =>
   await f.table.insert({ id: 'plant' }, { id: 'pump', parent: 'plant' });
   await f.pass();
   await f.sql('DROP TABLE Asset');
-  expect((await f.cli('run')).err).toContain('part_of leads to a node table that was made again, so it is rebuilt');
+  await f.cli('run', 'p', '--full', '--target', 'dbo.Asset');
+  expect((await f.cli('run')).out).toContain('part_of leads to a node table that was made again, so it is rebuilt');
   expect(await f.edges()).toEqual(['pump>plant']);
   expect(await f.pass()).toMatchObject({ status: 'idle' });
 });
