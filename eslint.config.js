@@ -5,6 +5,7 @@ import tseslint from 'typescript-eslint';
 /** A folder of `src` may import from the rows below its own. Only those of the first row may import each other. */
 const LAYERS = [
   ['functions', 'cli', 'web', 'demo', 'deploy'],
+  ['doctor'],
   ['review'],
   ['reports'],
   ['pass'],

@@ -1,4 +1,5 @@
 export { ContextualizerError, DataError, NotFoundError, UsageError } from './errors.js';
+export { runDoctor, type DoctorOptions, type Finding } from './doctor/doctor.js';
 export { registerFunctions } from './functions/register.js';
 export { checkPipeline } from './pass/check.js';
 export type { Pipeline } from './definition/pipeline.js';

@@ -213,6 +213,13 @@ const SEE_RESULTS: Record<string, Command> = {
 };
 
 const DEPLOY: Record<string, Command> = {
+  doctor: {
+    summary: 'Try the whole job on your database, vault and storage',
+    details: 'It works in tables and folders of its own, and removes them. It exits with 1 if anything fails.',
+    options: { '--storage URL': 'The folder to try (default: where the app writes)' },
+    examples: ['doctor', 'doctor --storage abfss://gold@mylake.dfs.core.windows.net'],
+    run: async (call) => (await import('./doctor-command.js')).doctor(call),
+  },
   seed: {
     summary: 'Make a small table and graph to try the triggers on',
     details: 'The table is made under SILVER_URL. Each later call commits one more alarm to it.',

@@ -52,6 +52,8 @@ export interface TrackedChanges {
 }
 
 export interface Lock {
+  /** The file that stands for it, which outlasts it. */
+  readonly file?: string;
   release(): Promise<void>;
 }
 
@@ -96,5 +98,7 @@ export interface Database {
   readonly isExclusive?: boolean;
   /** Where files belong that are too large for a table, if this database has such a place. */
   readonly fileFolder?: string;
+  /** Gives this session state tables of its own. */
+  readonly stateTablePrefix?: string;
   close(): Promise<void>;
 }

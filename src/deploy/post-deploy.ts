@@ -32,7 +32,9 @@ export async function postDeploy(
     `The link to share is ${outputs.APP_URL}/api/report?code=KEY. This prints the viewer's key, which can change nothing:\n` +
       `  az functionapp function keys list ${app} --function-name ${VIEWER_FUNCTION} --query default -o tsv\n` +
       'This prints the host key, which also runs passes and stores decisions. Do not share it:\n' +
-      `  az functionapp keys list ${app} --query functionKeys.default -o tsv`,
+      `  az functionapp keys list ${app} --query functionKeys.default -o tsv\n` +
+      "With the host key, this tries the whole job under the app's own identity, and says what works:\n" +
+      `  curl -X POST -H "x-functions-key: KEY" ${outputs.APP_URL}/api/doctor`,
   );
 }
 

@@ -26,7 +26,7 @@ export interface RuntimeOptions {
   keepConnectionsMs?: number;
 }
 
-const NO_LOG: Logger = { info() {}, progress() {}, record() {} };
+export const NO_LOG: Logger = { info() {}, progress() {}, record() {} };
 
 const REFERENCE = /\$\{(secret:)?([\w.-]+)\}/g;
 

@@ -12,6 +12,11 @@ export interface StateTableLayout {
   columns: Column[];
 }
 
+/** The T-SQL name of a state table in this session. */
+export function stateTableName(database: Database, { name }: StateTableLayout): string {
+  return `dbo.${database.stateTablePrefix ?? ''}${name}`;
+}
+
 /** One of our own tables. It reads as empty until the first write creates it. */
 export class StateTable {
   private readonly table: SqlTable;
@@ -22,7 +27,7 @@ export class StateTable {
     database: Database,
     private readonly layout: StateTableLayout,
   ) {
-    this.table = database.table(`dbo.${layout.name}`);
+    this.table = database.table(stateTableName(database, layout));
   }
 
   /** Reading all its rows costs no traffic. */

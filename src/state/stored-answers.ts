@@ -3,7 +3,7 @@ import type { Relation } from '../workspace/relation.js';
 import { quoteText } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { ANSWERS } from './layouts.js';
-import type { StateTable } from './state-table.js';
+import { stateTableName, type StateTable } from './state-table.js';
 
 export const ANSWER_COLUMNS = ['input', 'answer', 'row_count'];
 
@@ -46,7 +46,7 @@ export class StoredAnswers {
   ): Promise<Relation | undefined> {
     if (graph !== this.database) return undefined;
     const where = { target_id: this.targetId, lookup };
-    const stored = { table: `dbo.${ANSWERS.name}`, where, id: 'value_id', input: 'input', answer: 'answer' };
+    const stored = { table: stateTableName(graph, ANSWERS), where, id: 'value_id', input: 'input', answer: 'answer' };
     const ids = await graph.changedAnswers?.({ ...request, stored });
     return ids && this.withIds(ids);
   }

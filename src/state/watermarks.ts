@@ -2,7 +2,7 @@ import type { Database } from '../database/database.js';
 import { idOf } from '../digest.js';
 import { ContextualizerError } from '../errors.js';
 import type { Workspace } from '../workspace/workspace.js';
-import { STATE_TABLE_NAMES } from './all-layouts.js';
+import { stateTableNames } from './all-layouts.js';
 import { FORMAT_VERSION, WATERMARKS } from './layouts.js';
 import type { Position, StoredDetails } from './position.js';
 import { StateTable } from './state-table.js';
@@ -49,7 +49,7 @@ export class Watermarks {
     database: Database,
   ) {
     // Every pass begins here, and goes on to the other state tables.
-    database.expectTables?.(STATE_TABLE_NAMES);
+    database.expectTables?.(stateTableNames(database));
     this.table = new StateTable(workspace, database, WATERMARKS);
   }
 

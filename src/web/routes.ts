@@ -8,13 +8,13 @@ import { findNeighbourhood } from '../reports/neighbourhood.js';
 import { allStatuses } from '../reports/status.js';
 import { listUnmatched } from '../reports/unmatched.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { waitingForDatabases } from '../runtime/waking-database.js';
 import { pageRoute } from './page.js';
 import { progressOf, withProgress } from './progress.js';
 import type { Reply } from './reply.js';
 import { REPORT_ROUTES } from './report-routes.js';
 import { REVIEW_ROUTES } from './review-routes.js';
 import { json, readJsonBody, type Route, type RouteRequest } from './route.js';
-import { waitingForDatabases } from './waking-database.js';
 
 const MAX_BODY_BYTES = 16_384;
 
@@ -46,6 +46,11 @@ async function graph(runtime: Runtime, { url: { searchParams: query } }: RouteRe
   const wanted = id ? { id } : name ? { name } : undefined;
   if (!wanted) throw new UsageError("Give a node's name, with name=TEXT, or its id.");
   return json(200, await findNeighbourhood(runtime, wanted));
+}
+
+async function doctor(runtime: Runtime): Promise<Reply> {
+  const findings = await (await import('../doctor/doctor.js')).runDoctor(runtime);
+  return json(findings.some(({ status }) => status === 'failed') ? 500 : 200, findings);
 }
 
 /** In place of Durable's own status address, which carries a system key. */
@@ -86,6 +91,7 @@ export const ROUTES: Route[] = [
   { id: 'graph', method: 'GET', path: 'graph', handle: graph },
   // Azure does not tell a function which key opened it, so the page tries this to learn whether it may write.
   { id: 'access', method: 'POST', path: 'access', handle: async () => json(200, { mayWrite: true }) },
+  { id: 'doctor', method: 'POST', path: 'doctor', handle: doctor },
   JOB_ROUTE,
   ...REVIEW_ROUTES,
   ...REPORT_ROUTES,

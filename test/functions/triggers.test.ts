@@ -227,7 +227,7 @@ it('names each wrong setting on the timer, and loads the other functions', async
     ANNOUNCE_HUB: 'landed',
   };
   const app = functionApp({ ...f.settings, ...wrong });
-  expect(Object.keys(app.registered)).toEqual(['timer', 'commitQueue', 'report', 'run', 'access', 'decide']);
+  expect(Object.keys(app.registered)).toEqual(['timer', 'commitQueue', 'report', 'run', 'access', 'doctor', 'decide']);
   const { message } = await app.invoke('timer', {}).catch((error) => error);
   for (const name of [...Object.keys(wrong), 'events needs the setting EVENT_HUB']) expect(message).toContain(name);
   expect(message).not.toContain('hush');

@@ -54,7 +54,7 @@ it('makes a zip that loads with no settings and no network', LONG, () => {
     ),
   ).toEqual([]);
 
-  const basic = ['timer', 'commitQueue', 'report', 'run', 'access', 'decide'];
+  const basic = ['timer', 'commitQueue', 'report', 'run', 'access', 'doctor', 'decide'];
   const { names, loadMs, status, page } = JSON.parse(node(app, LOAD));
   expect(page).toMatchObject({ status: 200, body: expect.stringContaining('x-functions-key') });
   expect([names, status[0].error]).toEqual([basic, expect.stringContaining('SILVER_URL is not set')]);
@@ -89,6 +89,8 @@ it.each([
   command(demo, 'init', 'silver/tbl_alarm_master', '--name', 'mine');
   const inserted = command(demo, 'snapshot', 'silver/tbl_alarm_master', '--json').trim().split('\n').length;
   expect(JSON.parse(command(demo, 'run', 'mine', '--json'))).toMatchObject({ status: 'applied', inserted });
+
+  expect(command(demo, 'doctor')).toMatch(/^ok +clean-up/m);
 
   // The API, with its types, and the copy of ssh2 that the build has bundled.
   const { port, hostKey } = await startSftp(resolve('examples/event-summary/landing'), { password: 'hush' });

@@ -2,36 +2,11 @@ import sql from 'mssql';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { createRuntime } from '../../src/runtime/create-runtime.js';
 import { credential, runSql, silent } from '../support/fixture.js';
-import { loopback } from '../support/loopback.js';
+import { startVault } from '../support/vault.js';
 
 async function vault(secrets) {
-  const reads = [];
-  const origin = await loopback(({ headers }, { pathname }) => {
-    const name = pathname.split('/')[2];
-    if (headers.authorization !== 'Bearer test-token')
-      return [
-        401,
-        {},
-        {
-          'www-authenticate': 'Bearer authorization="https://login.invalid/tenant", resource="https://vault.azure.net"',
-        },
-      ];
-    reads.push(name);
-    return [
-      name in secrets ? 200 : 404,
-      { value: secrets[name], id: `https://vault.invalid/secrets/${name}/1`, attributes: {} },
-    ];
-  });
-  const vaultOptions = { allowInsecureConnection: true, disableChallengeResourceVerification: true };
-  return {
-    reads,
-    runtime: createRuntime({
-      settings: { KEY_VAULT_URL: origin },
-      log: silent,
-      credential,
-      vaultOptions,
-    }),
-  };
+  const { url, reads, vaultOptions } = await startVault(secrets);
+  return { reads, runtime: createRuntime({ settings: { KEY_VAULT_URL: url }, log: silent, credential, vaultOptions }) };
 }
 
 it('reads a secret once, masks it, and names what is missing', async () => {

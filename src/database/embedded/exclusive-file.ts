@@ -26,6 +26,7 @@ export async function attachExclusively(
     await sleep(POLL_MS);
   }
   return {
+    file,
     async release() {
       try {
         await workspace.run(`DETACH ${alias}`);

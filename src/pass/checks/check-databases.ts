@@ -1,7 +1,7 @@
 /** The state tables, and what the pipeline's queries read. */
 import type { Database } from '../../database/database.js';
 import { typeNameOf } from '../../database/declared-type.js';
-import { STATE_TABLE_NAMES } from '../../state/all-layouts.js';
+import { stateTableNames } from '../../state/all-layouts.js';
 import { RUNS, WATERMARKS } from '../../state/layouts.js';
 import { targetFor } from '../../targets/kinds.js';
 import { findColumn, namesOf } from '../../workspace/relation.js';
@@ -43,7 +43,7 @@ export async function checkDatabases(session: Session, verdict: Verdict): Promis
 
 /** Of the tables that are missing, only `needed` is certain to be made. */
 async function checkStateRights(database: Database, needed: string, verdict: Verdict): Promise<void> {
-  for (const name of STATE_TABLE_NAMES) {
+  for (const name of stateTableNames(database)) {
     const table = database.table(name);
     if (table.missingRights && (name === `dbo.${needed}` || (await table.describe())))
       await checkRights(table, name, RIGHTS_TO_WRITE, verdict);

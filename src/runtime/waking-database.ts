@@ -1,4 +1,4 @@
-import type { Runtime } from '../runtime/runtime.js';
+import type { Runtime } from './runtime.js';
 
 /** A paused serverless database takes about a minute to wake, and Azure ends an HTTP request after 230 s. */
 const MAX_WAIT_MS = 120_000;
