@@ -1,8 +1,18 @@
 import { isDeepStrictEqual } from 'node:util';
-import { ContextualizerError } from '../errors.js';
+import { ContextualizerError, messageOf } from '../errors.js';
 
 /** The database lacks a feature, or has it turned off. Nothing is broken. */
 export class MissingFeatureError extends ContextualizerError {}
+
+/** For `catch`, after a statement that needs a feature. A lost connection says nothing about the feature. */
+export function missingFeature(lack: string, remedy: string): (error: unknown) => never {
+  return (error) => {
+    if (error instanceof ContextualizerError && error.retryable) throw error;
+    let cause = error;
+    while (cause instanceof Error && cause.cause) cause = cause.cause;
+    throw new MissingFeatureError(`${lack} (${messageOf(cause)}). ${remedy}`);
+  };
+}
 
 export function expectEqual(what: string, actual: unknown, expected: unknown): void {
   if (isDeepStrictEqual(actual, expected)) return;

@@ -64,12 +64,14 @@ export class Trial {
     }
   }
 
-  /** Runs T-SQL, and gives the values of its last result. */
-  sql(script: string): Promise<Json[][]> {
-    return this.withDatabase(async (database) => {
-      const last = (await database.runScript(withPrefix(script))).at(-1);
-      return last ? (await encodeAll(this.workspace, last)).map(Object.values) : [];
-    });
+  async sql(script: string): Promise<void> {
+    await this.withDatabase((database) => database.runScript(withPrefix(script)));
+  }
+
+  rows(query: string): Promise<Json[][]> {
+    return this.withDatabase(async (database) =>
+      (await encodeAll(this.workspace, await database.readAll(withPrefix(query)))).map(Object.values),
+    );
   }
 
   async define(kind: 'pipelines' | 'reports', name: string, fields: object): Promise<void> {
@@ -100,7 +102,7 @@ export class Trial {
 
   /** Also drops those that a killed trial left. Call it only under the doctor's lock. */
   async dropTables(): Promise<void> {
-    const found = await this.sql(
+    const found = await this.rows(
       `SELECT name FROM sys.tables WHERE SCHEMA_NAME(schema_id) = 'dbo' AND LEFT(name, ${PREFIX.length}) = '${PREFIX}'`,
     );
     if (found.length > 0) await this.sql(found.map(([name]) => `DROP TABLE dbo.${bracket(String(name))}`).join(';\n'));

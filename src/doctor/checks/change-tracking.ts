@@ -1,7 +1,6 @@
 import type { TrackedChanges } from '../../database/database.js';
-import { messageOf } from '../../errors.js';
 import { encodeAll } from '../../workspace/encode.js';
-import { expectRows, MissingFeatureError } from '../check.js';
+import { expectRows, missingFeature } from '../check.js';
 import { PREFIX, type Trial } from '../trial.js';
 
 export async function checkChangeTracking(trial: Trial): Promise<string> {
@@ -11,15 +10,13 @@ export async function checkChangeTracking(trial: Trial): Promise<string> {
   await trial.sql(`CREATE TABLE dbo.@tracked (id int PRIMARY KEY, amount int)
     GO
     INSERT INTO dbo.@tracked VALUES (1, 0), (2, 0), (3, 0)`);
-  const start = await trial
-    .sql(isEmbedded ? 'SELECT 1 AS n' : 'ALTER TABLE dbo.@tracked ENABLE CHANGE_TRACKING')
-    .then(() => changesSince())
-    .catch((cause: unknown) => {
-      throw new MissingFeatureError(
-        `The database tracks no changes for this user (${messageOf(cause)}). Only a source with changeTracking needs that. ` +
-          'Have an administrator run ALTER DATABASE CURRENT SET CHANGE_TRACKING = ON, and grant VIEW CHANGE TRACKING ON SCHEMA::dbo.',
-      );
-    });
+  const isOff = missingFeature(
+    'The database tracks no changes for this user',
+    'Only a source with changeTracking needs that. Have an administrator run ' +
+      'ALTER DATABASE CURRENT SET CHANGE_TRACKING = ON, and grant VIEW CHANGE TRACKING ON SCHEMA::dbo.',
+  );
+  if (!isEmbedded) await trial.sql('ALTER TABLE dbo.@tracked ENABLE CHANGE_TRACKING').catch(isOff);
+  const start = await changesSince().catch(isOff);
 
   await trial.define('pipelines', '@tracked', {
     source: { type: 'sql', table: 'dbo.@tracked', changeTracking: true },

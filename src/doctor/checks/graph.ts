@@ -1,7 +1,6 @@
 /** Node and edge targets over several passes, lookups that walk them, and the page's view of them. */
-import { messageOf } from '../../errors.js';
 import { findNeighbourhood } from '../../reports/neighbourhood.js';
-import { expectEqual, expectRows, MissingFeatureError } from '../check.js';
+import { expectEqual, expectRows, missingFeature } from '../check.js';
 import { PREFIX, type Trial } from '../trial.js';
 
 const PARENTS = `SELECT a.id, b.id AS parent FROM dbo.@asset a, dbo.@part_of e, dbo.@asset b WHERE MATCH(a-(e)->b)`;
@@ -9,12 +8,14 @@ const ANCESTORS = `SELECT a.id, LAST_VALUE(b.id) WITHIN GROUP (GRAPH PATH) AS an
   FROM dbo.@asset a, dbo.@part_of FOR PATH e, dbo.@asset FOR PATH b WHERE MATCH(SHORTEST_PATH(a(-(e)->b)+))`;
 
 export async function checkGraph(trial: Trial): Promise<string> {
-  await trial.sql('CREATE TABLE dbo.@declared (id nvarchar(50) PRIMARY KEY) AS NODE').catch((cause: unknown) => {
-    throw new MissingFeatureError(
-      `The database cannot make a graph table (${messageOf(cause)}). ` +
+  await trial
+    .sql('CREATE TABLE dbo.@declared (id nvarchar(50) PRIMARY KEY) AS NODE')
+    .catch(
+      missingFeature(
+        'The database cannot make a graph table',
         'Use Azure SQL, or SQL Server 2019 or later. Without it, keep your links in plain tables.',
+      ),
     );
-  });
   await keepRegister(trial);
   await lookUpPaths(trial);
   const { nodes, edges } = await findNeighbourhood(trial.runtime, { name: `${PREFIX}line` });
@@ -41,7 +42,7 @@ async function keepRegister(trial: Trial): Promise<void> {
     key: ['id'],
     targets: [{ type: 'node', table: 'dbo.@declared' }],
   });
-  const nodeId = (): Promise<unknown> => trial.sql(`SELECT $node_id AS node FROM dbo.@asset WHERE id = 'pump'`);
+  const nodeId = (): Promise<unknown> => trial.rows(`SELECT $node_id AS node FROM dbo.@asset WHERE id = 'pump'`);
 
   await trial.pass('@register', { status: 'applied' });
   const before = await nodeId();
@@ -51,7 +52,7 @@ async function keepRegister(trial: Trial): Promise<void> {
   await trial.pass('@register', { inserted: 0, updated: 0, deleted: 0 }, { full: true });
   await trial.pass('@register', { status: 'idle' });
   expectEqual('The id of an updated node', await nodeId(), before);
-  expectRows('Counting the edges', await trial.sql('SELECT COUNT(*) AS n FROM dbo.@part_of'), [[2]]);
+  expectRows('Counting the edges', await trial.rows('SELECT COUNT(*) AS n FROM dbo.@part_of'), [[2]]);
   await trial.verify('@register');
   await trial.pass('@declared', { inserted: 3 });
 }
@@ -69,7 +70,7 @@ async function lookUpPaths(trial: Trial): Promise<void> {
   await trial.pass('@paths', { inserted: 2 });
   await trial.pass('@paths', { status: 'idle' });
   const line = `${PREFIX}line`;
-  expectRows('MATCH and SHORTEST_PATH', await trial.sql('SELECT parent, ancestor FROM dbo.@paths'), [
+  expectRows('MATCH and SHORTEST_PATH', await trial.rows('SELECT parent, ancestor FROM dbo.@paths'), [
     [line, line],
     [line, 'site'],
   ]);

@@ -13,7 +13,7 @@ const PLAIN_READINGS = 400;
 const EXACT = ['9007199254740993', '1234567890123456789012345678.0123456789', '2024-01-15T08:00:00.000001'];
 
 const rowsPerAsset = (trial: Trial): Promise<unknown[][]> =>
-  trial.sql('SELECT asset, COUNT(*) AS n FROM dbo.@linked GROUP BY asset');
+  trial.rows('SELECT asset, COUNT(*) AS n FROM dbo.@linked GROUP BY asset');
 
 export async function checkLookup(trial: Trial): Promise<string> {
   const plain = Array.from({ length: PLAIN_READINGS }, (_, id) => `(${id}, 'pu-1', 0.5, '2024-01-08T00:00:00')`);
@@ -41,14 +41,14 @@ export async function checkLookup(trial: Trial): Promise<string> {
     ['mixer', 1],
     [null, 1],
   ]);
-  expectRows('Exact values', await trial.sql(`SELECT id, amount, taken FROM dbo.@linked WHERE tag = 'mx-1'`), [EXACT]);
+  expectRows('Exact values', await trial.rows(`SELECT id, amount, taken FROM dbo.@linked WHERE tag = 'mx-1'`), [EXACT]);
   return 'Passes loaded, updated and deleted rows, each with its asset and exact values.';
 }
 
 export async function checkRepair(trial: Trial): Promise<string> {
   await trial.sql(`UPDATE dbo.@links SET asset = 'blender' WHERE tag = 'mx-1'`);
   await trial.pass('@readings', { repaired: 1 });
-  expectRows('The repair', await trial.sql(`SELECT asset FROM dbo.@linked WHERE tag = 'mx-1'`), [['blender']]);
+  expectRows('The repair', await trial.rows(`SELECT asset FROM dbo.@linked WHERE tag = 'mx-1'`), [['blender']]);
   await trial.pass('@readings', { status: 'idle' });
   await trial.verify('@readings');
   return 'A stored row followed a changed link, and the target equals a recomputation.';
@@ -96,6 +96,6 @@ export async function checkDecisions(trial: Trial): Promise<string> {
 
   await trial.pass('@readings', { repaired: 1 });
   const [, asset] = Object.entries(assets).find(([tag]) => tag === stored[0]?.as.tag) ?? [];
-  expectRows('The decision', await trial.sql('SELECT asset FROM dbo.@linked WHERE id = -1'), [[asset]]);
+  expectRows('The decision', await trial.rows('SELECT asset FROM dbo.@linked WHERE id = -1'), [[asset]]);
   return 'Of two decisions about one name at once, one was stored, and its row followed.';
 }

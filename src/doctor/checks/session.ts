@@ -12,11 +12,11 @@ const BULK_ROWS = 2000;
 
 export async function checkLogin(trial: Trial): Promise<string> {
   if (await trial.withDatabase(async (database) => database.isExclusive)) {
-    await trial.sql('SELECT 1 AS n');
+    await trial.rows('SELECT 1 AS n');
     return 'Opened the embedded database.';
   }
   const [[database, user] = []] = await trial
-    .sql('SELECT DB_NAME() AS db, USER_NAME() AS who')
+    .rows('SELECT DB_NAME() AS db, USER_NAME() AS who')
     .catch((error: unknown) => {
       // A pass would try again, so the message has no remedy of its own.
       if (!(error instanceof ContextualizerError && error.retryable && /^SQL Server/.test(error.message))) throw error;
@@ -57,15 +57,15 @@ export async function checkRights(trial: Trial): Promise<string> {
     throw new ContextualizerError(`The user lacks rights. Have an administrator run: ${[...grants].join('; ')}`);
 
   await trial.sql('CREATE TABLE dbo.@rights (id int)');
-  const rows = await trial
+  await trial
     .sql(
       `INSERT INTO dbo.@rights VALUES (1), (2); UPDATE dbo.@rights SET id = 3 WHERE id = 1;
-          DELETE FROM dbo.@rights WHERE id = 2; SELECT id FROM dbo.@rights`,
+          DELETE FROM dbo.@rights WHERE id = 2`,
     )
     .catch((cause: Error) => {
       throw new ContextualizerError(`${cause.message} Give the user the roles db_datareader and db_datawriter.`);
     });
-  expectEqual('Writing a table', rows, [[3]]);
+  expectEqual('Writing a table', await trial.rows('SELECT id FROM dbo.@rights'), [[3]]);
   return 'The user can make, read and change tables.';
 }
 

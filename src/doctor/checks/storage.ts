@@ -38,7 +38,7 @@ export async function checkDelta(trial: Trial, [place]: Place[]): Promise<string
   }
   await trial.sql('UPDATE dbo.@events SET amount = 1 WHERE id = 1; DELETE FROM dbo.@events WHERE id = 2');
   for (const name of Object.keys(chain)) await trial.pass(name, { inserted: 0, updated: 1, deleted: 1 });
-  expectRows('Reading a Delta table', await trial.sql('SELECT id, amount FROM dbo.@events_copy'), [
+  expectRows('Reading a Delta table', await trial.rows('SELECT id, amount FROM dbo.@events_copy'), [
     [1, 1],
     [3, 0],
   ]);
