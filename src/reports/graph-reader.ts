@@ -39,9 +39,6 @@ export type KeyOfTable = (table: string) => string[];
 
 const GRAPH_TABLES = `SELECT SCHEMA_NAME(schema_id) AS table_schema, name, is_node FROM sys.tables WHERE is_node = 1 OR is_edge = 1`;
 
-/** A server also has a hidden column with each node's number, which no query may read. */
-const GRAPH_COLUMN = /^(\$node_id|graph_id_[\dA-F]{32}$)/i;
-
 const among = (ids: string[]): string => `IN (${ids.map(literal).join(', ')})`;
 
 export class GraphReader {
@@ -116,7 +113,7 @@ export class GraphReader {
   private async columnsOf(sql: string, key: string[]): Promise<Pick<NodeTable, 'columns' | 'naming' | 'searched'>> {
     const table = this.database.table(sql);
     const columns = ((await table.describe()) ?? []).filter(
-      (column) => !GRAPH_COLUMN.test(column.name) && isComparable(column) && column.type.typeId !== DuckDBTypeId.BLOB,
+      (column) => column.name !== '$node_id' && isComparable(column) && column.type.typeId !== DuckDBTypeId.BLOB,
     );
     const named = (names: string[]): typeof columns => names.flatMap((name) => findColumn(columns, name) ?? []);
     const primary = named(await table.primaryKey());

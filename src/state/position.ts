@@ -50,8 +50,15 @@ export interface PositionDetails {
 
   // State that an earlier release wrote lacks the rest, until its next pass.
 
-  /** A SQL target as the step left it. `wasErased` is set by another pipeline that appends to it. */
-  sql?: { tableId: string | undefined; hasRows: boolean; wasErased?: true };
+  /** A SQL target as the step left it. */
+  sql?: {
+    tableId: string | undefined;
+    hasRows: boolean;
+    /** Set by another pipeline that appends to it. */
+    wasErased?: true;
+    /** Of the table at each end of an edge. */
+    nodeTableIds?: (string | null)[];
+  };
   /** The target has at least this many source rows. It spares the guard a count. */
   sourceRows?: number;
   owner?: Owner;

@@ -1,12 +1,9 @@
 import type { SqlTable } from '../../database/sql-table.js';
-import type { Position, PositionDetails } from '../../state/position.js';
+import type { Position } from '../../state/position.js';
 import type { StoredColumn } from '../../workspace/tables/table.js';
 import { SqlTargetTable } from '../sql-target.js';
 import type { Damage, TableDetails } from '../target.js';
 import type { EdgeTable } from './edge-table.js';
-
-/** `nodeTableIds` has the id of the table at each end. State that an earlier release wrote lacks it. */
-type EdgeDetails = NonNullable<PositionDetails['sql']> & { nodeTableIds?: (string | null)[] };
 
 /**
  * SQL Server ties an edge to its node's table by that table's id. A table that is dropped and made again gives out the
@@ -27,7 +24,7 @@ export class EdgeTargetTable extends SqlTargetTable {
   override async inspect(): Promise<{ damage?: Damage }> {
     const seen = await super.inspect();
     const ids = await this.findNodeTableIds();
-    const stored: EdgeDetails | undefined = this.position?.sql;
+    const stored = this.position?.sql;
     const hasLostNodes = this.existing && stored?.nodeTableIds?.some((id, end) => id !== null && id !== ids[end]);
     return hasLostNodes && !seen.damage ? { damage: { what: 'leads to a node table that was made again' } } : seen;
   }
@@ -40,7 +37,7 @@ export class EdgeTargetTable extends SqlTargetTable {
     return this.withNodeTables(await super.commit());
   }
 
-  private async withNodeTables({ sql }: TableDetails): Promise<{ sql?: EdgeDetails }> {
+  private async withNodeTables({ sql }: TableDetails): Promise<TableDetails> {
     return { sql: sql && { ...sql, nodeTableIds: await this.findNodeTableIds() } };
   }
 
