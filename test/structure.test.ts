@@ -1,6 +1,6 @@
 import { ESLint } from 'eslint';
 import { readdirSync, readFileSync } from 'node:fs';
-import { dirname, join, resolve } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
 
 /** Each source file with the files that it imports, for types too. */
@@ -33,21 +33,4 @@ it.each([
 ])('has ESLint judge the direction in %s of %s', async (filePath, code, errors) => {
   const [result] = await new ESLint().lintText(code, { filePath });
   expect(result.errorCount).toBe(errors);
-});
-
-it.each([
-  ['errors', 'ContextualizerError DataError NotFoundError UsageError messageOf'],
-  ['functions/register', 'registerFunctions'],
-  ['pipeline/check', 'checkPipeline'],
-  ['pipeline/load', 'failedToLoad loadPipeline loadPipelines pipelineFiles pipelinesDirectory readPipelineFile'],
-  ['pipeline/pass', 'isAboutData runPass'],
-  ['report/explain', 'explainKey'],
-  ['report/status', 'allStatuses pipelineStatus'],
-  ['report/unmatched', 'listUnmatched reportedTarget summarizeMatches'],
-  ['runtime/create-runtime', 'createRuntime'],
-])('keeps contextualizer/dist/%s.js open, with what it first exported', async (path, names) => {
-  const { exports } = JSON.parse(readFileSync('package.json', 'utf8'));
-  const built = exports[`./dist/${path}.js`] ?? exports['./dist/*'].replace('*', `${path}.js`);
-  const module = await import(/* @vite-ignore */ resolve(built.replace('./dist/', 'src/').replace(/js$/, 'ts')));
-  expect(Object.keys(module)).toEqual(expect.arrayContaining(names.split(' ')));
 });

@@ -16,8 +16,7 @@ export async function prepareDatabase(runtime: Runtime, outputs: Outputs, azure:
   const identity = {
     name: required(outputs, 'APP_IDENTITY_NAME'),
     clientId: required(outputs, 'APP_IDENTITY_CLIENT_ID'),
-    // An earlier template gave none. Only a Managed Instance with a user of an earlier identity needs it.
-    principalId: outputs.APP_IDENTITY_PRINCIPAL_ID ?? '',
+    principalId: required(outputs, 'APP_IDENTITY_PRINCIPAL_ID'),
   };
   const script = userScript(identity, mayCreateTables);
   const prepare = (): Promise<void> =>
