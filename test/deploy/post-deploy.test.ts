@@ -16,6 +16,7 @@ const OUTPUTS = {
   APP_URL: 'https://func.invalid',
   APP_IDENTITY_NAME: 'id-x',
   APP_IDENTITY_CLIENT_ID: 'client',
+  APP_IDENTITY_PRINCIPAL_ID: '5e6f7a8b-0000-4000-8000-000000000000',
   LAKE_TOPIC_ID: '/topic',
 };
 
