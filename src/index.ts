@@ -10,6 +10,8 @@ export type { PassReport } from './pass/report.js';
 export { loadReport, type ReportDefinition } from './definition/report.js';
 export { runReport, type AssetReport, type ReportChoice } from './reports/asset-report.js';
 export { explainKey, type Explanation } from './reports/explain.js';
+export { describeLineage, type LineageEntry } from './reports/lineage.js';
+export type { Reason } from './reports/reasons.js';
 export { pipelineStatus, type PipelineStatus } from './reports/status.js';
 export type { Suggestion } from './reports/suggester.js';
 export {

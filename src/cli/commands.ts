@@ -2,7 +2,7 @@ import { numberFlag, type Call } from './call.js';
 import type { Command } from './command.js';
 
 // Each command loads only what it needs, for a quick start.
-const pipelines = (name: 'run' | 'status' | 'check' | 'verify' | 'explain') => async (call: Call) => {
+const pipelines = (name: 'run' | 'status' | 'lineage' | 'check' | 'verify' | 'explain') => async (call: Call) => {
   (await import('../workspace/engine.js')).Engine.startAhead();
   return (await import('./pipeline-commands.js'))[name](call);
 };
@@ -61,7 +61,7 @@ const RUN_PIPELINES: Record<string, Command> = {
   },
   run: {
     summary: 'Bring the targets up to date, in one pass',
-    details: WITHOUT_NAMES,
+    details: `${WITHOUT_NAMES} The pipelines that follow a named one run too, without its flags.`,
     operands: '[NAME...]',
     options: {
       '--dry-run': 'Print the plan and the counts, and store nothing',
@@ -78,12 +78,19 @@ const RUN_PIPELINES: Record<string, Command> = {
     summary: "Show each pipeline's version, lag and last outcome",
     details: WITHOUT_NAMES,
     operands: '[NAME...]',
-    examples: ['status', 'status alarms --json'],
+    options: { '--check': 'Exit with 1 unless every pipeline is up to date' },
+    examples: ['status', 'status --check', 'status alarms --json'],
     run: pipelines('status'),
+  },
+  lineage: {
+    summary: 'Show which pipeline reads and writes what',
+    details: 'The pipelines come in the order of a run.',
+    examples: ['lineage', 'lineage --json'],
+    run: pipelines('lineage'),
   },
   verify: {
     summary: 'Compare the targets with a full recomputation',
-    details: 'It writes nothing, and exits with 1 on a difference.',
+    details: 'It writes nothing, and exits with 1 on a difference or a refused file.',
     operands: '<NAME>',
     examples: ['verify alarms'],
     run: pipelines('verify'),

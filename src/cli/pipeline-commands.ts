@@ -1,17 +1,20 @@
-import { loadPipeline, loadPipelines } from '../definition/load.js';
-import { inRunOrder } from '../definition/run-order.js';
+import { loadLineage } from '../definition/lineage.js';
+import { loadPipeline } from '../definition/load.js';
 import { targetsNamed } from '../definition/target-names.js';
 import { checkPipeline } from '../pass/check.js';
 import { failedToLoad } from '../pass/load-pipelines.js';
 import { runPass } from '../pass/pass.js';
-import { NO_ROWS, type PassReport } from '../pass/report.js';
+import { NO_ROWS } from '../pass/report.js';
+import { runChain, type ChainReport } from '../pass/run-chain.js';
 import { inPlainWords } from '../plain-words.js';
 import { explainKey } from '../reports/explain.js';
+import { describeLineage } from '../reports/lineage.js';
 import { allStatuses } from '../reports/status.js';
 import { verifyPipeline } from '../reports/verify.js';
 import type { Step } from '../targets/modes/steps.js';
 import { numberFlag, type Call } from './call.js';
 import { explanationText } from './explanation-text.js';
+import { printable } from './output.js';
 
 function describeAction(step: Step): string {
   switch (step.action) {
@@ -38,13 +41,18 @@ export async function run(call: Call): Promise<number> {
     allowLoss: flags['allow-loss'] === true,
     target: flags.target as string | undefined,
   };
-  const { pipelines, problems } = await loadPipelines(runtime, operands);
-  const reports: PassReport[] = problems.map(failedToLoad);
+  const { lineage, named: pipelines, problems } = await loadLineage(runtime, operands);
+  const reports: ChainReport[] = problems.map(failedToLoad);
   // Without names, --target picks the pipelines too. If it picks none, each says which targets it has.
   const withTarget = pipelines.filter((pipeline) => targetsNamed(pipeline, options.target ?? '').length > 0);
   const isPicked = operands.length === 0 && options.target !== undefined && withTarget.length > 0;
-  for (const pipeline of inRunOrder(isPicked ? withTarget : pipelines))
-    reports.push(await runPass(runtime, pipeline, options));
+  reports.push(
+    ...(await runChain(runtime, lineage, {
+      asked: isPicked ? withTarget : pipelines,
+      dryRun: options.dryRun,
+      pass: (pipeline, { isAsked }) => runPass(runtime, pipeline, isAsked ? options : {}),
+    })),
+  );
   await output.records(reports, [
     'pipeline',
     'status',
@@ -64,36 +72,53 @@ export async function run(call: Call): Promise<number> {
   return reports.some((report) => report.usageError) ? 2 : reports.some((report) => report.error) ? 1 : 0;
 }
 
-export async function status({ runtime, output, operands }: Call): Promise<number> {
+export async function status({ runtime, output, operands, flags }: Call): Promise<number> {
   const statuses = await allStatuses(runtime, operands);
   const rows = output.isJson ? statuses : statuses.map((row) => ({ ...row, lastRun: row.lastRun?.status }));
   await output.records(rows, ['pipeline', 'version', 'latestVersion', 'lag', 'quarantined', 'lastRun', 'updatedAt']);
   for (const { pipeline, error, lastRun } of statuses)
     if (error ?? lastRun?.error) runtime.log.info(`${pipeline}: ${inPlainWords(error ?? lastRun?.error ?? '')}`);
-  for (const { pipeline, rejected = [] } of output.isJson ? [] : statuses)
-    for (const { file, error } of rejected) await output.say(`${pipeline}: ${file} cannot be read: ${error}`);
+  for (const { pipeline, reasons } of statuses)
+    for (const { kind, message } of reasons)
+      if (kind !== 'failed') await output.say(`${pipeline}: ${inPlainWords(message)}`);
   for (const { pipeline, targets } of statuses)
     for (const { target } of targets.filter(({ partial }) => partial))
       await output.say(`${pipeline}: ${target} began part-way through the source's commits, and lacks older rows.`);
-  return statuses.some((row) => row.error) ? 1 : 0;
+  return statuses.some(({ error, reasons }) => error || (flags.check && reasons.length > 0)) ? 1 : 0;
+}
+
+export async function lineage({ runtime, output }: Call): Promise<number> {
+  const entries = await describeLineage(runtime);
+  if (output.isJson) await output.records(entries);
+  for (const { pipeline, follows, reads, writes } of entries) {
+    const lines = Object.entries({ follows, reads, writes })
+      .filter(([, names]) => names.length > 0)
+      .map(([label, names]) => `\n  ${label.padEnd(8)}${names.map(printable).join(', ')}`);
+    await output.say(pipeline + lines.join(''));
+  }
+  for (const { pipeline, error } of entries) if (error) runtime.log.info(`${pipeline}: ${inPlainWords(error)}`);
+  return entries.some(({ error }) => error) ? 2 : 0;
 }
 
 export async function check({ runtime, output, operands }: Call): Promise<number> {
-  const { pipelines, problems } = await loadPipelines(runtime, operands);
+  const { lineage, named: pipelines, problems } = await loadLineage(runtime, operands);
   const results: { pipeline: string; problems: string[]; advice?: string[] }[] = problems.map(({ name, message }) => ({
     pipeline: name,
     problems: [message],
   }));
   for (const pipeline of pipelines) {
     const advice: string[] = [];
-    const found = await checkPipeline(runtime, pipeline, (text) => advice.push(text));
+    const circle = lineage.circleOf(pipeline);
+    const unmade = !circle && (await lineage.unmadeInput(runtime, pipeline));
+    if (unmade) advice.push(`${unmade} Only the file was checked, so check again after the first run.`);
+    const found = circle ? [circle] : unmade ? [] : await checkPipeline(runtime, pipeline, (text) => advice.push(text));
     results.push({ pipeline: pipeline.name, problems: found, ...(advice.length > 0 && { advice }) });
   }
   if (output.isJson) await output.records(results);
   const indented = (lines: string[] = []): string => lines.map((line) => `\n  ${inPlainWords(line)}`).join('');
   for (const result of results)
     await output.say(`${result.pipeline}:${indented(result.problems) || ' ok'}${indented(result.advice)}`);
-  return problems.some((problem) => problem.usageError)
+  return problems.some((problem) => problem.usageError) || pipelines.some((pipeline) => lineage.circleOf(pipeline))
     ? 2
     : results.some((result) => result.problems.length > 0)
       ? 1
@@ -108,7 +133,7 @@ export async function verify({ runtime, output, operands: [name = ''] }: Call): 
     for (const note of notes) await output.say(`${target}: ${note}`);
     if (error) runtime.log.info(`${target}: ${inPlainWords(error)}`);
   }
-  return results.some(({ status }) => status === 'different' || status === 'failed') ? 1 : 0;
+  return results.some(({ status }) => status !== 'equal' && status !== 'skipped') ? 1 : 0;
 }
 
 export async function explain({ runtime, output, flags, operands: [name = '', ...more] }: Call): Promise<number> {

@@ -17,7 +17,7 @@ export interface HandOver {
 export async function runOrHandOver(
   runtime: Runtime,
   pipeline: Pipeline,
-  { pipeline: name, collect, ...options }: PassRequest,
+  { pipeline: name, collect, ...options }: Omit<PassRequest, 'hasNewInput'>,
   deadlineMs: number,
   { enqueue, jobs }: HandOver,
 ): Promise<PassReport> {

@@ -1,9 +1,10 @@
+import { Lineage, loadLineage } from '../definition/lineage.js';
 import { loadPipelines, type LoadProblem } from '../definition/load.js';
 import type { Pipeline } from '../definition/pipeline.js';
-import { inRunOrder } from '../definition/run-order.js';
 import { messageOf } from '../errors.js';
 import { failedToLoad } from '../pass/load-pipelines.js';
 import { failedReport, type PassReport } from '../pass/report.js';
+import { runChain } from '../pass/run-chain.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { AppliedCommits } from './applied-commits.js';
 import { committedVersion, isLandedFile, type BlobHint } from './blob-hint.js';
@@ -38,22 +39,24 @@ export class Passes {
 
   /** No failure comes with a request, since the next tick tries again. */
   async runAll(): Promise<Failure[]> {
-    const { pipelines, problems } = await loadPipelines(this.runtime);
+    const { lineage, problems } = await loadLineage(this.runtime);
     for (const problem of problems) this.noteBadFile(problem);
-    for (const pipeline of inRunOrder(pipelines)) await this.run(pipeline, { pipeline: pipeline.name, collect: true });
+    await this.runFrom(lineage, lineage.pipelines, { collect: true });
     return this.failures.map(({ message }) => ({ message }));
   }
 
-  /** Runs the pipelines that are asked for, and those that read one of the blobs. */
+  /** Runs the pipelines that are asked for, those that read one of the blobs, and all that follow them. */
   async runConcerned({ requests, blobs, problems: unreadable }: Hints): Promise<Failure[]> {
     this.failures.push(...unreadable.map((message) => ({ message })));
     if (requests.length + blobs.length === 0) return this.failures;
     const { pipelines, problems } = await loadPipelines(this.runtime);
+    // It may ask the database, which an event that concerns no pipeline should not wake.
+    let lineage: Lineage | undefined;
 
     for (const request of requests) {
       const problem = problems.find(({ name }) => name === request.pipeline);
       const pipeline = pipelines.find(({ name }) => name === request.pipeline);
-      if (pipeline) await this.run(pipeline, request);
+      if (pipeline) await this.runFrom((lineage ??= await Lineage.of(this.runtime, pipelines)), [pipeline], request);
       else if (problem) this.noteBadFile(problem, request);
       else this.failures.push({ message: `There is no pipeline ${request.pipeline}, so its message is ignored.` });
     }
@@ -62,8 +65,8 @@ export class Passes {
     // A file that does not load may be the one that reads this blob. If only a secret was out of reach, it may load later.
     for (const problem of problems)
       this.noteBadFile(problem, problem.usageError ? undefined : { pipeline: problem.name });
-    for (const pipeline of inRunOrder(pipelines))
-      if (blobs.some((blob) => this.isNews(pipeline, blob))) await this.run(pipeline, { pipeline: pipeline.name });
+    const readers = pipelines.filter((pipeline) => blobs.some((blob) => this.isNews(pipeline, blob)));
+    if (readers.length > 0) await this.runFrom(lineage ?? (await Lineage.of(this.runtime, pipelines)), readers, {});
     return this.failures;
   }
 
@@ -78,18 +81,42 @@ export class Passes {
     }
   }
 
-  private async run(pipeline: Pipeline, request: PassRequest): Promise<void> {
+  private async runFrom(lineage: Lineage, asked: Pipeline[], options: Omit<PassRequest, 'pipeline'>): Promise<void> {
+    const passed = new Map<Pipeline, { report: PassReport; request: PassRequest; atMs: number }>();
+    const reports = await runChain(this.runtime, lineage, {
+      asked,
+      dryRun: options.dryRun,
+      pass: async (pipeline, { isAsked, hasNewInput }) => {
+        const request = { pipeline: pipeline.name, ...(isAsked && options), ...(hasNewInput && { hasNewInput }) };
+        const report = await this.run(pipeline, request);
+        passed.set(pipeline, { report, request, atMs: this.runtime.now() });
+        return report;
+      },
+    });
+    for (const pipeline of lineage.pipelines) {
+      const report = reports.find((each) => each.pipeline === pipeline.name);
+      const request = passed.get(pipeline)?.request;
+      if (report?.error) this.failures.push({ message: `${pipeline.name}: ${report.error}`, request });
+      else if (report?.status === 'waiting') this.runtime.log.info(`${pipeline.name}: ${report.notices?.join(' ')}`);
+    }
+    // An event that is tried again for a follower's sake must still count as news.
+    for (const [pipeline, { report, atMs }] of passed)
+      if (![...lineage.downstreamOf(pipeline)].some((follower) => passed.get(follower)?.report.error))
+        this.applied.remember(report, atMs);
+  }
+
+  private async run(pipeline: Pipeline, request: PassRequest): Promise<PassReport> {
     const { runtime, handOver } = this;
-    const report = await runOrHandOver(runtime, pipeline, request, this.deadlineMs, handOver).catch((error: unknown) =>
+    const { hasNewInput, ...options } = request;
+    const report = await runOrHandOver(runtime, pipeline, options, this.deadlineMs, handOver).catch((error: unknown) =>
       this.recorded(failedReport(pipeline.name, runtime.redact(messageOf(error)))),
     );
-    this.applied.remember(report, runtime.now());
-    if (report.error) this.failures.push({ message: `${pipeline.name}: ${report.error}`, request });
     // The holder of the lock brings the target up to date, but does nothing else that was asked of this pass.
-    if (report.status === 'busy' && asksForMore(request)) {
+    if (report.status === 'busy' && (hasNewInput || asksForMore(options))) {
       await runtime.sleep(BUSY_WAIT_MS);
       handOver.enqueue(request);
     }
+    return report;
   }
 
   private noteBadFile(problem: LoadProblem, request?: PassRequest): void {

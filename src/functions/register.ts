@@ -1,3 +1,4 @@
+import { loadLineage } from '../definition/lineage.js';
 import type { Task } from '../pass/shards/phases.js';
 import type { RuntimeOptions } from '../runtime/create-runtime.js';
 import { registerBlobTriggers } from './blob-triggers.js';
@@ -34,7 +35,18 @@ export function registerFunctions(libraries: Libraries, options: Omit<RuntimeOpt
   if (durable) host.setting('SCALE_OUT_SHARDS');
   durable?.app.orchestration(ORCHESTRATOR, rebuildOrchestrator(durable));
   durable?.app.activity(ACTIVITY, {
+    extraOutputs: bindings.extraOutputs,
     handler: (task: Task, context: Context) =>
-      host.within(context, async () => (await import('../pass/shards/tasks.js')).runTask(runtime, task)),
+      host.within(context, async () => {
+        const result = await (await import('../pass/shards/tasks.js')).runTask(runtime, task);
+        if (result.report) await startFollowers(host, context, task.job.pipeline);
+        return result;
+      }),
   });
+}
+
+/** After a job has published. The message names the job's own pipeline, whose pass knows whether other jobs are still running. */
+async function startFollowers(host: Host, context: Context, pipeline: string): Promise<void> {
+  const { lineage, named } = await loadLineage(host.runtime, [pipeline]);
+  if (named.some((each) => lineage.followersOf(each).length > 0)) host.handOver(context).enqueue({ pipeline });
 }

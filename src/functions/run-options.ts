@@ -18,6 +18,8 @@ export const passRequestSchema = runOptionsSchema.extend({
   pipeline: z.string(),
   /** Fetches from the remote folder of the source's `collect`, as the timer and the route do. */
   collect: z.boolean().optional(),
+  /** Another pipeline has just written what this one reads, which a pass that is under way may have missed. */
+  hasNewInput: z.boolean().optional(),
 });
 
 export type PassRequest = z.infer<typeof passRequestSchema>;

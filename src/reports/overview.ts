@@ -1,4 +1,5 @@
 /** What the page shows of each pipeline. A part that cannot be read gives its error, and the rest still appears. */
+import { loadLineage } from '../definition/lineage.js';
 import { loadPipelines } from '../definition/load.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { messageOf } from '../errors.js';
@@ -7,7 +8,7 @@ import { runHistoryOf, withSession } from '../pass/session.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { assetHealth, type Health } from './health.js';
 import type { PeriodChoice } from './periods.js';
-import { pipelineStatus, statusOfBadFile, type PipelineStatus } from './status.js';
+import { inFileOrder, pipelineStatus, statusOfBadFile, statusReader, type PipelineStatus } from './status.js';
 import { summarizeMatches, type MatchSummary } from './unmatched.js';
 
 const RUNS_SHOWN = 50;
@@ -26,9 +27,11 @@ export interface PipelineDetails extends PipelineOverview {
 const NOTHING_READ = { key: [], lookups: [], unmatchedCount: 0 };
 
 export async function allOverviews(runtime: Runtime): Promise<PipelineOverview[]> {
-  const { pipelines, problems } = await loadPipelines(runtime);
+  const { lineage, named, problems } = await loadLineage(runtime);
+  const statusOf = statusReader(runtime, lineage);
   const overviews: PipelineOverview[] = problems.map((problem) => ({ ...statusOfBadFile(problem), ...NOTHING_READ }));
-  for (const pipeline of pipelines) overviews.push(await overviewOf(runtime, pipeline));
+  for (const pipeline of inFileOrder(named))
+    overviews.push(await overviewOf(runtime, pipeline, await statusOf(pipeline)));
   return overviews;
 }
 
@@ -36,7 +39,8 @@ export async function pipelineDetails(runtime: Runtime, name: string, period: Pe
   const { pipelines, problems } = await loadPipelines(runtime, [name]);
   if (problems[0]) return { ...statusOfBadFile(problems[0]), ...NOTHING_READ, runs: [] };
   const pipeline = pipelines[0] as Pipeline;
-  const details: PipelineDetails = { ...(await overviewOf(runtime, pipeline)), runs: [] };
+  const status = await pipelineStatus(runtime, pipeline);
+  const details: PipelineDetails = { ...(await overviewOf(runtime, pipeline, status)), runs: [] };
   await withSession(runtime, pipeline, async (session) => {
     details.runs = await runHistoryOf(session).recent(RUNS_SHOWN);
     if (pipeline.report)
@@ -47,8 +51,8 @@ export async function pipelineDetails(runtime: Runtime, name: string, period: Pe
   return details;
 }
 
-async function overviewOf(runtime: Runtime, pipeline: Pipeline): Promise<PipelineOverview> {
-  const overview = { ...(await pipelineStatus(runtime, pipeline)), ...NOTHING_READ, key: pipeline.key };
+async function overviewOf(runtime: Runtime, pipeline: Pipeline, status: PipelineStatus): Promise<PipelineOverview> {
+  const overview = { ...status, ...NOTHING_READ, key: pipeline.key };
   try {
     const { lookups, unmatchedCount } = await withSession(runtime, pipeline, (session) => summarizeMatches(session, 0));
     return { ...overview, lookups, unmatchedCount };

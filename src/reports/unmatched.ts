@@ -8,8 +8,6 @@ import { answeredValues } from './count-answers.js';
 import { byColumn, lookupsNamed, readLookupValues, type Input, type LookupValues } from './lookup-values.js';
 import { Suggester, type Suggestion } from './suggester.js';
 
-export { reportedTarget } from '../targets/reported-target.js';
-
 /** After this many values, a server gets the chance to answer other requests. */
 const VALUES_PER_TURN = 2000;
 

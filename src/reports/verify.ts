@@ -8,19 +8,27 @@ import { snapshotShards } from '../pass/shards/snapshot-shards.js';
 import { bindStages, type Stages } from '../pass/stages.js';
 import { snapshotInput } from '../pass/steps/read.js';
 import type { Runtime } from '../runtime/runtime.js';
+import type { Rejection } from '../sources/source.js';
+import { ifMissing } from '../storage/storage.js';
 import { MODES } from '../targets/modes/index.js';
 import { namesOf } from '../workspace/relation.js';
 import { compareWithTarget, noDifferences, type Differences } from './compare-rows.js';
+import { refusalText } from './reasons.js';
 
 export interface Verification extends Differences {
   pipeline: string;
   target: string;
-  /** `skipped`: its rows cannot be computed again. `failed`: the comparison could not be made. */
-  status: 'equal' | 'different' | 'skipped' | 'failed';
+  /**
+   * `skipped`: its rows cannot be computed again. `failed`: the comparison could not be made.
+   * `incomplete`: no difference was found, but the rows of a refused file are missing.
+   */
+  status: 'equal' | 'incomplete' | 'different' | 'skipped' | 'failed';
   /** The source's version: the watermark, or the latest for a table that the pipeline has not written. */
   version: number | null;
   /** What was left out of the comparison, and what may explain a difference. */
   notes: string[];
+  /** Landed files that cannot be read, if there are any. */
+  rejected?: Rejection[];
   error?: string;
 }
 
@@ -36,12 +44,13 @@ export async function verifyPipeline(runtime: Runtime, pipeline: Pipeline): Prom
         retryable: true,
       });
     try {
+      const { rejected = [] } = (await session.source.backlog?.().catch(ifMissing(undefined))) ?? {};
       // A source that no pass has read yet is read into a journal that is not kept.
       if (!(await session.source.hasVersions()))
         await session.source.update(
           { dryRun: true, skipsCollect: true },
           {
-            rejected: [],
+            rejected,
             note: (error) => {
               throw error;
             },
@@ -56,10 +65,11 @@ export async function verifyPipeline(runtime: Runtime, pipeline: Pipeline): Prom
         results.push({
           pipeline: pipeline.name,
           target: outlineOf(definition).name,
-          status,
+          status: rejected.length > 0 && (status === 'equal' || status === 'skipped') ? 'incomplete' : status,
           version,
           ...noDifferences(),
-          notes,
+          notes: [...notes, ...rejected.map(refusalText)],
+          ...(rejected.length > 0 && { rejected }),
           ...rest,
         });
       }

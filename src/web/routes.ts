@@ -1,9 +1,12 @@
+import { lineageAround } from '../definition/lineage.js';
 import { loadPipeline } from '../definition/load.js';
 import { messageOf, NotFoundError, UsageError } from '../errors.js';
 import { runOrHandOver } from '../functions/hand-over.js';
 import { runOptionsSchema } from '../functions/run-options.js';
 import { runPass } from '../pass/pass.js';
+import { runChain, waitingReport, type ChainReport } from '../pass/run-chain.js';
 import { explainKey } from '../reports/explain.js';
+import { describeLineage } from '../reports/lineage.js';
 import { findNeighbourhood } from '../reports/neighbourhood.js';
 import { allStatuses } from '../reports/status.js';
 import { listUnmatched } from '../reports/unmatched.js';
@@ -23,6 +26,9 @@ const HTTP_DEADLINE_MS = 150_000;
 
 const RUN_OPTIONS = Object.keys(runOptionsSchema.shape).join(', ');
 
+/** The report of the pipeline that was asked for, with those of the pipelines that ran after it. */
+export type RunReply = ChainReport & { followers?: ChainReport[] };
+
 async function run(runtime: Runtime, { name, body, handOver }: RouteRequest): Promise<Reply> {
   const options = await readJsonBody(body, runOptionsSchema, {
     maxBytes: MAX_BODY_BYTES,
@@ -30,11 +36,23 @@ async function run(runtime: Runtime, { name, body, handOver }: RouteRequest): Pr
   });
   const pipeline = await loadPipeline(runtime, name);
   const deadlineMs = runtime.now() + HTTP_DEADLINE_MS;
-  const report = await withProgress(runtime, name, (watched) =>
-    handOver
-      ? runOrHandOver(watched, pipeline, { ...options, pipeline: name, collect: true }, deadlineMs, handOver)
-      : runPass(watched, pipeline, options),
+  const lineage = await lineageAround(runtime, pipeline);
+  const [first, ...followers] = await withProgress(runtime, name, (watched) =>
+    runChain(watched, lineage, {
+      asked: [pipeline],
+      dryRun: options.dryRun,
+      async pass(each, { isAsked, hasNewInput }) {
+        if (!handOver) return runPass(watched, each, isAsked ? options : {});
+        const request = { ...(isAsked && { ...options, collect: true }), pipeline: each.name };
+        const hasTime = isAsked || runtime.now() < deadlineMs;
+        const report = hasTime ? await runOrHandOver(watched, each, request, deadlineMs, handOver) : undefined;
+        if (report && (isAsked || report.status !== 'busy')) return report;
+        handOver.enqueue({ ...request, hasNewInput });
+        return waitingReport(each.name, 'It runs in the background.');
+      },
+    }),
   );
+  const report: RunReply = { ...(first as ChainReport), ...(followers.length > 0 && { followers }) };
   if (report.status === 'failed') return json(report.usageError ? 400 : 500, report);
   if (!report.behind) return json(report.status === 'busy' ? 409 : 200, report);
   const statusUrl = report.jobs?.[0] ? `/api/jobs/${report.jobs[0].id}` : '/api/pipelines';
@@ -68,6 +86,12 @@ const JOB_ROUTE: Route = {
 export const ROUTES: Route[] = [
   { id: 'run', method: 'POST', path: 'pipelines/{name}/run', handle: run },
   { id: 'status', method: 'GET', path: 'pipelines', handle: async (runtime) => json(200, await allStatuses(runtime)) },
+  {
+    id: 'lineage',
+    method: 'GET',
+    path: 'lineage',
+    handle: async (runtime) => json(200, await describeLineage(runtime)),
+  },
   {
     id: 'unmatched',
     method: 'GET',

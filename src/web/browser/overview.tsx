@@ -12,12 +12,15 @@ export function useOverviews(): Load<PipelineOverview[]> {
   return useLoad(pathOf(['report'], { format: 'json' }));
 }
 
-function stateOf({ error, lastRun, lag, rejected = [] }: PipelineOverview): [text: string, tone: string] {
+function stateOf({ error, lastRun, reasons, rejected = [] }: PipelineOverview): [text: string, tone: string] {
+  const kinds = reasons.map(({ kind }) => kind);
   if (error !== undefined) return ['Cannot be read', 'bad'];
+  if (kinds.includes('failed')) return ['Failed', 'bad'];
+  if (kinds.includes('refusal')) return ['Cannot run', 'bad'];
   if (!lastRun) return ['Never run', 'plain'];
-  if (lastRun.status === 'failed') return ['Failed', 'bad'];
   if (rejected.length > 0) return [`${counted(rejected.length, 'file')} refused`, 'bad'];
-  return lag ? ['Behind', 'warn'] : ['Up to date', 'good'];
+  if (kinds.length === 0) return ['Up to date', 'good'];
+  return [kinds.every((kind) => kind === 'upstream') ? 'Waiting' : 'Behind', 'warn'];
 }
 
 export function State({ overview }: { overview: PipelineOverview }): VNode {
@@ -27,9 +30,12 @@ export function State({ overview }: { overview: PipelineOverview }): VNode {
 
 /** A pipeline's facts, what is wrong with it, and the button that runs it. */
 export function Standing({ overview, onRun }: { overview: PipelineOverview; onRun(): void }): VNode {
-  const { pipeline, lag, lastRun, quarantined, lookups, unmatchedCount } = overview;
+  const { pipeline, lag, lastRun, quarantined, lookups, unmatchedCount, reasons } = overview;
   const verb = useReadOnly() ? 'See' : 'Review';
-  const error = overview.error ?? lastRun?.error;
+  const error = overview.error ?? reasons.find(({ kind }) => kind === 'failed')?.message;
+  const waiting = reasons.filter(({ kind }) => kind !== 'failed');
+  // The lag does not count what a SQL source has yet to give.
+  const hasUncounted = !lag && reasons.some(({ kind }) => kind === 'source');
   return (
     <>
       {(lastRun || overview.error === undefined) && (
@@ -48,13 +54,20 @@ export function Standing({ overview, onRun }: { overview: PipelineOverview; onRu
           </div>
           <div>
             <dt>Changes waiting</dt>
-            <dd>{lag === null ? 'unknown' : numberText(lag)}</dd>
+            <dd>{hasUncounted ? 'some' : lag === null ? 'unknown' : numberText(lag)}</dd>
           </div>
           <div>
             <dt>In quarantine</dt>
             <dd>{numberText(quarantined)}</dd>
           </div>
         </dl>
+      )}
+      {waiting.length > 0 && (
+        <ul class="reasons" aria-label="Why it is not up to date">
+          {waiting.map(({ message }) => (
+            <li>{message}</li>
+          ))}
+        </ul>
       )}
       {lookups
         .filter(({ rows }) => rows > 0)

@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
 import type { JobStatus } from '../../functions/scale-out.js';
-import type { PassReport } from '../../pass/report.js';
+import type { RunReply } from '../routes.js';
 import { get, messageOf, pathOf, post } from './api.js';
 import { Alert } from './parts.js';
 import { useReadOnly } from './read-only.js';
@@ -10,18 +10,29 @@ import { counted, valueText } from './text.js';
 const PROGRESS_MS = 1000;
 const JOB_MS = 5000;
 
-function outcomeOf(report: PassReport): string {
+const FOLLOWER_OUTCOMES: Record<RunReply['status'], string> = {
+  applied: 'has run too',
+  idle: 'had nothing to do',
+  busy: 'is running already',
+  waiting: 'is waiting',
+  failed: 'has failed',
+};
+
+function outcomeOf(report: RunReply): string {
   const counts = (['inserted', 'updated', 'deleted', 'repaired', 'quarantined'] as const)
     .filter((name) => report[name] > 0)
     .map((name) => `${counted(report[name], 'row')} ${name}`);
   const done = counts.length > 0 ? `Done: ${counts.join(', ')}.` : 'Done: no row has changed.';
   const rest = report.behind && !report.jobs ? ['The rest of the backlog follows in the background.'] : [];
-  return [done, ...rest, ...(report.notices ?? [])].join(' ');
+  const followers = (report.followers ?? []).map(
+    ({ pipeline, status }) => `${pipeline} follows it, and ${FOLLOWER_OUTCOMES[status]}.`,
+  );
+  return [done, ...rest, ...(report.notices ?? []), ...followers].join(' ');
 }
 
 /** A large rebuild is handed over to a job, which is followed to its end. */
 async function runToEnd(pipeline: string): Promise<string> {
-  const report = await post<PassReport>(pathOf(['pipelines', pipeline, 'run']), {});
+  const report = await post<RunReply>(pathOf(['pipelines', pipeline, 'run']), {});
   for (const { id } of report.jobs ?? []) {
     let job: JobStatus;
     while ((job = await get<JobStatus>(pathOf(['jobs', id]))).status === 'running')
