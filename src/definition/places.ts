@@ -1,6 +1,6 @@
 /** The tables and folders that a pipeline reads and writes, each in one spelling. */
 import { dirname } from 'node:path';
-import { parseConnectionString } from '../database/mssql/connection-string.js';
+import { fillConnectionString, parseConnectionString } from '../database/mssql/connection-string.js';
 import { parseTableName, type TableName } from '../database/table-name.js';
 import { tablesRead } from '../database/tables-read.js';
 import { idOf } from '../digest.js';
@@ -8,6 +8,8 @@ import type { Runtime } from '../runtime/runtime.js';
 import { ENDS } from './edges.js';
 import type { Pipeline } from './pipeline.js';
 import { canonicalName, outlineOf, type TargetDefinition } from './targets.js';
+
+const REFERENCE = /\$\{(secret:)?([\w.-]+)\}/g;
 
 export interface Place {
   /** The same for every spelling of one place, in any pipeline. */
@@ -55,8 +57,8 @@ export function sqlPlace(home: Home, table: TableName): Place {
 export async function placesOf(runtime: Runtime, pipeline: Pipeline): Promise<Places> {
   const { source, lookups, targets } = pipeline;
   const inStorage = (url: string, kind: string): Place => {
-    const name = runtime.redact(canonicalName('delta', url, dirname(pipeline.file)) ?? url);
-    return { id: `${kind} ${name}`, name };
+    const name = canonicalName('delta', url, dirname(pipeline.file)) ?? url;
+    return { id: `${kind} ${name}`, name: runtime.redact(name) };
   };
   const inSql = async (connection: string | undefined, tables: TableName[]): Promise<Place[]> => {
     const home = await homeOf(runtime, pipeline, connection);
@@ -107,7 +109,8 @@ async function homeOf(runtime: Runtime, { connections }: Pipeline, connection: s
       typeof definition === 'string'
         ? definition
         : `Server=${definition.server};Port=${definition.port ?? ''};Database="${definition.database ?? ''}";Authentication=Active Directory Default`;
-    const { server, port, database } = parseConnectionString(await runtime.expand(text));
+    const values = await Promise.all((text.match(REFERENCE) ?? []).map((reference) => runtime.expand(reference)));
+    const { server, port, database } = parseConnectionString(fillConnectionString(text, REFERENCE, values));
     return { connection, server: `${server}:${port}`, database };
   } catch {
     // The pass says what is wrong. Connections that are written alike still lead to one database.
