@@ -25,7 +25,9 @@ export async function tablesBehind(
   if (!module) return [];
   const { definition } = module;
   // A name without a schema is looked for in the view's own, and then in dbo.
-  return definition === null ? undefined : [name.schema, 'dbo'].flatMap((schema) => tablesRead(definition, schema));
+  return definition === null
+    ? undefined
+    : [...new Set([name.schema, 'dbo'])].flatMap((schema) => tablesRead(definition, schema));
 }
 
 /** The embedded database keeps a view as DuckDB's SQL, in which dbo is called main. */

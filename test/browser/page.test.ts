@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { serve } from '../../src/web/serve.js';
+import { ASSET_LOOKUP, fixture } from '../support/fixture.js';
 import { functionApp, functionKey, HOST_KEY } from '../support/function-app.js';
 import { MARKUP, plant, UNTIL } from '../support/plant.js';
 import { downloaded, eventually, inspect, KEY, textOf, useBrowser } from './support.js';
@@ -209,4 +210,20 @@ it.each([
     .click();
   await shows(/asked the graph about tag = PT-0101/);
   expect(writes).toEqual([]);
+});
+
+it('says what a pipeline waits for, and runs what follows from it', async () => {
+  const f = await fixture({ lookups: [ASSET_LOOKUP] });
+  f.define({ source: { type: 'sql', table: 'result' }, lookups: [], targets: [{ type: 'node', table: 'n' }] }, 'q');
+  await f.table.insert({ id: 1, tag: 'a' }, { id: 2, tag: 'a' });
+  await f.cli('run');
+  await f.sql(`UPDATE links SET asset = 'Z' WHERE tag = 'a'`);
+  const page = await open(await serve(f.runtime, 0));
+  const [first, follower] = [page.getByRole('article').first(), page.getByRole('article').last()];
+  await textOf(first).toMatch(/Behind[^]*2 rows wait for repair/);
+  await textOf(follower).toMatch(/Waiting[^]*It follows p/);
+  await inspect(page, 'waiting');
+  await page.getByLabel('Run now: p').press('Enter');
+  await textOf(first).toContain('q follows it, and has run too.');
+  await textOf(follower).toContain('Up to date');
 });

@@ -1,3 +1,4 @@
+import functions from '@azure/functions';
 import * as durable from 'durable-functions';
 import { createOrchestrator, DurableOrchestrationInput } from 'durable-functions/lib/src/util/testingUtils.js';
 import { execFile } from 'node:child_process';
@@ -149,6 +150,26 @@ it('fails on different rows with one key in two shards, and lets go of that vers
   await expect(orchestrate((await f.pass(LARGE)).jobs[0], f.task)).rejects.toThrow(/different rows with the key/);
   expect(f.workFiles()).toEqual([]);
   await expect(f.rows()).rejects.toThrow(/does not exist/);
+});
+
+it('starts what follows once a job has published, and not before', async () => {
+  const f = await large();
+  f.define({ source: { type: 'sql', table: 'result' }, lookups: [], targets: [GOLD] }, 'follower');
+  let activity;
+  const app = functionApp(f.settings, {
+    ...durable,
+    app: { orchestration() {}, activity: (_name, options) => (activity = options) },
+  });
+  const sent = [];
+  await orchestrate((await f.pass(LARGE)).jobs[0], async (task) => {
+    const context = new functions.InvocationContext({ logHandler() {} });
+    const result = await activity.handler(task, context);
+    for (const message of context.extraOutputs.get(activity.extraOutputs[0]) ?? []) sent.push([task.kind, message]);
+    return result;
+  });
+  expect(sent).toEqual([['publish', { pipeline: 'p' }]]);
+  await app.invoke('commitQueue', sent[0][1]);
+  expect(await f.delta()).toHaveLength(280);
 });
 
 it('runs its passes in spite of a malformed SCALE_OUT_SHARDS, and names it', async () => {
