@@ -1,12 +1,11 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { mkdirSync, rmSync } from 'node:fs';
+import { temporaryFolderPath } from '../workspace/temporary-folders.js';
 
 /** Sends every temporary file of this process to one folder. Returns the function that removes it. */
 function gatherTemporaryFiles(): () => void {
-  let folder: string;
+  const folder = temporaryFolderPath();
   try {
-    folder = mkdtempSync(join(tmpdir(), 'contextualizer-'));
+    mkdirSync(folder, { mode: 0o700 });
   } catch {
     // Many commands need no temporary file, and the others will report the problem.
     return () => undefined;

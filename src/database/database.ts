@@ -1,6 +1,7 @@
 import type { Column, Relation } from '../workspace/relation.js';
 import type { Filter } from '../workspace/tables/table.js';
 import type { SqlColumn } from './declared-type.js';
+import type { ExactRead } from './exact-read.js';
 import type { SqlTable } from './sql-table.js';
 
 export interface LookupRequest {
@@ -74,10 +75,10 @@ export interface Database {
   describeQuery(query: string): Promise<SqlColumn[]>;
   /** The distinct values of some columns of a query, in their canonical form. */
   readQuery(query: string, columns: string[]): Promise<Relation>;
-  /** Every row of a query, as the database spells it. A read that breaks off fails. */
-  readAll(query: string): Promise<Relation>;
+  /** Every row of a query, as the database spells it. A read that breaks off fails, and so does one that `exactly` forbids to round. */
+  readAll(query: string, exactly?: ExactRead): Promise<Relation>;
   /** What change tracking knows of a table since a version. */
-  trackedChanges(table: string, since: string | undefined): Promise<TrackedChanges>;
+  trackedChanges(table: string, since: string | undefined, exactly?: ExactRead): Promise<TrackedChanges>;
   /** The distinct answers: `_id`, then `_out0`, `_out1`… Only the inputs go out, and only their answers come back. */
   lookup(request: LookupRequest): Promise<Relation>;
   /**
@@ -94,6 +95,8 @@ export interface Database {
   roundedColumns?(query: string, columns: string[]): Promise<string[]>;
   /** Statements that make the indexes which a search of the query by these columns lacks. */
   missingLookupIndexes?(query: string, columns: string[]): Promise<string[]>;
+  /** The server and the database, with no secret. */
+  address?(): Promise<string>;
   /** No other session can use it while this one does. */
   readonly isExclusive?: boolean;
   /** Where files belong that are too large for a table, if this database has such a place. */

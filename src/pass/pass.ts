@@ -6,9 +6,11 @@ import { ContextualizerError, DataError, messageOf, UsageError } from '../errors
 import { inPlainWords } from '../plain-words.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Rejection, UpdateNotes } from '../sources/source.js';
+import type { UpkeepNote } from '../state/run-history.js';
 import { MissingFileError } from '../storage/storage.js';
 import { MODES } from '../targets/modes/index.js';
 import { withRebuildRemedy } from '../targets/modes/remedies.js';
+import { removeAbandonedFolders } from '../workspace/temporary-folders.js';
 import { passLockName } from './locks.js';
 import { ownershipOf, remediesOf } from './open-target.js';
 import type { PassOptions } from './options.js';
@@ -16,6 +18,7 @@ import type { PassReport } from './report.js';
 import { runHistoryOf, withSession, type Session } from './session.js';
 import { sumUp } from './sum-up.js';
 import { TargetPass } from './target-pass.js';
+import { keepUpIfDue } from './upkeep/upkeep.js';
 
 /** Together longer than the minute that a serverless database takes to wake. */
 const RETRY_DELAYS_MS = [5_000, 10_000, 20_000, 40_000, 60_000];
@@ -27,6 +30,7 @@ const MAX_FILES_NAMED = 10;
 
 /** Runs one pass. A failure comes back as a report, and leaves each target as a whole step left it. */
 export async function runPass(runtime: Runtime, pipeline: Pipeline, options: PassOptions = {}): Promise<PassReport> {
+  await removeAbandonedFolders();
   const report = await new Pass(runtime, pipeline, options.reread ? { ...options, full: true } : options).run();
   runtime.log.record({ event: 'contextualizer.pass', ...report });
   return report;
@@ -119,7 +123,7 @@ class Pass {
       if (options.reread && !this.hasUpdated && errors.length > 0) throw errors[0];
       this.hasUpdated = true;
       await this.settleReplay(session);
-      for (const target of (await source.hasVersions()) ? this.targets : []) {
+      for (const target of !source.hasOtherPlacesRows && (await source.hasVersions()) ? this.targets : []) {
         await target
           .catchUp(
             session,
@@ -128,10 +132,12 @@ class Pass {
           .catch((error: unknown) => note(this.withRemedy(session, error, target)));
       }
       const isEveryTarget = this.targets.length === this.pipeline.targets.length;
-      if (isEveryTarget && this.targets.every((target) => target.toVersion === latest?.version && !target.job))
-        await source.tidy?.().catch(note);
-      await this.record(session, errors.length > 0 ? this.failure(errors[0]) : this.outcome());
+      const isUpToDate =
+        isEveryTarget && this.targets.every((target) => target.toVersion === latest?.version && !target.job);
+      if (isUpToDate) await source.tidy?.().catch((error: unknown) => this.log('the journal was not tidied', error));
+      const upkeep = await this.record(session, errors.length > 0 ? this.failure(errors[0]) : this.outcome());
       if (errors.length > 0) throw errors[0];
+      if (isUpToDate && !options.dryRun && this.hasTimeFor(0)) await keepUpIfDue(session, upkeep);
     } finally {
       await lock.release();
     }
@@ -177,17 +183,17 @@ class Pass {
       : this.report();
   }
 
-  private async record(session: Session, report: PassReport): Promise<void> {
-    if (this.options.dryRun) return;
+  private async record(session: Session, report: PassReport): Promise<UpkeepNote | undefined> {
+    if (this.options.dryRun) return undefined;
     const run = { ...report, startedAt: new Date(this.startedMs).toISOString() };
     // The rows are stored already, and a history that cannot be written must not hide the outcome.
-    await runHistoryOf(session)
+    return runHistoryOf(session)
       .record(run)
-      .catch((error: unknown) => {
-        this.runtime.log.info(
-          this.runtime.redact(`${this.pipeline.name}: the run history was not written: ${messageOf(error)}`),
-        );
-      });
+      .catch((error: unknown) => void this.log('the run history was not written', error));
+  }
+
+  private log(what: string, error: unknown): void {
+    this.runtime.log.info(this.runtime.redact(`${this.pipeline.name}: ${what}: ${messageOf(error)}`));
   }
 
   private retryDelay(error: unknown): number | undefined {

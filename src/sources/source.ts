@@ -21,6 +21,8 @@ export interface UpdateOptions {
   dryRun?: boolean;
   /** Reads the landed files again with today's options, and rebuilds the targets. */
   reread?: boolean;
+  /** The source is the same one at another address, so its journal goes on. */
+  moved?: boolean;
   /** Lets the pass through the guard, and lets `reread` erase the rows of files that are gone. */
   allowLoss?: boolean;
   /** On the runtime's clock. After it no new step starts, and the report says `behind`. */
@@ -54,6 +56,8 @@ export interface Source {
   readonly rebuildWarning?: string;
   /** What to tell its user while the table has no change feed. */
   readonly changeFeedAdvice?: string;
+  /** After an `update` that failed: its versions came from another place, so no target may take them. */
+  readonly hasOtherPlacesRows?: boolean;
   /** Turns what has arrived into versions. Call it under the pipeline's lock, or as a dry run. */
   update(options: UpdateOptions, problems: UpdateProblems): Promise<void>;
   /** False until the first rows have arrived. */
@@ -68,6 +72,8 @@ export interface Source {
   convert?(values: Relation, to: Column): Promise<Conversion | undefined>;
   /** Drops old versions. Call it only when every target has the latest. */
   tidy?(): Promise<void>;
+  /** After `update`: clears what it keeps about files that are long gone. */
+  forgetOldRecords?(): Promise<void>;
   /** The landed files that wait, and those that were refused. */
   backlog?(): Promise<{ waiting: number; rejected: Rejection[] }>;
 }

@@ -1,6 +1,9 @@
 import { inCanonicalForm } from '../database/canonical-form.js';
 import type { TrackedChanges } from '../database/database.js';
+import { InexactReadError, inexactTypes, sourceRead } from '../database/exact-read.js';
+import { tablePlace } from '../definition/fields.js';
 import type { SqlSourceDefinition } from '../definition/sources/sql.js';
+import { MODE_RULES } from '../definition/targets.js';
 import type { DeltaRows } from '../delta/delta-rows.js';
 import { inDeltaTypes } from '../delta/storable.js';
 import { ContextualizerError, messageOf } from '../errors.js';
@@ -19,7 +22,8 @@ import {
 import { CANONICAL_FORMS, Journal } from './journal/journal.js';
 import { JournaledSource } from './journal/journaled-source.js';
 import { mergeInRanges } from './journal/merge-in-ranges.js';
-import type { Source, SourceContext, UpdateOptions } from './source.js';
+import { keepPlace, readPlace, writePlace, type Place } from './journal/place.js';
+import type { Source, SourceContext, UpdateOptions, UpdateProblems } from './source.js';
 
 export async function openSource(context: SourceContext, definition: SqlSourceDefinition): Promise<Source> {
   return new SqlSource(context, definition);
@@ -38,10 +42,10 @@ class SqlSource extends JournaledSource {
     super(source.table ?? `the query of ${context.pipeline.name}`, new Journal(context));
   }
 
-  async update(options: UpdateOptions): Promise<void> {
+  async update(options: UpdateOptions, problems: UpdateProblems): Promise<void> {
     await this.journal.begin(options);
     await this.context.workspace
-      .scope(() => this.compare(options.full === true))
+      .scope(() => this.compare(options, problems))
       .catch((error: unknown) => {
         this.journal.rollBack();
         throw error;
@@ -52,18 +56,30 @@ class SqlSource extends JournaledSource {
     return false;
   }
 
-  private async compare(isFull: boolean): Promise<void> {
+  private async compare(options: UpdateOptions, { note }: UpdateProblems): Promise<void> {
     const { runtime, pipeline, workspace } = this.context;
     const { table, query = `SELECT * FROM ${table}`, connection, changeTracking } = this.source;
     const database = this.context.connection(connection);
     const stored = await this.journal.rows();
     const existing = await stored.describe();
 
+    const [earlier, place] = [await readPlace(this.journal), await this.place()];
+    const from = existing && earlier?.address !== place.address ? earlier?.address : undefined;
+    this.hasOtherPlacesRows = from !== undefined;
+    // The versions that another table or database has tracked say nothing of this one.
+    const isFull = options.full === true || from !== undefined;
+
+    const exactly = sourceRead(this.source);
+    for (const refusal of inexactTypes(await this.explained(database.describeQuery(query)), exactly)) {
+      if (!options.dryRun) throw refusal;
+      note(refusal);
+    }
+
     const appId = `changeTracking/${connection ?? ''}/${table}`;
     const since = changeTracking ? (await stored.lastTransaction(appId))?.version.toString() : undefined;
     const tracked =
       changeTracking && table
-        ? await this.explained(database.trackedChanges(table, isFull ? undefined : since))
+        ? await this.explained(database.trackedChanges(table, isFull ? undefined : since, exactly))
         : undefined;
     // Another spelling would make every key a new one.
     const isCanonical = !existing || stored.property(CANONICAL_FORMS) === 'true';
@@ -78,7 +94,7 @@ class SqlSource extends JournaledSource {
     const isTracked =
       changes && signature(changes.rows.columns) === signature(existing) && (await this.mergeTracked(stored, changes));
     if (!isTracked) {
-      const rows = await asJournaled(await this.explained(database.readAll(query)));
+      const rows = await asJournaled(await this.explained(database.readAll(query, exactly)));
       const { fields, originsOf } = await bindPrepare(this.context, rows.columns);
       for (const label of pipeline.key) requireField(pipeline, 'key', fields, label);
       const key = labelsOf(originsOf(pipeline.key));
@@ -87,8 +103,34 @@ class SqlSource extends JournaledSource {
     }
 
     const txn = tracked && { appId, version: Number(tracked.version), lastUpdated: Math.floor(runtime.now()) };
-    if ((await stored.hasWrites()) || (tracked && !isTracked && tracked.version !== since))
-      await this.journal.commit(txn);
+    const hasWrites = await stored.hasWrites();
+    if (hasWrites && from !== undefined) this.requireLeaveToMix(options, from, place);
+    if (hasWrites || (tracked && !isTracked && tracked.version !== since))
+      await this.journal.commit(txn, async () => {
+        if (earlier?.address !== place.address) await writePlace(this.journal, place);
+      });
+    else await keepPlace(this.journal, earlier, place);
+    this.hasOtherPlacesRows = false;
+  }
+
+  /** The default database holds the journal, and so moves with it. An edit of a query is no other place. */
+  private async place(): Promise<Place> {
+    const { table, connection } = this.source;
+    const database = connection === undefined ? undefined : await this.context.connection(connection).address?.();
+    return {
+      address: `${table ? tablePlace(table).toLowerCase() : 'a query'} in ${database ?? 'the default database'}`,
+    };
+  }
+
+  /** Other targets follow the comparison, but one that only appends would keep the rows of both places. */
+  private requireLeaveToMix({ moved, full, allowLoss }: UpdateOptions, from: string, { address }: Place): void {
+    const { name, targets } = this.context.pipeline;
+    if (moved || (full && allowLoss) || targets.every(({ mode }) => MODE_RULES[mode].mirrorsSource)) return;
+    throw new ContextualizerError(
+      `${name} has appended the rows of ${from}, but its source is now ${address}, so nothing was changed. ` +
+        `If that is a mistake, correct the source. If it has moved, keep the rows with "contextualizer run ${name} --moved". ` +
+        `To erase them, and keep only what the new source holds, run "contextualizer run ${name} --full --allow-loss".`,
+    );
   }
 
   /** False, and nothing is written, if the table has fewer or more rows than the changes would leave. */
@@ -110,7 +152,7 @@ class SqlSource extends JournaledSource {
 
   private explained<T>(reading: Promise<T>): Promise<T> {
     return reading.catch((cause: unknown) => {
-      if (cause instanceof ContextualizerError && cause.retryable) throw cause;
+      if (cause instanceof InexactReadError || (cause instanceof ContextualizerError && cause.retryable)) throw cause;
       throw new ContextualizerError(`The source cannot be read, so nothing was changed: ${messageOf(cause)}`, {
         cause,
       });

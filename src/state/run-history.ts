@@ -9,6 +9,21 @@ const RUNS_KEPT = 1000;
 /** Holds the latest pass. Idle passes go only here, so that they do not push out the ones that matter. */
 const LATEST_SLOT = -1;
 
+/** Who has written a Delta target, as far as its log has been read. */
+export interface TableWriters {
+  nextVersion: number;
+  isMadeByUs: boolean;
+  /** When another writer's files were last found in it. */
+  othersSeenMs?: number;
+}
+
+/** What a pipeline remembers of its daily clearing. It travels with the latest pass, and so costs no statement. */
+export interface UpkeepNote {
+  doneMs: number;
+  /** By the table's id. */
+  tables?: Record<string, TableWriters>;
+}
+
 export class RunHistory<Run extends { status: string; startedAt: string }> {
   private readonly table: StateTable;
 
@@ -20,24 +35,24 @@ export class RunHistory<Run extends { status: string; startedAt: string }> {
     this.table = new StateTable(workspace, database, RUNS);
   }
 
-  /** Call it under the pipeline's lock. */
-  async record(run: Run): Promise<void> {
+  /** Call it under the pipeline's lock. Returns the note of the last clearing. A first pass has nothing to clear. */
+  async record(run: Run): Promise<UpkeepNote | undefined> {
     const isKept = run.status !== 'idle';
-    const runNumber = Number((await this.latestRow())?.run_number ?? 0) + (isKept ? 1 : 0);
-    const row = {
-      pipeline: this.pipeline,
-      run_number: runNumber,
-      started_at: run.startedAt,
-      status: run.status,
-      report: JSON.stringify(run),
-    };
-    const slots = isKept ? [LATEST_SLOT, runNumber % RUNS_KEPT] : [LATEST_SLOT];
-    await this.database.transaction(() => this.table.writeRecords(slots.map((slot) => ({ ...row, slot }))));
+    const latest = await this.latestRow();
+    const runNumber = (latest?.runNumber ?? 0) + (isKept ? 1 : 0);
+    const upkeep = latest ? latest.upkeep : { doneMs: Date.parse(run.startedAt) };
+    await this.write(run, runNumber, upkeep, isKept ? [LATEST_SLOT, runNumber % RUNS_KEPT] : [LATEST_SLOT]);
+    return upkeep;
+  }
+
+  /** Call it under the pipeline's lock, after `record`. */
+  async saveUpkeep(upkeep: UpkeepNote): Promise<void> {
+    const latest = await this.latestRow();
+    if (latest) await this.write(latest.run, latest.runNumber, upkeep, [LATEST_SLOT]);
   }
 
   async latest(): Promise<Run | null> {
-    const row = await this.latestRow();
-    return row ? (JSON.parse(row.report) as Run) : null;
+    return (await this.latestRow())?.run ?? null;
   }
 
   /** Applied and failed passes, newest first. */
@@ -49,8 +64,23 @@ export class RunHistory<Run extends { status: string; startedAt: string }> {
     return rows.map((row) => JSON.parse(row.report) as Run);
   }
 
-  private async latestRow(): Promise<{ run_number: string; report: string } | undefined> {
+  private write(run: Run, runNumber: number, upkeep: UpkeepNote | undefined, slots: number[]): Promise<void> {
+    const rows = slots.map((slot) => ({
+      pipeline: this.pipeline,
+      slot,
+      run_number: runNumber,
+      started_at: run.startedAt,
+      status: run.status,
+      report: JSON.stringify(slot === LATEST_SLOT ? { ...run, upkeep } : run),
+    }));
+    return this.database.transaction(() => this.table.writeRecords(rows));
+  }
+
+  private async latestRow(): Promise<{ runNumber: number; run: Run; upkeep?: UpkeepNote } | undefined> {
     const stored = await this.table.view({ pipeline: this.pipeline, slot: LATEST_SLOT });
-    return (await this.workspace.rows<{ run_number: string; report: string }>(`FROM ${stored.sql}`))[0];
+    const [row] = await this.workspace.rows<{ run_number: string; report: string }>(`FROM ${stored.sql}`);
+    if (!row) return undefined;
+    const { upkeep, ...run } = JSON.parse(row.report) as { upkeep?: UpkeepNote };
+    return { runNumber: Number(row.run_number), run: run as Run, upkeep };
   }
 }

@@ -11,6 +11,11 @@ function isMissing(error: unknown): boolean {
   return ['ENOENT', 'ENOTDIR'].includes(codeOf(error));
 }
 
+/** Whether `put` gives this name to a file until it is whole. A killed process leaves it behind. */
+export function isDraftPath(path: string): boolean {
+  return /(^|\/)\.[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\.tmp$/.test(path);
+}
+
 const FLUSH_INTERVAL_MS = 30;
 
 async function flush(file: string): Promise<void> {

@@ -1,10 +1,9 @@
 import { DuckDBInstance, type DuckDBConnection } from '@duckdb/node-api';
-import { randomUUID } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { availableParallelism, tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { defaultMemoryMb, defaultThreads, smallInstanceMemoryMb, type Budget } from './budget.js';
+import { temporaryFolderPath } from './temporary-folders.js';
 
 /** Starting DuckDB takes longer than much of a small pass, so the next pass in this process finds one running. */
 const MAX_IDLE_ENGINES = 2;
@@ -56,7 +55,7 @@ export class Engine {
   }
 
   private static async start(): Promise<Engine> {
-    const spillFolder = join(tmpdir(), `contextualizer-${randomUUID()}`);
+    const spillFolder = temporaryFolderPath();
     const threads = defaultThreads();
     const instance = await DuckDBInstance.create(':memory:', {
       memory_limit: `${defaultMemoryMb()}MB`,

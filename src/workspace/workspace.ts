@@ -1,14 +1,13 @@
 import type { DuckDBConnection, Json } from '@duckdb/node-api';
-import { randomUUID } from 'node:crypto';
 import { mkdirSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { MANY_COLUMNS, type Budget } from './budget.js';
 import { Engine } from './engine.js';
 import type { Column, Relation, StoredRelation } from './relation.js';
 import { COMPACT, copyToParquet, rowsOfFiles, survivesParquet, type RowFile } from './row-files.js';
 import { readParquet } from './sql.js';
+import { temporaryFolderPath } from './temporary-folders.js';
 
 interface Scope {
   tables: string[];
@@ -20,7 +19,7 @@ interface Scope {
 
 /** Where one pass or command keeps its rows. It runs one statement at a time. */
 export class Workspace {
-  private readonly directory = join(tmpdir(), `contextualizer-${randomUUID()}`);
+  private readonly directory = temporaryFolderPath();
   /** The first lasts until `close`. */
   private readonly scopes: Scope[] = [{ tables: [], files: [], transfers: [] }];
   /** The tables of the last outermost scope. Most passes end without another, and closing drops them more quickly. */

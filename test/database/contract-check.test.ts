@@ -46,9 +46,22 @@ describe('server', () => {
       'CREATE TABLE @origin (id INT, doc NVARCHAR(9), v SQL_VARIANT); CREATE TABLE @result (id INT PRIMARY KEY, doc XML)',
     );
     expect((await p.check()).problems).toEqual([
-      expect.stringMatching(/doc .* is xml/),
       expect.stringMatching(/v of the source is sql_variant/),
+      expect.stringMatching(/doc .* is xml/),
     ]);
+    expect((await p.attempt()).error).toMatch(/v of the source is sql_variant/);
+  });
+
+  it('has a pass refuse a type that cannot be read exactly, and read times of six digits', async (context) => {
+    const lookups = [{ ...LINKS, query: 'SELECT tag, v AS asset FROM @origin' }];
+    const source = { type: 'sql', query: 'SELECT id, tag, at FROM @origin' };
+    const p = await openPipeline('server', context, { source, lookups });
+    await p.sql(
+      `CREATE TABLE @origin (id INT, tag VARCHAR(9), at DATETIME2(7), v SQL_VARIANT)\nGO\nINSERT INTO @origin VALUES (1, 'a', '2024-01-01 00:00:00.123456', 1)`,
+    );
+    const { problems } = await p.check();
+    expect(problems).toEqual([expect.stringMatching(/asset of its query is sql_variant/)]);
+    expect((await p.attempt()).error).toBe(problems[0]);
   });
 
   it('prints the rights that the user lacks', async (context) => {

@@ -80,7 +80,7 @@ itLong('starts its journal again with --full if the files are lost, and keeps it
       updated: 1,
     });
   }
-  expect((await f.rows('path', 'contextualizer_journal')).length).toBeLessThan(15);
+  expect((await f.rows('path', 'contextualizer_journal')).length).toBeLessThan(16);
   expect(await f.rows()).toEqual([
     [1, '38'],
     [2, 'b'],

@@ -1,15 +1,17 @@
 import { BIGINT, VARCHAR } from '@duckdb/node-api';
 import { ContextualizerError } from '../../errors.js';
-import { emptyRelation, type Relation } from '../../workspace/relation.js';
+import { emptyRelation, namesOf, project, type Relation } from '../../workspace/relation.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { inCanonicalForm } from '../canonical-form.js';
 import type { ChangeRequest, Database, Lock, LookupRequest, TrackedChanges } from '../database.js';
 import { hasSeventhDigit } from '../declared-type.js';
+import { inexactTypes, LOOKUP_READ, type ExactRead } from '../exact-read.js';
 import { comparableInputs } from '../lookup-inputs.js';
 import type { SqlTable } from '../sql-table.js';
 import { parseTableName } from '../table-name.js';
 import { readTrackedChanges } from './change-tracking.js';
 import { changedAnswersStatement } from './changed-answers.js';
+import { parseConnectionString } from './connection-string.js';
 import type { ConnectionSource } from './login.js';
 import { lookupStatement } from './lookup-statement.js';
 import { MssqlTable } from './mssql-table.js';
@@ -17,7 +19,7 @@ import { bracket, literal, tableSql } from './quoting.js';
 import { runScript } from './script.js';
 import { ServerSession } from './session.js';
 import { stage } from './staging.js';
-import { readable, selectFromQuery, type ServerColumn } from './statements.js';
+import { neverRounded, pastMicroseconds, readable, selectFromQuery, type ServerColumn } from './statements.js';
 import { findMissingLookupIndexes } from './table-advice.js';
 
 /** Azure SQL, or any server that speaks T-SQL. */
@@ -26,7 +28,7 @@ export class MssqlDatabase implements Database {
   private locksHeld = 0;
 
   constructor(
-    source: ConnectionSource,
+    private readonly source: ConnectionSource,
     private readonly workspace: Workspace,
   ) {
     this.session = new ServerSession(source, workspace);
@@ -34,6 +36,12 @@ export class MssqlDatabase implements Database {
 
   table(name: string): SqlTable {
     return new MssqlTable(this.session, parseTableName(name));
+  }
+
+  async address(): Promise<string> {
+    const text = await this.source.connectionString(false);
+    const { server, port, database = '' } = parseConnectionString(text, this.source.origin);
+    return `${server},${port}/${database}`.toLowerCase();
   }
 
   expectTables(names: string[]): void {
@@ -85,36 +93,38 @@ export class MssqlDatabase implements Database {
     return this.distinct(await this.session.transfer.fetchOne(selectColumns(query, columns), columns));
   }
 
-  async readAll(query: string): Promise<Relation> {
-    const columns = await this.describeQuery(query);
+  async readAll(query: string, exactly?: ExactRead): Promise<Relation> {
+    const columns = neverRounded(await this.describeQuery(query), exactly);
     return this.session.transfer.fetchLarge(selectColumns(query, columns), columns);
   }
 
-  async trackedChanges(table: string, since: string | undefined): Promise<TrackedChanges> {
+  async trackedChanges(table: string, since: string | undefined, exactly?: ExactRead): Promise<TrackedChanges> {
     const name = parseTableName(table);
-    const columns = await this.describeQuery(`SELECT * FROM ${table}`);
+    const columns = neverRounded(await this.describeQuery(`SELECT * FROM ${table}`), exactly);
     const sql = (await this.session.catalog.find(name))?.sql ?? tableSql(name);
     return readTrackedChanges(this.session.transfer, sql, columns, since);
   }
 
   async lookup(request: LookupRequest): Promise<Relation> {
     const { transfer } = this.session;
-    const outputs = await this.session.shapes.columns(request.query, request.outputs);
+    const inputs = neverRounded(await this.session.shapes.columns(request.query, request.on), LOOKUP_READ);
+    const wanted = neverRounded(await this.session.shapes.columns(request.query, request.outputs), LOOKUP_READ);
+    const [refusal] = inexactTypes([...inputs, ...wanted], LOOKUP_READ);
+    if (refusal) throw refusal;
+    // An input is read too if it may have matched only by being rounded.
+    const outputs = [...wanted, ...inputs.filter((column) => column.ifRounded)];
     const columns = [
       { name: '_id', type: BIGINT },
       ...outputs.map((column, index) => ({ ...column, name: `_out${index}` })),
     ];
-    const staged = await stage(
-      transfer,
-      comparableInputs(request, await this.session.shapes.columns(request.query, request.on)),
-    );
+    const staged = await stage(transfer, comparableInputs(request, inputs));
     let answers = emptyRelation(columns);
     if (staged.rowCount > 0) {
       const on = await this.session.shapes.withCollations(request.query, request.on);
       answers = await transfer.fetchOne(lookupStatement(request, on, outputs, staged.source), columns);
     }
     staged.release();
-    return this.distinct(answers);
+    return this.distinct(project(answers, namesOf(columns).slice(0, 1 + wanted.length)));
   }
 
   async changedAnswers(request: ChangeRequest): Promise<Relation | undefined> {
@@ -131,9 +141,7 @@ export class MssqlDatabase implements Database {
     const columns = await this.session.shapes.columns(query, names);
     const precise = columns.filter(hasSeventhDigit);
     if (precise.length === 0) return [];
-    const tests = precise.map(
-      ({ name }, index) => `MAX(DATEPART(nanosecond, q.${bracket(name)}) % 1000) AS rest${index}`,
-    );
+    const tests = precise.map(({ name }, index) => `MAX(${pastMicroseconds(`q.${bracket(name)}`)}) AS rest${index}`);
     const [row] = await this.session.connection.batch<Record<string, number | null>>(
       selectFromQuery(query, tests.join(', ')),
     );

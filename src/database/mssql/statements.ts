@@ -5,6 +5,7 @@ import { queryColumn } from '../../workspace/tables/query-column.js';
 import type { Filter } from '../../workspace/tables/table.js';
 import { canonicalFormOf } from '../canonical-form.js';
 import { hasSeventhDigit, isOpaque, typeNameOf, type SqlColumn } from '../declared-type.js';
+import { roundingProblem, type ExactRead } from '../exact-read.js';
 import { splitQuery } from '../tsql/batches.js';
 import { bracket, literal } from './quoting.js';
 
@@ -18,6 +19,24 @@ export interface ServerColumn extends SqlColumn {
   collation?: string | null;
   maxLength?: number;
   isGraph?: boolean;
+  /** The message with which a read fails if it meets a time that it would round. */
+  ifRounded?: string;
+}
+
+/** The server sends this in place of a time that must not be rounded, so that no second read has to look for one. */
+export const ROUNDED = 'rounded';
+
+/** The columns, marked so that `readable` rounds none of their times, unless the reader has accepted that. */
+export function neverRounded(columns: ServerColumn[], read: ExactRead | undefined): ServerColumn[] {
+  if (!read?.remedyForRounding) return columns;
+  return columns.map((column) =>
+    hasSeventhDigit(column) ? { ...column, ifRounded: roundingProblem(column.name, read) } : column,
+  );
+}
+
+/** Zero for a time that has at most six digits after the second. */
+export function pastMicroseconds(value: string): string {
+  return `DATEPART(nanosecond, ${value}) % 1000`;
 }
 
 /** A table's column. In brackets, `$from_id` would be an ordinary name, which no column has. */
@@ -51,7 +70,7 @@ function inMicroseconds(value: string, { type }: Column): string {
 }
 
 /** The driver would pass decimals through a double and timestamps through a Date, so they are read as text. */
-export function readable(value: string, column: Column): string {
+export function readable(value: string, column: ServerColumn): string {
   const { type } = column;
   switch (type.typeId) {
     case DuckDBTypeId.DECIMAL:
@@ -59,8 +78,10 @@ export function readable(value: string, column: Column): string {
     case DuckDBTypeId.DATE:
       return `CONVERT(varchar(10), ${value}, 23)`;
     case DuckDBTypeId.TIMESTAMP:
-    case DuckDBTypeId.TIMESTAMP_TZ:
-      return `CONVERT(varchar(40), ${inMicroseconds(value, column)}, 121)`;
+    case DuckDBTypeId.TIMESTAMP_TZ: {
+      const text = `CONVERT(varchar(40), ${inMicroseconds(value, column)}, 121)`;
+      return column.ifRounded ? `CASE WHEN ${pastMicroseconds(value)} <> 0 THEN '${ROUNDED}' ELSE ${text} END` : text;
+    }
     case DuckDBTypeId.VARCHAR:
       return `CONVERT(nvarchar(max), ${value})`;
     default:

@@ -8,8 +8,9 @@ import { storeTextRows } from '../../workspace/text-rows.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { declaredType } from '../catalog-columns.js';
 import { capacityOf } from '../declared-type.js';
+import { InexactReadError } from '../exact-read.js';
 import type { Connection } from './connection.js';
-import type { ServerColumn } from './statements.js';
+import { ROUNDED, type ServerColumn } from './statements.js';
 
 /** The text of a large result is held in JavaScript, in batches much smaller than a shard. */
 const BATCHES_PER_SHARD = 8;
@@ -147,7 +148,9 @@ function typedLines(from: string, columns: Column[]): string {
 }
 
 /** A row as a JSON array of texts. */
-function lineOf(cells: unknown[], columns: Column[]): string {
+function lineOf(cells: unknown[], columns: ServerColumn[]): string {
+  const rounded = columns.find(({ ifRounded }, index) => ifRounded && cells[index] === ROUNDED);
+  if (rounded?.ifRounded) throw new InexactReadError(rounded.ifRounded);
   const inexact = inexactDecimal(cells, columns);
   if (inexact) throw inexact;
   return JSON.stringify(cells.map(cellText));

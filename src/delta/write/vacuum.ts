@@ -1,5 +1,6 @@
 import { mapConcurrently } from '../../concurrency.js';
 import { UsageError } from '../../errors.js';
+import { isDraftPath } from '../../storage/local-storage.js';
 import type { StoredFile } from '../../storage/storage.js';
 import type { FileAction } from '../actions.js';
 import { vectorUri } from '../deletion-vector.js';
@@ -14,6 +15,8 @@ export interface VacuumOptions {
   retainMs?: number;
   /** Allows less than the table's own retention. */
   force?: boolean;
+  /** Files that no known version names stay at least this long. */
+  keepUncommittedMs?: number;
   dryRun?: boolean;
 }
 
@@ -33,7 +36,7 @@ function urisOf({ path, deletionVector: vector }: FileAction): string[] {
 /** Removes the data and vector files that no version within the retention needs, and expired log files. Returns them. */
 export async function vacuum(
   table: DeltaTable,
-  { nowMs, retainMs, force, dryRun }: VacuumOptions,
+  { nowMs, retainMs, force, keepUncommittedMs = 0, dryRun }: VacuumOptions,
 ): Promise<StoredFile[]> {
   const { storage } = table.files;
   // Listed first, so that a file which is committed meanwhile is known to be in use.
@@ -52,10 +55,12 @@ export async function vacuum(
   const recentlyRemoved = [...snapshot.tombstones.values()].filter((file) => (file.deletionTimestamp ?? 0) > oldestMs);
   const needed = new Set([...snapshot.files, ...recentlyRemoved].flatMap(urisOf).map((uri) => table.files.pathOf(uri)));
   const innerTables = [...new Set(stored.flatMap(({ name }) => /^(.+\/)_delta_log\//.exec(name)?.[1] ?? []))];
+  const removed = new Set([...snapshot.tombstones.values()].flatMap(urisOf).map((uri) => table.files.pathOf(uri)));
   const unreferenced = stored.filter(
     ({ name, modifiedMs }) =>
-      isDataPath(name) &&
+      (isDataPath(name) || isDraftPath(name)) &&
       modifiedMs <= oldestMs &&
+      (removed.has(name) || !keepUncommittedMs || modifiedMs <= nowMs - keepUncommittedMs) &&
       !needed.has(name) &&
       !innerTables.some((folder) => name.startsWith(folder)),
   );

@@ -1,6 +1,6 @@
 /** The state tables, and what the pipeline's queries read. */
 import type { Database } from '../../database/database.js';
-import { typeNameOf } from '../../database/declared-type.js';
+import { inexactTypes, LOOKUP_READ, roundingProblem, sourceRead, type ExactRead } from '../../database/exact-read.js';
 import { stateTableNames } from '../../state/all-layouts.js';
 import { RUNS, WATERMARKS } from '../../state/layouts.js';
 import { targetFor } from '../../targets/kinds.js';
@@ -21,20 +21,13 @@ export async function checkDatabases(session: Session, verdict: Verdict): Promis
   if (source.type === 'sql') {
     const [database, query] = [connection(source.connection), source.query ?? `SELECT * FROM ${source.table}`];
     const columns = namesOf(await database.describeQuery(query));
-    const remedy = 'Set subMicroseconds: round on the source to accept that.';
-    await checkExactRead(
-      { database, query, columns, owner: 'the source' },
-      source.subMicroseconds ? undefined : remedy,
-      verdict,
-    );
+    await checkExactRead(database, query, columns, sourceRead(source), verdict.refuse);
   }
   for (const { name, query, input, output, connection: connectionName } of pipeline.lookups) {
     const database = connection(connectionName);
     const columns = [...Object.values(input), ...Object.values(output)];
-    await checkExactRead(
-      { database, query, columns, owner: `lookup ${name}` },
-      'Cast it to six digits in the query.',
-      verdict,
+    await checkExactRead(database, query, columns, LOOKUP_READ, (problem) =>
+      verdict.refuse(`Lookup ${name} failed: ${problem}`),
     );
     for (const index of (await database.missingLookupIndexes?.(query, Object.values(input))) ?? [])
       verdict.advise(`Lookup ${name} has no index to search, so each new value reads a whole table. Run: ${index}`);
@@ -50,23 +43,20 @@ async function checkStateRights(database: Database, needed: string, verdict: Ver
   }
 }
 
-/** Without `remedyForRounding`, the user has accepted it. */
+/** A pass refuses the same in the rows that it reads. This looks at all of them. */
 async function checkExactRead(
-  { database, query, columns, owner }: { database: Database; query: string; columns: string[]; owner: string },
-  remedyForRounding: string | undefined,
-  verdict: Verdict,
+  database: Database,
+  query: string,
+  columns: string[],
+  read: ExactRead,
+  refuse: Verdict['refuse'],
 ): Promise<void> {
   const described = await database.describeQuery(query);
-  for (const name of columns) {
-    const type = typeNameOf(findColumn(described, name) ?? {});
-    if (['sql_variant', 'geography', 'geometry', 'udt'].includes(type))
-      verdict.refuse(
-        `The column ${name} of ${owner} is ${type}, whose text leaves out part of a value. Convert it in a query, as you want it.`,
-      );
-  }
-  if (!remedyForRounding) return;
-  for (const name of (await database.roundedColumns?.(query, columns)) ?? [])
-    verdict.refuse(
-      `The column ${name} of ${owner} has times with a seventh digit after the second, which are read rounded. ${remedyForRounding}`,
-    );
+  for (const { message } of inexactTypes(
+    columns.flatMap((name) => findColumn(described, name) ?? []),
+    read,
+  ))
+    refuse(message);
+  if (!read.remedyForRounding) return;
+  for (const name of (await database.roundedColumns?.(query, columns)) ?? []) refuse(roundingProblem(name, read));
 }

@@ -19,6 +19,8 @@ export interface Destination {
   landed: TaggedFile[];
   deliveries: Map<string, Delivery>;
   journalId: string;
+  /** What has been copied so far went to another place. */
+  isNew?: boolean;
   pattern: string | undefined;
   options: UpdateOptions;
   note(error: unknown): void;
@@ -78,7 +80,14 @@ export async function collectFiles(
         : await (await import('./file-share.js')).openFileShare(runtime, definition.url));
     const list = async (): Promise<TaggedFile[]> =>
       (await walk(opened, archiveWithin(definition))).filter(fileFilter(pattern));
-    const due = (await list()).filter((file) => definition.after !== 'keep' || copied.get(file.name)?.tag !== file.tag);
+    const offered = await list();
+    // The record of a copy lasts as long as the original, the copy or the record of its delivery.
+    const known = new Set([...offered, ...destination.landed].map(({ name }) => name));
+    const gone = [...copied.keys()].filter((path) => !known.has(path) && !destination.deliveries.has(path));
+    if (!options.dryRun) await ledger.remove(gone);
+    const due = offered.filter(
+      (file) => definition.after !== 'keep' || destination.isNew || copied.get(file.name)?.tag !== file.tag,
+    );
     const ready = options.dryRun
       ? []
       : await settled(runtime, due, definition.settleSeconds ?? DEFAULT_SETTLE_SECONDS, list);

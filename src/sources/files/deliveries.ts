@@ -5,6 +5,9 @@ import type { Journal } from '../journal/journal.js';
 import { FileLedger, type Delivery } from './file-ledger.js';
 import { rulesHash } from './reading-rules.js';
 
+/** The path of one record that stands for all that have been cleared. A hidden name is never that of a delivery. */
+export const CLEARED = '.files removed long ago';
+
 /** A delivery's place in time. Databases return the time in UTC, with or without saying so. */
 export function seenMs({ seen_at: time }: Delivery): number {
   return Date.parse(`${time.replace(/Z$/, '')}Z`);
@@ -64,6 +67,11 @@ export class Deliveries {
       seen_at: this.of(file)?.seen_at ?? new Date(this.lastMs).toISOString(),
       ...outcome,
     };
+  }
+
+  async remove(paths: string[]): Promise<void> {
+    if (!this.journal.isDry) await this.ledger.remove(paths);
+    for (const path of paths) this.byPath.delete(path);
   }
 
   async save(records: Delivery[]): Promise<void> {

@@ -66,3 +66,13 @@ export async function fetchFile(
     throw error.code === 'EACCES' ? new UnreadableFile('it may not be read. Give the permission to read it.') : error;
   });
 }
+
+/** Whether the file still has the content that a delivery recorded, or has only grown. */
+export function hasContent(landing: Landing, file: TaggedFile, storedHash: string | null): Promise<boolean> {
+  return landing.workspace.scope(async () => {
+    const fetched = await fetchFile(landing, file, storedHash).catch((error: unknown) =>
+      error instanceof UnreadableFile ? undefined : Promise.reject(error),
+    );
+    return fetched !== undefined && (isSameContent(fetched, storedHash) || fetched.linesRead !== undefined);
+  });
+}

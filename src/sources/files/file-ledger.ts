@@ -1,7 +1,7 @@
 import { idOf } from '../../digest.js';
 import { StateTable, type StateTableLayout } from '../../state/state-table.js';
 import { encodeAll } from '../../workspace/encode.js';
-import { namesOf } from '../../workspace/relation.js';
+import { emptyRelation, namesOf } from '../../workspace/relation.js';
 import { storeTextRows } from '../../workspace/text-rows.js';
 import type { SourceContext } from '../source.js';
 
@@ -35,6 +35,13 @@ export class FileLedger<Row extends { path: string; [column: string]: string | n
     const stored = await this.table.read({ journal_id: this.journalId });
     const rows = (await encodeAll(this.context.workspace, stored)) as Row[];
     return new Map(rows.map((row) => [row.path, row]));
+  }
+
+  async remove(paths: string[]): Promise<void> {
+    if (paths.length === 0) return;
+    const ids = paths.map((path) => [this.journalId, idOf(path)]);
+    const keys = await storeTextRows(this.context.workspace, ['journal_id', 'file_id'], ids);
+    await this.table.write(`FROM ${emptyRelation(this.layout.columns).sql}`, `FROM ${keys.sql}`);
   }
 
   async write(...rows: Row[]): Promise<void> {

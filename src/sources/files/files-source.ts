@@ -1,23 +1,30 @@
 import { dirname } from 'node:path';
 import type { FilesSourceDefinition } from '../../definition/sources/files.js';
 import { isBlobUrl } from '../../storage/blob-address.js';
-import { MissingFileError, type Storage, type TaggedFile } from '../../storage/storage.js';
+import { isDraftPath } from '../../storage/local-storage.js';
+import { ifMissing, MissingFileError, type Storage, type TaggedFile } from '../../storage/storage.js';
 import type { Column, Relation } from '../../workspace/relation.js';
 import type { Conversion } from '../../workspace/tables/conversion.js';
 import { Journal } from '../journal/journal.js';
 import { JournaledSource } from '../journal/journaled-source.js';
+import { keepPlace, readPlace, writePlace } from '../journal/place.js';
 import type { Rejection, Source, SourceContext, UpdateOptions, UpdateProblems } from '../source.js';
+import { clearOldDeliveries } from './cleared-deliveries.js';
 import { applyDeclaredTypes } from './declared-types.js';
-import { Deliveries, seenMs } from './deliveries.js';
+import { CLEARED, Deliveries, seenMs } from './deliveries.js';
 import { isEventFile, splitBatch } from './event-files.js';
 import { Intake, type IntakeParts } from './intake.js';
 import { DEFAULT_SETTLE_SECONDS, fileFilter, oldestFirst, settled } from './landing.js';
+import { hasMovedHere, otherAddress, otherPlaceError, placeOf } from './landing-place.js';
 import { UnreadableFile } from './limits.js';
 import { readMemory } from './memory.js';
 import { NO_MEMORY, readingRules, type Memory, type ReadingRules } from './reading-rules.js';
-import { reread } from './reread.js';
+import { replaceAll, reread } from './reread.js';
 import { textInLookups, textInTargets } from './text-columns.js';
 import { conversionOf } from './values/conversion.js';
+
+/** Nobody is still writing a draft of this age. */
+const DEAD_DRAFT_MS = 24 * 3_600_000;
 
 export async function openSource(context: SourceContext, definition: FilesSourceDefinition): Promise<Source> {
   const landing = await context.runtime.openStorage(definition.url, dirname(context.pipeline.file));
@@ -34,6 +41,7 @@ class FilesSource extends JournaledSource {
   /** At the last listing: the files that `pattern` leaves out. */
   private unmatched: TaggedFile[] = [];
   private hasMore = false;
+  private hasOtherPast = false;
 
   constructor(
     private readonly context: SourceContext,
@@ -48,18 +56,24 @@ class FilesSource extends JournaledSource {
     const { journal, source } = this;
     await journal.begin(options);
     const deliveries = (this.deliveries = await Deliveries.read(journal, source));
+    const { notes = { notices: [], skippedLines: 0 } } = problems;
+    const landing = { workspace, storage: this.landing, source };
+    const erasesRows = options.reread === true && options.allowLoss === true;
+    await this.settlePlace(deliveries, options, erasesRows);
     const collected = await this.collect(deliveries, options, problems);
     const listed = await this.list();
     this.listed = new Map(listed.map((file) => [file.name, file.tag]));
-    const { notes = { notices: [], skippedLines: 0 } } = problems;
-    const parts = { landing: { workspace, storage: this.landing, source }, journal, deliveries, listed, notes };
-    if (options.reread && !(await journal.isEmpty())) await this.reread(parts, options.allowLoss === true);
+    const parts = { landing, journal, deliveries, listed, notes };
+    const dueFiles = (): TaggedFile[] => listed.filter((file) => deliveries.isDue(file, options.full));
+    if (options.reread && !(await journal.isEmpty()))
+      await this.reread(
+        parts,
+        erasesRows,
+        await this.queueOf(this.hasOtherPlacesRows ? listed : dueFiles(), collected),
+      );
     await this.applyDeclaredTypes();
 
-    const queue = await this.queueOf(
-      listed.filter((file) => deliveries.isDue(file, options.full)),
-      collected,
-    );
+    const queue = await this.queueOf(dueFiles(), collected);
     const why = (await journal.isEmpty()) && this.whyEmpty();
     if (why) notes.notices.push(why);
     if (queue.length === 0) return;
@@ -91,7 +105,18 @@ class FilesSource extends JournaledSource {
   }
 
   hasEarlyDeliveries(latest: number): boolean {
-    return this.journal.isWholeUpTo(latest);
+    return !this.hasOtherPast && this.journal.isWholeUpTo(latest);
+  }
+
+  async forgetOldRecords(): Promise<void> {
+    const { deliveries, journal, landing, source } = this;
+    const files = await landing.walk().catch(ifMissing([]));
+    // A file that comes back longer than it was needs its whole record.
+    if (deliveries && !source.growing)
+      await clearOldDeliveries(journal, deliveries, new Set(files.map(({ name }) => name)));
+    // Only these have us write to the landing place.
+    for (const { name, modifiedMs } of (source.collect ?? source.eventHub) ? files : [])
+      if (isDraftPath(name) && this.context.runtime.now() - modifiedMs > DEAD_DRAFT_MS) await landing.remove(name);
   }
 
   whyEmpty(): string | undefined {
@@ -112,6 +137,8 @@ class FilesSource extends JournaledSource {
 
   async backlog(): Promise<{ waiting: number; rejected: Rejection[] }> {
     const deliveries = await Deliveries.read(this.journal, this.source);
+    const from = await otherAddress(this.journal, await readPlace(this.journal), placeOf(this.context, this.url));
+    if (from !== undefined && !(await this.journal.isEmpty())) await this.requireMove(deliveries, from);
     const files = await this.list();
     const rejected = files.flatMap((file) => {
       const error = deliveries.of(file)?.error;
@@ -145,6 +172,7 @@ class FilesSource extends JournaledSource {
       landed: await this.list(),
       deliveries: deliveries.byPath,
       journalId: this.journal.id,
+      isNew: this.hasOtherPlacesRows,
     };
     const { collected, hasMore } = await collectFiles(this.context, collect, { ...place, pattern, options, note });
     this.hasMore = hasMore;
@@ -163,12 +191,12 @@ class FilesSource extends JournaledSource {
       () => this.list(),
     );
     // Files that are tried again came before all that are new.
-    const placeOf = (file: TaggedFile): number => {
+    const turnOf = (file: TaggedFile): number => {
       const delivery = this.deliveries?.of(file);
       return delivery ? seenMs(delivery) : Number.MAX_SAFE_INTEGER;
     };
     return [...others, ...due.filter(isOurs)].sort(
-      (a, b) => placeOf(a) - placeOf(b) || collected.indexOf(a.name) - collected.indexOf(b.name) || oldestFirst(a, b),
+      (a, b) => turnOf(a) - turnOf(b) || collected.indexOf(a.name) - collected.indexOf(b.name) || oldestFirst(a, b),
     );
   }
 
@@ -189,18 +217,56 @@ class FilesSource extends JournaledSource {
     });
   }
 
-  private async reread(parts: IntakeParts, allowLoss: boolean): Promise<void> {
-    const { textInTargets, hasReplacedFiles } = await readMemory(this.journal);
+  private async reread(parts: IntakeParts, allowLoss: boolean, waiting: TaggedFile[]): Promise<void> {
+    const { journal, deliveries } = parts;
+    const { textInTargets, hasReplacedFiles } = await readMemory(journal);
     const rules = {
       current: () => this.applyDeclaredTypes().then(() => this.currentRules()),
       fresh: () => this.rulesWith({ ...NO_MEMORY, textInTargets }),
       hasReplacedFiles,
     };
+    const record = async (): Promise<void> => {
+      await this.forgetDeliveries(deliveries);
+      await writePlace(journal, { ...placeOf(this.context, this.url), hasOtherPast: true });
+    };
     await this.context.workspace
-      .scope(() => reread(parts, rules, allowLoss))
+      .scope(async () => {
+        if (!this.hasOtherPlacesRows) return reread(parts, rules, allowLoss, waiting);
+        await replaceAll(parts, await rules.fresh(), { waiting, record });
+        [this.hasOtherPlacesRows, this.hasOtherPast] = [false, true];
+      })
       .catch((error: unknown) => {
-        this.journal.rollBack();
+        journal.rollBack();
         throw error;
       });
+  }
+
+  /** Refuses another place than the journal's, unless it has moved here or its rows are about to be erased. */
+  private async settlePlace(deliveries: Deliveries, options: UpdateOptions, erasesRows: boolean): Promise<void> {
+    const { context, journal } = this;
+    const [stored, place] = [await readPlace(journal), placeOf(context, this.url)];
+    this.hasOtherPast = stored?.hasOtherPast === true;
+    const from = await otherAddress(journal, stored, place);
+    if (from !== undefined) {
+      this.hasOtherPlacesRows = true;
+      if (await journal.isEmpty()) await context.database.transaction(() => this.forgetDeliveries(deliveries));
+      else if (options.moved) await this.list();
+      else if (erasesRows) return;
+      else await this.requireMove(deliveries, from);
+      this.hasOtherPlacesRows = false;
+    }
+    await keepPlace(journal, stored, place);
+  }
+
+  private async requireMove(deliveries: Deliveries, from: string): Promise<void> {
+    const { context, journal, source } = this;
+    const landing = { workspace: context.workspace, storage: this.landing, source };
+    if (!(await hasMovedHere({ landing, journal, deliveries }, await this.list(), from)))
+      throw otherPlaceError(context, from, this.url);
+  }
+
+  private async forgetDeliveries(deliveries: Deliveries): Promise<void> {
+    if (deliveries.byPath.has(CLEARED)) await this.journal.writeNote('cleared', '');
+    await deliveries.remove([...deliveries.byPath.keys()]);
   }
 }

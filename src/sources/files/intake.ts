@@ -4,7 +4,8 @@ import type { TaggedFile } from '../../storage/storage.js';
 import type { Relation } from '../../workspace/relation.js';
 import type { Journal } from '../journal/journal.js';
 import type { Rejection, UpdateNotes } from '../source.js';
-import type { Deliveries } from './deliveries.js';
+import { fingerprintOf, readFingerprints } from './cleared-deliveries.js';
+import { CLEARED, seenMs, type Deliveries } from './deliveries.js';
 import { fetchFile, isSameContent, type FetchedFile, type Landing } from './fetch-file.js';
 import type { FileKeys } from './file-keys.js';
 import type { Delivery } from './file-ledger.js';
@@ -15,6 +16,7 @@ import { writeMemory } from './memory.js';
 import { noticesOf } from './notices.js';
 import { FileContents } from './read-file.js';
 import { withMemory, type ReadingRules } from './reading-rules.js';
+import { requireSameSeries } from './snapshot-folders.js';
 import { Staging } from './staging.js';
 import { storeRows } from './store-rows.js';
 
@@ -31,6 +33,8 @@ interface Taken {
   fetched?: Pick<FetchedFile, 'contentHash' | 'isUnchanged' | 'linesRead'>;
   /** Undefined if there is nothing new in it. */
   contents?: { rowCount: number; skippedLines: number; tableCount: number };
+  /** Set if it was stored long ago, and its record has been cleared: its place in time. */
+  storedAt?: string;
   notices: string[];
 }
 
@@ -57,6 +61,7 @@ export class Intake {
   private readonly laterKeys: LaterKeys;
   /** How many of the next files are taken one by one, because they could not be stored together. */
   private singles = 0;
+  private fingerprints: Set<string> | undefined;
 
   constructor(
     private readonly parts: IntakeParts,
@@ -125,6 +130,16 @@ export class Intake {
     return this.rules.options.snapshot === true && deliveries.after(stored).length > 0 && isNewest();
   }
 
+  /** For a file that has come back after its record was cleared: a time before all that still have one. */
+  private async storedLongAgoAt(file: TaggedFile, { contentHash }: FetchedFile): Promise<string | undefined> {
+    const { journal, deliveries } = this.parts;
+    const cleared = deliveries.byPath.get(CLEARED);
+    if (!cleared || deliveries.byPath.has(file.name)) return undefined;
+    this.fingerprints ??= await readFingerprints(journal);
+    if (!this.fingerprints.has(fingerprintOf(file.name, contentHash))) return undefined;
+    return new Date(Math.min(file.modifiedMs, seenMs(cleared) - 1)).toISOString();
+  }
+
   private async read(file: TaggedFile, batch: Batch): Promise<void> {
     const { landing, journal, deliveries, rereads } = this.parts;
     const { runtime, pipeline } = journal.context;
@@ -137,6 +152,12 @@ export class Intake {
     };
     const notices = found?.hasOpenLine ? ['its last line has no line end yet, and waits.'] : [];
     if (!found || !this.isNew(file, found)) return void batch.taken.push({ file, fetched, notices });
+    const storedAt = await this.storedLongAgoAt(file, found);
+    if (storedAt) {
+      notices.push('it was stored long ago, so it does not count again. To let it count, land it under another name.');
+      return void batch.taken.push({ file, fetched, storedAt, notices });
+    }
+    if (landing.source.snapshot) requireSameSeries(file, deliveries, landing.source.pattern);
 
     const { tables, rules, staging, rowCount } = await FileContents.read(
       landing.workspace,
@@ -210,10 +231,11 @@ export class Intake {
     return rules.memory.hasReplacedFiles || (!rereads && taken.some(replaces));
   }
 
-  private recordOf({ file, fetched, contents }: Taken, version: number | null): Delivery | undefined {
+  private recordOf({ file, fetched, contents, storedAt }: Taken, version: number | null): Delivery | undefined {
     const { deliveries } = this.parts;
     const earlier = deliveries.byPath.get(file.name);
     if (!fetched) return undefined;
+    if (storedAt) return deliveries.recordOf(file, { content_hash: fetched.contentHash, seen_at: storedAt });
     if (!contents) return deliveries.recordOf(file, earlier && { seen_at: earlier.seen_at });
     const rowsBefore = fetched.linesRead === undefined ? 0 : Number(earlier?.row_count);
     return deliveries.recordOf(file, {

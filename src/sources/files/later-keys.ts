@@ -70,6 +70,7 @@ export class LaterKeys {
     { source_version: stored }: Delivery,
     rules: ReadingRules,
   ): Promise<Relation | undefined> {
+    if (stored === null) return undefined;
     const version = Number(stored);
     try {
       const batch = await this.journal.table.changes({ from: version, to: version });

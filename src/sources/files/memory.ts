@@ -23,7 +23,7 @@ async function emptyTextColumns(journal: Journal, columns: Column[]): Promise<st
 export async function readMemory(journal: Journal): Promise<Memory> {
   const stored = await (await journal.rows()).describe();
   if (!stored) return NO_MEMORY;
-  const text = await journal.readNotes();
+  const text = await journal.readNote('notes');
   const { untyped, spelled, ...rest }: Notes = text
     ? (JSON.parse(text) as Notes)
     : { ...NO_MEMORY, untyped: await emptyTextColumns(journal, stored), spelled: [] };
@@ -44,7 +44,7 @@ export function writeMemory(journal: Journal, { columns, ...rest }: Memory): Pro
     untyped: namesOf(columns.filter((column) => column.isUntyped)),
     spelled: namesOf(columns.filter((column) => column.isSpelled)),
   };
-  return journal.writeNotes(JSON.stringify(notes));
+  return journal.writeNote('notes', JSON.stringify(notes));
 }
 
 /** The memory after one more table. A table without rows settles nothing. */

@@ -4,10 +4,9 @@ import type { TaggedFile } from '../../storage/storage.js';
 import { namesOf } from '../../workspace/relation.js';
 import { Journal } from '../journal/journal.js';
 import { Deliveries, hasStoredRows, seenMs } from './deliveries.js';
-import { fetchFile, isSameContent } from './fetch-file.js';
+import { hasContent } from './fetch-file.js';
 import type { Delivery } from './file-ledger.js';
 import { Intake, type IntakeParts } from './intake.js';
-import { UnreadableFile } from './limits.js';
 import { writeMemory } from './memory.js';
 import type { ReadingRules } from './reading-rules.js';
 
@@ -26,19 +25,12 @@ async function storedFiles({
   const stored = [...deliveries.byPath.values()]
     .filter((delivery) => delivery.content_hash !== null)
     .sort((a, b) => seenMs(a) - seenMs(b));
-  const hasContent = async (file: TaggedFile, { content_hash: hash }: Delivery): Promise<boolean> => {
-    const fetched = await fetchFile(landing, file, hash).catch((error: unknown) =>
-      error instanceof UnreadableFile ? undefined : Promise.reject(error),
-    );
-    return fetched !== undefined && (isSameContent(fetched, hash) || fetched.linesRead !== undefined);
-  };
   const [kept, gone]: [Stored[], Delivery[]] = [[], []];
   for (const delivery of landing.source.snapshot ? stored.slice(-1) : stored) {
     const file = files.get(delivery.path);
     const isSame =
       file &&
-      ((file.tag === delivery.tag && !delivery.error) ||
-        (await landing.workspace.scope(() => hasContent(file, delivery))));
+      ((file.tag === delivery.tag && !delivery.error) || (await hasContent(landing, file, delivery.content_hash)));
     if (isSame) kept.push({ file, delivery });
     else if (hasStoredRows(delivery)) gone.push(delivery);
   }
@@ -52,8 +44,21 @@ async function takeAll(intake: Intake, kept: Stored[], outcome: string): Promise
   }
 }
 
+interface Replacement {
+  kept?: Stored[];
+  gone?: Delivery[];
+  /** Files that are not stored as they are now. One that is refused is left for the pass to report. */
+  waiting?: TaggedFile[];
+  /** Shares the commit's transaction, before the deliveries are recorded. */
+  record?(): Promise<void>;
+}
+
 /** Builds the table afresh beside the journal, and then puts it in the journal's place in one commit. */
-async function replaceAll(parts: IntakeParts, rules: ReadingRules, kept: Stored[], gone: Delivery[]): Promise<void> {
+export async function replaceAll(
+  parts: IntakeParts,
+  rules: ReadingRules,
+  { kept = [], gone = [], waiting = [], record }: Replacement,
+): Promise<void> {
   const { landing, journal, deliveries } = parts;
   const draft = Journal.draft(journal.context);
   const drafted = await Deliveries.read(draft, landing.source);
@@ -64,6 +69,7 @@ async function replaceAll(parts: IntakeParts, rules: ReadingRules, kept: Stored[
     throw new ContextualizerError(
       `${changed.file.name} changed while it was read again, so nothing was changed. Try again.`,
     );
+  for (const queue = [...waiting]; queue.length > 0;) await intake.takeFrom(queue);
   const { memory } = intake.rules;
   if (memory.columns.length === 0)
     throw new DataError('The landed files have no rows with these options, so nothing was changed. Check the options.');
@@ -73,13 +79,18 @@ async function replaceAll(parts: IntakeParts, rules: ReadingRules, kept: Stored[
   await rows.insert(await (await draft.rows()).read({ columns: namesOf(memory.columns) }));
   await journal.commit(undefined, async (version) => {
     await writeMemory(journal, memory);
+    await record?.();
     await deliveries.save([
       ...kept.map(({ file, delivery }) => ({
         ...(drafted.of(file) as Delivery),
         seen_at: delivery.seen_at,
         source_version: version,
       })),
-      ...gone.map((delivery) => ({ ...delivery, row_count: 0 })),
+      ...gone.filter(({ path }) => !drafted.byPath.has(path)).map((delivery) => ({ ...delivery, row_count: 0 })),
+      ...waiting.flatMap((file) => {
+        const taken = drafted.of(file);
+        return taken ? { ...taken, seen_at: deliveries.recordOf(file).seen_at, source_version: version } : [];
+      }),
     ]);
   });
 }
@@ -92,7 +103,13 @@ export interface RereadRules {
   hasReplacedFiles: boolean;
 }
 
-export async function reread(parts: IntakeParts, rules: RereadRules, allowLoss: boolean): Promise<void> {
+/** `waiting` are the files that are due and whole, in their order. */
+export async function reread(
+  parts: IntakeParts,
+  rules: RereadRules,
+  allowLoss: boolean,
+  waiting: TaggedFile[],
+): Promise<void> {
   const { landing, journal, deliveries, notes } = parts;
   const { pipeline, workspace } = journal.context;
   const { kept, gone } = await storedFiles(parts);
@@ -101,10 +118,15 @@ export async function reread(parts: IntakeParts, rules: RereadRules, allowLoss: 
   const landedCount = kept.reduce((sum, { delivery }) => sum + Number(delivery.row_count), 0);
   const hasOtherRows =
     gone.length > 0 || (!landing.source.snapshot && (rules.hasReplacedFiles || storedCount > landedCount));
-  if (!hasOtherRows || (allowLoss && kept.length > 0)) return replaceAll(parts, await rules.fresh(), kept, gone);
+  if (!hasOtherRows || (allowLoss && kept.length > 0)) return replaceAll(parts, await rules.fresh(), { kept, gone });
+  if (allowLoss && waiting.length > 0) return replaceAll(parts, await rules.fresh(), { gone, waiting });
 
   const why = `Some rows come from files that have been removed or replaced${gone[0] ? `, such as ${gone[0].path}` : ''}`;
   const erase = `run "contextualizer run ${pipeline.name} --reread --allow-loss"`;
+  if (kept.length === 0 && waiting.length > 0)
+    throw new ContextualizerError(
+      `${why}, and no stored file is left as it was. To keep only what the landed files hold now, ${erase}.`,
+    );
   if (kept.length === 0)
     throw new ContextualizerError(`${why}, and no file is left to read again. Land the files again.`);
   if (pipeline.key.length === 0)

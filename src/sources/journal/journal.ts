@@ -23,8 +23,8 @@ const CONFIGURATION = {
   [CANONICAL_FORMS]: 'true',
 };
 
-/** It stands beside the log, which shares the database's transactions. */
-const NOTES = '_delta_log/_notes.json';
+/** What a source notes beside the rows. Each stands beside the log, which shares the database's transactions. */
+type NoteName = 'notes' | 'place' | 'cleared';
 
 const COMMITS_BETWEEN_VACUUMS = 10;
 
@@ -105,13 +105,13 @@ export class Journal {
   }
 
   /** What the source has noted beside the rows, if anything. */
-  readNotes(): Promise<string | undefined> {
-    return this.storage.read(NOTES).then(String, ifMissing(undefined));
+  readNote(name: NoteName): Promise<string | undefined> {
+    return this.storage.read(`_delta_log/_${name}.json`).then(String, ifMissing(undefined));
   }
 
-  /** Call it from the `record` of a commit. */
-  async writeNotes(text: string): Promise<void> {
-    await this.storage.put(NOTES, Buffer.from(text));
+  /** Call it in a transaction, such as the `record` of a commit. */
+  async writeNote(name: NoteName, text: string): Promise<void> {
+    await this.storage.put(`_delta_log/_${name}.json`, Buffer.from(text));
   }
 
   /** Forgets writes that were not committed. */

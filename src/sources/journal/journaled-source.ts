@@ -6,6 +6,7 @@ import type { Journal } from './journal.js';
 /** A source with no versions of its own, which writes its changes to a journal. */
 export abstract class JournaledSource implements Source {
   readonly table: DeltaReader;
+  hasOtherPlacesRows = false;
 
   constructor(
     readonly url: string,
