@@ -1,7 +1,7 @@
 /** Runs pipelines and all that follows from them, in the order of their lineage. */
 import type { Lineage, Link } from '../definition/lineage.js';
 import type { Pipeline } from '../definition/pipeline.js';
-import { MODE_RULES } from '../definition/targets.js';
+import { MODE_RULES, type TargetDefinition } from '../definition/targets.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { ownershipOf } from './open-target.js';
 import { addCounts, failedReport, NO_ROWS, type PassReport } from './report.js';
@@ -113,17 +113,20 @@ class Chain {
       // An end that names no node only gets its edge later, and the pipelines may be waiting for each other's nodes.
       const isMutual = link.read.by === 'edge' && lineage.downstreamOf(pipeline).has(link.writer);
       if (!report || isFinished(report) || isMutual) continue;
-      if (keepsAnswers(link) || !(await this.isAtOneVersion(link.writer)))
+      const read = lineage
+        .linksInto(pipeline)
+        .flatMap(({ writer, write }) => (writer === link.writer ? write.target : []));
+      if (keepsAnswers(link) || !(await this.areAtOneVersion(link.writer, read)))
         return `It waits for ${link.writer.name}, which ${report.error ? 'has failed' : 'has not finished'}, and writes ${link.write.name}.`;
     }
     return undefined;
   }
 
-  /** If so, its tables are as a successful pass could have left them, and not nodes without their edges. */
-  private isAtOneVersion(pipeline: Pipeline): Promise<boolean> {
+  /** If so, these tables are as a successful pass could have left them, and not nodes without their edges. */
+  private areAtOneVersion(pipeline: Pipeline, targets: TargetDefinition[]): Promise<boolean> {
     return withSession(this.runtime, pipeline, async (session) => {
       const versions = new Set<number | undefined>();
-      for (const target of pipeline.targets)
+      for (const target of new Set(targets))
         versions.add((await ownershipOf(session, target)).watermark?.position.version);
       return versions.size === 1 && !versions.has(undefined);
     }).catch(() => false);

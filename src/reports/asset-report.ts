@@ -73,6 +73,10 @@ export async function runReport(
     await withTarget(runtime, pipeline, async (target) => {
       const { existing } = target.table;
       if (!existing) notices.push(`The pipeline ${pipeline.name} has stored nothing yet. Run it first.`);
+      // A reader of reports may have no way to the landing place, and still gets the figures.
+      const backlog = await target.source.backlog?.().catch(() => undefined);
+      for (const { file } of backlog?.rejected ?? [])
+        notices.push(`The figures lack the rows of ${file}, which the pipeline ${pipeline.name} cannot read.`);
       for (const [at, definition] of report.measures.entries()) {
         if (definition.pipeline !== pipeline.name) continue;
         const measured = existing && new MeasuredRows(target, existing, report, definition);

@@ -1,8 +1,8 @@
-import { rmSync } from 'node:fs';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, it } from 'vitest';
-import { ASSET_LOOKUP, FILES, fixture, GOLD } from '../support/fixture.js';
+import { ASSET_LOOKUP, cli, FILES, fixture, GOLD } from '../support/fixture.js';
 import { functionApp } from '../support/function-app.js';
 
 const sql = (table, more = {}) => ({ type: 'sql', table, ...more });
@@ -117,6 +117,20 @@ it('holds back only the followers that a failed pipeline could harm', async () =
   for (const table of ['kept', 'merged']) expect(await f.rows('asset', table)).toEqual([[1], [2]]);
 });
 
+it('holds back a follower of two targets of which one has failed', async () => {
+  const f = await fixture({ targets: [sql('one'), sql('two')] });
+  f.define({ source: sql('one'), targets: [sql('of_one')] }, 'a');
+  f.define(
+    { source: { type: 'sql', query: 'SELECT one.id FROM one, two WHERE one.id = two.id' }, targets: [GOLD] },
+    'b',
+  );
+  await f.table.insert({ id: 1, tag: 'a' });
+  await f.cli('run');
+  await f.sql('ALTER TABLE two ADD CHECK (id < 2)');
+  await f.table.insert({ id: 2, tag: 'a' });
+  expect(outcomes(await f.cli('run', 'p', '--json'))).toEqual(['p failed', 'a applied', 'b waiting']);
+});
+
 it('tells of repairs, edits, changes in SQL and refusals, until a pass has dealt with them', async () => {
   const f = await fixture({ source: sql('origin'), lookups: [ASSET_LOOKUP] });
   await f.sql(`CREATE TABLE origin (id INT, tag NVARCHAR(9)); INSERT origin VALUES (1, 'a'), (2, 'a'), (3, 'x')`);
@@ -136,8 +150,8 @@ it('tells of repairs, edits, changes in SQL and refusals, until a pass has dealt
 
 it('fails verify and the check for a refused file, until it is removed', async () => {
   const f = await fixture({ source: FILES });
-  f.land('1.csv', 'id,tag\n1,a\n');
-  const bad = f.land('2.csv', 'id,tag\n2,"open\n');
+  f.land('1.csv', 'id,tag,at\n1,a,2026-01-01 10:00:00\n');
+  const bad = f.land('2.csv', 'id,tag,at\n2,"open\n');
   await f.attempt();
   await f.pass();
   for (const args of [
@@ -146,6 +160,12 @@ it('fails verify and the check for a refused file, until it is removed', async (
   ])
     expect(await f.cli(...args)).toMatchObject({ status: 1, out: expect.stringContaining('2.csv cannot be read') });
   expect(outcomes(await f.cli('verify', 'p', '--json'))).toEqual(['p incomplete']);
+  mkdirSync(join(f.folder, 'reports'));
+  const assets = { query: 'SELECT DISTINCT tag FROM links', key: 'tag' };
+  const measures = { n: { pipeline: 'p', asset: 'tag', time: 'at' } };
+  writeFileSync(join(f.folder, 'reports/r.yaml'), JSON.stringify({ name: 'r', assets, measures }));
+  const report = await cli({ ...f.settings, REPORTS_DIR: join(f.folder, 'reports') }, 'report', 'r');
+  expect(report.err).toContain('The figures lack the rows of 2.csv');
   rmSync(bad);
   expect((await f.cli('verify', 'p')).status).toBe(0);
   expect((await f.cli('status', '--check')).status).toBe(0);
