@@ -49,15 +49,19 @@ export const pipelineFileSchema = z.strictObject({
   rename: columnMap.default({}).describe('Old name: new name'),
   drop: columnList.default([]),
   guard: z
-    .strictObject({
-      maxLoss: z
-        .number()
-        .min(0)
-        .max(1)
-        .describe("The share of a target's source rows that a step may delete or take all context from"),
-      minRows: z.int().min(0).default(100).describe('A loss of fewer rows always passes'),
-    })
-    .optional(),
+    .union([
+      z.strictObject({
+        maxLoss: z
+          .number()
+          .min(0)
+          .max(1)
+          .describe("The share of a target's source rows that a step may delete or take all context from"),
+        minRows: z.int().min(0).default(100).describe('A loss of fewer rows always passes'),
+      }),
+      z.literal(false, 'write false, or limits such as { maxLoss: 0.2 }. Leave guard out for the default'),
+    ])
+    .optional()
+    .describe('By default, a step is stopped if absent rows would cost over half of the rows or context'),
   targets: z.array(targetSchema).min(1),
   connections: z.record(name, z.union([text, connectionParts])).default({}),
   $schema: text.optional(),

@@ -244,9 +244,9 @@ export class DeltaRows extends BaseTable {
   }
 
   /** Returns the new version. @throws CommitConflict */
-  async commit(txn?: AppTransaction): Promise<number> {
+  async commit(txns: AppTransaction | AppTransaction[] = []): Promise<number> {
     await this.finishWrites();
-    this.snapshot = await (await this.begin()).commit(this.options.now(), txn);
+    this.snapshot = await (await this.begin()).commit(this.options.now(), [txns].flat());
     this.transaction = this.manyWrites = undefined;
     return this.snapshot.state.version;
   }

@@ -1,9 +1,10 @@
-import { definitionHash } from '../definition/definition-hash.js';
+import type { ModeName } from '../definition/targets.js';
 import type { TableVersion } from '../delta/reader.js';
 import type { Findings, Setback } from '../targets/modes/findings.js';
 import { findDamage } from './find-damage.js';
 import type { StepContext } from './open-target.js';
-import { findConflict, holdsHistory, seizesTable } from './ownership/conflict.js';
+import { onlyAppends } from './ownership/claims.js';
+import { findConflict, findNamesake, holdsHistory, seizesTable } from './ownership/conflict.js';
 import { plan } from './plan.js';
 import { jobToPublish } from './shards/job.js';
 import { bindStages, type Stages } from './stages.js';
@@ -11,12 +12,15 @@ import { hasStaleSummary } from './steps/summaries.js';
 
 /** What can be told without asking the graph. */
 export async function inspectTarget(context: StepContext, latest: TableVersion): Promise<Findings> {
-  const { pipeline, source, options, target, mode, position, table, ownership, remedies } = context;
-  const { drift, damage } = await table.inspect(
+  const { pipeline, source, options, target, mode, position, table, ownership, remedies, isEdited } = context;
+  const { drift, damage, wasWrittenElsewhere } = await table.inspect(
     { stateName: ownership.stateName, sourceTableId: latest.tableId },
     !mode.mirrorsSource,
   );
-  const isEdited = position !== undefined && position.definitionHash !== definitionHash(pipeline, mode.name);
+  const stranger = wasWrittenElsewhere
+    ? "with another database, or with one that has been lost or put back since: this database does not know the table's position"
+    : await findNamesake(context, latest.tableId);
+  const earlierMode = (position?.owner?.mode as ModeName | undefined) ?? mode.name;
   return {
     target: target.name,
     remedies,
@@ -32,7 +36,11 @@ export async function inspectTarget(context: StepContext, latest: TableVersion):
     drift,
     damage: await findDamage(context, damage, isEdited),
     conflict: await findConflict(context),
-    seizesTable: seizesTable(context),
+    stranger,
+    seizesTable: seizesTable(context) || stranger !== undefined,
+    holdsAppendedRows: onlyAppends(earlierMode) || ownership.rivals.some((claim) => claim.onlyAppends),
+    keepsAnswers:
+      position?.keptColumns !== undefined || (mode.needsKey && pipeline.lookups.some(({ repair }) => !repair)),
     sharers: ownership.sharers.map((claim) => claim.pipeline),
     job: jobToPublish(context, latest)?.job,
     options: {

@@ -1,11 +1,12 @@
 import type { Refusal } from '../database/writes.js';
+import { definitionHash } from '../definition/definition-hash.js';
 import type { TargetDefinition } from '../definition/targets.js';
 import type { Position } from '../state/position.js';
 import type { TargetState } from '../state/target-state.js';
 import { targetFor } from '../targets/kinds.js';
 import { MODES } from '../targets/modes/index.js';
 import type { Mode } from '../targets/modes/mode.js';
-import { ERASES_EXTRA_ROWS, remediesFor, type Remedies } from '../targets/modes/remedies.js';
+import { remediesFor, STOPS_AT_LOSS, type Remedies } from '../targets/modes/remedies.js';
 import type { Target, TargetTable } from '../targets/target.js';
 import type { Relation } from '../workspace/relation.js';
 import type { PassOptions } from './options.js';
@@ -21,6 +22,8 @@ export interface OpenTarget {
   mode: Mode;
   state: TargetState;
   position: Position | undefined;
+  /** The pipeline file has changed what is stored. */
+  isEdited: boolean;
   table: TargetTable;
   ownership: Ownership;
   remedies: Remedies;
@@ -57,10 +60,12 @@ export async function openTarget(
       sourceTableId: await sourceTableId(session),
     });
   await inheritDecisions(session, definition, ownership);
-  const remedies = remediesOf(session, definition, position);
+  const remedies = remediesOf(session, definition);
+  const pipeline = table.pipeline ?? session.pipeline;
   return {
     ...session,
-    pipeline: table.pipeline ?? session.pipeline,
+    pipeline,
+    isEdited: position !== undefined && position.definitionHash !== definitionHash(pipeline, definition.mode),
     options,
     definition,
     target,
@@ -84,8 +89,7 @@ export async function ownershipOf(session: Session, definition: TargetDefinition
 }
 
 export function remediesOf({ pipeline, source }: Session, definition: TargetDefinition, position?: Position): Remedies {
-  // A table that was taken over part-way may keep rows that the source has dropped.
-  const cost = MODES[definition.mode].rebuildCost ?? (position?.partial ? ERASES_EXTRA_ROWS : undefined);
+  const cost = MODES[definition.mode].rebuildCost ?? (position?.partial ? STOPS_AT_LOSS : undefined);
   return remediesFor(pipeline, definition, cost, source.rebuildWarning);
 }
 

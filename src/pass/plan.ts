@@ -1,10 +1,19 @@
 import type { Findings, Setback } from '../targets/modes/findings.js';
 import type { Mode } from '../targets/modes/mode.js';
-import { withRebuildRemedy } from '../targets/modes/remedies.js';
+import { command, STOPS_AT_LOSS, withRebuildRemedy } from '../targets/modes/remedies.js';
 import type { Step, Work } from '../targets/modes/steps.js';
+import { whatIsAtStake } from './at-stake.js';
 
 /** Chooses a target's next step. It reads nothing but its arguments. */
 export function plan(mode: Mode, found: Findings): Step {
+  const step = chooseStep(mode, found);
+  if (step.action === 'none' || step.action === 'refuse') return step;
+  const atStake = whatIsAtStake(mode, found, step);
+  const heldVersions = [...new Set([found.position?.version ?? [], found.drift?.heldVersion ?? []].flat())];
+  return { ...step, atStake: atStake && { ...atStake, heldVersions } };
+}
+
+function chooseStep(mode: Mode, found: Findings): Step {
   const { position, options, job, drift, damage } = found;
   const setback = found.setbacks.at(-1);
   const load = job?.changes ? undefined : job;
@@ -13,6 +22,8 @@ export function plan(mode: Mode, found: Findings): Step {
   if (found.conflict) return { action: 'refuse', reason: found.conflict };
   const forbidden = whyForbidden(mode, found);
   if (forbidden) return { action: 'refuse', reason: forbidden, blame: 'usage' };
+  const unproven = whyNotOurs(mode, found);
+  if (unproven) return { action: 'refuse', reason: unproven };
   const problem = whyCannotGoOn(mode, found);
   if (options.full) return mode.planRebuild(found, position !== undefined && !problem);
   if (load && (load.replaces || !(position ?? drift))) return stepOfJob(load, found.latest.version);
@@ -45,6 +56,23 @@ function giveUp(found: Findings, { cause, message, blame }: Setback): Step {
 function whyForbidden(mode: Mode, { target, holdsHistory }: Findings): string | undefined {
   if (!holdsHistory || mode.keepsHistory) return undefined;
   return `${target} holds history, which mode: ${mode.name} would destroy. Set mode: history, or name another table.`;
+}
+
+/** A table that another app or database has written is taken over only by a command that names it. */
+function whyNotOurs(
+  mode: Mode,
+  { target, stranger, options, drift, position, remedies }: Findings,
+): string | undefined {
+  const canKeepRows = !mode.mirrorsSource;
+  const isAsked = options.namesTarget && (options.full || (canKeepRows && options.fromVersion !== undefined));
+  if (!stranger || isAsked) return undefined;
+  const held = drift ? drift.heldVersion : position?.version;
+  const flags = canKeepRows && held !== undefined ? `--from-version ${held + 1}` : '--full';
+  return (
+    `${target} was last written ${stranger}. If that is still in use, name another table. ` +
+    `To take the table over, check that the graph and the decisions here are complete, and run ${command(remedies, flags)}. ` +
+    (flags === '--full' ? STOPS_AT_LOSS : 'That keeps the table as it is.')
+  );
 }
 
 /** Why the target cannot go on from its position. */

@@ -76,6 +76,11 @@ export async function bindStages(context: StepContext, columns: Column[], fromSc
   };
 }
 
+/** The columns in which a step's rows reach the table, without any rows. */
+export function noRowsOf({ transform, bound }: Stages): Relation {
+  return bound.storable(emptyRelation(transform.shape.fields));
+}
+
 /** Result rows that the target can hold, in its names and types, and what is noted of the others. */
 export interface Admitted {
   rows: Relation;

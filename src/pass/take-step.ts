@@ -6,7 +6,8 @@ import { REASONS } from '../targets/modes/common-plans.js';
 import type { Setback } from '../targets/modes/findings.js';
 import type { Step, Work } from '../targets/modes/steps.js';
 import { findOut } from './find-out.js';
-import { LossError } from './guard/loss.js';
+import { IrreplaceableError } from './guard/irreplaceable.js';
+import { AbsentRowsError, LossError } from './guard/loss.js';
 import type { StepContext } from './open-target.js';
 import type { Job } from './options.js';
 import { recordIdle, settleClaims } from './ownership/record-owner.js';
@@ -37,7 +38,7 @@ export type StepOutcome =
 export async function takeStep(context: StepContext, latest: TableVersion, setbacks: Setback[]): Promise<StepOutcome> {
   const { found, stages } = await findOut(context, latest, setbacks);
   const step = plan(context.mode, found);
-  if (step.action === 'none') await recordIdle(context, stages?.transform.lookups.graphMarks);
+  if (step.action === 'none') await recordIdle(context, stages);
   if (step.action === 'none' || step.action === 'refuse') return { kind: 'no work', step };
 
   let version = step.action === 'apply' ? step.to : step.version;
@@ -65,6 +66,7 @@ export async function takeStep(context: StepContext, latest: TableVersion, setba
 async function storeStep(context: StepContext, step: Work, input: SourceInput): Promise<RowCounts> {
   const change = await transformRows(context, step, input);
   await change.shards.shared?.compare();
+  await context.table.begin?.({ stateName: context.ownership.stateName, sourceTableId: change.end.tableId });
   try {
     return await context.target.database.transaction(
       async () => {
@@ -102,6 +104,8 @@ function asSetback(error: unknown): Pick<Setback, 'cause' | 'message' | 'blame'>
   const { message } = error;
   if (error.isUnreadableVersion)
     return { cause: 'unreadable', message, blame: error instanceof MissingFileError ? 'data' : undefined };
+  if (error instanceof IrreplaceableError) return { cause: 'irreplaceable', message, blame: 'data' };
+  if (error instanceof AbsentRowsError) return { cause: 'absent rows', message, blame: 'data' };
   if (error instanceof LossError) return { cause: 'loss', message, blame: 'data' };
   if (error instanceof DataError) return { cause: 'bad rows', message, blame: 'data' };
   if (error instanceof UsageError) return { cause: 'bad rows', message, blame: 'usage' };

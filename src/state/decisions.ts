@@ -33,7 +33,11 @@ interface Loaded {
   /** SQL for those of the pipeline's lookups, under the names that these have now. */
   current: string;
   lookupsWithAccepted: string[];
+  takenBackMs: number | undefined;
 }
+
+/** An accepted pair that is removed stays as this, so that the guard can tell its rows from those that the graph has lost. */
+const UNDONE = `'undone'`;
 
 /** By this a renamed lookup finds its decisions. It is part of the stored format. */
 function columnsText({ input, output }: DecidedLookup): string {
@@ -77,6 +81,18 @@ export class Decisions {
     };
   }
 
+  /** SQL for the `lookup` and `input` of the values whose accepted pair may have been taken back, since a time if one is given. */
+  async takenBack(afterMs = -1): Promise<string> {
+    const loaded = await this.load();
+    if (!loaded) return `(SELECT '' AS lookup, '' AS input WHERE false)`;
+    return `(SELECT DISTINCT lookup, input FROM ${loaded.current} WHERE decision <> 'accept' AND epoch_ms(decided_at) > ${afterMs})`;
+  }
+
+  /** The time of the last that `takenBack` knows, if this session has read the decisions. */
+  async takenBackMs(): Promise<number | undefined> {
+    return (await this.loading)?.takenBackMs;
+  }
+
   /** Oldest first. `inputs` is a query for the JSON texts of the only input values that are wanted. */
   async list(inputs?: string): Promise<StoredDecision[]> {
     const loaded = await this.load();
@@ -84,7 +100,7 @@ export class Decisions {
     const rows = await this.workspace.rows<Omit<StoredDecision, 'input' | 'standsFor'> & { values: string }>(
       `SELECT decision_id AS id, lookup, '[' || input || ',' || stands_for || ']' AS "values", decision, method, score,
          strftime(decided_at, '%Y-%m-%dT%H:%M:%S.%gZ') AS "decidedAt"
-       FROM ${loaded.current} WHERE ${inputs ? `input IN (${inputs})` : 'true'} ORDER BY decided_at, lookup, input, stands_for`,
+       FROM ${loaded.current} WHERE decision <> ${UNDONE} AND ${inputs ? `input IN (${inputs})` : 'true'} ORDER BY decided_at, lookup, input, stands_for`,
     );
     return rows.map(({ values, ...row }) => {
       const [input, standsFor] = JSON.parse(values) as [string[], string[]];
@@ -109,13 +125,18 @@ export class Decisions {
       removedIds.map((id) => [id]),
     );
     const pipeline = `${quoteText(this.pipeline)} AS pipeline`;
+    const fresh = `SELECT ${pipeline}, md5(lookup || input || stands_for) AS decision_id,
+           * REPLACE (${asValuesText('input')} AS input, ${asValuesText('stands_for')} AS stands_for) FROM ${rows.sql}`;
+    const loaded = await this.load();
+    // Later than any that a target has followed, whatever the clocks say.
+    const undoneAt = new Date(Math.max(Date.now(), (loaded?.takenBackMs ?? 0) + 1)).toISOString();
+    const undone = loaded
+      ? `UNION ALL BY NAME SELECT * REPLACE (${pipeline}, ${UNDONE} AS decision, ${quoteText(undoneAt)} AS decided_at) FROM ${loaded.stored}
+         SEMI JOIN ${removed.sql} USING (decision_id) ANTI JOIN (${fresh}) USING (decision_id) WHERE decision = 'accept'`
+      : '';
     await this.database.transaction(async () => {
       await this.takeOver();
-      await this.table.write(
-        `SELECT ${pipeline}, md5(lookup || input || stands_for) AS decision_id,
-           * REPLACE (${asValuesText('input')} AS input, ${asValuesText('stands_for')} AS stands_for) FROM ${rows.sql}`,
-        `SELECT ${pipeline}, decision_id FROM ${removed.sql}`,
-      );
+      await this.table.write(`${fresh} ${undone}`, `SELECT ${pipeline}, decision_id FROM ${removed.sql}`);
     });
     this.loading = undefined;
   }
@@ -144,10 +165,17 @@ export class Decisions {
     await workspace.run(`COPY (FROM ${rows.sql}) TO ${quoteText(path)} (FORMAT parquet)`);
     const stored = readParquet([path]);
     const current = this.underCurrentNames(stored);
-    const found = await workspace.rows<{ lookup: string }>(
-      `SELECT DISTINCT lookup FROM ${current} WHERE decision = 'accept'`,
+    const found = await workspace.row<{ lookups: string[] | null; takenBackMs: number | null }>(
+      `SELECT list(DISTINCT lookup) FILTER (decision = 'accept') AS lookups,
+         (max(epoch_ms(decided_at)) FILTER (decision <> 'accept'))::DOUBLE AS "takenBackMs" FROM ${current}`,
     );
-    return { owner, stored, current, lookupsWithAccepted: found.map(({ lookup }) => lookup) };
+    return {
+      owner,
+      stored,
+      current,
+      lookupsWithAccepted: found.lookups ?? [],
+      takenBackMs: found.takenBackMs ?? undefined,
+    };
   }
 
   /** A decision belongs to the lookup of its name, or else to the one with its columns. */

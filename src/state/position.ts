@@ -6,6 +6,8 @@ export interface Owner {
   targetType: string;
   /** The pipeline's file. */
   file: string;
+  /** The function app that last wrote the table from Azure. */
+  app?: string;
   /** Tells the source from others, as far as its definition does. */
   source: string;
   /** In the state's id, and in a Delta target's `txn` action. */
@@ -62,6 +64,10 @@ export interface PositionDetails {
   /** The target has at least this many source rows. It spares the guard a count. */
   sourceRows?: number;
   owner?: Owner;
+  /** The columns with answers that `repair: false` has kept. */
+  keptColumns?: string[];
+  /** The rows have followed every decision that was taken back up to this time. */
+  takenBackMs?: number;
   /** While a lookup has the same mark, its stored answers need not be compared with the graph. */
   graphMarks?: GraphMarks;
 }

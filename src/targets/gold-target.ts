@@ -3,15 +3,19 @@ import { outlineOf, type DeltaTargetDefinition } from '../definition/targets.js'
 import type { AppTransaction } from '../delta/actions.js';
 import { DeltaRows } from '../delta/delta-rows.js';
 import { DeltaTable } from '../delta/delta-table.js';
+import type { Commit } from '../delta/log.js';
 import { firstChangeByOthers } from '../delta/other-writers.js';
 import type { KnownVersion } from '../delta/reader.js';
 import type { Drafts } from '../delta/write/drafts.js';
 import { ContextualizerError, messageOf } from '../errors.js';
+import { FirstStepToken } from '../state/first-step-token.js';
 import type { Position } from '../state/position.js';
+import { stateId } from '../state/watermarks.js';
 import type { StoredColumn } from '../workspace/tables/table.js';
+import { proofAppId, proofOf } from './gold-proof.js';
 import type {
   Damage,
-  Drift,
+  Inspection,
   TableDetails,
   TableWriter,
   Target,
@@ -35,16 +39,18 @@ export function goldTarget(context: TargetContext, definition: DeltaTargetDefini
       const { partitionBy, deletionVectors } = definition;
       const options = { now: runtime.now, known: position?.gold?.known, partitionBy, deletionVectors, dryRun };
       const rows = await DeltaRows.open(await openTable(), options);
-      return new GoldTable(context, rows, await rows.describe(), position, dryRun);
+      return new GoldTable(context, outline.name, rows, await rows.describe(), position, dryRun);
     },
   };
 }
 
 class GoldTable implements TargetTable {
   readonly drafts: Drafts;
+  private token: string | undefined;
 
   constructor(
     private readonly context: TargetContext,
+    private readonly name: string,
     readonly rows: DeltaRows,
     readonly existing: StoredColumn[] | undefined,
     private readonly position: Position | undefined,
@@ -64,14 +70,15 @@ class GoldTable implements TargetTable {
     });
   }
 
-  async inspect(by: Writing, allowsAppends: boolean): Promise<{ drift?: Drift; damage?: Damage }> {
+  async inspect(by: Writing, allowsAppends: boolean): Promise<Inspection> {
     const { rows, position } = this;
     if (!rows.opened || rows.opened.bookmark === position?.gold?.known?.bookmark) return {};
     if (!position) {
       const txn = await rows.lastTransaction(appIdOf(by));
       // Rows that this pipeline wrote from another source table are there, at no version of this one.
-      const hasWritten = (await this.writers()).some(({ stateName }) => stateName === by.stateName);
-      return hasWritten ? { drift: { heldVersion: txn?.version } } : {};
+      const newest = await this.newestTransaction(by);
+      if (!newest) return {};
+      return { drift: { heldVersion: txn?.version }, wasWrittenElsewhere: !(await this.wasCutShort(by, newest)) };
     }
     const txn = await this.newestTransaction(by);
     // A repair keeps the source's version, so the time of the `txn` action is compared too.
@@ -82,7 +89,19 @@ class GoldTable implements TargetTable {
     const damage = isOlder
       ? { what: 'was replaced, or put back from an older copy' }
       : await this.changeSince(position.gold.known, by, allowsAppends);
-    return { drift, damage };
+    const { stamp } = position.gold;
+    const isAhead = txn !== undefined && drift !== undefined && !isOlder;
+    const wasTaken =
+      damage !== undefined &&
+      !allowsAppends &&
+      (await this.writers()).some(({ stateName, updatedMs }) => stateName !== by.stateName && updatedMs > stamp);
+    return { drift, damage, wasWrittenElsewhere: wasTaken || (isAhead && !(await this.wasCutShort(by, txn))) };
+  }
+
+  async begin(by: Writing): Promise<void> {
+    if (this.position || this.isDryRun) return;
+    const token = this.firstStepToken(by);
+    this.token = (await token.find()) ?? (await this.context.database.transaction(() => token.create()));
   }
 
   async detailsNow(): Promise<TableDetails> {
@@ -98,13 +117,46 @@ class GoldTable implements TargetTable {
     // The database is still behind, and the next step must see that.
     if (stateOnly && earlier?.version !== version) return {};
     const stamp = Math.max(Math.floor(runtime.now()), (earlier?.lastUpdated ?? 0) + 1);
-    await this.rows.commit({ appId, version, lastUpdated: stamp });
+    const proof = proofOf(runtime, this.token ?? this.position?.gold?.stamp);
+    if (this.token) await this.firstStepToken(by).remove();
+    await this.rows.commit([
+      { appId, version, lastUpdated: stamp },
+      { appId: proofAppId(by), version: proof, lastUpdated: stamp },
+    ]);
     await this.rows.keepUp().catch((error: unknown) => {
       runtime.log.info(
         runtime.redact(`${pipeline.name}: compaction and checkpoint wait for the next commit: ${messageOf(error)}`),
       );
     });
     return { gold: { known: await this.rows.known(), stamp } };
+  }
+
+  private firstStepToken({ stateName }: Writing): FirstStepToken {
+    const { workspace, database } = this.context;
+    return new FirstStepToken(workspace, database, stateId(stateName, [this.name, 'first step']));
+  }
+
+  /** Whether this database began the step that made the commit, and never stored its state. */
+  private async wasCutShort(by: Writing, { lastUpdated }: AppTransaction): Promise<boolean> {
+    const { rows, position, context } = this;
+    const proof = await rows.lastTransaction(proofAppId(by));
+    if (proof && proof.lastUpdated === lastUpdated) {
+      const basis = position ? position.gold?.stamp : await this.firstStepToken(by).find();
+      return proof.version === proofOf(context.runtime, basis);
+    }
+    // Earlier releases wrote no proof. A step that was cut short leaves one commit.
+    const commits = position?.gold?.known && (await this.commitsAfter(position.gold.known));
+    return (
+      commits?.filter(({ actions }) => actions.some(({ txn }) => txn?.appId.startsWith(appIdPrefix(by)))).length === 1
+    );
+  }
+
+  /** Undefined if the log no longer has them. */
+  private commitsAfter({ version }: KnownVersion): Promise<Commit[] | undefined> {
+    return this.rows.commitsAfter(version).catch((error: unknown) => {
+      if (error instanceof ContextualizerError && error.isUnreadableVersion) return undefined;
+      throw error;
+    });
   }
 
   /** A source gets a new id when it is replaced, so one pipeline's commits can be filed under several. */
@@ -114,10 +166,7 @@ class GoldTable implements TargetTable {
   }
 
   private async changeSince(known: KnownVersion, by: Writing, allowsAppends: boolean): Promise<Damage | undefined> {
-    const commits = await this.rows.commitsAfter(known.version).catch((error: unknown) => {
-      if (error instanceof ContextualizerError && error.isUnreadableVersion) return undefined;
-      throw error;
-    });
+    const commits = await this.commitsAfter(known);
     if (!commits)
       return {
         what: `may have been changed by another writer: its log no longer reaches back to version ${known.version}`,

@@ -54,9 +54,7 @@ export class SqlTargetTable implements TargetTable {
     const stored = position.sql;
     if (!hasRows) return stored?.hasRows === false ? {} : { damage: { what: 'has been emptied', isUnproven: !stored } };
     if (stored?.wasErased) return { damage: { what: 'was emptied, and another pipeline has written to it since' } };
-    return stored && stored.tableId !== tableId
-      ? { damage: { what: 'was dropped and made again', hasUnknownRows: true } }
-      : {};
+    return stored && stored.tableId !== tableId ? { damage: { what: 'was dropped and made again' } } : {};
   }
 
   async detailsNow(): Promise<TableDetails> {

@@ -34,10 +34,15 @@ export interface Damage {
   what: string;
   /** The table has no rows, but its state does not say whether it ever had any. */
   isUnproven?: boolean;
-  /** It has rows that may be someone else's, and keeps no copy of those that are deleted. */
-  hasUnknownRows?: boolean;
   /** A version of the table from before the damage. */
   soundVersion?: number;
+}
+
+export interface Inspection {
+  drift?: Drift;
+  damage?: Damage;
+  /** A pass with another database has written the table last. */
+  wasWrittenElsewhere?: boolean;
 }
 
 /** Tells one pipeline's writes to a table from all others. */
@@ -65,7 +70,9 @@ export interface TargetTable {
   /** The pipelines that the table itself says have written it. */
   writers(): Promise<TableWriter[]>;
   /** Compares the table with its stored position. With `allowsAppends`, rows that others have added are no damage. */
-  inspect(by: Writing, allowsAppends: boolean): Promise<{ drift?: Drift; damage?: Damage }>;
+  inspect(by: Writing, allowsAppends: boolean): Promise<Inspection>;
+  /** Begins a step, ahead of its transaction. */
+  begin?(by: Writing): Promise<void>;
   /** What the position must remember of a table that is sound, and that no step has written. */
   detailsNow(): Promise<TableDetails>;
   /**

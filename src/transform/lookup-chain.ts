@@ -65,6 +65,11 @@ export class LookupChain {
     return this.lookups.flatMap((lookup) => lookup.outputs);
   }
 
+  /** The outputs of the lookups with `repair: false`. */
+  get keptOutputs(): Field[] {
+    return this.lookups.flatMap(({ definition, outputs }) => (definition.repair ? [] : outputs));
+  }
+
   /** How many of these source rows have context by the stored answers, and none by those that `apply` was given. */
   async countLosingContext(rows: Relation): Promise<number> {
     let followed = withFlags(rows);
@@ -127,7 +132,7 @@ export class LookupChain {
   }
 
   /** SQL for the rows of one kind from every lookup. Each method of that name says what they are. */
-  all(kind: 'updates' | 'tally' | 'changedAnswers'): string {
+  all(kind: 'updates' | 'storedAnswers' | 'tally' | 'changedAnswers'): string {
     return this.lookups.map((lookup) => lookup[kind]()).join(' UNION ALL ') || 'SELECT 1 AS lookup WHERE false';
   }
 

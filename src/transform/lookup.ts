@@ -177,6 +177,11 @@ export class Lookup {
             WHERE coalesce(c.answer, s.answer) IS NOT NULL AND (m.n <> 0 OR s.answer IS NULL OR c.answer <> s.answer)`;
   }
 
+  /** SQL for the stored answers that this step has met: `lookup`, `input`, `answer` and `row_count`. */
+  storedAnswers(): string {
+    return `SELECT ${quoteText(this.definition.name)} AS lookup, input, answer, row_count FROM ${this.held.sql}`;
+  }
+
   /** SQL for what this process has counted: `lookup`, `input`, the change `n` in its rows, and any `answer` that they got. */
   tally(): string {
     return `SELECT ${quoteText(this.definition.name)} AS lookup, input, answer, n::BIGINT AS n

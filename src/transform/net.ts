@@ -10,6 +10,8 @@ export interface KeyChanges {
   keys: Relation;
   /** How many of them the source has changed. */
   touchedCount: number;
+  /** There are at most this many. */
+  keyCount: number;
   /** The rows that the target was written from. */
   before: Relation;
   after: Winners;
@@ -103,6 +105,7 @@ export async function netChanges(workspace: Workspace, keyed: KeyedRows, request
   return {
     keys: repairedKeys ? union(touchedKeys, repairedKeys) : touchedKeys,
     touchedCount,
+    keyCount: touchedCount + (staleKeys?.rowCount ?? 0),
     before: isPartial ? byKeys(counted, 'SEMI', seenBefore) : counted,
     after: ends.needsJoin ? { ...after, rows: await workspace.store(`FROM ${after.rows.sql}`) } : after,
     repairedKeys,

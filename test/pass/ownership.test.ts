@@ -105,9 +105,10 @@ it.each(
   expect(await f.run('p')).toMatchObject({ status: 'idle' });
 
   rmSync(join(f.settings.PIPELINES_DIR, 'p.json'));
-  expect((await f.run('q', '--full')).error).toMatch(/from another source.*run q --full --target .*erases for good/);
+  expect((await f.run('q', '--full')).error).toMatch(/from another source.*run q --full --target .*for good/);
   expect(await held()).toEqual([[1, 'a']]);
-  await f.run('q', '--full', '--target', name);
+  expect((await f.run('q', '--full', '--target', name)).error).toMatch(/erase 1 row.*id=1.*--full --allow-loss/);
+  await f.run('q', '--full', '--allow-loss', '--target', name);
   expect([await held(), await f.rows('pipeline', 'table_commit_version')]).toEqual([[[9, 'z']], [['q']]]);
 });
 
@@ -123,7 +124,8 @@ itLong('knows a rival, and an earlier name, from the log of a Delta target when 
   await copy(f, [GOLD]);
   expect((await f.run('q')).error).toContain('pipeline p too');
   f.define({ name: 'renamed' });
-  await f.run('renamed');
+  expect((await f.run('renamed')).error).toContain('--from-version 2 --target ../gold');
+  expect(await f.run('renamed', '--from-version', '2', '--target', '../gold')).toMatchObject({ toVersion: 1 });
   expect(await f.delta()).toEqual([{ id: 1, tag: 'a' }]);
 });
 
@@ -132,7 +134,7 @@ itLong('lets appending pipelines share a table, and tells each when the other er
   const f = await loaded({ targets });
   await copy(f, targets);
   await f.run('q');
-  expect((await f.run('q', '--full')).error).toMatch(/erase for good the rows that p appended.*--allow-loss/);
+  expect((await f.run('q', '--full')).error).toMatch(/erase 1 row.*the rows that p appended.*--allow-loss/);
   expect(await f.rows('id')).toEqual([[1], [9]]);
   await f.run('q', '--full', '--allow-loss');
   expect((await f.run('p')).error).toMatch(/result was emptied/);

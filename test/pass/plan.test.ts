@@ -26,6 +26,7 @@ const commits = (maxCommits) => ({ limits: expect.objectContaining({ maxCommits 
 const AT_ONCE = { limits: undefined };
 const refresh = (version, more = {}) => ({ action: 'refresh', version, ...more });
 const refuse = (pattern, more = {}) => ({ action: 'refuse', reason: expect.stringMatching(pattern), ...more });
+const atStake = (what) => ({ atStake: what && expect.objectContaining(what) });
 const NONE = { action: 'none' };
 
 const setback = (step, cause, version) => ({ step, cause, version, message: 'It failed.' });
@@ -64,13 +65,20 @@ it.each([
 
   ['merge', "another pipeline's table, with --full", { conflict: 'It is theirs.', ...FULL }, refuse(/theirs/)],
   ['merge', 'an emptied table', { damage: EMPTIED }, load(9, { isNotable: true })],
-  ['merge', 'an emptied table that began part-way', { damage: EMPTIED, position: at(5, { partial: true }) }, refuse(/--full/)],
+  ['merge', 'an emptied table that began part-way', { damage: EMPTIED, position: at(5, { partial: true }) }, load(9, atStake({ rows: 'own', origin: expect.stringMatching(/older/) }))],
+  ['merge', 'a new table, which has nothing to lose', NEW, load(9, atStake(undefined))],
+  ['merge', "another writer's table", { position: undefined }, load(9, atStake({ rows: 'foreign' }))],
+  ['merge', 'the same with --allow-loss', { position: undefined, options: { allowLoss: true } }, load(9, atStake(undefined))],
+  ['merge', 'new commits, which lose nothing', { keepsAnswers: true, position: at(5, { partial: true }) }, apply(6, atStake(undefined))],
+  ['merge', 'another database and --full', { stranger: 'elsewhere', ...FULL }, refuse(/elsewhere.*--full --target result/)],
+  ['merge', 'a first step that was cut short', { position: undefined, startingVersion: 3, drift: { heldVersion: 7 }, ...after(load(9), 'irreplaceable', 9) }, apply(3)],
+  ['append', 'another database', { stranger: 'elsewhere', drift: { heldVersion: 7 } }, refuse(/--from-version 8 --target/)],
   ['merge', 'a loss that later commits may undo', after(LIMITED, 'loss', 6), apply(6, AT_ONCE)],
 
   ['append', 'an emptied table', { damage: EMPTIED }, refuse(/--full.*--from-version 6 --target result/)],
   ['append', 'an emptied table that is accepted', { damage: EMPTIED, options: { fromVersion: 6, namesTarget: true } }, refresh(5)],
   ['append', 'an emptied table and an edit', { damage: EMPTIED, isEdited: true }, refuse(/emptied.*edited/)],
-  ['append', '--full on a shared table', { sharers: ['q'], ...FULL }, refuse(/rows that q appended/)],
+  ['append', '--full on a shared table', { sharers: ['q'], holdsAppendedRows: true, ...FULL }, load(9, atStake({ rows: 'appended', origin: expect.stringMatching(/rows that q appended/) }))],
   ['append', 'a new target', NEW, load(9, { replaces: false })],
   ['append', '--full', FULL, load(9, { replaces: true })],
   ['append', 'a replay', { options: { fromVersion: 2 } }, apply(6)],

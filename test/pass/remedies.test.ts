@@ -26,7 +26,8 @@ itLong('says of each target what getting past vacuumed files would erase', async
   f.table.vacuum();
   expect((await f.attempt()).error).toMatch(/VACUUM.*--full --target result" to rebuild result.$/);
   await f.pass({ full: true, target: 'result' });
-  expect((await f.attempt()).error).toMatch(/--full --target '\[all rows\]'".*erases for good/);
+  expect((await f.attempt()).error).toMatch(/--full --target '\[all rows\]'".*lose rows or answers for good/);
+  expect((await f.attempt({ full: true })).error).toMatch(/erase 1 row.*id=1.*--full --allow-loss/);
 });
 
 it('lists the targets when --target names none', async () => {

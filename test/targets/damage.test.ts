@@ -4,6 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { itLong, sampled } from '../support/effort.js';
 import { fixture, GOLD } from '../support/fixture.js';
 import { OtherWriter } from '../support/other-writer.js';
+import { followRemedy, remedyIn } from '../support/remedy.js';
 
 /** A target that has had two passes, each with one row. */
 async function loaded(target, mode) {
@@ -41,8 +42,8 @@ describe.each(
     const f = await loaded(target, mode);
     await damage(f, mode);
     if (what === 'made again with other rows') {
-      expect((await f.attempt()).error).toMatch(/--full --target result.*erases for good/);
-      await f.pass({ full: true, target: 'result' });
+      expect((await f.attempt()).error).toMatch(/erase 1 row.*id=NULL.*made again.*--allow-loss --target result/);
+      await f.pass({ allowLoss: true, target: 'result' });
     } else expect((await f.pass()).notices).toEqual([expect.stringContaining('so it is rebuilt')]);
     expect([await f.ids(), (await f.pass()).status]).toEqual([[1, 2], 'idle']);
   });
@@ -55,7 +56,8 @@ describe.each(
     const { error, toVersion } = await f.attempt();
     expect([error, toVersion, await f.ids()]).toEqual([expect.stringMatching(/so it may lack.*for good/), 2, before]);
     expect((await f.cli('check')).out).toContain(error);
-    expect((await f.cli(.../"contextualizer ([^"]*)"/.exec(error)[1].split(' '))).status).toBe(0);
+    const losesRow = what === 'made again with other rows' && mode === 'append';
+    await followRemedy(f, losesRow ? (await f.cli(...remedyIn(error))).err : error);
     expect([...new Set(await f.ids())].filter(Boolean)).toEqual([1, 2, 3]);
     expect((await f.pass()).status).toBe('idle');
   });

@@ -137,5 +137,6 @@ export const filesSourceRules: SourceRules<FilesSourceDefinition> = {
     return problems;
   },
   hasJournal: true,
+  deletesByAbsence: ({ snapshot }) => snapshot === true,
   place: ({ url }) => publicUrl(url),
 };

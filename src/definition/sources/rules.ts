@@ -6,6 +6,8 @@ export interface SourceRules<Definition> {
   place(source: Definition): string | undefined;
   /** It has no versions of its own, so the pipeline keeps a journal of its rows. */
   hasJournal?: boolean;
+  /** A row counts as deleted because it is missing, and nothing has stated that it was deleted. */
+  deletesByAbsence?(source: Definition): boolean;
   /** Tells it from other sources. By default, `place` does. */
   identity?(source: Definition): string;
   /** The named connection that it reads through. */

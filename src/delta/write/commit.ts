@@ -12,7 +12,7 @@ export class CommitConflict extends ContextualizerError {}
 
 interface Contents extends TableHeader {
   nowMs: number;
-  txn: AppTransaction | undefined;
+  txns: AppTransaction[];
   added: FileAction[];
   removed: FileAction[];
   changeFiles: FileAction[];
@@ -23,12 +23,12 @@ interface Contents extends TableHeader {
 
 /** `earlier` is undefined for a new table. */
 export function commitActions(earlier: TableHeader | undefined, contents: Contents): Action[] {
-  const { protocol, metadata, nowMs, txn, added, removed, changeFiles, changesData: dataChange } = contents;
+  const { protocol, metadata, nowMs, txns, added, removed, changeFiles, changesData: dataChange } = contents;
   return [
     { commitInfo: { timestamp: nowMs, ...operationOf(contents), engineInfo: 'Contextualizer', txnId: randomUUID() } },
     ...(protocol === earlier?.protocol ? [] : [{ protocol }]),
     ...(metadata === earlier?.metadata ? [] : [metadataAction(metadata)]),
-    ...(txn ? [{ txn }] : []),
+    ...txns.map((txn) => ({ txn })),
     ...removed.map(({ path, partitionValues, size, deletionVector }) => ({
       remove: {
         path,

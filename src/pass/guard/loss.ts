@@ -6,18 +6,14 @@ import type { Shard } from '../steps/change.js';
 /** The guard has stopped a step. */
 export class LossError extends DataError {}
 
-export interface Loss {
-  deleted: number;
-  /** Rows that stay, and lose all their context. */
-  stripped: number;
-  total: number;
-}
+/** The default guard has stopped a step, for rows that a later delivery may bring back. */
+export class AbsentRowsError extends LossError {}
 
 /** Watches what a step writes. */
 export interface Guard {
   /** Takes a shard before it is written. */
   see(shard: Shard): Promise<void>;
-  /** Call it when the last shard has been seen, before that is written. @throws LossError */
+  /** Call it when the last shard has been seen, before that is written. @throws DataError */
   judge(): Promise<void>;
   /** After the step, the target has at least this many source rows, if that is known. */
   sourceRows?: number;
@@ -25,20 +21,24 @@ export interface Guard {
 
 export const NO_GUARD: Guard = { see: async () => {}, judge: async () => {} };
 
-export function isTooMuch({ pipeline: { guard } }: StepContext, { deleted, stripped, total }: Loss): boolean {
-  const lost = deleted + stripped;
-  return guard !== undefined && lost > 0 && lost >= guard.minRows && lost / total > guard.maxLoss;
-}
-
-export function lossError({ pipeline, options, mode, remedies }: StepContext, what: string): LossError {
+/** The command that takes this very step again, and lets it lose rows. */
+export function allowLossCommand({ options, remedies }: StepContext): string {
   const flags = [
     options.full || options.publish?.job.replaces ? '--full' : [],
     options.fromVersion === undefined ? [] : `--from-version ${options.fromVersion}`,
     '--allow-loss',
   ];
+  return command(remedies, flags.flat().join(' '));
+}
+
+export function lossError(context: StepContext, what: string, Kind = LossError): LossError {
+  const { pipeline, mode } = context;
+  const limit = pipeline.guard
+    ? `, which is more than guard.maxLoss (${pipeline.guard.maxLoss}). It was not stored.`
+    : '. That is more than half, so the guard has stopped it.';
   const isLasting = mode.keepsHistory || !mode.mirrorsSource;
-  return new LossError(
-    `A step would ${what}, which is more than guard.maxLoss (${pipeline.guard?.maxLoss}). It was not stored. Check that the source and the graph are complete. ` +
-      `If the loss is meant, run ${command(remedies, flags.flat().join(' '))}${isLasting ? ', which stores it for good' : ''}.`,
+  return new Kind(
+    `A step would ${what}${limit} Check that the source and the graph are complete. ` +
+      `If the loss is meant, run ${allowLossCommand(context)}${isLasting ? ', which stores it for good' : ''}.`,
   );
 }

@@ -1,10 +1,24 @@
 import { NO_ANSWER } from '../../transform/graph-answers.js';
-import { emptyRelation, filtered, findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
+import { filtered, findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { StepContext } from '../open-target.js';
+import { SHARD_BYTES } from '../shards/limits.js';
+import { noRowsOf } from '../stages.js';
 import type { Change } from '../steps/change.js';
-import { isTooMuch, lossError, NO_GUARD, type Guard, type Loss } from './loss.js';
+import { isTooMuch } from './limits.js';
+import { AbsentRowsError, lossError, NO_GUARD, type Guard } from './loss.js';
+import { countTakenBack, watchAnswers } from './lost-answers.js';
+import { atHeldVersion, findInSource, hashOf } from './row-marks.js';
+
+/** What counts: all that `guard` names, the rows that the source lacks, or the context of rows that stay. */
+type Counted = 'any loss' | 'absent rows' | 'lost context';
+
+interface Loss {
+  deleted: number;
+  /** Rows that stay, and lose all their context. */
+  stripped: number;
+}
 
 /** The columns of the target that tell its source rows apart, and those that hold their context. */
 interface WatchedColumns {
@@ -19,19 +33,20 @@ interface Marks {
 }
 
 /** Compares the rows that a step replaces with those that take their place. */
-export async function guardReplacement(context: StepContext, { kind, shards, stages }: Change): Promise<Guard> {
+export async function guardReplacement(context: StepContext, change: Change, counted: Counted): Promise<Guard> {
   const { pipeline, workspace, target, state, position, table } = context;
+  const { kind, shards, stages } = change;
   const { bound, transform } = stages;
   const replacesAll = kind === 'snapshot';
-  const keyCount = shards.only?.keys ? await workspace.count(shards.only.keys) : Infinity;
-  if (keyCount < (pipeline.guard?.minRows ?? 0))
-    return { ...NO_GUARD, sourceRows: position?.sourceRows && Math.max(0, position.sourceRows - keyCount) };
+  if (!isTooMuch(context, shards.only?.keyCount ?? Infinity, position?.sourceRows ?? 0)) return NO_GUARD;
 
-  const noRows = bound.storable(emptyRelation(transform.shape.fields));
+  const noRows = noRowsOf(stages);
   const key = bound.columnsFor(transform.shape.key);
   const watched = {
     key: key.every((name) => bound.isStored(name)) ? key.flatMap((name) => findColumn(noRows.columns, name) ?? []) : [],
-    context: bound.columnsFor(transform.lookups.outputs).filter((name) => bound.isStored(name)),
+    context: bound
+      .columnsFor(counted === 'absent rows' ? [] : transform.lookups.outputs)
+      .filter((name) => bound.isStored(name)),
   };
   const storedMarks = async (matching?: Relation): Promise<string> => {
     const columns = [...namesOf(watched.key), ...watched.context];
@@ -48,8 +63,12 @@ export async function guardReplacement(context: StepContext, { kind, shards, sta
     after: await workspace.table(marksOf(noRows, watched)),
   };
   // Where no output of a lookup reaches the target, the counts that the state keeps for each answer tell instead.
+  const answerWatch = counted === 'any loss' ? await watchAnswers(context, change) : undefined;
   const answers =
-    pipeline.lookups.length > 0 && watched.context.length === 0 && (await state.answers.read({ target_id: state.id }));
+    answerWatch &&
+    pipeline.lookups.length > 0 &&
+    watched.context.length === 0 &&
+    (await state.answers.read({ target_id: state.id }));
   let replacedRows = marks.before.rowCount;
   /** By how many source rows the shards make the target grow: those that are written, and the one that is not yet. */
   const growth = { written: 0, waiting: 0 };
@@ -70,15 +89,33 @@ export async function guardReplacement(context: StepContext, { kind, shards, sta
         const drop = await dropInMatchedRows(workspace, answers, transform.lookups.all('updates'), replacesAll);
         loss.stripped = Math.max(0, drop - loss.deleted);
       }
+      const lost = loss.deleted + loss.stripped;
       let total = Math.max(replacedRows, readsAll ? 0 : (position?.sourceRows ?? 0));
-      // For some keys that is only a lower bound, so the table is counted if the step seems to lose too much.
-      if (!readsAll && isTooMuch(context, { ...loss, total }))
+      // For some keys that is only a lower bound. The table is counted if the step seems to lose too much, or to spare later steps this look.
+      if (!readsAll && (isTooMuch(context, lost, total) || position?.sourceRows === undefined))
         total = (await workspace.count(await workspace.view(await storedMarks()))) - growth.written;
-      if (isTooMuch(context, { ...loss, total }))
-        throw lossError(
-          context,
-          `delete ${loss.deleted} and take all context from ${loss.stripped} of the ${total} source rows of ${target.name}`,
-        );
+      if (answerWatch) {
+        if (isTooMuch(context, lost, total) && isTooMuch(context, lost - (await countTakenBack(answerWatch)), total))
+          throw lossError(
+            context,
+            `delete ${loss.deleted} and take all context from ${loss.stripped} of the ${total} source rows of ${target.name}`,
+          );
+      } else if (counted === 'lost context') {
+        const withContext = await workspace.count(filtered(marks.before, 'has_context'));
+        if (isTooMuch(context, loss.stripped, withContext))
+          throw lossError(
+            context,
+            `take all context from ${loss.stripped} of the ${withContext} rows of ${target.name} that have some, since the graph lacks their answers`,
+          );
+      } else if (isTooMuch(context, loss.deleted, total)) {
+        const absent = Math.min(loss.deleted, await countAbsent(context, change, watched.key, marks));
+        if (isTooMuch(context, absent, total))
+          throw lossError(
+            context,
+            `delete ${absent} of the ${total} source rows of ${target.name}, since the source lacks them`,
+            AbsentRowsError,
+          );
+      }
       guard.sourceRows = total - replacedRows + (await workspace.count(marks.after));
     },
   };
@@ -89,11 +126,38 @@ export async function guardReplacement(context: StepContext, { kind, shards, sta
 function marksOf(rows: Relation, { key, context }: WatchedColumns): string {
   const hasContext = ['false', ...context.map((name) => `r.${quoteName(name)} IS NOT NULL`)].join(' OR ');
   if (key.length === 0) return `SELECT ${hasContext} AS has_context FROM ${rows.sql} r`;
-  const values = key.map(({ name, type }) => `TRY_CAST(r.${quoteName(name)} AS ${type})`).join(', ');
-  return `SELECT hash(${values}) AS key_hash, bool_or(${hasContext}) AS has_context FROM ${rows.sql} r GROUP BY 1`;
+  return `SELECT ${hashOf(key)} AS key_hash, bool_or(${hasContext}) AS has_context FROM ${rows.sql} r GROUP BY 1`;
 }
 
-function lossByKey(workspace: Workspace, { before, after }: Marks): Promise<Omit<Loss, 'total'>> {
+/** Of the rows that go, those that the source had and no longer has. The others go because of `where` or of a lookup. */
+async function countAbsent(
+  context: StepContext,
+  change: Change,
+  identity: Column[],
+  { before, after }: Marks,
+): Promise<number> {
+  const { workspace, source, position } = context;
+  const { stages, end } = change;
+  if (identity.length === 0) {
+    const countAt = async (version: number): Promise<number> => {
+      let count = 0;
+      await workspace.eachScoped(await source.table.snapshotParts(version, SHARD_BYTES), async (part) => {
+        count += await workspace.count(await part.read());
+      });
+      return count;
+    };
+    return (
+      ((await atHeldVersion(context, change, position?.version, countAt)) ?? Infinity) - (await countAt(end.version))
+    );
+  }
+  const sought = await workspace.table(`SELECT key_hash FROM ${before.sql} ANTI JOIN ${after.sql} USING (key_hash)`);
+  const find = (version: number): Promise<Relation> => findInSource(context, stages, { identity, sought, version });
+  const then = (await atHeldVersion(context, change, position?.version, find)) ?? sought;
+  const now = await find(end.version);
+  return workspace.count({ sql: `(FROM ${then.sql} ANTI JOIN ${now.sql} USING (key_hash))`, columns: [] });
+}
+
+function lossByKey(workspace: Workspace, { before, after }: Marks): Promise<Loss> {
   return workspace.row(
     `SELECT (count(*) FILTER (a.has_context IS NULL))::DOUBLE AS deleted,
        (count(*) FILTER (b.has_context AND NOT a.has_context))::DOUBLE AS stripped
@@ -102,7 +166,7 @@ function lossByKey(workspace: Workspace, { before, after }: Marks): Promise<Omit
 }
 
 /** Rows without a key cannot be followed, so only their numbers are compared. */
-async function lossInNumbers(workspace: Workspace, { before, after }: Marks): Promise<Omit<Loss, 'total'>> {
+async function lossInNumbers(workspace: Workspace, { before, after }: Marks): Promise<Loss> {
   const dropIn = async (condition: string): Promise<number> =>
     Math.max(
       0,

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { definitionHash } from '../../definition/definition-hash.js';
+import { edgePipeline } from '../../definition/edges.js';
 import type { Pipeline } from '../../definition/pipeline.js';
 import { sourceIdentity } from '../../definition/sources/index.js';
 import { isNameOf } from '../../definition/target-names.js';
@@ -9,6 +10,7 @@ import { stateId, targetTypeOf, Watermarks, type Watermark } from '../../state/w
 import { targetFor } from '../../targets/kinds.js';
 import type { TableWriter, TargetContext } from '../../targets/target.js';
 import type { Claim } from './judge.js';
+import { appOf } from './other-app.js';
 import { useOfTable } from './other-pipelines.js';
 
 /** What the state says of one target's table. */
@@ -44,7 +46,12 @@ async function claimOf(context: TargetContext, definition: TargetDefinition, wat
   const { pipeline } = context;
   const { owner, keepsHistory, definitionHash: storedHash } = watermark.position;
   const use = await useOfTable(context, definition, watermark.pipeline, owner?.file);
-  const hasSameDefinition = storedHash === definitionHash(pipeline, definition.mode);
+  const hasSameDefinition =
+    storedHash ===
+    definitionHash(
+      definition.type === 'edge' ? edgePipeline(pipeline, definition, { from: true, to: true }) : pipeline,
+      definition.mode,
+    );
   const mode = (owner?.mode as ModeName | undefined) ?? (hasSameDefinition ? definition.mode : use.mode);
   return {
     pipeline: watermark.pipeline,
@@ -54,6 +61,7 @@ async function claimOf(context: TargetContext, definition: TargetDefinition, wat
     onlyAppends: keepsHistory ? false : mode && onlyAppends(mode),
     hasSameSource: owner?.source === sourceIdentity(pipeline.source) || hasSameSourceUrl(pipeline, watermark),
     hasSameDefinition,
+    app: appOf(context, owner),
     cameFromUs: owner?.previousName === pipeline.name,
   };
 }

@@ -8,6 +8,7 @@ import type { StepContext } from '../open-target.js';
 import { summariesText } from '../steps/summaries.js';
 import { onlyAppends } from './claims.js';
 import { describeActiveConflict, describeConflict } from './judge.js';
+import { appOf } from './other-app.js';
 import { loadIfAny, targetOn } from './other-pipelines.js';
 import { findSummaryConflict } from './summary-conflict.js';
 
@@ -59,4 +60,16 @@ export function holdsHistory({ pipeline, position, table: { existing } }: StepCo
   return (
     position?.keepsHistory === true || TIME_COLUMNS.every(({ name }) => has(namesOf(existing), name) && !isFilled(name))
   );
+}
+
+/** Names the app whose pipeline of the same name has written the table, if that is not this pipeline. */
+export async function findNamesake(context: StepContext, sourceTableId: string): Promise<string | undefined> {
+  const { pipeline, definition, position, ownership, isEdited } = context;
+  const owner = position?.owner;
+  if (!owner || !ownership.records.own || !(isEdited || position.tableId !== sourceTableId)) return undefined;
+  const app = appOf(context, owner);
+  if (app !== 'unknown') return app === 'other' ? `by the app ${owner.app}` : undefined;
+  // An app that has moved has left no such file behind.
+  const [theirs] = (await loadIfAny(context, [pipeline.name], dirname(owner.file)))?.pipelines ?? [];
+  return theirs && targetOn(pipeline, definition, theirs) ? `by the app in ${dirname(owner.file)}` : undefined;
 }

@@ -1,5 +1,6 @@
 /** Decides whose a table is. It reads nothing but its arguments. */
 import type { Watermark } from '../../state/watermarks.js';
+import { STOPS_AT_LOSS } from '../../targets/modes/remedies.js';
 
 /** Another pipeline that has written the table. */
 export interface Claim {
@@ -13,6 +14,8 @@ export interface Claim {
   onlyAppends: boolean | undefined;
   hasSameSource: boolean;
   hasSameDefinition: boolean;
+  /** Whether it ran in this app. Unset if only the table's log tells of it, which the table's own proof then settles. */
+  app?: 'same' | 'other' | 'unknown';
   /** It took the table over under the name that this pipeline has. */
   cameFromUs: boolean;
 }
@@ -40,6 +43,8 @@ export function judge(us: Claimant, claims: Claim[]): Verdict {
   const mayShare = (claim: Claim): boolean =>
     us.onlyAppends &&
     claim.onlyAppends !== false &&
+    // If it is this pipeline after all, its rows would be appended twice.
+    !(claim.app === 'unknown' && claim.hasSameSource && !claim.isActive && us.updatedMs === undefined && !inherited) &&
     !(claim.cameFromUs && claim.hasSameSource && !claim.isActive && us.updatedMs === undefined);
   // A pipeline that is gone, and wrote before we last did, has no say.
   const counts = (claim: Claim): boolean => claim.isActive || claim.updatedMs > lastWriteMs;
@@ -50,21 +55,31 @@ export function judge(us: Claimant, claims: Claim[]): Verdict {
   };
 }
 
-/** Two different pipelines in two folders must not take a table from each other in turn. */
+/** From another folder, only the same definition proves a rename. Two pipelines must not take a table from each other in turn. */
 function findEarlierName(newestFirst: Claim[]): Claim | undefined {
   const candidates = newestFirst.filter(
-    (claim) => !claim.isActive && claim.hasSameSource && (claim.hasSameDefinition || !claim.cameFromUs),
+    ({ isActive, hasSameSource, hasSameDefinition, cameFromUs, app }) =>
+      !isActive && hasSameSource && app !== 'other' && (hasSameDefinition || !(cameFromUs || app === 'unknown')),
   );
   return candidates.find((claim) => claim.hasSameDefinition) ?? candidates[0];
 }
 
 /** Why the table is not ours to write, with the remedy. `seize` is the command that takes it from a pipeline that is gone. */
-export function describeConflict(table: string, { pipeline, isActive, hasSameSource }: Claim, seize: string): string {
+export function describeConflict(
+  table: string,
+  { pipeline, isActive, hasSameSource, app }: Claim,
+  seize: string,
+): string {
   if (isActive) return describeActiveConflict(table, pipeline);
-  const difference = hasSameSource ? 'with another definition' : 'from another source';
+  const difference =
+    app === 'other' ? 'in another app' : hasSameSource ? 'with another definition' : 'from another source';
+  const ifRenamed =
+    hasSameSource && app === 'unknown'
+      ? 'If this is that pipeline, renamed and in a new folder, run it once without the edit. '
+      : '';
   return (
-    `${table} was last written by the pipeline ${pipeline}, ${difference}. If that still runs elsewhere, name another table. ` +
-    `To take the table over, run ${seize}. That erases for good the current rows that this pipeline does not give.`
+    `${table} was last written by the pipeline ${pipeline}, ${difference}. If that still runs elsewhere, name another table. ${ifRenamed}` +
+    `To take the table over, run ${seize}. ${STOPS_AT_LOSS}`
   );
 }
 

@@ -1,15 +1,22 @@
+import { existsSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { sourceIdentity } from '../../definition/sources/index.js';
 import { storeOf } from '../../definition/targets.js';
-import type { GraphMarks, Owner, Position } from '../../state/position.js';
+import type { Owner, Position } from '../../state/position.js';
 import { TargetState } from '../../state/target-state.js';
 import { Watermarks } from '../../state/watermarks.js';
+import { keptColumns } from '../guard/irreplaceable.js';
 import type { StepContext } from '../open-target.js';
+import type { Stages } from '../stages.js';
+import { appName } from './other-app.js';
 
-export function ownerNow({ pipeline, journalName, definition, position, ownership }: StepContext): Owner {
+export function ownerNow(context: StepContext): Owner {
+  const { pipeline, journalName, definition, position, ownership } = context;
   return {
     mode: definition.mode,
     targetType: storeOf(definition.type),
     file: pipeline.file,
+    app: appName(context) ?? position?.owner?.app,
     source: sourceIdentity(pipeline.source),
     stateName: ownership.stateName,
     journalName,
@@ -48,15 +55,22 @@ export async function settleClaims(context: StepContext, erasesRows: boolean): P
  * Keeps the state of an idle target current: it takes a new name, gains what an earlier release did not record, and
  * follows a table that others have compacted or appended to, and a graph that has changed in rows of no use. Position and rows stay as they are.
  */
-export async function recordIdle(context: StepContext, graphMarks: GraphMarks | undefined): Promise<void> {
+export async function recordIdle(context: StepContext, stages: Stages | undefined): Promise<void> {
   const { source, options, target, state, table, ownership } = context;
   const { watermark } = ownership;
   if (!watermark || options.dryRun) return;
   const { position, updatedMs } = watermark;
-  const next = { ...position, ...(await table.detailsNow()), owner: ownerNow(context), graphMarks };
-  // An app may run from another folder after each deployment.
-  const text = (each: Position): string =>
-    JSON.stringify([each.gold, each.sql, each.graphMarks, { ...each.owner, file: undefined }]);
+  const next = {
+    ...position,
+    ...(await table.detailsNow()),
+    owner: ownerNow(context),
+    graphMarks: stages?.transform.lookups.graphMarks,
+    keptColumns: stages && keptColumns(context, stages),
+  };
+  // An app that has moved is known by its new folder from now on.
+  const hasMoved = position.owner !== undefined && !existsSync(dirname(position.owner.file));
+  const text = ({ gold, sql, graphMarks, keptColumns: kept, owner }: Position): string =>
+    JSON.stringify([gold, sql, graphMarks, kept, { ...owner, file: hasMoved && owner?.file }]);
   if (text(next) === text(position) && !ownership.inherited) return;
   await target.database.transaction(async () => {
     await settleClaims(context, false);

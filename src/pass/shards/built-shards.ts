@@ -59,8 +59,8 @@ export class BuiltShards {
     if (await area.note(`built-${index}`)) return;
     const computed = await compute();
     if (!computed) return;
-    // Only the guard looks at the source rows of a shard.
-    const shard = { ...computed, sourceRows: pipeline.guard && computed.sourceRows };
+    // Only a guard with limits of its own looks at the source rows of a shard.
+    const shard = { ...computed, sourceRows: pipeline.guard ? computed.sourceRows : undefined };
     const prefix = `shard-${index}-${randomUUID()}`;
     const rowCounts: BuiltNote['rowCounts'] = {};
     for (const name of ROWS) {
@@ -114,6 +114,7 @@ export class BuiltShards {
     if (!adopt) return shard;
     return {
       ...shard,
+      allColumns: async () => conform(await area.rows([fileName(prefix, 'rows')]), forms.rows ?? []),
       adoptDraft() {
         adopt();
         return written.counts;

@@ -16,6 +16,8 @@ export interface Shard extends Admitted {
   /** For changes by key: every key that it touches, and among them those that only the graph has changed. */
   keys?: Relation;
   repairs?: Relation;
+  /** `keys` has at most this many. */
+  keyCount?: number;
   repaired?: number;
   hasSourceChanges?: boolean;
   /** No repaired key gains or loses a row. */
@@ -28,6 +30,8 @@ export interface Shard extends Admitted {
   sourceRows?: Relation;
   /** Takes the place of writing, if another process has written the files. `rows` then has only the key and the context. */
   adoptDraft?(): Partial<Counts>;
+  /** With `adoptDraft`: fetches the rows whole. */
+  allColumns?(): Promise<Relation>;
 }
 
 /** Shards that another process can build, each by itself. */

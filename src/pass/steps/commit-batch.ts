@@ -8,6 +8,7 @@ import type { CommitRows } from '../../targets/modes/mode.js';
 import { ADDS_ROW } from '../../transform/key-events.js';
 import { filtered, renamed, type Relation } from '../../workspace/relation.js';
 import { nameList } from '../../workspace/sql.js';
+import { deletesByAbsence, limitsOf } from '../guard/limits.js';
 import type { StepContext } from '../open-target.js';
 import type { Stages } from '../stages.js';
 
@@ -24,17 +25,18 @@ export function needsSingleCommits(why: string): DataError {
 
 /** Fails for what can be told before the changes are netted. */
 export async function requireBatchable(
-  { pipeline, workspace, options }: StepContext,
+  context: StepContext,
   { transform, spellings }: Stages,
   changes: Relation,
 ): Promise<void> {
+  const { pipeline, workspace, options } = context;
   const { keyed, lookups } = transform;
   if (lookups.needsRepair) throw needsSingleCommits('the graph has changed');
   if (spellings || keyed.changesWithTime) throw needsSingleCommits('their keys must be read from the source');
   if (await keyed.lacksAnyKey(changes)) throw needsSingleCommits('a row has no key');
-  if (!pipeline.guard || options.allowLoss) return;
-  const removals = filtered(changes, `NOT ${ADDS_ROW}`);
-  const large = `(SELECT 1 FROM ${removals.sql} GROUP BY commit_version HAVING count(*) >= ${pipeline.guard.minRows})`;
+  if (!(pipeline.guard ?? deletesByAbsence(context)) || options.allowLoss) return;
+  const removals = filtered(changes, pipeline.guard ? `NOT ${ADDS_ROW}` : `change_type = 'delete'`);
+  const large = `(SELECT 1 FROM ${removals.sql} GROUP BY commit_version HAVING count(*) >= ${limitsOf(context).minRows})`;
   if ((await workspace.count({ sql: large, columns: [] })) > 0) throw needsSingleCommits('the guard must judge one');
 }
 

@@ -41,6 +41,7 @@ export async function keyedShard(context: StepContext, stages: Stages, request: 
     keyless,
     batch,
     keys: bound.storableKeys(net.keys),
+    keyCount: net.keyCount,
     hasSourceChanges,
     repairs: repairedKeys && bound.storableKeys(repairedKeys),
     repaired: repairedKeys

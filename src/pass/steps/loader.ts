@@ -2,7 +2,6 @@ import {
   byKeys,
   conform,
   distinct,
-  emptyRelation,
   filtered,
   namesOf,
   project,
@@ -17,7 +16,7 @@ import type { Workspace } from '../../workspace/workspace.js';
 import type { StepContext } from '../open-target.js';
 import { addCounts, NO_ROWS } from '../report.js';
 import type { ShardLimits } from '../shards/limits.js';
-import type { Stages } from '../stages.js';
+import { noRowsOf, type Stages } from '../stages.js';
 import type { Shard, ShardWriter } from './change.js';
 import { insertsWriter } from './inserts-change.js';
 
@@ -50,10 +49,6 @@ export async function startLoad(
   }
   const loadedKeys = await workspace.table(`FROM ${project(noRowsOf(stages), key).sql}`);
   return new Rebuild(workspace, stages, load, loadedKeys, (await table.countRows?.()) ?? NaN);
-}
-
-function noRowsOf({ transform, bound }: Stages): Relation {
-  return bound.storable(emptyRelation(transform.shape.fields));
 }
 
 /** Brings a table that has rows to a snapshot, by key. */

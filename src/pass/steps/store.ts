@@ -3,8 +3,9 @@ import { definitionHash } from '../../definition/definition-hash.js';
 import type { Position } from '../../state/position.js';
 import type { Work } from '../../targets/modes/steps.js';
 import { NO_KEY_ID } from '../../transform/invalid-rows.js';
+import { keptColumns } from '../guard/irreplaceable.js';
 import type { Guard } from '../guard/loss.js';
-import { openGuard } from '../guard/open-guard.js';
+import { openGuards } from '../guard/open-guard.js';
 import type { StepContext } from '../open-target.js';
 import { nextWriteMs, ownerNow } from '../ownership/record-owner.js';
 import { addCounts, NO_ROWS, type RowCounts } from '../report.js';
@@ -19,18 +20,30 @@ export async function writeChange(context: StepContext, step: Work, change: Chan
   const startsAfresh = change.kind === 'snapshot';
   // The guard compares stored rows with new ones, so both must have one type.
   if (bound.convertedFrom.length > 0) await bound.prepare();
-  const guard = await openGuard(context, step, change);
+  const guards = await openGuards(context, step, change);
   if (startsAfresh) await state.clear();
   await writer.prepare();
   const written = await keepingSummaries(context, change, async () => {
     const joined = step.joinsFrom === undefined ? NO_ROWS : await writeJoinedCommits(context, step.joinsFrom, change);
-    const own = await writeShards(context, change, guard, step.stateOnly ? undefined : await writerOf(change));
+    const own = await writeShards(context, change, guards, step.stateOnly ? undefined : await writerOf(change));
     await bound.table.finishWrites?.();
     addCounts(own.counts, joined);
     return own;
   });
   await transform.lookups.save(state, transform.hasExactCounts(leavesPartial(step, position)), startsAfresh);
-  return { ...written, sourceRows: guard.sourceRows };
+  const counted = guards.find((guard) => guard.sourceRows !== undefined)?.sourceRows;
+  return { ...written, sourceRows: counted ?? leastSourceRows(context, change, written.counts) };
+}
+
+/** What the counts of a step prove of the number of the target's source rows. */
+function leastSourceRows(
+  { position }: StepContext,
+  { kind, stages, jobId }: Change,
+  counts: RowCounts,
+): number | undefined {
+  if (kind !== 'snapshot') return position?.sourceRows && Math.max(0, position.sourceRows - counts.deleted);
+  // A job's tasks have not told whether a row became several.
+  return stages.bound.isNew && !jobId && !stages.transform.lookups.repeatsRows ? counts.inserted : undefined;
 }
 
 /** Begins to write a change's rows to its table, which is prepared. */
@@ -48,15 +61,15 @@ export async function writerOf(change: Change): Promise<ShardWriter> {
 async function writeShards(
   context: StepContext,
   { kind, shards, end }: Change,
-  guard: Guard,
+  guards: Guard[],
   writer: ShardWriter | undefined,
 ): Promise<Written> {
   const counts = { ...NO_ROWS };
   let hasKeysWithHiddenRows = kind === 'keys' && context.position?.hasKeysWithHiddenRows === true;
   await shards.forEach(async (shard, isLast) => {
     const { unmatched, repaired, invalid, keyless } = shard;
-    await guard.see(shard);
-    if (isLast) await guard.judge();
+    for (const guard of guards) await guard.see(shard);
+    if (isLast) for (const guard of guards) await guard.judge();
     if (writer) addCounts(counts, await writer.add(shard));
     await writeState(context, shard, end.version);
     addCounts(counts, { unmatched, repaired, quarantined: invalid.rowCount + (keyless?.rowCount ?? 0) });
@@ -101,6 +114,9 @@ export async function commitChange(
     publishedJob: change.jobId ?? position?.publishedJob,
     sourceRows: written.sourceRows,
     owner: ownerNow(context),
+    keptColumns: keptColumns(context, change.stages),
+    // A job repairs by the answers that it began with.
+    takenBackMs: (change.jobId ? undefined : await context.decisions.takenBackMs()) ?? position?.takenBackMs,
     graphMarks: change.stages.transform.lookups.graphMarks,
     ...(await table.commit(
       { stateName: ownership.stateName, sourceTableId: tableId },

@@ -9,7 +9,7 @@ import {
   withLaterCommits,
 } from './common-plans.js';
 import { plainWriter, type Mode } from './mode.js';
-import { command } from './remedies.js';
+import { command, STOPS_AT_LOSS } from './remedies.js';
 
 /** Each inserted row once. Updates, deletes and changes in the graph are ignored. */
 export const appendMode: Mode = {
@@ -17,17 +17,12 @@ export const appendMode: Mode = {
   ...MODE_RULES.append,
   reads: 'inserts',
   writer: plainWriter,
-  rebuildCost: 'That erases for good every row that the source no longer has, and every row that others added.',
+  rebuildCost: STOPS_AT_LOSS,
 
   planFirstStep: (found) => firstLoad(found),
   planAfterSetback: (_found, setback) => (setback.cause === 'bad rows' ? withLaterCommits(setback) : undefined),
 
-  planRebuild(found) {
-    const { target, sharers = [], remedies, options, tableExists } = found;
-    if (sharers.length === 0 || !tableExists || options.allowLoss) return loadLatest(found, REASONS.full);
-    const reason = `A rebuild of ${target} would erase for good the rows that ${sharers.join(' and ')} appended. If that is meant, run ${command(remedies, '--full --allow-loss')}.`;
-    return { action: 'refuse', reason };
-  },
+  planRebuild: (found) => loadLatest(found, REASONS.full),
 
   refusal({ target, sourceUrl, isEdited, wasReplaced, damage, options, remedies }, { version }) {
     // One command accepts both these and damage, so the damage must be told.

@@ -1,7 +1,6 @@
 /** The plans that several modes share. */
 import type { Damage } from '../target.js';
 import type { Findings, Setback, SourceVersion } from './findings.js';
-import { ERASES_EXTRA_ROWS } from './remedies.js';
 import type { ApplyStep, LoadStep, Step, StepLimits, Work } from './steps.js';
 
 export const DEFAULT_LIMITS: StepLimits = { maxCommits: 1000, maxBytes: 128 * 2 ** 20 };
@@ -58,7 +57,12 @@ export function refreshIfDue(found: Findings): Step {
 
 /** After a step that ended on bad or lost rows: the same with all the commits that wait, since one of them may mend that. */
 export function withLaterCommits({ step, cause, version }: Setback): (Work & ApplyStep) | undefined {
-  if (step.action !== 'apply' || !['bad rows', 'loss'].includes(cause) || !step.limits || version >= step.to)
+  if (
+    step.action !== 'apply' ||
+    !['bad rows', 'loss', 'absent rows'].includes(cause) ||
+    !step.limits ||
+    version >= step.to
+  )
     return undefined;
   const reason = `Version ${version} cannot be stored, and a later one may correct it.`;
   return { ...step, limits: undefined, maxShards: undefined, reason };
@@ -78,16 +82,9 @@ export const REASONS = {
   drift: 'The table has a commit that its state does not know of.',
 };
 
-/** For a mode whose rows can be computed again: a rebuild, unless that may erase rows for good. */
-export function rebuildAfterDamage(found: Findings, { what, hasUnknownRows }: Damage): Step {
-  const { target, position, remedies } = found;
-  if (position?.partial)
-    return { action: 'refuse', reason: `${target} ${what}, so it may lack rows. ${remedies.rebuild}` };
-  if (!hasUnknownRows) return { ...loadLatest(found, `${target} ${what}, so it is rebuilt.`), isNotable: true };
-  return {
-    action: 'refuse',
-    reason: `${target} ${what}, so it may lack rows. ${remedies.rebuild} ${ERASES_EXTRA_ROWS}`,
-  };
+/** For a mode whose rows can be computed again. */
+export function rebuildAfterDamage(found: Findings, { what }: Damage): Step {
+  return { ...loadLatest(found, `${found.target} ${what}, so it is rebuilt.`), isNotable: true };
 }
 
 /** The one remedy that loses nothing. */

@@ -11,8 +11,10 @@ export interface Setback {
    * `bad rows`: the rows or columns where the step ended cannot be stored. A later commit may correct them.
    * `unreadable`: a file or commit is gone or damaged.
    * `loss`: the guard stopped it.
+   * `absent rows`: the default guard stopped it, for rows that a later version may bring back.
+   * `irreplaceable`: it would have lost what is at stake.
    */
-  cause: 'new columns' | 'bad rows' | 'unreadable' | 'loss';
+  cause: 'new columns' | 'bad rows' | 'unreadable' | 'loss' | 'absent rows' | 'irreplaceable';
   /** Where the step would have ended. */
   version: number;
   message: string;
@@ -48,7 +50,13 @@ export interface Findings {
   damage?: Damage;
   /** Why the table belongs to another pipeline, with the remedy. */
   conflict?: string;
-  /** The step takes the table from another pipeline. */
+  /** Set if another app or database has written the table last. It completes "The table was written". */
+  stranger?: string;
+  /** The table has been written by appending, whatever its mode is now. */
+  holdsAppendedRows?: boolean;
+  /** The table has answers that `repair: false` has kept. */
+  keepsAnswers?: boolean;
+  /** The step takes the table from another pipeline, app or database. */
   seizesTable?: boolean;
   /** The other pipelines that append to the table. */
   sharers?: string[];

@@ -58,7 +58,10 @@ export const historyMode: Mode = {
   },
 
   planRebuild(found, canGoOn) {
-    if (!found.position) return loadLatest(found, REASONS.full);
+    if (!found.position) {
+      const held = found.drift?.heldVersion;
+      return held === undefined ? loadLatest(found, REASONS.full) : loadAt(found, held, REASONS.full);
+    }
     if (!canGoOn) return loadAt(found, found.latest.version, REASONS.full);
     const { drift, damage, position } = found;
     if (!drift && !damage) return this.planNextStep(found, position);
@@ -74,7 +77,7 @@ export const historyMode: Mode = {
 
   planAfterSetback(found, setback) {
     const { step, cause, version } = setback;
-    if (cause === 'loss') return undefined;
+    if (cause === 'loss' || cause === 'irreplaceable') return undefined;
     if (cause === 'new columns') return { ...loadAt(found, version, REASONS.newColumns), ...joining(found) };
     const goesOneByOne = found.setbacks.length < MAX_COMMITS_TRIED;
     const longer = withLaterCommits(setback);
@@ -82,14 +85,24 @@ export const historyMode: Mode = {
       const limits = goesOneByOne ? { ...ONE_COMMIT, maxCommits: version - longer.from + 2 } : undefined;
       // A step also ends before a commit that changes columns, and no limit takes it further.
       const isStuck = found.setbacks.at(-2)?.version === version;
-      return { ...(isStuck ? loadAt(found, version + 1, longer.reason) : { ...longer, limits }), ...joining(found) };
+      const notice = cause === 'absent rows' && {
+        isNotable: true as const,
+        reason: `Version ${version} lacks most rows, so history joins it to the next.`,
+      };
+      return {
+        ...(isStuck ? loadAt(found, version + 1, longer.reason) : { ...longer, limits }),
+        ...notice,
+        ...joining(found),
+      };
     }
 
     // A version that cannot be read is skipped only by a rebuild.
     const isRebuild = found.options.full || found.isEdited || found.drift !== undefined;
     const reason = `Version ${version} cannot be stored or read.`;
-    if (step.action === 'apply') return found.options.full ? loadAt(found, step.from, reason) : undefined;
-    if (version >= found.latest.version || !(cause === 'bad rows' || isRebuild)) return undefined;
+    if (step.action === 'apply')
+      return found.options.full && cause !== 'absent rows' ? loadAt(found, step.from, reason) : undefined;
+    if (version >= found.latest.version || !(cause === 'bad rows' || cause === 'absent rows' || isRebuild))
+      return undefined;
     return {
       ...loadAt(found, goesOneByOne ? version + 1 : found.latest.version, reason),
       isNotable: true,

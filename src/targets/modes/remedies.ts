@@ -38,4 +38,4 @@ export function withRebuildRemedy(message: string, { rebuild, sourceWarning }: R
   return [message, rebuild, sourceWarning ?? []].flat().join(' ');
 }
 
-export const ERASES_EXTRA_ROWS = 'That erases for good the rows that the source does not have.';
+export const STOPS_AT_LOSS = 'If that would lose rows or answers for good, it stops and names them.';

@@ -29,8 +29,30 @@ export interface RefreshStep {
   version: number;
 }
 
+/** What a table may hold that the source and the graph do not. */
+export interface AtStake {
+  /**
+   * `own`: rows that are no loss while the source has their key.
+   * `foreign`: rows that are a loss unless the step gives their key again.
+   * `appended`: rows that are a loss unless the step gives each of them again, as it is.
+   */
+  rows: 'own' | 'foreign' | 'appended';
+  /** The answers that must not change: those of `repair: false`, or all. */
+  answers?: 'kept' | 'all';
+  /** Where such rows come from, as a sentence. Unset if only answers are at stake. */
+  origin?: string;
+  /** Nothing hints at such rows, so they count only if the source shows that it never gave them. */
+  needsProof?: true;
+  /** The source's versions that the table's rows came from. What the source has changed since is followed. */
+  heldVersions?: number[];
+  /** How to lose nothing, as a sentence. */
+  wayOut: string;
+}
+
 export type Work = (LoadStep | ApplyStep | RefreshStep) & {
   reason: string;
+  /** The step is refused if it would lose any of this. */
+  atStake?: AtStake;
   /** With more shards, the step is left to a job. */
   maxShards?: number;
   /** The table has this step's rows already, and only its state has to catch up. */

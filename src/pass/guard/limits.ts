@@ -1,0 +1,19 @@
+import { sourceRules } from '../../definition/sources/index.js';
+import type { StepContext } from '../open-target.js';
+
+/** For a pipeline file without `guard`. They apply only to what is merely absent. */
+const DEFAULT_LIMITS = { maxLoss: 0.5, minRows: 10 };
+
+export function limitsOf({ pipeline }: StepContext): typeof DEFAULT_LIMITS {
+  return pipeline.guard || DEFAULT_LIMITS;
+}
+
+/** Whether the source's deletes only say that a row was not there when the source was read. */
+export function deletesByAbsence({ pipeline: { source } }: StepContext): boolean {
+  return sourceRules(source).deletesByAbsence?.(source) === true;
+}
+
+export function isTooMuch(context: StepContext, lost: number, total: number): boolean {
+  const { maxLoss, minRows } = limitsOf(context);
+  return lost > 0 && lost >= minRows && lost / total > maxLoss;
+}
