@@ -243,10 +243,10 @@ export class DeltaRows extends BaseTable {
     return !(await this.begin()).isEmpty;
   }
 
-  /** Returns the new version. @throws CommitConflict */
-  async commit(txns: AppTransaction | AppTransaction[] = []): Promise<number> {
+  /** Returns the new version. `proof` goes into its `commitInfo`. @throws CommitConflict */
+  async commit(txn?: AppTransaction, proof?: string): Promise<number> {
     await this.finishWrites();
-    this.snapshot = await (await this.begin()).commit(this.options.now(), [txns].flat());
+    this.snapshot = await (await this.begin()).commit(this.options.now(), txn, proof);
     this.transaction = this.manyWrites = undefined;
     return this.snapshot.state.version;
   }

@@ -12,7 +12,7 @@ import { FirstStepToken } from '../state/first-step-token.js';
 import type { Position } from '../state/position.js';
 import { stateId } from '../state/watermarks.js';
 import type { StoredColumn } from '../workspace/tables/table.js';
-import { proofAppId, proofOf } from './gold-proof.js';
+import { proofOf } from './gold-proof.js';
 import type {
   Damage,
   Inspection,
@@ -76,9 +76,8 @@ class GoldTable implements TargetTable {
     if (!position) {
       const txn = await rows.lastTransaction(appIdOf(by));
       // Rows that this pipeline wrote from another source table are there, at no version of this one.
-      const newest = await this.newestTransaction(by);
-      if (!newest) return {};
-      return { drift: { heldVersion: txn?.version }, wasWrittenElsewhere: !(await this.wasCutShort(by, newest)) };
+      if (!(await this.newestTransaction(by))) return {};
+      return { drift: { heldVersion: txn?.version }, wasWrittenElsewhere: !(await this.wasCutShort(by)) };
     }
     const txn = await this.newestTransaction(by);
     // A repair keeps the source's version, so the time of the `txn` action is compared too.
@@ -95,7 +94,7 @@ class GoldTable implements TargetTable {
       damage !== undefined &&
       !allowsAppends &&
       (await this.writers()).some(({ stateName, updatedMs }) => stateName !== by.stateName && updatedMs > stamp);
-    return { drift, damage, wasWrittenElsewhere: wasTaken || (isAhead && !(await this.wasCutShort(by, txn))) };
+    return { drift, damage, wasWrittenElsewhere: wasTaken || (isAhead && !(await this.wasCutShort(by))) };
   }
 
   async begin(by: Writing): Promise<void> {
@@ -119,10 +118,7 @@ class GoldTable implements TargetTable {
     const stamp = Math.max(Math.floor(runtime.now()), (earlier?.lastUpdated ?? 0) + 1);
     const proof = proofOf(runtime, this.token ?? this.position?.gold?.stamp);
     if (this.token) await this.firstStepToken(by).remove();
-    await this.rows.commit([
-      { appId, version, lastUpdated: stamp },
-      { appId: proofAppId(by), version: proof, lastUpdated: stamp },
-    ]);
+    await this.rows.commit({ appId, version, lastUpdated: stamp }, proof);
     await this.rows.keepUp().catch((error: unknown) => {
       runtime.log.info(
         runtime.redact(`${pipeline.name}: compaction and checkpoint wait for the next commit: ${messageOf(error)}`),
@@ -136,23 +132,22 @@ class GoldTable implements TargetTable {
     return new FirstStepToken(workspace, database, stateId(stateName, [this.name, 'first step']));
   }
 
-  /** Whether this database began the step that made the commit, and never stored its state. */
-  private async wasCutShort(by: Writing, { lastUpdated }: AppTransaction): Promise<boolean> {
+  /** Whether this database began the step that made the pipeline's last commit, and never stored its state. */
+  private async wasCutShort(by: Writing): Promise<boolean> {
     const { rows, position, context } = this;
-    const proof = await rows.lastTransaction(proofAppId(by));
-    if (proof && proof.lastUpdated === lastUpdated) {
-      const basis = position ? position.gold?.stamp : await this.firstStepToken(by).find();
-      return proof.version === proofOf(context.runtime, basis);
-    }
-    // Earlier releases wrote no proof. A step that was cut short leaves one commit.
-    const commits = position?.gold?.known && (await this.commitsAfter(position.gold.known));
-    return (
-      commits?.filter(({ actions }) => actions.some(({ txn }) => txn?.appId.startsWith(appIdPrefix(by)))).length === 1
+    const basis = position ? position.gold?.stamp : await this.firstStepToken(by).find();
+    if (basis === undefined) return false;
+    const version = position?.gold?.known?.version ?? Math.max(-1, (rows.opened?.version ?? 0) - COMMITS_SEARCHED);
+    const own = (await this.commitsAfter({ version }))?.filter(({ actions }) =>
+      actions.some(({ txn }) => txn?.appId.startsWith(appIdPrefix(by))),
     );
+    const proof = own?.at(-1)?.actions.find(({ commitInfo }) => commitInfo)?.commitInfo?.contextualizerProof;
+    // Earlier releases wrote no proof. A step that was cut short leaves one commit.
+    return proof ? proof === proofOf(context.runtime, basis) : position !== undefined && own?.length === 1;
   }
 
   /** Undefined if the log no longer has them. */
-  private commitsAfter({ version }: KnownVersion): Promise<Commit[] | undefined> {
+  private commitsAfter({ version }: Pick<KnownVersion, 'version'>): Promise<Commit[] | undefined> {
     return this.rows.commitsAfter(version).catch((error: unknown) => {
       if (error instanceof ContextualizerError && error.isUnreadableVersion) return undefined;
       throw error;
@@ -177,6 +172,9 @@ class GoldTable implements TargetTable {
       : { what: `was changed by another writer at its version ${changed}`, soundVersion: changed - 1 };
   }
 }
+
+/** The commit of a first step that was cut short is among a table's last. */
+const COMMITS_SEARCHED = 100;
 
 const APP_ID = /^contextualizer\/([^/]+)\/(.+)$/;
 

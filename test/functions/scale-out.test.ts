@@ -364,3 +364,15 @@ it('gets past a large commit with a bad row once a later commit corrects it', as
   expect(await orchestrate((await f.pass(options)).jobs[0], task)).toMatchObject({ toVersion: f.table.version });
   expect((await f.cli('verify', 'p')).status).toBe(0);
 });
+
+itLong("publishes a rebuild of an append target only while it loses nothing of the target's past", async () => {
+  const f = await large({ targets: [{ ...GOLD, mode: 'append' }] });
+  await f.pass();
+  const rebuild = async (options = {}) =>
+    orchestrate((await f.pass({ ...LARGE, full: true, ...options })).jobs[0], f.task);
+  await f.table.append(`SELECT 999 AS id, 'a' AS tag`);
+  expect(await rebuild()).toMatchObject({ status: 'applied' });
+  await f.sql(`UPDATE links SET asset = 'moved' WHERE tag = 'a'`);
+  await expect(rebuild()).rejects.toThrow(/overwrite 101 rows.*--full --allow-loss/);
+  expect(await rebuild({ allowLoss: true })).toMatchObject({ status: 'applied' });
+});

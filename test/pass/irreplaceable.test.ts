@@ -1,10 +1,13 @@
+import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { itLong, sampled } from '../support/effort.js';
 import { ASSET_LOOKUP, fixture, GOLD, valuesOf } from '../support/fixture.js';
+import { OtherWriter } from '../support/other-writer.js';
 import { followRemedy } from '../support/remedy.js';
 
 const RESULT = { type: 'sql', table: 'result' };
 const DERIVE = { derive: { twice: 'id * 2' } };
+const END = { table: 'nodes', input: { id: 'id' } };
 const ids = async (f, target) =>
   target.url ? (await f.delta()).map(({ id }) => id).sort() : (await f.rows('id')).flat();
 
@@ -116,4 +119,30 @@ describe.each(sampled([GOLD, RESULT]))('the past of %j', (target) => {
       [4, 'z', null],
     ]);
   });
+});
+
+itLong("keeps another writer's rows in Delta, and names the version to restore", async () => {
+  const f = await withRows({ targets: [GOLD] });
+  await f.pass();
+  const gold = new OtherWriter(join(f.folder, 'gold'));
+  await gold.append(`SELECT 9 AS id, 'x' AS tag`);
+  expect((await f.attempt()).error).toMatch(/erase 1 row.*id=9\..*another writer at its version 1.*version 0/);
+  gold.restore(0);
+  expect(await f.pass()).toMatchObject({ status: 'idle' });
+});
+
+it.each(
+  sampled([
+    ['close', { ...RESULT, mode: 'history' }],
+    ['erase', { type: 'edge', table: 'result', from: END, to: END }],
+  ]),
+)('would %s the rows of %j whose state is lost, only if the source lacks them', async (harm, target) => {
+  const f = await withRows({ targets: [{ type: 'node', table: 'nodes' }, target] });
+  await f.pass();
+  const forget = () => f.sql(`DELETE table_commit_version WHERE target = 'result'`);
+  await forget();
+  await f.pass();
+  await forget();
+  await f.table.delete(({ id }) => id === 2);
+  expect((await f.attempt()).error).toMatch(new RegExp(`${harm} 1 row of result.*id=2`));
 });

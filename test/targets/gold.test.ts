@@ -8,6 +8,7 @@ import { intercepted } from '../support/faults.js';
 import { DeltaWriter } from '../support/delta-writer.js';
 import { ASSET_LOOKUP, fixture, GOLD, valuesOf } from '../support/fixture.js';
 import { commitsOf, ofKind } from '../support/gold.js';
+import { followRemedy } from '../support/remedy.js';
 
 async function gold(target = {}, fields = {}, columns?) {
   const f = await fixture({ targets: [{ ...GOLD, ...target }], ...fields }, columns);
@@ -107,7 +108,7 @@ it('appends nothing twice when the database is lost', async () => {
   await f.pass();
   await f.table.insert({ id: 2 });
   rmSync(f.settings.EMBEDDED_DB_PATH);
-  await f.pass();
+  await followRemedy(f, (await f.attempt()).error);
   expect(await f.held()).toEqual([
     [1, null],
     [2, null],
@@ -223,7 +224,8 @@ it("keeps an existing table's own types and columns", async () => {
     { ID: 7 },
   );
   await f.table.insert({ id: 1, tag: 'a' });
-  expect(await f.pass()).toMatchObject({ updated: 1, deleted: 1 });
+  expect((await f.attempt()).error).toMatch(/erase 1 row.*ID=7/);
+  expect(await f.pass({ allowLoss: true })).toMatchObject({ updated: 1, deleted: 1 });
   expect(await f.delta()).toEqual([{ ID: '1', note: 'mine', tag: 'a' }]);
 });
 
@@ -246,7 +248,7 @@ it.each<[object, RegExp]>([
   existing.alter();
   await existing.insert({ id: 7 });
   await f.table.insert({ id: 1, tag: 'a' });
-  expect((await f.attempt()).error).toMatch(message);
+  expect((await f.attempt({ allowLoss: true })).error).toMatch(message);
   expect(f.commits()).toHaveLength(3);
 });
 

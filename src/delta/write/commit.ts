@@ -12,7 +12,9 @@ export class CommitConflict extends ContextualizerError {}
 
 interface Contents extends TableHeader {
   nowMs: number;
-  txns: AppTransaction[];
+  txn: AppTransaction | undefined;
+  /** By this its writer knows the commit again. */
+  proof: string | undefined;
   added: FileAction[];
   removed: FileAction[];
   changeFiles: FileAction[];
@@ -23,12 +25,20 @@ interface Contents extends TableHeader {
 
 /** `earlier` is undefined for a new table. */
 export function commitActions(earlier: TableHeader | undefined, contents: Contents): Action[] {
-  const { protocol, metadata, nowMs, txns, added, removed, changeFiles, changesData: dataChange } = contents;
+  const { protocol, metadata, nowMs, txn, added, removed, changeFiles, changesData: dataChange } = contents;
   return [
-    { commitInfo: { timestamp: nowMs, ...operationOf(contents), engineInfo: 'Contextualizer', txnId: randomUUID() } },
+    {
+      commitInfo: {
+        timestamp: nowMs,
+        ...operationOf(contents),
+        engineInfo: 'Contextualizer',
+        txnId: randomUUID(),
+        contextualizerProof: contents.proof,
+      },
+    },
     ...(protocol === earlier?.protocol ? [] : [{ protocol }]),
     ...(metadata === earlier?.metadata ? [] : [metadataAction(metadata)]),
-    ...txns.map((txn) => ({ txn })),
+    ...(txn ? [{ txn }] : []),
     ...removed.map(({ path, partitionValues, size, deletionVector }) => ({
       remove: {
         path,

@@ -216,7 +216,7 @@ export class DeltaTransaction {
   }
 
   /** Returns the snapshot after the commit. @throws CommitConflict */
-  async commit(nowMs: number, txns: AppTransaction[] = []): Promise<Snapshot> {
+  async commit(nowMs: number, txn?: AppTransaction, proof?: string): Promise<Snapshot> {
     const needsChangeFiles = this.changeFiles.length > 0 || (this.removed.size > 0 && !this.isCleared);
     if (needsChangeFiles && this.appended.length > 0 && isOn(this.metadata, CHANGE_FEED)) {
       await new BatchReader(this.tableFiles, this.schema).each(this.appended, (insert, batch) =>
@@ -230,7 +230,8 @@ export class DeltaTransaction {
     const actions = commitActions(earlier, {
       ...this.header,
       nowMs,
-      txns,
+      txn,
+      proof,
       added: [...this.added.values()],
       removed: [...this.removed.values()],
       changeFiles: this.changeFiles,

@@ -135,7 +135,10 @@ async function withoutExplained(
     findInSource(context, stages, { identity, sought: missed, version, compared });
   const tests: string[] = [];
   let now: Relation | undefined;
-  for (const held of stake.rows === 'appended' ? [] : (stake.heldVersions ?? [])) {
+  // Appended rows do not follow the source. But if its only change is that its files were read again, they were misread.
+  const follows = (held: number): boolean =>
+    stake.rows !== 'appended' || (context.options.reread === true && held === end.version - 1);
+  for (const held of stake.heldVersions?.filter(follows) ?? []) {
     const test = await atHeldVersion(context, change, held, async (version, columns) => {
       now = await find(end.version, columns);
       const then = version === end.version ? now : await find(version, columns);
