@@ -145,7 +145,8 @@ it('rebuilds in shards: changes, adds and deletes just the rows that differ', as
   const f = await loaded({ lookups: [] });
   await f.sql(`UPDATE result SET tag = 'edited' WHERE id = 5; DELETE result WHERE id = 25`);
   await f.sql(`INSERT result (id, tag) VALUES (35, 'twice'), (99, 'extra')`);
-  const report = await inShards(f, { full: true });
+  expect((await inShards(f, { full: true })).error).toMatch(/erase 1 row of result.*: id=99\./);
+  const report = await inShards(f, { full: true, allowLoss: true });
   expect([countsOf(report), report.shards > 2]).toEqual([
     expect.objectContaining({ inserted: 1, updated: 2, deleted: 2 }),
     true,
@@ -157,7 +158,11 @@ it('finds a key that is gone when as many rows are missing', async () => {
   const f = await loaded({ lookups: [] });
   await f.sql(`UPDATE result SET id = 99 WHERE id = 25`);
   for (const options of [{}, SMALL_SHARDS]) {
-    expect(await f.pass({ ...options, full: true })).toMatchObject({ inserted: 1, updated: 0, deleted: 1 });
+    expect(await f.pass({ ...options, full: true, allowLoss: true })).toMatchObject({
+      inserted: 1,
+      updated: 0,
+      deleted: 1,
+    });
     await f.sql(`UPDATE result SET id = 99 WHERE id = 25`);
   }
 });
