@@ -68,6 +68,7 @@ const RUN_PIPELINES: Record<string, Command> = {
       '--full': 'Rebuild the targets from the whole source',
       '--from-version N': "Apply the source's commits from this version on",
       '--reread': 'Read the landed files again, and rebuild',
+      '--moved': 'Keep the rows of a source that has moved',
       '--target TABLE_OR_URL': 'Limit the pass to one target',
       '--allow-loss': 'Let this pass through the guard',
     },

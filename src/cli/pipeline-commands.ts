@@ -37,6 +37,7 @@ export async function run(call: Call): Promise<number> {
     fromVersion: numberFlag(call, 'from-version'),
     full: flags.full === true,
     reread: flags.reread === true,
+    moved: flags.moved === true,
     dryRun: flags['dry-run'] === true,
     allowLoss: flags['allow-loss'] === true,
     target: flags.target as string | undefined,

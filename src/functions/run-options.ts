@@ -6,6 +6,7 @@ export const runOptionsSchema = z.strictObject({
   fromVersion: z.int().min(0).optional(),
   full: z.boolean().optional(),
   reread: z.boolean().optional(),
+  moved: z.boolean().optional(),
   dryRun: z.boolean().optional(),
   target: z.string().min(1).optional(),
   allowLoss: z.boolean().optional(),

@@ -68,5 +68,6 @@ export async function findOut(
   if (plan(mode, found).action !== 'none') return { found };
   const stages = mode.mirrorsSource ? await bindStages(context, latest.columns, false) : undefined;
   const hasChangedAnswers = stages?.transform.lookups.needsRepair;
-  return { found: { ...found, hasChangedAnswers, hasStaleSummary: await hasStaleSummary(context) }, stages };
+  const isStale = await hasStaleSummary(context, async () => stages ?? bindStages(context, latest.columns, false));
+  return { found: { ...found, hasChangedAnswers, hasStaleSummary: isStale }, stages };
 }

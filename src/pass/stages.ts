@@ -71,7 +71,9 @@ export async function bindStages(context: StepContext, columns: Column[], fromSc
     bound,
     spellings: await KeySpellings.open(workspace, bound, key),
     writer: mode.writer(bound, workspace),
-    summaries: target.summaries.map((summary) => new Summary(workspace, target.database, summary, written)),
+    summaries: target.summaries.map(
+      (summary) => new Summary(workspace, target.database, summary, { pipeline, mode, columns: written }),
+    ),
     invalidRows: { workspace, onInvalid: pipeline.onInvalid, targetName: target.name, mode },
   };
 }

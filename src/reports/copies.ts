@@ -1,44 +1,23 @@
-/** A lookup with `many: rows` writes a source row once for each answer. This finds the columns that tell such copies. */
+/** The copies of a source row, in a target as it is stored. */
 import type { LookupDefinition } from '../definition/pipeline.js';
 import { UsageError } from '../errors.js';
 import type { StepContext } from '../pass/open-target.js';
-import { findColumn } from '../workspace/relation.js';
+import { findCopies, storedNameIn } from '../targets/copies.js';
 import type { Copies } from '../workspace/tables/table.js';
 import { readLookupValues } from './lookup-values.js';
 
-const isSame = (one: string, other: string): boolean => one.toLowerCase() === other.toLowerCase();
-const outputsOf = (lookups: LookupDefinition[]): string[] => lookups.flatMap(({ output }) => Object.keys(output));
-
 /** The target's name for a column of the source or of a lookup. Undefined if `derive` replaces it, or it is dropped. */
 export function storedName({ pipeline, table }: StepContext, name: string): string | undefined {
-  if (Object.keys(pipeline.derive).some((derived) => isSame(derived, name))) return undefined;
-  const renamed = Object.entries(pipeline.rename).find(([from]) => isSame(from, name))?.[1] ?? name;
-  if (pipeline.drop.some((dropped) => isSame(dropped, renamed))) return undefined;
-  return findColumn(table.existing ?? [], renamed)?.name;
+  return storedNameIn({ pipeline, columns: table.existing ?? [] }, name);
 }
 
 /** Undefined if no group of the columns `by` can hold a source row twice. */
 export async function copiesIn(target: StepContext, by: string[], time: string): Promise<Copies | undefined> {
-  const { pipeline, mode } = target;
-  const storedAmong = (names: string[]): string[] => names.flatMap((name) => storedName(target, name) ?? []);
-  const lostAmong = (names: string[]): string[] => names.filter((name) => !storedName(target, name));
-
+  const { pipeline, mode, table } = target;
+  const found = findCopies({ pipeline, mode, columns: table.existing ?? [] }, by, [time]);
+  if (!found || !('lost' in found)) return found;
+  const { lost } = found;
   const copying = pipeline.lookups.filter(({ many }) => many === 'rows');
-  const outputs = outputsOf(copying);
-  const answers = lostAmong(outputs).length === 0 ? storedAmong(outputs) : undefined;
-  if (answers?.every((name) => by.includes(name))) return undefined;
-
-  const hasKey = pipeline.key.length > 0 && lostAmong(pipeline.key).length === 0;
-  if (hasKey && mode.mirrorsSource) return { identity: storedAmong(pipeline.key) };
-
-  // Source rows may be alike here. Those with the same inputs have the same answers, so one answer shows their number.
-  const inputs = pipeline.lookups
-    .flatMap(({ input }) => Object.keys(input))
-    .filter((name) => !outputsOf(pipeline.lookups).some((output) => isSame(output, name)));
-  const lost = lostAmong([...inputs, ...outputs]);
-  if (hasKey || lost.length === 0)
-    return { identity: [...new Set([time, ...storedAmong([...pipeline.key, ...inputs])])], answers };
-
   if (!(await hasSeveralAnswers(target, copying))) return undefined;
   throw new UsageError(
     `${target.target.name} has a row for each answer, and without ${lost.join(' and ')} it cannot tell which come from one source row. ` +

@@ -9,6 +9,8 @@ import { diffByKey } from '../workspace/tables/key-diff.js';
 import type { Measure, StoredColumn, Table } from '../workspace/tables/table.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { BoundTarget } from './bound-target.js';
+import type { WrittenTable } from './copies.js';
+import { totalsOf } from './summary-totals.js';
 
 const { UTINYINT, TINYINT, SMALLINT, INTEGER, FLOAT, BOOLEAN, BLOB } = DuckDBTypeId;
 
@@ -20,7 +22,7 @@ export function resultType(kind: Measure['kind'], type: DuckDBType): DuckDBType 
   return [UTINYINT, TINYINT, SMALLINT, INTEGER, DuckDBTypeId.BIGINT].includes(type.typeId) ? BIGINT : undefined;
 }
 
-/** A table that is kept equal to a GROUP BY of a target. */
+/** A table that is kept equal to a GROUP BY of a target, with each source row once in a group. */
 export class Summary {
   /** As the target spells them. */
   readonly by: string[];
@@ -30,8 +32,9 @@ export class Summary {
     private readonly workspace: Workspace,
     private readonly database: Database,
     private readonly definition: SummaryDefinition,
-    private readonly targetColumns: Column[],
+    private readonly written: WrittenTable,
   ) {
+    const { columns: targetColumns } = written;
     const column = (name: string): Column => {
       const found = findColumn(targetColumns, name);
       if (found) return found;
@@ -61,7 +64,7 @@ export class Summary {
     const table = this.database.table(this.name);
     const existing = (await table.describe()) ?? [];
     const groups = this.by.map((name) => ({
-      ...(findColumn(this.targetColumns, name) as Column),
+      ...(findColumn(this.written.columns, name) as Column),
       column: name,
       kind: undefined,
     }));
@@ -122,7 +125,7 @@ export class Summary {
   ): Promise<{ result: Relation; bound: BoundTarget }> {
     const { name, by, measures } = this;
     const { count } = this.definition;
-    const totals = await target.countBy({ by, measures, matching });
+    const totals = await totalsOf(this.workspace, this.written, target, { by, measures, matching });
     // The totals are the groups, their count and then the measures.
     const labels = [...by, count, ...namesOf(measures)];
     const result = numbered(totals);

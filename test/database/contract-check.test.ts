@@ -15,6 +15,24 @@ describe.each(['embedded', 'server'])('%s', (kind) => {
     });
   });
 
+  it('counts a source row once in a summary, and each of its answers', async (context) => {
+    const totals = { table: '@totals', by: ['site'], count: 'n', sum: { ids: 'id', twice: 'twice', weight: 'w' } };
+    const p = await openPipeline(kind, context, {
+      lookups: [{ ...LINKS, query: 'SELECT tag, asset, w FROM @links', output: { asset: 'asset', w: 'w' } }],
+      derive: { site: "'x'", twice: 'id * 2' },
+      targets: [{ type: 'sql', table: '@result', summaries: [{ ...totals, max: { last: 'asset' } }] }],
+    });
+    await p.sql(
+      `CREATE TABLE @links (tag VARCHAR(9), asset VARCHAR(9), w INT)\nGO\nINSERT INTO @links VALUES ('a', 'A', 1), ('b', 'B1', 5), ('b', 'B2', 5)`,
+    );
+    await p.source.insert({ id: 100, tag: 'b' });
+    await p.pass();
+    await p.source.insert({ id: 1, tag: 'a' });
+    await p.pass();
+    expect(await p.rows('SELECT * FROM @totals')).toEqual([['x', '2', '101', '202', '11', 'B2']]);
+    expect(await p.verify()).toEqual(['equal']);
+  });
+
   it('names a key that a SQL source has twice', async (context) => {
     const p = await openPipeline(kind, context, { source: { type: 'sql', table: '@origin' } });
     await p.sql(
@@ -50,6 +68,8 @@ describe('server', () => {
       expect.stringMatching(/doc .* is xml/),
     ]);
     expect((await p.attempt()).error).toMatch(/v of the source is sql_variant/);
+    p.define({ source: { type: 'sql', query: "SELECT 1 AS id, N'<a/>' AS doc" } });
+    expect((await p.attempt()).error).toMatch(/doc .* is xml/);
   });
 
   it('has a pass refuse a type that cannot be read exactly, and read times of six digits', async (context) => {

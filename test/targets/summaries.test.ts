@@ -69,3 +69,21 @@ it.each([
   const f = await fixture({ targets: targets([{ table: 'totals', by: ['tag'], ...fields }]) });
   expect(await f.cli('run')).toMatchObject({ status: 2, err: expect.stringMatching(message) });
 });
+
+it.each(['history', 'append'])(
+  "counts a row of two answers once, and corrects an earlier release's count (%s)",
+  async (mode) => {
+    const summaries = [{ table: 'totals', by: ['tag'], count: 'n', sum: { total: 'id' } }];
+    const key = mode === 'append' ? [] : ['id'];
+    const f = await fixture({ key, lookups: [ASSET_LOOKUP], targets: targets(summaries, mode) });
+    await f.table.insert({ id: 100, tag: 'b' }, { id: 1, tag: 'b' });
+    await f.pass();
+    expect(await f.rows('*', 'totals')).toEqual([['b', '2', '101']]);
+    const asEarlier = `UPDATE table_commit_version SET details = REPLACE(details, ',\\"eachRowOnce\\":true', '')`;
+    await f.sql(asEarlier);
+    expect((await f.pass()).status).toBe('idle');
+    await f.sql(`${asEarlier}; UPDATE totals SET n = 4, total = 202`);
+    await f.pass();
+    expect(await f.rows('*', 'totals')).toEqual([['b', '2', '101']]);
+  },
+);

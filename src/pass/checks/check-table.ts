@@ -2,6 +2,7 @@
 import { DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
 import { canonicalFormOf } from '../../database/canonical-form.js';
 import { isOpaque } from '../../database/declared-type.js';
+import { UsageError } from '../../errors.js';
 import type { BoundTarget } from '../../targets/bound-target.js';
 import type { Mode } from '../../targets/modes/mode.js';
 import { isWidening } from '../../targets/widening.js';
@@ -28,6 +29,14 @@ export async function checkTable(
     checkFilled(summary.name, (await rows.describe()) ?? [], summary.columnNames, verdict);
     await checkRights(rows, summary.name, RIGHTS_TO_WRITE, verdict);
   }
+}
+
+/** For a pass: fails on the first column that `check` refuses. It asks the database nothing. */
+export function requireFitColumns({ table }: StepContext, { bound }: Stages): void {
+  const refuse = (problem: string): never => {
+    throw new UsageError(problem);
+  };
+  checkColumns(bound, table.existing ?? [], { refuse, advise: () => undefined });
 }
 
 function rightsFor({ needsKey, mirrorsSource, keepsHistory }: Mode, bound: BoundTarget): Right[] {

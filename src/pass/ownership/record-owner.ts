@@ -8,6 +8,7 @@ import { Watermarks } from '../../state/watermarks.js';
 import { keptColumns } from '../guard/irreplaceable.js';
 import type { StepContext } from '../open-target.js';
 import type { Stages } from '../stages.js';
+import { summariesText } from '../steps/summaries.js';
 import { appName } from './other-app.js';
 
 export function ownerNow(context: StepContext): Owner {
@@ -66,11 +67,12 @@ export async function recordIdle(context: StepContext, stages: Stages | undefine
     owner: ownerNow(context),
     graphMarks: stages?.transform.lookups.graphMarks,
     keptColumns: stages && keptColumns(context, stages),
+    summaries: summariesText(target) ?? position.summaries,
   };
   // An app that has moved is known by its new folder from now on.
   const hasMoved = position.owner !== undefined && !existsSync(dirname(position.owner.file));
-  const text = ({ gold, sql, graphMarks, keptColumns: kept, owner }: Position): string =>
-    JSON.stringify([gold, sql, graphMarks, kept, { ...owner, file: hasMoved && owner?.file }]);
+  const text = ({ gold, sql, graphMarks, keptColumns: kept, summaries, owner }: Position): string =>
+    JSON.stringify([gold, sql, graphMarks, kept, summaries, { ...owner, file: hasMoved && owner?.file }]);
   if (text(next) === text(position) && !ownership.inherited) return;
   await target.database.transaction(async () => {
     await settleClaims(context, false);

@@ -1,11 +1,10 @@
-import { mapConcurrently } from '../../concurrency.js';
 import { loadPipeline } from '../../definition/load.js';
 import type { Pipeline } from '../../definition/pipeline.js';
-import { ContextualizerError, messageOf, UsageError } from '../../errors.js';
+import { ContextualizerError, messageOf } from '../../errors.js';
 import { inPlainWords } from '../../plain-words.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { checkedSetting } from '../../runtime/settings.js';
-import { ifMissing, type Storage } from '../../storage/storage.js';
+import type { Storage } from '../../storage/storage.js';
 import { openTarget } from '../open-target.js';
 import type { Job, PassOptions } from '../options.js';
 import { isAboutData, runPass } from '../pass.js';
@@ -15,6 +14,7 @@ import { runHistoryOf, withSession, type Session } from '../session.js';
 import { changeInput, findRange, snapshotInput } from '../steps/read.js';
 import { writerOf } from '../steps/store.js';
 import { transformRows } from '../steps/transform-rows.js';
+import { clearWorkArea, openWorkArea } from '../upkeep/work-areas.js';
 import { BuiltShards } from './built-shards.js';
 import { jobToPublish } from './job.js';
 import type { Failure, Task } from './phases.js';
@@ -36,16 +36,9 @@ export function scaleOutOptions(runtime: Runtime): Pick<PassOptions, 'scaleOut'>
   };
 }
 
-async function openArea(runtime: Runtime, { id }: Job): Promise<Storage> {
-  const url = runtime.setting('WORK_URL');
-  if (!url)
-    throw new UsageError('The setting WORK_URL is not set. Set it to a container that every instance can write.');
-  return runtime.openStorage((await runtime.expand(url)).replace(/\/*(\?|$)/, `/${id}$1`), '.');
-}
-
 export async function runTask(runtime: Runtime, task: Task): Promise<TaskResult> {
   try {
-    return await perform(runtime, task, await openArea(runtime, task.job));
+    return await perform(runtime, task, await openWorkArea(runtime, task.job.id));
   } catch (error) {
     const message = runtime.redact(inPlainWords(messageOf(error)));
     if (error instanceof ContextualizerError && !error.retryable)
@@ -62,7 +55,7 @@ async function perform(runtime: Runtime, task: Task, area: Storage): Promise<Tas
     const pinned = JSON.parse((await area.read('job.json')).toString()) as Job;
     return { job: { ...pinned, replaces: job.replaces, allowLoss: job.allowLoss } };
   }
-  if (task.kind === 'finish' && (!task.failure || task.failure.dataError)) await clear(area);
+  if (task.kind === 'finish' && (!task.failure || task.failure.dataError)) await clearWorkArea(area);
   const pipeline = await loadPipeline(runtime, job.pipeline);
   if (task.kind === 'finish') return task.failure ? recordFailure(runtime, pipeline, task.failure) : {};
   if (task.kind !== 'publish') {
@@ -110,17 +103,6 @@ async function workOnShards(session: Session, task: Task, area: Storage): Promis
       return (await writerOf(change)).add(shard);
     },
   );
-}
-
-/** The notes go first: rows without their note are computed again, but a note without its rows would fail. */
-async function clear(area: Storage): Promise<void> {
-  const files = await area.walk().catch(ifMissing([]));
-  const rank = (name: string): number => (name === 'job.json' ? 2 : name.endsWith('.json') ? 0 : 1);
-  for (const turn of [0, 1, 2])
-    await mapConcurrently(
-      files.filter(({ name }) => rank(name) === turn),
-      ({ name }) => area.remove(name),
-    );
 }
 
 /** So that `status`, the page and the alerts show it. */

@@ -3,6 +3,7 @@ import { definitionHash } from '../../definition/definition-hash.js';
 import type { Position } from '../../state/position.js';
 import type { Work } from '../../targets/modes/steps.js';
 import { NO_KEY_ID } from '../../transform/invalid-rows.js';
+import { requireFitColumns } from '../checks/check-table.js';
 import { keptColumns } from '../guard/irreplaceable.js';
 import type { Guard } from '../guard/loss.js';
 import { openGuards } from '../guard/open-guard.js';
@@ -17,6 +18,7 @@ import { keepingSummaries, summariesText } from './summaries.js';
 export async function writeChange(context: StepContext, step: Work, change: Change): Promise<Written> {
   const { state, position } = context;
   const { writer, transform, bound } = change.stages;
+  requireFitColumns(context, change.stages);
   const startsAfresh = change.kind === 'snapshot';
   // The guard compares stored rows with new ones, so both must have one type.
   if (bound.convertedFrom.length > 0) await bound.prepare();

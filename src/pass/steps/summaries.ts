@@ -1,20 +1,27 @@
 import type { Target } from '../../targets/target.js';
 import { distinct, project, union, type Relation } from '../../workspace/relation.js';
-import type { OpenTarget, StepContext } from '../open-target.js';
+import type { StepContext } from '../open-target.js';
+import type { Stages } from '../stages.js';
 import type { Change } from './change.js';
 
 /** The definitions of a target's summaries, as its position remembers them. */
 export function summariesText({ summaries }: Target): string | undefined {
-  return summaries.length > 0 ? JSON.stringify(summaries) : undefined;
+  return summaries.length > 0 ? JSON.stringify(summaries.map((each) => ({ ...each, eachRowOnce: true }))) : undefined;
 }
 
-/** Whether a summary is new, edited, emptied or gone. */
-export async function hasStaleSummary({ target, position, table: { rows } }: OpenTarget): Promise<boolean> {
+/** Whether a summary is new, edited, emptied or gone, or has the double counts of an earlier release. */
+export async function hasStaleSummary(
+  { target, position, table: { rows } }: StepContext,
+  stages: () => Promise<Stages>,
+): Promise<boolean> {
   for (const { table } of target.summaries) {
     const summary = target.database.table(table);
     if (!(await summary.columnNames()) || ((await summary.isEmpty()) && !(await rows.isEmpty()))) return true;
   }
-  return target.summaries.length > 0 && position?.summaries !== summariesText(target);
+  if (target.summaries.length === 0 || position?.summaries === summariesText(target)) return false;
+  if (position?.summaries !== JSON.stringify(target.summaries)) return true;
+  for (const summary of (await stages()).summaries) if ((await summary.countDifferences(rows)) > 0) return true;
+  return false;
 }
 
 /** Runs `write`, and then computes again each summary's groups that had or have a row among those that it touches. */
