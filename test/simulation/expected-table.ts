@@ -2,7 +2,17 @@ import { expect } from 'vitest';
 import { recompute } from './simulation.js';
 
 const OPEN = '9999';
+export const ownRows = (rows) => rows.filter(([id]) => id >= 0);
 const valuesOf = (rows) => rows.map((row) => row.slice(0, 4)).sort();
+
+/** Those rows of `before` that `after` lacks. Equal rows count each by itself. */
+export function lostRows(before, after) {
+  const left = after.map(String);
+  return before.filter((row) => {
+    const at = left.indexOf(String(row));
+    return at < 0 || !left.splice(at, 1);
+  });
+}
 
 /**
  * What one target must hold, worked out with no code of the product. A row is `[id, n, tag, asset]`, followed in history
@@ -14,6 +24,8 @@ export class ExpectedTable {
   /** For append, every row; and for history, the versions that must stay. */
   appended = [];
   versions = [];
+  /** Another writer's rows, which stay until the operator allows their loss. */
+  foreign = [];
 
   constructor(public mode) {}
 
@@ -28,7 +40,9 @@ export class ExpectedTable {
   }
 
   /** A pass has gone through, and left these rows. */
-  passed(world, rows) {
+  passed(world, allRows) {
+    expect(lostRows(this.foreign, allRows)).toEqual([]);
+    const rows = ownRows(allRows);
     const { states, links, fields } = world;
     const result = recompute(states.at(-1), links, fields);
     if (this.mode === 'append') {
@@ -48,7 +62,7 @@ export class ExpectedTable {
 
   /** The operator has agreed to go on from these rows. */
   accepted(rows) {
-    this.appended = valuesOf(rows);
+    this.appended = valuesOf(ownRows(rows));
   }
 
   /** The operator has agreed to a rebuild of a table with these rows. */

@@ -3,6 +3,7 @@ import { dirname, join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { fixture } from '../support/fixture.js';
 import { seeded } from '../support/random.js';
+import * as MISHAPS from './mishaps.js';
 import { COLUMNS, Operator } from './operator.js';
 
 /** In the order in which they may follow each other between two passes. */
@@ -33,7 +34,7 @@ function remember(folder) {
 async function firstLoad(number) {
   const random = seeded(`first load ${number}`);
   const operator = new Operator(await fixture({}, COLUMNS), random);
-  for (let count = random.oneIn(5) ? 2 : 1; count > 0; count--) operator.addTarget();
+  for (let count = random.oneIn(5) ? 2 : 1; count > 0; count--) await operator.addTarget();
   operator.save();
   await operator.changeSource();
   await operator.settle();
@@ -69,6 +70,11 @@ export async function simulateOperator(seed, sabotage = (runtime) => runtime) {
         operator.save();
       }
       await operator.settle(random.oneIn(6) ? { fromVersion: 1 } : {});
+      if (!random.oneIn(3)) continue;
+      const mishap = random.pick(Object.keys(MISHAPS));
+      operator.acts.push(mishap);
+      await MISHAPS[mishap](operator);
+      await operator.settle();
     }
   } catch (error) {
     const targets = JSON.stringify(operator.tables.map((table) => table.definition));

@@ -7,12 +7,14 @@ import { DeltaWriter } from '../support/delta-writer.js';
 import { withFault } from '../support/faults.js';
 import { ASSET_LOOKUP, FILES } from '../support/fixture.js';
 import { OtherWriter } from '../support/other-writer.js';
-import { ExpectedTable } from './expected-table.js';
+import { ExpectedTable, lostRows, ownRows } from './expected-table.js';
 import { recompute } from './simulation.js';
 
 const MODES = ['merge', 'append', 'overwrite', 'history'];
 const TAGS = ['a', 'b', 'c', null];
 export const COLUMNS = { id: 'integer', n: 'integer', tag: 'string' };
+/** Another writer's, in a table that is there before its first pass. */
+const FOREIGN_ROW = [-1, 1, 'x', 'X'];
 const GUARD = { maxLoss: 0.5, minRows: 2 };
 
 /** Someone who looks after one pipeline, does what operators do, and follows the remedies that are printed. */
@@ -41,7 +43,7 @@ export class Operator {
     this.fields = {
       source: this.hasFiles ? { ...FILES, columns: COLUMNS } : { type: 'delta', url: '../silver' },
       lookups: [{ ...ASSET_LOOKUP, none: random.pick(['keep', 'keep', 'drop']) }],
-      guard: random.oneIn(3) ? GUARD : undefined,
+      guard: random.oneIn(4) ? GUARD : undefined,
     };
   }
 
@@ -72,11 +74,12 @@ export class Operator {
     return report;
   }
 
-  async changeSource() {
+  /** Adds rows with these tags, or with any, and updates and deletes one. */
+  async changeSource(tags?) {
     const { f, random } = this;
     const before = this.states.at(-1) ?? [];
-    const fresh = (id = 100 + this.serial) => ({ id, n: ++this.serial, tag: random.pick(TAGS) });
-    const added = Array.from({ length: before.length === 0 ? 4 : 1 }, () => fresh());
+    const fresh = (id = 100 + this.serial, tag = random.pick(TAGS)) => ({ id, n: ++this.serial, tag });
+    const added = (tags ?? Array.from({ length: before.length === 0 ? 4 : 1 })).map((tag) => fresh(undefined, tag));
     const [updated, deleted] = [random.pick(before), this.hasFiles ? undefined : random.pick(before)];
     const update = updated && updated !== deleted ? [fresh(updated.id)] : [];
     const rows = [...before.filter((row) => row !== updated && row !== deleted), ...update, ...added];
@@ -98,7 +101,7 @@ export class Operator {
     return this.f.sql(`DELETE links; ${values.length > 0 ? `INSERT links VALUES ${values}` : ''}`);
   }
 
-  addTarget() {
+  async addTarget() {
     const removed = this.tables.find((table) => !table.isListed);
     if (removed) return void (removed.isListed = true);
     const [name, mode] = [`table${this.tables.length}`, this.random.pick(MODES)];
@@ -110,6 +113,11 @@ export class Operator {
       expected: new ExpectedTable(mode),
       isListed: true,
     });
+    if (isGold || mode === 'history' || !this.random.oneIn(3)) return;
+    await this.f.sql(
+      `CREATE TABLE ${name} (id INT, n INT, tag NVARCHAR(9), asset NVARCHAR(9)); INSERT ${name} VALUES (${FOREIGN_ROW[0]}, 1, 'x', 'X')`,
+    );
+    this.tables.at(-1).expected.foreign = [FOREIGN_ROW];
   }
 
   removeTarget() {
@@ -155,12 +163,13 @@ export class Operator {
     const table = this.random.pick(this.targets);
     const { error } = await this.run({ target: table.argument }, withFault(this.f.runtime, this.random, 60));
     if (table.definition.mode !== 'append') return;
-    const rows = await this.read(table);
+    const allRows = await this.read(table);
+    const rows = ownRows(allRows);
     const hasAppended = String(rows) !== String(table.expected.appended);
     // A fault may keep the last file out of the journal, and the target then gets what was there before.
     const missesFile = error && this.hasFiles && String(rows) !== String(table.expected.afterAppending(this));
     const world = missesFile ? { ...this, states: this.states.slice(0, -1) } : this;
-    if (!error || hasAppended) table.expected.passed(world, rows);
+    if (!error || hasAppended) table.expected.passed(world, allRows);
   }
 
   rename() {
@@ -173,7 +182,7 @@ export class Operator {
   /** Restores, empties, drops or remakes a table. */
   async damage() {
     const { random, f } = this;
-    const { gold, definition } = random.pick(this.written);
+    const { gold, definition, expected } = random.pick(this.written);
     const { table } = definition;
     const times =
       definition.mode === 'history'
@@ -196,6 +205,7 @@ export class Operator {
         };
     const way = random.pick(Object.keys(ways));
     this.acts.push(`${way} ${table ?? definition.url}`);
+    expected.foreign = [];
     await ways[way]();
   }
 
@@ -247,8 +257,10 @@ export class Operator {
     const before = await this.read(table);
     const [{ error }] = (await this.f.cli(...command, '--json')).json();
     this.acts.push(`${command.join(' ')}: ${error ?? 'done'}`);
-    if (command.includes('--full') && ['append', 'history'].includes(table.definition.mode))
-      expect(refusal).toContain('for good');
+    const mayLose = command.includes('--allow-loss');
+    if (mayLose) expect(refusal).toMatch(/for good|is meant/);
+    else if (table.definition.mode === 'append') expect(lostRows(before, await this.read(table))).toEqual([]);
+    if (mayLose && !error) table.expected.foreign = [];
     if (command.includes('--full') && (!error || table.definition.mode === 'history')) table.expected.rebuilt(before);
     else if (command.includes('--from-version') && /as it is/.test(refusal)) table.expected.accepted(before);
     if (error && table.definition.mode !== 'history') expect(await this.read(table)).toEqual(before);
