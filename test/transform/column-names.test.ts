@@ -90,7 +90,8 @@ async function outcomeWith(names, kind, mode) {
   const byRole = (rows, roles = names) => rows.map((row) => roles.map((name) => row[name])).sort();
   const tables = [byRole(await f.sql('SELECT * FROM result')), byRole(await f.delta())];
   const totals = byRole(await f.sql('SELECT * FROM totals'), [asset, id, tag]);
-  await pass({ full: true, shardBytes: 1 });
+  if (mode === 'append') expect((await f.attempt({ full: true })).error).toMatch(/^A step would erase \d rows?/);
+  await pass({ full: true, shardBytes: 1, allowLoss: mode === 'append' });
   return { counts, tables, totals };
 }
 
