@@ -9,7 +9,6 @@ lookups:
     queryFile: ../sql/alarm-asset.sql
     input: { alarm_type: Alarm_Type }
     output: { context_asset: Asset_ID }
-guard: { maxLoss: 0.2 }
 targets:
   - { type: sql, table: dbo.Tbl_Alarm_Master }
 report:

@@ -8,7 +8,6 @@ source:
 key: [eventId]
 derive:
   event_date: CAST(eventTime AS DATE)
-guard: { maxLoss: 0.2 }
 targets:
   - type: sql
     table: dbo.events

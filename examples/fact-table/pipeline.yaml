@@ -11,7 +11,6 @@ derive:
   prediction_date: make_date(year, month, day)
 rename: { prediction: predicted_value }
 drop: [country, year, month, day, batch_id]
-guard: { maxLoss: 0.2 }
 targets:
   # Always equal to the staging table. A report never sees it half loaded.
   - { type: sql, table: dbo.fact_predictions, mode: overwrite }

@@ -2,6 +2,5 @@
 name: games
 source: { type: sql, table: dbo.games }
 key: [game_id]
-guard: { maxLoss: 0.2 }
 targets:
   - { type: delta, url: '${GOLD_URL}/games', mode: history }

@@ -22,6 +22,5 @@ lookups:
       WHERE Upstream_ID <> Asset_ID
     input: { context_asset: Asset_ID }
     output: { upstream_asset: Upstream_ID, distance: Distance }
-guard: { maxLoss: 0.2 }
 targets:
   - { type: sql, table: dbo.Alarm_Root_Cause }

@@ -70,7 +70,7 @@ const RUN_PIPELINES: Record<string, Command> = {
       '--reread': 'Read the landed files again, and rebuild',
       '--moved': 'Keep the rows of a source that has moved',
       '--target TABLE_OR_URL': 'Limit the pass to one target',
-      '--allow-loss': 'Let this pass through the guard',
+      '--allow-loss': 'Pass the guard, and erase what cannot be made again',
     },
     examples: ['run', 'run alarms --dry-run', 'run alarms --full --target dbo.alarms'],
     run: pipelines('run'),

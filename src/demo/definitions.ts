@@ -4,7 +4,6 @@ const REGISTER = `# Keeps a node for each line of the register, and an edge from
 name: register
 source: { type: files, url: ../files/register, snapshot: true, settleSeconds: 0 }
 key: [Asset_ID]
-guard: { maxLoss: 0.2 }
 targets:
   - { type: node, table: dbo.Asset }
   - type: edge
@@ -17,7 +16,6 @@ const NAMES = `# Keeps a node for each name that a system uses, and an edge to t
 name: names
 source: { type: files, url: ../files/names, snapshot: true, settleSeconds: 0 }
 key: [System, Name]
-guard: { maxLoss: 0.2 }
 targets:
   - { type: node, table: dbo.Alias }
   - type: edge
@@ -39,7 +37,6 @@ lookups:
       WHERE MATCH(n-(identifies)->a) AND n.System = '${fields.name}'
     input: { ${fields.input}: Name }
     output: { context_asset: Asset_ID }
-guard: { maxLoss: 0.2 }
 targets:
   - { type: sql, table: ${fields.table} }
 `;

@@ -47,10 +47,10 @@ export async function demo({
 
   await prepareFolder(runtime, folder, nowMs);
   await output.say(`An invented bottling company, with plants in Leeds and Ghent, is now in ${folder}.`);
-  await step('run register names', 'The asset register, and the names that each system uses, become a graph.');
   await step(
-    'run alarms maintenance quality',
-    'Three systems are linked to it: alarms in Delta, work orders in SQL, and quality readings in CSV.',
+    'run',
+    'The asset register and the names that each system uses become a graph. Three systems are then linked to it: ' +
+      'alarms in Delta, work orders in SQL, and quality readings in CSV.',
   );
   await step('unmatched alarms', 'Some alarms have no asset, mostly because an upgrade changed their tags.');
   await step('accept alarms --min-score 0.9', 'The suggestions that leave no doubt are accepted.');

@@ -66,6 +66,8 @@ export interface Source {
   hasNewsAfter(version: number | undefined): Promise<boolean>;
   /** Whether the versions up to this one are deliveries that waited for the first pass, and can all still be read. */
   hasEarlyDeliveries?(latest: number): boolean;
+  /** After `update`: whether every delete since this version was stated, though the source has to be compared at times. */
+  hasStatedDeletesAfter?(version: number): boolean;
   /** After `update`: why it has found nothing, if that is likely to be a mistake. */
   whyEmpty?(): string | undefined;
   /** For a source whose types can change: how a column's stored values take another type. Undefined if one would be lost. */

@@ -35,6 +35,9 @@ function signature(columns: Column[] = []): string {
 
 /** Compares a table or query with its journal, whole or where change tracking points. */
 class SqlSource extends JournaledSource {
+  /** With change tracking: the journal's last version that came from comparing the whole table. */
+  private comparedVersion: number | undefined;
+
   constructor(
     private readonly context: SourceContext,
     private readonly source: SqlSourceDefinition,
@@ -54,6 +57,10 @@ class SqlSource extends JournaledSource {
 
   async hasNewsAfter(): Promise<boolean> {
     return false;
+  }
+
+  hasStatedDeletesAfter(version: number): boolean {
+    return this.comparedVersion !== undefined && this.comparedVersion <= version;
   }
 
   private async compare(options: UpdateOptions, { note }: UpdateProblems): Promise<void> {
@@ -105,8 +112,10 @@ class SqlSource extends JournaledSource {
     const txn = tracked && { appId, version: Number(tracked.version), lastUpdated: Math.floor(runtime.now()) };
     const hasWrites = await stored.hasWrites();
     if (hasWrites && from !== undefined) this.requireLeaveToMix(options, from, place);
+    if (tracked) this.comparedVersion = Number((await this.journal.readNote('compared')) ?? 0);
     if (hasWrites || (tracked && !isTracked && tracked.version !== since))
-      await this.journal.commit(txn, async () => {
+      await this.journal.commit(txn, async (version) => {
+        if (tracked && !isTracked) await this.journal.writeNote('compared', String((this.comparedVersion = version)));
         if (earlier?.address !== place.address) await writePlace(this.journal, place);
       });
     else await keepPlace(this.journal, earlier, place);

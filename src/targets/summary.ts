@@ -3,7 +3,16 @@ import type { Database } from '../database/database.js';
 import { ConstraintError } from '../database/writes.js';
 import type { SummaryDefinition } from '../definition/targets.js';
 import { DataError, UsageError } from '../errors.js';
-import { conform, findColumn, namesOf, numbered, project, type Column, type Relation } from '../workspace/relation.js';
+import {
+  conform,
+  findColumn,
+  namesOf,
+  numbered,
+  project,
+  withoutKeys,
+  type Column,
+  type Relation,
+} from '../workspace/relation.js';
 import { toNull } from '../workspace/tables/conversion.js';
 import { diffByKey } from '../workspace/tables/key-diff.js';
 import type { Measure, StoredColumn, Table } from '../workspace/tables/table.js';
@@ -104,6 +113,18 @@ export class Summary {
       // A group is no row of the target, so it cannot be set aside.
       throw error instanceof ConstraintError ? new DataError(error.message) : error;
     }
+  }
+
+  /** The groups in the table that the target does not give, in the columns `by`. */
+  async otherGroups(target: Table): Promise<Relation | undefined> {
+    const table = this.database.table(this.name);
+    const existing = await table.describe();
+    if (!existing || (await table.isEmpty())) return undefined;
+    const { result, bound } = await this.compute(target, table, existing);
+    const key = bound.writtenColumns.slice(0, this.by.length);
+    if (key.some((name) => !bound.isStored(name))) return table.read({ columns: namesOf(existing.slice(0, 1)) });
+    const given = project(bound.storable(result), key);
+    return withoutKeys(conform(await table.read({ columns: key }), given.columns), given);
   }
 
   /** How many groups are missing, extra or wrong. It writes nothing. */

@@ -12,7 +12,7 @@ it('tells its story, with figures that follow from its data', async () => {
   const earlier = all.filter(({ isToday }) => !isToday);
   const count = (rows, tags) => rows.filter(({ tag }) => tags.test(tag)).length;
   expect(status).toBe(0);
-  expect(lines.filter((line) => line.pipeline && line.status !== 'idle')).toMatchObject([
+  expect(lines.filter((line) => line.pipeline)).toMatchObject([
     { pipeline: 'register', inserted: 11 },
     { pipeline: 'names', inserted: 27 },
     { pipeline: 'alarms', inserted: earlier.length, unmatched: count(earlier, /SCADA|_|^FL|CP/) },

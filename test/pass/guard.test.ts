@@ -1,4 +1,5 @@
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
+import { EmbeddedDatabase } from '../../src/database/embedded/embedded-database.js';
 import { itLong, sampled } from '../support/effort.js';
 import { ASSET_LOOKUP, fixture, GOLD, valuesOf } from '../support/fixture.js';
 
@@ -84,4 +85,26 @@ it('stops new rows from being appended without the context that their inputs had
   expect((await f.attempt()).error).toMatch(/leave 2 of the 2 new rows of result without.*for good/);
   await f.sql(`INSERT links VALUES ('a', 'A'), ('b', 'B')`);
   expect(await f.pass()).toMatchObject({ inserted: 2, unmatched: 0 });
+});
+
+it('stops a tracked source that had to be compared whole, also in later passes, and follows tracked deletes', async () => {
+  const f = await fixture({ source: { type: 'sql', table: 'origin', changeTracking: true } });
+  const fill = `INSERT origin VALUES ${Array.from({ length: 20 }, (_, id) => `(${id})`)}`;
+  await f.sql(`CREATE TABLE origin (id INT PRIMARY KEY); ${fill}`);
+  const track = (keys) =>
+    vi.spyOn(EmbeddedDatabase.prototype, 'trackedChanges').mockImplementation(async function () {
+      const changes = { keys: await this.readAll(keys), rows: await this.readAll('SELECT * FROM origin') };
+      return { version: '0', changes };
+    });
+  await f.pass();
+  await f.sql('DELETE origin');
+  expect((await f.attempt()).error).toMatch(/delete 20 of the 20/);
+  const tracking = track('SELECT id FROM origin');
+  expect((await f.attempt()).error).toMatch(/delete 20 of the 20/);
+  tracking.mockRestore();
+  await f.sql(fill);
+  await f.pass();
+  await f.sql('DELETE origin');
+  track('SELECT id FROM result');
+  expect((await f.pass()).deleted).toBe(20);
 });

@@ -87,3 +87,14 @@ it.each(['history', 'append'])(
     expect(await f.rows('*', 'totals')).toEqual([['b', '2', '101']]);
   },
 );
+
+it("keeps another writer's rows in a table that is to become a summary", async () => {
+  const summaries = [{ table: 'totals', by: ['tag'], count: 'n' }];
+  const f = await fixture({ targets: [{ type: 'sql', table: 'result', summaries }] });
+  await f.sql(`CREATE TABLE totals (tag NVARCHAR(9), n BIGINT); INSERT totals VALUES ('a', 7), ('theirs', 5)`);
+  await f.table.insert({ id: 1, tag: 'a' });
+  expect((await f.attempt()).error).toMatch(/totals has rows .* tag=theirs.*--allow-loss/);
+  expect(await f.rows('tag', 'totals')).toEqual([['a'], ['theirs']]);
+  await f.pass({ allowLoss: true });
+  expect(await f.rows('*', 'totals')).toEqual([['a', '1']]);
+});

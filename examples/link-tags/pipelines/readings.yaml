@@ -11,4 +11,3 @@ lookups:
     output: { asset: Asset_ID, belongs_to: belongs_to }
 targets:
   - { type: sql, table: dbo.readings }
-guard: { maxLoss: 0.2 }

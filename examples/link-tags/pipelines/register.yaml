@@ -7,4 +7,3 @@ targets:
     table: dbo.part_of
     from: { table: dbo.Asset, input: { Asset_ID: Asset_ID } }
     to: { table: dbo.Asset, input: { Parent: Asset_ID } }
-guard: { maxLoss: 0.2 }

@@ -55,7 +55,6 @@ export function pipelineText(
     comment(`    input: { ${json(input?.name)}: tag }`),
     '#     output: { context_asset: asset_id }',
     '# Stops a step that would delete, or take all context from, more than a fifth of the rows.',
-    'guard: { maxLoss: 0.2 }',
     'targets:',
     `  - { type: sql, table: ${table}${key.length > 0 ? '' : ', mode: append'} }`,
   ];

@@ -26,7 +26,7 @@ export const sqlSourceRules: SourceRules<SqlSourceDefinition> = {
     return problems;
   },
   hasJournal: true,
-  deletesByAbsence: ({ changeTracking }) => !changeTracking,
+  deletesByAbsence: () => true,
   identity: ({ table, query = '', connection }) =>
     table ? tablePlace(table, connection).toLowerCase() : idOf(query.replaceAll('\r\n', '\n').trim()),
   place: ({ table, connection }) => table && tablePlace(table, connection),

@@ -9,8 +9,9 @@ export function limitsOf({ pipeline }: StepContext): typeof DEFAULT_LIMITS {
 }
 
 /** Whether the source's deletes only say that a row was not there when the source was read. */
-export function deletesByAbsence({ pipeline: { source } }: StepContext): boolean {
-  return sourceRules(source).deletesByAbsence?.(source) === true;
+export function deletesByAbsence({ pipeline, source, position }: StepContext): boolean {
+  if (position && source.hasStatedDeletesAfter?.(position.version)) return false;
+  return sourceRules(pipeline.source).deletesByAbsence?.(pipeline.source) === true;
 }
 
 export function isTooMuch(context: StepContext, lost: number, total: number): boolean {

@@ -24,7 +24,7 @@ const CONFIGURATION = {
 };
 
 /** What a source notes beside the rows. Each stands beside the log, which shares the database's transactions. */
-type NoteName = 'notes' | 'place' | 'cleared';
+type NoteName = 'notes' | 'place' | 'cleared' | 'compared';
 
 const COMMITS_BETWEEN_VACUUMS = 10;
 
