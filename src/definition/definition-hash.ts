@@ -2,6 +2,11 @@ import { createHash } from 'node:crypto';
 import type { Pipeline } from './pipeline.js';
 import type { ModeName } from './targets.js';
 
+/** `orderBy` as stored hashes have it: one column is its name, and no list. */
+export function hashedOrder(orderBy: string[]): string[] | string | undefined {
+  return orderBy.length > 1 ? orderBy : orderBy[0];
+}
+
 /** Of the fields that decide what a target holds. It is part of the stored format. */
 export function definitionHash(pipeline: Pipeline, mode: ModeName): string {
   const { key, orderBy, onInvalid, where, derive, rename, drop } = pipeline;
@@ -16,7 +21,7 @@ export function definitionHash(pipeline: Pipeline, mode: ModeName): string {
       JSON.stringify([
         mode,
         key,
-        orderBy,
+        hashedOrder(orderBy),
         onInvalid,
         where,
         lookups,

@@ -41,7 +41,8 @@ function conflicts(file: PipelineFile): string[] {
   const problems = [...sourceRules(source).conflicts(source), ...connectionConflicts(file)];
   const keyed = targets.find(({ mode }) => MODE_RULES[mode].needsKey);
   if (key.length === 0 && keyed) problems.push(`key: a ${keyed.mode} target needs the columns that identify a row.`);
-  if (key.length === 0 && orderBy) problems.push('orderBy: it chooses among the rows of a key, so give key too.');
+  if (key.length === 0 && orderBy.length > 0)
+    problems.push('orderBy: it chooses among the rows of a key, so give key too.');
   for (const { name, query, queryFile } of lookups) {
     if (countGiven(query, queryFile) !== 1) problems.push(`lookups.${name}: give one of query and queryFile.`);
   }

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { idOf } from '../digest.js';
-import type { HubEvent } from '../sources/files/event-files.js';
+import type { HubEvent } from '../sources/files/deliveries/event-files.js';
 
 export interface HubBatch {
   partition: string;

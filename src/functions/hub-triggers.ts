@@ -1,6 +1,6 @@
 import type { EventHubOutput } from '@azure/functions';
 import { ContextualizerError, messageOf } from '../errors.js';
-import { landEvents } from '../sources/files/event-files.js';
+import { landEvents } from '../sources/files/deliveries/event-files.js';
 import { findDataHubs, type DataHub } from './data-hubs.js';
 import { allOf, NO_HINTS, readHints } from './hints.js';
 import type { Context, Host } from './host.js';

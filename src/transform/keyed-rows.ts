@@ -47,7 +47,7 @@ export class KeyedRows {
     const keyFields = pipeline.key.map((label) => requireField(pipeline, 'key', fields, label));
     const nested = keyFields.find((field) => isNested(field.type));
     if (nested) throw fieldError(pipeline, 'key', `${nested.label} is a nested column. Use plain columns.`);
-    const orderBy = pipeline.orderBy ? requireField(pipeline, 'orderBy', fields, pipeline.orderBy) : undefined;
+    const [orderBy] = pipeline.orderBy.map((label) => requireField(pipeline, 'orderBy', fields, label));
     for (const label of pipeline.edge?.needs ?? []) requireField(pipeline, 'targets.input', fields, label);
     const where = pipeline.where
       ? await RowExpression.bind(context, 'where', pipeline.where, fields, 'BOOLEAN')

@@ -63,7 +63,7 @@ export class Transform {
     const hidden = [NO_KEYS];
     if (repeatedKeys && this.needsKey) {
       hidden.push(`SELECT ${keyId(keyed.key)}, true FROM ${repeatedKeys.sql}`);
-      if ((pipeline.orderBy && pipeline.where) || pipeline.lookups.some((lookup) => lookup.none === 'drop'))
+      if ((pipeline.orderBy.length > 0 && pipeline.where) || pipeline.lookups.some((lookup) => lookup.none === 'drop'))
         hidden.push(
           `SELECT ${keyId(keyed.key)}, false FROM ${sourceRows.sql} ANTI JOIN ${rows.sql} USING (${nameList(keyed.key)})`,
         );

@@ -9,7 +9,7 @@ import { changeFeedAdvice } from '../../delta/features.js';
 import { messageOf, UsageError } from '../../errors.js';
 import { SHARD_BYTES } from '../../pass/shards/limits.js';
 import type { Runtime } from '../../runtime/runtime.js';
-import { fileFilter, oldestFirst } from '../../sources/files/landing.js';
+import { fileFilter, oldestFirst } from '../../sources/files/deliveries/landing.js';
 import { hasKnownEnding } from '../../sources/files/read-file.js';
 import { surveyFiles, type SurveyContext } from '../../sources/files/survey.js';
 import { isBlobUrl } from '../../storage/blob-address.js';

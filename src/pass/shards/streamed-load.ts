@@ -16,7 +16,7 @@ const HELD_BYTES_PER_ROW = 256;
 async function canStream(context: StepContext, stages: Stages): Promise<boolean> {
   const { pipeline, mode } = context;
   const { keyed } = stages.transform;
-  const comparesRows = keyed.key.length > 0 && (!mode.mirrorsSource || Boolean(pipeline.orderBy));
+  const comparesRows = keyed.key.length > 0 && (!mode.mirrorsSource || pipeline.orderBy.length > 0);
   if (comparesRows || keyed.changesWithTime) return false;
   if (!stages.bound.table.streamsInserts?.()) return false;
   return onlyAddsRows(context, stages);

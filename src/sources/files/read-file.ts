@@ -7,7 +7,7 @@ import type { FileTable } from './file-table.js';
 import type { Archive } from './formats/archive.js';
 import { parquetTable } from './formats/parquet-rows.js';
 import { sheetTable, textTable, type TextFile } from './formats/text-table.js';
-import { fileFilter } from './landing.js';
+import { fileFilter } from './deliveries/landing.js';
 import { UnreadableFile } from './limits.js';
 import { remembering } from './memory.js';
 import { hasName, withMemory, type ReadingRules } from './reading-rules.js';

@@ -1,3 +1,4 @@
+import { hashedOrder } from '../../definition/definition-hash.js';
 import { fieldError } from '../../definition/field-error.js';
 import type { Pipeline } from '../../definition/pipeline.js';
 import { READING_OPTIONS, type FilesSourceDefinition, type ReadingOptions } from '../../definition/sources/files.js';
@@ -45,7 +46,7 @@ export interface ReadingRules {
   key: string[];
   /** Columns that every row must fill. */
   required: string[];
-  orderBy: string | undefined;
+  orderBy: string[];
   /** The names, in small letters, that the header probably has. */
   expected: Set<string>;
   /** Columns that are compared with text in a lookup, or stored as text in a target. */
@@ -120,7 +121,7 @@ export function readingRules(
   const declared = declaredColumns(pipeline, options);
   const key = pipeline.key.filter((name) => !hasName([...Object.keys(prepare), options.fileColumn ?? ''], name));
   const expected = [
-    ...[...key, ...namesOf(declared), ...namesOf(memory.columns), orderBy ?? ''],
+    ...[...key, ...namesOf(declared), ...namesOf(memory.columns), ...orderBy],
     ...lookups.flatMap((lookup) => Object.keys(lookup.input)),
     ...Object.values(prepare).flatMap(wordsOf),
   ];
@@ -157,7 +158,7 @@ export function rulesHash(
   return idOf(
     JSON.stringify([
       key,
-      orderBy,
+      hashedOrder(orderBy),
       where,
       onInvalid,
       pattern,

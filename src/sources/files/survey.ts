@@ -5,7 +5,7 @@ import { DataError } from '../../errors.js';
 import type { Storage, TaggedFile } from '../../storage/storage.js';
 import { namesOf, project, renamed, unusedName, type Relation } from '../../workspace/relation.js';
 import type { Workspace } from '../../workspace/workspace.js';
-import { fetchFile } from './fetch-file.js';
+import { fetchFile } from './deliveries/fetch-file.js';
 import type { FileTable } from './file-table.js';
 import { UnreadableFile } from './limits.js';
 import { noticesOf } from './notices.js';

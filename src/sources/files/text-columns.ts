@@ -53,8 +53,8 @@ async function columnsOf(
 
 /** A column that the journal has already may be text in a target only because we made it so, and is not judged again. */
 export async function textInTargets(context: SourceContext, memory: Memory): Promise<string[]> {
-  const { targets, rename, derive, prepare, drop, orderBy = '' } = context.pipeline;
-  const notWritten = [...Object.keys(derive), ...Object.keys(prepare), ...drop, orderBy];
+  const { targets, rename, derive, prepare, drop, orderBy } = context.pipeline;
+  const notWritten = [...Object.keys(derive), ...Object.keys(prepare), ...drop, ...orderBy];
   const names = memory.textInTargets.filter((name) => findColumn(memory.columns, name));
   for (const target of targets)
     for (const { name: label, type } of (await columnsOf(context, target).catch(unlessPassing)) ?? []) {

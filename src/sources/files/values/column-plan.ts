@@ -187,7 +187,7 @@ function orderOf(name: string, { times, holds }: ColumnProfile, ofFile: DayOrder
 function refuseWrongText(name: string, profile: ColumnProfile, type: DuckDBType, rules: ReadingRules): void {
   const { stray, tooFine, times } = profile;
   if (!isText(type)) return;
-  const isOrdered = name.toLowerCase() === rules.orderBy?.toLowerCase();
+  const isOrdered = rules.orderBy.some((each) => each.toLowerCase() === name.toLowerCase());
   if (isOrdered && tooFine && !times.hasMisfit) throw tooFineError(name, tooFine.text, tooFine.line);
   if (!stray) return;
   if (rules.times.hasFormats && rules.times.looksLikeTime(stray.text))

@@ -1,7 +1,7 @@
 /** The record of a file that is long gone shrinks to a fingerprint, by which the file is known if it comes back. */
-import { HOUR_MS } from '../../delta/write/retention.js';
-import { idOf } from '../../digest.js';
-import type { Journal } from '../journal/journal.js';
+import { HOUR_MS } from '../../../delta/write/retention.js';
+import { idOf } from '../../../digest.js';
+import type { Journal } from '../../journal/journal.js';
 import { CLEARED, hasStoredRows, seenMs, type Deliveries } from './deliveries.js';
 
 const KEEP_RECORDS_MS = 90 * 24 * HOUR_MS;

@@ -1,9 +1,9 @@
-import { idOf } from '../../digest.js';
-import { StateTable, type StateTableLayout } from '../../state/state-table.js';
-import { encodeAll } from '../../workspace/encode.js';
-import { emptyRelation, namesOf } from '../../workspace/relation.js';
-import { storeTextRows } from '../../workspace/text-rows.js';
-import type { SourceContext } from '../source.js';
+import { idOf } from '../../../digest.js';
+import { StateTable, type StateTableLayout } from '../../../state/state-table.js';
+import { encodeAll } from '../../../workspace/encode.js';
+import { emptyRelation, namesOf } from '../../../workspace/relation.js';
+import { storeTextRows } from '../../../workspace/text-rows.js';
+import type { SourceContext } from '../../source.js';
 
 /** A row of `contextualizer_deliveries`. All but `tag`, `error`, `rules_hash` and `seen_at` describe the last content that was stored. */
 export type Delivery = {

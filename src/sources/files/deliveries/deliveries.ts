@@ -1,9 +1,9 @@
-import type { FilesSourceDefinition } from '../../definition/sources/files.js';
-import { DELIVERIES } from '../../state/layouts.js';
-import type { TaggedFile } from '../../storage/storage.js';
-import type { Journal } from '../journal/journal.js';
+import type { FilesSourceDefinition } from '../../../definition/sources/files.js';
+import { DELIVERIES } from '../../../state/layouts.js';
+import type { TaggedFile } from '../../../storage/storage.js';
+import type { Journal } from '../../journal/journal.js';
 import { FileLedger, type Delivery } from './file-ledger.js';
-import { rulesHash } from './reading-rules.js';
+import { rulesHash } from '../reading-rules.js';
 
 /** The path of one record that stands for all that have been cleared. A hidden name is never that of a delivery. */
 export const CLEARED = '.files removed long ago';

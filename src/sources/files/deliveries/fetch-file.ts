@@ -1,12 +1,12 @@
 import { statSync } from 'node:fs';
-import type { FilesSourceDefinition } from '../../definition/sources/files.js';
-import { ifMissing, type Storage, type TaggedFile } from '../../storage/storage.js';
-import type { Workspace } from '../../workspace/workspace.js';
-import { inspect } from './bytes.js';
-import type { TextFile } from './formats/text-table.js';
+import type { FilesSourceDefinition } from '../../../definition/sources/files.js';
+import { ifMissing, type Storage, type TaggedFile } from '../../../storage/storage.js';
+import type { Workspace } from '../../../workspace/workspace.js';
+import { inspect } from '../bytes.js';
+import type { TextFile } from '../formats/text-table.js';
 import { growingHash, linesStored, wholeLines } from './growing.js';
-import { MAX_FILE_BYTES, UnreadableFile } from './limits.js';
-import { requireKnownEnding } from './read-file.js';
+import { MAX_FILE_BYTES, UnreadableFile } from '../limits.js';
+import { requireKnownEnding } from '../read-file.js';
 
 export interface Landing {
   workspace: Workspace;

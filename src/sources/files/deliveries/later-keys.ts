@@ -1,16 +1,16 @@
-import { ContextualizerError } from '../../errors.js';
-import type { TaggedFile } from '../../storage/storage.js';
-import { fieldsFor, intoFields } from '../../transform/fields.js';
-import { conform, emptyRelation, namesOf, numbered, renamed, type Relation } from '../../workspace/relation.js';
-import { pathList, quoteText } from '../../workspace/sql.js';
-import type { Journal } from '../journal/journal.js';
+import { ContextualizerError } from '../../../errors.js';
+import type { TaggedFile } from '../../../storage/storage.js';
+import { fieldsFor, intoFields } from '../../../transform/fields.js';
+import { conform, emptyRelation, namesOf, numbered, renamed, type Relation } from '../../../workspace/relation.js';
+import { pathList, quoteText } from '../../../workspace/sql.js';
+import type { Journal } from '../../journal/journal.js';
 import { hasStoredRows } from './deliveries.js';
 import { fetchFile, isSameContent, type Landing } from './fetch-file.js';
 import type { FileKeys } from './file-keys.js';
 import type { Delivery } from './file-ledger.js';
-import { UnreadableFile } from './limits.js';
-import { FileContents } from './read-file.js';
-import type { ReadingRules } from './reading-rules.js';
+import { UnreadableFile } from '../limits.js';
+import { FileContents } from '../read-file.js';
+import type { ReadingRules } from '../reading-rules.js';
 
 /** Finds the keys that later deliveries had, so that an older file which is read again does not undo them. */
 export class LaterKeys {

@@ -1,9 +1,9 @@
-import type { DeltaRows } from '../../delta/delta-rows.js';
-import { DataError, UsageError } from '../../errors.js';
-import type { TransformContext } from '../../transform/context.js';
-import { findField, intoFields, labelsOf, underLabels, type Field } from '../../transform/fields.js';
-import { KeyedRows } from '../../transform/keyed-rows.js';
-import { bindPrepare, type Preparation } from '../../transform/prepare.js';
+import type { DeltaRows } from '../../../delta/delta-rows.js';
+import { DataError, UsageError } from '../../../errors.js';
+import type { TransformContext } from '../../../transform/context.js';
+import { findField, intoFields, labelsOf, underLabels, type Field } from '../../../transform/fields.js';
+import { KeyedRows } from '../../../transform/keyed-rows.js';
+import { bindPrepare, type Preparation } from '../../../transform/prepare.js';
 import {
   byKeys,
   distinct,
@@ -14,11 +14,11 @@ import {
   union,
   unusedName,
   type Relation,
-} from '../../workspace/relation.js';
-import { anyNull, nameList } from '../../workspace/sql.js';
-import { UnreadableFile } from './limits.js';
-import { hasName, needsSoundKeys, type KnownColumn } from './reading-rules.js';
-import { POSITION } from './staging.js';
+} from '../../../workspace/relation.js';
+import { anyNull, nameList } from '../../../workspace/sql.js';
+import { UnreadableFile } from '../limits.js';
+import { hasName, needsSoundKeys, type KnownColumn } from '../reading-rules.js';
+import { POSITION } from '../staging.js';
 
 /** The pipeline's key, as it applies to the rows of files. Rows go in and out with the journal's columns as `c0`, `c1`… */
 export class FileKeys {
@@ -44,7 +44,7 @@ export class FileKeys {
       // An expression may wait for the type of a column, which only a later file can bring.
       const { pipeline } = given;
       const needed = Object.keys(pipeline.prepare).findLastIndex((name) =>
-        hasName([...pipeline.key, pipeline.orderBy ?? ''], name),
+        hasName([...pipeline.key, ...pipeline.orderBy], name),
       );
       const prepare = Object.fromEntries(Object.entries(pipeline.prepare).slice(0, needed + 1));
       return bind({ ...given, pipeline: { ...pipeline, prepare, where: undefined } });
@@ -53,7 +53,7 @@ export class FileKeys {
 
   /** The field of `orderBy`, if the pipeline has one. */
   get order(): string | undefined {
-    return findField(this.keyed.fields, this.context.pipeline.orderBy ?? '')?.name;
+    return findField(this.keyed.fields, this.context.pipeline.orderBy[0] ?? '')?.name;
   }
 
   /** The rows with their prepared columns too. */
@@ -72,9 +72,9 @@ export class FileKeys {
 
   /** The journal's rows with these keys, prepared as far as the key and `orderBy` need. */
   async heldRows(journal: DeltaRows, keys: Relation): Promise<Relation> {
-    const { key, orderBy = [] } = this.context.pipeline;
+    const { key, orderBy } = this.context.pipeline;
     const { given, originsOf, isUnchanged } = this.preparation;
-    const columns = labelsOf([...new Set([...this.origins, ...originsOf([orderBy].flat())])]);
+    const columns = labelsOf([...new Set([...this.origins, ...originsOf(orderBy)])]);
     const matching = key.every(isUnchanged) ? underLabels(keys, this.keyed.keyFields) : undefined;
     return byKeys(this.prepared(intoFields(await journal.read({ columns, matching }), given)), 'SEMI', keys);
   }

@@ -1,9 +1,9 @@
 /** Each snapshot replaces the one before, which is wrong for two that describe different things, such as two plants. */
 import { posix } from 'node:path';
-import type { TaggedFile } from '../../storage/storage.js';
+import type { TaggedFile } from '../../../storage/storage.js';
 import { CLEARED, seenMs, type Deliveries } from './deliveries.js';
 import { fileFilter } from './landing.js';
-import { UnreadableFile } from './limits.js';
+import { UnreadableFile } from '../limits.js';
 
 /** What tells one time from another in the name of a folder: an id, a count, a date, or the name of a month or a day. */
 const OF_A_TIME = new RegExp(

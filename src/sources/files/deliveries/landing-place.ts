@@ -1,17 +1,17 @@
 /** Tells whether the journal's rows came from the landing place that the pipeline names now. */
 import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, relative } from 'node:path';
-import { ContextualizerError } from '../../errors.js';
-import { Watermarks } from '../../state/watermarks.js';
-import { isBlobUrl } from '../../storage/blob-address.js';
-import type { TaggedFile } from '../../storage/storage.js';
-import type { Journal } from '../journal/journal.js';
-import type { Place } from '../journal/place.js';
-import type { SourceContext } from '../source.js';
+import { ContextualizerError } from '../../../errors.js';
+import { Watermarks } from '../../../state/watermarks.js';
+import { isBlobUrl } from '../../../storage/blob-address.js';
+import type { TaggedFile } from '../../../storage/storage.js';
+import type { Journal } from '../../journal/journal.js';
+import type { Place } from '../../journal/place.js';
+import type { SourceContext } from '../../source.js';
 import { hasStoredRows, type Deliveries } from './deliveries.js';
 import { hasContent, type Landing } from './fetch-file.js';
 import type { Delivery } from './file-ledger.js';
-import { readMemory } from './memory.js';
+import { readMemory } from '../memory.js';
 
 export function placeOf({ pipeline }: SourceContext, url: string): Place {
   if (isBlobUrl(url)) return { address: url };

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import type { Storage } from '../../storage/storage.js';
+import type { Storage } from '../../../storage/storage.js';
 
 export interface HubEvent {
   body: Buffer;

@@ -1,6 +1,6 @@
 import picomatch from 'picomatch';
-import type { Runtime } from '../../runtime/runtime.js';
-import type { TaggedFile } from '../../storage/storage.js';
+import type { Runtime } from '../../../runtime/runtime.js';
+import type { TaggedFile } from '../../../storage/storage.js';
 
 /** Hidden files, the names under which tools upload, and what Spark writes beside its data. */
 const UNFINISHED =

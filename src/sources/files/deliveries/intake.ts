@@ -1,9 +1,9 @@
-import { MODE_RULES } from '../../definition/targets.js';
-import { messageOf } from '../../errors.js';
-import type { TaggedFile } from '../../storage/storage.js';
-import type { Relation } from '../../workspace/relation.js';
-import type { Journal } from '../journal/journal.js';
-import type { Rejection, UpdateNotes } from '../source.js';
+import { MODE_RULES } from '../../../definition/targets.js';
+import { messageOf } from '../../../errors.js';
+import type { TaggedFile } from '../../../storage/storage.js';
+import type { Relation } from '../../../workspace/relation.js';
+import type { Journal } from '../../journal/journal.js';
+import type { Rejection, UpdateNotes } from '../../source.js';
 import { fingerprintOf, readFingerprints } from './cleared-deliveries.js';
 import { CLEARED, seenMs, type Deliveries } from './deliveries.js';
 import { fetchFile, isSameContent, type FetchedFile, type Landing } from './fetch-file.js';
@@ -11,13 +11,13 @@ import type { FileKeys } from './file-keys.js';
 import type { Delivery } from './file-ledger.js';
 import { oldestFirst } from './landing.js';
 import { LaterKeys } from './later-keys.js';
-import { UnreadableFile } from './limits.js';
-import { writeMemory } from './memory.js';
-import { noticesOf } from './notices.js';
-import { FileContents } from './read-file.js';
-import { withMemory, type ReadingRules } from './reading-rules.js';
+import { UnreadableFile } from '../limits.js';
+import { writeMemory } from '../memory.js';
+import { noticesOf } from '../notices.js';
+import { FileContents } from '../read-file.js';
+import { withMemory, type ReadingRules } from '../reading-rules.js';
 import { requireSameSeries } from './snapshot-folders.js';
-import { Staging } from './staging.js';
+import { Staging } from '../staging.js';
 import { storeRows } from './store-rows.js';
 
 /** While fewer files wait, each is a version of its own. A commit costs far more than reading a small file. */

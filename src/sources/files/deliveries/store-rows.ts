@@ -1,15 +1,15 @@
-import type { DeltaRows } from '../../delta/delta-rows.js';
-import { DataError, UsageError } from '../../errors.js';
-import type { TransformContext } from '../../transform/context.js';
-import { fieldsFor, intoFields, labelsOf, underLabels } from '../../transform/fields.js';
-import { byKeys, filtered, findColumn, namesOf, union, type Relation } from '../../workspace/relation.js';
-import { anyNull, nameList } from '../../workspace/sql.js';
-import type { Conversion } from '../../workspace/tables/conversion.js';
-import { mergeInRanges } from '../journal/merge-in-ranges.js';
+import type { DeltaRows } from '../../../delta/delta-rows.js';
+import { DataError, UsageError } from '../../../errors.js';
+import type { TransformContext } from '../../../transform/context.js';
+import { fieldsFor, intoFields, labelsOf, underLabels } from '../../../transform/fields.js';
+import { byKeys, filtered, findColumn, namesOf, union, type Relation } from '../../../workspace/relation.js';
+import { anyNull, nameList } from '../../../workspace/sql.js';
+import type { Conversion } from '../../../workspace/tables/conversion.js';
+import { mergeInRanges } from '../../journal/merge-in-ranges.js';
 import { FileKeys } from './file-keys.js';
-import { UnreadableFile } from './limits.js';
-import type { ReadingRules } from './reading-rules.js';
-import { conversionOf } from './values/conversion.js';
+import { UnreadableFile } from '../limits.js';
+import type { ReadingRules } from '../reading-rules.js';
+import { conversionOf } from '../values/conversion.js';
 
 export interface Arrival {
   /** From `Staging`. */

@@ -3,9 +3,9 @@ import { createHash } from 'node:crypto';
 import { createReadStream, createWriteStream } from 'node:fs';
 import { truncate } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
-import { markedEncoding } from '../../text-encoding.js';
-import { chunksOf, inspect, isGzipped, isZip, type Inspected } from './bytes.js';
-import { UnreadableFile } from './limits.js';
+import { markedEncoding } from '../../../text-encoding.js';
+import { chunksOf, inspect, isGzipped, isZip, type Inspected } from '../bytes.js';
+import { UnreadableFile } from '../limits.js';
 
 export function growingHash({ hash, size }: Inspected): string {
   return `${hash}:${size}`;

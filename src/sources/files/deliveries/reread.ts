@@ -1,14 +1,14 @@
 /** `run --reread`: reads the stored files again with today's options. */
-import { ContextualizerError, DataError } from '../../errors.js';
-import type { TaggedFile } from '../../storage/storage.js';
-import { namesOf } from '../../workspace/relation.js';
-import { Journal } from '../journal/journal.js';
+import { ContextualizerError, DataError } from '../../../errors.js';
+import type { TaggedFile } from '../../../storage/storage.js';
+import { namesOf } from '../../../workspace/relation.js';
+import { Journal } from '../../journal/journal.js';
 import { Deliveries, hasStoredRows, seenMs } from './deliveries.js';
 import { hasContent } from './fetch-file.js';
 import type { Delivery } from './file-ledger.js';
 import { Intake, type IntakeParts } from './intake.js';
-import { writeMemory } from './memory.js';
-import type { ReadingRules } from './reading-rules.js';
+import { writeMemory } from '../memory.js';
+import type { ReadingRules } from '../reading-rules.js';
 
 interface Stored {
   file: TaggedFile;
