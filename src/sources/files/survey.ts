@@ -49,7 +49,7 @@ interface Trial {
 export interface SurveyContext {
   workspace: Workspace;
   storage: Storage;
-  /** Its source has only `url` and `pattern`. */
+  /** Its source has `url`, and may have `pattern` and reading options such as `encoding` and `fileColumn`, which hold. */
   pipeline: Pipeline & { source: FilesSourceDefinition };
 }
 
