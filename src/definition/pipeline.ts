@@ -40,7 +40,11 @@ export const pipelineFileSchema = z.strictObject({
   name: name.describe('Names the pipeline in commands, routes and reports'),
   source: sourceSchema,
   key: columnList.default([]).describe('The columns that identify a source row'),
-  orderBy: columnList.default([]).describe('Among rows with one key, the greatest values of these columns win'),
+  orderBy: z
+    .union([text, columnList])
+    .default([])
+    .transform((names) => [names].flat())
+    .describe('Among rows with one key, the greatest values of these columns win'),
   onInvalid: z.enum(['fail', 'quarantine']).default('fail').describe('For a row that cannot be stored'),
   prepare: columnMap.default({}).describe('New column: DuckDB expression, which key, where and lookups can use'),
   where: text.optional().describe('A DuckDB expression on the source row'),

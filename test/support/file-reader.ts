@@ -23,7 +23,7 @@ export function fileReader() {
       name: 'p',
       source: { type: 'files', url: '.', ...options },
       key,
-      orderBy,
+      orderBy: [orderBy ?? []].flat(),
       targets: [{ type: 'sql', table: 't', mode: key.length > 0 ? 'merge' : 'append' }],
     });
     const path = workspace.scratchPath();
