@@ -1,5 +1,12 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { UnpackingBudget } from '../../src/sources/files/bytes.js';
+import { Archive } from '../../src/sources/files/formats/archive.js';
+import { numberCell, styleOf, textCell } from '../../src/sources/files/formats/workbook-cells.js';
+import { openSheet } from '../../src/sources/files/formats/workbook.js';
 import { itLong } from '../support/effort.js';
 import { fileReader } from '../support/file-reader.js';
 import { STYLE, workbook, zip } from '../support/workbook.js';
@@ -67,11 +74,82 @@ describe('a workbook', () => {
     );
   });
 
+  it('has one line break for each that it shows, and the text of a cell that also has a value', async () => {
+    const rows = [['note'], ['a_x000D_\r\nb\r\n\r\nc'], [['t="inlineStr"', '<v>2.0</v><is><t>2.</t></is>']]];
+    expect((await read(workbook({ S: rows }), XLSX)).rows).toEqual([['a\nb\n\nc'], ['2.']]);
+  });
+
+  it('gives its first rows without reading the later ones or their texts', async () => {
+    const folder = mkdtempSync(join(tmpdir(), 'workbook-'));
+    onTestFinished(() => rmSync(folder, { recursive: true }));
+    const rows = Array.from({ length: 5000 }, (_, index) => [`P${index}`]);
+    writeFileSync(join(folder, 'a.xlsx'), workbook({ S: [...rows, ['<broken']] }));
+    await Archive.use(join(folder, 'a.xlsx'), async (archive) => {
+      const { grid } = await openSheet(archive, undefined, new UnpackingBudget(1e6));
+      const first = async (count) => {
+        const cells = [];
+        for await (const batch of grid.read()) if (cells.push(...batch.map((row) => row.cells)) >= count) break;
+        return cells.slice(0, count);
+      };
+      expect(await first(2)).toEqual(rows.slice(0, 2));
+      expect(await first(2500)).toEqual(rows.slice(0, 2500));
+      await expect(first(Infinity)).rejects.toThrow(/texts.xml is damaged/);
+    });
+  });
+
   it('needs sheet if several have rows', async () => {
     const content = workbook({ Pumps: [['n'], [1]], Valves: [['n'], [2]] });
     await expect(read(content, XLSX)).rejects.toThrow(/"Pumps", "Valves". Set sheet/);
     await expect(read(content, { ...XLSX, sheet: 'Fans' })).rejects.toThrow(/no sheet Fans/);
     for (const sheet of ['valves', 2]) expect((await read(content, { ...XLSX, sheet })).rows).toEqual([['2']]);
+  });
+});
+
+describe('the format of a cell', () => {
+  it.each([
+    ['"P-"000', '7', 'P-007'],
+    ['"P-"000', '7.0', 'P-007'],
+    ['"P-"000', '12345', 'P-12345'],
+    [String.raw`\P\-0;[Red]0`, '7', 'P-7'],
+    ['"Line "General', '3', 'Line 3'],
+    ['"WO"####', '12', 'WO12'],
+    [String.raw`00\-000"A"`, '1234', '01-234A'],
+    ['00"."00"."00', '10203', '01.02.03'],
+    ['h:mm', '1', '24:00:00'],
+    ['h:mm', '1.25', '30:00:00'],
+    ['[h]:mm', '-0.0625', '-01:30:00'],
+  ])('%s spells %s as %s', (format, stored, text) => {
+    expect(numberCell(stored, styleOf(format), false)).toEqual([text, 'text']);
+  });
+
+  it.each([
+    ...[
+      'General',
+      '0',
+      '@',
+      '0 "kW"',
+      '0"kW"',
+      '00 "h"',
+      '00"°"',
+      '0%',
+      '0.00E+00',
+      '00E+00',
+      '# ?/?',
+      '+0;-0',
+      '#,##0',
+    ],
+    ...['"$"0', '"CHF "0', '[$EUR] 0', '"Ø "0.0', String.raw`#\ ##0`, `#"'"##0`, '0_);(0)', '[>9]"A"0;0'],
+  ])('%s leaves a quantity as it is', (format) => {
+    expect(numberCell('1234', styleOf(format), false)).toEqual(['1234', 'exact']);
+  });
+
+  it('keeps the fraction and the date that it hides', () => {
+    expect(numberCell('7.5', styleOf('"P-"000'), false)).toEqual(['7.5', 'exact']);
+    expect(numberCell('45365.5', styleOf('h:mm'), false)).toEqual(['2024-03-14 12:00:00', 'exact']);
+  });
+
+  it('spells a text only if it has a place for one', () => {
+    expect(['"P-"@', '"P-"000', '@'].map((format) => textCell('7a', styleOf(format))[0])).toEqual(['P-7a', '7a', '7a']);
   });
 });
 

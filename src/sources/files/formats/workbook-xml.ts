@@ -1,7 +1,7 @@
+import { getBOMEncoding } from '@exodus/bytes/encoding-lite.js';
 import sax from 'sax';
 import type { Entry } from 'yauzl';
-import { markedEncoding } from '../../../text-encoding.js';
-import { MAX_NESTING, MAX_RECORD_LENGTH, UnreadableFile } from '../limits.js';
+import { MAX_NESTING, MAX_RECORD_LENGTH, MAX_WORKBOOK_PART_BYTES, UnreadableFile } from '../limits.js';
 import type { Archive } from './archive.js';
 
 export type Attributes = Record<string, string | undefined>;
@@ -43,15 +43,25 @@ export async function* parseXml(archive: Archive, part: Entry, { open, close }: 
   for await (const chunk of archive.read(part)) {
     if ((sinceTag += chunk.length) > MAX_RECORD_LENGTH)
       throw damaged(`a text is longer than ${MAX_RECORD_LENGTH} bytes`);
-    decoder ??= new TextDecoder(markedEncoding(chunk));
+    decoder ??= new TextDecoder(getBOMEncoding(chunk) ?? 'utf-8');
     parser.write(decoder.decode(chunk, { stream: true }));
     yield;
   }
   parser.close();
 }
 
-/** A workbook spells a control character as `_x000D_`. */
+/** For the parts that are held in memory. @throws UnreadableFile */
+export function requireSmall({ fileName, uncompressedSize }: Entry): void {
+  if (uncompressedSize > MAX_WORKBOOK_PART_BYTES)
+    throw new UnreadableFile(
+      `its part ${fileName} expands to more than ${MAX_WORKBOOK_PART_BYTES} bytes. Save the sheet as CSV.`,
+    );
+}
+
+/** A workbook spells a control character as `_x000D_`. XML's own line ends come first, since CRLF there is one LF. */
 export function unescaped(text: string): string {
-  const plain = text.replace(/_x([\dA-F]{4})_/gi, (_, code: string) => String.fromCharCode(parseInt(code, 16)));
-  return plain.replace(/\r\n?/g, '\n');
+  return text
+    .replace(/\r\n?/g, '\n')
+    .replace(/_x([\dA-F]{4})_/gi, (_, code: string) => String.fromCharCode(parseInt(code, 16)))
+    .replace(/\r\n?/g, '\n');
 }

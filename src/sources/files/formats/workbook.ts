@@ -1,12 +1,13 @@
 import { posix } from 'node:path';
 import type { Entry } from 'yauzl';
 import type { UnpackingBudget } from '../bytes.js';
-import { MAX_WORKBOOK_PART_BYTES, UnreadableFile } from '../limits.js';
+import { UnreadableFile } from '../limits.js';
 import type { Grid } from '../records.js';
 import type { Archive } from './archive.js';
+import { SharedTexts } from './shared-texts.js';
 import { sheetGrid, type CellTables } from './sheet-rows.js';
 import { builtInFormat, styleOf, type NumberStyle } from './workbook-cells.js';
-import { parseXml, unescaped, type XmlHandlers } from './workbook-xml.js';
+import { parseXml, requireSmall, unescaped, type XmlHandlers } from './workbook-xml.js';
 
 interface Sheet {
   name: string;
@@ -21,10 +22,7 @@ export function isOfficeDocument(archive: Archive): boolean {
 
 async function readPart(archive: Archive, part: Entry | undefined, handlers: XmlHandlers): Promise<void> {
   if (!part) return;
-  if (part.uncompressedSize > MAX_WORKBOOK_PART_BYTES)
-    throw new UnreadableFile(
-      `its part ${part.fileName} expands to more than ${MAX_WORKBOOK_PART_BYTES} bytes. Save the sheet as CSV.`,
-    );
+  requireSmall(part);
   const parsing = parseXml(archive, part, handlers);
   while (!(await parsing.next()).done);
 }
@@ -42,21 +40,6 @@ async function relatedParts(archive: Archive, from: string): Promise<Map<string,
     },
   });
   return parts;
-}
-
-async function sharedTexts(archive: Archive, part: Entry | undefined): Promise<string[]> {
-  const texts: string[] = [];
-  let runs: string[] = [];
-  await readPart(archive, part, {
-    close(name, text, parent) {
-      // `rPh` holds how Japanese text is pronounced.
-      if (name === 't' && parent !== 'rPh') runs.push(text);
-      if (name !== 'si') return;
-      texts.push(unescaped(runs.join('')));
-      runs = [];
-    },
-  });
-  return texts;
 }
 
 async function numberStyles(archive: Archive, part: Entry | undefined): Promise<NumberStyle[]> {
@@ -135,7 +118,7 @@ export async function openSheet(
     throw new UnreadableFile('it has no sheet that can be read. Save it as .xlsx or CSV.');
 
   const tables: CellTables = {
-    texts: await sharedTexts(archive, parts.get('sharedStrings')),
+    texts: new SharedTexts(archive, parts.get('sharedStrings')),
     styles: await numberStyles(archive, parts.get('styles')),
     isFrom1904,
   };
