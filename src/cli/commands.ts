@@ -37,7 +37,8 @@ const GET_STARTED: Record<string, Command> = {
     operands: '[SOURCE]',
     options: {
       '--name NAME': "The pipeline's name (default: the source's)",
-      '--key COLUMN...': 'A column that identifies a row (default: a likely one)',
+      '--key COLUMN...': 'A column that identifies a row (default: a safe key, if the rows show one)',
+      '--encoding NAME': 'The code page of files that are not UTF-8, such as windows-1252',
       '--app DIR': 'Make an Azure Functions project in this folder instead',
     },
     examples: ['init landing/readings.csv', 'init dbo.work_orders --key order_id', 'init --app plant-app'],

@@ -13,7 +13,7 @@ import { encodeAll } from '../workspace/encode.js';
 import { findColumn, namesOf } from '../workspace/relation.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { Call } from './call.js';
-import { pipelineText, type Draft } from './init/draft.js';
+import { keyAdvice, pipelineText, type Draft } from './init/draft.js';
 import { draftOfFolder, draftOfTable, isTableName, splitFile } from './init/origins.js';
 
 /** Hidden, so that it is not loaded as a pipeline. */
@@ -33,7 +33,7 @@ interface Origin {
   draft(workspace: Workspace): Promise<Draft>;
 }
 
-async function originOf(runtime: Runtime, given: string): Promise<Origin> {
+async function originOf(runtime: Runtime, given: string, encoding: string | undefined): Promise<Origin> {
   if (isTableName(given))
     return { name: parseTableName(given).name, draft: (workspace) => draftOfTable(runtime, workspace, given) };
   const { folder = given, file } = splitFile(given) ?? {};
@@ -45,11 +45,12 @@ async function originOf(runtime: Runtime, given: string): Promise<Origin> {
       : relative(pipelinesDirectory(runtime), storage.url).replaceAll(sep, '/') || '.';
   return {
     name: file?.replace(/\.\w+(\.gz)?$/i, '') ?? storage.url.split(/[\\/]/).at(-1) ?? '',
-    draft: (workspace) => draftOfFolder(runtime, workspace, storage, url, file),
+    draft: (workspace) => draftOfFolder(runtime, workspace, storage, { url, encoding }, file),
   };
 }
 
-function namedKey({ columns }: Draft, names: string[]): string[] {
+function namedKey(draft: Draft, names: string[]): string[] {
+  const columns = [...draft.columns, ...Object.keys(draft.prepare ?? {}).map((name) => ({ name }))];
   return names.map((name) => {
     const found = findColumn(columns, name);
     if (found) return found.name;
@@ -59,7 +60,7 @@ function namedKey({ columns }: Draft, names: string[]): string[] {
 
 export async function init({ runtime, output, flags, operands: [given] }: Call): Promise<number> {
   if (given === undefined) throw new UsageError('Give a Delta table, a file, a folder or a SQL table, or --app DIR.');
-  const origin = await originOf(runtime, given);
+  const origin = await originOf(runtime, given, flags.encoding as string | undefined);
   const name = String(
     flags.name ??
       (origin.name
@@ -79,16 +80,20 @@ export async function init({ runtime, output, flags, operands: [given] }: Call):
 
   const { draft, rows } = await withWorkspace(async (workspace) => {
     const found = await origin.draft(workspace);
-    const key = flags.key ? namedKey(found, flags.key as string[]) : found.key;
+    if (flags.encoding !== undefined && found.source.type !== 'files')
+      throw new UsageError('--encoding is for text files, and this is a table. Leave it out.');
+    const named = flags.key && { key: namedKey(found, flags.key as string[]), candidates: [], keyNotice: undefined };
     const first = found.rows && { ...found.rows, sql: `(FROM ${found.rows.sql} LIMIT ${ROWS_SHOWN})` };
-    return { draft: { ...found, key }, rows: first ? await encodeAll(workspace, first) : [] };
+    return { draft: { ...found, ...named }, rows: first ? await encodeAll(workspace, first) : [] };
   }, runtime);
   await mkdir(directory, { recursive: true });
   await writeFile(file, pipelineText(name, draft, SCHEMA_FILE), { flag: 'wx' });
   await writeFile(join(directory, SCHEMA_FILE), `${JSON.stringify(pipelineJsonSchema(), null, 2)}\n`);
 
   const open = [...(draft.questions ?? []).map(({ reason }) => reason), ...(draft.notices ?? [])];
-  if (output.isJson) await output.records([{ pipeline: name, file, key: draft.key, open, rows }]);
+  const { key, candidates = [] } = draft;
+  if (keyAdvice(draft).length > 0) open.push(keyAdvice(draft).join('\n'));
+  if (output.isJson) await output.records([{ pipeline: name, file, key, candidates, open, rows }]);
   else if (rows[0]) await output.records(rows, Object.keys(rows[0]).slice(0, COLUMNS_SHOWN));
   for (const text of open) await output.say(`\n${text}`);
   if (draft.questions?.some(({ choices }) => choices.length > 1))
@@ -98,7 +103,7 @@ export async function init({ runtime, output, flags, operands: [given] }: Call):
   const hasDatabase = ['EMBEDDED_DB_PATH', 'SQL_CONNECTION_STRING', 'KEY_VAULT_URL'].some(runtime.setting);
   const first = hasDatabase ? '' : 'set EMBEDDED_DB_PATH or SQL_CONNECTION_STRING, and ';
   await output.say(
-    `\nWrote ${file}. Check its key and add a lookup. Then ${first}run "contextualizer check" and "contextualizer run".`,
+    `\nWrote ${file}. ${key.length > 0 ? `Check its key (${key.join(', ')})` : 'Name its key'} and add a lookup. Then ${first}run "contextualizer check" and "contextualizer run".`,
   );
   return 0;
 }

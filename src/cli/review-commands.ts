@@ -10,6 +10,8 @@ import type { Verdict } from '../review/proposal.js';
 import { decisionsCsv, unmatchedCsv } from '../review/review-file.js';
 import { numberFlag, type Call } from './call.js';
 
+const SAVE_AS_CSV = 'Save it as CSV in UTF-8 ("CSV UTF-8" in Excel), not as a workbook or in a code page.';
+
 const shown = (values: Input): string => Object.values(values).map(String).join(', ');
 const textFlag = ({ flags }: Call, name: string): string | undefined => flags[name] as string | undefined;
 
@@ -83,7 +85,7 @@ function whatToAccept(call: Call): DecisionSource {
   const [lookup, score, fileName] = ['lookup', 'min-score', 'file'].map((name) => textFlag(call, name));
   if ([call.flags.input ?? call.flags.as, score, fileName].filter((given) => given !== undefined).length !== 1)
     throw new UsageError('Give one of these: --input with --as, --min-score, or --file.');
-  if (fileName !== undefined) return { csv: readTextFile(fileName), lookup, fileName };
+  if (fileName !== undefined) return { csv: readTextFile(fileName, Infinity, SAVE_AS_CSV), lookup, fileName };
   if (score === undefined) return onePair(call, 'accept');
   if (!/^\d*\.?\d+$/.test(score))
     throw new UsageError(`--min-score takes a number up to 1, such as 0.9, not ${score}.`);

@@ -15,6 +15,24 @@ const PROBLEMS: Partial<Record<ErrorCode, string>> = {
 };
 const OTHERWISE = `YAML cannot read this. Check its quotes, brackets and indentation. ${REMEDY}`;
 
+/** Text that is pasted from a page or a mail has such spaces, which YAML takes for letters. */
+const ODD_SPACE = /[\u00A0\u2000-\u200B\u202F\u3000]/;
+/** Between two words, one may be part of a column's name. */
+const MISPLACED_SPACE = new RegExp(String.raw`(?<=^-?|[\s:])${ODD_SPACE.source}|${ODD_SPACE.source}(?=$|[\s#])`);
+
+/** Where the first one stands that was meant as a plain space. */
+function findOddSpace(document: Document, text: string): number | undefined {
+  const found: number[] = [];
+  visit(document, {
+    Scalar(_, { type, range }) {
+      const at = type === 'PLAIN' && range ? text.slice(range[0], range[1]).search(MISPLACED_SPACE) : -1;
+      if (range && at >= 0) found.push(range[0] + at);
+    },
+  });
+  const errorAt = document.errors[0]?.pos[0];
+  return found[0] ?? (errorAt !== undefined && ODD_SPACE.test(text.charAt(errorAt)) ? errorAt : undefined);
+}
+
 /** The first value that YAML accepts, but not as its writer meant it. */
 function findMisread(document: Document, text: string): { node: Node; problem: string } | undefined {
   let found: { node: Node; problem: string } | undefined;
@@ -38,6 +56,14 @@ function findMisread(document: Document, text: string): { node: Node; problem: s
 export function parseYaml(text: string): unknown {
   const lineCounter = new LineCounter();
   const document = parseDocument(text, { logLevel: 'error', lineCounter });
+  const space = findOddSpace(document, text);
+  if (space !== undefined) {
+    const code = text.charCodeAt(space).toString(16).toUpperCase().padStart(4, '0');
+    const { line, col } = lineCounter.linePos(space);
+    throw new UsageError(
+      `line ${line}: character ${col} is a no-break or other special space (U+${code}), as pasted text often has. Replace each with a plain space.`,
+    );
+  }
   const [error] = document.errors;
   if (error)
     throw new UsageError(`line ${lineCounter.linePos(error.pos[0]).line}: ${PROBLEMS[error.code] ?? OTHERWISE}`);

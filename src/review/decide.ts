@@ -8,6 +8,7 @@ import { findUnmatched } from '../reports/unmatched.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { StoredDecision } from '../state/decisions.js';
 import { storeTextRows } from '../workspace/text-rows.js';
+import { checkNumbers } from './changed-numbers.js';
 import { findChanges, type DecisionChange } from './changes.js';
 import { checkAgainstGraph } from './graph-check.js';
 import { Problems, readRequest, type DecisionRequest, type Proposal } from './proposal.js';
@@ -53,6 +54,8 @@ export function decide(
       const problems = new Problems('csv' in source ? source.fileName : undefined);
       const proposals = await proposalsOf(session, lookups, source, problems);
       const wanted = findChanges(proposals, await session.decisions.list(), problems);
+      const fresh = wanted.flatMap(({ proposal, earlier }) => (earlier ? [] : proposal));
+      await checkNumbers(session.workspace, lookups, fresh, problems);
       const changes = await checkAgainstGraph(session, wanted, problems);
       problems.throwIfAny();
 

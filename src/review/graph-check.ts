@@ -1,5 +1,6 @@
 import type { Session } from '../pass/session.js';
 import { countAnswers } from '../reports/count-answers.js';
+import { looksLikeNumber, SPREADSHEET_ADVICE } from './changed-numbers.js';
 import type { DecisionChange } from './changes.js';
 import { describeValue, type Problems, type Proposal } from './proposal.js';
 
@@ -29,12 +30,13 @@ export async function checkAgainstGraph(
 }
 
 function problemWith(
-  { decision, lookup, input, standsFor }: Proposal,
+  { decision, lookup, input, standsFor, method }: Proposal,
   answersTo: (value: string[]) => number,
 ): string | undefined {
   const answers = answersTo(standsFor);
+  const advice = method === 'file' && standsFor.some(looksLikeNumber) ? ` ${SPREADSHEET_ADVICE}` : '';
   if (answers === 0)
-    return `The graph does not know ${describeValue(lookup, standsFor)}: the lookup ${lookup.name} has no answer for it. Check its spelling, or add it to the graph.`;
+    return `The graph does not know ${describeValue(lookup, standsFor)}: the lookup ${lookup.name} has no answer for it. Check its spelling, or add it to the graph.${advice}`;
   if (decision !== 'accept') return undefined;
   if (answersTo(input) > 0)
     return `${describeValue(lookup, input)} has an answer of its own, which no decision overrides. Correct the graph instead.`;

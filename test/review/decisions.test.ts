@@ -5,6 +5,7 @@ import { serve } from '../../src/web/serve.js';
 import { itLong } from '../support/effort.js';
 import { intercepted } from '../support/faults.js';
 import { ASSET_LOOKUP, fixture, GOLD } from '../support/fixture.js';
+import { workbook } from '../support/workbook.js';
 
 const LINKS = `INSERT links VALUES ('PT-101', 'Boiler'), ('PT-102', 'Pump'), ('TT-7', 'Fan'), ('TT_7', 'Tank'), ('LT-5', NULL)`;
 const TAGS = ['OST_PT-101.PV', 'OST_PT-101.PV', 'OST_PT_102.PV', 'tt7', 'lt5', 'a'];
@@ -23,6 +24,18 @@ async function plant(fields = {}, tags = TAGS) {
     acceptFile: (text) => (writeFileSync(file, text), f.cli('accept', 'p', '--file', file)),
   };
 }
+
+it('refuses a review file that a spreadsheet has changed or saved as a workbook', async () => {
+  const f = await plant({}, ['004711', '123456789012', '1.10', '55']);
+  const { err } = await f.acceptFile('input;as\n4711;PT-101\n1,23457E+11;PT-101\n1.1;PT-101\n55;PT-101\n56;PT-101');
+  expect([...err.matchAll(/line (\d): .*rows have tag="(.*?)"/g)].map((found) => found.slice(1).join())).toEqual([
+    '2,004711',
+    '3,123456789012',
+    '4,1.10',
+  ]);
+  expect((await f.acceptFile(workbook({ S: [['input', 'as']] }))).err).toMatch(/Save it as CSV.*not as a workbook/);
+  expect((await f.acceptFile('input,as\n004711,PT-101')).status).toBe(0);
+});
 
 it('accepts by score, repairs old rows, explains them, and undoes a pair', async () => {
   const f = await plant();

@@ -1,3 +1,4 @@
+import { stringify } from 'yaml';
 import type { OpenQuestion } from '../../sources/files/survey.js';
 import type { Column, Relation } from '../../workspace/relation.js';
 
@@ -8,7 +9,14 @@ export interface Draft {
   questions?: OpenQuestion[];
   notices?: string[];
   columns: Column[];
+  /** Empty if the user must choose one. */
   key: string[];
+  /** Keys that are unique in the sample, but that later rows may break. */
+  candidates?: string[][];
+  /** What the user should check about a proposed key. */
+  keyNotice?: string;
+  /** Columns that the key needs from the path. */
+  prepare?: Record<string, string>;
   /** The rows to show, as they would be read. */
   rows?: Relation;
 }
@@ -24,11 +32,20 @@ function fieldLines(fields: object): string[] {
   return Object.entries(fields).map(([name, value]) => `${name}: ${name === 'type' ? value : json(value)}`);
 }
 
-export function pipelineText(
-  name: string,
-  { source, questions = [], notices = [], columns, key }: Draft,
-  schemaFile: string,
-): string {
+/** What `init` says of the key. */
+export function keyAdvice({ key, candidates = [], keyNotice }: Draft): string[] {
+  if (key.length > 0) return keyNotice ? [keyNotice] : [];
+  return [
+    'No key is sure to hold for later rows. Name the columns that identify a row.',
+    ...(candidates.length > 0 ? ['These are unique in the rows that were read:'] : []),
+    ...(candidates.length > 0 ? candidates : [[]]).map((candidate) => `key: ${json(candidate)}`),
+    'If rows are only ever added, and none comes twice, give the target mode: append instead.',
+  ];
+}
+
+/** Without a key, the pipeline is refused until the user has chosen, since appending would double rows that come twice. */
+export function pipelineText(name: string, draft: Draft, schemaFile: string): string {
+  const { source, questions = [], notices = [], columns, key, prepare = {} } = draft;
   const input = columns.find((column) => String(column.type) === 'VARCHAR' && !key.includes(column.name)) ?? columns[0];
   const table = `dbo.${name.replace(/\W/g, '_').replace(/^(?=\d)/, '_')}_context`;
   const lines = [
@@ -43,20 +60,18 @@ export function pipelineText(
       .flatMap(({ reason, choices }) => [reason, ...choices.flatMap(fieldLines)])
       .map((line) => comment(line, '  ')),
     ...notices.map((notice) => comment(notice, '  ')),
-    ...(key.length > 0
-      ? [`key: ${json(key)}`]
-      : [
-          '# No column looks like a key. Name one to follow updates and deletes, and remove mode: append.',
-          '# key: []',
-        ]),
+    ...(Object.keys(prepare).length > 0
+      ? ['prepare:', stringify(prepare, { lineWidth: 0 }).trimEnd().replace(/^/gm, '  ')]
+      : []),
+    ...keyAdvice(draft).map((line) => comment(line)),
+    ...(key.length > 0 ? [`key: ${json(key)}`] : []),
     '# lookups:',
     '#   - name: asset',
     '#     query: SELECT t.tag, a.asset_id FROM Tag t, names, Asset a WHERE MATCH(t-(names)->a)',
     comment(`    input: { ${json(input?.name)}: tag }`),
     '#     output: { context_asset: asset_id }',
-    '# Stops a step that would delete, or take all context from, more than a fifth of the rows.',
     'targets:',
-    `  - { type: sql, table: ${table}${key.length > 0 ? '' : ', mode: append'} }`,
+    `  - { type: sql, table: ${table} }`,
   ];
   return `${lines.join('\n')}\n`;
 }

@@ -1,25 +1,43 @@
 /** Looks at what `init` is given: a Delta table, files, or a SQL table. */
-import { VARCHAR } from '@duckdb/node-api';
 import { existsSync, statSync } from 'node:fs';
 import { bracket } from '../../database/mssql/quoting.js';
 import { parseTableName } from '../../database/table-name.js';
 import { validatePipelineFile } from '../../definition/validate.js';
 import { DeltaTable } from '../../delta/delta-table.js';
 import { changeFeedAdvice } from '../../delta/features.js';
-import { messageOf, UsageError } from '../../errors.js';
-import { SHARD_BYTES } from '../../pass/shards/limits.js';
+import { DataError, messageOf, UsageError } from '../../errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { fileFilter, oldestFirst } from '../../sources/files/deliveries/landing.js';
 import { hasKnownEnding } from '../../sources/files/read-file.js';
-import { surveyFiles, type SurveyContext } from '../../sources/files/survey.js';
+import { surveyFiles, type Survey, type SurveyContext } from '../../sources/files/survey.js';
 import { isBlobUrl } from '../../storage/blob-address.js';
 import { ifMissing, type Storage, type TaggedFile } from '../../storage/storage.js';
-import { namesOf, unusedName } from '../../workspace/relation.js';
+import { namesOf, project, type Relation } from '../../workspace/relation.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { Draft } from './draft.js';
-import { idCandidates, keyCandidates, likelyKey, timeColumns } from './likely-key.js';
+import { fileKey } from './file-key.js';
+import { proposeKey, ROWS_SAMPLED } from './safe-key.js';
 
-const ROWS_SAMPLED = 100_000;
+const DELTA_BYTES_SAMPLED = 2 ** 24;
+
+/** Holds each sampled row's path, under a name that no file is likely to have. */
+const PATH = 'contextualizer_path';
+
+/** The fields of a files source that the user has given. */
+interface Given {
+  /** The folder as the pipeline file is to spell it. */
+  url: string;
+  encoding: string | undefined;
+}
+
+function sampleOf(workspace: Workspace, rows: Relation): Promise<Relation> {
+  return workspace.stored({ ...rows, sql: `(FROM ${rows.sql} LIMIT ${ROWS_SAMPLED})` });
+}
+
+async function tableKey(workspace: Workspace, sample: Relation): Promise<Pick<Draft, 'key' | 'candidates'>> {
+  const { key, candidates } = await proposeKey(workspace, sample);
+  return { key, candidates };
+}
 
 /** A name such as dbo.Asset, unless a file or folder has it. */
 export function isTableName(given: string): boolean {
@@ -46,13 +64,9 @@ export function splitFile(address: string): { folder: string; file: string } | u
 async function draftOfDelta(runtime: Runtime, workspace: Workspace, table: DeltaTable, url: string): Promise<Draft> {
   const { version, columns, hasChangeFeed } = await table.latest();
   if (!hasChangeFeed) runtime.log.info(changeFeedAdvice(table.files.storage.url));
-  const rows = await (await table.snapshotParts(version, SHARD_BYTES))[0]?.read();
-  return {
-    source: { type: 'delta', url },
-    columns,
-    rows,
-    key: rows ? await likelyKey(workspace, rows, idCandidates(columns)) : [],
-  };
+  const first = await (await table.snapshotParts(version, DELTA_BYTES_SAMPLED))[0]?.read();
+  const rows = first && (await sampleOf(workspace, first));
+  return { source: { type: 'delta', url }, columns, rows, ...(rows ? await tableKey(workspace, rows) : { key: [] }) };
 }
 
 /** A pattern that leaves out the files with unknown endings, if the folder has any. */
@@ -66,50 +80,56 @@ function patternFor(files: TaggedFile[]): string | undefined {
   return endings.length === 1 ? `**/*.${endings[0]}` : `**/*.{${endings.join()}}`;
 }
 
+/** Options that were found with one sheet must not outlast the choice of another, so they become part of that choice. */
+function withSheetOptions({ options, questions }: Survey): Pick<Survey, 'options' | 'questions'> {
+  const open = questions.find(({ choices }) => choices[0]?.sheet !== undefined);
+  if (!open) return { options, questions };
+  const choices = open.choices.map((choice, index) => (index === 0 ? { ...choice, ...options } : choice));
+  return { options: {}, questions: questions.map((each) => (each === open ? { ...open, choices } : each)) };
+}
+
 async function draftOfFiles(
   workspace: Workspace,
   storage: Storage,
-  url: string,
+  { url, encoding }: Given,
   landed: TaggedFile[],
-  pattern: string | undefined,
+  { pattern, isOneFile = false }: { pattern: string | undefined; isOneFile?: boolean },
 ): Promise<Draft> {
-  const source = { type: 'files', url, ...(pattern && { pattern }) };
-  const file = validatePipelineFile({ name: 'p', source, targets: [{ type: 'sql', table: 't', mode: 'append' }] });
+  const source = { type: 'files', url, ...(pattern && { pattern }), ...(encoding && { encoding }) };
+  const file = validatePipelineFile({
+    name: 'p',
+    source: { ...source, fileColumn: PATH },
+    targets: [{ type: 'sql', table: 't', mode: 'append' }],
+  });
   const pipeline = { ...file, lookups: [], file: '' } as SurveyContext['pipeline'];
-  const { options, rows, rowsByFile, ...told } = await surveyFiles(
+  const survey = await surveyFiles(
     { workspace, storage, pipeline },
     landed.filter(fileFilter(pattern)).sort(oldestFirst),
-  );
-  const { columns } = rows;
-  const draft = { ...told, source: { ...source, ...options }, columns, rows };
-  const byFile = await workspace.stored(rowsByFile);
-  const key = await likelyKey(workspace, byFile, keyCandidates(columns));
-  if (key.length > 0) return { ...draft, key };
-
-  const position = namesOf(byFile.columns).slice(-1);
-  const withinFiles = await likelyKey(
-    workspace,
-    byFile,
-    keyCandidates(columns).map((names) => [...position, ...names]),
-  );
-  // Files that share their times are told apart by their names. Files that share their ids are versions of one table.
-  if (withinFiles.slice(1).join() !== timeColumns(columns).join() || withinFiles.length === 0)
-    return { ...draft, key: withinFiles.slice(1) };
-  const fileColumn = unusedName(columns, 'file');
+  ).catch((error: unknown) => {
+    if (error instanceof DataError && /\bencoding\b/.test(error.message))
+      error.message += '\nWith init, give it as a flag, such as --encoding windows-1252.';
+    throw error;
+  });
+  const { options, questions } = withSheetOptions(survey);
+  for (const choice of [options, ...questions.flatMap(({ choices }) => choices)]) delete choice.columns?.[PATH];
+  const sample = await sampleOf(workspace, survey.rows);
+  const columns = sample.columns.filter(({ name }) => name !== PATH);
+  const { fileColumn, ...key } = await fileKey(workspace, { ...sample, columns }, PATH, isOneFile);
   return {
-    ...draft,
-    source: { ...draft.source, fileColumn },
-    columns: [...columns, { name: fileColumn, type: VARCHAR }],
-    key: [fileColumn, ...withinFiles.slice(1)],
+    source: { ...source, ...options, ...(fileColumn && { fileColumn }) },
+    questions,
+    notices: survey.notices,
+    rows: project(sample, namesOf(columns)),
+    ...key,
   };
 }
 
-/** `url` is the folder as the pipeline file is to spell it. With `only`, the pipeline reads just that file. */
+/** With `only`, the pipeline reads just that file. */
 export async function draftOfFolder(
   runtime: Runtime,
   workspace: Workspace,
   storage: Storage,
-  url: string,
+  given: Given,
   only?: string,
 ): Promise<Draft> {
   if (only !== undefined) {
@@ -118,10 +138,13 @@ export async function draftOfFolder(
       .map((file) => ({ ...file, tag: '' }));
     if (!listed.some(fileFilter(undefined)))
       throw new UsageError(`${storage.url}/${only} is missing, empty or hidden. Check the name.`);
-    return draftOfFiles(workspace, storage, url, listed, only.replace(/[*?[\]{}()!+@|\\]/g, '\\$&'));
+    return draftOfFiles(workspace, storage, given, listed, {
+      pattern: only.replace(/[*?[\]{}()!+@|\\]/g, '\\$&'),
+      isOneFile: true,
+    });
   }
   const table = new DeltaTable(storage, workspace, { variantsAsJson: true });
-  if ((await table.findLatest()) >= 0) return draftOfDelta(runtime, workspace, table, url);
+  if ((await table.findLatest()) >= 0) return draftOfDelta(runtime, workspace, table, given.url);
   const all = await storage.walk().catch(ifMissing([]));
   const inner = all.map(({ name }) => /^(.+)\/_delta_log\//.exec(name)?.[1]).find(Boolean);
   if (inner)
@@ -131,7 +154,7 @@ export async function draftOfFolder(
   const landed = all.filter(fileFilter(undefined));
   if (landed.length === 0)
     throw new UsageError(`There is no Delta table at ${storage.url}, and no file. Check the URL.`);
-  return draftOfFiles(workspace, storage, url, landed, patternFor(landed));
+  return draftOfFiles(workspace, storage, given, landed, { pattern: patternFor(landed) });
 }
 
 export async function draftOfTable(runtime: Runtime, workspace: Workspace, table: string): Promise<Draft> {
@@ -144,8 +167,8 @@ export async function draftOfTable(runtime: Runtime, workspace: Workspace, table
       throw new UsageError(`There is no Delta table, file, folder or SQL table ${table}. Check the name.`);
     const rows = await database.readAll(`SELECT TOP ${ROWS_SAMPLED} * FROM ${bracket(schema)}.${bracket(name)}`);
     const declared = await database.table(table).primaryKey();
-    const key = declared.length > 0 ? declared : await likelyKey(workspace, rows, keyCandidates(rows.columns));
-    return { source: { type: 'sql', table }, columns: rows.columns, rows, key };
+    const key = declared.length > 0 ? { key: declared } : await tableKey(workspace, rows);
+    return { source: { type: 'sql', table }, columns: rows.columns, rows, ...key };
   } finally {
     await database.close();
   }
