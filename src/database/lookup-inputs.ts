@@ -6,7 +6,7 @@ import { canonicalFormOf } from './canonical-form.js';
 import type { LookupRequest } from './database.js';
 import type { SqlColumn } from './declared-type.js';
 
-const { BOOLEAN, DATE, DOUBLE, FLOAT, TIMESTAMP, TIMESTAMP_TZ } = DuckDBTypeId;
+const { BOOLEAN, DATE, DECIMAL, DOUBLE, FLOAT, TIMESTAMP, TIMESTAMP_TZ } = DuckDBTypeId;
 
 /** Types that are written in several ways: a pattern for all of them, and SQL for the other usual one. */
 const SPELLINGS: Partial<Record<DuckDBTypeId, { pattern: string; other(value: string): string }>> = {};
@@ -36,6 +36,12 @@ export function comparedType(column: SqlColumn): DuckDBType {
 /** SQL for the value in another type, or NULL if that has no equal value. */
 function equalValue(value: string, from: DuckDBType, to: DuckDBType): string {
   if (String(from) === String(to)) return value;
+  const ids = [from.typeId, to.typeId];
+  if (ids.includes(DECIMAL) && (ids.includes(DOUBLE) || ids.includes(FLOAT))) {
+    // DuckDB's own cast between these rounds twice, and misses even whole numbers. Through text it is exact.
+    const cast = (given: string, type: DuckDBType): string => `TRY_CAST(${given}::VARCHAR AS ${type})`;
+    return `CASE WHEN ${cast(cast(value, to), from)} = ${value} OR TRY_CAST(${cast(value, to)} AS ${from}) = ${value} THEN ${cast(value, to)} END`;
+  }
   const converted = `TRY_CAST(${value} AS ${to})`;
   const pattern = isText(from) && SPELLINGS[to.typeId]?.pattern;
   const isEqual = pattern

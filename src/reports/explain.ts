@@ -61,7 +61,7 @@ export async function explainKey(runtime: Runtime, pipeline: Pipeline, key: stri
     const all = await workspace.store(
       `FROM ${byKeys(intoFields(await source.table.snapshot(position.version, labelledKey), keyed.fields), 'SEMI', keys).sql}`,
     );
-    const winner = (await keyed.winners(keyed.contenders(all))).rows;
+    const winner = (await keyed.winners(keyed.contenders(all), true)).rows;
     const rows = (await workspace.count(winner)) > 0 ? winner : await workspace.store(`FROM ${all.sql} LIMIT 1`);
     const [sourceRow] = await encodeAll(
       workspace,

@@ -17,6 +17,7 @@ import type { TransformContext } from './context.js';
 import { RowExpression } from './expression.js';
 import { requireField, valuesLabel, type Field } from './fields.js';
 import { hasPrepare } from './prepare.js';
+import { RowOrder } from './row-order.js';
 
 export interface Winners {
   /** One row for each key. */
@@ -34,7 +35,9 @@ export class KeyedRows {
     /** The source's columns. */
     readonly fields: Field[],
     readonly keyFields: Field[],
-    private readonly orderBy: Field | undefined,
+    readonly order: RowOrder | undefined,
+    /** Files have settled their ties as they landed, but for those that an earlier release stored. */
+    private readonly acceptsTies: boolean,
     readonly where: RowExpression | undefined,
     /** The field that says why `prepare` fails on a row. */
     readonly failure: Field | undefined,
@@ -47,7 +50,7 @@ export class KeyedRows {
     const keyFields = pipeline.key.map((label) => requireField(pipeline, 'key', fields, label));
     const nested = keyFields.find((field) => isNested(field.type));
     if (nested) throw fieldError(pipeline, 'key', `${nested.label} is a nested column. Use plain columns.`);
-    const [orderBy] = pipeline.orderBy.map((label) => requireField(pipeline, 'orderBy', fields, label));
+    const order = await RowOrder.bind(context, fields, namesOf(keyFields));
     for (const label of pipeline.edge?.needs ?? []) requireField(pipeline, 'targets.input', fields, label);
     const where = pipeline.where
       ? await RowExpression.bind(context, 'where', pipeline.where, fields, 'BOOLEAN')
@@ -56,7 +59,8 @@ export class KeyedRows {
       workspace,
       fields,
       keyFields,
-      orderBy,
+      order,
+      pipeline.source.type === 'files',
       where,
       hasPrepare(pipeline) ? fields.at(-1) : undefined,
     );
@@ -108,38 +112,43 @@ export class KeyedRows {
   }
 
   /** The keys for which `winners` would fail. */
-  disputedKeys(contenders: Relation): Relation {
-    return this.orderBy ? emptyRelation(this.keyFields) : this.repeatedKeys(distinct(contenders));
+  async disputedKeys(contenders: Relation): Promise<Relation> {
+    const rivals = distinct(contenders);
+    if (!this.order) return this.repeatedKeys(rivals);
+    return this.acceptsTies
+      ? emptyRelation(this.keyFields)
+      : this.repeatedKeys(await this.order.greatest(rivals, true));
   }
 
-  /** Chooses each key's row, given all its contenders. */
-  async winners(contenders: Relation): Promise<Winners> {
-    const { workspace } = this;
+  /** Chooses each key's row, given all its contenders. With `wereStored`, a target has them already, so `orderBy` refuses none. */
+  async winners(contenders: Relation, wereStored = false): Promise<Winners> {
+    const { workspace, order } = this;
     const key = nameList(this.key);
     const repeatedKeys = await workspace.stored(this.repeatedKeys(contenders));
     if (repeatedKeys.rowCount === 0) return { rows: contenders, repeatedKeys };
 
-    const rivals = `(SELECT DISTINCT * FROM ${byKeys(contenders, 'SEMI', repeatedKeys).sql})`;
-    const chosen = await workspace.store(
-      this.orderBy
-        ? `FROM ${rivals} QUALIFY row_number() OVER (PARTITION BY ${key}
-             ORDER BY ${this.orderBy.name} DESC NULLS LAST, ${nameList(namesOf(this.fields))}) = 1`
-        : `FROM ${rivals}`,
-    );
+    const rivals = distinct(byKeys(contenders, 'SEMI', repeatedKeys));
+    let chosen = await (order ? order.greatest(rivals, wereStored) : workspace.stored(rivals));
+    if (chosen.rowCount > repeatedKeys.rowCount && order && (wereStored || this.acceptsTies))
+      chosen = await workspace.store(
+        `FROM ${chosen.sql} QUALIFY row_number() OVER (PARTITION BY ${key} ORDER BY ${nameList(namesOf(this.fields))}) = 1`,
+      );
     if (chosen.rowCount > repeatedKeys.rowCount) {
       const { label } = await workspace.row<{ label: string }>(
         `SELECT ${valuesLabel(this.keyFields)} AS label FROM ${chosen.sql} GROUP BY ${key} HAVING count(*) > 1 ORDER BY 1 LIMIT 1`,
       );
       throw new DataError(
-        `The source has different rows with the key ${label}. Remove one, add a column to key, ` +
-          'or set orderBy to the column whose greatest value wins.',
+        `The source has different rows with the key ${label}` +
+          (order
+            ? ', and they tie in orderBy. Remove one, or add a column to orderBy that tells which came later.'
+            : '. Remove one, add a column to key, or set orderBy to the column whose greatest value wins.'),
       );
     }
     return { rows: union(byKeys(contenders, 'ANTI', repeatedKeys), chosen), repeatedKeys };
   }
 
   private wantedUnlessOrdered(rows: Relation): Relation {
-    return this.orderBy ? rows : this.wanted(rows);
+    return this.order ? rows : this.wanted(rows);
   }
 
   /**

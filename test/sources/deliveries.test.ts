@@ -13,7 +13,7 @@ it('counts each delivery once, whatever its name, and rereads nothing', async ()
   await f.pass();
   f.land('m.csv', 'id\n1');
   expect((await f.pass()).status).toBe('idle');
-  f.land('a/0.csv', 'id\n1');
+  f.land('a/0.csv', 'id\n0');
   f.land('m.csv', 'id\n2\n3');
   expect((await f.cli('status', '--json')).json()).toMatchObject([{ lag: 2 }]);
   expect(await f.pass({ dryRun: true })).toMatchObject({ inserted: 3 });
@@ -24,7 +24,7 @@ it('counts each delivery once, whatever its name, and rereads nothing', async ()
     { ...f.runtime, openStorage: intercepted(f.runtime, (name, call) => (calls.push(name), call())).openStorage },
   );
   expect(calls).toEqual(['walk', 'walk']);
-  expect(await f.rows()).toEqual([['1'], ['1'], ['2'], ['3']]);
+  expect(await f.rows()).toEqual([['0'], ['1'], ['2'], ['3']]);
   expect(await f.rows('path, row_count', 'contextualizer_deliveries')).toEqual([
     ['a/0.csv', '1'],
     ['m.csv', '2'],

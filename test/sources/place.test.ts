@@ -1,7 +1,7 @@
 import { cpSync, mkdirSync, renameSync, rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { seriesOf } from '../../src/sources/files/deliveries/snapshot-folders.js';
+import { seriesOf } from '../../src/sources/files/deliveries/names.js';
 import { cli, FILES, fixture, tempFolder } from '../support/fixture.js';
 
 const from = (folder) => ({ ...FILES, url: `../landing/${folder}` });

@@ -50,7 +50,7 @@ async function writeSoundKeys(
   if (!onlyGainedColumns(batch.end, end)) return {};
   const touched = await workspace.stored(keyed.keysOf(keyed.contenders(intoFields(await batch.read(), keyed.fields))));
   const contenders = await findContenders(context, keyed, version, touched);
-  const disputed = await workspace.stored(keyed.disputedKeys(contenders));
+  const disputed = await workspace.stored(await keyed.disputedKeys(contenders));
   const winners = await keyed.winners(byKeys(contenders, 'ANTI', disputed));
   const result = await workspace.stored((await transform.compute(winners)).result);
 

@@ -130,7 +130,7 @@ async function netByKey(
       position?.hasKeysWithHiddenRows ? state.keysWithHiddenRows.read({}, await state.idsOf(keys)) : undefined,
     async winnersAt(at, keys) {
       if (batched) throw needsSingleCommits('a key has several source rows');
-      return keyed.winners(await findContenders(context, keyed, at, keys));
+      return keyed.winners(await findContenders(context, keyed, at, keys), at !== version);
     },
   });
 }

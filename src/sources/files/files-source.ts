@@ -19,7 +19,9 @@ import { hasMovedHere, otherAddress, otherPlaceError, placeOf } from './deliveri
 import { UnreadableFile } from './limits.js';
 import { readMemory } from './memory.js';
 import { NO_MEMORY, readingRules, type Memory, type ReadingRules } from './reading-rules.js';
+import { folderOfParts } from './deliveries/names.js';
 import { replaceAll, reread } from './deliveries/reread.js';
+import { unfinishedFolders } from './deliveries/snapshots.js';
 import { textInLookups, textInTargets } from './text-columns.js';
 import { conversionOf } from './values/conversion.js';
 
@@ -40,6 +42,7 @@ class FilesSource extends JournaledSource {
   private listed = new Map<string, string>();
   /** At the last listing: the files that `pattern` leaves out. */
   private unmatched: TaggedFile[] = [];
+  private unfinishedFolders = new Set<string>();
   private hasMore = false;
   private hasOtherPast = false;
 
@@ -52,7 +55,7 @@ class FilesSource extends JournaledSource {
   }
 
   async update(options: UpdateOptions, problems: UpdateProblems): Promise<void> {
-    const { runtime, workspace } = this.context;
+    const { runtime, workspace, pipeline } = this.context;
     const { journal, source } = this;
     await journal.begin(options);
     const deliveries = (this.deliveries = await Deliveries.read(journal, source));
@@ -79,11 +82,15 @@ class FilesSource extends JournaledSource {
     if (queue.length === 0) return;
     const intake = new Intake(parts, await this.currentRules());
     while (queue.length > 0) {
-      const rejection = await workspace.engine.streaming(() => intake.takeFrom(queue));
+      const take = (): ReturnType<Intake['takeFrom']> => intake.takeFrom(queue);
+      // Streaming loses the order of rows, which settles ties.
+      const rejection = await (pipeline.orderBy.length > 0 ? take() : workspace.engine.streaming(take));
       if (rejection) {
         const { refused, file, error } = rejection;
         const names = options.dryRun ? [] : await splitBatch(this.landing, file);
-        await deliveries.save([deliveries.recordOf(refused, names.length > 0 ? { row_count: 0 } : { error })]);
+        await deliveries.save(
+          refused.map((each) => deliveries.recordOf(each, names.length > 0 ? { row_count: 0 } : { error })),
+        );
         if (names.length === 0) problems.rejected.push({ file, error });
         else {
           const isWaiting = (part: TaggedFile): boolean =>
@@ -157,6 +164,7 @@ class FilesSource extends JournaledSource {
       );
     });
     const [matches, finished] = [fileFilter(pattern), all.filter(fileFilter(undefined))];
+    this.unfinishedFolders = unfinishedFolders(all);
     const isWanted = (file: TaggedFile): boolean => isEventFile(file.name) || matches(file);
     this.unmatched = finished.filter((file) => !isWanted(file));
     return finished.filter(isWanted);
@@ -190,14 +198,24 @@ class FilesSource extends JournaledSource {
       settleSeconds,
       () => this.list(),
     );
+    const ready = new Set([...others, ...due.filter(isOurs)]);
+    // A snapshot in parts waits for all of them.
+    const waiting = new Set([
+      ...this.unfinishedFolders,
+      ...due.flatMap((file) => (ready.has(file) ? [] : (folderOfParts(file.name) ?? []))),
+    ]);
+    const isWhole = ({ name }: TaggedFile): boolean =>
+      !this.source.snapshot || !waiting.has(folderOfParts(name) ?? name);
     // Files that are tried again came before all that are new.
     const turnOf = (file: TaggedFile): number => {
       const delivery = this.deliveries?.of(file);
       return delivery ? seenMs(delivery) : Number.MAX_SAFE_INTEGER;
     };
-    return [...others, ...due.filter(isOurs)].sort(
-      (a, b) => turnOf(a) - turnOf(b) || collected.indexOf(a.name) - collected.indexOf(b.name) || oldestFirst(a, b),
-    );
+    return [...ready]
+      .filter(isWhole)
+      .sort(
+        (a, b) => turnOf(a) - turnOf(b) || collected.indexOf(a.name) - collected.indexOf(b.name) || oldestFirst(a, b),
+      );
   }
 
   private applyDeclaredTypes(): Promise<void> {

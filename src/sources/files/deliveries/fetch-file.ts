@@ -4,7 +4,7 @@ import { ifMissing, type Storage, type TaggedFile } from '../../../storage/stora
 import type { Workspace } from '../../../workspace/workspace.js';
 import { inspect } from '../bytes.js';
 import type { TextFile } from '../formats/text-table.js';
-import { growingHash, linesStored, wholeLines } from './growing.js';
+import { growingHash, storedStarts, wholeLines } from './growing.js';
 import { MAX_FILE_BYTES, UnreadableFile } from '../limits.js';
 import { requireKnownEnding } from '../read-file.js';
 
@@ -37,7 +37,7 @@ async function fetchLocal(
   const { name } = file;
   if (source.growing) {
     const { file: lines, hasOpenLine } = await wholeLines(path, workspace.scratchPath());
-    const linesRead = storedHash === null ? undefined : await linesStored(lines, storedHash);
+    const linesRead = storedHash === null ? undefined : (await storedStarts(lines, [storedHash]))[0]?.lines;
     return { ...lines, name, linesRead, hasOpenLine, contentHash: growingHash(lines), isUnchanged: () => true };
   }
   const { ctimeMs } = statSync(path);

@@ -1,7 +1,8 @@
+import { BIGINT, BOOLEAN } from '@duckdb/node-api';
 import type { DeltaRows } from '../../../delta/delta-rows.js';
 import { DataError, UsageError } from '../../../errors.js';
 import type { TransformContext } from '../../../transform/context.js';
-import { findField, intoFields, labelsOf, underLabels, type Field } from '../../../transform/fields.js';
+import { intoFields, labelsOf, underLabels, type Field } from '../../../transform/fields.js';
 import { KeyedRows } from '../../../transform/keyed-rows.js';
 import { bindPrepare, type Preparation } from '../../../transform/prepare.js';
 import {
@@ -13,12 +14,21 @@ import {
   project,
   union,
   unusedName,
+  type Column,
   type Relation,
 } from '../../../workspace/relation.js';
 import { anyNull, nameList } from '../../../workspace/sql.js';
 import { UnreadableFile } from '../limits.js';
 import { hasName, needsSoundKeys, type KnownColumn } from '../reading-rules.js';
 import { POSITION } from '../staging.js';
+
+/** Numbers the rows of a delivery in the order of its files. */
+export const ROW_NUMBER: Column = { name: 'row_position', type: BIGINT };
+
+function refuse(error: unknown): never {
+  if (!(error instanceof DataError)) throw error;
+  throw new UnreadableFile(error.message.replace("The source's", 'its').replace('The source', 'it'));
+}
 
 /** The pipeline's key, as it applies to the rows of files. Rows go in and out with the journal's columns as `c0`, `c1`… */
 export class FileKeys {
@@ -51,11 +61,6 @@ export class FileKeys {
     });
   }
 
-  /** The field of `orderBy`, if the pipeline has one. */
-  get order(): string | undefined {
-    return findField(this.keyed.fields, this.context.pipeline.orderBy[0] ?? '')?.name;
-  }
-
   /** The rows with their prepared columns too. */
   prepared(rows: Relation): Relation {
     const { fields, apply } = this.preparation;
@@ -86,15 +91,42 @@ export class FileKeys {
     return this.context.workspace.stored(distinct(union(both[0] as Relation, both[1] as Relation)));
   }
 
+  /** Each key's rows with the greatest `orderBy`, or all rows without one. @throws UnreadableFile */
+  async greatest(rows: Relation): Promise<Relation> {
+    return (await this.keyed.order?.greatest(rows).catch(refuse)) ?? rows;
+  }
+
   /** The keys that several tables have, each with the position of the table that wins it. */
-  winningTables(rows: Relation): Promise<Relation & { rowCount: number }> {
+  async winningTables(rows: Relation): Promise<Relation & { rowCount: number }> {
     const [key, position] = [nameList(this.keyed.key), POSITION.name];
-    const winner = this.order
-      ? `last(${position} ORDER BY ${this.order} NULLS FIRST, ${position})`
-      : `max(${position})`;
+    const shared = `(FROM ${rows.sql} SEMI JOIN (
+      SELECT ${key} FROM ${rows.sql} GROUP BY ALL HAVING min(${position}) < max(${position})) USING (${key}))`;
+    const { sql } = await this.greatest({ ...rows, sql: shared });
+    return this.context.workspace.store(`SELECT ${key}, max(${position}) AS ${position} FROM ${sql} GROUP BY ALL`);
+  }
+
+  /** Of the rows that tie for the greatest `orderBy` of a key, only the last stays. The rows have `ROW_NUMBER`. */
+  async withoutTies(rows: Relation): Promise<Relation> {
+    const { keyed, context } = this;
+    const greatest = await this.greatest(byKeys(rows, 'SEMI', keyed.repeatedKeys(rows)));
+    const earlier = await context.workspace.store(
+      `SELECT ${ROW_NUMBER.name} FROM ${greatest.sql}
+       QUALIFY ${ROW_NUMBER.name} < max(${ROW_NUMBER.name}) OVER (PARTITION BY ${nameList(keyed.key)})`,
+    );
+    return earlier.rowCount > 0 ? byKeys(rows, 'ANTI', earlier) : rows;
+  }
+
+  /** For each key that both have: whether they have its greatest `orderBy` (`has_arrived`), and whether the journal has (`is_held`). */
+  async comparedWith(journal: DeltaRows, rows: Relation, keys: Relation): Promise<Relation> {
+    const marked = (some: Relation, isNew: boolean): Relation => ({
+      sql: `(SELECT ${nameList(namesOf(this.keyed.fields))}, ${isNew} AS is_new FROM ${some.sql})`,
+      columns: [...this.keyed.fields, { name: 'is_new', type: BOOLEAN }],
+    });
+    const held = await this.context.workspace.stored(await this.heldRows(journal, keys));
+    const shared = byKeys(rows, 'SEMI', this.keysOf(held));
+    const { sql } = await this.greatest(union(marked(shared, true), marked(held, false)));
     return this.context.workspace.store(
-      `SELECT ${key}, ${winner} AS ${position} FROM ${rows.sql} SEMI JOIN (
-         SELECT ${key} FROM ${rows.sql} GROUP BY ALL HAVING min(${position}) < max(${position})) USING (${key}) GROUP BY ALL`,
+      `SELECT ${nameList(this.keyed.key)}, bool_or(is_new) AS has_arrived, bool_or(NOT is_new) AS is_held FROM ${sql} GROUP BY ALL`,
     );
   }
 
@@ -118,9 +150,7 @@ export class FileKeys {
           `a row has no value for its key ${pipeline.key.join(', ')}${keyless.failure ? `: ${keyless.failure}` : ''}. Correct the file, or set onInvalid: quarantine.`,
         );
     }
-    await keyed.winners(keyed.contenders(rows)).catch((error: unknown) => {
-      throw error instanceof DataError ? new UnreadableFile(error.message.replace('The source', 'it')) : error;
-    });
+    await keyed.winners(keyed.contenders(rows)).catch(refuse);
   }
 
   private keyedByTable(): Promise<KeyedRows> {

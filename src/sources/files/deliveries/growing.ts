@@ -54,23 +54,27 @@ export async function wholeLines(path: string, copy: string): Promise<{ file: In
 }
 
 /**
- * How many of the file's first lines are the content that was stored. Undefined if it does not start with that.
+ * Those of the stored contents that the file starts with, the longest first, each with its number of lines.
  * A record from before `growing` was set has no length, so every line end is tried.
  */
-export async function linesStored(file: Inspected, stored: string): Promise<number | undefined> {
-  const [wanted, length] = stored.split(':');
+export async function storedStarts(file: Inspected, stored: string[]): Promise<{ hash: string; lines: number }[]> {
+  const hashes = new Set(stored.map((each) => each.split(':')[0]));
+  const lengths = new Set(stored.map((each) => Number(each.split(':')[1])));
   const hash = createHash('sha256');
+  const found = [];
   let lines = 0;
-  for await (const { chunk, start, ends } of lineEnds(file)) {
-    if (start > Number(length)) break;
+  for await (const { chunk, start, ends } of stored.length > 0 ? lineEnds(file) : []) {
     let hashed = 0;
     for (const { at, isNew } of ends) {
       lines += Number(isNew);
-      if (length !== undefined && at !== Number(length)) continue;
-      hash.update(chunk.subarray(hashed, (hashed = at - start)));
-      if (hash.copy().digest('hex') === wanted) return lines;
+      if (!lengths.has(at) && !lengths.has(NaN)) continue;
+      const digest = hash
+        .update(chunk.subarray(hashed, (hashed = at - start)))
+        .copy()
+        .digest('hex');
+      if (hashes.has(digest)) found.unshift({ hash: digest, lines });
     }
     hash.update(chunk.subarray(hashed));
   }
-  return undefined;
+  return found;
 }

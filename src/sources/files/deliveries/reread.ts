@@ -22,19 +22,21 @@ async function storedFiles({
   listed,
 }: IntakeParts): Promise<{ kept: Stored[]; gone: Delivery[] }> {
   const files = new Map(listed.map((file) => [file.name, file]));
-  const stored = [...deliveries.byPath.values()]
-    .filter((delivery) => delivery.content_hash !== null)
-    .sort((a, b) => seenMs(a) - seenMs(b));
-  const [kept, gone]: [Stored[], Delivery[]] = [[], []];
-  for (const delivery of landing.source.snapshot ? stored.slice(-1) : stored) {
+  const stored = deliveries.stored();
+  const last = stored.at(-1);
+  // A delivery shares its time and content with its copies, any of which will do.
+  const [kept, gone] = [new Map<string, Stored>(), new Map<string, Delivery>()];
+  for (const delivery of stored.filter((each) => !landing.source.snapshot || seenMs(each) === (last && seenMs(last)))) {
+    const id = `${seenMs(delivery)} ${delivery.content_hash}`;
+    if (kept.has(id)) continue;
     const file = files.get(delivery.path);
     const isSame =
       file &&
       ((file.tag === delivery.tag && !delivery.error) || (await hasContent(landing, file, delivery.content_hash)));
-    if (isSame) kept.push({ file, delivery });
-    else if (hasStoredRows(delivery)) gone.push(delivery);
+    if (isSame) kept.set(id, { file, delivery });
+    else if (hasStoredRows(delivery)) gone.set(id, delivery);
   }
-  return { kept, gone };
+  return { kept: [...kept.values()], gone: [...gone].flatMap(([id, delivery]) => (kept.has(id) ? [] : delivery)) };
 }
 
 async function takeAll(intake: Intake, kept: Stored[], outcome: string): Promise<void> {
@@ -62,7 +64,9 @@ export async function replaceAll(
   const { landing, journal, deliveries } = parts;
   const draft = Journal.draft(journal.context);
   const drafted = await Deliveries.read(draft, landing.source);
-  const intake = new Intake({ ...parts, journal: draft, deliveries: drafted }, rules);
+  // Logs may share their first lines, so they are compared again.
+  const originals = new Set(landing.source.growing ? [] : kept.map(({ file }) => file.name));
+  const intake = new Intake({ ...parts, journal: draft, deliveries: drafted, originals }, rules);
   await takeAll(intake, kept, 'nothing was changed');
   const changed = kept.find(({ file }) => !drafted.of(file));
   if (changed)

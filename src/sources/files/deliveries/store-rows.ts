@@ -2,13 +2,13 @@ import type { DeltaRows } from '../../../delta/delta-rows.js';
 import { DataError, UsageError } from '../../../errors.js';
 import type { TransformContext } from '../../../transform/context.js';
 import { fieldsFor, intoFields, labelsOf, underLabels } from '../../../transform/fields.js';
-import { byKeys, filtered, findColumn, namesOf, union, type Relation } from '../../../workspace/relation.js';
-import { anyNull, nameList } from '../../../workspace/sql.js';
+import { byKeys, filtered, findColumn, namesOf, project, union, type Relation } from '../../../workspace/relation.js';
+import { anyNull } from '../../../workspace/sql.js';
 import type { Conversion } from '../../../workspace/tables/conversion.js';
 import { mergeInRanges } from '../../journal/merge-in-ranges.js';
-import { FileKeys } from './file-keys.js';
+import { FileKeys, ROW_NUMBER } from './file-keys.js';
 import { UnreadableFile } from '../limits.js';
-import type { ReadingRules } from '../reading-rules.js';
+import { needsSoundKeys, type ReadingRules } from '../reading-rules.js';
 import { conversionOf } from '../values/conversion.js';
 
 export interface Arrival {
@@ -21,6 +21,8 @@ export interface Arrival {
   mayJoinVersions: boolean;
   /** For a file that is older than some that are stored: those of its keys that the later ones have. */
   keysOfLaterFiles?(fileKeys: FileKeys, keys: Relation): Promise<Relation>;
+  /** For a snapshot: its time says that it is older than the stored one. `orderBy` may know better. */
+  seemsOlder?: boolean;
 }
 
 /** Gives the journal the columns that the rules remember, and converts its values where a type has changed. */
@@ -58,15 +60,21 @@ function bindKeys(context: TransformContext, { memory }: ReadingRules, isFirst: 
 
 /**
  * Writes rows into the journal, where they take the place of earlier rows with their keys, or with `snapshot`, of all.
- * Returns false if the tables have to be stored one by one.
+ * Nothing is stored if the tables have to go `one by one`, or a snapshot is `older` than the stored one.
  * @throws UnreadableFile
  */
-export async function storeRows(context: TransformContext, journal: DeltaRows, arrival: Arrival): Promise<boolean> {
+export async function storeRows(
+  context: TransformContext,
+  journal: DeltaRows,
+  arrival: Arrival,
+): Promise<'stored' | 'one by one' | 'older'> {
   const { pipeline, workspace } = context;
   const { rules, tableCount } = arrival;
   const given = fieldsFor(rules.memory.columns);
   const labelled = (rows: Relation): Relation => underLabels(rows, given);
   const fileKeys = pipeline.key.length > 0 ? await bindKeys(context, rules, !(await journal.describe())) : undefined;
+  const order = fileKeys?.keyed.order;
+  if (arrival.seemsOlder && !order) return 'older';
   const storedKey = labelsOf(fileKeys?.origins ?? []);
   await fitJournal(context, journal, rules, storedKey);
   const isEmpty = await journal.isEmpty();
@@ -80,19 +88,31 @@ export async function storeRows(context: TransformContext, journal: DeltaRows, a
         labelled(await workspace.compactCopy(arrival.rows)),
         'all',
       );
-    return true;
+    return 'stored';
   }
-  if (isEmpty && tableCount === 1) {
+  if (isEmpty && tableCount === 1 && !order) {
     await journal.insert(labelled(arrival.rows));
     await fileKeys.requireSound(fileKeys.prepared(intoFields(await journal.read({ columns: labelsOf(given) }), given)));
-    return true;
+    return 'stored';
   }
 
-  let rows = fileKeys.prepared(await workspace.compactCopy(arrival.rows));
+  const numbered = {
+    sql: `(SELECT *, row_number() OVER () AS ${ROW_NUMBER.name} FROM ${arrival.rows.sql})`,
+    columns: [...arrival.rows.columns, ROW_NUMBER],
+  };
+  let rows = fileKeys.prepared(await workspace.compactCopy(order ? numbered : arrival.rows));
   const winners = tableCount > 1 ? await fileKeys.winningTables(rows) : undefined;
-  if (winners?.rowCount && !arrival.mayJoinVersions) return false;
+  if (winners?.rowCount && !arrival.mayJoinVersions) return 'one by one';
   await fileKeys.requireSound(rows, Boolean(winners?.rowCount));
   if (winners?.rowCount) rows = union(byKeys(rows, 'ANTI', fileKeys.keysOf(winners)), byKeys(rows, 'SEMI', winners));
+  if (order && needsSoundKeys(pipeline)) rows = await fileKeys.withoutTies(rows);
+  if (order && rules.options.snapshot && !isEmpty) {
+    const compared = await fileKeys.comparedWith(journal, rows, await workspace.stored(fileKeys.keysOf(rows)));
+    const { older, newer } = await workspace.row<{ older: boolean; newer: boolean }>(
+      `SELECT bool_or(NOT has_arrived) IS true AS older, bool_or(NOT is_held) IS true AS newer FROM ${compared.sql}`,
+    );
+    if (older === newer ? arrival.seemsOlder : older) return 'older';
+  }
   if (isEmpty) await journal.insert(labelled(rows));
   else if (rules.options.snapshot) await mergeInRanges(workspace, journal, storedKey, labelled(rows), 'all');
   else {
@@ -108,7 +128,7 @@ export async function storeRows(context: TransformContext, journal: DeltaRows, a
     const keyless = filtered(rows, anyNull(fileKeys.keyed.key));
     if ((await workspace.count(keyless)) > 0) await journal.insert(labelled(keyless));
   }
-  return true;
+  return 'stored';
 }
 
 /** Those of the rows' keys that the journal does not have from a later file, or with a greater `orderBy`. */
@@ -121,17 +141,11 @@ async function keysToWrite(
 ): Promise<Relation> {
   const keys = await workspace.stored(fileKeys.keysOf(rows));
   const outranked = await keysOfLaterFiles?.(fileKeys, keys);
-  const winOnTie = outranked ? byKeys(keys, 'ANTI', outranked) : keys;
-  const { order, keyed } = fileKeys;
-  if (!order) return workspace.stored(winOnTie);
-  const key = nameList(keyed.key);
-  const greatest = (of: Relation): string =>
-    `(SELECT ${key}, max(${order}) AS greatest_value FROM ${of.sql} GROUP BY ALL)`;
-  return workspace.store(
-    `SELECT ${key} FROM ${greatest(byKeys(rows, 'SEMI', keys))} arrived
-     LEFT JOIN ${greatest(await fileKeys.heldRows(journal, keys))} held USING (${key})
-     LEFT JOIN (SELECT *, true AS wins_tie FROM ${winOnTie.sql}) USING (${key})
-     WHERE CASE WHEN arrived.greatest_value IS NOT DISTINCT FROM held.greatest_value THEN wins_tie
-           ELSE held.greatest_value IS NULL OR arrived.greatest_value > held.greatest_value END`,
+  if (!fileKeys.keyed.order) return workspace.stored(outranked ? byKeys(keys, 'ANTI', outranked) : keys);
+  const compared = await fileKeys.comparedWith(journal, rows, keys);
+  const keysWhere = (condition: string): Relation => project(filtered(compared, condition), fileKeys.keyed.key);
+  const lost = keysWhere('NOT has_arrived');
+  return workspace.stored(
+    byKeys(keys, 'ANTI', outranked ? union(lost, byKeys(keysWhere('is_held'), 'SEMI', outranked)) : lost),
   );
 }
