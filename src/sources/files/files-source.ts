@@ -55,7 +55,7 @@ class FilesSource extends JournaledSource {
   }
 
   async update(options: UpdateOptions, problems: UpdateProblems): Promise<void> {
-    const { runtime, workspace, pipeline } = this.context;
+    const { runtime, workspace } = this.context;
     const { journal, source } = this;
     await journal.begin(options);
     const deliveries = (this.deliveries = await Deliveries.read(journal, source));
@@ -82,9 +82,7 @@ class FilesSource extends JournaledSource {
     if (queue.length === 0) return;
     const intake = new Intake(parts, await this.currentRules());
     while (queue.length > 0) {
-      const take = (): ReturnType<Intake['takeFrom']> => intake.takeFrom(queue);
-      // Streaming loses the order of rows, which settles ties.
-      const rejection = await (pipeline.orderBy.length > 0 ? take() : workspace.engine.streaming(take));
+      const rejection = await workspace.engine.streaming(() => intake.takeFrom(queue));
       if (rejection) {
         const { refused, file, error } = rejection;
         const names = options.dryRun ? [] : await splitBatch(this.landing, file);
