@@ -39,6 +39,8 @@ export interface StepContext extends Session, OpenTarget {
   pinnedAnswers?: Relation;
   /** Rows that broke a constraint in an earlier try of this step. */
   refusals?: Refusal[];
+  /** Adds a notice to the report. */
+  notify?(notice: string): void;
 }
 
 /** `records` spare a look at the state, if they are known. */

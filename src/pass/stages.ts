@@ -3,7 +3,7 @@ import { KeySpellings } from '../targets/key-spellings.js';
 import type { RowWriter } from '../targets/modes/mode.js';
 import { storeRefusals } from '../targets/refused-rows.js';
 import { Summary } from '../targets/summary.js';
-import { separateInvalid, type InvalidRowPolicy, type InvalidRows } from '../transform/invalid-rows.js';
+import { separateInvalid, withoutTies, type InvalidRowPolicy, type InvalidRows } from '../transform/invalid-rows.js';
 import { Transform, type Computed } from '../transform/transform.js';
 import {
   emptyRelation,
@@ -94,13 +94,31 @@ export interface Admitted {
   spelledKeys?: Relation;
 }
 
+/** Says so if history lacks some of these `arrived` source rows, because others won their keys. */
+export async function notePassedOver(
+  { mode, target, workspace, notify }: StepContext,
+  { transform: { keyed } }: Stages,
+  arrived: Relation,
+  winners: Relation,
+): Promise<void> {
+  if (!mode.keepsHistory || !keyed.order || !notify) return;
+  const [all, kept] = [keyed.contenders(arrived), winners].map((rows) => project(rows, namesOf(keyed.fields)).sql);
+  if ((await workspace.rows(`(FROM ${all} EXCEPT FROM ${kept}) LIMIT 1`)).length > 0)
+    notify(
+      `orderBy passed over some rows that came together with a later one of their key, or after it, so ${target.name} has no version for them. To keep every row, add the columns of orderBy to key.`,
+    );
+}
+
 export async function admit(
   { workspace, mode, state }: StepContext,
   { transform, bound, spellings, invalidRows }: Stages,
   computed: Computed,
 ): Promise<Admitted> {
   const { shape } = transform;
-  const { valid, invalid } = await separateInvalid(invalidRows, shape, computed.result, bound.problem());
+  const separated = await separateInvalid(invalidRows, shape, computed.result, bound.problem());
+  const { valid, invalid } = computed.tiedRows
+    ? await withoutTies(invalidRows, transform.keyed, computed.tiedRows, separated)
+    : separated;
   await spellings?.require(valid);
   const keysWithHiddenRows = await workspace.store(
     `SELECT ${quoteText(state.id)} AS target_id, key_id, bool_or(crowded) AS crowded

@@ -94,7 +94,8 @@ export class TargetPass {
     );
 
     const commitsPerStep = Math.min(this.commitsPerStep, (this.options.step ?? DEFAULT_LIMITS).maxCommits);
-    const outcome = await takeStep({ ...context, isRepaired, commitsPerStep }, latest, this.setbacks);
+    const notify = (notice: string): void => void (this.notices.includes(notice) || this.notices.push(notice));
+    const outcome = await takeStep({ ...context, isRepaired, commitsPerStep, notify }, latest, this.setbacks);
     this.plan.push({ target: target.name, ...outcome.step });
     switch (outcome.kind) {
       case 'no work':

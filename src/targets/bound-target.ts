@@ -149,6 +149,11 @@ export class BoundTarget {
     );
   }
 
+  /** The columns that hold structs as JSON text. */
+  get structTextColumns(): string[] {
+    return this.columnsFor(this.binding.result.filter((field) => field.isStructText));
+  }
+
   /** The table's column from which a field's values can be read back unchanged, if there is one. */
   exactCopyOf(field: Field): StoredColumn | undefined {
     const { to, isSettled } =

@@ -9,6 +9,8 @@ import { quoteText } from '../workspace/sql.js';
  */
 export interface Field extends Column {
   label: string;
+  /** It is the JSON text of a nested value in which an empty field is as good as none. */
+  isStructText?: boolean;
 }
 
 /** Fields for users' columns, numbered from `first`. */

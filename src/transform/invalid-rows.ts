@@ -71,6 +71,24 @@ export async function rowsWithoutKey(
   return setAsideOrFail(policy, query);
 }
 
+/** Sets aside the keys whose rows tie in `orderBy`, beside those that are `invalid` already. */
+export async function withoutTies(
+  { workspace }: InvalidRowPolicy,
+  keyed: KeyedRows,
+  tiedRows: Relation,
+  { valid, invalid }: { valid: Relation; invalid: InvalidRows },
+): Promise<{ valid: Relation; invalid: InvalidRows }> {
+  const json = rowJson(keyed.fields.filter((field) => field !== keyed.failure));
+  return {
+    valid: byKeys(valid, 'ANTI', keyed.keysOf(tiedRows)),
+    invalid: await workspace.store(
+      `SELECT ${keyId(keyed.key)} AS key_id, ${valuesLabel(keyed.keyFields)} AS label, 'different rows with this key tie in orderBy' AS reason,
+         ${json} AS row_json FROM ${tiedRows.sql}
+       UNION ALL SELECT key_id, label, reason, row_json FROM ${invalid.sql} WHERE key_id NOT IN (SELECT ${keyId(keyed.key)} FROM ${tiedRows.sql})`,
+    ),
+  };
+}
+
 /**
  * Splits off the result rows on which an expression failed, or that the table cannot hold: `misfit` is SQL for why it
  * cannot hold the row `r`, or NULL. A key goes to quarantine whole, so that the target never shows only some of its answers.

@@ -24,6 +24,8 @@ export interface Winners {
   rows: Relation;
   /** The keys that have several source rows. */
   repeatedKeys: Relation;
+  /** For quarantine: different rows that tie in `orderBy`. `rows` has one for each of their keys. */
+  tiedRows?: Relation;
 }
 
 /** Applies `key`, `orderBy` and `where` to source rows. */
@@ -36,8 +38,8 @@ export class KeyedRows {
     readonly fields: Field[],
     readonly keyFields: Field[],
     readonly order: RowOrder | undefined,
-    /** Files have settled their ties as they landed, but for those that an earlier release stored. */
-    private readonly acceptsTies: boolean,
+    /** Files settle their ties as they land, so `accept` is for those that an earlier release stored. */
+    private readonly onTie: 'accept' | 'fail' | 'quarantine',
     readonly where: RowExpression | undefined,
     /** The field that says why `prepare` fails on a row. */
     readonly failure: Field | undefined,
@@ -60,7 +62,7 @@ export class KeyedRows {
       fields,
       keyFields,
       order,
-      pipeline.source.type === 'files',
+      pipeline.source.type === 'files' ? 'accept' : pipeline.onInvalid,
       where,
       hasPrepare(pipeline) ? fields.at(-1) : undefined,
     );
@@ -115,7 +117,7 @@ export class KeyedRows {
   async disputedKeys(contenders: Relation): Promise<Relation> {
     const rivals = distinct(contenders);
     if (!this.order) return this.repeatedKeys(rivals);
-    return this.acceptsTies
+    return this.onTie === 'accept'
       ? emptyRelation(this.keyFields)
       : this.repeatedKeys(await this.order.greatest(rivals, true));
   }
@@ -129,7 +131,10 @@ export class KeyedRows {
 
     const rivals = distinct(byKeys(contenders, 'SEMI', repeatedKeys));
     let chosen = await (order ? order.greatest(rivals, wereStored) : workspace.stored(rivals));
-    if (chosen.rowCount > repeatedKeys.rowCount && order && (wereStored || this.acceptsTies))
+    const hasTies = order !== undefined && chosen.rowCount > repeatedKeys.rowCount;
+    const tiedRows =
+      hasTies && this.onTie === 'quarantine' ? byKeys(chosen, 'SEMI', this.repeatedKeys(chosen)) : undefined;
+    if (hasTies && (wereStored || this.onTie !== 'fail'))
       chosen = await workspace.store(
         `FROM ${chosen.sql} QUALIFY row_number() OVER (PARTITION BY ${key} ORDER BY ${nameList(namesOf(this.fields))}) = 1`,
       );
@@ -140,11 +145,11 @@ export class KeyedRows {
       throw new DataError(
         `The source has different rows with the key ${label}` +
           (order
-            ? ', and they tie in orderBy. Remove one, or add a column to orderBy that tells which came later.'
+            ? ', and they tie in orderBy. Remove one, add a column to orderBy that tells which came later, or set onInvalid: quarantine.'
             : '. Remove one, add a column to key, or set orderBy to the column whose greatest value wins.'),
       );
     }
-    return { rows: union(byKeys(contenders, 'ANTI', repeatedKeys), chosen), repeatedKeys };
+    return { rows: union(byKeys(contenders, 'ANTI', repeatedKeys), chosen), repeatedKeys, tiedRows };
   }
 
   private wantedUnlessOrdered(rows: Relation): Relation {

@@ -139,5 +139,7 @@ function keysWithEntry(keys: Relation, entries: Relation | undefined, condition:
 }
 
 function bothWinners(some: Winners, others: Winners): Winners {
-  return { rows: union(some.rows, others.rows), repeatedKeys: union(some.repeatedKeys, others.repeatedKeys) };
+  const tiedRows =
+    some.tiedRows && others.tiedRows ? union(some.tiedRows, others.tiedRows) : (some.tiedRows ?? others.tiedRows);
+  return { rows: union(some.rows, others.rows), repeatedKeys: union(some.repeatedKeys, others.repeatedKeys), tiedRows };
 }

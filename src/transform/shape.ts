@@ -1,7 +1,7 @@
 import { fieldError } from '../definition/field-error.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { storableValue } from '../delta/storable.js';
-import { emptyRelation, findColumn, namesOf, type Column, type Relation } from '../workspace/relation.js';
+import { emptyRelation, findColumn, isNested, namesOf, type Column, type Relation } from '../workspace/relation.js';
 import type { TransformContext } from './context.js';
 import { RowExpression } from './expression.js';
 import { fieldsFor, findField, requireField, type Field } from './fields.js';
@@ -55,7 +55,14 @@ export async function bindShape(
     return `SELECT ${[...list, ...namesOf(carried)].join(', ')} FROM ${from.sql}`;
   };
   const { columns } = await workspace.view(query(emptyRelation(given)));
-  const result = kept.map((field, index) => ({ ...field, type: (columns[index] as Column).type }));
+  const result = kept.map((field, index): Field => {
+    const { type } = columns[index] as Column;
+    return {
+      ...field,
+      type,
+      isStructText: isNested(field.type) && !isNested(type) && !String(field.type).includes('MAP('),
+    };
+  });
   const inResult = (some: Field[]): Field[] => some.flatMap(({ name }) => findColumn(result, name) ?? []);
   return {
     fields: result,

@@ -4,7 +4,7 @@ import { nameList } from '../workspace/sql.js';
 import type { EarlierAnswers } from './compare-answers.js';
 import type { LookupContext, TransformContext } from './context.js';
 import { fieldsFor } from './fields.js';
-import { KeyedRows } from './keyed-rows.js';
+import { KeyedRows, type Winners } from './keyed-rows.js';
 import { LookupChain } from './lookup-chain.js';
 import { bindShape, type Shape } from './shape.js';
 
@@ -12,6 +12,8 @@ import { bindShape, type Shape } from './shape.js';
 export interface Computed {
   result: Relation;
   unmatched: number;
+  /** Source rows that tie in `orderBy`, whose keys go to quarantine. */
+  tiedRows?: Relation;
   /**
    * A query for the keys with a source row that the result does not show: `key_id`, and `crowded` if the key has several
    * source rows. The others have one that `where` or `none: drop` left out.
@@ -52,7 +54,11 @@ export class Transform {
   }
 
   /** Takes source rows through `where`, the lookups and the shape. With `repeatedKeys`, they are their keys' winners. */
-  async compute({ rows: sourceRows, repeatedKeys }: { rows: Relation; repeatedKeys?: Relation }): Promise<Computed> {
+  async compute({
+    rows: sourceRows,
+    repeatedKeys,
+    tiedRows,
+  }: Pick<Winners, 'rows'> & Partial<Winners>): Promise<Computed> {
     const { keyed, lookups, shape } = this;
     const { pipeline, workspace } = this.context;
     // Several statements read these rows, and the clock must not choose others for each.
@@ -71,6 +77,7 @@ export class Transform {
     return {
       result: shape.apply(rows),
       unmatched,
+      tiedRows,
       keysWithHiddenRows: hidden.map((query) => `(${query})`).join(' UNION ALL '),
     };
   }

@@ -108,5 +108,9 @@ describe('a snapshot', () => {
     expect(await ids()).toBe('1,3,4');
     expect(await f.cli('run', '--reread')).toMatchObject({ status: 0 });
     expect(await ids()).toBe('1,3,4');
+    const { notices } = await f.load({ 'april/_SUCCESS': '', 'may/part-00000.csv': 'id\n5' });
+    expect(notices).toEqual([expect.stringMatching(/may\/ wait until it has _SUCCESS/)]);
+    await f.load({ 'may/_SUCCESS': '' });
+    expect(await ids()).toBe('5');
   });
 });

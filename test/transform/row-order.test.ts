@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { FILES, fixture } from '../support/fixture.js';
+import { ASSET_LOOKUP, FILES, fixture } from '../support/fixture.js';
 
 const COLUMNS = { id: 'integer', at: 'string', n: 'integer' };
 
@@ -62,4 +62,41 @@ it('refuses a tie in a Delta table until it is settled', async () => {
   await f.table.insert({ id: 1, at: 'c', n: 2 });
   await f.pass();
   expect(await f.rows('at')).toEqual([['c']]);
+});
+
+it('keeps a tie in quarantine, also through a repair, until it is settled', async () => {
+  const f = await fixture(
+    { orderBy: 'n', onInvalid: 'quarantine', lookups: [ASSET_LOOKUP] },
+    { id: 'integer', tag: 'string', n: 'integer' },
+  );
+  await f.table.insert(
+    { id: 1, tag: 'a', n: 1 },
+    { id: 2, tag: 'a', n: 1 },
+    { id: 2, tag: 'x', n: 1 },
+    { id: 3, tag: 'a' },
+  );
+  await f.pass();
+  await f.table.insert({ id: 1, tag: 'x', n: 1 });
+  await f.pass();
+  await f.sql(`UPDATE links SET asset = 'Z'`);
+  await f.pass();
+  expect(await f.rows('id, asset')).toEqual([[3, 'Z']]);
+  expect(await f.rows('COUNT(*) AS n', 'contextualizer_quarantine')).toEqual([[4]]);
+  await f.table.insert({ id: 1, tag: 'a', n: 2 }, { id: 2, tag: 'a', n: 2 });
+  await f.pass();
+  expect((await f.rows('id')).flat()).toEqual([1, 2, 3]);
+  expect(await f.rows('*', 'contextualizer_quarantine')).toEqual([]);
+});
+
+it('says when history lacks rows that it passed over', async () => {
+  const f = await fixture({
+    source: FILES,
+    orderBy: 'n',
+    targets: [{ type: 'sql', table: 'result', mode: 'history' }],
+  });
+  const noticesAfter = async (name, rows) => (f.land(name, `id,n,state\n${rows}`), (await f.pass()).notices);
+  expect(await noticesAfter('1.csv', '1,1,a\n1,2,b')).toEqual([expect.stringMatching(/orderBy passed over/)]);
+  expect(await noticesAfter('2.csv', '1,3,c')).toBeUndefined();
+  expect(await noticesAfter('3.csv', '1,4,d\n1,5,e')).toEqual([expect.stringMatching(/orderBy passed over/)]);
+  expect(await noticesAfter('4.csv', '1,6,f\n1,6,g')).toEqual([expect.stringMatching(/tie in orderBy/)]);
 });

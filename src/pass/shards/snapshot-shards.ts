@@ -5,7 +5,7 @@ import type { KeyedRows } from '../../transform/keyed-rows.js';
 import { conform, distinct, emptyRelation, filtered, type Relation } from '../../workspace/relation.js';
 import { anyNull, nameList } from '../../workspace/sql.js';
 import type { StepContext } from '../open-target.js';
-import { admit, type Stages } from '../stages.js';
+import { admit, notePassedOver, type Stages } from '../stages.js';
 import { singleShard, tellProgress, type Shard, type ShardSequence, type SharedWork } from '../steps/change.js';
 import type { SnapshotInput } from '../steps/read.js';
 import { BuiltShards } from './built-shards.js';
@@ -160,6 +160,7 @@ class SnapshotShards implements SharedWork {
     const unique = await keyed.contendersIfUnique(rows);
     if (unique) return this.computeUnique(unique);
     const winners = await keyed.winners(keyed.contenders(rows));
+    if (!context.position) await notePassedOver(context, stages, rows, winners.rows);
     const keyless = (await keyed.lacksAnyKey(rows)) ? await rowsWithoutKey(stages.invalidRows, keyed, rows) : undefined;
     return { ...(await this.shardOf(winners)), keyless };
   }

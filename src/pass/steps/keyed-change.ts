@@ -1,11 +1,12 @@
 import { keyId } from '../../state/values-text.js';
 import { rowsWithoutKey, type InvalidRows } from '../../transform/invalid-rows.js';
+import { ADDS_ROW } from '../../transform/key-events.js';
 import { netChanges, type KeyChanges, type StaleRows } from '../../transform/net.js';
 import { byKeys, filtered, type Relation } from '../../workspace/relation.js';
 import type { Counts } from '../../workspace/tables/table.js';
 import type { StepContext } from '../open-target.js';
 import { addCounts, NO_ROWS } from '../report.js';
-import { admit, type Stages } from '../stages.js';
+import { admit, notePassedOver, type Stages } from '../stages.js';
 import type { ChangeTimes, Shard, ShardWriter } from './change.js';
 import { batchOf, needsSingleCommits } from './commit-batch.js';
 import { findContenders, findSourceRows } from './source-rows.js';
@@ -28,6 +29,7 @@ export async function keyedShard(context: StepContext, stages: Stages, request: 
   const keyless = await keylessRowsIfTouched(context, stages, changes, version);
   const net = await netByKey(context, stages, request);
   await noteOtherSpellings(context, stages, net, version);
+  if (!batched) await notePassedOver(context, stages, filtered(changes, ADDS_ROW), net.after.rows);
   lookups.retract(net.before);
   const batch = batched && (await batchOf(context, stages, changes, batched));
   const admitted = await admit(context, stages, await transform.compute(net.after));

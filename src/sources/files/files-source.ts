@@ -42,7 +42,7 @@ class FilesSource extends JournaledSource {
   private listed = new Map<string, string>();
   /** At the last listing: the files that `pattern` leaves out. */
   private unmatched: TaggedFile[] = [];
-  private unfinishedFolders = new Set<string>();
+  private unfinishedFolders: string[] = [];
   private hasMore = false;
   private hasOtherPast = false;
 
@@ -79,6 +79,9 @@ class FilesSource extends JournaledSource {
     const queue = await this.queueOf(dueFiles(), collected);
     const why = (await journal.isEmpty()) && this.whyEmpty();
     if (why) notes.notices.push(why);
+    for (const folder of this.unfinishedFolders)
+      if (dueFiles().some(({ name }) => folderOfParts(name) === folder))
+        notes.notices.push(`The part files in ${folder || './'} wait until it has _SUCCESS, and no _temporary.`);
     if (queue.length === 0) return;
     const intake = new Intake(parts, await this.currentRules());
     while (queue.length > 0) {
@@ -162,7 +165,7 @@ class FilesSource extends JournaledSource {
       );
     });
     const [matches, finished] = [fileFilter(pattern), all.filter(fileFilter(undefined))];
-    this.unfinishedFolders = unfinishedFolders(all);
+    this.unfinishedFolders = this.source.snapshot ? unfinishedFolders(all) : [];
     const isWanted = (file: TaggedFile): boolean => isEventFile(file.name) || matches(file);
     this.unmatched = finished.filter((file) => !isWanted(file));
     return finished.filter(isWanted);

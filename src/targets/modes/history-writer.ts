@@ -19,6 +19,7 @@ import { diffByKey, isEmptyDiff } from '../../workspace/tables/key-diff.js';
 import type { Counts, StoredColumn } from '../../workspace/tables/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { BoundTarget } from '../bound-target.js';
+import { respelledJson } from './history-json.js';
 import { timelineOf } from './history-timeline.js';
 import type { CommitRows, RowWriter } from './mode.js';
 
@@ -76,7 +77,7 @@ export class HistoryWriter implements RowWriter {
   }
 
   /** Makes `rows` the current rows of `keys`. A time that is not after a key's last change is moved just past it. */
-  async merge(rows: Relation, keys: Relation | 'all', atMs: number): Promise<Counts> {
+  async merge(rows: Relation, keys: Relation | 'all', atMs: number, mayRespell = true): Promise<Counts> {
     const { workspace } = this;
     const { table, key } = this.target;
     if (await table.isEmpty()) return { inserted: await this.insert(rows, atMs), updated: 0, deleted: 0 };
@@ -88,6 +89,14 @@ export class HistoryWriter implements RowWriter {
     const current = project(filtered(stored, `dl_ts_delimited = ${END}`), namesOf(rows.columns));
     const diff = await diffByKey(workspace, key, current, rows, keys !== 'all');
     if (isEmptyDiff(diff)) return diff.counts;
+    // Another text for the same value is no new version.
+    let isRespelled = false;
+    for (const column of mayRespell ? this.target.structTextColumns : []) {
+      const texts = await respelledJson(workspace, key, column, { stored: union(diff.replaced, diff.removed), rows });
+      if (texts.rowCount > 0) await table.update(key, texts, CURRENT);
+      isRespelled ||= texts.rowCount > 0;
+    }
+    if (isRespelled) return this.merge(rows, keys, atMs, false);
 
     // Among a key's columns, the time of its change goes by the name of a column that history has reserved.
     const changedKeys = union(diff.storedKeys, diff.newKeys);

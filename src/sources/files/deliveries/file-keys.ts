@@ -105,15 +105,14 @@ export class FileKeys {
     return this.context.workspace.store(`SELECT ${key}, max(${position}) AS ${position} FROM ${sql} GROUP BY ALL`);
   }
 
-  /** Of the rows that tie for the greatest `orderBy` of a key, only the last stays. The rows have `ROW_NUMBER`. */
-  async withoutTies(rows: Relation): Promise<Relation> {
+  /** The `ROW_NUMBER` of the rows that tie for the greatest `orderBy` of a key, but for the last of each key. */
+  async earlierInTies(rows: Relation): Promise<Relation & { rowCount: number }> {
     const { keyed, context } = this;
     const greatest = await this.greatest(byKeys(rows, 'SEMI', keyed.repeatedKeys(rows)));
-    const earlier = await context.workspace.store(
+    return context.workspace.store(
       `SELECT ${ROW_NUMBER.name} FROM ${greatest.sql}
        QUALIFY ${ROW_NUMBER.name} < max(${ROW_NUMBER.name}) OVER (PARTITION BY ${nameList(keyed.key)})`,
     );
-    return earlier.rowCount > 0 ? byKeys(rows, 'ANTI', earlier) : rows;
   }
 
   /** For each key that both have: whether they have its greatest `orderBy` (`has_arrived`), and whether the journal has (`is_held`). */

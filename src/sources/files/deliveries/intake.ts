@@ -245,16 +245,18 @@ export class Intake {
     };
     let isLate = false;
     if (hasRows) {
+      const targetsSeeEveryVersion = context.pipeline.targets.some(({ mode }) => MODE_RULES[mode].seesEveryVersion);
       const isStoredOne = files.some((file) => file.name === stored?.path && file.tag === stored.tag);
       const outcome = await storeRows(context, await journal.rows(), {
         rows: await batch.staging.rows(rules),
         tableCount,
         rules,
-        mayJoinVersions:
-          snapshot === true ||
-          taken.length === 1 ||
-          context.pipeline.targets.every(({ mode }) => !MODE_RULES[mode].seesEveryVersion),
+        mayJoinVersions: snapshot === true || taken.length === 1 || !targetsSeeEveryVersion,
         keysOfLaterFiles: later.length > 0 ? keysOfLaterFiles : undefined,
+        noteTies: () => {
+          if (targetsSeeEveryVersion)
+            first.notices.push('of its rows that tie in orderBy, only the last of each key is stored.');
+        },
         seemsOlder: stored && !isStoredOne && (later.length > 0 || wereWrittenBefore(files, stored)),
       });
       if (outcome === 'one by one') return false;

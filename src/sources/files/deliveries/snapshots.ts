@@ -13,9 +13,17 @@ export function partsOf(file: TaggedFile, listed: TaggedFile[]): TaggedFile[] {
   return [file, ...listed.filter(({ name }) => name !== file.name && folderOfParts(name) === folder)];
 }
 
-/** The folders that Spark is still writing. `all` are the landing place's files, with its markers. */
-export function unfinishedFolders(all: TaggedFile[]): Set<string> {
-  return new Set(all.flatMap(({ name }) => /^(|.*?\/)_temporary\//.exec(name)?.[1] ?? []));
+/**
+ * The folders of parts that are still being written: those with Spark's `_temporary`, and those that lack the `_SUCCESS`
+ * which others have. `all` are the landing place's files, with these markers.
+ */
+export function unfinishedFolders(all: TaggedFile[]): string[] {
+  const foldersWith = (marker: RegExp): string[] => all.flatMap(({ name }) => marker.exec(name)?.[1] ?? []);
+  const [busy, done] = [foldersWith(/^(|.*?\/)_temporary\//), foldersWith(/^(|.*\/)_SUCCESS$/)];
+  const folders = new Set(all.filter(fileFilter(undefined)).flatMap(({ name }) => folderOfParts(name) ?? []));
+  return [...folders].filter(
+    (folder) => busy.includes(folder) || (done.length > 0 && !done.some((above) => folder.startsWith(above))),
+  );
 }
 
 /** Whether the files were written before the stored snapshot. A time that lay in the future proves nothing. */

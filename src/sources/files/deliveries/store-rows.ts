@@ -23,6 +23,8 @@ export interface Arrival {
   keysOfLaterFiles?(fileKeys: FileKeys, keys: Relation): Promise<Relation>;
   /** For a snapshot: its time says that it is older than the stored one. `orderBy` may know better. */
   seemsOlder?: boolean;
+  /** Called if rows are left out because a later one ties with them in `orderBy`. */
+  noteTies(): void;
 }
 
 /** Gives the journal the columns that the rules remember, and converts its values where a type has changed. */
@@ -105,7 +107,11 @@ export async function storeRows(
   if (winners?.rowCount && !arrival.mayJoinVersions) return 'one by one';
   await fileKeys.requireSound(rows, Boolean(winners?.rowCount));
   if (winners?.rowCount) rows = union(byKeys(rows, 'ANTI', fileKeys.keysOf(winners)), byKeys(rows, 'SEMI', winners));
-  if (order && needsSoundKeys(pipeline)) rows = await fileKeys.withoutTies(rows);
+  const ties = order && needsSoundKeys(pipeline) ? await fileKeys.earlierInTies(rows) : undefined;
+  if (ties?.rowCount) {
+    rows = byKeys(rows, 'ANTI', ties);
+    arrival.noteTies();
+  }
   if (order && rules.options.snapshot && !isEmpty) {
     const compared = await fileKeys.comparedWith(journal, rows, await workspace.stored(fileKeys.keysOf(rows)));
     const { older, newer } = await workspace.row<{ older: boolean; newer: boolean }>(
