@@ -154,7 +154,7 @@ it('fails on different rows with one key in two shards, and lets go of that vers
 
 it('starts what follows once a job has published, and not before', async () => {
   const f = await large();
-  f.define({ source: { type: 'sql', table: 'result' }, lookups: [], targets: [GOLD] }, 'follower');
+  f.define({ source: { type: 'sql', table: 'result' }, lookups: [], orderBy: 'asset', targets: [GOLD] }, 'follower');
   let activity;
   const app = functionApp(f.settings, {
     ...durable,
