@@ -191,7 +191,7 @@ itLong("rewrites another writer's files that lack a row count or are mostly dele
   const [counted] = await other.files(rows.slice(4));
   other.commit([{ add: uncounted }, other.markingDeleted({ ...counted, stats: '{"numRecords":4}' }, [0, 1, 2])[1]]);
   await f.table.insert(...rows.slice(1, 4), rows[7]);
-  expect(await f.pass()).toMatchObject({ inserted: 0, deleted: 1 });
+  expect(await f.pass({ allowLoss: true })).toMatchObject({ inserted: 0, deleted: 1 });
   const [change, upkeep] = commitsOf(other.folder).slice(-2);
   expect([ofKind(change, 'remove'), ofKind(upkeep, 'remove')]).toMatchObject([
     [{ path: uncounted.path, dataChange: true }],
