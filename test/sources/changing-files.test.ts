@@ -141,8 +141,9 @@ describe('reread', () => {
       {},
       { key: ['note'], targets: [sql('merge'), sql('append', 'added'), sql('history', 'past'), GOLD] },
     );
+    f.set({ encoding: 'windows-1252' });
     f.land('a.csv', CYRILLIC);
-    expect((await f.pass()).notices).toEqual([expect.stringMatching(/read as windows-1252/)]);
+    await f.pass();
     f.set({ encoding: 'windows-1251' });
     expect(await f.cli('run', '--reread')).toMatchObject({ status: 0, err: '' });
     const rows = [
@@ -170,7 +171,7 @@ describe('reread', () => {
   });
 
   it('keeps the rows of files that are gone, by key', async () => {
-    const f = await withFiles();
+    const f = await withFiles({ encoding: 'windows-1252' });
     f.land('a.csv', CYRILLIC);
     const later = f.land('b.csv', 'id,note\n2,later');
     await f.pass();
@@ -201,7 +202,7 @@ it.each([
   ['UTF-16', (text) => Buffer.from(text, 'utf16le')],
 ])('takes only the new, whole lines of a growing file in %s', async (_, encoded) => {
   const f = await withFiles({}, APPEND);
-  const path = f.land('a.csv', encoded('tag,flow\r\nP0,1\r\n'));
+  const path = f.land('a.csv', encoded('\uFEFFtag,flow\r\nP0,1\r\n'));
   await f.pass();
   f.set({ growing: true });
   for (const [more, inserted] of [
@@ -213,7 +214,7 @@ it.each([
     appendFileSync(path, encoded(more));
     expect(await f.pass()).toMatchObject({ inserted });
   }
-  f.land('a.csv', encoded('tag,flow\r\nP4,4\r\n'));
+  f.land('a.csv', encoded('\uFEFFtag,flow\r\nP4,4\r\n'));
   await f.pass();
   expect(await f.rows()).toEqual([
     ['P0', 1],
@@ -316,7 +317,7 @@ it('reads nanoseconds in Parquet only if it may drop them, and gets past a file 
   expect(await f.rows('MAX(seen)')).toEqual([['2024-03-14T08:00:00.123456']]);
 });
 
-it('says that it has cut nanoseconds in UTC, which DuckDB can read in no other way', async () => {
+it('reads nanoseconds in UTC, which DuckDB cuts, only if it may', async () => {
   const f = await withFiles();
   const path = join(f.folder, 'rows.parquet');
   await withWorkspace((workspace) =>
@@ -324,7 +325,9 @@ it('says that it has cut nanoseconds in UTC, which DuckDB can read in no other w
   );
   // DuckDB writes no such column, so this sets isAdjustedToUTC in the footer.
   f.land('a.parquet', Buffer.from(readFileSync(path, 'latin1').replace('\x12\x1c\x3c', '\x11\x1c\x3c'), 'latin1'));
-  expect((await f.pass()).notices).toEqual([expect.stringMatching(/column seen has nanoseconds/)]);
+  expect((await f.attempt()).error).toMatch(/column seen has nanoseconds.*subMicroseconds/);
+  f.set({ subMicroseconds: 'truncate' });
+  await f.pass();
   expect(await f.rows('seen')).toEqual([[at('2024-03-14 08:00')]]);
 });
 

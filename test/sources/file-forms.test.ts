@@ -33,8 +33,8 @@ it.each(
       clean: [CLEAN],
       'with a byte-order mark': [`\uFEFF${CLEAN}`],
       'in UTF-16': [utf16(`\uFEFF${CLEAN.replaceAll('\n', '\r\n')}`)],
-      'in big-endian UTF-16 without a mark': [utf16(CLEAN).swap16()],
-      'in Windows-1252': [Buffer.from(CLEAN.replace('€', '\x80'), 'latin1')],
+      'in big-endian UTF-16 without a mark': [utf16(CLEAN).swap16(), 'a.csv', { encoding: 'utf-16be' }],
+      'in Windows-1252': [Buffer.from(CLEAN.replace('€', '\x80'), 'latin1'), 'a.csv', { encoding: 'windows-1252' }],
       'with CR, and an end-of-file mark': [`${CLEAN.replaceAll('\n', '\r')}\x1a`],
       'with mixed line ends, and no last one': [CLEAN.replace('\n', '\r\n').trimEnd()],
       'with semicolons and decimal commas': [separated(';').replace('1234.5', '1.234,5').replace('0.25', '0,25')],
@@ -57,8 +57,8 @@ it.each(
     }),
     8,
   ),
-)('reads a file %s', async (_, [content, name]) => {
-  const f = await loaded(content, name);
+)('reads a file %s', async (_, [content, name, source]) => {
+  const f = await loaded(content, name, source);
   expect(f.report.error).toBeUndefined();
   expect(await f.rows()).toEqual(ROWS);
 });
@@ -118,6 +118,7 @@ it.each<[string, string | Buffer, RegExp]>(
       ['a.csv', 'id,tag\n1,a\n1,b', /different rows with the key id=1/],
       ['a.csv', 'tag,n\na,1', /no key column id/],
       ['a.csv', Buffer.from([...Buffer.from('id,tag\n1,é\n2,'), 0xe9]), /line 3: the text is not valid UTF-8/],
+      ['a.csv', Buffer.from('id,town\r\n1,Plze\xf2', 'latin1'), /line 2: .*set encoding/],
       ['a.csv', 'id,tag\n1,\0', /line 2: .*NUL/],
       ['a.csv', `id,tag\n1,${'x'.repeat(2_100_000)}`, /line 2: the row is longer than/],
       ['a.csv', 'PK\x03\x04', /workbook/],
@@ -169,26 +170,7 @@ it('reads any number and time back from how Intl spells it', () => {
   );
   const times = fc.property(fc.nat(), orders, (seconds, [locale, order]) => {
     const time = new Date(1000 * seconds);
-    return (
-      new TimeReader([]).parse(time.toLocaleString(locale, { timeZone: 'UTC' }), order).text ===
-      time.toISOString().slice(0, 19).replace('T', ' ')
-    );
+    return new TimeReader([]).parse(time.toLocaleString(locale, { timeZone: 'UTC' }), order).clock === time.getTime();
   });
   for (const property of [numbers, times]) fc.assert(property, { seed: 1, numRuns: 500 });
-});
-
-it.each([
-  ['Windows-1252 with CR', (text) => Buffer.from(text.replace('€', '\x80').replaceAll('\n', '\r'), 'latin1')],
-  ['UTF-16 without a mark', utf16],
-])('reads a pipeline file in %s', async (_, encode) => {
-  const f = await fixture();
-  await f.table.insert({ id: 1 });
-  f.land(
-    '../pipelines/p.json',
-    encode(
-      `name: p\nsource: {type: delta, url: ../silver}\nkey: [id]\nderive: {tag: "'€'"}\ntargets: [{type: sql, table: result}]\n`,
-    ),
-  );
-  await f.pass();
-  expect(await f.rows()).toEqual([[1, '€']]);
 });

@@ -1,14 +1,19 @@
 import { parse } from 'csv-parse/sync';
 import fc from 'fast-check';
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { CsvSplitter } from '../../src/sources/files/formats/csv-rows.js';
 import { objectsOf } from '../../src/sources/files/formats/json-objects.js';
+import { ColumnProfile } from '../../src/sources/files/values/column-profile.js';
 import { sized } from '../support/effort.js';
 import { fileReader } from '../support/file-reader.js';
 import { seeded } from '../support/random.js';
 import { workbook } from '../support/workbook.js';
 
-const { read, readAs } = fileReader();
+const { read } = fileReader();
+
+/** Gives a refusal as text. */
+const outcomeOf = (content, options) =>
+  read(content, options).catch((error) => (error.name === 'UnreadableFile' ? error.message : Promise.reject(error)));
 
 const runs = (quick, long) => ({ seed: 1, numRuns: sized({ quick, long }) });
 const textOf = (...pieces) =>
@@ -69,9 +74,10 @@ it('ends every line of any text as a row, as skipped, or in a refusal', async ()
     { requiredKeys: [] },
   );
   const property = fc.asyncProperty(text, options, async (content, given) => {
-    const { outcome } = await readAs('short', content, given);
-    if (typeof outcome === 'string') expect(outcome).toMatch(/^line \d+: |^no rows$/);
-    else expect(1 + outcome.rows.length + outcome.skipped).toBe(content.replace(/\n$/, '').split('\n').length);
+    const outcome = await outcomeOf(content, given);
+    if (typeof outcome === 'string') expect(outcome).toMatch(/^line \d+: /);
+    else if (outcome.rows.length > 0)
+      expect(1 + outcome.rows.length + outcome.skipped).toBe(content.replace(/\n$/, '').split('\n').length);
   });
   await fc.assert(property, runs(60, 500));
 });
@@ -135,6 +141,10 @@ const KINDS = [
     ['2024-01-31', '2024-02-01'],
     ['2024-01-31 10:00:00', '0000-01-01'],
   ],
+  [
+    ['31-Jan-2024 10:00', '1-May-2024 10:00', '01-Okt-2024 10:00'],
+    ['31-Apr-2024 10:00', '31-Okt-2024 24:00', '1-June-2024 10:00'],
+  ],
   [['true', 'FALSE'], ['yes']],
   [
     ['P1', 'a b', 'é', '5'],
@@ -147,17 +157,13 @@ function drawnFile(seed) {
   const { below, pick, oneIn } = seeded(seed);
   const kinds = Array.from({ length: 1 + below(4) }, () => pick(KINDS));
   const names = kinds.map((_, index) => `c${index}`);
-  // A long file is planned by its first thousand rows, and the last ones must not get past those plans.
   const row = (isLate) =>
     kinds.map(([usual, rare]) => (isLate && oneIn(8) ? pick([...rare, '', 'NA', 'Bad']) : pick(usual)));
   const early = Array.from({ length: 10 }, () => row(false));
   const rows = [
-    ...Array.from({ length: oneIn(2) ? 1 : 1500 }, () => early)
-      .flat()
-      .slice(0, 15_000 / kinds.length),
-    row(true),
-    row(true),
-    row(true),
+    ...Array.from({ length: 3000 / kinds.length }, () => early).flat(),
+    ...Array.from({ length: 3 }, () => row(true)),
+    ...early,
   ];
   const options = {
     ...(oneIn(3) && { timeZone: 'Europe/Berlin' }),
@@ -192,14 +198,24 @@ function drawnFile(seed) {
   return [text + pick(['', '\n', '\n\n']), { ...options, ...(hasTitle && { skipLines: 2, skipFooter: 1 }) }];
 }
 
-it('reads a file alike, whether DuckDB reads the text itself or not', async () => {
-  const count = sized({ quick: 6, long: 30 });
-  let quickCount = 0;
+it('reads a long file alike, whether it looks at each row or passes over the usual ones', async () => {
+  const count = sized({ quick: 6, long: 16 });
+  const looks = { passing: 0, each: 0 };
   for (let seed = 0; seed < count; seed++) {
     const [content, options] = drawnFile(seed);
-    const [long, short] = [await readAs('long', content, options), await readAs('short', content, options)];
-    expect(JSON.stringify(long.outcome) === JSON.stringify(short.outcome), `seed ${seed}`).toBe(true);
-    quickCount += Number(long.isQuick);
+    const see = ColumnProfile.prototype.see;
+    const outcomes = [];
+    for (const way of ['passing', 'each']) {
+      ColumnProfile.prototype.see = function (...cell) {
+        looks[way]++;
+        return see.apply(this, cell);
+      };
+      if (way === 'each') vi.spyOn(ColumnProfile.prototype, 'usual').mockReturnValue([]);
+      outcomes.push(JSON.stringify(await outcomeOf(content, options)));
+    }
+    vi.restoreAllMocks();
+    ColumnProfile.prototype.see = see;
+    expect(outcomes[0] === outcomes[1], `seed ${seed}: ${outcomes.map((one) => one.slice(0, 200))}`).toBe(true);
   }
-  expect(quickCount).toBeGreaterThan(count / 4);
+  expect(looks.passing).toBeLessThan(0.8 * looks.each);
 });

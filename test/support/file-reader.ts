@@ -2,11 +2,8 @@ import { writeFileSync } from 'node:fs';
 import { afterAll, beforeAll } from 'vitest';
 import { validatePipelineFile } from '../../src/definition/validate.js';
 import { inspect } from '../../src/sources/files/bytes.js';
-import { textTable } from '../../src/sources/files/formats/text-table.js';
-import { UnreadableFile } from '../../src/sources/files/limits.js';
 import { FileContents } from '../../src/sources/files/read-file.js';
 import { readingRules } from '../../src/sources/files/reading-rules.js';
-import { readPlainLines } from '../../src/sources/files/values/typed-rows.js';
 import { typeName } from '../../src/sources/files/values/types.js';
 import { encodeAll } from '../../src/workspace/encode.js';
 import { Workspace } from '../../src/workspace/workspace.js';
@@ -47,23 +44,6 @@ export function fileReader() {
         const { rules, staging, tables } = await FileContents.read(workspace, file, first);
         const skipped = tables.reduce((sum, table) => sum + table.skippedLines, 0);
         return described(rules.memory.columns, await staging.rows(rules), skipped);
-      }),
-
-    /** Reads a text file as a long or a short one. Gives a refusal as text, and tells whether DuckDB read the text itself. */
-    readAs: (length, content, options = {}) =>
-      workspace.scope(async () => {
-        const { file, rules } = await landed(content, options);
-        try {
-          const table = await textTable(workspace, file, rules, length === 'long' ? 0 : Infinity);
-          if (!table?.rowCount || table.columns.length === 0) return { outcome: 'no rows', isQuick: false };
-          const { columns, rows, skippedLines, rowCount } = table;
-          const isQuick = !Array.isArray(rows);
-          const relation = isQuick ? rows : await readPlainLines(workspace, [rows], columns, options.timeZone);
-          return { outcome: { ...(await described(columns, relation, skippedLines)), rowCount }, isQuick };
-        } catch (error) {
-          if (!(error instanceof UnreadableFile)) throw error;
-          return { outcome: error.message, isQuick: false };
-        }
       }),
   };
 }

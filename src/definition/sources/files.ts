@@ -55,10 +55,16 @@ const readingOptions = z.strictObject({
   delimiter: z
     .string()
     .overwrite((value) => (/^(\\t|tab)$/i.test(value) ? '\t' : value))
-    .refine((value) => /^[^\r\n"]$/.test(value), String.raw`give one character, or \t for a tab`)
+    .refine((value) => /^([^\r\n"]|spaces)$/.test(value), String.raw`give one character, \t for a tab, or spaces`)
     .optional(),
-  encoding: text.optional().describe('For text that is not UTF-8 or UTF-16. Default windows-1252'),
+  encoding: text.optional().describe('For text that is not UTF-8 and has no byte-order mark, such as windows-1252'),
   quote: z.enum(['"', "'", 'none']).optional().describe('With none, a quote is plain text'),
+  escape: z
+    .string()
+    .regex(/^[^\r\n]$/, 'give one character')
+    .optional()
+    .describe('The character that makes the next quote plain text'),
+  shortRows: z.boolean().optional().describe('Rows may leave out their empty last fields'),
   header: z.boolean().optional().describe('With false, columns gives the names in order'),
   skipLines: lineCount.describe('The lines above the header'),
   skipAfterHeader: lineCount.describe('The lines between the header and the rows, such as units'),

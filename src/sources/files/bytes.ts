@@ -19,8 +19,6 @@ export interface Inspected {
   /** The first bytes: all of them, if the file is small. */
   head: Buffer;
   isUtf8: boolean;
-  /** It has a carriage return, a NUL or an end-of-file mark. */
-  needsCleaning: boolean;
 }
 
 /** Each block lasts until the next is asked for, and none ends inside a UTF-8 character. */
@@ -52,14 +50,13 @@ export async function* chunksOf({ path, size, head }: Inspected): AsyncGenerator
 
 export async function inspect(path: string): Promise<Inspected> {
   const hash = createHash('sha256');
-  const found = { path, size: 0, head: Buffer.alloc(0), isUtf8: true, needsCleaning: false };
+  const found = { path, size: 0, head: Buffer.alloc(0), isUtf8: true };
   // For a small file, the trips to the thread pool would cost several times the reading.
   for await (const block of statSync(path).size < READ_BYTES ? [readFileSync(path)] : blocksOf(path)) {
     if (found.size === 0) found.head = Buffer.from(block);
     found.size += block.length;
     hash.update(block);
     found.isUtf8 &&= isUtf8(block);
-    found.needsCleaning ||= [0x0d, 0, 0x1a].some((byte) => block.includes(byte));
   }
   return { ...found, hash: hash.digest('hex') };
 }

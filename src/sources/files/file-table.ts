@@ -1,5 +1,5 @@
 import type { ReadingOptions } from '../../definition/sources/files.js';
-import type { KnownColumn } from './reading-rules.js';
+import type { KnownColumn, Memory } from './reading-rules.js';
 import type { ColumnPlan } from './values/column-plan.js';
 import type { TypedRows } from './values/typed-rows.js';
 
@@ -12,8 +12,10 @@ export interface FileTable {
   skippedLines: number;
   /** How each column of a text file or a sheet was read. */
   plans?: ColumnPlan[];
-  /** The columns whose nanoseconds were dropped unseen. */
-  cutToMicroseconds?: string[];
-  /** What the file showed, or what was assumed, in the place of these options. */
-  found?: Pick<ReadingOptions, 'delimiter' | 'encoding' | 'skipLines' | 'sheet'>;
+  /** It names only the columns that have values, as JSON may. */
+  isSparse?: boolean;
+  notices?: string[];
+  lastClocks?: Memory['lastClocks'];
+  /** What the file showed in the place of these options. */
+  found?: Pick<ReadingOptions, 'delimiter' | 'sheet'>;
 }

@@ -50,7 +50,7 @@ export function writeMemory(journal: Journal, { columns, ...rest }: Memory): Pro
 /** The memory after one more table. A table without rows settles nothing. */
 export function remembering(
   { memory, declared }: ReadingRules,
-  { columns, rowCount, plans = [] }: Omit<FileTable, 'rows'>,
+  { columns, rowCount, plans = [], lastClocks = {} }: Omit<FileTable, 'rows'>,
 ): Memory {
   if (rowCount === 0) return memory;
   const stated = declared.map((column): KnownColumn => ({
@@ -67,6 +67,7 @@ export function remembering(
   );
   return {
     ...memory,
+    ...(Object.keys(lastClocks).length > 0 && { lastClocks: { ...memory.lastClocks, ...lastClocks } }),
     columns: [...all.values(), ...stated.filter(({ name }) => !all.has(name.toLowerCase()))],
     separators: [...new Set([...memory.separators, ...numbers.flatMap(({ profile }) => profile.numbers.shown ?? [])])],
     assumedThousands: [...new Set([...memory.assumedThousands, ...namesOf(assumed)])],

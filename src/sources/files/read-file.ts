@@ -12,7 +12,7 @@ import { UnreadableFile } from './limits.js';
 import { remembering } from './memory.js';
 import { hasName, withMemory, type ReadingRules } from './reading-rules.js';
 import { Staging } from './staging.js';
-import { plainField } from './values/typed-rows.js';
+import { withField } from './values/typed-rows.js';
 
 /** How the old workbooks of Excel start, and the new ones that have a password. */
 const COMPOUND_FILE = 'd0cf11e0a1b11ae1';
@@ -127,7 +127,8 @@ export class FileContents {
   }
 }
 
-function requireOwnColumns({ columns, rowCount }: FileTable, { key, memory, options }: ReadingRules): void {
+function requireOwnColumns({ columns, rowCount, isSparse }: FileTable, rules: ReadingRules): void {
+  const { key, memory, options, needed } = rules;
   if (columns.length === 0 && rowCount === 0) return;
   const has = `It has ${namesOf(columns).slice(0, 30).join(', ').slice(0, 500) || 'no columns'}`;
   const missing = key.find((name) => !findColumn(columns, name));
@@ -140,6 +141,13 @@ function requireOwnColumns({ columns, rowCount }: FileTable, { key, memory, opti
     throw new UnreadableFile(
       `it has none of the columns ${known.slice(0, 30).join(', ')}. ${has}. Check its header, or leave it out with pattern.`,
     );
+  const lacking = known.find((name) => needed.has(name.toLowerCase()) && !findColumn(columns, name));
+  // JSON may leave out a field that has no value, so there only a new field shows that one was renamed.
+  const mayBeLeftOut = isSparse && columns.every(({ name }) => hasName(known, name));
+  if (lacking && rowCount > 0 && !mayBeLeftOut)
+    throw new UnreadableFile(
+      `it has no column ${lacking}, which the pipeline or a report uses. ${has}. Correct its header, or leave it out with pattern.`,
+    );
   if (columns.length === 0) throw new UnreadableFile('its objects have no fields. Correct the file.');
 }
 
@@ -151,8 +159,12 @@ function withFileColumn(table: FileTable, name: string, path: string): FileTable
   return {
     ...table,
     columns: [...columns, { name, type: VARCHAR, isDeclared: true, isUntyped: false, isSpelled: false }],
-    rows: Array.isArray(rows)
-      ? rows.map((line) => `${line},${plainField(path)}`)
-      : { sql: `(SELECT *, ${quoteText(path)} AS ${added.name} FROM ${rows.sql})`, columns: [...rows.columns, added] },
+    rows:
+      'lines' in rows
+        ? withField(rows, path, VARCHAR)
+        : {
+            sql: `(SELECT *, ${quoteText(path)} AS ${added.name} FROM ${rows.sql})`,
+            columns: [...rows.columns, added],
+          },
   };
 }

@@ -7,6 +7,7 @@ import { duckType } from '../../delta/schema.js';
 import { idOf } from '../../digest.js';
 import { findColumn, namesOf, type Column } from '../../workspace/relation.js';
 import type { DecimalSeparator } from './values/numbers.js';
+import type { LastClock } from './values/time-zones.js';
 import { TimeReader } from './values/times.js';
 
 export interface KnownColumn extends Column {
@@ -27,6 +28,8 @@ export interface Memory {
   textInTargets: string[];
   /** A path has had a second content, so the landed files no longer hold every row. */
   hasReplacedFiles: boolean;
+  /** With `timeZone`: where each column's times left off, so that the next file can go on in a repeated hour. */
+  lastClocks?: Record<string, LastClock>;
 }
 
 export const NO_MEMORY: Memory = {
@@ -49,6 +52,8 @@ export interface ReadingRules {
   orderBy: string[];
   /** The names, in small letters, that the header probably has. */
   expected: Set<string>;
+  /** The names, in small letters, that decide what becomes of a row. A file must not lack one that earlier files had. */
+  needed: Set<string>;
   /** Columns that are compared with text in a lookup, or stored as text in a target. */
   meetText: string[];
   times: TimeReader;
@@ -125,7 +130,18 @@ export function readingRules(
     ...lookups.flatMap((lookup) => Object.keys(lookup.input)),
     ...Object.values(prepare).flatMap(wordsOf),
   ];
+  const needed = [
+    ...[...key, ...[orderBy ?? []].flat()],
+    ...lookups.flatMap((lookup) => Object.keys(lookup.input)),
+    ...wordsOf(where ?? ''),
+  ];
+  // `prepare` may choose among columns of which each file has one, so an expression that handles NULL does not count.
+  const sources = Object.entries(prepare).filter(
+    ([name, sql]) => hasName(needed, name) && !/coalesce|ifnull|null/i.test(sql),
+  );
+  needed.push(...sources.flatMap(([, sql]) => wordsOf(sql)));
   return {
+    needed: new Set(needed.map((name) => name.toLowerCase())),
     options,
     declared,
     memory,
@@ -134,7 +150,7 @@ export function readingRules(
     orderBy,
     expected: new Set(expected.map((name) => name.toLowerCase())),
     meetText,
-    times: new TimeReader([options.dateFormat ?? []].flat()),
+    times: new TimeReader([options.dateFormat ?? []].flat(), options.timeZone),
     nullValues: new Set(options.nullValues?.map((value) => String(value).trim())),
   };
 }

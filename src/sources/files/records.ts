@@ -9,26 +9,36 @@ export interface TextRecord {
   line: number;
   cells: (string | null | undefined)[];
   kinds?: CellKind[];
+  /** In the place of one row: lines of the copy whose cells are all usual, and so need no closer look. */
+  usual?: { lines: string; count: number };
 }
+
+/** The cells that would tell a column nothing new: any, or those that match a pattern. */
+export type UsualCells = 'any' | { pattern: string; example: string }[];
+
+export interface UsualColumn {
+  isRequired: boolean;
+  cells(kind: CellKind): UsualCells;
+}
+
+/** Undefined while every row has to be looked at. */
+export type UsualColumns = () => UsualColumn[] | undefined;
 
 export interface TextRecords {
   /** With JSON it grows as the records are read. */
   names: string[];
-  /** Reads from the start, a batch at a time. */
-  read(): AsyncIterable<TextRecord[]>;
+  read(usual: UsualColumns): AsyncIterable<TextRecord[]>;
   /** Of a CSV file. */
   delimiter?: string;
-  /** After a whole reading: the lines that are neither the header nor part of a row. */
-  skippedLines: number;
+  /** The form of the CSV copy that DuckDB reads. With `hasEmptyTexts`, `""` is not NULL. */
+  copy: { delimiter: string; hasEmptyTexts: boolean; width(): number; fieldOf(column: number): number };
 }
 
 /** A row of a CSV file or a sheet, before the header is known. */
-export interface GridRow {
-  line: number;
+export interface GridRow extends TextRecord {
   /** A quoted value may span lines. */
   lastLine: number;
   cells: string[];
-  kinds?: CellKind[];
 }
 
 export interface Grid {
@@ -36,8 +46,6 @@ export interface Grid {
   read(): AsyncIterable<GridRow[]>;
   /** Known after a whole reading. */
   lineCount: number;
-  /** Of a CSV file. */
-  delimiter?: string;
 }
 
 export function columnName(text: string): string {
@@ -46,4 +54,9 @@ export function columnName(text: string): string {
 
 export function isFilled(cell: string | undefined): boolean {
   return cell !== undefined && cell.trim() !== '';
+}
+
+/** For a regular expression. */
+export function escaped(text: string): string {
+  return text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&');
 }

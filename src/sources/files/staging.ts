@@ -12,7 +12,7 @@ import { converted, type Conversion } from '../../workspace/tables/conversion.js
 import type { Workspace } from '../../workspace/workspace.js';
 import type { ReadingRules } from './reading-rules.js';
 import { conversionOf } from './values/conversion.js';
-import { numberedColumns, readPlainLines, type TypedRows } from './values/typed-rows.js';
+import { numberedColumns, relationOf, withField, type TypedRows } from './values/typed-rows.js';
 
 /** Numbers the tables, so that a later one can win a key. */
 export const POSITION: Column = { name: 'table_position', type: INTEGER };
@@ -21,14 +21,15 @@ export const POSITION: Column = { name: 'table_position', type: INTEGER };
 const MAX_PIECES = 32;
 const MAX_LENGTH_HELD = 2 ** 22;
 
-/** `rows` has the columns and then the position. Lines come in a list for each table. */
+/** `rows` has the columns and then the position. */
 interface Piece {
   columns: Column[];
-  rows: Relation | string[][];
+  rows: TypedRows;
 }
 
-function signature(columns: Column[]): string {
-  return JSON.stringify(columns.map(({ name, type }) => [name, String(type)]));
+/** Equal for held rows that one statement can read. */
+function signature({ columns, rows }: Piece): string {
+  return JSON.stringify([columns.map(({ name, type }) => [name, String(type)]), { ...rows, lines: undefined }]);
 }
 
 /** Gathers the rows of tables whose columns may differ, so that one statement can store them all. */
@@ -40,9 +41,10 @@ export class Staging {
 
   /** `rules` know of these columns already. */
   async add(columns: Column[], rows: TypedRows, position: number, rules: ReadingRules): Promise<void> {
-    const positioned = Array.isArray(rows)
-      ? [rows.map((line) => `${line},${position}`)]
-      : { sql: `(SELECT *, ${position} AS ${POSITION.name} FROM ${rows.sql})`, columns: [...rows.columns, POSITION] };
+    const positioned =
+      'lines' in rows
+        ? withField(rows, String(position), POSITION.type)
+        : { sql: `(SELECT *, ${position} AS ${POSITION.name} FROM ${rows.sql})`, columns: [...rows.columns, POSITION] };
     await this.addPiece({ columns, rows: positioned }, rules);
   }
 
@@ -59,11 +61,11 @@ export class Staging {
   }
 
   private async addPiece(piece: Piece, rules: ReadingRules): Promise<void> {
-    const { columns, rows } = piece;
-    const last = this.pieces.at(-1);
-    if (Array.isArray(rows)) for (const lines of rows) for (const line of lines) this.lengthHeld += line.length + 32;
-    if (Array.isArray(rows) && Array.isArray(last?.rows) && signature(last.columns) === signature(columns))
-      last.rows.push(...rows);
+    const { rows } = piece;
+    const like = 'lines' in rows && signature(piece);
+    const same = like && this.pieces.findLast((other) => 'lines' in other.rows && signature(other) === like)?.rows;
+    if ('lines' in rows) for (const line of rows.lines) this.lengthHeld += line.length + 32;
+    if ('lines' in rows && same && 'lines' in same) for (const line of rows.lines) same.lines.push(line);
     else this.pieces.push(piece);
     if (this.pieces.length <= MAX_PIECES && this.lengthHeld <= MAX_LENGTH_HELD) return;
     const held: Piece[] =
@@ -71,19 +73,19 @@ export class Staging {
         ? [{ columns: rules.memory.columns, rows: await this.workspace.compactCopy(await this.rows(rules)) }]
         : [];
     if (held.length === 0)
-      for (const one of this.pieces) held.push({ columns: one.columns, rows: await this.relationOf(one, rules) });
+      for (const one of this.pieces) held.push({ columns: one.columns, rows: this.relationOf(one) });
     [this.pieces, this.lengthHeld] = [held, 0];
   }
 
-  private async relationOf({ columns, rows }: Piece, { options }: ReadingRules): Promise<Relation> {
-    return Array.isArray(rows) ? readPlainLines(this.workspace, rows, [...columns, POSITION], options.timeZone) : rows;
+  private relationOf({ columns, rows }: Piece): Relation {
+    return relationOf(this.workspace, rows, [...columns, POSITION]);
   }
 
   private async inRememberedColumns(piece: Piece, rules: ReadingRules): Promise<Relation> {
     const wanted = numberedColumns(rules.memory.columns);
     const places = new Map(rules.memory.columns.map(({ name }, index) => [name.toLowerCase(), `c${index}`]));
     const names = piece.columns.map(({ name }) => places.get(name.toLowerCase()) ?? '');
-    const rows = renamed(await this.relationOf(piece, rules), [...names, POSITION.name]);
+    const rows = renamed(this.relationOf(piece), [...names, POSITION.name]);
     const conversions: Conversion[] = [];
     for (const column of wanted) {
       const held = findColumn(rows.columns, column.name);

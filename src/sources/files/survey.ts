@@ -68,9 +68,7 @@ async function tryOptions(
       if (!fetched) continue;
       const contents = await FileContents.read(workspace, fetched, rules, trial.tables.length);
       trial.notices.push(
-        ...contents.tables
-          .flatMap((table) => noticesOf({ ...table, found: undefined }, rules))
-          .map((text) => `${file.name}: ${text}`),
+        ...contents.tables.flatMap((table) => noticesOf(table, rules)).map((text) => `${file.name}: ${text}`),
       );
       trial.tables.push(...contents.tables);
       rules = contents.rules;
@@ -97,15 +95,15 @@ function shownOptions(tables: Trial['tables']): Options {
   const found = tables.map((table) => table.found ?? {});
   const options = {
     sheet: agreed(found.map(({ sheet }) => sheet)),
-    skipLines: agreed(found.map(({ skipLines }) => skipLines)) || undefined,
     delimiter: agreed(found.map(({ delimiter }) => delimiter)),
     decimalSeparator: agreed(
       plans.map(({ profile }) => (profile.holds === 'number' ? profile.numbers.shown : undefined)),
     ),
     dateFormat: agreed(
-      plans.map(({ profile: { times, latest = '' } }) =>
-        times.shown && /^\d\d?\D/.test(latest) ? formatFor(latest, times.shown) : undefined,
-      ),
+      plans.map(({ profile: { times, examples } }) => {
+        const example = examples.find(({ text }) => /^\d\d?\D\d/.test(text));
+        return times.shown && example ? formatFor(example.text, times.shown) : undefined;
+      }),
     ),
   };
   return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
@@ -114,26 +112,12 @@ function shownOptions(tables: Trial['tables']): Options {
 /** What the reader assumes without refusing the file. */
 function assumptions(tables: Trial['tables']): OpenQuestion[] {
   const plans = tables.flatMap((table) => table.plans ?? []).filter(({ type }) => !isText(type));
-  const encoding = tables.find(({ found }) => found?.encoding)?.found?.encoding;
-  const local = plans.find(({ profile }) => profile.hasLocalTime);
-  return [
-    ...(encoding
-      ? [
-          {
-            reason: `The text is not UTF-8, and is read as ${encoding} unless you name its code page.`,
-            choices: [{ encoding }],
-          },
-        ]
-      : []),
-    ...(local
-      ? [
-          {
-            reason: `The times in ${local.name} state no zone, and are read as UTC unless you name one.`,
-            choices: [{ timeZone: 'Europe/Berlin' }],
-          },
-        ]
-      : []),
-  ];
+  const local = plans.find(({ profile, order }) =>
+    profile.examples.some(({ times }) => times[order]?.hasClock && !times[order].hasZone),
+  );
+  if (!local) return [];
+  const reason = `The times in ${local.name} state no zone, and are read as UTC unless you name one.`;
+  return [{ reason, choices: [{ timeZone: 'Europe/Berlin' }] }];
 }
 
 /** @throws DataError if no file can be read. */

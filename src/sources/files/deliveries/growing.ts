@@ -3,8 +3,8 @@ import { createHash } from 'node:crypto';
 import { createReadStream, createWriteStream } from 'node:fs';
 import { truncate } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
-import { markedEncoding } from '../../../text-encoding.js';
 import { chunksOf, inspect, isGzipped, isZip, type Inspected } from '../bytes.js';
+import { encodingOf } from '../formats/text.js';
 import { UnreadableFile } from '../limits.js';
 
 export function growingHash({ hash, size }: Inspected): string {
@@ -15,8 +15,8 @@ export function growingHash({ hash, size }: Inspected): string {
 async function* lineEnds(
   file: Inspected,
 ): AsyncGenerator<{ chunk: Buffer; start: number; ends: { at: number; isNew: boolean }[] }> {
-  const encoding = markedEncoding(file.head);
-  const width = encoding?.startsWith('utf-16') ? 2 : 1;
+  const encoding = encodingOf(file);
+  const width = encoding.startsWith('utf-16') ? 2 : 1;
   let [start, afterReturn] = [0, -1];
   let odd: Buffer = Buffer.alloc(0);
   for await (const next of chunksOf(file)) {

@@ -2,7 +2,7 @@ import { MAX_RECORD_LENGTH, TooManyColumns, UnreadableFile } from '../limits.js'
 import type { ReadingRules } from '../reading-rules.js';
 import { isFilled, type GridRow } from '../records.js';
 import { CsvSplitter, type CsvSyntax } from './csv-rows.js';
-import { findHeader, FIRST_ROWS, layoutOf, type Layout } from './layout.js';
+import { findHeader, FIRST_ROWS, isValue, layoutOf, withoutRuledLines, type Layout } from './layout.js';
 import type { Text } from './text.js';
 
 const DELIMITERS = [',', ';', '\t', '|'];
@@ -30,7 +30,7 @@ interface Candidate {
 /** Enough of the text for its first rows. */
 async function topOf(text: Text, skipLines: number): Promise<{ top: string; isWhole: boolean }> {
   let [top, lines, wanted] = ['', 0, 0];
-  for await (const piece of text.read()) {
+  for await (const piece of text()) {
     top += piece;
     for (const line of piece.split('\n').slice(0, -1)) if (++lines > skipLines && isFilled(line)) wanted++;
     if (
@@ -55,12 +55,21 @@ function candidate(top: string, isWhole: boolean, syntax: CsvSyntax, rules: Read
   }
   rows = rows.slice(0, FIRST_ROWS);
 
-  const { index, hits } = findHeader(rows, rules);
-  const [header = [], ...body] = rows.slice(index).map((row) => row.cells);
-  if (!syntax.isSpaced && !['\t', ' '].includes(syntax.delimiter) && hasSpacedLines(top, rows.slice(index), syntax))
+  const unruled = withoutRuledLines(rows);
+  const { index, hits } = findHeader(unruled, rules);
+  const [header = [], ...body] = unruled.slice(index).map((row) => row.cells);
+  if (
+    !syntax.isSpaced &&
+    !['\t', ' ', 'spaces'].includes(syntax.delimiter) &&
+    hasSpacedLines(top, unruled.slice(index), syntax)
+  )
     return candidate(top, isWhole, { ...syntax, isSpaced: true }, rules);
   const width = header.filter(isFilled).length;
-  const fitting = body.filter((cells) => cells.length >= width && !cells.slice(header.length).some(isFilled));
+  const fitting = body.filter(
+    (cells) =>
+      (cells.length >= width || (rules.options.shortRows && cells.length > 1)) &&
+      !cells.slice(header.length).some(isFilled),
+  );
   const isEven = 2 * fitting.length >= body.length;
   return {
     syntax,
@@ -85,15 +94,33 @@ function better(best: Candidate, other: Candidate): Candidate {
   return (other.score.map((score, index) => score - (best.score[index] ?? 0)).find(Boolean) ?? 0) > 0 ? other : best;
 }
 
+/** For rows of one field, which may be columns that are lined up with spaces. */
+function refuseLinedUp(rows: GridRow[], rules: ReadingRules): void {
+  const lines = rows.map(({ cells }) => cells.join().trim());
+  if (lines.length < 2 || rules.expected.has(lines[0]?.toLowerCase() ?? '')) return;
+  const words = lines.map((line) => line.split(/\s+/));
+  const hasValues = (cells: string[]): boolean => cells.some((cell) => isValue(cell, rules));
+  const [header = [], ...body] = words;
+  const isEven = header.length > 1 && body.every((cells) => cells.length === header.length && hasValues(cells));
+  if ((isEven && !hasValues(header)) || 2 * lines.filter((line) => line.includes('  ')).length > lines.length + 1)
+    throw new UnreadableFile(
+      `its columns seem to be lined up with spaces. If so, set delimiter: spaces. If the file has one column, set delimiter: ','.`,
+      rows[0]?.line,
+      [{ delimiter: 'spaces' }],
+    );
+}
+
 /** Finds the delimiter and the header in the first lines of a text. @throws UnreadableFile */
 export async function detectDialect(text: Text, rules: ReadingRules): Promise<CsvDialect> {
-  const { quote, skipLines = 0 } = rules.options;
+  const { quote, escape, skipFooter = 0, skipLines = 0 } = rules.options;
   const { top, isWhole } = await topOf(text, skipLines);
   const named = /^"?sep=(.)/i.exec(top)?.[1];
   const stated = named ?? rules.options.delimiter;
   const delimiters = stated ? [stated] : DELIMITERS.filter((delimiter) => delimiter === ',' || top.includes(delimiter));
-  const common = { quote, isSpaced: false, skipLines: Math.max(skipLines, named ? 1 : 0) };
+  const common = { quote, escape, skipFooter, isSpaced: false, skipLines: Math.max(skipLines, named ? 1 : 0) };
   const candidates = delimiters.map((delimiter) => candidate(top, isWhole, { ...common, delimiter }, rules));
+  if (stated === 'spaces')
+    candidates.push(candidate(top, isWhole, { ...common, delimiter: stated, isSpaced: true }, rules));
   const best = candidates.reduce(better);
   const { syntax, rows, error } = best;
   if (rows.length === 0 && error) throw error;
@@ -102,6 +129,7 @@ export async function detectDialect(text: Text, rules: ReadingRules): Promise<Cs
   if (rows.length === 0 && !isWhole)
     throw new UnreadableFile(`it has no header in its first ${top.length} characters. Remove the blank lines.`, 1);
 
+  if (!stated && best.width === 1) refuseLinedUp(withoutRuledLines(rows), rules);
   const layout = rows.length > 0 ? layoutOf(rows, rules) : undefined;
   const isWider = ({ rows }: Candidate): boolean =>
     2 * rows.filter(({ cells }) => cells.length > 1).length > rows.length;

@@ -1,16 +1,25 @@
 import { MAX_COLUMNS, MAX_RECORD_LENGTH, rowTooLong, TooManyColumns, UnreadableFile } from '../limits.js';
-import { isFilled, type Grid, type GridRow } from '../records.js';
-import { lineEndsIn, type Text } from './text.js';
+import type { ReadingRules } from '../reading-rules.js';
+import { escaped, isFilled, type GridRow, type UsualColumn } from '../records.js';
+import { WORDS_OF_TOTALS, type Layout } from './layout.js';
+import { lineEndsIn } from './text.js';
 
 export interface CsvSyntax {
+  /** A character, or `spaces`. */
   delimiter: string;
+  escape?: string;
   /** Undefined if the options leave it open. It is then the double quote, unless that looks like a ditto mark. */
   quote: '"' | "'" | 'none' | undefined;
-  /** Spaces follow every delimiter, and are no part of the value. */
+  /** Spaces follow every delimiter, and are no part of the value. With `spaces`, a value may hold single ones. */
   isSpaced: boolean;
   /** Lines at the top that are not parsed. */
   skipLines: number;
+  skipFooter?: number;
 }
+
+const LINE_FEEDS = /\n+/y;
+const WORDS = /"[^"]*"(?!\S)|\S+/g;
+const PHRASES = /\S+(?: \S+)*/g;
 
 /**
  * Cuts text into rows, a piece at a time. It is our own because a refusal must name its line, and because the general
@@ -19,7 +28,11 @@ export interface CsvSyntax {
 export class CsvSplitter {
   /** Of the next row. */
   line = 1;
+  /** Matches a run of lines that need not be split. */
+  usual: RegExp | undefined;
   private rest = '';
+  /** Before this place in the text, `usual` has been tried. */
+  private usualFrom = 0;
   private readonly quote: string | undefined;
 
   constructor(private readonly syntax: CsvSyntax) {
@@ -32,12 +45,20 @@ export class CsvSplitter {
     const isLast = piece === undefined;
     const text = this.rest + (piece ?? (/[^\n]$/.test(this.rest.slice(-1)) ? '\n' : ''));
     let start = 0;
+    this.usualFrom = 0;
     for (let end = text.indexOf('\n'); end >= 0; end = text.indexOf('\n', start)) {
+      const next = end === start ? this.afterBlankLines(text, start) : this.afterUsualRows(text, start, rows);
+      if (next > start) {
+        start = next;
+        continue;
+      }
       const { line } = this;
       if (line > skipLines) {
         let cells: string[] | undefined;
         const whole = text.slice(start, end);
-        if (isSpaced || (this.quote && whole.includes(this.quote))) {
+        if (delimiter === 'spaces')
+          cells = (whole.match(isSpaced ? PHRASES : WORDS) ?? []).map((cell) => cell.replace(/^"(.*)"$/, '$1'));
+        else if (isSpaced || (this.quote && whole.includes(this.quote))) {
           ({ cells, end } = this.quotedRow(text, start, isLast));
           if (!cells) break;
           const inner = end > start + whole.length ? text.slice(start, end) : '';
@@ -56,9 +77,33 @@ export class CsvSplitter {
     return rows;
   }
 
+  private afterBlankLines(text: string, start: number): number {
+    LINE_FEEDS.lastIndex = start;
+    LINE_FEEDS.test(text);
+    this.line += LINE_FEEDS.lastIndex - start;
+    return LINE_FEEDS.lastIndex;
+  }
+
+  /** The last lines of a run are left to be split, since they may be the last row and the footer. */
+  private afterUsualRows(text: string, start: number, rows: GridRow[]): number {
+    const { usual, line } = this;
+    if (!usual || start < this.usualFrom) return start;
+    usual.lastIndex = start;
+    if (!usual.test(text)) return start;
+    let end = (this.usualFrom = usual.lastIndex) - 1;
+    for (let left = this.syntax.skipFooter ?? 0; left >= 0 && end > start; left--)
+      end = text.lastIndexOf('\n', end - 1);
+    if (end <= start) return start;
+    const lines = text.slice(start, end);
+    const count = lineEndsIn(lines) + 1;
+    this.line += count;
+    rows.push({ line, lastLine: this.line - 1, cells: [], usual: { lines, count } });
+    return end + 1;
+  }
+
   /** `end` is the place of the row's line feed. Without `cells`, the text ends inside the row. */
   private quotedRow(text: string, start: number, isLast: boolean): { cells?: string[]; end: number } {
-    const { delimiter, isSpaced } = this.syntax;
+    const { delimiter, isSpaced, escape } = this.syntax;
     const afterSpaces = (from: number): number => {
       while (text[from] === ' ' && delimiter !== ' ') from++;
       return from;
@@ -68,15 +113,15 @@ export class CsvSplitter {
       const first = afterSpaces(at);
       let [cell, end]: [string | undefined, number] = [undefined, first];
       if (this.quote && text[first] === this.quote) {
-        const closing = closingQuote(text, first, this.quote);
+        const closing = closingQuote(text, first, this.quote, escape);
         if (closing < 0 && !isLast) return { end };
         const inner = closing < 0 ? '\n' : text.slice(first + 1, closing);
         end = afterSpaces(closing + 1);
         if (end === text.length && !isLast) return { end };
-        if (closing >= 0 && (text[end] === delimiter || text[end] === '\n'))
-          cell = inner.replaceAll(this.quote + this.quote, this.quote);
+        if (closing >= 0 && (text[end] === delimiter || text[end] === '\n')) cell = unquoted(inner, this.quote, escape);
+        else if (!escape) this.refuseEscapes(text, start);
         // Text such as "A" side is taken as it stands, but it must not swallow lines.
-        else if (inner.includes('\n'))
+        if (cell === undefined && inner.includes('\n'))
           throw new UnreadableFile(
             'a quoted value is not closed as it should be. Correct the file, which may have been cut off, or set quote: none.',
             this.line,
@@ -84,10 +129,21 @@ export class CsvSplitter {
       }
       while (end < text.length && text[end] !== delimiter && text[end] !== '\n') end++;
       if (end === text.length) return { end };
+      if (cell === undefined && !escape && this.quote && text[end - 1] === this.quote) this.refuseEscapes(text, start);
       cells.push(cell ?? text.slice(isSpaced ? first : at, end));
       if (text[end] === '\n') return { cells, end };
       at = end;
     }
+  }
+
+  /** For a row whose quotes do not pair up. */
+  private refuseEscapes(text: string, start: number): void {
+    if (text.slice(start, text.indexOf('\n', start)).includes(`\\${this.quote}`))
+      throw new UnreadableFile(
+        `a quote follows a backslash. If that makes it plain text, set escape: '\\'. Otherwise correct the file, or set quote: none.`,
+        this.line,
+        [{ escape: '\\' }],
+      );
   }
 
   /** For a row that spans lines, each of which would be a whole row if quotes had no meaning. */
@@ -106,19 +162,54 @@ export class CsvSplitter {
 }
 
 /** -1 if the text has none. */
-function closingQuote(text: string, opening: number, quote: string): number {
-  let at = text.indexOf(quote, opening + 1);
-  while (at >= 0 && text[at + 1] === quote) at = text.indexOf(quote, at + 2);
-  return at;
+function closingQuote(text: string, opening: number, quote: string, escape = quote): number {
+  for (let at = opening + 1; at < text.length; at++)
+    if (text[at] === quote && text[at + 1] !== quote) return at;
+    else if (text[at] === quote || text[at] === escape) at++;
+  return -1;
 }
 
-export function csvGrid(text: Text, syntax: CsvSyntax): Grid {
-  const grid = { read, lineCount: 0, delimiter: syntax.delimiter };
-  async function* read(): AsyncGenerator<GridRow[]> {
-    const splitter = new CsvSplitter(syntax);
-    for await (const piece of text.read()) yield splitter.split(piece);
-    yield splitter.split(undefined);
-    grid.lineCount = splitter.line - 1;
-  }
-  return grid;
+function unquoted(inner: string, quote: string, escape: string | undefined): string {
+  if (!escape || !inner.includes(escape)) return inner.replaceAll(quote + quote, quote);
+  return inner.replace(new RegExp(`${escaped(escape)}(${quote}|${escaped(escape)})|${quote}(${quote})`, 'g'), '$1$2');
+}
+
+const MAY_BE_TOTALS = WORDS_OF_TOTALS.filter(
+  (word, _, all) => !all.some((part) => part !== word && word.startsWith(part)),
+)
+  .map((word) => [...word].map((letter) => `[${letter}${letter.toUpperCase()}]`).join(''))
+  .join('|');
+
+/** Matches a run of lines that `RowSorter` would take as they stand, and whose cells tell their columns nothing new. */
+export function usualRows(
+  columns: UsualColumn[],
+  { delimiter, quote, escape, isSpaced }: CsvSyntax,
+  { names, width, header = [], isFramed, filledFields }: Layout,
+  { nullValues }: ReadingRules,
+): RegExp | undefined {
+  if (isSpaced || isFramed || quote === "'" || width < 2 || !/^[,;|\t]$/.test(delimiter)) return undefined;
+  const [end, inField] = [`[${delimiter}\\n]`, `[^${delimiter}"\\n]`];
+  const inQuotes = `[^"\\n${escape ? `\\u${escape.charCodeAt(0).toString(16).padStart(4, '0')}` : ''}]*`;
+  const quoted = (pattern: string): string => (quote === 'none' ? '' : `|"${pattern}"`);
+  let next = 0;
+  const fields = Array.from({ length: width }, (_, field) => {
+    const column = names[field] ? columns[next++] : undefined;
+    if (!column) return '';
+    const cells = column.cells(undefined);
+    const optional = column.isRequired || field === filledFields[0] ? '' : '?';
+    if (cells === 'any') {
+      const words = [...(field < 2 ? header : [header[field] ?? '']), ...(column.isRequired ? nullValues : [])];
+      const unless = words.some(isFilled) ? `(?!"?(?:${words.filter(isFilled).map(escaped).join('|')})"?${end})` : '';
+      const text = `(?!="${optional ? '' : `|"${end}`})${inQuotes}(?:""${inQuotes})*`;
+      return `${unless}(?:${inField}+${quoted(text)})${optional}`;
+    }
+    const among = (isBare: boolean): string => {
+      const fitting = cells.filter(({ example }) => !example.includes('"') && !(isBare && example.includes(delimiter)));
+      return `(?:${fitting.map(({ pattern }) => pattern).join('|') || '(?!)'})`;
+    };
+    return `(?:${among(true)}${quoted(among(false) + optional)})${optional}`;
+  });
+  // Blank lines, ruled lines and totals show in the cell that a row starts with.
+  const start = String.raw`(?=[${delimiter}" ]*(?![${delimiter}"\s*=_+|]|-[^\d]|(?:${inField}*?[ -])?(?:${MAY_BE_TOTALS})))`;
+  return new RegExp(`(?:${start}${fields.join(escaped(delimiter))}\\n)+`, 'y');
 }

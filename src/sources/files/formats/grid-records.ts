@@ -1,24 +1,32 @@
+/** Tells the rows of a table from the other lines: a row looks like the other rows, and a line that is skipped does not. */
 import { DuckDBTypeId } from '@duckdb/node-api';
 import { shown, UnreadableFile } from '../limits.js';
 import { knownColumn, type ReadingRules } from '../reading-rules.js';
-import { columnName, isFilled, type Grid, type GridRow, type TextRecord, type TextRecords } from '../records.js';
+import { columnName, isFilled, type GridRow, type TextRecord } from '../records.js';
 import { meansNull } from '../values/column-profile.js';
-import { isValue, type Layout } from './layout.js';
+import { numberText, parseNumber, SEPARATORS } from '../values/numbers.js';
+import { FIRST_ROWS, isRuledLine, isValue, isWord, labelOf, shapeOf, TOTALS, type Layout } from './layout.js';
 
-const WORD_OF_TOTALS =
-  /^((grand |sub-?)?totals?|totale|totaal|sum|summe|summa|suma|somme|gesamt(summe|ergebnis)?|average|avg|mean|mittelwert|итого|合計|合计)\s*:?$/i;
+/** A total is checked against at most this many rows above it. */
+const MAX_ROWS_SUMMED = 20_000;
 
-/** Takes the rows under a header in their order, and tells those of the table from the others. */
+/** Takes the rows under a header in their order. */
 export class RowSorter {
   /** The lines of the rows that were taken. */
   linesTaken = 0;
+  /** The first line that was skipped as a subtotal, and the first with a remark beside the table. */
+  subtotalLine: number | undefined;
+  remarkLine: number | undefined;
+  readonly fields: number[];
   private linesAbove: number;
+  private headerEnd: number;
   /** The last rows, which may turn out to be the footer. */
   private held: GridRow[] = [];
-  private last: GridRow | undefined;
+  /** Lines that are too short for rows, and that no row has followed yet. */
+  private short: GridRow[] = [];
+  /** The latest rows, which a total may add up. */
+  private recent: GridRow[] = [];
   private rowCount = 0;
-  private readonly fields: number[];
-  private readonly unnamed: number[];
   private readonly headerCells: Set<string | undefined>;
 
   constructor(
@@ -26,111 +34,206 @@ export class RowSorter {
     private readonly rules: ReadingRules,
     private readonly delimiter: string | undefined,
   ) {
-    const { names, header = [], linesAbove } = layout;
+    const { names, header = [], linesAbove, headerLine, headerLines } = layout;
     this.linesAbove = linesAbove;
+    this.headerEnd = headerLines > 0 ? headerLine + headerLines - 1 : Infinity;
     this.fields = [...names.keys()].filter((field) => names[field]);
-    this.unnamed = [...names.keys()].filter((field) => !names[field]);
     this.headerCells = new Set(header.filter(isFilled));
   }
 
   /** @throws UnreadableFile */
   take(rows: GridRow[]): TextRecord[] {
     const all = this.held.concat(rows);
-    this.held = all.splice(Math.max(0, all.length - (this.rules.options.skipFooter ?? 0)));
-    const records = [];
-    for (const row of all) {
-      if (row.line <= this.linesAbove) continue;
-      if (this.isHeaderAgain(row)) {
-        this.linesAbove = row.lastLine + (this.rules.options.skipAfterHeader ?? 0);
-        continue;
-      }
-      records.push(this.recordOf(row));
-      this.linesTaken += row.lastLine - row.line + 1;
-      this.last = row;
-      this.rowCount++;
-    }
+    const { skipFooter = 0 } = this.rules.options;
+    // The last row waits too, since what it is depends on whether it is the last.
+    this.held = all.splice(Math.max(0, all.length - skipFooter - 1));
+    return all.flatMap((row) => this.sort(row, false) ?? []);
+  }
+
+  /** @throws UnreadableFile */
+  finish(): TextRecord[] {
+    const { skipFooter = 0 } = this.rules.options;
+    const footer = this.held.splice(Math.max(0, this.held.length - skipFooter));
+    const records = this.held.flatMap((row) => this.sort(row, true) ?? []);
+    if (this.short[0]) throw this.tooShort(this.short[0], skipFooter + this.short.length);
+    if (footer[0] && footer[0].line > this.linesAbove) this.refuseSkipping(footer[0], 'skipFooter');
     return records;
   }
 
-  /** Returns the last row of the table, unless that looks like totals or a footer. @throws UnreadableFile */
-  finish(): GridRow | undefined {
-    const { last, rules } = this;
-    const { skipFooter } = rules.options;
-    if (!last || this.rowCount < 2 || skipFooter === 0 || rules.options.growing || !this.looksLikeFooter(last))
-      return last;
+  private sort(row: GridRow, isLast: boolean): TextRecord | undefined {
+    const { skipAfterHeader = 0 } = this.rules.options;
+    const { line, lastLine, cells, usual } = row;
+    if (line <= this.linesAbove) {
+      if (line > this.headerEnd && line <= this.headerEnd + skipAfterHeader)
+        this.refuseSkipping(row, 'skipAfterHeader');
+      return undefined;
+    }
+    if (!usual && isRuledLine(row)) return undefined;
+    if (!usual && this.isHeaderAgain(row)) {
+      [this.headerEnd, this.linesAbove] = [lastLine, lastLine + skipAfterHeader];
+      return undefined;
+    }
+    const isShort = !usual && this.delimiter && cells.length < this.layout.names.length;
+    if (isShort && !this.rules.options.shortRows) return this.holdShort(row);
+    if (this.short[0]) throw this.tooShort(this.short[0]);
+    const endsRows = isLast && !(this.subtotalLine && TOTALS.test(labelOf(row)));
+    if (endsRows) this.refuseFooter(row);
+    else if (!usual && this.isSubtotal(row)) return void (this.subtotalLine ??= line);
+    if (usual || this.recent.length === MAX_ROWS_SUMMED) this.recent = [];
+    if (!usual) this.recent.push(row);
+    this.linesTaken += lastLine - line + 1;
+    this.rowCount++;
+    return usual ? row : this.recordOf(row);
+  }
+
+  private holdShort(row: GridRow): undefined {
+    if (this.short.push(row) > FIRST_ROWS) throw this.tooShort(this.short[0] ?? row);
+  }
+
+  private tooShort({ cells, line }: GridRow, skipFooter?: number): UnreadableFile {
+    const isFooter = skipFooter && this.short.every((row) => !row.cells.some((cell) => isValue(cell, this.rules)));
+    return new UnreadableFile(
+      `the row has ${cells.length} fields, and the header ${this.layout.names.length}. Correct the file, which may have been cut off. If rows leave out their empty last fields, set shortRows: true. For lines that are no rows, set skipLines, skipAfterHeader or skipFooter${isFooter ? `: ${skipFooter}` : ''}.`,
+      line,
+      isFooter ? [{ skipFooter }] : skipFooter ? [] : [{ shortRows: true }],
+    );
+  }
+
+  /** Whether it leaves a field empty that most rows fill. */
+  private hasGap({ cells }: GridRow): boolean {
+    return this.layout.filledFields.some((field) => !isFilled(cells[field]));
+  }
+
+  /** Whether one of its numbers is the sum of the rows right above it, at least `fewest` of them. */
+  private addsUp({ cells }: GridRow, fewest: number): boolean {
+    return this.layout.valueFields.some((field) =>
+      SEPARATORS.some((separator) => {
+        const valueOf = (cell = ''): number => {
+          const number = parseNumber(cell.trim(), separator);
+          return number ? Number(numberText(number)) : 0;
+        };
+        const total = valueOf(cells[field]);
+        let [sum, count] = [0, 0];
+        const reaches = (row: GridRow): boolean => {
+          const value = valueOf(row.cells[field]);
+          [sum, count] = [sum + value, count + Number(value !== 0)];
+          return count >= fewest && Math.abs(sum - total) <= 1e-9 * Math.abs(total);
+        };
+        return total !== 0 && this.recent.findLast(reaches) !== undefined;
+      }),
+    );
+  }
+
+  /** Whether it has no word at all, where the other rows start with one. */
+  private lacksLabel({ cells }: GridRow): boolean {
+    const [first = -1] = this.layout.filledFields;
+    return first === this.fields[0] && !isFilled(cells[first]) && !cells.some((cell) => isWord(cell, this.rules));
+  }
+
+  /** @throws UnreadableFile if that is in doubt. */
+  private isSubtotal(row: GridRow): boolean {
+    const isLabelled = TOTALS.test(labelOf(row));
+    if (this.rules.options.skipFooter === 0 || !(isLabelled || this.lacksLabel(row))) return false;
+    const hasGap = this.hasGap(row);
+    if (isLabelled && hasGap && this.addsUp(row, 1)) return true;
+    const isDoubtful = isLabelled && hasGap ? row.cells.some((cell) => isValue(cell, this.rules)) : this.addsUp(row, 2);
+    if (!isDoubtful) return false;
+    throw new UnreadableFile(
+      `the row starts with ${shown(labelOf(row))}, and looks like a subtotal. Export the rows without subtotals, or set skipFooter: 0 to keep it as a row.`,
+      row.line,
+    );
+  }
+
+  /** For a line that an option skips. */
+  private refuseSkipping(row: GridRow, option: string): void {
+    const { layout, rules } = this;
+    const { cells, line } = row;
+    const values = layout.valueFields.filter((field) => isValue(cells[field], rules)).length;
+    const label = labelOf(row);
+    if (values === 0 || this.hasGap(row) || layout.valueFields.some((field) => isWord(cells[field], rules))) return;
+    if (TOTALS.test(label) || !(layout.labelShapes.has(shapeOf(label)) || isValue(label, rules))) return;
+    // A word that no row has may be one for totals or a count.
+    const isNewWord = !/\d/.test(label) && !this.recent.some((other) => labelOf(other) === label);
+    if (isNewWord && (this.addsUp(row, 2) || cells.includes(String(this.rowCount)) || option !== 'skipFooter')) return;
+    throw new UnreadableFile(
+      `${option} would leave out this line, which looks like the rows. Correct ${option}, or the file.`,
+      line,
+    );
+  }
+
+  private refuseFooter(row: GridRow): void {
+    const { skipFooter, growing } = this.rules.options;
+    if (this.rowCount < 1 || skipFooter === 0 || growing || !this.looksLikeFooter(row)) return;
     const wanted = (skipFooter ?? 0) + 1;
     throw new UnreadableFile(
-      `the last row starts with ${shown(last.cells.find(isFilled) ?? '')}, and looks like totals or a footer. Set skipFooter: ${wanted} to leave it out, or skipFooter: 0 to keep it.`,
-      last.line,
+      `the last row starts with ${shown(labelOf(row))}, and looks like totals or a footer. Set skipFooter: ${wanted} to leave it out, or skipFooter: 0 to keep it.`,
+      row.line,
       [{ skipFooter: wanted }],
     );
   }
 
-  private looksLikeFooter({ cells }: GridRow): boolean {
+  private looksLikeFooter(row: GridRow): boolean {
     const { layout, rules } = this;
-    const first = cells.findIndex(isFilled);
-    const text = cells[first]?.trim() ?? '';
+    const { cells } = row;
+    const [first, text] = [cells.findIndex(isFilled), labelOf(row)];
+    const hasValue = cells.some((cell) => isValue(cell, rules));
+    if (this.lacksLabel(row)) return this.recent.length < this.rowCount || this.addsUp(row, 2);
     if (meansNull(text, rules) || isValue(text, rules)) return false;
-    if (WORD_OF_TOTALS.test(text) && cells.some((cell) => isValue(cell, rules))) return true;
+    if (TOTALS.test(text) && hasValue && (!/\s\S/.test(text) || /^(grand|sub)/i.test(text))) return true;
+    if (TOTALS.test(text) && hasValue && (this.hasGap(row) || this.addsUp(row, 2))) return true;
     const isAlone = cells.filter(isFilled).length === 1;
-    if (isAlone && layout.hasFullRows && (/[\s:]/.test(text) || first !== this.fields[0])) return true;
-    const known = knownColumn(rules, layout.names[first] ?? '');
-    const isText = known?.type.typeId === DuckDBTypeId.VARCHAR;
-    return first === this.fields[0] && layout.valueFields.includes(first) && !isText && !/\d/.test(text);
+    const standsOut = /[\s:]/.test(text) || first !== this.fields[0] || (rules.options.skipFooter && !/\d/.test(text));
+    if (isAlone && layout.hasFullRows && standsOut) return true;
+    const isText = knownColumn(rules, layout.names[first] ?? '')?.type.typeId === DuckDBTypeId.VARCHAR;
+    return (first === this.fields[0] || !hasValue) && layout.valueFields.includes(first) && !isText && !/\d/.test(text);
   }
 
   /** Files that were joined repeat their header. One that has changed is refused. */
   private isHeaderAgain({ cells, line }: GridRow): boolean {
     const { headerCells, layout, rules } = this;
-    if (!headerCells.has(cells[0]) && !headerCells.has(cells[1])) return false;
+    if (
+      !cells.some((cell, field) => (field < 2 ? headerCells.has(cell) : cell !== '' && cell === layout.header?.[field]))
+    )
+      return false;
     const [header = [], filled] = [layout.header?.map(columnName), cells.filter(isFilled)];
     const isSame = (cell: string, field: number): boolean => columnName(cell) === (header[field] ?? '');
     if (cells.length >= layout.names.length && cells.every(isSame)) return true;
     const shared = filled.filter((cell) => headerCells.has(cell)).length;
-    const hasWordsForValues = layout.valueFields.length > 0 && !filled.some((cell) => isValue(cell, rules));
-    if ((shared > 1 && shared === filled.length) || (hasWordsForValues && 2 * shared >= filled.length))
+    const inPlace = cells.filter((cell, field) => isFilled(cell) && isSame(cell, field)).length;
+    const hasWords = !filled.some((cell) => isValue(cell, rules));
+    const hasWordsForValues = hasWords && layout.valueFields.length > 0 && 2 * shared >= filled.length;
+    if ((shared > 1 && shared === filled.length) || hasWordsForValues || (hasWords && inPlace > 1))
       throw new UnreadableFile('the row looks like another header. Split the file at this line.', line);
     return false;
   }
 
   private recordOf({ line, cells, kinds }: GridRow): TextRecord {
-    const { fields, unnamed, delimiter } = this;
-    const { length } = this.layout.names;
-    if (cells.length < length && delimiter)
+    const { fields, delimiter } = this;
+    const { names, isFramed } = this.layout;
+    const stray =
+      cells.length > fields.length || names.length > fields.length
+        ? cells.findIndex((cell, at) => !names[at] && isFilled(cell))
+        : -1;
+    // An empty column sets a remark off from a sheet's table.
+    if (stray > names.length && !delimiter) this.remarkLine ??= line;
+    else if (stray >= 0) {
+      const remedy = delimiter ? `Put quotes around values that hold ${JSON.stringify(delimiter)}` : 'Name the column';
       throw new UnreadableFile(
-        `the row has ${cells.length} fields, and the header ${length}. Correct the file, which may have been cut off. For lines that are no rows, set skipLines, skipAfterHeader or skipFooter.`,
+        `field ${stray + 1} has a value, and no column in the header. ${remedy}. For lines that are no rows, set skipLines or skipFooter.`,
         line,
       );
-    if (cells.length > length || unnamed.length > 0) {
-      const stray = cells.findIndex((cell, field) => !this.layout.names[field] && isFilled(cell));
-      const remedy = delimiter ? `Put quotes around values that hold ${JSON.stringify(delimiter)}` : 'Name the column';
-      if (stray >= 0)
-        throw new UnreadableFile(
-          `field ${stray + 1} has a value, and no column in the header. ${remedy}. For lines that are no rows, set skipLines or skipFooter.`,
-          line,
-        );
     }
-    return {
+    const record = {
       line,
-      cells: fields.map((field) => cells[field] || null),
+      cells: fields.map((field) => (isFramed ? cells[field]?.trim() : cells[field]) || null),
       kinds: kinds && fields.map((field) => kinds[field]),
     };
+    // Exports write a code as ="00412", so that a spreadsheet keeps its zeros.
+    for (const [index, cell] of delimiter ? record.cells.entries() : [])
+      if (cell?.startsWith('="') && /^="[^"]*"$/.test(cell)) {
+        record.cells[index] = cell.slice(2, -1) || null;
+        (record.kinds ??= [])[index] = 'text';
+      }
+    return record;
   }
-}
-
-/** The rows of the table that a CSV file or a sheet holds. */
-export function gridRecords(grid: Grid, layout: Layout, rules: ReadingRules): TextRecords {
-  const records = {
-    names: layout.names.flatMap((name) => name ?? []),
-    read,
-    delimiter: grid.delimiter,
-    skippedLines: 0,
-  };
-  async function* read(): AsyncGenerator<TextRecord[]> {
-    const sorter = new RowSorter(layout, rules, grid.delimiter);
-    for await (const rows of grid.read()) yield sorter.take(rows);
-    sorter.finish();
-    records.skippedLines = grid.lineCount - layout.headerLines - sorter.linesTaken;
-  }
-  return records;
 }

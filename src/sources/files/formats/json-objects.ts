@@ -1,17 +1,34 @@
 import { messageOf } from '../../../errors.js';
 import { MAX_NESTING, MAX_RECORD_LENGTH, UnreadableFile } from '../limits.js';
+import type { TextRecord } from '../records.js';
+import { lineEndsIn } from './text.js';
 
 export interface JsonObject {
   line: number;
   text: string;
+  /** With `recordsPath`: an object of the fields above it that the pipeline uses. */
+  outer?: string;
+  /** In the place of one object, those that `Shortcut` took. */
+  usual?: TextRecord['usual'];
 }
+
+/** Takes the objects from `at` on that need no closer look, and gives the place after them. In a list, each has its comma. */
+export type Shortcut = (piece: string, at: number, isInList: boolean) => { end: number; lines: string[] } | undefined;
 
 /** What may come next between objects: at the top, or in an array at its start, after an item or after a comma. */
 const MOVES: Record<string, Record<string, string>> = {
-  top: { '{': 'top', '[': 'start' },
-  start: { '{': 'item', ']': 'top' },
+  top: { '{': 'top', '[': 'start', n: 'top n' },
+  start: { '{': 'item', ']': 'top', n: 'item n' },
   item: { ',': 'comma', ']': 'top' },
-  comma: { '{': 'item' },
+  comma: { '{': 'item', n: 'item n' },
+  // A change feed sends `null` after a delete. It is no record.
+  ...Object.fromEntries(
+    ['top', 'item'].flatMap((place) => [
+      [`${place} n`, { u: `${place} nu` }],
+      [`${place} nu`, { l: `${place} nul` }],
+      [`${place} nul`, { l: place }],
+    ]),
+  ),
 };
 
 /** Inside an object, only these characters matter. */
@@ -19,7 +36,12 @@ const STRUCTURE = /["\\\n{}[\]]/g;
 
 export function parseJson(text: string, line: number): unknown {
   try {
-    return JSON.parse(text);
+    // Python writes NaN for a missing number.
+    return JSON.parse(
+      text.includes('NaN')
+        ? text.replace(/("[^"\\]*(?:\\.[^"\\]*)*")|NaN/g, (_, quoted?: string) => quoted ?? 'null')
+        : text,
+    );
   } catch (error) {
     throw new UnreadableFile(`the object is not valid JSON (${messageOf(error).slice(0, 200)}). Correct it.`, line);
   }
@@ -43,12 +65,15 @@ function cutOff(line: number): UnreadableFile {
 /** Cuts a stream of objects, or of arrays of objects, into the text of each. */
 class ObjectCutter {
   line = 1;
+  outer: string | undefined;
   private firstLine = 1;
   private depth = 0;
   private place = 'top';
   private text = '';
   private isInString = false;
   private isEscaped = false;
+
+  constructor(private readonly shortcut: Shortcut) {}
 
   get isAtTop(): boolean {
     return this.depth === 0 && this.place === 'top';
@@ -70,6 +95,15 @@ class ObjectCutter {
         this.isEscaped = !this.isEscaped && character === '\\';
       } else if (this.depth === 0) {
         if (character.trim() === '') continue;
+        const isInList = this.place === 'start' || this.place === 'comma';
+        const mayTake = character === '{' && !this.outer && (isInList || (this.isAtTop && !isOneValue));
+        const { end = 0, lines = [] } = (mayTake && this.shortcut(piece, at - 1, isInList)) || {};
+        if (lines.length > 0) {
+          objects.push({ line: this.line, text: '', usual: { lines: lines.join('\n'), count: lines.length } });
+          this.line += lineEndsIn(piece.slice(at, end));
+          [at, this.place] = [end, isInList ? 'comma' : 'top'];
+          continue;
+        }
         this.move(character);
         if (character === '{') [this.depth, start, this.firstLine] = [1, at - 1, this.line];
       } else if (character === '"') this.isInString = true;
@@ -78,7 +112,7 @@ class ObjectCutter {
       } else if ((character === '}' || character === ']') && --this.depth === 0) {
         const text = this.text + piece.slice(start, at);
         if (text.length > MAX_RECORD_LENGTH) throw tooLong(this.firstLine);
-        objects.push({ line: this.firstLine, text });
+        objects.push({ line: this.firstLine, text, outer: this.outer });
         this.text = '';
       }
       if (isOneValue && this.isAtTop) return at;
@@ -104,7 +138,6 @@ class ObjectCutter {
 
 /** Finds the records at a path inside each outer value, without holding them all in memory. */
 class EnvelopeCutter {
-  private readonly records = new ObjectCutter();
   /** For each open bracket: the name of the member that is being read, or undefined in an array. */
   private readonly names: (string | undefined)[] = [];
   /** The outer value, with `null` in the place of its records. It is checked when it ends. */
@@ -115,7 +148,11 @@ class EnvelopeCutter {
   private isEscaped = false;
   private hasPath = false;
 
-  constructor(private readonly path: string) {}
+  constructor(
+    private readonly path: string,
+    private readonly records: ObjectCutter,
+    private readonly outerOf: (text: string) => string | undefined,
+  ) {}
 
   cut(piece: string, from: number, objects: JsonObject[]): void {
     const { records, names } = this;
@@ -123,7 +160,10 @@ class EnvelopeCutter {
       const character = piece.charAt(at);
       const opensRecords = this.stringStart === undefined && '{['.includes(character) && this.isAtPath();
       if (!records.isAtTop || opensRecords) {
-        if (records.isAtTop) this.outline += 'null';
+        if (records.isAtTop) {
+          this.outline += 'null';
+          records.outer = this.outerOf(this.outline);
+        }
         at = records.cut(piece, at, objects, true);
         continue;
       }
@@ -176,8 +216,11 @@ class EnvelopeCutter {
 export async function* objectsOf(
   pieces: AsyncIterable<string> | string[],
   recordsPath: string | undefined,
+  shortcut: Shortcut = () => undefined,
+  outerOf: (outline: string) => string | undefined = () => undefined,
 ): AsyncGenerator<JsonObject[]> {
-  const cutter = recordsPath === undefined ? new ObjectCutter() : new EnvelopeCutter(recordsPath);
+  const records = new ObjectCutter(shortcut);
+  const cutter = recordsPath === undefined ? records : new EnvelopeCutter(recordsPath, records, outerOf);
   for await (const piece of pieces) {
     const objects: JsonObject[] = [];
     cutter.cut(piece, 0, objects);

@@ -1,7 +1,15 @@
+import { findColumn } from '../../../workspace/relation.js';
 import { MAX_COLUMNS, UnreadableFile } from '../limits.js';
 import { knownColumn, type ReadingRules } from '../reading-rules.js';
-import { columnName, type TextRecord, type TextRecords } from '../records.js';
-import { objectsOf, parseJson, type JsonObject } from './json-objects.js';
+import {
+  columnName,
+  escaped,
+  type TextRecord,
+  type TextRecords,
+  type UsualColumn,
+  type UsualColumns,
+} from '../records.js';
+import { objectsOf, parseJson, type JsonObject, type Shortcut } from './json-objects.js';
 import type { Text } from './text.js';
 
 const TOKEN = /"[^"\\]*(?:\\.[^"\\]*)*"|[{}[\],:]|[^\s{}[\],:"]+/g;
@@ -46,10 +54,13 @@ function pathOfList(value: unknown): string[] | undefined {
 
 /** For the only object of a file, which may be a record or the envelope of the records. */
 function refuseEnvelope({ text, line }: JsonObject, names: string[], rules: ReadingRules): void {
-  const path = text.includes('[') ? pathOfList(JSON.parse(text)) : undefined;
+  const path = text.includes('[') ? pathOfList(parseJson(text, line)) : undefined;
   if (!path?.[0] || knownColumn(rules, path[0])) return;
   const lacksKey = rules.key.some((key) => !names.some((name) => name.toLowerCase() === key.toLowerCase()));
-  const looksLikeOne = rules.key.length === 0 && (names.length === 1 || path.some((name) => USUAL_LISTS.test(name)));
+  // A list whose objects have the fields of the object around them is a tree of records.
+  const isTree = names.some((name) => text.split(JSON.stringify(name)).length > 3);
+  const looksLikeOne =
+    rules.key.length === 0 && (names.length === 1 || isTree || path.some((name) => USUAL_LISTS.test(name)));
   if (lacksKey || looksLikeOne)
     throw new UnreadableFile(
       `it is one object with a list in it. If that holds the records, set recordsPath: ${path.join('.')}. If the object is one row, declare ${path[0]} as a string under columns.`,
@@ -59,24 +70,24 @@ function refuseEnvelope({ text, line }: JsonObject, names: string[], rules: Read
 }
 
 /** Gives each field a place as it first appears. A nested value stays JSON text, without its spacing. */
-export class JsonFields {
+class JsonFields {
   readonly names: string[] = [];
   /** The place of each name, as the file spells it. */
   readonly spellings = new Map<string, number>();
 
   /** The places, in the order in which the objects have their members. */
   readonly order: number[] = [];
-  /** The places that have had a nested value. */
-  readonly nested = new Set<number>();
 
   recordOf(object: JsonObject): TextRecord {
     const { line } = object;
-    const record: Required<TextRecord> = { line, cells: [], kinds: [] };
+    const record: Required<Omit<TextRecord, 'usual'>> = { line, cells: [], kinds: [] };
     let previous = -1;
-    for (const [spelling, value] of membersOf(object)) {
+    const own = membersOf(object);
+    const above = object.outer ? membersOf({ line, text: object.outer }) : [];
+    const isOwn = (name: string): boolean => own.some(([other]) => other.toLowerCase() === name.toLowerCase());
+    for (const [spelling, value] of above.length > 0 ? [...above.filter(([name]) => !isOwn(name)), ...own] : own) {
       const place = this.spellings.get(spelling) ?? this.add(spelling, previous, line);
       previous = place;
-      if (value.startsWith('{') || value.startsWith('[')) this.nested.add(place);
       const isQuoted = value.startsWith('"');
       const hasEscape = value.includes('\\');
       const cell = !isQuoted ? value : hasEscape ? (JSON.parse(value) as string) : value.slice(1, -1);
@@ -86,7 +97,7 @@ export class JsonFields {
           `the field ${spelling} holds half a surrogate pair, which is not text. Correct it.`,
           line,
         );
-      record.cells[place] = value === 'null' ? null : cell;
+      record.cells[place] = value === 'null' || value === 'NaN' ? null : cell;
       record.kinds[place] = isQuoted ? 'text' : 'exact';
     }
     return record;
@@ -111,16 +122,78 @@ function wrongName(name: string, line: number): UnreadableFile {
   );
 }
 
+const SPACE = '[ \\t\\n]*';
+
+/** Matches an object whose members are in the usual order and tell their columns nothing new. Its groups are CSV fields. */
+function usualObject(columns: UsualColumn[], { order, spellings }: JsonFields): string {
+  const members = order.map((place) => {
+    const column = columns[place] as UsualColumn;
+    const { isRequired } = column;
+    const [texts, numbers] = (['text', 'exact'] as const).map((kind) => {
+      const usual = column.cells(kind);
+      if (usual === 'any') return kind === 'text' ? String.raw`[^"\\\x00-\x1f]*` : String.raw`0|-?[1-9]\d*|true|false`;
+      const isJson = (example: string): boolean =>
+        (kind === 'text' ? /^[^"\\\p{Cc}]*$/u : /^(-?(0|[1-9]\d*)(\.\d+)?|true|false)$/).test(example);
+      return usual.flatMap(({ pattern, example }) => (isJson(example) ? pattern : [])).join('|') || '(?!)';
+    });
+    const name = escaped(JSON.stringify([...spellings].find(([, at]) => at === place)?.[0]));
+    const value = `(?:("(?:${texts})"|${numbers})${isRequired ? '' : '|null'})`;
+    return String.raw`(?:${name}${SPACE}:${SPACE}${value}${SPACE}(?:,${SPACE}(?=")|(?=\})))${isRequired ? '' : '?'}`;
+  });
+  return String.raw`\{${SPACE}${members.join('')}\}${SPACE}`;
+}
+
+function shortcutOf(columns: UsualColumn[], fields: JsonFields): Shortcut {
+  const object = usualObject(columns, fields);
+  const [alone, inList] = [new RegExp(object, 'y'), new RegExp(`${object},${SPACE}`, 'y')];
+  const groups = columns.map((_, place) => fields.order.indexOf(place) + 1);
+  return (piece, at, isInList) => {
+    const pattern = isInList ? inList : alone;
+    const lines = [];
+    let end = (pattern.lastIndex = at);
+    for (let match; (match = pattern.exec(piece)); end = pattern.lastIndex) {
+      let line = '';
+      for (const group of groups) line += `,${match[group] ?? ''}`;
+      lines.push(line);
+    }
+    return { end, lines };
+  };
+}
+
+/** The plain fields above the records that the pipeline uses, such as the name of their device. */
+function usedAbove(outline: string, rules: ReadingRules): string | undefined {
+  const open: Map<string, string>[] = [];
+  const tokens = outline.match(TOKEN) ?? [];
+  for (const [at, token] of tokens.entries())
+    if (token === '{') open.push(new Map());
+    else if (token === '}') open.pop();
+    else if (token === ':' && at + 2 < tokens.length && !/^[{[]/.test(tokens[at + 1] ?? ''))
+      open.at(-1)?.set(tokens[at - 1] ?? '', tokens[at + 1] ?? '');
+  const members = [...new Map(open.flatMap((level) => [...level]))].filter(
+    ([name]) => rules.needed.has(name.slice(1, -1).toLowerCase()) || findColumn(rules.declared, name.slice(1, -1)),
+  );
+  return members.length > 0 ? `{${members.map((member) => member.join(':')).join()}}` : undefined;
+}
+
 /** The objects on the first `linesRead` lines are left out. */
-export function jsonRecords(text: Text, rules: ReadingRules, fields: JsonFields, linesRead: number): TextRecords {
+export function jsonRecords(text: Text, rules: ReadingRules, linesRead: number): TextRecords {
   const { recordsPath, growing } = rules.options;
-  async function* read(): AsyncGenerator<TextRecord[]> {
+  const fields = new JsonFields();
+  async function* read(usual: UsualColumns): AsyncGenerator<TextRecord[]> {
     const first: JsonObject[] = [];
-    for await (const objects of objectsOf(text.read(), recordsPath)) {
+    let shortcut: Shortcut | undefined;
+    const take: Shortcut = (...place) => shortcut?.(...place);
+    for await (const objects of objectsOf(text(), recordsPath, take, (outline) => usedAbove(outline, rules))) {
       if (first.length < 2) first.push(...objects.slice(0, 2));
-      yield objects.filter(({ line }) => line > linesRead).map((object) => fields.recordOf(object));
+      yield objects
+        .filter(({ line }) => line > linesRead)
+        .map((object) => (object.usual ? { ...object, cells: [] } : fields.recordOf(object)));
+      const columns = usual();
+      shortcut = columns && shortcutOf(columns, fields);
     }
     if (first[0] && !first[1] && recordsPath === undefined && !growing) refuseEnvelope(first[0], fields.names, rules);
   }
-  return { names: fields.names, read, skippedLines: 0 };
+  // The first field stays empty, so that a row of NULLs is no blank line.
+  const width = (): number => fields.names.length + 1;
+  return { names: fields.names, read, copy: { delimiter: ',', hasEmptyTexts: true, width, fieldOf: (at) => at + 1 } };
 }

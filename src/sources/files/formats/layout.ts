@@ -1,7 +1,7 @@
 /** Finds the header among the first rows of a CSV file or a sheet. */
 import { DuckDBTypeId } from '@duckdb/node-api';
 import { shown, UnreadableFile } from '../limits.js';
-import { knownColumn, type ReadingRules } from '../reading-rules.js';
+import { hasName, knownColumn, type ReadingRules } from '../reading-rules.js';
 import { columnName, isFilled, type GridRow } from '../records.js';
 import { meansNull } from '../values/column-profile.js';
 import { parseNumber } from '../values/numbers.js';
@@ -25,21 +25,52 @@ export interface Layout {
   linesAbove: number;
   /** The number of fields in a usual row. */
   width: number;
-  /** The fields that hold only numbers or times in the first rows. */
+  /** The fields that most of the first rows fill, and those that they fill with numbers or times. */
+  filledFields: number[];
   valueFields: number[];
+  /** Of the cells that the first rows start with. */
+  labelShapes: Set<string>;
+  /** Bars stand on both sides, and values are padded to meet them. */
+  isFramed: boolean;
   /** Most of the first rows fill more than two fields, or all of them fill more than one. */
   hasFullRows: boolean;
+}
+
+// prettier-ignore
+export const WORDS_OF_TOTALS = [
+  'total', 'totals', 'subtotal', 'totale', 'totaal', 'sum', 'summe', 'zwischensumme', 'summa', 'suma', 'somme', 'gesamt',
+  'gesamtsumme', 'gesamtergebnis', 'ergebnis', 'average', 'avg', 'mean', 'mittelwert', 'итого', '合計', '合计', '小計',
+];
+
+/** A label that starts or ends with such a word, or is made of stars. */
+export const TOTALS = new RegExp(
+  String.raw`^\*+$|^(${WORDS_OF_TOTALS.join('|')})(\s|:|$)|(\s|^sub-)(${WORDS_OF_TOTALS.join('|')})\s*:?$`,
+  'i',
+);
+
+/** The cell that a row starts with. */
+export function labelOf({ cells }: GridRow): string {
+  return cells.find(isFilled)?.trim() ?? '';
+}
+
+export function shapeOf(text: string): string {
+  return text.replace(/\p{L}+( \p{L}+)*/gu, 'a').replace(/\d+/g, '9');
+}
+
+/** A line of dashes, as under a header or around a list. */
+export function isRuledLine({ cells }: GridRow): boolean {
+  return cells.every((cell) => /^[-=_+|\s]*$/.test(cell)) && cells.some((cell) => /[-=_]{3}/.test(cell));
 }
 
 /** Whether a cell is spelled like a number or a time, as the name of a column seldom is. */
 export function isValue(cell: string | undefined, { times }: ReadingRules): boolean {
   const text = cell?.trim() ?? '';
   if (!/\d/.test(text)) return false;
-  if (/^-?\d+([.,]\d+)?$|^\d\d?:\d\d(:\d\d)?/.test(text)) return true;
+  if (/^-?\d+([.,]\d+)?$|^0x[\da-fA-F]+$|^\d\d?:\d\d(:\d\d)?/.test(text)) return true;
   return times.looksLikeTime(text) || (parseNumber(text, '.') ?? parseNumber(text, ',')) !== undefined;
 }
 
-function isWord(cell: string | undefined, rules: ReadingRules): boolean {
+export function isWord(cell: string | undefined, rules: ReadingRules): boolean {
   return !meansNull(cell?.trim() ?? '', rules) && !isValue(cell, rules);
 }
 
@@ -144,7 +175,7 @@ function refuseWrongHeader(rows: GridRow[], index: number, hits: number, rules: 
   const fitsBadly = ({ cells, kinds }: GridRow): boolean =>
     cells.slice(width).some(isFilled) ||
     cells.filter(isFilled).length > 2 * names.length ||
-    (!kinds && cells.length < width);
+    (!kinds && !options.shortRows && cells.length < width);
   const isTrusted = hits > 0 && key.every((name) => names.includes(name.toLowerCase()));
   const isDoubtful = (): boolean =>
     rows.slice(index + 1).some(fitsBadly) || (!options.header && valueCount(row, rules) > 0);
@@ -201,9 +232,17 @@ function refuseUnits(body: GridRow[], names: Layout['names'], linesAbove: number
   );
 }
 
-/** The second column of a name gets a number. A column without a name gets one if it has values. */
-function uniqueNames(header: string[], body: GridRow[]): Layout['names'] {
-  const spelled = header.map(columnName);
+/**
+ * The second column of a name gets a number, and so does a column without a name if it has values.
+ * Names that differ only in letter case, such as t and T, keep the numbers that they got first.
+ */
+function uniqueNames(header: string[], body: GridRow[], { memory }: ReadingRules): Layout['names'] {
+  const known = new Set(memory.columns.map(({ name }) => name));
+  const spelled = header.map(columnName).map((name) => {
+    const numbered = !known.has(name) && [2, 3, 4].map((number) => `${name}_${number}`).find((one) => known.has(one));
+    const isTwin = numbered && hasName([...known], name) && !header.includes(numbered);
+    return isTwin && header.filter((other) => columnName(other) === name).length === 1 ? numbered : name;
+  });
   const taken = new Set(spelled.map((name) => name.toLowerCase()));
   const used = new Set<string>();
   return spelled.slice(0, spelled.findLastIndex(Boolean) + 1).map((given, field) => {
@@ -217,26 +256,35 @@ function uniqueNames(header: string[], body: GridRow[]): Layout['names'] {
   });
 }
 
-/** `rows` are the first that are not blank, and there is at least one. @throws UnreadableFile */
-export function layoutOf(rows: GridRow[], rules: ReadingRules): Layout {
+export function withoutRuledLines(rows: GridRow[]): GridRow[] {
+  return rows.every(isRuledLine) ? rows : rows.filter((row) => !isRuledLine(row));
+}
+
+/** `all` are the first rows that are not blank, and there is at least one. @throws UnreadableFile */
+export function layoutOf(all: GridRow[], rules: ReadingRules): Layout {
   const { header, skipAfterHeader, skipFooter = 0 } = rules.options;
+  const rows = withoutRuledLines(all);
   const { index, hits } = findHeader(rows, rules);
   const row = rows[index] as GridRow;
   const lastFilled = row.cells.findLastIndex(isFilled);
   const hasHeader = header !== false;
   const linesAbove = hasHeader ? row.lastLine + (skipAfterHeader ?? 0) : row.line - 1;
-  const kept = rows.length < FIRST_ROWS ? rows.slice(0, Math.max(index + 1, rows.length - skipFooter)) : rows;
+  const footerLine = all.length < FIRST_ROWS && skipFooter > 0 ? (all.at(-skipFooter)?.line ?? 0) : Infinity;
+  const kept = rows.filter(({ line }, at) => at <= index || line < footerLine);
   const body = kept.filter(({ line }) => line > linesAbove);
   if (hasHeader) refuseWrongHeader(kept, index, hits, rules);
   const numbered = row.cells.slice(0, lastFilled + 1).map((_, field) => `column${field + 1}`);
   const names = hasHeader
-    ? uniqueNames(row.cells, body)
+    ? uniqueNames(row.cells, body, rules)
     : rules.declared.length > 0
       ? rules.declared.map(({ name }) => name)
       : numbered;
   if (hasHeader && skipAfterHeader === undefined) refuseUnits(body, names, linesAbove, rules);
-  const usual = body.length > 1 ? body.slice(0, -1) : body;
-  const filled = usual.slice(0, ROWS_COMPARED).map(({ cells }) => cells.filter(isFilled).length);
+  const usual = (body.length > 1 ? body.slice(0, -1) : body).slice(0, ROWS_COMPARED);
+  const plain = usual.filter((one) => !TOTALS.test(labelOf(one)));
+  const inMost = (test: (cell: string | undefined) => boolean): number[] =>
+    [...names.keys()].filter((field) => 2 * plain.filter(({ cells }) => test(cells[field])).length > plain.length);
+  const filled = usual.map(({ cells }) => cells.filter(isFilled).length);
   return {
     names,
     header: hasHeader ? row.cells : undefined,
@@ -244,7 +292,10 @@ export function layoutOf(rows: GridRow[], rules: ReadingRules): Layout {
     headerLines: hasHeader ? row.lastLine - row.line + 1 : 0,
     linesAbove,
     width: Math.max(names.length, body[0]?.cells.length ?? 0),
-    valueFields: valueFieldsOf(usual, rules),
+    filledFields: inMost(isFilled),
+    valueFields: [...new Set([...valueFieldsOf(plain, rules), ...inMost((cell) => isValue(cell, rules))])],
+    labelShapes: new Set(body.map((one) => shapeOf(labelOf(one)))),
+    isFramed: row.cells[0] === '' && row.cells.at(-1) === '' && all.length > rows.length,
     hasFullRows: filled.every((count) => count > 1) || 2 * filled.filter((count) => count > 2).length > filled.length,
   };
 }

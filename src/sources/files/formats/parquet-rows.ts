@@ -10,13 +10,26 @@ import type { FileTable } from '../file-table.js';
 import { MAX_COLUMNS, MAX_FILE_BYTES, TooManyColumns, UnreadableFile } from '../limits.js';
 import { knownColumn, type KnownColumn, type ReadingRules } from '../reading-rules.js';
 import { conversionOf } from '../values/conversion.js';
-import { tooFineError } from '../values/plain-cell.js';
-import { isFollowed, isText } from '../values/types.js';
+import { tooFineError } from '../values/column-plan.js';
+import { followed, isFollowed, isText } from '../values/types.js';
 
 /** The types that writers give a column of which they have seen no value. */
 const TYPES_OF_NULL = [DuckDBTypeId.SQLNULL, DuckDBTypeId.INTEGER, DuckDBTypeId.VARCHAR];
 
 const FAULT_OF_MACHINE = /^Out of Memory Error|No space left|Too many open files|Could not write/;
+
+/** DuckDB has no type for nanoseconds in UTC, and would cut them unseen. */
+async function refuseNanosecondsInUtc(workspace: Workspace, path: string): Promise<void> {
+  const [column] = await workspace.rows<{ name: string }>(
+    `SELECT name FROM parquet_schema(${pathList([path])}) WHERE regexp_matches(logical_type, 'isAdjustedToUTC=1.*NANOS=NanoSeconds')`,
+  );
+  if (column)
+    throw new UnreadableFile(
+      `column ${column.name} has nanoseconds in UTC, which can only be read to the microsecond. Set subMicroseconds: truncate to accept that.`,
+      undefined,
+      [{ subMicroseconds: 'truncate' }],
+    );
+}
 
 /** With the dates that the file's writer meant. */
 async function rowsOf(workspace: Workspace, path: string): Promise<Relation> {
@@ -52,7 +65,9 @@ function columnFor({ name, type: stored }: Column, isEmpty: boolean, rules: Read
   const known = knownColumn(rules, name);
   const type = stored.typeId === DuckDBTypeId.TIMESTAMP && rules.options.timeZone ? TIMESTAMPTZ : stored;
   if (known && !known.isUntyped)
-    return !known.isDeclared && !isEmpty && isFollowed(known.type, type) ? { ...known, type } : known;
+    return !known.isDeclared && !isEmpty && isFollowed(known.type, type)
+      ? { ...known, type: followed(known.type, type) }
+      : known;
   const isUntyped = isEmpty && TYPES_OF_NULL.includes(type.typeId);
   return {
     name: known?.name ?? name,
@@ -69,6 +84,7 @@ async function readTable(workspace: Workspace, path: string, rules: ReadingRules
   );
   if ((bytes ?? 0) > MAX_FILE_BYTES)
     throw new UnreadableFile(`it expands to more than ${MAX_FILE_BYTES} bytes. Split it.`);
+  if (!rules.options.subMicroseconds) await refuseNanosecondsInUtc(workspace, path);
   const stored = await rowsOf(workspace, path);
   if (stored.columns.length > MAX_COLUMNS) throw new TooManyColumns();
   const names = namesOf(stored.columns);
@@ -83,17 +99,7 @@ async function readTable(workspace: Workspace, path: string, rules: ReadingRules
   for (const [index, column] of columns.entries())
     if (String(column.type) !== String(rows.columns[index]?.type))
       conversions.push(await conversionOf(workspace, rows, column, rules));
-  // DuckDB has no type for nanoseconds in UTC, so it cannot be told whether any are lost.
-  const cut = await workspace.rows<{ name: string }>(
-    `SELECT name FROM parquet_schema(${pathList([path])}) WHERE regexp_matches(logical_type, 'isAdjustedToUTC=1.*NANOS=NanoSeconds')`,
-  );
-  return {
-    columns,
-    rows: numbered(converted(rows, conversions)),
-    rowCount,
-    skippedLines: 0,
-    cutToMicroseconds: namesOf(cut),
-  };
+  return { columns, rows: numbered(converted(rows, conversions)), rowCount, skippedLines: 0 };
 }
 
 /** @throws UnreadableFile */

@@ -67,7 +67,7 @@ function cellText(cell: Cell, line: number, tables: CellTables): [string, CellKi
 }
 
 function gridRow({ line, cells: stored }: StoredRow, tables: CellTables): GridRow {
-  const row: Required<GridRow> = { line, lastLine: line, cells: [], kinds: [] };
+  const row: Required<Omit<GridRow, 'usual'>> = { line, lastLine: line, cells: [], kinds: [] };
   let length = 0;
   for (const cell of stored) {
     const [content, kind] = cellText(cell, line, tables);

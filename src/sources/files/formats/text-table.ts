@@ -2,24 +2,15 @@
 import type { Workspace } from '../../../workspace/workspace.js';
 import type { Inspected } from '../bytes.js';
 import type { FileTable } from '../file-table.js';
-import { quickCsv } from '../quick/quick-csv.js';
-import { quickJson } from '../quick/quick-json.js';
-import { quickRows, type QuickFormat } from '../quick/quick-rows.js';
 import type { ReadingRules } from '../reading-rules.js';
-import type { Grid, GridRow, TextRecords } from '../records.js';
-import { carefulRows } from '../values/typed-rows.js';
+import type { Grid, GridRow, TextRecord, TextRecords, UsualColumns } from '../records.js';
+import { typedRows } from '../values/typed-rows.js';
 import { detectDialect } from './csv-dialect.js';
-import { csvGrid } from './csv-rows.js';
-import { gridRecords } from './grid-records.js';
-import { JsonFields, jsonRecords } from './json-records.js';
-import { FIRST_ROWS, layoutOf } from './layout.js';
-import { startOf, textOf } from './text.js';
-
-/** A smaller file is read sooner the careful way. */
-const QUICK_FROM_BYTES = 2 ** 18;
-
-/** The start of a text that is searched for its format and its first row. */
-const TOP_LENGTH = 2 ** 16;
+import { CsvSplitter, usualRows } from './csv-rows.js';
+import { RowSorter } from './grid-records.js';
+import { jsonRecords } from './json-records.js';
+import { FIRST_ROWS, layoutOf, type Layout } from './layout.js';
+import { piecesOf, type Text } from './text.js';
 
 export interface TextFile extends Inspected {
   name: string;
@@ -27,31 +18,58 @@ export interface TextFile extends Inspected {
   linesRead?: number;
 }
 
-async function tableOf(
-  workspace: Workspace,
-  records: TextRecords,
-  rules: ReadingRules,
-  format?: QuickFormat,
-): Promise<FileTable> {
-  const quick = format && (await quickRows(records, format, rules));
-  const { plans, ...read } = quick ?? {
-    ...(await carefulRows(workspace, records, rules)),
-    skippedLines: records.skippedLines,
-  };
-  const columns = plans.map(({ name, type, isDeclared, isUntyped, isSpelled }) => ({
-    name,
-    type,
-    isDeclared,
-    isUntyped,
-    isSpelled,
-  }));
-  return { ...read, columns, plans };
+/** The rows of a CSV file or a sheet. It may ask the columns for their usual cells. */
+interface GridRows {
+  read(usual: UsualColumns): AsyncIterable<GridRow[]>;
+  lineCount(): number;
+  delimiter?: string;
 }
 
-function isJson(name: string, top: string): boolean {
-  return (
-    /\.(json|jsonl|ndjson)(\.gz)?$/i.test(name) || (!/\.[ct]sv(\.gz)?$/i.test(name) && /^\s*(\{|\[\s*[{\]])/.test(top))
-  );
+async function gridTable(
+  workspace: Workspace,
+  grid: GridRows,
+  layout: Layout,
+  rules: ReadingRules,
+): Promise<FileTable> {
+  const { delimiter } = grid;
+  const sorter = new RowSorter(layout, rules, delimiter);
+  async function* read(usual: UsualColumns): AsyncGenerator<TextRecord[]> {
+    // Subtotals are checked against the rows above them, so each of those is looked at.
+    for await (const rows of grid.read(() => (sorter.subtotalLine ? undefined : usual()))) yield sorter.take(rows);
+    yield sorter.finish();
+  }
+  const records: TextRecords = {
+    names: layout.names.flatMap((name) => name ?? []),
+    read,
+    delimiter,
+    copy: {
+      delimiter: delimiter && ';|\t'.includes(delimiter) ? delimiter : ',',
+      // A row of NULLs must not be a blank line.
+      width: () => Math.max(2, layout.width),
+      fieldOf: (column) => sorter.fields[column] ?? 0,
+      hasEmptyTexts: false,
+    },
+  };
+  const table = await typedRows(workspace, records, rules);
+  const { subtotalLine, remarkLine } = sorter;
+  return {
+    ...table,
+    skippedLines: grid.lineCount() - layout.headerLines - sorter.linesTaken,
+    notices: [
+      ...(subtotalLine
+        ? [`subtotals were left out, first on line ${subtotalLine}. Set skipFooter: 0 to keep them.`]
+        : []),
+      ...(remarkLine
+        ? [`cells beside the table were left out, first on line ${remarkLine}. To keep them, name their column.`]
+        : []),
+    ],
+  };
+}
+
+/** The first characters that are not blank. */
+async function startOf(text: Text): Promise<string> {
+  for await (const piece of text()) if (/\S/.test(piece)) return piece.trimStart();
+  return '';
 }
 
 /** Undefined for a file with nothing but blanks. @throws UnreadableFile */
@@ -59,42 +77,44 @@ export async function textTable(
   workspace: Workspace,
   file: TextFile,
   rules: ReadingRules,
-  quickFromBytes = QUICK_FROM_BYTES,
 ): Promise<FileTable | undefined> {
-  const { name, size, linesRead = 0 } = file;
-  const text = await textOf(file, rules.options.encoding);
-  const top = await startOf(text, TOP_LENGTH);
-  const isLong = size >= quickFromBytes && linesRead === 0;
-  const encoding = text.assumedEncoding;
-  if (isJson(name, top)) {
-    if (top.length < TOP_LENGTH && top.trim() === '') return undefined;
-    const fields = new JsonFields();
-    const format = isLong ? quickJson(workspace, { text, top }, fields, rules) : undefined;
-    return {
-      ...(await tableOf(workspace, jsonRecords(text, rules, fields, linesRead), rules, format)),
-      found: { encoding },
-    };
-  }
+  const { name, linesRead = 0 } = file;
+  const text: Text = () => piecesOf(file, rules.options.encoding);
+  const start = /\.[ct]sv(\.gz)?$/i.test(name) ? undefined : await startOf(text);
+  if (start === '') return undefined;
+  if (/\.(json|jsonl|ndjson)(\.gz)?$/i.test(name) || /^(\{|\[\s*[{\]])/.test(start ?? ''))
+    return { ...(await typedRows(workspace, jsonRecords(text, rules, linesRead), rules)), isSparse: true };
 
   const { layout: whole, ...syntax } = await detectDialect(text, rules);
   if (!whole) return undefined;
   const layout = linesRead > whole.linesAbove ? { ...whole, linesAbove: linesRead, headerLines: linesRead } : whole;
-  const format = isLong ? quickCsv(workspace, { text, top }, syntax, layout, rules) : undefined;
-  const table = await tableOf(workspace, gridRecords(csvGrid(text, syntax), layout, rules), rules, format);
-  return { ...table, found: { encoding, delimiter: syntax.delimiter, skipLines: layout.headerLine - 1 } };
+  const splitter = new CsvSplitter(syntax);
+  async function* read(usual: UsualColumns): AsyncGenerator<GridRow[]> {
+    for await (const piece of text()) {
+      yield splitter.split(piece);
+      const columns = usual();
+      splitter.usual = columns && usualRows(columns, syntax, layout, rules);
+    }
+    yield splitter.split(undefined);
+  }
+  const { delimiter } = syntax;
+  const table = await gridTable(workspace, { read, lineCount: () => splitter.line - 1, delimiter }, layout, rules);
+  return { ...table, found: { delimiter } };
 }
 
 /** @throws UnreadableFile */
 export async function sheetTable(
   workspace: Workspace,
-  sheet: { name: string; grid: Grid },
+  { name, grid }: { name: string; grid: Grid },
   rules: ReadingRules,
 ): Promise<FileTable | undefined> {
   const first: GridRow[] = [];
-  for await (const rows of sheet.grid.read())
+  for await (const rows of grid.read())
     if (first.push(...rows.filter(({ line }) => line > (rules.options.skipLines ?? 0))) >= FIRST_ROWS) break;
   if (first.length === 0) return undefined;
-  const layout = layoutOf(first.slice(0, FIRST_ROWS), rules);
-  const table = await tableOf(workspace, gridRecords(sheet.grid, layout, rules), rules);
-  return { ...table, found: { sheet: sheet.name, skipLines: layout.headerLine - 1 } };
+  const rows = { read: () => grid.read(), lineCount: () => grid.lineCount };
+  return {
+    ...(await gridTable(workspace, rows, layoutOf(first.slice(0, FIRST_ROWS), rules), rules)),
+    found: { sheet: name },
+  };
 }

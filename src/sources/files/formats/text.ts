@@ -1,19 +1,11 @@
-import { isAscii } from 'node:buffer';
-import { StringDecoder } from 'node:string_decoder';
 import { UsageError } from '../../../errors.js';
-import { hasUtf8Sequence, markedEncoding, strictDecoder } from '../../../text-encoding.js';
 import { chunksOf, type Inspected } from '../bytes.js';
 import { UnreadableFile } from '../limits.js';
 
-/** A file's text, with every line end as a line feed. */
-export interface Text {
-  /** Reads from the start, a piece at a time. */
-  read(): AsyncIterable<string>;
-  /** The file, if its bytes are just this text in UTF-8. */
-  path?: string;
-  /** The code page that was assumed, since neither the file nor an option names one. */
-  assumedEncoding?: string;
-}
+/** Reads a file's text from the start, a piece at a time, with every line end as a line feed. */
+export type Text = () => AsyncIterable<string>;
+
+const BYTE_ORDER_MARKS: Record<string, string> = { efbb: 'utf-8', fffe: 'utf-16le', feff: 'utf-16be' };
 
 export function lineEndsIn(text: string): number {
   let count = 0;
@@ -21,65 +13,58 @@ export function lineEndsIn(text: string): number {
   return count;
 }
 
-export async function textOf(file: Inspected, codePage: string | undefined): Promise<Text> {
-  const marked = markedEncoding(file.head);
-  if (!marked && file.isUtf8 && !file.needsCleaning) return { read: () => utf8Pieces(file), path: file.path };
-  const stated = marked ?? (file.isUtf8 ? 'utf-8' : codePage);
-  const encoding = stated ?? (await unmarkedEncoding(file));
-  return {
-    read: () => cleanPieces(file, encoding),
-    assumedEncoding: stated || encoding === 'utf-8' ? undefined : encoding,
-  };
+/** `option` is for text that has no byte-order mark and is not UTF-8. */
+export function encodingOf({ head, isUtf8 }: Inspected, option = 'utf-8'): string {
+  return BYTE_ORDER_MARKS[head.toString('hex', 0, 2)] ?? (isUtf8 && !head.includes(0) ? 'utf-8' : option);
 }
 
-/** The first characters: at least this many, unless the text is shorter. */
-export async function startOf(text: Text, length: number): Promise<string> {
-  let start = '';
-  for await (const piece of text.read()) if ((start += piece).length >= length) break;
-  return start;
-}
-
-async function* utf8Pieces(file: Inspected): AsyncGenerator<string> {
-  const decoder = new StringDecoder();
-  for await (const chunk of chunksOf(file)) yield decoder.write(chunk);
-}
-
-async function* cleanPieces(file: Inspected, encoding: string): AsyncGenerator<string> {
-  let decode: ReturnType<typeof strictDecoder>;
+function decoderOf(encoding: string, fatal: boolean): (bytes?: Buffer) => string {
   try {
-    decode = strictDecoder(encoding);
+    const decoder = new TextDecoder(encoding, { fatal });
+    return (bytes) => decoder.decode(bytes, { stream: bytes !== undefined });
   } catch {
     throw new UsageError(`source.encoding: ${encoding} is not known. Use a name such as windows-1250 or shift_jis.`);
   }
-  let [line, held] = [1, ''];
-  const clean = (bytes?: Buffer): string => {
+}
+
+/** Only a refusal needs the line, so it is counted by reading again. */
+async function lineOf(file: Inspected, encoding: string, fault: RegExp): Promise<number> {
+  const decode = decoderOf(encoding, false);
+  let [line, last] = [1, ''];
+  for await (const chunk of chunksOf(file)) {
+    const [sound = '', rest] = decode(chunk).split(fault, 2);
+    line += (sound.match(/\r\n?|\n/g)?.length ?? 0) - Number(last === '\r' && sound.startsWith('\n'));
+    if (rest !== undefined) break;
+    last = sound.slice(-1);
+  }
+  return line;
+}
+
+/** @throws UnreadableFile */
+export async function* piecesOf(file: Inspected, option: string | undefined): AsyncGenerator<string> {
+  const encoding = encodingOf(file, option);
+  const decode = decoderOf(encoding, true);
+  let held = '';
+  async function cleaned(bytes?: Buffer): Promise<string> {
     let text: string;
     try {
       text = held + decode(bytes);
     } catch {
-      const sound = new TextDecoder(encoding).decode(bytes).split('\uFFFD')[0] ?? '';
       throw new UnreadableFile(
-        `the text is not valid ${encoding.toUpperCase()}. Save it as UTF-8, or set encoding.`,
-        line + lineEndsIn(sound),
+        `the text is not valid ${encoding.toUpperCase()}. Save it as UTF-8, or set encoding to its code page, such as windows-1252.`,
+        await lineOf(file, encoding, /\uFFFD/),
       );
     }
-    // The next piece tells what a last carriage return or end-of-file mark means.
-    held = bytes && ['\r', '\x1a'].includes(text.slice(-1)) ? text.slice(-1) : '';
-    text = (held || (!bytes && text === '\x1a') ? text.slice(0, -1) : text).replace(/\r\n?/g, '\n');
     if (text.includes('\0'))
       throw new UnreadableFile(
-        'it has a NUL character, so it is not text. Land CSV, JSON, Parquet or a workbook.',
-        line + lineEndsIn(text.slice(0, text.indexOf('\0'))),
+        'it has a NUL character. If it is UTF-16 without a byte-order mark, set encoding: utf-16le. Otherwise land CSV, JSON, Parquet or a workbook.',
+        await lineOf(file, encoding, /\0/),
       );
-    line += lineEndsIn(text);
-    return text;
-  };
-  for await (const chunk of chunksOf(file)) yield clean(chunk);
-  yield clean();
-}
-
-/** UTF-8 with a damaged byte must fail, and not pass as a code page. */
-async function unmarkedEncoding(file: Inspected): Promise<string> {
-  for await (const chunk of chunksOf(file)) if (!isAscii(chunk) && hasUtf8Sequence(chunk)) return 'utf-8';
-  return 'windows-1252';
+    // The next piece tells what a last carriage return or end-of-file mark means.
+    held = bytes && ['\r', '\x1a'].includes(text.slice(-1)) ? text.slice(-1) : '';
+    if (held || (!bytes && text === '\x1a')) text = text.slice(0, -1);
+    return text.includes('\r') ? text.replace(/\r\n?/g, '\n') : text;
+  }
+  for await (const chunk of chunksOf(file)) yield await cleaned(chunk);
+  yield await cleaned();
 }

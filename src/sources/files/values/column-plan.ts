@@ -1,161 +1,165 @@
-import { DuckDBTypeId, VARCHAR, type DuckDBType } from '@duckdb/node-api';
+/** A column gets a type only if one reading explains all its values, and nothing but their spelling is lost. */
+import {
+  BIGINT,
+  BOOLEAN,
+  DATE,
+  DECIMAL,
+  DOUBLE,
+  DuckDBTypeId,
+  TIMESTAMPTZ,
+  VARCHAR,
+  type DuckDBType,
+} from '@duckdb/node-api';
+import { quoteText } from '../../../workspace/sql.js';
 import { shown, UnreadableFile } from '../limits.js';
 import { hasName, knownColumn, type KnownColumn, type ReadingRules } from '../reading-rules.js';
-import type { TextRecord, TextRecords } from '../records.js';
-import { ColumnProfile, type Readings } from './column-profile.js';
-import type { DecimalSeparator } from './numbers.js';
-import { tooFineError } from './plain-cell.js';
-import type { DayOrder } from './times.js';
-import { familyOf, isFollowed, isText } from './types.js';
+import { ColumnProfile, type Example, type Readings, type Sighting } from './column-profile.js';
+import { holdsNumber, numberSql, type DecimalSeparator } from './numbers.js';
+import { timeSql, type DayOrder } from './times.js';
+import { familyOf, followed, INTEGER_BITS, isFollowed, isText, typeName } from './types.js';
+
+const DIGITS_OF_DECIMAL = 38;
+
+/** What JavaScript's `trim` removes. */
+const SPACES = String.raw`[\s\v\pZ\x{FEFF}]+`;
 
 /** How one column of a text file is read. */
 export interface ColumnPlan extends KnownColumn {
   separator: DecimalSeparator;
   order: DayOrder;
-  isRequired: boolean;
-  /** It is a key or meets text, so another spelling of a value would be another value. */
-  keepsSpelling: boolean;
   profile: ColumnProfile;
 }
 
-/** The first records, which both ways of reading look at. */
-export const RECORDS_COMPARED = 1000;
+function settledColumn(rules: ReadingRules, name: string): KnownColumn | undefined {
+  const known = knownColumn(rules, name);
+  return known?.isUntyped ? undefined : known;
+}
 
-type Heading = Pick<TextRecords, 'names' | 'delimiter'>;
+/** Whether it is a key or meets text, so that another spelling of a value would be another value. */
+function keepsSpelling({ key, meetText }: ReadingRules, name: string, settled: KnownColumn | undefined): boolean {
+  if (!settled) return hasName(meetText, name) || hasName(key, name);
+  if (settled.isDeclared || isText(settled.type)) return false;
+  // Earlier keys that have lost their spelling would not meet their later rows.
+  if (hasName(key, name)) return settled.isSpelled;
+  return hasName(meetText, name) && (settled.isSpelled || settled.type.typeId === DuckDBTypeId.BIGINT);
+}
+
+export function newProfile(name: string, rules: ReadingRules): ColumnProfile {
+  const settled = settledColumn(rules, name);
+  return new ColumnProfile(name, rules, settled?.type, keepsSpelling(rules, name, settled));
+}
 
 /** The one way that these columns show, if they agree. */
-function shownBy<Way>(readings: Readings<Way>[]): Way | undefined {
+function shownBy<Way extends string>(readings: Readings<Way>[]): Way | undefined {
   const ways = new Set(readings.flatMap((reading) => reading.shown ?? []));
   return ways.size === 1 ? [...ways][0] : undefined;
 }
 
-/** Settles each column's type and spelling from the rules, its own values, and then the rest of the file. */
-export class ColumnPlanner {
-  private readonly profiles: ColumnProfile[] = [];
-  private recordCount = 0;
+/** Settles each column from the rules, its own values, and then the rest of the file. @throws UnreadableFile */
+export function planColumns(profiles: ColumnProfile[], rules: ReadingRules, delimiter = ','): ColumnPlan[] {
+  const holding = (family: string): ColumnProfile[] => profiles.filter((profile) => profile.holds === family);
+  const fileSeparator = shownBy(holding('number').map((profile) => profile.numbers));
+  const fileOrder = shownBy(holding('time').map((profile) => profile.times));
+  const plans = profiles.map((profile): ColumnPlan => {
+    const [known, settled] = [knownColumn(rules, profile.name), settledColumn(rules, profile.name)];
+    const becomesText = profile.keepsSpelling && !keepsType(profile, settled, rules);
+    const separator = becomesText ? '.' : separatorOf(profile, fileSeparator, settled, delimiter, rules);
+    const type = becomesText ? VARCHAR : typeOf(profile, separator, settled);
+    if (!settled && isText(type)) refuseWrongText(profile, rules);
+    return {
+      name: known?.name ?? profile.name,
+      type,
+      isDeclared: known?.isDeclared ?? false,
+      isUntyped: !settled && profile.examples.length === 0,
+      isSpelled: profile.keepsSpelling && (settled?.isSpelled ?? true),
+      separator,
+      order: isText(type) ? 'day first' : orderOf(profile, fileOrder),
+      profile,
+    };
+  });
+  const [first] = plans.flatMap((plan) => faultOf(plan, rules) ?? []).sort((a, b) => a.line - b.line);
+  if (first) throw first.error;
+  return plans;
+}
 
-  constructor(
-    private readonly file: Heading,
-    private readonly rules: ReadingRules,
-  ) {}
-
-  see(records: TextRecord[]): void {
-    for (const { line, cells, kinds } of records) {
-      const isEarly = this.recordCount++ < RECORDS_COMPARED;
-      for (let index = 0; index < cells.length; index++) {
-        const cell = cells[index];
-        if (!cell) continue;
-        const profile = this.profiles[index] ?? this.profileAt(index);
-        profile.see(cell, line, kinds?.[index]);
-        if (isEarly) profile.seeEarly(cell, line, kinds?.[index]);
-      }
-    }
-  }
-
-  get awaitsDayOrder(): boolean {
-    return this.profiles.some(({ holds, dependsOnOrder, times }) => holds === 'time' && dependsOnOrder && !times.shown);
-  }
-
-  /** By the records seen so far. @throws UnreadableFile */
-  plans(): ColumnPlan[] {
-    const { file, rules } = this;
-    const profiles = file.names.map((_, index) => this.profileAt(index));
-    const holding = (family: string): ColumnProfile[] => profiles.filter((profile) => profile.holds === family);
-    const fileSeparator = shownBy(holding('number').map((profile) => profile.numbers));
-    const fileOrder = shownBy(holding('time').map((profile) => profile.times));
-    return profiles.map((profile, index) => {
-      const known = knownColumn(rules, file.names[index] ?? '');
-      const name = known?.name ?? file.names[index] ?? '';
-      const settled = known?.isUntyped ? undefined : known;
-      const keepsSpelling = this.keepsSpelling(name);
-      const becomesText = keepsSpelling && !this.keepsType(name, profile, settled);
-      const separator = becomesText ? '.' : this.separatorOf(name, profile, fileSeparator, settled);
-      const type = becomesText ? VARCHAR : typeOf(profile, separator, settled);
-      if (!settled) refuseWrongText(name, profile, type, rules);
-      return {
-        name,
-        type,
-        isDeclared: known?.isDeclared ?? false,
-        isUntyped: !settled && profile.isEmpty,
-        isSpelled: keepsSpelling && (settled?.isSpelled ?? true),
-        separator,
-        order: isText(type) ? 'day first' : orderOf(name, profile, fileOrder),
-        isRequired: hasName(rules.required, name),
-        keepsSpelling,
-        profile,
-      };
-    });
-  }
-
-  private profileAt(index: number): ColumnProfile {
-    const name = this.file.names[index] ?? '';
-    const known = knownColumn(this.rules, name);
-    const family = known && !known.isUntyped ? familyOf(known.type) : undefined;
-    return (this.profiles[index] ??= new ColumnProfile(this.rules, family, this.keepsSpelling(name)));
-  }
-
-  private keepsSpelling(name: string): boolean {
-    const { key, meetText } = this.rules;
-    const known = knownColumn(this.rules, name);
-    if (!known || known.isUntyped) return hasName(meetText, name) || hasName(key, name);
-    if (known.isDeclared || isText(known.type)) return false;
-    // Earlier keys that have lost their spelling would not meet their later rows.
-    if (hasName(key, name)) return known.isSpelled;
-    return hasName(meetText, name) && (known.isSpelled || known.type.typeId === DuckDBTypeId.BIGINT);
-  }
-
-  /** For a column that keeps its spelling: whether it can do so without being text. */
-  private keepsType(name: string, profile: ColumnProfile, settled: KnownColumn | undefined): boolean {
-    const { meetText, times, options } = this.rules;
-    const { holds, isShortest, hasMisfit, latestKind } = profile;
-    if (profile.isEmpty) return true;
-    // Databases print decimals and times each in their own way.
-    if (hasName(meetText, name) && !(holds === 'time' && times.hasFormats))
-      return isShortest && !profile.hasFraction('.') && !(settled && hasMisfit);
-    // Two spellings of a time are one key, and so are two of a number whose spelling is stated.
-    return (
-      holds !== 'number' || isShortest || hasMisfit || latestKind === 'exact' || options.decimalSeparator !== undefined
-    );
-  }
-
-  private separatorOf(
-    name: string,
-    { numbers, holds }: ColumnProfile,
-    ofFile: DecimalSeparator | undefined,
-    settled: KnownColumn | undefined,
-  ): DecimalSeparator {
-    const { delimiter = ',' } = this.file;
-    const { options, memory } = this.rules;
-    const usual = delimiter === ';' ? ',' : '.';
-    if (options.decimalSeparator || holds !== 'number') return options.decimalSeparator ?? usual;
-    const choices = [{ decimalSeparator: '.' as const }, { decimalSeparator: ',' as const }];
-    if (numbers.shown === ',' && hasName(memory.assumedThousands, name))
-      throw new UnreadableFile(
-        `column ${name} has a decimal comma, but an earlier file's commas were taken to separate thousands. Set decimalSeparator, and run with --reread.`,
-      );
-    if (numbers.shown || !numbers.doubt) return numbers.shown ?? usual;
-
-    const { text, line } = numbers.doubt;
-    const hasUsual = text.includes(usual);
-    if (ofFile && !(delimiter === ',' && ofFile === ',' && hasUsual)) return ofFile;
-    const hadOther = ofFile !== undefined || memory.separators.some((separator) => separator !== usual);
-    // What a release without this memory stored may have had decimal commas.
-    const mayHaveHadOther =
-      settled?.type.typeId === DuckDBTypeId.DOUBLE && !settled.isDeclared && memory.separators.length === 0;
-    if (!hadOther && (hasUsual || (delimiter === ',' && !mayHaveHadOther))) return usual;
+/** For a column that keeps its spelling: whether it can do so without being text. @throws UnreadableFile */
+function keepsType(profile: ColumnProfile, settled: KnownColumn | undefined, rules: ReadingRules): boolean {
+  const { name, holds, hasMisfit, examples } = profile;
+  if (examples.length === 0) return true;
+  const respelled = examples.filter(({ isShortest }) => !isShortest);
+  // Databases print decimals and times each in their own way.
+  if (hasName(rules.meetText, name) && !(holds === 'time' && rules.times.hasFormats))
+    return respelled.length === 0 && !hasFraction(profile, '.') && !(settled && hasMisfit);
+  // Two spellings of a time are one key, and so are two of a number whose spelling is stated.
+  if (holds !== 'number' || hasMisfit || rules.options.decimalSeparator) return true;
+  if (respelled.every(({ kind }) => kind === 'exact')) return true;
+  const whole = settled && respelled.find(({ text }) => /^-?\d+[.,]0{1,2}$/.test(text));
+  if (whole)
     throw new UnreadableFile(
-      `in column ${name}, ${text} may have a decimal separator or one between thousands. Set decimalSeparator.`,
-      line,
-      choices,
+      `the key column ${name} has ${shown(whole.text)}, which earlier files wrote without decimals. Set its type under columns: long if they are one key, or string if they are two.`,
+      whole.line,
     );
-  }
+  return false;
+}
+
+function separatorOf(
+  { name, numbers, holds }: ColumnProfile,
+  ofFile: DecimalSeparator | undefined,
+  settled: KnownColumn | undefined,
+  delimiter: string,
+  { options, memory }: ReadingRules,
+): DecimalSeparator {
+  const usual = delimiter === ';' ? ',' : '.';
+  if (options.decimalSeparator || holds !== 'number') return options.decimalSeparator ?? usual;
+  if (numbers.shown === ',' && hasName(memory.assumedThousands, name))
+    throw new UnreadableFile(
+      `column ${name} has a decimal comma, but an earlier file's commas were taken to separate thousands. Set decimalSeparator, and run with --reread.`,
+    );
+  if (numbers.shown || !numbers.doubt) return numbers.shown ?? usual;
+
+  const { text, line } = numbers.doubt;
+  const hasUsual = text.includes(usual);
+  if (ofFile && !(delimiter === ',' && ofFile === ',' && hasUsual)) return ofFile;
+  const hadOther = ofFile !== undefined || memory.separators.some((separator) => separator !== usual);
+  // What a release without this memory stored may have had decimal commas.
+  const mayHaveHadOther =
+    settled?.type.typeId === DuckDBTypeId.DOUBLE && !settled.isDeclared && memory.separators.length === 0;
+  if (!hadOther && (hasUsual || (delimiter === ',' && !mayHaveHadOther))) return usual;
+  throw new UnreadableFile(
+    `in column ${name}, ${text} may have a decimal separator or one between thousands. Set decimalSeparator.`,
+    line,
+    [{ decimalSeparator: '.' }, { decimalSeparator: ',' }],
+  );
+}
+
+function hasFraction({ examples }: ColumnProfile, separator: DecimalSeparator): boolean {
+  return examples.some(({ numbers }) => numbers[separator]?.fraction);
+}
+
+/** The narrowest type that holds every value exactly. */
+function inferredType({ examples, holds }: ColumnProfile, separator: DecimalSeparator): DuckDBType {
+  if (examples.length === 0) return VARCHAR;
+  if (holds === 'other') return examples.every(({ isOther }) => isOther) ? BOOLEAN : VARCHAR;
+  if (holds === 'time')
+    return examples.some(({ times }) => Object.values(times).some((time) => time?.hasClock)) ? TIMESTAMPTZ : DATE;
+  const numbers = examples.flatMap(({ numbers }) => numbers[separator] ?? []);
+  if (numbers.every((number) => number.isInteger && holdsNumber(BIGINT, number))) return BIGINT;
+  // Whole numbers that are too long for 64 bits are serial numbers, not amounts.
+  if (numbers.every((number) => holdsNumber(DOUBLE, number) && !(number.isInteger && number.whole.length > 17)))
+    return DOUBLE;
+  const scale = Math.max(...numbers.map(({ fraction }) => fraction.length));
+  // Most short numbers are not among the examples, and have up to 15 digits.
+  const whole = Math.max(15, ...numbers.map(({ whole }) => whole.length));
+  return scale > 0 && whole + scale <= DIGITS_OF_DECIMAL ? DECIMAL(DIGITS_OF_DECIMAL, scale) : VARCHAR;
 }
 
 function typeOf(profile: ColumnProfile, separator: DecimalSeparator, settled: KnownColumn | undefined): DuckDBType {
-  const found = profile.inferredType(separator);
+  const found = inferredType(profile, separator);
   if (!settled) return found;
-  const needsIt = profile.holds === 'time' || profile.hasFraction(separator) || found.typeId === DuckDBTypeId.BIGINT;
-  return !settled.isDeclared && needsIt && isFollowed(settled.type, found) ? found : settled.type;
+  const needsIt = profile.holds === 'time' || hasFraction(profile, separator) || found.typeId === DuckDBTypeId.BIGINT;
+  return !settled.isDeclared && needsIt && isFollowed(settled.type, found)
+    ? followed(settled.type, found)
+    : settled.type;
 }
 
 /** A format for the date of a value such as 01/02/2024, whose clock the usual spellings then read. */
@@ -170,24 +174,37 @@ export function formatFor(example: string, order: DayOrder): string {
   return parts[order].join(mark);
 }
 
-function orderOf(name: string, { times, holds }: ColumnProfile, ofFile: DayOrder | undefined): DayOrder {
-  if (ofFile && times.fitting.includes(ofFile)) return ofFile;
+function orderOf({ name, times, holds }: ColumnProfile, ofFile: DayOrder | undefined): DayOrder {
+  // Another column does not show that 01-02-03 is a date at all.
+  const mayBeCode = /^\d\d?-\d\d?-\d\d$/.test(times.doubt?.text ?? '');
+  if (ofFile && times.fitting.includes(ofFile) && !mayBeCode) return ofFile;
   if (times.shown || !times.doubt || holds !== 'time') return times.fitting[0] ?? 'day first';
   const { text, line } = times.doubt;
   const formats = times.fitting.map((order) => formatFor(text, order));
   const parts = times.fitting.includes('year first') ? 'year, day and month' : 'day and month';
   throw new UnreadableFile(
-    `in column ${name}, ${parts} cannot be told apart in ${text}. Set dateFormat, such as ${formats.map((format) => `"${format}"`).join(' or ')}.`,
+    `in column ${name}, ${parts} cannot be told apart in ${text}. Set dateFormat, such as ${formats.map((format) => `"${format}"`).join(' or ')}.` +
+      (mayBeCode ? ' If it is no date, declare it as a string under columns.' : ''),
     line,
     formats.map((dateFormat) => ({ dateFormat })),
   );
 }
 
+export function tooFineError(name: string, text: string, line?: number): UnreadableFile {
+  return new UnreadableFile(
+    `in column ${name}, ${shown(text)} has more than six digits after the second. Set subMicroseconds: truncate to drop them, or declare the column as a string.`,
+    line,
+    [{ subMicroseconds: 'truncate' }],
+  );
+}
+
+export function emptyKeyError(name: string, line: number): UnreadableFile {
+  return new UnreadableFile(`the key column ${name} is empty. Correct the file, or set onInvalid: quarantine.`, line);
+}
+
 /** For a new column. Text loses nothing, but it is ordered otherwise, and it would hide a `dateFormat` that does not fit. */
-function refuseWrongText(name: string, profile: ColumnProfile, type: DuckDBType, rules: ReadingRules): void {
-  const { stray, tooFine, times } = profile;
-  if (!isText(type)) return;
-  const isOrdered = rules.orderBy.some((each) => each.toLowerCase() === name.toLowerCase());
+function refuseWrongText({ name, stray, tooFine, times }: ColumnProfile, rules: ReadingRules): void {
+  const isOrdered = hasName(rules.orderBy, name);
   if (isOrdered && tooFine && !times.hasMisfit) throw tooFineError(name, tooFine.text, tooFine.line);
   if (!stray) return;
   if (rules.times.hasFormats && rules.times.looksLikeTime(stray.text))
@@ -200,4 +217,59 @@ function refuseWrongText(name: string, profile: ColumnProfile, type: DuckDBType,
       `column ${name} has ${shown(stray.text)} among its values, so orderBy would compare it as text. Correct the file, set nullValues, or set the type under columns.`,
       stray.line,
     );
+}
+
+function fits({ text, numbers, times, isOther, isCode }: Example, plan: ColumnPlan): boolean {
+  const { type, isDeclared } = plan;
+  const [number, time] = [numbers[plan.separator], times[plan.order]];
+  if (familyOf(type) === 'other') return isOther;
+  if (familyOf(type) === 'time') return !!time && (type.typeId !== DuckDBTypeId.DATE || time.clock % 86_400_000 === 0);
+  // Among measurements, 12E3 is a number.
+  const losesCode = isCode && !isDeclared && (INTEGER_BITS[type.typeId] !== undefined || /^0\d/.test(text));
+  return !!number && !losesCode && holdsNumber(type, number, isDeclared || type.typeId === DuckDBTypeId.FLOAT);
+}
+
+function misfitError({ text, line }: Sighting, { name, type }: ColumnPlan): UnreadableFile {
+  const formats = /^\d{9,}([.,]\d+)?$/.test(text)
+    ? 'dateFormat (epoch or epochMillis for a count since 1970), '
+    : 'dateFormat, ';
+  return new UnreadableFile(
+    `column ${name} is of type ${typeName(type)}, which cannot hold ${shown(text)} exactly. ` +
+      `Correct the file, or set ${familyOf(type) === 'time' ? formats : ''}nullValues or the type under columns.`,
+    line,
+  );
+}
+
+function faultOf(plan: ColumnPlan, rules: ReadingRules): { line: number; error: UnreadableFile } | undefined {
+  const { name, type, profile } = plan;
+  if (isText(type)) return undefined;
+  const { examples, tooFine, nulls } = profile;
+  const misfit = examples.find((example) => !fits(example, plan));
+  if (misfit) return { line: misfit.line, error: misfitError(misfit, plan) };
+  if (tooFine) return { line: tooFine.line, error: tooFineError(name, tooFine.text, tooFine.line) };
+  const [line] = nulls.values();
+  return line !== undefined && hasName(rules.required, name) ? { line, error: emptyKeyError(name, line) } : undefined;
+}
+
+function unlessAmong(text: string, words: string[]): string {
+  return words.length > 0 ? `CASE WHEN ${text} NOT IN (${words.map(quoteText).join(', ')}) THEN ${text} END` : text;
+}
+
+/** SQL for the value of a cell. It does only what the column's spellings need. */
+export function valueSql(cell: string, { type, separator, order, profile }: ColumnPlan, rules: ReadingRules): string {
+  const { examples, isPadded, nulls } = profile;
+  if (isText(type)) return unlessAmong(cell, [...rules.nullValues]);
+  if (examples.length === 0) return `NULL::${type}`;
+  const trimmed = isPadded ? `regexp_replace(${cell}, '^${SPACES}|${SPACES}$', '', 'g')` : cell;
+  const text = unlessAmong(trimmed, [...new Set([...nulls.keys(), ...rules.nullValues])].sort());
+  if (familyOf(type) === 'other')
+    return type.typeId === DuckDBTypeId.BLOB ? `from_base64(${text})` : `CAST(${text} AS ${type})`;
+  if (familyOf(type) === 'time') {
+    const times = examples.flatMap((example) => example.times[order] ?? []);
+    return timeSql(text, times, type, rules.options.timeZone);
+  }
+  const written = examples.filter(({ kind }) => kind !== 'exact').map((example) => example.text);
+  const [exact, spelled] = [numberSql(text, [], '.', type), numberSql(text, written, separator, type)];
+  const isMixed = exact !== spelled && written.length < examples.length;
+  return isMixed ? `CASE WHEN starts_with(${cell}, ' ') THEN ${spelled} ELSE ${exact} END` : spelled;
 }

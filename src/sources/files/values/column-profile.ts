@@ -1,23 +1,28 @@
-import { BIGINT, BOOLEAN, DATE, DECIMAL, DOUBLE, TIMESTAMPTZ, VARCHAR, type DuckDBType } from '@duckdb/node-api';
+import { BIGINT, DOUBLE, DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
+import { UnreadableFile } from '../limits.js';
 import type { ReadingRules } from '../reading-rules.js';
-import type { CellKind } from '../records.js';
+import { escaped, type CellKind, type UsualCells } from '../records.js';
 import {
+  ADDRESS,
+  holdsNumber,
   isShortestSpelling,
-  looksLikeIdentifier,
+  looksLikeCode,
+  numberPattern,
   numberText,
   parseNumber,
-  PLAIN_DECIMAL,
-  PLAIN_INTEGER,
+  SEPARATORS,
   type DecimalSeparator,
   type ParsedNumber,
 } from './numbers.js';
-import { isFinerThanMicroseconds, ISO_TIMES, ORDERS } from './times.js';
-import type { Family } from './types.js';
+import { repeatAt } from './time-zones.js';
+import { ORDERS, type DayOrder, type ParsedTime } from './times.js';
+import { familyOf, isText, type Family } from './types.js';
 
-const SEPARATORS: DecimalSeparator[] = ['.', ','];
-const DIGITS_OF_DOUBLE = 17;
-const DIGITS_OF_DECIMAL = 38;
-const MAX_NULL_SPELLINGS = 20;
+/** In this many rows, each cell of a new column is compared with the others. */
+export const RECORDS_COMPARED = 1000;
+const MAX_SPELLINGS = 5000;
+const MAX_PATTERNS = 60;
+const DAY_MS = 86_400_000;
 
 /** In a column that is not text. */
 export function meansNull(trimmed: string, { nullValues }: ReadingRules): boolean {
@@ -32,8 +37,21 @@ export interface Sighting {
   text: string;
 }
 
+/** The first cell of a column in some spelling. It stands for all cells that are spelled so, since they fit the same types. */
+export interface Example extends Sighting {
+  kind: CellKind;
+  numbers: Partial<Record<DecimalSeparator, ParsedNumber>>;
+  times: Partial<Record<DayOrder, ParsedTime>>;
+  /** Whether its column's type can hold it, if that is boolean or binary, or is still open. */
+  isOther: boolean;
+  /** As a number or a date, it would lose something: 007, 12E3, 2.13.10, or a quoted number. */
+  isCode: boolean;
+  /** Its type prints it just as it is spelled. */
+  isShortest: boolean;
+}
+
 /** The ways to read a column that none of its values has ruled out. */
-export class Readings<Way> {
+export class Readings<Way extends string> {
   /** The first value that two of the ways read differently. */
   doubt: Sighting | undefined;
   /** The ways that fitted every value which any way fits. */
@@ -41,7 +59,7 @@ export class Readings<Way> {
   /** Some value fits none of the ways. */
   hasMisfit = false;
 
-  constructor(private readonly ways: readonly Way[]) {
+  constructor(ways: readonly Way[]) {
     this.fitting = ways;
   }
 
@@ -50,94 +68,53 @@ export class Readings<Way> {
     return this.fitting.length === 1 ? this.fitting[0] : undefined;
   }
 
-  /** `results` has what each way makes of the value. */
-  see(results: (string | undefined)[], text: string, line: number): void {
-    const resultOf = (way: Way): string | undefined => results[this.ways.indexOf(way)];
-    const fitting = this.fitting.filter((way) => resultOf(way) !== undefined);
+  see<Value>(values: Partial<Record<Way, Value>>, identity: (value: Value) => unknown, sighting: Sighting): void {
+    const fitting = this.fitting.filter((way) => values[way]);
     if (fitting.length > 0) this.fitting = fitting;
-    else if (results.every((result) => result === undefined)) this.hasMisfit = true;
-    if (new Set(fitting.map(resultOf)).size > 1) this.doubt ??= { line, text };
+    else if (!Object.values(values).some(Boolean)) this.hasMisfit = true;
+    if (new Set(fitting.map((way) => identity(values[way] as Value))).size > 1) this.doubt ??= sighting;
   }
 }
 
-/** How many digits the numbers of a column need. */
-class Digits {
-  isLong = true;
-  hasFraction = false;
-  significant = 0;
-  whole = 0;
-  scale = 0;
+const compiled = new Map<string, RegExp>();
 
-  see(number: ParsedNumber): void {
-    const { whole, fraction, isInteger } = number;
-    this.isLong &&=
-      isInteger && (whole.length < 19 || BigInt.asIntN(64, BigInt(numberText(number))) === BigInt(numberText(number)));
-    this.hasFraction ||= fraction !== '';
-    this.significant = Math.max(
-      this.significant,
-      isInteger ? whole.length : (whole + fraction).replace(/^0+|0+$/g, '').length,
-    );
-    this.whole = Math.max(this.whole, whole.length);
-    this.scale = Math.max(this.scale, fraction.length);
-  }
-
-  /** Whether a plain decimal of this length, with its separator at this place, can change nothing. */
-  covers(length: number, point: number): boolean {
-    return this.hasFraction && point <= this.whole && length - point - 1 <= this.scale && length <= DIGITS_OF_DOUBLE;
-  }
-
-  /** The narrowest type that holds every number exactly. */
-  get type(): DuckDBType {
-    if (this.isLong) return BIGINT;
-    if (this.significant <= DIGITS_OF_DOUBLE) return DOUBLE;
-    // Whole numbers that are too long for 64 bits are serial numbers, not amounts.
-    return this.scale > 0 && this.whole + this.scale <= DIGITS_OF_DECIMAL
-      ? DECIMAL(DIGITS_OF_DECIMAL, this.scale)
-      : VARCHAR;
-  }
+/** Files of one source share their patterns, which take longer to compile than a small file takes to read. */
+function wholeMatch(pattern: string): RegExp {
+  if (compiled.size > MAX_SPELLINGS) compiled.clear();
+  return compiled.get(pattern) ?? (compiled.set(pattern, new RegExp(`^(?:${pattern})$`)).get(pattern) as RegExp);
 }
 
-/** What the values of one column show about its type and spelling. */
+/** Gathers an example of each spelling that one column has. */
 export class ColumnProfile {
+  readonly examples: Example[] = [];
   readonly numbers = new Readings(SEPARATORS);
   readonly times = new Readings(ORDERS);
-  /** The spellings of NULL that it has. */
-  readonly nulls = new Set<string>();
-  /** The latest value, and what its format said of it. */
-  latest: string | undefined;
-  latestKind: CellKind;
-  /** Every value is spelled as its type prints it. Only watched with `watchesSpelling`. */
-  isShortest = true;
-  /** Some date is spelled like 01/02/2024, and `dateFormat` does not say in which order. */
-  dependsOnOrder = false;
-  hasClock = false;
-  hasLocalTime = false;
-  /** Some time has a zone other than UTC. */
-  hasOffset = false;
-  /** Some number has separators between its thousands. */
-  hasGroups = false;
-  /** The first time that has more than six digits after the second. */
-  tooFine: Sighting | undefined;
+  /** The spellings of NULL that it has, with the first line of each. */
+  readonly nulls = new Map<string, number>();
+  /** With `timeZone`: the times without a zone in the first rows, and in every repeated hour. */
+  readonly clocks: { row: number; times: Example['times'] }[] = [];
+  /** Some cell has spaces around it. */
+  isPadded = false;
   /** The first number that an earlier row spelled otherwise. */
   respelled: Sighting | undefined;
-  private readonly spellings = new Map<string, string>();
-  /** The first value that is no number or time, and whether any came before it. */
-  private misfit: (Sighting & { followsValues: boolean }) | undefined;
-  /** In the first rows: how many more cells start like a number than do not. */
+  /** The first value that is no number or time, or that is a code. */
+  misfit: Example | undefined;
+  /** In the first rows: how many more cells are numbers or times than are not. */
   private leadOfValues = 0;
-  private isBoolean = true;
-  private isIdentifier = false;
-  private readonly digits = { '.': new Digits(), ',': new Digits() };
+  private readonly family: Family | undefined;
+  private readonly ids = new Set<string>();
+  private readonly firstSpellings = new Map<string, string>();
+  /** Cells that match one of these tell nothing new. */
+  private patterns: { pattern: string; regExp: RegExp; example: Example }[] = [];
 
-  /** `family` is known for a column whose type is settled. */
+  /** `type` is that of a column which is settled. With `keepsSpelling`, it may still become text. */
   constructor(
+    readonly name: string,
     private readonly rules: ReadingRules,
-    private readonly family: Family | undefined,
-    private readonly watchesSpelling: boolean,
-  ) {}
-
-  get isEmpty(): boolean {
-    return this.latest === undefined;
+    private readonly type: DuckDBType | undefined,
+    readonly keepsSpelling: boolean,
+  ) {
+    this.family = type && familyOf(type);
   }
 
   /** Some value is no number or time, or not the one that the column's type asks for. */
@@ -145,116 +122,151 @@ export class ColumnProfile {
     return (this.family === 'time' || this.numbers.hasMisfit) && (this.family === 'number' || this.times.hasMisfit);
   }
 
+  /** The first time that has more than six digits after the second. */
+  get tooFine(): Sighting | undefined {
+    if (this.rules.options.subMicroseconds) return undefined;
+    return this.examples.find(({ times }) => Object.values(times).some((time) => time?.extraDigits === 'lost'));
+  }
+
   /** The value that made text of a column of numbers or times. */
   get stray(): Sighting | undefined {
-    const { misfit } = this;
-    return misfit && (misfit.followsValues || (this.leadOfValues > 0 && !/^-?\d/.test(misfit.text)))
-      ? misfit
-      : undefined;
+    const { misfit, examples, leadOfValues } = this;
+    const isAmongValues = misfit !== examples[0] || (leadOfValues >= 0 && !/^-?\d/.test(misfit?.text ?? ''));
+    const isQuoted = misfit?.kind === 'text' && examples.some(({ kind }) => kind === 'exact');
+    return misfit && ((isAmongValues && !misfit.isCode) || isQuoted) ? misfit : undefined;
   }
 
   get holds(): Family {
-    if (this.family) return this.family;
-    if (this.isEmpty) return 'other';
-    if (!this.times.hasMisfit) return this.tooFine ? 'other' : 'time';
-    return this.numbers.hasMisfit || this.isIdentifier ? 'other' : 'number';
+    const { family, examples } = this;
+    if (family) return family;
+    if (this.misfit || this.respelled || examples.every(({ text }) => ADDRESS.test(text))) return 'other';
+    return this.times.hasMisfit ? 'number' : this.tooFine ? 'other' : 'time';
   }
 
-  see(cell: string, line: number, kind: CellKind): void {
-    const { family } = this;
-    if (family === 'other' ? !this.watchesSpelling : !family && !this.isBoolean && this.hasMisfit) return;
+  /** No later cell can keep it from being text. */
+  private get isText(): boolean {
+    if (this.type) return isText(this.type);
+    return this.respelled !== undefined || (this.misfit !== undefined && !this.examples.every((one) => one.isOther));
+  }
+
+  usual(kind: CellKind): UsualCells {
+    if (this.isText) return 'any';
+    const isMarked = this.family === 'number' && kind === 'text';
+    const values = this.patterns.filter(({ example }) => example.kind === kind && !isMarked);
+    const nulls = [...this.nulls.keys()].filter((word) => word && !values.some(({ regExp }) => regExp.test(word)));
+    return [
+      ...values.map(({ pattern, example }) => ({ pattern, example: example.text })),
+      ...nulls.map((example) => ({ pattern: escaped(example), example })),
+    ].map((one) => (this.isPadded && kind !== 'exact' ? { ...one, pattern: ` *${one.pattern} *` } : one));
+  }
+
+  /** `row` counts from 1. @throws UnreadableFile */
+  see(cell: string, line: number, kind: CellKind, row: number): void {
+    const isEarly = !this.type && row <= RECORDS_COMPARED;
+    if (!isEarly && this.isText) return;
     const text = cell.trim();
-    if (meansNull(text, this.rules)) {
-      if (this.nulls.size < MAX_NULL_SPELLINGS) this.nulls.add(cell);
-      return;
-    }
-    this.isBoolean &&= kind !== 'text' && /^(true|false)$/i.test(text);
-    if (this.watchesSpelling)
-      this.isShortest &&= isShortestSpelling(text) || /^(true|false|\d{4}-\d\d-\d\d)$/.test(text);
-    if (family ? family === 'number' : !this.numbers.hasMisfit) this.seeNumber(text, line, kind);
-    if (family ? family === 'time' : !this.times.hasMisfit) this.seeTime(text, line, kind);
-    if (this.hasMisfit) this.misfit ??= { line, text, followsValues: !this.isEmpty };
-    this.latest = text;
-    this.latestKind = kind;
+    this.isPadded ||= text !== cell;
+    if (meansNull(text, this.rules)) return void this.nulls.set(text, this.nulls.get(text) ?? line);
+    if (isEarly) this.compare(text, line, kind);
+    const watchesClock = this.rules.options.timeZone !== undefined && row <= RECORDS_COMPARED && !this.times.hasMisfit;
+    if (this.isText) return;
+    if (!watchesClock) for (const one of this.patterns) if (one.example.kind === kind && one.regExp.test(text)) return;
+    const example = this.exampleOf(text, line, kind);
+    this.watchClock(example, row);
+    this.learn(example);
   }
 
-  /** For a cell of the first rows, beside `see`. */
-  seeEarly(cell: string, line: number, kind: CellKind): void {
-    if (this.family) return;
+  private compare(text: string, line: number, kind: CellKind): void {
     // A tag such as 52-PT-7714 only starts with a digit.
-    this.leadOfValues += /^\s*-?\d+(?![\d.]*[-_]\p{L})/u.test(cell) ? 1 : -1;
+    this.leadOfValues += /^-?\d+(?![\d.]*[-_]\p{L})/u.test(text) ? 1 : -1;
     // No instrument writes both 4.1 and 4.10, so a column that has both holds codes.
-    const [, shortest] = (!kind && /^(\d+\.\d*[1-9])0*$/.exec(cell)) || [];
+    const [, shortest] = (!kind && /^(\d+\.\d*[1-9])0*$/.exec(text)) || [];
     if (shortest === undefined) return;
-    if ((this.spellings.get(shortest) ?? cell) !== cell) this.respelled ??= { line, text: cell };
-    this.spellings.set(shortest, cell);
-    this.isIdentifier ||= this.respelled !== undefined;
+    if ((this.firstSpellings.get(shortest) ?? text) !== text) this.respelled ??= { line, text };
+    this.firstSpellings.set(shortest, text);
   }
 
-  /** The narrowest type that holds every value exactly. */
-  inferredType(separator: DecimalSeparator): DuckDBType {
-    if (this.isEmpty || this.hasMisfit) return this.isBoolean && !this.isEmpty ? BOOLEAN : VARCHAR;
-    if (this.holds === 'time') return this.hasClock ? TIMESTAMPTZ : DATE;
-    return this.holds === 'number' ? this.digits[separator].type : VARCHAR;
-  }
-
-  hasFraction(separator: DecimalSeparator): boolean {
-    return this.digits[separator].hasFraction;
-  }
-
-  private seeNumber(text: string, line: number, kind: CellKind): void {
-    const { digits, numbers } = this;
-    this.isIdentifier ||= kind === 'text';
-    if (PLAIN_INTEGER.test(text)) {
-      const length = text.length - Number(text.startsWith('-'));
-      digits['.'].whole = Math.max(digits['.'].whole, length);
-      digits[','].whole = Math.max(digits[','].whole, length);
-      return;
+  private exampleOf(text: string, line: number, kind: CellKind): Example {
+    const { family, type, rules } = this;
+    const [numbers, times]: [Example['numbers'], Example['times']] = [{}, {}];
+    if (family ? family === 'number' : !this.numbers.hasMisfit)
+      for (const separator of SEPARATORS) numbers[separator] = parseNumber(text, kind === 'exact' ? '.' : separator);
+    if (family ? family === 'time' : !this.times.hasMisfit) {
+      const parse = (order: DayOrder): ParsedTime | undefined =>
+        rules.times.parse(text, order, family === 'time', kind === 'exact' && text[4] === '-');
+      const first = parse('day first');
+      for (const order of ORDERS) times[order] = first && !first.dependsOnOrder ? first : parse(order);
     }
-    const shown = kind === 'exact' ? '.' : numbers.shown;
-    const point = shown ? text.indexOf(shown) : -1;
-    if (shown && point > 0 && digits[shown].covers(text.length, point) && PLAIN_DECIMAL.test(text)) return;
-
-    if (kind === 'exact') {
-      const number = parseNumber(text, '.');
-      if (number) for (const separator of SEPARATORS) digits[separator].see(number);
-      else numbers.hasMisfit = true;
-      return;
-    }
-    this.isIdentifier ||= looksLikeIdentifier(text);
-    this.hasGroups ||= /[.,]\d{3}([.,]|$)/.test(text) && (!shown || text.includes(shown === '.' ? ',' : '.'));
-    const results = SEPARATORS.map((separator) => {
-      const number = parseNumber(text, separator);
-      if (number) digits[separator].see(number);
-      return number && numberText(number);
-    });
-    numbers.see(results, text, line);
+    const isOther =
+      type?.typeId === DuckDBTypeId.BLOB
+        ? Buffer.from(text, 'base64').toString('base64') === text
+        : (type ? /^(true|t|yes|y|1|false|f|no|n|0)$/i : /^(true|false)$/i).test(text) && (!!type || kind !== 'text');
+    const isCode =
+      numbers['.'] || numbers[',']
+        ? (kind === 'text' && !type) || (kind !== 'exact' && looksLikeCode(text))
+        : Object.values(times).some((time) => time?.mayBeCode);
+    const isShortest = this.keepsSpelling && (isShortestSpelling(text) || /^(true|false|\d{4}-\d\d-\d\d)$/.test(text));
+    return { line, text, kind, numbers, times, isOther, isCode, isShortest };
   }
 
-  private seeTime(text: string, line: number, kind: CellKind): void {
-    const { times, rules } = this;
-    const reader = readerFor(text, kind, rules);
-    const isKnown = this.family === 'time';
-    let time = reader.parse(text, times.fitting[0] ?? 'day first', isKnown);
-    this.dependsOnOrder ||= reader.dependedOnOrder;
-    if (reader.dependedOnOrder && !(time && times.shown)) {
-      const results = ORDERS.map((order) => reader.parse(text, order, isKnown));
-      times.see(
-        results.map((result) => result?.text),
-        text,
-        line,
-      );
-      time = results.find(Boolean);
-    }
-    if (!time) return void (times.hasMisfit = true);
-    this.hasClock ||= time.hasClock;
-    this.hasLocalTime ||= time.hasClock && !time.hasZone;
-    this.hasOffset ||= time.hasZone && !/(Z|\+00|\+00:00)$/.test(text);
-    if (!rules.options.subMicroseconds && isFinerThanMicroseconds(time)) this.tooFine ??= { line, text };
+  private watchClock({ times }: Example, row: number): void {
+    const { timeZone } = this.rules.options;
+    const local = timeZone ? Object.values(times).filter((time) => time?.hasClock && !time.hasZone) : [];
+    if (local.some(({ clock }) => row <= RECORDS_COMPARED || repeatAt(timeZone ?? '', clock)))
+      this.clocks.push({ row, times });
   }
-}
 
-/** A workbook's date is ISO text whatever `dateFormat` says, but a number may be a count since 1970. */
-export function readerFor(text: string, kind: CellKind, { times }: ReadingRules): ReadingRules['times'] {
-  return kind === 'exact' && text[4] === '-' ? ISO_TIMES : times;
+  /** Equal for two cells that every decision about the column treats alike. */
+  private idOf({ text, kind, numbers, times, isOther, isCode, isShortest }: Example): string {
+    const types = [BIGINT, DOUBLE, ...(this.family === 'number' && this.type ? [this.type] : [])];
+    const asNumbers = Object.values(numbers).map(
+      (number) =>
+        number && [
+          number.whole.length,
+          number.fraction.length,
+          types.map((type) => holdsNumber(type, number)),
+          holdsNumber(types.at(-1) ?? DOUBLE, number, true),
+        ],
+    );
+    const asTimes = Object.values(times).map(
+      (time) =>
+        time && [time.format, time.extraDigits, time.clock % DAY_MS === 0, time.clock === times['day first']?.clock],
+    );
+    const marks = asNumbers.some(Boolean) && [text.replace(/\d+/g, ''), ADDRESS.test(text), /^0\d/.test(text)];
+    return [kind, isOther, isCode, isShortest, marks, asNumbers, asTimes].join('|');
+  }
+
+  private learn(example: Example): void {
+    const id = this.idOf(example);
+    if (!this.ids.has(id)) {
+      if (this.ids.add(id).size > MAX_SPELLINGS)
+        throw new UnreadableFile(
+          `column ${this.name} has more than ${MAX_SPELLINGS} spellings. Declare it as a string under columns.`,
+          example.line,
+        );
+      const ways = this.times.fitting.length;
+      this.examples.push(example);
+      this.numbers.see(example.numbers, numberText, example);
+      this.times.see(example.times, ({ clock }) => clock, example);
+      if (this.hasMisfit || example.isCode) this.misfit ??= example;
+      if (this.times.fitting.length < ways) this.patterns = [];
+    }
+    const pattern = this.patterns.length < MAX_PATTERNS && this.patternOf(example);
+    if (pattern && !this.patterns.some((one) => one.pattern === pattern && one.example.kind === example.kind))
+      this.patterns.push({ pattern, regExp: wholeMatch(pattern), example });
+  }
+
+  private patternOf({ text, numbers, times, isOther, isShortest }: Example): string | undefined {
+    if (isOther) return text.length <= 5 ? escaped(text) : undefined;
+    if (numbers['.'] || numbers[','])
+      return isShortest && text.includes('.') ? undefined : numberPattern(text, this.type);
+    const { fitting, doubt } = this.times;
+    const time = times[fitting[0] ?? 'day first'];
+    const isOpen = time?.dependsOnOrder === true && fitting.length > 1;
+    const needsMidnight = this.type?.typeId === DuckDBTypeId.DATE && (time?.clock ?? 0) % DAY_MS === 0;
+    if (!time || (isOpen && !doubt) || (needsMidnight && time.hasClock)) return undefined;
+    if (this.keepsSpelling && !time.hasClock && this.examples.every((one) => one.isShortest))
+      return this.rules.times.patternOf(time, text, isOpen)?.replaceAll('0?', '0');
+    return this.rules.times.patternOf(time, text, isOpen);
+  }
 }

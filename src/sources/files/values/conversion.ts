@@ -7,7 +7,7 @@ import { shown, UnreadableFile } from '../limits.js';
 import { NO_MEMORY, type ReadingRules } from '../reading-rules.js';
 import type { TextRecord } from '../records.js';
 import { isEpoch } from './times.js';
-import { carefulRows, readPlainLines } from './typed-rows.js';
+import { relationOf, typedRows } from './typed-rows.js';
 import { familyOf, instantOf, INTEGER_BITS, isText, typeName } from './types.js';
 
 const { DOUBLE, FLOAT, DATE, TIMESTAMP, TIMESTAMP_TZ, BLOB } = DuckDBTypeId;
@@ -25,7 +25,9 @@ export class LossyConversion extends UnreadableFile {
 }
 
 /** SQL for a value as a file would most likely spell it. */
-function spelling(value: string, { typeId }: DuckDBType, timeZone: string | undefined): string {
+function spelling(value: string, type: DuckDBType, timeZone: string | undefined): string {
+  const { typeId } = type;
+  if (isNested(type)) return `to_json(${value})::VARCHAR`;
   if (typeId === DOUBLE || typeId === FLOAT) return String.raw`regexp_replace(${value}::VARCHAR, '\.0$', '')`;
   if (typeId === BLOB) return `base64(${value})`;
   return typeId === TIMESTAMP_TZ && !timeZone ? `${value}::TIMESTAMP::VARCHAR` : `${value}::VARCHAR`;
@@ -47,11 +49,11 @@ async function readTexts(workspace: Workspace, olds: Relation, to: Column, rules
       yield chunk.map(([text]) => ({ line: 0, cells: [String(text), String(text)] }));
   }
   const declared = [{ name: `${to.name} as text`, type: VARCHAR }, to];
-  const records = { names: declared.map(({ name }) => name), read, skippedLines: 0 };
+  const copy = { delimiter: ',', hasEmptyTexts: true, width: () => 2, fieldOf: (column: number) => column };
+  const records = { names: declared.map(({ name }) => name), read, copy };
   const ownRules = { ...rules, declared, required: [], memory: { ...NO_MEMORY, separators: rules.memory.separators } };
-  const { rows } = await carefulRows(workspace, records, ownRules);
-  const pairs = Array.isArray(rows) ? await readPlainLines(workspace, [rows], declared, rules.options.timeZone) : rows;
-  return renamed(pairs, ['old', 'new']);
+  const { rows } = await typedRows(workspace, records, ownRules);
+  return renamed(relationOf(workspace, rows, declared), ['old', 'new']);
 }
 
 /**
@@ -77,8 +79,7 @@ export async function conversionOf(
     if (lost) throw new LossyConversion(to, lost.value);
   };
   if (isText(to.type) && INTEGER_BITS[from.typeId]) return { column: to };
-  if (isText(to.type) && !isNested(from))
-    return mapping(`SELECT old, ${spelling('old', from, timeZone)} AS new FROM ${olds.sql}`);
+  if (isText(to.type)) return mapping(`SELECT old, ${spelling('old', from, timeZone)} AS new FROM ${olds.sql}`);
 
   const isCount = familyOf(from) === 'number' && familyOf(to.type) === 'time' && [dateFormat].flat().some(isEpoch);
   if ((isText(from) && !isNested(to.type)) || isCount) {

@@ -1,28 +1,58 @@
+/** The spellings of dates and times: how each is recognized, and the SQL that casts it. */
+import { DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
 import { UsageError } from '../../../errors.js';
+import { quoteText } from '../../../workspace/sql.js';
+import { escaped } from '../records.js';
+import { offsetAt, repeatedHours } from './time-zones.js';
+import { instantOf } from './types.js';
 
 export const ORDERS = ['day first', 'month first', 'year first'] as const;
 export type DayOrder = (typeof ORDERS)[number];
 
-const MONTHS = 'january february march april may june july august september october november december'.split(' ');
-const ZONE = String.raw`(?<zone>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)`;
-const CLOCK = String.raw`(?:(?:T|,? +)(?<hour>\d\d?):(?<minute>\d\d)(?::(?<second>\d\d)(?:[.,](?<fraction>\d+))?)?(?:\s?(?<half>[AP]M))?(?: ?${ZONE})?)?`;
-const WEEKDAY = '(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?';
+/** English comes first, then German, French, Spanish, Italian, Dutch and Portuguese. A name may be cut short. */
+const MONTHS = [
+  'january januar jänner janvier enero gennaio januari janeiro',
+  'february februar février febrero febbraio februari fevereiro',
+  'march märz mrz mars marzo maart mrt março',
+  'april avril abril aprile',
+  'may mai mayo maggio mei maio',
+  'june juni juin junio giugno junho',
+  'july juli juillet julio luglio julho',
+  'august août agosto augustus',
+  'september septembre septiembre settembre setembro',
+  'october oktober octobre octubre ottobre outubro',
+  'november novembre noviembre novembro',
+  'december dezember décembre diciembre dicembre dezembro',
+].map((names) => names.split(' '));
+const ENGLISH = MONTHS.map(([name = '']) => name);
+const WEEKDAYS = ['mon', 'tue', 'wed', 'thu', 'fri', 'sat', 'sun'];
+
+/** Hours ahead of UTC. Where a name has several meanings, `timeZone` chooses. */
+// prettier-ignore
+const ZONE_NAMES: Record<string, number[]> = {
+  Z: [0], UTC: [0], GMT: [0], WET: [0], WEST: [1], BST: [1, 6], IST: [1, 2, 5.5], CET: [1], CEST: [2], MEZ: [1], MESZ: [2],
+  EET: [2], EEST: [3], MSK: [3], JST: [9], AWST: [8], ACST: [9.5], ACDT: [10.5], AEST: [10], AEDT: [11], NZST: [12],
+  NZDT: [13], EST: [-5], EDT: [-4], CST: [-6, 8], CDT: [-5], MST: [-7], MDT: [-6], PST: [-8], PDT: [-7],
+};
+
+const ZONE = String.raw`(?<zone>(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?|${Object.keys(ZONE_NAMES).join('|')})`;
+const CLOCK = String.raw`(?:(?:T|,? +)(?<hour>\d\d?)(?::|\.(?=\d\d\.\d))(?<minute>\d\d)(?:[:.](?<second>\d\d)(?<=[:]\d\d:\d\d|\.\d\d\.\d\d)(?:[.,](?<fraction>\d+))?)?(?:\s?(?<half>[AP]M))?(?: ?${ZONE})?)?`;
+const WEEKDAY = `(?:(?<weekday>(?:${WEEKDAYS.join('|')})[a-z]*),? )?`;
+const MONTH_NAME = '(?<monthName>[a-zäéûç]{3,10})';
 const YEAR = String.raw`(?<year>\d{4}|\d\d)`;
 
-const SPELLINGS = [
+const USUAL = [
   String.raw`(?<year>\d{4})([-/.])(?<month>\d\d?)\2(?<day>\d\d?)`,
   String.raw`(?<first>\d\d?)(?<mark>[-/.])(?<next>\d\d?)\k<mark>${YEAR}`,
-  String.raw`${WEEKDAY}(?<day>\d\d?)(?:\.|st|nd|rd|th)?[- /](?<monthName>[a-z]{3,9})\.?[- /]${YEAR}`,
-  String.raw`${WEEKDAY}(?<monthName>[a-z]{3,9})\.? (?<day>\d\d?)(?:st|nd|rd|th)?,? (?<year>\d{4})`,
-].map((date) => new RegExp(`^${date}${CLOCK}$`, 'i'));
+  String.raw`${WEEKDAY}(?<day>\d\d?)(?:\.|st|nd|rd|th)?[- /]${MONTH_NAME}\.?[- /]${YEAR}`,
+  String.raw`${WEEKDAY}${MONTH_NAME}\.? (?<day>\d\d?)(?:st|nd|rd|th)?,? (?<year>\d{4})`,
+].map((date) => new RegExp(`^${date}${CLOCK}$`, 'id'));
 
 /** Only for a column that is known to hold times, since it looks like a number. */
 const COMPACT = new RegExp(
   String.raw`^(?<year>\d{4})(?<month>\d\d)(?<day>\d\d)(?:T?(?<hour>\d\d)(?<minute>\d\d)(?<second>\d\d)${ZONE}?)?$`,
+  'd',
 );
-
-/** The commonest spelling, which needs no more than a check of its day. */
-const PLAIN_ISO = /^[1-9]\d{3}-\d\d-\d\d[T ](?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d(?:\.\d{1,6})?(?:Z|\+00|\+00:00)?$/;
 
 /** The digits after the second in each kind of count since 1970. */
 const EPOCHS: Record<string, number> = { epoch: 0, epochMillis: 3 };
@@ -31,15 +61,16 @@ export function isEpoch(format: string): boolean {
   return Object.hasOwn(EPOCHS, format);
 }
 
+/** What each directive of `dateFormat` matches. */
 const DIRECTIVES: Record<string, string> = {
   Y: String.raw`(?<year>\d{4})`,
   y: String.raw`(?<year>\d\d)`,
   m: String.raw`(?<month>\d\d?)`,
   d: String.raw`(?<day>\d\d?)`,
-  b: '(?<monthName>[a-z]{3,9})',
-  B: '(?<monthName>[a-z]{3,9})',
-  a: '[a-z]+',
-  A: '[a-z]+',
+  b: MONTH_NAME,
+  B: MONTH_NAME,
+  a: '(?<weekday>[a-z]+)',
+  A: '(?<weekday>[a-z]+)',
   H: String.raw`(?<hour>\d\d?)`,
   I: String.raw`(?<hour>\d\d?)`,
   M: String.raw`(?<minute>\d\d?)`,
@@ -63,38 +94,83 @@ function formatPattern(format: string): RegExp {
   const groups = [...source.matchAll(/\(\?<(\w+?)(?:Name)?>/g)].map((match) => match[1]);
   if (new Set(groups).size < groups.length || !['year', 'month', 'day'].every((part) => groups.includes(part)))
     throw wrong();
-  return new RegExp(`^${source}$`, 'i');
+  return new RegExp(`^${source}$`, 'id');
 }
 
+/** One reading of a text as a time. */
 export interface ParsedTime {
-  /** As `YYYY-MM-DD HH:MM:SS`, with every digit after the second. It is in UTC if the time has a zone. */
-  text: string;
+  /** For DuckDB's `strptime`, or the name of a count since 1970. What DuckDB cannot read stands in it as plain text. */
+  format: string;
+  /** What that plain text adds: a foreign month, the hour 24, an offset. */
+  months: number;
+  minutes: number;
+  /** The clock in milliseconds, to compare rows by. In UTC, if the time has a zone. */
+  clock: number;
   hasClock: boolean;
   hasZone: boolean;
+  /** It has over six digits after the second: only zeros, or others too. */
+  extraDigits?: 'zeros' | 'lost';
+  /** Another order of day and month would read it otherwise, and `dateFormat` names none. */
+  dependsOnOrder?: boolean;
+  /** It may as well be a version or the number of a bin, such as 2.13.10. */
+  mayBeCode?: boolean;
+  /** The place of its format in `dateFormat`, whose first match counts. */
+  rank: number;
 }
 
-type Parts = Record<string, string | undefined>;
+/** For each part of a time, the group of the match that holds it, where that has another name. */
+type Places = Record<string, string>;
 
-interface StatedOrder {
-  order: DayOrder;
-  format: string;
+const ORDERED: Record<DayOrder, Places> = {
+  'day first': { day: 'first', month: 'next' },
+  'month first': { month: 'first', day: 'next' },
+  'year first': { year: 'first', month: 'next', day: 'year' },
+};
+
+function anyCase(words: string[]): string {
+  return `(?:${words.join('|').replace(/[a-z]/g, (letter) => `[${letter}${letter.toUpperCase()}]`)})`;
+}
+
+/** For months of 28, 30 and 31 days at least: their numbers, and the days that they add. */
+const MONTH_LENGTHS = [
+  { months: [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12], days: String.raw`(?:1\d|2[0-8]|0?[1-9])` },
+  { months: [1, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12], days: '(?:29|30)' },
+  { months: [1, 3, 5, 7, 8, 10, 12], days: '31' },
+];
+const HOURS = Array.from({ length: 24 }, (_, hour) => hour);
+
+/** Matches these numbers of one or two digits. */
+function among(numbers: number[]): string {
+  const tens = [1, 2, 0].map((ten) => {
+    const ones = numbers.filter((number) => Math.floor(number / 10) === ten).map((number) => number % 10);
+    return ones.length > 0 ? `${ten || '0?'}[${ones.join('')}]` : [];
+  });
+  return `(?:${tens.flat().join('|')})`;
+}
+
+function rendered(format: string, pieces: Record<string, string>, otherwise = ''): string {
+  return escaped(format).replace(/%(.)/g, (_, letter: string) =>
+    letter === '%' ? '%' : (pieces[letter] ?? otherwise),
+  );
 }
 
 /** Reads the usual spellings of dates and times, and those of `dateFormat`, whose order they never overrule. */
 export class TimeReader {
-  /** Whether what `parse` last read would have been read otherwise in another order. */
-  dependedOnOrder = false;
   readonly hasFormats: boolean;
   private readonly patterns: RegExp[];
-  private readonly epochDigits: number[];
-  private readonly stated: StatedOrder[];
+  private readonly epochs: string[];
+  private readonly stated: { order: DayOrder; format: string }[];
   /** `dateFormat` has the day between the year and the month. */
   private readonly swapsIso: boolean;
+  private readonly known = new Map<string, string | undefined>();
 
-  constructor(formats: string[]) {
+  constructor(
+    formats: string[],
+    private readonly timeZone?: string,
+  ) {
     this.hasFormats = formats.length > 0;
     this.patterns = formats.filter((format) => !isEpoch(format)).map(formatPattern);
-    this.epochDigits = formats.filter(isEpoch).map((format) => EPOCHS[format] ?? 0);
+    this.epochs = formats.filter(isEpoch);
     const letters = (format: string): string =>
       [...format.matchAll(/%-?([YymdbB])/g)].map((match) => match[1]).join('');
     this.swapsIso = formats.some((format) => letters(format) === 'Ydm');
@@ -106,122 +182,200 @@ export class TimeReader {
 
   /** Whether it has the shape of a time, though it may name a day that does not exist. */
   looksLikeTime(text: string): boolean {
-    return [...this.patterns, ...SPELLINGS].some((pattern) => pattern.test(text));
+    return [...this.patterns, ...USUAL].some((pattern) => pattern.test(text));
   }
 
-  /** `order` is for dates such as 01/02/2024, where `dateFormat` leaves it open. */
-  parse(text: string, order: DayOrder, isKnownTime = false): ParsedTime | undefined {
-    this.dependedOnOrder = false;
-    if (!this.swapsIso && PLAIN_ISO.test(text)) return plainIsoTime(text);
-    for (const pattern of this.patterns) {
-      const parts = pattern.exec(text)?.groups;
-      const time = parts && timeOf(parts);
-      if (time) return time;
+  /** `order` is for dates such as 01/02/2024. `isExact` is for a workbook's date, which is ISO whatever `dateFormat` says. */
+  parse(text: string, order: DayOrder, isKnownTime = false, isExact = false): ParsedTime | undefined {
+    for (const [rank, pattern] of isExact ? [] : this.patterns.entries()) {
+      const time = this.timeOf(pattern.exec(text), {});
+      if (time) return { ...time, rank };
     }
-    for (const pattern of SPELLINGS) {
-      const parts = pattern.exec(text)?.groups;
-      if (parts) return timeOf(this.inOrder(parts, order, pattern === SPELLINGS[0]));
+    const yearFirst: Places = this.swapsIso && !isExact ? { day: 'month', month: 'day' } : {};
+    for (const pattern of USUAL) {
+      const match = pattern.exec(text);
+      if (match) return pattern === USUAL[0] ? this.timeOf(match, yearFirst) : this.inOrder(match, order);
     }
     if (!isKnownTime) return undefined;
-    if (this.epochDigits.length > 0) return this.epochDigits.map((digits) => epochTime(text, digits)).find(Boolean);
-    const parts = COMPACT.exec(text)?.groups;
-    return parts && timeOf(this.inOrder(parts, order, true));
+    if (this.epochs.length > 0) return this.epochs.map((name, rank) => epochTime(text, name, rank)).find(Boolean);
+    return this.timeOf(COMPACT.exec(text), yearFirst);
   }
 
-  private inOrder(parts: Parts, open: DayOrder, startsWithYear: boolean): Parts {
-    const { first, next, year = '', mark = '', day, month } = parts;
-    if (startsWithYear) return this.swapsIso ? { ...parts, day: month, month: day } : parts;
+  /**
+   * A pattern for times that exist and are spelled like this one. With `isOpen`, they exist in every order of day and month.
+   * It leaves out the hours that the zone repeats, whose rows have to be looked at.
+   */
+  patternOf(time: ParsedTime, text: string, isOpen: boolean): string | undefined {
+    const { format, months, hasZone, extraDigits, rank } = time;
+    if (rank > 0 && this.patterns.length + this.epochs.length > 1) return undefined;
+    if (isEpoch(format))
+      return /^[1-9]\d*$/.test(text) && text.length < 12 + (EPOCHS[format] ?? 0)
+        ? String.raw`[1-9]\d{${text.length - 1}}`
+        : undefined;
+    const id = [format, hasZone, extraDigits, isOpen].join();
+    if (this.known.has(id)) return this.known.get(id);
+    const watched = this.timeZone && !hasZone ? repeatedHours(this.timeZone) : [];
+    const hours = HOURS.filter((hour) => !watched.includes(hour));
+    const lengths = isOpen || !/%[mbB]/.test(format) || months > 0 ? MONTH_LENGTHS.slice(0, 1) : MONTH_LENGTHS;
+    const patterns = lengths.map(({ months: numbers, days }) => {
+      const names = numbers.map((number) => ENGLISH[number - 1] ?? '');
+      return rendered(format, {
+        Y: String.raw`[1-9]\d{3}`,
+        y: isOpen ? String.raw`(?:0[1-9]|1\d|2[0-8])` : String.raw`\d\d`,
+        m: among(numbers),
+        b: anyCase(names.map((name) => name.slice(0, 3))),
+        B: anyCase(names.filter((name) => name !== 'may')),
+        d: isOpen ? among(numbers) : days,
+        a: anyCase(WEEKDAYS),
+        H: among(hours),
+        I: among(HOURS.slice(1, 13).filter((hour) => !watched.some((other) => other % 12 === hour % 12))),
+        M: String.raw`[0-5]\d`,
+        S: String.raw`[0-5]\d`,
+        f: !extraDigits
+          ? String.raw`\d{1,6}`
+          : String.raw`\d{6}0${extraDigits === 'lost' ? String.raw`*[1-9]\d*` : '+'}`,
+        p: anyCase(['am', 'pm']),
+      });
+    });
+    // Without its zeros, a part would run into the next, or the date would be a version.
+    const needsZeros =
+      /%[YymdHIMS]%[YymdHIMS]|^%[dmy]\.%[dm]\.%[dy]$/.test(format) || (isOpen && format.includes('%y'));
+    const pattern = `(?:${patterns.join('|')})`;
+    this.known.set(id, needsZeros ? pattern.replaceAll('0?', '0') : pattern);
+    return this.known.get(id);
+  }
+
+  private inOrder(match: RegExpExecArray, open: DayOrder): ParsedTime | undefined {
+    const { first, next = '', year = '', mark = '', hour } = match.groups ?? {};
     const possible = this.stated.filter(({ order }) => order !== 'year first' || year.length === 2);
     if (!first)
-      return possible.some(({ format }) => /%y.*%[bB]/.test(format)) ? { ...parts, year: day, day: year } : parts;
+      return this.timeOf(
+        match,
+        possible.some(({ format }) => /%y.*%[bB]/.test(format)) ? { year: 'day', day: 'year' } : {},
+      );
     const alike = possible.filter(({ format }) => format.includes(`${mark}%`));
     const stated = new Set((alike.length > 0 ? alike : possible).map(({ order }) => order));
-    this.dependedOnOrder = stated.size !== 1;
     const [order = open] = stated.size === 1 ? stated : [];
-    if (order === 'year first') {
-      const isPossible = year.length === 2 && first.length === 2;
-      return isPossible ? { ...parts, year: first, month: next, day: year } : {};
+    if (order === 'year first' && (year.length !== 2 || first.length !== 2)) return undefined;
+    const time = this.timeOf(match, ORDERED[order]);
+    const isVersion = mark === '.' && first.length + next.length < 4;
+    const mayBeCode =
+      year.length === 2 && !hour && alike.length === 0 && (isVersion || (mark === '-' && this.hasFormats));
+    return time && { ...time, dependsOnOrder: stated.size !== 1, mayBeCode };
+  }
+
+  private minutesAhead(zone: string, year: number): number | undefined {
+    const [, sign, hours, minutes = 0] = /([-+])(\d\d):?(\d\d)?/.exec(zone) ?? [];
+    if (sign) return (sign === '-' ? -1 : 1) * (60 * Number(hours) + Number(minutes));
+    const { timeZone } = this;
+    const meanings = (ZONE_NAMES[zone.toUpperCase()] ?? []).map((ahead) => 60 * ahead);
+    if (meanings.length === 1) return meanings[0];
+    const own = timeZone ? [0, 6].map((month) => offsetAt(timeZone, Date.UTC(year, month)) / 60_000) : [];
+    return meanings.find((ahead) => own.includes(ahead));
+  }
+
+  private timeOf(match: RegExpExecArray | null, places: Places): ParsedTime | undefined {
+    if (!match) return undefined;
+    const part = (name: string): string => match.groups?.[places[name] ?? name] ?? '';
+    const [monthName = '', half, fraction = '', zone] = ['monthName', 'half', 'fraction', 'zone'].map((name) =>
+      part(name).toLowerCase(),
+    );
+    const [shortYear = 0, day = 0, shown = 0, minute = 0, second = 0] = ['year', 'day', 'hour', 'minute', 'second'].map(
+      (name) => Number(part(name)),
+    );
+    // As strptime does, a short year from 69 on is in the last century.
+    const year = shortYear + (part('year').length > 2 ? 0 : shortYear < 69 ? 2000 : 1900);
+    const named = monthName ? MONTHS.filter((names) => names.some((name) => name.startsWith(monthName))) : [];
+    const month = named.length === 1 ? MONTHS.indexOf(named[0] ?? []) + 1 : Number(part('month'));
+    // Loggers write the end of a day as 24:00.
+    const isEndOfDay = shown === 24 && !half && minute + second + Number(fraction) === 0;
+    const ahead = zone ? this.minutesAhead(zone, year) : 0;
+    const date = new Date(new Date(0).setUTCFullYear(year, month - 1, day));
+    if (year < 1 || date.getUTCMonth() !== month - 1 || ahead === undefined) return undefined;
+    if ((shown > (half ? 12 : 23) && !isEndOfDay) || minute > 59 || second > 59) return undefined;
+
+    const hour = half ? (shown % 12) + (half === 'pm' ? 12 : 0) : shown;
+    const isOddHour = isEndOfDay || (half !== '' && shown === 0);
+    const english = ENGLISH[month - 1] ?? '';
+    const directives = {
+      year: part('year').length > 2 ? '%Y' : '%y',
+      month: '%m',
+      monthName: monthName === english.slice(0, 3) ? '%b' : monthName === english && '%B',
+      day: '%d',
+      weekday: WEEKDAYS.includes(part('weekday').toLowerCase()) && '%a',
+      hour: !isOddHour && (half ? '%I' : '%H'),
+      half: !isOddHour && '%p',
+      minute: !isEndOfDay && '%M',
+      second: !isEndOfDay && '%S',
+      fraction: !isEndOfDay && '%f',
+    };
+    const pieces = match[0].split('').map((character) => (character === '%' ? '%%' : character));
+    for (const [name, directive] of Object.entries(directives)) {
+      const span = match.indices?.groups?.[places[name] ?? name];
+      if (span && directive) pieces.fill('', ...span)[span[0]] = directive;
     }
-    [parts.day, parts.month] = order === 'day first' ? [first, next] : [next, first];
-    return parts;
+    const milliseconds = 1000 * (second + Number(`0.${fraction}`));
+    return {
+      format: pieces.join(''),
+      months: monthName && !directives.monthName ? month - 1 : 0,
+      minutes: (isOddHour ? 60 * hour : 0) - ahead,
+      clock: date.getTime() + 60_000 * (60 * hour + minute - ahead) + milliseconds,
+      hasClock: part('hour') !== '',
+      hasZone: zone !== '',
+      extraDigits: isEndOfDay ? undefined : extraDigitsOf(fraction),
+      rank: this.patterns.length,
+    };
   }
 }
 
-/** For a workbook's dates, which no option bears on. */
-export const ISO_TIMES = new TimeReader([]);
-
-function isDay(year: number, month: number, day: number): boolean {
-  const isLeap = year % 4 === 0 && (year % 100 !== 0 || year % 400 === 0);
-  const days = month === 2 ? 28 + Number(isLeap) : [4, 6, 9, 11].includes(month) ? 30 : 31;
-  return year >= 1 && month >= 1 && month <= 12 && day >= 1 && day <= days;
+function extraDigitsOf(fraction: string): ParsedTime['extraDigits'] {
+  return fraction.length <= 6 ? undefined : /[1-9]/.test(fraction.slice(6)) ? 'lost' : 'zeros';
 }
 
-function plainIsoTime(text: string): ParsedTime | undefined {
-  const day = Number(text.slice(8, 10));
-  if (!isDay(Number(text.slice(0, 4)), Number(text.slice(5, 7)), day)) return undefined;
-  const zoneAt = text.endsWith('Z') ? text.length - 1 : text.indexOf('+', 19);
-  return {
-    text: `${text.slice(0, 10)} ${text.slice(11, zoneAt < 0 ? undefined : zoneAt)}`,
-    hasClock: true,
-    hasZone: zoneAt >= 0,
-  };
+const [FIRST_CLOCK, END_OF_CLOCKS] = [Date.parse('0001-01-01'), Date.parse('+010000-01-01')];
+
+function epochTime(text: string, format: string, rank: number): ParsedTime | undefined {
+  const [, whole, decimals = ''] = /^(-?\d{1,15})(?:[.,](\d{1,14}))?$/.exec(text) ?? [];
+  const digits = EPOCHS[format] ?? 0;
+  const clock = Number(`${whole}.${decimals}`) * 10 ** (3 - digits);
+  if (!(clock >= FIRST_CLOCK && clock < END_OF_CLOCKS)) return undefined;
+  const extraDigits = extraDigitsOf('0'.repeat(digits) + decimals);
+  return { format, months: 0, minutes: 0, clock, hasClock: true, hasZone: true, extraDigits, rank };
 }
 
-/** Undefined outside the years 1 to 9999. */
-function secondsText(ms: number): string | undefined {
-  const time = new Date(ms);
-  const year = time.getUTCFullYear();
-  return year >= 1 && year <= 9999 ? time.toISOString().slice(0, 19).replace('T', ' ') : undefined;
+/** DuckDB casts these several times as quickly as it follows a format. */
+const ISO = /^%Y-%m-%d(?:[T ]%H:%M:%S(?:\.%f)?(?:Z|\+00|\+00:00)?)?$/;
+
+/** SQL for the clock that a text in this spelling shows, and NULL for a text in another. */
+function clockSql(text: string, { format, months, minutes, extraDigits }: ParsedTime, isOnly: boolean): string {
+  if (isEpoch(format)) {
+    const number = `TRY_CAST(replace(${text}, ',', '.') AS DECIMAL(30, 14))`;
+    const count = `floor(${number} * ${10 ** (6 - (EPOCHS[format] ?? 0))})`;
+    const micros = `CASE WHEN regexp_full_match(${text}, '\\d+') THEN TRY_CAST(${text} || '${'0'.repeat(6 - (EPOCHS[format] ?? 0))}' AS BIGINT) ELSE TRY_CAST(${count} AS BIGINT) END`;
+    return `make_timestamp(${isOnly ? micros : `CASE WHEN ${micros} < ${END_OF_CLOCKS}000 THEN ${micros} END`})`;
+  }
+  const cut = extraDigits ? String.raw`regexp_replace(${text}, '([.,:]\d{6})\d+', '\1')` : text;
+  const shift = months || minutes ? ` + INTERVAL '${months} months ${minutes} minutes'` : '';
+  const clock = `(try_strptime(${cut}, ${quoteText(format)})${shift})`;
+  const word = '[A-Za-z]+';
+  const shape = rendered(
+    format,
+    { Y: '\\d{4}', y: '\\d\\d', f: '\\d+', a: word, b: word, B: word, p: word },
+    '\\d\\d?',
+  );
+  return isOnly ? clock : `CASE WHEN regexp_full_match(${text}, ${quoteText(shape)}) THEN ${clock} END`;
 }
 
-function epochTime(text: string, digits: number): ParsedTime | undefined {
-  const [, whole, decimals = ''] = /^(-?\d{1,15})(?:[.,](\d{1,20}))?$/.exec(text) ?? [];
-  if (whole === undefined) return undefined;
-  const scale = digits + decimals.length;
-  const [count, unit] = [BigInt(whole + decimals), 10n ** BigInt(scale)];
-  const fraction = ((count % unit) + unit) % unit;
-  const seconds = secondsText(1000 * Number((count - fraction) / unit));
-  return seconds
-    ? {
-        text: scale > 0 ? `${seconds}.${String(fraction).padStart(scale, '0')}` : seconds,
-        hasClock: true,
-        hasZone: true,
-      }
-    : undefined;
-}
-
-function twoDigits(number: number): string {
-  return number < 10 ? `0${number}` : String(number);
-}
-
-function timeOf(parts: Parts): ParsedTime | undefined {
-  const { year: yearText = '', monthName, hour, half, fraction, zone } = parts;
-  // As strptime does, a short year from 69 on is in the last century.
-  const year = Number(yearText) + (yearText.length > 2 ? 0 : Number(yearText) < 69 ? 2000 : 1900);
-  const month = monthName
-    ? MONTHS.findIndex((name) => name.startsWith(monthName.toLowerCase())) + 1
-    : Number(parts.month);
-  const [day, shown, minutes, seconds] = [
-    Number(parts.day),
-    Number(hour ?? 0),
-    Number(parts.minute ?? 0),
-    Number(parts.second ?? 0),
-  ];
-  // Loggers write the end of a day as 24:00.
-  const isEndOfDay = shown === 24 && !half && minutes + seconds + Number(fraction ?? 0) === 0;
-  if (!isDay(year, month, day) || (shown > (half ? 12 : 23) && !isEndOfDay) || minutes > 59 || seconds > 59)
-    return undefined;
-
-  const hours = half ? (shown % 12) + (/p/i.test(half) ? 12 : 0) : shown;
-  const local = `${String(year).padStart(4, '0')}-${twoDigits(month)}-${twoDigits(day)} ${twoDigits(hours)}:${twoDigits(minutes)}:${twoDigits(seconds)}`;
-  const [, sign, zoneHours = 0, zoneMinutes = 0] = (zone && /([-+])(\d\d):?(\d\d)?/.exec(zone)) || [];
-  const offsetMs = (sign === '-' ? -60_000 : 60_000) * (60 * Number(zoneHours) + Number(zoneMinutes));
-  const text = offsetMs !== 0 || isEndOfDay ? secondsText(Date.parse(`${local.replace(' ', 'T')}Z`) - offsetMs) : local;
-  return text
-    ? { text: fraction ? `${text}.${fraction}` : text, hasClock: hour !== undefined, hasZone: zone !== undefined }
-    : undefined;
-}
-
-export function isFinerThanMicroseconds({ text }: ParsedTime): boolean {
-  return text.length > 26 && /[1-9]/.test(text.slice(26));
+/** SQL for the times in `text`, which are spelled as the examples are. */
+export function timeSql(text: string, examples: ParsedTime[], type: DuckDBType, timeZone: string | undefined): string {
+  const typed = (clock: string, { hasZone }: ParsedTime): string =>
+    type.typeId === DuckDBTypeId.TIMESTAMP_TZ
+      ? instantOf(clock, hasZone ? undefined : timeZone)
+      : `CAST(${clock} AS ${type})`;
+  const [first] = examples as [ParsedTime];
+  if (examples.every(({ format, hasZone }) => ISO.test(format) && (!timeZone || hasZone === first.hasZone)))
+    return typed(`CAST(${text} AS TIMESTAMP)`, first);
+  const sorted = examples.toSorted((a, b) => a.rank - b.rank || Number(!a.extraDigits) - Number(!b.extraDigits));
+  const distinct = sorted.filter(({ format }, index) => sorted.findIndex((other) => other.format === format) === index);
+  return `coalesce(${distinct.map((time) => typed(clockSql(text, time, distinct.length === 1), time)).join(', ')})`;
 }

@@ -1,93 +1,211 @@
-/** The careful way to read a text file: JavaScript rewrites every value in a plain spelling, and DuckDB casts that. */
-import { createWriteStream } from 'node:fs';
-import { pipeline } from 'node:stream/promises';
+/** Copies the rows of a table as CSV, while its columns gather their spellings. DuckDB then reads the copy, and casts it. */
+import { DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
+import { appendFileSync } from 'node:fs';
 import type { Column, Relation } from '../../../workspace/relation.js';
-import { pathList } from '../../../workspace/sql.js';
+import { pathList, quoteText } from '../../../workspace/sql.js';
 import type { Workspace } from '../../../workspace/workspace.js';
+import type { FileTable } from '../file-table.js';
 import { MAX_RECORD_LENGTH } from '../limits.js';
-import type { ReadingRules } from '../reading-rules.js';
-import type { TextRecord, TextRecords } from '../records.js';
-import { ColumnPlanner, type ColumnPlan } from './column-plan.js';
-import { cellReader } from './plain-cell.js';
-import { fromPlain, isText } from './types.js';
+import { hasName, type ReadingRules } from '../reading-rules.js';
+import type { TextRecord, TextRecords, UsualColumn } from '../records.js';
+import { emptyKeyError, newProfile, planColumns, valueSql, type ColumnPlan } from './column-plan.js';
+import { RECORDS_COMPARED, type ColumnProfile } from './column-profile.js';
+import { firstPass, repeatAt, type LastClock, type RowClock } from './time-zones.js';
 
-/** Up to this many characters, a file's records are parsed once and held in memory. */
+/** The pattern for a row of more columns takes too long to compile. */
+const MAX_COLUMNS_MATCHED = 400;
 const MAX_LENGTH_HELD = 2 ** 21;
 
-/** Columns named `c0`, `c1`…, or for a small file, lines that `readPlainLines` can read together with others. */
-export type TypedRows = Relation | string[];
-
-export function readCsv(path: string, width: number, options: string): string {
-  const columns = Array.from({ length: width }, (_, index) => `c${index}: 'VARCHAR'`);
-  return `read_csv(${pathList([path])}, auto_detect = false, header = false, hive_partitioning = false, compression = 'none',
-    new_line = '\\n', columns = {${columns.join(', ')}}, ${options})`;
+/** CSV with the fields `f0`, `f1`…, and SQL for the value of each column. */
+export interface RowText {
+  delimiter: string;
+  width: number;
+  /** `""` is an empty text, and not NULL. */
+  hasEmptyTexts: boolean;
+  values: string[];
 }
+
+/** Columns named `c0`, `c1`…, or the lines of a small table, which can be read in one statement with others like it. */
+export type TypedRows = Relation | HeldRows;
+export type HeldRows = RowText & { lines: string[] };
 
 export function numberedColumns(columns: Column[]): Column[] {
   return columns.map(({ type }, index) => ({ name: `c${index}`, type }));
 }
 
-export function plainField(text: string | null): string {
-  return text === null ? '' : `"${text.includes('"') ? text.replaceAll('"', '""') : text}"`;
+function csvField(text: string | null | undefined): string {
+  return typeof text === 'string' ? `"${text.includes('"') ? text.replaceAll('"', '""') : text}"` : '';
 }
 
-/** Each line ends in a field that is not read, which keeps a row of NULLs from being a blank line. */
-export async function readPlainLines(
-  workspace: Workspace,
-  batches: AsyncIterable<string[]> | string[][],
-  columns: Column[],
-  timeZone: string | undefined,
-): Promise<Relation> {
-  let longest = 0;
-  async function* pieces(): AsyncGenerator<string> {
-    for await (const lines of batches) {
-      for (const { length } of lines) longest = Math.max(longest, length);
-      if (lines.length > 0) yield `${lines.join(',.\n')},.\n`;
-    }
+/** Adds a column that has one value. */
+export function withField(rows: HeldRows, value: string, type: DuckDBType): HeldRows {
+  const { lines, delimiter, width, values } = rows;
+  const field = delimiter + csvField(value);
+  return {
+    ...rows,
+    width: width + 1,
+    values: [...values, `CAST(f${width} AS ${type})`],
+    lines: lines.map((line) => line + field),
+  };
+}
+
+function isOddLine(line: string): boolean {
+  return line.length > 4096 || line.includes('\n');
+}
+
+/** A scratch file of rows. */
+class RowFile {
+  private readonly path: string;
+  private longest = 0;
+  /** DuckDB's threads can lose their place in a quoted value that is long or spans lines. */
+  private needsOneThread = false;
+
+  constructor(workspace: Workspace) {
+    this.path = workspace.scratchPath();
   }
-  const path = workspace.scratchPath();
-  await pipeline(pieces, createWriteStream(path));
-  // DuckDB allocates its whole buffer, however small the file.
-  const lineBytes = Math.max(3 * longest + 8, MAX_RECORD_LENGTH / 8);
-  const from = readCsv(
-    path,
-    columns.length + 1,
-    `delim = ',', quote = '"', escape = '"', allow_quoted_nulls = false, max_line_size = ${lineBytes}, buffer_size = ${8 * lineBytes}`,
+
+  /** `isOdd` tells whether one of the lines needs one thread. */
+  add(lines: string[], isOdd = lines.some(isOddLine)): this {
+    this.needsOneThread ||= isOdd;
+    for (const { length } of lines) this.longest = Math.max(this.longest, length);
+    appendFileSync(this.path, lines.length > 0 ? `${lines.join('\n')}\n` : '');
+    return this;
+  }
+
+  /** With `isRagged`, early rows lack the last fields. */
+  read({ delimiter, width, hasEmptyTexts, values }: RowText, columns: Column[], isRagged = false): Relation {
+    // DuckDB allocates its whole buffer, however small the file.
+    const lineBytes = Math.max(3 * this.longest + 8, MAX_RECORD_LENGTH / 8);
+    const fields = Array.from({ length: width }, (_, field) => `f${field}: 'VARCHAR'`);
+    const from = `read_csv(${pathList([this.path])}, auto_detect = false, header = false, hive_partitioning = false,
+      compression = 'none', new_line = '\\n', delim = ${quoteText(delimiter)}, quote = '"', escape = '"',
+      allow_quoted_nulls = ${!hasEmptyTexts}, null_padding = ${isRagged}, parallel = ${!isRagged && !this.needsOneThread},
+      max_line_size = ${lineBytes}, buffer_size = ${8 * lineBytes}, columns = {${fields.join(', ')}})`;
+    const list = values.map((value, index) => `${value} AS c${index}`).join(', ');
+    return { sql: `(SELECT ${list || 'NULL'} FROM ${from})`, columns: numberedColumns(columns) };
+  }
+}
+
+export function relationOf(workspace: Workspace, rows: TypedRows, columns: Column[]): Relation {
+  return 'lines' in rows ? new RowFile(workspace).add(rows.lines).read(rows, columns) : rows;
+}
+
+/** For each column, its rows in the first pass through a repeated hour, and its last time. */
+function repeatedHoursOf(
+  plans: ColumnPlan[],
+  rowCount: number,
+  { options: { timeZone = '' }, memory }: ReadingRules,
+): { first: RowClock[]; last?: LastClock }[] {
+  const clocks = plans.map(({ type, order, profile }) =>
+    (type.typeId === DuckDBTypeId.TIMESTAMP_TZ ? profile.clocks : []).map(({ row, times }) => ({
+      row,
+      clock: times[order]?.clock ?? 0,
+    })),
   );
-  const numbered = numberedColumns(columns);
-  const values = numbered.map(({ name, type }) => `${fromPlain(name, type, timeZone)} AS ${name}`);
-  return { sql: `(SELECT ${values.join(', ')} FROM ${from})`, columns: numbered };
+  return plans.map(({ name }, index) => {
+    const own = clocks[index] ?? [];
+    if (own.length === 0) return { first: [] };
+    const first = new Set(firstPass(timeZone, own, rowCount, memory.lastClocks?.[name]));
+    // An event does not end before it starts.
+    const ends = new Map(clocks.slice(index + 1).flatMap((other) => other.map(({ row, clock }) => [row, clock])));
+    for (const one of own) {
+      const [repeat, end = Infinity] = [repeatAt(timeZone, one.clock), ends.get(one.row)];
+      if (repeat && end < one.clock && end >= repeat.from) first.add(one);
+    }
+    const last = own.at(-1) as RowClock;
+    return { first: [...first], last: [last.clock, !first.has(last) && !!repeatAt(timeZone, last.clock)] };
+  });
 }
 
-/** Goes through the records twice: to settle the columns, and to rewrite them. @throws UnreadableFile */
-export async function carefulRows(
-  workspace: Workspace,
-  records: TextRecords,
-  rules: ReadingRules,
-): Promise<{ plans: ColumnPlan[]; rows: TypedRows; rowCount: number }> {
-  const planner = new ColumnPlanner(records, rules);
-  let held: TextRecord[][] | undefined = [];
-  let [length, rowCount] = [0, 0];
-  for await (const batch of records.read()) {
-    planner.see(batch);
-    rowCount += batch.length;
-    if (!held) continue;
-    for (const { cells } of batch) for (const cell of cells) length += 8 + (cell?.length ?? 0);
-    held = length <= MAX_LENGTH_HELD ? [...held, batch] : undefined;
+/** DuckDB takes a repeated clock as the later instant. */
+function inFirstPass(value: string, rows: RowClock[], timeZone = ''): string {
+  const length = rows[0] && repeatAt(timeZone, rows[0].clock)?.length;
+  if (!length) return value;
+  const isFirst = `row_number() OVER () IN (${rows.map(({ row }) => row).join(', ')})`;
+  return `make_timestamptz(epoch_us(${value}) - CASE WHEN ${isFirst} THEN ${1000 * length} ELSE 0 END)`;
+}
+
+/** Goes through the records once. @throws UnreadableFile */
+export async function typedRows(workspace: Workspace, records: TextRecords, rules: ReadingRules): Promise<FileTable> {
+  const { names, copy } = records;
+  const columns: { profile: ColumnProfile; isRequired: boolean; isNumber: boolean }[] = [];
+  const addColumns = (): void => {
+    for (const name of names.slice(columns.length)) {
+      const profile = newProfile(name, rules);
+      const isNumber = profile.holds === 'number' && !profile.keepsSpelling;
+      columns.push({ profile, isRequired: hasName(rules.required, name), isNumber });
+    }
+  };
+  let [rowCount, fewestFields] = [0, Infinity];
+
+  function lineOf({ line, cells, kinds, usual }: TextRecord): string {
+    rowCount += usual?.count ?? 1;
+    if (usual) return usual.lines;
+    const fields = new Array<string>(copy.width()).fill('');
+    fewestFields = Math.min(fewestFields, fields.length);
+    for (let index = 0; index < columns.length; index++) {
+      const { profile, isRequired, isNumber } = columns[index] as (typeof columns)[number];
+      const [cell, kind] = [cells[index], kinds?.[index]];
+      const isNull = cell === null || cell === undefined;
+      if (isRequired && (isNull || rules.nullValues.has(cell))) throw emptyKeyError(profile.name, line);
+      if (isNull) continue;
+      // The space tells `valueSql` that this number is text, and has the file's separator.
+      const text = isNumber && kind === 'text' ? ` ${cell}` : cell;
+      profile.see(text, line, kind, rowCount);
+      fields[copy.fieldOf(index)] = csvField(text);
+    }
+    return fields.join(copy.delimiter);
   }
 
-  const plans = planner.plans();
-  const columns = plans.map((plan) => ({ read: cellReader(plan, rules), needsQuotes: isText(plan.type) }));
-  const lineOf = ({ line, cells, kinds }: TextRecord): string =>
-    columns
-      .map(({ read, needsQuotes }, index) => {
-        const plain = read(cells[index], line, kinds?.[index]);
-        return needsQuotes ? plainField(plain) : plain;
-      })
-      .join();
-  if (held) return { plans, rowCount, rows: held.flat().map(lineOf) };
-  async function* batches(): AsyncGenerator<string[]> {
-    for await (const batch of records.read()) yield batch.map(lineOf);
+  const usualColumns = (): UsualColumn[] | undefined =>
+    rowCount >= RECORDS_COMPARED && columns.length === names.length && columns.length <= MAX_COLUMNS_MATCHED
+      ? columns.map(({ profile, isRequired }) => ({ isRequired, cells: (kind) => profile.usual(kind) }))
+      : undefined;
+  let [lines, length]: [string[], number] = [[], 0];
+  let file: RowFile | undefined;
+  let isOdd = false;
+  for await (const batch of records.read(usualColumns)) {
+    if (batch.length === 0) continue;
+    addColumns();
+    for (const record of batch) {
+      const line = lineOf(record);
+      length += line.length;
+      isOdd ||= record.usual ? line.length > 1024 * record.usual.count : isOddLine(line);
+      lines.push(line);
+    }
+    if (length < MAX_LENGTH_HELD && rowCount < RECORDS_COMPARED) continue;
+    file = (file ?? new RowFile(workspace)).add(lines, isOdd);
+    [lines, length] = [[], 0];
   }
-  return { plans, rowCount, rows: await readPlainLines(workspace, batches(), plans, rules.options.timeZone) };
+  addColumns();
+
+  const profiles = columns.map(({ profile }) => profile);
+  const plans = planColumns(profiles, rules, records.delimiter);
+  const hours = repeatedHoursOf(plans, rowCount, rules);
+  const values = plans.map((plan, index) =>
+    inFirstPass(valueSql(`f${copy.fieldOf(index)}`, plan, rules), hours[index]?.first ?? [], rules.options.timeZone),
+  );
+  const text = { delimiter: copy.delimiter, width: copy.width(), hasEmptyTexts: copy.hasEmptyTexts, values };
+  const standsAlone = file !== undefined || fewestFields < text.width || hours.some(({ first }) => first.length > 0);
+  return {
+    columns: plans.map(({ name, type, isDeclared, isUntyped, isSpelled }) => ({
+      name,
+      type,
+      isDeclared,
+      isUntyped,
+      isSpelled,
+    })),
+    rows: standsAlone
+      ? (file ?? new RowFile(workspace)).add(lines).read(text, plans, fewestFields < text.width)
+      : { ...text, lines },
+    rowCount,
+    skippedLines: 0,
+    plans,
+    lastClocks: Object.fromEntries(
+      plans.flatMap(({ name }, index) => {
+        const last = hours[index]?.last;
+        return last ? [[name, last]] : [];
+      }),
+    ),
+  };
 }
