@@ -33,7 +33,9 @@ export async function csv({ folder, rows, turns, results }) {
     results.add('CSV: 10 times the rows', await timed(command('run'), await fresh(10)));
     assert.equal(Number((await digest())[0][0]), 10 * rows);
   }
-  results.goal('CSV: ours / limit', results.ratio('CSV: Contextualizer', 'CSV: limit'), { atMost: 2 });
+  results.goal('CSV: CPU time, ours / limit', results.ratio('CSV: Contextualizer', 'CSV: limit', 'cpuMs'), {
+    atMost: 2,
+  });
   results.goal(
     'CSV: memory for 10 times the rows',
     results.ratio('CSV: 10 times the rows', 'CSV: Contextualizer', 'peakMb'),

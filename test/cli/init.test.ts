@@ -38,7 +38,6 @@ it('writes the options that a folder of files shows, and a key that tells the fi
       delimiter: ';',
       decimalSeparator: ',',
       dateFormat: '%d.%m.%Y',
-      skipLines: 2,
       skipAfterHeader: 1,
       skipFooter: 1,
     },

@@ -317,18 +317,21 @@ it('reads nanoseconds in Parquet only if it may drop them, and gets past a file 
   expect(await f.rows('MAX(seen)')).toEqual([['2024-03-14T08:00:00.123456']]);
 });
 
-it('reads nanoseconds in UTC, which DuckDB cuts, only if it may', async () => {
+it('reads nanoseconds in UTC, which DuckDB cuts, only if none is lost or it may drop them', async () => {
   const f = await withFiles();
   const path = join(f.folder, 'rows.parquet');
-  await withWorkspace((workspace) =>
-    workspace.run(`COPY (SELECT 1 AS id, TIMESTAMP_NS '2024-03-14 08:00:00' AS seen) TO '${path}'`),
-  );
-  // DuckDB writes no such column, so this sets isAdjustedToUTC in the footer.
-  f.land('a.parquet', Buffer.from(readFileSync(path, 'latin1').replace('\x12\x1c\x3c', '\x11\x1c\x3c'), 'latin1'));
-  expect((await f.attempt()).error).toMatch(/column seen has nanoseconds.*subMicroseconds/);
+  for (const [id, fraction] of ['000001', '0000001'].entries()) {
+    await withWorkspace((workspace) =>
+      workspace.run(`COPY (SELECT ${id} AS id, TIMESTAMP_NS '2024-03-14 08:00:00.${fraction}' AS seen) TO '${path}'`),
+    );
+    // DuckDB writes no such column, so this sets isAdjustedToUTC in the footer.
+    const content = readFileSync(path, 'latin1').replace('\x12\x1c\x3c', '\x11\x1c\x3c');
+    f.land(`${id}.parquet`, Buffer.from(content, 'latin1'));
+  }
+  expect((await f.attempt()).error).toMatch(/^1.parquet: column seen has nanoseconds.*subMicroseconds/);
   f.set({ subMicroseconds: 'truncate' });
   await f.pass();
-  expect(await f.rows('seen')).toEqual([[at('2024-03-14 08:00')]]);
+  expect(await f.rows('seen')).toEqual([[at('2024-03-14 08:00')], ['2024-03-14T08:00:00.000001Z']]);
 });
 
 it('says that pattern matches none of the files', async () => {

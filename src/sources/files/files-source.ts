@@ -22,7 +22,7 @@ import { NO_MEMORY, readingRules, type Memory, type ReadingRules } from './readi
 import { folderOfParts } from './deliveries/names.js';
 import { replaceAll, reread } from './deliveries/reread.js';
 import { unfinishedFolders } from './deliveries/snapshots.js';
-import { textInLookups, textInTargets } from './text-columns.js';
+import { textInLookups, textInTargets, usedInReports } from './text-columns.js';
 import { conversionOf } from './values/conversion.js';
 
 /** Nobody is still writing a draft of this age. */
@@ -226,7 +226,7 @@ class FilesSource extends JournaledSource {
 
   private async rulesWith(memory: Memory): Promise<ReadingRules> {
     const meetText = [...memory.textInTargets, ...(await textInLookups(this.context, memory))];
-    return readingRules(this.context.pipeline, this.source, memory, meetText);
+    return readingRules(this.context.pipeline, this.source, memory, meetText, usedInReports(this.context));
   }
 
   private currentRules(): Promise<ReadingRules> {

@@ -121,6 +121,7 @@ export function readingRules(
   options: ReadingOptions,
   memory = NO_MEMORY,
   meetText: string[] = [],
+  inReports: string[] = [],
 ): ReadingRules {
   const { orderBy, where, onInvalid, lookups, prepare } = pipeline;
   const declared = declaredColumns(pipeline, options);
@@ -131,7 +132,7 @@ export function readingRules(
     ...Object.values(prepare).flatMap(wordsOf),
   ];
   const needed = [
-    ...[...key, ...[orderBy ?? []].flat()],
+    ...[...key, ...orderBy, ...inReports],
     ...lookups.flatMap((lookup) => Object.keys(lookup.input)),
     ...wordsOf(where ?? ''),
   ];

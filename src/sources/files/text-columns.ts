@@ -1,5 +1,6 @@
-/** Finds the columns of a file that meet text, where 4.1 and 4.10 are two values. */
+/** Finds the columns of a file that reports use, and those that meet text, where 4.1 and 4.10 are two values. */
 import { dirname } from 'node:path';
+import { readReportFiles } from '../../definition/report.js';
 import type { TargetDefinition } from '../../definition/targets.js';
 import { DeltaTable } from '../../delta/delta-table.js';
 import { ContextualizerError } from '../../errors.js';
@@ -63,4 +64,13 @@ export async function textInTargets(context: SourceContext, memory: Memory): Pro
         names.push(name);
     }
   return names;
+}
+
+/** Under the names that files give them. */
+export function usedInReports({ runtime, pipeline }: SourceContext): string[] {
+  return readReportFiles(runtime)
+    .flatMap((file) => ('report' in file ? file.report.measures : []))
+    .filter((measure) => measure.pipeline === pipeline.name)
+    .flatMap(({ asset, time, aggregate }) => [asset, time, aggregate?.column ?? []].flat())
+    .map((label) => Object.entries(pipeline.rename).find(([, to]) => hasName([to], label))?.[0] ?? label);
 }

@@ -36,7 +36,7 @@ async function fetchLocal(
 ): Promise<FetchedFile | undefined> {
   const { name } = file;
   if (source.growing) {
-    const { file: lines, hasOpenLine } = await wholeLines(path, workspace.scratchPath());
+    const { file: lines, hasOpenLine } = await wholeLines(path, workspace.scratchPath(), source.encoding);
     const linesRead = storedHash === null ? undefined : (await storedStarts(lines, [storedHash]))[0]?.lines;
     return { ...lines, name, linesRead, hasOpenLine, contentHash: growingHash(lines), isUnchanged: () => true };
   }

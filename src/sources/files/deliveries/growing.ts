@@ -14,8 +14,9 @@ export function growingHash({ hash, size }: Inspected): string {
 /** For each chunk, the places in the file that follow a line end. CR and LF each have one, and `isNew` is false for the LF of a pair. */
 async function* lineEnds(
   file: Inspected,
+  option: string | undefined,
 ): AsyncGenerator<{ chunk: Buffer; start: number; ends: { at: number; isNew: boolean }[] }> {
-  const encoding = encodingOf(file);
+  const encoding = encodingOf(file, option).toLowerCase();
   const width = encoding.startsWith('utf-16') ? 2 : 1;
   let [start, afterReturn] = [0, -1];
   let odd: Buffer = Buffer.alloc(0);
@@ -39,7 +40,11 @@ async function* lineEnds(
 }
 
 /** A copy of the file up to its last line end, which its writer cannot change meanwhile. @throws UnreadableFile */
-export async function wholeLines(path: string, copy: string): Promise<{ file: Inspected; hasOpenLine: boolean }> {
+export async function wholeLines(
+  path: string,
+  copy: string,
+  encoding?: string,
+): Promise<{ file: Inspected; hasOpenLine: boolean }> {
   await pipeline(createReadStream(path), createWriteStream(copy));
   const file = await inspect(copy);
   if (isGzipped(file) || isZip(file) || file.head.toString('latin1', 0, 4) === 'PAR1')
@@ -47,7 +52,7 @@ export async function wholeLines(path: string, copy: string): Promise<{ file: In
       'only plain text can be read while it grows. Leave it out with pattern, or remove growing.',
     );
   let length = 0;
-  for await (const { ends } of lineEnds(file)) length = ends.at(-1)?.at ?? length;
+  for await (const { ends } of lineEnds(file, encoding)) length = ends.at(-1)?.at ?? length;
   if (length === file.size) return { file, hasOpenLine: false };
   await truncate(copy, length);
   return { file: await inspect(copy), hasOpenLine: true };
@@ -57,13 +62,17 @@ export async function wholeLines(path: string, copy: string): Promise<{ file: In
  * Those of the stored contents that the file starts with, the longest first, each with its number of lines.
  * A record from before `growing` was set has no length, so every line end is tried.
  */
-export async function storedStarts(file: Inspected, stored: string[]): Promise<{ hash: string; lines: number }[]> {
+export async function storedStarts(
+  file: Inspected,
+  stored: string[],
+  encoding?: string,
+): Promise<{ hash: string; lines: number }[]> {
   const hashes = new Set(stored.map((each) => each.split(':')[0]));
   const lengths = new Set(stored.map((each) => Number(each.split(':')[1])));
   const hash = createHash('sha256');
   const found = [];
   let lines = 0;
-  for await (const { chunk, start, ends } of stored.length > 0 ? lineEnds(file) : []) {
+  for await (const { chunk, start, ends } of stored.length > 0 ? lineEnds(file, encoding) : []) {
     let hashed = 0;
     for (const { at, isNew } of ends) {
       lines += Number(isNew);

@@ -1,8 +1,10 @@
 import { DuckDBTypeId, TIMESTAMP, TIMESTAMPTZ, VARCHAR } from '@duckdb/node-api';
+import { createReadStream } from 'node:fs';
+import { open, writeFile } from 'node:fs/promises';
 import { CALENDAR_REFUSAL, inModernCalendar, readLegacyCalendars } from '../../../delta/calendar.js';
 import { inDeltaTypes } from '../../../delta/storable.js';
 import { ContextualizerError, messageOf } from '../../../errors.js';
-import { namesOf, numbered, type Column, type Relation } from '../../../workspace/relation.js';
+import { findColumn, namesOf, numbered, type Column, type Relation } from '../../../workspace/relation.js';
 import { nameList, pathList, quoteName, readParquet } from '../../../workspace/sql.js';
 import { converted, type Conversion } from '../../../workspace/tables/conversion.js';
 import type { Workspace } from '../../../workspace/workspace.js';
@@ -18,17 +20,44 @@ const TYPES_OF_NULL = [DuckDBTypeId.SQLNULL, DuckDBTypeId.INTEGER, DuckDBTypeId.
 
 const FAULT_OF_MACHINE = /^Out of Memory Error|No space left|Too many open files|Could not write/;
 
-/** DuckDB has no type for nanoseconds in UTC, and would cut them unseen. */
-async function refuseNanosecondsInUtc(workspace: Workspace, path: string): Promise<void> {
-  const [column] = await workspace.rows<{ name: string }>(
+/** How a Parquet footer says "nanoseconds", in UTC and as a clock. */
+const [IN_UTC, AS_CLOCK] = ['\x8c\x11\x1c\x3c\0\0\0', '\x8c\x12\x1c\x3c\0\0\0'];
+
+/** DuckDB cuts nanoseconds in UTC unseen. In a copy whose footer calls them a clock, it shows whether any are lost. */
+async function refuseLostNanoseconds(workspace: Workspace, path: string): Promise<void> {
+  const inUtc = await workspace.rows<{ name: string }>(
     `SELECT name FROM parquet_schema(${pathList([path])}) WHERE regexp_matches(logical_type, 'isAdjustedToUTC=1.*NANOS=NanoSeconds')`,
   );
-  if (column)
-    throw new UnreadableFile(
-      `column ${column.name} has nanoseconds in UTC, which can only be read to the microsecond. Set subMicroseconds: truncate to accept that.`,
-      undefined,
-      [{ subMicroseconds: 'truncate' }],
-    );
+  if (inUtc.length === 0) return;
+  const copy = workspace.scratchPath();
+  await writeFile(copy, createReadStream(path));
+  const file = await open(copy, 'r+');
+  try {
+    const end = (await file.stat()).size - 8;
+    const length = (await file.read(Buffer.alloc(4), 0, 4, end)).buffer.readUInt32LE();
+    const { buffer } = await file.read(Buffer.alloc(length), 0, length, end - length);
+    await file.write(buffer.toString('latin1').replaceAll(IN_UTC, AS_CLOCK), end - length, 'latin1');
+  } finally {
+    await file.close();
+  }
+  const clocks = await workspace.view(`FROM ${readParquet([copy])}`);
+  for (const { name } of inUtc) {
+    const column = findColumn(clocks.columns, name);
+    const isChecked = column?.type.typeId === DuckDBTypeId.TIMESTAMP_NS;
+    if (!isChecked || (await finerValue(workspace, clocks, name)))
+      throw new UnreadableFile(
+        `column ${name} has nanoseconds in UTC, which can only be read to the microsecond. Set subMicroseconds: truncate to accept that.`,
+        undefined,
+        [{ subMicroseconds: 'truncate' }],
+      );
+  }
+}
+
+async function finerValue(workspace: Workspace, rows: Relation, name: string): Promise<string | undefined> {
+  const [found] = await workspace.rows<{ text: string }>(
+    `SELECT ${quoteName(name)}::VARCHAR AS text FROM ${rows.sql} WHERE epoch_ns(${quoteName(name)}) % 1000 <> 0 LIMIT 1`,
+  );
+  return found?.text;
 }
 
 /** With the dates that the file's writer meant. */
@@ -50,10 +79,8 @@ async function inMicroseconds(workspace: Workspace, rows: Relation, rules: Readi
     return type.typeId === DuckDBTypeId.TIMESTAMP_NS && !(known && isText(known.type) && !known.isUntyped);
   });
   for (const { name } of rules.options.subMicroseconds ? [] : fine) {
-    const [found] = await workspace.rows<{ text: string }>(
-      `SELECT ${quoteName(name)}::VARCHAR AS text FROM ${rows.sql} WHERE epoch_ns(${quoteName(name)}) % 1000 <> 0 LIMIT 1`,
-    );
-    if (found) throw tooFineError(name, found.text);
+    const found = await finerValue(workspace, rows, name);
+    if (found) throw tooFineError(name, found);
   }
   return converted(
     rows,
@@ -84,7 +111,7 @@ async function readTable(workspace: Workspace, path: string, rules: ReadingRules
   );
   if ((bytes ?? 0) > MAX_FILE_BYTES)
     throw new UnreadableFile(`it expands to more than ${MAX_FILE_BYTES} bytes. Split it.`);
-  if (!rules.options.subMicroseconds) await refuseNanosecondsInUtc(workspace, path);
+  if (!rules.options.subMicroseconds) await refuseLostNanoseconds(workspace, path);
   const stored = await rowsOf(workspace, path);
   if (stored.columns.length > MAX_COLUMNS) throw new TooManyColumns();
   const names = namesOf(stored.columns);
