@@ -112,6 +112,39 @@ describe('types', () => {
   });
 });
 
+describe('a later file', () => {
+  it.each([
+    ['a code among whole numbers', {}, 'id,n\n1,1204', 'id,n\n2,12E3', /column n .*"12E3"/],
+    ['a key with decimals', {}, 'id\n101', 'id\n101.0', /"101.0".*columns/],
+    ['no column for where', { where: "state <> 'gone'" }, 'id,state\n1,on', 'id,status\n1,on', /no column state/],
+    ['a renamed field', { orderBy: 'n' }, '{"id":1,"n":1}', '{"id":1,"m":2}', /no column n/],
+  ])('is refused for %s', async (_, fields, first, second, message) => {
+    const f = await withFiles({}, fields);
+    f.land('1.txt', first);
+    f.land('2.txt', second);
+    expect(await f.attempt()).toMatchObject({
+      inserted: 1,
+      rejected: [{ file: '2.txt', error: expect.stringMatching(message) }],
+    });
+  });
+
+  it('may swap t and T', async () => {
+    const f = await withFiles();
+    f.land('1.csv', 'id,t,T\n1,5,300');
+    f.land('2.csv', 'id,T,t\n2,301,6');
+    await f.pass();
+    expect((await f.rows()).join('|')).toBe('1,5,300|2,6,301');
+  });
+
+  it('goes on in the repeated hour', async () => {
+    const f = await withFiles({ timeZone: 'Europe/Berlin' });
+    for (const [id, clock] of ['01:30', '02:00', '02:30', '02:00', '02:30'].entries())
+      f.land(`${id}.csv`, `id,seen\n${id},2025-10-26 ${clock}`);
+    await f.pass();
+    expect((await f.rows()).map(([, time]) => time.slice(11, 16)).join(' ')).toBe('23:30 00:00 00:30 01:00 01:30');
+  });
+});
+
 describe('a file that is tried again', () => {
   it.each([
     ['is there', () => {}],

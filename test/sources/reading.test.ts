@@ -195,3 +195,110 @@ describe('values', () => {
     expect((await read(content, { ...JSON_FILE, recordsPath: 'value' })).rows).toHaveLength(30);
   });
 });
+
+describe('a value changes its form only if it can change back', () => {
+  it.each([
+    ['addresses', 'n\tm\n192.168.100.101\t1.250', {}, 'n string, m double', ['192.168.100.101', 1.25]],
+    ['versions', 'n,m\n2.13.10,3.1.22', {}, 'n string, m string', ['2.13.10', '3.1.22']],
+    ['a bin', 'n\n01-02-03', { dateFormat: '%d.%m.%Y' }, 'n string', ['01-02-03']],
+    ['a formula for a code', 'n;m\n="00412";="7"', {}, 'n string, m string', ['00412', '7']],
+    [
+      'long amounts',
+      'n,m\n98765432109876.57,0.30000000000000004',
+      {},
+      'n decimal(38,2), m double',
+      ['98765432109876.57', 0.1 + 0.2],
+    ],
+    ['foreign months', 'n;m\n31-Okt-2025;1 février 2025', {}, 'n date, m date', ['2025-10-31', '2025-02-01']],
+    [
+      'zone names',
+      'n,m\n2025-10-26 02:30 CEST,2025-10-26 02:30 CET',
+      {},
+      'n timestamp, m timestamp',
+      [at('2025-10-26 00:30'), at('2025-10-26 01:30')],
+    ],
+    ["Oracle's times", 'n\n28-MAY-25 04.00.00.000000 PM', {}, 'n timestamp', [at('2025-05-28 16:00')]],
+    ['signs', 'n;m;o\n(1.234,5);1 000,5-;−2', {}, 'n double, m double, o long', [-1234.5, -1000.5, '-2']],
+    ['NaN and a tombstone', '{"n":NaN,"m":"NaN"}\nnull', JSON_FILE, 'n string, m string', [null, 'NaN']],
+    [
+      'a name above its records',
+      '{"id":7,"x":1,"r":[{"n":2}]}',
+      { ...JSON_FILE, ...KEY, recordsPath: 'r' },
+      'id long, n long',
+      ['7', '2'],
+    ],
+  ])('reads %s', async (_, content, options, columns, row) => {
+    expect(await read(content, options)).toMatchObject({ columns, rows: [row] });
+  });
+
+  it('gives the separator only to the numbers that JSON has as text', async () => {
+    const options = { ...JSON_FILE, decimalSeparator: ',', columns: { n: 'double' } };
+    expect((await read('{"n":1.250}{"n":"1.250,5"}', options)).rows).toEqual([[1.25], [1250.5]]);
+  });
+
+  it.each([
+    ['a step back', '01:30 02:00 02:30 02:00 02:30 03:00', '23:30 00:00 00:30 01:00 01:30 02:00'],
+    ['the newest first', '03:30 03:00 02:30 02:00 02:30 02:00 01:30', '02:30 02:00 01:30 01:00 00:30 00:00 23:30'],
+    ['hourly rows', '01:00 02:00 02:00 03:00', '23:00 00:00 01:00 02:00'],
+    [
+      'two machines',
+      '01:00 01:00 02:00 02:00 02:00 02:00 03:00 03:00',
+      '23:00 23:00 00:00 00:00 01:00 01:00 02:00 02:00',
+    ],
+    ['the end of the file', '01:30 02:00 02:30', '23:30 00:00 00:30'],
+  ])('settles the repeated hour by %s', async (_, clocks, instants) => {
+    const content = ['at', ...clocks.split(' ').map((clock) => `2025-10-26 ${clock}`)].join('\n');
+    const { rows } = await read(content, { timeZone: 'Europe/Berlin' });
+    expect(rows.map(([time]) => time.slice(11, 16)).join(' ')).toBe(instants);
+  });
+
+  it('settles the repeated hour far down a long file', async () => {
+    const instants = Array.from({ length: 9000 }, (_, index) => new Date(Date.UTC(2025, 8) + 600_000 * index));
+    const clock = new Intl.DateTimeFormat('sv-SE', {
+      timeZone: 'Europe/Berlin',
+      dateStyle: 'short',
+      timeStyle: 'medium',
+    });
+    const { rows } = await read(['at,n', ...instants.map((time) => `${clock.format(time)},1`)].join('\n'), {
+      timeZone: 'Europe/Berlin',
+    });
+    expect(rows.map(([time]) => Date.parse(time))).toEqual(instants.map(Number));
+  });
+});
+
+describe('a row looks like the other rows, and a line that is skipped does not', () => {
+  const many = 'L0,M0,0\n'.repeat(20_000);
+  it.each([
+    [
+      'subtotals',
+      'l,m,n\nL1,M1,5\nL1,M2,6\nL1 Total,,11\nL2,M3,7\nL2 Total,,7\nTotal,,18',
+      { skipFooter: 1 },
+      'L1 M1 5|L1 M2 6|L2 M3 7',
+    ],
+    ['ruled lines', '------\n|a  |n|\n|----|\n|P1 |2|\n------', {}, 'P1 2'],
+    ['an escape', 'n,a\n1,"2\\", b\\\\"', { escape: '\\' }, '1 2", b\\'],
+    ['short rows', 'n,m,a\n1,2,x\n3,4', { shortRows: true }, '1 2 x|3 4 '],
+    ['spaces', 'a       n\nHall1   21\nHall2    9', { delimiter: 'spaces' }, 'Hall1 21|Hall2 9'],
+    ['spaces inside values', 'a        n\nHall 1   21\nHall 2    9', { delimiter: 'spaces' }, 'Hall 1 21|Hall 2 9'],
+    ['a count as the footer', 'a,n\nNorth,5\nSouth,6\nRecords,2', { skipFooter: 1 }, 'North 5|South 6'],
+  ])('reads %s', async (_, content, options, rows) => {
+    expect((await read(content, options)).rows.map((row) => row.join(' ')).join('|')).toBe(rows);
+  });
+
+  it.each([
+    ['totals with a star', 'a,b,n\nP1,x,1\nP2,y,2\n*,,3', {}, /line 4: .*skipFooter: 1/],
+    ['totals with no word', 'a,n\nP1,1\nP2,2\n,3', {}, /line 4: .*skipFooter: 1/],
+    ['a subtotal that is no sum', 'a,b,n\nP1,x,1\nP2,y,2\nSum,,9\nP3,z,1\nP4,z,1', {}, /line 4: .*subtotal/],
+    ['a subtotal far down', `l,m,n\n${many}L0 Total,,5\n${many}`, {}, /line 20002: .*subtotal/],
+    ['a second section', 'a;b;c;d\nP1;x;y;z\ne;b;c;f\nP2;x;y;z', { key: ['a'] }, /line 3: .*another header/],
+    ['a row as the footer', 'id,n\n1,5\n2,6', { skipFooter: 1 }, /line 3: skipFooter/],
+    ['a row of words as the footer', 'tag,area\nP1,North\nP2,South', { skipFooter: 1 }, /line 3: skipFooter/],
+    ['the only row as the footer', 'id,n\n1,5', { skipFooter: 1, columns: { n: 'long' } }, /line 2: skipFooter/],
+    ['a row as units', 'id,n\n1,5\n2,6', { skipAfterHeader: 1 }, /line 2: skipAfterHeader/],
+    ['an escape', 'n,a,b\n1,"2\\", b",', {}, /line 2: .*escape/],
+    ['spaces', 'a       n\nHall1   21\nHall2    9', {}, /delimiter: spaces/],
+    ['a word far down', `l,m,n\n${many}L0,M0,Bad\n${many}`, { columns: { n: 'long' } }, /line 20002: column n/],
+  ])('refuses %s', async (_, content, options, message) => {
+    await expect(read(content, options)).rejects.toThrow(message);
+  });
+});

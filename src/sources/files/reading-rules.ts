@@ -58,6 +58,8 @@ export interface ReadingRules {
   meetText: string[];
   times: TimeReader;
   nullValues: Set<string>;
+  /** For `init`: JSON and sheets are read only this far. */
+  sampleRows?: number;
 }
 
 export function hasName(names: string[], name: string): boolean {

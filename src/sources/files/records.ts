@@ -21,7 +21,7 @@ export interface UsualColumn {
   cells(kind: CellKind): UsualCells;
 }
 
-/** Undefined while every row has to be looked at. */
+/** Undefined while every row has to be looked at. It gives the same list until a column learns something. */
 export type UsualColumns = () => UsualColumn[] | undefined;
 
 export interface TextRecords {
@@ -54,6 +54,16 @@ export function columnName(text: string): string {
 
 export function isFilled(cell: string | undefined): boolean {
   return cell !== undefined && cell.trim() !== '';
+}
+
+/** Makes something of the usual cells, and again whenever they change. */
+export function following<Made>(usual: UsualColumns, make: (columns: UsualColumn[]) => Made): () => Made | undefined {
+  let [last, made]: [UsualColumn[]?, Made?] = [];
+  return () => {
+    const columns = usual();
+    if (columns !== last) [last, made] = [columns, columns && make(columns)];
+    return made;
+  };
 }
 
 /** For a regular expression. */

@@ -1,16 +1,21 @@
 /** Finds the options for a first pipeline file, by reading some of the files. */
+import { createReadStream } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
+import { buffer } from 'node:stream/consumers';
 import type { Pipeline } from '../../definition/pipeline.js';
 import type { FilesSourceDefinition, ReadingOptions } from '../../definition/sources/files.js';
 import { DataError } from '../../errors.js';
 import type { Storage, TaggedFile } from '../../storage/storage.js';
 import { namesOf, project, renamed, unusedName, type Relation } from '../../workspace/relation.js';
 import type { Workspace } from '../../workspace/workspace.js';
+import { inspect } from './bytes.js';
 import { fetchFile } from './deliveries/fetch-file.js';
 import type { FileTable } from './file-table.js';
+import type { TextFile } from './formats/text-table.js';
 import { UnreadableFile } from './limits.js';
 import { noticesOf } from './notices.js';
 import { FileContents } from './read-file.js';
-import { readingRules } from './reading-rules.js';
+import { readingRules, type ReadingRules } from './reading-rules.js';
 import { POSITION, Staging } from './staging.js';
 import { formatFor } from './values/column-plan.js';
 import { isText, typeName } from './values/types.js';
@@ -20,6 +25,11 @@ type Options = Partial<ReadingOptions>;
 const MAX_FILES = 20;
 const MAX_BYTES = 2 ** 26;
 const MAX_TRIALS = 12;
+const SAMPLE_ROWS = 20_000;
+const [HEAD_BYTES, TAIL_BYTES] = [2 ** 22, 2 ** 16];
+
+type Shortened = TextFile & { lastSampledLine?: number };
+type Sample = Shortened | { name: string; error: unknown };
 
 /** Something that only the user can settle. */
 export interface OpenQuestion {
@@ -53,29 +63,65 @@ export interface SurveyContext {
   pipeline: Pipeline & { source: FilesSourceDefinition };
 }
 
-async function tryOptions(
-  { workspace, storage, pipeline }: SurveyContext,
-  files: TaggedFile[],
-  options: Options,
-): Promise<Trial> {
+/** Of a long CSV file, its first and last rows. Each cut is at a line end outside quotes. */
+async function shortened(workspace: Workspace, file: TextFile): Promise<Shortened> {
+  const { path, size, name, head: start } = file;
+  if (size < 2 * HEAD_BYTES || !/\.[ct]sv$/i.test(name) || start.includes(0)) return file;
+  const linesOf = async (from: number, length: number): Promise<string[]> =>
+    (await buffer(createReadStream(path, { start: from, end: from + length - 1 }))).toString('latin1').split('\n');
+  const [head, tail] = [
+    (await linesOf(0, HEAD_BYTES)).slice(0, -1),
+    (await linesOf(size - TAIL_BYTES, TAIL_BYTES)).slice(1),
+  ];
+  const isOpen = (line: string): boolean => line.split('"').length % 2 === 0;
+  // Where values span lines, nothing shows which line ends are between rows.
+  if (head.length === 0 || tail.length < 2 || [...head, ...tail].some(isOpen)) return file;
+  const copy = workspace.scratchPath();
+  await writeFile(copy, [...head, ...tail].join('\n'), 'latin1');
+  return { ...(await inspect(copy)), name, lastSampledLine: head.length };
+}
+
+async function sampleOf(
+  { workspace, storage, pipeline: { source } }: SurveyContext,
+  file: TaggedFile,
+): Promise<Sample[]> {
+  try {
+    const fetched = await fetchFile({ workspace, storage, source }, file);
+    return fetched ? [await shortened(workspace, fetched)] : [];
+  } catch (error) {
+    return [{ name: file.name, error }];
+  }
+}
+
+/** The lines after the cut have other numbers in the file. */
+function inFile(text: string, file: Sample): string {
+  const cut = ('error' in file ? undefined : file.lastSampledLine) ?? Infinity;
+  return text.replace(/\bline (\d+)/g, (words, line) => (Number(line) > cut ? 'a line near its end' : words));
+}
+
+async function tryOptions({ workspace, pipeline }: SurveyContext, files: Sample[], options: Options): Promise<Trial> {
   const source = { ...pipeline.source, ...options };
   const trial: Trial = { tables: [], refusals: [], notices: [], rows: undefined };
   const staging = new Staging(workspace);
-  let rules = readingRules(pipeline, source);
+  let rules: ReadingRules = { ...readingRules(pipeline, source), sampleRows: SAMPLE_ROWS };
   for (const file of files) {
     try {
-      const fetched = await fetchFile({ workspace, storage, source }, file);
-      if (!fetched) continue;
-      const contents = await FileContents.read(workspace, fetched, rules, trial.tables.length);
+      if ('error' in file) throw file.error;
+      const contents = await FileContents.read(workspace, file, rules, trial.tables.length);
       trial.notices.push(
-        ...contents.tables.flatMap((table) => noticesOf(table, rules)).map((text) => `${file.name}: ${text}`),
+        ...contents.tables
+          .flatMap((table) => noticesOf(table, rules))
+          .map((text) => `${file.name}: ${inFile(text, file)}`),
       );
       trial.tables.push(...contents.tables);
       rules = contents.rules;
       await staging.addAll(contents.staging, rules);
     } catch (error) {
       if (!(error instanceof UnreadableFile)) throw error;
-      trial.refusals.push({ name: file.name, error });
+      trial.refusals.push({
+        name: file.name,
+        error: new UnreadableFile(inFile(error.message, file), undefined, error.choices),
+      });
     }
   }
   const names = namesOf(rules.memory.columns);
@@ -123,7 +169,9 @@ function assumptions(tables: Trial['tables']): OpenQuestion[] {
 /** @throws DataError if no file can be read. */
 export async function surveyFiles(context: SurveyContext, landed: TaggedFile[]): Promise<Survey> {
   let bytes = 0;
-  const files = landed.slice(0, MAX_FILES).filter(({ size }, index) => (bytes += size) <= MAX_BYTES || index === 0);
+  const files: Sample[] = [];
+  for (const file of landed.slice(0, MAX_FILES))
+    if ((bytes += file.size) <= MAX_BYTES || files.length === 0) files.push(...(await sampleOf(context, file)));
   const questions: OpenQuestion[] = [];
   const reasons = new Map<string, string>();
   let options: Options = {};

@@ -53,6 +53,7 @@ export class Copies {
     for (const { hash, lines } of await storedStarts(
       fetched,
       logs.flatMap((each) => each.content_hash ?? []),
+      this.landing.source.encoding,
     )) {
       const delivery = deliveryOf(hash);
       if (delivery) return { delivery, lines };

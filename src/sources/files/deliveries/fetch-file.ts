@@ -37,7 +37,8 @@ async function fetchLocal(
   const { name } = file;
   if (source.growing) {
     const { file: lines, hasOpenLine } = await wholeLines(path, workspace.scratchPath(), source.encoding);
-    const linesRead = storedHash === null ? undefined : (await storedStarts(lines, [storedHash]))[0]?.lines;
+    const linesRead =
+      storedHash === null ? undefined : (await storedStarts(lines, [storedHash], source.encoding))[0]?.lines;
     return { ...lines, name, linesRead, hasOpenLine, contentHash: growingHash(lines), isUnchanged: () => true };
   }
   const { ctimeMs } = statSync(path);

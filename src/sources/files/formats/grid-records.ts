@@ -5,10 +5,14 @@ import { knownColumn, type ReadingRules } from '../reading-rules.js';
 import { columnName, isFilled, type GridRow, type TextRecord } from '../records.js';
 import { meansNull } from '../values/column-profile.js';
 import { numberText, parseNumber, SEPARATORS } from '../values/numbers.js';
-import { FIRST_ROWS, isRuledLine, isValue, isWord, labelOf, shapeOf, TOTALS, type Layout } from './layout.js';
+import { FIRST_ROWS, isRuledLine, isValue, isWord, labelOf, TOTALS, type Layout } from './layout.js';
 
 /** A total is checked against at most this many rows above it. */
 const MAX_ROWS_SUMMED = 20_000;
+
+function shapeOf(text: string): string {
+  return text.replace(/\p{L}+( \p{L}+)*/gu, 'a').replace(/\d+/g, '9');
+}
 
 /** Takes the rows under a header in their order. */
 export class RowSorter {
@@ -144,20 +148,31 @@ export class RowSorter {
     );
   }
 
+  /** Whether nothing sets a line apart from the rows. */
+  private looksLikeRow(row: GridRow): boolean {
+    const { layout, rules, fields } = this;
+    const [{ cells }, label] = [row, labelOf(row)];
+    const { valueFields, firstRows } = layout;
+    if (TOTALS.test(label) || isRuledLine(row) || this.hasGap(row)) return false;
+    if (valueFields.some((field) => isWord(cells[field], rules))) return false;
+    const hasValues = valueFields.some((field) => isValue(cells[field], rules));
+    if (firstRows.length === 0) return hasValues && /\d/.test(label) && fields.every((field) => isFilled(cells[field]));
+    const isAlike = (field: number): boolean =>
+      firstRows.some((other) => shapeOf(other.cells[field] ?? '') === shapeOf(cells[field] ?? ''));
+    if (!hasValues) return valueFields.length === 0 && fields.length > 1 && /\d/.test(label) && fields.every(isAlike);
+    if (isValue(label, rules)) return valueFields.includes(cells.findIndex(isFilled));
+    // A word that no row has may be one for totals or a count.
+    const isNewWord = !/\d/.test(label) && !firstRows.some((other) => labelOf(other) === label);
+    const sumsUp = this.addsUp(row, 2) || cells.includes(String(this.rowCount)) || this.rowCount === 0;
+    return isAlike(cells.findIndex(isFilled)) && !(isNewWord && sumsUp);
+  }
+
   /** For a line that an option skips. */
   private refuseSkipping(row: GridRow, option: string): void {
-    const { layout, rules } = this;
-    const { cells, line } = row;
-    const values = layout.valueFields.filter((field) => isValue(cells[field], rules)).length;
-    const label = labelOf(row);
-    if (values === 0 || this.hasGap(row) || layout.valueFields.some((field) => isWord(cells[field], rules))) return;
-    if (TOTALS.test(label) || !(layout.labelShapes.has(shapeOf(label)) || isValue(label, rules))) return;
-    // A word that no row has may be one for totals or a count.
-    const isNewWord = !/\d/.test(label) && !this.recent.some((other) => labelOf(other) === label);
-    if (isNewWord && (this.addsUp(row, 2) || cells.includes(String(this.rowCount)) || option !== 'skipFooter')) return;
+    if (!this.looksLikeRow(row)) return;
     throw new UnreadableFile(
       `${option} would leave out this line, which looks like the rows. Correct ${option}, or the file.`,
-      line,
+      row.line,
     );
   }
 

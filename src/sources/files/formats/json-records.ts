@@ -4,6 +4,7 @@ import { knownColumn, type ReadingRules } from '../reading-rules.js';
 import {
   columnName,
   escaped,
+  following,
   type TextRecord,
   type TextRecords,
   type UsualColumn,
@@ -182,14 +183,14 @@ export function jsonRecords(text: Text, rules: ReadingRules, linesRead: number):
   async function* read(usual: UsualColumns): AsyncGenerator<TextRecord[]> {
     const first: JsonObject[] = [];
     let shortcut: Shortcut | undefined;
+    const nextShortcut = following(usual, (columns) => shortcutOf(columns, fields));
     const take: Shortcut = (...place) => shortcut?.(...place);
     for await (const objects of objectsOf(text(), recordsPath, take, (outline) => usedAbove(outline, rules))) {
       if (first.length < 2) first.push(...objects.slice(0, 2));
       yield objects
         .filter(({ line }) => line > linesRead)
         .map((object) => (object.usual ? { ...object, cells: [] } : fields.recordOf(object)));
-      const columns = usual();
-      shortcut = columns && shortcutOf(columns, fields);
+      shortcut = nextShortcut();
     }
     if (first[0] && !first[1] && recordsPath === undefined && !growing) refuseEnvelope(first[0], fields.names, rules);
   }

@@ -1,10 +1,11 @@
 /** Finds the header among the first rows of a CSV file or a sheet. */
-import { DuckDBTypeId } from '@duckdb/node-api';
+import { DuckDBTypeId, VARCHAR } from '@duckdb/node-api';
 import { shown, UnreadableFile } from '../limits.js';
 import { hasName, knownColumn, type ReadingRules } from '../reading-rules.js';
 import { columnName, isFilled, type GridRow } from '../records.js';
 import { meansNull } from '../values/column-profile.js';
 import { parseNumber } from '../values/numbers.js';
+import { familyOf } from '../values/types.js';
 
 /** Only these rows decide, so that the size of a file does not. */
 export const FIRST_ROWS = 100;
@@ -28,8 +29,7 @@ export interface Layout {
   /** The fields that most of the first rows fill, and those that they fill with numbers or times. */
   filledFields: number[];
   valueFields: number[];
-  /** Of the cells that the first rows start with. */
-  labelShapes: Set<string>;
+  firstRows: GridRow[];
   /** Bars stand on both sides, and values are padded to meet them. */
   isFramed: boolean;
   /** Most of the first rows fill more than two fields, or all of them fill more than one. */
@@ -51,10 +51,6 @@ export const TOTALS = new RegExp(
 /** The cell that a row starts with. */
 export function labelOf({ cells }: GridRow): string {
   return cells.find(isFilled)?.trim() ?? '';
-}
-
-export function shapeOf(text: string): string {
-  return text.replace(/\p{L}+( \p{L}+)*/gu, 'a').replace(/\d+/g, '9');
 }
 
 /** A line of dashes, as under a header or around a list. */
@@ -293,8 +289,13 @@ export function layoutOf(all: GridRow[], rules: ReadingRules): Layout {
     linesAbove,
     width: Math.max(names.length, body[0]?.cells.length ?? 0),
     filledFields: inMost(isFilled),
-    valueFields: [...new Set([...valueFieldsOf(plain, rules), ...inMost((cell) => isValue(cell, rules))])],
-    labelShapes: new Set(body.map((one) => shapeOf(labelOf(one)))),
+    valueFields:
+      body.length > 0
+        ? [...new Set([...valueFieldsOf(plain, rules), ...inMost((cell) => isValue(cell, rules))])]
+        : [...names.keys()].filter(
+            (field) => familyOf(knownColumn(rules, names[field] ?? '')?.type ?? VARCHAR) !== 'other',
+          ),
+    firstRows: body,
     isFramed: row.cells[0] === '' && row.cells.at(-1) === '' && all.length > rows.length,
     hasFullRows: filled.every((count) => count > 1) || 2 * filled.filter((count) => count > 2).length > filled.length,
   };

@@ -3,7 +3,14 @@ import type { Workspace } from '../../../workspace/workspace.js';
 import type { Inspected } from '../bytes.js';
 import type { FileTable } from '../file-table.js';
 import type { ReadingRules } from '../reading-rules.js';
-import type { Grid, GridRow, TextRecord, TextRecords, UsualColumns } from '../records.js';
+import {
+  following,
+  type Grid,
+  type GridRow,
+  type TextRecord,
+  type TextRecords,
+  type UsualColumns,
+} from '../records.js';
 import { typedRows } from '../values/typed-rows.js';
 import { detectDialect } from './csv-dialect.js';
 import { CsvSplitter, usualRows } from './csv-rows.js';
@@ -50,12 +57,13 @@ async function gridTable(
       hasEmptyTexts: false,
     },
   };
-  const table = await typedRows(workspace, records, rules);
+  const table = await typedRows(workspace, records, rules, delimiter ? undefined : rules.sampleRows);
   const { subtotalLine, remarkLine } = sorter;
   return {
     ...table,
     skippedLines: grid.lineCount() - layout.headerLines - sorter.linesTaken,
     notices: [
+      ...(table.notices ?? []),
       ...(subtotalLine
         ? [`subtotals were left out, first on line ${subtotalLine}. Set skipFooter: 0 to keep them.`]
         : []),
@@ -83,17 +91,20 @@ export async function textTable(
   const start = /\.[ct]sv(\.gz)?$/i.test(name) ? undefined : await startOf(text);
   if (start === '') return undefined;
   if (/\.(json|jsonl|ndjson)(\.gz)?$/i.test(name) || /^(\{|\[\s*[{\]])/.test(start ?? ''))
-    return { ...(await typedRows(workspace, jsonRecords(text, rules, linesRead), rules)), isSparse: true };
+    return {
+      ...(await typedRows(workspace, jsonRecords(text, rules, linesRead), rules, rules.sampleRows)),
+      isSparse: true,
+    };
 
   const { layout: whole, ...syntax } = await detectDialect(text, rules);
   if (!whole) return undefined;
   const layout = linesRead > whole.linesAbove ? { ...whole, linesAbove: linesRead, headerLines: linesRead } : whole;
   const splitter = new CsvSplitter(syntax);
   async function* read(usual: UsualColumns): AsyncGenerator<GridRow[]> {
+    const pattern = following(usual, (columns) => usualRows(columns, syntax, layout, rules));
     for await (const piece of text()) {
       yield splitter.split(piece);
-      const columns = usual();
-      splitter.usual = columns && usualRows(columns, syntax, layout, rules);
+      splitter.usual = pattern();
     }
     yield splitter.split(undefined);
   }

@@ -101,7 +101,10 @@ export class ColumnProfile {
   misfit: Example | undefined;
   /** In the first rows: how many more cells are numbers or times than are not. */
   private leadOfValues = 0;
+  /** In the first rows, JSON or a workbook calls some cell a number. */
+  private hasExact = false;
   private readonly family: Family | undefined;
+  private isSurelyText: boolean;
   private readonly ids = new Set<string>();
   private readonly firstSpellings = new Map<string, string>();
   /** Cells that match one of these tell nothing new. */
@@ -115,6 +118,7 @@ export class ColumnProfile {
     readonly keepsSpelling: boolean,
   ) {
     this.family = type && familyOf(type);
+    this.isSurelyText = type !== undefined && isText(type);
   }
 
   /** Some value is no number or time, or not the one that the column's type asks for. */
@@ -132,7 +136,7 @@ export class ColumnProfile {
   get stray(): Sighting | undefined {
     const { misfit, examples, leadOfValues } = this;
     const isAmongValues = misfit !== examples[0] || (leadOfValues >= 0 && !/^-?\d/.test(misfit?.text ?? ''));
-    const isQuoted = misfit?.kind === 'text' && examples.some(({ kind }) => kind === 'exact');
+    const isQuoted = misfit?.kind === 'text' && (this.hasExact || examples.some(({ kind }) => kind === 'exact'));
     return misfit && ((isAmongValues && !misfit.isCode) || isQuoted) ? misfit : undefined;
   }
 
@@ -145,8 +149,12 @@ export class ColumnProfile {
 
   /** No later cell can keep it from being text. */
   private get isText(): boolean {
-    if (this.type) return isText(this.type);
-    return this.respelled !== undefined || (this.misfit !== undefined && !this.examples.every((one) => one.isOther));
+    return this.isSurelyText || this.respelled !== undefined;
+  }
+
+  /** Changes whenever `usual` does. */
+  get state(): string {
+    return [this.isText, this.isPadded, this.ids.size, this.patterns.length, this.nulls.size].join();
   }
 
   usual(kind: CellKind): UsualCells {
@@ -177,6 +185,7 @@ export class ColumnProfile {
   }
 
   private compare(text: string, line: number, kind: CellKind): void {
+    this.hasExact ||= kind === 'exact' && /^-?\d/.test(text);
     // A tag such as 52-PT-7714 only starts with a digit.
     this.leadOfValues += /^-?\d+(?![\d.]*[-_]\p{L})/u.test(text) ? 1 : -1;
     // No instrument writes both 4.1 and 4.10, so a column that has both holds codes.
@@ -249,6 +258,7 @@ export class ColumnProfile {
       this.numbers.see(example.numbers, numberText, example);
       this.times.see(example.times, ({ clock }) => clock, example);
       if (this.hasMisfit || example.isCode) this.misfit ??= example;
+      this.isSurelyText ||= !this.type && this.misfit !== undefined && !this.examples.every((one) => one.isOther);
       if (this.times.fitting.length < ways) this.patterns = [];
     }
     const pattern = this.patterns.length < MAX_PATTERNS && this.patternOf(example);

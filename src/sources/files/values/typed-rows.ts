@@ -33,8 +33,8 @@ export function numberedColumns(columns: Column[]): Column[] {
   return columns.map(({ type }, index) => ({ name: `c${index}`, type }));
 }
 
-function csvField(text: string | null | undefined): string {
-  return typeof text === 'string' ? `"${text.includes('"') ? text.replaceAll('"', '""') : text}"` : '';
+function csvField(text: string): string {
+  return /^$|[",;|\t\n\r]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
 /** Adds a column that has one value. */
@@ -125,8 +125,13 @@ function inFirstPass(value: string, rows: RowClock[], timeZone = ''): string {
   return `make_timestamptz(epoch_us(${value}) - CASE WHEN ${isFirst} THEN ${1000 * length} ELSE 0 END)`;
 }
 
-/** Goes through the records once. @throws UnreadableFile */
-export async function typedRows(workspace: Workspace, records: TextRecords, rules: ReadingRules): Promise<FileTable> {
+/** Goes through the records once, and stops early after `sampleRows`. @throws UnreadableFile */
+export async function typedRows(
+  workspace: Workspace,
+  records: TextRecords,
+  rules: ReadingRules,
+  sampleRows = Infinity,
+): Promise<FileTable> {
   const { names, copy } = records;
   const columns: { profile: ColumnProfile; isRequired: boolean; isNumber: boolean }[] = [];
   const addColumns = (): void => {
@@ -157,10 +162,16 @@ export async function typedRows(workspace: Workspace, records: TextRecords, rule
     return fields.join(copy.delimiter);
   }
 
-  const usualColumns = (): UsualColumn[] | undefined =>
-    rowCount >= RECORDS_COMPARED && columns.length === names.length && columns.length <= MAX_COLUMNS_MATCHED
-      ? columns.map(({ profile, isRequired }) => ({ isRequired, cells: (kind) => profile.usual(kind) }))
-      : undefined;
+  let [usual, state]: [UsualColumn[], string] = [[], ''];
+  function usualColumns(): UsualColumn[] | undefined {
+    if (rowCount < RECORDS_COMPARED || columns.length < names.length || columns.length > MAX_COLUMNS_MATCHED)
+      return undefined;
+    const now = columns.map(({ profile }) => profile.state).join();
+    if (now !== state)
+      usual = columns.map(({ profile, isRequired }) => ({ isRequired, cells: (kind) => profile.usual(kind) }));
+    state = now;
+    return usual;
+  }
   let [lines, length]: [string[], number] = [[], 0];
   let file: RowFile | undefined;
   let isOdd = false;
@@ -173,6 +184,7 @@ export async function typedRows(workspace: Workspace, records: TextRecords, rule
       isOdd ||= record.usual ? line.length > 1024 * record.usual.count : isOddLine(line);
       lines.push(line);
     }
+    if (rowCount >= sampleRows) break;
     if (length < MAX_LENGTH_HELD && rowCount < RECORDS_COMPARED) continue;
     file = (file ?? new RowFile(workspace)).add(lines, isOdd);
     [lines, length] = [[], 0];
@@ -200,6 +212,7 @@ export async function typedRows(workspace: Workspace, records: TextRecords, rule
       : { ...text, lines },
     rowCount,
     skippedLines: 0,
+    notices: rowCount >= sampleRows ? [`only its first ${rowCount} rows were looked at.`] : [],
     plans,
     lastClocks: Object.fromEntries(
       plans.flatMap(({ name }, index) => {
