@@ -168,3 +168,11 @@ it('ships the schema that the definitions give', async () => {
   ).toEqual(schema);
   expect(schema).toMatchObject({ required: ['name', 'source', 'targets'], additionalProperties: false });
 });
+
+it('finds the footer of a long file in a sample', async () => {
+  const f = await fixture();
+  f.land('long.csv', `tag,note,n\n${`P1,${'x'.repeat(500)},1\n`.repeat(20_000)}Total,,20000\n`);
+  const { out, err } = await f.cli('init', join(f.folder, 'landing'));
+  expect(out + err).toMatch(/a line near its end/);
+  expect(parse(written(f, 'landing')).source).toMatchObject({ skipFooter: 1 });
+});

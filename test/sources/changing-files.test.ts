@@ -1,8 +1,8 @@
-import { appendFileSync, readFileSync, rmSync } from 'node:fs';
+import { appendFileSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { withWorkspace } from '../../src/runtime/with-database.js';
-import { ASSET_LOOKUP, FILES, fixture, GOLD, valuesOf } from '../support/fixture.js';
+import { ASSET_LOOKUP, FILES, fixture, GOLD, tempFolder, valuesOf } from '../support/fixture.js';
 import { workbook, zip } from '../support/workbook.js';
 
 const sql = (mode, table = 'result') => ({ type: 'sql', table, mode });
@@ -126,6 +126,34 @@ describe('a later file', () => {
       inserted: 1,
       rejected: [{ file: '2.txt', error: expect.stringMatching(message) }],
     });
+  });
+
+  it('is refused for lacking a column of a report', async () => {
+    const REPORTS_DIR = tempFolder();
+    const f = await fixture({ source: FILES }, undefined, { REPORTS_DIR });
+    const measures = { power: { pipeline: 'p', asset: 'id', time: 'seen', sum: 'kw' } };
+    writeFileSync(
+      join(REPORTS_DIR, 'r.json'),
+      JSON.stringify({ name: 'r', assets: { query: 'SELECT 1 AS id', key: 'id' }, measures }),
+    );
+    f.land('1.csv', 'id,seen,kw\n1,2024-03-14,5');
+    f.land('2.csv', 'id,seen,power\n2,2024-03-14,5');
+    const { rejected } = await f.attempt();
+    expect(rejected).toMatchObject([{ file: '2.csv', error: expect.stringMatching(/no column kw/) }]);
+  });
+
+  it('may have wider decimals, and a nested column may become JSON text', async () => {
+    const f = await withFiles();
+    const path = join(f.folder, 'rows.parquet');
+    for (const [id, cost] of ['1.255::DECIMAL(4,3)', '112.25::DECIMAL(5,2)'].entries()) {
+      await withWorkspace((workspace) =>
+        workspace.run(`COPY (SELECT ${id} AS id, ${cost} AS cost, {'u': 'bar'} AS m) TO '${path}'`),
+      );
+      f.land(`${id}.parquet`, readFileSync(path));
+      await f.pass();
+      f.set({ columns: { m: 'string' } });
+    }
+    expect((await f.rows()).join('|')).toBe('0,1.255,{"u":"bar"}|1,112.250,{"u":"bar"}');
   });
 
   it('may swap t and T', async () => {

@@ -196,12 +196,12 @@ export function usualRows(
     const column = names[field] ? columns[next++] : undefined;
     if (!column) return '';
     const cells = column.cells(undefined);
-    const optional = column.isRequired || field === filledFields[0] ? '' : '?';
+    const optional = column.isRequired || (next <= 2 && filledFields.includes(field)) ? '' : '?';
     if (cells === 'any') {
       const words = [...(field < 2 ? header : [header[field] ?? '']), ...(column.isRequired ? nullValues : [])];
       const unless = words.some(isFilled) ? `(?!"?(?:${words.filter(isFilled).map(escaped).join('|')})"?${end})` : '';
       const text = `(?!="${optional ? '' : `|"${end}`})${inQuotes}(?:""${inQuotes})*`;
-      return `${unless}(?:${inField}+${quoted(text)})${optional}`;
+      return `${unless}${next === 2 ? `(?!"?(?:${MAY_BE_TOTALS}))` : ''}(?:${inField}+${quoted(text)})${optional}`;
     }
     const among = (isBare: boolean): string => {
       const fitting = cells.filter(({ example }) => !example.includes('"') && !(isBare && example.includes(delimiter)));

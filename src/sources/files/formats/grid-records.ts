@@ -82,7 +82,7 @@ export class RowSorter {
     if (this.short[0]) throw this.tooShort(this.short[0]);
     const endsRows = isLast && !(this.subtotalLine && TOTALS.test(labelOf(row)));
     if (endsRows) this.refuseFooter(row);
-    else if (!usual && this.isSubtotal(row)) return void (this.subtotalLine ??= line);
+    if (!usual && this.isSubtotal(row)) return void (this.subtotalLine ??= line);
     if (usual || this.recent.length === MAX_ROWS_SUMMED) this.recent = [];
     if (!usual) this.recent.push(row);
     this.linesTaken += lastLine - line + 1;
@@ -99,7 +99,7 @@ export class RowSorter {
     return new UnreadableFile(
       `the row has ${cells.length} fields, and the header ${this.layout.names.length}. Correct the file, which may have been cut off. If rows leave out their empty last fields, set shortRows: true. For lines that are no rows, set skipLines, skipAfterHeader or skipFooter${isFooter ? `: ${skipFooter}` : ''}.`,
       line,
-      isFooter ? [{ skipFooter }] : skipFooter ? [] : [{ shortRows: true }],
+      isFooter ? [{ skipFooter }] : skipFooter || this.delimiter === 'spaces' ? [] : [{ shortRows: true }],
     );
   }
 
@@ -108,24 +108,36 @@ export class RowSorter {
     return this.layout.filledFields.some((field) => !isFilled(cells[field]));
   }
 
-  /** Whether one of its numbers is the sum of the rows right above it, at least `fewest` of them. */
-  private addsUp({ cells }: GridRow, fewest: number): boolean {
-    return this.layout.valueFields.some((field) =>
-      SEPARATORS.some((separator) => {
-        const valueOf = (cell = ''): number => {
-          const number = parseNumber(cell.trim(), separator);
-          return number ? Number(numberText(number)) : 0;
-        };
-        const total = valueOf(cells[field]);
-        let [sum, count] = [0, 0];
-        const reaches = (row: GridRow): boolean => {
-          const value = valueOf(row.cells[field]);
-          [sum, count] = [sum + value, count + Number(value !== 0)];
-          return count >= fewest && Math.abs(sum - total) <= 1e-9 * Math.abs(total);
-        };
-        return total !== 0 && this.recent.findLast(reaches) !== undefined;
-      }),
-    );
+  /** Whether its number in this field is the sum of the last of these rows, at least `fewest` of them. */
+  private isSum({ cells }: GridRow, field: number, rows: GridRow[], fewest: number): boolean {
+    return SEPARATORS.some((separator) => {
+      const valueOf = (cell = ''): number => {
+        const number = parseNumber(cell.trim(), separator);
+        return number ? Number(numberText(number)) : 0;
+      };
+      const total = valueOf(cells[field]);
+      let sum = 0;
+      const reaches = (row: GridRow, at: number): boolean =>
+        Math.abs((sum += valueOf(row.cells[field])) - total) <= 1e-9 * Math.abs(total) && rows.length - at >= fewest;
+      return total !== 0 && rows.findLast(reaches) !== undefined;
+    });
+  }
+
+  private addsUp(row: GridRow, fewest: number): boolean {
+    return this.layout.valueFields.some((field) => this.isSum(row, field, this.recent, fewest));
+  }
+
+  /** For a row with no word for totals, where chance has to be ruled out: each of its values is the sum of all these rows. */
+  private sumsUp(row: GridRow, rows: GridRow[]): boolean {
+    const fields = this.layout.valueFields.filter((field) => isFilled(row.cells[field]));
+    return rows.length > 1 && fields.length > 0 && fields.every((field) => this.isSum(row, field, rows, rows.length));
+  }
+
+  /** The latest rows that start alike. */
+  private latestGroup(): GridRow[] {
+    const { recent } = this;
+    const label = recent.length > 0 ? labelOf(recent.at(-1) as GridRow) : '';
+    return recent.slice(recent.findLastIndex((row) => labelOf(row) !== label) + 1);
   }
 
   /** Whether it has no word at all, where the other rows start with one. */
@@ -136,11 +148,20 @@ export class RowSorter {
 
   /** @throws UnreadableFile if that is in doubt. */
   private isSubtotal(row: GridRow): boolean {
+    const { rules, layout, fields, recent } = this;
+    const { cells } = row;
+    const second = fields[1] ?? 0;
     const isLabelled = TOTALS.test(labelOf(row));
-    if (this.rules.options.skipFooter === 0 || !(isLabelled || this.lacksLabel(row))) return false;
-    const hasGap = this.hasGap(row);
-    if (isLabelled && hasGap && this.addsUp(row, 1)) return true;
-    const isDoubtful = isLabelled && hasGap ? row.cells.some((cell) => isValue(cell, this.rules)) : this.addsUp(row, 2);
+    // The name of a group may stand before the word for totals, or before an empty field.
+    const followsName =
+      TOTALS.test(cells[second] ?? '') || (!isFilled(cells[second]) && layout.filledFields.includes(second));
+    if (rules.options.skipFooter === 0 || this.rowCount === 0) return false;
+    const hasGap = isLabelled && this.hasGap(row);
+    if (hasGap && this.addsUp(row, 1)) return true;
+    const isDoubtful = isLabelled
+      ? (hasGap && cells.some((cell) => isValue(cell, rules))) || this.addsUp(row, 2)
+      : (followsName || this.lacksLabel(row)) &&
+        (this.sumsUp(row, this.latestGroup()) || (this.lacksLabel(row) && this.sumsUp(row, recent)));
     if (!isDoubtful) return false;
     throw new UnreadableFile(
       `the row starts with ${shown(labelOf(row))}, and looks like a subtotal. Export the rows without subtotals, or set skipFooter: 0 to keep it as a row.`,
@@ -163,8 +184,8 @@ export class RowSorter {
     if (isValue(label, rules)) return valueFields.includes(cells.findIndex(isFilled));
     // A word that no row has may be one for totals or a count.
     const isNewWord = !/\d/.test(label) && !firstRows.some((other) => labelOf(other) === label);
-    const sumsUp = this.addsUp(row, 2) || cells.includes(String(this.rowCount)) || this.rowCount === 0;
-    return isAlike(cells.findIndex(isFilled)) && !(isNewWord && sumsUp);
+    const isSummary = this.addsUp(row, 2) || cells.includes(String(this.rowCount)) || this.rowCount === 0;
+    return isAlike(cells.findIndex(isFilled)) && !(isNewWord && isSummary);
   }
 
   /** For a line that an option skips. */
@@ -196,6 +217,10 @@ export class RowSorter {
     if (meansNull(text, rules) || isValue(text, rules)) return false;
     if (TOTALS.test(text) && hasValue && (!/\s\S/.test(text) || /^(grand|sub)/i.test(text))) return true;
     if (TOTALS.test(text) && hasValue && (this.hasGap(row) || this.addsUp(row, 2))) return true;
+    const isNewLabel = !layout.firstRows.some(
+      (other) => other.line < row.line && shapeOf(labelOf(other)) === shapeOf(text),
+    );
+    if (isNewLabel && this.recent.length === this.rowCount && this.sumsUp(row, this.recent)) return true;
     const isAlone = cells.filter(isFilled).length === 1;
     const standsOut = /[\s:]/.test(text) || first !== this.fields[0] || (rules.options.skipFooter && !/\d/.test(text));
     if (isAlone && layout.hasFullRows && standsOut) return true;

@@ -93,10 +93,11 @@ function keepsType(profile: ColumnProfile, settled: KnownColumn | undefined, rul
   // Two spellings of a time are one key, and so are two of a number whose spelling is stated.
   if (holds !== 'number' || hasMisfit || rules.options.decimalSeparator) return true;
   if (respelled.every(({ kind }) => kind === 'exact')) return true;
-  const whole = settled && respelled.find(({ text }) => /^-?\d+[.,]0{1,2}$/.test(text));
+  const hasPlainWholes = settled || (respelled.length < examples.length && !hasFraction(profile, '.'));
+  const whole = hasPlainWholes && respelled.find(({ text }) => /^-?\d+[.,]0{1,2}$/.test(text));
   if (whole)
     throw new UnreadableFile(
-      `the key column ${name} has ${shown(whole.text)}, which earlier files wrote without decimals. Set its type under columns: long if they are one key, or string if they are two.`,
+      `the key column ${name} has ${shown(whole.text)}, and other keys have no decimals. Set its type under columns: long if they are one key, or string if they are two.`,
       whole.line,
     );
   return false;
