@@ -10,6 +10,9 @@ import { FIRST_ROWS, isRuledLine, isValue, isWord, labelOf, TOTALS, type Layout 
 /** A total is checked against at most this many rows above it. */
 const MAX_ROWS_SUMMED = 20_000;
 
+/** Once this many lines that might be subtotals have been none, such lines are the table's ordinary rows. */
+const MAX_SUSPECTS = 20;
+
 function shapeOf(text: string): string {
   return text.replace(/\p{L}+( \p{L}+)*/gu, 'a').replace(/\d+/g, '9');
 }
@@ -31,6 +34,7 @@ export class RowSorter {
   /** The latest rows, which a total may add up. */
   private recent: GridRow[] = [];
   private rowCount = 0;
+  private suspects = 0;
   private readonly headerCells: Set<string | undefined>;
 
   constructor(
@@ -158,10 +162,11 @@ export class RowSorter {
     if (rules.options.skipFooter === 0 || this.rowCount === 0) return false;
     const hasGap = isLabelled && this.hasGap(row);
     if (hasGap && this.addsUp(row, 1)) return true;
+    if (!hasGap && (!(isLabelled || followsName || this.lacksLabel(row)) || ++this.suspects > MAX_SUSPECTS))
+      return false;
     const isDoubtful = isLabelled
       ? (hasGap && cells.some((cell) => isValue(cell, rules))) || this.addsUp(row, 2)
-      : (followsName || this.lacksLabel(row)) &&
-        (this.sumsUp(row, this.latestGroup()) || (this.lacksLabel(row) && this.sumsUp(row, recent)));
+      : this.sumsUp(row, this.latestGroup()) || (this.lacksLabel(row) && this.sumsUp(row, recent));
     if (!isDoubtful) return false;
     throw new UnreadableFile(
       `the row starts with ${shown(labelOf(row))}, and looks like a subtotal. Export the rows without subtotals, or set skipFooter: 0 to keep it as a row.`,
