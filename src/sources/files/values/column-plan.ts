@@ -93,8 +93,12 @@ function keepsType(profile: ColumnProfile, settled: KnownColumn | undefined, rul
   // Two spellings of a time are one key, and so are two of a number whose spelling is stated.
   if (holds !== 'number' || hasMisfit || rules.options.decimalSeparator) return true;
   if (respelled.every(({ kind }) => kind === 'exact')) return true;
-  const hasPlainWholes = settled || (respelled.length < examples.length && !hasFraction(profile, '.'));
-  const whole = hasPlainWholes && respelled.find(({ text }) => /^-?\d+[.,]0{1,2}$/.test(text));
+  const hasPlainWholes = settled
+    ? settled.type.typeId !== DuckDBTypeId.DOUBLE
+    : respelled.length < examples.length && !hasFraction(profile, '.');
+  // A double is printed as 101.0, so that spelling is not lost, and 101 in a later file is the same key.
+  if (!hasPlainWholes && respelled.every(({ text }) => /^-?(0|[1-9]\d{0,14})\.0$/.test(text))) return true;
+  const whole = (settled ?? hasPlainWholes) && respelled.find(({ text }) => /^-?\d+[.,]0{1,2}$/.test(text));
   if (whole)
     throw new UnreadableFile(
       `the key column ${name} has ${shown(whole.text)}, and other keys have no decimals. Set its type under columns: long if they are one key, or string if they are two.`,
@@ -245,7 +249,8 @@ function faultOf(plan: ColumnPlan, rules: ReadingRules): { line: number; error: 
   const { name, type, profile } = plan;
   if (isText(type)) return undefined;
   const { examples, tooFine, nulls } = profile;
-  const misfit = examples.find((example) => !fits(example, plan));
+  const isStated = plan.isDeclared || rules.options.decimalSeparator === ',';
+  const misfit = examples.find((example) => !fits(example, plan)) ?? (isStated ? undefined : profile.address);
   if (misfit) return { line: misfit.line, error: misfitError(misfit, plan) };
   if (tooFine) return { line: tooFine.line, error: tooFineError(name, tooFine.text, tooFine.line) };
   const [line] = nulls.values();

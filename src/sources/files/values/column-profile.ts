@@ -140,10 +140,16 @@ export class ColumnProfile {
     return misfit && ((isAmongValues && !misfit.isCode) || isQuoted) ? misfit : undefined;
   }
 
+  /** A value such as 192.168.100.101, unless other values show that the column's points separate thousands. */
+  get address(): Example | undefined {
+    const marked = this.examples.filter(({ text }) => /[.,]/.test(text));
+    return marked.every(({ text }) => ADDRESS.test(text)) ? marked[0] : undefined;
+  }
+
   get holds(): Family {
-    const { family, examples } = this;
+    const { family } = this;
     if (family) return family;
-    if (this.misfit || this.respelled || examples.every(({ text }) => ADDRESS.test(text))) return 'other';
+    if (this.misfit || this.respelled || this.address || this.examples.length === 0) return 'other';
     return this.times.hasMisfit ? 'number' : this.tooFine ? 'other' : 'time';
   }
 

@@ -1,0 +1,178 @@
+/** The rules of reading, as seeded properties. They know only what users see: a file's bytes, and the rows that it gives. */
+import { copyFileSync, mkdirSync, readdirSync, renameSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { expect, it } from 'vitest';
+import { sized } from '../support/effort.js';
+import { fileReader } from '../support/file-reader.js';
+import { FILES, fixture } from '../support/fixture.js';
+import { seeded } from '../support/random.js';
+
+const { read } = fileReader();
+
+const seeds = (quick, long) => Array.from({ length: sized({ quick, long }) }, (_, seed) => seed);
+const two = (number) => String(number).padStart(2, '0');
+const grouped = (digits, separator) => digits.replace(/\B(?=(\d{3})+$)/g, separator);
+const MONTHS = 'Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec'.split(' ');
+
+/** Gives the rows, or nothing for a refusal that names a line. */
+async function readOrRefuse(content, options) {
+  try {
+    return await read(content, options);
+  } catch (error) {
+    expect(String(error)).toMatch(/^UnreadableFile: .*line \d+/s);
+    return undefined;
+  }
+}
+
+/** Each kind of column draws a way of spelling, and then gives values as `[text in the file, value read]`. */
+const COLUMNS = {
+  whole({ below }) {
+    return () => {
+      const number = below(200_000) - 1000;
+      return [String(number), number];
+    };
+  },
+  decimal({ below, pick }, { point }) {
+    const separator = pick(['', '', point === '.' ? ',' : '.', ' ', "'"]);
+    return () => {
+      const [whole, cents] = [String(below(pick([100, 10_000_000]))), two(below(100))];
+      return [`${grouped(whole, separator)}${point}${cents}`, Number(`${whole}.${cents}`)];
+    };
+  },
+  time({ below, pick }) {
+    const spell = pick([
+      (y, m, d, h, n) => `${y}-${two(m)}-${two(d)} ${two(h)}:${two(n)}:00`,
+      (y, m, d, h, n) => `${y}-${two(m)}-${two(d)}T${two(h)}:${two(n)}:00.000Z`,
+      (y, m, d, h, n) => `${two(d)}.${two(m)}.${y} ${two(h)}:${two(n)}`,
+      (y, m, d, h, n) => `${two(d)}/${two(m)}/${y} ${two(h)}:${two(n)}:00`,
+      (y, m, d, h, n) => `${m}/${d}/${y} ${h % 12 || 12}:${two(n)} ${h < 12 ? 'AM' : 'PM'}`,
+      (y, m, d, h, n) => `${two(d)}-${MONTHS[m - 1]}-${y} ${two(h)}:${two(n)}:00`,
+    ]);
+    return () => {
+      const [y, m, d, h, n] = [2020 + below(6), 1 + below(12), 1 + below(28), below(24), below(60)];
+      return [spell(y, m, d, h, n), `${y}-${two(m)}-${two(d)}T${two(h)}:${two(n)}:00.000000Z`];
+    };
+  },
+  words({ pick }) {
+    return () => Array(2).fill(pick(['pump', 'Kühler 4', 'Plzeň', 'a, b', 'a; b', '2" valve', 'seal\nleaks', '温度']));
+  },
+};
+
+/** A table, and a file of it as some program or person has saved it. */
+function savedTable(seed) {
+  const random = seeded(`saved ${seed}`);
+  const { below, pick, oneIn } = random;
+  const delimiter = pick([',', ';', '\t', '|']);
+  const locale = { point: delimiter === ';' && !oneIn(4) ? ',' : '.' };
+  const kinds = Array.from({ length: 1 + below(4) }, () => pick(Object.keys(COLUMNS)));
+  const columns = kinds.map((kind) => COLUMNS[kind](random, locale));
+  const cells = Array.from({ length: pick([3, 8, 40, 3000]) }, (_, row) => [
+    [`P${row}`, `P${row}`],
+    ...columns.map((draw) => (row > 1 && oneIn(10) ? ['', null] : draw())),
+  ]);
+
+  const [quotesAll, trailing, lineEnd] = [oneIn(4), oneIn(8) ? delimiter : '', pick(['\n', '\r\n'])];
+  const field = (text) =>
+    (quotesAll && text) || /["\n]/.test(text) || text.includes(delimiter) ? `"${text.replaceAll('"', '""')}"` : text;
+  const lineOf = (texts) => texts.map(field).join(delimiter) + trailing;
+  const header = lineOf(['tag', ...kinds.map((kind, at) => `${kind}${at}`)]);
+  const body = cells.map((row) => lineOf(row.map(([text]) => text)));
+  const [above, between] = [pick([[], [], ['Export of line 4', ''], ['# logger 7']]), pick([[], [], [''], [header]])];
+  body.splice(2, 0, ...between);
+  const text = [...above, header, ...body].join(lineEnd) + pick(['', lineEnd]);
+  const bytes = pick([Buffer.from(text), Buffer.from(`\uFEFF${text}`), Buffer.from(`\uFEFF${text}`, 'utf16le')]);
+  const [name, content] = oneIn(5) ? ['a.csv.gz', gzipSync(bytes)] : ['a.csv', bytes];
+  const rows = cells.map((row) => row.map(([, value]) => value));
+  return { name, content, rows, skipped: above.length + between.length, start: text.slice(0, 300) };
+}
+
+it('reads back a table that is saved in any ordinary way, or refuses it, and loses no line', async () => {
+  let readCount = 0;
+  for (const seed of seeds(15, 150)) {
+    const { name, content, rows, skipped, start } = savedTable(seed);
+    const found = await readOrRefuse(content, { name });
+    if (!found) continue;
+    readCount++;
+    // Whole numbers and decimals come as text, so that no digit is lost.
+    const alike = (value, wanted) => (typeof wanted === 'number' && value !== null ? Number(value) : value);
+    const values = found.rows.map((row, at) => row.map((value, column) => alike(value, rows[at]?.[column])));
+    expect({ rows: values, skipped: found.skipped }, `seed ${seed}: ${start}`).toEqual({ rows, skipped });
+  }
+  expect(readCount).toBeGreaterThan(0.75 * seeds(15, 150).length);
+});
+
+const CODES = [
+  ({ below }) => `192.168.${100 + below(100)}.${100 + below(100)}`,
+  ({ below }) => `${1 + below(12)}.${1 + below(28)}.${10 + below(20)}`,
+  ({ below }) => `${two(1 + below(12))}-${two(1 + below(12))}-${two(1 + below(12))}`,
+  ({ below }) => `${10 + below(90)}E${1 + below(9)}`,
+  ({ below }) => `00${below(10_000)}`,
+  ({ below }) => `+49${100_000_000 + below(100_000_000)}`,
+  ({ below }) => `0x${below(65_536).toString(16).padStart(4, '0')}`,
+  ({ below }) => `8949${String(below(1e9)).padStart(18, '0')}`,
+  ({ below }) => `${1 + below(12)}-${1 + below(28)}`,
+  ({ below }) => `${1 + below(9)}_${100 + below(900)}`,
+];
+
+it('never changes a column of codes, wherever its first such code is', async () => {
+  for (const seed of seeds(10, 100)) {
+    const random = seeded(`codes ${seed}`);
+    const plain = Array.from({ length: random.pick([0, 0, 3, 3000]) }, (_, at) => String(1000 + at));
+    const codes = [...plain, ...Array.from({ length: 1 + random.below(6) }, () => CODES[seed % CODES.length](random))];
+    const delimiter = random.pick([',', ';', '\t']);
+    const content = ['tag', ...codes.map((_, at) => `P${at}`)].map(
+      (tag, at) => `${tag}${delimiter}${codes[at - 1] ?? 'code'}`,
+    );
+    const found = await readOrRefuse(content.join('\n'));
+    if (found) expect(found.rows.map(([, code]) => code).slice(-8), `seed ${seed}`).toEqual(codes.slice(-8));
+  }
+});
+
+it.each(seeds(2, 12))('changes no row when landed files are moved or copied, with seed %i', async (seed) => {
+  const { below, pick, oneIn } = seeded(`moved ${seed}`);
+  const hasKey = seed % 3 > 0;
+  const f = await fixture({
+    source: { ...FILES, settleSeconds: 0, ...(seed % 3 === 2 && { snapshot: true }), growing: seed % 6 === 3 },
+    key: hasKey ? ['id'] : [],
+    targets: [{ type: 'sql', table: 'result', mode: hasKey ? 'merge' : 'append' }],
+  });
+  for (let day = 1; day <= 3; day++) {
+    f.land(`day${day}.csv`, `id,state\n1,s${day}\n${2 + below(3)},t${day}\n`);
+    await f.pass();
+  }
+  const before = await f.rows();
+  const landing = join(f.folder, 'landing');
+  for (let turn = 0; turn < 3; turn++) {
+    const name = pick(readdirSync(landing, { recursive: true }).filter((each) => String(each).endsWith('.csv')));
+    const to = join(landing, pick([`done/${turn}.csv`, `copy ${turn} of a day.csv`]));
+    mkdirSync(dirname(to), { recursive: true });
+    (oneIn(2) ? renameSync : copyFileSync)(join(landing, name), to);
+    await f.pass();
+    expect(await f.rows()).toEqual(before);
+  }
+});
+
+it('takes the key 101.0 and a later 101 for one, and still tells 4.1 from 4.10', async () => {
+  const f = await fixture({ source: { ...FILES, settleSeconds: 0 } });
+  for (const [at, rows] of ['101.0,open\n102.0,open', '101,closed', '102.0,closed\n4.1,a'].entries()) {
+    f.land(`${at}.csv`, `id,state\n${rows}\n`);
+    await f.pass();
+  }
+  expect(await f.rows()).toEqual([
+    [101, 'closed'],
+    [102, 'closed'],
+    [4.1, 'a'],
+  ]);
+  f.land('3.csv', 'id,state\n4.10,b\n101,again\n');
+  await f.pass();
+  expect(await f.rows('state')).toEqual([['a'], ['again'], ['b'], ['closed']]);
+});
+
+it('refuses an address in a column that earlier files have made one of numbers', async () => {
+  const f = await fixture({ source: { ...FILES, settleSeconds: 0 } });
+  f.land('1.csv', 'id,node\n1,1204\n');
+  await f.pass();
+  f.land('2.csv', 'id,node\n2,192.168.100.101\n');
+  expect((await f.attempt()).error).toMatch(/line 2: column node .*192\.168\.100\.101/);
+});
