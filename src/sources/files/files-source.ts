@@ -118,12 +118,11 @@ class FilesSource extends JournaledSource {
 
   async forgetOldRecords(): Promise<void> {
     const { deliveries, journal, landing, source } = this;
-    const files = await landing.walk().catch(ifMissing([]));
+    const walk = (): Promise<TaggedFile[]> => landing.walk().catch(ifMissing([]));
     // A file that comes back longer than it was needs its whole record.
-    if (deliveries && !source.growing)
-      await clearOldDeliveries(journal, deliveries, new Set(files.map(({ name }) => name)));
+    if (deliveries && !source.growing) await clearOldDeliveries(journal, deliveries, walk);
     // Only these have us write to the landing place.
-    for (const { name, modifiedMs } of (source.collect ?? source.eventHub) ? files : [])
+    for (const { name, modifiedMs } of (source.collect ?? source.eventHub) ? await walk() : [])
       if (isDraftPath(name) && this.context.runtime.now() - modifiedMs > DEAD_DRAFT_MS) await landing.remove(name);
   }
 

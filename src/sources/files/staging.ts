@@ -12,7 +12,15 @@ import { converted, type Conversion } from '../../workspace/tables/conversion.js
 import type { Workspace } from '../../workspace/workspace.js';
 import type { ReadingRules } from './reading-rules.js';
 import { conversionOf } from './values/conversion.js';
-import { numberedColumns, relationOf, withField, type TypedRows } from './values/typed-rows.js';
+import {
+  joined,
+  numberedColumns,
+  relationOf,
+  withField,
+  type HeldRows,
+  type JoinedRows,
+  type TypedRows,
+} from './values/typed-rows.js';
 
 /** Numbers the tables, so that a later one can win a key. */
 export const POSITION: Column = { name: 'table_position', type: INTEGER };
@@ -24,12 +32,17 @@ const MAX_LENGTH_HELD = 2 ** 22;
 /** `rows` has the columns and then the position. */
 interface Piece {
   columns: Column[];
-  rows: TypedRows;
+  rows: Relation | JoinedRows;
+  /** Equal for held rows that one statement can read. */
+  signature?: string;
 }
 
-/** Equal for held rows that one statement can read. */
-function signature({ columns, rows }: Piece): string {
-  return JSON.stringify([columns.map(({ name, type }) => [name, String(type)]), { ...rows, lines: undefined }]);
+function heldPiece(columns: Column[], rows: HeldRows): Piece {
+  const signature = JSON.stringify([
+    columns.map(({ name, type }) => [name, String(type)]),
+    { ...rows, lines: undefined },
+  ]);
+  return { columns, rows: joined(rows), signature };
 }
 
 /** Gathers the rows of tables whose columns may differ, so that one statement can store them all. */
@@ -41,11 +54,10 @@ export class Staging {
 
   /** `rules` know of these columns already. */
   async add(columns: Column[], rows: TypedRows, position: number, rules: ReadingRules): Promise<void> {
-    const positioned =
-      'lines' in rows
-        ? withField(rows, String(position), POSITION.type)
-        : { sql: `(SELECT *, ${position} AS ${POSITION.name} FROM ${rows.sql})`, columns: [...rows.columns, POSITION] };
-    await this.addPiece({ columns, rows: positioned }, rules);
+    if ('lines' in rows)
+      return this.addPiece(heldPiece(columns, withField(rows, String(position), POSITION.type)), rules);
+    const sql = `(SELECT *, ${position} AS ${POSITION.name} FROM ${rows.sql})`;
+    await this.addPiece({ columns, rows: { sql, columns: [...rows.columns, POSITION] } }, rules);
   }
 
   async addAll(other: Staging, rules: ReadingRules): Promise<void> {
@@ -61,12 +73,14 @@ export class Staging {
   }
 
   private async addPiece(piece: Piece, rules: ReadingRules): Promise<void> {
-    const { rows } = piece;
-    const like = 'lines' in rows && signature(piece);
-    const same = like && this.pieces.findLast((other) => 'lines' in other.rows && signature(other) === like)?.rows;
-    if ('lines' in rows) for (const line of rows.lines) this.lengthHeld += line.length + 32;
-    if ('lines' in rows && same && 'lines' in same) for (const line of rows.lines) same.lines.push(line);
-    else this.pieces.push(piece);
+    const { rows, signature } = piece;
+    const same = this.pieces.findLast((other) => other.signature === signature)?.rows;
+    if ('texts' in rows) for (const text of rows.texts) this.lengthHeld += text.length;
+    if ('texts' in rows && same && 'texts' in same) {
+      same.texts.push(...rows.texts);
+      same.longest = Math.max(same.longest, rows.longest);
+      same.isOdd ||= rows.isOdd;
+    } else this.pieces.push(piece);
     if (this.pieces.length <= MAX_PIECES && this.lengthHeld <= MAX_LENGTH_HELD) return;
     const held: Piece[] =
       this.pieces.length > MAX_PIECES

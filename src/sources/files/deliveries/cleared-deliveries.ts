@@ -1,6 +1,7 @@
 /** The record of a file that is long gone shrinks to a fingerprint, by which the file is known if it comes back. */
 import { HOUR_MS } from '../../../delta/write/retention.js';
 import { idOf } from '../../../digest.js';
+import type { TaggedFile } from '../../../storage/storage.js';
 import type { Journal } from '../../journal/journal.js';
 import { CLEARED, hasStoredRows, seenMs, type Deliveries } from './deliveries.js';
 
@@ -15,19 +16,20 @@ export async function readFingerprints(journal: Journal): Promise<Set<string>> {
   return new Set((await journal.readNote('cleared'))?.match(/.{16}/g));
 }
 
-/** `present` has the path of every file in the landing place. */
+/** `walk` gives every file in the landing place. */
 export async function clearOldDeliveries(
   journal: Journal,
   deliveries: Deliveries,
-  present: Set<string>,
+  walk: () => Promise<TaggedFile[]>,
 ): Promise<void> {
   const { runtime, database } = journal.context;
   const all = [...deliveries.byPath.values()].sort((a, b) => seenMs(a) - seenMs(b));
   // With snapshots, the last one is the table.
   const last = all.findLast((each) => each.content_hash !== null);
-  const old = all.filter(
-    (each) => each !== last && !present.has(each.path) && runtime.now() - seenMs(each) > KEEP_RECORDS_MS,
-  );
+  const aged = all.filter((each) => each !== last && runtime.now() - seenMs(each) > KEEP_RECORDS_MS);
+  if (aged.every(({ path }) => path === CLEARED)) return;
+  const present = new Set((await walk()).map(({ name }) => name));
+  const old = aged.filter(({ path }) => !present.has(path));
   const gone = old.filter(({ path }) => path !== CLEARED);
   if (gone.length === 0) return;
   const fingerprints = await readFingerprints(journal);

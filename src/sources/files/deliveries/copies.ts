@@ -1,6 +1,6 @@
 /** Tells a file that was moved, renamed, copied or rotated from a new delivery that has the same bytes. */
 import type { TaggedFile } from '../../../storage/storage.js';
-import { isCopy, modifiedMsOf, type Deliveries } from './deliveries.js';
+import { isCopy, modifiedMsOf, type ByContent, type Deliveries } from './deliveries.js';
 import { isEventFile } from './event-files.js';
 import { hasContent, type FetchedFile, type Landing } from './fetch-file.js';
 import type { Delivery } from './file-ledger.js';
@@ -30,24 +30,24 @@ export class Copies {
   }
 
   /** What is stored of the file already, under its own path or another. `pending` are about to be stored. */
-  async repeatedBy(file: TaggedFile, fetched: FetchedFile, pending: Delivery[]): Promise<Repeated | undefined> {
+  async repeatedBy(file: TaggedFile, fetched: FetchedFile, pending: ByContent): Promise<Repeated | undefined> {
     const { byPath, byContent } = this.deliveries;
     const own = byPath.get(file.name);
     const deliveryOf = (hash: string): Delivery | undefined => {
       if (own?.content_hash?.startsWith(hash)) return own;
-      const twins = [...(byContent.get(hash) ?? []), ...pending.filter((each) => each.content_hash?.startsWith(hash))];
+      const twins = [...(byContent.get(hash) ?? []), ...(pending.get(hash) ?? [])];
       return this.originalOf(file, twins, own);
     };
     const whole = deliveryOf(fetched.hash);
     if (whole || !this.landing.source.growing) return whole && { delivery: whole };
 
     // A copy of a log that has grown since.
-    for (const log of [...byPath.values(), ...pending]) {
+    for (const log of [...byPath.values(), ...[...pending.values()].flat()]) {
       const listed = lengthOf(log) > fetched.size && this.listed.get(log.path);
       if (listed && log !== own && isNamedAfter(file.name, log.path) && !this.landing.source.fileColumn)
         if (await hasContent(this.landing, listed, fetched.contentHash)) return { delivery: log };
     }
-    const logs = [...byContent.values(), pending]
+    const logs = [...byContent.values(), ...pending.values()]
       .flat()
       .filter((each) => each === own || lengthOf(each) < fetched.size);
     for (const { hash, lines } of await storedStarts(

@@ -30,10 +30,18 @@ export function hasStoredRows({ row_count: count }: Delivery): boolean {
   return Number(count) > 0;
 }
 
+export type ByContent = Map<string, Delivery[]>;
+
+export function addByContent(byContent: ByContent, delivery: Delivery): void {
+  const [hash] = delivery.content_hash?.split(':') ?? [];
+  if (!hash || delivery.path === CLEARED) return;
+  if (!byContent.get(hash)?.push(delivery)) byContent.set(hash, [delivery]);
+}
+
 /** What has become of each landed path. */
 export class Deliveries {
   /** By content hash: every record of this pass, also one whose path has had other content since. */
-  readonly byContent = new Map<string, Delivery[]>();
+  readonly byContent: ByContent = new Map();
   private lastMs = 0;
   private readonly rulesHash: string;
 
@@ -108,8 +116,6 @@ export class Deliveries {
 
   private index(delivery: Delivery): void {
     this.lastMs = Math.max(this.lastMs, seenMs(delivery));
-    const [hash] = delivery.content_hash?.split(':') ?? [];
-    if (!hash || delivery.path === CLEARED) return;
-    if (!this.byContent.get(hash)?.push(delivery)) this.byContent.set(hash, [delivery]);
+    addByContent(this.byContent, delivery);
   }
 }

@@ -6,7 +6,16 @@ import type { Journal } from '../../journal/journal.js';
 import type { Rejection, UpdateNotes } from '../../source.js';
 import { fingerprintOf, readFingerprints } from './cleared-deliveries.js';
 import { Copies, type Repeated } from './copies.js';
-import { CLEARED, COPY, hasStoredRows, isCopy, seenMs, type Deliveries } from './deliveries.js';
+import {
+  addByContent,
+  CLEARED,
+  COPY,
+  hasStoredRows,
+  isCopy,
+  seenMs,
+  type ByContent,
+  type Deliveries,
+} from './deliveries.js';
 import { fetchFile, type FetchedFile, type Landing } from './fetch-file.js';
 import type { FileKeys } from './file-keys.js';
 import type { Delivery } from './file-ledger.js';
@@ -42,6 +51,8 @@ interface Taken {
 
 interface Batch {
   taken: Taken[];
+  /** The records of `taken`, which a later file of the batch may repeat. */
+  pending: ByContent;
   staging: Staging;
   /** With what the files have shown. */
   rules: ReadingRules;
@@ -81,7 +92,8 @@ export class Intake {
     const { landing, journal, listed } = this.parts;
     const { runtime } = journal.context;
     return landing.workspace.scope(async () => {
-      const batch: Batch = { taken: [], staging: new Staging(landing.workspace), rules: this.rules, tableCount: 0 };
+      const staging = new Staging(landing.workspace);
+      const batch: Batch = { taken: [], pending: new Map(), staging, rules: this.rules, tableCount: 0 };
       let refusal: UnreadableFile | undefined;
       const { snapshot } = landing.source;
       const files = snapshot ? partsOf(queue[0] as TaggedFile, listed) : queue.slice(0, 1);
@@ -143,15 +155,11 @@ export class Intake {
     return earlier && hasOrder ? deliveries.after(earlier) : [];
   }
 
-  private async repeatedBy(file: TaggedFile, fetched: FetchedFile, { taken }: Batch): Promise<Repeated | undefined> {
+  private async repeatedBy(file: TaggedFile, fetched: FetchedFile, { pending }: Batch): Promise<Repeated | undefined> {
     const { deliveries, listed, rereads, originals } = this.parts;
     if (rereads || originals?.has(file.name)) return undefined;
     const { snapshot } = this.rules.options;
-    const repeated = await this.copies.repeatedBy(
-      file,
-      fetched,
-      snapshot ? [] : taken.flatMap(({ record }) => record ?? []),
-    );
+    const repeated = await this.copies.repeatedBy(file, fetched, pending);
     const own = repeated?.delivery;
     if (!snapshot || own?.path !== file.name || isCopy(own) || deliveries.of(file)) return repeated;
     // A snapshot that lands again after another one is the table again.
@@ -186,6 +194,7 @@ export class Intake {
       own && hasStoredRows(own) && own.content_hash !== fetched.contentHash && earlier?.seen_at !== own.seen_at;
     const take = (outcome: Partial<Delivery>, contents?: Taken['contents']): void => {
       const record = deliveries.recordOf(file, { content_hash: fetched.contentHash, ...outcome });
+      if (!landing.source.snapshot) addByContent(batch.pending, record);
       batch.taken.push({ file, record, isUnchanged: fetched.isUnchanged, replacesFile, contents, notices });
     };
     const isOfAnother = earlier && earlier.path !== file.name;

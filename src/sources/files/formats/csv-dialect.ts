@@ -11,7 +11,16 @@ const DELIMITERS = [',', ';', '\t', '|'];
 const PIECE_LENGTH = 2048;
 const MAX_BLANK_LENGTH = 2 ** 18;
 
+/** The splitting of a text as far as it has got, so that its first rows are split only once. */
+interface Begun {
+  splitter: CsvSplitter;
+  rows: GridRow[];
+  /** Of the text that the splitter has had. */
+  length: number;
+}
+
 export interface CsvDialect extends CsvSyntax {
+  begun: Begun;
   /** Undefined for a file that has nothing but blanks. */
   layout: Layout | undefined;
 }
@@ -19,6 +28,7 @@ export interface CsvDialect extends CsvSyntax {
 interface Candidate {
   syntax: CsvSyntax;
   rows: GridRow[];
+  begun: Begun;
   /** What stopped the parsing of the first rows. */
   error?: unknown;
   /** Of its header. */
@@ -43,17 +53,20 @@ async function topOf(text: Text, skipLines: number): Promise<{ top: string; isWh
 }
 
 function candidate(top: string, isWhole: boolean, syntax: CsvSyntax, rules: ReadingRules): Candidate {
-  const splitter = new CsvSplitter(syntax);
-  let rows: GridRow[] = [];
+  const begun: Begun = { splitter: new CsvSplitter(syntax), rows: [], length: 0 };
   let error: unknown;
   try {
-    for (let at = 0; at < top.length && rows.length <= FIRST_ROWS; at = 2 * at + PIECE_LENGTH)
-      splitter.split(top.slice(at, 2 * at + PIECE_LENGTH), rows);
+    const { splitter, rows } = begun;
+    while (begun.length < top.length && rows.length <= FIRST_ROWS) {
+      const piece = top.slice(begun.length, 2 * begun.length + PIECE_LENGTH);
+      splitter.split(piece, rows);
+      begun.length += piece.length;
+    }
     if (isWhole && rows.length <= FIRST_ROWS) splitter.split(undefined, rows);
   } catch (cause) {
     error = cause;
   }
-  rows = rows.slice(0, FIRST_ROWS);
+  const rows = begun.rows.slice(0, FIRST_ROWS);
 
   const unruled = withoutRuledLines(rows);
   const { index, hits } = findHeader(unruled, rules);
@@ -74,6 +87,8 @@ function candidate(top: string, isWhole: boolean, syntax: CsvSyntax, rules: Read
   return {
     syntax,
     rows,
+    // The fault is met again in its turn.
+    begun: error ? { splitter: new CsvSplitter(syntax), rows: [], length: 0 } : begun,
     error,
     width,
     score: [hits, Number(width > 1 && isEven), Number(width > 1), -index, width, Number(isEven)],
@@ -140,5 +155,5 @@ export async function detectDialect(text: Text, rules: ReadingRules): Promise<Cs
       layout.headerLine,
       [{ skipLines: (wider.rows.find(({ cells }) => cells.length > 1)?.line ?? 1) - 1 }, { delimiter: ',' }],
     );
-  return { ...syntax, layout };
+  return { ...syntax, layout, begun: best.begun };
 }

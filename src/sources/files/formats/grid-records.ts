@@ -55,7 +55,7 @@ export class RowSorter {
     const { skipFooter = 0 } = this.rules.options;
     // The last row waits too, since what it is depends on whether it is the last.
     this.held = all.splice(Math.max(0, all.length - skipFooter - 1));
-    return all.flatMap((row) => this.sort(row, false) ?? []);
+    return all.map((row) => this.sort(row, false)).filter((record) => record !== undefined);
   }
 
   /** @throws UnreadableFile */
@@ -274,11 +274,13 @@ export class RowSorter {
       kinds: kinds && fields.map((field) => kinds[field]),
     };
     // Exports write a code as ="00412", so that a spreadsheet keeps its zeros.
-    for (const [index, cell] of delimiter ? record.cells.entries() : [])
-      if (cell?.startsWith('="') && /^="[^"]*"$/.test(cell)) {
+    for (let index = 0; delimiter && index < fields.length; index++) {
+      const cell = record.cells[index];
+      if (cell?.[0] === '=' && /^="[^"]*"$/.test(cell)) {
         record.cells[index] = cell.slice(2, -1) || null;
         (record.kinds ??= [])[index] = 'text';
       }
+    }
     return record;
   }
 }

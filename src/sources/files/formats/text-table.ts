@@ -13,7 +13,7 @@ import {
 } from '../records.js';
 import { typedRows } from '../values/typed-rows.js';
 import { detectDialect } from './csv-dialect.js';
-import { CsvSplitter, usualRows } from './csv-rows.js';
+import { usualRows } from './csv-rows.js';
 import { RowSorter } from './grid-records.js';
 import { jsonRecords } from './json-records.js';
 import { FIRST_ROWS, layoutOf, type Layout } from './layout.js';
@@ -96,14 +96,16 @@ export async function textTable(
       isSparse: true,
     };
 
-  const { layout: whole, ...syntax } = await detectDialect(text, rules);
+  const { layout: whole, begun, ...syntax } = await detectDialect(text, rules);
   if (!whole) return undefined;
   const layout = linesRead > whole.linesAbove ? { ...whole, linesAbove: linesRead, headerLines: linesRead } : whole;
-  const splitter = new CsvSplitter(syntax);
+  const { splitter } = begun;
   async function* read(usual: UsualColumns): AsyncGenerator<GridRow[]> {
     const pattern = following(usual, (columns) => usualRows(columns, syntax, layout, rules));
+    let lengthDone = begun.length;
     for await (const piece of text()) {
-      yield splitter.split(piece);
+      yield splitter.split(piece.slice(lengthDone), begun.rows.splice(0));
+      lengthDone = Math.max(0, lengthDone - piece.length);
       splitter.usual = pattern();
     }
     yield splitter.split(undefined);

@@ -7,7 +7,7 @@ import { shown, UnreadableFile } from '../limits.js';
 import { NO_MEMORY, type ReadingRules } from '../reading-rules.js';
 import type { TextRecord } from '../records.js';
 import { isEpoch } from './times.js';
-import { relationOf, typedRows } from './typed-rows.js';
+import { joined, relationOf, typedRows } from './typed-rows.js';
 import { familyOf, instantOf, INTEGER_BITS, isText, typeName } from './types.js';
 
 const { DOUBLE, FLOAT, DATE, TIMESTAMP, TIMESTAMP_TZ, BLOB } = DuckDBTypeId;
@@ -53,7 +53,7 @@ async function readTexts(workspace: Workspace, olds: Relation, to: Column, rules
   const records = { names: declared.map(({ name }) => name), read, copy };
   const ownRules = { ...rules, declared, required: [], memory: { ...NO_MEMORY, separators: rules.memory.separators } };
   const { rows } = await typedRows(workspace, records, ownRules);
-  return renamed(relationOf(workspace, rows, declared), ['old', 'new']);
+  return renamed(relationOf(workspace, 'lines' in rows ? joined(rows) : rows, declared), ['old', 'new']);
 }
 
 /**

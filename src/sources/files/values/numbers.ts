@@ -49,7 +49,7 @@ export interface ParsedNumber {
 
 /** Reads signs, groups of digits, exponents and an accountant's negatives, with no rounding. */
 export function parseNumber(text: string, separator: DecimalSeparator): ParsedNumber | undefined {
-  if (text.length > MAX_LENGTH) return undefined;
+  if (text.length > MAX_LENGTH || !/^[-+−(\d.,]/.test(text)) return undefined;
   const signed = text.replace(/^\((\d.*)\)$|^(\d.*)-$/, '-$1$2');
   const [, sign, grouped = '', , decimals, exponent] = GRAMMARS[separator].exec(signed) ?? [];
   if (sign === undefined || grouped + (decimals ?? '') === '') return undefined;
@@ -71,9 +71,11 @@ export function numberText({ sign, whole, fraction }: ParsedNumber): string {
 /** Whether the digits come back from this type. A declared `double` or `float` may round. */
 export function holdsNumber(type: DuckDBType, number: ParsedNumber, mayRound = false): boolean {
   const { whole, fraction } = number;
-  const plain = numberText(number);
   const bits = INTEGER_BITS[type.typeId];
-  if (bits) return !fraction && BigInt.asIntN(bits, BigInt(plain)) === BigInt(plain);
+  if (bits && (fraction || whole.length <= wholeDigitsOf(type))) return !fraction;
+  if (type.typeId === DuckDBTypeId.DOUBLE && whole.length + fraction.length <= SAFE_DIGITS) return true;
+  const plain = numberText(number);
+  if (bits) return BigInt.asIntN(bits, BigInt(plain)) === BigInt(plain);
   if (type.typeId === DuckDBTypeId.DECIMAL)
     return fraction.length <= type.scale && (whole === '0' || whole.length <= type.width - type.scale);
   const nearest = Math.abs(type.typeId === DuckDBTypeId.FLOAT ? Math.fround(Number(plain)) : Number(plain));

@@ -182,7 +182,8 @@ export class TimeReader {
 
   /** Whether it has the shape of a time, though it may name a day that does not exist. */
   looksLikeTime(text: string): boolean {
-    return [...this.patterns, ...USUAL].some((pattern) => pattern.test(text));
+    const fits = (pattern: RegExp): boolean => pattern.test(text);
+    return this.patterns.some(fits) || USUAL.some(fits);
   }
 
   /** `order` is for dates such as 01/02/2024. `isExact` is for a workbook's date, which is ISO whatever `dateFormat` says. */

@@ -53,6 +53,26 @@ function isOddLine(line: string): boolean {
   return line.length > 4096 || line.includes('\n');
 }
 
+/** Lines in blocks that end with a line feed. Many short texts would be slow to collect as garbage. */
+interface Blocks {
+  texts: string[];
+  /** The length of the longest line. */
+  longest: number;
+  /** One of the lines needs one thread. */
+  isOdd: boolean;
+}
+
+function blocksOf(lines: string[], isOdd = lines.some(isOddLine)): Blocks {
+  const longest = lines.reduce((most, { length }) => Math.max(most, length), 0);
+  return { texts: [[...lines, ''].join('\n')], longest, isOdd };
+}
+
+export type JoinedRows = RowText & Blocks;
+
+export function joined({ lines, ...text }: HeldRows): JoinedRows {
+  return { ...text, ...blocksOf(lines) };
+}
+
 /** A scratch file of rows. */
 class RowFile {
   private readonly path: string;
@@ -64,11 +84,10 @@ class RowFile {
     this.path = workspace.scratchPath();
   }
 
-  /** `isOdd` tells whether one of the lines needs one thread. */
-  add(lines: string[], isOdd = lines.some(isOddLine)): this {
+  add({ texts, longest, isOdd }: Blocks): this {
     this.needsOneThread ||= isOdd;
-    for (const { length } of lines) this.longest = Math.max(this.longest, length);
-    appendFileSync(this.path, lines.length > 0 ? `${lines.join('\n')}\n` : '');
+    this.longest = Math.max(this.longest, longest);
+    appendFileSync(this.path, texts.join(''));
     return this;
   }
 
@@ -86,8 +105,8 @@ class RowFile {
   }
 }
 
-export function relationOf(workspace: Workspace, rows: TypedRows, columns: Column[]): Relation {
-  return 'lines' in rows ? new RowFile(workspace).add(rows.lines).read(rows, columns) : rows;
+export function relationOf(workspace: Workspace, rows: Relation | JoinedRows, columns: Column[]): Relation {
+  return 'texts' in rows ? new RowFile(workspace).add(rows).read(rows, columns) : rows;
 }
 
 /** For each column, its rows in the first pass through a repeated hour, and its last time. */
@@ -186,7 +205,7 @@ export async function typedRows(
     }
     if (rowCount >= sampleRows) break;
     if (length < MAX_LENGTH_HELD && rowCount < RECORDS_COMPARED) continue;
-    file = (file ?? new RowFile(workspace)).add(lines, isOdd);
+    file = (file ?? new RowFile(workspace)).add(blocksOf(lines, isOdd));
     [lines, length] = [[], 0];
   }
   addColumns();
@@ -208,7 +227,7 @@ export async function typedRows(
       isSpelled,
     })),
     rows: standsAlone
-      ? (file ?? new RowFile(workspace)).add(lines).read(text, plans, fewestFields < text.width)
+      ? (file ?? new RowFile(workspace)).add(blocksOf(lines)).read(text, plans, fewestFields < text.width)
       : { ...text, lines },
     rowCount,
     skippedLines: 0,
