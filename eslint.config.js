@@ -2,31 +2,25 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import tseslint from 'typescript-eslint';
 
-/** A folder of `src` may import from the rows below its own. Only those of the first row may import each other. */
-const LAYERS = [
-  ['functions', 'cli', 'web', 'demo', 'deploy'],
-  ['doctor'],
-  ['review'],
-  ['reports'],
-  ['pass'],
-  ['sources', 'targets'],
-  ['transform', 'matching'],
-  ['state', 'definition'],
-  ['runtime'],
-  ['delta', 'database'],
-  ['storage', 'workspace'],
+/** A folder of `src` may import only from those after it. */
+const FOLDERS = [
+  ...['cli', 'functions', 'web', 'deploy', 'demo'],
+  ...['doctor', 'inspect', 'review', 'reports'],
+  ...['pass', 'sources', 'targets', 'transform', 'matching'],
+  ...['state', 'definition', 'runtime'],
+  ...['delta', 'database', 'tsql', 'table', 'storage', 'workspace'],
 ];
 
-const importDirection = LAYERS.slice(1).flatMap((row, index) =>
-  row.map((folder) => {
-    const forbidden = [...LAYERS.slice(0, index + 1).flat(), ...row.filter((other) => other !== folder)];
-    // A selector's pattern cannot hold a slash, so it is written as \x2F.
-    const path = String.raw`/^(\.\.\x2F)+(${forbidden.join('|')})\x2F/`;
-    const selector = `:matches(ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration)[source.value=${path}]`;
-    const message = `${folder}/ may import only from the layers below it. See docs/architecture.md.`;
-    return { files: [`src/${folder}/**/*.ts`], rules: { 'no-restricted-syntax': ['error', { selector, message }] } };
-  }),
-);
+const importDirection = FOLDERS.slice(1).map((folder, index) => {
+  // A selector's pattern cannot hold a slash, so it is written as \x2F.
+  const path = String.raw`/^(\.\.\x2F)+(${FOLDERS.slice(0, index + 1).join('|')})\x2F/`;
+  const selector = `:matches(ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration)[source.value=${path}]`;
+  const message = `${folder}/ may import only from the folders after it. See docs/architecture.md.`;
+  return {
+    files: [`src/${folder}/**/*.{ts,tsx}`],
+    rules: { 'no-restricted-syntax': ['error', { selector, message }] },
+  };
+});
 
 export default defineConfig(
   { ignores: ['dist', 'build', 'contextualizer-demo', '.venv*'] },

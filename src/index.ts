@@ -1,7 +1,7 @@
 export { ContextualizerError, DataError, NotFoundError, UsageError } from './errors.js';
 export { runDoctor, type DoctorOptions, type Finding } from './doctor/doctor.js';
 export { registerFunctions } from './functions/register.js';
-export { checkPipeline } from './pass/check.js';
+export { checkPipeline } from './pass/checks/check.js';
 export type { Pipeline } from './definition/pipeline.js';
 export { loadPipeline, loadPipelines } from './definition/load.js';
 export { runPass } from './pass/pass.js';
@@ -9,19 +9,19 @@ export type { PassOptions } from './pass/options.js';
 export type { PassReport } from './pass/report.js';
 export { loadReport, type ReportDefinition } from './definition/report.js';
 export { runReport, type AssetReport, type ReportChoice } from './reports/asset-report.js';
-export { explainKey, type Explanation } from './reports/explain.js';
-export { describeLineage, type LineageEntry } from './reports/lineage.js';
-export type { Reason } from './reports/reasons.js';
-export { pipelineStatus, type PipelineStatus } from './reports/status.js';
-export type { Suggestion } from './reports/suggester.js';
+export { explainKey, type Explanation } from './inspect/explain.js';
+export { describeLineage, type LineageEntry } from './inspect/lineage.js';
+export type { Reason } from './inspect/reasons.js';
+export { pipelineStatus, type PipelineStatus } from './inspect/status.js';
+export type { Suggestion } from './review/suggester.js';
 export {
   listUnmatched,
   pageOfUnmatched,
   type UnmatchedFilter,
   type UnmatchedPage,
   type UnmatchedValue,
-} from './reports/unmatched.js';
-export { verifyPipeline, type Verification } from './reports/verify.js';
+} from './review/unmatched.js';
+export { verifyPipeline, type Verification } from './inspect/verify.js';
 export { decide, listDecisions, type Decision, type DecisionReport, type DecisionSource } from './review/decide.js';
 export type { DecisionRequest } from './review/proposal.js';
 export { createRuntime, type RuntimeOptions } from './runtime/create-runtime.js';

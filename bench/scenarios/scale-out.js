@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { loadPipeline } from '../../dist/definition/load.js';
 import { runPass } from '../../dist/pass/pass.js';
-import { phasesOf } from '../../dist/pass/shards/phases.js';
-import { runTask } from '../../dist/pass/shards/tasks.js';
+import { phasesOf } from '../../dist/pass/jobs/phases.js';
+import { runTask } from '../../dist/pass/jobs/tasks.js';
 import { createRuntime } from '../../dist/runtime/create-runtime.js';
 import { restore, SMALL_INSTANCE } from '../support/measure.js';
 import {

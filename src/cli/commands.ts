@@ -4,14 +4,14 @@ import type { Command } from './command.js';
 // Each command loads only what it needs, for a quick start.
 const pipelines = (name: 'run' | 'status' | 'lineage' | 'check' | 'verify' | 'explain') => async (call: Call) => {
   (await import('../workspace/engine.js')).Engine.startAhead();
-  return (await import('./pipeline-commands.js'))[name](call);
+  return (await import('./commands/pipeline-commands.js'))[name](call);
 };
 const review = (name: 'unmatched' | 'accept' | 'reject' | 'forget' | 'decisions') => async (call: Call) =>
-  (await import('./review-commands.js'))[name](call);
+  (await import('./commands/review-commands.js'))[name](call);
 const data = (name: 'sql' | 'changes' | 'snapshot') => async (call: Call) =>
-  (await import('./data-commands.js'))[name](call);
+  (await import('./commands/data-commands.js'))[name](call);
 const app = (name: 'initApp' | 'packageApp' | 'postDeploy' | 'seed') => async (call: Call) =>
-  (await import('./app-commands.js'))[name](call);
+  (await import('./commands/app-commands.js'))[name](call);
 
 const LOOKUP = { '--lookup NAME': 'The lookup, if the pipeline has several' };
 const PAIR = {
@@ -43,12 +43,12 @@ const GET_STARTED: Record<string, Command> = {
     },
     examples: ['init landing/readings.csv', 'init dbo.work_orders --key order_id', 'init --app plant-app'],
     run: async (call) =>
-      call.flags.app === undefined ? (await import('./init-command.js')).init(call) : app('initApp')(call),
+      call.flags.app === undefined ? (await import('./commands/init-command.js')).init(call) : app('initApp')(call),
   },
   schema: {
     summary: 'Print the JSON Schema of pipeline files',
     examples: ['schema > pipelines/.schema.json'],
-    run: async (call) => (await import('./init-command.js')).schema(call),
+    run: async (call) => (await import('./commands/init-command.js')).schema(call),
   },
 };
 
@@ -107,7 +107,7 @@ const RUN_PIPELINES: Record<string, Command> = {
       '--dry-run': 'Count the files and remove none',
     },
     examples: ['vacuum --dry-run'],
-    run: async (call) => (await import('./vacuum-command.js')).vacuum(call),
+    run: async (call) => (await import('./commands/vacuum-command.js')).vacuum(call),
   },
 };
 
@@ -174,7 +174,7 @@ const SEE_RESULTS: Record<string, Command> = {
       '--html': 'Write one HTML file to mail or print',
     },
     examples: ['report health --where city=Oslo', 'report health --days 30 --html > month.html'],
-    run: async (call) => (await import('./report-command.js')).report(call),
+    run: async (call) => (await import('./commands/report-command.js')).report(call),
   },
   serve: {
     summary: 'Serve the page and the routes on this machine',
@@ -227,7 +227,7 @@ const DEPLOY: Record<string, Command> = {
     details: 'It works in tables and folders of its own, and removes them. It exits with 1 if anything fails.',
     options: { '--storage URL': 'The folder to try (default: where the app writes)' },
     examples: ['doctor', 'doctor --storage abfss://gold@mylake.dfs.core.windows.net'],
-    run: async (call) => (await import('./doctor-command.js')).doctor(call),
+    run: async (call) => (await import('./commands/doctor-command.js')).doctor(call),
   },
   seed: {
     summary: 'Make a small table and graph to try the triggers on',

@@ -4,12 +4,11 @@ import { dirname, join, resolve } from 'node:path';
 import { readTextFile } from '../definition/text-file.js';
 import { UsageError } from '../errors.js';
 import type { Logger } from '../runtime/runtime.js';
+import { DATABASE_SETTINGS } from '../runtime/settings.js';
 
 type Settings = Record<string, string | undefined>;
 
 const FILE = 'local.settings.json';
-
-export const DATABASE_SETTINGS = ['SQL_CONNECTION_STRING', 'KEY_VAULT_URL', 'EMBEDDED_DB_PATH'];
 
 /** The file that Core Tools reads, so that one set of settings serves both. It may have comments and trailing commas. */
 export async function localSettings(folder = '.'): Promise<Settings> {

@@ -1,6 +1,6 @@
 import { CommanderError, Option, Command as Parser } from 'commander';
 import { readFileSync } from 'node:fs';
-import { packagePath } from '../deploy/package-files.js';
+import { packagePath } from '../runtime/package-files.js';
 import { UsageError } from '../errors.js';
 import type { Call } from './call.js';
 import type { Command } from './command.js';

@@ -1,24 +1,8 @@
 /** What follows from a table's rows in `sys.columns`. Both databases describe their tables through it. */
-import type { StoredColumn } from '../workspace/tables/table.js';
+import type { StoredColumn } from '../table/table.js';
+import type { ColumnRow } from '../tsql/column-rows.js';
 import { capacityOf } from './declared-type.js';
-import { graphColumnNamed, isEnd, type GraphColumn } from './graph-columns.js';
-
-/** A row of `sys.columns`, with the name of its type. */
-export interface ColumnRow {
-  name: string;
-  type: string;
-  max_length: number;
-  precision: number;
-  scale: number;
-  is_nullable: boolean;
-  is_identity: boolean;
-  is_computed: boolean;
-  is_hidden: boolean;
-  generated_always_type: number;
-  default_object_id: number;
-  /** From 1 to 8 for the columns that SQL Graph adds. Nothing else in the row tells that `$node_id` is generated. */
-  graph_type: number | null;
-}
+import { graphColumnNamed, isEnd, type GraphColumn } from '../tsql/graph-columns.js';
 
 export interface CatalogColumn extends StoredColumn {
   /** It is a pseudo-column, which a statement must name without brackets. */

@@ -1,5 +1,5 @@
 import type { Column, Relation } from '../workspace/relation.js';
-import type { Filter } from '../workspace/tables/table.js';
+import type { Filter } from '../table/table.js';
 import type { SqlColumn } from './declared-type.js';
 import type { ExactRead } from './exact-read.js';
 import type { SqlTable } from './sql-table.js';

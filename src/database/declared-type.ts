@@ -1,6 +1,6 @@
 import * as duck from '@duckdb/node-api';
 import type { Column } from '../workspace/relation.js';
-import type { CodePage, StoredColumn } from '../workspace/tables/table.js';
+import type { CodePage, StoredColumn } from '../table/table.js';
 
 const { DuckDBTypeId } = duck;
 

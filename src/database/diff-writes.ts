@@ -1,8 +1,8 @@
 /** Turns a difference into the statements that write it, so that a row which stays or changes keeps its other columns. */
 import { distinct, namesOf, project, renamed, withKeys, withoutKeys, type Relation } from '../workspace/relation.js';
 import { nameList, sameValues } from '../workspace/sql.js';
-import type { KeyDiff } from '../workspace/tables/key-diff.js';
-import { numberedSides } from '../workspace/tables/numbered-sides.js';
+import type { KeyDiff } from '../table/key-diff.js';
+import { numberedSides } from '../table/numbered-sides.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { deletion, insertion, updateByKey, type Write } from './writes.js';
 

@@ -1,9 +1,9 @@
 import { distinct, namesOf, project, union, type Column, type Relation } from '../workspace/relation.js';
-import { BaseTable } from '../workspace/tables/base-table.js';
-import type { KeyDiff } from '../workspace/tables/key-diff.js';
-import type { Counts, Filter, Right, Selection, Update } from '../workspace/tables/table.js';
+import { BaseTable } from '../table/base-table.js';
+import type { KeyDiff } from '../table/key-diff.js';
+import type { Counts, Filter, Right, Selection, Update } from '../table/table.js';
 import { writesFor } from './diff-writes.js';
-import { graphKindOf, isEnd } from './graph-columns.js';
+import { graphKindOf, isEnd } from '../tsql/graph-columns.js';
 import { insertion, updateByKey, type Write } from './writes.js';
 
 /** A table that takes statements. */

@@ -1,5 +1,5 @@
 import { UsageError } from '../errors.js';
-import { tokenize } from './tsql/tokens.js';
+import { tokenize } from '../tsql/tokens.js';
 
 const MAX_NAME_LENGTH = 128;
 const MAX_PARTS = 3;

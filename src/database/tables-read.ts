@@ -1,5 +1,5 @@
 import type { TableName } from './table-name.js';
-import { tokenize, type Token } from './tsql/tokens.js';
+import { tokenize, type Token } from '../tsql/tokens.js';
 
 const ENDS_FROM = ['SELECT', 'VALUES', 'WHERE', 'GROUP', 'HAVING', 'ORDER', 'UNION', 'EXCEPT', 'INTERSECT', 'OPTION'];
 

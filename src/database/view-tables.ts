@@ -1,7 +1,7 @@
 import { quoteText } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { Database } from './database.js';
-import { literal, tableSql } from './mssql/quoting.js';
+import { literal, tableSql } from './mssql/statements/quoting.js';
 import type { TableName } from './table-name.js';
 import { tablesRead } from './tables-read.js';
 

@@ -1,7 +1,7 @@
 /** What a SQL table is asked to write, and the two ways in which that can go wrong. */
 import { ContextualizerError, DataError } from '../errors.js';
 import { namesOf, numbered, project, type Relation } from '../workspace/relation.js';
-import type { Filter } from '../workspace/tables/table.js';
+import type { Filter } from '../table/table.js';
 import type { Workspace } from '../workspace/workspace.js';
 
 /** One INSERT, UPDATE or DELETE. */

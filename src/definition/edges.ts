@@ -2,8 +2,8 @@
  * An edge target is a merge target with more lookups, which turn each end into a node's id. So edges follow their
  * nodes as rows follow the graph, and an end that names no node is unmatched as any value is.
  */
-import { FROM_ID, TO_ID } from '../database/graph-columns.js';
-import { NODE_ID, nodesQuery, noNodesQuery } from '../database/mssql/node-queries.js';
+import { FROM_ID, TO_ID } from '../tsql/graph-columns.js';
+import { NODE_ID, nodesQuery, noNodesQuery } from '../database/mssql/statements/node-queries.js';
 import { quoteName } from '../workspace/sql.js';
 import type { LookupDefinition, Pipeline, PipelineFile } from './pipeline.js';
 import type { EdgeTargetDefinition } from './targets.js';

@@ -4,7 +4,7 @@ import * as z from 'zod';
 import { messageOf, NotFoundError, UsageError } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { countGiven, plainName, text } from './fields.js';
-import { didYouMean } from './guess.js';
+import { didYouMean } from './messages/guess.js';
 import { MAX_FILE_BYTES, pipelineFiles } from './load.js';
 import { readTextFile } from './text-file.js';
 import { parseFields } from './validate.js';

@@ -1,10 +1,10 @@
 import type * as z from 'zod';
 import { UsageError } from '../errors.js';
 import { edgeConflicts } from './edges.js';
-import { withLine } from './field-line.js';
+import { withLine } from './messages/field-line.js';
 import { countGiven } from './fields.js';
 import { pipelineFileSchema, type PipelineFile } from './pipeline.js';
-import { findingsOf, plainMessage } from './schema-messages.js';
+import { findingsOf, plainMessage } from './messages/schema-messages.js';
 import { sourceRules } from './sources/index.js';
 import { MODE_RULES, outlineOf } from './targets.js';
 

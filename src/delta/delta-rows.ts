@@ -2,39 +2,31 @@ import { DuckDBTypeId } from '@duckdb/node-api';
 import { DataError, UsageError } from '../errors.js';
 import { findColumn, namesOf, project, type Column, type Relation } from '../workspace/relation.js';
 import { passes } from '../workspace/sql.js';
-import { BaseTable } from '../workspace/tables/base-table.js';
-import type { Conversion } from '../workspace/tables/conversion.js';
-import type { KeyDiff } from '../workspace/tables/key-diff.js';
-import { aggregationQuery } from '../workspace/tables/local-rows.js';
-import type {
-  Aggregation,
-  Counts,
-  Filter,
-  ManyWrites,
-  RowRule,
-  Selection,
-  StoredColumn,
-} from '../workspace/tables/table.js';
-import type { AppTransaction, LogState } from './actions.js';
-import { parseBookmark } from './bookmark.js';
+import { BaseTable } from '../table/base-table.js';
+import type { Conversion } from '../table/conversion.js';
+import type { KeyDiff } from '../table/key-diff.js';
+import { aggregationQuery } from '../table/local-rows.js';
+import type { Aggregation, Counts, Filter, ManyWrites, RowRule, Selection, StoredColumn } from '../table/table.js';
+import type { AppTransaction, LogState } from './log/actions.js';
+import { parseBookmark } from './log/bookmark.js';
 import type { DeltaTable } from './delta-table.js';
-import type { Commit } from './log.js';
-import { filesHolding, totalLiveRowsOf } from './pruning.js';
+import type { Commit } from './log/log.js';
+import { filesHolding, totalLiveRowsOf } from './read/pruning.js';
 import type { KnownVersion, TableVersion } from './reader.js';
-import { scanLiveRows } from './scan.js';
-import { deltaType, duckType, parseSchema } from './schema.js';
-import { readRows, viewRows, type Contents } from './select-rows.js';
-import type { Snapshot } from './snapshot.js';
+import { scanLiveRows } from './read/scan.js';
+import { deltaType, duckType, parseSchema } from './log/schema.js';
+import { readRows, viewRows, type Contents } from './read/select-rows.js';
+import type { Snapshot } from './log/snapshot.js';
 import { changeRows } from './write/change-rows.js';
 import { Drafts } from './write/drafts.js';
 import { locate } from './write/locate.js';
 import { removeLostRows } from './write/lost-rows.js';
 import { applyToWholeTable, mergeKeys } from './write/merge-rows.js';
-import { clashesWithFeed, newTableMetadata } from './write/new-schema.js';
-import { rulesOf } from './write/row-rules.js';
-import { declaredTextType } from './write/text-limits.js';
+import { clashesWithFeed, newTableMetadata } from './write/rules/new-schema.js';
+import { rulesOf } from './write/rules/row-rules.js';
+import { declaredTextType } from './write/rules/text-limits.js';
 import { DeltaTransaction } from './write/transaction.js';
-import { keepUp } from './write/upkeep.js';
+import { keepUp } from './write/upkeep/upkeep.js';
 
 const { VARCHAR, BOOLEAN, TINYINT, SMALLINT, INTEGER, BIGINT, DATE } = DuckDBTypeId;
 

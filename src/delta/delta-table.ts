@@ -2,15 +2,15 @@ import { ContextualizerError, UsageError } from '../errors.js';
 import { ifMissing, type Storage } from '../storage/storage.js';
 import type { Relation } from '../workspace/relation.js';
 import type { Workspace } from '../workspace/workspace.js';
-import type { FileAction, LogState } from './actions.js';
-import { parseBookmark, type Bookmark } from './bookmark.js';
-import { ChangeFeed, type ReadableCommit } from './changes/change-feed.js';
-import { commitsOf, withEarlierFacts, type TableHistory } from './changes/commit-range.js';
-import { columnIdentities } from './column-identities.js';
-import { CHANGE_FEED, isOn, mayShredVariants } from './features.js';
-import { commitTimeMs, Log, LOG, versionName } from './log.js';
-import { inParts } from './parts.js';
-import { filesHolding, rangeOf } from './pruning.js';
+import type { FileAction, LogState } from './log/actions.js';
+import { parseBookmark, type Bookmark } from './log/bookmark.js';
+import { ChangeFeed, type ReadableCommit } from './read/changes/change-feed.js';
+import { commitsOf, withEarlierFacts, type TableHistory } from './read/changes/commit-range.js';
+import { columnIdentities } from './log/column-identities.js';
+import { CHANGE_FEED, isOn, mayShredVariants } from './log/features.js';
+import { commitTimeMs, Log, LOG, versionName } from './log/log.js';
+import { inParts } from './read/parts.js';
+import { filesHolding, rangeOf } from './read/pruning.js';
 import type {
   ChangeBatch,
   ChangeRange,
@@ -20,8 +20,8 @@ import type {
   SnapshotPart,
   TableVersion,
 } from './reader.js';
-import { scanLiveRows, scanLiveSections, type FileScan } from './scan.js';
-import { columnsOf, parseSchema, withVariantsAsJson, type Schema } from './schema.js';
+import { scanLiveRows, scanLiveSections, type FileScan } from './read/scan.js';
+import { columnsOf, parseSchema, withVariantsAsJson, type Schema } from './log/schema.js';
 import { TableFiles } from './table-files.js';
 
 /** Past this many commits, starting from a checkpoint is quicker than going on from a bookmark. */

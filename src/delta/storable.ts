@@ -1,5 +1,5 @@
 import { DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
-import { deltaType } from './schema.js';
+import { deltaType } from './log/schema.js';
 import { fieldsOf, rebuiltList } from '../workspace/nested.js';
 import { isNested, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';

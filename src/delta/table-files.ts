@@ -3,7 +3,7 @@ import { mapConcurrently } from '../concurrency.js';
 import { ContextualizerError } from '../errors.js';
 import { MissingFileError, type ByteRange, type Storage } from '../storage/storage.js';
 import type { Workspace } from '../workspace/workspace.js';
-import type { FileAction } from './actions.js';
+import type { FileAction } from './log/actions.js';
 
 /** Splits items, in order, into batches of about `maxBytes` at most. There is always one. */
 export function inBatches<Item>(items: Item[], maxBytes: number, bytesOf: (item: Item) => number): Item[][] {

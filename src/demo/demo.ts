@@ -1,9 +1,17 @@
 import { basename, relative, resolve } from 'node:path';
-import type { Call } from '../cli/call.js';
-import { DATABASE_SETTINGS } from '../cli/local-settings.js';
 import { ContextualizerError } from '../errors.js';
 import { createRuntime } from '../runtime/create-runtime.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { DATABASE_SETTINGS } from '../runtime/settings.js';
 import { commitTodaysAlarms, prepareFolder, settingsOf } from './demo-folder.js';
+
+/** What the demo needs of the command line, whose commands it runs as a user would. */
+interface Call {
+  runtime: Runtime;
+  output: { say(text: string): Promise<void> };
+  operands: string[];
+  runAnother(args: string[], runtime: Runtime): Promise<number>;
+}
 
 /** A path as it is typed in the folder `from`. */
 function typed(path: string, from: string): string {

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { Database } from '../database/database.js';
 import { pipelinesDirectory } from '../definition/load.js';
 import { readTextFile } from '../definition/text-file.js';
-import { packagePath } from '../deploy/package-files.js';
+import { packagePath } from '../runtime/package-files.js';
 import { ContextualizerError, messageOf, UsageError } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { withDatabase } from '../runtime/with-database.js';

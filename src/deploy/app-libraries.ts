@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { ContextualizerError } from '../errors.js';
 import { npm } from './npm.js';
-import { packagePath } from './package-files.js';
+import { packagePath } from '../runtime/package-files.js';
 
 const LINUX_DUCKDB = '@duckdb/node-bindings-linux-x64';
 

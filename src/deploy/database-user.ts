@@ -1,4 +1,4 @@
-import { literal } from '../database/mssql/quoting.js';
+import { literal } from '../database/mssql/statements/quoting.js';
 
 export interface AppIdentity {
   name: string;

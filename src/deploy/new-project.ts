@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { UsageError } from '../errors.js';
 import { npm } from './npm.js';
 import { PROJECT_MAIN } from './package-app.js';
-import { packagePath } from './package-files.js';
+import { packagePath } from '../runtime/package-files.js';
 
 /** What a new project takes from our package, and where it goes if that is elsewhere. */
 const COPIED: [from: string, to?: string][] = [

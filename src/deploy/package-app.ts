@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { readTextFile } from '../definition/text-file.js';
 import { UsageError } from '../errors.js';
 import { appLibraries } from './app-libraries.js';
-import { packagePath } from './package-files.js';
+import { packagePath } from '../runtime/package-files.js';
 import { filesUnder, projectFiles } from './project-files.js';
 
 const MAIN = 'dist/functions/index.js';

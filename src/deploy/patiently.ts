@@ -1,10 +1,11 @@
 import { ContextualizerError } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { Waits } from '../waits.js';
 
 const WAIT_MS = 15_000;
 
-/** Ten minutes in all, which is as long as a new role may take. */
-const MAX_WAITS = 40;
+/** As long as a new role may take. */
+const MAX_WAIT_MS = 10 * 60_000;
 
 /** Roles, firewall rules, a paused database and a new app all take a while. `willPass` tells their errors from others. */
 export async function patiently<T>(
@@ -12,13 +13,12 @@ export async function patiently<T>(
   work: () => Promise<T>,
   willPass: (error: unknown) => Promise<boolean> | boolean,
 ): Promise<T> {
-  for (let waits = 0; ; waits++) {
+  for (const waits = Waits.every(runtime, WAIT_MS, MAX_WAIT_MS); ;) {
     try {
       return await work();
     } catch (error) {
       const isRetryable = error instanceof ContextualizerError && error.retryable;
-      if (waits >= MAX_WAITS || !((await willPass(error)) || isRetryable)) throw error;
-      await runtime.sleep(WAIT_MS);
+      if (!((await willPass(error)) || isRetryable) || !(await waits.wait())) throw error;
     }
   }
 }

@@ -1,6 +1,6 @@
 import { createExampleTable, EXAMPLE_TABLE } from '../demo/seed.js';
 import { ContextualizerError, messageOf } from '../errors.js';
-import { VIEWER_FUNCTION } from '../functions/viewer.js';
+import { VIEWER_FUNCTION } from '../runtime/viewer-function.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { subscribeBlobTriggers } from './blob-subscriptions.js';
 import { required, type Outputs } from './outputs.js';

@@ -1,5 +1,5 @@
-import { literal } from '../database/mssql/quoting.js';
-import { createStatements } from '../database/mssql/table-definition.js';
+import { literal } from '../database/mssql/statements/quoting.js';
+import { createStatements } from '../database/mssql/statements/table-definition.js';
 import { ALL_LAYOUTS } from '../state/all-layouts.js';
 
 const HEADER = `-- Makes the state tables that are missing, for an app that may not create tables itself.

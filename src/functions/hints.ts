@@ -1,7 +1,7 @@
 import * as z from 'zod';
-import { inSentences, plainMessage } from '../definition/schema-messages.js';
+import { inSentences, plainMessage } from '../definition/messages/schema-messages.js';
 import { hintsOfUrl, type BlobHint } from './blob-hint.js';
-import { passRequestSchema, type PassRequest } from './run-options.js';
+import { passRequestSchema, type PassRequest } from '../pass/jobs/run-options.js';
 
 /** What a trigger has heard of. */
 export interface Hints {

@@ -5,10 +5,10 @@ import { createRuntime, type RuntimeOptions } from '../runtime/create-runtime.js
 import type { Runtime } from '../runtime/runtime.js';
 import { checkedSetting, type SettingName } from '../runtime/settings.js';
 import { AppliedCommits } from './applied-commits.js';
-import type { HandOver } from './hand-over.js';
+import type { HandOver } from '../pass/jobs/hand-over.js';
 import type { Hints } from './hints.js';
 import { Passes, type Failure } from './passes.js';
-import type { PassRequest } from './run-options.js';
+import type { PassRequest } from '../pass/jobs/run-options.js';
 import { jobsOf, type Durable } from './scale-out.js';
 
 /** Enough for a commit a minute. */

@@ -7,7 +7,7 @@ import type { Reply } from '../web/reply.js';
 import { NO_SUCH_ROUTE, routesAt, type Route } from '../web/route.js';
 import { answer, ROUTES } from '../web/routes.js';
 import type { Context, Host } from './host.js';
-import { VIEWER_FUNCTION } from './viewer.js';
+import { VIEWER_FUNCTION } from '../runtime/viewer-function.js';
 
 export function registerRoutes(host: Host): void {
   const { app } = host.libraries;

@@ -1,4 +1,4 @@
-import { Lineage, loadLineage } from '../definition/lineage.js';
+import { Lineage, loadLineage } from '../definition/lineage/lineage.js';
 import { loadPipelines, type LoadProblem } from '../definition/load.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { messageOf } from '../errors.js';
@@ -8,9 +8,9 @@ import { runChain } from '../pass/run-chain.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { AppliedCommits } from './applied-commits.js';
 import { committedVersion, isLandedFile, type BlobHint } from './blob-hint.js';
-import { runOrHandOver, type HandOver } from './hand-over.js';
+import { runOrHandOver, type HandOver } from '../pass/jobs/hand-over.js';
 import type { Hints } from './hints.js';
-import type { PassRequest } from './run-options.js';
+import type { PassRequest } from '../pass/jobs/run-options.js';
 
 /** Well within host.json's functionTimeout, and short enough that other pipelines get their turn. */
 const DEADLINE_MS = 20 * 60_000;

@@ -1,5 +1,5 @@
-import { loadLineage } from '../definition/lineage.js';
-import type { Task } from '../pass/shards/phases.js';
+import { loadLineage } from '../definition/lineage/lineage.js';
+import type { Task } from '../pass/jobs/phases.js';
 import type { RuntimeOptions } from '../runtime/create-runtime.js';
 import { registerBlobTriggers } from './blob-triggers.js';
 import { readHints } from './hints.js';
@@ -38,7 +38,7 @@ export function registerFunctions(libraries: Libraries, options: Omit<RuntimeOpt
     extraOutputs: bindings.extraOutputs,
     handler: (task: Task, context: Context) =>
       host.within(context, async () => {
-        const result = await (await import('../pass/shards/tasks.js')).runTask(runtime, task);
+        const result = await (await import('../pass/jobs/tasks.js')).runTask(runtime, task);
         if (result.report) await startFollowers(host, context, task.job.pipeline);
         return result;
       }),

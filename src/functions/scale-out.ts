@@ -1,9 +1,10 @@
 import type { InvocationContext } from '@azure/functions';
 import type * as durable from 'durable-functions';
 import { messageOf } from '../errors.js';
+import type { Jobs, JobStatus } from '../pass/jobs/hand-over.js';
 import type { Job } from '../pass/options.js';
-import { phasesOf, type Failure, type Task } from '../pass/shards/phases.js';
-import type { TaskResult } from '../pass/shards/tasks.js';
+import { phasesOf, type Failure, type Task } from '../pass/jobs/phases.js';
+import type { TaskResult } from '../pass/jobs/tasks.js';
 
 export type Durable = Pick<typeof durable, 'app' | 'input' | 'getClient' | 'RetryOptions'>;
 
@@ -12,20 +13,6 @@ export const ACTIVITY = 'rebuildTask';
 
 /** With the waits below, about an hour: long enough for another job to publish. */
 const MAX_ATTEMPTS = 16;
-
-export interface JobStatus {
-  id: string;
-  status: 'running' | 'done' | 'failed';
-  /** The report of the pass that published it, or the error. */
-  outcome: unknown;
-}
-
-/** Starts and watches jobs for one invocation. */
-export interface Jobs {
-  /** Does nothing if the job is running. */
-  start(job: Job): Promise<void>;
-  status(id: string): Promise<JobStatus | undefined>;
-}
 
 export function rebuildOrchestrator({ RetryOptions }: Pick<Durable, 'RetryOptions'>): durable.OrchestrationHandler {
   const retries = Object.assign(new RetryOptions(10_000, MAX_ATTEMPTS), {

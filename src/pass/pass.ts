@@ -10,8 +10,9 @@ import type { UpkeepNote } from '../state/run-history.js';
 import { MissingFileError } from '../storage/storage.js';
 import { MODES } from '../targets/modes/index.js';
 import { withRebuildRemedy } from '../targets/modes/remedies.js';
+import { Waits } from '../waits.js';
 import { removeAbandonedFolders } from '../workspace/temporary-folders.js';
-import { passLockName } from './locks.js';
+import { passLockName } from './ownership/locks.js';
 import { ownershipOf, remediesOf } from './open-target.js';
 import type { PassOptions } from './options.js';
 import type { PassReport } from './report.js';
@@ -46,7 +47,7 @@ class Pass {
   private readonly rejected: Rejection[] = [];
   private readonly notes: UpdateNotes = { skippedLines: 0, notices: [] };
   private hasUpdated = false;
-  private retries = 0;
+  private readonly waits: Waits;
   private hasHeldLock = false;
   private isBehind = false;
   /** The last round failed, and its work is still to be done. */
@@ -59,6 +60,7 @@ class Pass {
     private readonly options: PassOptions,
   ) {
     this.startedMs = runtime.now();
+    this.waits = new Waits(runtime, RETRY_DELAYS_MS, options.deadlineMs);
     const chosen = options.target === undefined ? pipeline.targets : targetsNamed(pipeline, options.target);
     this.targets = chosen.map((target) => {
       const publish = options.publish?.job.target === pipeline.targets.indexOf(target) ? options.publish : undefined;
@@ -73,17 +75,16 @@ class Pass {
       try {
         const hasNewCommit = await withSession(this.runtime, this.pipeline, (session) => this.round(session));
         if (!hasNewCommit) return this.outcome();
-        this.isBehind = ++round > MAX_ROUNDS || !this.hasTimeFor(0);
+        this.isBehind = ++round > MAX_ROUNDS || this.runtime.now() >= (this.options.deadlineMs ?? Infinity);
         if (this.isBehind) return this.outcome();
       } catch (error) {
         const delayMs = this.retryDelay(error);
         if (delayMs === undefined) return this.failure(error);
-        this.retries++;
         this.isInterrupted = true;
         this.runtime.log.info(
           this.runtime.redact(`${this.pipeline.name}: trying again in ${delayMs / 1000} s after: ${messageOf(error)}`),
         );
-        await this.runtime.sleep(delayMs);
+        await this.waits.wait();
       }
     }
   }
@@ -137,7 +138,8 @@ class Pass {
       if (isUpToDate) await source.tidy?.().catch((error: unknown) => this.log('the journal was not tidied', error));
       const upkeep = await this.record(session, errors.length > 0 ? this.failure(errors[0]) : this.outcome());
       if (errors.length > 0) throw errors[0];
-      if (isUpToDate && !options.dryRun && this.hasTimeFor(0)) await keepUpIfDue(session, upkeep);
+      if (isUpToDate && !options.dryRun && this.runtime.now() < (options.deadlineMs ?? Infinity))
+        await keepUpIfDue(session, upkeep);
     } finally {
       await lock.release();
     }
@@ -197,12 +199,7 @@ class Pass {
   }
 
   private retryDelay(error: unknown): number | undefined {
-    const delayMs = error instanceof ContextualizerError && error.retryable ? RETRY_DELAYS_MS[this.retries] : undefined;
-    return delayMs !== undefined && this.hasTimeFor(delayMs) ? delayMs : undefined;
-  }
-
-  private hasTimeFor(durationMs: number): boolean {
-    return this.runtime.now() + durationMs < (this.options.deadlineMs ?? Infinity);
+    return error instanceof ContextualizerError && error.retryable ? this.waits.nextMs : undefined;
   }
 
   private report(): PassReport {

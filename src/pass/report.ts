@@ -1,6 +1,6 @@
 import type { Rejection } from '../sources/source.js';
 import type { Step } from '../targets/modes/steps.js';
-import type { Counts } from '../workspace/tables/table.js';
+import type { Counts } from '../table/table.js';
 import type { Job } from './options.js';
 
 export interface RowCounts extends Counts {

@@ -1,5 +1,5 @@
 /** Runs pipelines and all that follows from them, in the order of their lineage. */
-import type { Lineage, Link } from '../definition/lineage.js';
+import type { Lineage, Link } from '../definition/lineage/lineage.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { MODE_RULES, type TargetDefinition } from '../definition/targets.js';
 import type { Runtime } from '../runtime/runtime.js';

@@ -6,13 +6,13 @@ import type { Position } from '../state/position.js';
 import { DEFAULT_LIMITS } from '../targets/modes/common-plans.js';
 import type { Setback } from '../targets/modes/findings.js';
 import type { Blame, Work } from '../targets/modes/steps.js';
-import { TargetLocks } from './locks.js';
+import { TargetLocks } from './ownership/locks.js';
 import { openTarget, type StepContext } from './open-target.js';
 import type { Job, PassOptions } from './options.js';
 import type { Records } from './ownership/claims.js';
 import { addCounts, NO_ROWS, type PlannedStep, type RowCounts } from './report.js';
 import type { Session } from './session.js';
-import { takeStep } from './take-step.js';
+import { takeStep } from './step/take-step.js';
 
 /** After this many lost commits in a row, the pass waits before it tries again. */
 const MAX_CONFLICTS = 5;

@@ -1,6 +1,6 @@
 /** Several pipelines side by side for each asset, over a period and the one before. */
 import type { Json } from '@duckdb/node-api';
-import { fieldError } from '../definition/field-error.js';
+import { fieldError } from '../definition/messages/field-error.js';
 import { loadPipeline } from '../definition/load.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import type { MeasureDefinition, ReportDefinition } from '../definition/report.js';

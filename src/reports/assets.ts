@@ -1,7 +1,7 @@
 /** The assets of a report: the rows of its query that pass the filters. */
 import type { Json } from '@duckdb/node-api';
 import type { Database } from '../database/database.js';
-import { fieldError, requireColumn } from '../definition/field-error.js';
+import { fieldError, requireColumn } from '../definition/messages/field-error.js';
 import type { ReportDefinition } from '../definition/report.js';
 import { ContextualizerError, UsageError } from '../errors.js';
 import { resultType } from '../targets/summary.js';

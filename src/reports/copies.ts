@@ -3,8 +3,8 @@ import type { LookupDefinition } from '../definition/pipeline.js';
 import { UsageError } from '../errors.js';
 import type { StepContext } from '../pass/open-target.js';
 import { findCopies, storedNameIn } from '../targets/copies.js';
-import type { Copies } from '../workspace/tables/table.js';
-import { readLookupValues } from './lookup-values.js';
+import type { Copies } from '../table/table.js';
+import { readLookupValues } from '../pass/lookup-values.js';
 
 /** The target's name for a column of the source or of a lookup. Undefined if `derive` replaces it, or it is dropped. */
 export function storedName({ pipeline, table }: StepContext, name: string): string | undefined {

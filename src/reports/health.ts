@@ -1,5 +1,5 @@
 /** The report that a pipeline file defines for its own rows. */
-import { requireColumn, requireTimeColumn } from '../definition/field-error.js';
+import { requireColumn, requireTimeColumn } from '../definition/messages/field-error.js';
 import { NotFoundError } from '../errors.js';
 import { openTarget } from '../pass/open-target.js';
 import type { Session } from '../pass/session.js';

@@ -1,13 +1,13 @@
 /** One measure of a report, bound to its pipeline's target. The target's database does the counting. */
 import { DOUBLE, type Json } from '@duckdb/node-api';
-import { fieldError, isTime, requireColumn, requireTimeColumn } from '../definition/field-error.js';
+import { fieldError, isTime, requireColumn, requireTimeColumn } from '../definition/messages/field-error.js';
 import type { MeasureDefinition, ReportDefinition } from '../definition/report.js';
 import type { StepContext } from '../pass/open-target.js';
 import { resultType } from '../targets/summary.js';
 import { encodeAll } from '../workspace/encode.js';
 import { isNested, namesOf, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName } from '../workspace/sql.js';
-import type { Aggregation, Measure } from '../workspace/tables/table.js';
+import type { Aggregation, Measure } from '../table/table.js';
 import { storeTextRows } from '../workspace/text-rows.js';
 import { isNumber } from './assets.js';
 import { copiesIn, storedName } from './copies.js';

@@ -1,6 +1,6 @@
 /** The period of a report and the one before it, in whole days of UTC. */
 import { UsageError } from '../errors.js';
-import type { Period } from '../workspace/tables/table.js';
+import type { Period } from '../table/table.js';
 
 const DAY_MS = 86_400_000;
 const DEFAULT_DAYS = 7;

@@ -1,5 +1,5 @@
 /** A spreadsheet takes a code such as 004711 for a number, and saves it as 4711. A decision about that would help no row. */
-import type { LookupValues } from '../reports/lookup-values.js';
+import type { LookupValues } from '../pass/lookup-values.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { describeValue, type Problems, type Proposal } from './proposal.js';
 

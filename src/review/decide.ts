@@ -3,10 +3,11 @@ import type { Database, Lock } from '../database/database.js';
 import type { LookupDefinition, Pipeline } from '../definition/pipeline.js';
 import { ContextualizerError, UsageError } from '../errors.js';
 import { withSession, type Session } from '../pass/session.js';
-import { byColumn, lookupsNamed, readLookupValues, type LookupValues } from '../reports/lookup-values.js';
-import { findUnmatched } from '../reports/unmatched.js';
+import { byColumn, lookupsNamed, readLookupValues, type LookupValues } from '../pass/lookup-values.js';
+import { findUnmatched } from './unmatched.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { StoredDecision } from '../state/decisions.js';
+import { Waits } from '../waits.js';
 import { storeTextRows } from '../workspace/text-rows.js';
 import { checkNumbers } from './changed-numbers.js';
 import { findChanges, type DecisionChange } from './changes.js';
@@ -87,11 +88,10 @@ export function listDecisions(runtime: Runtime, pipeline: Pipeline, lookup?: str
 /** Two people must not accept one value as two names at once. */
 async function lockDecisions(runtime: Runtime, database: Database, pipeline: string): Promise<Lock | undefined> {
   if (database.isExclusive) return undefined;
-  for (const waitMs of [0, ...LOCK_WAITS_MS]) {
-    await runtime.sleep(waitMs);
-    const lock = await database.tryLock(`contextualizer decisions:${pipeline}`);
-    if (lock) return lock;
-  }
+  const lock = await new Waits(runtime, LOCK_WAITS_MS).until(() =>
+    database.tryLock(`contextualizer decisions:${pipeline}`),
+  );
+  if (lock) return lock;
   throw new ContextualizerError(`Other decisions of ${pipeline} are being stored. Try again.`, { retryable: true });
 }
 

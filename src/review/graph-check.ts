@@ -1,5 +1,5 @@
 import type { Session } from '../pass/session.js';
-import { countAnswers } from '../reports/count-answers.js';
+import { countAnswers } from './count-answers.js';
 import { looksLikeNumber, SPREADSHEET_ADVICE } from './changed-numbers.js';
 import type { DecisionChange } from './changes.js';
 import { describeValue, type Problems, type Proposal } from './proposal.js';

@@ -1,7 +1,7 @@
 /** A decision as someone gives it, and its reading against the pipeline's lookups. */
 import type { LookupDefinition } from '../definition/pipeline.js';
 import { UsageError } from '../errors.js';
-import { lookupsNamed, type LookupValues } from '../reports/lookup-values.js';
+import { lookupsNamed, type LookupValues } from '../pass/lookup-values.js';
 import type { StoredDecision } from '../state/decisions.js';
 
 /** `forget` removes an earlier decision about the pair, so that it is open again. */

@@ -3,8 +3,8 @@ import { CsvError, parse, type Info } from 'csv-parse/sync';
 import type { LookupDefinition } from '../definition/pipeline.js';
 import { UsageError } from '../errors.js';
 import { csvFile, csvText, textOfCell } from '../reports/csv.js';
-import type { Input } from '../reports/lookup-values.js';
-import type { UnmatchedValue } from '../reports/unmatched.js';
+import type { Input } from '../pass/lookup-values.js';
+import type { UnmatchedValue } from './unmatched.js';
 import { VERDICTS, type DecisionRequest, type Problems, type Verdict } from './proposal.js';
 
 const SIDES = ['input', 'as'] as const;

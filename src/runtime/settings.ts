@@ -30,6 +30,9 @@ export const SETTINGS = {
   SCALE_OUT_SHARDS: [/^[1-9]\d{0,5}$/, 'a whole number from 1'],
 } satisfies Record<string, Rule | undefined>;
 
+/** Each names the default database. The first that is set counts. */
+export const DATABASE_SETTINGS = ['SQL_CONNECTION_STRING', 'KEY_VAULT_URL', 'EMBEDDED_DB_PATH'];
+
 export type SettingName = keyof typeof SETTINGS;
 
 export function isInAzure(setting: (name: string) => string | undefined): boolean {

@@ -1,7 +1,7 @@
 import { dirname } from 'node:path';
 import type { DeltaSourceDefinition } from '../definition/sources/delta.js';
 import { DeltaTable } from '../delta/delta-table.js';
-import { changeFeedAdvice } from '../delta/features.js';
+import { changeFeedAdvice } from '../delta/log/features.js';
 import { CatalogStorage } from './catalog/catalog-storage.js';
 import { UnityCatalog } from './catalog/unity-catalog.js';
 import { withPreparedColumns } from './prepared-table.js';

@@ -2,7 +2,7 @@ import type { Pipeline } from '../definition/pipeline.js';
 import type { DeltaReader } from '../delta/reader.js';
 import type { Connections } from '../runtime/connections.js';
 import type { Column, Relation } from '../workspace/relation.js';
-import type { Conversion } from '../workspace/tables/conversion.js';
+import type { Conversion } from '../table/conversion.js';
 
 export interface SourceContext extends Connections {
   pipeline: Pipeline;

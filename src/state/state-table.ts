@@ -3,7 +3,7 @@ import type { SqlTable } from '../database/sql-table.js';
 import { ContextualizerError, messageOf } from '../errors.js';
 import { emptyRelation, findColumn, namesOf, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
-import type { Filter } from '../workspace/tables/table.js';
+import type { Filter } from '../table/table.js';
 import type { Workspace } from '../workspace/workspace.js';
 
 export interface StateTableLayout {

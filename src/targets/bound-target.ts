@@ -16,8 +16,8 @@ import {
   type Relation,
 } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
-import type { Conversion } from '../workspace/tables/conversion.js';
-import type { Filter, StoredColumn, Table } from '../workspace/tables/table.js';
+import type { Conversion } from '../table/conversion.js';
+import type { Filter, StoredColumn, Table } from '../table/table.js';
 import { fit, type Fit } from './fit.js';
 import { refusalOf, type RefusedRows } from './refused-rows.js';
 import { commonType, isWidening } from './widening.js';

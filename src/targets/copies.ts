@@ -1,7 +1,7 @@
 /** A lookup with `many: rows` writes a source row once for each answer. This finds the columns that tell such copies. */
 import type { LookupDefinition, Pipeline } from '../definition/pipeline.js';
 import { findColumn, namesOf, type Column } from '../workspace/relation.js';
-import type { Copies } from '../workspace/tables/table.js';
+import type { Copies } from '../table/table.js';
 import { TIME_COLUMNS } from './modes/history-writer.js';
 import type { Mode } from './modes/mode.js';
 

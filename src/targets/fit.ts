@@ -2,7 +2,7 @@ import { DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
 import { canonicalFormOf } from '../database/canonical-form.js';
 import { NO_PROBLEM } from '../transform/invalid-rows.js';
 import { quoteText } from '../workspace/sql.js';
-import type { StoredColumn } from '../workspace/tables/table.js';
+import type { StoredColumn } from '../table/table.js';
 
 /** How a value goes into a stored column. Both parts are DuckDB expressions. */
 export interface Fit {

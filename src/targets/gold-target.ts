@@ -1,17 +1,17 @@
 import { dirname } from 'node:path';
 import { outlineOf, type DeltaTargetDefinition } from '../definition/targets.js';
-import type { AppTransaction } from '../delta/actions.js';
+import type { AppTransaction } from '../delta/log/actions.js';
 import { DeltaRows } from '../delta/delta-rows.js';
 import { DeltaTable } from '../delta/delta-table.js';
-import type { Commit } from '../delta/log.js';
-import { firstChangeByOthers } from '../delta/other-writers.js';
+import type { Commit } from '../delta/log/log.js';
+import { firstChangeByOthers } from '../delta/log/other-writers.js';
 import type { KnownVersion } from '../delta/reader.js';
 import type { Drafts } from '../delta/write/drafts.js';
 import { ContextualizerError, messageOf } from '../errors.js';
 import { FirstStepToken } from '../state/first-step-token.js';
 import type { Position } from '../state/position.js';
 import { stateId } from '../state/watermarks.js';
-import type { StoredColumn } from '../workspace/tables/table.js';
+import type { StoredColumn } from '../table/table.js';
 import { proofOf } from './gold-proof.js';
 import type {
   Damage,

@@ -2,7 +2,7 @@ import type { SqlTable } from '../database/sql-table.js';
 import { parseTableName } from '../database/table-name.js';
 import { outlineOf, type DeltaTargetDefinition, type TargetDefinition } from '../definition/targets.js';
 import type { Position, PositionDetails } from '../state/position.js';
-import type { StoredColumn, Table } from '../workspace/tables/table.js';
+import type { StoredColumn, Table } from '../table/table.js';
 import type { Damage, TableDetails, TableWriter, Target, TargetContext, TargetTable } from './target.js';
 
 /** A table in the database that holds its state, so that one transaction stores both. */

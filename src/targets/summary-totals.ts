@@ -1,6 +1,6 @@
 /** The figures of a summary, in which a source row counts once in a group however many answers it has. */
 import { namesOf, type Relation } from '../workspace/relation.js';
-import type { Aggregation, Measure, Table } from '../workspace/tables/table.js';
+import type { Aggregation, Measure, Table } from '../table/table.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { findCopies, originOf, type WrittenTable } from './copies.js';
 

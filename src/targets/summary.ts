@@ -13,9 +13,9 @@ import {
   type Column,
   type Relation,
 } from '../workspace/relation.js';
-import { toNull } from '../workspace/tables/conversion.js';
-import { diffByKey } from '../workspace/tables/key-diff.js';
-import type { Measure, StoredColumn, Table } from '../workspace/tables/table.js';
+import { toNull } from '../table/conversion.js';
+import { diffByKey } from '../table/key-diff.js';
+import type { Measure, StoredColumn, Table } from '../table/table.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { BoundTarget } from './bound-target.js';
 import type { WrittenTable } from './copies.js';

@@ -4,7 +4,7 @@ import type { TargetOutline } from '../definition/targets.js';
 import type { Drafts } from '../delta/write/drafts.js';
 import type { Connections } from '../runtime/connections.js';
 import type { Position, PositionDetails } from '../state/position.js';
-import type { StoredColumn, Table } from '../workspace/tables/table.js';
+import type { StoredColumn, Table } from '../table/table.js';
 
 export interface TargetContext extends Connections {
   pipeline: Pipeline;

@@ -1,5 +1,5 @@
 import { DuckDBStructType, DuckDBTypeId, LIST, MAP, type DuckDBType } from '@duckdb/node-api';
-import { isVariantBytes } from '../delta/schema.js';
+import { isVariantBytes } from '../delta/log/schema.js';
 import { fieldsOf } from '../workspace/nested.js';
 import { findColumn, namesOf } from '../workspace/relation.js';
 

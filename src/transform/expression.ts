@@ -1,6 +1,6 @@
 import { VARCHAR, type DuckDBType } from '@duckdb/node-api';
-import { expressionProblem } from '../definition/expression-problem.js';
-import { fieldError } from '../definition/field-error.js';
+import { expressionProblem } from '../definition/messages/expression-problem.js';
+import { fieldError } from '../definition/messages/field-error.js';
 import { messageOf } from '../errors.js';
 import { emptyRelation, renamed, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';

@@ -1,4 +1,4 @@
-import { noSuchColumn } from '../definition/field-error.js';
+import { noSuchColumn } from '../definition/messages/field-error.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { conform, namesOf, renamed, type Column, type Relation } from '../workspace/relation.js';
 import { quoteText } from '../workspace/sql.js';

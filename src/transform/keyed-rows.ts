@@ -1,5 +1,5 @@
 import { DuckDBTypeId } from '@duckdb/node-api';
-import { fieldError } from '../definition/field-error.js';
+import { fieldError } from '../definition/messages/field-error.js';
 import { DataError } from '../errors.js';
 import {
   byKeys,

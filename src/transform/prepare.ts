@@ -1,5 +1,5 @@
 import { VARCHAR } from '@duckdb/node-api';
-import { fieldError } from '../definition/field-error.js';
+import { fieldError } from '../definition/messages/field-error.js';
 import { storableValue } from '../delta/storable.js';
 import { emptyRelation, unusedName, type Column, type Relation } from '../workspace/relation.js';
 import type { TransformContext } from './context.js';

@@ -1,4 +1,4 @@
-import { fieldError } from '../definition/field-error.js';
+import { fieldError } from '../definition/messages/field-error.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { storableValue } from '../delta/storable.js';
 import { emptyRelation, findColumn, isNested, namesOf, type Column, type Relation } from '../workspace/relation.js';

@@ -1,11 +1,11 @@
 import { keyId } from '../state/values-text.js';
 import type { Column, Relation } from '../workspace/relation.js';
 import { nameList } from '../workspace/sql.js';
-import type { EarlierAnswers } from './compare-answers.js';
+import type { EarlierAnswers } from './lookups/compare-answers.js';
 import type { LookupContext, TransformContext } from './context.js';
 import { fieldsFor } from './fields.js';
 import { KeyedRows, type Winners } from './keyed-rows.js';
-import { LookupChain } from './lookup-chain.js';
+import { LookupChain } from './lookups/lookup-chain.js';
 import { bindShape, type Shape } from './shape.js';
 
 /** What the pipeline makes of some source rows, whatever the target can hold. */

@@ -5,11 +5,11 @@
 import { createHash } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { loadPipeline, loadPipelines } from '../definition/load.js';
-import { packagePath } from '../deploy/package-files.js';
+import { packagePath } from '../runtime/package-files.js';
 import { ContextualizerError, UsageError } from '../errors.js';
 import { withSession } from '../pass/session.js';
 import { assetHealth, healthCsv } from '../reports/health.js';
-import { allOverviews, pipelineDetails } from '../reports/overview.js';
+import { allOverviews, pipelineDetails } from '../inspect/overview.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Reply } from './reply.js';
 import { periodIn } from './report-routes.js';

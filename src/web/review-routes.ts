@@ -3,7 +3,7 @@ import * as z from 'zod';
 import { allLookups } from '../definition/edges.js';
 import { loadPipeline } from '../definition/load.js';
 import { UsageError } from '../errors.js';
-import { pageOfUnmatched } from '../reports/unmatched.js';
+import { pageOfUnmatched } from '../review/unmatched.js';
 import { decide, listDecisions, type DecisionSource } from '../review/decide.js';
 import { VERDICTS } from '../review/proposal.js';
 import { decisionsCsv } from '../review/review-file.js';

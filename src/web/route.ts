@@ -1,8 +1,8 @@
 /** What every route has in common. */
 import * as z from 'zod';
-import { inSentences, plainMessage } from '../definition/schema-messages.js';
+import { inSentences, plainMessage } from '../definition/messages/schema-messages.js';
 import { UsageError } from '../errors.js';
-import type { HandOver } from '../functions/hand-over.js';
+import type { HandOver } from '../pass/jobs/hand-over.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Reply } from './reply.js';
 

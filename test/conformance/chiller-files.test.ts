@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { expect, it } from 'vitest';
-import { pipelineDetails } from '../../src/reports/overview.js';
+import { pipelineDetails } from '../../src/inspect/overview.js';
 import { fixture } from '../support/fixture.js';
 
 it.each([

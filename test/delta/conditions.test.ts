@@ -1,6 +1,6 @@
 import { afterAll, expect, it } from 'vitest';
-import { parseCondition } from '../../src/delta/write/spark-condition.js';
-import { textLimits } from '../../src/delta/write/text-limits.js';
+import { parseCondition } from '../../src/delta/write/rules/spark-condition.js';
+import { textLimits } from '../../src/delta/write/rules/text-limits.js';
 import { Workspace } from '../../src/workspace/workspace.js';
 import { CONDITION_FIELDS, CONDITION_ROW, CONDITIONS } from '../support/conditions.js';
 import { field, struct } from '../support/delta-schema.js';

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { writeFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { parseActions } from '../../src/delta/actions.js';
-import { parseBitmap } from '../../src/delta/deletion-vector.js';
+import { parseActions } from '../../src/delta/log/actions.js';
+import { parseBitmap } from '../../src/delta/read/deletion-vector.js';
 import { ContextualizerError } from '../../src/errors.js';
 import { cli, fixture } from '../support/fixture.js';
 

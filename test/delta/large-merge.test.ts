@@ -3,7 +3,7 @@ import { statSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { DeltaRows } from '../../src/delta/delta-rows.js';
 import { DeltaTable } from '../../src/delta/delta-table.js';
-import { copyWithConstant } from '../../src/delta/write/constant-column.js';
+import { copyWithConstant } from '../../src/delta/write/parquet/constant-column.js';
 import { withWorkspace } from '../../src/runtime/with-database.js';
 import { LocalStorage } from '../../src/storage/local-storage.js';
 import { sampled, sized } from '../support/effort.js';

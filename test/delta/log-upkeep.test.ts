@@ -2,8 +2,8 @@ import { existsSync, mkdirSync, readdirSync, rmSync, utimesSync, writeFileSync }
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
 import { DeltaTable } from '../../src/delta/delta-table.js';
-import { versionName } from '../../src/delta/log.js';
-import { vacuum } from '../../src/delta/write/vacuum.js';
+import { versionName } from '../../src/delta/log/log.js';
+import { vacuum } from '../../src/delta/write/upkeep/vacuum.js';
 import { withWorkspace } from '../../src/runtime/with-database.js';
 import { LocalStorage } from '../../src/storage/local-storage.js';
 import { commitSchema, field } from '../support/delta-schema.js';

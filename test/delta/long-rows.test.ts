@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { DeltaRows } from '../../src/delta/delta-rows.js';
 import { DeltaTable } from '../../src/delta/delta-table.js';
-import { ParquetWriter } from '../../src/delta/write/parquet-writer.js';
+import { ParquetWriter } from '../../src/delta/write/parquet/parquet-writer.js';
 import { withWorkspace } from '../../src/runtime/with-database.js';
 import { LocalStorage } from '../../src/storage/local-storage.js';
 import { itLong } from '../support/effort.js';

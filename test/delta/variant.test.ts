@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { keysOf, valueText } from '../../src/delta/variant/encoding.js';
+import { keysOf, valueText } from '../../src/delta/read/variant/encoding.js';
 import { field, struct } from '../support/delta-schema.js';
 import { fixture, GOLD } from '../support/fixture.js';
 

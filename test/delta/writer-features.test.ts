@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { requireWritable } from '../../src/delta/write/writer-features.js';
+import { requireWritable } from '../../src/delta/write/rules/writer-features.js';
 import { field, struct } from '../support/delta-schema.js';
 
 function tableWith(feature, column) {

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { toDatabaseError } from '../../src/database/mssql/errors.js';
+import { toDatabaseError } from '../../src/database/mssql/connection/errors.js';
 import { stateTablesScript } from '../../src/deploy/state-tables.js';
 import { intercepted } from '../support/faults.js';
 import { ASSET_LOOKUP, FILES, fixture } from '../support/fixture.js';

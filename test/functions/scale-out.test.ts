@@ -8,7 +8,7 @@ import { promisify } from 'node:util';
 import { beforeAll, expect, it, vi } from 'vitest';
 import { DeltaTransaction } from '../../src/delta/write/transaction.js';
 import { rebuildOrchestrator } from '../../src/functions/scale-out.js';
-import { runTask } from '../../src/pass/shards/tasks.js';
+import { runTask } from '../../src/pass/jobs/tasks.js';
 import { compiled } from '../support/built.js';
 import { itLong } from '../support/effort.js';
 import { ASSET_LOOKUP, fixture, GOLD, tempFolder, valuesOf } from '../support/fixture.js';
@@ -79,8 +79,8 @@ itLong('equals a single process when the activities are processes, and one is ki
 
   const script = `
     import { createRuntime } from '${built}/runtime/create-runtime.js';
-    import { runTask } from '${built}/pass/shards/tasks.js';
-    import { WorkArea } from '${built}/pass/shards/work-area.js';
+    import { runTask } from '${built}/pass/jobs/tasks.js';
+    import { WorkArea } from '${built}/pass/jobs/work-area.js';
     if (process.env.DIES) WorkArea.prototype.saveNote = () => process.kill(process.pid, 'SIGKILL');
     console.log(JSON.stringify(await runTask(createRuntime(), JSON.parse(process.env.TASK))));`;
   const signals = [];

@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, vi } from 'vitest';
-import { WorkArea } from '../../src/pass/shards/work-area.js';
+import { WorkArea } from '../../src/pass/jobs/work-area.js';
 import { seeds } from '../simulation/seeds.js';
 import { ASSET_LOOKUP, fixture, GOLD, silent } from '../support/fixture.js';
 import { commitsOf, ofKind } from '../support/gold.js';

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { plan } from '../../src/pass/plan.js';
+import { plan } from '../../src/pass/plan/plan.js';
 import { MODES } from '../../src/targets/modes/index.js';
 
 const at = (version, more = {}) => ({ version, tableId: 'silver', columnIdentities: ['id', 'tag'], ...more });

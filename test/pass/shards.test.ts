@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { WorkArea } from '../../src/pass/shards/work-area.js';
+import { WorkArea } from '../../src/pass/jobs/work-area.js';
 import { sampled } from '../support/effort.js';
 import { ASSET_LOOKUP, fixture, GOLD, valuesOf } from '../support/fixture.js';
 

@@ -1,7 +1,7 @@
 import { appendFileSync, existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { allOverviews } from '../../src/reports/overview.js';
+import { allOverviews } from '../../src/inspect/overview.js';
 import { intercepted } from '../support/faults.js';
 import { ASSET_LOOKUP, FILES, fixture } from '../support/fixture.js';
 

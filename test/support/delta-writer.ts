@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { mkdirSync, readdirSync, rmSync, statSync, writeFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
-import { duckType } from '../../src/delta/schema.js';
+import { duckType } from '../../src/delta/log/schema.js';
 import { quoteName, quoteText } from '../../src/workspace/sql.js';
 import { Workspace } from '../../src/workspace/workspace.js';
 

@@ -1,8 +1,8 @@
 import { BIGINT, VARCHAR } from '@duckdb/node-api';
 import { expect, it } from 'vitest';
-import { nodesQuery } from '../../src/database/mssql/node-queries.js';
-import { createGraphTableScript } from '../../src/database/mssql/graph-statements.js';
-import { planColumns } from '../../src/database/mssql/table-definition.js';
+import { nodesQuery } from '../../src/database/mssql/statements/node-queries.js';
+import { createGraphTableScript } from '../../src/database/mssql/statements/graph-statements.js';
+import { planColumns } from '../../src/database/mssql/statements/table-definition.js';
 import { itLong, sized } from '../support/effort.js';
 import { ASSET_LOOKUP, FILES, fixture } from '../support/fixture.js';
 import { functionApp } from '../support/function-app.js';

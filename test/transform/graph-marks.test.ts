@@ -1,5 +1,5 @@
 import { expect, it, vi } from 'vitest';
-import { GraphAnswers } from '../../src/transform/graph-answers.js';
+import { GraphAnswers } from '../../src/transform/lookups/graph-answers.js';
 import { sampled } from '../support/effort.js';
 import { ASSET_LOOKUP, fixture } from '../support/fixture.js';
 

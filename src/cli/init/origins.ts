@@ -1,10 +1,10 @@
 /** Looks at what `init` is given: a Delta table, files, or a SQL table. */
 import { existsSync, statSync } from 'node:fs';
-import { bracket } from '../../database/mssql/quoting.js';
+import { bracket } from '../../database/mssql/statements/quoting.js';
 import { parseTableName } from '../../database/table-name.js';
 import { validatePipelineFile } from '../../definition/validate.js';
 import { DeltaTable } from '../../delta/delta-table.js';
-import { changeFeedAdvice } from '../../delta/features.js';
+import { changeFeedAdvice } from '../../delta/log/features.js';
 import { DataError, messageOf, UsageError } from '../../errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { fileFilter, oldestFirst } from '../../sources/files/deliveries/landing.js';

@@ -1,6 +1,6 @@
 import type { Workspace } from '../../workspace/workspace.js';
-import { tableKey, type TableName } from '../tsql/names.js';
-import type { Module, OwnedConstraint, Schema, Table } from '../tsql/schema.js';
+import { tableKey, type TableName } from '../../tsql/names.js';
+import type { Module, OwnedConstraint, Schema, Table } from '../../tsql/schema.js';
 import { describeTable, type Listed } from './describe-table.js';
 import { noteIn } from './table-comment.js';
 

@@ -1,7 +1,7 @@
 /** The constraints that a table's comment holds, in the form by which a target's rows are judged before they are written. */
-import { duckSchema, sameTable, type TableName } from '../tsql/names.js';
-import { columnOf, isKey, type Constraint, type Schema, type Table } from '../tsql/schema.js';
-import { equalityKey } from '../tsql/values/collations.js';
+import { duckSchema, sameTable, type TableName } from '../../tsql/names.js';
+import { columnOf, isKey, type Constraint, type Schema, type Table } from '../../tsql/schema.js';
+import { equalityKey } from '../../tsql/values/collations.js';
 import type { CatalogConstraint } from './constraints.js';
 
 /** The table's own, and the foreign keys that forbid deleting its rows. Any other is enforced before the commit. */

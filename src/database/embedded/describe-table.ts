@@ -1,12 +1,12 @@
 /** Puts a table's definition together from DuckDB's columns and the note in its comment. */
 import { findColumn } from '../../workspace/relation.js';
 import type { Workspace } from '../../workspace/workspace.js';
-import { graphColumnNamed } from '../graph-columns.js';
-import { TsqlError } from '../tsql/errors.js';
-import { tableSql, type TableName } from '../tsql/names.js';
-import type { ColumnDefinition, Table } from '../tsql/schema.js';
-import { graphIdType } from '../tsql/statements/graph-ids.js';
-import { duckType, parseType, typeNamed, type SqlType } from '../tsql/values/types.js';
+import { graphColumnNamed } from '../../tsql/graph-columns.js';
+import { TsqlError } from '../../tsql/errors.js';
+import { tableSql, type TableName } from '../../tsql/names.js';
+import type { ColumnDefinition, Table } from '../../tsql/schema.js';
+import { graphIdType } from '../../tsql/statements/graph-ids.js';
+import { duckType, parseType, typeNamed, type SqlType } from '../../tsql/values/types.js';
 import { readEarlierTable } from './earlier-tables.js';
 import { noteIn, type ColumnNote } from './table-comment.js';
 

@@ -1,7 +1,7 @@
 /** Puts DuckDB's errors in T-SQL's terms. Its own words are about SQL that the user did not write. */
 import { ContextualizerError, messageOf } from '../../errors.js';
-import { Rejection, StatementError } from '../tsql/errors.js';
-import { RAISED } from '../tsql/values/value.js';
+import { Rejection, StatementError } from '../../tsql/errors.js';
+import { RAISED } from '../../tsql/values/value.js';
 
 const REASONS: [pattern: RegExp, reason: string][] = [
   [/duplicate key "(.*)"/is, 'two rows would have the same primary key or unique value ($1). Give each row its own.'],

@@ -1,8 +1,8 @@
 /** Tables of an earlier release, which kept their types as comments on columns and left their constraints to DuckDB. */
 import { quoteName, quoteText } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
-import { duckSchema, nameHash, type TableName } from '../tsql/names.js';
-import type { Constraint } from '../tsql/schema.js';
+import { duckSchema, nameHash, type TableName } from '../../tsql/names.js';
+import type { Constraint } from '../../tsql/schema.js';
 import type { ColumnNote, TableNote } from './table-comment.js';
 
 /** That release checked the length of text with a constraint. The declared type says the same. */

@@ -1,8 +1,8 @@
 /** The INSERT, UPDATE and DELETE statements of the embedded database. */
 import { filtered, namesOf, project, type Relation } from '../../workspace/relation.js';
 import { nameList, passes, quoteName, quoteText } from '../../workspace/sql.js';
-import { columnsWithNulls, exact } from '../../workspace/tables/local-rows.js';
-import { queryColumn } from '../../workspace/tables/query-column.js';
+import { columnsWithNulls, exact } from '../../table/local-rows.js';
+import { queryColumn } from '../../table/query-column.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { canonicalFormOf, canonicalValue } from '../canonical-form.js';
 import type { SqlColumn } from '../declared-type.js';

@@ -2,6 +2,7 @@ import { mkdirSync, realpathSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ContextualizerError, messageOf } from '../../errors.js';
+import { Waits } from '../../waits.js';
 import { quoteText } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { Lock } from '../database.js';
@@ -21,10 +22,8 @@ export async function attachExclusively(
 ): Promise<Lock | undefined> {
   mkdirSync(dirname(path), { recursive: true });
   const file = join(realpathSync(dirname(path)), basename(path));
-  for (let waitedMs = 0; !(await tryAttach(workspace, file, alias, rowsPerGroup)); waitedMs += POLL_MS) {
-    if (waitedMs >= waitMs) return undefined;
-    await sleep(POLL_MS);
-  }
+  const waits = Waits.every({ now: Date.now, sleep }, POLL_MS, waitMs);
+  while (!(await tryAttach(workspace, file, alias, rowsPerGroup))) if (!(await waits.wait())) return undefined;
   return {
     file,
     async release() {

@@ -4,8 +4,8 @@
  */
 import { quoteName, quoteText } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
-import { reject, unsupported } from '../tsql/errors.js';
-import { sameTable, shown, tableSql, type TableName } from '../tsql/names.js';
+import { reject, unsupported } from '../../tsql/errors.js';
+import { sameTable, shown, tableSql, type TableName } from '../../tsql/names.js';
 import {
   columnOf,
   isKey,
@@ -15,9 +15,9 @@ import {
   type EdgeConstraint,
   type ForeignKey,
   type Table,
-} from '../tsql/schema.js';
-import type { ChangeKind } from '../tsql/statements/changes.js';
-import { equalityKey } from '../tsql/values/collations.js';
+} from '../../tsql/schema.js';
+import type { ChangeKind } from '../../tsql/statements/changes.js';
+import { equalityKey } from '../../tsql/values/collations.js';
 import type { Catalog } from './catalog.js';
 
 type Reference = Constraint & (ForeignKey | EdgeConstraint);

@@ -1,6 +1,6 @@
 /** A table's DuckDB comment holds what T-SQL says about the table and DuckDB cannot. */
-import type { ColumnDefinition, Constraint, Table } from '../tsql/schema.js';
-import { declared, type SqlType } from '../tsql/values/types.js';
+import type { ColumnDefinition, Constraint, Table } from '../../tsql/schema.js';
+import { declared, type SqlType } from '../../tsql/values/types.js';
 
 /** The comment of a table whose columns have no declared T-SQL types. ALTER TABLE replaces it. */
 export const UNDECLARED = 'Made by Contextualizer';

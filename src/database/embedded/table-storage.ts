@@ -1,12 +1,12 @@
 /** Makes, changes and drops the DuckDB table and the sequences behind a T-SQL table. */
 import { nameList, quoteName, quoteText } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
-import { duckSchema, tableIdSequence, tableSql } from '../tsql/names.js';
-import { graphKind, isKey, type ColumnDefinition, type Table } from '../tsql/schema.js';
-import { graphIdNumber, graphSequence, idColumnOf, idPrefix, nextGraphId } from '../tsql/statements/graph-ids.js';
-import { identitySequence } from '../tsql/statements/table-draft.js';
-import { ignoresCase } from '../tsql/values/collations.js';
-import { declared, duckType } from '../tsql/values/types.js';
+import { duckSchema, tableIdSequence, tableSql } from '../../tsql/names.js';
+import { graphKind, isKey, type ColumnDefinition, type Table } from '../../tsql/schema.js';
+import { graphIdNumber, graphSequence, idColumnOf, idPrefix, nextGraphId } from '../../tsql/statements/graph-ids.js';
+import { identitySequence } from '../../tsql/statements/table-draft.js';
+import { ignoresCase } from '../../tsql/values/collations.js';
+import { declared, duckType } from '../../tsql/values/types.js';
 import type { Catalog } from './catalog.js';
 import { commentOf } from './table-comment.js';
 

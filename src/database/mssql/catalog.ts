@@ -1,10 +1,11 @@
 import { UsageError } from '../../errors.js';
-import { columnFromRow, hiddenGraphColumns, type CatalogColumn, type ColumnRow } from '../catalog-columns.js';
+import type { ColumnRow } from '../../tsql/column-rows.js';
+import { columnFromRow, hiddenGraphColumns, type CatalogColumn } from '../catalog-columns.js';
 import { parseTableName, type TableName } from '../table-name.js';
 import { charsetOf } from './code-pages.js';
-import type { Connection } from './connection.js';
-import { literal, tableSql } from './quoting.js';
-import type { ServerColumn } from './statements.js';
+import type { Connection } from './connection/connection.js';
+import { literal, tableSql } from './statements/quoting.js';
+import type { ServerColumn } from './statements/statements.js';
 
 export type TableColumn = CatalogColumn & ServerColumn;
 

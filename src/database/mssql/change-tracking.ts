@@ -1,8 +1,8 @@
 import { ContextualizerError } from '../../errors.js';
 import { findColumn, namesOf, type Column } from '../../workspace/relation.js';
 import type { TrackedChanges } from '../database.js';
-import { bracket, literal } from './quoting.js';
-import { readable } from './statements.js';
+import { bracket, literal } from './statements/quoting.js';
+import { readable } from './statements/statements.js';
 import type { Transfer } from './transfer.js';
 
 interface Versions {

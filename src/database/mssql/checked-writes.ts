@@ -3,13 +3,13 @@
  * nothing and waits for the end of the transaction, since it may only need rows that are yet to be written.
  */
 import { VARCHAR } from '@duckdb/node-api';
-import { queryColumn } from '../../workspace/tables/query-column.js';
+import { queryColumn } from '../../table/query-column.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { ConstraintError, readRefusals, requireRowCount, type Refusal, type Write } from '../writes.js';
 import type { CatalogTable } from './catalog.js';
-import { keyJoins } from './key-joins.js';
+import { keyJoins } from './statements/key-joins.js';
 import { stage, temporaryTableName } from './staging.js';
-import { asStored, columnSql, isCollated, passes, readable } from './statements.js';
+import { asStored, columnSql, isCollated, passes, readable } from './statements/statements.js';
 import type { Transfer } from './transfer.js';
 
 /** NULL in a NOT NULL column, a CHECK or a foreign key, a unique index, and a unique constraint. */

@@ -1,5 +1,5 @@
 import iconv from 'iconv-lite';
-import type { CodePage, StoredColumn } from '../../workspace/tables/table.js';
+import type { CodePage, StoredColumn } from '../../table/table.js';
 
 const UTF_8 = 65001;
 const FIRST_HIGH_BYTE = 0x80;

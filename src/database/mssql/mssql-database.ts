@@ -10,16 +10,22 @@ import { comparableInputs } from '../lookup-inputs.js';
 import type { SqlTable } from '../sql-table.js';
 import { parseTableName } from '../table-name.js';
 import { readTrackedChanges } from './change-tracking.js';
-import { changedAnswersStatement } from './changed-answers.js';
-import { parseConnectionString } from './connection-string.js';
-import type { ConnectionSource } from './login.js';
-import { lookupStatement } from './lookup-statement.js';
+import { changedAnswersStatement } from './statements/changed-answers.js';
+import { parseConnectionString } from './connection/connection-string.js';
+import type { ConnectionSource } from './connection/login.js';
+import { lookupStatement } from './statements/lookup-statement.js';
 import { MssqlTable } from './mssql-table.js';
-import { bracket, literal, tableSql } from './quoting.js';
+import { bracket, literal, tableSql } from './statements/quoting.js';
 import { runScript } from './script.js';
 import { ServerSession } from './session.js';
 import { stage } from './staging.js';
-import { neverRounded, pastMicroseconds, readable, selectFromQuery, type ServerColumn } from './statements.js';
+import {
+  neverRounded,
+  pastMicroseconds,
+  readable,
+  selectFromQuery,
+  type ServerColumn,
+} from './statements/statements.js';
 import { findMissingLookupIndexes } from './table-advice.js';
 
 /** Azure SQL, or any server that speaks T-SQL. */

@@ -1,24 +1,30 @@
 import { ContextualizerError } from '../../errors.js';
 import { conform, emptyRelation, renamed, unusedName, type Column, type Relation } from '../../workspace/relation.js';
-import type { Conversion } from '../../workspace/tables/conversion.js';
-import { queryColumn } from '../../workspace/tables/query-column.js';
-import type { Aggregation, Filter, Right, Selection, StoredColumn } from '../../workspace/tables/table.js';
+import type { Conversion } from '../../table/conversion.js';
+import { queryColumn } from '../../table/query-column.js';
+import type { Aggregation, Filter, Right, Selection, StoredColumn } from '../../table/table.js';
 import { inCanonicalForm } from '../canonical-form.js';
 import type { SqlColumn } from '../declared-type.js';
 import { SqlTable } from '../sql-table.js';
 import type { TableName } from '../table-name.js';
 import { deletion, insertion, type Write } from '../writes.js';
-import { aggregationStatement, withinPeriod } from './aggregation.js';
+import { aggregationStatement, withinPeriod } from './statements/aggregation.js';
 import { indexedColumns, type CatalogTable, type TableColumn } from './catalog.js';
 import { readPrimaryKey } from './change-tracking.js';
 import { statementsFor } from './checked-writes.js';
-import { keyJoins } from './key-joins.js';
-import { bracket, literal, tableSql } from './quoting.js';
+import { keyJoins } from './statements/key-joins.js';
+import { bracket, literal, tableSql } from './statements/quoting.js';
 import type { ServerSession } from './session.js';
 import { stage } from './staging.js';
-import { columnSql, passes, readable } from './statements.js';
+import { columnSql, passes, readable } from './statements/statements.js';
 import { findMissingIndex, findMissingRights } from './table-advice.js';
-import { columnDefinition, createStatements, indexStatement, KEY_INDEX, planColumns } from './table-definition.js';
+import {
+  columnDefinition,
+  createStatements,
+  indexStatement,
+  KEY_INDEX,
+  planColumns,
+} from './statements/table-definition.js';
 
 export class MssqlTable extends SqlTable {
   override readonly isLocal = false;

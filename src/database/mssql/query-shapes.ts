@@ -1,6 +1,6 @@
-import { queryColumn } from '../../workspace/tables/query-column.js';
-import { bracket } from './quoting.js';
-import { isCollated, isComparable, selectFromQuery, type ServerColumn } from './statements.js';
+import { queryColumn } from '../../table/query-column.js';
+import { bracket } from './statements/quoting.js';
+import { isCollated, isComparable, selectFromQuery, type ServerColumn } from './statements/statements.js';
 import type { Transfer } from './transfer.js';
 
 /** The columns of the queries that a session has met. */

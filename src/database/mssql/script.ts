@@ -1,9 +1,9 @@
 /** Runs a script on a server, so that a failure names its line and takes back what came before it. */
 import { ContextualizerError } from '../../errors.js';
 import type { Relation } from '../../workspace/relation.js';
-import { splitBatches, type Batch } from '../tsql/batches.js';
-import { moduleAhead } from '../tsql/outline.js';
-import { TokenReader } from '../tsql/token-reader.js';
+import { splitBatches, type Batch } from '../../tsql/batches.js';
+import { moduleAhead } from '../../tsql/outline.js';
+import { TokenReader } from '../../tsql/token-reader.js';
 import type { ServerSession } from './session.js';
 
 /** The statements and options that SQL Server refuses inside a transaction. */

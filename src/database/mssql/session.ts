@@ -1,8 +1,8 @@
 import type { Workspace } from '../../workspace/workspace.js';
 import { Catalog } from './catalog.js';
 import { CheckedWrites } from './checked-writes.js';
-import { Connection } from './connection.js';
-import type { ConnectionSource } from './login.js';
+import { Connection } from './connection/connection.js';
+import type { ConnectionSource } from './connection/login.js';
 import { QueryShapes } from './query-shapes.js';
 import { Transfer } from './transfer.js';
 

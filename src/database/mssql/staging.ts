@@ -4,8 +4,8 @@ import sql from 'mssql';
 import type { Column, Relation } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
 import { declaredTypeFor } from '../declared-type.js';
-import { literal } from './quoting.js';
-import { isText } from './statements.js';
+import { literal } from './statements/quoting.js';
+import { isText } from './statements/statements.js';
 import type { Transfer } from './transfer.js';
 
 /** Two bulk loads are held in JavaScript at a time, where rows take several times their bytes. */

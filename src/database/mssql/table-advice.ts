@@ -1,13 +1,13 @@
 /** What `check` asks the server about a table: the user's rights, and its indexes. */
 import { findColumn, namesOf } from '../../workspace/relation.js';
-import type { Right } from '../../workspace/tables/table.js';
+import type { Right } from '../../table/table.js';
 import type { TableName } from '../table-name.js';
-import { tokenize } from '../tsql/tokens.js';
+import { tokenize } from '../../tsql/tokens.js';
 import { indexedColumns, type CatalogTable } from './catalog.js';
-import type { Connection } from './connection.js';
-import { bracket, literal } from './quoting.js';
+import type { Connection } from './connection/connection.js';
+import { bracket, literal } from './statements/quoting.js';
 import type { ServerSession } from './session.js';
-import { columnSql, isComparable } from './statements.js';
+import { columnSql, isComparable } from './statements/statements.js';
 
 /** The GRANT statements that are needed. A table that is missing needs the rights to create it. */
 export async function findMissingRights(

@@ -9,8 +9,8 @@ import type { Workspace } from '../../workspace/workspace.js';
 import { declaredType } from '../catalog-columns.js';
 import { capacityOf } from '../declared-type.js';
 import { InexactReadError } from '../exact-read.js';
-import type { Connection } from './connection.js';
-import { ROUNDED, type ServerColumn } from './statements.js';
+import type { Connection } from './connection/connection.js';
+import { ROUNDED, type ServerColumn } from './statements/statements.js';
 
 /** The text of a large result is held in JavaScript, in batches much smaller than a shard. */
 const BATCHES_PER_SHARD = 8;

@@ -1,9 +1,9 @@
 import type { Relation, StoredRelation } from '../../workspace/relation.js';
-import type { LiveFile } from '../row-set.js';
-import { scanLiveRows, type AddedColumn } from '../scan.js';
-import type { Schema } from '../schema.js';
+import type { LiveFile } from '../read/row-set.js';
+import { scanLiveRows, type AddedColumn } from '../read/scan.js';
+import type { Schema } from '../log/schema.js';
 import { inBatches, sizeOf, type TableFiles } from '../table-files.js';
-import { ROW_GROUPS_TAG } from './data-files.js';
+import { ROW_GROUPS_TAG } from './parquet/data-files.js';
 
 const BATCH_BYTES = 64 * 2 ** 20;
 /** A full file of our own holds up to 64 MiB of decoded rows, however well they compress. */

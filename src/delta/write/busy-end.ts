@@ -1,9 +1,9 @@
 /** Changes mostly hit the newest rows, again and again. In a small file of their own, those are quick to rewrite. */
 import { filtered, namesOf, project, type Relation } from '../../workspace/relation.js';
-import { liveRowsOf } from '../pruning.js';
-import type { LiveFile } from '../row-set.js';
-import { scanLiveRows } from '../scan.js';
-import { isSmall } from './data-files.js';
+import { liveRowsOf } from '../read/pruning.js';
+import type { LiveFile } from '../read/row-set.js';
+import { scanLiveRows } from '../read/scan.js';
+import { isSmall } from './parquet/data-files.js';
 import { placeColumns } from './locate.js';
 import type { DeltaTransaction } from './transaction.js';
 

@@ -1,6 +1,6 @@
 import { conform, emptyRelation, findColumn, union, type Relation } from '../../workspace/relation.js';
 import { quoteName, sameValues } from '../../workspace/sql.js';
-import { fileIdentity, type FileAction } from '../actions.js';
+import { fileIdentity, type FileAction } from '../log/actions.js';
 import type { LocatedRows } from './locate.js';
 import { dueFiles, removeLostRows, rowsByFile, type KeyedWrite } from './lost-rows.js';
 import type { DeltaTransaction } from './transaction.js';

@@ -1,4 +1,4 @@
-import type { FileAction } from '../actions.js';
+import type { FileAction } from '../log/actions.js';
 
 /** The writes of a transaction in another process, as plain data. Its files are stored, and no commit names them yet. */
 export interface CommitDraft {

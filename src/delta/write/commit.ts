@@ -2,10 +2,10 @@
 import { randomUUID } from 'node:crypto';
 import { ContextualizerError } from '../../errors.js';
 import type { Storage } from '../../storage/storage.js';
-import type { Action, AppTransaction, FileAction } from '../actions.js';
-import { LOG, versionName } from '../log.js';
-import { metadataAction } from './checkpoint.js';
-import type { TableHeader } from './new-schema.js';
+import type { Action, AppTransaction, FileAction } from '../log/actions.js';
+import { LOG, versionName } from '../log/log.js';
+import { metadataAction } from './upkeep/checkpoint.js';
+import type { TableHeader } from './rules/new-schema.js';
 
 /** Another writer took the version. The work has to be planned again, from the table as it is now. */
 export class CommitConflict extends ContextualizerError {}

@@ -8,12 +8,12 @@ import {
   type StoredRelation,
 } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
-import { columnsWithNulls } from '../../workspace/tables/local-rows.js';
+import { columnsWithNulls } from '../../table/local-rows.js';
 import type { Workspace } from '../../workspace/workspace.js';
-import { filesHolding } from '../pruning.js';
-import type { LiveFile } from '../row-set.js';
-import { ROW_NUMBER, type AddedColumn } from '../scan.js';
-import { columnsOf, type Schema } from '../schema.js';
+import { filesHolding } from '../read/pruning.js';
+import type { LiveFile } from '../read/row-set.js';
+import { ROW_NUMBER, type AddedColumn } from '../read/scan.js';
+import { columnsOf, type Schema } from '../log/schema.js';
 import type { TableFiles } from '../table-files.js';
 import { BatchReader } from './batches.js';
 import type { DeltaTransaction } from './transaction.js';

@@ -1,10 +1,10 @@
 /** Takes the old rows of a change out of their files. */
 import { union, type Relation } from '../../workspace/relation.js';
 import { bitmapOf, quoteName } from '../../workspace/sql.js';
-import type { ManyWrites } from '../../workspace/tables/table.js';
+import type { ManyWrites } from '../../table/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
-import { liveRowsOf, rangeOf } from '../pruning.js';
-import type { LiveFile, RowSet } from '../row-set.js';
+import { liveRowsOf, rangeOf } from '../read/pruning.js';
+import type { LiveFile, RowSet } from '../read/row-set.js';
 import { BatchReader } from './batches.js';
 import { splitAtBusyEnd, startOfBusyEnd } from './busy-end.js';
 import type { LocatedRows } from './locate.js';

@@ -1,10 +1,10 @@
 /** Takes rows out of data files by naming them in deletion vectors. */
 import { mapConcurrently } from '../../concurrency.js';
-import { deletedRows } from '../deletion-vector.js';
-import { liveRowsOf } from '../pruning.js';
-import { numbersIn, type LiveFile } from '../row-set.js';
+import { deletedRows } from '../read/deletion-vector.js';
+import { liveRowsOf } from '../read/pruning.js';
+import { numbersIn, type LiveFile } from '../read/row-set.js';
 import { inBatches } from '../table-files.js';
-import { withWideBounds } from './statistics.js';
+import { withWideBounds } from './parquet/statistics.js';
 import type { DeltaTransaction } from './transaction.js';
 import { storeVectors } from './vector-files.js';
 

@@ -1,17 +1,17 @@
 /** Finds where the rows of a merge's keys are, and how best to compare and write them. */
 import { findColumn, project, withKeys, type Column, type Relation } from '../../workspace/relation.js';
-import { diffByHashes, findChangingColumns, type Sides } from '../../workspace/tables/hash-diff.js';
-import { diffByKey, isEmptyDiff, type KeyDiff } from '../../workspace/tables/key-diff.js';
-import { columnsWithNulls } from '../../workspace/tables/local-rows.js';
-import { haveAlikeHashes } from '../../workspace/tables/paired-rows.js';
-import type { Counts } from '../../workspace/tables/table.js';
-import { totalLiveRowsOf } from '../pruning.js';
-import type { LiveFile } from '../row-set.js';
-import { scanLiveRows } from '../scan.js';
+import { diffByHashes, findChangingColumns, type Sides } from '../../table/hash-diff.js';
+import { diffByKey, isEmptyDiff, type KeyDiff } from '../../table/key-diff.js';
+import { columnsWithNulls } from '../../table/local-rows.js';
+import { haveAlikeHashes } from '../../table/paired-rows.js';
+import type { Counts } from '../../table/table.js';
+import { totalLiveRowsOf } from '../read/pruning.js';
+import type { LiveFile } from '../read/row-set.js';
+import { scanLiveRows } from '../read/scan.js';
 import { totalSizeOf } from '../table-files.js';
 import { fitTogether } from './batches.js';
 import { changeRows, moveRows } from './change-rows.js';
-import { CHANGE_TYPE } from './data-files.js';
+import { CHANGE_TYPE } from './parquet/data-files.js';
 import { filesNear, locate, placeColumns, type LocatedRows } from './locate.js';
 import type { KeyedWrite } from './lost-rows.js';
 import type { DeltaTransaction } from './transaction.js';

@@ -4,15 +4,15 @@ import { mapConcurrently } from '../../concurrency.js';
 import { idOf } from '../../digest.js';
 import { ContextualizerError } from '../../errors.js';
 import { conform, findColumn, type Column, type Relation } from '../../workspace/relation.js';
-import { converted, type Conversion } from '../../workspace/tables/conversion.js';
-import type { RowRule } from '../../workspace/tables/table.js';
-import { fileIdentity, type AppTransaction, type FileAction, type Metadata } from '../actions.js';
-import { inNewColumns } from '../conversion.js';
-import { CHANGE_FEED, COMPRESSION, isOn } from '../features.js';
-import { totalLiveRowsOf } from '../pruning.js';
-import { bothSets, type LiveFile, type RowSet } from '../row-set.js';
-import { columnsOf, parseSchema, physicalName, physicalPartitionColumns, type Schema } from '../schema.js';
-import { Snapshot } from '../snapshot.js';
+import { converted, type Conversion } from '../../table/conversion.js';
+import type { RowRule } from '../../table/table.js';
+import { fileIdentity, type AppTransaction, type FileAction, type Metadata } from '../log/actions.js';
+import { inNewColumns } from '../read/conversion.js';
+import { CHANGE_FEED, COMPRESSION, isOn } from '../log/features.js';
+import { totalLiveRowsOf } from '../read/pruning.js';
+import { bothSets, type LiveFile, type RowSet } from '../read/row-set.js';
+import { columnsOf, parseSchema, physicalName, physicalPartitionColumns, type Schema } from '../log/schema.js';
+import { Snapshot } from '../log/snapshot.js';
 import type { TableFiles } from '../table-files.js';
 import { BatchReader } from './batches.js';
 import type { CommitDraft } from './commit-draft.js';
@@ -24,12 +24,12 @@ import {
   writeDataFiles,
   type FileLayout,
   type NewFile,
-} from './data-files.js';
-import { withColumns, withDeletionVectors, type TableHeader } from './new-schema.js';
-import { fieldIds, physicalFields, physicalRows } from './physical-rows.js';
-import { requireRulesKept, rulesOf } from './row-rules.js';
-import { measuredFields } from './statistics.js';
-import { FIRST_PROTOCOL, requireWritable } from './writer-features.js';
+} from './parquet/data-files.js';
+import { withColumns, withDeletionVectors, type TableHeader } from './rules/new-schema.js';
+import { fieldIds, physicalFields, physicalRows } from './parquet/physical-rows.js';
+import { requireRulesKept, rulesOf } from './rules/row-rules.js';
+import { measuredFields } from './parquet/statistics.js';
+import { FIRST_PROTOCOL, requireWritable } from './rules/writer-features.js';
 
 /** Rows in the table's columns, by their `_change_type`. */
 type Changes = Partial<Record<'insert' | 'delete' | 'update_preimage' | 'update_postimage', Relation>>;

@@ -1,10 +1,10 @@
 /** Stores deletion vectors in the file format of the Delta protocol. */
 import { randomBytes } from 'node:crypto';
 import { crc32 } from 'node:zlib';
-import type { DeletionVector } from '../actions.js';
-import { COOKIE_WITHOUT_RUNS, MAX_ARRAY_CONTAINER, PORTABLE_MAGIC, vectorUri } from '../deletion-vector.js';
+import type { DeletionVector } from '../log/actions.js';
+import { COOKIE_WITHOUT_RUNS, MAX_ARRAY_CONTAINER, PORTABLE_MAGIC, vectorUri } from '../read/deletion-vector.js';
 import type { TableFiles } from '../table-files.js';
-import { encodeZ85 } from '../z85.js';
+import { encodeZ85 } from '../read/z85.js';
 
 const FORMAT_VERSION = 1;
 const ROWS_PER_CONTAINER = 2 ** 16;

@@ -1,5 +1,5 @@
 /** Node and edge targets over several passes, lookups that walk them, and the page's view of them. */
-import { findNeighbourhood } from '../../reports/neighbourhood.js';
+import { findNeighbourhood } from '../../inspect/neighbourhood.js';
 import { expectEqual, expectRows, missingFeature } from '../check.js';
 import { PREFIX, type Trial } from '../trial.js';
 

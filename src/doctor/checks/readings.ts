@@ -1,7 +1,7 @@
 /** The main job, on plain tables. Each check carries on from what the one before it left. */
 import { loadReport } from '../../definition/report.js';
 import { runReport } from '../../reports/asset-report.js';
-import { listUnmatched } from '../../reports/unmatched.js';
+import { listUnmatched } from '../../review/unmatched.js';
 import { decide, listDecisions } from '../../review/decide.js';
 import { expectEqual, expectRows } from '../check.js';
 import { PREFIX, type Trial } from '../trial.js';

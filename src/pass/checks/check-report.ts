@@ -1,8 +1,8 @@
-import { requireColumn, requireTimeColumn } from '../../definition/field-error.js';
+import { requireColumn, requireTimeColumn } from '../../definition/messages/field-error.js';
 import { reportedTarget } from '../../targets/reported-target.js';
 import { emptyRelation } from '../../workspace/relation.js';
 import type { StepContext } from '../open-target.js';
-import type { Stages } from '../stages.js';
+import type { Stages } from '../step/stages.js';
 
 /** The columns that a pipeline's own `report` names must be in its target, as that is after the next pass. */
 export function checkReport({ pipeline, definition, table }: StepContext, { bound, transform }: Stages): void {

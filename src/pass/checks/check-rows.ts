@@ -3,11 +3,11 @@ import { DuckDBTypeId } from '@duckdb/node-api';
 import { sourceRules } from '../../definition/sources/index.js';
 import type { TableVersion } from '../../delta/reader.js';
 import { intoFields } from '../../transform/fields.js';
-import type { StoredColumn } from '../../workspace/tables/table.js';
+import type { StoredColumn } from '../../table/table.js';
 import type { StepContext } from '../open-target.js';
-import { snapshotShards } from '../shards/snapshot-shards.js';
-import type { Stages } from '../stages.js';
-import { snapshotInput } from '../steps/read.js';
+import { snapshotShards } from '../step/shards/snapshot-shards.js';
+import type { Stages } from '../step/stages.js';
+import { snapshotInput } from '../step/read.js';
 import type { Verdict } from './verdict.js';
 
 export async function checkRows(

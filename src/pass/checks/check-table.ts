@@ -7,9 +7,9 @@ import type { BoundTarget } from '../../targets/bound-target.js';
 import type { Mode } from '../../targets/modes/mode.js';
 import { isWidening } from '../../targets/widening.js';
 import { namesOf } from '../../workspace/relation.js';
-import type { Right, StoredColumn, Table } from '../../workspace/tables/table.js';
+import type { Right, StoredColumn, Table } from '../../table/table.js';
 import type { StepContext } from '../open-target.js';
-import type { Stages } from '../stages.js';
+import type { Stages } from '../step/stages.js';
 import type { Verdict } from './verdict.js';
 
 export const RIGHTS_TO_WRITE: Right[] = ['SELECT', 'INSERT', 'UPDATE', 'DELETE'];

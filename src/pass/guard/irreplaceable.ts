@@ -5,8 +5,8 @@ import { valuesLabel, type Field } from '../../transform/fields.js';
 import { findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
 import type { StepContext } from '../open-target.js';
-import { noRowsOf, type Stages } from '../stages.js';
-import type { Change } from '../steps/change.js';
+import { noRowsOf, type Stages } from '../step/stages.js';
+import type { Change } from '../step/rows/change.js';
 import { allowLossCommand, NO_GUARD, type Guard } from './loss.js';
 import { atHeldVersion, findInSource, hashOf } from './row-marks.js';
 

@@ -1,7 +1,7 @@
 import { DataError } from '../../errors.js';
 import { command } from '../../targets/modes/remedies.js';
 import type { StepContext } from '../open-target.js';
-import type { Shard } from '../steps/change.js';
+import type { Shard } from '../step/rows/change.js';
 
 /** The guard has stopped a step. */
 export class LossError extends DataError {}

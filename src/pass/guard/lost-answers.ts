@@ -1,8 +1,8 @@
 /** Counts the rows whose input had an answer and has none now. The state's counts tell that, without a look at the table. */
-import { NO_ANSWER } from '../../transform/graph-answers.js';
+import { NO_ANSWER } from '../../transform/lookups/graph-answers.js';
 import { quoteText } from '../../workspace/sql.js';
 import type { StepContext } from '../open-target.js';
-import type { Change } from '../steps/change.js';
+import type { Change } from '../step/rows/change.js';
 import { isTooMuch, limitsOf } from './limits.js';
 import { lossError, NO_GUARD, type Guard } from './loss.js';
 

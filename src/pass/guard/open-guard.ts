@@ -1,6 +1,6 @@
 import type { Work } from '../../targets/modes/steps.js';
 import type { StepContext } from '../open-target.js';
-import type { Change } from '../steps/change.js';
+import type { Change } from '../step/rows/change.js';
 import { guardIrreplaceable } from './irreplaceable.js';
 import { deletesByAbsence, isTooMuch } from './limits.js';
 import { lossError, NO_GUARD, type Guard } from './loss.js';

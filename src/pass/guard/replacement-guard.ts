@@ -1,11 +1,11 @@
-import { NO_ANSWER } from '../../transform/graph-answers.js';
+import { NO_ANSWER } from '../../transform/lookups/graph-answers.js';
 import { filtered, findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { StepContext } from '../open-target.js';
-import { SHARD_BYTES } from '../shards/limits.js';
-import { noRowsOf } from '../stages.js';
-import type { Change } from '../steps/change.js';
+import { SHARD_BYTES } from '../step/shards/limits.js';
+import { noRowsOf } from '../step/stages.js';
+import type { Change } from '../step/rows/change.js';
 import { isTooMuch } from './limits.js';
 import { AbsentRowsError, lossError, NO_GUARD, type Guard } from './loss.js';
 import { countTakenBack, watchAnswers } from './lost-answers.js';

@@ -5,9 +5,9 @@ import { ContextualizerError } from '../../errors.js';
 import { findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
 import type { StepContext } from '../open-target.js';
-import type { Stages } from '../stages.js';
-import type { Change } from '../steps/change.js';
-import { findSourceRows } from '../steps/source-rows.js';
+import type { Stages } from '../step/stages.js';
+import type { Change } from '../step/rows/change.js';
+import { findSourceRows } from '../step/rows/source-rows.js';
 
 /** SQL for the hash of these columns of the row `r`. A column that is being widened has the same hash before and after. */
 export function hashOf(columns: Column[]): string {

@@ -5,7 +5,7 @@ import { TIME_COLUMNS } from '../../targets/modes/history-writer.js';
 import { command } from '../../targets/modes/remedies.js';
 import { namesOf } from '../../workspace/relation.js';
 import type { StepContext } from '../open-target.js';
-import { summariesText } from '../steps/summaries.js';
+import { summariesText } from '../step/summaries.js';
 import { onlyAppends } from './claims.js';
 import { describeActiveConflict, describeConflict } from './judge.js';
 import { appOf } from './other-app.js';
@@ -13,7 +13,7 @@ import { loadIfAny, targetOn } from './other-pipelines.js';
 import { findSummaryConflict } from './summary-conflict.js';
 
 /** A rebuild that names its target takes it from pipelines that are gone. So does any step, if the table is gone too. */
-export function seizesTable({ ownership: { rivals }, options, table }: StepContext): boolean {
+export function takesTableOver({ ownership: { rivals }, options, table }: StepContext): boolean {
   const isAsked = options.full === true && options.target !== undefined;
   return rivals.length > 0 && !rivals.some((rival) => rival.isActive) && (isAsked || !table.existing);
 }
@@ -22,7 +22,7 @@ export function seizesTable({ ownership: { rivals }, options, table }: StepConte
 export async function findConflict(context: StepContext): Promise<string | undefined> {
   const { definition, target, position, ownership, remedies } = context;
   const rival = ownership.rivals.find((claim) => claim.isActive) ?? ownership.rivals[0];
-  if (rival && !seizesTable(context)) return describeConflict(target.name, rival, command(remedies, '--full'));
+  if (rival && !takesTableOver(context)) return describeConflict(target.name, rival, command(remedies, '--full'));
   // The pipeline that seems to be gone may only have been renamed.
   const rivalFile = rival && (await findRivalFile(context));
   if (rivalFile) return rivalFile;

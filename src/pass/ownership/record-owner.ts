@@ -7,8 +7,8 @@ import { TargetState } from '../../state/target-state.js';
 import { Watermarks } from '../../state/watermarks.js';
 import { keptColumns } from '../guard/irreplaceable.js';
 import type { StepContext } from '../open-target.js';
-import type { Stages } from '../stages.js';
-import { summariesText } from '../steps/summaries.js';
+import type { Stages } from '../step/stages.js';
+import { summariesText } from '../step/summaries.js';
 import { appName } from './other-app.js';
 
 export function ownerNow(context: StepContext): Owner {

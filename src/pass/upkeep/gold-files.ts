@@ -1,9 +1,9 @@
 import { dirname } from 'node:path';
 import type { DeltaTargetDefinition } from '../../definition/targets.js';
 import { DeltaTable } from '../../delta/delta-table.js';
-import type { Commit } from '../../delta/log.js';
-import { HOUR_MS } from '../../delta/write/retention.js';
-import { vacuum } from '../../delta/write/vacuum.js';
+import type { Commit } from '../../delta/log/log.js';
+import { HOUR_MS } from '../../delta/write/upkeep/retention.js';
+import { vacuum } from '../../delta/write/upkeep/vacuum.js';
 import type { TableWriters } from '../../state/run-history.js';
 import { ownershipOf } from '../open-target.js';
 import type { Session } from '../session.js';

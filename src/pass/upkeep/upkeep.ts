@@ -1,5 +1,5 @@
 /** What a pass clears away, about once a day. */
-import { HOUR_MS } from '../../delta/write/retention.js';
+import { HOUR_MS } from '../../delta/write/upkeep/retention.js';
 import { messageOf } from '../../errors.js';
 import type { UpkeepNote } from '../../state/run-history.js';
 import { runHistoryOf, type Session } from '../session.js';

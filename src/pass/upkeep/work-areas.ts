@@ -1,5 +1,5 @@
 import { mapConcurrently } from '../../concurrency.js';
-import { HOUR_MS } from '../../delta/write/retention.js';
+import { HOUR_MS } from '../../delta/write/upkeep/retention.js';
 import { UsageError } from '../../errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { ifMissing, type Storage } from '../../storage/storage.js';

@@ -1,6 +1,6 @@
-import { fieldError } from '../../definition/field-error.js';
+import { fieldError } from '../../definition/messages/field-error.js';
 import type { Relation } from '../../workspace/relation.js';
-import type { Conversion } from '../../workspace/tables/conversion.js';
+import type { Conversion } from '../../table/conversion.js';
 import type { Journal } from '../journal/journal.js';
 import { shown, UnreadableFile } from './limits.js';
 import { readMemory, writeMemory } from './memory.js';

@@ -4,7 +4,7 @@ import { isBlobUrl } from '../../storage/blob-address.js';
 import { isDraftPath } from '../../storage/local-storage.js';
 import { ifMissing, MissingFileError, type Storage, type TaggedFile } from '../../storage/storage.js';
 import type { Column, Relation } from '../../workspace/relation.js';
-import type { Conversion } from '../../workspace/tables/conversion.js';
+import type { Conversion } from '../../table/conversion.js';
 import { Journal } from '../journal/journal.js';
 import { JournaledSource } from '../journal/journaled-source.js';
 import { keepPlace, readPlace, writePlace } from '../journal/place.js';

@@ -1,9 +1,9 @@
 import { hashedOrder } from '../../definition/definition-hash.js';
-import { fieldError } from '../../definition/field-error.js';
+import { fieldError } from '../../definition/messages/field-error.js';
 import type { Pipeline } from '../../definition/pipeline.js';
 import { READING_OPTIONS, type FilesSourceDefinition, type ReadingOptions } from '../../definition/sources/files.js';
 import { MODE_RULES } from '../../definition/targets.js';
-import { duckType } from '../../delta/schema.js';
+import { duckType } from '../../delta/log/schema.js';
 import { idOf } from '../../digest.js';
 import { findColumn, namesOf, type Column } from '../../workspace/relation.js';
 import type { DecimalSeparator } from './values/numbers.js';

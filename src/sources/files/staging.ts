@@ -8,7 +8,7 @@ import {
   type Column,
   type Relation,
 } from '../../workspace/relation.js';
-import { converted, type Conversion } from '../../workspace/tables/conversion.js';
+import { converted, type Conversion } from '../../table/conversion.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { ReadingRules } from './reading-rules.js';
 import { conversionOf } from './values/conversion.js';

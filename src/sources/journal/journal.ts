@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
-import type { AppTransaction } from '../../delta/actions.js';
+import type { AppTransaction } from '../../delta/log/actions.js';
 import { DeltaRows } from '../../delta/delta-rows.js';
 import { DeltaTable } from '../../delta/delta-table.js';
-import { COMPRESSION } from '../../delta/features.js';
-import { vacuum } from '../../delta/write/vacuum.js';
+import { COMPRESSION } from '../../delta/log/features.js';
+import { vacuum } from '../../delta/write/upkeep/vacuum.js';
 import { idOf } from '../../digest.js';
 import { DELIVERIES } from '../../state/layouts.js';
 import { StateTable } from '../../state/state-table.js';

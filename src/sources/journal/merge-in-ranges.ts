@@ -1,5 +1,5 @@
 import type { DeltaRows } from '../../delta/delta-rows.js';
-import { evenRanges, leadingValues } from '../../workspace/key-ranges.js';
+import { evenRanges, leadingValues } from '../../table/key-ranges.js';
 import { distinct, project, union, type Relation } from '../../workspace/relation.js';
 import { decodedRowBytes, LONG_ROW_BYTES } from '../../workspace/row-size.js';
 import type { Workspace } from '../../workspace/workspace.js';

@@ -1,4 +1,4 @@
-import { EDGE_ID, FROM_ID, isEnd, TO_ID } from '../../database/graph-columns.js';
+import { EDGE_ID, FROM_ID, isEnd, TO_ID } from '../../tsql/graph-columns.js';
 import {
   distinct,
   filtered,
@@ -13,7 +13,7 @@ import {
   type Relation,
 } from '../../workspace/relation.js';
 import { anyNull } from '../../workspace/sql.js';
-import type { Counts, Selection, StoredColumn } from '../../workspace/tables/table.js';
+import type { Counts, Selection, StoredColumn } from '../../table/table.js';
 import { GraphTable } from './graph-table.js';
 
 /** Each edge holds the key of its row. Edges without one were added by others, and are neither read nor removed. */

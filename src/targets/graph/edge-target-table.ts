@@ -1,6 +1,6 @@
 import type { SqlTable } from '../../database/sql-table.js';
 import type { Position } from '../../state/position.js';
-import type { StoredColumn } from '../../workspace/tables/table.js';
+import type { StoredColumn } from '../../table/table.js';
 import { SqlTargetTable } from '../sql-target.js';
 import type { Damage, TableDetails } from '../target.js';
 import type { EdgeTable } from './edge-table.js';

@@ -1,19 +1,10 @@
 import type { Database } from '../../database/database.js';
-import type { GraphKind } from '../../database/graph-columns.js';
-import { createGraphTableScript } from '../../database/mssql/graph-statements.js';
+import type { GraphKind } from '../../tsql/graph-columns.js';
+import { createGraphTableScript } from '../../database/mssql/statements/graph-statements.js';
 import type { SqlTable } from '../../database/sql-table.js';
 import type { Column, Relation } from '../../workspace/relation.js';
-import type { Conversion } from '../../workspace/tables/conversion.js';
-import type {
-  Aggregation,
-  Counts,
-  Filter,
-  Right,
-  Selection,
-  StoredColumn,
-  Table,
-  Update,
-} from '../../workspace/tables/table.js';
+import type { Conversion } from '../../table/conversion.js';
+import type { Aggregation, Counts, Filter, Right, Selection, StoredColumn, Table, Update } from '../../table/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
 
 export interface GraphTablePlace {

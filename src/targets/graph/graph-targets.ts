@@ -1,11 +1,11 @@
-import { graphKindOf } from '../../database/graph-columns.js';
+import { graphKindOf } from '../../tsql/graph-columns.js';
 import { afterRename, edgeKey, edgePipeline, ENDS, type End } from '../../definition/edges.js';
-import { fieldError, noSuchColumn } from '../../definition/field-error.js';
+import { fieldError, noSuchColumn } from '../../definition/messages/field-error.js';
 import { isNameOf } from '../../definition/target-names.js';
 import type { EdgeTargetDefinition, NodeTargetDefinition } from '../../definition/targets.js';
 import { UsageError } from '../../errors.js';
 import { findColumn, namesOf } from '../../workspace/relation.js';
-import type { StoredColumn } from '../../workspace/tables/table.js';
+import type { StoredColumn } from '../../table/table.js';
 import { sqlTarget, SqlTargetTable } from '../sql-target.js';
 import type { Target, TargetContext } from '../target.js';
 import { EdgeTable } from './edge-table.js';

@@ -1,5 +1,5 @@
 /** A node that is deleted and inserted again has a new id, and its edges then lead nowhere. */
-import { graphKindOf, type GraphKind } from '../../database/graph-columns.js';
+import { graphKindOf, type GraphKind } from '../../tsql/graph-columns.js';
 import { afterRename } from '../../definition/edges.js';
 import type { Pipeline } from '../../definition/pipeline.js';
 import type { ModeName } from '../../definition/targets.js';

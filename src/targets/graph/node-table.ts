@@ -1,7 +1,7 @@
 import { DataError } from '../../errors.js';
 import { valuesLabel } from '../../transform/fields.js';
 import { numbered, project, type Relation } from '../../workspace/relation.js';
-import type { Counts } from '../../workspace/tables/table.js';
+import type { Counts } from '../../table/table.js';
 import { GraphTable } from './graph-table.js';
 
 /** A key has one row, which is updated in place and so keeps its id. */

@@ -8,8 +8,8 @@ export const DEFAULT_LIMITS: StepLimits = { maxCommits: 1000, maxBytes: 128 * 2 
 export const UP_TO_DATE: Step = { action: 'none', reason: 'The target is up to date.' };
 
 /** The pass that publishes a job would not know that it may take the table. */
-function maxShardsOf({ options, seizesTable }: Findings): number | undefined {
-  return options.dryRun || seizesTable ? undefined : options.maxShards;
+function maxShardsOf({ options, takesTableOver }: Findings): number | undefined {
+  return options.dryRun || takesTableOver ? undefined : options.maxShards;
 }
 
 /** A job of changes goes on from the position. Its publishing pass would not know of a replay, or of a rebuild that waits. */

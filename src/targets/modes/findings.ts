@@ -57,7 +57,7 @@ export interface Findings {
   /** The table has answers that `repair: false` has kept. */
   keepsAnswers?: boolean;
   /** The step takes the table from another pipeline, app or database. */
-  seizesTable?: boolean;
+  takesTableOver?: boolean;
   /** The other pipelines that append to the table. */
   sharers?: string[];
   /** The job that this pass publishes. */

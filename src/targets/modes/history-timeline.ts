@@ -1,7 +1,7 @@
 /** Works out the versions that several commits open and close, for all keys at once. */
 import { namesOf, numbered, project, renamed, type Relation } from '../../workspace/relation.js';
 import { nameList } from '../../workspace/sql.js';
-import type { Counts } from '../../workspace/tables/table.js';
+import type { Counts } from '../../table/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { CommitRows } from './mode.js';
 

@@ -15,8 +15,8 @@ import {
   type Relation,
 } from '../../workspace/relation.js';
 import { nameList, quoteName, sameValues } from '../../workspace/sql.js';
-import { diffByKey, isEmptyDiff } from '../../workspace/tables/key-diff.js';
-import type { Counts, StoredColumn } from '../../workspace/tables/table.js';
+import { diffByKey, isEmptyDiff } from '../../table/key-diff.js';
+import type { Counts, StoredColumn } from '../../table/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { BoundTarget } from '../bound-target.js';
 import { respelledJson } from './history-json.js';

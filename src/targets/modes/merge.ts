@@ -42,7 +42,7 @@ export const mergeMode: Mode = {
 /** Where a rebuild would lose something, a table that is ahead of its state takes the same commits again instead. */
 function finishCutStep(found: Findings): Work | undefined {
   const { position, drift, latest, options } = found;
-  const isOnlyAhead = !(found.damage || found.isEdited || found.seizesTable || options.full);
+  const isOnlyAhead = !(found.damage || found.isEdited || found.takesTableOver || options.full);
   const from = position ? position.version + 1 : found.startingVersion;
   if (from === undefined || !isOnlyAhead || drift?.heldVersion === undefined || drift.heldVersion < from - 1)
     return undefined;

@@ -1,6 +1,6 @@
 import type { ModeName, ModeRules } from '../../definition/targets.js';
 import type { Column, Relation } from '../../workspace/relation.js';
-import type { Counts, Filter } from '../../workspace/tables/table.js';
+import type { Counts, Filter } from '../../table/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { BoundTarget } from '../bound-target.js';
 import type { Damage, Drift } from '../target.js';

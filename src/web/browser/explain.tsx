@@ -1,6 +1,6 @@
 /** A row's way from the source to the target, in words. */
 import type { VNode } from 'preact';
-import type { Explanation, LookupExplanation } from '../../reports/explain.js';
+import type { Explanation, LookupExplanation } from '../../inspect/explain.js';
 import { linkTo, type Address } from './address.js';
 import { pathOf } from './api.js';
 import { Loaded, Properties, Table, Title } from './parts.js';

@@ -1,8 +1,8 @@
 import { Graph, layout, type EdgeLabel, type GraphLabel, type NodeLabel } from '@dagrejs/dagre';
 import type { VNode } from 'preact';
 import { useEffect, useMemo, useRef } from 'preact/hooks';
-import type { GraphNode } from '../../reports/graph-reader.js';
-import type { Neighbourhood } from '../../reports/neighbourhood.js';
+import type { GraphNode } from '../../inspect/graph-reader.js';
+import type { Neighbourhood } from '../../inspect/neighbourhood.js';
 import { goTo, linkTo, type Address, type Choices } from './address.js';
 import { pathOf } from './api.js';
 import { Fields, Loaded, Properties, Scrolling, Table, Title } from './parts.js';

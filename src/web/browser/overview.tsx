@@ -1,5 +1,5 @@
 import type { VNode } from 'preact';
-import type { PipelineOverview } from '../../reports/overview.js';
+import type { PipelineOverview } from '../../inspect/overview.js';
 import { linkTo } from './address.js';
 import { pathOf } from './api.js';
 import { Alert, Loaded, Title } from './parts.js';

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import type { RecordedRun } from '../../pass/report.js';
-import type { PipelineDetails } from '../../reports/overview.js';
+import type { PipelineDetails } from '../../inspect/overview.js';
 import { goTo, periodIn, type Address, type Choices } from './address.js';
 import { pathOf } from './api.js';
 import { Chart } from './chart.js';

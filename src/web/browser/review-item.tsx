@@ -1,8 +1,8 @@
 /** One unmatched value, with its suggestions. */
 import type { ComponentChildren, VNode } from 'preact';
-import type { Input } from '../../reports/lookup-values.js';
-import type { Suggestion } from '../../reports/suggester.js';
-import type { UnmatchedValue } from '../../reports/unmatched.js';
+import type { Input } from '../../pass/lookup-values.js';
+import type { Suggestion } from '../../review/suggester.js';
+import type { UnmatchedValue } from '../../review/unmatched.js';
 import { Fields } from './parts.js';
 import { useReadOnly } from './read-only.js';
 import { acceptedIn, type Step } from './review-queue.js';

@@ -1,7 +1,7 @@
 /** The list of a review, and its keys. Only the page of the current value is drawn. */
 import type { VNode } from 'preact';
 import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
-import type { Input } from '../../reports/lookup-values.js';
+import type { Input } from '../../pass/lookup-values.js';
 import { Pager, Waiting } from './parts.js';
 import { useReadOnly } from './read-only.js';
 import { ReviewItem, standingOf } from './review-item.js';

@@ -2,8 +2,8 @@
  * The state of a review. A decision shows at once and is stored in the background, so that typing never waits.
  * Requests go one at a time, in the order in which they were made.
  */
-import type { Input } from '../../reports/lookup-values.js';
-import type { UnmatchedPage, UnmatchedValue } from '../../reports/unmatched.js';
+import type { Input } from '../../pass/lookup-values.js';
+import type { UnmatchedPage, UnmatchedValue } from '../../review/unmatched.js';
 import type { Decision, DecisionReport } from '../../review/decide.js';
 import { get, messageOf, pathOf, post } from './api.js';
 

@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import type { PipelineOverview } from '../../reports/overview.js';
+import type { PipelineOverview } from '../../inspect/overview.js';
 import { goTo, linkTo, type Address } from './address.js';
 import { BulkAccept } from './bulk-accept.js';
 import { useOverviews } from './overview.js';

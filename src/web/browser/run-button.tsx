@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
-import type { JobStatus } from '../../functions/scale-out.js';
+import type { JobStatus } from '../../pass/jobs/hand-over.js';
 import type { RunReply } from '../routes.js';
 import { get, messageOf, pathOf, post } from './api.js';
 import { Alert } from './parts.js';

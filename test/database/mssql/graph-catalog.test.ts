@@ -1,12 +1,12 @@
 import { expect, it, onTestFinished } from 'vitest';
-import { graphKindOf } from '../../../src/database/graph-columns.js';
+import { graphKindOf } from '../../../src/tsql/graph-columns.js';
 import { Catalog } from '../../../src/database/mssql/catalog.js';
 import { CheckedWrites } from '../../../src/database/mssql/checked-writes.js';
 import { MssqlTable } from '../../../src/database/mssql/mssql-table.js';
 import { EdgeTable } from '../../../src/targets/graph/edge-table.js';
 import { NodeTable } from '../../../src/targets/graph/node-table.js';
 import { renamed } from '../../../src/workspace/relation.js';
-import { openDatabase } from '../tsql/support.js';
+import { openDatabase } from '../../tsql/support.js';
 
 const SUFFIX = '0123456789ABCDEF'.repeat(2);
 const SIZES = { bigint: 8, int: 4, nvarchar: 2000 };

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { expect, it, onTestFinished } from 'vitest';
-import { logIn } from '../../../src/database/mssql/login.js';
+import { logIn } from '../../../src/database/mssql/connection/login.js';
 
 // The numbers and layouts are those of Microsoft's [MS-TDS].
 const PACKET = { reply: 0x04, accessToken: 0x08, login: 0x10, prelogin: 0x12 };

@@ -2,9 +2,12 @@ import { VARCHAR } from '@duckdb/node-api';
 import fc from 'fast-check';
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
-import { fillConnectionString, parseConnectionString } from '../../../src/database/mssql/connection-string.js';
-import { toDatabaseError } from '../../../src/database/mssql/errors.js';
-import { lookupStatement } from '../../../src/database/mssql/lookup-statement.js';
+import {
+  fillConnectionString,
+  parseConnectionString,
+} from '../../../src/database/mssql/connection/connection-string.js';
+import { toDatabaseError } from '../../../src/database/mssql/connection/errors.js';
+import { lookupStatement } from '../../../src/database/mssql/statements/lookup-statement.js';
 import { UsageError } from '../../../src/errors.js';
 import { createRuntime } from '../../../src/runtime/create-runtime.js';
 import { withDatabase } from '../../../src/runtime/with-database.js';

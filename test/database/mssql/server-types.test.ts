@@ -2,7 +2,7 @@ import { TIMESTAMP } from '@duckdb/node-api';
 import { expect, it } from 'vitest';
 import { Catalog } from '../../../src/database/mssql/catalog.js';
 import { charsetOf } from '../../../src/database/mssql/code-pages.js';
-import { sameValue } from '../../../src/database/mssql/statements.js';
+import { sameValue } from '../../../src/database/mssql/statements/statements.js';
 
 it.each([
   [1252, '€', 'Ω'],

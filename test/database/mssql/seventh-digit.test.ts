@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { expect, it } from 'vitest';
 import { capacityOf } from '../../../src/database/declared-type.js';
 import { sourceRead } from '../../../src/database/exact-read.js';
-import { neverRounded, readable } from '../../../src/database/mssql/statements.js';
+import { neverRounded, readable } from '../../../src/database/mssql/statements/statements.js';
 import { Transfer } from '../../../src/database/mssql/transfer.js';
 import { withWorkspace } from '../../../src/runtime/with-database.js';
 

@@ -1,8 +1,8 @@
 /** ALTER TABLE, and the statements about a table's indexes and triggers. */
 import { quoteName } from '../../../workspace/sql.js';
-import { reject } from '../../tsql/errors.js';
-import { readTableName, sameName, sameTable, shown, tableKey, type TableName } from '../../tsql/names.js';
-import type { Parser } from '../../tsql/parser.js';
+import { reject } from '../../../tsql/errors.js';
+import { readTableName, sameName, sameTable, shown, tableKey, type TableName } from '../../../tsql/names.js';
+import type { Parser } from '../../../tsql/parser.js';
 import {
   columnOf,
   findColumnOf,
@@ -11,11 +11,11 @@ import {
   type ColumnDefinition,
   type Constraint,
   type Table,
-} from '../../tsql/schema.js';
-import { readIndex, skipStorageOptions } from '../../tsql/statements/constraint-syntax.js';
-import { TableDraft } from '../../tsql/statements/table-draft.js';
-import { readColumnType, readElement } from '../../tsql/statements/table-syntax.js';
-import { assigned } from '../../tsql/values/conversions.js';
+} from '../../../tsql/schema.js';
+import { readIndex, skipStorageOptions } from '../../../tsql/statements/constraint-syntax.js';
+import { TableDraft } from '../../../tsql/statements/table-draft.js';
+import { readColumnType, readElement } from '../../../tsql/statements/table-syntax.js';
+import { assigned } from '../../../tsql/values/conversions.js';
 import { saveComment } from '../table-storage.js';
 import { ignored, type Action, type Session } from './session.js';
 

@@ -2,8 +2,8 @@
  * USE, CREATE DATABASE and DROP DATABASE. There is only one database, so a name is a label on the objects that are made
  * under it. A script that begins by dropping its database can then run again, and leaves all other objects alone.
  */
-import { duckSchema, sameName, type TableName } from '../../tsql/names.js';
-import type { Parser } from '../../tsql/parser.js';
+import { duckSchema, sameName, type TableName } from '../../../tsql/names.js';
+import type { Parser } from '../../../tsql/parser.js';
 import { dropAll } from './objects.js';
 import type { Action, Session } from './session.js';
 

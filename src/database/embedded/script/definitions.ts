@@ -1,14 +1,22 @@
 /** CREATE, ALTER and DROP: the choice among their forms, and those for views, schemas and modules. */
 import { quoteName } from '../../../workspace/sql.js';
-import { reject } from '../../tsql/errors.js';
-import { sequenceSql } from '../../tsql/built-ins/system.js';
-import { duckSchema, readNames, readTableName, sameName, shown, tableSql, type TableName } from '../../tsql/names.js';
-import type { Parser } from '../../tsql/parser.js';
-import { lowerWith } from '../../tsql/queries/ctes.js';
-import { lowerInnerQuery } from '../../tsql/queries/queries.js';
-import { namedColumns, settled, uniqueNames, withNames } from '../../tsql/queries/query.js';
-import type { Module, Table } from '../../tsql/schema.js';
-import { BIGINT, declared } from '../../tsql/values/types.js';
+import { reject } from '../../../tsql/errors.js';
+import { sequenceSql } from '../../../tsql/built-ins/system.js';
+import {
+  duckSchema,
+  readNames,
+  readTableName,
+  sameName,
+  shown,
+  tableSql,
+  type TableName,
+} from '../../../tsql/names.js';
+import type { Parser } from '../../../tsql/parser.js';
+import { lowerWith } from '../../../tsql/queries/ctes.js';
+import { lowerInnerQuery } from '../../../tsql/queries/queries.js';
+import { namedColumns, settled, uniqueNames, withNames } from '../../../tsql/queries/query.js';
+import type { Module, Table } from '../../../tsql/schema.js';
+import { BIGINT, declared } from '../../../tsql/values/types.js';
 import { createSequence, saveComment } from '../table-storage.js';
 import {
   readAlterIndex,

@@ -1,9 +1,9 @@
 /** PRINT, RAISERROR and THROW. */
-import { reject } from '../../tsql/errors.js';
-import { lowerValue } from '../../tsql/expressions.js';
-import type { Parser } from '../../tsql/parser.js';
-import { asText } from '../../tsql/values/as-text.js';
-import type { Value } from '../../tsql/values/value.js';
+import { reject } from '../../../tsql/errors.js';
+import { lowerValue } from '../../../tsql/expressions.js';
+import type { Parser } from '../../../tsql/parser.js';
+import { asText } from '../../../tsql/values/as-text.js';
+import type { Value } from '../../../tsql/values/value.js';
 import type { Action, Session } from './session.js';
 
 /** Below it, RAISERROR only prints. */

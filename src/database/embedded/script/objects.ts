@@ -1,8 +1,8 @@
 /** Keeps modules, and drops any object. */
 import { quoteName, quoteText } from '../../../workspace/sql.js';
-import { sequenceSql } from '../../tsql/built-ins/system.js';
-import { tableKey, tableSql } from '../../tsql/names.js';
-import { parentsOf, type Module, type Table } from '../../tsql/schema.js';
+import { sequenceSql } from '../../../tsql/built-ins/system.js';
+import { tableKey, tableSql } from '../../../tsql/names.js';
+import { parentsOf, type Module, type Table } from '../../../tsql/schema.js';
 import { MODULES } from '../catalog.js';
 import { saveComment } from '../table-storage.js';
 import type { Session } from './session.js';

@@ -1,12 +1,12 @@
 /** EXEC of a string, of sp_executesql, or of a procedure that a script has created. */
-import { reject, StatementError, TsqlError } from '../../tsql/errors.js';
-import { lowerValue } from '../../tsql/expressions.js';
-import { readTableName, shown } from '../../tsql/names.js';
-import type { Parser } from '../../tsql/parser.js';
-import { tokenize, type Token } from '../../tsql/tokens.js';
-import { convert } from '../../tsql/values/conversions.js';
-import { INT, LONG_TEXT, type SqlType } from '../../tsql/values/types.js';
-import { textLiteral, wholeNumber, type Value } from '../../tsql/values/value.js';
+import { reject, StatementError, TsqlError } from '../../../tsql/errors.js';
+import { lowerValue } from '../../../tsql/expressions.js';
+import { readTableName, shown } from '../../../tsql/names.js';
+import type { Parser } from '../../../tsql/parser.js';
+import { tokenize, type Token } from '../../../tsql/tokens.js';
+import { convert } from '../../../tsql/values/conversions.js';
+import { INT, LONG_TEXT, type SqlType } from '../../../tsql/values/types.js';
+import { textLiteral, wholeNumber, type Value } from '../../../tsql/values/value.js';
 import { ignored, newFrame, type Action, type Frame, type Session } from './session.js';
 import { assign, heldAs, variableNamed } from './variables.js';
 

@@ -1,12 +1,12 @@
 /** Runs a T-SQL script on the embedded database, lowering each statement when it is reached. */
 import type { Relation } from '../../../workspace/relation.js';
-import { splitBatches } from '../../tsql/batches.js';
-import { StatementError } from '../../tsql/errors.js';
-import { lowerCondition, lowerValue } from '../../tsql/expressions.js';
-import type { TableName } from '../../tsql/names.js';
-import { outline, type Span, type Statement } from '../../tsql/outline.js';
-import type { Parser } from '../../tsql/parser.js';
-import type { Token } from '../../tsql/tokens.js';
+import { splitBatches } from '../../../tsql/batches.js';
+import { StatementError } from '../../../tsql/errors.js';
+import { lowerCondition, lowerValue } from '../../../tsql/expressions.js';
+import type { TableName } from '../../../tsql/names.js';
+import { outline, type Span, type Statement } from '../../../tsql/outline.js';
+import type { Parser } from '../../../tsql/parser.js';
+import type { Token } from '../../../tsql/tokens.js';
 import { explained } from '../duckdb-errors.js';
 import { DATA_WORDS, readDataStatement, readTruncate, skipGivenIds } from './data.js';
 import { readUse } from './databases.js';

@@ -1,9 +1,17 @@
 /** CREATE TABLE and DROP TABLE, and the rules for the name of any new object. */
-import { reject } from '../../tsql/errors.js';
-import { isTemporary, readTableName, sameName, sameTable, shown, tableKey, type TableName } from '../../tsql/names.js';
-import type { Parser } from '../../tsql/parser.js';
-import { parentsOf, type Schema, type Table } from '../../tsql/schema.js';
-import { readTableDefinition } from '../../tsql/statements/table-syntax.js';
+import { reject } from '../../../tsql/errors.js';
+import {
+  isTemporary,
+  readTableName,
+  sameName,
+  sameTable,
+  shown,
+  tableKey,
+  type TableName,
+} from '../../../tsql/names.js';
+import type { Parser } from '../../../tsql/parser.js';
+import { parentsOf, type Schema, type Table } from '../../../tsql/schema.js';
+import { readTableDefinition } from '../../../tsql/statements/table-syntax.js';
 import type { Action, Session } from './session.js';
 
 /** The full name of an object that is about to be made. */

@@ -1,7 +1,7 @@
 import type { Workspace } from '../../../workspace/workspace.js';
-import { reject, unsupported } from '../../tsql/errors.js';
-import { sameTable, tableKey, tableSql, type TableName } from '../../tsql/names.js';
-import type { Module, Table } from '../../tsql/schema.js';
+import { reject, unsupported } from '../../../tsql/errors.js';
+import { sameTable, tableKey, tableSql, type TableName } from '../../../tsql/names.js';
+import type { Module, Table } from '../../../tsql/schema.js';
 import type { Catalog } from '../catalog.js';
 
 /** Some or all of what the database holds. */

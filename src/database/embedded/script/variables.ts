@@ -1,14 +1,14 @@
 /** DECLARE and SET. */
-import { reject } from '../../tsql/errors.js';
-import { lowerValue } from '../../tsql/expressions.js';
-import { readTableName, sameTable, shown } from '../../tsql/names.js';
-import type { Parser } from '../../tsql/parser.js';
-import { COMPOUND_OPERATORS } from '../../tsql/statements/assignments.js';
-import { readTableDefinition } from '../../tsql/statements/table-syntax.js';
-import { convert } from '../../tsql/values/conversions.js';
-import { arithmetic } from '../../tsql/values/operators.js';
-import type { SqlType } from '../../tsql/values/types.js';
-import { NULL, type Value } from '../../tsql/values/value.js';
+import { reject } from '../../../tsql/errors.js';
+import { lowerValue } from '../../../tsql/expressions.js';
+import { readTableName, sameTable, shown } from '../../../tsql/names.js';
+import type { Parser } from '../../../tsql/parser.js';
+import { COMPOUND_OPERATORS } from '../../../tsql/statements/assignments.js';
+import { readTableDefinition } from '../../../tsql/statements/table-syntax.js';
+import { convert } from '../../../tsql/values/conversions.js';
+import { arithmetic } from '../../../tsql/values/operators.js';
+import type { SqlType } from '../../../tsql/values/types.js';
+import { NULL, type Value } from '../../../tsql/values/value.js';
 import { identityOf } from '../table-storage.js';
 import { ignored, inTurn, type Action, type Session } from './session.js';
 import { createTable } from './tables.js';

@@ -4,7 +4,7 @@ import type { TransformContext } from '../../../transform/context.js';
 import { fieldsFor, intoFields, labelsOf, underLabels } from '../../../transform/fields.js';
 import { byKeys, filtered, findColumn, namesOf, project, union, type Relation } from '../../../workspace/relation.js';
 import { anyNull } from '../../../workspace/sql.js';
-import type { Conversion } from '../../../workspace/tables/conversion.js';
+import type { Conversion } from '../../../table/conversion.js';
 import { mergeInRanges } from '../../journal/merge-in-ranges.js';
 import { FileKeys, ROW_NUMBER } from './file-keys.js';
 import { UnreadableFile } from '../limits.js';

@@ -1,12 +1,12 @@
 import { DuckDBTypeId, TIMESTAMP, TIMESTAMPTZ, VARCHAR } from '@duckdb/node-api';
 import { createReadStream } from 'node:fs';
 import { open, writeFile } from 'node:fs/promises';
-import { CALENDAR_REFUSAL, inModernCalendar, readLegacyCalendars } from '../../../delta/calendar.js';
+import { CALENDAR_REFUSAL, inModernCalendar, readLegacyCalendars } from '../../../delta/read/calendar.js';
 import { inDeltaTypes } from '../../../delta/storable.js';
 import { ContextualizerError, messageOf } from '../../../errors.js';
 import { findColumn, namesOf, numbered, type Column, type Relation } from '../../../workspace/relation.js';
 import { nameList, pathList, quoteName, readParquet } from '../../../workspace/sql.js';
-import { converted, type Conversion } from '../../../workspace/tables/conversion.js';
+import { converted, type Conversion } from '../../../table/conversion.js';
 import type { Workspace } from '../../../workspace/workspace.js';
 import type { FileTable } from '../file-table.js';
 import { MAX_COLUMNS, MAX_FILE_BYTES, TooManyColumns, UnreadableFile } from '../limits.js';

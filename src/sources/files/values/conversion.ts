@@ -1,7 +1,7 @@
 import { DuckDBTypeId, VARCHAR, type DuckDBType } from '@duckdb/node-api';
 import { findColumn, isNested, renamed, type Column, type Relation } from '../../../workspace/relation.js';
 import { quoteName, quoteText } from '../../../workspace/sql.js';
-import type { Conversion } from '../../../workspace/tables/conversion.js';
+import type { Conversion } from '../../../table/conversion.js';
 import type { Workspace } from '../../../workspace/workspace.js';
 import { shown, UnreadableFile } from '../limits.js';
 import { NO_MEMORY, type ReadingRules } from '../reading-rules.js';

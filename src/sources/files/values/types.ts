@@ -1,5 +1,5 @@
 import { DuckDBDecimalType, DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
-import { deltaType } from '../../../delta/schema.js';
+import { deltaType } from '../../../delta/log/schema.js';
 import { quoteText } from '../../../workspace/sql.js';
 
 const { TINYINT, SMALLINT, INTEGER, BIGINT, FLOAT, DOUBLE, DECIMAL, DATE, TIMESTAMP, TIMESTAMP_TZ } = DuckDBTypeId;

@@ -1,0 +1,39 @@
+import { loadReport } from '../../definition/report.js';
+import { UsageError } from '../../errors.js';
+import { runReport } from '../../reports/asset-report.js';
+import { figureText } from '../../reports/figures.js';
+import { reportColumns, reportCsv, reportHtml } from '../../reports/report-files.js';
+import type { Call } from '../call.js';
+
+export async function report({ runtime, output, operands, flags }: Call): Promise<number> {
+  const [name = '', ...morePairs] = operands;
+  if ([flags.csv, flags.html, output.isJson].filter(Boolean).length > 1)
+    throw new UsageError('Give one of --csv, --html and --json.');
+  const result = await runReport(runtime, loadReport(runtime, name), {
+    days: flags.days as string | undefined,
+    until: flags.until as string | undefined,
+    where: [...((flags.where ?? []) as string[]), ...morePairs],
+    withTotals: flags.html === true,
+  });
+  const { current, before, rows, notices } = result;
+  for (const notice of notices) runtime.log.info(notice);
+  if (flags.csv) await output.text(reportCsv(result));
+  else if (flags.html) await output.text(reportHtml(result));
+  else if (output.isJson) await output.records(rows);
+  else {
+    const measured = reportColumns(result).slice(result.columns.length);
+    const rounded = rows.map((row) => {
+      const figures = measured.map(({ name }) => [
+        name,
+        typeof row[name] === 'number' ? figureText(row[name]) : row[name],
+      ]);
+      return { ...row, ...Object.fromEntries(figures) } as object;
+    });
+    await output.say(`${current.from} to ${current.until}, against ${before.from} to ${before.until} (UTC)\n`);
+    await output.records(
+      rounded,
+      [...result.columns, ...measured].map((column) => column.name),
+    );
+  }
+  return 0;
+}

@@ -1,0 +1,85 @@
+/** The statement of `Table.countBy`, in plain T-SQL. */
+import { BIGINT, DATE, DuckDBTypeId } from '@duckdb/node-api';
+import { namesOf } from '../../../workspace/relation.js';
+import { queryColumn } from '../../../table/query-column.js';
+import type { Aggregation, Period } from '../../../table/table.js';
+import { declaredTypeFor, type SqlColumn } from '../../declared-type.js';
+import type { TableColumn } from '../catalog.js';
+import { bracket, literal } from './quoting.js';
+import { columnSql, exactGroup, exactText, isText, passes, readable } from './statements.js';
+
+interface Term {
+  value: string;
+  name: string;
+}
+
+export interface AggregationStatement {
+  /** What to select from the table `t`, and from which of its rows. */
+  list: string;
+  conditions: string[];
+  /** Groups the rows of that SELECT. */
+  around(select: string): string;
+  columns: SqlColumn[];
+}
+
+/** Tests on the table `t`. */
+export function withinPeriod(period: Period | undefined): string[] {
+  if (!period) return [];
+  const bound = (operator: string, time: string): string =>
+    `t.${bracket(period.column)} ${operator} CONVERT(datetime2(6), ${literal(time.replace('T', ' ').replace('Z', ''))})`;
+  return [bound('>=', period.from), bound('<', period.to)];
+}
+
+export function aggregationStatement(all: TableColumn[], aggregation: Aggregation): AggregationStatement {
+  const { by, period, perDay, where, filled, once, measures = [] } = aggregation;
+  const stored = (name: string): string => `t.${columnSql(queryColumn(all, name))}`;
+  const exactTerms = (names: string[], prefix: string): Term[] =>
+    names.flatMap((name, index) => {
+      const parts = exactGroup(stored(name), queryColumn(all, name));
+      return parts.map((value, part) => ({ value, name: `${prefix}${index}_${part}` }));
+    });
+
+  const grouped: SqlColumn[] = by.map((name) => queryColumn(all, name));
+  const groups = exactTerms(by, 'g');
+  if (period && perDay) {
+    groups.push({ value: dayInUtc(queryColumn(all, period.column)), name: `g${by.length}_0` });
+    grouped.push({ name: 'day', type: DATE });
+  }
+  const inputs = measures.map((measure, index) => {
+    const value = stored(measure.column);
+    const { typeId } = measure.type;
+    const typed = typeId === DuckDBTypeId.TIMESTAMP_TZ ? value : `CONVERT(${declaredTypeFor(measure.type)}, ${value})`;
+    return { value: isText(measure) ? exactText(value) : typed, name: `m${index}` };
+  });
+  const kept = [...groups, ...inputs, ...exactTerms(once?.identity ?? [], 'i')];
+  const answers = exactTerms(once?.answers ?? [], 'a');
+  const ordinal = `ROW_NUMBER() OVER (PARTITION BY ${namesOf([...kept, ...answers]).join(', ')} ORDER BY (SELECT NULL)) AS ordinal`;
+  const eachOnce = (select: string): string =>
+    `SELECT DISTINCT ${[...namesOf(kept), ...(answers.length > 0 ? [ordinal] : [])].join(', ')} FROM (${select}) AS o`;
+  const results = [
+    ...grouped.map((column, index) => readable(`g${index}_0`, column)),
+    'COUNT_BIG(*)',
+    ...measures.map((measure, index) => readable(`${measure.kind.toUpperCase()}(m${index})`, measure)),
+  ];
+
+  return {
+    list: [...kept, ...answers].map(({ value, name }) => `${value} AS ${name}`).join(', '),
+    conditions: [...withinPeriod(period), passes(all, where), ...(filled ? [`${stored(filled)} IS NOT NULL`] : [])],
+    around: (select) =>
+      `SELECT ${results.join(', ')} FROM (${once ? eachOnce(select) : select}) AS g GROUP BY ${namesOf(groups).join(', ')}`,
+    columns: [
+      ...grouped.map((column, index) => ({ ...column, name: `group${index}` })),
+      { name: 'row_count', type: BIGINT },
+      ...measures.map(({ type, column }, index) => ({
+        name: `measure${index}`,
+        type,
+        declaredType: queryColumn(all, column).declaredType,
+      })),
+    ],
+  };
+}
+
+function dayInUtc({ name, type }: SqlColumn): string {
+  const value = `t.${bracket(name)}`;
+  return `CONVERT(date, ${type.typeId === DuckDBTypeId.TIMESTAMP_TZ ? `SWITCHOFFSET(${value}, '+00:00')` : value})`;
+}

@@ -1,0 +1,88 @@
+import { MANY_COLUMNS } from '../../../workspace/budget.js';
+import { unusedName, type Relation } from '../../../workspace/relation.js';
+import { COMPACT } from '../../../workspace/row-files.js';
+import { pathList, quoteText } from '../../../workspace/sql.js';
+import type { Workspace } from '../../../workspace/workspace.js';
+import type { WrittenFile } from './statistics.js';
+
+/** Small enough that a change to a few keys rewrites little. */
+export const ROWS_PER_FILE = 200_000;
+const ROW_GROUPS_PER_FILE = 2;
+/**
+ * Each thread holds a decoded row group in memory, and copies while it encodes, so long rows end a row group early: at an
+ * eighth of a thread's share of memory, but within 8 and 32 MiB.
+ */
+const MEMORY_PER_THREAD = `parse_formatted_bytes(current_setting('memory_limit')) // current_setting('threads')`;
+const ROW_GROUP_BYTES = `(least(greatest(${MEMORY_PER_THREAD} // 8, ${8 * 2 ** 20}), ${32 * 2 ** 20})::BIGINT)`;
+/** DuckDB takes this many rows at a time, so it does not split fewer into row groups. */
+const ROWS_PER_CHUNK = 2048;
+
+/** The writer holds a row group and a dictionary of each column in memory, so with more columns both shrink. */
+const COLUMNS_AT_FULL_SIZE = 64;
+/** Building dictionaries takes up to a fifth of the time to write. Change files are seldom read, so they get small ones. */
+const DICTIONARY_ENTRIES = { data: 2 ** 14, changes: 2 ** 10 };
+
+export type Codec = 'snappy' | 'zstd';
+
+export interface ParquetFile extends WrittenFile {
+  /** Only for a file that has several. */
+  rowGroups?: { count: number; mostRows: number };
+}
+
+/** How many rows like those of these files fill one. */
+export function rowsPerFile(files: ParquetFile[]): number {
+  const mostRows = files.reduce((most, { rowGroups }) => Math.max(most, rowGroups?.mostRows ?? 0), 0);
+  return Math.min(ROWS_PER_FILE, ROW_GROUPS_PER_FILE * mostRows || Infinity);
+}
+
+/** Writes a query's rows, in any order, as local Parquet files whose row groups fit in memory. No file is empty. */
+export class ParquetWriter {
+  private readonly options: string[];
+
+  constructor(
+    private readonly workspace: Workspace,
+    columnCount: number,
+    { isChangeData, fieldIds, codec }: { isChangeData: boolean; fieldIds: string | undefined; codec?: Codec },
+  ) {
+    const scaled = (size: number): number => Math.floor(size * Math.min(1, COLUMNS_AT_FULL_SIZE / columnCount));
+    const entries = scaled(DICTIONARY_ENTRIES[isChangeData ? 'changes' : 'data']);
+    this.options = [
+      'FORMAT parquet, WRITE_BLOOM_FILTER false, RETURN_STATS',
+      `ROW_GROUP_SIZE ${scaled(ROWS_PER_FILE / ROW_GROUPS_PER_FILE)}, ROW_GROUP_SIZE_BYTES ${ROW_GROUP_BYTES}`,
+      `DICTIONARY_SIZE_LIMIT ${columnCount > MANY_COLUMNS ? 0 : entries}`,
+      ...(codec === 'zstd' ? [COMPACT] : []),
+      ...(fieldIds ? [`FIELD_IDS ${fieldIds}`] : []),
+    ];
+  }
+
+  /** Writes as many files as the rows fill. */
+  writeFiles(query: string, folder: string, perThread: boolean): Promise<ParquetFile[]> {
+    return this.copy(query, folder, [`ROW_GROUPS_PER_FILE ${ROW_GROUPS_PER_FILE}, PER_THREAD_OUTPUT ${perThread}`]);
+  }
+
+  /** Writes a file for each group of rows. `group` is SQL for the number of that of the row `k`. */
+  writeGroups(rows: Relation, group: string, folder: string): Promise<ParquetFile[]> {
+    const name = unusedName(rows.columns, 'file_number');
+    return this.copy(`SELECT *, ${group} AS ${name} FROM ${rows.sql} k`, folder, [`PARTITION_BY ${name}`]);
+  }
+
+  private async copy(query: string, path: string, moreOptions: string[]): Promise<ParquetFile[]> {
+    const { workspace } = this;
+    const statement = `COPY (${query}) TO ${quoteText(path)} (${[...this.options, ...moreOptions].join(', ')})`;
+    // DuckDB limits row groups in bytes only while it need not keep the order of rows.
+    const written = await workspace.engine.inAnyOrder(() => workspace.rows<WrittenFile>(statement));
+    const rowGroups = await this.rowGroupsOf(written.filter((file) => Number(file.count) > ROWS_PER_CHUNK));
+    return written
+      .filter((file) => file.count !== '0')
+      .map((file) => ({ ...file, rowGroups: rowGroups.get(file.filename) }));
+  }
+
+  private async rowGroupsOf(files: WrittenFile[]): Promise<Map<string, ParquetFile['rowGroups']>> {
+    if (files.length === 0) return new Map();
+    const footers = await this.workspace.rows<{ path: string; count: number; mostRows: number }>(
+      `SELECT file_name AS path, max(row_group_id)::INTEGER + 1 AS count, max(row_group_num_rows)::INTEGER AS "mostRows"
+       FROM parquet_metadata(${pathList(files.map((file) => file.filename))}) GROUP BY 1 HAVING max(row_group_id) > 0`,
+    );
+    return new Map(footers.map(({ path, ...rowGroups }) => [path, rowGroups]));
+  }
+}

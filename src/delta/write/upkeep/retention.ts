@@ -1,0 +1,29 @@
+import { ContextualizerError } from '../../../errors.js';
+import type { Metadata } from '../../log/actions.js';
+
+export const HOUR_MS = 3_600_000;
+
+const UNIT_MS: Record<string, number> = {
+  second: 1000,
+  minute: 60_000,
+  hour: HOUR_MS,
+  day: 24 * HOUR_MS,
+  week: 168 * HOUR_MS,
+};
+
+export const RETENTION = {
+  files: { property: 'delta.deletedFileRetentionDuration', fallback: '7 days' },
+  log: { property: 'delta.logRetentionDuration', fallback: '30 days' },
+};
+
+/** How long the table keeps removed files, or its log. */
+export function retentionMs({ configuration }: Metadata, kind: keyof typeof RETENTION): number {
+  const { property, fallback } = RETENTION[kind];
+  const text = configuration?.[property] ?? fallback;
+  const parts = [...text.toLowerCase().matchAll(/(\d+)\s*([a-z]+?)s?\b/g)];
+  const total = parts.reduce((sum, [, count, unit = '']) => sum + Number(count) * (UNIT_MS[unit] ?? NaN), 0);
+  if (parts.length > 0 && total >= 0) return total;
+  throw new ContextualizerError(
+    `The table's ${property} is ${text}, which cannot be read. Write it like "interval 7 days".`,
+  );
+}

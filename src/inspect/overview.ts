@@ -1,0 +1,66 @@
+/** What the page shows of each pipeline. A part that cannot be read gives its error, and the rest still appears. */
+import { loadLineage } from '../definition/lineage/lineage.js';
+import { loadPipelines } from '../definition/load.js';
+import type { Pipeline } from '../definition/pipeline.js';
+import { messageOf } from '../errors.js';
+import type { RecordedRun } from '../pass/report.js';
+import { runHistoryOf, withSession } from '../pass/session.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { assetHealth, type Health } from '../reports/health.js';
+import type { PeriodChoice } from '../reports/periods.js';
+import { inFileOrder, pipelineStatus, statusOfBadFile, statusReader, type PipelineStatus } from './status.js';
+import { summarizeMatches, type MatchSummary } from '../review/unmatched.js';
+
+const RUNS_SHOWN = 50;
+
+export interface PipelineOverview extends PipelineStatus, Omit<MatchSummary, 'unmatched'> {
+  key: string[];
+}
+
+export interface PipelineDetails extends PipelineOverview {
+  /** The passes that wrote or failed, newest first. */
+  runs: RecordedRun[];
+  /** Only for a pipeline that has a report of its own. */
+  health?: Health | { error: string };
+}
+
+const NOTHING_READ = { key: [], lookups: [], unmatchedCount: 0 };
+
+export async function allOverviews(runtime: Runtime): Promise<PipelineOverview[]> {
+  const { lineage, named, problems } = await loadLineage(runtime);
+  const statusOf = statusReader(runtime, lineage);
+  const overviews: PipelineOverview[] = problems.map((problem) => ({ ...statusOfBadFile(problem), ...NOTHING_READ }));
+  for (const pipeline of inFileOrder(named))
+    overviews.push(await overviewOf(runtime, pipeline, await statusOf(pipeline)));
+  return overviews;
+}
+
+export async function pipelineDetails(runtime: Runtime, name: string, period: PeriodChoice): Promise<PipelineDetails> {
+  const { pipelines, problems } = await loadPipelines(runtime, [name]);
+  if (problems[0]) return { ...statusOfBadFile(problems[0]), ...NOTHING_READ, runs: [] };
+  const pipeline = pipelines[0] as Pipeline;
+  const status = await pipelineStatus(runtime, pipeline);
+  const details: PipelineDetails = { ...(await overviewOf(runtime, pipeline, status)), runs: [] };
+  await withSession(runtime, pipeline, async (session) => {
+    details.runs = await runHistoryOf(session).recent(RUNS_SHOWN);
+    if (pipeline.report)
+      details.health = await assetHealth(session, period).catch((error: unknown) => ({
+        error: textOf(runtime, error),
+      }));
+  }).catch((error: unknown) => (details.error ??= textOf(runtime, error)));
+  return details;
+}
+
+async function overviewOf(runtime: Runtime, pipeline: Pipeline, status: PipelineStatus): Promise<PipelineOverview> {
+  const overview = { ...status, ...NOTHING_READ, key: pipeline.key };
+  try {
+    const { lookups, unmatchedCount } = await withSession(runtime, pipeline, (session) => summarizeMatches(session, 0));
+    return { ...overview, lookups, unmatchedCount };
+  } catch (error) {
+    return { ...overview, error: overview.error ?? textOf(runtime, error) };
+  }
+}
+
+function textOf(runtime: Runtime, error: unknown): string {
+  return runtime.redact(messageOf(error));
+}

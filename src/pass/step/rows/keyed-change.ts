@@ -1,0 +1,138 @@
+import { keyId } from '../../../state/values-text.js';
+import { rowsWithoutKey, type InvalidRows } from '../../../transform/invalid-rows.js';
+import { ADDS_ROW } from '../../../transform/key-events.js';
+import { netChanges, type KeyChanges, type StaleRows } from '../../../transform/net.js';
+import { byKeys, filtered, type Relation } from '../../../workspace/relation.js';
+import type { Counts } from '../../../table/table.js';
+import type { StepContext } from '../../open-target.js';
+import { addCounts, NO_ROWS } from '../../report.js';
+import { admit, notePassedOver, type Stages } from '../stages.js';
+import type { ChangeTimes, Shard, ShardWriter } from './change.js';
+import { batchOf, needsSingleCommits } from '../commit-batch.js';
+import { findContenders, findSourceRows } from './source-rows.js';
+
+export interface KeyedRequest {
+  changes: Relation;
+  staleRows: StaleRows | undefined;
+  version: number;
+  isReplay: boolean;
+  /** The feed, if each of its commits is to be kept. */
+  batched?: Relation;
+}
+
+/** Applies change rows by key, and repairs the rows whose answers have changed. */
+export async function keyedShard(context: StepContext, stages: Stages, request: KeyedRequest): Promise<Shard> {
+  const { pipeline, workspace } = context;
+  const { transform, bound } = stages;
+  const { keyed, lookups } = transform;
+  const { changes, version, batched } = request;
+  const keyless = await keylessRowsIfTouched(context, stages, changes, version);
+  const net = await netByKey(context, stages, request);
+  await noteOtherSpellings(context, stages, net, version);
+  if (!batched) await notePassedOver(context, stages, filtered(changes, ADDS_ROW), net.after.rows);
+  lookups.retract(net.before);
+  const batch = batched && (await batchOf(context, stages, changes, batched));
+  const admitted = await admit(context, stages, await transform.compute(net.after));
+  const { hiddenRowEntries, repairedKeys } = net;
+  const hasSourceChanges = net.touchedCount > 0;
+  const wanted = keyed.wanted(net.after.rows);
+  const mayLeaveQuarantine = pipeline.onInvalid === 'quarantine' && hiddenRowEntries !== undefined;
+  return {
+    ...admitted,
+    unmatched: batch?.unmatched ?? admitted.unmatched,
+    keyless,
+    batch,
+    keys: bound.storableKeys(net.keys),
+    keyCount: net.keyCount,
+    hasSourceChanges,
+    repairs: repairedKeys && bound.storableKeys(repairedKeys),
+    repaired: repairedKeys
+      ? await workspace.count(hasSourceChanges ? byKeys(wanted, 'SEMI', repairedKeys) : wanted)
+      : 0,
+    repairsKeepRows:
+      lookups.repairKeepsRowCounts && admitted.invalid.rowCount === 0 && !mayLeaveQuarantine && !keyed.changesWithTime,
+    staleEntries:
+      hiddenRowEntries && filtered(hiddenRowEntries, `key_id IN (SELECT ${keyId(keyed.key)} FROM ${net.keys.sql})`),
+  };
+}
+
+export function keyedWriter({ writer }: Stages, { sourceMs, graphMs }: ChangeTimes): ShardWriter {
+  /** A repair's updates count as `repaired`. It is quicker if no key gains or loses a row, since then nothing is compared. */
+  async function writeRepairs(
+    { rows, hasSourceChanges, repairsKeepRows }: Shard,
+    repairs: Relation,
+  ): Promise<Partial<Counts>> {
+    const repairedRows = hasSourceChanges ? byKeys(rows, 'SEMI', repairs) : rows;
+    if (repairsKeepRows) {
+      await writer.replace(repairedRows, repairs, graphMs);
+      return {};
+    }
+    const { inserted, deleted } = await writer.merge(repairedRows, repairs, graphMs);
+    return { inserted, deleted };
+  }
+
+  return {
+    async add(shard) {
+      const { rows, keys, repairs, batch, adoptDraft } = shard;
+      if (adoptDraft) return adoptDraft();
+      if (batch && writer.mergeCommits) return writer.mergeCommits(batch);
+      const counts = { ...NO_ROWS };
+      if (repairs) addCounts(counts, await writeRepairs(shard, repairs));
+      const others = (all: Relation): Relation => (repairs ? byKeys(all, 'ANTI', repairs) : all);
+      if (keys && shard.hasSourceChanges) addCounts(counts, await writer.merge(others(rows), others(keys), sourceMs));
+      return counts;
+    },
+  };
+}
+
+/** Rows without a key cannot be told apart, so a change to one of them has them all read again. */
+async function keylessRowsIfTouched(
+  context: StepContext,
+  { transform: { keyed }, invalidRows }: Stages,
+  changes: Relation,
+  version: number,
+): Promise<InvalidRows | undefined> {
+  if (!(await keyed.lacksAnyKey(changes))) return undefined;
+  const rows = await findSourceRows(context, keyed, { version, pick: (all) => keyed.withoutKey(all) });
+  return rowsWithoutKey(invalidRows, keyed, rows);
+}
+
+/** A new key that the target holds already may be another spelling of a key that the source still has. */
+async function noteOtherSpellings(
+  context: StepContext,
+  { transform: { keyed }, bound, spellings }: Stages,
+  net: KeyChanges,
+  version: number,
+): Promise<void> {
+  if (!spellings) return;
+  const newKeys = byKeys(keyed.keysOf(net.after.rows), 'ANTI', keyed.keysOf(net.before));
+  const held = await context.workspace.stored(await bound.heldKeys(newKeys));
+  if (held.rowCount === 0) return;
+  await spellings.require(
+    await findSourceRows(context, keyed, { version, pick: (all) => spellings.alike(keyed.contenders(all), held) }),
+  );
+}
+
+async function netByKey(
+  context: StepContext,
+  stages: Stages,
+  { changes, staleRows, version, isReplay, batched }: KeyedRequest,
+): Promise<KeyChanges> {
+  const { workspace, state, position } = context;
+  const { keyed } = stages.transform;
+  return netChanges(workspace, keyed, {
+    changes,
+    staleRows,
+    versionBefore: position?.version,
+    versionAfter: version,
+    isReplay,
+    isPartial: position?.partial ?? true,
+    heldKeys: (keys) => stages.bound.heldKeys(keys),
+    hiddenRowEntries: async (keys) =>
+      position?.hasKeysWithHiddenRows ? state.keysWithHiddenRows.read({}, await state.idsOf(keys)) : undefined,
+    async winnersAt(at, keys) {
+      if (batched) throw needsSingleCommits('a key has several source rows');
+      return keyed.winners(await findContenders(context, keyed, at, keys), at !== version);
+    },
+  });
+}

@@ -1,0 +1,69 @@
+import { ContextualizerError } from '../../errors.js';
+import type { Work } from '../../targets/modes/steps.js';
+import { findUnknownChange, intoChangeRows } from '../../transform/change-rows.js';
+import type { StaleRows } from '../../transform/net.js';
+import type { Relation } from '../../workspace/relation.js';
+import type { StepContext } from '../open-target.js';
+import { ChangeShards } from './shards/change-shards.js';
+import { snapshotShards } from './shards/snapshot-shards.js';
+import { streamedIfPossible } from './shards/streamed-load.js';
+import { bindStages } from './stages.js';
+import { changeTimes, singleShard, type Change, type Shard, type ShardSequence } from './rows/change.js';
+import { requireBatchable } from './commit-batch.js';
+import { insertsShard, insertsWriter } from './rows/inserts-change.js';
+import { keyedShard, keyedWriter } from './rows/keyed-change.js';
+import { startLoad } from './rows/loader.js';
+import { isReplay, type ChangeInput, type SourceInput } from './read.js';
+import { findStaleRows } from './rows/stale-rows.js';
+
+/** Takes a step's source rows through the pipeline. */
+export async function transformRows(context: StepContext, step: Work, input: SourceInput): Promise<Change> {
+  const { end, published } = input;
+  const times = await changeTimes(context, end.version);
+  const common = { end, jobId: published?.job.id };
+  if ('parts' in input) {
+    const stages = await bindStages(context, end.columns, true);
+    const shards = await snapshotShards(context, stages, await streamedIfPossible(context, stages, input));
+    const load = {
+      isOneShard: shards.only !== undefined,
+      replaces: step.action === 'load' && step.replaces,
+      atMs: end.version === context.position?.version ? times.graphMs : times.sourceMs,
+      limits: input.limits,
+    };
+    return { ...common, kind: 'snapshot', stages, shards, startWriting: () => startLoad(context, stages, load) };
+  }
+
+  const { stages } = input;
+  const shards = await changeShards(context, step, input);
+  return context.mode.reads === 'inserts'
+    ? { ...common, kind: 'inserts', stages, shards, startWriting: async () => insertsWriter(stages, times.sourceMs) }
+    : { ...common, kind: 'keys', stages, shards, startWriting: async () => keyedWriter(stages, times) };
+}
+
+async function changeShards(context: StepContext, step: Work, input: ChangeInput): Promise<ShardSequence> {
+  const { mode, position } = context;
+  const { end, stages, changeParts } = input;
+  const { version } = end;
+  const shardOf = async (changes: Relation, staleRows?: StaleRows, batched?: Relation): Promise<Shard> => {
+    if (changeParts.length > 0) await requireKnownChanges(context, changes);
+    if (mode.reads === 'inserts') return insertsShard(context, stages, changes);
+    return keyedShard(context, stages, { changes, staleRows, version, isReplay: isReplay(step, position), batched });
+  };
+  if (input.shardCount > 1) return new ChangeShards(context, input, shardOf).sequence();
+
+  const feed = await changeParts[0]?.read();
+  const changes = intoChangeRows(feed, stages.transform.keyed.fields);
+  const batched = step.action === 'apply' && step.keepsEachCommit ? feed : undefined;
+  if (batched) await requireBatchable(context, stages, changes);
+  const staleRows = stages.transform.lookups.needsRepair ? await findStaleRows(context, stages, version) : undefined;
+  return singleShard(await shardOf(changes, staleRows, batched));
+}
+
+async function requireKnownChanges({ workspace, source }: StepContext, changes: Relation): Promise<void> {
+  const unknown = await findUnknownChange(workspace, changes);
+  if (unknown)
+    throw new ContextualizerError(
+      `Version ${unknown.version} of ${source.url} has the change type ${unknown.type}, which Delta does not define.`,
+      { isUnreadableVersion: true },
+    );
+}

@@ -1,0 +1,131 @@
+import { setImmediate } from 'node:timers/promises';
+import type { Pipeline } from '../definition/pipeline.js';
+import { withSession, type Session } from '../pass/session.js';
+import type { Runtime } from '../runtime/runtime.js';
+import { NO_ANSWER } from '../transform/lookups/graph-answers.js';
+import { quoteText } from '../workspace/sql.js';
+import { answeredValues } from './count-answers.js';
+import { byColumn, lookupsNamed, readLookupValues, type Input, type LookupValues } from '../pass/lookup-values.js';
+import { Suggester, type Suggestion } from './suggester.js';
+
+/** After this many values, a server gets the chance to answer other requests. */
+const VALUES_PER_TURN = 2000;
+
+export interface UnmatchedValue {
+  lookup: string;
+  input: Input;
+  rows: number;
+  suggestions: Suggestion[];
+  /** What it has been accepted as. Either no pass has run since, or the graph has lost that name. */
+  accepted?: Input;
+}
+
+export interface UnmatchedFilter {
+  lookup?: string;
+  /** Text that the value holds, in any letter case. */
+  search?: string;
+  /** Leaves out the values whose accepted decision only waits for a pass. */
+  open?: boolean;
+  offset?: number;
+  limit?: number;
+}
+
+export interface UnmatchedPage {
+  /** How many values pass the filter on all pages, and how many rows have them. */
+  total: number;
+  rows: number;
+  values: UnmatchedValue[];
+}
+
+export interface MatchSummary {
+  lookups: { lookup: string; rows: number; matchedRows: number }[];
+  unmatched: UnmatchedValue[];
+  /** With a limit, there may be more than are listed. */
+  unmatchedCount: number;
+}
+
+/** Input values with no answer at the last pass, by rows affected. */
+export async function listUnmatched(runtime: Runtime, pipeline: Pipeline): Promise<UnmatchedValue[]> {
+  return (await pageOfUnmatched(runtime, pipeline)).values;
+}
+
+/** Some of `listUnmatched`. Suggestions are worked out only for those, and are the same on any page. */
+export function pageOfUnmatched(
+  runtime: Runtime,
+  pipeline: Pipeline,
+  filter: UnmatchedFilter = {},
+): Promise<UnmatchedPage> {
+  return withSession(runtime, pipeline, async (session) =>
+    findUnmatched(session, await readLookupValues(session), filter),
+  );
+}
+
+export async function summarizeMatches(session: Session, limit?: number): Promise<MatchSummary> {
+  const all = await readLookupValues(session);
+  const lookups = [];
+  for (const { definition, values } of all) {
+    const counts = await session.workspace.row<{ rows: number; matchedRows: number }>(
+      `SELECT coalesce(sum(row_count), 0)::DOUBLE AS "rows",
+         coalesce(sum(row_count) FILTER (answer <> ${NO_ANSWER}), 0)::DOUBLE AS "matchedRows" FROM ${values}`,
+    );
+    lookups.push({ lookup: definition.name, ...counts });
+  }
+  const { values, total } = await findUnmatched(session, all, { limit });
+  return { lookups, unmatched: values, unmatchedCount: total };
+}
+
+export async function findUnmatched(
+  session: Session,
+  all: LookupValues[],
+  { offset = 0, limit, ...filter }: UnmatchedFilter,
+): Promise<UnmatchedPage> {
+  const { workspace, runtime } = session;
+  const lookups = lookupsNamed(all, filter.lookup);
+  if (lookups.length === 0) return { total: 0, rows: 0, values: [] };
+  const missed = await missedValues(session, lookups, filter);
+  const counts = await workspace.row<{ total: number; rows: number }>(
+    `SELECT count(*)::DOUBLE AS total, coalesce(sum(row_count), 0)::DOUBLE AS "rows" FROM ${missed}`,
+  );
+  const page = await workspace.rows<{ lookup_at: number; input: string; row_count: string; stands_for: string | null }>(
+    `FROM ${missed} ORDER BY row_count DESC, lookup_at, input LIMIT ${BigInt(limit ?? counts.total)} OFFSET ${BigInt(offset)}`,
+  );
+
+  const decisions = page.length > 0 ? await session.decisions.list() : [];
+  const suggesters: Suggester[] = [];
+  const values: UnmatchedValue[] = [];
+  for (const { lookup_at: at, input, row_count, stands_for } of page) {
+    const lookup = lookups[at] as LookupValues;
+    const { name, input: columns } = lookup.definition;
+    const parts = JSON.parse(input) as (string | null)[];
+    const suggestions = parts.every((part) => part !== null)
+      ? (suggesters[at] ??= await Suggester.open(session, lookup, decisions)).suggest(parts)
+      : [];
+    const accepted = stands_for !== null && { accepted: byColumn(columns, JSON.parse(stands_for) as string[]) };
+    values.push({ lookup: name, input: byColumn(columns, parts), rows: Number(row_count), suggestions, ...accepted });
+    if (values.length % VALUES_PER_TURN > 0) continue;
+    runtime.log.progress(`Suggestions for ${values.length} of ${page.length} values`);
+    await setImmediate();
+  }
+  return { ...counts, values };
+}
+
+/** SQL for the values that pass the filter. `lookup_at` is a position in `lookups`. */
+async function missedValues(
+  session: Session,
+  lookups: LookupValues[],
+  { search, open }: UnmatchedFilter,
+): Promise<string> {
+  const text = `array_to_string(input ->> '$[*]', ' ')`;
+  const isWanted = search ? `contains(lower(${text}), lower(${quoteText(search)}))` : 'true';
+  const queries = [];
+  for (const [at, { definition, values }] of lookups.entries()) {
+    const accepted = await session.decisions.accepted(definition.name);
+    const missed = `(SELECT ${at} AS lookup_at, input, row_count, stands_for
+      FROM ${values} LEFT JOIN ${accepted?.sql ?? `(SELECT '' AS input, '' AS stands_for)`} USING (input)
+      WHERE answer = ${NO_ANSWER} AND ${isWanted})`;
+    const standIns = `SELECT stands_for FROM ${missed} WHERE stands_for IS NOT NULL`;
+    const settled = open && accepted && (await answeredValues(session, definition, standIns));
+    queries.push(settled ? `FROM ${missed} ANTI JOIN ${settled} ON value = stands_for` : `FROM ${missed}`);
+  }
+  return `(${queries.join(' UNION ALL ')})`;
+}

@@ -1,0 +1,170 @@
+import type { Column, Relation } from '../workspace/relation.js';
+import type { Conversion } from './conversion.js';
+
+/** Equality tests on columns, joined by AND. */
+export type Filter = Record<string, string | number>;
+
+/** The characters beyond ASCII that an encoding holds, by the bytes that each takes. */
+export interface CodePage {
+  oneByte: string;
+  twoBytes: string;
+}
+
+/** A column of a table, and what it can hold exactly. */
+export interface StoredColumn extends Column {
+  /** As its database or Delta spells it, such as `nvarchar(50)`. */
+  declaredType: string;
+  nullable: boolean;
+  /** Identity, computed and graph columns, which cannot be written. */
+  generated: boolean;
+  /** In UTF-16 units for text, and bytes for binary. */
+  maxLength?: number;
+  /** Set for `char` and `varchar`, whose `maxLength` counts bytes in this encoding. */
+  charset?: 'utf8' | CodePage;
+  /** The database fills it when a row gives no value. */
+  hasDefault?: boolean;
+  /** Digits kept after the second. */
+  fractionDigits?: number;
+  /** Bounds, as DuckDB text, where they are narrower than those of `type` or than the years 1 to 9999. */
+  range?: [string, string];
+  /** Holds NaN, infinities and any year, as a Delta column does. */
+  unbounded?: boolean;
+  /** Delta reads an empty partition value as NULL. */
+  isPartition?: boolean;
+}
+
+/** Something that a table demands of every row, and that its writers must check themselves. */
+export interface RowRule {
+  columns: string[];
+  reason: string;
+  /** SQL that is true of a row that breaks the rule, given the SQL for each of `columns`. */
+  isBroken(valueOf: (column: string) => string): string;
+}
+
+export interface Counts {
+  inserted: number;
+  updated: number;
+  deleted: number;
+}
+
+/** Keeps the rows whose time column is at or after `from` and before `to`, both ISO 8601 in UTC. */
+export interface Period {
+  column: string;
+  from: string;
+  to: string;
+}
+
+export interface Selection {
+  columns: string[];
+  /** With `newest`, older rows than that many may be left out. */
+  period?: Period & { newest?: number };
+  where?: Filter;
+  /** Keeps the rows that equal one of these distinct rows, in its columns. */
+  matching?: Relation;
+}
+
+/** `type` is that of the result. */
+export interface Measure extends Column {
+  kind: 'sum' | 'min' | 'max';
+  column: string;
+}
+
+/** Tells which rows are copies of one source row, each with another of its answers. */
+export interface Copies {
+  /** Rows that agree in these columns, in their group and in what is measured count as one. */
+  identity: string[];
+  /** Where source rows can be alike: rows that agree in these columns too come from different ones, and all count. */
+  answers?: string[];
+}
+
+export interface Aggregation {
+  by: string[];
+  period?: Period;
+  /** Adds a last group: the day, in UTC, of the period's column. */
+  perDay?: boolean;
+  /** Keeps the rows in which this column is not NULL. */
+  filled?: string;
+  /** Counts and measures each source row once in a group. */
+  once?: Copies;
+  /** Keeps the rows that equal one of these distinct rows. */
+  matching?: Relation;
+  where?: Filter;
+  measures?: Measure[];
+}
+
+export type Right = 'SELECT' | 'INSERT' | 'UPDATE' | 'DELETE' | 'ALTER';
+
+export interface Update {
+  key: string[];
+  rows: Relation;
+  where: Filter;
+  /** The stored rows that it must touch. */
+  replaced: Relation;
+}
+
+export interface ManyWrites {
+  /** Each write has a range of keys to itself. */
+  byKeyRanges: boolean;
+}
+
+/**
+ * Stored rows that take a difference, in a database or in Delta.
+ *
+ * Rows go in and out as workspace relations, whose columns are flat, bear the table's column names, and hold only
+ * values that fit, in their canonical form. Comparisons are exact, whatever the collation: case, accents and trailing spaces count.
+ * NULL equals NULL, and a key may have several rows.
+ */
+export interface Table {
+  /** The workspace scans it, and so searches any column as quickly as it would the source's files. */
+  readonly isLocal: boolean;
+  /** Undefined if the table does not exist. */
+  describe(): Promise<StoredColumn[] | undefined>;
+  rules?(): RowRule[];
+  /** The columns that `create` or `addColumns` would make. Refuses a key that the database cannot index. */
+  plan(columns: Column[], key: string[]): StoredColumn[];
+  /** Also makes a missing schema, and an index on `key`. Columns outside `key` are nullable. */
+  create(columns: Column[], key: string[]): Promise<void>;
+  addColumns(columns: Column[]): Promise<void>;
+  /** Changes a column to the type that `plan` gives. */
+  widenColumn(column: Column, key: string[]): Promise<void>;
+  /** Changes columns to the types that `plan` gives, with their values. Call it before rows are written in the transaction. */
+  convertColumns(conversions: Conversion[], key: string[]): Promise<void>;
+  /** Copies rows into the workspace. */
+  read(selection: Selection): Promise<Relation>;
+  /**
+   * As `read`, without a copy, so the rows last only until the next write. Those with other keys than `near` may be left
+   * out. Undefined if that would need too many files at once.
+   */
+  view?(selection: Pick<Selection, 'columns' | 'where'>, near?: Relation): Promise<Relation | undefined>;
+  /** NaN if that is not known at little cost. */
+  countRows?(): Promise<number>;
+  /** Groups in the database. The result has the `by` columns as `group0`…, a BIGINT `row_count`, and the measures as `measure0`… */
+  countBy(aggregation: Aggregation): Promise<Relation>;
+  insert(rows: Relation): Promise<number>;
+  /** Whether `insert` takes any number of rows in the same memory. */
+  streamsInserts?(): boolean;
+  /**
+   * Makes `rows` the only rows of the distinct `keys`, or of the whole table. `keys` includes every key of `rows`.
+   * A key whose rows are already right is not written. A key with one row before and after is updated in place, so
+   * that it keeps its other columns. A changed key that goes from n to m rows counts min(n, m) as updated, and the
+   * difference as inserted or deleted.
+   */
+  merge(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts>;
+  /** As `merge`, for keys that have no NULL and are known to differ: they may be written without a look at the old rows. */
+  replace(key: string[], rows: Relation, keys: Relation): Promise<void>;
+  /** In the rows that pass the filter, sets the columns outside `key` as the one row with their key has them. */
+  update(key: string[], rows: Relation, where?: Filter): Promise<void>;
+  /** As `update` and then `insert`, in one call to the database. */
+  updateThenInsert(update: Update, inserts: Relation): Promise<void>;
+  /** A hint that this transaction takes many large writes, which have no key in common. */
+  expectManyWrites?(how: ManyWrites): Promise<void>;
+  /** Does what was put off: by that hint, or because rows had to wait for others. Fails if some still break a constraint. */
+  finishWrites?(): Promise<void>;
+  /** The GRANT statements that the user needs to have these rights, or to create the table if it is missing. */
+  missingRights?(wanted: Right[]): Promise<string[]>;
+  /** The statement that makes an index for a search by these columns, if the table lacks one. */
+  missingIndex?(columns: string[]): Promise<string | undefined>;
+  isEmpty(): Promise<boolean>;
+  /** Deletes every row, and returns their number. */
+  clear(): Promise<number>;
+}
