@@ -1,7 +1,20 @@
 import type { ReadingOptions } from '../../definition/sources/files.js';
+import type { Relation } from '../../workspace/relation.js';
 import type { KnownColumn, Memory } from './reading-rules.js';
 import type { ColumnPlan } from './values/column-plan.js';
-import type { TypedRows } from './values/typed-rows.js';
+
+/** CSV with the fields `f0`, `f1`…, and SQL for the value of each column. */
+export interface RowText {
+  delimiter: string;
+  width: number;
+  /** `""` is an empty text, and not NULL. */
+  hasEmptyTexts: boolean;
+  values: string[];
+}
+
+/** Columns named `c0`, `c1`…, or the lines of a small table, which can be read in one statement with others like it. */
+export type TypedRows = Relation | HeldRows;
+export type HeldRows = RowText & { lines: string[] };
 
 /** The rows of a file, or of a member of an archive. */
 export interface FileTable {

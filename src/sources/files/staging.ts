@@ -10,17 +10,10 @@ import {
 } from '../../workspace/relation.js';
 import { converted, type Conversion } from '../../table/conversion.js';
 import type { Workspace } from '../../workspace/workspace.js';
+import type { HeldRows, TypedRows } from './file-table.js';
 import type { ReadingRules } from './reading-rules.js';
 import { conversionOf } from './values/conversion.js';
-import {
-  joined,
-  numberedColumns,
-  relationOf,
-  withField,
-  type HeldRows,
-  type JoinedRows,
-  type TypedRows,
-} from './values/typed-rows.js';
+import { joined, numberedColumns, relationOf, withField, type JoinedRows } from './values/typed-rows.js';
 
 /** Numbers the tables, so that a later one can win a key. */
 export const POSITION: Column = { name: 'table_position', type: INTEGER };

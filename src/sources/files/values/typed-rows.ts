@@ -4,7 +4,7 @@ import { appendFileSync } from 'node:fs';
 import type { Column, Relation } from '../../../workspace/relation.js';
 import { pathList, quoteText } from '../../../workspace/sql.js';
 import type { Workspace } from '../../../workspace/workspace.js';
-import type { FileTable } from '../file-table.js';
+import type { FileTable, HeldRows, RowText } from '../file-table.js';
 import { MAX_RECORD_LENGTH } from '../limits.js';
 import { hasName, type ReadingRules } from '../reading-rules.js';
 import type { TextRecord, TextRecords, UsualColumn } from '../records.js';
@@ -15,19 +15,6 @@ import { firstPass, repeatAt, type LastClock, type RowClock } from './time-zones
 /** The pattern for a row of more columns takes too long to compile. */
 const MAX_COLUMNS_MATCHED = 400;
 const MAX_LENGTH_HELD = 2 ** 21;
-
-/** CSV with the fields `f0`, `f1`…, and SQL for the value of each column. */
-export interface RowText {
-  delimiter: string;
-  width: number;
-  /** `""` is an empty text, and not NULL. */
-  hasEmptyTexts: boolean;
-  values: string[];
-}
-
-/** Columns named `c0`, `c1`…, or the lines of a small table, which can be read in one statement with others like it. */
-export type TypedRows = Relation | HeldRows;
-export type HeldRows = RowText & { lines: string[] };
 
 export function numberedColumns(columns: Column[]): Column[] {
   return columns.map(({ type }, index) => ({ name: `c${index}`, type }));
