@@ -10,6 +10,7 @@ import { columnIdentities } from './log/column-identities.js';
 import { CHANGE_FEED, isOn, mayShredVariants } from './log/features.js';
 import { commitTimeMs, Log, LOG, versionName } from './log/log.js';
 import { inParts } from './read/parts.js';
+import { readPlaced } from './read/placed-rows.js';
 import { filesHolding, rangeOf } from './read/pruning.js';
 import type {
   ChangeBatch,
@@ -96,6 +97,7 @@ export class DeltaTable implements DeltaReader {
     );
     return parts.map(({ scans, ...part }) => ({
       ...part,
+      readPlaced: () => readPlaced(this.files, schema, scans),
       rangeOf: (column) =>
         rangeOf(
           schema,

@@ -1,4 +1,5 @@
 import type { Column, Relation } from '../workspace/relation.js';
+import type { PlacedRows } from './traced-rows.js';
 
 /** A table as of one version. */
 export interface TableVersion {
@@ -66,6 +67,8 @@ export interface Part {
 export interface SnapshotPart extends Part {
   /** Bounds of a whole-number column, by the log's statistics; NaN if they do not tell. */
   rangeOf(column: string): [min: number, max: number];
+  /** In place of `read`, if the rows are as their files hold them. */
+  readPlaced?(): Promise<PlacedRows>;
 }
 
 export interface DeltaReader {

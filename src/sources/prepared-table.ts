@@ -57,6 +57,7 @@ class PreparedTable implements DeltaReader {
     const parts = await this.table.snapshotParts(version, limits, unchangedPart(preparation, holding));
     return parts.map((part) => ({
       ...preparedPart(preparation, part),
+      readPlaced: undefined,
       rangeOf: (column) => (preparation.isUnchanged(column) ? part.rangeOf(column) : [NaN, NaN]),
     }));
   }

@@ -53,19 +53,18 @@ export class Transform {
     return !isPartial && !this.keyed.changesWithTime && this.context.pipeline.lookups.every((lookup) => lookup.repair);
   }
 
-  /** Takes source rows through `where`, the lookups and the shape. With `repeatedKeys`, they are their keys' winners. */
-  async compute({
-    rows: sourceRows,
-    repeatedKeys,
-    tiedRows,
-  }: Pick<Winners, 'rows'> & Partial<Winners>): Promise<Computed> {
+  /** Takes source rows through `where`, the lookups and the shape. With `repeatedKeys`, they are their keys' winners. Their `carried` columns follow. */
+  async compute(
+    { rows: sourceRows, repeatedKeys, tiedRows }: Pick<Winners, 'rows'> & Partial<Winners>,
+    carried: Column[] = [],
+  ): Promise<Computed> {
     const { keyed, lookups, shape } = this;
     const { pipeline, workspace } = this.context;
     // Several statements read these rows, and the clock must not choose others for each.
     const wanted = keyed.changesWithTime
       ? await workspace.store(`FROM ${keyed.wanted(sourceRows).sql}`)
       : keyed.wanted(sourceRows);
-    const { rows, unmatched } = await lookups.apply(wanted);
+    const { rows, unmatched } = await lookups.apply(wanted, carried);
     const hidden = [NO_KEYS];
     if (repeatedKeys && this.needsKey) {
       hidden.push(`SELECT ${keyId(keyed.key)}, true FROM ${repeatedKeys.sql}`);
@@ -75,7 +74,7 @@ export class Transform {
         );
     }
     return {
-      result: shape.apply(rows),
+      result: shape.apply(rows, carried),
       unmatched,
       tiedRows,
       keysWithHiddenRows: hidden.map((query) => `(${query})`).join(' UNION ALL '),

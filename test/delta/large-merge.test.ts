@@ -3,7 +3,9 @@ import { statSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { DeltaRows } from '../../src/delta/delta-rows.js';
 import { DeltaTable } from '../../src/delta/delta-table.js';
-import { copyWithConstant } from '../../src/delta/write/parquet/constant-column.js';
+import { composeFile } from '../../src/delta/write/parquet/compose.js';
+import { constantColumn } from '../../src/delta/write/parquet/constant-column.js';
+import { readContents } from '../../src/delta/write/parquet/footer.js';
 import { withWorkspace } from '../../src/runtime/with-database.js';
 import { LocalStorage } from '../../src/storage/local-storage.js';
 import { sampled, sized } from '../support/effort.js';
@@ -129,7 +131,9 @@ it.each([
   withWorkspace(async (workspace) => {
     const [from, to] = [workspace.scratchPath(), workspace.scratchPath()];
     await workspace.run(`COPY (${query}) TO '${from}' (FORMAT parquet${options})`);
-    expect(await copyWithConstant(from, to, { name: 'kind', value: 'größer' })).toBe(statSync(to).size);
+    const contents = await readContents(from);
+    const columns = [...contents.columns, constantColumn('kind', 'größer', contents.rowCounts)];
+    expect(await composeFile(to, { ...contents, columns })).toBe(statSync(to).size);
     expect(await workspace.rows(`FROM read_parquet('${to}') WHERE kind = 'größer'`)).toEqual(
       await workspace.rows(`SELECT *, 'größer' AS kind FROM read_parquet('${from}')`),
     );

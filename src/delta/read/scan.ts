@@ -33,6 +33,8 @@ export interface FileScan {
   file: LiveFile;
   /** Limits the scan to a section of the file. */
   section?: Section;
+  /** Where `fetchScanned` has put the file, if that was done beforehand. */
+  path?: string;
   /** Row numbers to leave out, or with `only`, to take. */
   rows: number[];
   only?: boolean;
@@ -108,6 +110,11 @@ export async function scanFiles<Scan extends FileScan>(
   );
 }
 
+/** A local path to the file. The rows of a section are there only once it has been scanned. */
+export function fetchScanned(files: TableFiles, { file, section }: FileScan): Promise<string> {
+  return section ? fetchFooter(files, file) : files.localize(file.path);
+}
+
 async function groupScans<Scan extends FileScan>(
   files: TableFiles,
   schema: Schema,
@@ -115,7 +122,7 @@ async function groupScans<Scan extends FileScan>(
 ): Promise<ScanGroup<Scan>[]> {
   const local = await mapConcurrently(scans, async (scan) => ({
     scan,
-    path: await (scan.section ? fetchFooter(files, scan.file) : files.localize(scan.file.path)),
+    path: scan.path ?? (await fetchScanned(files, scan)),
   }));
   const uris = new Map(local.map(({ scan, path }) => [path, scan.file.path]));
   const layouts = await readLayouts(files, schema, uris);

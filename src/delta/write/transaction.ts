@@ -8,7 +8,7 @@ import { converted, type Conversion } from '../../table/conversion.js';
 import type { RowRule } from '../../table/table.js';
 import { fileIdentity, type AppTransaction, type FileAction, type Metadata } from '../log/actions.js';
 import { inNewColumns } from '../read/conversion.js';
-import { CHANGE_FEED, COMPRESSION, isOn } from '../log/features.js';
+import { CHANGE_FEED, isOn } from '../log/features.js';
 import { totalLiveRowsOf } from '../read/pruning.js';
 import { bothSets, type LiveFile, type RowSet } from '../read/row-set.js';
 import { columnsOf, parseSchema, physicalName, physicalPartitionColumns, type Schema } from '../log/schema.js';
@@ -17,10 +17,12 @@ import type { TableFiles } from '../table-files.js';
 import { BatchReader } from './batches.js';
 import type { CommitDraft } from './commit-draft.js';
 import { commitActions, storeCommit } from './commit.js';
+import { copyRowGroups } from './parquet/copy-row-groups.js';
 import {
   areWorthThreads,
   asChangeFile,
   CHANGE_TYPE,
+  codecOf,
   writeDataFiles,
   type FileLayout,
   type NewFile,
@@ -246,7 +248,8 @@ export class DeltaTransaction {
   }
 
   private async add(rows: Relation, isLarge: boolean): Promise<NewFile[]> {
-    const files = await this.write(this.physical(rows), { isChangeData: false, isLarge });
+    const { copied, rest } = await copyRowGroups(this, rows);
+    const files = [...copied, ...(rest ? await this.write(this.physical(rest), { isChangeData: false, isLarge }) : [])];
     await this.upload(files);
     for (const { action } of files) this.added.set(fileIdentity(action), action);
     return files;
@@ -280,7 +283,7 @@ export class DeltaTransaction {
     const clusterBy = kind.isChangeData ? [] : this.clusterBy.flatMap((name) => findColumn(schema.fields, name) ?? []);
     return writeDataFiles(this.tableFiles, rows, {
       ...kind,
-      codec: this.metadata.configuration?.[COMPRESSION]?.toLowerCase() === 'zstd' ? 'zstd' : 'snappy',
+      codec: codecOf(this.metadata),
       partitionColumns,
       clusterBy: clusterBy.map((field) => physicalName(field, schema)),
       measured: measuredFields(schema, this.metadata),

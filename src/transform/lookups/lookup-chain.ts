@@ -117,8 +117,8 @@ export class LookupChain {
     this.lookups.reduce((joined, lookup) => lookup.retract(joined), withFlags(rows));
   }
 
-  apply(rows: Relation): Promise<{ rows: Relation; unmatched: number }> {
-    return this.join(rows, this.fields, true);
+  apply(rows: Relation, carried: Column[] = []): Promise<{ rows: Relation; unmatched: number }> {
+    return this.join(rows, [...this.fields, ...carried], true);
   }
 
   /** As `apply`, for rows that need not stay in the target, and so are not counted. Their `carried` columns are kept. */

@@ -5,14 +5,17 @@ import { filtered, findColumn, namesOf, project, type Relation } from '../../../
 import { decodedRowBytes } from '../../../workspace/row-size.js';
 import { nameList, quoteName, quoteText, readParquet } from '../../../workspace/sql.js';
 import type { Workspace } from '../../../workspace/workspace.js';
-import type { FileAction } from '../../log/actions.js';
+import type { FileAction, Metadata } from '../../log/actions.js';
+import { COMPRESSION } from '../../log/features.js';
 import { liveRowsOf } from '../../read/pruning.js';
 import { inBatches, totalSizeOf, uriOf, type TableFiles } from '../../table-files.js';
-import { copyWithConstant } from './constant-column.js';
+import { composeFile } from './compose.js';
+import { constantColumn } from './constant-column.js';
+import { readContents } from './footer.js';
 import { ParquetWriter, ROWS_PER_FILE, rowsPerFile, type Codec, type ParquetFile } from './parquet-writer.js';
 import { statisticsText, type MeasuredField } from './statistics.js';
 
-/** The tag of a file that has several row groups, and so is not worth joining with others. */
+/** The tag of a file that has several row groups or a copied one, and so is not worth joining with others. */
 export const ROW_GROUPS_TAG = 'contextualizer.rowGroups';
 
 /** The column that a change file has beside the table's. */
@@ -28,7 +31,16 @@ const SHARDS_PER_RUN = 1.5;
 export function isSmall(file: FileAction): boolean {
   // Long rows that compress well fill a file that has few rows and few bytes.
   if (file.tags?.[ROW_GROUPS_TAG]) return false;
-  return !((file.size ?? 0) >= SMALL_FILE_BYTES || liveRowsOf(file) >= ROWS_PER_FILE / 4);
+  return !deservesFile(file.size ?? 0, liveRowsOf(file));
+}
+
+/** Whether so many bytes or rows are not worth joining with others. */
+export function deservesFile(bytes: number, rowCount: number): boolean {
+  return bytes >= SMALL_FILE_BYTES || rowCount >= ROWS_PER_FILE / 4;
+}
+
+export function codecOf({ configuration }: Metadata): Codec {
+  return configuration?.[COMPRESSION]?.toLowerCase() === 'zstd' ? 'zstd' : 'snappy';
 }
 
 /** Whether these files have enough rows for each thread to write files of its own. */
@@ -59,35 +71,41 @@ export interface NewFile {
 
 /** Writes rows as local Parquet files. */
 export async function writeDataFiles(files: TableFiles, rows: Relation, layout: FileLayout): Promise<NewFile[]> {
-  const { partitionColumns, clusterBy, isChangeData, measured } = layout;
+  const { partitionColumns, clusterBy } = layout;
   const written = [];
   for (const partition of await partitionsOf(files.workspace, rows, partitionColumns)) {
     const inFile = clusterBy.filter((name) => findColumn(partition.rows.columns, name));
     for (const file of await writeClustered(files, partition.rows, { ...layout, clusterBy: inFile }))
       written.push({ ...partition, file });
   }
-  return written.map(({ partitionValues, file }) => {
-    const folders = Object.entries(partitionValues).map(([name, value]) => folderName(name, value));
-    const path = [
-      ...(isChangeData ? [CHANGE_FOLDER] : []),
-      ...folders,
-      `part-${randomUUID()}.${layout.codec}.parquet`,
-    ].join('/');
-    const action = {
-      path: uriOf(path),
-      partitionValues,
-      size: Number(file.file_size_bytes),
-      ...(!isChangeData && { modificationTime: Date.now(), stats: statisticsText(file, measured) }),
-      ...(!isChangeData && file.rowGroups && { tags: { [ROW_GROUPS_TAG]: String(file.rowGroups.count) } }),
-    };
-    return { path, file: file.filename, action };
-  });
+  return written.map(({ file, partitionValues }) => asNewFile(file, layout, partitionValues));
+}
+
+export function asNewFile(
+  file: ParquetFile,
+  { isChangeData, codec, measured }: Pick<FileLayout, 'isChangeData' | 'codec' | 'measured'>,
+  partitionValues: Record<string, string | null> = {},
+): NewFile {
+  const folders = Object.entries(partitionValues).map(([name, value]) => folderName(name, value));
+  const path = [...(isChangeData ? [CHANGE_FOLDER] : []), ...folders, `part-${randomUUID()}.${codec}.parquet`].join(
+    '/',
+  );
+  const action = {
+    path: uriOf(path),
+    partitionValues,
+    size: Number(file.file_size_bytes),
+    ...(!isChangeData && { modificationTime: Date.now(), stats: statisticsText(file, measured) }),
+    ...(!isChangeData && file.rowGroups && { tags: { [ROW_GROUPS_TAG]: String(file.rowGroups.count) } }),
+  };
+  return { path, file: file.filename, action };
 }
 
 /** The change file that reports each row of a new data file as a change of one type. */
 export async function asChangeFile(workspace: Workspace, data: NewFile, changeType: string): Promise<NewFile> {
   const [file, path] = [workspace.scratchPath(), `${CHANGE_FOLDER}/${data.path}`];
-  const size = await copyWithConstant(data.file, file, { name: CHANGE_TYPE, value: changeType });
+  const contents = await readContents(data.file);
+  const columns = [...contents.columns, constantColumn(CHANGE_TYPE, changeType, contents.rowCounts)];
+  const size = await composeFile(file, { ...contents, columns });
   return { file, path, action: { path: uriOf(path), partitionValues: data.action.partitionValues, size } };
 }
 

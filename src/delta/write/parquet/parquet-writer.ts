@@ -38,6 +38,7 @@ export function rowsPerFile(files: ParquetFile[]): number {
 /** Writes a query's rows, in any order, as local Parquet files whose row groups fit in memory. No file is empty. */
 export class ParquetWriter {
   private readonly options: string[];
+  private readonly rowGroupLimits: string;
 
   constructor(
     private readonly workspace: Workspace,
@@ -46,9 +47,9 @@ export class ParquetWriter {
   ) {
     const scaled = (size: number): number => Math.floor(size * Math.min(1, COLUMNS_AT_FULL_SIZE / columnCount));
     const entries = scaled(DICTIONARY_ENTRIES[isChangeData ? 'changes' : 'data']);
+    this.rowGroupLimits = `ROW_GROUP_SIZE ${scaled(ROWS_PER_FILE / ROW_GROUPS_PER_FILE)}, ROW_GROUP_SIZE_BYTES ${ROW_GROUP_BYTES}`;
     this.options = [
-      'FORMAT parquet, WRITE_BLOOM_FILTER false, RETURN_STATS',
-      `ROW_GROUP_SIZE ${scaled(ROWS_PER_FILE / ROW_GROUPS_PER_FILE)}, ROW_GROUP_SIZE_BYTES ${ROW_GROUP_BYTES}`,
+      'FORMAT parquet, WRITE_BLOOM_FILTER false',
       `DICTIONARY_SIZE_LIMIT ${columnCount > MANY_COLUMNS ? 0 : entries}`,
       ...(codec === 'zstd' ? [COMPACT] : []),
       ...(fieldIds ? [`FIELD_IDS ${fieldIds}`] : []),
@@ -66,9 +67,16 @@ export class ParquetWriter {
     return this.copy(`SELECT *, ${group} AS ${name} FROM ${rows.sql} k`, folder, [`PARTITION_BY ${name}`]);
   }
 
+  /** Writes at most `rowCount` rows, in their order, as one row group. The caller knows that they fit in memory. */
+  async writeRowGroup(query: string, path: string, rowCount: number): Promise<void> {
+    const options = [...this.options, `ROW_GROUP_SIZE ${rowCount + 2 * ROWS_PER_CHUNK}`];
+    await this.workspace.run(`COPY (${query}) TO ${quoteText(path)} (${options.join(', ')})`);
+  }
+
   private async copy(query: string, path: string, moreOptions: string[]): Promise<ParquetFile[]> {
     const { workspace } = this;
-    const statement = `COPY (${query}) TO ${quoteText(path)} (${[...this.options, ...moreOptions].join(', ')})`;
+    const options = [...this.options, this.rowGroupLimits, 'RETURN_STATS', ...moreOptions];
+    const statement = `COPY (${query}) TO ${quoteText(path)} (${options.join(', ')})`;
     // DuckDB limits row groups in bytes only while it need not keep the order of rows.
     const written = await workspace.engine.inAnyOrder(() => workspace.rows<WrittenFile>(statement));
     const rowGroups = await this.rowGroupsOf(written.filter((file) => Number(file.count) > ROWS_PER_CHUNK));

@@ -68,8 +68,21 @@ export function itemsOf(value: Value | undefined): Value[] {
   return value ? new Reader(value.bytes).items() : [];
 }
 
-export function fieldsOf(value: Pick<Value, 'bytes'>): Fields {
-  return new Reader(value.bytes).fields();
+export function fieldsOf(value: Pick<Value, 'bytes'> | undefined): Fields {
+  return value ? new Reader(value.bytes).fields() : {};
+}
+
+/** The bytes of a binary value follow its length. */
+export function contentOf({ bytes }: Value): Buffer {
+  return bytes.subarray(bytes.length - new Reader(bytes).varint());
+}
+
+export function textOf(value: Value | undefined): string {
+  return value ? contentOf(value).toString() : '';
+}
+
+export function isTrue(value: Value | undefined): boolean {
+  return value?.type === TRUE;
 }
 
 class Reader {

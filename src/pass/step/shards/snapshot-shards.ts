@@ -1,8 +1,18 @@
 import type { SnapshotPart } from '../../../delta/reader.js';
+import { PLACE_COLUMNS, type Origin } from '../../../delta/traced-rows.js';
 import { intoFields } from '../../../transform/fields.js';
 import { rowsWithoutKey } from '../../../transform/invalid-rows.js';
 import type { KeyedRows } from '../../../transform/keyed-rows.js';
-import { conform, distinct, emptyRelation, filtered, type Relation } from '../../../workspace/relation.js';
+import {
+  conform,
+  distinct,
+  emptyRelation,
+  filtered,
+  namesOf,
+  project,
+  renamed,
+  type Relation,
+} from '../../../workspace/relation.js';
 import { anyNull, nameList } from '../../../workspace/sql.js';
 import type { StepContext } from '../../open-target.js';
 import { admit, notePassedOver, type Stages } from '../stages.js';
@@ -10,6 +20,7 @@ import { singleShard, tellProgress, type Shard, type ShardSequence, type SharedW
 import type { SnapshotInput } from '../read.js';
 import { BuiltShards } from '../../jobs/built-shards.js';
 import { WorkArea } from '../../jobs/work-area.js';
+import { mayCopyFiles, traced } from './passing-columns.js';
 
 /** Key hashes are compared a bucket at a time. */
 const MAX_BUCKETS = 32;
@@ -26,9 +37,8 @@ export async function snapshotShards(
   stages: Stages,
   input: SnapshotInput,
 ): Promise<ShardSequence> {
-  const shards = new SnapshotShards(context, stages, input);
-  if (input.parts.length === 1 && !input.isStreamed)
-    return singleShard(await shards.computeWhole(await shards.read(0)));
+  const shards = new SnapshotShards(context, stages, input, await mayCopyFiles(context, stages));
+  if (input.parts.length === 1 && !input.isStreamed) return singleShard(await shards.computeOnly());
   const { workspace } = context;
   const { threadBytes } = input.parts[0] as SnapshotPart;
   await workspace.expectManyShards(input.limits.maxDecodedBytes, threadBytes);
@@ -48,11 +58,14 @@ class SnapshotShards implements SharedWork {
   private readonly buckets: number[];
   private readonly hash: string;
   private isCompared = false;
+  /** The survey has shown that no key repeats, not even within a part. */
+  private areAllUnique = false;
 
   constructor(
     private readonly context: StepContext,
     private readonly stages: Stages,
     private readonly input: SnapshotInput,
+    private readonly mayCopy: boolean,
   ) {
     const { parts } = input;
     this.keyed = stages.transform.keyed;
@@ -69,7 +82,7 @@ class SnapshotShards implements SharedWork {
     if (this.buckets.length === 0) return;
     await this.area.once(`surveyed-${index}`, async () => {
       const hashes = await this.context.workspace.store(
-        `SELECT ${this.hash} AS h, ${index} AS shard FROM ${(await this.read(index)).sql}`,
+        `SELECT ${this.hash} AS h, ${index} AS shard FROM ${(await this.read(index, false)).rows.sql}`,
       );
       for (const bucket of this.buckets)
         await this.area.saveRows(`keys-${index}-${bucket}`, filtered(hashes, `h % ${this.buckets.length} = ${bucket}`));
@@ -82,26 +95,38 @@ class SnapshotShards implements SharedWork {
     const { parts } = this.input;
     if (this.isCompared) return;
     for (const index of parts.keys()) await this.survey(index);
-    for (const bucket of this.buckets) {
-      await this.area.once(`compared-${bucket}`, async () => {
-        const hashes = await this.area.rows(parts.map((_, index) => `keys-${index}-${bucket}`));
-        const shared = `SELECT h FROM ${hashes.sql} GROUP BY h HAVING min(shard) < max(shard)`;
-        await this.area.saveRows(`shared-${bucket}`, await this.context.workspace.view(shared));
-        return {};
-      });
-    }
+    const notes: { isUnique?: boolean }[] = [];
+    for (const bucket of this.buckets)
+      notes.push(await this.area.once(`compared-${bucket}`, () => this.compareBucket(bucket)));
+    this.areAllUnique = notes.length > 0 && notes.every(({ isUnique }) => isUnique);
     this.isCompared = true;
+  }
+
+  private async compareBucket(bucket: number): Promise<{ isUnique: boolean }> {
+    const { workspace } = this.context;
+    const hashes = await this.area.rows(this.input.parts.map((_, index) => `keys-${index}-${bucket}`));
+    const repeated = await workspace.store(
+      `SELECT h, min(shard) < max(shard) AS is_shared FROM ${hashes.sql} GROUP BY h HAVING count(*) > 1`,
+    );
+    await this.area.saveRows(`shared-${bucket}`, project(filtered(repeated, 'is_shared'), ['h']));
+    return { isUnique: repeated.rowCount === 0 };
+  }
+
+  async computeOnly(): Promise<Shard> {
+    const { rows, origin } = await this.read(0);
+    return this.computeWhole(rows, origin);
   }
 
   async compute(index: number): Promise<Shard> {
     const { keyed } = this;
-    const rows = await this.read(index);
-    if (keyed.key.length === 0) return this.computeWhole(rows);
+    const { rows, origin } = await this.read(index);
+    if (keyed.key.length === 0) return this.computeWhole(rows, origin);
     const tests = (await this.heldHashes(rows)).map((hashes) => `${this.hash} IN (FROM ${hashes.sql})`);
     const isHeld = `(${[...tests, anyNull(keyed.key)].join(' OR ')})`;
-    await this.area.saveRows(`held-${index}`, filtered(rows, isHeld));
+    await this.area.saveRows(`held-${index}`, this.withoutPlaces(filtered(rows, isHeld)));
     const own = filtered(rows, `NOT ${isHeld}`);
-    return this.input.isStreamed ? this.computeUnique(keyed.contenders(own)) : this.computeWhole(own);
+    const isUnique = this.input.isStreamed || (this.areAllUnique && this.context.mode.mirrorsSource);
+    return isUnique ? this.computeUnique(keyed.contenders(own), origin) : this.computeWhole(own, origin);
   }
 
   /** The hashes of the keys whose rows a part holds back. None of the relations is empty. */
@@ -109,11 +134,12 @@ class SnapshotShards implements SharedWork {
     const { keyed, buckets } = this;
     const { workspace } = this.context;
     const held: Relation[] = [];
+    if (this.areAllUnique) return held;
     if (buckets.length > 0) {
       const shared = await this.area.rows(buckets.map((bucket) => `shared-${bucket}`));
       if ((await workspace.count(shared)) > 0) held.push(shared);
     }
-    if (this.input.isStreamed) {
+    if (this.input.isStreamed && !(await keyed.contendersIfUnique(rows))) {
       const repeated = await workspace.store(
         `SELECT ${this.hash} AS h FROM ${keyed.contenders(rows).sql} GROUP BY ALL HAVING count(*) > 1`,
       );
@@ -153,31 +179,47 @@ class SnapshotShards implements SharedWork {
   }
 
   /** For source rows that include every row of each of their keys. */
-  async computeWhole(rows: Relation): Promise<Shard> {
+  private async computeWhole(given: Relation, origin?: Origin): Promise<Shard> {
     const { context, stages, keyed } = this;
-    if (keyed.key.length === 0) return this.shardOf({ rows });
+    if (keyed.key.length === 0) return this.shardOf({ rows: given }, origin);
+    const rows = this.withoutPlaces(given);
     if (!context.mode.mirrorsSource) return this.shardOf({ rows: distinct(rows) });
-    const unique = await keyed.contendersIfUnique(rows);
-    if (unique) return this.computeUnique(unique);
+    const unique = await keyed.contendersIfUnique(given);
+    if (unique) return this.computeUnique(unique, origin);
     const winners = await keyed.winners(keyed.contenders(rows));
     if (!context.position) await notePassedOver(context, stages, rows, winners.rows);
     const keyless = (await keyed.lacksAnyKey(rows)) ? await rowsWithoutKey(stages.invalidRows, keyed, rows) : undefined;
-    return { ...(await this.shardOf(winners)), keyless };
+    const shard = await (origin && (await context.workspace.stored(winners.repeatedKeys)).rowCount === 0
+      ? this.computeUnique(keyed.contenders(given), origin)
+      : this.shardOf(winners));
+    return { ...shard, keyless };
   }
 
-  private computeUnique(rows: Relation): Promise<Shard> {
-    return this.shardOf({ rows, repeatedKeys: emptyRelation(this.keyed.keyFields) });
+  private computeUnique(rows: Relation, origin: Origin | undefined): Promise<Shard> {
+    return this.shardOf({ rows, repeatedKeys: emptyRelation(this.keyed.keyFields) }, origin);
   }
 
-  private async shardOf(winners: { rows: Relation; repeatedKeys?: Relation }): Promise<Shard> {
+  private async shardOf(winners: { rows: Relation; repeatedKeys?: Relation }, origin?: Origin): Promise<Shard> {
     const { context, stages } = this;
-    return {
-      ...(await admit(context, stages, await stages.transform.compute(winners))),
-      hasUniqueKeys: !stages.transform.lookups.repeatsRows,
-    };
+    const computed = await stages.transform.compute(winners, origin ? PLACE_COLUMNS : []);
+    const admitted = await admit(context, stages, computed);
+    const hasUniqueKeys = !stages.transform.lookups.repeatsRows;
+    const isTraced = origin && hasUniqueKeys && admitted.invalid.rowCount === 0;
+    return { ...admitted, hasUniqueKeys, ...(isTraced && { rows: traced(stages, admitted, computed, origin) }) };
   }
 
-  async read(index: number): Promise<Relation> {
-    return intoFields(await (this.input.parts[index] as SnapshotPart).read(), this.keyed.fields);
+  /** With an `origin`, the rows have their places too. */
+  private async read(index: number, wantsOrigin = this.mayCopy): Promise<{ rows: Relation; origin?: Origin }> {
+    const { fields } = this.keyed;
+    const part = this.input.parts[index] as SnapshotPart;
+    if (!wantsOrigin || !part.readPlaced) return { rows: intoFields(await part.read(), fields) };
+    const { rows, files } = await part.readPlaced();
+    const names = namesOf([...fields, ...PLACE_COLUMNS]);
+    return { rows: renamed(rows, names), origin: { files, rowBytes: part.rowBytes } };
+  }
+
+  private withoutPlaces(rows: Relation): Relation {
+    const { fields } = this.keyed;
+    return rows.columns.length > fields.length ? project(rows, namesOf(fields)) : rows;
   }
 }
