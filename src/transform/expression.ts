@@ -15,7 +15,14 @@ interface ParsedSql {
 
 const BEYOND_ONE_ROW = /"class":"(SUBQUERY|WINDOW|STAR)"|"function_name":"(unnest|unlist)"/;
 
-const FUNCTION_OR_COLUMN = /"function_name":"([^"]*)"|"column_names":\[("(?:[^"\\]|\\.)*")/g;
+const FUNCTION = /"function_name":"([^"]*)"/g;
+
+/** In `tag.upper()`, DuckDB's parser takes the column for a schema, and in `point.tag.upper()` for a catalog. */
+const COLUMN = /"(?:column_names":\[|schema":|catalog":)("(?:[^"\\]|\\.)+")/g;
+
+function namesIn(tree: string): string[] {
+  return [...tree.matchAll(COLUMN)].map(([, name]) => JSON.parse(name as string) as string);
+}
 
 /** DuckDB's functions and keywords that give another value each time that they are asked. */
 const CLOCK_OR_CHANCE =
@@ -49,29 +56,32 @@ async function failureTest(workspace: Workspace, sql: string, sample: Relation):
   return (await binds(trial)) ? test(trial) : 'false';
 }
 
+/** What a column is called where expressions see these fields: they go by their labels, and other columns keep out of their way. */
+export function namingFor(fields: Field[]): (column: Column) => string {
+  const labels = new Map(fields.map(({ name, label }) => [name, label]));
+  const taken = new Set(fields.map(({ label }) => label.toLowerCase()));
+  const unused = (name: string): string => (taken.has(name) ? unused(`${name}_`) : name);
+  return ({ name }) => labels.get(name) ?? unused(name);
+}
+
 /** A user's expression on one row. It is the only SQL in which fields go by their labels. */
 export class RowExpression {
   readonly type: DuckDBType;
-  /** The fields that it names. */
-  readonly inputs: Field[];
   /** It reads the clock or draws a random value. */
   readonly changesWithTime: boolean;
 
   private constructor(
     private readonly setting: string,
     private readonly fields: Field[],
+    /** The fields that it names. */
+    readonly inputs: Field[],
     private readonly sql: { value: string; fails: string },
     { type, tree }: { type: DuckDBType; tree: string },
   ) {
-    const names = [...tree.matchAll(FUNCTION_OR_COLUMN)].map(([, called, column = '""']) => ({
-      called,
-      column: JSON.parse(column) as string,
-    }));
+    const called = [...tree.matchAll(FUNCTION)].map(([, name]) => name as string);
+    const keywords = namesIn(tree).filter((name) => !findField(inputs, name));
     this.type = type;
-    this.inputs = [...new Set(names.flatMap(({ column }) => findField(fields, column) ?? []))];
-    this.changesWithTime = names.some(({ called, column }) =>
-      CLOCK_OR_CHANCE.test(called ?? (findField(fields, column) ? '' : column)),
-    );
+    this.changesWithTime = [...called, ...keywords].some((name) => CLOCK_OR_CHANCE.test(name));
   }
 
   /** `setting` is the expression's place in the pipeline file. */
@@ -96,12 +106,16 @@ export class RowExpression {
     }
     // The line break ends a trailing comment.
     const sql = castTo ? `CAST((${text}\n) AS ${castTo})` : `(${text}\n)`;
-    const sample = underLabels(emptyRelation(fields), fields);
+    const inputs = [...new Set(namesIn(tree).flatMap((name) => findField(fields, name) ?? []))];
+    // Binding takes longer with each column, so the sample has only those that it needs.
+    const needed = inputs.length > 0 ? inputs : fields.slice(0, 1);
+    const sample = underLabels(emptyRelation(needed), needed);
     try {
       // WHERE refuses aggregates, which a select list would take.
       const { columns } = await workspace.view(`SELECT ${sql} FROM ${sample.sql} WHERE ${sql} IS NULL`);
       const fails = await failureTest(workspace, sql, sample);
-      return new RowExpression(setting, fields, { value: sql, fails }, { type: (columns[0] as Column).type, tree });
+      const { type } = columns[0] as Column;
+      return new RowExpression(setting, fields, inputs, { value: sql, fails }, { type, tree });
     } catch (error) {
       throw fieldError(pipeline, setting, expressionProblem(messageOf(error), labelsOf(fields)));
     }
@@ -118,35 +132,36 @@ export class RowExpression {
     };
   }
 
-  /** The rows with its value as one more column, which is NULL where it fails. */
-  addValue(rows: Relation, name: string): Relation {
+  /** SQL for its value, which is NULL where it fails, or where one of the `otherCases` of a CASE says so. */
+  value(otherCases = ''): string {
     const { value, fails } = this.sql;
     // CASE cannot give an array of fixed size.
-    const guarded = /\[\d+\]/.test(String(this.type)) ? value : `CASE WHEN ${fails} THEN NULL ELSE ${value} END`;
-    return this.add(rows, { name, type: this.type }, guarded);
+    if (/\[\d+\]/.test(String(this.type))) return value;
+    return `CASE WHEN ${fails} THEN NULL ${otherCases} ELSE ${value} END`;
   }
 
-  /** The rows with one more column, which says why the expression fails on a row, or is NULL. */
-  addFailure(rows: Relation, name: string): Relation {
+  /** SQL that says why it fails on a row, or is NULL. */
+  failure(otherCases = ''): string {
     const inputs = this.inputs.map(({ label }) => ({ label, name: quoteName(label) }));
     const reason = [
       quoteText(`the expression of ${this.setting} fails`),
       ...(inputs.length > 0 ? [`' on '`, valuesLabel(inputs)] : []),
     ];
-    return this.add(rows, { name, type: VARCHAR }, `CASE WHEN ${this.sql.fails} THEN ${reason.join(' || ')} END`);
+    return `CASE WHEN ${this.sql.fails} THEN ${reason.join(' || ')} ${otherCases} END`;
   }
 
-  private add(rows: Relation, column: Column, value: string): Relation {
+  /** The rows with its `failure` as one more column. */
+  addFailure(rows: Relation, name: string): Relation {
     const { list, from } = this.scopeOver(rows);
-    return { sql: `(SELECT ${list}, ${value} AS ${column.name} FROM ${from})`, columns: [...rows.columns, column] };
+    return {
+      sql: `(SELECT ${list}, ${this.failure()} AS ${name} FROM ${from})`,
+      columns: [...rows.columns, { name, type: VARCHAR }],
+    };
   }
 
   /** The rows with the fields under their labels and the other columns out of their way, and a select list that undoes it. */
   private scopeOver(rows: Relation): { list: string; from: string } {
-    const labels = new Map(this.fields.map(({ name, label }) => [name, label]));
-    const taken = new Set(this.fields.map(({ label }) => label.toLowerCase()));
-    const unused = (name: string): string => (taken.has(name) ? unused(`${name}_`) : name);
-    const nameInScope = ({ name }: Column): string => labels.get(name) ?? unused(name);
+    const nameInScope = namingFor(this.fields);
     return {
       list: rows.columns.map((column) => `${quoteName(nameInScope(column))} AS ${column.name}`).join(', '),
       from: renamed(rows, rows.columns.map(nameInScope)).sql,

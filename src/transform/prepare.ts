@@ -2,6 +2,7 @@ import { VARCHAR } from '@duckdb/node-api';
 import { fieldError } from '../definition/messages/field-error.js';
 import { storableValue } from '../delta/storable.js';
 import { emptyRelation, unusedName, type Column, type Relation } from '../workspace/relation.js';
+import { COMPUTED_FAILURE, withComputed, type Computed } from './computed-fields.js';
 import type { TransformContext } from './context.js';
 import { RowExpression } from './expression.js';
 import { fieldsFor, findField, labelsOf, type Field } from './fields.js';
@@ -29,7 +30,7 @@ export async function bindPrepare(context: TransformContext, columns: Column[]):
   const given = fieldsFor(columns);
   const origins = new Map(given.map((field) => [field, [field]]));
   const originsOf = (some: Field[]): Field[] => [...new Set(some.flatMap((field) => origins.get(field) ?? []))];
-  const steps: { field: Field; expression: RowExpression }[] = [];
+  const steps: Computed[] = [];
   let fields = given;
   for (const [label, text] of Object.entries(pipeline.prepare)) {
     const expression = await RowExpression.bind(context, `prepare.${label}`, text, fields);
@@ -46,15 +47,13 @@ export async function bindPrepare(context: TransformContext, columns: Column[]):
     (field) => `${given.includes(field) ? field.name : storableValue(field, true)} AS ${field.name}`,
   );
   const query = (rows: Relation, carried: Column[] = []): string => {
-    let from = rows;
-    for (const { field, expression } of steps)
-      from = expression.addValue(expression.addFailure(from, `${field.name}_failure`), field.name);
+    const from = withComputed(rows, given, steps);
     return `SELECT ${[...values, ...carried.map(({ name }) => name)].join(', ')} FROM ${from.sql}`;
   };
   let result = fields;
   if (steps.length > 0) {
     const name = `c${given.length + steps.length}`;
-    values.push(`coalesce(${steps.map(({ field }) => `${field.name}_failure`).join(', ')}) AS ${name}`);
+    values.push(`${COMPUTED_FAILURE} AS ${name}`);
     const { columns: typed } = await workspace.view(query(emptyRelation(given)));
     const taken = labelsOf(fields).map((label) => ({ name: label }));
     result = [

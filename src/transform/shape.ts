@@ -2,6 +2,7 @@ import { fieldError } from '../definition/messages/field-error.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { storableValue } from '../delta/storable.js';
 import { emptyRelation, findColumn, isNested, namesOf, type Column, type Relation } from '../workspace/relation.js';
+import { COMPUTED_FAILURE, withComputed, type Computed } from './computed-fields.js';
 import type { TransformContext } from './context.js';
 import { RowExpression } from './expression.js';
 import { fieldsFor, findField, requireField, type Field } from './fields.js';
@@ -21,11 +22,6 @@ export interface Shape {
   columns: Column[];
 }
 
-interface Derived {
-  field: Field;
-  expression: RowExpression;
-}
-
 /** `derive`, `rename` and `drop`, for rows with these fields. With `needsKey`, the key must reach the result as it is. */
 export async function bindShape(
   context: TransformContext,
@@ -42,16 +38,14 @@ export async function bindShape(
   const failures = [
     ...(failure ? [failure.name] : []),
     ...(where ? ['where_failure'] : []),
-    ...derived.map(({ field }) => `${field.name}_failure`),
+    ...(derived.length > 0 ? [COMPUTED_FAILURE] : []),
   ];
   const list = [
     ...kept.map((field) => `${storableValue(field, keepsNested)} AS ${field.name}`),
     `coalesce(${[...failures, 'NULL::VARCHAR'].join(', ')}) AS failure`,
   ];
   const query = (rows: Relation, carried: Column[] = []): string => {
-    let from = where?.addFailure(rows, 'where_failure') ?? rows;
-    for (const { field, expression } of derived)
-      from = expression.addValue(expression.addFailure(from, `${field.name}_failure`), field.name);
+    const from = withComputed(where?.addFailure(rows, 'where_failure') ?? rows, given, derived);
     return `SELECT ${[...list, ...namesOf(carried)].join(', ')} FROM ${from.sql}`;
   };
   const { columns } = await workspace.view(query(emptyRelation(given)));
@@ -78,8 +72,8 @@ async function bindDerived(
   context: TransformContext,
   given: Field[],
   key: Field[],
-): Promise<{ fields: Field[]; derived: Derived[] }> {
-  const derived: Derived[] = [];
+): Promise<{ fields: Field[]; derived: Computed[] }> {
+  const derived: Computed[] = [];
   let fields = given;
   for (const [label, text] of Object.entries(context.pipeline.derive)) {
     const replaced = findField(fields, label);
@@ -96,7 +90,7 @@ async function bindDerived(
   return { fields, derived };
 }
 
-function unrepeatableAmong(derived: Derived[]): Field[] {
+function unrepeatableAmong(derived: Computed[]): Field[] {
   const found: Field[] = [];
   for (const { field, expression } of derived)
     if (expression.changesWithTime || expression.inputs.some((input) => found.includes(input))) found.push(field);

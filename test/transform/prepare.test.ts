@@ -47,3 +47,22 @@ itLong('makes the key of a SQL source', async () => {
   expect(await f.pass()).toMatchObject({ inserted: 1, deleted: 1 });
   expect(await f.rows('pair')).toEqual([['a/A'], ['b/B1'], ['b/B3']]);
 });
+
+it.each(['prepare', 'derive'])('takes a long chain in %s, beside many columns that stand alone', async (setting) => {
+  const link = (at) => [`s${at + 1}`, `CASE WHEN s${at} = '${at}' THEN '${at + 1}' ELSE s${at} END`];
+  const chain = Array.from({ length: 30 }, (_, at) => link(at));
+  const alone = Array.from({ length: 200 }, (_, at) => [`n${at}`, `id + ${at}`]);
+  const f = await fixture({ [setting]: Object.fromEntries([['s0', 'tag'], ...chain, ...alone]) });
+  await f.table.insert({ id: 1, tag: '0' });
+  await f.pass();
+  expect(await f.sql('SELECT s7, s30, CAST(n199 AS INT) AS n FROM result')).toEqual([{ s7: '7', s30: '30', n: 200 }]);
+});
+
+it('gives each expression the columns as they are at its place in the file', async () => {
+  const f = await fixture({
+    derive: { a: `tag || '1'`, b: 'a.upper() || tag', tag: `'new'`, c: `tag || '2'`, c0: 'b || c', n: 'id' },
+  });
+  await f.table.insert({ id: 1, tag: 'x' });
+  await f.pass();
+  expect(await f.rows()).toEqual([[1, 'new', 'x1', 'X1x', 'new2', 'X1xnew2', 1]]);
+});
