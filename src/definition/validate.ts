@@ -1,7 +1,7 @@
 import type * as z from 'zod';
 import { UsageError } from '../errors.js';
 import { edgeConflicts } from './edges.js';
-import { withLine } from './messages/field-line.js';
+import { asFinding, withLines } from './messages/field-line.js';
 import { countGiven } from './fields.js';
 import { pipelineFileSchema, type PipelineFile } from './pipeline.js';
 import { findingsOf, plainMessage } from './messages/schema-messages.js';
@@ -9,7 +9,8 @@ import { sourceRules } from './sources/index.js';
 import { MODE_RULES, outlineOf } from './targets.js';
 
 function repeated(names: readonly string[]): string | undefined {
-  return names.find((name, index) => names.findIndex((other) => other.toLowerCase() === name.toLowerCase()) < index);
+  const seen = new Set<string>();
+  return names.find((name) => seen.size === seen.add(name.toLowerCase()).size);
 }
 
 function connectionConflicts({ connections, source, lookups, targets }: PipelineFile): string[] {
@@ -64,20 +65,20 @@ function conflicts(file: PipelineFile): string[] {
   return problems;
 }
 
-/** Throws one error that names every wrong field and what is allowed there. With the file's `text`, it gives their lines. */
+/** Throws one error that names the first wrong fields and what is allowed there. With the file's `text`, it gives their lines. */
 export function parseFields<File>(schema: z.ZodType<File>, content: unknown, text: string): File {
   // Compiling a parser takes longer than it saves on one file.
   const result = schema.safeParse(content, { jitless: true, error: plainMessage });
   if (result.success) return result.data;
   const findings = result.error.issues.flatMap((issue) => findingsOf(issue));
-  throw new UsageError(findings.map(({ problem, field }) => withLine(text, problem, field)).join('\n  '));
+  throw new UsageError(withLines(text, findings));
 }
 
 export function validatePipelineFile(content: unknown, text = ''): PipelineFile {
   if (typeof content !== 'object' || content === null || Array.isArray(content))
     throw new UsageError('a pipeline file needs name, source and targets. Run "contextualizer init" to start one.');
   const file = parseFields(pipelineFileSchema, content, text);
-  const problems = conflicts(file).map((problem) => withLine(text, problem));
-  if (problems.length > 0) throw new UsageError(problems.join('\n  '));
+  const problems = conflicts(file).map(asFinding);
+  if (problems.length > 0) throw new UsageError(withLines(text, problems));
   return file;
 }

@@ -3,10 +3,12 @@ import { UsageError } from '../errors.js';
 
 const REMEDY = "Put the value in single quotes, as in pattern: '*.csv'.";
 
+/** The library would compare each key of a map with every other, and quote the text for each error. */
+export const YAML_OPTIONS = { logLevel: 'error', uniqueKeys: false, prettyErrors: false } as const;
+
 /** A value such as %d.%m.%Y, a comma, "C:\data" or ${X} between braces causes most of the other errors. */
 const PROBLEMS: Partial<Record<ErrorCode, string>> = {
   TAB_AS_INDENT: 'a tab indents this line. Use spaces.',
-  DUPLICATE_KEY: 'this field is given twice. Remove one.',
   MULTIPLE_DOCS: 'a second document starts here. Give each its own file.',
   BAD_INDENT: 'the indentation is wrong, or a bracket above is not closed. Indent the fields of one level alike.',
   BLOCK_AS_IMPLICIT_KEY:
@@ -36,17 +38,36 @@ function findOddSpace(document: Document, text: string): number | undefined {
 /** The first value that YAML accepts, but not as its writer meant it. */
 function findMisread(document: Document, text: string): { node: Node; problem: string } | undefined {
   let found: { node: Node; problem: string } | undefined;
+  const anchors = new Set<string | undefined>();
   visit(document, {
+    Collection: (_, { anchor }) => void anchors.add(anchor),
     Alias(_, node) {
-      if (!node.resolve(document)) found ??= { node, problem: 'YAML takes a value that starts with * for an alias' };
+      if (!anchors.has(node.source)) found ??= { node, problem: 'YAML takes a value that starts with * for an alias' };
     },
     Pair(_, { key: node, value }) {
       if (isScalar(node) && value === null && /^[^(]*\)$/.test(String(node.value)))
         found ??= { node, problem: 'between braces, a comma ends the value' };
     },
     Scalar(_, node) {
+      anchors.add(node.anchor);
       if (node.type === 'QUOTE_DOUBLE' && /^"([A-Za-z]:|\.\.?)\\[^\\]/.test(text.slice(node.range?.[0])))
         found ??= { node, problem: 'between double quotes, a backslash starts an escape' };
+    },
+  });
+  return found;
+}
+
+/** Where the first key stands that its map has already. */
+function findRepeatedKey(document: Document): number | undefined {
+  let found: number | undefined;
+  visit(document, {
+    Map(_, { items }) {
+      const seen = new Set<unknown>();
+      for (const { key } of items) {
+        if (!isScalar(key)) continue;
+        if (seen.has(key.value)) found = Math.min(found ?? Infinity, key.range?.[0] ?? 0);
+        seen.add(key.value);
+      }
     },
   });
   return found;
@@ -55,7 +76,7 @@ function findMisread(document: Document, text: string): { node: Node; problem: s
 /** No message quotes the text, which may hold a secret. @throws UsageError */
 export function parseYaml(text: string): unknown {
   const lineCounter = new LineCounter();
-  const document = parseDocument(text, { logLevel: 'error', lineCounter });
+  const document = parseDocument(text, { ...YAML_OPTIONS, lineCounter });
   const space = findOddSpace(document, text);
   if (space !== undefined) {
     const code = text.charCodeAt(space).toString(16).toUpperCase().padStart(4, '0');
@@ -65,6 +86,9 @@ export function parseYaml(text: string): unknown {
     );
   }
   const [error] = document.errors;
+  const repeated = findRepeatedKey(document);
+  if (repeated !== undefined && repeated < (error?.pos[0] ?? Infinity))
+    throw new UsageError(`line ${lineCounter.linePos(repeated).line}: this field is given twice. Remove one.`);
   if (error)
     throw new UsageError(`line ${lineCounter.linePos(error.pos[0]).line}: ${PROBLEMS[error.code] ?? OTHERWISE}`);
   const misread = findMisread(document, text);

@@ -62,6 +62,8 @@ export function describeValue(lookup: LookupDefinition, values: string[]): strin
 }
 
 const MAX_PROBLEMS_NAMED = 10;
+/** Past these, the rest is not read. */
+const MAX_PROBLEMS_COUNTED = 1000;
 
 /** Collects what is wrong with a set of decisions, so that one message can name it all. */
 export class Problems {
@@ -73,6 +75,7 @@ export class Problems {
   add(place: string | undefined, problem: string): void {
     const where = [this.origin, place].filter(Boolean).join(', ');
     this.found.push(where ? `${where}: ${problem}` : problem);
+    if (this.found.length >= MAX_PROBLEMS_COUNTED) this.throwIfAny();
   }
 
   /** Undefined if `read` finds a mistake. */
@@ -90,7 +93,8 @@ export class Problems {
     const { found } = this;
     if (found.length === 0) return;
     const more = found.length - MAX_PROBLEMS_NAMED;
-    const end = `${more > 0 ? `There are ${more} more problems. ` : ''}No decision was stored.`;
+    const count = found.length >= MAX_PROBLEMS_COUNTED ? `at least ${more}` : more;
+    const end = `${more > 0 ? `There are ${count} more problems. ` : ''}No decision was stored.`;
     throw new UsageError([...found.slice(0, MAX_PROBLEMS_NAMED), end].join('\n'));
   }
 }

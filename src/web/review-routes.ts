@@ -9,7 +9,7 @@ import { VERDICTS } from '../review/proposal.js';
 import { decisionsCsv } from '../review/review-file.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Reply } from './reply.js';
-import { countIn, csvReply, json, readJsonBody, type Route, type RouteRequest } from './route.js';
+import { countIn, csvReply, json, listOf, readJsonBody, type Route, type RouteRequest } from './route.js';
 
 const DEFAULT_PAGE_SIZE = 100;
 
@@ -17,7 +17,15 @@ const DEFAULT_PAGE_SIZE = 100;
 const MAX_BODY_BYTES = 32 * 2 ** 20;
 const WHAT_TO_SEND = 'Send an object with one of these: input and as, decisions, minScore, or csv.';
 
-const values = z.record(z.string(), z.union([z.string(), z.int().transform(String)]));
+const MAX_COLUMNS = 1000;
+
+const values = z
+  .unknown()
+  .refine(
+    (given) => typeof given !== 'object' || Object.keys(given ?? {}).length <= MAX_COLUMNS,
+    'name only the columns of the lookup.',
+  )
+  .pipe(z.record(z.string(), z.union([z.string(), z.int().transform(String)])));
 const pair = { decision: z.enum(VERDICTS).default('accept'), lookup: z.string().optional(), input: values, as: values };
 
 const bodySchema = z.strictObject({
@@ -26,7 +34,7 @@ const bodySchema = z.strictObject({
   input: values.optional(),
   as: values.optional(),
   // Other fields are let through, so that the decisions of a preview can be sent back as they are.
-  decisions: z.array(z.object(pair)).optional(),
+  decisions: listOf(z.object(pair)).optional(),
   minScore: z.number().optional(),
   search: z.string().optional(),
   csv: z.string().optional(),

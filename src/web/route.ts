@@ -1,6 +1,6 @@
 /** What every route has in common. */
 import * as z from 'zod';
-import { inSentences, plainMessage } from '../definition/messages/schema-messages.js';
+import { inSentences, MAX_NAMED, plainMessage } from '../definition/messages/schema-messages.js';
 import { UsageError } from '../errors.js';
 import type { HandOver } from '../pass/jobs/hand-over.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -65,6 +65,36 @@ export function countIn(query: URLSearchParams, name: string): number | undefine
   return Number(text);
 }
 
+/** Each takes time and memory to parse, however short it is. A decision of a preview has about 15. */
+const MAX_JSON_VALUES = 2_000_000;
+const [QUOTE, BACKSLASH, COMMA, BRACE, BRACKET] = Buffer.from('"\\,{[');
+
+function countValues(json: Buffer): number {
+  let count = 0;
+  let isInText = false;
+  for (let at = 0; at < json.length; at++) {
+    const byte = json[at];
+    if (byte === BACKSLASH) at++;
+    else if (byte === QUOTE) isInText = !isInText;
+    else if (!isInText && (byte === COMMA || byte === BRACE || byte === BRACKET)) count++;
+  }
+  return count;
+}
+
+/** As `z.array`, but it stops after the first few problems. */
+export function listOf<Item>(item: z.ZodType<Item>): z.ZodType<Item[]> {
+  return z.array(z.unknown()).transform((given, { issues }) => {
+    const items: Item[] = [];
+    for (let at = 0; at < given.length && issues.length < MAX_NAMED; at++) {
+      const result = item.safeParse(given[at], { error: plainMessage });
+      if (result.success) items.push(result.data);
+      for (const issue of result.error?.issues ?? [])
+        issues.push({ ...issue, input: undefined, path: [at, ...issue.path] });
+    }
+    return items;
+  });
+}
+
 /** No body counts as an empty object. `remedy` is a sentence that says what to send. */
 export async function readJsonBody<Body>(
   body: RouteRequest['body'],
@@ -78,8 +108,11 @@ export async function readJsonBody<Body>(
     size += chunk.length;
     if (size > maxBytes) throw new UsageError(`The body is larger than ${maxBytes} bytes. ${remedy}`);
   }
+  const bytes = Buffer.concat(chunks);
+  if (countValues(bytes) > MAX_JSON_VALUES)
+    throw new UsageError(`The body has more than ${MAX_JSON_VALUES} values. Send them in several requests.`);
   try {
-    return schema.parse(JSON.parse(Buffer.concat(chunks).toString().trim() || '{}'), { error: plainMessage });
+    return schema.parse(JSON.parse(bytes.toString().trim() || '{}'), { error: plainMessage });
   } catch (error) {
     const problem = error instanceof z.ZodError ? inSentences(error).slice(0, 1000) : 'It is not JSON.';
     throw new UsageError(`The body is wrong: ${problem} ${remedy}`);

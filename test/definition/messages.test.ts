@@ -78,3 +78,11 @@ it.each([
   expect(error.message).toMatch(/p\.yaml: line 16: derive\.a\.b: (?!.*(Error|LINE|\n))/);
   expect(error.message).toMatch(message);
 });
+
+it('names only the first few of very many mistakes', async () => {
+  const many = (line) => Array.from({ length: 5000 }, (_, at) => line(at)).join('\n');
+  const [unknown] = (await load(SOUND + many((at) => `f${at}: 1`))).problems;
+  expect(unknown.message).toMatch(/line 14: top level: unknown field f0, .*, f9 and 4990 more; allowed are/);
+  const [wrong] = (await load(`${SOUND}drop:\n${many(() => '  - 1')}`)).problems;
+  expect(wrong.message).toMatch(/line 24: drop.9: .*\n {2}Problems not shown: 4990.$/);
+});

@@ -52,3 +52,16 @@ itLong('finds a node by any of its texts, with its ancestors and descendants', a
   const crowded = await around({ name: 'Chiller 2' });
   expect([crowded.isCut, crowded.edges.length, crowded.nodes.length]).toEqual([true, 12, 13]);
 });
+
+it('refuses a great many wrong decisions with the first few problems', async () => {
+  const call = await served(await fixture());
+  const errorOf = async (body) => {
+    const reply = await call('/api/pipelines/p/decisions', { method: 'POST', body });
+    expect(reply.status).toBe(400);
+    return (await reply.json()).error;
+  };
+  const entries = (count) => `{"decisions": [${'{},'.repeat(count)}{}]}`;
+  expect(await errorOf(entries(200_000))).toMatch(/decisions.0.input: it is missing.*decisions.4.as: [^\d]*$/);
+  expect(await errorOf(entries(1_000_000))).toMatch(/more than 2000000 values. Send them in several requests/);
+  expect(await errorOf(JSON.stringify({ input: { ...Array(2000).fill(null) } }))).toMatch(/input: name only the/);
+});

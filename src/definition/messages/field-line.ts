@@ -1,4 +1,6 @@
 import { isMap, isNode, isScalar, isSeq, parseDocument } from 'yaml';
+import { YAML_OPTIONS } from '../yaml-text.js';
+import { firstFew, type Finding } from './schema-messages.js';
 
 /** What follows `step` in a path such as `lookups.asset.input`. Undefined if the path does not start with it. */
 function after(step: unknown, path: string): string | undefined {
@@ -25,9 +27,20 @@ function offsetOf(node: unknown, path: string): number | undefined {
   return candidates.length === 1 ? candidates[0] : undefined;
 }
 
-/** Puts the line before a problem of the form "field: what is wrong", if the file has that field and several lines. */
-export function withLine(text: string, problem: string, field = problem.split(': ')[0] ?? ''): string {
-  if (!text.trim().includes('\n')) return problem;
-  const offset = offsetOf(parseDocument(text, { logLevel: 'error' }).contents, field);
-  return offset === undefined ? problem : `line ${text.slice(0, offset).split('\n').length}: ${problem}`;
+/** The first few problems, each after its line if the file has its field and several lines. */
+export function withLines(text: string, findings: Finding[]): string {
+  const contents = text.trim().includes('\n') ? parseDocument(text, YAML_OPTIONS).contents : undefined;
+  return firstFew(findings, ({ problem, field }) => {
+    const offset = offsetOf(contents, field);
+    return offset === undefined ? problem : `line ${text.slice(0, offset).split('\n').length}: ${problem}`;
+  }).join('\n  ');
+}
+
+/** For a problem of the form "field: what is wrong". */
+export function asFinding(problem: string): Finding {
+  return { problem, field: problem.split(': ')[0] ?? '' };
+}
+
+export function withLine(text: string, problem: string): string {
+  return withLines(text, [asFinding(problem)]);
 }

@@ -2,6 +2,9 @@
 import type * as z from 'zod';
 import { didYouMean } from './guess.js';
 
+/** How many problems or fields a message names. */
+export const MAX_NAMED = 10;
+
 const FORMS: Record<string, string> = {
   string: 'text',
   number: 'a number',
@@ -45,7 +48,8 @@ export function plainMessage(issue: z.core.$ZodRawIssue): string {
       return `write a number up to ${issue.maximum}.`;
     case 'unrecognized_keys': {
       const allowed = Object.keys((issue.inst as z.ZodObject).shape);
-      return `unknown field ${issue.keys.join(', ')}; allowed are ${allowed.join(', ')}.${didYouMean(issue.keys[0], allowed)}`;
+      const others = issue.keys.length > MAX_NAMED ? ` and ${issue.keys.length - MAX_NAMED} more` : '';
+      return `unknown field ${issue.keys.slice(0, MAX_NAMED).join(', ')}${others}; allowed are ${allowed.join(', ')}.${didYouMean(issue.keys[0], allowed)}`;
     }
     case 'invalid_key':
       return `this name is not allowed: ${issue.issues[0]?.message}`;
@@ -82,7 +86,13 @@ export function findingsOf(issue: z.core.$ZodIssue, parent: PropertyKey[] = []):
   return [{ problem, field: [...path, ...(issue.code === 'unrecognized_keys' ? [issue.keys[0]] : [])].join('.') }];
 }
 
-/** All the findings, as sentences. */
+/** The words for the first findings, and for how many are left. */
+export function firstFew(findings: Finding[], wordsOf: (finding: Finding) => string): string[] {
+  const more = findings.length - MAX_NAMED;
+  return [...findings.slice(0, MAX_NAMED).map(wordsOf), ...(more > 0 ? [`Problems not shown: ${more}.`] : [])];
+}
+
 export function inSentences(error: z.ZodError): string {
-  return error.issues.flatMap((issue) => findingsOf(issue).map(({ problem }) => problem)).join(' ');
+  const findings = error.issues.flatMap((issue) => findingsOf(issue));
+  return firstFew(findings, ({ problem }) => problem).join(' ');
 }
