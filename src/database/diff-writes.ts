@@ -55,11 +55,11 @@ async function namesThatDiffer(workspace: Workspace, names: string[], pairs: str
 
 /** The keys with rows before and after. One with two equal stored rows is left out, since no statement can pick just one. */
 function keysToPair(key: string[], stored: Relation, rows: Relation): Relation {
-  const twins = {
+  const withEqualRows = {
     sql: `(SELECT ${nameList(key)} FROM ${stored.sql} GROUP BY ${nameList(namesOf(stored.columns))} HAVING count(*) > 1)`,
     columns: project(stored, key).columns,
   };
-  return withoutKeys(withKeys(distinct(project(stored, key)), project(rows, key)), twins);
+  return withoutKeys(withKeys(distinct(project(stored, key)), project(rows, key)), withEqualRows);
 }
 
 /** Leaves a key's equal rows alone, pairs its other old and new rows in their order, and deletes or inserts the rest. */

@@ -1,6 +1,6 @@
 import { distinct, namesOf, project, union, type Column, type Relation } from '../workspace/relation.js';
 import { BaseTable } from '../table/base-table.js';
-import type { KeyDiff } from '../table/key-diff.js';
+import { isEmptyDiff, type KeyDiff } from '../table/key-diff.js';
 import type { Counts, Filter, Right, Selection, Update } from '../table/table.js';
 import { writesFor } from './diff-writes.js';
 import { graphKindOf, isEnd } from '../tsql/graph-columns.js';
@@ -69,6 +69,13 @@ export abstract class SqlTable extends BaseTable {
     return this.remove({});
   }
 
+  protected async mergeIntoRows(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts> {
+    const diff = await this.compare(key, rows, keys);
+    if (!isEmptyDiff(diff)) await this.apply(key, diff);
+    return diff.counts;
+  }
+
+  /** Writes a difference that is not empty. */
   protected async apply(key: string[], diff: KeyDiff): Promise<void> {
     const keepsRowsInPlace = diff.has.reinserts && !(await this.isPlain(diff.inserts));
     await this.write(await writesFor(this.workspace, key, diff, keepsRowsInPlace));

@@ -4,7 +4,6 @@ import { findColumn, namesOf, project, type Column, type Relation } from '../wor
 import { passes } from '../workspace/sql.js';
 import { BaseTable } from '../table/base-table.js';
 import type { Conversion } from '../table/conversion.js';
-import type { KeyDiff } from '../table/key-diff.js';
 import { aggregationQuery } from '../table/local-rows.js';
 import type { Aggregation, Counts, Filter, ManyWrites, RowRule, Selection, StoredColumn } from '../table/table.js';
 import type { AppTransaction, LogState } from './log/actions.js';
@@ -17,16 +16,16 @@ import { scanLiveRows } from './read/scan.js';
 import { deltaType, duckType, parseSchema } from './log/schema.js';
 import { readRows, viewRows, type Contents } from './read/select-rows.js';
 import type { Snapshot } from './log/snapshot.js';
-import { changeRows } from './write/change-rows.js';
 import { Drafts } from './write/drafts.js';
 import { locate } from './write/locate.js';
 import { removeLostRows } from './write/lost-rows.js';
-import { applyToWholeTable, mergeKeys } from './write/merge-rows.js';
+import { mergeRows } from './write/merge-rows.js';
 import { clashesWithFeed, newTableMetadata } from './write/rules/new-schema.js';
 import { rulesOf } from './write/rules/row-rules.js';
 import { declaredTextType } from './write/rules/text-limits.js';
 import { DeltaTransaction } from './write/transaction.js';
 import { keepUp } from './write/upkeep/upkeep.js';
+import { writeDifference } from './write/write-difference.js';
 
 const { VARCHAR, BOOLEAN, TINYINT, SMALLINT, INTEGER, BIGINT, DATE } = DuckDBTypeId;
 
@@ -186,9 +185,10 @@ export class DeltaRows extends BaseTable {
     const transaction = await this.begin();
     const located = await locate(transaction, project(rows, key));
     const replaced = { sql: `(FROM ${located.sql} t WHERE ${passes(where)})`, columns: located.columns };
-    await changeRows(transaction, located, {
+    await writeDifference(transaction, located, {
       key,
       updates: { rows, replaced },
+      lost: replaced,
       manyWrites: this.manyWrites,
     });
   }
@@ -254,13 +254,9 @@ export class DeltaRows extends BaseTable {
     return found && { version: found.version, bookmark: found.bookmark };
   }
 
-  protected override async mergeIntoRows(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts> {
-    if (keys === 'all' || this.options.dryRun) return super.mergeIntoRows(key, rows, keys);
-    return mergeKeys(await this.begin(), { key, manyWrites: this.manyWrites }, rows, keys);
-  }
-
-  protected async apply(key: string[], diff: KeyDiff): Promise<void> {
-    if (!this.options.dryRun) await applyToWholeTable(await this.begin(), { key, manyWrites: this.manyWrites }, diff);
+  protected async mergeIntoRows(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts> {
+    if (this.options.dryRun) return (await this.compare(key, rows, keys)).counts;
+    return mergeRows(await this.begin(), { key, manyWrites: this.manyWrites }, rows, keys);
   }
 
   private get state(): LogState | undefined {

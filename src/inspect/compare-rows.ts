@@ -56,7 +56,7 @@ export async function compareWithTarget(
     if (key.length === 0) return void (await workspace.run(`INSERT INTO ${seen.sql} FROM ${rows.sql}`));
     const keys = await workspace.stored(distinct(project(rows, key)));
     await workspace.run(`INSERT INTO ${seen.sql} FROM ${keys.sql}`);
-    const diff = await diffByKey(workspace, key, await read(columns, keys), rows, false);
+    const diff = await diffByKey(workspace, { key, stored: await read(columns, keys), rows });
     await note('different', diff.storedKeys);
     await note('missing', diff.newKeys);
   });

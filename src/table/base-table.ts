@@ -1,7 +1,7 @@
 import { namesOf, type Column, type Relation } from '../workspace/relation.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { Conversion } from './conversion.js';
-import { diffByKey, isEmptyDiff, type KeyDiff } from './key-diff.js';
+import { diffForMerge, type KeyDiff } from './key-diff.js';
 import type { Aggregation, Counts, Filter, Selection, StoredColumn, Table, Update } from './table.js';
 
 /** Compares rows in the workspace, where equality is exact, so that every kind of table merges alike. */
@@ -22,8 +22,8 @@ export abstract class BaseTable implements Table {
   abstract clear(): Promise<number>;
   abstract isEmpty(): Promise<boolean>;
   abstract update(key: string[], rows: Relation, where?: Filter): Promise<void>;
-  /** Writes a difference that is not empty. */
-  protected abstract apply(key: string[], diff: KeyDiff): Promise<void>;
+  /** The `merge` into a table that is not empty. */
+  protected abstract mergeIntoRows(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts>;
 
   async merge(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts> {
     if (await this.isEmpty()) return { inserted: await this.insert(rows), updated: 0, deleted: 0 };
@@ -39,11 +39,8 @@ export abstract class BaseTable implements Table {
     await this.insert(inserts);
   }
 
-  /** The `merge` into a table that is not empty. */
-  protected async mergeIntoRows(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts> {
+  protected async compare(key: string[], rows: Relation, keys: Relation | 'all'): Promise<KeyDiff> {
     const stored = await this.read({ columns: namesOf(rows.columns), matching: keys === 'all' ? undefined : keys });
-    const diff = await diffByKey(this.workspace, key, stored, rows, keys !== 'all');
-    if (!isEmptyDiff(diff)) await this.apply(key, diff);
-    return diff.counts;
+    return diffForMerge(this.workspace, { key, stored, rows }, keys);
   }
 }

@@ -8,19 +8,17 @@ export interface Differing {
   keys: StoredRelation;
   /** How many keys have a stored row. */
   heldCount: number;
+  /** How many pairs were compared. More than there are rows, if a key has several stored ones. */
+  pairCount: number;
 }
 
-/**
- * Compares `rowCount` rows, each with a key of its own, with stored ones in a single join that copies neither side.
- * Undefined if a key has several stored rows.
- */
+/** Compares rows in full, in a single join that copies neither side. Each has a key of its own, without a NULL. */
 export async function findDifferingKeys(
   workspace: Workspace,
   key: string[],
   stored: Relation,
   rows: Relation,
-  rowCount: number,
-): Promise<Differing | undefined> {
+): Promise<Differing> {
   const { before, after, keyNames, otherNames } = numberedSides(key, stored, rows);
   const isSame = ['o.c0 IS NOT NULL', ...(otherNames.length > 0 ? [sameValues(otherNames, 'o', 'n')] : [])];
   const outcome = await workspace.table(
@@ -31,10 +29,9 @@ export async function findDifferingKeys(
   const { pairs, held } = await workspace.row<{ pairs: number; held: number }>(
     `SELECT pairs, held FROM ${outcome.sql}`,
   );
-  if (pairs !== rowCount) return undefined;
   const values = key.map((label, index) => `k.${keyNames[index]} AS ${quoteName(label)}`);
   const keys = await workspace.store(
     `SELECT ${values.join(', ')} FROM (SELECT unnest(differing) AS k FROM ${outcome.sql})`,
   );
-  return { keys, heldCount: held };
+  return { keys, heldCount: held, pairCount: pairs };
 }

@@ -134,7 +134,7 @@ export class Summary {
     if (bound.added.length > 0) return this.workspace.count(result);
     const key = bound.writtenColumns.slice(0, this.by.length);
     const stored = await table.read({ columns: bound.writtenColumns });
-    const { counts } = await diffByKey(this.workspace, key, stored, bound.storable(result), false);
+    const { counts } = await diffByKey(this.workspace, { key, stored, rows: bound.storable(result) });
     return counts.inserted + counts.updated + counts.deleted;
   }
 

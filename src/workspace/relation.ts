@@ -28,8 +28,8 @@ export function isNested(type: DuckDBType): boolean {
 
 export interface StoredRelation extends Relation {
   rowCount: number;
-  /** For rows that are kept in files: SQL that numbers them from 0, as `rowid` does in a table. */
-  rowNumber?(alias: string): string;
+  /** They are kept in scratch files, and not in a table. */
+  isInFiles?: true;
 }
 
 export function filtered(rows: Relation, condition: string): Relation {

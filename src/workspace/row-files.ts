@@ -37,16 +37,6 @@ export function copyToParquet(query: string, path: string, columnCount: number, 
 }
 
 export function rowsOfFiles(files: RowFile[], columns: Column[]): StoredRelation {
-  let rowCount = 0;
-  const firstRows: number[] = [];
-  for (const file of files) {
-    firstRows.push(rowCount);
-    rowCount += file.rowCount;
-  }
-  // A test of the plain column lets DuckDB skip row groups.
-  const rowNumber = (alias: string): string =>
-    files.length === 1
-      ? `${alias}.file_row_number`
-      : `([${firstRows.join()}][${alias}.file_index::BIGINT + 1] + ${alias}.file_row_number)`;
-  return { sql: readParquet(files.map(({ path }) => path)), columns, rowCount, rowNumber };
+  const rowCount = files.reduce((sum, file) => sum + file.rowCount, 0);
+  return { sql: readParquet(files.map(({ path }) => path)), columns, rowCount, isInFiles: true };
 }

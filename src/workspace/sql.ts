@@ -42,12 +42,6 @@ export function anyNull(names: string[]): string {
   return `(${names.map((name) => `${quoteName(name)} IS NULL`).join(' OR ')})`;
 }
 
-/** An aggregate that sets a bit for each number up to `highest`. It has whole bytes, so that it can become a BLOB. */
-export function bitmapOf(number: string, highest: number): string {
-  const wholeBytes = Math.floor(highest / 8) + 1;
-  return `bitstring_agg(${number}, 0, ${8 * wholeBytes - 1})`;
-}
-
 /** A value of the type BIT. */
 export function bitsOfHex(hex: string): string {
   return `CAST(unhex('${hex}') AS BIT)`;

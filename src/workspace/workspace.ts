@@ -120,7 +120,7 @@ export class Workspace {
 
   /** Frees the memory of stored rows before their scope ends. */
   async discard(rows: Relation | StoredRelation): Promise<void> {
-    if (!('rowNumber' in rows)) await this.run(`DROP TABLE ${rows.sql}`);
+    if (!('isInFiles' in rows)) await this.run(`DROP TABLE ${rows.sql}`);
   }
 
   /** A fresh name for a TEMP table, which the innermost scope drops. */
@@ -208,18 +208,20 @@ export class Workspace {
   }
 
   /** DuckDB frees a table that a transaction has made only when that ends, even if the table is dropped. */
-  private get wouldPileUp(): boolean {
+  private get holdsDroppedTables(): boolean {
     return this.isInTransaction && this.innermost.isLong === true;
   }
 
   /** Each column of a table takes a whole block of memory for each thread. */
   private isForFile(columns: Column[]): boolean {
-    return (this.wouldPileUp || columns.length > MANY_COLUMNS) && columns.every(({ type }) => survivesParquet(type));
+    return (
+      (this.holdsDroppedTables || columns.length > MANY_COLUMNS) && columns.every(({ type }) => survivesParquet(type))
+    );
   }
 
   /** The columns of a query whose rows are better kept in a file than in a table. Undefined for any other. */
   private async columnsIfForFile(query: string, knownColumns?: Column[]): Promise<Column[] | undefined> {
-    if (!this.wouldPileUp && !this.hasMetWideRows && !knownColumns) return undefined;
+    if (!this.holdsDroppedTables && !this.hasMetWideRows && !knownColumns) return undefined;
     const columns = knownColumns ?? (await this.view(query)).columns;
     return this.isForFile(columns) ? columns : undefined;
   }

@@ -189,10 +189,10 @@ export class EmbeddedTable extends SqlTable {
       (await this.isPlain(diff.updates)) &&
       (await this.isListedAs(`comment = '${UNDECLARED}'`));
     if (!mayReplace) return super.apply(key, diff);
-    const { updates, replaced, removed, inserts, has } = diff;
+    const { updates, oldRows, inserts, has } = diff;
     await super.apply(key, {
       ...diff,
-      removed: has.removals ? union(removed, replaced) : replaced,
+      removed: oldRows,
       inserts: has.inserts ? union(inserts, updates) : updates,
       has: { updates: false, removals: true, inserts: true, reinserts: true },
     });

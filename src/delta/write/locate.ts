@@ -1,25 +1,24 @@
 import { BIGINT, INTEGER } from '@duckdb/node-api';
-import {
-  byKeys,
-  unusedName,
-  withKeys,
-  type Column,
-  type Relation,
-  type StoredRelation,
-} from '../../workspace/relation.js';
+import { byKeys, unusedName, withKeys, type Column, type Relation } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
 import { columnsWithNulls } from '../../table/local-rows.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { filesHolding } from '../read/pruning.js';
 import type { LiveFile } from '../read/row-set.js';
-import { ROW_NUMBER, type AddedColumn } from '../read/scan.js';
+import { ROW_NUMBER, scanLiveRows, type AddedColumn } from '../read/scan.js';
 import { columnsOf, type Schema } from '../log/schema.js';
 import type { TableFiles } from '../table-files.js';
 import { BatchReader } from './batches.js';
 import type { DeltaTransaction } from './transaction.js';
 
-/** Rows of a table with two more columns: the index of each row's file among `files`, and its number within that file. */
-export type LocatedRows = StoredRelation & { files: LiveFile[]; fileColumn: string; rowColumn: string };
+/** Two more columns of stored rows: the index of each row's file among `files`, and its number within that file. */
+export interface Places {
+  files: LiveFile[];
+  fileColumn: string;
+  rowColumn: string;
+}
+
+export type LocatedRows = Relation & Places;
 
 function fileIndexAmong(files: LiveFile[], columns: Column[]): AddedColumn {
   const indexes = new Map(files.map((file, index) => [file, index]));
@@ -53,6 +52,16 @@ export async function locate(transaction: DeltaTransaction, keys: Relation, near
   const pick = await pickerOf(tableFiles.workspace, keys);
   const reader = new BatchReader(tableFiles, schema, [fileIndex, rowNumber]);
   const rows = await reader.collect(files, (all) => `FROM ${pick(all).sql}`);
+  return { ...rows, files, fileColumn: fileIndex.name, rowColumn: rowNumber.name };
+}
+
+/** All the rows of some files, which are not copied. */
+export async function scanWithPlaces(
+  { tableFiles, schema, columns }: DeltaTransaction,
+  files: LiveFile[],
+): Promise<LocatedRows> {
+  const [fileIndex, rowNumber] = placeColumns(files, columns);
+  const rows = await scanLiveRows(tableFiles, schema, files, [fileIndex, rowNumber]);
   return { ...rows, files, fileColumn: fileIndex.name, rowColumn: rowNumber.name };
 }
 

@@ -1,138 +1,80 @@
-/** Finds where the rows of a merge's keys are, and how best to compare and write them. */
-import { findColumn, project, withKeys, type Column, type Relation } from '../../workspace/relation.js';
-import { diffByHashes, findChangingColumns, type Sides } from '../../table/hash-diff.js';
-import { diffByKey, isEmptyDiff, type KeyDiff } from '../../table/key-diff.js';
+/** Finds where the rows of a merge's keys are, compares them, and has the difference written. */
+import { findColumn, namesOf, type Relation } from '../../workspace/relation.js';
+import { diffByKey, findChangingColumns, isEmptyDiff, type Sides } from '../../table/key-diff.js';
 import { columnsWithNulls } from '../../table/local-rows.js';
-import { haveAlikeHashes } from '../../table/paired-rows.js';
 import type { Counts } from '../../table/table.js';
 import { totalLiveRowsOf } from '../read/pruning.js';
-import type { LiveFile } from '../read/row-set.js';
-import { scanLiveRows } from '../read/scan.js';
 import { totalSizeOf } from '../table-files.js';
 import { fitTogether } from './batches.js';
-import { changeRows, moveRows } from './change-rows.js';
 import { CHANGE_TYPE } from './parquet/data-files.js';
-import { filesNear, locate, placeColumns, type LocatedRows } from './locate.js';
+import { filesNear, locate, scanWithPlaces } from './locate.js';
 import type { KeyedWrite } from './lost-rows.js';
 import type { DeltaTransaction } from './transaction.js';
+import { writeDifference } from './write-difference.js';
 
 /** A merge is large if it has this share of the rows of the files that it touches, and those are not tiny. */
 const LARGE_MERGE = { shareOfRows: 1 / 5, fileBytes: 2 ** 20 };
 
-/** Rows up to this size in a file are copied more quickly than they are decoded again. */
-const SHORT_ROW = { bytes: 128, columns: 16 };
-
-type Wanted = Omit<Sides, 'stored'>;
-
-interface Comparison {
-  located: LocatedRows;
-  diff: KeyDiff;
-  /** Set if `located` has only keys and places: those of its rows that are replaced or removed. */
-  lost?: Relation;
-}
-
-/** For `Table.merge` of some keys. */
-export async function mergeKeys(
-  transaction: DeltaTransaction,
-  writing: KeyedWrite,
-  rows: Relation,
-  keys: Relation,
-): Promise<Counts> {
-  const { columns } = transaction;
-  const files = await filesNear(transaction, keys);
-  const [bytes, rowCount] = [totalSizeOf(files), totalLiveRowsOf(files)];
-  const isLargeShare = (count: number): boolean => count >= LARGE_MERGE.shareOfRows * rowCount;
-  const isLarge =
-    canMoveRows(columns, rows) &&
-    (writing.manyWrites ? bytes > 0 : bytes >= LARGE_MERGE.fileBytes) &&
-    isLargeShare(await transaction.tableFiles.workspace.count(keys));
-  const areShort = columns.length <= SHORT_ROW.columns && bytes <= SHORT_ROW.bytes * rowCount;
-
-  const wanted = { key: writing.key, rows, keys };
-  const inFiles = isLarge && !areShort ? await compareInFiles(transaction, files, wanted) : undefined;
-  const comparison = inFiles ?? (await compareCopies(transaction, files, wanted));
-  const { counts, has } = comparison.diff;
-  const changesMany = isLarge && isLargeShare(counts.updated + counts.deleted) && !has.reinserts;
-  await write(transaction, writing, comparison, { movesRows: inFiles !== undefined || changesMany });
-  return counts;
-}
-
-/** For a difference with the whole table, whose rows were read without their places. */
-export async function applyToWholeTable(
-  transaction: DeltaTransaction,
-  writing: KeyedWrite,
-  diff: KeyDiff,
-): Promise<void> {
-  if (!diff.has.updates && !diff.has.removals) return void (await transaction.append(diff.inserts));
-  const { workspace } = transaction.tableFiles;
-  const located = await locate(transaction, diff.storedKeys);
-  // Both the table and its change feed get these rows, and an expression such as uuid() must give them one value.
-  const updates = diff.has.updates ? await workspace.stored(diff.updates) : diff.updates;
-  const inserts = diff.has.inserts ? await workspace.stored(diff.inserts) : diff.inserts;
-  const [replaced, removed] = [withKeys(located, project(updates, writing.key)), withKeys(located, diff.removals)];
-  await write(
-    transaction,
-    writing,
-    { located, diff: { ...diff, updates, inserts, replaced, removed } },
-    { movesRows: false },
-  );
-}
-
-/** A moved row is written whole, and its change file needs a name for the type of change. */
-function canMoveRows(columns: Column[], rows: Relation): boolean {
-  return columns.every(({ name }) => findColumn(rows.columns, name)) && !findColumn(columns, CHANGE_TYPE);
-}
-
-async function compareCopies(
-  transaction: DeltaTransaction,
-  files: LiveFile[],
-  { key, rows, keys }: Wanted,
-): Promise<Comparison> {
-  const located = await locate(transaction, keys, files);
-  return { located, diff: await diffByKey(transaction.tableFiles.workspace, key, located, rows, true) };
-}
-
 /** The first shard of a change finds them for all. */
 const changingColumns = new WeakMap<DeltaTransaction, string[]>();
 
-/** Leaves the rows in their files, which must stay on temporary disk meanwhile. */
-async function compareInFiles(
-  transaction: DeltaTransaction,
-  files: LiveFile[],
-  wanted: Wanted,
-): Promise<Comparison | undefined> {
-  const { tableFiles, schema, columns } = transaction;
-  const { workspace } = tableFiles;
-  if (!fitTogether(files) || (await columnsWithNulls(workspace, wanted.keys)).includes(true)) return undefined;
-  const [fileIndex, rowNumber] = placeColumns(files, columns);
-  const sides = { ...wanted, stored: await scanLiveRows(tableFiles, schema, files, [fileIndex, rowNumber]) };
-  if (!haveAlikeHashes(sides.stored, sides.rows)) return undefined;
-  const hashed =
-    changingColumns.get(transaction)?.filter((name) => findColumn(columns, name)) ??
-    (await findChangingColumns(workspace, sides));
-  changingColumns.set(transaction, hashed);
-  const found = await diffByHashes(workspace, sides, hashed);
-  return (
-    found && { ...found, located: { ...found.hashes, files, fileColumn: fileIndex.name, rowColumn: rowNumber.name } }
-  );
-}
-
-async function write(
+/** For `Table.merge`. */
+export async function mergeRows(
   transaction: DeltaTransaction,
   writing: KeyedWrite,
-  { located, diff, lost }: Comparison,
-  { movesRows }: { movesRows: boolean },
-): Promise<void> {
-  const { has, updates, replaced, removed, inserts } = diff;
-  if (isEmptyDiff(diff)) return;
-  if (!has.updates && !has.removals) return void (await transaction.append(inserts));
-  const changes = {
+  given: Relation,
+  keys: Relation | 'all',
+): Promise<Counts> {
+  const { columns, tableFiles } = transaction;
+  const { workspace } = tableFiles;
+  const { key } = writing;
+  const files = keys === 'all' ? transaction.files : await filesNear(transaction, keys);
+  const isLarge = (count: number): boolean =>
+    totalSizeOf(files) >= (writing.manyWrites ? 1 : LARGE_MERGE.fileBytes) &&
+    count >= LARGE_MERGE.shareOfRows * totalLiveRowsOf(files);
+
+  // Many rows stay in their files, which must be on temporary disk meanwhile. A few are copied.
+  const staysInFiles =
+    keys === 'all' ||
+    (isLarge(Infinity) &&
+      fitTogether(files) &&
+      isLarge(await workspace.count(keys)) &&
+      !(await columnsWithNulls(workspace, keys)).includes(true));
+  const stored = staysInFiles ? await scanWithPlaces(transaction, files) : await locate(transaction, keys, files);
+  const rows = staysInFiles ? given : await workspace.stored(given);
+  const placeColumns = [stored.fileColumn, stored.rowColumn];
+  const sides = { key, stored, rows, placeColumns, keys: staysInFiles && keys !== 'all' ? keys : undefined };
+  const hashed = staysInFiles ? await columnsToHash(transaction, sides) : namesOf(rows.columns);
+  const diff = await diffByKey(workspace, sides, hashed);
+
+  const { counts, has, replaced, removed, places } = diff;
+  if (isEmptyDiff(diff)) return counts;
+  if (!has.updates && !has.removals) {
+    await transaction.append(diff.inserts);
+    return counts;
+  }
+  // A change file that is made from a data file needs a name for the type of change.
+  const changesMany = isLarge(counts.updated + counts.deleted) && !has.reinserts && !findColumn(columns, CHANGE_TYPE);
+  // Rows that are read several times are copied, since an expression such as uuid() must give each one value.
+  const settled = async (some: Relation): Promise<Relation> =>
+    staysInFiles && !changesMany ? workspace.stored(some) : some;
+  await writeDifference(transaction, stored, {
     ...writing,
-    ...(has.updates && { updates: { rows: updates, replaced } }),
+    ...(has.updates && { updates: { rows: await settled(diff.updates), replaced: await settled(replaced) } }),
     ...(has.removals && { removed }),
-    ...(has.inserts && { inserts }),
+    ...(has.inserts && { inserts: await settled(diff.inserts) }),
+    lost: places,
     reinserts: has.reinserts,
-  };
-  if (movesRows) await moveRows(transaction, located, changes, lost);
-  else await changeRows(transaction, located, changes);
+    isLarge: changesMany,
+  });
+  return counts;
+}
+
+/** None for a whole table, most of whose rows are usually right. */
+async function columnsToHash(transaction: DeltaTransaction, sides: Sides): Promise<string[]> {
+  if (!sides.keys) return [];
+  const hashed =
+    changingColumns.get(transaction) ?? (await findChangingColumns(transaction.tableFiles.workspace, sides));
+  changingColumns.set(transaction, hashed);
+  return hashed.filter((name) => findColumn(sides.rows.columns, name));
 }

@@ -15,7 +15,7 @@ import {
   type Relation,
 } from '../../workspace/relation.js';
 import { nameList, quoteName, sameValues } from '../../workspace/sql.js';
-import { diffByKey, isEmptyDiff } from '../../table/key-diff.js';
+import { diffForMerge, isEmptyDiff } from '../../table/key-diff.js';
 import type { Counts, StoredColumn } from '../../table/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { BoundTarget } from '../bound-target.js';
@@ -87,12 +87,12 @@ export class HistoryWriter implements RowWriter {
       matching: keys === 'all' ? undefined : keys,
     });
     const current = project(filtered(stored, `dl_ts_delimited = ${END}`), namesOf(rows.columns));
-    const diff = await diffByKey(workspace, key, current, rows, keys !== 'all');
+    const diff = await diffForMerge(workspace, { key, stored: current, rows }, keys);
     if (isEmptyDiff(diff)) return diff.counts;
     // Another text for the same value is no new version.
     let isRespelled = false;
     for (const column of mayRespell ? this.target.structTextColumns : []) {
-      const texts = await respelledJson(workspace, key, column, { stored: union(diff.replaced, diff.removed), rows });
+      const texts = await respelledJson(workspace, key, column, { stored: diff.oldRows, rows });
       if (texts.rowCount > 0) await table.update(key, texts, CURRENT);
       isRespelled ||= texts.rowCount > 0;
     }
@@ -113,8 +113,7 @@ export class HistoryWriter implements RowWriter {
       const closings = await workspace.view(
         `SELECT ${nameList(key)}, dl_ts_delimited::${delimited.type} AS ${quoteName(delimited.name)} FROM ${withKeys(times, diff.storedKeys).sql}`,
       );
-      const replaced = union(diff.replaced, diff.removed);
-      await table.updateThenInsert({ key, rows: closings, where: CURRENT, replaced }, opened);
+      await table.updateThenInsert({ key, rows: closings, where: CURRENT, replaced: diff.oldRows }, opened);
     } else await table.insert(opened);
     return diff.counts;
   }

@@ -109,6 +109,7 @@ class Rebuild implements ShardWriter {
   private async compare(rows: Relation, keys: StoredRelation): Promise<Differing | undefined> {
     const { table, key, currentRows } = this.stages.bound;
     const stored = await table.view?.({ columns: namesOf(rows.columns), where: currentRows }, keys);
-    return stored && findDifferingKeys(this.workspace, key, stored, rows, keys.rowCount);
+    const differing = stored && (await findDifferingKeys(this.workspace, key, stored, rows));
+    return differing?.pairCount === keys.rowCount ? differing : undefined;
   }
 }

@@ -12,7 +12,7 @@ const SHARE_OF_END = 1 / 10;
 const MIN_CHANGES = 5;
 
 /** The first row of a large file's end, if it has lost several rows there and none before. */
-export function startOfBusyEnd(file: LiveFile): number | undefined {
+export function startOfNewestRows(file: LiveFile): number | undefined {
   const { lostRows, deletionVector } = file;
   if (!lostRows || lostRows.count < MIN_CHANGES || isSmall(file)) return undefined;
   const rowCount = liveRowsOf(file) + lostRows.count + (deletionVector?.cardinality ?? 0);
@@ -20,14 +20,14 @@ export function startOfBusyEnd(file: LiveFile): number | undefined {
   return 8 * lostRows.bits.findIndex((byte) => byte !== 0) >= start ? start : undefined;
 }
 
-/** The live rows of a file that has a busy end. */
-export async function splitAtBusyEnd(
+/** The live rows of a file that has lost only rows at its end. */
+export async function splitOffNewestRows(
   { tableFiles, schema, columns }: DeltaTransaction,
   file: LiveFile,
 ): Promise<Record<'start' | 'end', Relation>> {
   const [, rowNumber] = placeColumns([file], columns);
   const rows = await scanLiveRows(tableFiles, schema, [file], [rowNumber]);
   const part = (operator: '<' | '>='): Relation =>
-    project(filtered(rows, `${rowNumber.name} ${operator} ${startOfBusyEnd(file)}`), namesOf(columns));
+    project(filtered(rows, `${rowNumber.name} ${operator} ${startOfNewestRows(file)}`), namesOf(columns));
   return { start: part('<'), end: part('>=') };
 }
