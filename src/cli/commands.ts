@@ -66,6 +66,7 @@ const RUN_PIPELINES: Record<string, Command> = {
     operands: '[NAME...]',
     options: {
       '--dry-run': 'Print the plan and the counts, and store nothing',
+      '--show N': 'In a dry run, print the old and new values of N rows',
       '--full': 'Rebuild the targets from the whole source',
       '--from-version N': "Apply the source's commits from this version on",
       '--reread': 'Read the landed files again, and rebuild',
@@ -73,7 +74,7 @@ const RUN_PIPELINES: Record<string, Command> = {
       '--target TABLE_OR_URL': 'Limit the pass to one target',
       '--allow-loss': 'Pass the guard, and erase what cannot be made again',
     },
-    examples: ['run', 'run alarms --dry-run', 'run alarms --full --target dbo.alarms'],
+    examples: ['run', 'run alarms --dry-run --show 10', 'run alarms --full --target dbo.alarms'],
     run: pipelines('run'),
   },
   status: {

@@ -4,6 +4,8 @@ import type { StepLimits } from '../targets/modes/steps.js';
 
 export interface PassOptions extends UpdateOptions {
   fromVersion?: number;
+  /** In a dry run: how many changed rows of each target to report. */
+  show?: number;
   /** Limits the pass to the target with this table or URL. */
   target?: string;
   /** Bounds each committed step of a backlog. */

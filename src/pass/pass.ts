@@ -93,6 +93,8 @@ class Pass {
     const { pipeline, options, targets } = this;
     if (options.full && options.fromVersion !== undefined)
       return 'A full rebuild reads the latest snapshot, so it takes no version to start from. Give one of the two.';
+    if (options.show !== undefined && !options.dryRun)
+      return 'Changed rows are shown only in a dry run. Add --dry-run, or dryRun in a request.';
     if (options.target === undefined || targets.length === 1) return undefined;
     const known = pipeline.targets.map((target) => targetArgument(pipeline, target)).join(', ');
     return `${pipeline.name} has ${targets.length > 1 ? 'more than one' : 'no'} target ${options.target}. Name one of ${known}.`;
@@ -214,6 +216,7 @@ class Pass {
       isBehind,
       durationMs,
       dryRun: options.dryRun,
+      show: options.show,
     });
   }
 

@@ -1,5 +1,6 @@
 import type { Rejection } from '../sources/source.js';
 import type { Step } from '../targets/modes/steps.js';
+import type { ShownChange } from '../targets/shown-changes.js';
 import type { Counts } from '../table/table.js';
 import type { Job } from './options.js';
 
@@ -24,6 +25,8 @@ export interface PassReport extends RowCounts {
   dryRun?: true;
   /** In a dry run: the steps, each with its reason. */
   plan?: PlannedStep[];
+  /** With `show`: the first rows that would change in each target. */
+  changes?: ShownChange[];
   /** The deadline came with commits still waiting. */
   behind?: true;
   /** The rebuild that was asked for is still to come, after those commits. */

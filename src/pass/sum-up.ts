@@ -12,6 +12,7 @@ interface PassSoFar {
   isBehind: boolean;
   durationMs: number;
   dryRun?: boolean;
+  show?: number;
 }
 
 /** Sums up a pass's targets. The counts are those of the first that had work. */
@@ -34,6 +35,7 @@ export function sumUp(runtime: Runtime, pass: PassSoFar): PassReport {
       dryRun: true,
       plan: targets.flatMap((target) => target.plan.map((step) => ({ ...step, reason: runtime.redact(step.reason) }))),
     }),
+    ...(pass.show !== undefined && { changes: targets.flatMap((target) => target.shown) }),
     ...((pass.isBehind || targets.some((target) => target.isBehind)) && { behind: true }),
     ...(targets.some((target) => target.rebuildWaits) && { rebuildWaits: true }),
     ...(jobs.length > 0 && { behind: true, jobs }),

@@ -6,6 +6,7 @@ import type { Position } from '../state/position.js';
 import { DEFAULT_LIMITS } from '../targets/modes/common-plans.js';
 import type { Setback } from '../targets/modes/findings.js';
 import type { Blame, Work } from '../targets/modes/steps.js';
+import type { ShownChange } from '../targets/shown-changes.js';
 import { TargetLocks } from './ownership/locks.js';
 import { openTarget, type StepContext } from './open-target.js';
 import type { Job, PassOptions } from './options.js';
@@ -28,6 +29,7 @@ export class TargetPass {
   /** Every step that was planned, stored or not. */
   readonly plan: PlannedStep[] = [];
   readonly notices: string[] = [];
+  readonly shown: ShownChange[] = [];
   hasApplied = false;
   isBehind = false;
   fromVersion: number | null = null;
@@ -115,6 +117,7 @@ export class TargetPass {
           records: recordsAfterStep(context),
           isRepaired: outcome.step.action !== 'load' && !this.options.publish,
         };
+        this.shown.push(...outcome.shown);
         return this.noteStored(outcome.step, outcome.counts, outcome.version, latest);
     }
   }

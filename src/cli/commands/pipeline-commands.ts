@@ -12,7 +12,9 @@ import { describeLineage } from '../../inspect/lineage.js';
 import { allStatuses } from '../../inspect/status.js';
 import { verifyPipeline } from '../../inspect/verify.js';
 import type { Step } from '../../targets/modes/steps.js';
+import { MAX_SHOWN_CHANGES } from '../../targets/shown-changes.js';
 import { numberFlag, type Call } from '../call.js';
+import { changeText } from './change-text.js';
 import { explanationText } from './explanation-text.js';
 import { printable } from '../output.js';
 
@@ -39,6 +41,7 @@ export async function run(call: Call): Promise<number> {
     reread: flags.reread === true,
     moved: flags.moved === true,
     dryRun: flags['dry-run'] === true,
+    show: numberFlag(call, 'show', MAX_SHOWN_CHANGES),
     allowLoss: flags['allow-loss'] === true,
     target: flags.target as string | undefined,
   };
@@ -64,6 +67,8 @@ export async function run(call: Call): Promise<number> {
   ]);
   for (const { pipeline, plan = [] } of reports)
     for (const step of plan) await output.say(`${pipeline}: ${step.target}: ${describeAction(step)}. ${step.reason}`);
+  for (const { pipeline, changes = [] } of reports)
+    for (const change of changes) await output.say(`${pipeline}: ${changeText(change)}`);
   for (const { pipeline, notices = [] } of reports)
     for (const notice of notices) await output.say(`${pipeline}: ${notice}`);
   for (const { pipeline, skippedLines } of reports)

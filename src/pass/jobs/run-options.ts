@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { MAX_SHOWN_CHANGES } from '../../targets/shown-changes.js';
 import type { PassReport } from '../report.js';
 
 /** What a caller may ask of a pass. The run route takes these in its body, and a queue message carries them on. */
@@ -8,6 +9,7 @@ export const runOptionsSchema = z.strictObject({
   reread: z.boolean().optional(),
   moved: z.boolean().optional(),
   dryRun: z.boolean().optional(),
+  show: z.int().min(0).max(MAX_SHOWN_CHANGES).optional(),
   target: z.string().min(1).optional(),
   allowLoss: z.boolean().optional(),
 });

@@ -2,6 +2,7 @@ import { BoundTarget } from '../../targets/bound-target.js';
 import { KeySpellings } from '../../targets/key-spellings.js';
 import type { RowWriter } from '../../targets/modes/mode.js';
 import { storeRefusals } from '../../targets/refused-rows.js';
+import { ShownChanges } from '../../targets/shown-changes.js';
 import { Summary } from '../../targets/summary.js';
 import { separateInvalid, withoutTies, type InvalidRowPolicy, type InvalidRows } from '../../transform/invalid-rows.js';
 import { Transform, type Computed } from '../../transform/transform.js';
@@ -26,6 +27,8 @@ export interface Stages {
   /** Set if the table takes several spellings of a key for one. */
   spellings: KeySpellings | undefined;
   writer: RowWriter;
+  /** Set for `--show`. */
+  shown: ShownChanges | undefined;
   summaries: Summary[];
   invalidRows: InvalidRowPolicy;
 }
@@ -66,11 +69,14 @@ export async function bindStages(context: StepContext, columns: Column[], fromSc
     emptyColumns: await findUntypedColumns(context, fields),
   });
   const written = [...bound.storable(emptyRelation(fields)).columns, ...modeColumns];
+  const writer = mode.writer(bound, workspace);
+  const shown = context.options.show ? new ShownChanges(workspace, bound, context.options.show) : undefined;
   return {
     transform,
     bound,
     spellings: await KeySpellings.open(workspace, bound, key),
-    writer: mode.writer(bound, workspace),
+    writer: shown?.watch(writer) ?? writer,
+    shown,
     summaries: target.summaries.map(
       (summary) => new Summary(workspace, target.database, summary, { pipeline, mode, columns: written }),
     ),

@@ -5,6 +5,7 @@ import { MissingFileError } from '../../storage/storage.js';
 import { REASONS } from '../../targets/modes/common-plans.js';
 import type { Setback } from '../../targets/modes/findings.js';
 import type { Step, Work } from '../../targets/modes/steps.js';
+import type { ShownChange } from '../../targets/shown-changes.js';
 import { findOut } from './find-out.js';
 import { IrreplaceableError } from '../guard/irreplaceable.js';
 import { AbsentRowsError, LossError } from '../guard/loss.js';
@@ -28,9 +29,14 @@ import {
 import { commitChange, writeChange } from './store.js';
 import { transformRows } from './transform-rows.js';
 
+export interface Stored {
+  counts: RowCounts;
+  shown: ShownChange[];
+}
+
 export type StepOutcome =
   | { kind: 'no work'; step: Step }
-  | { kind: 'stored'; step: Work; version: number; counts: RowCounts }
+  | ({ kind: 'stored'; step: Work; version: number } & Stored)
   | { kind: 'left to job'; step: Work; job: Job }
   | ({ kind: 'setback' } & Setback);
 
@@ -56,14 +62,14 @@ export async function takeStep(context: StepContext, latest: TableVersion, setba
     if (job) return { kind: 'left to job', step, job };
 
     if (input.shardCount > 1) await context.target.database.expectLongRows?.(rowBytesOf(input));
-    return { kind: 'stored', step, version, counts: await storeStep(context, step, input) };
+    return { kind: 'stored', step, version, ...(await storeStep(context, step, input)) };
   } catch (error) {
     return { kind: 'setback', step, version, ...asSetback(error) };
   }
 }
 
 /** Rows that break a constraint roll the step back. It is then tried again, with those as invalid rows. */
-async function storeStep(context: StepContext, step: Work, input: SourceInput): Promise<RowCounts> {
+async function storeStep(context: StepContext, step: Work, input: SourceInput): Promise<Stored> {
   const change = await transformRows(context, step, input);
   await change.shards.shared?.compare();
   await context.table.begin?.({ stateName: context.ownership.stateName, sourceTableId: change.end.tableId });
@@ -72,7 +78,8 @@ async function storeStep(context: StepContext, step: Work, input: SourceInput): 
       async () => {
         const written = await writeChange(context, step, change);
         await settleClaims(context, (step.action === 'load' && step.replaces) || context.table.wasEmpty === true);
-        return commitChange(context, step, change, written);
+        const counts = await commitChange(context, step, change, written);
+        return { counts, shown: change.stages.shown?.changes ?? [] };
       },
       { rollBack: context.options.dryRun },
     );
@@ -92,7 +99,7 @@ async function storeStep(context: StepContext, step: Work, input: SourceInput): 
   }
 }
 
-async function storeInOneShard(context: StepContext, step: Work, { range }: ChangeInput): Promise<RowCounts> {
+async function storeInOneShard(context: StepContext, step: Work, { range }: ChangeInput): Promise<Stored> {
   const options = { ...context.options, shardBytes: Infinity, shardMemoryBytes: Infinity, publish: undefined };
   const whole = { ...context, options };
   return storeStep(whole, step, await changeInput(whole, range));

@@ -71,6 +71,10 @@ export class HistoryWriter implements RowWriter {
     await target.prepare();
   }
 
+  clear(): Promise<number> {
+    return this.target.table.clear();
+  }
+
   /** Opens a version for keys that have never had one. */
   insert(rows: Relation, atMs: number): Promise<number> {
     return this.target.table.insert(this.versions(rows, `${rows.sql} r`, `epoch_ms(${atMs})`));

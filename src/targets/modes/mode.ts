@@ -44,6 +44,8 @@ export interface Mode extends ModeRules {
 export interface RowWriter {
   /** Creates or alters the table. */
   prepare(): Promise<void>;
+  /** Deletes every row, and returns their number. */
+  clear(): Promise<number>;
   /** Adds rows whose keys the table has never had. */
   insert(rows: Relation, atMs: number): Promise<number>;
   /** Makes these the only current rows of `keys`. */
@@ -67,6 +69,7 @@ export function plainWriter(target: BoundTarget): RowWriter {
   const { table, key } = target;
   return {
     prepare: () => target.prepare(),
+    clear: () => table.clear(),
     insert: (rows) => table.insert(rows),
     merge: (rows, keys) => table.merge(key, rows, keys),
     replace: (rows, keys) => table.replace(key, rows, keys),

@@ -44,7 +44,7 @@ export async function startLoad(
 ): Promise<ShardWriter> {
   const { table, key } = stages.bound;
   if (await onlyAddsRows({ mode }, stages)) {
-    const deleted = load.replaces && !mode.needsKey ? await table.clear() : 0;
+    const deleted = load.replaces && !mode.needsKey ? await stages.writer.clear() : 0;
     return { ...insertsWriter(stages, load.atMs), finish: async () => ({ deleted }) };
   }
   const loadedKeys = await workspace.table(`FROM ${project(noRowsOf(stages), key).sql}`);
