@@ -1,12 +1,23 @@
 import { VARCHAR, type DuckDBType } from '@duckdb/node-api';
-import { expressionProblem } from '../definition/messages/expression-problem.js';
+import { expressionProblem, missingColumnIn } from '../definition/messages/expression-problem.js';
 import { fieldError } from '../definition/messages/field-error.js';
-import { messageOf } from '../errors.js';
+import { messageOf, UsageError } from '../errors.js';
 import { emptyRelation, renamed, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { TransformContext } from './context.js';
 import { findField, labelsOf, underLabels, valuesLabel, type Field } from './fields.js';
+
+/** The expression at `setting` names a column that the rows lack. */
+export class MissingInputError extends UsageError {
+  constructor(
+    message: string,
+    readonly setting: string,
+    readonly column: string,
+  ) {
+    super(message);
+  }
+}
 
 interface ParsedSql {
   error_message?: string;
@@ -117,7 +128,9 @@ export class RowExpression {
       const { type } = columns[0] as Column;
       return new RowExpression(setting, fields, inputs, { value: sql, fails }, { type, tree });
     } catch (error) {
-      throw fieldError(pipeline, setting, expressionProblem(messageOf(error), labelsOf(fields)));
+      const refusal = fieldError(pipeline, setting, expressionProblem(messageOf(error), labelsOf(fields)));
+      const column = missingColumnIn(messageOf(error));
+      throw column === undefined ? refusal : new MissingInputError(refusal.message, setting, column);
     }
   }
 

@@ -2,6 +2,8 @@ import { didYouMean } from './guess.js';
 
 type Wording = (found: string[], columns: string[]) => string;
 
+const NO_SUCH_COLUMN = /Referenced (?:column|table) "?(.*?)"? (?:was )?not found/;
+
 const WORDINGS: [pattern: RegExp, wording: Wording][] = [
   [/^syntax error at end of input/, () => 'the expression ends too soon. Complete it as a DuckDB expression.'],
   [
@@ -10,7 +12,7 @@ const WORDINGS: [pattern: RegExp, wording: Wording][] = [
   ],
   [/^unterminated/, () => 'a quote or comment in the expression is not closed. Close it.'],
   [
-    /Referenced (?:column|table) "?(.*?)"? (?:was )?not found/,
+    NO_SUCH_COLUMN,
     ([name], columns) =>
       `there is no column ${name}. The columns are ${columns.join(', ')}.${didYouMean(name, columns) || " Put text in 'single quotes'."}`,
   ],
@@ -39,4 +41,9 @@ export function expressionProblem(message: string, columns: string[]): string {
   }
   const reason = message.replace(/^[\w ]+ Error: /, '').replace(/[.!]?(\n.*)?$/s, '');
   return `the expression cannot be used (${reason}). Correct it.`;
+}
+
+/** The column that DuckDB's message says is not there. */
+export function missingColumnIn(message: string): string | undefined {
+  return NO_SUCH_COLUMN.exec(message)?.[1];
 }

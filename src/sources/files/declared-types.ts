@@ -3,7 +3,7 @@ import type { Relation } from '../../workspace/relation.js';
 import type { Conversion } from '../../table/conversion.js';
 import type { Journal } from '../journal/journal.js';
 import { shown, UnreadableFile } from './limits.js';
-import { readMemory, writeMemory } from './memory.js';
+import { readMemory, writeMemory } from './column-notes.js';
 import { hasName, knownColumn, withMemory, type ReadingRules } from './reading-rules.js';
 import { conversionOf, LossyConversion } from './values/conversion.js';
 

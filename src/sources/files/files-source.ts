@@ -17,7 +17,7 @@ import { Intake, type IntakeParts } from './deliveries/intake.js';
 import { DEFAULT_SETTLE_SECONDS, fileFilter, oldestFirst, settled } from './deliveries/landing.js';
 import { hasMovedHere, otherAddress, otherPlaceError, placeOf } from './deliveries/landing-place.js';
 import { UnreadableFile } from './limits.js';
-import { readMemory } from './memory.js';
+import { readMemory } from './column-notes.js';
 import { NO_MEMORY, readingRules, type Memory, type ReadingRules } from './reading-rules.js';
 import { folderOfParts } from './deliveries/names.js';
 import { replaceAll, reread } from './deliveries/reread.js';

@@ -9,7 +9,7 @@ import { parquetTable } from './formats/parquet-rows.js';
 import { sheetTable, textTable, type TextFile } from './formats/text-table.js';
 import { fileFilter } from './deliveries/landing.js';
 import { UnreadableFile } from './limits.js';
-import { remembering } from './memory.js';
+import { remembering } from './column-notes.js';
 import { hasName, withMemory, type ReadingRules } from './reading-rules.js';
 import { Staging } from './staging.js';
 import { withField } from './values/typed-rows.js';

@@ -35,8 +35,8 @@ export class Copies {
     const own = byPath.get(file.name);
     const deliveryOf = (hash: string): Delivery | undefined => {
       if (own?.content_hash?.startsWith(hash)) return own;
-      const twins = [...(byContent.get(hash) ?? []), ...(pending.get(hash) ?? [])];
-      return this.originalOf(file, twins, own);
+      const sameContent = [...(byContent.get(hash) ?? []), ...(pending.get(hash) ?? [])];
+      return this.originalOf(file, sameContent, own);
     };
     const whole = deliveryOf(fetched.hash);
     if (whole || !this.landing.source.growing) return whole && { delivery: whole };
@@ -61,15 +61,17 @@ export class Copies {
     return undefined;
   }
 
-  /** Which of `twins`, the deliveries whose content the file has, it is a copy of. `own` is the record of its path. */
-  private originalOf(file: TaggedFile, twins: Delivery[], own: Delivery | undefined): Delivery | undefined {
+  /** Which of the deliveries with its content the file is a copy of. `own` is the record of its path. */
+  private originalOf(file: TaggedFile, sameContent: Delivery[], own: Delivery | undefined): Delivery | undefined {
     const { fileColumn, growing } = this.landing.source;
     if (isEventFile(file.name)) return undefined;
-    const others = twins.filter(({ path }) => path !== file.name).reverse();
-    const original = others.find((twin) => {
-      const hasLeft = this.listed.get(twin.path)?.tag !== twin.tag;
-      if (hasLeft && modifiedMsOf(twin) === file.modifiedMs) return true;
-      return (hasLeft || !fileColumn || file.name.endsWith(`/${twin.path}`)) && isNamedAfter(file.name, twin.path);
+    const others = sameContent.filter(({ path }) => path !== file.name).reverse();
+    const original = others.find((earlier) => {
+      const hasLeft = this.listed.get(earlier.path)?.tag !== earlier.tag;
+      if (hasLeft && modifiedMsOf(earlier) === file.modifiedMs) return true;
+      return (
+        (hasLeft || !fileColumn || file.name.endsWith(`/${earlier.path}`)) && isNamedAfter(file.name, earlier.path)
+      );
     });
     // With fileColumn, another path gives other rows.
     if (original ?? fileColumn) return original;

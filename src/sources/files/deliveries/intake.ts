@@ -22,7 +22,7 @@ import type { Delivery } from './file-ledger.js';
 import { oldestFirst } from './landing.js';
 import { LaterKeys } from './later-keys.js';
 import { UnreadableFile } from '../limits.js';
-import { writeMemory } from '../memory.js';
+import { writeMemory } from '../column-notes.js';
 import { noticesOf } from '../notices.js';
 import { FileContents } from '../read-file.js';
 import { withMemory, type ReadingRules } from '../reading-rules.js';

@@ -11,7 +11,7 @@ import type { SourceContext } from '../../source.js';
 import { hasStoredRows, type Deliveries } from './deliveries.js';
 import { hasContent, type Landing } from './fetch-file.js';
 import type { Delivery } from './file-ledger.js';
-import { readMemory } from '../memory.js';
+import { readMemory } from '../column-notes.js';
 
 export function placeOf({ pipeline }: SourceContext, url: string): Place {
   if (isBlobUrl(url)) return { address: url };

@@ -7,7 +7,7 @@ import { Deliveries, hasStoredRows, seenMs } from './deliveries.js';
 import { hasContent } from './fetch-file.js';
 import type { Delivery } from './file-ledger.js';
 import { Intake, type IntakeParts } from './intake.js';
-import { writeMemory } from '../memory.js';
+import { writeMemory } from '../column-notes.js';
 import type { ReadingRules } from '../reading-rules.js';
 
 interface Stored {

@@ -1,6 +1,7 @@
 import type { DeltaRows } from '../../../delta/delta-rows.js';
-import { DataError, UsageError } from '../../../errors.js';
+import { DataError } from '../../../errors.js';
 import type { TransformContext } from '../../../transform/context.js';
+import { MissingInputError } from '../../../transform/expression.js';
 import { fieldsFor, intoFields, labelsOf, underLabels } from '../../../transform/fields.js';
 import { byKeys, filtered, findColumn, namesOf, project, union, type Relation } from '../../../workspace/relation.js';
 import { anyNull } from '../../../workspace/sql.js';
@@ -50,12 +51,10 @@ async function fitJournal(
 /** Without a journal, a column that `prepare` misses may be the fault of this one file. */
 function bindKeys(context: TransformContext, { memory }: ReadingRules, isFirst: boolean): Promise<FileKeys> {
   return FileKeys.bind(context, memory.columns).catch((error: unknown) => {
-    const [, column] =
-      (isFirst && error instanceof UsageError && /prepare\..*there is no column (.*?)\. The/.exec(error.message)) || [];
-    if (column === undefined) throw error;
+    if (!(isFirst && error instanceof MissingInputError && error.setting.startsWith('prepare.'))) throw error;
     const has = namesOf(memory.columns).slice(0, 30).join(', ');
     throw new UnreadableFile(
-      `it has no column ${column}, which prepare needs. It has ${has}. Check its header, or correct prepare.`,
+      `it has no column ${error.column}, which prepare needs. It has ${has}. Check its header, or correct prepare.`,
     );
   });
 }

@@ -236,8 +236,8 @@ function uniqueNames(header: string[], body: GridRow[], { memory }: ReadingRules
   const known = new Set(memory.columns.map(({ name }) => name));
   const spelled = header.map(columnName).map((name) => {
     const numbered = !known.has(name) && [2, 3, 4].map((number) => `${name}_${number}`).find((one) => known.has(one));
-    const isTwin = numbered && hasName([...known], name) && !header.includes(numbered);
-    return isTwin && header.filter((other) => columnName(other) === name).length === 1 ? numbered : name;
+    const hasKnownNumber = numbered && hasName([...known], name) && !header.includes(numbered);
+    return hasKnownNumber && header.filter((other) => columnName(other) === name).length === 1 ? numbered : name;
   });
   const taken = new Set(spelled.map((name) => name.toLowerCase()));
   const used = new Set<string>();
