@@ -11,6 +11,8 @@ export const PLACE_COLUMNS: [file: Column, row: Column] = [
 export interface SourceFile {
   /** Local. Of a section, it may have only the footer and the row groups that were read. */
   path: string;
+  /** The number of the first row that was read, and of the one after the last. */
+  rowRange: [first: number, end: number];
   /** For each of the table's columns whose stored values need no change of calendar: its name in the file. */
   storedNames: Map<string, string>;
 }

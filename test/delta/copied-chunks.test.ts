@@ -1,10 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
+import { startAzurite, uploadFolder } from '../support/azurite.js';
 import { duck, expectSameAsOrdinary, firstStatistics, pipelineToGold } from '../support/copied-load.js';
 import { itLong, sampled, sized } from '../support/effort.js';
 import { ASSET_LOOKUP, GOLD } from '../support/fixture.js';
+import { ofKind } from '../support/gold.js';
 import { seeded } from '../support/random.js';
 
 /** Enough for a file of their own. */
@@ -20,6 +22,9 @@ const OTHERS = {
   small: ['short', '(i % 999 - 500)::SMALLINT'],
   huge: ['long', '-9223372036854775807 + i'],
   ratio: ['double', `CASE WHEN i % 1000 = 7 THEN 'NaN'::DOUBLE ELSE i / 8 END`],
+  third: ['double', '(i + 1) / 3e20'],
+  single: ['float', '((i + 1) / -7)::FLOAT'],
+  endless: ['double', `if(i = 9, 'inf'::DOUBLE, i)`],
   price: ['decimal(9,2)', '((i - 30000) / 100)::DECIMAL(9,2)'],
   amount: ['decimal(38,10)', `(-1234567890123456789012.5 * (i - 9))::DECIMAL(38,10)`],
   day: ['date', `DATE '1969-01-01' + (i % 900)::INTEGER`],
@@ -81,8 +86,18 @@ it('copies a file with every type, and gives it exact statistics', async () => {
   const { f, copied } = await load(OTHERS, [{ options: ', ROW_GROUP_SIZE 20000' }]);
   expect(copied).toBe(ROWS);
   const [{ minValues, maxValues, nullCount }] = firstStatistics(f);
-  expect(minValues).toMatchObject({ id: 0, tiny: -100, price: -300, day: '1969-01-01', asset: 'A', place: { x: 1 } });
+  expect(minValues).toMatchObject({
+    id: 0,
+    flag: false,
+    third: 1 / 3e20,
+    tiny: -100,
+    price: -300,
+    day: '1969-01-01',
+    asset: 'A',
+    place: { x: 1 },
+  });
   expect(maxValues).toMatchObject({ id: ROWS - 1, seen: '1970-01-01T13:03:19.156Z', Größe: '😀é9999' });
+  expect(Object.keys(maxValues)).not.toContain('ratio');
   expect(nullCount).toMatchObject({ nothing: ROWS, ratio: 0, place: { x: ROWS / 4 + 1 } });
 });
 
@@ -140,7 +155,7 @@ it.each(
       ],
       ['a file has another codec', [{}, { options: ', COMPRESSION zstd' }], {}, ROWS],
       ['its row groups are tiny', [{}, { options: ', ROW_GROUP_SIZE 2048' }], {}, ROWS],
-      ['a row group is too large to rewrite', [{ rows: 1_100_000, options: ', ROW_GROUP_SIZE 2000000' }], {}, 0],
+      ['a row group is too large to rewrite', [{ rows: 1_700_000, options: ', ROW_GROUP_SIZE 2000000' }], {}, 0],
       ['Gold has partitions', [{}], { targets: [{ ...GOLD, partitionBy: ['tag'] }] }, 0],
     ],
     4,
@@ -174,4 +189,26 @@ itLong('encodes every column for a Gold table that maps its columns', async () =
   expect(await duck(`SELECT name FROM parquet_schema('${f.folder}/gold/*.parquet') WHERE field_id IS NULL`)).toEqual([
     { name: 'duckdb_schema' },
   ]);
+});
+
+itLong('copies from a large file in Blob storage, a section at a time, and to Blob storage', async () => {
+  const azurite = await startAzurite();
+  onTestFinished(azurite.stop);
+  const container = await azurite.newContainer();
+  const [source, gold] = ['source', 'gold'].map((name) => ({ type: 'delta', url: `${container.url}/${name}` }));
+  const f = await pipelineToGold({ source, targets: [gold] }, { STORAGE_CONNECTION_STRING: azurite.connectionString });
+  const note = ['string', `array_to_string([md5(i || '.' || part) FOR part IN range(6)], '')`];
+  await writeSource(f, { ...KEY_AND_TAG, note }, [{ rows: 6 * 61_440, options: ', ROW_GROUP_SIZE 61440' }]);
+  await uploadFolder(join(f.folder, 'source'), container, 'source');
+  expect(await f.pass({ shardMemoryBytes: 50e6 })).toMatchObject({ inserted: 6 * 61_440 });
+  const log = await (await f.runtime.openStorage(gold.url, '')).read(`_delta_log/${'0'.repeat(20)}.json`);
+  const adds = ofKind(
+    String(log)
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line)),
+    'add',
+  );
+  expect(adds.map(({ stats }) => JSON.parse(stats).numRecords)).toEqual([122_880, 122_880, 122_880]);
+  expect((await f.cli('verify', 'p')).status).toBe(0);
 });

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { inAllModes } from '../support/all-modes.js';
 import { CONDITION_ROW, CONDITIONS } from '../support/conditions.js';
+import { expectSameAsOrdinary, pipelineToGold } from '../support/copied-load.js';
 import { FILES, fixture, GOLD, valuesOf } from '../support/fixture.js';
 import { commitsOf, ofKind } from '../support/gold.js';
 import { changeTotals, markedGold, rowTotals } from '../support/marked-gold.js';
@@ -289,4 +290,35 @@ it.each([[[]], [['part']]])('reads the changes of a large merge, partitioned by 
   // Small splits make Spark share out the row groups of a file by their offsets.
   const read = () => spark(folder, changeTotals(`table_changes('$t', 0)`));
   expect(valuesOf(await withSettings({ 'spark.sql.files.maxPartitionBytes': 500_000 }, read))).toEqual(changes);
+});
+
+it('reads, updates and optimizes a load whose chunks were copied from its own files', async () => {
+  const f = await pipelineToGold();
+  const [source, gold] = ['source', 'gold'].map((name) => join(f.folder, name));
+  const rows = (from, to) =>
+    `SELECT id, if(id % 2 = 0, 'a', NULL) tag, tinyint(id % 100) tiny, if(id % 999 = 0, double('NaN'), id / 8) ratio,
+       cast(id / 100 - 9 AS DECIMAL(9, 2)) price, cast(-id * 1e20 AS DECIMAL(38, 10)) amount, 'é' || id \`the note\`,
+       date_add(DATE '1500-01-01', int(id)) day, timestamp_micros(id * 1000003) seen,
+       cast(timestamp_micros(id) AS TIMESTAMP_NTZ) local, named_struct('x', id, 'all', array(id)) nested FROM range(${from}, ${to})`;
+  const properties = `delta.columnMapping.mode = 'name', delta.enableDeletionVectors = true`;
+  await spark(source, `CREATE TABLE $t USING delta TBLPROPERTIES (${properties}) AS ${rows(0, 52_000)}`);
+  await withSettings({ 'spark.sql.parquet.datetimeRebaseModeInWrite': 'LEGACY' }, () =>
+    spark(source, `INSERT INTO $t ${rows(52_000, 104_000).replace('int(id))', 'int(id % 999))')}`),
+  );
+  await spark(source, `INSERT INTO $t ${rows(104_000, 156_000)}`, 'DELETE FROM $t WHERE id = 104005');
+
+  // The file with a deleted row is encoded anew.
+  const loaded = await expectSameAsOrdinary(f, { rename: { 'the note': 'note' } });
+  expect(loaded).toMatchObject({ copied: 104_000, inserted: 155_999 });
+  const totals = (folder, note) =>
+    spark(
+      folder,
+      `SELECT count(*) n, string(bit_xor(xxhash64(id, tag, tiny, ratio, price, amount, ${note}, day, seen, local, nested))) digest,
+         (SELECT count(*) FROM $t WHERE ratio > 1e9) nans, (SELECT count(*) FROM $t WHERE ${note} = 'é9999' AND price > 90) found FROM $t`,
+    );
+  const expected = await totals(source, '`the note`');
+  expect(await totals(gold, 'note')).toEqual(expected);
+  await spark(gold, `UPDATE $t SET asset = 'moved' WHERE id = 6 AND asset = 'A'`, 'OPTIMIZE $t');
+  expect(await totals(gold, 'note')).toEqual(expected);
+  expect(await spark(gold, `SELECT id FROM $t WHERE asset = 'moved'`)).toEqual([{ id: 6 }]);
 });

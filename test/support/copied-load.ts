@@ -44,7 +44,10 @@ async function expectTrueStatistics(folder) {
       );
     const { nullCount, numRecords } = JSON.parse(add.stats);
     // JSON numbers are quoted first, so that none is rounded.
-    const exact = add.stats.replace(/("(?:[^"\\]|\\.)*")|(-?[\d.]+)/g, (_, text, number) => text ?? `"${number}"`);
+    const exact = add.stats.replace(
+      /("(?:[^"\\]|\\.)*")|(-?\d[\d.e+-]*|true|false)/g,
+      (_, text, number) => text ?? `"${number}"`,
+    );
     const tests = leavesOf(nullCount).flatMap((path) => {
       const column = path.map((name) => `"${name}"`).join('.');
       const [nulls, min, max] = ['nullCount', 'minValues', 'maxValues']
@@ -85,7 +88,7 @@ export async function expectSameAsOrdinary(f, fields = {}, options = {}) {
     });
   }
   expect(outcomes[1]).toEqual(outcomes[0]);
-  await expectTrueStatistics(join(f.folder, 'gold'));
+  for (const name of ['ordinary', 'gold']) await expectTrueStatistics(join(f.folder, name));
   expect(await countCopied(join(f.folder, 'ordinary'))).toBe(0);
   return { copied: await countCopied(join(f.folder, 'gold')), ...outcomes[1].counts };
 }

@@ -9,7 +9,10 @@ const MAX_BYTES_FETCHED_WHOLE = 64 * 2 ** 20;
 /** A file ends with the length of its footer, in four bytes, and four more that mark it as Parquet. */
 const TAIL_BYTES = 8;
 
-/** One of `count` equal runs of a file's rows. */
+/** A section begins with a row group if one begins within this share of its length. That one is then read only once. */
+const MOST_SHIFT = 1 / 8;
+
+/** One of `count` nearly equal runs of a file's rows. */
 export interface Section {
   index: number;
   count: number;
@@ -36,10 +39,18 @@ export async function rowsOfSection(
   path: string,
   { index, count }: Section,
 ): Promise<RowRange> {
-  const { rowCount } = await workspace.row<{ rowCount: number }>(
-    `SELECT num_rows::DOUBLE AS "rowCount" FROM parquet_file_metadata(${pathList([path])})`,
+  const groups = await workspace.rows<{ end: number }>(
+    `SELECT sum(any_value(row_group_num_rows)) OVER (ORDER BY row_group_id)::DOUBLE AS "end"
+     FROM parquet_metadata(${pathList([path])}) GROUP BY row_group_id ORDER BY row_group_id`,
   );
-  return [Math.floor((rowCount * index) / count), Math.floor((rowCount * (index + 1)) / count)];
+  const rowCount = groups.at(-1)?.end ?? 0;
+  const startOf = (section: number): number => {
+    const even = Math.floor((rowCount * section) / count);
+    const distance = (row: number): number => Math.abs(row - even);
+    const nearest = groups.reduce((best, { end }) => (distance(end) < distance(best) ? end : best), 0);
+    return distance(nearest) <= (MOST_SHIFT * rowCount) / count ? nearest : even;
+  };
+  return [startOf(index), startOf(index + 1)];
 }
 
 /** Makes some rows readable at the path that `fetchFooter` gave. */

@@ -1,9 +1,10 @@
 import { mapConcurrently } from '../../concurrency.js';
 import { COLUMN_ID, duckType, physicalName, type Schema } from '../log/schema.js';
 import type { TableFiles } from '../table-files.js';
-import { PLACE_COLUMNS, type PlacedRows } from '../traced-rows.js';
+import { PLACE_COLUMNS, type PlacedRows, type SourceFile } from '../traced-rows.js';
 import { holdsTimes } from './calendar.js';
 import { deletedRows } from './deletion-vector.js';
+import { rowsOfSection } from './file-sections.js';
 import { readLayouts, type ParquetLayout } from './parquet-layouts.js';
 import { fetchScanned, ROW_NUMBER, scanFiles, type FileScan } from './scan.js';
 
@@ -20,10 +21,14 @@ export async function readPlaced(files: TableFiles, schema: Schema, wanted: File
     { ...PLACE_COLUMNS[1], valueIn: () => ROW_NUMBER },
   ]);
   const layouts = await readLayouts(files, schema, new Map(scans.map(({ path, file }) => [path, file.path])));
-  return {
-    rows,
-    files: scans.map(({ path }) => ({ path, storedNames: storedNames(schema, layouts.get(path) as ParquetLayout) })),
-  };
+  const sources: SourceFile[] = [];
+  for (const { path, section } of scans)
+    sources.push({
+      path,
+      rowRange: section ? await rowsOfSection(files, path, section) : [0, Infinity],
+      storedNames: storedNames(schema, layouts.get(path) as ParquetLayout),
+    });
+  return { rows, files: sources };
 }
 
 function storedNames(schema: Schema, { legacyCalendar, namesByFieldId }: ParquetLayout): Map<string, string> {

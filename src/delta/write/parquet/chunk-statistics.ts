@@ -2,16 +2,20 @@
 import { DuckDBDateValue, DuckDBDecimalValue, DuckDBTimestampValue } from '@duckdb/node-api';
 import { isUtf8 } from 'node:buffer';
 import { quoteName } from '../../../workspace/sql.js';
-import { isLittleEndian } from './copyable.js';
 import { COLUMN, STATISTICS, type Chunk, type ChunkedColumn } from './footer.js';
 import type { MeasuredField, WrittenFile } from './statistics.js';
 import { contentOf, fieldsOf, itemsOf, numberOf, textOf, type Value } from './thrift.js';
 
 /** Longer bounds would swell the log. */
-const MAX_TEXT_BYTES = 256;
+const MAX_CHARACTERS = 256;
+const LAST_BEFORE_SURROGATES = '\uD7FF';
 /** The years 1 to 9999, in days from 1970. */
 const [FIRST_DAY, LAST_DAY] = [-719_162n, 2_932_896n];
 const MICROSECONDS_PER_DAY = 86_400_000_000n;
+
+const [INT32, INT64] = [1, 2];
+/** The types whose bounds go into the log. */
+const BOUNDED = /^(string|boolean|float|double|byte|short|integer|long|decimal|date|timestamp)/;
 
 type Side = 'min' | 'max';
 
@@ -38,6 +42,13 @@ export function statisticsOfChunks(
   );
 }
 
+/** Whether a chunk tells all that the log needs. Given a file without bounds, `deltalake` lets a filter skip its rows. */
+export function isFullyMeasured(chunk: Chunk, type: string): boolean {
+  const measures = new Map(measuresOf([chunk], type).map(({ key, value }) => [key, value]));
+  const isAllNull = measures.get('null_count') === String(numberOf(chunk.metadata[COLUMN.valueCount]));
+  return measures.has('null_count') && (measures.has('min') || isAllNull || !BOUNDED.test(type));
+}
+
 function typesByPath(fields: MeasuredField[], parent = ''): [string, string][] {
   return fields.flatMap((field): [string, string][] => {
     const path = parent + quoteName(field.name);
@@ -54,10 +65,12 @@ function measuresOf(chunks: Chunk[], type: string): { key: string; value: string
   const nulls = all.reduce((sum, chunk) => sum + chunk.nulls, 0);
   const [min, max] = (['min', 'max'] as const).map((side) => {
     const bounds = all.filter(({ hasValues }) => hasValues).map(({ statistics }) => statistics[STATISTICS[side]]);
-    if (bounds.length === 0 || bounds.includes(undefined)) return undefined;
+    if (!BOUNDED.test(type) || bounds.length === 0 || bounds.includes(undefined)) return undefined;
     const values = (bounds as Value[]).map(contentOf);
     if (type === 'string') return textBound(values, side);
-    return numberBound(values, side, type, isLittleEndian((chunks[0] as Chunk).metadata));
+    if (type === 'float' || type === 'double') return floatBound(values, side);
+    const isReversed = [INT32, INT64].includes(numberOf(chunks[0]?.metadata[COLUMN.type]));
+    return numberBound(values, side, type, isReversed);
   });
   return Object.entries({
     ...(min !== undefined && max !== undefined && { min, max }),
@@ -65,13 +78,24 @@ function measuresOf(chunks: Chunk[], type: string): { key: string; value: string
   }).map(([key, value]) => ({ key, value }));
 }
 
+/** A long minimum is cut. A long maximum is cut after a character that can be raised by one, and is. */
 function textBound(values: Buffer[], side: Side): string | undefined {
   const bound = values.sort(Buffer.compare).at(side === 'min' ? 0 : -1) as Buffer;
-  return bound.length <= MAX_TEXT_BYTES && isUtf8(bound) ? bound.toString() : undefined;
+  if (!isUtf8(bound)) return undefined;
+  const characters = [...bound.toString()];
+  const kept = characters.slice(0, MAX_CHARACTERS);
+  if (side === 'min' || kept.length === characters.length) return kept.join('');
+  const last = kept.findLastIndex((character) => character < LAST_BEFORE_SURROGATES);
+  if (last < 0) return bound.toString();
+  return kept.slice(0, last).join('') + String.fromCharCode((kept[last] as string).charCodeAt(0) + 1);
+}
+
+function floatBound(values: Buffer[], side: Side): string | undefined {
+  const bound = Math[side](...values.map((bytes) => (bytes.length === 4 ? bytes.readFloatLE() : bytes.readDoubleLE())));
+  return Number.isFinite(bound) ? String(bound) : undefined;
 }
 
 function numberBound(values: Buffer[], side: Side, type: string, isReversed: boolean): string | undefined {
-  if (!/^(byte|short|integer|long|decimal|date|timestamp)/.test(type)) return undefined;
   const numbers = values.map((bytes) => {
     const hex = (isReversed ? Buffer.from(bytes).reverse() : bytes).toString('hex');
     return BigInt.asIntN(8 * bytes.length, BigInt(`0x0${hex}`));

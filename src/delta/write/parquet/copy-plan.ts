@@ -1,16 +1,19 @@
 /** Chooses the row groups and columns of a source whose chunks are worth copying, and shares them out among files. */
+import { namesOf, type Relation } from '../../../workspace/relation.js';
+import { quoteName } from '../../../workspace/sql.js';
+import type { Workspace } from '../../../workspace/workspace.js';
 import type { Field } from '../../log/schema.js';
 import type { SourceFile, TracedRows } from '../../traced-rows.js';
 import { asCopied } from './copyable.js';
 import { deservesFile } from './data-files.js';
 import { COLUMN, readContents, type Chunk, type ChunkedColumn, type Contents } from './footer.js';
 import { ROWS_PER_FILE, type Codec } from './parquet-writer.js';
-import { numberOf } from './thrift.js';
+import { numberOf, textOf } from './thrift.js';
 
 /** With `ROWS_PER_FILE`, what fills a file that we encode ourselves. */
 const DECODED_BYTES_PER_FILE = 64 * 2 ** 20;
 /** A change to one row rewrites its whole file, so a row group may fill only so many of ours. */
-const MOST_FILES_PER_ROW_GROUP = 5.25;
+const MOST_FILES_PER_ROW_GROUP = 8;
 /** Each row group takes a statement, which many tiny ones would not repay. */
 const MOST_ROW_GROUPS_PER_FILE = 20;
 
@@ -32,7 +35,12 @@ export interface PlannedFile extends Contents {
 }
 
 /** All the planned files have the same columns. */
-export async function planCopies(rows: TracedRows, fields: Field[], codec: Codec): Promise<PlannedFile[]> {
+export async function planCopies(
+  workspace: Workspace,
+  rows: TracedRows,
+  fields: Field[],
+  codec: Codec,
+): Promise<PlannedFile[]> {
   const planned: PlannedFile[] = [];
   for (const [fileIndex, file] of rows.origin.files.entries()) {
     // The ordinary way reads such a file, or says what is wrong with it.
@@ -40,7 +48,11 @@ export async function planCopies(rows: TracedRows, fields: Field[], codec: Codec
     if (!contents || !mayFillFile(contents)) continue;
     const columns = copyableColumns(rows, file, contents, fields, codec);
     if (columns.length === 0) continue;
-    for (const groups of inFiles(rowGroupsOf(contents, columns, rows.origin.rowBytes)))
+    const [first, end] = file.rowRange;
+    const read = rowGroupsOf(contents, columns, rows.origin.rowBytes).filter(
+      ({ firstRow, rowCount }) => rowCount > 0 && firstRow >= first && firstRow + rowCount <= end,
+    );
+    for (const groups of inFiles(read))
       planned.push({
         fileIndex,
         firstRows: groups.map(({ firstRow }) => firstRow),
@@ -54,9 +66,28 @@ export async function planCopies(rows: TracedRows, fields: Field[], codec: Codec
   }
   const counts = new Map<string, number>();
   for (const { name } of planned.flatMap(({ columns }) => columns)) counts.set(name, (counts.get(name) ?? 0) + 1);
+  for (const name of await columnsHidingNaN(workspace, rows, fields, planned)) counts.delete(name);
   return planned
     .map((file) => ({ ...file, columns: file.columns.filter(({ name }) => counts.get(name) === planned.length) }))
     .filter(({ columns }) => columns.length > 0);
+}
+
+/** Most writers leave NaN out of a chunk's bounds, which would then be wrong for the log. DuckDB gives such a chunk none. */
+async function columnsHidingNaN(
+  workspace: Workspace,
+  rows: Relation,
+  fields: Field[],
+  planned: PlannedFile[],
+): Promise<string[]> {
+  const doubtful = planned.filter(({ createdBy }) => !textOf(createdBy).startsWith('DuckDB'));
+  const copied = new Set(doubtful.flatMap(({ columns }) => namesOf(columns)));
+  const names = namesOf(fields.filter(({ name, type }) => copied.has(name) && (type === 'float' || type === 'double')));
+  if (names.length === 0) return [];
+  const tests = names.map((name) => `bool_or(isnan(${quoteName(name)}))`);
+  const { found } = await workspace.row<{ found: (boolean | null)[] }>(
+    `SELECT [${tests.join(', ')}] AS found FROM ${rows.sql}`,
+  );
+  return names.filter((_, index) => found[index]);
 }
 
 function sumOf<Item>(items: Item[], valueOf: (item: Item) => number): number {
@@ -114,7 +145,7 @@ function inFiles(rowGroups: RowGroup[]): RowGroup[][] {
     ) && shareOf(groups) < 1 / 2;
   const files: RowGroup[][] = [];
   let filled = Infinity;
-  for (const group of rowGroups.filter(({ rowCount }) => rowCount > 0)) {
+  for (const group of rowGroups) {
     if (filled + group.share > 1) {
       files.push([]);
       filled = 0;

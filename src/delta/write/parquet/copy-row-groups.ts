@@ -2,8 +2,10 @@
  * Where all the rows of a source's row group reach a table, the chunks of the columns that did not change are copied, and
  * only the others are encoded. Any other row is left to the ordinary way.
  */
+import { BIGINT, type DuckDBConnection } from '@duckdb/node-api';
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
+import { mapConcurrently } from '../../../concurrency.js';
 import {
   conform,
   filtered,
@@ -15,6 +17,7 @@ import {
   type Relation,
   type StoredRelation,
 } from '../../../workspace/relation.js';
+import { copyToParquet, rowsOfFiles, survivesParquet } from '../../../workspace/row-files.js';
 import { decodedRowBytes } from '../../../workspace/row-size.js';
 import { nameList, quoteName } from '../../../workspace/sql.js';
 import type { Workspace } from '../../../workspace/workspace.js';
@@ -51,7 +54,7 @@ export async function copyRowGroups(target: Target, rows: Relation): Promise<{ c
     return none;
 
   const layout = { isChangeData: false, codec: codecOf(metadata), measured: measuredFields(schema, metadata) };
-  const planned = await planCopies(rows, schema.fields, layout.codec);
+  const planned = await planCopies(workspace, rows, schema.fields, layout.codec);
   if (!planned[0]) return none;
   const copiedNames = new Set(namesOf(planned[0].columns));
   const others = columns.filter(({ name }) => !copiedNames.has(name));
@@ -81,7 +84,7 @@ function isPlacedIn(planned: PlannedFile, places: Column[]): string {
   return `${file} = ${planned.fileIndex} AND ${row} >= ${first} AND ${row} < ${first + rowCountOf([planned])}`;
 }
 
-/** Stores the `place` of each row, and the columns to encode as `c0`, `c1`… Undefined if those would not fit in memory. */
+/** Stores the `place` of each row, and the columns to encode as `c0`, `c1`… Undefined if those would not fit in memory, or in a file. */
 async function storeOthers(
   workspace: Workspace,
   placed: Relation,
@@ -89,13 +92,17 @@ async function storeOthers(
   places: Column[],
   planned: PlannedFile[],
 ): Promise<StoredRelation | undefined> {
+  if (!others.every(({ type }) => survivesParquet(type))) return undefined;
   const all = numbered(conform(placed, [...others, ...places]));
   const values = all.columns.slice(0, -2);
   const rowBytes = await decodedRowBytes(workspace, { sql: all.sql, columns: values });
   if (rowBytes * rowCountOf(planned) > workspace.engine.loadShardMemoryBytes) return undefined;
   const [file, row] = namesOf(all.columns.slice(-2));
   const list = [`${file}::BIGINT * ${PLACES_PER_FILE} + ${row} AS place`, ...namesOf(values)];
-  return workspace.store(`SELECT ${list.join(', ')} FROM ${all.sql}`);
+  // Other connections read them, and cannot see a temporary table.
+  const [query, path] = [`SELECT ${list.join(', ')} FROM ${all.sql}`, workspace.scratchPath()];
+  const rowCount = await workspace.run(copyToParquet(query, path, list.length, ['COMPRESSION uncompressed']));
+  return rowsOfFiles([{ path, rowCount }], [{ name: 'place', type: BIGINT }, ...values]);
 }
 
 class Composer {
@@ -112,26 +119,34 @@ class Composer {
     this.writer = new ParquetWriter(workspace, others.length, { ...layout, fieldIds: undefined });
   }
 
-  /** Leaves out a file of which some rows have not arrived. One is copied while the columns of the next are encoded. */
+  /** Leaves out a file of which some rows have not arrived. A row group keeps one thread busy, so each thread takes files. */
   async composeAll(planned: PlannedFile[], folder: string): Promise<Map<PlannedFile, ParquetFile>> {
+    const { workspace } = this;
     await mkdir(folder);
-    const composed = new Map<PlannedFile, ParquetFile>();
-    let copying: Promise<unknown> = Promise.resolve();
-    for (const [index, file] of planned.entries()) {
-      const encoding = this.encode(file);
-      await Promise.allSettled([encoding, copying]);
-      const [encoded] = await Promise.all([encoding, copying]);
-      if (encoded)
-        copying = this.compose(file, encoded, join(folder, `${index}.parquet`)).then((done) =>
-          composed.set(file, done),
-        );
-    }
-    await copying;
-    return composed;
+    const { threads } = await workspace.row<{ threads: number }>(
+      `SELECT current_setting('threads')::INTEGER AS threads`,
+    );
+    const composed: (ParquetFile | undefined)[] = [];
+    const queue = planned.entries();
+    await mapConcurrently(planned.slice(0, threads), async () => {
+      const connection = await workspace.engine.connect();
+      try {
+        for (const [index, file] of queue) {
+          const encoded = await this.encode(connection, file);
+          composed[index] = encoded && (await this.compose(file, encoded, join(folder, `${index}.parquet`)));
+        }
+      } finally {
+        connection.closeSync();
+      }
+    });
+    return new Map(planned.flatMap((file, index) => (composed[index] ? [[file, composed[index]]] : [])));
   }
 
   /** No row arrives twice, so a row group is whole if it has its number of rows. */
-  private async encode({ fileIndex, firstRows, rowCounts }: PlannedFile): Promise<ChunkedColumn[] | undefined> {
+  private async encode(
+    connection: DuckDBConnection,
+    { fileIndex, firstRows, rowCounts }: PlannedFile,
+  ): Promise<ChunkedColumn[] | undefined> {
     const { workspace, stored, others } = this;
     const list = nameList(namesOf(others.length > 0 ? stored.columns.slice(1) : stored.columns));
     const encoded: ChunkedColumn[][] = [];
@@ -139,7 +154,7 @@ class Composer {
       const first = fileIndex * PLACES_PER_FILE + (firstRows[index] as number);
       const query = `SELECT ${list} FROM ${stored.sql} WHERE place >= ${first} AND place < ${first + rowCount} ORDER BY place`;
       const path = workspace.scratchPath();
-      await this.writer.writeRowGroup(query, path, rowCount);
+      await this.writer.writeRowGroup(connection, query, path, rowCount);
       const contents = await readContents(path);
       if (contents.rowCounts[0] !== rowCount) return undefined;
       encoded.push(contents.columns);

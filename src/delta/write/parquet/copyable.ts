@@ -1,6 +1,7 @@
 /** Which column chunks of another writer can stand in a table as they are. The numbers are those of parquet.thrift. */
 import type { DeltaType } from '../../log/schema.js';
-import { COLUMN, ELEMENT, withoutBounds, type ChunkedColumn } from './footer.js';
+import { isFullyMeasured } from './chunk-statistics.js';
+import { COLUMN, ELEMENT, type ChunkedColumn } from './footer.js';
 import type { Codec } from './parquet-writer.js';
 import { fieldsOf, isTrue, itemsOf, numberOf, type Fields } from './thrift.js';
 
@@ -60,18 +61,6 @@ export function asCopied(column: ChunkedColumn, type: DeltaType, codec: Codec): 
         itemsOf(metadata[COLUMN.encodings]).every((encoding) => COMMON_ENCODINGS.includes(numberOf(encoding))),
     );
   if (!isUsual || deltaTypeOf(element) !== type) return undefined;
-  const elements = [{ ...element, [ELEMENT.fieldId]: undefined }];
-  if (type !== 'float' && type !== 'double') return { ...column, elements };
-  // Some writers leave NaN out of the bounds, so a reader that trusts them would skip it.
-  const chunks = column.chunks.map((leaves) =>
-    leaves.map((chunk) => ({
-      ...chunk,
-      metadata: { ...chunk.metadata, [COLUMN.statistics]: withoutBounds(chunk.metadata[COLUMN.statistics]) },
-    })),
-  );
-  return { ...column, elements, chunks };
-}
-
-export function isLittleEndian(metadata: Fields): boolean {
-  return [INT32, INT64].includes(numberOf(metadata[COLUMN.type]));
+  if (!column.chunks.flat().every((chunk) => isFullyMeasured(chunk, type))) return undefined;
+  return { ...column, elements: [{ ...element, [ELEMENT.fieldId]: undefined }] };
 }

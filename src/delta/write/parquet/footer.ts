@@ -101,7 +101,7 @@ export function isLeaf(element: Fields): boolean {
   return numberOf(element[ELEMENT.childCount]) === 0;
 }
 
-export function withoutBounds(statistics: Value | undefined): Value {
+function withoutBounds(statistics: Value | undefined): Value {
   return struct({ [STATISTICS.nullCount]: fieldsOf(statistics)[STATISTICS.nullCount] });
 }
 

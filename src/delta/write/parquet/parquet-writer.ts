@@ -1,3 +1,4 @@
+import type { DuckDBConnection } from '@duckdb/node-api';
 import { MANY_COLUMNS } from '../../../workspace/budget.js';
 import { unusedName, type Relation } from '../../../workspace/relation.js';
 import { COMPACT } from '../../../workspace/row-files.js';
@@ -68,9 +69,9 @@ export class ParquetWriter {
   }
 
   /** Writes at most `rowCount` rows, in their order, as one row group. The caller knows that they fit in memory. */
-  async writeRowGroup(query: string, path: string, rowCount: number): Promise<void> {
+  async writeRowGroup(connection: DuckDBConnection, query: string, path: string, rowCount: number): Promise<void> {
     const options = [...this.options, `ROW_GROUP_SIZE ${rowCount + 2 * ROWS_PER_CHUNK}`];
-    await this.workspace.run(`COPY (${query}) TO ${quoteText(path)} (${options.join(', ')})`);
+    await connection.run(`COPY (${query}) TO ${quoteText(path)} (${options.join(', ')})`);
   }
 
   private async copy(query: string, path: string, moreOptions: string[]): Promise<ParquetFile[]> {

@@ -61,9 +61,11 @@ function timeBound(text: string, isMax: boolean, zone: string): string | undefin
   return time.getUTCFullYear() > 9999 ? undefined : `"${time.toISOString().replace('Z', zone)}"`;
 }
 
-/** JSON text, so that no digit is lost. Floating-point columns get no bounds, since a NaN would break them. */
+/** JSON text, so that no digit is lost. JSON has no infinity. */
 function bound(text: string, type: string, isMax: boolean): string | undefined {
   if (/^(byte|short|integer|long|decimal)/.test(type)) return text.replace(/^(-?)\./, '$10.');
+  if (type === 'float' || type === 'double') return Number.isFinite(Number(text)) ? text : undefined;
+  if (type === 'boolean') return String(text === '1' || text === 'true');
   if (type === 'string' || (type === 'date' && /^\d{4}-\d\d-\d\d$/.test(text))) return JSON.stringify(text);
   return type.startsWith('timestamp') ? timeBound(text, isMax, type === 'timestamp' ? 'Z' : '') : undefined;
 }
@@ -83,8 +85,11 @@ export function statisticsText(file: WrittenFile, fields: MeasuredField[]): stri
       const inner = members(field.fields, measure, `${path}.`);
       return inner ? `{${inner}}` : undefined;
     }
-    const text = byPath.get(path)?.find(({ key }) => key === measure)?.value;
-    return text === undefined || measure === 'null_count' ? text : bound(text, field.type, measure === 'max');
+    const told = (name: string): string | undefined => byPath.get(path)?.find(({ key }) => key === name)?.value;
+    const text = told(measure);
+    if (text === undefined || measure === 'null_count') return text;
+    // NaN is greater than any number, and no bound says so.
+    return told('has_nan') === 'true' ? undefined : bound(text, field.type, measure === 'max');
   };
   const members = (among: MeasuredField[], measure: Measure, parent = ''): string =>
     among

@@ -1,3 +1,4 @@
+import { DuckDBTypeId } from '@duckdb/node-api';
 import type { SnapshotPart } from '../../../delta/reader.js';
 import { PLACE_COLUMNS, type Origin } from '../../../delta/traced-rows.js';
 import { intoFields } from '../../../transform/fields.js';
@@ -25,10 +26,23 @@ import { mayCopyFiles, traced } from './passing-columns.js';
 /** Key hashes are compared a bucket at a time. */
 const MAX_BUCKETS = 32;
 
-/** Whether the statistics prove that no value of a column is in two parts. */
-function areApart(parts: SnapshotPart[], column: string): boolean {
-  const ranges = parts.map((part) => part.rangeOf(column)).sort(([a], [b]) => a - b);
-  return ranges.every(([min, max], index) => min <= max && min > (ranges[index - 1]?.[1] ?? -Infinity));
+const WHOLE_NUMBERS = [DuckDBTypeId.INTEGER, DuckDBTypeId.BIGINT];
+
+/** What is known before any shard is computed. */
+interface Findings {
+  /** Some keys may have rows in several parts. */
+  mayShare: boolean;
+  /** It is certain that no key repeats, not even within a part. */
+  isUnique: boolean;
+}
+
+type Range = [min: number, max: number];
+
+/** Whether these bounds of each part's values prove that no value is in two parts. */
+function areApart(ranges: Range[]): boolean {
+  return ranges
+    .toSorted(([a], [b]) => a - b)
+    .every(([min, max], index, all) => min <= max && min > (all[index - 1]?.[1] ?? -Infinity));
 }
 
 /** The result for a whole snapshot. One shard is worked out at once, and several as they are asked for. */
@@ -57,9 +71,7 @@ class SnapshotShards implements SharedWork {
   /** Empty if no survey is needed. */
   private readonly buckets: number[];
   private readonly hash: string;
-  private isCompared = false;
-  /** The survey has shown that no key repeats, not even within a part. */
-  private areAllUnique = false;
+  private found: Findings | undefined;
 
   constructor(
     private readonly context: StepContext,
@@ -71,44 +83,67 @@ class SnapshotShards implements SharedWork {
     this.keyed = stages.transform.keyed;
     const { key, keyFields } = this.keyed;
     this.area = WorkArea.of(context.workspace, input.published?.area);
-    const needsSurvey = parts.length > 1 && key.length > 0 && !keyFields.some(({ label }) => areApart(parts, label));
+    const needsSurvey =
+      parts.length > 1 &&
+      key.length > 0 &&
+      !keyFields.some(({ label }) => areApart(parts.map((part) => part.rangeOf(label))));
     const bucketCount = needsSurvey ? Math.min(MAX_BUCKETS, Math.ceil(parts.length / 2)) : 0;
     this.buckets = Array.from({ length: bucketCount }, (_, bucket) => bucket);
     this.hash = `hash(${nameList(key)})`;
   }
 
-  /** Notes the hashes of a part's keys. */
   async survey(index: number): Promise<void> {
-    if (this.buckets.length === 0) return;
-    await this.area.once(`surveyed-${index}`, async () => {
-      const hashes = await this.context.workspace.store(
-        `SELECT ${this.hash} AS h, ${index} AS shard FROM ${(await this.read(index, false)).rows.sql}`,
+    if (this.buckets.length > 0) await this.surveyed(index);
+  }
+
+  /** Saves the hashes of a part's keys. Gives the bounds of a whole number in the key, which the log lacks for a section. */
+  private surveyed(index: number): Promise<{ min: number | null; max: number | null }> {
+    const { workspace } = this.context;
+    const number = this.keyed.keyFields.find(({ type }) => WHOLE_NUMBERS.includes(type.typeId))?.name ?? 'NULL';
+    return this.area.once(`surveyed-${index}`, async () => {
+      const { rows } = await this.read(index, false);
+      const keys = await workspace.store(
+        `SELECT ${this.hash} AS h, ${index} AS shard, ${number} AS n FROM ${rows.sql}`,
       );
-      for (const bucket of this.buckets)
-        await this.area.saveRows(`keys-${index}-${bucket}`, filtered(hashes, `h % ${this.buckets.length} = ${bucket}`));
-      return {};
+      for (const bucket of this.buckets) {
+        const inBucket = filtered(keys, `h % ${this.buckets.length} = ${bucket}`);
+        await this.area.saveRows(`keys-${index}-${bucket}`, project(inBucket, ['h', 'shard']));
+      }
+      return workspace.row(`SELECT min(n)::DOUBLE AS min, max(n)::DOUBLE AS max FROM ${keys.sql}`);
     });
   }
 
   /** Finds the shared keys. */
   async compare(): Promise<void> {
-    const { parts } = this.input;
-    if (this.isCompared) return;
-    for (const index of parts.keys()) await this.survey(index);
-    const notes: { isUnique?: boolean }[] = [];
-    for (const bucket of this.buckets)
-      notes.push(await this.area.once(`compared-${bucket}`, () => this.compareBucket(bucket)));
-    this.areAllUnique = notes.length > 0 && notes.every(({ isUnique }) => isUnique);
-    this.isCompared = true;
+    await this.findings();
+  }
+
+  private async findings(): Promise<Findings> {
+    if (this.buckets.length === 0) return { mayShare: false, isUnique: false };
+    return (this.found ??= await this.area.once('compared', async () => {
+      const ranges: Range[] = [];
+      for (const index of this.input.parts.keys()) {
+        const { min, max } = await this.surveyed(index);
+        ranges.push([min ?? NaN, max ?? NaN]);
+      }
+      if (areApart(ranges)) return { mayShare: false, isUnique: false };
+      const notes: { isUnique: boolean }[] = [];
+      for (const bucket of this.buckets)
+        notes.push(await this.area.once(`compared-${bucket}`, () => this.compareBucket(bucket)));
+      const isUnique = notes.every((note) => note.isUnique);
+      return { mayShare: !isUnique, isUnique };
+    }));
   }
 
   private async compareBucket(bucket: number): Promise<{ isUnique: boolean }> {
     const { workspace } = this.context;
     const hashes = await this.area.rows(this.input.parts.map((_, index) => `keys-${index}-${bucket}`));
-    const repeated = await workspace.store(
-      `SELECT h, min(shard) < max(shard) AS is_shared FROM ${hashes.sql} GROUP BY h HAVING count(*) > 1`,
+    const repeated = await workspace.store(`SELECT h FROM ${hashes.sql} GROUP BY h HAVING count(*) > 1`);
+    const shared = `(SELECT h FROM ${hashes.sql} SEMI JOIN ${repeated.sql} USING (h) GROUP BY h HAVING min(shard) < max(shard))`;
+    await this.area.saveRows(
+      `shared-${bucket}`,
+      repeated.rowCount > 0 ? { sql: shared, columns: repeated.columns } : repeated,
     );
-    await this.area.saveRows(`shared-${bucket}`, project(filtered(repeated, 'is_shared'), ['h']));
     return { isUnique: repeated.rowCount === 0 };
   }
 
@@ -119,23 +154,24 @@ class SnapshotShards implements SharedWork {
 
   async compute(index: number): Promise<Shard> {
     const { keyed } = this;
+    const found = await this.findings();
     const { rows, origin } = await this.read(index);
     if (keyed.key.length === 0) return this.computeWhole(rows, origin);
-    const tests = (await this.heldHashes(rows)).map((hashes) => `${this.hash} IN (FROM ${hashes.sql})`);
+    const tests = (await this.heldHashes(rows, found)).map((hashes) => `${this.hash} IN (FROM ${hashes.sql})`);
     const isHeld = `(${[...tests, anyNull(keyed.key)].join(' OR ')})`;
     await this.area.saveRows(`held-${index}`, this.withoutPlaces(filtered(rows, isHeld)));
     const own = filtered(rows, `NOT ${isHeld}`);
-    const isUnique = this.input.isStreamed || (this.areAllUnique && this.context.mode.mirrorsSource);
+    const isUnique = this.input.isStreamed || (found.isUnique && this.context.mode.mirrorsSource);
     return isUnique ? this.computeUnique(keyed.contenders(own), origin) : this.computeWhole(own, origin);
   }
 
   /** The hashes of the keys whose rows a part holds back. None of the relations is empty. */
-  private async heldHashes(rows: Relation): Promise<Relation[]> {
+  private async heldHashes(rows: Relation, { mayShare, isUnique }: Findings): Promise<Relation[]> {
     const { keyed, buckets } = this;
     const { workspace } = this.context;
     const held: Relation[] = [];
-    if (this.areAllUnique) return held;
-    if (buckets.length > 0) {
+    if (isUnique) return held;
+    if (mayShare) {
       const shared = await this.area.rows(buckets.map((bucket) => `shared-${bucket}`));
       if ((await workspace.count(shared)) > 0) held.push(shared);
     }
