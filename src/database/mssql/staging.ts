@@ -1,9 +1,10 @@
 /** Brings rows to the server: a few within the statement that uses them, and more by a bulk load. */
-import { DuckDBTypeId } from '@duckdb/node-api';
+import { DuckDBTypeId, INTEGER } from '@duckdb/node-api';
 import sql from 'mssql';
 import type { Column, Relation } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
 import { declaredTypeFor } from '../declared-type.js';
+import { rowBatches } from './row-batches.js';
 import { literal } from './statements/quoting.js';
 import { isText } from './statements/statements.js';
 import type { Transfer } from './transfer.js';
@@ -18,7 +19,7 @@ const MAX_INLINE_LENGTH = 4000;
 const MAX_LISTED = { rows: 300, values: 2000, bytes: 64_000 };
 
 /** T-SQL drops a backslash before a line end from a literal, not every server takes NUL, and extreme floats may not parse. */
-const UNSAFE_IN_LITERAL = /\\[\r\n]|\0|^-?[\d.]+e[-+](3[7-9]|4\d|30[7-9]|3[12]\d)$/;
+const UNSAFE_IN_LITERAL = /\\[\r\n]|\0|^-?[\d.]+e[-+]?(3[7-9]|4\d|30[7-9]|3[12]\d)$/;
 
 type DriverType = sql.ISqlType | (() => sql.ISqlType);
 
@@ -50,16 +51,39 @@ export function temporaryTableName(): string {
   return `#staging_${++temporaryTables}`;
 }
 
+/** SQL for a value as a text that holds it exactly. */
 function outgoing({ name, type }: Column): string {
   const value = quoteName(name);
-  if (type.typeId === DuckDBTypeId.TIMESTAMP || type.typeId === DuckDBTypeId.TIMESTAMP_TZ)
-    return `strftime(${value}::TIMESTAMP, '%Y-%m-%d %H:%M:%S.%f')`;
-  return NATIVE[type.typeId] ? value : `${value}::VARCHAR`;
+  switch (type.typeId) {
+    case DuckDBTypeId.TIMESTAMP:
+    case DuckDBTypeId.TIMESTAMP_TZ:
+      return `strftime(${value}::TIMESTAMP, '%Y-%m-%d %H:%M:%S.%f')`;
+    case DuckDBTypeId.BLOB:
+      return `hex(${value})`;
+    case DuckDBTypeId.BOOLEAN:
+      return `${value}::INTEGER::VARCHAR`;
+    case DuckDBTypeId.FLOAT:
+    case DuckDBTypeId.DOUBLE:
+      // DuckDB's cast to text misprints a few numbers, such as 2^81.
+      return `to_json(${value}::DOUBLE)::VARCHAR`;
+    default:
+      return `${value}::VARCHAR`;
+  }
 }
+
+/** The driver reads numbers from text, but not these. */
+const FROM_TEXT: Partial<Record<DuckDBTypeId, (text: string) => unknown>> = {
+  [DuckDBTypeId.BOOLEAN]: (text) => text === '1',
+  [DuckDBTypeId.BLOB]: (text) => Buffer.from(text, 'hex'),
+};
+
+/** Any number of so many characters fits an `int`, which the driver encodes much faster than a `bigint`. */
+const MAX_INT_LENGTH = 9;
 
 export async function stage(transfer: Transfer, rows: Relation): Promise<Staged> {
   const lengths = rows.columns.map(({ name, type }) => {
     if (isText({ name, type })) return `strlen(${quoteName(name)})`;
+    if (type.typeId === DuckDBTypeId.BIGINT) return `strlen(${quoteName(name)}::VARCHAR)`;
     return type.typeId === DuckDBTypeId.BLOB ? `octet_length(${quoteName(name)})` : '50';
   });
   const { longest, bytes, rowCount } = await transfer.workspace.row<{
@@ -84,13 +108,8 @@ function textLength(longest = Infinity): number | 'max' {
 
 /** Undefined if a value cannot be written as a literal. A column that has one value is written once. */
 async function listOfValues({ workspace }: Transfer, rows: Relation, longest: number[]): Promise<string | undefined> {
-  const texts = rows.columns.map((column) => {
-    const { typeId } = column.type;
-    if (typeId === DuckDBTypeId.BLOB) return `hex(${outgoing(column)})`;
-    return `${outgoing(column)}${typeId === DuckDBTypeId.BOOLEAN ? '::INTEGER' : ''}::VARCHAR`;
-  });
   const found = await workspace.rows<{ texts: (string | null)[] }>(
-    `SELECT [${texts.join(', ')}] AS texts FROM ${rows.sql}`,
+    `SELECT [${rows.columns.map(outgoing).join(', ')}] AS texts FROM ${rows.sql}`,
   );
   if (found.some((row) => row.texts.some((text) => text !== null && UNSAFE_IN_LITERAL.test(text)))) return undefined;
 
@@ -126,50 +145,47 @@ async function bulkLoad(
   rowsPerLoad: number,
 ): Promise<Staged> {
   const name = temporaryTableName();
-  const wire = rows.columns.map(({ type }, index) => {
+  const wire = rows.columns.map((column, index) => {
+    const { type } = column;
+    const [plain, converted] = [`c${index}`, () => `CONVERT(${declaredTypeFor(type)}, c${index}) AS c${index}`];
+    if (type.typeId === DuckDBTypeId.BIGINT && (longest[index] as number) <= MAX_INT_LENGTH)
+      return { driverType: sql.Int, declared: declaredTypeFor(INTEGER), typed: converted() };
     const native = NATIVE[type.typeId];
-    if (native) return { driverType: native, declared: declaredTypeFor(type) };
+    if (native) return { driverType: native, declared: declaredTypeFor(type), typed: plain };
     const length = textLength(longest[index]);
-    return { driverType: sql.NVarChar(length === 'max' ? sql.MAX : length), declared: `nvarchar(${length})` };
+    return {
+      driverType: sql.NVarChar(length === 'max' ? sql.MAX : length),
+      declared: `nvarchar(${length})`,
+      typed: isText(column) ? plain : converted(),
+    };
   });
   await connection.batch(
     `CREATE TABLE ${name} (${wire.map(({ declared }, index) => `c${index} ${declared} NULL`).join(', ')})`,
   );
 
   let rowCount = 0;
-  let pending: unknown[][] = [];
   let loading: Promise<unknown> = Promise.resolve();
-  // The next rows are read while the server takes these.
-  const load = async (): Promise<void> => {
-    const table = new sql.Table(name);
-    wire.forEach(({ driverType }, index) => table.columns.add(`c${index}`, driverType, { nullable: true }));
-    for (const row of pending) table.rows.push(row as sql.IRow);
-    rowCount += pending.length;
-    pending = [];
-    await loading;
-    if (table.rows.length > 0) (loading = connection.use((request) => request.bulk(table))).catch(() => undefined);
-  };
-  const result = await workspace.connection.stream(`SELECT ${rows.columns.map(outgoing).join(', ')} FROM ${rows.sql}`);
-  const hasBinary = rows.columns.some(({ type }) => type.typeId === DuckDBTypeId.BLOB);
   try {
-    for await (const chunk of result.yieldRowsJs()) {
-      for (const row of chunk) {
-        pending.push(hasBinary ? row.map((value) => (value instanceof Uint8Array ? Buffer.from(value) : value)) : row);
-        if (pending.length >= rowsPerLoad) await load();
+    // The next rows are read while the server takes these.
+    for await (const batch of rowBatches(workspace, rows.columns.map(outgoing), rows.sql, rowsPerLoad)) {
+      const table = new sql.Table(name);
+      wire.forEach(({ driverType }, index) => table.columns.add(`c${index}`, driverType, { nullable: true }));
+      for (const [index, { type }] of rows.columns.entries()) {
+        const read = FROM_TEXT[type.typeId];
+        if (read)
+          for (const row of batch as unknown[][]) if (row[index] !== null) row[index] = read(row[index] as string);
       }
+      for (const row of batch) table.rows.push(row as sql.IRow);
+      rowCount += batch.length;
+      await loading;
+      (loading = connection.use((request) => request.bulk(table))).catch(() => undefined);
     }
-    await load();
   } finally {
     await loading;
   }
 
-  const typed = rows.columns.map((column, index) =>
-    NATIVE[column.type.typeId] || isText(column)
-      ? `c${index}`
-      : `CONVERT(${declaredTypeFor(column.type)}, c${index}) AS c${index}`,
-  );
   return {
-    source: `(SELECT ${typed.join(', ')} FROM ${name})`,
+    source: `(SELECT ${wire.map(({ typed }) => typed).join(', ')} FROM ${name})`,
     rowCount,
     release: () => connection.queue(`DROP TABLE ${name}`),
   };

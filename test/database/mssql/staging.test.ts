@@ -15,3 +15,18 @@ it.each([
     expect(loads).toEqual(expected);
   }),
 );
+
+it('gives the driver each value exactly', () =>
+  withWorkspace(async (workspace) => {
+    const loaded = [];
+    const request = { bulk: async ({ rows }) => loaded.push(...rows) };
+    const connection = { batch: async () => [], use: (work) => work(request) };
+    const texts = ['\uFEFF', '', null, '\\N', '\\n', '\\', 'a\nb\r\n', '\0', '",\t', ' 😀'.repeat(30_000)];
+    const rows = await workspace.view(
+      `SELECT unnest(from_json('${JSON.stringify(texts)}', '["VARCHAR"]')) AS note, false AS flag,
+         '\\x00\\xFF'::BLOB AS bytes, NULL::BLOB AS nothing, 9007199254740993 AS big, pow(2, 81) AS power`,
+    );
+    await stage({ connection, workspace } as never, rows);
+    const others = [false, Buffer.from([0, 255]), null, '9007199254740993', 2 ** 81];
+    expect(loaded.map((row) => row.with(5, Number(row[5])))).toEqual(texts.map((text) => [text, ...others]));
+  }));
