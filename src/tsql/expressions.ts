@@ -19,7 +19,20 @@ const NEGATED_COMPARISONS: Record<string, string> = { '!<': '>=', '!>': '<=' };
 
 /** A WHERE clause's condition: the one place for MATCH. */
 export function lowerFilter(parser: Parser): string {
-  return requireCondition(parser, lowerOr(parser));
+  return lowerFilterParts(parser).join(' AND ');
+}
+
+/** The same, as conditions that must all hold. */
+export function lowerFilterParts(parser: Parser): string[] {
+  return partsOf(parser, lowerOr(parser));
+}
+
+function partsOf(parser: Parser, value: Value): string[] {
+  return value.parts ?? [requireCondition(parser, value)];
+}
+
+function allOf(parts: string[], hasMatch: boolean): Value {
+  return { ...condition(parts.join(' AND ')), parts, hasMatch };
 }
 
 export function lowerCondition(parser: Parser): string {
@@ -65,8 +78,10 @@ function lowerAnd(parser: Parser): Value {
   if (!parser.at('AND')) return first;
   const operands = [first];
   while (parser.accept('AND')) operands.push(lowerPredicate(parser));
-  const sql = operands.map((operand) => requireCondition(parser, operand)).join(' AND ');
-  return { ...condition(sql), hasMatch: operands.some(({ hasMatch }) => hasMatch) };
+  return allOf(
+    operands.flatMap((operand) => partsOf(parser, operand)),
+    operands.some(({ hasMatch }) => hasMatch),
+  );
 }
 
 function lowerPredicate(parser: Parser): Value {
@@ -75,7 +90,7 @@ function lowerPredicate(parser: Parser): Value {
     return condition(`NOT ${withoutMatch(parser, operand, 'with NOT')}`);
   }
   if (parser.accept('EXISTS')) return condition(`EXISTS (${lowerSubquery(parser).sql})`);
-  if (parser.at('MATCH', '(')) return { ...condition(lowerMatch(parser)), hasMatch: true };
+  if (parser.at('MATCH', '(')) return allOf(lowerMatch(parser), true);
   const left = lowerSum(parser);
   if (left.type.family === 'condition') return left;
 

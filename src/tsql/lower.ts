@@ -6,8 +6,9 @@ import { readQueryHints } from './hints.js';
 import type { Span } from './outline.js';
 import { Parser, type Context, type Grammar } from './parser.js';
 import { lowerWith } from './queries/ctes.js';
-import { lowerInnerQuery, lowerOuterQuery, type Narrowing } from './queries/queries.js';
+import { lowerInnerQuery, lowerOuterQuery } from './queries/queries.js';
 import { namedColumns, settled, withNames } from './queries/query.js';
+import type { Narrowing } from './queries/scope.js';
 import type { Schema } from './schema.js';
 import { declared } from './values/types.js';
 
@@ -40,16 +41,20 @@ export function lowerQuery(query: string, schema: Schema, narrowing?: Narrowing)
     schema,
     variables: new Map(),
     createdDatabases: [],
+    pathNarrowings: new Map(),
     // Such a query would link other rows in Azure SQL.
     warn(reason, line) {
       throw new StatementError(reason, line);
     },
   };
-  return lowerSpan({ tokens }, context, (parser) => {
+  const lower = (parser: Parser): LoweredQuery => {
     const ctes = lowerWith(parser);
     const rows = settled(lowerOuterQuery(parser, narrowing));
     // On Azure SQL it becomes a derived table, which needs a name of its own for each column.
     const declaredTypes = namedColumns(rows, 'the query').map(({ type }) => declared(type));
     return { sql: ctes + withNames(rows), declaredTypes, maxRecursion: readQueryHints(parser) };
-  });
+  };
+  const lowered = lowerSpan({ tokens }, context, lower);
+  // An inner query is lowered before its columns can be traced, so it is narrowed in a second reading.
+  return context.pathNarrowings?.size ? lowerSpan({ tokens }, context, lower) : lowered;
 }

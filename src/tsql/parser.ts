@@ -2,7 +2,7 @@ import { reject } from './errors.js';
 import { readTableName, sameName, sameTable, shown, type TableName } from './names.js';
 import type { Span } from './outline.js';
 import type { Query } from './queries/query.js';
-import type { Cte, Scope } from './queries/scope.js';
+import type { Cte, Narrowing, Scope } from './queries/scope.js';
 import type { Module, Schema, Table } from './schema.js';
 import { TokenReader } from './token-reader.js';
 import { isTypeAhead, parseType, readType, type SqlType } from './values/types.js';
@@ -27,6 +27,8 @@ export interface Context {
   createdDatabases: string[];
   /** The table for which IDENTITY_INSERT is on. */
   identityInsert?: TableName;
+  /** For each SELECT with a SHORTEST_PATH, by its position: what a caller keeps of its rows. */
+  pathNarrowings?: Map<number, Narrowing>;
   /** Hears of something that runs, but that Azure SQL would not treat as its author hopes. */
   warn(reason: string, line: number): void;
 }

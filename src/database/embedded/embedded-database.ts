@@ -17,7 +17,8 @@ import { DEFAULT_MAX_RECURSION } from '../../tsql/hints.js';
 import { lowerQuery, type LoweredQuery } from '../../tsql/lower.js';
 import { tableKey, type TableName } from '../../tsql/names.js';
 import { setRecursionLimit } from '../../tsql/queries/ctes.js';
-import type { Narrowing } from '../../tsql/queries/queries.js';
+import type { Narrowing } from '../../tsql/queries/scope.js';
+import { searchesPaths } from '../../tsql/queries/shortest-path.js';
 import { Catalog } from './catalog.js';
 import { explained } from './duckdb-errors.js';
 import { EmbeddedTable } from './embedded-table.js';
@@ -179,7 +180,9 @@ export class EmbeddedDatabase implements Database {
     if (this.current?.hasBegun) return undefined;
     const digest = async (): Promise<string | undefined> => {
       const rows = await this.view(query);
-      if ([rows.sql, ...this.catalog.viewsMet()].some((sql) => UNREPEATABLE.test(sql))) return undefined;
+      // A search from every node costs far more than one from the inputs, whatever its LIMIT.
+      if ([rows.sql, ...this.catalog.viewsMet()].some((sql) => UNREPEATABLE.test(sql) || searchesPaths(sql)))
+        return undefined;
       const first = { ...rows, sql: `(FROM ${rows.sql} LIMIT ${maxRows + 1})` };
       if (!wasSmall && (await this.workspace.count(first)) > maxRows) return undefined;
       const wanted = columns.map((name) => queryColumn(rows.columns, name));

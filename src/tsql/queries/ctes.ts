@@ -38,7 +38,9 @@ function lowerCte(parser: Parser): string {
     });
     if (steps.length > 0) return recursion(parser, cte, anchors, steps);
     const hasRowId = addRowId(parser, cte, branches);
-    const { sql, columns } = settled(finishInnerQuery(parser, branches));
+    const rows = finishInnerQuery(parser, branches);
+    cte.selects = rows.selects;
+    const { sql, columns } = settled(rows);
     // The row's id is in the SQL, where DELETE finds it, but T-SQL does not see it.
     return hasRowId ? { sql, columns: columns.slice(0, -1) } : { sql, columns };
   });

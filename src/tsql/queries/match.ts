@@ -6,29 +6,29 @@ import { lastNodeId, pathRelation, type Hop } from './shortest-path.js';
 type Arrow = Omit<Hop, 'node'>;
 
 /** Lowers MATCH(…) to equalities between node ids and the ends of edges. */
-export function lowerMatch(parser: Parser): string {
+export function lowerMatch(parser: Parser): string[] {
   const scope = parser.scope ?? parser.fail('MATCH needs a FROM clause.');
   parser.expect('MATCH');
   return lowerPatterns(parser, scope);
 }
 
-function lowerPatterns(parser: Parser, scope: Scope): string {
+function lowerPatterns(parser: Parser, scope: Scope): string[] {
   return parser.parenthesized(() => {
     const patterns: string[] = [];
     do {
-      if (parser.at('(')) patterns.push(lowerPatterns(parser, scope));
-      else
-        patterns.push(parser.at('SHORTEST_PATH', '(') ? lowerShortestPath(parser, scope) : lowerPattern(parser, scope));
+      if (parser.at('(')) patterns.push(...lowerPatterns(parser, scope));
+      else if (parser.at('SHORTEST_PATH', '(')) patterns.push(lowerShortestPath(parser, scope));
+      else patterns.push(...lowerPattern(parser, scope));
     } while (parser.accept('AND'));
     if (parser.at('OR')) parser.fail('MATCH cannot be used with OR. Join its patterns with AND, or use UNION.');
-    return patterns.join(' AND ');
+    return patterns;
   });
 }
 
-function lowerPattern(parser: Parser, scope: Scope): string {
+function lowerPattern(parser: Parser, scope: Scope): string[] {
   const startsAtPathEnd = parser.at('LAST_NODE', '(');
   let node = lowerNodeId(parser, scope);
-  if (startsAtPathEnd && parser.accept('=')) return `${node} = ${lowerNodeId(parser, scope)}`;
+  if (startsAtPathEnd && parser.accept('=')) return [`${node} = ${lowerNodeId(parser, scope)}`];
   const equalities: string[] = [];
   do {
     const { edge, forward } = readArrow(parser, scope, false);
@@ -41,7 +41,7 @@ function lowerPattern(parser: Parser, scope: Scope): string {
     );
     node = next;
   } while (parser.at('-') || parser.at('<'));
-  return equalities.join(' AND ');
+  return equalities;
 }
 
 function lowerNodeId(parser: Parser, scope: Scope): string {
@@ -100,6 +100,7 @@ function lowerPath(parser: Parser, scope: Scope): string {
   const start = leadingStart ?? lowerNodeId(parser, scope);
   const { relation, origin } = pathRelation(hops, limit);
   scope.from.push(relation);
+  scope.paths.set(relation, { start, startingFrom: (origins) => pathRelation(hops, limit, origins).relation });
   return `${start} = ${origin}`;
 }
 

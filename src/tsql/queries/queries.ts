@@ -3,15 +3,12 @@ import { reject } from '../errors.js';
 import { lowerValue } from '../expressions.js';
 import { sameName } from '../names.js';
 import type { Parser } from '../parser.js';
-import { ignoresCase } from '../values/collations.js';
 import type { Value } from '../values/value.js';
+import { narrow, tracePaths } from './narrowing.js';
 import { lowerSortKeys } from './ordering.js';
 import { columnsOf, combined, distinctRows, type Query } from './query.js';
-import { inScope } from './scope.js';
+import { inScope, type Narrowing } from './scope.js';
 import { lowerRowCount, readSelect, selectSql, type Select } from './select.js';
-
-/** Conditions on a query's columns, by index, that its caller applies anyway. Each gets the SQL of the column. */
-export type Narrowing = Map<number, (column: string, isDistinct: boolean) => string>;
 
 /** One operand of UNION, EXCEPT or INTERSECT, with the operator before it. */
 export interface Branch {
@@ -28,17 +25,20 @@ export function lowerInnerQuery(parser: Parser): Query {
 
 export function finishInnerQuery(parser: Parser, branches: Branch[]): Query {
   requirePlain(parser, branches);
-  return finishQuery(parser, branches, { isInner: true });
+  const selects = selectsOf(parser, branches);
+  return { ...finishQuery(parser, branches, { isInner: true }), selects };
 }
 
 /** A query whose rows are the statement's result, or are inserted. */
 export function lowerOuterQuery(parser: Parser, narrowing?: Narrowing): Query {
   const branches = readBranches(parser);
   requirePlain(parser, branches);
-  const [only] = branches;
-  if (narrowing && only && isSelect(only.body) && branches.length === 1 && !parser.at('ORDER'))
-    narrow(only.body, narrowing);
-  return finishQuery(parser, branches);
+  const selects = selectsOf(parser, branches);
+  if (narrowing && selects[0] && branches.length === 1) narrow(selects[0], narrowing);
+  const query = finishQuery(parser, branches);
+  const { pathNarrowings } = parser.context;
+  if (narrowing && pathNarrowings) tracePaths(selects, query, narrowing, pathNarrowings);
+  return query;
 }
 
 function requirePlain(parser: Parser, branches: Branch[]): void {
@@ -46,18 +46,11 @@ function requirePlain(parser: Parser, branches: Branch[]): void {
     parser.fail('only a SELECT that is a statement of its own can have INTO or set a variable.');
 }
 
-/** DuckDB orders the joins of one SELECT at a time, so only a condition inside it lets it start from a few rows. */
-function narrow({ scope, items, isDistinct, conditions }: Select, narrowing: Narrowing): void {
-  if (scope.sources.length === 1 || scope.needsAllRows) return;
-  for (const [index, condition] of narrowing) {
-    const item = items[index];
-    if (!item || !PLAIN_COLUMN.test(item.sql)) continue;
-    const mergesCase = isDistinct && item.type.family === 'text' && ignoresCase(item.type);
-    conditions.push(condition(mergesCase ? `(${item.sql} COLLATE NOCASE)` : item.sql, isDistinct));
-  }
+/** The SELECTs of which a query has all the rows, if no ORDER BY follows. */
+function selectsOf(parser: Parser, branches: Branch[]): Select[] {
+  if (parser.at('ORDER') || branches.some(({ operator }) => ['EXCEPT', 'INTERSECT'].includes(operator))) return [];
+  return branches.map(({ body }) => body).filter(isSelect);
 }
-
-const PLAIN_COLUMN = /^(decode\(encode\()?"(?:[^"]|"")*"\."(?:[^"]|"")*"(\)\))?$/;
 
 /** `onBranch` hears of each branch before the next is read. */
 export function readBranches(parser: Parser, onBranch?: (branch: Branch) => void): Branch[] {
@@ -68,6 +61,11 @@ export function readBranches(parser: Parser, onBranch?: (branch: Branch) => void
       operator,
       body: parser.at('(') ? parser.parenthesized(() => readEnclosed(parser)) : readSelect(parser),
     };
+    if (isSelect(branch.body)) {
+      // A query around it may merge its rows, as DISTINCT does.
+      const narrowing = parser.context.pathNarrowings?.get(branch.body.position);
+      if (narrowing) narrow({ ...branch.body, isDistinct: true }, narrowing);
+    }
     onBranch?.(branch);
     branches.push(branch);
     operator = parser.acceptAny('UNION ALL', 'UNION', 'EXCEPT', 'INTERSECT');

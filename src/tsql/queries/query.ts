@@ -6,7 +6,7 @@ import { equalityKey } from '../values/collations.js';
 import { commonType, convert } from '../values/conversions.js';
 import { INT, type SqlType } from '../values/types.js';
 import type { Value } from '../values/value.js';
-import type { SourceColumn } from './scope.js';
+import type { SelectOutline, SourceColumn } from './scope.js';
 
 export interface QueryColumn {
   /** Absent for an expression without an alias. */
@@ -18,6 +18,8 @@ export interface QueryColumn {
 export interface Query {
   sql: string;
   columns: QueryColumn[];
+  /** It has all the rows of these. */
+  selects?: SelectOutline[];
 }
 
 /** The query's columns as values of a query around it, which calls it "$q". */

@@ -13,6 +13,17 @@ export interface SourceColumn {
   type: SqlType;
 }
 
+/** Conditions on a query's columns, by index, that its caller applies anyway. Each gets the SQL of the column. */
+export type Narrowing = Map<number, (column: string, isDistinct: boolean) => string>;
+
+/** What tells where the columns of a SELECT come from. */
+export interface SelectOutline {
+  /** Of its first token. */
+  position: number;
+  scope: Scope;
+  items: { sql: string; type: SqlType }[];
+}
+
 /** One table of a FROM clause. */
 export interface Source {
   alias: string;
@@ -21,6 +32,8 @@ export interface Source {
   columns: SourceColumn[];
   table?: Table;
   cte?: Cte;
+  /** For a derived table that has all the rows of these. */
+  selects?: SelectOutline[];
   forPath: boolean;
   isJoined?: boolean;
   /** Its columns are named without the alias, as in the table's own constraints. */
@@ -33,6 +46,8 @@ export interface Cte {
   columns?: () => SourceColumn[];
   /** How often it has been read so far. A read within its own query makes it recursive. */
   reads: number;
+  /** It has all the rows of these. */
+  selects?: SelectOutline[];
   /** The table whose rows it has, and the field with their ids. */
   rowsOf?: { table: Table; rowId: string };
 }
@@ -54,6 +69,8 @@ export class Scope {
   firstVisible = 0;
   /** The comma-separated parts of FROM, as DuckDB SQL. */
   readonly from: string[] = [];
+  /** Those of them that search for paths. `start` is the SQL for the id of a path's first node. */
+  readonly paths = new Map<string, { start: string; startingFrom(origins: string): string }>();
   /** The sources that a MATCH has used as an edge or within a SHORTEST_PATH. */
   readonly matched = new Set<Source>();
   /** Set once GROUP BY has been read. */

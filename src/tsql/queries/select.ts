@@ -1,5 +1,5 @@
 /** One SELECT, up to its ORDER BY. */
-import { lowerCondition, lowerFilter, lowerValue } from '../expressions.js';
+import { lowerCondition, lowerFilterParts, lowerValue } from '../expressions.js';
 import { reject } from '../errors.js';
 import { readTableName, type TableName } from '../names.js';
 import type { Parser } from '../parser.js';
@@ -7,7 +7,8 @@ import { equalityKey } from '../values/collations.js';
 import { wholeNumber, type Value } from '../values/value.js';
 import { referenceTo, wordsOf } from './columns.js';
 import { selectList } from './query.js';
-import { withScope, type Scope } from './scope.js';
+import { withScope, type Scope, type SelectOutline } from './scope.js';
+import { fromWithOrigins } from './shortest-path.js';
 import { readFrom } from './sources.js';
 
 export interface Item extends Value {
@@ -15,8 +16,7 @@ export interface Item extends Value {
   variable?: string;
 }
 
-export interface Select {
-  scope: Scope;
+export interface Select extends SelectOutline {
   items: Item[];
   isDistinct: boolean;
   top?: { count: string; withTies: boolean };
@@ -46,6 +46,7 @@ const AFTER_ITEMS = [
 const WITHIN_ITEMS = ['DISTINCT FROM', 'WITHIN GROUP', 'VALUE FOR'];
 
 export function readSelect(parser: Parser): Select {
+  const { position } = parser;
   parser.expect('SELECT');
   const isDistinct = parser.acceptAny('DISTINCT', 'ALL') === 'DISTINCT';
   const top = readTop(parser);
@@ -57,7 +58,7 @@ export function readSelect(parser: Parser): Select {
     const end = parser.position;
     const into = parser.accept('INTO') ? readTableName(parser) : undefined;
     if (parser.accept('FROM')) readFrom(parser, scope);
-    const conditions = parser.accept('WHERE') ? [lowerFilter(parser)] : [];
+    const conditions = parser.accept('WHERE') ? lowerFilterParts(parser) : [];
     const groupBy = parser.accept('GROUP', 'BY') ? lowerGroups(parser, scope) : '';
     const having = parser.accept('HAVING') ? ` HAVING ${lowerCondition(parser)}` : '';
     const items = parser.revisit(start, () => {
@@ -67,12 +68,12 @@ export function readSelect(parser: Parser): Select {
     const unused = scope.sources.find((source) => source.forPath && !scope.matched.has(source));
     if (unused) parser.fail(`${unused.alias} is FOR PATH, so it must be used in SHORTEST_PATH.`);
     scope.needsAllRows ||= Boolean(top || groupBy || having);
-    return { scope, items, isDistinct, top, into, conditions, grouping: groupBy + having };
+    return { position, scope, items, isDistinct, top, into, conditions, grouping: groupBy + having };
   });
 }
 
 export function selectSql({ scope, items, conditions, grouping }: Select): string {
-  const from = scope.from.length > 0 ? ` FROM ${scope.from.join(', ')}` : '';
+  const from = scope.from.length > 0 ? ` FROM ${fromWithOrigins(scope, conditions).join(', ')}` : '';
   const where = conditions.length > 0 ? ` WHERE ${conditions.join(' AND ')}` : '';
   return `SELECT ${selectList(items.map(({ sql }) => sql))}${from}${where}${grouping}`;
 }

@@ -1,6 +1,6 @@
 import { quoteName, quoteText } from '../../workspace/sql.js';
 import { idPrefix } from '../statements/graph-ids.js';
-import { graphField, type Source } from './scope.js';
+import { graphField, type Scope, type Source } from './scope.js';
 
 /** One edge of the repeated pattern, and the node that it leads to. */
 export interface Hop {
@@ -26,9 +26,13 @@ export const pathColumn = (alias: string, field: string): string => `"$step".${q
  * A relation with one shortest path for each origin and each node it reaches. The search is breadth first and visits
  * a node once per origin, so it ends on cycles. Edge ids break ties, so that an unchanged graph gives the same paths.
  * As in SQL Server, it follows the edges alone, so a node that is deleted is a step of NULLs. So is one that a view
- * or a derived table leaves out, though no path ends there.
+ * or a derived table leaves out, though no path ends there. `origins` is a query for the only nodes to start from.
  */
-export function pathRelation(hops: Hop[], limit: string | undefined): { relation: string; origin: string } {
+export function pathRelation(
+  hops: Hop[],
+  limit: string | undefined,
+  origins?: string,
+): { relation: string; origin: string } {
   const sources = hops.flatMap(({ edge, node }) => [edge, node]);
   const origin = quoteName(`$origin ${sources[0]?.alias}`);
   const columns = [
@@ -39,17 +43,51 @@ export function pathRelation(hops: Hop[], limit: string | undefined): { relation
   const lastNodesExist = hops
     .filter(({ node }) => !tableOf(node))
     .map(({ node }) => `steps[-1].${quoteName(node.alias)}.${nodeId(node)} IS NOT NULL`);
-  const relation = `(WITH RECURSIVE "$hop" AS MATERIALIZED (${singleSteps(hops, sources)}),
-    "$walk"(origin, reached, steps) USING KEY (origin, reached) AS (
-      SELECT leaves, reaches, arg_min([step], edges) FROM "$hop" GROUP BY leaves, reaches
+  // DuckDB copies all the paths found so far in each round, so until the end they hold only the numbers of their hops.
+  const relation = `(WITH RECURSIVE
+    "$hop" AS MATERIALIZED (SELECT *, (row_number() OVER ())::INTEGER AS id FROM (${singleSteps(hops, sources)})),
+    "$walk"(origin, reached, ids) USING KEY (origin, reached) AS (
+      SELECT leaves, reaches, [arg_min(id, edges)] FROM "$hop" ${origins ? `WHERE leaves IN (${origins})` : ''}
+      GROUP BY leaves, reaches
       UNION ALL
-      SELECT walk.origin, hop.reaches, arg_min(list_append(walk.steps, hop.step), hop.edges)
+      SELECT walk.origin, hop.reaches, arg_min(list_append(walk.ids, hop.id), hop.edges)
       FROM "$walk" AS walk JOIN "$hop" AS hop ON hop.leaves = walk.reached
       ANTI JOIN recurring."$walk" AS seen ON seen.origin = walk.origin AND seen.reached = hop.reaches
-      ${limit ? `WHERE len(walk.steps) < ${limit}` : ''}
-      GROUP BY walk.origin, hop.reaches)
-    SELECT ${columns.join(', ')} FROM "$walk" WHERE ${['true', ...lastNodesExist].join(' AND ')})`;
+      ${limit ? `WHERE len(walk.ids) < ${limit}` : ''}
+      GROUP BY walk.origin, hop.reaches),
+    "$path" AS (
+      SELECT origin, list_select(list(hop.step), list_grade_up(list(place))) AS steps
+      FROM (SELECT origin, reached, unnest(ids) AS id, generate_subscripts(ids, 1) AS place FROM "$walk")
+      JOIN "$hop" AS hop USING (id) GROUP BY origin, reached)
+    SELECT ${columns.join(', ')} FROM "$path" WHERE ${['true', ...lastNodesExist].join(' AND ')})`;
   return { relation, origin };
+}
+
+/** Whether lowered SQL has a search for paths. */
+export const searchesPaths = (sql: string): boolean => sql.includes('"$walk"');
+
+const READS_PATH = /"\$(origin|last|steps) /;
+
+/** The parts of FROM, where each search starts only from the nodes that the other tables and `conditions` leave. */
+export function fromWithOrigins(scope: Scope, conditions: string[]): string[] {
+  if (scope.paths.size === 0) return scope.from;
+  const tables = scope.from.filter((part) => !scope.paths.has(part));
+  const partsReadBy = (sql: string): string[] => {
+    const read = scope.sources.filter(({ alias }) => sql.includes(`${quoteName(alias)}.`));
+    return tables.filter((part) => read.some(({ alias }) => part.includes(` AS ${quoteName(alias)}`)));
+  };
+  const links = conditions.filter((sql) => !READS_PATH.test(sql)).map((sql) => ({ sql, parts: partsReadBy(sql) }));
+  return scope.from.map((part) => {
+    const path = scope.paths.get(part);
+    if (!path) return part;
+    // A table that no condition ties to the start would only multiply the rows. The loop also visits what it adds.
+    const tied = new Set(partsReadBy(path.start));
+    for (const each of tied)
+      for (const { parts } of links) if (parts.includes(each)) for (const other of parts) tied.add(other);
+    const tests = links.filter(({ parts }) => parts.some((each) => tied.has(each))).map(({ sql }) => sql);
+    if (tests.length === 0) return part;
+    return path.startingFrom(`SELECT ${path.start} FROM ${[...tied].join(', ')} WHERE ${tests.join(' AND ')}`);
+  });
 }
 
 /** Whether an id is one of the node's table, since an edge may lead into any. */

@@ -116,6 +116,7 @@ function addQuery(parser: Parser, scope: Scope, rows: Query, usualAlias?: string
     alias,
     forPath,
     relation: `(${query.sql})`,
+    selects: rows.selects,
     columns: namedColumns(query, alias, names),
   });
 }

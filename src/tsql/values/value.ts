@@ -11,6 +11,8 @@ export interface Value {
   /** The column's name, if the expression is nothing but a column. */
   name?: string;
   hasMatch?: boolean;
+  /** The conditions that AND joins in it. */
+  parts?: string[];
 }
 
 export const NULL: Value = { sql: 'NULL', type: { name: 'NULL', family: 'null' } };
