@@ -2,7 +2,7 @@
 import { loadLineage } from '../definition/lineage/lineage.js';
 import { loadPipelines } from '../definition/load.js';
 import type { Pipeline } from '../definition/pipeline.js';
-import { messageOf } from '../errors.js';
+import { shownError } from '../plain-words.js';
 import type { RecordedRun } from '../pass/report.js';
 import { runHistoryOf, withSession } from '../pass/session.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -45,9 +45,9 @@ export async function pipelineDetails(runtime: Runtime, name: string, period: Pe
     details.runs = await runHistoryOf(session).recent(RUNS_SHOWN);
     if (pipeline.report)
       details.health = await assetHealth(session, period).catch((error: unknown) => ({
-        error: textOf(runtime, error),
+        error: shownError(runtime, error),
       }));
-  }).catch((error: unknown) => (details.error ??= textOf(runtime, error)));
+  }).catch((error: unknown) => (details.error ??= shownError(runtime, error)));
   return details;
 }
 
@@ -57,10 +57,6 @@ async function overviewOf(runtime: Runtime, pipeline: Pipeline, status: Pipeline
     const { lookups, unmatchedCount } = await withSession(runtime, pipeline, (session) => summarizeMatches(session, 0));
     return { ...overview, lookups, unmatchedCount };
   } catch (error) {
-    return { ...overview, error: overview.error ?? textOf(runtime, error) };
+    return { ...overview, error: overview.error ?? shownError(runtime, error) };
   }
-}
-
-function textOf(runtime: Runtime, error: unknown): string {
-  return runtime.redact(messageOf(error));
 }

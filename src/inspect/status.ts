@@ -1,7 +1,7 @@
 import { lineageAround, loadLineage, type Lineage } from '../definition/lineage/lineage.js';
 import type { LoadProblem } from '../definition/load.js';
 import type { Pipeline } from '../definition/pipeline.js';
-import { messageOf } from '../errors.js';
+import { shownError } from '../plain-words.js';
 import { ownershipOf, remediesOf } from '../pass/open-target.js';
 import type { RecordedRun } from '../pass/report.js';
 import { onlyRefusedFiles } from '../pass/run-chain.js';
@@ -150,7 +150,7 @@ async function readStatus(runtime: Runtime, pipeline: Pipeline): Promise<Pipelin
       }
     });
   } catch (error) {
-    status.error = runtime.redact(messageOf(error));
+    status.error = shownError(runtime, error);
   }
   return status;
 }

@@ -2,6 +2,7 @@
 import type { TargetDefinition } from '../definition/targets.js';
 import type { TableVersion } from '../delta/reader.js';
 import { messageOf } from '../errors.js';
+import { inPlainWords } from '../plain-words.js';
 import { findOut } from '../pass/step/find-out.js';
 import { openTarget } from '../pass/open-target.js';
 import { plan } from '../pass/plan/plan.js';
@@ -12,7 +13,7 @@ import { counted, type Reason } from './reasons.js';
 /** `latest` is undefined for a source that no pass has read. Call it last: it leaves drafts in the session's journal. */
 export async function findWaitingWork(session: Session, latest: TableVersion | undefined): Promise<Reason[]> {
   const { runtime, pipeline, workspace } = session;
-  const asRefusal = (error: unknown): Reason[] => [refusal(messageOf(error))];
+  const asRefusal = (error: unknown): Reason[] => [refusal(inPlainWords(messageOf(error)))];
   const reasons: Reason[] = [];
   if (latest)
     for (const definition of pipeline.targets)

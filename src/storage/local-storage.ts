@@ -58,6 +58,8 @@ export class LocalStorage implements Storage {
       return true;
     } catch (error) {
       if (codeOf(error) === 'EEXIST') return false;
+      // Node names no file when a write or a flush fails.
+      if (error instanceof Error && 'syscall' in error && !('path' in error)) error.message += ` '${file}'`;
       throw error;
     } finally {
       await rm(draft, { force: true });

@@ -1,10 +1,11 @@
 import { lineageAround } from '../definition/lineage/lineage.js';
 import { loadPipeline } from '../definition/load.js';
-import { messageOf, NotFoundError, UsageError } from '../errors.js';
+import { NotFoundError, UsageError } from '../errors.js';
 import { runOrHandOver } from '../pass/jobs/hand-over.js';
 import { runOptionsSchema } from '../pass/jobs/run-options.js';
 import { runPass } from '../pass/pass.js';
 import { runChain, waitingReport, type ChainReport } from '../pass/run-chain.js';
+import { shownError } from '../plain-words.js';
 import { explainKey } from '../inspect/explain.js';
 import { describeLineage } from '../inspect/lineage.js';
 import { findNeighbourhood } from '../inspect/neighbourhood.js';
@@ -124,6 +125,6 @@ export const ROUTES: Route[] = [
 export function answer(route: Route, runtime: Runtime, request: RouteRequest): Promise<Reply> {
   return route.handle(waitingForDatabases(runtime), request).catch((error: unknown) => {
     const status = error instanceof NotFoundError ? 404 : error instanceof UsageError ? 400 : 500;
-    return json(status, { error: runtime.redact(messageOf(error)) });
+    return json(status, { error: shownError(runtime, error) });
   });
 }

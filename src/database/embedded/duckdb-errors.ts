@@ -1,5 +1,6 @@
 /** Puts DuckDB's errors in T-SQL's terms. Its own words are about SQL that the user did not write. */
 import { ContextualizerError, messageOf } from '../../errors.js';
+import { inPlainWords } from '../../plain-words.js';
 import { Rejection, StatementError } from '../../tsql/errors.js';
 import { RAISED } from '../../tsql/values/value.js';
 
@@ -55,11 +56,7 @@ const REASONS: [pattern: RegExp, reason: string][] = [
     'a result is too large or too precise for its type. CAST the values to another type first.',
   ],
   [
-    /^Out of Memory Error/,
-    'the statement needs more memory than there is. Have it read fewer rows, and stop any recursion at cycles.',
-  ],
-  [
-    /^IO Error|No space left/,
+    /^IO Error/,
     "the embedded database's file cannot be read or written. Check EMBEDDED_DB_PATH and the free space on its disk.",
   ],
   [
@@ -67,6 +64,8 @@ const REASONS: [pattern: RegExp, reason: string][] = [
     'an expression is too large for the embedded database. Simplify it.',
   ],
 ];
+/** Errors about memory and disks, which a commit reports as its own. */
+const OF_THE_MACHINE = /^(Out of Memory|IO|TransactionContext|FATAL) Error/;
 const OTHERWISE = 'the embedded database cannot run this statement. Write it in another way, or use Azure SQL.';
 
 function reasonOf(message: string): string {
@@ -77,6 +76,8 @@ function reasonOf(message: string): string {
   ).exec(message);
   if (raised) return raised[1] ?? raised[2] ?? '';
   const [firstPart = ''] = message.split('\n\nLINE ');
+  const plain = OF_THE_MACHINE.test(firstPart) ? inPlainWords(firstPart) : firstPart;
+  if (plain !== firstPart) return plain.replace(/^(The|A) /, (word) => word.toLowerCase());
   for (const [pattern, reason] of REASONS) {
     const found = pattern.exec(firstPart);
     if (found) return reason.replace(/\$(\d)/g, (_, group: string) => found[Number(group)] ?? '');
