@@ -14,7 +14,7 @@ import { peers } from './scenarios/peers.js';
 import { repair } from './scenarios/repair.js';
 import { scaleOut } from './scenarios/scale-out.js';
 import { server } from './scenarios/server.js';
-import { largerMachine, shapes } from './scenarios/shapes.js';
+import { largerMachine, otherWriters, shapes } from './scenarios/shapes.js';
 import { suggestions } from './scenarios/suggestions.js';
 import { traffic } from './scenarios/traffic.js';
 import { warm } from './scenarios/warm.js';
@@ -27,6 +27,7 @@ const SCENARIOS = {
   growth,
   goldShapes,
   ...shapes,
+  otherWriters,
   largerMachine,
   largeSources,
   warm,

@@ -2,36 +2,18 @@
 
 With `warm`, it rehearses twice on copies of Gold, and prints the time of the third run alone.
 """
-import glob
 import json
 import os
 import shutil
 import sys
 import time
 
-from delta import DeltaTable, configure_spark_with_delta_pip
-from pyspark.sql import SparkSession, Window
+from delta import DeltaTable
+from pyspark.sql import Window
 from pyspark.sql import functions as F
+from spark_session import spark
 
 work, source, links, gold, *warm = sys.argv[1:]
-cores = os.cpu_count()
-builder = SparkSession.builder.master("local[*]").config(
-    map={
-        "spark.driver.host": "127.0.0.1",
-        "spark.driver.bindAddress": "127.0.0.1",
-        "spark.driver.memory": "4g",
-        "spark.ui.enabled": "false",
-        "spark.sql.extensions": "io.delta.sql.DeltaSparkSessionExtension",
-        "spark.sql.catalog.spark_catalog": "org.apache.spark.sql.delta.catalog.DeltaCatalog",
-        "spark.sql.shuffle.partitions": cores,
-        "spark.databricks.delta.snapshotPartitions": 1,
-        "spark.databricks.delta.properties.defaults.enableChangeDataFeed": "true",
-    }
-)
-# Jars that are already here spare each start a look at Maven.
-jars = os.environ.get("DELTA_JARS")
-builder = builder.config("spark.driver.extraClassPath", os.pathsep.join(glob.glob(f"{jars}/*.jar"))) if jars else configure_spark_with_delta_pip(builder)
-spark = builder.getOrCreate()
 
 
 def with_assets(rows):

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { rmSync } from 'node:fs';
 import { command, restore, SMALL_INSTANCE, timed, timedWithDisk } from '../support/measure.js';
-import { script } from '../support/python.js';
+import { script, tableWriter, WRITERS } from '../support/python.js';
 import {
   createLinks,
   definePipeline,
@@ -24,17 +24,18 @@ const withColumns = (count) => (from, to) => {
 /** A quarter of each note is random, so that it compresses about as text does. */
 const longNote = `repeat(array_to_string([md5(id || '.' || part) FOR part IN range(16)], ''), 4)`;
 
-/** `times` is the number of rows, as a multiple of `--rows`. */
+/** `times` is the number of rows, as a multiple of `--rows`. `loadGoal` is for script / ours. */
 const SHAPES = {
-  narrow: { title: 'Five columns', times: 10, select: readings },
-  randomKeys: { title: 'Random keys', times: 5, select: readings, key: 'note' },
+  narrow: { title: 'Five columns', times: 10, loadGoal: 1.25, select: readings },
+  randomKeys: { title: 'Random keys', times: 5, loadGoal: 1.25, select: readings, key: 'note' },
   longRows: {
     title: 'Rows of 2 KB',
     times: 1,
+    loadGoal: 4,
     select: (from, to) => `SELECT * REPLACE (${longNote} AS note) FROM (${readings(from, to)})`,
   },
-  wide: { title: '100 columns', times: 1, select: withColumns(100) },
-  widest: { title: '1,000 columns', times: 0.015, select: withColumns(1000) },
+  wide: { title: '100 columns', times: 1, loadGoal: 4, select: withColumns(100) },
+  widest: { title: '1,000 columns', times: 0.015, loadGoal: 4, select: withColumns(1000) },
 };
 
 const digestOf = (rows) => `SELECT count(*), sum(hash(every_column)) FROM ${rows} every_column`;
@@ -77,10 +78,12 @@ const WORKS = [
   { name: 'every row repaired', job: 'rebuild', links: MOVED_LINKS },
 ];
 
-async function race({ folder, turns, results }, { title, select, key = 'id' }, rows, entrants) {
+async function race({ folder, turns, results }, { title, select, key = 'id', writer }, rows, entrants) {
   const links = `${folder}/links.parquet`;
   restore(undefined, `${folder}/silver`);
-  const silver = await Silver.create(`${folder}/silver`, rows, select);
+  restore(undefined, `${folder}/rewritten`);
+  let silver = await Silver.create(`${folder}/silver`, rows, select);
+  if (writer) silver = await silver.rewrittenBy(tableWriter(writer), `${folder}/rewritten`);
   const update = await silver.updateOfAll();
   for (let turn = 0; turn < turns; turn++) {
     await query(`COPY (${LINKS}) TO '${links}'`);
@@ -99,7 +102,7 @@ async function race({ folder, turns, results }, { title, select, key = 'id' }, r
         results.add(`${title}, ${rows} rows, ${work.name}: ${name}`, await run(work));
         assert.deepEqual(await digest(), expected, name);
       }
-      if (work.job !== 'load') continue;
+      if (work.job !== 'load' || writer) continue;
       const limit = limitOfLoad(silver, links, `${folder}/limit`);
       results.add(`${title}, ${rows} rows, ${work.name}: limit`, await timed(limit));
       assert.deepEqual(await query(digestOf(`'${folder}/limit/*.parquet'`)), expected);
@@ -107,6 +110,11 @@ async function race({ folder, turns, results }, { title, select, key = 'id' }, r
     }
     silver.undo();
   }
+}
+
+function goalAgainstScript(results, name, { loadGoal }, { job }) {
+  const ratio = results.ratio(`${name}: script`, `${name}: Gold`);
+  results.goal(`${name}: script / Gold`, ratio, { atLeast: job === 'load' ? loadGoal : 2 });
 }
 
 /** Runs every work at a tenth of the shape's size and at its full size, with the settings of a small instance. */
@@ -117,7 +125,7 @@ async function measureShape(bench, shape) {
   for (const work of WORKS) {
     const [small, large] = sizes.map((rows) => `${shape.title}, ${rows} rows, ${work.name}`);
     for (const target of ['Gold', 'SQL']) results.goalsOfSmallInstance(`${large}: ${target}`, `${small}: ${target}`);
-    results.goal(`${large}: script / Gold`, results.ratio(`${large}: script`, `${large}: Gold`), { atLeast: 1.25 });
+    goalAgainstScript(results, large, shape, work);
     if (work.job === 'load')
       results.goal(`${large}: script / limit`, results.ratio(`${large}: script`, `${large}: limit`));
   }
@@ -127,6 +135,22 @@ async function measureShape(bench, shape) {
 export const shapes = Object.fromEntries(
   Object.entries(SHAPES).map(([name, shape]) => [name, (bench) => measureShape(bench, shape)]),
 );
+
+/** Into Gold, from tables with the larger row groups and other encodings of each writer that is installed. */
+export async function otherWriters(bench) {
+  const { results } = bench;
+  const entrants = { Gold: CONTENDERS.Gold, ...(script && { script: theScript }) };
+  for (const writer of WRITERS)
+    for (const shape of [SHAPES.narrow, SHAPES.longRows, SHAPES.wide]) {
+      const [title, rows] = [`${shape.title} by ${writer}`, shape.times * bench.rows];
+      await race(bench, { ...shape, title, writer }, rows, entrants);
+      for (const work of WORKS) {
+        const name = `${title}, ${rows} rows, ${work.name}`;
+        results.goalsOfSmallInstance(`${name}: Gold`);
+        goalAgainstScript(results, name, shape, work);
+      }
+    }
+}
 
 /** The same work with the one thread and the memory of a small instance, and with all that this machine has. */
 export async function largerMachine(bench) {

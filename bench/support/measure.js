@@ -107,7 +107,7 @@ export class Results {
   goalsOfSmallInstance(name, smaller) {
     this.goal(`${name}: memory (MB)`, this.median(name, 'peakMb'), { atMost: 1000 });
     this.goal(`${name}: temporary disk (MB)`, this.median(name, 'diskMb'), { atMost: 500 });
-    this.goal(`${name}: time / a tenth of the rows`, this.ratio(name, smaller), { atMost: 12 });
+    if (smaller) this.goal(`${name}: time / a tenth of the rows`, this.ratio(name, smaller), { atMost: 12 });
   }
 
   print() {

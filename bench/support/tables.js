@@ -1,6 +1,6 @@
 import { DuckDBInstance } from '@duckdb/node-api';
 import { randomUUID } from 'node:crypto';
-import { mkdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { DeltaTable } from '../../dist/delta/delta-table.js';
 import { createRuntime } from '../../dist/runtime/create-runtime.js';
 import { withDatabase, withWorkspace } from '../../dist/runtime/with-database.js';
@@ -61,6 +61,19 @@ export class Silver {
       ...silver.files.map((add) => ({ add })),
     ]);
     return Object.assign(silver, { rows });
+  }
+
+  /** The same rows in another folder, as another writer lays them out. */
+  async rewrittenBy(writeTable, folder) {
+    await writeTable(
+      folder,
+      this.files.map(({ path }) => `${this.folder}/${path}`),
+    );
+    const actions = readFileSync(`${folder}/_delta_log/${logName(0)}`, 'utf8')
+      .trim()
+      .split('\n');
+    const files = actions.flatMap((line) => JSON.parse(line).add ?? []);
+    return Object.assign(new Silver(folder), { version: 0, rows: this.rows, files });
   }
 
   async write(sql, folder = '') {
