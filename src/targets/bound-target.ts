@@ -7,10 +7,11 @@ import { findField, labelsOf, type Field } from '../transform/fields.js';
 import { NO_PROBLEM } from '../transform/invalid-rows.js';
 import {
   distinct,
-  emptyRelation,
   findColumn,
+  hasNoRows,
   isNested,
   namesOf,
+  noStoredRows,
   unusedName,
   type Column,
   type Relation,
@@ -236,8 +237,9 @@ export class BoundTarget {
 
   /** Those of the source keys that have current rows in the table. */
   async heldKeys(keys: Relation): Promise<Relation> {
-    if (!this.key.every((name) => this.isStored(name))) return emptyRelation(keys.columns);
+    if (!this.key.every((name) => this.isStored(name))) return noStoredRows(keys.columns);
     const held = await this.readCurrent(this.key, this.storableKeys(keys));
+    if (hasNoRows(held)) return noStoredRows(keys.columns);
     const same = this.keyFits().map(({ value }, index) => `${value} = h.${quoteName(this.key[index] ?? '')}`);
     return {
       sql: `(SELECT k.* FROM ${keys.sql} k SEMI JOIN ${held.sql} h ON ${same.join(' AND ')})`,

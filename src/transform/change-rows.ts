@@ -9,6 +9,7 @@ import {
   type Column,
   type Relation,
 } from '../workspace/relation.js';
+import { anyNull } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { Field } from './fields.js';
 import type { KeyedRows } from './keyed-rows.js';
@@ -26,16 +27,19 @@ export function intoChangeRows(feed: Relation | undefined, fields: Field[]): Rel
     : emptyRelation(columns);
 }
 
-/** The first change of a type that Delta does not define. */
-export async function findUnknownChange(
-  workspace: Workspace,
-  changes: Relation,
-): Promise<{ type: string | null; version: string } | undefined> {
-  const [unknown] = await workspace.rows<{ type: string | null; version: string }>(
-    `SELECT change_type AS type, commit_version AS version FROM ${changes.sql}
-     WHERE coalesce(change_type, '') NOT IN ('insert', 'delete', 'update_preimage', 'update_postimage') LIMIT 1`,
+export interface ChangeSurvey {
+  /** A change of a type that Delta does not define. */
+  unknown: { type: string | null; version: string } | null;
+  hasNullInKey: boolean;
+}
+
+/** Looks for what is rare in change rows, in one reading. */
+export function surveyChanges(workspace: Workspace, changes: Relation, key: string[]): Promise<ChangeSurvey> {
+  const isUnknown = `coalesce(change_type, '') NOT IN ('insert', 'delete', 'update_preimage', 'update_postimage')`;
+  return workspace.row<ChangeSurvey>(
+    `SELECT any_value({type: change_type, version: commit_version}) FILTER (${isUnknown}) AS unknown,
+       bool_or(${key.length > 0 ? anyNull(key) : 'false'}) IS true AS "hasNullInKey" FROM ${changes.sql}`,
   );
-  return unknown;
 }
 
 /** With a key, identical rows of one commit count once. */

@@ -3,7 +3,7 @@ import type { Pipeline } from '../definition/pipeline.js';
 import type { ModeRules } from '../definition/targets.js';
 import { DataError } from '../errors.js';
 import { keyId } from '../state/values-text.js';
-import { byKeys, emptyRelation, filtered, namesOf, type Relation, type StoredRelation } from '../workspace/relation.js';
+import { byKeys, filtered, namesOf, noStoredRows, type Relation, type StoredRelation } from '../workspace/relation.js';
 import { nameList, quoteText } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { labelledStruct, valuesLabel, type Field } from './fields.js';
@@ -19,10 +19,7 @@ export const NO_PROBLEM = 'NULL::VARCHAR';
 /** `key_id`, `reason` and `row_json` of rows that cannot be stored. */
 export type InvalidRows = StoredRelation;
 
-const NONE: InvalidRows = {
-  ...emptyRelation(['key_id', 'label', 'reason', 'row_json'].map((name) => ({ name, type: VARCHAR }))),
-  rowCount: 0,
-};
+const NONE = noStoredRows(['key_id', 'label', 'reason', 'row_json'].map((name) => ({ name, type: VARCHAR })));
 
 /** What becomes of a row that cannot be stored. */
 export interface InvalidRowPolicy {

@@ -1,8 +1,9 @@
+import { BIGINT } from '@duckdb/node-api';
 import {
   byKeys,
-  emptyRelation,
   filtered,
   namesOf,
+  noStoredRows,
   project,
   type Relation,
   type StoredRelation,
@@ -36,6 +37,7 @@ export class KeyEvents {
     const byKey = await workspace.store(
       `SELECT ${nameList(keyed.key)}, min(event) AS first_event, max(event) AS last_event, count(*) AS event_count
        FROM (SELECT *, ${EVENT} AS event FROM ${events.sql}) GROUP BY ALL`,
+      [...keyed.keyFields, ...['first_event', 'last_event', 'event_count'].map((name) => ({ name, type: BIGINT }))],
     );
     const { single, added } = await workspace.row<{ single: boolean; added: boolean }>(
       `SELECT bool_and(event_count = 1 OR (event_count = 2 AND first_event % 2 < last_event % 2)) IS NOT false AS single,
@@ -60,7 +62,7 @@ export class KeyEvents {
   /** The keys with two additions or two removals in a row. */
   get irregularKeys(): Relation {
     const { keyed, events, byKey } = this;
-    if (this.areSingleChanges) return emptyRelation(keyed.keyFields);
+    if (this.areSingleChanges) return noStoredRows(keyed.keyFields);
     const key = nameList(keyed.key);
     const sql = `(SELECT ${key} FROM (SELECT ${key}, ${EVENT} AS event FROM ${events.sql})
                   SEMI JOIN (FROM ${byKey.sql} WHERE event_count > 1) USING (${key})

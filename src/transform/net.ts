@@ -1,5 +1,5 @@
 import { keyId } from '../state/values-text.js';
-import { byKeys, emptyRelation, filtered, namesOf, union, type Relation } from '../workspace/relation.js';
+import { byKeys, filtered, hasNoRows, namesOf, noStoredRows, union, type Relation } from '../workspace/relation.js';
 import { nameList } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { ADDS_ROW, KeyEvents } from './key-events.js';
@@ -70,16 +70,20 @@ export async function netChanges(workspace: Workspace, keyed: KeyedRows, request
 
   // Of a target that has seen every row, only keys that claim to be new need a look.
   const unsure = isPartial ? candidates : events.newKeys;
-  const held = isPartial || events.hasNewKeys ? await request.heldKeys(unsure) : emptyRelation(keyed.keyFields);
+  const held = isPartial || events.hasNewKeys ? await request.heldKeys(unsure) : noStoredRows(keyed.keyFields);
   const seenBefore = union(held, withEntry(unsure, ANY_ENTRY));
 
   const unsettled = request.isReplay
     ? events.keys
     : union(withEntry(events.keys, HAS_SEVERAL_ROWS), events.irregularKeys, byKeys(events.newKeys, 'SEMI', seenBefore));
-  const keysToRead = await workspace.store(`FROM ${keyed.keysOf(aged ? union(unsettled, aged) : unsettled).sql}`);
+  const areAllSettled =
+    !request.isReplay && !aged && !hiddenRowEntries && [held, events.irregularKeys].every(hasNoRows);
+  const keysToRead = areAllSettled
+    ? noStoredRows(keyed.keyFields)
+    : await workspace.store(`FROM ${keyed.keysOf(aged ? union(unsettled, aged) : unsettled).sql}`, keyed.keyFields);
   const ends = events.endsExcept(keysToRead);
   let before = ends.before;
-  let after: Winners = { rows: ends.after, repeatedKeys: emptyRelation(keyed.keyFields) };
+  let after: Winners = { rows: ends.after, repeatedKeys: noStoredRows(keyed.keyFields) };
   if (keysToRead.rowCount > 0) {
     if (versionBefore !== undefined) before = union(before, (await winnersAt(versionBefore, keysToRead)).rows);
     after = bothWinners(after, await winnersAt(versionAfter, keysToRead));

@@ -1,5 +1,5 @@
 import { keyId } from '../state/values-text.js';
-import type { Column, Relation } from '../workspace/relation.js';
+import { hasNoRows, type Column, type Relation } from '../workspace/relation.js';
 import { nameList } from '../workspace/sql.js';
 import type { EarlierAnswers } from './lookups/compare-answers.js';
 import type { LookupContext, TransformContext } from './context.js';
@@ -15,10 +15,10 @@ export interface Computed {
   /** Source rows that tie in `orderBy`, whose keys go to quarantine. */
   tiedRows?: Relation;
   /**
-   * A query for the keys with a source row that the result does not show: `key_id`, and `crowded` if the key has several
+   * Queries for the keys with a source row that the result does not show: `key_id`, and whether the key has several
    * source rows. The others have one that `where` or `none: drop` left out.
    */
-  keysWithHiddenRows: string;
+  keysWithHiddenRows: string[];
 }
 
 export interface TransformOptions {
@@ -28,8 +28,6 @@ export interface TransformOptions {
   /** Otherwise nested values become JSON. */
   keepsNested: boolean;
 }
-
-const NO_KEYS = `SELECT '' AS key_id, false AS crowded WHERE false`;
 
 /** A pipeline's way from source rows to result rows, bound to the source's columns at one version. */
 export class Transform {
@@ -65,9 +63,9 @@ export class Transform {
       ? await workspace.store(`FROM ${keyed.wanted(sourceRows).sql}`)
       : keyed.wanted(sourceRows);
     const { rows, unmatched } = await lookups.apply(wanted, carried);
-    const hidden = [NO_KEYS];
+    const hidden: string[] = [];
     if (repeatedKeys && this.needsKey) {
-      hidden.push(`SELECT ${keyId(keyed.key)}, true FROM ${repeatedKeys.sql}`);
+      if (!hasNoRows(repeatedKeys)) hidden.push(`SELECT ${keyId(keyed.key)}, true FROM ${repeatedKeys.sql}`);
       if ((pipeline.orderBy.length > 0 && pipeline.where) || pipeline.lookups.some((lookup) => lookup.none === 'drop'))
         hidden.push(
           `SELECT ${keyId(keyed.key)}, false FROM ${sourceRows.sql} ANTI JOIN ${rows.sql} USING (${nameList(keyed.key)})`,
@@ -77,7 +75,7 @@ export class Transform {
       result: shape.apply(rows, carried),
       unmatched,
       tiedRows,
-      keysWithHiddenRows: hidden.map((query) => `(${query})`).join(' UNION ALL '),
+      keysWithHiddenRows: hidden,
     };
   }
 }

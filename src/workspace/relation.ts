@@ -60,6 +60,16 @@ export function emptyRelation(columns: Column[]): Relation {
   return { sql: `(SELECT ${nulls.join(', ')} WHERE false)`, columns };
 }
 
+/** As `emptyRelation`, for a result that spares a statement: `hasNoRows` knows it. */
+export function noStoredRows(columns: Column[]): StoredRelation {
+  return { ...emptyRelation(columns), rowCount: 0 };
+}
+
+/** Whether it is known without a statement that there are none. */
+export function hasNoRows(rows: Relation | StoredRelation): boolean {
+  return 'rowCount' in rows && rows.rowCount === 0;
+}
+
 export function union(first: Relation, ...others: Relation[]): Relation {
   const selects = [first, ...others].map((rows) => `SELECT ${nameList(namesOf(first.columns))} FROM ${rows.sql}`);
   return { sql: `(${selects.join(' UNION ALL ')})`, columns: first.columns };

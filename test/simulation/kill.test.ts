@@ -11,7 +11,7 @@ const script = (writes) => `
   import { EmbeddedTable } from '${built}/database/embedded/embedded-table.js';
   import { runCli } from '${built}/cli/cli.js';
   let left = ${writes};
-  for (const name of ['merge', 'replace']) {
+  for (const name of ['merge', 'replace', 'overwrite']) {
     const write = EmbeddedTable.prototype[name];
     EmbeddedTable.prototype[name] = async function (...args) {
       const counts = await write.apply(this, args);

@@ -172,6 +172,15 @@ export class EmbeddedTable extends SqlTable {
   /** An UPDATE has the next checkpoint compress whole columns again. Other columns and foreign keys need one all the same. */
   override async replace(key: string[], rows: Relation, keys: Relation): Promise<void> {
     if ((await this.hasPaddedText()) || !(await this.isPlain(rows))) return super.replace(key, rows, keys);
+    await this.deleteAndInsert(rows, keys);
+  }
+
+  override async overwrite(key: string[], rows: Relation, keys: Relation): Promise<void> {
+    if ((await this.columns()).length !== rows.columns.length) return super.overwrite(key, rows, keys);
+    await this.deleteAndInsert(rows, keys);
+  }
+
+  private async deleteAndInsert(rows: Relation, keys: Relation): Promise<void> {
     await this.run(`DELETE FROM ${this.sql} t USING ${keys.sql} k WHERE ${joinOn(keys.columns)}`);
     await this.insert(rows);
   }

@@ -1,11 +1,12 @@
 /** Selects rows of a table without having all its files on temporary disk at once. */
-import type { Relation } from '../../workspace/relation.js';
+import { noStoredRows, type Relation } from '../../workspace/relation.js';
 import { selectionQuery } from '../../table/local-rows.js';
+import { queryColumn } from '../../table/query-column.js';
 import type { Selection } from '../../table/table.js';
 import { filesHolding } from './pruning.js';
 import type { LiveFile } from './row-set.js';
 import { scanLiveRows } from './scan.js';
-import type { Schema } from '../log/schema.js';
+import { columnsOf, type Schema } from '../log/schema.js';
 import type { TableFiles } from '../table-files.js';
 import { batchesOf, BatchReader, fitTogether } from '../write/batches.js';
 import { filesWithKeys } from '../write/locate.js';
@@ -28,9 +29,10 @@ export async function readRows(
   // Data files never change, so a whole table needs no copy. But a few columns take less room than all its files.
   const isSmallerThanFiles = columns.length <= schema.fields.length / 2 && batchesOf(files).length > 1;
   if (!matching && !isSmallerThanFiles) return selectFrom(tableFiles, { schema, files }, selection);
-  return new BatchReader(tableFiles, schema).collect(
-    matching ? await filesHolding(workspace, schema, files, matching) : files,
-    (rows) => selectionQuery(workspace, rows, selection, FROM_PARQUET),
+  const near = matching ? await filesHolding(workspace, schema, files, matching) : files;
+  if (near.length === 0) return noStoredRows(columns.map((name) => queryColumn(columnsOf(schema), name)));
+  return new BatchReader(tableFiles, schema).collect(near, (rows) =>
+    selectionQuery(workspace, rows, selection, FROM_PARQUET),
   );
 }
 

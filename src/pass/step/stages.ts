@@ -1,3 +1,4 @@
+import { BOOLEAN, VARCHAR } from '@duckdb/node-api';
 import { BoundTarget } from '../../targets/bound-target.js';
 import { KeySpellings } from '../../targets/key-spellings.js';
 import type { RowWriter } from '../../targets/modes/mode.js';
@@ -10,6 +11,7 @@ import {
   emptyRelation,
   findColumn,
   namesOf,
+  noStoredRows,
   project,
   type Column,
   type Relation,
@@ -19,6 +21,12 @@ import { quoteText } from '../../workspace/sql.js';
 import type { StepContext } from '../open-target.js';
 import { findRetypedColumns } from './retyped-columns.js';
 import { findUntypedColumns } from './untyped-columns.js';
+
+const HIDDEN_ROW_COLUMNS: Column[] = [
+  { name: 'target_id', type: VARCHAR },
+  { name: 'key_id', type: VARCHAR },
+  { name: 'crowded', type: BOOLEAN },
+];
 
 /** The way from source rows into a target, bound to the source's columns at one version. */
 export interface Stages {
@@ -126,10 +134,16 @@ export async function admit(
     ? await withoutTies(invalidRows, transform.keyed, computed.tiedRows, separated)
     : separated;
   await spellings?.require(valid);
-  const keysWithHiddenRows = await workspace.store(
-    `SELECT ${quoteText(state.id)} AS target_id, key_id, bool_or(crowded) AS crowded
-     FROM (${computed.keysWithHiddenRows} UNION ALL SELECT key_id, false FROM ${invalid.sql} WHERE ${mode.needsKey}) GROUP BY key_id`,
-  );
+  const hidden = [...computed.keysWithHiddenRows];
+  if (mode.needsKey && invalid.rowCount > 0) hidden.push(`SELECT key_id, false FROM ${invalid.sql}`);
+  const keysWithHiddenRows =
+    hidden.length === 0
+      ? noStoredRows(HIDDEN_ROW_COLUMNS)
+      : await workspace.store(
+          `SELECT ${quoteText(state.id)} AS target_id, key_id, bool_or(has_several_rows) AS crowded
+           FROM ((${hidden.join(') UNION ALL (')})) h(key_id, has_several_rows) GROUP BY key_id`,
+          HIDDEN_ROW_COLUMNS,
+        );
   const spelledKeys = spellings && project(valid, namesOf(shape.key));
   return { rows: bound.storable(valid), unmatched: computed.unmatched, invalid, keysWithHiddenRows, spelledKeys };
 }

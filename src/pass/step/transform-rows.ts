@@ -1,6 +1,6 @@
 import { ContextualizerError } from '../../errors.js';
 import type { Work } from '../../targets/modes/steps.js';
-import { findUnknownChange, intoChangeRows } from '../../transform/change-rows.js';
+import { intoChangeRows, surveyChanges, type ChangeSurvey } from '../../transform/change-rows.js';
 import type { StaleRows } from '../../transform/net.js';
 import type { Relation } from '../../workspace/relation.js';
 import type { StepContext } from '../open-target.js';
@@ -41,13 +41,22 @@ export async function transformRows(context: StepContext, step: Work, input: Sou
 }
 
 async function changeShards(context: StepContext, step: Work, input: ChangeInput): Promise<ShardSequence> {
-  const { mode, position } = context;
+  const { workspace, source, mode, position } = context;
   const { end, stages, changeParts } = input;
   const { version } = end;
   const shardOf = async (changes: Relation, staleRows?: StaleRows, batched?: Relation): Promise<Shard> => {
-    if (changeParts.length > 0) await requireKnownChanges(context, changes);
+    const survey =
+      changeParts.length > 0 ? await surveyChanges(workspace, changes, stages.transform.keyed.key) : undefined;
+    if (survey) requireKnownChanges(source.url, survey);
     if (mode.reads === 'inserts') return insertsShard(context, stages, changes);
-    return keyedShard(context, stages, { changes, staleRows, version, isReplay: isReplay(step, position), batched });
+    return keyedShard(context, stages, {
+      changes,
+      hasNullInKey: survey?.hasNullInKey === true,
+      staleRows,
+      version,
+      isReplay: isReplay(step, position),
+      batched,
+    });
   };
   if (input.shardCount > 1) return new ChangeShards(context, input, shardOf).sequence();
 
@@ -59,11 +68,10 @@ async function changeShards(context: StepContext, step: Work, input: ChangeInput
   return singleShard(await shardOf(changes, staleRows, batched));
 }
 
-async function requireKnownChanges({ workspace, source }: StepContext, changes: Relation): Promise<void> {
-  const unknown = await findUnknownChange(workspace, changes);
+function requireKnownChanges(url: string, { unknown }: ChangeSurvey): void {
   if (unknown)
     throw new ContextualizerError(
-      `Version ${unknown.version} of ${source.url} has the change type ${unknown.type}, which Delta does not define.`,
+      `Version ${unknown.version} of ${url} has the change type ${unknown.type}, which Delta does not define.`,
       { isUnreadableVersion: true },
     );
 }

@@ -1,4 +1,4 @@
-import { DuckDBTypeId, VARCHAR } from '@duckdb/node-api';
+import { BIGINT, BOOLEAN, DuckDBTypeId, VARCHAR } from '@duckdb/node-api';
 import { fieldError } from '../../definition/messages/field-error.js';
 import type { LookupDefinition } from '../../definition/pipeline.js';
 import type { GraphMark } from '../../state/position.js';
@@ -135,10 +135,18 @@ export class Lookup {
   async apply(rows: string, { areCounted = true } = {}): Promise<{ rows: string; unmatched: number }> {
     const { workspace } = this.context;
     const values = this.inputValues().map((value, index) => `${value} AS _in${index}`);
+    const columns = [
+      { name: '_id', type: BIGINT },
+      { name: 'input', type: VARCHAR },
+      ...this.inputColumns,
+      { name: 'n', type: BIGINT },
+      { name: 'not_missed', type: BIGINT },
+    ];
     const tally = await workspace.store(
       `SELECT row_number() OVER () AS _id, ${this.inputText()} AS input, ${values.join(', ')},
          count(*) AS n, count(*) FILTER (NOT missed) AS not_missed
        FROM ${rows} GROUP BY ${this.rowInputs().join(', ')}`,
+      columns,
     );
     if (this.needsMark) this.graphMark = await this.graph.mark(async () => tally.rowCount);
     this.needsMark = false;
@@ -150,11 +158,15 @@ export class Lookup {
       );
     const unknown =
       this.hasAnswers || this.trustsStored
-        ? await workspace.store(`FROM ${tally.sql} ANTI JOIN ${this.current} USING (input)`)
+        ? await workspace.store(`FROM ${tally.sql} ANTI JOIN ${this.current} USING (input)`, columns)
         : tally;
     const known = `SELECT t.*, answer, false AS is_new FROM ${tally.sql} t JOIN ${this.current} USING (input)`;
     const fresh = unknown.rowCount > 0 ? ` UNION ALL SELECT *, true FROM ${await this.graph.ask(unknown)}` : '';
-    const answered = await workspace.store(known + fresh);
+    const answered = await workspace.store(known + fresh, [
+      ...columns,
+      { name: 'answer', type: VARCHAR },
+      { name: 'is_new', type: BOOLEAN },
+    ]);
     const moves = [`SELECT input, n FROM ${tally.sql} WHERE ${areCounted}`, ...this.retractions.splice(0)];
     await workspace.run(
       `INSERT INTO ${this.counted} SELECT input, sum(n) FROM (${moves.join(' UNION ALL ')}) GROUP BY input;

@@ -13,6 +13,7 @@ import { findContenders, findSourceRows } from './source-rows.js';
 
 export interface KeyedRequest {
   changes: Relation;
+  hasNullInKey: boolean;
   staleRows: StaleRows | undefined;
   version: number;
   isReplay: boolean;
@@ -26,7 +27,7 @@ export async function keyedShard(context: StepContext, stages: Stages, request: 
   const { transform, bound } = stages;
   const { keyed, lookups } = transform;
   const { changes, version, batched } = request;
-  const keyless = await keylessRowsIfTouched(context, stages, changes, version);
+  const keyless = request.hasNullInKey ? await keylessRowsIfTouched(context, stages, changes, version) : undefined;
   const net = await netByKey(context, stages, request);
   await noteOtherSpellings(context, stages, net, version);
   if (!batched) await notePassedOver(context, stages, filtered(changes, ADDS_ROW), net.after.rows);
