@@ -1,5 +1,6 @@
 import fc from 'fast-check';
-import { statSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { DeltaRows } from '../../src/delta/delta-rows.js';
 import { DeltaTable } from '../../src/delta/delta-table.js';
@@ -10,7 +11,7 @@ import { withWorkspace } from '../../src/runtime/with-database.js';
 import { LocalStorage } from '../../src/storage/local-storage.js';
 import { sampled, sized } from '../support/effort.js';
 import { tempFolder, valuesOf } from '../support/fixture.js';
-import { commitsOf, copiedChangeFiles } from '../support/gold.js';
+import { commitsOf, copiedChangeFiles, ofKind } from '../support/gold.js';
 
 /** Enough columns for the rows to be compared in their files. */
 const PADDING = Array.from({ length: 16 }, (_, at) => `, 'text' AS pad${at}`).join('');
@@ -104,6 +105,49 @@ it('gives the table and its change feed one value of a random expression, which 
     );
     expect(copiedChangeFiles(commit)).toHaveLength(2);
   }));
+
+it.each([
+  ['copies', 'SELECT 0', true],
+  ['does not copy', 'SELECT 1 WHERE false', false],
+])('%s a file for the change feed, by whether several writes replace all its rows', (_, lastKey, isCopied) =>
+  withWorkspace(async (workspace) => {
+    const folder = tempFolder();
+    const table = new DeltaTable(new LocalStorage(folder), workspace);
+    const gold = await DeltaRows.open(table, { now: Date.now });
+    const rows = (a, where = 'true') => workspace.view(`SELECT i AS k, ${a} AS a FROM range(100) t(i) WHERE ${where}`);
+    await gold.create((await rows(0)).columns, ['k']);
+    await gold.insert(await rows(0));
+    await gold.commit();
+    // The second update replaces files that have change files already.
+    for (const a of [1, 2]) {
+      await gold.expectManyWrites({ byKeyRanges: true });
+      for (const where of ['i >= 60', `i < 60 AND (i > 0 OR i IN (${lastKey}))`]) {
+        const some = await rows(a, where);
+        await gold.merge(['k'], some, await workspace.view(`SELECT k FROM ${some.sql}`));
+      }
+      await gold.commit();
+    }
+    const feed = await (await table.changes({ from: 1, to: 2 })).read();
+    const count = isCopied ? 100 : 99;
+    expect(
+      valuesOf(
+        await workspace.rows(`SELECT a, _change_type, count(*)::INT, sum(k)::INT FROM ${feed.sql} GROUP BY ALL`),
+      ),
+    ).toEqual([
+      [0, 'update_preimage', count, 4950],
+      [1, 'update_postimage', count, 4950],
+      [1, 'update_preimage', count, 4950],
+      [2, 'update_postimage', count, 4950],
+    ]);
+    const [load, update] = commitsOf(folder);
+    const start = ({ path }) => readFileSync(join(folder, path)).subarray(0, 400).toString('hex');
+    expect(
+      ofKind(update, 'cdc')
+        .map(start)
+        .includes(start(ofKind(load, 'add')[0])),
+    ).toBe(isCopied);
+  }),
+);
 
 it('keeps the unchanged rows of a key that has several out of the change feed', () =>
   withWorkspace(async (workspace) => {

@@ -17,6 +17,13 @@ export function bothSets(a: RowSet, b: RowSet): RowSet {
   return { bits, count: a.count + b.count };
 }
 
+/** The rest of a file's rows. */
+export function otherRows({ bits, count }: RowSet, rowCount: number): RowSet {
+  const others = Buffer.alloc(Math.ceil(rowCount / 8));
+  for (let at = 0; at < others.length; at++) others[at] = ~(bits[at] ?? 0);
+  return { bits: others, count: rowCount - count };
+}
+
 export function numbersIn({ bits }: RowSet): number[] {
   const numbers = [];
   for (const [at, byte] of bits.entries())

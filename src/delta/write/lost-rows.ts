@@ -49,7 +49,10 @@ export async function removeLostRows(
   if (whole.length > 0)
     await new BatchReader(transaction.tableFiles, transaction.schema).each(
       whole,
-      (kept, batch) => transaction.replace(batch, withGained(kept, batch)),
+      async (kept, batch) => {
+        await transaction.replacedRows.write(batch);
+        await transaction.replace(batch, withGained(kept, batch));
+      },
       (file) => liveRowsOf(file) !== 0,
     );
   await transaction.tableFiles.workspace.eachScoped(

@@ -31,6 +31,7 @@ import { withColumns, withDeletionVectors, type TableHeader } from './rules/new-
 import { fieldIds, physicalFields, physicalRows } from './parquet/physical-rows.js';
 import { requireRulesKept, rulesOf } from './rules/row-rules.js';
 import { measuredFields } from './parquet/statistics.js';
+import { ReplacedRows } from './replaced-rows.js';
 import { FIRST_PROTOCOL, requireWritable } from './rules/writer-features.js';
 
 /** Rows in the table's columns, by their `_change_type`. */
@@ -40,6 +41,7 @@ type Changes = Partial<Record<'insert' | 'delete' | 'update_preimage' | 'update_
 export class DeltaTransaction {
   /** Rows that are near in these columns share a file. */
   clusterBy: string[] = [];
+  readonly replacedRows = new ReplacedRows(this);
   private header: TableHeader;
   private readonly rules: RowRule[] = [];
   private readonly added = new Map<string, FileAction>();
@@ -151,6 +153,14 @@ export class DeltaTransaction {
     await this.writeChangeFiles(changes, isLarge);
   }
 
+  /** Adds to the change feed the old rows of an update that `logChanges` has declared without them. */
+  async logReplaced(rows: Map<FileAction, RowSet>): Promise<void> {
+    if (!isOn(this.metadata, CHANGE_FEED)) return;
+    for (const [file, some] of rows) await this.replacedRows.add(file, some);
+    // A file that is only marked is not read again.
+    if (this.marksRows) await this.replacedRows.write();
+  }
+
   /** Removes every row. Readers take the removed files as the change, so it cannot be mixed with `replace`. */
   clear(): void {
     const { files } = this;
@@ -176,6 +186,7 @@ export class DeltaTransaction {
 
   /** Ends a transaction that is not to be committed here. */
   async draft(): Promise<CommitDraft> {
+    await this.replacedRows.write();
     await Promise.all(this.uploads);
     const { changeFiles, appended, changesData } = this;
     return {
@@ -219,6 +230,7 @@ export class DeltaTransaction {
 
   /** Returns the snapshot after the commit. @throws CommitConflict */
   async commit(nowMs: number, txn?: AppTransaction, proof?: string): Promise<Snapshot> {
+    await this.replacedRows.write();
     const needsChangeFiles = this.changeFiles.length > 0 || (this.removed.size > 0 && !this.isCleared);
     if (needsChangeFiles && this.appended.length > 0 && isOn(this.metadata, CHANGE_FEED)) {
       await new BatchReader(this.tableFiles, this.schema).each(this.appended, (insert, batch) =>
@@ -255,15 +267,15 @@ export class DeltaTransaction {
     return files;
   }
 
-  private async writeChangeFiles(changes: Changes, isLarge: boolean): Promise<void> {
-    if (!isOn(this.metadata, CHANGE_FEED)) return;
+  async writeChangeFiles(changes: Changes, isLarge: boolean): Promise<void> {
+    if (!isOn(this.metadata, CHANGE_FEED) || Object.keys(changes).length === 0) return;
     const parts = Object.entries(changes).map(([type, rows]) => ({ type, ...this.physical(rows) }));
     const sql = `(${parts.map((part) => `SELECT *, '${part.type}' AS ${CHANGE_TYPE} FROM ${part.sql}`).join(' UNION ALL ')})`;
     const columns = [...(parts[0]?.columns ?? []), { name: CHANGE_TYPE, type: VARCHAR }];
     await this.storeChangeFiles(await this.write({ sql, columns }, { isChangeData: true, isLarge }));
   }
 
-  private async storeChangeFiles(files: NewFile[]): Promise<void> {
+  async storeChangeFiles(files: NewFile[]): Promise<void> {
     await this.upload(files);
     for (const { action } of files) this.changeFiles.push(action);
   }

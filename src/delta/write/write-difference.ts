@@ -62,13 +62,14 @@ export async function writeDifference(
   const areMany = isLarge || (losses.size > 1 && lostCount > MAX_ROWS_FOR_ONE_THREAD);
   await transaction.logChanges(
     {
-      ...(updates && { update_preimage: updates.replaced }),
-      ...(updates && !isLarge && { update_postimage: updatedRows() }),
+      ...(updates && !isLarge && { update_preimage: updates.replaced, update_postimage: updatedRows() }),
       ...(removed && { delete: withoutReinserted(removed, inserts) }),
       ...(inserts && !isLarge && { insert: withoutReinserted(inserts, removed) }),
     },
     areMany,
   );
+  if (updates && isLarge)
+    await transaction.logReplaced(removed ? await rowsByFile(tableFiles.workspace, places, updates.replaced) : losses);
   const losing = [...losses].map(([file, rows]) => transaction.lose(file, rows));
   const due = await dueFiles(transaction, changes, losing);
   const rewritten = await removeLostRows(transaction, due, isLarge ? undefined : updatedRows);
