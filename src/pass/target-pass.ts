@@ -107,6 +107,9 @@ export class TargetPass {
       case 'left to job':
         this.job = outcome.job;
         return;
+      case 'too many commits':
+        this.commitsPerStep = 1;
+        return;
       case 'setback':
         if (outcome.step.action === 'apply' && outcome.step.keepsEachCommit) this.commitsPerStep = 1;
         else this.setbacks.push(outcome);

@@ -91,8 +91,8 @@ async function workOnShards(session: Session, task: Task, area: Storage): Promis
   const input = await (step.action === 'load' ? snapshotInput(context, end) : changeInput(context, range));
   if (input.shardCount === 1) return;
   const change = await transformRows(context, step, input);
+  if (!change?.shards.shared) return;
   const { shared } = change.shards;
-  if (!shared) return;
   if (!('shard' in task)) return shared.compare();
   if (task.kind !== 'build') return shared[task.kind]?.(task.shard);
   await new BuiltShards(context, change.stages, WorkArea.of(context.workspace, area)).build(

@@ -16,7 +16,6 @@ import { plan } from '../plan/plan.js';
 import type { RowCounts } from '../report.js';
 import { jobFor } from '../jobs/job-for-step.js';
 import { bindStages } from './stages.js';
-import { needsSingleCommits } from './commit-batch.js';
 import {
   changeInput,
   findRange,
@@ -37,6 +36,7 @@ export interface Stored {
 export type StepOutcome =
   | { kind: 'no work'; step: Step }
   | ({ kind: 'stored'; step: Work; version: number } & Stored)
+  | { kind: 'too many commits'; step: Work }
   | { kind: 'left to job'; step: Work; job: Job }
   | ({ kind: 'setback' } & Setback);
 
@@ -57,20 +57,22 @@ export async function takeStep(context: StepContext, latest: TableVersion, setba
       ? snapshotInput(context, range.end)
       : changeInput(context, range, stages));
     if (step.action === 'apply' && step.keepsEachCommit && input.shardCount > 1)
-      throw needsSingleCommits('together they do not fit in memory');
+      return { kind: 'too many commits', step };
     const job = jobFor(context, step, input);
     if (job) return { kind: 'left to job', step, job };
 
     if (input.shardCount > 1) await context.target.database.expectLongRows?.(rowBytesOf(input));
-    return { kind: 'stored', step, version, ...(await storeStep(context, step, input)) };
+    const stored = await storeStep(context, step, input);
+    return stored ? { kind: 'stored', step, version, ...stored } : { kind: 'too many commits', step };
   } catch (error) {
     return { kind: 'setback', step, version, ...asSetback(error) };
   }
 }
 
 /** Rows that break a constraint roll the step back. It is then tried again, with those as invalid rows. */
-async function storeStep(context: StepContext, step: Work, input: SourceInput): Promise<Stored> {
+async function storeStep(context: StepContext, step: Work, input: SourceInput): Promise<Stored | undefined> {
   const change = await transformRows(context, step, input);
+  if (!change) return undefined;
   await change.shards.shared?.compare();
   await context.table.begin?.({ stateName: context.ownership.stateName, sourceTableId: change.end.tableId });
   try {
@@ -99,7 +101,7 @@ async function storeStep(context: StepContext, step: Work, input: SourceInput): 
   }
 }
 
-async function storeInOneShard(context: StepContext, step: Work, { range }: ChangeInput): Promise<Stored> {
+async function storeInOneShard(context: StepContext, step: Work, { range }: ChangeInput): Promise<Stored | undefined> {
   const options = { ...context.options, shardBytes: Infinity, shardMemoryBytes: Infinity, publish: undefined };
   const whole = { ...context, options };
   return storeStep(whole, step, await changeInput(whole, range));

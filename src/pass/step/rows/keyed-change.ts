@@ -1,14 +1,14 @@
 import { keyId } from '../../../state/values-text.js';
 import { rowsWithoutKey, type InvalidRows } from '../../../transform/invalid-rows.js';
 import { ADDS_ROW } from '../../../transform/key-events.js';
-import { netChanges, type KeyChanges, type StaleRows } from '../../../transform/net.js';
-import { byKeys, filtered, type Relation } from '../../../workspace/relation.js';
+import { netChanges, type KeyChanges, type NetRequest, type StaleRows } from '../../../transform/net.js';
+import { byKeys, emptyRelation, filtered, type Relation } from '../../../workspace/relation.js';
 import type { Counts } from '../../../table/table.js';
 import type { StepContext } from '../../open-target.js';
 import { addCounts, NO_ROWS } from '../../report.js';
 import { admit, notePassedOver, type Stages } from '../stages.js';
 import type { ChangeTimes, Shard, ShardWriter } from './change.js';
-import { batchOf, needsSingleCommits } from '../commit-batch.js';
+import { batchOf, mayBeBatched } from '../commit-batch.js';
 import { findContenders, findSourceRows } from './source-rows.js';
 
 export interface KeyedRequest {
@@ -17,22 +17,44 @@ export interface KeyedRequest {
   staleRows: StaleRows | undefined;
   version: number;
   isReplay: boolean;
-  /** The feed, if each of its commits is to be kept. */
-  batched?: Relation;
 }
 
 /** Applies change rows by key, and repairs the rows whose answers have changed. */
 export async function keyedShard(context: StepContext, stages: Stages, request: KeyedRequest): Promise<Shard> {
+  const { keyed } = stages.transform;
+  const { changes, hasNullInKey, version } = request;
+  const keyless = hasNullInKey ? await keylessRowsIfTouched(context, stages, changes, version) : undefined;
+  const net = await netByKey(context, stages, request, async (at, keys) =>
+    keyed.winners(await findContenders(context, keyed, at, keys), at !== version),
+  );
+  await noteOtherSpellings(context, stages, net, version);
+  await notePassedOver(context, stages, filtered(changes, ADDS_ROW), net.after.rows);
+  return { ...(await shardOfNet(context, stages, net)), keyless };
+}
+
+/** As `keyedShard`, where each commit of the feed is to be kept. Undefined if they must be applied one by one. */
+export async function batchedShard(
+  context: StepContext,
+  stages: Stages,
+  request: KeyedRequest,
+  feed: Relation,
+): Promise<Shard | undefined> {
+  const { fields, keyFields } = stages.transform.keyed;
+  if (!(await mayBeBatched(context, stages, request.changes))) return undefined;
+  let needsSource = false;
+  const net = await netByKey(context, stages, request, async () => {
+    needsSource = true;
+    return { rows: emptyRelation(fields), repeatedKeys: emptyRelation(keyFields) };
+  });
+  const batch = needsSource ? undefined : await batchOf(context.workspace, stages, request.changes, feed);
+  return batch && { ...(await shardOfNet(context, stages, net)), batch, unmatched: batch.unmatched };
+}
+
+async function shardOfNet(context: StepContext, stages: Stages, net: KeyChanges): Promise<Shard> {
   const { pipeline, workspace } = context;
   const { transform, bound } = stages;
   const { keyed, lookups } = transform;
-  const { changes, version, batched } = request;
-  const keyless = request.hasNullInKey ? await keylessRowsIfTouched(context, stages, changes, version) : undefined;
-  const net = await netByKey(context, stages, request);
-  await noteOtherSpellings(context, stages, net, version);
-  if (!batched) await notePassedOver(context, stages, filtered(changes, ADDS_ROW), net.after.rows);
   lookups.retract(net.before);
-  const batch = batched && (await batchOf(context, stages, changes, batched));
   const admitted = await admit(context, stages, await transform.compute(net.after));
   const { hiddenRowEntries, repairedKeys } = net;
   const hasSourceChanges = net.touchedCount > 0;
@@ -40,9 +62,6 @@ export async function keyedShard(context: StepContext, stages: Stages, request: 
   const mayLeaveQuarantine = pipeline.onInvalid === 'quarantine' && hiddenRowEntries !== undefined;
   return {
     ...admitted,
-    unmatched: batch?.unmatched ?? admitted.unmatched,
-    keyless,
-    batch,
     keys: bound.storableKeys(net.keys),
     keyCount: net.keyCount,
     hasSourceChanges,
@@ -117,7 +136,8 @@ async function noteOtherSpellings(
 async function netByKey(
   context: StepContext,
   stages: Stages,
-  { changes, staleRows, version, isReplay, batched }: KeyedRequest,
+  { changes, staleRows, version, isReplay }: KeyedRequest,
+  winnersAt: NetRequest['winnersAt'],
 ): Promise<KeyChanges> {
   const { workspace, state, position } = context;
   const { keyed } = stages.transform;
@@ -131,9 +151,6 @@ async function netByKey(
     heldKeys: (keys) => stages.bound.heldKeys(keys),
     hiddenRowEntries: async (keys) =>
       position?.hasKeysWithHiddenRows ? state.keysWithHiddenRows.read({}, await state.idsOf(keys)) : undefined,
-    async winnersAt(at, keys) {
-      if (batched) throw needsSingleCommits('a key has several source rows');
-      return keyed.winners(await findContenders(context, keyed, at, keys), at !== version);
-    },
+    winnersAt,
   });
 }

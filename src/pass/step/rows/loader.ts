@@ -2,15 +2,14 @@ import {
   byKeys,
   conform,
   distinct,
-  filtered,
   namesOf,
   project,
   withoutKeys,
   type Relation,
   type StoredRelation,
 } from '../../../workspace/relation.js';
-import { nameList } from '../../../workspace/sql.js';
 import { findDifferingKeys, type Differing } from '../../../table/differing-keys.js';
+import { evenRanges, leadingValues } from '../../../table/key-ranges.js';
 import type { Counts } from '../../../table/table.js';
 import type { Workspace } from '../../../workspace/workspace.js';
 import type { StepContext } from '../../open-target.js';
@@ -92,12 +91,12 @@ class Rebuild implements ShardWriter {
     const counts = { ...NO_ROWS };
     if (isOneShard || this.unmetRows === 0) return counts;
     const storedKeys = await bound.readCurrent(bound.key);
-    const buckets = Math.ceil((this.loadedCount * KEY_BYTES) / (SHARDS_PER_SEARCH * limits.maxDecodedBytes)) || 1;
-    for (let bucket = 0; bucket < buckets; bucket++) {
-      const inBucket = (keys: Relation): Relation =>
-        filtered(keys, `hash(${nameList(bound.key)}) % ${buckets} = ${bucket}`);
+    const loaded = conform(loadedKeys, storedKeys.columns);
+    const count = Math.ceil((this.loadedCount * KEY_BYTES) / (SHARDS_PER_SEARCH * limits.maxDecodedBytes));
+    const ranges = await evenRanges(workspace, leadingValues(loaded.columns), loaded, count);
+    for (let range = 0; range < ranges.count; range++) {
       await workspace.scope(async () => {
-        const gone = withoutKeys(inBucket(storedKeys), inBucket(conform(loadedKeys, storedKeys.columns)));
+        const gone = withoutKeys(ranges.within(storedKeys, range), ranges.within(loaded, range));
         const goneKeys = await workspace.stored(distinct(gone));
         if (goneKeys.rowCount > 0) addCounts(counts, await writer.merge(noRowsOf(this.stages), goneKeys, atMs));
       });
