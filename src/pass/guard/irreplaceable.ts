@@ -64,14 +64,19 @@ export async function guardIrreplaceable(context: StepContext, stake: AtStake, c
       await workspace.run(`INSERT INTO ${after.sql} SELECT ${hashes} FROM ${rows.sql} r`);
     },
     async judge() {
+      const counted = (rows: string): string =>
+        `(SELECT key_hash, answer_hash, count(*) AS n FROM ${rows} GROUP BY ALL)`;
       // Copies of a row are alike to every mode but `append`.
-      const copies = stake.rows === 'appended' ? 'b.n - coalesce(a.n, 0)' : 'CASE WHEN a.n IS NULL THEN b.n END';
-      const counted = ({ sql }: Relation): string =>
-        `(SELECT key_hash, answer_hash, count(*) AS n FROM ${sql} GROUP BY ALL)`;
+      const unpaired = await workspace.table(
+        stake.rows === 'appended'
+          ? `SELECT key_hash, b.n - coalesce(a.n, 0) AS copies
+             FROM ${counted(before.sql)} b LEFT JOIN ${counted(after.sql)} a USING (key_hash, answer_hash) WHERE copies > 0`
+          : `SELECT key_hash, n AS copies FROM ${counted(`${before.sql} ANTI JOIN ${after.sql} USING (key_hash, answer_hash)`)}`,
+      );
+      if (unpaired.rowCount === 0) return;
       const missed = await workspace.table(
-        `SELECT key_hash, ${copies} AS copies, key_hash NOT IN (SELECT key_hash FROM ${after.sql}) AS is_gone
-         FROM ${counted(before)} b LEFT JOIN ${counted(after)} a USING (key_hash, answer_hash)
-         WHERE copies > 0 AND NOT (is_gone AND ${kind !== 'snapshot'})`,
+        `SELECT *, key_hash NOT IN (SELECT key_hash FROM ${after.sql}) AS is_gone FROM ${unpaired.sql}
+         WHERE NOT (is_gone AND ${kind !== 'snapshot'})`,
       );
       if (missed.rowCount === 0) return;
       const lost = await withoutExplained(
