@@ -69,3 +69,33 @@ it('prints the values that change as text, and only in a dry run', async () => {
   expect(await f.cli('run', '--show', '1')).toMatchObject({ status: 2, err: expect.stringContaining('Add --dry-run') });
   expect((await f.cli('run', '--dry-run', '--show', '1001')).status).toBe(2);
 });
+
+it('shows changed nodes and edges', async () => {
+  const end = (column) => ({ table: 'dbo.Asset', input: { [column]: 'id' } });
+  const targets = [
+    { type: 'node', table: 'dbo.Asset' },
+    { type: 'edge', table: 'dbo.part_of', from: end('id'), to: end('tag') },
+  ];
+  const f = await fixture({ targets }, { id: 'string', tag: 'string' });
+  await f.table.insert({ id: 'a' }, { id: 'b', tag: 'a' });
+  await f.pass();
+  await f.table.update(({ id }) => id === 'b', { tag: null });
+  expect((await f.pass({ dryRun: true, show: 5 })).changes).toMatchObject([
+    { target: 'dbo.Asset', change: 'update', old: { id: 'b', tag: 'a' }, new: { id: 'b', tag: null } },
+    { target: 'dbo.part_of', change: 'delete', new: null },
+  ]);
+});
+
+it.each(['merge', 'overwrite'])('shows a column that changes its type, in mode %s', async (mode) => {
+  const f = await fixture({ targets: [SQL, GOLD].map((target) => ({ ...target, mode })), derive: { v: 'id' } });
+  await f.table.insert({ id: 1, tag: 'a' });
+  await f.pass();
+  f.define({ derive: { v: 'id + 5000000000' } });
+  const { changes } = await f.pass({ dryRun: true, show: 2 });
+  expect(changes.flatMap((each) => [each.old?.v ?? [], each.new?.v ?? []].flat())).toEqual([
+    '1',
+    '5000000001',
+    '1',
+    '5000000001',
+  ]);
+});
