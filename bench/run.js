@@ -9,6 +9,7 @@ import { goldShapes } from './scenarios/gold-shapes.js';
 import { growth } from './scenarios/growth.js';
 import { history } from './scenarios/history.js';
 import { historySteps } from './scenarios/history-steps.js';
+import { interfaces } from './scenarios/interfaces.js';
 import { largeSources } from './scenarios/large-sources.js';
 import { peers } from './scenarios/peers.js';
 import { repair } from './scenarios/repair.js';
@@ -40,6 +41,7 @@ const SCENARIOS = {
   server,
   traffic,
   suggestions,
+  interfaces,
 };
 
 const option = (value) => ({ type: 'string', default: value });

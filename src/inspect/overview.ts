@@ -20,7 +20,8 @@ export interface PipelineOverview extends PipelineStatus, Omit<MatchSummary, 'un
 export interface PipelineDetails extends PipelineOverview {
   /** The passes that wrote or failed, newest first. */
   runs: RecordedRun[];
-  /** Only for a pipeline that has a report of its own. */
+  /** The pipeline has a report of its own. */
+  hasHealth?: boolean;
   health?: Health | { error: string };
 }
 
@@ -35,15 +36,20 @@ export async function allOverviews(runtime: Runtime): Promise<PipelineOverview[]
   return overviews;
 }
 
-export async function pipelineDetails(runtime: Runtime, name: string, period: PeriodChoice): Promise<PipelineDetails> {
+/** Without a period, it leaves out `health`. */
+export async function pipelineDetails(runtime: Runtime, name: string, period?: PeriodChoice): Promise<PipelineDetails> {
   const { pipelines, problems } = await loadPipelines(runtime, [name]);
   if (problems[0]) return { ...statusOfBadFile(problems[0]), ...NOTHING_READ, runs: [] };
   const pipeline = pipelines[0] as Pipeline;
   const status = await pipelineStatus(runtime, pipeline);
-  const details: PipelineDetails = { ...(await overviewOf(runtime, pipeline, status)), runs: [] };
+  const details: PipelineDetails = {
+    ...(await overviewOf(runtime, pipeline, status)),
+    runs: [],
+    hasHealth: pipeline.report !== undefined,
+  };
   await withSession(runtime, pipeline, async (session) => {
     details.runs = await runHistoryOf(session).recent(RUNS_SHOWN);
-    if (pipeline.report)
+    if (pipeline.report && period)
       details.health = await assetHealth(session, period).catch((error: unknown) => ({
         error: shownError(runtime, error),
       }));

@@ -64,9 +64,8 @@ export async function runReport(
   const { where = [], withTotals = false } = choice;
   const periods = periodsOf(choice, runtime.now());
   const pipelines = await pipelinesOf(runtime, report);
-  const { key, columns, rows, notices } = await assetsOf(runtime, report, pipelines, where);
+  const { key, columns, ids, values, notices } = await assetsOf(runtime, report, pipelines, where);
   requireDistinctNames(report, columns);
-  const ids = rows.map(({ id }) => id);
 
   const results: { measure: ReportedMeasure; current: Figure[]; before: Figure[] }[] = [];
   for (const pipeline of pipelines) {
@@ -93,11 +92,20 @@ export async function runReport(
     });
   }
 
-  const figuresAt = (at: number): [string, Figure][] =>
-    results.flatMap(({ measure, current, before }) => [
-      [measure.name, current[at] ?? null],
-      [nameBefore(measure.name), before[at] ?? null],
-    ]);
+  const lists = [
+    ...columns.map(({ name }, at) => ({ name, list: values[at] ?? [] })),
+    ...results.flatMap(({ measure: { name }, current, before }) => [
+      { name, list: current },
+      { name: nameBefore(name), list: before },
+    ]),
+  ];
+  // Copying one row is quicker than building each, and keeps a column called __proto__.
+  const emptyRow: Record<string, Json> = Object.fromEntries(lists.map(({ name }) => [name, null]));
+  const rowAt = (at: number): Record<string, Json> => {
+    const row = { ...emptyRow };
+    for (const { name, list } of lists) row[name] = list[at] ?? null;
+    return row;
+  };
   return {
     name: report.name,
     ...periods,
@@ -105,7 +113,7 @@ export async function runReport(
     columns,
     key,
     measures: results.map(({ measure }) => measure),
-    rows: rows.map(({ values }, at) => ({ ...values, ...Object.fromEntries(figuresAt(at)) })),
+    rows: ids.map((_, at) => rowAt(at)),
     notices,
   };
 }

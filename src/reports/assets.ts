@@ -5,10 +5,10 @@ import { fieldError, requireColumn } from '../definition/messages/field-error.js
 import type { ReportDefinition } from '../definition/report.js';
 import { ContextualizerError, UsageError } from '../errors.js';
 import { resultType } from '../targets/summary.js';
-import { encodeAll } from '../workspace/encode.js';
 import { findColumn, namesOf, unusedName, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
+import { readColumns } from './read-columns.js';
 
 /** A column with more values than this is searched, not chosen from. */
 const MAX_CHOICES = 200;
@@ -24,8 +24,10 @@ export interface AssetColumn {
 export interface Assets {
   key: string;
   columns: AssetColumn[];
-  /** In the order of the key, which `id` has as text. */
-  rows: { id: string | null; values: Record<string, Json> }[];
+  /** The keys as text, in their order. */
+  ids: (string | null)[];
+  /** For each of the columns, in the same order. */
+  values: Json[][];
   notices: string[];
 }
 
@@ -66,23 +68,19 @@ export async function readAssets(
   }
 
   const tests = [...filters].map(([column, values]) => `${textOf(column)} IN (${values.map(quoteText).join(', ')})`);
-  const idName = unusedName(all.columns, 'id');
   const passing = await workspace.view(
-    `SELECT *, CAST(${quoteName(key.name)} AS VARCHAR) AS ${idName} FROM ${all.sql}
+    `SELECT CAST(${quoteName(key.name)} AS VARCHAR) AS ${unusedName(all.columns, 'id')}, * FROM ${all.sql}
      WHERE ${['true', ...tests].join(' AND ')} ORDER BY ${quoteName(key.name)}`,
   );
-  const rows = (await encodeAll(workspace, passing)).map(({ [idName]: id, ...values }) => ({
-    id: id as string | null,
-    values,
-  }));
-  const twice = rows.find(({ id }, index) => rows[index - 1]?.id === id);
-  if (twice)
+  const [ids, ...values] = (await readColumns(workspace, passing)) as [Assets['ids'], ...Json[][]];
+  const twice = ids.find((id, index) => ids[index - 1] === id);
+  if (twice !== undefined)
     throw fieldError(
       report,
       'assets.query',
-      `it has several rows for the ${key.name} ${twice.id ?? 'NULL'}. Make it give one for each asset, with GROUP BY or fewer columns.`,
+      `it has several rows for the ${key.name} ${twice ?? 'NULL'}. Make it give one for each asset, with GROUP BY or fewer columns.`,
     );
-  return { key: key.name, columns, rows, notices };
+  return { key: key.name, columns, ids, values, notices };
 }
 
 async function runQuery(database: Database, report: ReportDefinition): Promise<Relation> {

@@ -4,9 +4,11 @@ import { NotFoundError } from '../errors.js';
 import { openTarget } from '../pass/open-target.js';
 import type { Session } from '../pass/session.js';
 import { reportedTarget } from '../targets/reported-target.js';
+import { quoteText } from '../workspace/sql.js';
 import { copiesIn } from './copies.js';
 import { csvFile, csvText } from './csv.js';
 import { periodsOf, timesOf, type PeriodChoice, type Periods } from './periods.js';
+import { readColumns } from './read-columns.js';
 
 export interface HealthRow {
   groups: (string | null)[];
@@ -21,34 +23,87 @@ export interface Health extends Periods {
   assets: HealthRow[];
 }
 
-/** Source rows per group over a period, against the period before. */
-export async function assetHealth(session: Session, choice: PeriodChoice): Promise<Health> {
-  const { pipeline, workspace, runtime } = session;
+/** Which rows of a report to give: the assets, or the details of one. */
+export interface HealthPageChoice {
+  asset?: string | null;
+  offset: number;
+  limit: number;
+}
+
+export interface HealthPage extends Omit<Health, 'assets'> {
+  /** The rows of all pages. */
+  total: number;
+}
+
+interface Counter {
+  periods: Periods;
+  groupBy: string[];
+  /** By so many of the first columns. The result has `group0`, `group1`… as text, `current` and `previous`. */
+  countBy(columnCount: number): Promise<string | undefined>;
+}
+
+async function counterFor(session: Session, choice: PeriodChoice): Promise<Counter> {
+  const { pipeline, runtime } = session;
   if (!pipeline.report)
     throw new NotFoundError(`The pipeline ${pipeline.name} has no report. Add report: {time, groupBy} to its file.`);
   const periods = periodsOf(choice, runtime.now());
   const target = await openTarget(session, reportedTarget(pipeline));
   const columns = target.table.existing;
-  if (!columns) return { ...periods, groupBy: pipeline.report.groupBy, rows: [], assets: [] };
+  if (!columns) return { periods, groupBy: pipeline.report.groupBy, countBy: async () => undefined };
   const time = requireTimeColumn(pipeline, 'report.time', columns, pipeline.report.time).name;
   const groupBy = pipeline.report.groupBy.map((name) => requireColumn(pipeline, 'report.groupBy', columns, name).name);
 
-  async function countBy(by: string[]): Promise<HealthRow[]> {
+  async function countBy(columnCount: number): Promise<string> {
+    const by = groupBy.slice(0, columnCount);
     const once = await copiesIn(target, by, time);
+    const groups = by.map((_, index) => `group${index}::VARCHAR AS group${index}`).join(', ');
     const selects = [];
     for (const [back, days] of [periods.current, periods.before].entries()) {
       const period = timesOf(time, days);
       const counts = await target.table.rows.countBy({ by, where: target.mode.currentRows, period, once });
       selects.push(
-        `SELECT [${by.map((_, index) => `group${index}::VARCHAR`).join(', ')}] AS groups, row_count * ${1 - back} AS now, row_count * ${back} AS earlier FROM ${counts.sql}`,
+        `SELECT ${groups}, row_count * ${1 - back} AS now, row_count * ${back} AS earlier FROM ${counts.sql}`,
       );
     }
-    return workspace.rows<HealthRow>(
-      `SELECT groups, sum(now)::DOUBLE AS "current", sum(earlier)::DOUBLE AS previous FROM (${selects.join(' UNION ALL ')}) GROUP BY groups ORDER BY 2 DESC, 3 DESC, 1`,
-    );
+    return `(SELECT * EXCLUDE (now, earlier), sum(now)::DOUBLE AS "current", sum(earlier)::DOUBLE AS previous
+      FROM (${selects.join(' UNION ALL ')}) GROUP BY ALL)`;
   }
-  const rows = await countBy(groupBy);
-  return { ...periods, groupBy, rows, assets: groupBy.length > 1 ? await countBy(groupBy.slice(0, 1)) : rows };
+  return { periods, groupBy, countBy };
+}
+
+/** The largest first. */
+async function rowsOf({ workspace }: Session, counts: string | undefined, range = ''): Promise<HealthRow[]> {
+  if (!counts) return [];
+  const sorted = await workspace.view(
+    `SELECT "current", previous, COLUMNS('^group') FROM ${counts} ORDER BY "current" DESC, previous DESC, COLUMNS('^group') ${range}`,
+  );
+  const [current = [], previous = [], ...groups] = await readColumns(workspace, sorted);
+  return current.map((count, at) => ({
+    groups: groups.map((values) => values[at] as string | null),
+    current: count as number,
+    previous: previous[at] as number,
+  }));
+}
+
+/** Source rows per group over a period, against the period before. */
+export async function assetHealth(session: Session, choice: PeriodChoice): Promise<Health> {
+  const { periods, groupBy, countBy } = await counterFor(session, choice);
+  const rows = await rowsOf(session, await countBy(groupBy.length));
+  return { ...periods, groupBy, rows, assets: groupBy.length > 1 ? await rowsOf(session, await countBy(1)) : rows };
+}
+
+export async function pageOfHealth(
+  session: Session,
+  choice: PeriodChoice,
+  { asset, offset, limit }: HealthPageChoice,
+): Promise<HealthPage> {
+  const { periods, groupBy, countBy } = await counterFor(session, choice);
+  const counts = await countBy(asset === undefined ? 1 : groupBy.length);
+  if (!counts) return { ...periods, groupBy, rows: [], total: 0 };
+  const isWanted = asset === undefined ? 'true' : `group0 ${asset === null ? 'IS NULL' : `= ${quoteText(asset)}`}`;
+  const wanted = await session.workspace.store(`FROM ${counts} WHERE ${isWanted}`);
+  const rows = await rowsOf(session, wanted.sql, `LIMIT ${limit} OFFSET ${offset}`);
+  return { ...periods, groupBy, rows, total: wanted.rowCount };
 }
 
 export function healthCsv({ groupBy, rows }: Health): string {

@@ -13,6 +13,7 @@ import { isNumber } from './assets.js';
 import { copiesIn, storedName } from './copies.js';
 import type { Figure } from './figures.js';
 import { timesOf, type Days } from './periods.js';
+import { readColumns } from './read-columns.js';
 
 /** The totals of one period, for each value of the target's asset column. */
 type Groups = Relation;
@@ -107,7 +108,8 @@ export class MeasuredRows {
   private get assetsOfGroup(): string {
     const { target, asset } = this;
     const arrays = target.pipeline.lookups.flatMap(({ many, output }) => (many === 'array' ? Object.keys(output) : []));
-    if (!arrays.some((name) => storedName(target, name) === asset.name)) return 'list_distinct([group0::VARCHAR])';
+    if (!arrays.some((name) => storedName(target, name) === asset.name))
+      return 'CASE WHEN group0 IS NOT NULL THEN [group0::VARCHAR] END';
     return `list_distinct(${isNested(asset.type) ? 'group0::VARCHAR[]' : `from_json(group0, '["VARCHAR"]')`})`;
   }
 
@@ -133,6 +135,9 @@ export class MeasuredRows {
       `SELECT label::VARCHAR AS label, ${kind ? ofValues : 'sum(row_count)::DOUBLE'} AS figure
        FROM (SELECT *, ${label} AS label FROM ${totals.sql}) GROUP BY ALL`,
     );
-    return new Map((await encodeAll(workspace, figures)).map((row) => [row.label as string, row.figure as Figure]));
+    const [labels = [], values = []] = await readColumns(workspace, figures);
+    const found = new Map<string, Figure>();
+    labels.forEach((each, at) => found.set(each as string, values[at] as Figure));
+    return found;
   }
 }

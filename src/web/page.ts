@@ -8,12 +8,14 @@ import { loadPipeline, loadPipelines } from '../definition/load.js';
 import { packagePath } from '../runtime/package-files.js';
 import { ContextualizerError, UsageError } from '../errors.js';
 import { withSession } from '../pass/session.js';
-import { assetHealth, healthCsv } from '../reports/health.js';
+import { assetHealth, healthCsv, pageOfHealth, type HealthPageChoice } from '../reports/health.js';
 import { allOverviews, pipelineDetails } from '../inspect/overview.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Reply } from './reply.js';
 import { periodIn } from './report-routes.js';
-import { csvReply, json, reply, type RouteRequest } from './route.js';
+import { countIn, csvReply, json, reply, type RouteRequest } from './route.js';
+
+const DEFAULT_PAGE_SIZE = 100;
 
 const hashOf = (text: string): string => `'sha256-${createHash('sha256').update(text).digest('base64')}'`;
 
@@ -48,13 +50,25 @@ function page(): Reply {
   });
 }
 
+function pageIn(query: URLSearchParams): HealthPageChoice {
+  return {
+    asset: query.get('noAsset') === 'true' ? null : (query.get('asset') ?? undefined),
+    offset: countIn(query, 'offset') ?? 0,
+    limit: countIn(query, 'limit') ?? DEFAULT_PAGE_SIZE,
+  };
+}
+
 export async function pageRoute(runtime: Runtime, { url: { searchParams: query } }: RouteRequest): Promise<Reply> {
   const [name, format, period] = [query.get('pipeline'), query.get('format'), periodIn(query)];
-  if (format === 'json')
-    return json(200, await (name === null ? allOverviews(runtime) : pipelineDetails(runtime, name, period)));
-  if (format === 'csv') {
+  if (format === 'json') {
+    if (name === null) return json(200, await allOverviews(runtime));
+    return json(200, await pipelineDetails(runtime, name, query.get('health') === 'false' ? undefined : period));
+  }
+  if (format === 'csv' || format === 'health') {
     if (name === null) throw new UsageError('Name the pipeline, with pipeline=NAME.');
     const pipeline = await loadPipeline(runtime, name);
+    if (format === 'health')
+      return json(200, await withSession(runtime, pipeline, (session) => pageOfHealth(session, period, pageIn(query))));
     const health = await withSession(runtime, pipeline, (session) => assetHealth(session, period));
     return csvReply(pipeline.name, healthCsv(health));
   }

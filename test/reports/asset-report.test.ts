@@ -187,6 +187,11 @@ itLong("counts a row once for its asset in a pipeline's own report, whose time m
   const { assets, rows } = await withSession(f.runtime, pipeline, (session) => assetHealth(session, { until: UNTIL }));
   expect(assets[0]).toEqual({ groups: ['A'], current: 4, previous: 1 });
   expect(rows[0]).toEqual({ groups: ['A', 'heat'], current: 3, previous: 1 });
+  const page = (query) => f.json('report', `pipeline=p&format=health&${query}`);
+  expect(await page('offset=1&limit=1')).toMatchObject({ rows: [assets[1]], total: assets.length });
+  expect((await page('asset=A')).rows).toEqual(rows.filter(({ groups }) => groups[0] === 'A'));
+  expect((await page('noAsset=true')).rows).toEqual(rows.filter(({ groups }) => groups[0] === null));
+  expect(await f.json('report', 'pipeline=p&format=json&health=false')).not.toHaveProperty('health');
   expect((await f.cli('check')).status).toBe(0);
   f.define({ report: { time: 'tag', groupBy: ['asset'] } });
   const { out, err } = await f.cli('check');

@@ -1,13 +1,12 @@
 import type { VNode } from 'preact';
 import type { RecordedRun } from '../../pass/report.js';
 import type { PipelineDetails } from '../../inspect/overview.js';
-import { goTo, periodIn, type Address, type Choices } from './address.js';
+import { goTo, periodIn, type Address } from './address.js';
 import { pathOf } from './api.js';
 import { Chart } from './chart.js';
-import { HealthTable } from './health.js';
+import { AssetHealth } from './health.js';
 import { Standing, State } from './overview.js';
-import { Alert, Download, Fields, Loaded, PagedTable, Table, Title } from './parts.js';
-import { PeriodForm } from './period-form.js';
+import { Fields, Loaded, PagedTable, Table, Title } from './parts.js';
 import { counted, timeText } from './text.js';
 import { useLoad } from './use-load.js';
 
@@ -68,36 +67,9 @@ function Places({ details: { source, targets, rejected = [] } }: { details: Pipe
   );
 }
 
-function AssetHealth({
-  details: { pipeline, health },
-  period,
-}: {
-  details: PipelineDetails;
-  period: Choices;
-}): VNode | null {
-  if (!health) return null;
-  return (
-    <section class="card">
-      <div class="title">
-        <h2>Asset health</h2>
-        <Download
-          text="Download CSV"
-          path={pathOf(['report'], { pipeline, ...period, format: 'csv' })}
-          fileName={`${pipeline}.csv`}
-        />
-      </div>
-      <PeriodForm
-        periods={'error' in health ? undefined : health}
-        onChoose={(chosen) => goTo('pipeline', { name: pipeline, ...chosen })}
-      />
-      {'error' in health ? <Alert message={health.error} /> : <HealthTable health={health} />}
-    </section>
-  );
-}
-
 export function PipelineView({ query }: Address): VNode {
   const [pipeline, period] = [query.get('name') ?? '', periodIn(query)];
-  const load = useLoad<PipelineDetails>(pathOf(['report'], { pipeline, ...period, format: 'json' }));
+  const load = useLoad<PipelineDetails>(pathOf(['report'], { pipeline, format: 'json', health: 'false' }));
   return (
     <>
       <Title text={pipeline}>{load.data && <State overview={load.data} />}</Title>
@@ -110,7 +82,7 @@ export function PipelineView({ query }: Address): VNode {
               </div>
               {details.runs.length > 0 && <Passes runs={details.runs} />}
             </div>
-            <AssetHealth details={details} period={period} />
+            {details.hasHealth && <AssetHealth pipeline={details.pipeline} period={period} version={details} />}
             {details.source !== null && <Places details={details} />}
             {details.key.length > 0 && (
               <section class="card">
