@@ -2,6 +2,7 @@ import { Lineage, loadLineage } from '../definition/lineage/lineage.js';
 import { loadPipelines, type LoadProblem } from '../definition/load.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { messageOf } from '../errors.js';
+import { shownError } from '../plain-words.js';
 import { failedToLoad } from '../pass/load-pipelines.js';
 import { failedReport, type PassReport } from '../pass/report.js';
 import { runChain } from '../pass/run-chain.js';
@@ -109,7 +110,7 @@ export class Passes {
     const { runtime, handOver } = this;
     const { hasNewInput, ...options } = request;
     const report = await runOrHandOver(runtime, pipeline, options, this.deadlineMs, handOver).catch((error: unknown) =>
-      this.recorded(failedReport(pipeline.name, runtime.redact(messageOf(error)))),
+      this.recorded(failedReport(pipeline.name, shownError(runtime, error))),
     );
     // The holder of the lock brings the target up to date, but does nothing else that was asked of this pass.
     if (report.status === 'busy' && (hasNewInput || asksForMore(options))) {

@@ -1,6 +1,7 @@
 import type { Pipeline } from '../definition/pipeline.js';
 import { outlineOf, type TargetDefinition } from '../definition/targets.js';
-import { ContextualizerError, messageOf } from '../errors.js';
+import { ContextualizerError } from '../errors.js';
+import { shownError } from '../plain-words.js';
 import { passLockName } from '../pass/ownership/locks.js';
 import { openTarget, type StepContext } from '../pass/open-target.js';
 import { withSession, type Session } from '../pass/session.js';
@@ -60,7 +61,7 @@ export async function verifyPipeline(runtime: Runtime, pipeline: Pipeline): Prom
       for (const definition of pipeline.targets) {
         const outcome = await session.workspace
           .scope(() => verifyTarget(session, definition))
-          .catch((error: unknown): Outcome => ({ status: 'failed', error: runtime.redact(messageOf(error)) }));
+          .catch((error: unknown): Outcome => ({ status: 'failed', error: shownError(runtime, error) }));
         const { status, version = null, notes = [], ...rest } = outcome;
         results.push({
           pipeline: pipeline.name,

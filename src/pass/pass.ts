@@ -2,8 +2,8 @@ import type { Pipeline } from '../definition/pipeline.js';
 import { targetArgument, targetsNamed } from '../definition/target-names.js';
 import type { TargetDefinition } from '../definition/targets.js';
 import type { TableVersion } from '../delta/reader.js';
-import { ContextualizerError, DataError, messageOf, UsageError } from '../errors.js';
-import { inPlainWords } from '../plain-words.js';
+import { ContextualizerError, DataError, UsageError } from '../errors.js';
+import { shownError } from '../plain-words.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Rejection, UpdateNotes } from '../sources/source.js';
 import type { UpkeepNote } from '../state/run-history.js';
@@ -82,7 +82,7 @@ class Pass {
         if (delayMs === undefined) return this.failure(error);
         this.isInterrupted = true;
         this.runtime.log.info(
-          this.runtime.redact(`${this.pipeline.name}: trying again in ${delayMs / 1000} s after: ${messageOf(error)}`),
+          `${this.pipeline.name}: trying again in ${delayMs / 1000} s after: ${shownError(this.runtime, error)}`,
         );
         await this.waits.wait();
       }
@@ -197,7 +197,7 @@ class Pass {
   }
 
   private log(what: string, error: unknown): void {
-    this.runtime.log.info(this.runtime.redact(`${this.pipeline.name}: ${what}: ${messageOf(error)}`));
+    this.runtime.log.info(`${this.pipeline.name}: ${what}: ${shownError(this.runtime, error)}`);
   }
 
   private retryDelay(error: unknown): number | undefined {
@@ -221,7 +221,7 @@ class Pass {
   }
 
   private failure(error: unknown): PassReport {
-    const message = this.runtime.redact(inPlainWords(messageOf(error)));
+    const message = shownError(this.runtime, error);
     return {
       ...this.report(),
       status: 'failed',

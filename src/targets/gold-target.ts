@@ -7,7 +7,8 @@ import type { Commit } from '../delta/log/log.js';
 import { firstChangeByOthers } from '../delta/log/other-writers.js';
 import type { KnownVersion } from '../delta/reader.js';
 import type { Drafts } from '../delta/write/drafts.js';
-import { ContextualizerError, messageOf } from '../errors.js';
+import { ContextualizerError } from '../errors.js';
+import { shownError } from '../plain-words.js';
 import { FirstStepToken } from '../state/first-step-token.js';
 import type { Position } from '../state/position.js';
 import { stateId } from '../state/watermarks.js';
@@ -121,7 +122,7 @@ class GoldTable implements TargetTable {
     await this.rows.commit({ appId, version, lastUpdated: stamp }, proof);
     await this.rows.keepUp().catch((error: unknown) => {
       runtime.log.info(
-        runtime.redact(`${pipeline.name}: compaction and checkpoint wait for the next commit: ${messageOf(error)}`),
+        `${pipeline.name}: compaction and checkpoint wait for the next commit: ${shownError(runtime, error)}`,
       );
     });
     return { gold: { known: await this.rows.known(), stamp } };

@@ -1,6 +1,7 @@
 import type { Pipeline } from '../../definition/pipeline.js';
 import type { TableVersion } from '../../delta/reader.js';
 import { messageOf } from '../../errors.js';
+import { shownError } from '../../plain-words.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import type { Rejection } from '../../sources/source.js';
 import { MODES } from '../../targets/modes/index.js';
@@ -35,7 +36,7 @@ export async function checkPipeline(
     try {
       return await work();
     } catch (error) {
-      problems.add(runtime.redact(messageOf(error)));
+      problems.add(shownError(runtime, error));
       return undefined;
     }
   };
@@ -47,7 +48,7 @@ export async function checkPipeline(
 
   await attempt(() =>
     withSession(runtime, pipeline, async (session) => {
-      const latest = await attempt(() => latestOf(session, (error) => problems.add(runtime.redact(messageOf(error)))));
+      const latest = await attempt(() => latestOf(session, (error) => problems.add(shownError(runtime, error))));
       if (latest) {
         const { changeFeedAdvice } = session.source;
         const readsChanges = pipeline.targets.some(({ mode }) => MODES[mode].reads !== 'nothing');

@@ -1,7 +1,7 @@
 import { loadPipeline } from '../../definition/load.js';
 import type { Pipeline } from '../../definition/pipeline.js';
-import { ContextualizerError, messageOf } from '../../errors.js';
-import { inPlainWords } from '../../plain-words.js';
+import { ContextualizerError } from '../../errors.js';
+import { shownError } from '../../plain-words.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { checkedSetting } from '../../runtime/settings.js';
 import type { Storage } from '../../storage/storage.js';
@@ -40,7 +40,7 @@ export async function runTask(runtime: Runtime, task: Task): Promise<TaskResult>
   try {
     return await perform(runtime, task, await openWorkArea(runtime, task.job.id));
   } catch (error) {
-    const message = runtime.redact(inPlainWords(messageOf(error)));
+    const message = shownError(runtime, error);
     if (error instanceof ContextualizerError && !error.retryable)
       return { failure: { error: message, dataError: isAboutData(error) } };
     throw new ContextualizerError(message, { retryable: true });

@@ -1,6 +1,6 @@
 /** What a pass clears away, about once a day. */
 import { HOUR_MS } from '../../delta/write/upkeep/retention.js';
-import { messageOf } from '../../errors.js';
+import { shownError } from '../../plain-words.js';
 import type { UpkeepNote } from '../../state/run-history.js';
 import { runHistoryOf, type Session } from '../session.js';
 import { vacuumIfOurs } from './gold-files.js';
@@ -15,7 +15,7 @@ export async function keepUpIfDue(session: Session, earlier: UpkeepNote | undefi
   if (earlier && Math.abs(doneMs - earlier.doneMs) < INTERVAL_MS) return;
   const attempt = (what: string, work: () => Promise<unknown>): Promise<unknown> =>
     workspace.scope(work).catch((error: unknown) => {
-      runtime.log.info(runtime.redact(`${pipeline.name}: ${what} were not cleared: ${messageOf(error)}`));
+      runtime.log.info(`${pipeline.name}: ${what} were not cleared: ${shownError(runtime, error)}`);
     });
   const tables = { ...earlier?.tables };
   const save = (): Promise<void> => runHistoryOf(session).saveUpkeep({ doneMs, tables });
