@@ -70,9 +70,9 @@ export async function peers({ folder, rows, turns, results }) {
     );
   const goals = {
     'New rows': [5, 1, 1.25],
-    '100 changes': [20, undefined, 1.25],
-    '100 scattered changes': [undefined, undefined, 1.25],
-    'Updates and deletes': [1, 1, 1.25],
+    '100 changes': [20, undefined, 2.5],
+    '100 scattered changes': [undefined, undefined, 2.5],
+    'Updates and deletes': [1, 1, 2],
   };
   for (const [title, limits] of Object.entries(goals))
     ['cold Spark', 'warm Spark', 'script'].forEach((peer, index) => lead(title, peer, limits[index]));

@@ -55,7 +55,7 @@ async function warmChanges({ folder, rows, turns, results }) {
   }
   for (const name of Object.keys(targets)) {
     const ratio = results.ratio(`100 changes in an app: ${name}`, '100 changes in an app: script');
-    results.goal(`100 changes in an app: ${name} / script`, ratio, { atMost: 0.2 });
+    results.goal(`100 changes in an app: ${name} / script`, ratio, { atMost: 0.1 });
   }
 }
 
