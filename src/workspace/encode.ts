@@ -11,9 +11,11 @@ function encoded(value: string, type: DuckDBType): string {
     case DuckDBTypeId.UTINYINT:
     case DuckDBTypeId.SMALLINT:
     case DuckDBTypeId.INTEGER:
+      return value;
     case DuckDBTypeId.FLOAT:
     case DuckDBTypeId.DOUBLE:
-      return value;
+      return `CASE WHEN isnan(${value}) THEN '"NaN"'::JSON
+        WHEN isinf(${value}) THEN if(${value} > 0, '"Infinity"', '"-Infinity"')::JSON ELSE to_json(${value}::DOUBLE) END`;
     case DuckDBTypeId.DECIMAL:
       return String.raw`regexp_replace(CAST(${value} AS VARCHAR), '^(-?)\.', '\10.')`;
     case DuckDBTypeId.TIMESTAMP:
@@ -38,11 +40,17 @@ function encoded(value: string, type: DuckDBType): string {
 
 /** Streams rows as JSON values. 64-bit integers, decimals and timestamps are text, and binary is Base64. */
 export async function* encodeRows(workspace: Workspace, rows: Relation): AsyncGenerator<Record<string, Json>> {
-  const values = rows.columns.map(({ name, type }) => `${encoded(quoteName(name), type)} AS ${quoteName(name)}`);
-  const result = await workspace.connection.stream(`SELECT ${values.join(', ')} FROM ${rows.sql}`);
-  // The library's own row objects lose a column called __proto__.
-  for await (const chunk of result.yieldRowsJson())
-    yield* chunk.map((row) => Object.fromEntries(rows.columns.map(({ name }, index) => [name, row[index] ?? null])));
+  const values = rows.columns.map(({ name, type }) => encoded(quoteName(name), type));
+  // DuckDB's client takes long over each text that it hands over, so a row passes as one.
+  const result = await workspace.connection.stream(`SELECT json_array(${values.join(', ')}) FROM ${rows.sql}`);
+  // Copying one row is quicker than building each, and keeps a column called __proto__.
+  const emptyRow: Record<string, Json> = Object.fromEntries(rows.columns.map(({ name }) => [name, null]));
+  for await (const chunk of result)
+    yield* chunk.getColumnValues(0).map((text) => {
+      const [row, list] = [{ ...emptyRow }, JSON.parse(text as string) as Json[]];
+      rows.columns.forEach(({ name }, index) => (row[name] = list[index] ?? null));
+      return row;
+    });
 }
 
 export async function encodeAll(workspace: Workspace, rows: Relation): Promise<Record<string, Json>[]> {
