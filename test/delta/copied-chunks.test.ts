@@ -212,3 +212,12 @@ itLong('copies from a large file in Blob storage, a section at a time, and to Bl
   expect(adds.map(({ stats }) => JSON.parse(stats).numRecords)).toEqual([122_880, 122_880, 122_880]);
   expect((await f.cli('verify', 'p')).status).toBe(0);
 });
+
+it('gives no bounds to a column that has NaN in a row group before the last', async () => {
+  const value = `if(i = 9, 'NaN'::DOUBLE, i)`;
+  const inner = { type: 'struct', fields: [field('x', 'double'), field('y', 'double')] };
+  const columns = { early: ['double', value], inner: [inner, `{'x': ${value}, 'y': i::DOUBLE}`] };
+  const { f } = await load(columns, [{ rows: 150_000 }], { where: 'true' });
+  const [{ maxValues }] = firstStatistics(f);
+  expect([maxValues.early, maxValues.inner]).toEqual([undefined, { y: 149_999 }]);
+});

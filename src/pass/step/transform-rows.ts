@@ -5,6 +5,7 @@ import type { StaleRows } from '../../transform/net.js';
 import type { Relation } from '../../workspace/relation.js';
 import type { StepContext } from '../open-target.js';
 import { ChangeShards } from './shards/change-shards.js';
+import { mayCopyFiles } from './shards/passing-columns.js';
 import { snapshotShards } from './shards/snapshot-shards.js';
 import { streamedIfPossible } from './shards/streamed-load.js';
 import { bindStages } from './stages.js';
@@ -22,7 +23,8 @@ export async function transformRows(context: StepContext, step: Work, input: Sou
   const common = { end, jobId: published?.job.id };
   if ('parts' in input) {
     const stages = await bindStages(context, end.columns, true);
-    const shards = await snapshotShards(context, stages, await streamedIfPossible(context, stages, input));
+    const snapshot = await streamedIfPossible(context, stages, input);
+    const shards = await snapshotShards(context, stages, snapshot, await mayCopyFiles(context, stages));
     const load = {
       isOneShard: shards.only !== undefined,
       replaces: step.action === 'load' && step.replaces,

@@ -30,6 +30,13 @@ export interface ParquetFile extends WrittenFile {
   rowGroups?: { count: number; mostRows: number };
 }
 
+interface Footer {
+  count: number;
+  mostRows: number;
+  /** The paths of the columns that have NaN in some row group, with a comma and a space between the names. */
+  withNaN: string[];
+}
+
 /** How many rows like those of these files fill one. */
 export function rowsPerFile(files: ParquetFile[]): number {
   const mostRows = files.reduce((most, { rowGroups }) => Math.max(most, rowGroups?.mostRows ?? 0), 0);
@@ -80,18 +87,32 @@ export class ParquetWriter {
     const statement = `COPY (${query}) TO ${quoteText(path)} (${options.join(', ')})`;
     // DuckDB limits row groups in bytes only while it need not keep the order of rows.
     const written = await workspace.engine.inAnyOrder(() => workspace.rows<WrittenFile>(statement));
-    const rowGroups = await this.rowGroupsOf(written.filter((file) => Number(file.count) > ROWS_PER_CHUNK));
-    return written
-      .filter((file) => file.count !== '0')
-      .map((file) => ({ ...file, rowGroups: rowGroups.get(file.filename) }));
+    const footers = await this.footersOf(written.filter((file) => Number(file.count) > ROWS_PER_CHUNK));
+    return written.filter((file) => file.count !== '0').map((file) => withFooter(file, footers.get(file.filename)));
   }
 
-  private async rowGroupsOf(files: WrittenFile[]): Promise<Map<string, ParquetFile['rowGroups']>> {
+  /** Of the files that have several row groups. */
+  private async footersOf(files: WrittenFile[]): Promise<Map<string, Footer>> {
     if (files.length === 0) return new Map();
-    const footers = await this.workspace.rows<{ path: string; count: number; mostRows: number }>(
-      `SELECT file_name AS path, max(row_group_id)::INTEGER + 1 AS count, max(row_group_num_rows)::INTEGER AS "mostRows"
+    const lacksBounds = `type IN ('FLOAT', 'DOUBLE') AND coalesce(stats_min_value, stats_max_value) IS NULL AND stats_null_count < num_values`;
+    const footers = await this.workspace.rows<Footer & { path: string }>(
+      `SELECT file_name AS path, max(row_group_id)::INTEGER + 1 AS count, max(row_group_num_rows)::INTEGER AS "mostRows",
+         coalesce(list(path_in_schema) FILTER (${lacksBounds}), []) AS "withNaN"
        FROM parquet_metadata(${pathList(files.map((file) => file.filename))}) GROUP BY 1 HAVING max(row_group_id) > 0`,
     );
-    return new Map(footers.map(({ path, ...rowGroups }) => [path, rowGroups]));
+    return new Map(footers.map((footer) => [footer.path, footer]));
   }
+}
+
+/** DuckDB reports NaN only in a file's last row group, and leaves any other that has one out of the file's bounds. */
+function withFooter(file: WrittenFile, footer: Footer | undefined): ParquetFile {
+  if (!footer) return file;
+  const { count, mostRows, withNaN } = footer;
+  const hasNaN = (key: string): boolean =>
+    withNaN.includes(key.slice(1, -1).replaceAll('"."', ', ').replaceAll('""', '"'));
+  const statistics = file.column_statistics.map(({ key, value }) => ({
+    key,
+    value: hasNaN(key) ? value.filter((measure) => measure.key === 'null_count') : value,
+  }));
+  return { ...file, column_statistics: statistics, rowGroups: { count, mostRows } };
 }

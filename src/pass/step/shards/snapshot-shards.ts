@@ -21,7 +21,7 @@ import { singleShard, tellProgress, type Shard, type ShardSequence, type SharedW
 import type { SnapshotInput } from '../read.js';
 import { BuiltShards } from '../../jobs/built-shards.js';
 import { WorkArea } from '../../jobs/work-area.js';
-import { mayCopyFiles, traced } from './passing-columns.js';
+import { traced } from './passing-columns.js';
 
 /** Key hashes are compared a bucket at a time. */
 const MAX_BUCKETS = 32;
@@ -50,8 +50,9 @@ export async function snapshotShards(
   context: StepContext,
   stages: Stages,
   input: SnapshotInput,
+  mayCopy = false,
 ): Promise<ShardSequence> {
-  const shards = new SnapshotShards(context, stages, input, await mayCopyFiles(context, stages));
+  const shards = new SnapshotShards(context, stages, input, mayCopy);
   if (input.parts.length === 1 && !input.isStreamed) return singleShard(await shards.computeOnly());
   const { workspace } = context;
   const { threadBytes } = input.parts[0] as SnapshotPart;
