@@ -221,3 +221,8 @@ it('gives no bounds to a column that has NaN in a row group before the last', as
   const [{ maxValues }] = firstStatistics(f);
   expect([maxValues.early, maxValues.inner]).toEqual([undefined, { y: 149_999 }]);
 });
+
+itLong('does not copy pages that later passes could not hold in memory', async () => {
+  const { copied } = await load({ note: ['string', `repeat(md5(i::VARCHAR), 45)`] }, [{}]);
+  expect(copied).toBe(0);
+});

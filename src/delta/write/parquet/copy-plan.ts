@@ -11,7 +11,7 @@ import { ROWS_PER_FILE, type Codec } from './parquet-writer.js';
 import { numberOf, textOf } from './thrift.js';
 
 /** With `ROWS_PER_FILE`, what fills a file that we encode ourselves. */
-const DECODED_BYTES_PER_FILE = 64 * 2 ** 20;
+export const DECODED_BYTES_PER_FILE = 64 * 2 ** 20;
 /** A change to one row rewrites its whole file, so a row group may fill only so many of ours. */
 const MOST_FILES_PER_ROW_GROUP = 8;
 /** Each row group takes a statement, which many tiny ones would not repay. */

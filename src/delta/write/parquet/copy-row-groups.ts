@@ -27,7 +27,7 @@ import type { TableFiles } from '../../table-files.js';
 import { TracedRows } from '../../traced-rows.js';
 import { statisticsOfChunks } from './chunk-statistics.js';
 import { composeFile } from './compose.js';
-import { planCopies, type PlannedFile } from './copy-plan.js';
+import { DECODED_BYTES_PER_FILE, planCopies, type PlannedFile } from './copy-plan.js';
 import { asNewFile, codecOf, type NewFile } from './data-files.js';
 import { readContents, type ChunkedColumn } from './footer.js';
 import { ParquetWriter, type Codec, type ParquetFile } from './parquet-writer.js';
@@ -97,6 +97,8 @@ async function storeOthers(
   const values = all.columns.slice(0, -2);
   const rowBytes = await decodedRowBytes(workspace, { sql: all.sql, columns: values });
   if (rowBytes * rowCountOf(planned) > workspace.engine.loadShardMemoryBytes) return undefined;
+  // DuckDB would write them as pages too large for later passes.
+  if (planned.some(({ rowCounts }) => rowBytes * Math.max(...rowCounts) > DECODED_BYTES_PER_FILE)) return undefined;
   const [file, row] = namesOf(all.columns.slice(-2));
   const list = [`${file}::BIGINT * ${PLACES_PER_FILE} + ${row} AS place`, ...namesOf(values)];
   // Other connections read them, and cannot see a temporary table.

@@ -15,6 +15,11 @@ const CODECS: Record<Codec, number> = { snappy: 1, zstd: 6 };
 /** Those that every reader knows: PLAIN, PLAIN_DICTIONARY, RLE, BIT_PACKED and RLE_DICTIONARY. */
 const COMMON_ENCODINGS = [0, 2, 3, 4, 8];
 
+/** A reader holds a page of each column on each thread. With larger ones, later passes would not fit in memory. */
+const MOST_PAGE_BYTES = 32 * 2 ** 20;
+/** The field of `PageEncodingStats` that counts pages. */
+const PAGE_COUNT = 3;
+
 /** By physical type and converted type. */
 const PLAIN_TYPES: Record<string, string> = {
   [`${BOOLEAN}`]: 'boolean',
@@ -50,6 +55,12 @@ function deltaTypeOf(element: Fields): string | undefined {
   return PLAIN_TYPES[`${numberOf(type)} ${numberOf(converted)}`];
 }
 
+/** A chunk that does not count its pages is taken for one. */
+function meanPageBytes(metadata: Fields): number {
+  const counts = itemsOf(metadata[COLUMN.encodingCounts]).map((kind) => numberOf(fieldsOf(kind)[PAGE_COUNT]));
+  return numberOf(metadata[COLUMN.bytes]) / (counts.reduce((sum, count) => sum + count, 0) || 1);
+}
+
 /** The column as a table without column mapping can take it. Undefined if it has to be encoded anew. */
 export function asCopied(column: ChunkedColumn, type: DeltaType, codec: Codec): ChunkedColumn | undefined {
   const [element = {}] = column.elements;
@@ -58,6 +69,7 @@ export function asCopied(column: ChunkedColumn, type: DeltaType, codec: Codec): 
     .every(
       ({ metadata }) =>
         numberOf(metadata[COLUMN.codec]) === CODECS[codec] &&
+        meanPageBytes(metadata) <= MOST_PAGE_BYTES &&
         itemsOf(metadata[COLUMN.encodings]).every((encoding) => COMMON_ENCODINGS.includes(numberOf(encoding))),
     );
   if (!isUsual || deltaTypeOf(element) !== type) return undefined;
