@@ -11,6 +11,7 @@ import type { Runtime } from '../runtime/runtime.js';
 import { withDatabase } from '../runtime/with-database.js';
 import { reportedTarget } from '../targets/reported-target.js';
 import { findColumn } from '../workspace/relation.js';
+import { rowMaker } from '../workspace/encode.js';
 import { readAssets, type AssetColumn, type Assets } from './assets.js';
 import { storedName } from './copies.js';
 import { nameBefore, type Figure } from './figures.js';
@@ -99,13 +100,7 @@ export async function runReport(
       { name: nameBefore(name), list: before },
     ]),
   ];
-  // Copying one row is quicker than building each, and keeps a column called __proto__.
-  const emptyRow: Record<string, Json> = Object.fromEntries(lists.map(({ name }) => [name, null]));
-  const rowAt = (at: number): Record<string, Json> => {
-    const row = { ...emptyRow };
-    for (const { name, list } of lists) row[name] = list[at] ?? null;
-    return row;
-  };
+  const rowOf = rowMaker(lists);
   return {
     name: report.name,
     ...periods,
@@ -113,7 +108,7 @@ export async function runReport(
     columns,
     key,
     measures: results.map(({ measure }) => measure),
-    rows: ids.map((_, at) => rowAt(at)),
+    rows: ids.map((_, at) => rowOf(lists.map(({ list }) => list[at]))),
     notices,
   };
 }

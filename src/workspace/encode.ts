@@ -38,19 +38,24 @@ function encoded(value: string, type: DuckDBType): string {
   }
 }
 
+/** Makes rows from values in the columns' order. Copying one is quicker than building each, and keeps a column called __proto__. */
+export function rowMaker(columns: { name: string }[]): (values: (Json | undefined)[]) => Record<string, Json> {
+  const emptyRow: Record<string, Json> = Object.fromEntries(columns.map(({ name }) => [name, null]));
+  return (values) => {
+    const row = { ...emptyRow };
+    columns.forEach(({ name }, index) => (row[name] = values[index] ?? null));
+    return row;
+  };
+}
+
 /** Streams rows as JSON values. 64-bit integers, decimals and timestamps are text, and binary is Base64. */
 export async function* encodeRows(workspace: Workspace, rows: Relation): AsyncGenerator<Record<string, Json>> {
   const values = rows.columns.map(({ name, type }) => encoded(quoteName(name), type));
   // DuckDB's client takes long over each text that it hands over, so a row passes as one.
   const result = await workspace.connection.stream(`SELECT json_array(${values.join(', ')}) FROM ${rows.sql}`);
-  // Copying one row is quicker than building each, and keeps a column called __proto__.
-  const emptyRow: Record<string, Json> = Object.fromEntries(rows.columns.map(({ name }) => [name, null]));
+  const rowOf = rowMaker(rows.columns);
   for await (const chunk of result)
-    yield* chunk.getColumnValues(0).map((text) => {
-      const [row, list] = [{ ...emptyRow }, JSON.parse(text as string) as Json[]];
-      rows.columns.forEach(({ name }, index) => (row[name] = list[index] ?? null));
-      return row;
-    });
+    yield* chunk.getColumnValues(0).map((text) => rowOf(JSON.parse(text as string) as Json[]));
 }
 
 export async function encodeAll(workspace: Workspace, rows: Relation): Promise<Record<string, Json>[]> {

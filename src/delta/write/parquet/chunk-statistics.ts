@@ -2,7 +2,7 @@
 import { DuckDBDateValue, DuckDBDecimalValue, DuckDBTimestampValue } from '@duckdb/node-api';
 import { isUtf8 } from 'node:buffer';
 import { quoteName } from '../../../workspace/sql.js';
-import { COLUMN, STATISTICS, type Chunk, type ChunkedColumn } from './footer.js';
+import { COLUMN, PHYSICAL_TYPE, STATISTICS, type Chunk, type ChunkedColumn } from './footer.js';
 import type { MeasuredField, WrittenFile } from './statistics.js';
 import { contentOf, fieldsOf, itemsOf, numberOf, textOf, type Value } from './thrift.js';
 
@@ -13,7 +13,7 @@ const LAST_BEFORE_SURROGATES = '\uD7FF';
 const [FIRST_DAY, LAST_DAY] = [-719_162n, 2_932_896n];
 const MICROSECONDS_PER_DAY = 86_400_000_000n;
 
-const [INT32, INT64] = [1, 2];
+const { INT32, INT64 } = PHYSICAL_TYPE;
 /** The types whose bounds go into the log. */
 const BOUNDED = /^(string|boolean|float|double|byte|short|integer|long|decimal|date|timestamp)/;
 

@@ -1,11 +1,11 @@
 /** Which column chunks of another writer can stand in a table as they are. The numbers are those of parquet.thrift. */
 import type { DeltaType } from '../../log/schema.js';
 import { isFullyMeasured } from './chunk-statistics.js';
-import { COLUMN, ELEMENT, type ChunkedColumn } from './footer.js';
+import { COLUMN, ELEMENT, PHYSICAL_TYPE, type ChunkedColumn } from './footer.js';
 import type { Codec } from './parquet-writer.js';
 import { fieldsOf, isTrue, itemsOf, numberOf, type Fields } from './thrift.js';
 
-const [BOOLEAN, INT32, INT64, FLOAT, DOUBLE, BYTE_ARRAY, FIXED_BYTES] = [0, 1, 2, 4, 5, 6, 7];
+const { BOOLEAN, INT32, INT64, FLOAT, DOUBLE, BYTE_ARRAY, FIXED_BYTES } = PHYSICAL_TYPE;
 const CONVERTED = { text: 0, decimal: 5, date: 6, micros: 10, int8: 15, int16: 16, int32: 17, int64: 18 };
 const LOGICAL_TIMESTAMP = 8;
 const TIMESTAMP = { isUtc: 1, unit: 2 };

@@ -14,6 +14,7 @@ export const ELEMENT = {
   fieldId: 9,
   logicalType: 10,
 };
+export const PHYSICAL_TYPE = { BOOLEAN: 0, INT32: 1, INT64: 2, FLOAT: 4, DOUBLE: 5, BYTE_ARRAY: 6, FIXED_BYTES: 7 };
 export const ROW_GROUP = { columns: 1, bytes: 2, rowCount: 3, offset: 5, compressedBytes: 6 };
 export const CHUNK = { otherFile: 1, offset: 2, metadata: 3 };
 export const COLUMN = {
