@@ -28,9 +28,9 @@ it('has no circle of imports', () => {
 
 it.each([
   ['src/transform/x.ts', `export type { Session } from '../pass/session.js';`, 1],
-  ['src/targets/modes/x.ts', `await import('../../sources/kinds.js');`, 1],
+  ['src/targets/graph/x.ts', `await import('../../sources/kinds.js');`, 1],
   ['src/web/x.ts', `await import('../functions/host.js');`, 1],
-  ['src/targets/modes/x.ts', `await import('../../state/layouts.js');`, 0],
+  ['src/targets/graph/x.ts', `await import('../../state/layouts.js');`, 0],
 ])('has ESLint judge the direction in %s of %s', async (filePath, code, errors) => {
   const [result] = await new ESLint().lintText(code, { filePath });
   expect(result.errorCount).toBe(errors);

@@ -15,20 +15,25 @@ import {
 } from './fields.js';
 
 /** What each mode asks of the rest of the file. */
+// prettier-ignore
 export const MODE_RULES = {
-  merge: { needsKey: true, mirrorsSource: true, seesEveryVersion: false },
-  append: { needsKey: false, mirrorsSource: false, seesEveryVersion: true },
-  overwrite: { needsKey: false, mirrorsSource: true, seesEveryVersion: false },
-  history: { needsKey: true, mirrorsSource: true, seesEveryVersion: true },
+  merge:     { reads: 'all changes', needsKey: true,  mirrorsSource: true,  seesEveryVersion: false, keepsHistory: false },
+  append:    { reads: 'inserts',     needsKey: false, mirrorsSource: false, seesEveryVersion: true,  keepsHistory: false },
+  overwrite: { reads: 'nothing',     needsKey: false, mirrorsSource: true,  seesEveryVersion: false, keepsHistory: false },
+  history:   { reads: 'all changes', needsKey: true,  mirrorsSource: true,  seesEveryVersion: true,  keepsHistory: true },
 } satisfies Record<string, ModeRules>;
 
 export interface ModeRules {
+  /** What it takes from the source's change feed. */
+  reads: 'all changes' | 'inserts' | 'nothing';
   /** Rows are written by key. */
   needsKey: boolean;
   /** The current rows equal a recomputation: they follow updates, deletes and the graph, and a key has one source row. */
   mirrorsSource: boolean;
   /** Its rows depend on each version of a key, and not only on the latest. */
   seesEveryVersion: boolean;
+  /** It keeps past rows too, each with the time of its change. */
+  keepsHistory: boolean;
 }
 
 export type ModeName = keyof typeof MODE_RULES;
@@ -87,7 +92,6 @@ const edgeTarget = z.strictObject({
 export const targetSchema = z.discriminatedUnion('type', [sqlTarget, deltaTarget, nodeTarget, edgeTarget]);
 
 export type TargetDefinition = z.output<typeof targetSchema>;
-export type SqlTargetDefinition = z.output<typeof sqlTarget>;
 export type DeltaTargetDefinition = z.output<typeof deltaTarget>;
 export type NodeTargetDefinition = z.output<typeof nodeTarget>;
 export type EdgeTargetDefinition = z.output<typeof edgeTarget>;

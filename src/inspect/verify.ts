@@ -1,5 +1,5 @@
 import type { Pipeline } from '../definition/pipeline.js';
-import { outlineOf, type TargetDefinition } from '../definition/targets.js';
+import { MODE_RULES, outlineOf, type TargetDefinition } from '../definition/targets.js';
 import { ContextualizerError } from '../errors.js';
 import { shownError } from '../plain-words.js';
 import { passLockName } from '../pass/ownership/locks.js';
@@ -11,7 +11,6 @@ import { snapshotInput } from '../pass/step/read.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { Rejection } from '../sources/source.js';
 import { ifMissing } from '../storage/storage.js';
-import { MODES } from '../targets/modes/index.js';
 import { namesOf } from '../workspace/relation.js';
 import { compareWithTarget, noDifferences, type Differences } from './compare-rows.js';
 import { refusalText } from './reasons.js';
@@ -82,7 +81,7 @@ export async function verifyPipeline(runtime: Runtime, pipeline: Pipeline): Prom
 }
 
 async function verifyTarget(session: Session, definition: TargetDefinition): Promise<Outcome> {
-  if (!MODES[definition.mode].mirrorsSource)
+  if (!MODE_RULES[definition.mode].mirrorsSource)
     return {
       status: 'skipped',
       notes: [`The rows of mode ${definition.mode} depend on the past, so they cannot be computed again.`],

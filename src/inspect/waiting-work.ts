@@ -32,7 +32,7 @@ async function workOfTarget(session: Session, definition: TargetDefinition, late
   const context = await openTarget(session, definition, { dryRun: true });
   const { mode, position, target } = context;
   const { found, stages } = await findOut({ ...context, options: {} }, latest, []);
-  const step = plan(mode, found);
+  const step = plan(mode.name, found);
   if (step.action === 'refuse') return [refusal(step.reason)];
   if (!position || step.action === 'none') return [];
   if (found.isEdited && mode.mirrorsSource)

@@ -4,15 +4,15 @@ import type { TargetDefinition } from '../definition/targets.js';
 import type { Position } from '../state/position.js';
 import type { TargetState } from '../state/target-state.js';
 import { targetFor } from '../targets/kinds.js';
-import { MODES } from '../targets/modes/index.js';
-import type { Mode } from '../targets/modes/mode.js';
-import { remediesFor, STOPS_AT_LOSS, type Remedies } from '../targets/modes/remedies.js';
+import { modeOf, type Mode } from '../targets/modes.js';
 import type { Target, TargetTable } from '../targets/target.js';
 import type { Relation } from '../workspace/relation.js';
 import type { PassOptions } from './options.js';
 import { readRecords, type Records } from './ownership/claims.js';
 import { inheritDecisions } from './ownership/earlier-decisions.js';
 import { findOwnership, type Ownership } from './ownership/ownership.js';
+import { PLANS } from './plan/plan.js';
+import { remediesFor, STOPS_AT_LOSS, type Remedies } from './plan/remedies.js';
 import type { Session } from './session.js';
 
 /** One target, as a step finds it. */
@@ -71,7 +71,7 @@ export async function openTarget(
     options,
     definition,
     target,
-    mode: MODES[definition.mode],
+    mode: modeOf(definition.mode),
     state: ownership.state,
     position,
     table,
@@ -91,7 +91,7 @@ export async function ownershipOf(session: Session, definition: TargetDefinition
 }
 
 export function remediesOf({ pipeline, source }: Session, definition: TargetDefinition, position?: Position): Remedies {
-  const cost = MODES[definition.mode].rebuildCost ?? (position?.partial ? STOPS_AT_LOSS : undefined);
+  const cost = PLANS[definition.mode].rebuildCost ?? (position?.partial ? STOPS_AT_LOSS : undefined);
   return remediesFor(pipeline, definition, cost, source.rebuildWarning);
 }
 

@@ -1,6 +1,6 @@
 import type { UpdateOptions } from '../sources/source.js';
 import type { Storage } from '../storage/storage.js';
-import type { StepLimits } from '../targets/modes/steps.js';
+import type { StepLimits } from './plan/steps.js';
 
 export interface PassOptions extends UpdateOptions {
   fromVersion?: number;

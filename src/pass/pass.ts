@@ -8,8 +8,8 @@ import type { Runtime } from '../runtime/runtime.js';
 import type { Rejection, UpdateNotes } from '../sources/source.js';
 import type { UpkeepNote } from '../state/run-history.js';
 import { MissingFileError } from '../storage/storage.js';
-import { MODES } from '../targets/modes/index.js';
-import { withRebuildRemedy } from '../targets/modes/remedies.js';
+import { PLANS } from './plan/plan.js';
+import { withRebuildRemedy } from './plan/remedies.js';
 import { Waits } from '../waits.js';
 import { removeAbandonedFolders } from '../workspace/temporary-folders.js';
 import { passLockName } from './ownership/locks.js';
@@ -174,7 +174,7 @@ class Pass {
     if (!(error instanceof ContextualizerError && error.isUnreadableVersion) || this.options.full) return error;
     const { targets } = this.pipeline;
     const rebuilt =
-      at?.definition ?? targets.find(({ mode }) => !MODES[mode].rebuildCost) ?? (targets[0] as TargetDefinition);
+      at?.definition ?? targets.find(({ mode }) => !PLANS[mode].rebuildCost) ?? (targets[0] as TargetDefinition);
     const message = withRebuildRemedy(error.message, remediesOf(session, rebuilt, at?.position));
     return isAboutData(error) ? new DataError(message) : new ContextualizerError(message);
   }

@@ -1,5 +1,5 @@
 import type { Rejection } from '../sources/source.js';
-import type { Step } from '../targets/modes/steps.js';
+import type { Step } from './plan/steps.js';
 import type { ShownChange } from '../targets/shown-changes.js';
 import type { Counts } from '../table/table.js';
 import type { Job } from './options.js';

@@ -3,12 +3,12 @@ import type { TableVersion } from '../delta/reader.js';
 import { CommitConflict } from '../delta/write/commit.js';
 import { ContextualizerError, DataError, UsageError } from '../errors.js';
 import type { Position } from '../state/position.js';
-import { DEFAULT_LIMITS } from '../targets/modes/common-plans.js';
-import type { Setback } from '../targets/modes/findings.js';
-import type { Blame, Work } from '../targets/modes/steps.js';
+import { DEFAULT_LIMITS } from './plan/common-plans.js';
+import type { Setback } from './plan/findings.js';
+import type { Blame, Work } from './plan/steps.js';
 import type { ShownChange } from '../targets/shown-changes.js';
 import { TargetLocks } from './ownership/locks.js';
-import { openTarget, type StepContext } from './open-target.js';
+import { type OpenTarget, openTarget } from './open-target.js';
 import type { Job, PassOptions } from './options.js';
 import type { Records } from './ownership/claims.js';
 import { addCounts, NO_ROWS, type PlannedStep, type RowCounts } from './report.js';
@@ -141,7 +141,7 @@ export class TargetPass {
 }
 
 /** Undefined if other pipelines have a claim on the table, which has to be read again. */
-function recordsAfterStep({ ownership: { records }, state }: StepContext): Records | undefined {
+function recordsAfterStep({ ownership: { records }, state }: OpenTarget): Records | undefined {
   return records.own && records.others.length === 0 ? { ...records, own: state.saved } : undefined;
 }
 

@@ -82,6 +82,11 @@ export function isEmptyDiff({ has }: KeyDiff): boolean {
   return !has.updates && !has.removals && !has.inserts;
 }
 
+/** A key with several rows is removed and inserted whole. This leaves out of one side the rows that the other has too. */
+export function withoutReinserted(rows: Relation, otherSide: Relation): Relation {
+  return { sql: `(FROM ${rows.sql} EXCEPT ALL FROM ${otherSide.sql})`, columns: rows.columns };
+}
+
 /** The columns in which the first rows differ from the stored ones. A large change mostly sets the same few in every row. */
 export async function findChangingColumns(workspace: Workspace, { key, stored, rows }: Sides): Promise<string[]> {
   const names = namesOf(rows.columns);

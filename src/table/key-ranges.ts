@@ -106,6 +106,18 @@ export async function evenRanges(
   return new KeyRanges(key, boundsOf([{ samples: await sampleKeys(workspace, key, rows), weight: 1 }], count));
 }
 
+/** Works through up to `count` even ranges of `keys`, and frees what each has stored. `within` gives some rows' share of the range. */
+export async function eachRange(
+  workspace: Workspace,
+  keys: Relation,
+  count: number,
+  work: (within: (rows: Relation) => Relation) => Promise<unknown>,
+): Promise<void> {
+  const ranges = await evenRanges(workspace, leadingValues(keys.columns), keys, count);
+  for (let range = 0; range < ranges.count; range++)
+    await workspace.scope(() => work((rows) => ranges.within(rows, range)));
+}
+
 /** The ranges, by number, in which the surveyed rows may lie. */
 export function rangesMet({ hasNull, low, high }: KeySurvey, bounds: SampleKey[]): number[] {
   const firstValues = bounds.map(({ order }) => order[0] as string);

@@ -2,8 +2,8 @@
 import type { LookupDefinition, Pipeline } from '../definition/pipeline.js';
 import { findColumn, namesOf, type Column } from '../workspace/relation.js';
 import type { Copies } from '../table/table.js';
-import { TIME_COLUMNS } from './modes/history-writer.js';
-import type { Mode } from './modes/mode.js';
+import { TIME_COLUMNS } from './history/history-writer.js';
+import type { Mode } from './modes.js';
 
 /** A target's columns, and what wrote them. */
 export interface WrittenTable {

@@ -1,12 +1,12 @@
 /** The first rows that a dry run would change, with their old and new values. */
 import type { Json } from '@duckdb/node-api';
-import { diffByKey } from '../table/key-diff.js';
+import { diffByKey, withoutReinserted } from '../table/key-diff.js';
 import { encodeAll } from '../workspace/encode.js';
 import { namesOf, project, type Relation } from '../workspace/relation.js';
 import { nameList } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { BoundTarget } from './bound-target.js';
-import type { RowWriter } from './modes/mode.js';
+import type { RowWriter } from './row-writer.js';
 
 export const MAX_SHOWN_CHANGES = 1000;
 
@@ -71,11 +71,8 @@ export class ShownChanges {
     const names = namesOf(rows.columns);
     const stored = await target.readCurrent(names, keys === 'all' ? undefined : keys);
     const { has, replaced, updates, removed, inserts } = await diffByKey(workspace, { key: target.key, stored, rows });
-    // A key with several rows may keep some of them.
     const without = (some: Relation, others: Relation): Relation =>
-      has.reinserts
-        ? { ...some, sql: `(FROM ${project(some, names).sql} EXCEPT ALL FROM ${project(others, names).sql})` }
-        : some;
+      has.reinserts ? withoutReinserted(project(some, names), project(others, names)) : some;
     if (has.updates) await this.note('update', replaced, updates);
     if (has.removals) await this.note('delete', without(removed, inserts), undefined);
     if (has.inserts) await this.note('insert', undefined, without(inserts, removed));

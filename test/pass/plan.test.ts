@@ -1,6 +1,5 @@
 import { expect, it } from 'vitest';
 import { plan } from '../../src/pass/plan/plan.js';
-import { MODES } from '../../src/targets/modes/index.js';
 
 const at = (version, more = {}) => ({ version, tableId: 'silver', columnIdentities: ['id', 'tag'], ...more });
 
@@ -111,7 +110,7 @@ it.each([
   ['history', 'a vacuumed snapshot', after(load(6), 'unreadable', 6), refuse(/--full/)],
   ['history', 'a vacuumed snapshot and --full', { ...after(load(6), 'unreadable', 6), ...FULL }, load(7)],
 ])('plans %s for %s', (mode, _, findings, expected) => {
-  const step = plan(MODES[mode], { ...BEHIND, ...findings });
+  const step = plan(mode, { ...BEHIND, ...findings });
   expect({ maxShards: undefined, ...step }).toMatchObject(expected);
   expect(step.reason).toMatch(/^\S.*\.$/);
 });

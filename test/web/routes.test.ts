@@ -19,6 +19,20 @@ it('leads to the page, and takes no write from another origin', async () => {
   expect((await call('/api/pipelines/p/run', foreign)).status).toBe(403);
 });
 
+it('shows the rows that a dry run would change, and stores none', async () => {
+  const f = await fixture({ lookups: [] });
+  await f.table.insert({ id: 1, tag: 'a' });
+  await f.pass();
+  await f.table.insert({ id: 2, tag: 'b' }, { id: 3, tag: 'c' });
+  const call = await served(f);
+  const run = (options) => call('/api/pipelines/p/run', { method: 'POST', body: JSON.stringify(options) });
+
+  const { changes } = await (await run({ dryRun: true, show: 1 })).json();
+  expect(changes).toMatchObject([{ change: 'insert', key: { id: 2 }, old: null, new: { id: 2, tag: 'b' } }]);
+  expect((await run({ show: 1 })).status).toBe(400);
+  expect(await f.rows('id')).toHaveLength(1);
+});
+
 it('serves nothing that writes when it is read-only', async () => {
   const call = await served(await fixture(), { readOnly: true });
   for (const { method, path } of ROUTES.filter((route) => route.method !== 'GET')) {

@@ -11,7 +11,7 @@ import { explainKey } from '../../inspect/explain.js';
 import { describeLineage } from '../../inspect/lineage.js';
 import { allStatuses } from '../../inspect/status.js';
 import { verifyPipeline } from '../../inspect/verify.js';
-import type { Step } from '../../targets/modes/steps.js';
+import type { Step } from '../../pass/plan/steps.js';
 import { MAX_SHOWN_CHANGES } from '../../targets/shown-changes.js';
 import { numberFlag, type Call } from '../call.js';
 import { changeText } from './change-text.js';

@@ -5,6 +5,7 @@ import type { TableVersion } from '../../delta/reader.js';
 import { intoFields } from '../../transform/fields.js';
 import type { StoredColumn } from '../../table/table.js';
 import type { StepContext } from '../open-target.js';
+import type { Session } from '../session.js';
 import { snapshotShards } from '../step/shards/snapshot-shards.js';
 import type { Stages } from '../step/stages.js';
 import { snapshotInput } from '../step/read.js';
@@ -42,7 +43,7 @@ export async function checkRows(
 
 /** An index bounds the length of a text key. */
 async function checkKeyLengths(
-  { workspace, source }: StepContext,
+  { workspace, source }: Session,
   { transform: { keyed }, bound }: Stages,
   latest: TableVersion,
   verdict: Verdict,

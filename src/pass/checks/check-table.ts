@@ -4,18 +4,18 @@ import { canonicalFormOf } from '../../database/canonical-form.js';
 import { isOpaque } from '../../database/declared-type.js';
 import { UsageError } from '../../errors.js';
 import type { BoundTarget } from '../../targets/bound-target.js';
-import type { Mode } from '../../targets/modes/mode.js';
+import type { Mode } from '../../targets/modes.js';
 import { isWidening } from '../../targets/widening.js';
 import { namesOf } from '../../workspace/relation.js';
 import type { Right, StoredColumn, Table } from '../../table/table.js';
-import type { StepContext } from '../open-target.js';
+import type { OpenTarget } from '../open-target.js';
 import type { Stages } from '../step/stages.js';
 import type { Verdict } from './verdict.js';
 
 export const RIGHTS_TO_WRITE: Right[] = ['SELECT', 'INSERT', 'UPDATE', 'DELETE'];
 
 export async function checkTable(
-  { mode, table, target }: StepContext,
+  { mode, table, target }: OpenTarget,
   { bound, summaries }: Stages,
   verdict: Verdict,
 ): Promise<void> {
@@ -32,7 +32,7 @@ export async function checkTable(
 }
 
 /** For a pass: fails on the first column that `check` refuses. It asks the database nothing. */
-export function requireFitColumns({ table }: StepContext, { bound }: Stages): void {
+export function requireFitColumns({ table }: OpenTarget, { bound }: Stages): void {
   const refuse = (problem: string): never => {
     throw new UsageError(problem);
   };

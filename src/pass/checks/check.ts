@@ -4,7 +4,7 @@ import { messageOf } from '../../errors.js';
 import { shownError } from '../../plain-words.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import type { Rejection } from '../../sources/source.js';
-import { MODES } from '../../targets/modes/index.js';
+import { MODE_RULES } from '../../definition/targets.js';
 import { fieldsFor } from '../../transform/fields.js';
 import { KeyedRows } from '../../transform/keyed-rows.js';
 import { findColumn, namesOf } from '../../workspace/relation.js';
@@ -51,7 +51,7 @@ export async function checkPipeline(
       const latest = await attempt(() => latestOf(session, (error) => problems.add(shownError(runtime, error))));
       if (latest) {
         const { changeFeedAdvice } = session.source;
-        const readsChanges = pipeline.targets.some(({ mode }) => MODES[mode].reads !== 'nothing');
+        const readsChanges = pipeline.targets.some(({ mode }) => MODE_RULES[mode].reads !== 'nothing');
         if (changeFeedAdvice && readsChanges && !latest.hasChangeFeed) advise?.(changeFeedAdvice);
         await attempt(() => KeyedRows.bind(session, fieldsFor(latest.columns)));
       }
@@ -106,7 +106,7 @@ async function checkTargets(session: Session, latest: TableVersion, attempt: Att
         await attempt(() => checkRows(context, stages, latest, verdict));
       }
       await context.table.requireWritable();
-      const step = plan(context.mode, await inspectTarget(context, latest));
+      const step = plan(context.mode.name, await inspectTarget(context, latest));
       if (step.action === 'refuse') throw new Error(step.reason);
       // Of two pipelines that name a table which neither has written, the first to run would get it.
       const conflict = context.position ? undefined : await findRivalFile(context);

@@ -1,10 +1,10 @@
 /** Finds out whether a step really would lose what its plan says is at stake. */
 import { DataError } from '../../errors.js';
-import type { AtStake } from '../../targets/modes/steps.js';
+import type { AtStake } from '../plan/steps.js';
 import { valuesLabel, type Field } from '../../transform/fields.js';
 import { findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
-import type { StepContext } from '../open-target.js';
+import type { OpenTarget, StepContext } from '../open-target.js';
 import { noRowsOf, type Stages } from '../step/stages.js';
 import type { Change } from '../step/rows/change.js';
 import { allowLossCommand, NO_GUARD, type Guard } from './loss.js';
@@ -27,14 +27,14 @@ interface Watched {
 }
 
 /** The table's columns that hold these outputs of lookups. One that is dropped may live on in any derived column. */
-export function answerColumns({ transform: { keyed, lookups, shape }, bound }: Stages, outputs: Field[]): string[] {
+function answerColumns({ transform: { keyed, lookups, shape }, bound }: Stages, outputs: Field[]): string[] {
   if (outputs.every(({ name }) => findColumn(shape.fields, name))) return bound.columnsFor(outputs);
   const others = [...keyed.fields, ...lookups.outputs, ...shape.unrepeatable];
   return bound.columnsFor([...outputs, ...shape.fields.filter(({ name }) => !findColumn(others, name))]);
 }
 
 /** The columns whose answers only the table has, because of `repair: false`. Undefined if there are none. */
-export function keptColumns({ mode }: StepContext, stages: Stages): string[] | undefined {
+export function keptColumns({ mode }: OpenTarget, stages: Stages): string[] | undefined {
   const kept = mode.needsKey ? answerColumns(stages, stages.transform.lookups.keptOutputs) : [];
   return kept.length > 0 ? kept : undefined;
 }
@@ -60,7 +60,7 @@ export async function guardIrreplaceable(context: StepContext, stake: AtStake, c
     async see(shard) {
       // Without a column in common, no new row stands for a stored one.
       if (identity.length === 0) return;
-      const rows = (await shard.allColumns?.()) ?? shard.rows;
+      const rows = (await shard.draft?.rows()) ?? shard.rows;
       await workspace.run(`INSERT INTO ${after.sql} SELECT ${hashes} FROM ${rows.sql} r`);
     },
     async judge() {

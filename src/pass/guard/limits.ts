@@ -1,10 +1,11 @@
 import { sourceRules } from '../../definition/sources/index.js';
 import type { StepContext } from '../open-target.js';
+import type { Session } from '../session.js';
 
 /** For a pipeline file without `guard`. They apply only to what is merely absent. */
 const DEFAULT_LIMITS = { maxLoss: 0.5, minRows: 10 };
 
-export function limitsOf({ pipeline }: StepContext): typeof DEFAULT_LIMITS {
+export function limitsOf({ pipeline }: Session): typeof DEFAULT_LIMITS {
   return pipeline.guard || DEFAULT_LIMITS;
 }
 

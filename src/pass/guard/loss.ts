@@ -1,5 +1,5 @@
 import { DataError } from '../../errors.js';
-import { command } from '../../targets/modes/remedies.js';
+import { command } from '../plan/remedies.js';
 import type { StepContext } from '../open-target.js';
 import type { Shard } from '../step/rows/change.js';
 

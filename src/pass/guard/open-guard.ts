@@ -1,4 +1,4 @@
-import type { Work } from '../../targets/modes/steps.js';
+import type { Work } from '../plan/steps.js';
 import type { StepContext } from '../open-target.js';
 import type { Change } from '../step/rows/change.js';
 import { guardIrreplaceable } from './irreplaceable.js';

@@ -38,7 +38,7 @@ export async function guardReplacement(context: StepContext, change: Change, cou
   const { kind, shards, stages } = change;
   const { bound, transform } = stages;
   const replacesAll = kind === 'snapshot';
-  if (!isTooMuch(context, shards.only?.keyCount ?? Infinity, position?.sourceRows ?? 0)) return NO_GUARD;
+  if (!isTooMuch(context, shards.only?.touched?.count ?? Infinity, position?.sourceRows ?? 0)) return NO_GUARD;
 
   const noRows = noRowsOf(stages);
   const key = bound.columnsFor(transform.shape.key);

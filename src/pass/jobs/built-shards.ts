@@ -35,7 +35,7 @@ interface BuiltNote {
   prefix: string;
   columns: string;
   rowCounts: Partial<Record<RowsName, number>>;
-  facts: Pick<Shard, 'unmatched' | 'repaired' | 'hasSourceChanges' | 'repairsKeepRows' | 'hasUniqueKeys'>;
+  facts: Pick<Shard, 'unmatched' | 'touched' | 'hasUniqueKeys'>;
   written?: { draft: CommitDraft; counts: Partial<Counts> };
 }
 
@@ -80,8 +80,8 @@ export class BuiltShards {
       await area.saveRows(`${prefix}-outline`, outline);
       written = { counts: await write(shard), draft: await table.drafts.draft() };
     }
-    const { unmatched, repaired, hasSourceChanges, repairsKeepRows, hasUniqueKeys } = shard;
-    const facts = { unmatched, repaired, hasSourceChanges, repairsKeepRows, hasUniqueKeys };
+    const { unmatched, touched, hasUniqueKeys } = shard;
+    const facts = { unmatched, touched, hasUniqueKeys };
     await area.saveNote(`built-${index}`, {
       prefix,
       columns: this.columnsText(),
@@ -114,10 +114,12 @@ export class BuiltShards {
     if (!adopt) return shard;
     return {
       ...shard,
-      allColumns: async () => conform(await area.rows([fileName(prefix, 'rows')]), forms.rows ?? []),
-      adoptDraft() {
-        adopt();
-        return written.counts;
+      draft: {
+        rows: async () => conform(await area.rows([fileName(prefix, 'rows')]), forms.rows ?? []),
+        adopt() {
+          adopt();
+          return written.counts;
+        },
       },
     };
   }

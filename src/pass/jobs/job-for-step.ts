@@ -1,4 +1,4 @@
-import type { Work } from '../../targets/modes/steps.js';
+import type { Work } from '../plan/steps.js';
 import type { StepContext } from '../open-target.js';
 import type { Job } from '../options.js';
 import type { SourceInput } from '../step/read.js';

@@ -6,7 +6,7 @@ import type { StepContext } from '../open-target.js';
 import type { Job, PassOptions } from '../options.js';
 
 /** Raise it when the files of a work area change, so that a job does not take up those of an earlier release. */
-const WORK_AREA_FORMAT = 4;
+const WORK_AREA_FORMAT = 5;
 
 /** DuckDB's version counts, since its hash function may change. Changes are worked out for one state of the target. */
 export function jobId(context: StepContext, { tableId }: TableVersion, { changes }: Pick<Job, 'changes'>): string {

@@ -1,8 +1,8 @@
 import { dirname } from 'node:path';
 import { outlineOf } from '../../definition/targets.js';
 import type { TableVersion } from '../../delta/reader.js';
-import { TIME_COLUMNS } from '../../targets/modes/history-writer.js';
-import { command } from '../../targets/modes/remedies.js';
+import { TIME_COLUMNS } from '../../targets/history/history-writer.js';
+import { command } from '../plan/remedies.js';
 import { namesOf } from '../../workspace/relation.js';
 import type { StepContext } from '../open-target.js';
 import { summariesText } from '../step/summaries.js';

@@ -1,6 +1,6 @@
 /** Decides whose a table is. It reads nothing but its arguments. */
 import type { Watermark } from '../../state/watermarks.js';
-import { STOPS_AT_LOSS } from '../../targets/modes/remedies.js';
+import { STOPS_AT_LOSS } from '../plan/remedies.js';
 
 /** Another pipeline that has written the table. */
 export interface Claim {

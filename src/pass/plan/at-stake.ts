@@ -1,14 +1,14 @@
 /** What a step might erase that no pass can make again. It reads nothing but its arguments. */
-import { restoreRemedy } from '../../targets/modes/common-plans.js';
-import type { Findings } from '../../targets/modes/findings.js';
-import type { Mode } from '../../targets/modes/mode.js';
-import type { AtStake, Work } from '../../targets/modes/steps.js';
+import type { ModeRules } from '../../definition/targets.js';
+import { restoreRemedy } from './common-plans.js';
+import type { Findings } from './findings.js';
+import type { AtStake, Work } from './steps.js';
 
 const COPY_THEM = 'To keep them, copy them to another table first, or add them to the source.';
 const OTHER_TABLE = 'To keep them, name another table in the pipeline file.';
 
 /** Undefined if the step can lose nothing. Otherwise its rows are compared with the table's before it is stored. */
-export function whatIsAtStake(mode: Mode, found: Findings, step: Work): AtStake | undefined {
+export function whatIsAtStake(mode: ModeRules, found: Findings, step: Work): AtStake | undefined {
   const { position, options, damage, stranger } = found;
   if (!found.tableExists || options.allowLoss || step.stateOnly || step.action === 'refresh') return undefined;
   // History keeps the old answers in the versions that it closes.

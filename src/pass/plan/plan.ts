@@ -1,11 +1,26 @@
-import type { Findings, Setback } from '../../targets/modes/findings.js';
-import type { Mode } from '../../targets/modes/mode.js';
-import { command, STOPS_AT_LOSS, withRebuildRemedy } from '../../targets/modes/remedies.js';
-import type { Step, Work } from '../../targets/modes/steps.js';
+import { MODE_RULES, type ModeName, type ModeRules } from '../../definition/targets.js';
 import { whatIsAtStake } from './at-stake.js';
+import type { Findings, Setback } from './findings.js';
+import type { ModePlans } from './mode-plans.js';
+import { appendPlans } from './modes/append.js';
+import { historyPlans } from './modes/history.js';
+import { mergePlans } from './modes/merge.js';
+import { overwritePlans } from './modes/overwrite.js';
+import { command, STOPS_AT_LOSS, withRebuildRemedy } from './remedies.js';
+import type { Step, Work } from './steps.js';
+
+export const PLANS: Record<ModeName, ModePlans> = {
+  merge: mergePlans,
+  append: appendPlans,
+  overwrite: overwritePlans,
+  history: historyPlans,
+};
+
+type Mode = ModePlans & ModeRules & { name: ModeName };
 
 /** Chooses a target's next step. It reads nothing but its arguments. */
-export function plan(mode: Mode, found: Findings): Step {
+export function plan(name: ModeName, found: Findings): Step {
+  const mode = { name, ...MODE_RULES[name], ...PLANS[name] };
   const step = chooseStep(mode, found);
   if (step.action === 'none' || step.action === 'refuse') return step;
   const atStake = whatIsAtStake(mode, found, step);

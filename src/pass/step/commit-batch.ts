@@ -3,7 +3,7 @@
  * after each commit. Anything else is left to steps of one commit, which know how to deal with it.
  */
 import { BIGINT } from '@duckdb/node-api';
-import type { CommitRows } from '../../targets/modes/mode.js';
+import type { CommitRows } from '../../targets/row-writer.js';
 import { ADDS_ROW } from '../../transform/key-events.js';
 import { filtered, renamed, type Relation } from '../../workspace/relation.js';
 import { nameList } from '../../workspace/sql.js';

@@ -3,6 +3,7 @@ import type { Position } from '../../state/position.js';
 import type { Damage } from '../../targets/target.js';
 import { findColumn } from '../../workspace/relation.js';
 import type { StepContext } from '../open-target.js';
+import type { Session } from '../session.js';
 
 /** Completes what the table has shown of itself with what only the pipeline can tell. */
 export async function findDamage(
@@ -20,7 +21,7 @@ export async function findDamage(
 
 /** Whether the source had rows at the position, and nothing could have left them all out. */
 async function mustHaveRows(
-  { pipeline, workspace, source }: StepContext,
+  { pipeline, workspace, source }: Session,
   { version, partial }: Position,
 ): Promise<boolean> {
   const dropsRows = pipeline.lookups.some(({ none }) => none === 'drop');

@@ -1,6 +1,6 @@
 import type { ModeName } from '../../definition/targets.js';
 import type { TableVersion } from '../../delta/reader.js';
-import type { Findings, Setback } from '../../targets/modes/findings.js';
+import type { Findings, Setback } from '../plan/findings.js';
 import { findDamage } from './find-damage.js';
 import type { StepContext } from '../open-target.js';
 import { onlyAppends } from '../ownership/claims.js';
@@ -65,7 +65,7 @@ export async function findOut(
   const { mode } = context;
   const found = { ...(await inspectTarget(context, latest)), setbacks, commitsPerStep: context.commitsPerStep };
   // Asking the graph is most of an idle pass, and a step that is due anyway asks it itself.
-  if (plan(mode, found).action !== 'none') return { found };
+  if (plan(mode.name, found).action !== 'none') return { found };
   const stages = mode.mirrorsSource ? await bindStages(context, latest.columns, false) : undefined;
   const hasChangedAnswers = stages?.transform.lookups.needsRepair;
   const isStale = await hasStaleSummary(context, async () => stages ?? bindStages(context, latest.columns, false));

@@ -1,7 +1,7 @@
 import type { LookupDefinition, Pipeline } from '../../definition/pipeline.js';
 import type { TableVersion } from '../../delta/reader.js';
 import { ContextualizerError } from '../../errors.js';
-import { onlyGainedColumns } from '../../targets/modes/common-plans.js';
+import { onlyGainedColumns } from '../plan/common-plans.js';
 import { intoFields } from '../../transform/fields.js';
 import { byKeys, filtered, union, type Relation } from '../../workspace/relation.js';
 import type { Counts } from '../../table/table.js';

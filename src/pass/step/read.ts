@@ -2,11 +2,11 @@ import { randomUUID } from 'node:crypto';
 import { shareOfPart } from '../../delta/read/parts.js';
 import type { ChangeBatch, Part, SnapshotPart, TableVersion } from '../../delta/reader.js';
 import type { Position } from '../../state/position.js';
-import { onlyGainedColumns } from '../../targets/modes/common-plans.js';
-import type { Work } from '../../targets/modes/steps.js';
+import { onlyGainedColumns } from '../plan/common-plans.js';
+import type { Work } from '../plan/steps.js';
 import type { Relation } from '../../workspace/relation.js';
 import { LONG_ROW_BYTES } from '../../workspace/row-size.js';
-import type { StepContext } from '../open-target.js';
+import type { OpenTarget, StepContext } from '../open-target.js';
 import type { PassOptions } from '../options.js';
 import { jobToPublish } from '../jobs/job.js';
 import { COPIES_OF_STALE_ROW, limitsOfChanges, limitsOfLoad, type ShardLimits } from './shards/limits.js';
@@ -123,7 +123,7 @@ export function isReplay(step: Work, position: Position | undefined): boolean {
 }
 
 /** Whether changes up to `end` cannot be applied to the stored rows. A replay ends early only at a change of columns. */
-export function meetsNewColumns({ mode, position }: StepContext, step: Work, end: TableVersion): boolean {
+export function meetsNewColumns({ mode, position }: OpenTarget, step: Work, end: TableVersion): boolean {
   if (step.action !== 'apply' || mode.reads !== 'all changes' || !position) return false;
   return end.version < position.version || !onlyGainedColumns(position, end);
 }

@@ -1,7 +1,7 @@
 import { BOOLEAN, VARCHAR } from '@duckdb/node-api';
 import { BoundTarget } from '../../targets/bound-target.js';
 import { KeySpellings } from '../../targets/key-spellings.js';
-import type { RowWriter } from '../../targets/modes/mode.js';
+import type { RowWriter } from '../../targets/row-writer.js';
 import { storeRefusals } from '../../targets/refused-rows.js';
 import { ShownChanges } from '../../targets/shown-changes.js';
 import { Summary } from '../../targets/summary.js';

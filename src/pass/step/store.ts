@@ -1,13 +1,13 @@
 /** The two halves of a step's transaction. */
 import { definitionHash } from '../../definition/definition-hash.js';
 import type { Position } from '../../state/position.js';
-import type { Work } from '../../targets/modes/steps.js';
+import type { Work } from '../plan/steps.js';
 import { NO_KEY_ID } from '../../transform/invalid-rows.js';
 import { requireFitColumns } from '../checks/check-table.js';
 import { keptColumns } from '../guard/irreplaceable.js';
 import type { Guard } from '../guard/loss.js';
 import { openGuards } from '../guard/open-guard.js';
-import type { StepContext } from '../open-target.js';
+import type { OpenTarget, StepContext } from '../open-target.js';
 import { nextWriteMs, ownerNow } from '../ownership/record-owner.js';
 import { addCounts, NO_ROWS, type RowCounts } from '../report.js';
 import type { Change, Shard, ShardWriter, Written } from './rows/change.js';
@@ -39,7 +39,7 @@ export async function writeChange(context: StepContext, step: Work, change: Chan
 
 /** What the counts of a step prove of the number of the target's source rows. */
 function leastSourceRows(
-  { position }: StepContext,
+  { position }: OpenTarget,
   { kind, stages, jobId }: Change,
   counts: RowCounts,
 ): number | undefined {
@@ -69,12 +69,16 @@ async function writeShards(
   const counts = { ...NO_ROWS };
   let hasKeysWithHiddenRows = kind === 'keys' && context.position?.hasKeysWithHiddenRows === true;
   await shards.forEach(async (shard, isLast) => {
-    const { unmatched, repaired, invalid, keyless } = shard;
+    const { unmatched, touched, invalid, keyless } = shard;
     for (const guard of guards) await guard.see(shard);
     if (isLast) for (const guard of guards) await guard.judge();
     if (writer) addCounts(counts, await writer.add(shard));
     await writeState(context, shard, end.version);
-    addCounts(counts, { unmatched, repaired, quarantined: invalid.rowCount + (keyless?.rowCount ?? 0) });
+    addCounts(counts, {
+      unmatched,
+      repaired: touched?.repairedRows,
+      quarantined: invalid.rowCount + (keyless?.rowCount ?? 0),
+    });
     hasKeysWithHiddenRows ||= shard.keysWithHiddenRows.rowCount > 0;
   });
   if (writer?.finish) addCounts(counts, await writer.finish());
@@ -111,7 +115,7 @@ export async function commitChange(
     hasKeysWithHiddenRows: written.hasKeysWithHiddenRows,
     writtenColumns,
     ownedColumns,
-    keepsHistory: mode.keepsHistory,
+    keepsHistory: mode.keepsHistory || undefined,
     summaries: summariesText(target),
     publishedJob: change.jobId ?? position?.publishedJob,
     sourceRows: written.sourceRows,

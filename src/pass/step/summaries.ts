@@ -8,7 +8,7 @@ import { IrreplaceableError } from '../guard/irreplaceable.js';
 import { allowLossCommand } from '../guard/loss.js';
 import type { Target } from '../../targets/target.js';
 import { distinct, project, union, type Relation } from '../../workspace/relation.js';
-import type { StepContext } from '../open-target.js';
+import type { OpenTarget, StepContext } from '../open-target.js';
 import type { Stages } from './stages.js';
 import type { Change } from './rows/change.js';
 
@@ -19,7 +19,7 @@ export function summariesText({ summaries }: Target): string | undefined {
 
 /** Whether a summary is new, edited, emptied or gone, or has the double counts of an earlier release. */
 export async function hasStaleSummary(
-  { target, position, table: { rows } }: StepContext,
+  { target, position, table: { rows } }: OpenTarget,
   stages: () => Promise<Stages>,
 ): Promise<boolean> {
   for (const { table } of target.summaries) {

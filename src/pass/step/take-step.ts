@@ -2,9 +2,9 @@ import { ConstraintError } from '../../database/writes.js';
 import type { TableVersion } from '../../delta/reader.js';
 import { ContextualizerError, DataError, UsageError } from '../../errors.js';
 import { MissingFileError } from '../../storage/storage.js';
-import { REASONS } from '../../targets/modes/common-plans.js';
-import type { Setback } from '../../targets/modes/findings.js';
-import type { Step, Work } from '../../targets/modes/steps.js';
+import { REASONS } from '../plan/common-plans.js';
+import type { Setback } from '../plan/findings.js';
+import type { Step, Work } from '../plan/steps.js';
 import type { ShownChange } from '../../targets/shown-changes.js';
 import { findOut } from './find-out.js';
 import { IrreplaceableError } from '../guard/irreplaceable.js';
@@ -28,7 +28,7 @@ import {
 import { commitChange, writeChange } from './store.js';
 import { transformRows } from './transform-rows.js';
 
-export interface Stored {
+interface Stored {
   counts: RowCounts;
   shown: ShownChange[];
 }
@@ -43,7 +43,7 @@ export type StepOutcome =
 /** One step of one target, under the lock: find out, plan, read, transform, write, commit. */
 export async function takeStep(context: StepContext, latest: TableVersion, setbacks: Setback[]): Promise<StepOutcome> {
   const { found, stages } = await findOut(context, latest, setbacks);
-  const step = plan(context.mode, found);
+  const step = plan(context.mode.name, found);
   if (step.action === 'none') await recordIdle(context, stages);
   if (step.action === 'none' || step.action === 'refuse') return { kind: 'no work', step };
 

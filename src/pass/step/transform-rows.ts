@@ -1,5 +1,5 @@
 import { ContextualizerError } from '../../errors.js';
-import type { Work } from '../../targets/modes/steps.js';
+import type { Work } from '../plan/steps.js';
 import { intoChangeRows, surveyChanges } from '../../transform/change-rows.js';
 import type { StaleRows } from '../../transform/net.js';
 import type { Relation } from '../../workspace/relation.js';

@@ -1,5 +1,5 @@
 import type { DeltaRows } from '../../delta/delta-rows.js';
-import { evenRanges, leadingValues } from '../../table/key-ranges.js';
+import { eachRange, leadingValues } from '../../table/key-ranges.js';
 import { distinct, project, union, type Relation } from '../../workspace/relation.js';
 import { decodedRowBytes, LONG_ROW_BYTES } from '../../workspace/row-size.js';
 import type { Workspace } from '../../workspace/workspace.js';
@@ -12,24 +12,20 @@ export async function mergeInRanges(
   rows: Relation,
   keys: Relation | 'all',
 ): Promise<void> {
-  const order = leadingValues(project(rows, key).columns);
+  const canBeCut = leadingValues(project(rows, key).columns).length > 0;
   const isEmpty = await journal.isEmpty();
   // The stored rows are held beside the new ones.
-  const count = order.length > 0 ? await shardsFor(workspace, rows, isEmpty ? 1 : 2) : 1;
+  const count = canBeCut ? await shardsFor(workspace, rows, isEmpty ? 1 : 2) : 1;
   if (count <= 1) return void (await journal.merge(key, rows, keys));
 
   await workspace.expectManyShards(workspace.engine.shardMemoryBytes);
-  const ranges = await evenRanges(workspace, order, rows, count);
   const givenKeys = keys === 'all' ? await journal.read({ columns: key }) : keys;
   await journal.expectManyWrites({ byKeyRanges: true });
-  for (let range = 0; range < ranges.count; range++) {
-    await workspace.scope(async () => {
-      if (isEmpty) return void (await journal.insert(ranges.within(rows, range)));
-      const some = await workspace.stored(ranges.within(rows, range));
-      const theirKeys = distinct(union(project(some, key), ranges.within(givenKeys, range)));
-      await journal.merge(key, some, await workspace.stored(theirKeys));
-    });
-  }
+  await eachRange(workspace, project(rows, key), count, async (within) => {
+    if (isEmpty) return journal.insert(within(rows));
+    const some = await workspace.stored(within(rows));
+    return journal.merge(key, some, await workspace.stored(distinct(union(project(some, key), within(givenKeys)))));
+  });
   await journal.finishWrites();
 }
 

@@ -2,10 +2,9 @@
 import { graphKindOf, type GraphKind } from '../../tsql/graph-columns.js';
 import { afterRename } from '../../definition/edges.js';
 import type { Pipeline } from '../../definition/pipeline.js';
-import type { ModeName } from '../../definition/targets.js';
+import { MODE_RULES, type ModeName } from '../../definition/targets.js';
 import { UsageError } from '../../errors.js';
 import { findColumn } from '../../workspace/relation.js';
-import { MODES } from '../modes/index.js';
 import type { Target, TargetTable } from '../target.js';
 
 export const A_TABLE: Record<GraphKind, string> = { node: 'a node table', edge: 'an edge table' };
@@ -35,7 +34,7 @@ async function findProblem(
 ): Promise<string | undefined> {
   const kind = graphKindOf(existing);
   if (!kind) return undefined;
-  const { needsKey, mirrorsSource, keepsHistory } = MODES[mode];
+  const { needsKey, mirrorsSource, keepsHistory } = MODE_RULES[mode];
   const refusal = (cause: string, remedy = `Use type: ${kind}.`): string =>
     `${A_TABLE[kind]}, and ${cause} would ${HARM[kind]}. ${remedy}`;
   if (keepsHistory || (mirrorsSource && !needsKey)) return refusal(`mode: ${mode}`);

@@ -3,6 +3,7 @@ import type { InvalidRows } from '../../../transform/invalid-rows.js';
 import type { Relation } from '../../../workspace/relation.js';
 import type { Counts } from '../../../table/table.js';
 import type { StepContext } from '../../open-target.js';
+import type { Session } from '../../session.js';
 import type { RowCounts } from '../../report.js';
 import type { Admitted, Stages } from '../stages.js';
 import type { CommitBatch } from '../commit-batch.js';
@@ -16,22 +17,30 @@ export interface Shard extends Admitted {
   /** For changes by key: every key that it touches, and among them those that only the graph has changed. */
   keys?: Relation;
   repairs?: Relation;
-  /** `keys` has at most this many. */
-  keyCount?: number;
-  repaired?: number;
-  hasSourceChanges?: boolean;
-  /** No repaired key gains or loses a row. */
-  repairsKeepRows?: boolean;
+  touched?: TouchedKeys;
   /** The `key_id`s whose entries in the state go. */
   staleEntries?: Relation;
   /** For a mode that keeps each of several commits. */
   batch?: CommitBatch;
   /** For appended rows: the source rows that they were made from. */
   sourceRows?: Relation;
-  /** Takes the place of writing, if another process has written the files. `rows` then has only the key and the context. */
-  adoptDraft?(): Partial<Counts>;
-  /** With `adoptDraft`: fetches the rows whole. */
-  allColumns?(): Promise<Relation>;
+  /** Set if another process has written the files. `rows` then has only the key and the context. */
+  draft?: {
+    /** Takes the place of writing. */
+    adopt(): Partial<Counts>;
+    /** Fetches the rows whole. */
+    rows(): Promise<Relation>;
+  };
+}
+
+/** What is known of a shard's `keys`, as plain data. */
+interface TouchedKeys {
+  /** There are at most this many. */
+  count: number;
+  hasSourceChanges: boolean;
+  repairedRows: number;
+  /** No repaired key gains or loses a row. */
+  repairsKeepRows: boolean;
 }
 
 /** Shards that another process can build, each by itself. */
@@ -55,7 +64,7 @@ export interface ShardSequence {
   shared?: SharedWork;
 }
 
-export function tellProgress({ runtime, pipeline }: StepContext, index: number, count: number): void {
+export function tellProgress({ runtime, pipeline }: Session, index: number, count: number): void {
   runtime.log.progress(`${pipeline.name}: shard ${index + 1} of ${count}`);
 }
 

@@ -12,5 +12,5 @@ export async function insertsShard(context: StepContext, stages: Stages, changes
 }
 
 export function insertsWriter({ writer }: Stages, atMs: number): ShardWriter {
-  return { add: async ({ rows, adoptDraft }) => adoptDraft?.() ?? { inserted: await writer.insert(rows, atMs) } };
+  return { add: async ({ rows, draft }) => draft?.adopt() ?? { inserted: await writer.insert(rows, atMs) } };
 }

@@ -63,14 +63,19 @@ async function shardOfNet(context: StepContext, stages: Stages, net: KeyChanges)
   return {
     ...admitted,
     keys: bound.storableKeys(net.keys),
-    keyCount: net.keyCount,
-    hasSourceChanges,
     repairs: repairedKeys && bound.storableKeys(repairedKeys),
-    repaired: repairedKeys
-      ? await workspace.count(hasSourceChanges ? byKeys(wanted, 'SEMI', repairedKeys) : wanted)
-      : 0,
-    repairsKeepRows:
-      lookups.repairKeepsRowCounts && admitted.invalid.rowCount === 0 && !mayLeaveQuarantine && !keyed.changesWithTime,
+    touched: {
+      count: net.keyCount,
+      hasSourceChanges,
+      repairedRows: repairedKeys
+        ? await workspace.count(hasSourceChanges ? byKeys(wanted, 'SEMI', repairedKeys) : wanted)
+        : 0,
+      repairsKeepRows:
+        lookups.repairKeepsRowCounts &&
+        admitted.invalid.rowCount === 0 &&
+        !mayLeaveQuarantine &&
+        !keyed.changesWithTime,
+    },
     staleEntries:
       hiddenRowEntries && filtered(hiddenRowEntries, `key_id IN (SELECT ${keyId(keyed.key)} FROM ${net.keys.sql})`),
   };
@@ -78,12 +83,9 @@ async function shardOfNet(context: StepContext, stages: Stages, net: KeyChanges)
 
 export function keyedWriter({ writer }: Stages, { sourceMs, graphMs }: ChangeTimes): ShardWriter {
   /** A repair's updates count as `repaired`. It is quicker if no key gains or loses a row, since then nothing is compared. */
-  async function writeRepairs(
-    { rows, hasSourceChanges, repairsKeepRows }: Shard,
-    repairs: Relation,
-  ): Promise<Partial<Counts>> {
-    const repairedRows = hasSourceChanges ? byKeys(rows, 'SEMI', repairs) : rows;
-    if (repairsKeepRows) {
+  async function writeRepairs({ rows, touched }: Shard, repairs: Relation): Promise<Partial<Counts>> {
+    const repairedRows = touched?.hasSourceChanges ? byKeys(rows, 'SEMI', repairs) : rows;
+    if (touched?.repairsKeepRows) {
       await writer.replace(repairedRows, repairs, graphMs);
       return {};
     }
@@ -93,13 +95,14 @@ export function keyedWriter({ writer }: Stages, { sourceMs, graphMs }: ChangeTim
 
   return {
     async add(shard) {
-      const { rows, keys, repairs, batch, adoptDraft } = shard;
-      if (adoptDraft) return adoptDraft();
+      const { rows, keys, repairs, touched, batch, draft } = shard;
+      if (draft) return draft.adopt();
       if (batch && writer.mergeCommits) return writer.mergeCommits(batch);
       const counts = { ...NO_ROWS };
       if (repairs) addCounts(counts, await writeRepairs(shard, repairs));
       const others = (all: Relation): Relation => (repairs ? byKeys(all, 'ANTI', repairs) : all);
-      if (keys && shard.hasSourceChanges) addCounts(counts, await writer.merge(others(rows), others(keys), sourceMs));
+      if (keys && touched?.hasSourceChanges)
+        addCounts(counts, await writer.merge(others(rows), others(keys), sourceMs));
       return counts;
     },
   };

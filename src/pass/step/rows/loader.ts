@@ -9,7 +9,7 @@ import {
   type StoredRelation,
 } from '../../../workspace/relation.js';
 import { findDifferingKeys, type Differing } from '../../../table/differing-keys.js';
-import { evenRanges, leadingValues } from '../../../table/key-ranges.js';
+import { eachRange } from '../../../table/key-ranges.js';
 import type { Counts } from '../../../table/table.js';
 import type { Workspace } from '../../../workspace/workspace.js';
 import type { StepContext } from '../../open-target.js';
@@ -68,8 +68,8 @@ class Rebuild implements ShardWriter {
     const { workspace, loadedKeys } = this;
     const { bound, writer } = this.stages;
     const { isOneShard, atMs } = this.load;
-    const { rows, hasUniqueKeys, adoptDraft } = shard;
-    const canCompare = hasUniqueKeys && bound.table.view && !adoptDraft && !this.mostlyDiffers;
+    const { rows, hasUniqueKeys, draft } = shard;
+    const canCompare = hasUniqueKeys && bound.table.view && !draft && !this.mostlyDiffers;
     if (isOneShard && !canCompare) return writer.merge(rows, 'all', atMs);
 
     const keys = await workspace.stored(hasUniqueKeys ? project(rows, bound.key) : distinct(project(rows, bound.key)));
@@ -78,7 +78,7 @@ class Rebuild implements ShardWriter {
     // In one write, the keys that go make room for the unique values of those that come.
     if (isOneShard && this.unmetRows !== 0) return writer.merge(rows, 'all', atMs);
     if (!isOneShard) this.loadedCount += await workspace.run(`INSERT INTO ${loadedKeys.sql} FROM ${keys.sql}`);
-    if (!differing) return adoptDraft?.() ?? writer.merge(rows, keys, atMs);
+    if (!differing) return draft?.adopt() ?? writer.merge(rows, keys, atMs);
     this.mostlyDiffers = differing.keys.rowCount > keys.rowCount / 2;
     return differing.keys.rowCount > 0 ? writer.merge(byKeys(rows, 'SEMI', differing.keys), differing.keys, atMs) : {};
   }
@@ -93,14 +93,10 @@ class Rebuild implements ShardWriter {
     const storedKeys = await bound.readCurrent(bound.key);
     const loaded = conform(loadedKeys, storedKeys.columns);
     const count = Math.ceil((this.loadedCount * KEY_BYTES) / (SHARDS_PER_SEARCH * limits.maxDecodedBytes));
-    const ranges = await evenRanges(workspace, leadingValues(loaded.columns), loaded, count);
-    for (let range = 0; range < ranges.count; range++) {
-      await workspace.scope(async () => {
-        const gone = withoutKeys(ranges.within(storedKeys, range), ranges.within(loaded, range));
-        const goneKeys = await workspace.stored(distinct(gone));
-        if (goneKeys.rowCount > 0) addCounts(counts, await writer.merge(noRowsOf(this.stages), goneKeys, atMs));
-      });
-    }
+    await eachRange(workspace, loaded, count, async (within) => {
+      const goneKeys = await workspace.stored(distinct(withoutKeys(within(storedKeys), within(loaded))));
+      if (goneKeys.rowCount > 0) addCounts(counts, await writer.merge(noRowsOf(this.stages), goneKeys, atMs));
+    });
     return counts;
   }
 

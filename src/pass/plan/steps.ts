@@ -24,7 +24,7 @@ export interface ApplyStep {
 }
 
 /** Applies no commit. It repairs rows, and brings summaries and the stored definition up to date. */
-export interface RefreshStep {
+interface RefreshStep {
   action: 'refresh';
   version: number;
 }

@@ -1,4 +1,3 @@
-import { MODE_RULES } from '../../definition/targets.js';
 import {
   applyFrom,
   DEFAULT_LIMITS,
@@ -8,11 +7,10 @@ import {
   refreshIfDue,
   restoreRemedy,
   withLaterCommits,
-} from './common-plans.js';
-import type { Findings } from './findings.js';
-import { CURRENT, HISTORY_COLUMNS, HistoryWriter } from './history-writer.js';
-import type { Mode } from './mode.js';
-import type { StepLimits, Work } from './steps.js';
+} from '../common-plans.js';
+import type { Findings } from '../findings.js';
+import type { ModePlans } from '../mode-plans.js';
+import type { StepLimits, Work } from '../steps.js';
 
 const ONE_COMMIT: StepLimits = { maxCommits: 1, maxBytes: Infinity };
 
@@ -35,15 +33,8 @@ function applyWaiting(found: Findings, from: number): Work {
 }
 
 /** Every version of every key. A rebuild starts at the oldest version that waits, so that none is lost. */
-export const historyMode: Mode = {
-  name: 'history',
-  ...MODE_RULES.history,
-  reads: 'all changes',
-  addedColumns: HISTORY_COLUMNS,
-  keepsHistory: true,
-  currentRows: CURRENT,
+export const historyPlans: ModePlans = {
   rebuildCost: 'That erases no version, but those that are lost or cannot be read stay missing for good.',
-  writer: (target, workspace) => new HistoryWriter(target, workspace),
 
   planFirstStep(found) {
     if (!found.hasEarlyDeliveries || found.options.dryRun) return firstLoad(found, ONE_COMMIT);

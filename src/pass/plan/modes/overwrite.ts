@@ -1,14 +1,8 @@
-import { MODE_RULES } from '../../definition/targets.js';
-import { loadLatest, REASONS, rebuildAfterDamage, refreshReason, UP_TO_DATE } from './common-plans.js';
-import { plainWriter, type Mode } from './mode.js';
+import { loadLatest, REASONS, rebuildAfterDamage, refreshReason, UP_TO_DATE } from '../common-plans.js';
+import type { ModePlans } from '../mode-plans.js';
 
 /** The source with its context, replaced whole whenever anything changes. */
-export const overwriteMode: Mode = {
-  name: 'overwrite',
-  ...MODE_RULES.overwrite,
-  reads: 'nothing',
-  writer: plainWriter,
-
+export const overwritePlans: ModePlans = {
   planFirstStep: (found) => loadLatest(found, 'The target has no position yet.'),
   planRebuild: (found) => loadLatest(found, REASONS.full),
   planAfterDrift: (found) => loadLatest(found, REASONS.drift),

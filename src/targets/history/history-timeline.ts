@@ -3,7 +3,7 @@ import { namesOf, numbered, project, renamed, type Relation } from '../../worksp
 import { nameList } from '../../workspace/sql.js';
 import type { Counts } from '../../table/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
-import type { CommitRows } from './mode.js';
+import type { CommitRows } from '../row-writer.js';
 
 export interface Timeline {
   counts: Counts;

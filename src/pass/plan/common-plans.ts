@@ -1,5 +1,5 @@
 /** The plans that several modes share. */
-import type { Damage } from '../target.js';
+import type { Damage } from '../../targets/target.js';
 import type { Findings, Setback, SourceVersion } from './findings.js';
 import type { ApplyStep, LoadStep, Step, StepLimits, Work } from './steps.js';
 

@@ -1,4 +1,3 @@
-import { MODE_RULES } from '../../definition/targets.js';
 import {
   applyFrom,
   firstLoad,
@@ -8,18 +7,13 @@ import {
   rebuildAfterDamage,
   refreshIfDue,
   withLaterCommits,
-} from './common-plans.js';
-import type { Findings } from './findings.js';
-import { plainWriter, type Mode } from './mode.js';
-import type { Work } from './steps.js';
+} from '../common-plans.js';
+import type { Findings } from '../findings.js';
+import type { ModePlans } from '../mode-plans.js';
+import type { Work } from '../steps.js';
 
 /** The source with its context, kept up to date by key. */
-export const mergeMode: Mode = {
-  name: 'merge',
-  ...MODE_RULES.merge,
-  reads: 'all changes',
-  writer: plainWriter,
-
+export const mergePlans: ModePlans = {
   planFirstStep: (found) => firstLoad(found),
   planRebuild: (found) => loadLatest(found, REASONS.full),
   planAfterDrift: (found) => loadLatest(found, REASONS.drift),

@@ -1,4 +1,3 @@
-import { MODE_RULES } from '../../definition/targets.js';
 import {
   applyFrom,
   firstLoad,
@@ -7,16 +6,12 @@ import {
   refreshIfDue,
   restoreRemedy,
   withLaterCommits,
-} from './common-plans.js';
-import { plainWriter, type Mode } from './mode.js';
-import { command, STOPS_AT_LOSS } from './remedies.js';
+} from '../common-plans.js';
+import type { ModePlans } from '../mode-plans.js';
+import { command, STOPS_AT_LOSS } from '../remedies.js';
 
 /** Each inserted row once. Updates, deletes and changes in the graph are ignored. */
-export const appendMode: Mode = {
-  name: 'append',
-  ...MODE_RULES.append,
-  reads: 'inserts',
-  writer: plainWriter,
+export const appendPlans: ModePlans = {
   rebuildCost: STOPS_AT_LOSS,
 
   planFirstStep: (found) => firstLoad(found),

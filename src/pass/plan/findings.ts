@@ -1,5 +1,5 @@
 /** What planning takes. All of it is plain data. */
-import type { Damage, Drift } from '../target.js';
+import type { Damage, Drift } from '../../targets/target.js';
 import type { Remedies } from './remedies.js';
 import type { Blame, StepLimits, Work } from './steps.js';
 

@@ -21,7 +21,7 @@ import type { Workspace } from '../../workspace/workspace.js';
 import type { BoundTarget } from '../bound-target.js';
 import { respelledJson } from './history-json.js';
 import { timelineOf } from './history-timeline.js';
-import type { CommitRows, RowWriter } from './mode.js';
+import type { CommitRows, RowWriter } from '../row-writer.js';
 
 export const TIME_COLUMNS: Column[] = [
   { name: 'dl_ts_captured', type: TIMESTAMPTZ },
