@@ -28,7 +28,7 @@ itLong('sizes files by their decoded bytes, and does not take full ones for smal
 
 it('keeps the order of rows again after a write fails in a transaction', () =>
   withWorkspace(async (workspace) => {
-    const writer = new ParquetWriter(workspace, 1, { isChangeData: false, fieldIds: undefined });
+    const writer = new ParquetWriter(workspace, 1, { isChangeData: false });
     await workspace.run('BEGIN');
     await expect(
       writer.writeFiles(`SELECT error('no row ' || i)::INTEGER FROM range(1) t(i)`, workspace.scratchPath(), false),

@@ -1,9 +1,12 @@
-/** The statistics of a composed file, from those of its chunks. What one chunk does not tell is left out. */
+/**
+ * The statistics of a file, from those of its chunks. What one chunk does not tell is left out. NaN is greater than any
+ * number and no bound can say so, so DuckDB gives a chunk with NaN no bounds, and then its file has none.
+ */
 import { DuckDBDateValue, DuckDBDecimalValue, DuckDBTimestampValue } from '@duckdb/node-api';
 import { isUtf8 } from 'node:buffer';
 import { quoteName } from '../../../workspace/sql.js';
 import { COLUMN, PHYSICAL_TYPE, STATISTICS, type Chunk, type ChunkedColumn } from './footer.js';
-import type { MeasuredField, WrittenFile } from './statistics.js';
+import type { MeasuredField } from './statistics.js';
 import { contentOf, fieldsOf, itemsOf, numberOf, textOf, type Value } from './thrift.js';
 
 /** Longer bounds would swell the log. */
@@ -19,34 +22,26 @@ const BOUNDED = /^(string|boolean|float|double|byte|short|integer|long|decimal|d
 
 type Side = 'min' | 'max';
 
-/** In the form in which DuckDB reports them for the files that it writes. */
-export function statisticsOfChunks(
-  columns: ChunkedColumn[],
-  measured: MeasuredField[],
-): WrittenFile['column_statistics'] {
+export type Measures = Partial<Record<Side | 'nullCount', string>>;
+
+/** A path is the quoted names of a column and its fields, with dots between them. */
+export function measuresByPath(columns: ChunkedColumn[], measured: MeasuredField[]): Map<string, Measures> {
   const types = new Map(typesByPath(measured));
-  return columns.flatMap(({ name, chunks }) =>
-    (chunks[0] ?? []).flatMap(({ metadata }, leaf) => {
-      const key = [name, ...itemsOf(metadata[COLUMN.path]).slice(1).map(textOf)].map(quoteName).join('.');
-      const type = types.get(key);
-      return type
-        ? {
-            key,
-            value: measuresOf(
-              chunks.map((leaves) => leaves[leaf] as Chunk),
-              type,
-            ),
-          }
-        : [];
-    }),
-  );
+  const byPath = new Map<string, Measures>();
+  for (const { name, chunks } of columns)
+    for (const [leaf, { metadata }] of (chunks[0] ?? []).entries()) {
+      const path = [name, ...itemsOf(metadata[COLUMN.path]).slice(1).map(textOf)].map(quoteName).join('.');
+      const [type, ofLeaf] = [types.get(path), chunks.map((leaves) => leaves[leaf] as Chunk)];
+      if (type) byPath.set(path, measuresOf(ofLeaf, type));
+    }
+  return byPath;
 }
 
 /** Whether a chunk tells all that the log needs. Given a file without bounds, `deltalake` lets a filter skip its rows. */
 export function isFullyMeasured(chunk: Chunk, type: string): boolean {
-  const measures = new Map(measuresOf([chunk], type).map(({ key, value }) => [key, value]));
-  const isAllNull = measures.get('null_count') === String(numberOf(chunk.metadata[COLUMN.valueCount]));
-  return measures.has('null_count') && (measures.has('min') || isAllNull || !BOUNDED.test(type));
+  const { min, max, nullCount } = measuresOf([chunk], type);
+  const isAllNull = nullCount === String(numberOf(chunk.metadata[COLUMN.valueCount]));
+  return nullCount !== undefined && ((min !== undefined && max !== undefined) || isAllNull || !BOUNDED.test(type));
 }
 
 function typesByPath(fields: MeasuredField[], parent = ''): [string, string][] {
@@ -56,7 +51,7 @@ function typesByPath(fields: MeasuredField[], parent = ''): [string, string][] {
   });
 }
 
-function measuresOf(chunks: Chunk[], type: string): { key: string; value: string }[] {
+function measuresOf(chunks: Chunk[], type: string): Measures {
   const all = chunks.map(({ metadata }) => {
     const statistics = fieldsOf(metadata[COLUMN.statistics]);
     const nulls = statistics[STATISTICS.nullCount] ? numberOf(statistics[STATISTICS.nullCount]) : NaN;
@@ -72,10 +67,7 @@ function measuresOf(chunks: Chunk[], type: string): { key: string; value: string
     const isReversed = [INT32, INT64].includes(numberOf(chunks[0]?.metadata[COLUMN.type]));
     return numberBound(values, side, type, isReversed);
   });
-  return Object.entries({
-    ...(min !== undefined && max !== undefined && { min, max }),
-    ...(Number.isInteger(nulls) && { null_count: String(nulls) }),
-  }).map(([key, value]) => ({ key, value }));
+  return { min, max, nullCount: Number.isInteger(nulls) ? String(nulls) : undefined };
 }
 
 /** A long minimum is cut. A long maximum is cut after a character that can be raised by one, and is. */
@@ -90,8 +82,10 @@ function textBound(values: Buffer[], side: Side): string | undefined {
   return kept.slice(0, last).join('') + String.fromCharCode((kept[last] as string).charCodeAt(0) + 1);
 }
 
+/** JSON has no infinity. */
 function floatBound(values: Buffer[], side: Side): string | undefined {
   const bound = Math[side](...values.map((bytes) => (bytes.length === 4 ? bytes.readFloatLE() : bytes.readDoubleLE())));
+  if (Object.is(bound, -0)) return '-0.0';
   return Number.isFinite(bound) ? String(bound) : undefined;
 }
 

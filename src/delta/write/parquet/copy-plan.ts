@@ -72,7 +72,7 @@ export async function planCopies(
     .filter(({ columns }) => columns.length > 0);
 }
 
-/** Most writers leave NaN out of a chunk's bounds, which would then be wrong for the log. DuckDB gives such a chunk none. */
+/** Other writers than DuckDB give bounds to a chunk with NaN, which would be wrong for the log. */
 async function columnsHidingNaN(
   workspace: Workspace,
   rows: Relation,

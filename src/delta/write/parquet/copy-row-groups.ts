@@ -25,13 +25,12 @@ import type { Metadata } from '../../log/actions.js';
 import { columnsOf, type Schema } from '../../log/schema.js';
 import type { TableFiles } from '../../table-files.js';
 import { TracedRows } from '../../traced-rows.js';
-import { statisticsOfChunks } from './chunk-statistics.js';
 import { composeFile } from './compose.js';
 import { DECODED_BYTES_PER_FILE, planCopies, type PlannedFile } from './copy-plan.js';
 import { asNewFile, codecOf, type NewFile } from './data-files.js';
 import { readContents, type ChunkedColumn } from './footer.js';
-import { ParquetWriter, type Codec, type ParquetFile } from './parquet-writer.js';
-import { measuredFields, type MeasuredField } from './statistics.js';
+import { describeFile, ParquetWriter, rowCountOf, type ParquetFile, type WriterOptions } from './parquet-writer.js';
+import { measuredFields } from './statistics.js';
 
 /** A place as one number: the file's index times this, and the row's number. */
 const PLACES_PER_FILE = 2 ** 36;
@@ -65,17 +64,13 @@ export async function copyRowGroups(target: Target, rows: Relation): Promise<{ c
   const folder = workspace.scratchPath();
   const compose = (): Promise<Map<PlannedFile, ParquetFile>> => composer.composeAll(planned, folder);
   const composed = await (storage.flushDuring?.(folder, compose) ?? compose());
-  const copied = [...composed.values()].map((file) => asNewFile(file, layout));
+  const copied = [...composed.values()].map((file) => asNewFile(file, { ...layout, isCopied: true }));
   if (rowCountOf([...composed.keys()]) === stored.rowCount) return { copied };
   const isCopied = [...composed.keys()].map((file) => `(${isPlacedIn(file, places)})`);
   return {
     copied,
     rest: project(filtered(rows.placed, `NOT (${['false', ...isCopied].join(' OR ')})`), namesOf(rows.columns)),
   };
-}
-
-function rowCountOf(files: PlannedFile[]): number {
-  return files.flatMap(({ rowCounts }) => rowCounts).reduce((sum, count) => sum + count, 0);
 }
 
 function isPlacedIn(planned: PlannedFile, places: Column[]): string {
@@ -116,9 +111,9 @@ class Composer {
     private readonly others: Column[],
     /** Of the table's columns, in order. */
     private readonly names: string[],
-    private readonly layout: { isChangeData: boolean; codec: Codec; measured: MeasuredField[] },
+    private readonly layout: Required<Omit<WriterOptions, 'fieldIds'>>,
   ) {
-    this.writer = new ParquetWriter(workspace, others.length, { ...layout, fieldIds: undefined });
+    this.writer = new ParquetWriter(workspace, others.length, layout);
   }
 
   /** Leaves out a file of which some rows have not arrived. A row group keeps one thread busy, so each thread takes files. */
@@ -171,13 +166,8 @@ class Composer {
   private async compose(file: PlannedFile, encoded: ChunkedColumn[], path: string): Promise<ParquetFile> {
     const byName = new Map([...file.columns, ...encoded].map((column) => [column.name, column]));
     const columns = this.names.map((name) => byName.get(name) as ChunkedColumn);
-    const size = await composeFile(path, { ...file, columns });
-    return {
-      filename: path,
-      count: String(rowCountOf([file])),
-      file_size_bytes: String(size),
-      column_statistics: statisticsOfChunks(columns, this.layout.measured),
-      rowGroups: { count: file.rowCounts.length, mostRows: Math.max(...file.rowCounts) },
-    };
+    const contents = { ...file, columns };
+    await composeFile(path, contents);
+    return describeFile(path, contents, this.layout.measured);
   }
 }

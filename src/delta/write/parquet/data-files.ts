@@ -12,8 +12,15 @@ import { inBatches, totalSizeOf, uriOf, type TableFiles } from '../../table-file
 import { composeFile } from './compose.js';
 import { constantColumn } from './constant-column.js';
 import { readContents } from './footer.js';
-import { ParquetWriter, ROWS_PER_FILE, rowsPerFile, type Codec, type ParquetFile } from './parquet-writer.js';
-import { statisticsText, type MeasuredField } from './statistics.js';
+import {
+  ParquetWriter,
+  rowCountOf,
+  ROWS_PER_FILE,
+  rowsPerFile,
+  type Codec,
+  type ParquetFile,
+  type WriterOptions,
+} from './parquet-writer.js';
 
 /** The tag of a file that has several row groups or a copied one, and so is not worth joining with others. */
 export const ROW_GROUPS_TAG = 'contextualizer.rowGroups';
@@ -49,15 +56,11 @@ export function areWorthThreads(files: FileAction[]): boolean {
 }
 
 /** All its names are physical. */
-export interface FileLayout {
+export interface FileLayout extends WriterOptions {
   partitionColumns: string[];
   /** Rows that are near in these columns share a file. */
   clusterBy: string[];
-  isChangeData: boolean;
   codec: Codec;
-  measured: MeasuredField[];
-  /** For DuckDB's option FIELD_IDS, if the table maps its columns. */
-  fieldIds: string | undefined;
   /** Lets each thread write files of its own, which is quicker. */
   isLarge: boolean;
 }
@@ -83,9 +86,10 @@ export async function writeDataFiles(files: TableFiles, rows: Relation, layout: 
 
 export function asNewFile(
   file: ParquetFile,
-  { isChangeData, codec, measured }: Pick<FileLayout, 'isChangeData' | 'codec' | 'measured'>,
+  { isChangeData, codec, isCopied }: Pick<FileLayout, 'isChangeData' | 'codec'> & { isCopied?: boolean },
   partitionValues: Record<string, string | null> = {},
 ): NewFile {
+  const rowGroups = file.rowCounts.length;
   const folders = Object.entries(partitionValues).map(([name, value]) => folderName(name, value));
   const path = [...(isChangeData ? [CHANGE_FOLDER] : []), ...folders, `part-${randomUUID()}.${codec}.parquet`].join(
     '/',
@@ -93,11 +97,11 @@ export function asNewFile(
   const action = {
     path: uriOf(path),
     partitionValues,
-    size: Number(file.file_size_bytes),
-    ...(!isChangeData && { modificationTime: Date.now(), stats: statisticsText(file, measured) }),
-    ...(!isChangeData && file.rowGroups && { tags: { [ROW_GROUPS_TAG]: String(file.rowGroups.count) } }),
+    size: file.size,
+    ...(!isChangeData && { modificationTime: Date.now(), stats: file.stats }),
+    ...(!isChangeData && (isCopied || rowGroups > 1) && { tags: { [ROW_GROUPS_TAG]: String(rowGroups) } }),
   };
-  return { path, file: file.filename, action };
+  return { path, file: file.path, action };
 }
 
 /** The change file that reports each row of a new data file as a change of one type. */
@@ -154,7 +158,7 @@ async function writeClustered(
   const written = `FROM ${readFiles(unsorted)}`;
   const perFile = rowsPerFile(unsorted);
   // Each thread writes its own files, so a few rows can end up in several. Those are joined.
-  const bytes = unsorted.reduce((sum, file) => sum + Number(file.file_size_bytes), 0);
+  const bytes = unsorted.reduce((sum, file) => sum + file.size, 0);
   if (unsorted.length > 1 && count <= perFile && bytes <= SMALL_FILE_BYTES)
     return writer.writeFiles(written, workspace.scratchPath(), false);
   const key = leadingValues(project(rows, clusterBy).columns);
@@ -164,28 +168,23 @@ async function writeClustered(
   const runBytes = SHARDS_PER_RUN * workspace.engine.shardMemoryBytes;
   const files: ParquetFile[] = [];
   // Each run is shared out by itself, so that it fits in memory. A shard's files are one run.
-  for (const run of inBatches(unsorted, runBytes, (file) => Number(file.count) * rowBytes)) {
+  for (const run of inBatches(unsorted, runBytes, (file) => rowCountOf([file]) * rowBytes)) {
     const some = { sql: readFiles(run), columns: rows.columns };
     const ranges = await evenRanges(workspace, key, some, Math.ceil(rowCountOf(run) / perFile));
     files.push(...(await writer.writeGroups(some, ranges.number, workspace.scratchPath())));
-    await Promise.all(run.map(({ filename }) => rm(filename)));
+    await Promise.all(run.map(({ path }) => rm(path)));
   }
   return files;
 }
 
-function rowCountOf(files: ParquetFile[]): number {
-  return files.reduce((sum, file) => sum + Number(file.count), 0);
-}
-
 function readFiles(files: ParquetFile[]): string {
-  return readParquet(files.map((file) => file.filename));
+  return readParquet(files.map((file) => file.path));
 }
 
 /** Tells from a sample: in shuffled rows, most of the first 8,000 keys lie within the range of the first 500. */
 async function isShuffled(workspace: Workspace, files: ParquetFile[], { sql }: KeyValue): Promise<boolean> {
-  const largest = files.reduce((a, b) => (Number(a.count) >= Number(b.count) ? a : b));
-  const first = (count: number): string =>
-    `(SELECT ${sql} AS v FROM ${readParquet([largest.filename])} k LIMIT ${count})`;
+  const largest = files.reduce((a, b) => (rowCountOf([a]) >= rowCountOf([b]) ? a : b));
+  const first = (count: number): string => `(SELECT ${sql} AS v FROM ${readParquet([largest.path])} k LIMIT ${count})`;
   const { share } = await workspace.row<{ share: number }>(
     `SELECT avg((v > low AND v < high)::INTEGER) AS share FROM ${first(8000)}, (SELECT min(v) AS low, max(v) AS high FROM ${first(500)})`,
   );

@@ -1,10 +1,12 @@
 import type { DuckDBConnection } from '@duckdb/node-api';
+import { stat } from 'node:fs/promises';
 import { MANY_COLUMNS } from '../../../workspace/budget.js';
 import { unusedName, type Relation } from '../../../workspace/relation.js';
 import { COMPACT } from '../../../workspace/row-files.js';
-import { pathList, quoteText } from '../../../workspace/sql.js';
+import { quoteText } from '../../../workspace/sql.js';
 import type { Workspace } from '../../../workspace/workspace.js';
-import type { WrittenFile } from './statistics.js';
+import { readContents, type Contents } from './footer.js';
+import { statisticsText, type MeasuredField } from './statistics.js';
 
 /** Small enough that a change to a few keys rewrites little. */
 export const ROWS_PER_FILE = 200_000;
@@ -25,21 +27,35 @@ const DICTIONARY_ENTRIES = { data: 2 ** 14, changes: 2 ** 10 };
 
 export type Codec = 'snappy' | 'zstd';
 
-export interface ParquetFile extends WrittenFile {
-  /** Only for a file that has several. */
-  rowGroups?: { count: number; mostRows: number };
+/** A local file. */
+export interface ParquetFile extends Pick<Contents, 'rowCounts'> {
+  path: string;
+  size: number;
+  /** For its `add` action. */
+  stats: string;
 }
 
-interface Footer {
-  count: number;
-  mostRows: number;
-  /** The paths of the columns that have NaN in some row group, with a comma and a space between the names. */
-  withNaN: string[];
+export interface WriterOptions {
+  isChangeData: boolean;
+  codec?: Codec;
+  /** For DuckDB's option FIELD_IDS, if the table maps its columns. */
+  fieldIds?: string;
+  measured?: MeasuredField[];
+}
+
+export async function describeFile(path: string, contents: Contents, measured: MeasuredField[]): Promise<ParquetFile> {
+  const stats = statisticsText(contents.columns, rowCountOf([contents]), measured);
+  return { path, size: (await stat(path)).size, rowCounts: contents.rowCounts, stats };
+}
+
+export function rowCountOf(files: Pick<Contents, 'rowCounts'>[]): number {
+  return files.flatMap(({ rowCounts }) => rowCounts).reduce((sum, count) => sum + count, 0);
 }
 
 /** How many rows like those of these files fill one. */
 export function rowsPerFile(files: ParquetFile[]): number {
-  const mostRows = files.reduce((most, { rowGroups }) => Math.max(most, rowGroups?.mostRows ?? 0), 0);
+  const counts = files.flatMap(({ rowCounts }) => (rowCounts.length > 1 ? rowCounts : []));
+  const mostRows = counts.reduce((most, count) => Math.max(most, count), 0);
   return Math.min(ROWS_PER_FILE, ROW_GROUPS_PER_FILE * mostRows || Infinity);
 }
 
@@ -47,12 +63,14 @@ export function rowsPerFile(files: ParquetFile[]): number {
 export class ParquetWriter {
   private readonly options: string[];
   private readonly rowGroupLimits: string;
+  private readonly measured: MeasuredField[];
 
   constructor(
     private readonly workspace: Workspace,
     columnCount: number,
-    { isChangeData, fieldIds, codec }: { isChangeData: boolean; fieldIds: string | undefined; codec?: Codec },
+    { isChangeData, fieldIds, codec, measured = [] }: WriterOptions,
   ) {
+    this.measured = isChangeData ? [] : measured;
     const scaled = (size: number): number => Math.floor(size * Math.min(1, COLUMNS_AT_FULL_SIZE / columnCount));
     const entries = scaled(DICTIONARY_ENTRIES[isChangeData ? 'changes' : 'data']);
     this.rowGroupLimits = `ROW_GROUP_SIZE ${scaled(ROWS_PER_FILE / ROW_GROUPS_PER_FILE)}, ROW_GROUP_SIZE_BYTES ${ROW_GROUP_BYTES}`;
@@ -81,38 +99,14 @@ export class ParquetWriter {
     await connection.run(`COPY (${query}) TO ${quoteText(path)} (${options.join(', ')})`);
   }
 
-  private async copy(query: string, path: string, moreOptions: string[]): Promise<ParquetFile[]> {
+  private async copy(query: string, folder: string, moreOptions: string[]): Promise<ParquetFile[]> {
     const { workspace } = this;
-    const options = [...this.options, this.rowGroupLimits, 'RETURN_STATS', ...moreOptions];
-    const statement = `COPY (${query}) TO ${quoteText(path)} (${options.join(', ')})`;
+    const options = [...this.options, this.rowGroupLimits, 'RETURN_FILES', ...moreOptions];
+    const statement = `COPY (${query}) TO ${quoteText(folder)} (${options.join(', ')})`;
     // DuckDB limits row groups in bytes only while it need not keep the order of rows.
-    const written = await workspace.engine.inAnyOrder(() => workspace.rows<WrittenFile>(statement));
-    const footers = await this.footersOf(written.filter((file) => Number(file.count) > ROWS_PER_CHUNK));
-    return written.filter((file) => file.count !== '0').map((file) => withFooter(file, footers.get(file.filename)));
+    const { Files } = await workspace.engine.inAnyOrder(() => workspace.row<{ Files: string[] }>(statement));
+    const written = [];
+    for (const path of Files) written.push(await describeFile(path, await readContents(path), this.measured));
+    return written.filter((file) => rowCountOf([file]) > 0);
   }
-
-  /** Of the files that have several row groups. */
-  private async footersOf(files: WrittenFile[]): Promise<Map<string, Footer>> {
-    if (files.length === 0) return new Map();
-    const lacksBounds = `type IN ('FLOAT', 'DOUBLE') AND coalesce(stats_min_value, stats_max_value) IS NULL AND stats_null_count < num_values`;
-    const footers = await this.workspace.rows<Footer & { path: string }>(
-      `SELECT file_name AS path, max(row_group_id)::INTEGER + 1 AS count, max(row_group_num_rows)::INTEGER AS "mostRows",
-         coalesce(list(path_in_schema) FILTER (${lacksBounds}), []) AS "withNaN"
-       FROM parquet_metadata(${pathList(files.map((file) => file.filename))}) GROUP BY 1 HAVING max(row_group_id) > 0`,
-    );
-    return new Map(footers.map((footer) => [footer.path, footer]));
-  }
-}
-
-/** DuckDB reports NaN only in a file's last row group, and leaves any other that has one out of the file's bounds. */
-function withFooter(file: WrittenFile, footer: Footer | undefined): ParquetFile {
-  if (!footer) return file;
-  const { count, mostRows, withNaN } = footer;
-  const hasNaN = (key: string): boolean =>
-    withNaN.includes(key.slice(1, -1).replaceAll('"."', ', ').replaceAll('""', '"'));
-  const statistics = file.column_statistics.map(({ key, value }) => ({
-    key,
-    value: hasNaN(key) ? value.filter((measure) => measure.key === 'null_count') : value,
-  }));
-  return { ...file, column_statistics: statistics, rowGroups: { count, mostRows } };
 }

@@ -1,18 +1,8 @@
 import { quoteName } from '../../../workspace/sql.js';
 import type { Metadata } from '../../log/actions.js';
 import { physicalName, type Field, type Schema } from '../../log/schema.js';
-
-type Entries<Value> = { key: string; value: Value }[];
-
-/** A row of DuckDB's COPY … (RETURN_STATS). */
-export interface WrittenFile {
-  filename: string;
-  count: string;
-  file_size_bytes: string;
-  column_statistics: Entries<Entries<string>>;
-}
-
-type Measure = 'min' | 'max' | 'null_count';
+import { measuresByPath, type Measures } from './chunk-statistics.js';
+import type { ChunkedColumn } from './footer.js';
 
 /** A column that has statistics, or a struct with such fields. The name is physical. */
 export type MeasuredField = { name: string; type: string } | { name: string; fields: MeasuredField[] };
@@ -53,7 +43,7 @@ function pathsIn(list: string): string[][] {
 
 /** Delta keeps milliseconds, so a maximum is rounded up. */
 function timeBound(text: string, isMax: boolean, zone: string): string | undefined {
-  const [, seconds, fraction = ''] = /^(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d)(\.\d+)?(?:\+00)?$/.exec(text) ?? [];
+  const [, seconds, fraction = ''] = /^(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d)(\.\d+)?$/.exec(text) ?? [];
   if (!seconds) return undefined;
   const time = new Date(
     Date.parse(`${seconds.replace(' ', 'T')}${fraction.slice(0, 4)}Z`) + (isMax && fraction.length > 4 ? 1 : 0),
@@ -61,12 +51,11 @@ function timeBound(text: string, isMax: boolean, zone: string): string | undefin
   return time.getUTCFullYear() > 9999 ? undefined : `"${time.toISOString().replace('Z', zone)}"`;
 }
 
-/** JSON text, so that no digit is lost. JSON has no infinity. */
+/** JSON text, so that no digit is lost. */
 function bound(text: string, type: string, isMax: boolean): string | undefined {
-  if (/^(byte|short|integer|long|decimal)/.test(type)) return text.replace(/^(-?)\./, '$10.');
-  if (type === 'float' || type === 'double') return Number.isFinite(Number(text)) ? text : undefined;
-  if (type === 'boolean') return String(text === '1' || text === 'true');
-  if (type === 'string' || (type === 'date' && /^\d{4}-\d\d-\d\d$/.test(text))) return JSON.stringify(text);
+  if (/^(byte|short|integer|long|decimal|float|double)/.test(type)) return text.replace(/^(-?)\./, '$10.');
+  if (type === 'boolean') return String(text === '1');
+  if (type === 'string' || type === 'date') return JSON.stringify(text);
   return type.startsWith('timestamp') ? timeBound(text, isMax, type === 'timestamp' ? 'Z' : '') : undefined;
 }
 
@@ -78,26 +67,23 @@ export async function withWideBounds(stats: string): Promise<string> {
 }
 
 /** The `stats` of an `add` action. */
-export function statisticsText(file: WrittenFile, fields: MeasuredField[]): string {
-  const byPath = new Map(file.column_statistics.map(({ key, value }) => [key, value]));
-  const valueOf = (field: MeasuredField, measure: Measure, path: string): string | undefined => {
+export function statisticsText(columns: ChunkedColumn[], rowCount: number, fields: MeasuredField[]): string {
+  const byPath = measuresByPath(columns, fields);
+  const valueOf = (field: MeasuredField, measure: keyof Measures, path: string): string | undefined => {
     if ('fields' in field) {
       const inner = members(field.fields, measure, `${path}.`);
       return inner ? `{${inner}}` : undefined;
     }
-    const told = (name: string): string | undefined => byPath.get(path)?.find(({ key }) => key === name)?.value;
-    const text = told(measure);
-    if (text === undefined || measure === 'null_count') return text;
-    // NaN is greater than any number, and no bound says so.
-    return told('has_nan') === 'true' ? undefined : bound(text, field.type, measure === 'max');
+    const text = byPath.get(path)?.[measure];
+    return text === undefined || measure === 'nullCount' ? text : bound(text, field.type, measure === 'max');
   };
-  const members = (among: MeasuredField[], measure: Measure, parent = ''): string =>
+  const members = (among: MeasuredField[], measure: keyof Measures, parent = ''): string =>
     among
       .flatMap((field) => {
         const value = valueOf(field, measure, parent + quoteName(field.name));
         return value === undefined ? [] : `${JSON.stringify(field.name)}:${value}`;
       })
       .join(',');
-  const [min, max, nulls] = (['min', 'max', 'null_count'] as const).map((measure) => members(fields, measure));
-  return `{"numRecords":${file.count},"minValues":{${min}},"maxValues":{${max}},"nullCount":{${nulls}}}`;
+  const [min, max, nulls] = (['min', 'max', 'nullCount'] as const).map((measure) => members(fields, measure));
+  return `{"numRecords":${rowCount},"minValues":{${min}},"maxValues":{${max}},"nullCount":{${nulls}}}`;
 }
