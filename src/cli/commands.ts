@@ -21,7 +21,8 @@ const PAIR = {
   '--dry-run': 'Show the decisions and store none',
 };
 const PAIR_EXAMPLE = 'readings --input tag=PA2210.RUN --as tag=52-PA-2210';
-const WITHOUT_NAMES = 'Without a name, it takes every pipeline.';
+const PATTERNS = "A name can be a pattern, such as 'scada-*'.";
+const WITHOUT_NAMES = `${PATTERNS} Without a name, it takes every pipeline.`;
 
 const GET_STARTED: Record<string, Command> = {
   demo: {
@@ -93,8 +94,8 @@ const RUN_PIPELINES: Record<string, Command> = {
   },
   verify: {
     summary: 'Compare the targets with a full recomputation',
-    details: 'It writes nothing, and exits with 1 on a difference or a refused file.',
-    operands: '<NAME>',
+    details: `It writes nothing, and exits with 1 on a difference or a refused file. ${PATTERNS}`,
+    operands: '<NAME...>',
     examples: ['verify alarms'],
     run: pipelines('verify'),
   },

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Pipeline } from './pipeline.js';
-import type { ModeName } from './targets.js';
+import { retireColumnOf } from './retire.js';
+import type { TargetDefinition } from './targets.js';
 
 /** `orderBy` as stored hashes have it: one column is its name, and no list. */
 export function hashedOrder(orderBy: string[]): string[] | string | undefined {
@@ -8,7 +9,7 @@ export function hashedOrder(orderBy: string[]): string[] | string | undefined {
 }
 
 /** Of the fields that decide what a target holds. It is part of the stored format. */
-export function definitionHash(pipeline: Pipeline, mode: ModeName): string {
+export function definitionHash(pipeline: Pipeline, target: TargetDefinition): string {
   const { key, orderBy, onInvalid, where, derive, rename, drop } = pipeline;
   // Line ends differ between checkouts of one file.
   const lookups = pipeline.lookups.map(({ name, query, input, output, many, none, match, repair }) => [
@@ -16,10 +17,11 @@ export function definitionHash(pipeline: Pipeline, mode: ModeName): string {
   ]);
   // Left out when it is empty, so that a file without it keeps its hash.
   const prepare = Object.keys(pipeline.prepare).length > 0 ? [pipeline.prepare] : [];
+  const retire = retireColumnOf(pipeline, target);
   return createHash('sha256')
     .update(
       JSON.stringify([
-        mode,
+        target.mode,
         key,
         hashedOrder(orderBy),
         onInvalid,
@@ -30,6 +32,7 @@ export function definitionHash(pipeline: Pipeline, mode: ModeName): string {
         drop,
         ...prepare,
         ...(pipeline.edge?.keeps ?? []),
+        ...(retire ? [{ retire }] : []),
       ]),
     )
     .digest('hex');

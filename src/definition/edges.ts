@@ -103,6 +103,6 @@ export function edgePipeline(pipeline: Pipeline, edge: EdgeTargetDefinition, has
     lookups: [...pipeline.lookups, ...lookups],
     rename: Object.fromEntries(renames),
     drop: [],
-    edge: { needs: given, keeps: [FROM_ID, TO_ID, ...key, ...edge.columns] },
+    edge: { needs: given, keeps: [FROM_ID, TO_ID, ...key, ...edge.columns], where: pipeline.where },
   };
 }

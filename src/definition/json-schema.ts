@@ -5,6 +5,13 @@ import { pipelineFileSchema } from './pipeline.js';
 export function pipelineJsonSchema(): object {
   return {
     title: 'Contextualizer pipeline',
-    ...z.toJSONSchema(pipelineFileSchema, { io: 'input', target: 'draft-7' }),
+    ...z.toJSONSchema(pipelineFileSchema, {
+      io: 'input',
+      target: 'draft-7',
+      override({ jsonSchema }) {
+        // A text with a variable or a setting gets its form only when that is filled in.
+        if (jsonSchema.pattern) jsonSchema.pattern += String.raw`|\$\{`;
+      },
+    }),
   };
 }

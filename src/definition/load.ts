@@ -1,15 +1,15 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
-import { dirname, join, parse, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { ContextualizerError, messageOf, NotFoundError, UsageError } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { MAX_FILE_BYTES, readEntries, type Entry } from './entries/entries.js';
+import { fillQuery } from './entries/fill-text.js';
 import { withLine } from './messages/field-line.js';
 import { didYouMean } from './messages/guess.js';
+import { matchesName, mayOverlap } from './name-pattern.js';
 import type { Pipeline } from './pipeline.js';
 import { readTextFile } from './text-file.js';
 import { validatePipelineFile } from './validate.js';
-import { parseYaml } from './yaml-text.js';
-
-export const MAX_FILE_BYTES = 2 ** 20;
 
 export interface LoadProblem {
   name: string;
@@ -30,11 +30,7 @@ export function pipelineFiles(directory: string): string[] {
     .map((name) => join(directory, name));
 }
 
-export function readPipelineFile(file: string): unknown {
-  return parseYaml(readTextFile(file, MAX_FILE_BYTES));
-}
-
-/** Loads the named pipelines, or all. One bad file does not stop the others. */
+/** Loads the pipelines that fit one of the names or patterns, or all. One bad file or entry does not stop the others. */
 export async function loadPipelines(
   runtime: Runtime,
   names: string[] = [],
@@ -46,40 +42,57 @@ export async function loadPipelines(
       `There is no pipeline file in ${directory}. Add one with "contextualizer init", or set PIPELINES_DIR.`,
     );
 
-  const pipelines: Pipeline[] = [];
-  const problems: LoadProblem[] = [];
-  const seen: string[] = [];
-  const isWanted = (name: string): boolean => names.length === 0 || names.includes(name);
-  for (const file of files) {
-    let name = parse(file).name;
-    try {
-      const text = readTextFile(file, MAX_FILE_BYTES);
-      const content = parseYaml(text);
-      name = String((content as { name?: unknown } | null)?.name ?? name);
-      if (seen.includes(name))
-        throw new UsageError(withLine(text, `name: another file also defines ${name}. Rename one.`));
-      if (isWanted(name)) pipelines.push(await toPipeline(runtime, file, text, content));
-    } catch (error) {
-      const usageError = error instanceof UsageError || !(error instanceof ContextualizerError);
-      if (isWanted(name)) problems.push({ name, usageError, message: runtime.redact(`${file}: ${messageOf(error)}`) });
-    }
-    seen.push(name);
-  }
-  const unknown = names.find((name) => !seen.includes(name));
+  const entries = files.flatMap((file) => readEntries(file).map((entry) => ({ ...entry, file })));
+  const known = entries.map(({ name }) => name);
+  const fits = ({ name, mayBeNamed }: Entry, wanted: string): boolean =>
+    matchesName(wanted, name) ||
+    (mayBeNamed !== undefined && !known.includes(wanted) && mayOverlap(wanted, mayBeNamed));
+  const unknown = names.find((name) => !entries.some((entry) => fits(entry, name)));
   if (unknown !== undefined)
     throw new NotFoundError(
-      `There is no pipeline ${unknown} in ${directory}. It has ${seen.join(', ')}.${didYouMean(unknown, seen)}`,
+      `There is no pipeline ${unknown} in ${directory}. It has ${known.join(', ')}.${didYouMean(unknown, known)}`,
     );
+
+  const pipelines: Pipeline[] = [];
+  const problems: LoadProblem[] = [];
+  for (const [index, entry] of entries.entries()) {
+    const { name, file, text, problem } = entry;
+    if (names.length > 0 && !names.some((each) => fits(entry, each))) continue;
+    try {
+      if (problem) throw new UsageError(problem);
+      if (known.indexOf(name) < index)
+        throw new UsageError(withLine(text, `name: another file also defines ${name}. Rename one.`));
+      pipelines.push(await toPipeline(runtime, file, entry));
+    } catch (error) {
+      const usageError = error instanceof UsageError || !(error instanceof ContextualizerError);
+      problems.push({ name, usageError, message: runtime.redact(`${file}: ${messageOf(error)}`) });
+    }
+  }
   return { pipelines, problems };
 }
 
+/** For what works on one pipeline. A pattern must fit only one. */
+export async function loadOne(
+  runtime: Runtime,
+  name: string,
+): Promise<{ pipeline: Pipeline } | { problem: LoadProblem }> {
+  const { pipelines, problems } = await loadPipelines(runtime, [name]);
+  const found = [...new Set([...pipelines, ...problems].map((each) => each.name))];
+  if (name.includes('*') && found.length > 1)
+    throw new UsageError(
+      `${name} fits ${found.length} pipelines, and this takes exactly one. Name one of ${found.join(', ')}.`,
+    );
+  return problems[0] ? { problem: problems[0] } : { pipeline: pipelines[0] as Pipeline };
+}
+
 export async function loadPipeline(runtime: Runtime, name: string): Promise<Pipeline> {
-  const {
-    pipelines: [pipeline],
-    problems: [problem],
-  } = await loadPipelines(runtime, [name]);
-  if (problem) throw new (problem.usageError ? UsageError : ContextualizerError)(problem.message);
-  return pipeline as Pipeline;
+  const found = await loadOne(runtime, name);
+  if ('pipeline' in found) return found.pipeline;
+  throw errorOf(found.problem);
+}
+
+export function errorOf({ usageError, message }: LoadProblem): ContextualizerError {
+  return new (usageError ? UsageError : ContextualizerError)(message);
 }
 
 /** Adds the field and its line to a mistake that `read` finds. */
@@ -91,11 +104,14 @@ async function inField<T>(text: string, field: string, read: () => T | Promise<T
   }
 }
 
-async function toPipeline(runtime: Runtime, file: string, text: string, content: unknown): Promise<Pipeline> {
+async function toPipeline(runtime: Runtime, file: string, { text, content, variables }: Entry): Promise<Pipeline> {
   const expand: Expand = (value, path) => inField(text, path.join('.'), () => runtime.expand(value));
   const definition = validatePipelineFile(await expandAll(expand, content, []), text);
   const readQuery = (field: string, path: string): Promise<string> =>
-    inField(text, `${field}.queryFile`, () => readTextFile(resolve(dirname(file), path), MAX_FILE_BYTES));
+    inField(text, `${field}.queryFile`, () => {
+      const query = readTextFile(resolve(dirname(file), path), MAX_FILE_BYTES);
+      return variables ? fillQuery(query, variables) : query;
+    });
   const { source } = definition;
   if ('queryFile' in source && source.queryFile) source.query = await readQuery('source', source.queryFile);
   const lookups = [];

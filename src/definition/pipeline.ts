@@ -68,6 +68,12 @@ export const pipelineFileSchema = z.strictObject({
     .describe('By default, a step is stopped if absent rows would cost over half of the rows or context'),
   targets: z.array(targetSchema).min(1),
   connections: z.record(name, z.union([text, connectionParts])).default({}),
+  // The loader takes it out. It stands here for editors, and for the list of the fields that are allowed.
+  forEach: z
+    .array(z.record(z.string(), z.union([z.string(), z.number(), z.boolean()])))
+    .min(1)
+    .optional()
+    .describe('One pipeline for each entry, such as { plant: leeds }. Any text of the file can use ${plant}'),
   $schema: text.optional(),
   report: z
     .strictObject({ time: text, groupBy: columnList.min(1) })
@@ -79,10 +85,10 @@ export type PipelineFile = z.output<typeof pipelineFileSchema>;
 export type LookupDefinition = Omit<z.output<typeof lookup>, 'query' | 'queryFile'> & { query: string };
 
 /** A loaded pipeline file: settings and secrets are expanded, but for those of connections, and query files read. */
-export interface Pipeline extends Omit<PipelineFile, 'lookups'> {
+export interface Pipeline extends Omit<PipelineFile, 'lookups' | 'forEach'> {
   lookups: LookupDefinition[];
-  /** Set for the rows of an edge target: the source's columns that its ends need, and the only columns of its result. */
-  edge?: { needs: string[]; keeps: string[] };
+  /** Set for the rows of an edge target: the source's columns that its ends need, the only columns of its result, and the file's own `where`. */
+  edge?: { needs: string[]; keeps: string[]; where?: string };
   /** The absolute path of the file; relative paths start at its folder. */
   file: string;
 }

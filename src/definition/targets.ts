@@ -75,7 +75,11 @@ const graphTable = {
     .default('merge'),
   connection: connectionName,
 };
-const nodeTarget = z.strictObject({ type: z.literal('node'), ...graphTable });
+const nodeTarget = z.strictObject({
+  type: z.literal('node'),
+  ...graphTable,
+  retire: text.optional().describe('Keep a node whose key the source has lost, and set this column to the time'),
+});
 const edgeEnd = z.strictObject({
   table: tableName.describe('A node table'),
   input: filledColumnMap.describe('Row column: node column'),

@@ -1,4 +1,4 @@
-import { isScalar, LineCounter, parseDocument, visit, type Document, type ErrorCode, type Node } from 'yaml';
+import { isNode, isScalar, LineCounter, parseDocument, visit, type Document, type ErrorCode, type Node } from 'yaml';
 import { UsageError } from '../errors.js';
 
 const REMEDY = "Put the value in single quotes, as in pattern: '*.csv'.";
@@ -73,8 +73,18 @@ function findRepeatedKey(document: Document): number | undefined {
   return found;
 }
 
-/** No message quotes the text, which may hold a secret. @throws UsageError */
-export function parseYaml(text: string): unknown {
+/** So that 007 and 1.10 keep their digits. */
+function keepAsWritten(node: unknown): void {
+  if (!isNode(node)) return;
+  visit(node, {
+    Scalar(_, scalar) {
+      if (scalar.value !== null) scalar.value = scalar.source ?? scalar.value;
+    },
+  });
+}
+
+/** Every value under the field `asText` is text. No message quotes the file, which may hold a secret. @throws UsageError */
+export function parseYaml(text: string, asText?: string): unknown {
   const lineCounter = new LineCounter();
   const document = parseDocument(text, { ...YAML_OPTIONS, lineCounter });
   const space = findOddSpace(document, text);
@@ -92,6 +102,7 @@ export function parseYaml(text: string): unknown {
   if (error)
     throw new UsageError(`line ${lineCounter.linePos(error.pos[0]).line}: ${PROBLEMS[error.code] ?? OTHERWISE}`);
   const misread = findMisread(document, text);
+  if (asText) keepAsWritten(document.get(asText, true));
   if (!misread) return document.toJS();
   throw new UsageError(`line ${lineCounter.linePos(misread.node.range?.[0] ?? 0).line}: ${misread.problem}. ${REMEDY}`);
 }

@@ -1,8 +1,9 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import * as z from 'zod';
-import { pipelineFiles, readPipelineFile } from '../definition/load.js';
-import { messageOf, UsageError } from '../errors.js';
+import { readEntries } from '../definition/entries/entries.js';
+import { pipelineFiles } from '../definition/load.js';
+import { UsageError } from '../errors.js';
 
 /** Only what is named here is shipped, so that no local setting or database can slip into the app. */
 const FOLDERS = ['pipelines', 'sql', 'reports'];
@@ -34,14 +35,12 @@ export function projectFiles(project: string): string[] {
 
 /** A path with `${…}` in it is known only once the app runs. */
 function queryFilesOf(pipelineFile: string): string[] {
-  try {
-    const { source, lookups } = queriesSchema.parse(readPipelineFile(pipelineFile));
-    return [source, ...lookups].flatMap(({ queryFile }) => queryFile ?? []).filter((path) => !path.includes('${'));
-  } catch (error) {
-    // The YAML parser quotes the line, which may hold a secret.
-    const cause = error instanceof z.ZodError ? 'it holds no pipeline' : messageOf(error).split(':\n\n')[0];
-    throw new UsageError(`${pipelineFile}: ${cause}. Correct it, or move it out of that folder.`);
-  }
+  const paths = readEntries(pipelineFile).flatMap(({ content, problem = 'it holds no pipeline.' }) => {
+    const { data } = queriesSchema.safeParse(content);
+    if (!data) throw new UsageError(`${pipelineFile}: ${problem} Correct it, or move it out of that folder.`);
+    return [data.source, ...data.lookups].flatMap(({ queryFile }) => queryFile ?? []);
+  });
+  return [...new Set(paths)].filter((path) => !path.includes('${'));
 }
 
 function pathInProject(project: string, pipelineFile: string, queryFile: string): string {

@@ -1,13 +1,14 @@
 import { dirname } from 'node:path';
 import * as z from 'zod';
-import { pipelineFiles, pipelinesDirectory, readPipelineFile } from '../definition/load.js';
+import { readEntries } from '../definition/entries/entries.js';
+import { pipelineFiles, pipelinesDirectory } from '../definition/load.js';
 import { eventHubSchema, type EventHubDefinition } from '../definition/sources/files.js';
 import { messageOf, UsageError } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { parseBlobAddress } from '../storage/blob-address.js';
 
 /** A pipeline that takes a hub's messages. */
-export interface HubReader {
+interface HubReader {
   pipeline: string;
   /** Where its messages are stored. It may still hold `${…}`. */
   url: string;
@@ -30,8 +31,11 @@ const readerSchema = z.object({
 /** The hubs that pipeline files name, by the name of the function that listens to each. */
 export function findDataHubs(runtime: Runtime): Map<string, DataHub> {
   const hubs = new Map<string, DataHub>();
-  for (const file of pipelineFiles(pipelinesDirectory(runtime))) {
-    const found = readHubSource(runtime, file);
+  const entries = pipelineFiles(pipelinesDirectory(runtime)).flatMap((file) =>
+    readEntries(file).map(({ content }) => ({ file, content })),
+  );
+  for (const { file, content } of entries) {
+    const found = readHubSource(runtime, file, content);
     if (!found) continue;
     const { hub, reader } = found;
     // Two triggers in one consumer group would each get only some of the messages.
@@ -48,9 +52,13 @@ export function findDataHubs(runtime: Runtime): Map<string, DataHub> {
   return hubs;
 }
 
-function readHubSource(runtime: Runtime, file: string): { hub: EventHubDefinition; reader: HubReader } | undefined {
+function readHubSource(
+  runtime: Runtime,
+  file: string,
+  content: unknown,
+): { hub: EventHubDefinition; reader: HubReader } | undefined {
   try {
-    const { name, source } = readerSchema.parse(readPipelineFile(file));
+    const { name, source } = readerSchema.parse(content);
     if (source.eventHub === undefined) return undefined;
     const expanded: unknown = JSON.parse(JSON.stringify(source.eventHub), (_name, value: unknown) =>
       typeof value === 'string' ? withSettings(runtime, value) : value,

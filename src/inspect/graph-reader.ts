@@ -13,6 +13,7 @@ export interface GraphNode {
   table: string;
   name: string;
   properties: Record<string, Json>;
+  isRetired?: true;
 }
 
 export interface GraphEdge {
@@ -32,10 +33,14 @@ interface NodeTable extends GraphTable {
   naming: string[];
   /** The other columns in which a name is looked for. */
   searched: string[];
+  retire?: string;
 }
 
-/** The key that a pipeline gives a node table, if one writes it. */
-export type KeyOfTable = (table: string) => string[];
+/** The key and the `retire` column that a pipeline gives a node table, if one writes it. */
+export interface NodeWriting {
+  key: string[];
+  retire?: string;
+}
 
 const GRAPH_TABLES = `SELECT SCHEMA_NAME(schema_id) AS table_schema, name, is_node FROM sys.tables WHERE is_node = 1 OR is_edge = 1`;
 
@@ -50,12 +55,16 @@ export class GraphReader {
     private readonly database: Database,
   ) {}
 
-  static async open(workspace: Workspace, database: Database, keyOf: KeyOfTable): Promise<GraphReader> {
+  static async open(
+    workspace: Workspace,
+    database: Database,
+    writingOf: (table: string) => NodeWriting,
+  ): Promise<GraphReader> {
     const reader = new GraphReader(workspace, database);
     for (const row of await reader.rows(GRAPH_TABLES)) {
       const name = String(row.name);
       const sql = `${bracket(String(row.table_schema))}.${bracket(name)}`;
-      if (row.is_node) reader.nodeTables.push({ name, sql, ...(await reader.columnsOf(sql, keyOf(sql))) });
+      if (row.is_node) reader.nodeTables.push({ name, sql, ...(await reader.columnsOf(sql, writingOf(sql))) });
       else reader.edgeTables.push({ name, sql });
     }
     return reader;
@@ -71,8 +80,9 @@ export class GraphReader {
       columns.map((name) => `CONVERT(nvarchar(max), n.${bracket(name)}) = ${literal(text)}`).join(' OR ') || '1 = 0';
     const named = await this.nodes(({ naming }) => isIn(naming), limit);
     const found = named.length > 0 ? named : await this.nodes(({ searched }) => isIn(searched), limit);
-    // The database may ignore case, so the exact spelling is put first.
-    return found.toSorted((a, b) => Number(b.name === text) - Number(a.name === text)).slice(0, limit);
+    // The database may ignore case, so the exact spelling is put first. A retired node comes after its successor.
+    const rank = ({ name, isRetired }: GraphNode): number => (name === text ? 0 : 2) + (isRetired ? 1 : 0);
+    return found.toSorted((a, b) => rank(a) - rank(b)).slice(0, limit);
   }
 
   async withIds(ids: string[]): Promise<GraphNode[]> {
@@ -103,14 +113,15 @@ export class GraphReader {
       const rows = await this.rows(`SELECT TOP ${limit} ${list} FROM ${table.sql} AS n WHERE ${conditionFor(table)}`);
       for (const { [idName]: id, ...properties } of rows) {
         const name = table.naming.flatMap((column) => properties[column] ?? []).join(', ') || table.name;
-        nodes.push({ id: String(id), table: table.name, name, properties });
+        const isRetired = table.retire !== undefined && properties[table.retire] !== null;
+        nodes.push({ id: String(id), table: table.name, name, properties, ...(isRetired && { isRetired }) });
       }
     }
     return nodes;
   }
 
   /** A node goes by its pipeline's key. Without one, text says more than a number, and a primary key more than other text. */
-  private async columnsOf(sql: string, key: string[]): Promise<Pick<NodeTable, 'columns' | 'naming' | 'searched'>> {
+  private async columnsOf(sql: string, { key, retire = '' }: NodeWriting): Promise<Omit<NodeTable, keyof GraphTable>> {
     const table = this.database.table(sql);
     const columns = ((await table.describe()) ?? []).filter(
       (column) => column.name !== '$node_id' && isComparable(column) && column.type.typeId !== DuckDBTypeId.BLOB,
@@ -119,7 +130,12 @@ export class GraphReader {
     const primary = named(await table.primaryKey());
     const candidates = namesOf([...new Set([...primary.filter(isText), ...columns.filter(isText), ...primary])]);
     const naming = named(key).length > 0 ? namesOf(named(key)) : candidates.slice(0, 1);
-    return { columns: namesOf(columns), naming, searched: candidates.filter((name) => !naming.includes(name)) };
+    return {
+      columns: namesOf(columns),
+      naming,
+      searched: candidates.filter((name) => !naming.includes(name)),
+      retire: findColumn(columns, retire)?.name,
+    };
   }
 
   private async rows(query: string): Promise<Record<string, Json>[]> {

@@ -2,10 +2,11 @@
 import { tablePlace } from '../definition/fields.js';
 import { loadPipelines } from '../definition/load.js';
 import type { Pipeline } from '../definition/pipeline.js';
+import { retiringTables } from '../definition/retire.js';
 import { NotFoundError } from '../errors.js';
 import { withConnections } from '../runtime/connections.js';
 import type { NamedConnection, Runtime } from '../runtime/runtime.js';
-import { GraphReader, type GraphEdge, type GraphNode } from './graph-reader.js';
+import { GraphReader, type GraphEdge, type GraphNode, type NodeWriting } from './graph-reader.js';
 
 const STEPS = 2;
 /** A picture with more edges in one step is hard to read. */
@@ -32,7 +33,7 @@ export async function findNeighbourhood(
   const searched: string[] = [];
   for (const named of [undefined, ...graphConnections(pipelines)]) {
     const found = await withConnections(runtime, named ? [named] : [], async ({ workspace, connection }) => {
-      const graph = await GraphReader.open(workspace, connection(named?.name), (table) => keyOf(pipelines, table));
+      const graph = await GraphReader.open(workspace, connection(named?.name), (table) => writingOf(pipelines, table));
       searched.push(...graph.tableNames);
       const [centre, ...alternatives] = await ('id' in wanted
         ? graph.withIds([wanted.id])
@@ -86,10 +87,13 @@ function graphConnections(pipelines: Pipeline[]): NamedConnection[] {
   return [...new Map(all.map((each) => [JSON.stringify(each.definition), each])).values()];
 }
 
-function keyOf(pipelines: Pipeline[], table: string): string[] {
+function writingOf(pipelines: Pipeline[], table: string): NodeWriting {
   const isIt = (name: string): boolean => tablePlace(name).toLowerCase() === tablePlace(table).toLowerCase();
   const writer = pipelines.find(({ targets }) =>
     targets.some((target) => target.type === 'node' && isIt(target.table)),
   );
-  return writer?.key.map((name) => writer.rename[name] ?? name) ?? [];
+  return {
+    key: writer?.key.map((name) => writer.rename[name] ?? name) ?? [],
+    retire: retiringTables(pipelines).find((each) => isIt(each.table))?.column,
+  };
 }

@@ -1,6 +1,6 @@
 /** What the page shows of each pipeline. A part that cannot be read gives its error, and the rest still appears. */
 import { loadLineage } from '../definition/lineage/lineage.js';
-import { loadPipelines } from '../definition/load.js';
+import { loadOne } from '../definition/load.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { shownError } from '../plain-words.js';
 import type { RecordedRun } from '../pass/report.js';
@@ -38,9 +38,9 @@ export async function allOverviews(runtime: Runtime): Promise<PipelineOverview[]
 
 /** Without a period, it leaves out `health`. */
 export async function pipelineDetails(runtime: Runtime, name: string, period?: PeriodChoice): Promise<PipelineDetails> {
-  const { pipelines, problems } = await loadPipelines(runtime, [name]);
-  if (problems[0]) return { ...statusOfBadFile(problems[0]), ...NOTHING_READ, runs: [] };
-  const pipeline = pipelines[0] as Pipeline;
+  const found = await loadOne(runtime, name);
+  if ('problem' in found) return { ...statusOfBadFile(found.problem), ...NOTHING_READ, runs: [] };
+  const { pipeline } = found;
   const status = await pipelineStatus(runtime, pipeline);
   const details: PipelineDetails = {
     ...(await overviewOf(runtime, pipeline, status)),

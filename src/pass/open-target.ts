@@ -37,6 +37,8 @@ export interface StepContext extends Session, OpenTarget {
   commitsPerStep?: number;
   /** The answers by which a job repairs. */
   pinnedAnswers?: Relation;
+  /** The source's version that the step brings the target to. Unset for a repair, and until the step is planned. */
+  endVersion?: number;
   /** Rows that broke a constraint in an earlier try of this step. */
   refusals?: Refusal[];
   /** Adds a notice to the report. */
@@ -67,11 +69,11 @@ export async function openTarget(
   return {
     ...session,
     pipeline,
-    isEdited: position !== undefined && position.definitionHash !== definitionHash(pipeline, definition.mode),
+    isEdited: position !== undefined && position.definitionHash !== definitionHash(pipeline, definition),
     options,
     definition,
     target,
-    mode: modeOf(definition.mode),
+    mode: modeOf(pipeline, definition),
     state: ownership.state,
     position,
     table,

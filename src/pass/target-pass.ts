@@ -87,7 +87,7 @@ export class TargetPass {
     const { records, isRepaired } = this.carried;
     let context = await openTarget(session, this.definition, this.options, records);
     if (await locks.lockClaim(context.ownership)) context = await openTarget(session, this.definition, this.options);
-    const { runtime, pipeline, target, position } = context;
+    const { runtime, pipeline, definition, target, position } = context;
     this.position = position;
     this.toVersion = position?.version ?? null;
     const latest = await latestAfter(position);
@@ -120,6 +120,10 @@ export class TargetPass {
           records: recordsAfterStep(context),
           isRepaired: outcome.step.action !== 'load' && !this.options.publish,
         };
+        if (definition.type === 'node' && definition.retire && outcome.counts.deleted > 0)
+          notify(
+            `The nodes of ${target.name} that count as deleted are retired: they stay, with the time in ${definition.retire}.`,
+          );
         this.shown.push(...outcome.shown);
         return this.noteStored(outcome.step, outcome.counts, outcome.version, latest);
     }

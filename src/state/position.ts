@@ -43,6 +43,8 @@ export interface PositionDetails {
   /** The columns that we created, and so may widen. */
   ownedColumns: string[];
   keepsHistory?: boolean;
+  /** The column that marks retired nodes or edges. */
+  retireColumn?: string;
   /** The definitions of the summaries that are up to date, as JSON. */
   summaries?: string;
   /** A Delta target as the step left it, with the `lastUpdated` of its `txn` action. */

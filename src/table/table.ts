@@ -1,8 +1,8 @@
 import type { Column, Relation } from '../workspace/relation.js';
 import type { Conversion } from './conversion.js';
 
-/** Equality tests on columns, joined by AND. */
-export type Filter = Record<string, string | number>;
+/** Equality tests on columns, joined by AND. NULL equals NULL. */
+export type Filter = Record<string, string | number | null>;
 
 /** The characters beyond ASCII that an encoding holds, by the bytes that each takes. */
 export interface CodePage {

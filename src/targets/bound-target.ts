@@ -75,7 +75,7 @@ export class BoundTarget {
     const taken = modeColumns.find((column) => findField(result, column.name));
     if (taken)
       throw new UsageError(
-        `The mode of ${name} adds the column ${taken.name}, and the result has one already. Rename or drop it in the pipeline.`,
+        `The target ${name} adds the column ${taken.name} itself, and the result has one already. Rename or drop it in the pipeline.`,
       );
     const key = labelsOf(binding.key);
     this.wanted = [...result.map(({ label, type }) => ({ name: label, type })), ...modeColumns];
@@ -183,7 +183,11 @@ export class BoundTarget {
   storable(rows: Relation, carried: Column[] = []): Relation {
     const { existing = [], earlier } = this.binding;
     const retired = existing.filter(
-      ({ name, nullable }) => nullable && earlier?.writtenColumns.includes(name) && !this.writtenColumns.includes(name),
+      ({ name, nullable }) =>
+        nullable &&
+        earlier?.writtenColumns.includes(name) &&
+        !this.writtenColumns.includes(name) &&
+        !findColumn(this.modeColumns, name),
     );
     const values = [
       ...this.mappings.map(({ from, to }) => `${this.fitOf(from, to).value} AS ${quoteName(to.name)}`),

@@ -16,6 +16,8 @@ export interface RowWriter {
   replace(rows: Relation, keys: Relation, atMs: number): Promise<void>;
   /** As a `merge` for each commit in turn, where that differs from one of the last. */
   mergeCommits?(commits: CommitRows): Promise<Counts>;
+  /** Those of the `leaving` rows that a `merge` of `rows` would keep as retired. */
+  retired?(leaving: Relation, rows: Relation, atMs: number): Promise<{ before: Relation; after: Relation }>;
 }
 
 /** What several commits make of some keys. */

@@ -2,7 +2,7 @@
 import type { Json } from '@duckdb/node-api';
 import { diffByKey, withoutReinserted } from '../table/key-diff.js';
 import { encodeAll } from '../workspace/encode.js';
-import { namesOf, project, type Relation } from '../workspace/relation.js';
+import { namesOf, project, withoutKeys, type Relation } from '../workspace/relation.js';
 import { nameList } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { BoundTarget } from './bound-target.js';
@@ -14,7 +14,7 @@ type Row = Record<string, Json>;
 
 export interface ShownChange {
   target: string;
-  change: 'update' | 'delete' | 'insert';
+  change: 'update' | 'delete' | 'retire' | 'insert';
   /** Empty for a target that is not written by key. */
   key: Row;
   old: Row | null;
@@ -23,7 +23,12 @@ export interface ShownChange {
 
 /** Notes what a writer is about to change, until it has enough. */
 export class ShownChanges {
-  private readonly found: Record<ShownChange['change'], ShownChange[]> = { update: [], delete: [], insert: [] };
+  private readonly found: Record<ShownChange['change'], ShownChange[]> = {
+    update: [],
+    delete: [],
+    retire: [],
+    insert: [],
+  };
 
   constructor(
     private readonly workspace: Workspace,
@@ -54,17 +59,17 @@ export class ShownChanges {
         return writer.insert(rows, atMs);
       },
       merge: async (rows, keys, atMs) => {
-        await this.compare(rows, keys);
+        await this.compare(writer, rows, keys, atMs);
         return writer.merge(rows, keys, atMs);
       },
       replace: async (rows, keys, atMs) => {
-        await this.compare(rows, keys);
+        await this.compare(writer, rows, keys, atMs);
         return writer.replace(rows, keys, atMs);
       },
     };
   }
 
-  private async compare(rows: Relation, keys: Relation | 'all'): Promise<void> {
+  private async compare(writer: RowWriter, rows: Relation, keys: Relation | 'all', atMs: number): Promise<void> {
     const { workspace, target } = this;
     if (Object.values(this.found).flat().length >= this.limit) return;
     if (await target.table.isEmpty()) return this.note('insert', undefined, rows);
@@ -74,7 +79,16 @@ export class ShownChanges {
     const without = (some: Relation, others: Relation): Relation =>
       has.reinserts ? withoutReinserted(project(some, names), project(others, names)) : some;
     if (has.updates) await this.note('update', replaced, updates);
-    if (has.removals) await this.note('delete', without(removed, inserts), undefined);
+    if (has.removals) {
+      const leaving = without(removed, inserts);
+      const retired = await writer.retired?.(leaving, rows, atMs);
+      if (retired) await this.note('retire', retired.before, retired.after);
+      await this.note(
+        'delete',
+        retired ? withoutKeys(leaving, project(retired.before, target.key)) : leaving,
+        undefined,
+      );
+    }
     if (has.inserts) await this.note('insert', undefined, without(inserts, removed));
   }
 

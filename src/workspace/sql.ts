@@ -31,10 +31,12 @@ export function sameValues(names: readonly string[], left: string, right: string
 }
 
 /** Equality tests on the columns of the table `t`. */
-export function passes(where: Record<string, string | number> = {}): string {
+export function passes(where: Record<string, string | number | null> = {}): string {
   return [
     'true',
-    ...Object.entries(where).map(([name, value]) => `t.${quoteName(name)} = ${quoteText(String(value))}`),
+    ...Object.entries(where).map(
+      ([name, value]) => `t.${quoteName(name)} ${value === null ? 'IS NULL' : `= ${quoteText(String(value))}`}`,
+    ),
   ].join(' AND ');
 }
 

@@ -1,16 +1,17 @@
 import { loadLineage } from '../../definition/lineage/lineage.js';
-import { loadPipeline } from '../../definition/load.js';
+import { errorOf, loadPipeline, loadPipelines } from '../../definition/load.js';
 import { targetsNamed } from '../../definition/target-names.js';
+import { UsageError } from '../../errors.js';
 import { checkPipeline } from '../../pass/checks/check.js';
 import { failedToLoad } from '../../pass/load-pipelines.js';
 import { runPass } from '../../pass/pass.js';
 import { NO_ROWS } from '../../pass/report.js';
 import { runChain, type ChainReport } from '../../pass/run-chain.js';
-import { inPlainWords } from '../../plain-words.js';
+import { inPlainWords, shownError } from '../../plain-words.js';
 import { explainKey } from '../../inspect/explain.js';
 import { describeLineage } from '../../inspect/lineage.js';
 import { allStatuses } from '../../inspect/status.js';
-import { verifyPipeline } from '../../inspect/verify.js';
+import { verifyPipeline, type Verification } from '../../inspect/verify.js';
 import type { Step } from '../../pass/plan/steps.js';
 import { MAX_SHOWN_CHANGES } from '../../targets/shown-changes.js';
 import { numberFlag, type Call } from '../call.js';
@@ -131,15 +132,33 @@ export async function check({ runtime, output, operands }: Call): Promise<number
       : 0;
 }
 
-export async function verify({ runtime, output, operands: [name = ''] }: Call): Promise<number> {
-  const results = await verifyPipeline(runtime, await loadPipeline(runtime, name));
-  await output.records(results, ['target', 'status', 'version', 'rows', 'missing', 'extra', 'different']);
-  for (const { target, examples, notes, error } of results) {
-    for (const { difference, key } of examples) await output.say(`${target}: ${difference}: ${JSON.stringify(key)}`);
-    for (const note of notes) await output.say(`${target}: ${note}`);
-    if (error) runtime.log.info(`${target}: ${inPlainWords(error)}`);
+export async function verify({ runtime, output, operands }: Call): Promise<number> {
+  const { pipelines, problems } = await loadPipelines(runtime, operands);
+  const isSeveral = pipelines.length + problems.length > 1;
+  const results: Verification[] = [];
+  for (const pipeline of pipelines)
+    try {
+      results.push(...(await verifyPipeline(runtime, pipeline)));
+    } catch (error) {
+      if (!isSeveral) throw error;
+      problems.push({
+        name: pipeline.name,
+        message: shownError(runtime, error),
+        usageError: error instanceof UsageError,
+      });
+    }
+  if (!isSeveral && problems[0]) throw errorOf(problems[0]);
+  const columns = ['target', 'status', 'version', 'rows', 'missing', 'extra', 'different'];
+  await output.records(results, isSeveral ? ['pipeline', ...columns] : columns);
+  for (const { pipeline, target, examples, notes, error } of results) {
+    const place = isSeveral ? `${pipeline}: ${target}` : target;
+    for (const { difference, key } of examples) await output.say(`${place}: ${difference}: ${JSON.stringify(key)}`);
+    for (const note of notes) await output.say(`${place}: ${note}`);
+    if (error) runtime.log.info(`${place}: ${inPlainWords(error)}`);
   }
-  return results.some(({ status }) => status !== 'equal' && status !== 'skipped') ? 1 : 0;
+  for (const { name, message } of problems) runtime.log.info(`${name}: ${inPlainWords(message)}`);
+  if (problems.some(({ usageError }) => usageError)) return 2;
+  return problems.length > 0 || results.some(({ status }) => status !== 'equal' && status !== 'skipped') ? 1 : 0;
 }
 
 export async function explain({ runtime, output, flags, operands: [name = '', ...more] }: Call): Promise<number> {

@@ -17,7 +17,6 @@ export async function vacuum(call: Call): Promise<number> {
     dryRun: flags['dry-run'] === true,
   };
   const { pipelines, problems } = await loadPipelines(runtime, operands);
-  if (problems.length > 0) throw new UsageError(problems.map((problem) => problem.message).join('\n'));
   const results = [];
   for (const { name, file, targets } of pipelines) {
     for (const target of targets.filter((target) => target.type === 'delta')) {
@@ -36,5 +35,6 @@ export async function vacuum(call: Call): Promise<number> {
   }
   await output.records(results, ['pipeline', 'table', 'files', 'bytes']);
   if (options.dryRun) await output.say('Dry run: nothing was removed.');
+  if (problems.length > 0) throw new UsageError(problems.map((problem) => problem.message).join('\n'));
   return 0;
 }

@@ -126,8 +126,8 @@ export class Lineage {
     const needsNoOther = (pipeline: Pipeline): boolean =>
       this.linksInto(pipeline).every(({ writer, read }) => read.by === 'edge' || !waiting.includes(writer));
     while (waiting.length > 0) {
-      const ready = waiting.filter(isReady);
-      ordered.push(...waiting.splice(waiting.indexOf(ready.find(needsNoOther) ?? (ready[0] as Pipeline)), 1));
+      const next = waiting.find((each) => isReady(each) && needsNoOther(each)) ?? waiting.find(isReady);
+      ordered.push(...waiting.splice(waiting.indexOf(next as Pipeline), 1));
     }
     return ordered;
   }

@@ -27,9 +27,17 @@ function offsetOf(node: unknown, path: string): number | undefined {
   return candidates.length === 1 ? candidates[0] : undefined;
 }
 
+/** Each entry of a `forEach` may have the same mistake. */
+let lastParsed: { text: string; contents: unknown } | undefined;
+
 /** The first few problems, each after its line if the file has its field and several lines. */
 export function withLines(text: string, findings: Finding[]): string {
-  const contents = text.trim().includes('\n') ? parseDocument(text, YAML_OPTIONS).contents : undefined;
+  if (lastParsed?.text !== text)
+    lastParsed = {
+      text,
+      contents: text.trim().includes('\n') ? parseDocument(text, YAML_OPTIONS).contents : undefined,
+    };
+  const { contents } = lastParsed;
   return firstFew(findings, ({ problem, field }) => {
     const offset = offsetOf(contents, field);
     return offset === undefined ? problem : `line ${text.slice(0, offset).split('\n').length}: ${problem}`;

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readEntries } from '../../definition/entries/entries.js';
 import { pipelineFiles, pipelinesDirectory } from '../../definition/load.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { MissingSecretError } from '../../runtime/vault.js';
@@ -9,7 +9,9 @@ function secretsInUse(runtime: Runtime): string[] {
   const texts = [
     runtime.setting('SQL_CONNECTION_STRING') ?? '${secret:sql-connection-string}',
     runtime.setting('STORAGE_CONNECTION_STRING') ?? '',
-    ...pipelineFiles(pipelinesDirectory(runtime)).map((file) => readFileSync(file, 'utf8').replace(/(^|\s)#.*/g, '')),
+    ...pipelineFiles(pipelinesDirectory(runtime))
+      .flatMap(readEntries)
+      .map(({ content }) => JSON.stringify(content)),
   ];
   return [...new Set(texts.join('\n').match(/\$\{secret:[\w.-]+\}/g))];
 }

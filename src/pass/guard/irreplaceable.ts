@@ -181,7 +181,7 @@ async function refuseIfAny(
   );
   const rows = (count: number): string => `${count} ${count === 1 ? 'row' : 'rows'}`;
   const harms = [
-    gone > 0 ? `${mode.keepsHistory ? 'close' : 'erase'} ${rows(gone)}` : [],
+    gone > 0 ? `${mode.keepsHistory ? 'close' : mode.retireColumn ? 'retire' : 'erase'} ${rows(gone)}` : [],
     changed > 0 ? `overwrite ${stake.rows === 'appended' ? '' : 'the answers of '}${rows(changed)}` : [],
   ];
   const isKept = stake.answers === 'kept';

@@ -10,8 +10,8 @@ const WORK_AREA_FORMAT = 5;
 
 /** DuckDB's version counts, since its hash function may change. Changes are worked out for one state of the target. */
 export function jobId(context: StepContext, { tableId }: TableVersion, { changes }: Pick<Job, 'changes'>): string {
-  const { pipeline, mode, state, position, ownership } = context;
-  const work = [state.id, tableId, definitionHash(pipeline, mode.name), position?.publishedJob];
+  const { pipeline, definition, state, position, ownership } = context;
+  const work = [state.id, tableId, definitionHash(pipeline, definition), position?.publishedJob];
   const basis = changes ? [position?.version, ownership.watermark?.updatedMs] : [];
   return idOf(JSON.stringify([...work, ...basis, duckVersion(), WORK_AREA_FORMAT]));
 }

@@ -50,7 +50,7 @@ async function claimOf(context: TargetContext, definition: TargetDefinition, wat
     storedHash ===
     definitionHash(
       definition.type === 'edge' ? edgePipeline(pipeline, definition, { from: true, to: true }) : pipeline,
-      definition.mode,
+      definition,
     );
   const mode = (owner?.mode as ModeName | undefined) ?? (hasSameDefinition ? definition.mode : use.mode);
   return {

@@ -84,5 +84,5 @@ export function describeConflict(
 }
 
 export function describeActiveConflict(table: string, pipeline: string): string {
-  return `${table} is a target of the pipeline ${pipeline} too, and only pipelines that all append can share a table. Name another table, or take it out of one of the two files.`;
+  return `${table} is a target of the pipeline ${pipeline} too, and only pipelines that all append can share a table. Name another table, or take it out of one of the two. With forEach, put a variable in the table's name.`;
 }

@@ -29,6 +29,7 @@ export function whatIsAtStake(mode: ModeRules, found: Findings, step: Work): AtS
     const origin = stranger ? 'Another app or database has stored them.' : 'Another writer has stored them.';
     return { rows: 'foreign', answers: stranger ? 'all' : undefined, origin, wayOut };
   }
+  if (found.forsakesRetired) return { rows: 'own', answers, origin: 'They were kept by retire.', wayOut };
   if (position.partial)
     return { rows: 'own', answers, origin: 'They are older than the version at which the target began.', wayOut };
   if (mode.keepsHistory) return undefined;

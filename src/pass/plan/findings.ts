@@ -54,6 +54,8 @@ export interface Findings {
   stranger?: string;
   /** The table has been written by appending, whatever its mode is now. */
   holdsAppendedRows?: boolean;
+  /** The table may have retired rows, and the pipeline file no longer marks them in their column. */
+  forsakesRetired?: boolean;
   /** The table has answers that `repair: false` has kept. */
   keepsAnswers?: boolean;
   /** The step takes the table from another pipeline, app or database. */

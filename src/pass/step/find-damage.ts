@@ -15,7 +15,11 @@ export async function findDamage(
   if (!position || !table.existing) return seen;
   if (seen && (!seen.isUnproven || (await mustHaveRows(context, position)))) return seen;
   // A step would add a lost column again, and leave it empty. After an edit, it may be one that is no longer written.
-  const lost = isEdited ? undefined : position.writtenColumns.find((name) => !findColumn(table.existing ?? [], name));
+  const lost = isEdited
+    ? undefined
+    : [position.writtenColumns, position.retireColumn ?? []]
+        .flat()
+        .find((name) => !findColumn(table.existing ?? [], name));
   return lost === undefined ? undefined : { what: `has lost its column ${lost}` };
 }
 

@@ -39,6 +39,7 @@ export async function inspectTarget(context: StepContext, latest: TableVersion):
     stranger,
     takesTableOver: takesTableOver(context) || stranger !== undefined,
     holdsAppendedRows: onlyAppends(earlierMode) || ownership.rivals.some((claim) => claim.onlyAppends),
+    forsakesRetired: position?.retireColumn !== undefined && position.retireColumn !== mode.retireColumn,
     keepsAnswers:
       position?.keptColumns !== undefined || (mode.needsKey && pipeline.lookups.some(({ repair }) => !repair)),
     sharers: ownership.sharers.map((claim) => claim.pipeline),

@@ -20,6 +20,7 @@ import {
 import { quoteText } from '../../workspace/sql.js';
 import type { StepContext } from '../open-target.js';
 import { findRetypedColumns } from './retyped-columns.js';
+import { lostKeysOf } from './rows/lost-keys.js';
 import { findUntypedColumns } from './untyped-columns.js';
 
 const HIDDEN_ROW_COLUMNS: Column[] = [
@@ -58,7 +59,7 @@ export async function bindStages(context: StepContext, columns: Column[], fromSc
   const { fields } = transform.shape;
   const key = mode.needsKey ? transform.shape.key : [];
   const modeColumns = mode.addedColumns ?? [];
-  const replacesAllRows = fromScratch && mode.mirrorsSource && !mode.keepsHistory;
+  const replacesAllRows = fromScratch && mode.mirrorsSource && !mode.currentRows;
   // The graph, not the source, gives the types of a lookup's outputs.
   const fromSource = fields.filter(({ name }) => !findColumn(transform.lookups.outputs, name));
   const isRebuilt = replacesAllRows || (fromScratch && !mode.mirrorsSource && context.options.full === true);
@@ -77,7 +78,7 @@ export async function bindStages(context: StepContext, columns: Column[], fromSc
     emptyColumns: await findUntypedColumns(context, fields),
   });
   const written = [...bound.storable(emptyRelation(fields)).columns, ...modeColumns];
-  const writer = mode.writer(bound, workspace);
+  const writer = mode.writer(bound, workspace, lostKeysOf(context, transform.keyed, bound));
   const shown = context.options.show ? new ShownChanges(workspace, bound, context.options.show) : undefined;
   return {
     transform,

@@ -51,6 +51,7 @@ export async function takeStep(context: StepContext, latest: TableVersion, setba
   try {
     const range = await findRange(context, step, latest);
     version = range.end.version;
+    if (step.action !== 'refresh') context = { ...context, endVersion: version };
     if (meetsNewColumns(context, step, range.end))
       return { kind: 'setback', step, version, cause: 'new columns', message: REASONS.newColumns };
     const input = await (step.action === 'load'

@@ -12,7 +12,7 @@ import {
   type Column,
   type Relation,
 } from '../../workspace/relation.js';
-import { anyNull } from '../../workspace/sql.js';
+import { anyNull, quoteName } from '../../workspace/sql.js';
 import type { Counts, Selection, StoredColumn } from '../../table/table.js';
 import { GraphTable } from './graph-table.js';
 
@@ -55,14 +55,22 @@ export class EdgeTable extends GraphTable {
     if (keys !== 'all') return this.table.merge(key, rows, filtered(keys, `NOT ${anyNull(key)}`));
     const identity = [...key, FROM_ID, TO_ID];
     const wanted = await this.place.workspace.stored(rows);
-    await this.adopt(project(wanted, identity));
+    await this.adopt(wanted);
     const owned = await this.read({ columns: identity });
     return this.table.merge(identity, wanted, distinct(union(project(wanted, identity), owned)));
   }
 
-  /** Gives its key to an edge that is there already, so that a graph that was loaded by hand does not get it twice. */
-  private async adopt(wanted: Relation): Promise<void> {
+  async removeRetired(column: string): Promise<void> {
     const { workspace, key } = this.place;
+    const retired = filtered(await this.read({ columns: [...key, column] }), `${quoteName(column)} IS NOT NULL`);
+    const keys = await workspace.stored(distinct(project(retired, key)));
+    await this.table.merge(key, filtered(keys, 'false'), keys);
+  }
+
+  /** Gives its key to an edge that is there already, so that a graph that was loaded by hand does not get it twice. */
+  async adopt(rows: Relation): Promise<void> {
+    const { workspace, key } = this.place;
+    const wanted = project(rows, [...key, FROM_ID, TO_ID]);
     const all = await this.table.read({ columns: [EDGE_ID, ...namesOf(wanted.columns)] });
     const unowned = numbered(project(filtered(all, anyNull(key)), [FROM_ID, TO_ID, EDGE_ID]));
     const missing = numbered(

@@ -11,22 +11,23 @@ import type { EdgeTable } from './edge-table.js';
  */
 export class EdgeTargetTable extends SqlTargetTable {
   private nodeTableIds: (string | null)[] | undefined;
+  private hasLostNodes = false;
 
   constructor(
-    rows: EdgeTable,
+    private readonly edges: EdgeTable,
     existing: StoredColumn[] | undefined,
     position: Position | undefined,
     private readonly nodeTables: SqlTable[],
   ) {
-    super(rows, existing, position);
+    super(edges, existing, position);
   }
 
   override async inspect(): Promise<{ damage?: Damage }> {
     const seen = await super.inspect();
     const ids = await this.findNodeTableIds();
     const stored = this.position?.sql;
-    const hasLostNodes = this.existing && stored?.nodeTableIds?.some((id, end) => id !== null && id !== ids[end]);
-    return hasLostNodes && !seen.damage ? { damage: { what: 'leads to a node table that was made again' } } : seen;
+    this.hasLostNodes = !!this.existing && !!stored?.nodeTableIds?.some((id, end) => id !== null && id !== ids[end]);
+    return this.hasLostNodes && !seen.damage ? { damage: { what: 'leads to a node table that was made again' } } : seen;
   }
 
   override async detailsNow(): Promise<TableDetails> {
@@ -34,6 +35,9 @@ export class EdgeTargetTable extends SqlTargetTable {
   }
 
   override async commit(): Promise<TableDetails> {
+    const column = this.position?.retireColumn;
+    // No rebuild finds the ends of a retired edge again, and its ids now mean other nodes.
+    if (this.hasLostNodes && column) await this.edges.removeRetired(column);
     return this.withNodeTables(await super.commit());
   }
 

@@ -14,12 +14,14 @@ const NODE_HEIGHT = 44;
 
 const shortened = (text: string): string => (text.length > MAX_LETTERS ? `${text.slice(0, MAX_LETTERS - 1)}…` : text);
 const widthOf = (...texts: string[]): number => LETTER_WIDTH * Math.max(...texts.map((text) => shortened(text).length));
+const kindOf = ({ table, isRetired }: GraphNode): string => (isRetired ? `retired ${table}` : table);
 const linkToNode = ({ id }: GraphNode): string => linkTo('graph', { id });
 
 function laidOut({ nodes, edges }: Neighbourhood): Graph<GraphLabel, NodeLabel, EdgeLabel> {
   const graph = new Graph<GraphLabel, NodeLabel, EdgeLabel>({ multigraph: true });
   graph.setGraph({ rankdir: 'LR', nodesep: 10, ranksep: 44, marginx: 8, marginy: 8 });
-  for (const { id, name, table } of nodes) graph.setNode(id, { width: widthOf(name, table) + 24, height: NODE_HEIGHT });
+  for (const node of nodes)
+    graph.setNode(node.id, { width: widthOf(node.name, kindOf(node)) + 24, height: NODE_HEIGHT });
   for (const { from, to, table } of edges)
     graph.setEdge(from, to, { width: widthOf(table), height: 16, labelpos: 'c' }, table);
   layout(graph);
@@ -56,13 +58,13 @@ function Picture({ neighbourhood }: { neighbourhood: Neighbourhood }): VNode {
           const { x = 0, y = 0, width, height } = graph.node(node.id);
           return (
             <a href={linkToNode(node)} class={node.id === centre.id ? 'node centre' : 'node'}>
-              <title>{`${node.name} (${node.table})`}</title>
+              <title>{`${node.name} (${kindOf(node)})`}</title>
               <rect x={x - width / 2} y={y - height / 2} width={width} height={height} rx="8" />
               <text x={x} y={y - 7}>
                 {shortened(node.name)}
               </text>
               <text x={x} y={y + 11} class="table">
-                {shortened(node.table)}
+                {shortened(kindOf(node))}
               </text>
             </a>
           );
@@ -95,7 +97,7 @@ function Surroundings({ neighbourhood }: { neighbourhood: Neighbourhood }): VNod
           It also fits:
           {alternatives.map((node) => (
             <a href={linkToNode(node)}>
-              {node.name} ({node.table})
+              {node.name} ({kindOf(node)})
             </a>
           ))}
         </p>

@@ -137,6 +137,7 @@ export function passes(columns: ServerColumn[], where: Filter = {}): string {
   const tests = Object.entries(where).map(([name, value]) => {
     const column = queryColumn(columns, name);
     const stored = `t.${columnSql(column)}`;
+    if (value === null) return `${stored} IS NULL`;
     if (typeof value === 'number') return `${stored} = ${value}`;
     const isBinary = !column.collation || /_BIN2$/i.test(column.collation);
     const exactly = isCollated(column) && !isBinary ? ` AND ${exactText(stored)} = ${literal(value)}` : '';

@@ -2,13 +2,14 @@ import { keyId } from '../../../state/values-text.js';
 import { rowsWithoutKey, type InvalidRows } from '../../../transform/invalid-rows.js';
 import { ADDS_ROW } from '../../../transform/key-events.js';
 import { netChanges, type KeyChanges, type NetRequest, type StaleRows } from '../../../transform/net.js';
-import { byKeys, emptyRelation, filtered, type Relation } from '../../../workspace/relation.js';
+import { byKeys, distinct, emptyRelation, filtered, union, type Relation } from '../../../workspace/relation.js';
 import type { Counts } from '../../../table/table.js';
 import type { StepContext } from '../../open-target.js';
 import { addCounts, NO_ROWS } from '../../report.js';
 import { admit, notePassedOver, type Stages } from '../stages.js';
 import type { ChangeTimes, Shard, ShardWriter } from './change.js';
 import { batchOf, mayBeBatched } from '../commit-batch.js';
+import { findReturnedKeys } from './lost-keys.js';
 import { findContenders, findSourceRows } from './source-rows.js';
 
 export interface KeyedRequest {
@@ -29,7 +30,11 @@ export async function keyedShard(context: StepContext, stages: Stages, request: 
   );
   await noteOtherSpellings(context, stages, net, version);
   await notePassedOver(context, stages, filtered(changes, ADDS_ROW), net.after.rows);
-  return { ...(await shardOfNet(context, stages, net)), keyless };
+  const shard = { ...(await shardOfNet(context, stages, net)), keyless };
+  const returned = await findReturnedKeys(context, keyed, stages.bound, filtered(changes, ADDS_ROW));
+  if (!returned?.rowCount || !shard.keys || !shard.touched) return shard;
+  const touched = { ...shard.touched, hasSourceChanges: true };
+  return { ...shard, keys: distinct(union(shard.keys, returned)), touched };
 }
 
 /** As `keyedShard`, where each commit of the feed is to be kept. Undefined if they must be applied one by one. */

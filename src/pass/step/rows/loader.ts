@@ -90,7 +90,9 @@ class Rebuild implements ShardWriter {
     const { isOneShard, atMs, limits } = this.load;
     const counts = { ...NO_ROWS };
     if (isOneShard || this.unmetRows === 0) return counts;
-    const storedKeys = await bound.readCurrent(bound.key);
+    // A key with retired edges may be back without any.
+    const where = writer.retired ? undefined : bound.currentRows;
+    const storedKeys = await bound.table.read({ columns: bound.key, where });
     const loaded = conform(loadedKeys, storedKeys.columns);
     const count = Math.ceil((this.loadedCount * KEY_BYTES) / (SHARDS_PER_SEARCH * limits.maxDecodedBytes));
     await eachRange(workspace, loaded, count, async (within) => {
