@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { backlog, oneCore } from './scenarios/blob.js';
 import { csv } from './scenarios/csv.js';
+import { dated } from './scenarios/dated.js';
 import { files } from './scenarios/files.js';
 import { goldShapes } from './scenarios/gold-shapes.js';
 import { growth } from './scenarios/growth.js';
@@ -34,6 +35,7 @@ const SCENARIOS = {
   warm,
   scaleOut,
   repair,
+  dated,
   csv,
   files,
   backlog,

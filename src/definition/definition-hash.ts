@@ -12,8 +12,9 @@ export function hashedOrder(orderBy: string[]): string[] | string | undefined {
 export function definitionHash(pipeline: Pipeline, target: TargetDefinition): string {
   const { key, orderBy, onInvalid, where, derive, rename, drop } = pipeline;
   // Line ends differ between checkouts of one file.
-  const lookups = pipeline.lookups.map(({ name, query, input, output, many, none, match, repair }) => [
+  const lookups = pipeline.lookups.map(({ name, query, input, output, many, none, match, repair, during }) => [
     [name, query.replaceAll('\r\n', '\n').trim(), input, output, many, none, match, repair],
+    ...(during ? [[during.time, during.from, during.until]] : []),
   ]);
   // Left out when it is empty, so that a file without it keeps its hash.
   const prepare = Object.keys(pipeline.prepare).length > 0 ? [pipeline.prepare] : [];

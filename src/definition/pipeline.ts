@@ -30,6 +30,14 @@ const lookup = z.strictObject({
   connection: connectionName,
   input: filledColumnMap.describe('Row column: query column'),
   output: filledColumnMap.describe('New column: query column'),
+  during: z
+    .strictObject({
+      time: text.describe("The row's date or time"),
+      from: text.describe('The query column with the first moment of an answer'),
+      until: text.optional().describe('The one with its end. Otherwise it lasts until the next begins'),
+    })
+    .optional()
+    .describe('Gives each row the answer that held at its own time'),
   many: z.enum(['rows', 'array', 'error']).default('rows').describe('For several answers'),
   none: z.enum(['keep', 'drop', 'error']).default('keep').describe('For no answer'),
   match: matchRule,
@@ -83,6 +91,16 @@ export const pipelineFileSchema = z.strictObject({
 
 export type PipelineFile = z.output<typeof pipelineFileSchema>;
 export type LookupDefinition = Omit<z.output<typeof lookup>, 'query' | 'queryFile'> & { query: string };
+
+/** The query's columns that make up an answer: the outputs, then the ends of a dated link. It is part of the stored format. */
+export function answerColumnsOf({ output, during }: LookupDefinition): string[] {
+  return [...Object.values(output), ...[during?.from, during?.until].filter((name) => name !== undefined)];
+}
+
+/** The row's columns on which its answer depends. */
+export function rowColumnsOf({ input, during }: LookupDefinition): string[] {
+  return [...Object.keys(input), ...(during ? [during.time] : [])];
+}
 
 /** A loaded pipeline file: settings and secrets are expanded, but for those of connections, and query files read. */
 export interface Pipeline extends Omit<PipelineFile, 'lookups' | 'forEach'> {

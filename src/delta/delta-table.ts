@@ -11,13 +11,14 @@ import { CHANGE_FEED, isOn, mayShredVariants } from './log/features.js';
 import { commitTimeMs, Log, LOG, versionName } from './log/log.js';
 import { inParts } from './read/parts.js';
 import { readPlaced } from './read/placed-rows.js';
-import { filesHolding, rangeOf } from './read/pruning.js';
+import { filesHolding, filesInPeriod, rangeOf } from './read/pruning.js';
 import type {
   ChangeBatch,
   ChangeRange,
   DeltaReader,
   KnownVersion,
   PartLimits,
+  Period,
   SnapshotPart,
   TableVersion,
 } from './reader.js';
@@ -85,8 +86,14 @@ export class DeltaTable implements DeltaReader {
     return scanLiveRows(this.files, schema, files);
   }
 
-  async snapshotParts(version: number, limits: PartLimits | number, holding?: Relation): Promise<SnapshotPart[]> {
-    const { schema, files } = await this.filesAt(version, holding);
+  async snapshotParts(
+    version: number,
+    limits: PartLimits | number,
+    holding?: Relation,
+    period?: Period,
+  ): Promise<SnapshotPart[]> {
+    const { schema, files: held } = await this.filesAt(version, holding);
+    const files = period ? filesInPeriod(schema, held, period) : held;
     // Every process must split the files alike, whichever checkpoint it read. Sorting by time also keeps near keys together.
     files.sort((a, b) => (a.modificationTime ?? 0) - (b.modificationTime ?? 0) || (a.path < b.path ? -1 : 1));
     const parts = await inParts(

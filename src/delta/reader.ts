@@ -71,6 +71,13 @@ export interface SnapshotPart extends Part {
   readPlaced?(): Promise<PlacedRows>;
 }
 
+/** The rows whose date or time in a column lies between two moments. */
+export interface Period {
+  column: string;
+  fromMs: number;
+  untilMs: number;
+}
+
 export interface DeltaReader {
   /** Takes one storage request if `known` is still the latest. A recreated table shows its new id. */
   latest(known?: KnownVersion): Promise<TableVersion>;
@@ -84,8 +91,13 @@ export interface DeltaReader {
   wasReplaced(earlier: Pick<TableVersion, 'version' | 'tableId'>, latest: TableVersion): Promise<boolean>;
   /** The rows at a version. With `holding`, files whose statistics rule out all of its rows are left out. */
   snapshot(version: number, holding?: Relation): Promise<Relation>;
-  /** The same rows, in at least one part. Every call splits them the same way. A number is `maxFileBytes`. */
-  snapshotParts(version: number, limits: PartLimits | number, holding?: Relation): Promise<SnapshotPart[]>;
+  /** The same rows, in at least one part. Every call splits them the same way. A number is `maxFileBytes`. Files outside `period` may be left out. */
+  snapshotParts(
+    version: number,
+    limits: PartLimits | number,
+    holding?: Relation,
+    period?: Period,
+  ): Promise<SnapshotPart[]>;
   /** Undefined once the commit's log file has been cleaned up. */
   commitTimeMs(version: number): Promise<number | undefined>;
   changes(range: ChangeRange): Promise<ChangeBatch>;

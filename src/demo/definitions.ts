@@ -42,6 +42,28 @@ targets:
 `;
 }
 
+const MOUNTS = `# Where the portable sensor has been, and since when.
+name: mounts
+source: { type: files, url: ../files/mounts, settleSeconds: 0 }
+key: [sensor, since]
+targets:
+  - { type: sql, table: dbo.mounts }
+`;
+
+const VIBRATION = `# Each reading belongs to the machine that had the sensor at that time.
+name: vibration
+source: { type: files, url: ../files/vibration, settleSeconds: 0 }
+key: [sensor, measured_at]
+lookups:
+  - name: asset
+    query: SELECT sensor, Asset_ID, since FROM dbo.mounts
+    input: { sensor: sensor }
+    output: { context_asset: Asset_ID }
+    during: { time: measured_at, from: since }
+targets:
+  - { type: sql, table: dbo.vibration }
+`;
+
 const HEALTH = `name: health
 assets:
   query: |
@@ -80,5 +102,7 @@ export const DEFINITIONS = {
     input: 'equipment',
     table: 'dbo.maintenance',
   }),
+  'pipelines/mounts.yaml': MOUNTS,
+  'pipelines/vibration.yaml': VIBRATION,
   'reports/health.yaml': HEALTH,
 };

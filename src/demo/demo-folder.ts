@@ -7,12 +7,13 @@ import { withDatabase } from '../runtime/with-database.js';
 import { quoteText } from '../workspace/sql.js';
 import { DEFINITIONS } from './definitions.js';
 import { commitRows, newTable } from './delta-commits.js';
-import { alarms, names, qualityReadings, register, workOrders, type Alarm } from './plant.js';
+import { alarms, mount, names, qualityReadings, register, vibrationReadings, workOrders, type Alarm } from './plant.js';
 
 const MARKER = '.contextualizer-demo';
 const SETTINGS_FILE = 'local.settings.json';
 const DATABASE = 'demo.duckdb';
 const ALARM_TABLE = 'silver/tbl_alarm_master';
+const MOVE_FILE = 'files/mounts/moved.csv';
 const ALARM_COLUMNS = { alarm_id: 'integer', tag: 'string', alarm_type: 'string', valid_from: 'timestamp' };
 
 /** The demo's own, so that it never reaches the user's database. */
@@ -22,6 +23,10 @@ export function settingsOf(folder: string): Record<string, string> {
     REPORTS_DIR: join(folder, 'reports'),
     EMBEDDED_DB_PATH: join(folder, DATABASE),
   };
+}
+
+function csv(rows: string[][]): string {
+  return rows.map((row) => `${row.join(',')}\n`).join('');
 }
 
 function alarmsQuery(rows: Alarm[]): string {
@@ -44,10 +49,9 @@ export async function prepareFolder(runtime: Runtime, folder: string, nowMs: num
   const entries = await readdir(folder);
   if (entries.length > 0 && !entries.includes(MARKER))
     throw new UsageError(`${folder} holds other files. Name a new or empty folder.`);
-  for (const old of [ALARM_TABLE, DATABASE, `${DATABASE}.wal`, `${DATABASE}.files`])
+  for (const old of [ALARM_TABLE, MOVE_FILE, DATABASE, `${DATABASE}.wal`, `${DATABASE}.files`])
     await rm(join(folder, old), { recursive: true, force: true });
 
-  const csv = (rows: string[][]): string => rows.map((row) => `${row.join(',')}\n`).join('');
   const settings = JSON.stringify({ IsEncrypted: false, Values: { EMBEDDED_DB_PATH: DATABASE } }, null, 2);
   const files = {
     [MARKER]: '',
@@ -56,6 +60,8 @@ export async function prepareFolder(runtime: Runtime, folder: string, nowMs: num
     'files/register/register.csv': csv(register()),
     'files/names/names.csv': csv(names()),
     'files/quality/quality.csv': csv(qualityReadings(nowMs)),
+    'files/mounts/first.csv': csv(mount(nowMs, 'first')),
+    'files/vibration/vibration.csv': csv(vibrationReadings(nowMs)),
   };
   for (const [path, text] of Object.entries(files)) {
     await mkdir(dirname(join(folder, path)), { recursive: true });
@@ -64,6 +70,10 @@ export async function prepareFolder(runtime: Runtime, folder: string, nowMs: num
   const earlier = alarmsQuery(alarms(nowMs).filter(({ isToday }) => !isToday));
   await commitRows(join(folder, ALARM_TABLE), 0, earlier, newTable("The demo's alarms", ALARM_COLUMNS));
   await withDatabase(runtime, (database) => database.runScript(workOrdersScript(nowMs)));
+}
+
+export function recordMove(folder: string, nowMs: number): Promise<void> {
+  return writeFile(join(folder, MOVE_FILE), csv(mount(nowMs, 'moved')));
 }
 
 export function commitTodaysAlarms(folder: string, nowMs: number): Promise<void> {

@@ -3,7 +3,7 @@ import { ContextualizerError } from '../errors.js';
 import { createRuntime } from '../runtime/create-runtime.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { DATABASE_SETTINGS } from '../runtime/settings.js';
-import { commitTodaysAlarms, prepareFolder, settingsOf } from './demo-folder.js';
+import { commitTodaysAlarms, prepareFolder, recordMove, settingsOf } from './demo-folder.js';
 
 /** What the demo needs of the command line, whose commands it runs as a user would. */
 interface Call {
@@ -58,12 +58,17 @@ export async function demo({
   await step(
     'run',
     'The asset register and the names that each system uses become a graph. Three systems are then linked to it: ' +
-      'alarms in Delta, work orders in SQL, and quality readings in CSV.',
+      'alarms in Delta, work orders in SQL, and quality readings in CSV. So are the readings of a portable sensor.',
   );
   await step('unmatched alarms', 'Some alarms have no asset, mostly because an upgrade changed their tags.');
   await step('accept alarms --min-score 0.9', 'The suggestions that leave no doubt are accepted.');
   await commitTodaysAlarms(folder, nowMs);
   await step('run alarms', "Today's alarms arrive. The pass reads that commit, and repairs the older rows.");
+  await recordMove(folder, nowMs);
+  await step(
+    'run mounts vibration',
+    'The sensor went from the mixer to the feed pump four days ago. Only the readings since then change their asset.',
+  );
   await step(
     `report health --where city=Leeds --until ${new Date(nowMs).toISOString().slice(0, 10)}`,
     'The weekly report shows a feed pump in trouble: more alarms and repairs, and less efficiency (OEE).',

@@ -88,6 +88,25 @@ export function qualityReadings(nowMs: number): string[][] {
   return [['machine', 'measured_at', 'oee'], ...rows];
 }
 
+/** A portable sensor, which went from the mixer to the failing pump some days ago. */
+const SENSOR = { name: 'VS-17', from: MACHINES[1] as Machine, to: MACHINES[0] as Machine, movedDaysAgo: 4 };
+
+/** The line that says where the sensor was put: at first, or when it moved. */
+export function mount(nowMs: number, when: 'first' | 'moved'): string[][] {
+  const [machine, daysAgo] = when === 'first' ? [SENSOR.from, DAYS] : [SENSOR.to, SENSOR.movedDaysAgo];
+  return [
+    ['sensor', 'Asset_ID', 'since'],
+    [SENSOR.name, assetId(machine), timeOf(nowMs, daysAgo, 0)],
+  ];
+}
+
+export function vibrationReadings(nowMs: number): string[][] {
+  const rows = MACHINE_DAYS.filter(({ machine, daysAgo }) => machine === (daysAgo > SENSOR.movedDaysAgo ? SENSOR.from : SENSOR.to)).map(
+    ({ machine, daysAgo }) => [SENSOR.name, timeOf(nowMs, daysAgo, 0), (2 + wear(machine, daysAgo) + draw(9, 'shake', daysAgo) / 10).toFixed(1)],
+  );
+  return [['sensor', 'measured_at', 'mm_per_s'], ...rows];
+}
+
 export function workOrders(nowMs: number): { equipment: string; job: string; time: string; hours: number }[] {
   return MACHINE_DAYS.filter(
     ({ machine, daysAgo }) => draw(9, 'order', machine.number, daysAgo) < 1 + wear(machine, daysAgo),

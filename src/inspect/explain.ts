@@ -13,6 +13,7 @@ import { encodeAll } from '../workspace/encode.js';
 import { byKeys, findColumn, namesOf, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
 import { decisionsInUse, type DecisionInUse } from '../review/decisions-in-use.js';
+import { timingsOf, type Timing } from './timings.js';
 
 type Row = Record<string, Json>;
 
@@ -23,6 +24,8 @@ export interface LookupExplanation {
   answers: Row[];
   answersNow: Row[];
   changed: boolean;
+  /** For dated links: the row's time, and the links that gave `answers` and `answersNow`. */
+  during?: Timing;
   /** Set if the input has no answer of its own, and `answersNow` are those of the value that it was accepted as. */
   decision?: DecisionInUse;
 }
@@ -143,6 +146,7 @@ async function explainLookups(
     };
     const then = await answersOf(lookup.joinStored(joined));
     const now = await answersOf((await lookup.apply(joined)).rows);
+    const timings = await timingsOf(context.workspace, lookup, joined);
     const decisions = await decisionsInUse(context, definition, lookup.inputs, joined);
     for (const input of new Set(then.map((pair) => JSON.stringify(pair.input)))) {
       const [answers = [], answersNow = []] = [then, now].map((pairs) =>
@@ -154,6 +158,7 @@ async function explainLookups(
         answers,
         answersNow,
         changed: JSON.stringify(answers) !== JSON.stringify(answersNow),
+        ...(timings.has(input) && { during: timings.get(input) }),
         ...(answersNow.length > 0 && decisions.has(input) && { decision: decisions.get(input) }),
       });
     }

@@ -7,6 +7,7 @@ import { findOut } from '../pass/step/find-out.js';
 import { openTarget } from '../pass/open-target.js';
 import { plan } from '../pass/plan/plan.js';
 import type { Session } from '../pass/session.js';
+import { countStaleRows } from '../pass/step/rows/stale-rows.js';
 import { bindStages } from '../pass/step/stages.js';
 import { counted, type Reason } from './reasons.js';
 
@@ -42,8 +43,10 @@ async function workOfTarget(session: Session, definition: TargetDefinition, late
 
   const bound = stages ?? (mode.mirrorsSource ? await bindStages(context, latest.columns, false) : undefined);
   const lookups = bound?.transform.lookups;
-  if (!lookups?.needsRepair) return position.version < latest.version ? [] : [other];
-  const rows = lookups.staleRowCount;
+  if (!bound || !lookups?.needsRepair) return position.version < latest.version ? [] : [other];
+  const rows = await countStaleRows(context, bound.transform, position.version);
+  // A link that is dated ahead, say, changes no row.
+  if (rows === 0 && lookups.repairsByTime) return [];
   const count = `${lookups.changed.length > 1 ? 'up to ' : ''}${counted(rows, 'row waits', 'rows wait')}`;
   return [{ kind: 'repair', rows, message: `${target.name} is behind the graph: ${count} for repair.` }];
 }

@@ -14,7 +14,7 @@ export type Input = Record<string, string | null>;
 /** A lookup with the input values that the last pass left in use. */
 export interface LookupValues {
   definition: LookupDefinition;
-  /** SQL for their `input`, `answer` and `row_count`. */
+  /** SQL for their `input`, `answer`, `row_count` and the number of those rows that are `unanswered`. */
   values: string;
 }
 
@@ -39,10 +39,10 @@ async function valuesIn(
 ): Promise<LookupValues[]> {
   const ownership = await ownershipOf(session, target);
   await inheritDecisions(session, target, ownership);
-  const stored = await ownership.state.answers.read({ target_id: ownership.state.id });
+  const stored = await ownership.state.storedAnswers.ofEveryLookup();
   return lookups.map((definition) => ({
     definition,
-    values: `(SELECT input, answer, row_count FROM ${stored.sql} WHERE lookup = ${quoteText(definition.name)} AND row_count > 0 AND ${condition})`,
+    values: `(SELECT input, answer, row_count, unanswered FROM ${stored.sql} WHERE lookup = ${quoteText(definition.name)} AND row_count > 0 AND ${condition})`,
   }));
 }
 

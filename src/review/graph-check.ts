@@ -40,7 +40,7 @@ function problemWith(
   if (decision !== 'accept') return undefined;
   if (answersTo(input) > 0)
     return `${describeValue(lookup, input)} has an answer of its own, which no decision overrides. Correct the graph instead.`;
-  return answers > 1 && lookup.many === 'error'
+  return answers > 1 && lookup.many === 'error' && !lookup.during
     ? `${describeValue(lookup, standsFor)} has ${answers} answers, and the lookup ${lookup.name} allows one. Correct the graph.`
     : undefined;
 }

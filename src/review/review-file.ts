@@ -50,10 +50,10 @@ export function decisionsCsv(
   });
 }
 
-/** Each value with its best suggestion, and no decision yet. A value with a NULL cannot be decided. */
+/** Each value with its best suggestion, and no decision yet. A value with a NULL, or in a gap of its links, cannot be decided. */
 export function unmatchedCsv(lookups: LookupDefinition[], values: UnmatchedValue[]): string {
   const lines = values
-    .filter(({ input }) => !Object.values(input).includes(null))
+    .filter(({ input, gap }) => !gap && !Object.values(input).includes(null))
     .map(({ suggestions: [best], ...value }) => ({ ...value, decision: null, as: best?.input ?? {}, best }));
   return write(lookups, lines, {
     rows: (each) => each.rows,

@@ -122,7 +122,7 @@ async function buildIndex(workspace: Workspace, names: Relation, values: string,
 /** A `Candidate` for each name that leads to an answer which the lookup can use. */
 async function readCandidates(
   { workspace, connection }: Session,
-  { query, input, output, many, connection: connectionName }: LookupDefinition,
+  { query, input, output, many, during, connection: connectionName }: LookupDefinition,
 ): Promise<Relation> {
   const wanted = [...Object.values(input), ...Object.values(output)].map((name) => ({ name }));
   const rows = await connection(connectionName).readQuery(
@@ -136,7 +136,7 @@ async function readCandidates(
     `SELECT name, CAST(to_json(every[:${MAX_ANSWERS_SHOWN}]) AS VARCHAR) AS answers, len(every)::INTEGER AS "answerCount",
        md5(CAST(to_json(every) AS VARCHAR)) AS "answerId"
      FROM (SELECT name, list_sort(list(answer)) AS every FROM (${pairs}) GROUP BY name HAVING max(list_count(answer)) > 0)
-     WHERE ${many === 'error' ? 'len(every) = 1' : 'true'}`,
+     WHERE ${many === 'error' && !during ? 'len(every) = 1' : 'true'}`,
   );
 }
 

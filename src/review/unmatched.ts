@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import type { Pipeline } from '../definition/pipeline.js';
 import { withSession, type Session } from '../pass/session.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { NO_ANSWER } from '../transform/lookups/graph-answers.js';
+import { NO_ANSWER } from '../state/stored-answers.js';
 import { quoteText } from '../workspace/sql.js';
 import { answeredValues } from './count-answers.js';
 import { byColumn, lookupsNamed, readLookupValues, type Input, type LookupValues } from '../pass/lookup-values.js';
@@ -16,6 +16,8 @@ export interface UnmatchedValue {
   input: Input;
   rows: number;
   suggestions: Suggestion[];
+  /** The value has dated links, but none covers these rows. No decision helps them, so there are no suggestions. */
+  gap?: true;
   /** What it has been accepted as. Either no pass has run since, or the graph has lost that name. */
   accepted?: Input;
 }
@@ -66,7 +68,7 @@ export async function summarizeMatches(session: Session, limit?: number): Promis
   for (const { definition, values } of all) {
     const counts = await session.workspace.row<{ rows: number; matchedRows: number }>(
       `SELECT coalesce(sum(row_count), 0)::DOUBLE AS "rows",
-         coalesce(sum(row_count) FILTER (answer <> ${NO_ANSWER}), 0)::DOUBLE AS "matchedRows" FROM ${values}`,
+         coalesce(sum(row_count - unanswered), 0)::DOUBLE AS "matchedRows" FROM ${values}`,
     );
     lookups.push({ lookup: definition.name, ...counts });
   }
@@ -86,22 +88,30 @@ export async function findUnmatched(
   const counts = await workspace.row<{ total: number; rows: number }>(
     `SELECT count(*)::DOUBLE AS total, coalesce(sum(row_count), 0)::DOUBLE AS "rows" FROM ${missed}`,
   );
-  const page = await workspace.rows<{ lookup_at: number; input: string; row_count: string; stands_for: string | null }>(
+  const page = await workspace.rows<{
+    lookup_at: number;
+    input: string;
+    row_count: string;
+    stands_for: string | null;
+    is_gap: boolean;
+  }>(
     `FROM ${missed} ORDER BY row_count DESC, lookup_at, input LIMIT ${BigInt(limit ?? counts.total)} OFFSET ${BigInt(offset)}`,
   );
 
   const decisions = page.length > 0 ? await session.decisions.list() : [];
   const suggesters: Suggester[] = [];
   const values: UnmatchedValue[] = [];
-  for (const { lookup_at: at, input, row_count, stands_for } of page) {
+  for (const { lookup_at: at, input, row_count, stands_for, is_gap } of page) {
     const lookup = lookups[at] as LookupValues;
     const { name, input: columns } = lookup.definition;
     const parts = JSON.parse(input) as (string | null)[];
-    const suggestions = parts.every((part) => part !== null)
-      ? (suggesters[at] ??= await Suggester.open(session, lookup, decisions)).suggest(parts)
-      : [];
+    const suggestions =
+      !is_gap && parts.every((part) => part !== null)
+        ? (suggesters[at] ??= await Suggester.open(session, lookup, decisions)).suggest(parts)
+        : [];
     const accepted = stands_for !== null && { accepted: byColumn(columns, JSON.parse(stands_for) as string[]) };
-    values.push({ lookup: name, input: byColumn(columns, parts), rows: Number(row_count), suggestions, ...accepted });
+    const value = { lookup: name, input: byColumn(columns, parts), rows: Number(row_count), suggestions };
+    values.push({ ...value, ...(is_gap && { gap: true }), ...accepted });
     if (values.length % VALUES_PER_TURN > 0) continue;
     runtime.log.progress(`Suggestions for ${values.length} of ${page.length} values`);
     await setImmediate();
@@ -120,9 +130,10 @@ async function missedValues(
   const queries = [];
   for (const [at, { definition, values }] of lookups.entries()) {
     const accepted = await session.decisions.accepted(definition.name);
-    const missed = `(SELECT ${at} AS lookup_at, input, row_count, stands_for
+    const missed = `(SELECT ${at} AS lookup_at, input, unanswered AS row_count, answer <> ${NO_ANSWER} AS is_gap,
+        CASE WHEN NOT is_gap THEN stands_for END AS stands_for
       FROM ${values} LEFT JOIN ${accepted?.sql ?? `(SELECT '' AS input, '' AS stands_for)`} USING (input)
-      WHERE answer = ${NO_ANSWER} AND ${isWanted})`;
+      WHERE unanswered > 0 AND ${isWanted})`;
     const standIns = `SELECT stands_for FROM ${missed} WHERE stands_for IS NOT NULL`;
     const settled = open && accepted && (await answeredValues(session, definition, standIns));
     queries.push(settled ? `FROM ${missed} ANTI JOIN ${settled} ON value = stands_for` : `FROM ${missed}`);

@@ -5,6 +5,7 @@ import type {
   KnownVersion,
   Part,
   PartLimits,
+  Period,
   SnapshotPart,
   TableVersion,
 } from '../delta/reader.js';
@@ -52,9 +53,19 @@ class PreparedTable implements DeltaReader {
     return prepared(preparation, await this.table.snapshot(version, unchangedPart(preparation, holding)));
   }
 
-  async snapshotParts(version: number, limits: PartLimits | number, holding?: Relation): Promise<SnapshotPart[]> {
+  async snapshotParts(
+    version: number,
+    limits: PartLimits | number,
+    holding?: Relation,
+    period?: Period,
+  ): Promise<SnapshotPart[]> {
     const preparation = await this.preparationAt(version);
-    const parts = await this.table.snapshotParts(version, limits, unchangedPart(preparation, holding));
+    const parts = await this.table.snapshotParts(
+      version,
+      limits,
+      unchangedPart(preparation, holding),
+      period && preparation.isUnchanged(period.column) ? period : undefined,
+    );
     return parts.map((part) => ({
       ...preparedPart(preparation, part),
       readPlaced: undefined,

@@ -1,5 +1,5 @@
 /** A lookup with `many: rows` writes a source row once for each answer. This finds the columns that tell such copies. */
-import type { LookupDefinition, Pipeline } from '../definition/pipeline.js';
+import { rowColumnsOf, type LookupDefinition, type Pipeline } from '../definition/pipeline.js';
 import { findColumn, namesOf, type Column } from '../workspace/relation.js';
 import type { Copies } from '../table/table.js';
 import { TIME_COLUMNS } from './history/history-writer.js';
@@ -57,7 +57,7 @@ export function findCopies(
 
   // Source rows may be alike here. Those with the same inputs have the same answers, so one answer shows their number.
   const inputs = pipeline.lookups
-    .flatMap(({ input }) => Object.keys(input))
+    .flatMap(rowColumnsOf)
     .filter((name) => !outputsOf(pipeline.lookups).some((output) => isSame(output, name)));
   const lost = lostAmong([...inputs, ...outputs]);
   if (!hasKey && lost.length > 0) return { lost };

@@ -17,8 +17,12 @@ it('tells its story, with figures that follow from its data', async () => {
     { pipeline: 'names', inserted: 27 },
     { pipeline: 'alarms', inserted: earlier.length, unmatched: count(earlier, /SCADA|_|^FL|CP/) },
     { pipeline: 'maintenance', unmatched: 0 },
+    { pipeline: 'mounts', inserted: 1 },
     { pipeline: 'quality', unmatched: 0 },
+    { pipeline: 'vibration', inserted: 28, unmatched: 0 },
     { pipeline: 'alarms', inserted: all.length - earlier.length, repaired: count(earlier, /SCADA|_/) },
+    { pipeline: 'mounts', inserted: 1 },
+    { pipeline: 'vibration', repaired: 5 },
   ]);
 
   const pump = lines.find((line) => line.asset === 'AE0520');

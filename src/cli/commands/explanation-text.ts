@@ -1,4 +1,5 @@
 import type { Explanation, LookupExplanation } from '../../inspect/explain.js';
+import { timingText } from '../../inspect/timing-text.js';
 import { printable } from '../output.js';
 
 function inline(row: object): string {
@@ -14,10 +15,12 @@ function block(row: object): string {
   return cells.map(([name, value]) => `  ${name.padEnd(width)}  ${value}`).join('\n');
 }
 
-function lookupText({ lookup, input, answers, answersNow, changed, decision }: LookupExplanation): string {
+function lookupText({ lookup, input, answers, answersNow, changed, during, decision }: LookupExplanation): string {
   const answered = (rows: object[]): string => rows.map(inline).join('; ') || 'nothing';
   const lines = [`Lookup ${lookup} asked the graph about ${inline(input)}.`, `It answered ${answered(answers)}.`];
+  if (during) lines.push(timingText(during.time, during.stored));
   if (changed) lines.push(`It now answers ${answered(answersNow)}.`);
+  if (changed && during) lines.push(timingText(during.time, during.now));
   if (decision)
     lines.push(
       `That rests on a decision: the value was accepted as ${inline(decision.as)} at ${decision.decidedAt} (${decision.method}).`,

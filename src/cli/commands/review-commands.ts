@@ -35,12 +35,14 @@ export async function unmatched(call: Call): Promise<number> {
   const { values, total } = await pageOfUnmatched(runtime, pipeline, { ...filter, open: isCsv });
   if (isCsv) return output.text(unmatchedCsv(allLookups(pipeline), values)).then(() => 0);
   if (output.isJson) return output.records(values).then(() => 0);
-  const readable = values.map(({ suggestions, input, accepted, ...value }) => ({
+  const readable = values.map(({ suggestions, input, accepted, gap, ...value }) => ({
     ...value,
     input: shown(input),
-    suggestions: accepted
-      ? `accepted as ${shown(accepted)}`
-      : suggestions.map((one) => `${shown(one.input)} (${one.score})`).join('; '),
+    suggestions: gap
+      ? 'a gap: the name is known, but no link covers the time of these rows'
+      : accepted
+        ? `accepted as ${shown(accepted)}`
+        : suggestions.map((one) => `${shown(one.input)} (${one.score})`).join('; '),
     answer: !accepted && suggestions[0] ? describeAnswers(suggestions[0]) : '',
   }));
   await output.records(readable, ['lookup', 'input', 'rows', 'suggestions', 'answer']);

@@ -2,6 +2,7 @@ import { findColumn, type Relation } from '../../workspace/relation.js';
 import { quoteName, quoteText } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { entryOf, type FileAction } from '../log/actions.js';
+import type { Period } from '../reader.js';
 import type { LiveFile } from './row-set.js';
 import { physicalName, type Field, type Schema } from '../log/schema.js';
 
@@ -9,6 +10,8 @@ const WHOLE_NUMBERS = ['byte', 'short', 'integer', 'long'];
 
 /** Up to this many rows, each is compared with each file. Of more rows, only the lowest and highest values are. */
 const MAX_SINGLE_ROWS = 2000;
+
+const DAY_MS = 86_400_000;
 
 /** Writers cut the statistics of text to 32 characters or more, and may alter the last. */
 const TRUSTED_CHARACTERS = 31;
@@ -45,6 +48,23 @@ export function rangeOf(schema: Schema, files: FileAction[], column: string): [n
     bounds('minValues').reduce((a, b) => Math.min(a, b), Infinity),
     bounds('maxValues').reduce((a, b) => Math.max(a, b), -Infinity),
   ];
+}
+
+/** Leaves out the files whose statistics or partition values put all their rows outside a period. */
+export function filesInPeriod(schema: Schema, files: LiveFile[], { column, fromMs, untilMs }: Period): LiveFile[] {
+  const field = findColumn(schema.fields, column);
+  if (!field) return files;
+  const name = physicalName(field, schema);
+  return files.filter((file) => {
+    const { minValues, maxValues } = statisticsOf(file);
+    // Only the day is read, since writers cut a time's digits and give it in any zone. NaN rules nothing out.
+    const [first, last] = [minValues, maxValues].map((values) =>
+      Date.parse(
+        /^(19|2\d)\d\d-\d\d-\d\d/.exec(String(entryOf(file.partitionValues, name) || entryOf(values, name)))?.[0] ?? '',
+      ),
+    ) as [number, number];
+    return !(first - DAY_MS > untilMs || last + 2 * DAY_MS < fromMs);
+  });
 }
 
 /** Leaves out the files whose statistics or partition values rule out every one of these rows. */

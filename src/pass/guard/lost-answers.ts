@@ -1,5 +1,4 @@
 /** Counts the rows whose input had an answer and has none now. The state's counts tell that, without a look at the table. */
-import { NO_ANSWER } from '../../transform/lookups/graph-answers.js';
 import { quoteText } from '../../workspace/sql.js';
 import type { StepContext } from '../open-target.js';
 import type { Change } from '../step/rows/change.js';
@@ -27,7 +26,7 @@ export interface AnswerWatch {
 export async function watchAnswers(context: StepContext, { kind, stages }: Change): Promise<AnswerWatch> {
   const { pipeline, workspace, state, position, decisions } = context;
   const { lookups } = stages.transform;
-  const readAll = async (): Promise<string> => (await state.answers.read({ target_id: state.id })).sql;
+  const readAll = async (): Promise<string> => (await state.storedAnswers.ofEveryLookup()).sql;
   const copy = kind === 'snapshot' && pipeline.lookups.length > 0 ? await readAll() : undefined;
   // In a step by key, the rows of any other lookup keep their answers.
   const watched = kind === 'keys' ? lookups.changed.map(({ definition }) => definition) : pipeline.lookups;
@@ -36,11 +35,14 @@ export async function watchAnswers(context: StepContext, { kind, stages }: Chang
       if (watched.length === 0) return [];
       // A mode that repairs has followed every decision that its last step knew of.
       const takenBack = await decisions.takenBack(context.mode.mirrorsSource ? position?.takenBackMs : undefined);
-      const rows = kind === 'inserts' ? 'u.row_count - coalesce(s.row_count, 0)' : 'least(u.row_count, s.row_count)';
+      const added = 'u.row_count - coalesce(s.row_count, 0)';
+      // Rows that were only added or removed raise or lower just one of the two counts.
+      const most = kind === 'inserts' ? added : '(s.row_count - s.unanswered) - (u.row_count - u.unanswered)';
+      const lost = `CASE WHEN u.answer <> s.answer THEN greatest(least(${most}, u.unanswered - s.unanswered), 0) ELSE 0 END`;
       return workspace.rows<LostAnswers>(
-        `SELECT lookup, sum(n)::DOUBLE AS added, coalesce(sum(n) FILTER (is_lost AND NOT is_taken_back), 0)::DOUBLE AS absent,
-           coalesce(sum(n) FILTER (is_lost AND is_taken_back), 0)::DOUBLE AS "takenBack"
-         FROM (SELECT lookup, ${rows} AS n, s.answer <> ${NO_ANSWER} AND u.answer = ${NO_ANSWER} AS is_lost, d.input IS NOT NULL AS is_taken_back
+        `SELECT lookup, sum(added)::DOUBLE AS added, coalesce(sum(lost) FILTER (NOT is_taken_back), 0)::DOUBLE AS absent,
+           coalesce(sum(lost) FILTER (is_taken_back), 0)::DOUBLE AS "takenBack"
+         FROM (SELECT lookup, ${added} AS added, ${lost} AS lost, d.input IS NOT NULL AS is_taken_back
                FROM (${lookups.all('updates')}) u LEFT JOIN ${copy ?? `(${lookups.all('storedAnswers')})`} s USING (lookup, input)
                LEFT JOIN ${takenBack} d USING (lookup, input))
          WHERE lookup IN (${watched.map(({ name }) => quoteText(name)).join(', ')}) GROUP BY lookup ORDER BY lookup`,
@@ -48,7 +50,7 @@ export async function watchAnswers(context: StepContext, { kind, stages }: Chang
     },
     async answered(lookup) {
       const { n } = await workspace.row<{ n: number }>(
-        `SELECT coalesce(sum(row_count), 0)::DOUBLE AS n FROM ${copy ?? (await readAll())} WHERE lookup = ${quoteText(lookup)} AND answer <> ${NO_ANSWER}`,
+        `SELECT coalesce(sum(row_count - unanswered), 0)::DOUBLE AS n FROM ${copy ?? (await readAll())} WHERE lookup = ${quoteText(lookup)}`,
       );
       return n;
     },

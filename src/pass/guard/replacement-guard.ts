@@ -1,4 +1,3 @@
-import { NO_ANSWER } from '../../transform/lookups/graph-answers.js';
 import { filtered, findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
@@ -68,7 +67,7 @@ export async function guardReplacement(context: StepContext, change: Change, cou
     answerWatch &&
     pipeline.lookups.length > 0 &&
     watched.context.length === 0 &&
-    (await state.answers.read({ target_id: state.id }));
+    (await state.storedAnswers.ofEveryLookup());
   let replacedRows = marks.before.rowCount;
   /** By how many source rows the shards make the target grow: those that are written, and the one that is not yet. */
   const growth = { written: 0, waiting: 0 };
@@ -183,11 +182,11 @@ async function dropInMatchedRows(
   updates: string,
   replacesAll: boolean,
 ): Promise<number> {
-  const list = 'lookup, input, answer, row_count';
+  const list = 'lookup, input, row_count, unanswered';
   const changed = `(SELECT ${list} FROM (${updates}))`;
   const kept = `SELECT ${list} FROM ${stored.sql} ANTI JOIN ${changed} USING (lookup, input)`;
   const matched = (answers: string): string =>
-    `(SELECT coalesce(max(n), 0) FROM (SELECT sum(row_count) AS n FROM ${answers} WHERE answer <> ${NO_ANSWER} GROUP BY lookup))`;
+    `(SELECT coalesce(max(n), 0) FROM (SELECT sum(row_count - unanswered) AS n FROM ${answers} GROUP BY lookup))`;
   const after = replacesAll ? changed : `(${kept} UNION ALL FROM ${changed})`;
   return (await workspace.row<{ n: number }>(`SELECT (${matched(stored.sql)} - ${matched(after)})::DOUBLE AS n`)).n;
 }

@@ -11,6 +11,7 @@ import type { PassOptions } from '../options.js';
 import { jobToPublish } from '../jobs/job.js';
 import { COPIES_OF_STALE_ROW, limitsOfChanges, limitsOfLoad, type ShardLimits } from './shards/limits.js';
 import { WorkArea } from '../jobs/work-area.js';
+import { countStaleRows } from './rows/stale-rows.js';
 import { bindStages, type Stages } from './stages.js';
 
 /** Where a step ends, with the changes up to there if it applies any. */
@@ -84,13 +85,14 @@ export async function changeInput(context: StepContext, range: SourceRange, boun
   const stages = bound ?? (await bindStages({ ...context, pinnedAnswers }, end.columns, false));
   const input = { range, end, limits, published, stages, pinnedAnswers, changeParts, sourceParts: [] };
 
-  const { staleRowCount, needsRepair } = stages.transform.lookups;
+  const { staleRowCount, needsRepair, stalePeriod } = stages.transform.lookups;
   const changeShards = shardsFor(changeParts, limits);
   // A small repair reads nothing of the source.
   const isSmallRepair = staleRowCount * LONG_ROW_BYTES <= limits.maxDecodedBytes;
   if (!needsRepair || (isSmallRepair && changeShards === 1)) return { ...input, shardCount: changeShards };
-  const sourceParts = await source.table.snapshotParts(end.version, limits);
-  const staleBytes = COPIES_OF_STALE_ROW * staleRowCount * (sourceParts[0]?.rowBytes ?? 0);
+  const sourceParts = await source.table.snapshotParts(end.version, limits, undefined, stalePeriod);
+  const staleRows = await countStaleRows(context, stages.transform, end.version);
+  const staleBytes = COPIES_OF_STALE_ROW * staleRows * (sourceParts[0]?.rowBytes ?? 0);
   const shardCount = changeShards + Math.max(0, Math.ceil(staleBytes / limits.maxDecodedBytes) - 1);
   return { ...input, shardCount, sourceParts: shardCount > 1 ? sourceParts : [] };
 }

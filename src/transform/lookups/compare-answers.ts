@@ -1,5 +1,6 @@
 /** Begins a lookup's step: finds out which of its stored answers the graph no longer gives. */
-import type { LookupDefinition } from '../../definition/pipeline.js';
+import { answerColumnsOf, type LookupDefinition } from '../../definition/pipeline.js';
+import type { Period } from '../../delta/reader.js';
 import { ContextualizerError } from '../../errors.js';
 import type { GraphMark, GraphMarks } from '../../state/position.js';
 import type { StoredAnswers } from '../../state/stored-answers.js';
@@ -8,6 +9,7 @@ import { quoteText } from '../../workspace/sql.js';
 import type { LookupContext } from '../context.js';
 import type { GraphAnswers } from './graph-answers.js';
 import type { HeldAnswers } from './held-answers.js';
+import { withTypedInputs } from './input-values.js';
 
 export interface EarlierAnswers {
   /** Undefined if the step starts from scratch. */
@@ -19,6 +21,17 @@ export interface EarlierAnswers {
   marks?: GraphMarks;
 }
 
+/** Stored values that have another answer now. */
+export interface ChangedAnswers {
+  /** SQL for their `input`, `_in0`…, new `answer` and `stale_rows`. */
+  values: string;
+  /** How many rows have them. */
+  rowCount: number;
+  keepsRowCounts: boolean;
+  /** For dated links: rows at other times keep their answers, so `rowCount` is only an upper bound. */
+  period?: Period;
+}
+
 export interface Comparison {
   /** A table of `input` and `answer`, with the graph's answers as far as they are known. */
   current: string;
@@ -26,8 +39,7 @@ export interface Comparison {
   hasAnswers: boolean;
   /** A stored answer that is not in `current` is known to be the graph's. */
   trustsStored: boolean;
-  /** Set if stored values have another answer now: SQL for their `input` and `_in0`…, and their count of rows. */
-  changes?: { values: string; rowCount: number; keepsRowCounts: boolean };
+  changes?: ChangedAnswers;
   /** The state of the graph that was compared. */
   graphMark?: GraphMark;
 }
@@ -39,12 +51,6 @@ export interface ComparedLookup {
   inputColumns: Column[];
   graph: GraphAnswers;
   held: HeldAnswers;
-}
-
-/** SQL for values with their `input` also as typed columns. */
-export function withTypedInputs(values: string, inputColumns: Column[]): string {
-  const typed = inputColumns.map(({ name, type }, index) => `TRY_CAST(input ->> ${index} AS ${type}) AS ${name}`);
-  return `(SELECT *, ${typed.join(', ')} FROM ${values})`;
 }
 
 /** SQL for one lookup's part of the rows of all. */
@@ -91,11 +97,17 @@ async function fetchDoubtful(
   { context, definition, inputColumns, graph, held }: ComparedLookup,
   stored: StoredAnswers,
 ): Promise<void> {
-  const { name, query, input, output, match, connection } = definition;
-  const request = { query, on: Object.values(input), outputs: Object.values(output), match, inputs: inputColumns };
+  const { query, input, match, connection } = definition;
+  const request = {
+    query,
+    on: Object.values(input),
+    outputs: answerColumnsOf(definition),
+    match,
+    inputs: inputColumns,
+  };
   // A database below compatibility level 130 cannot run the comparison. A fault in the query itself fails the questions that follow.
   const doubtful = await stored
-    .changed(context.connection(connection), name, request)
+    .changed(context.connection(connection), definition, request)
     .catch((error: unknown) =>
       error instanceof ContextualizerError && error.retryable ? Promise.reject(error) : undefined,
     );
@@ -122,7 +134,7 @@ async function findChanges(
 }
 
 /** SQL for the number of rows that one row becomes with this answer. */
-function rowsFor({ many, none }: LookupDefinition, answer: string): string {
+export function rowsFor({ many, none }: LookupDefinition, answer: string): string {
   const answers = many === 'array' ? `least(json_array_length(${answer}), 1)` : `json_array_length(${answer})`;
   return none === 'drop' ? answers : `greatest(${answers}, 1)`;
 }

@@ -1,8 +1,9 @@
 import { BIGINT } from '@duckdb/node-api';
-import type { LookupDefinition } from '../../definition/pipeline.js';
+import { answerColumnsOf, type LookupDefinition } from '../../definition/pipeline.js';
 import { idOf } from '../../digest.js';
 import { ContextualizerError, messageOf } from '../../errors.js';
 import type { GraphMark } from '../../state/position.js';
+import { NO_ANSWER } from '../../state/stored-answers.js';
 import { valuesText } from '../../state/values-text.js';
 import {
   emptyRelation,
@@ -16,8 +17,6 @@ import {
 import { digestRows } from '../../workspace/row-digest.js';
 import { anyNull } from '../../workspace/sql.js';
 import type { LookupContext } from '../context.js';
-
-export const NO_ANSWER = `'[]'`;
 
 /** A digest of a row costs a small part of what a question about a value does. */
 const ROWS_PER_VALUE = 8;
@@ -54,13 +53,13 @@ export class GraphAnswers {
   /** Undefined if the database takes no digest. `countValues` tells how many input values it would spare a question. */
   async mark(countValues: () => Promise<number>, earlier?: GraphMark): Promise<GraphMark | undefined> {
     const { workspace, connection, decisions } = this.context;
-    const { name, query, input, output } = this.definition;
+    const { name, query, input } = this.definition;
     const database = connection(this.definition.connection);
     if (!database.digestQuery) return undefined;
     const maxRows = SPARE_ROWS + ROWS_PER_VALUE * (await countValues());
     // A query that was too large is not tried again until far more values are in use.
     if (earlier && !earlier.digest && maxRows < 2 * earlier.maxRows) return earlier;
-    const columns = [...Object.values(input), ...Object.values(output)];
+    const columns = [...Object.values(input), ...answerColumnsOf(this.definition)];
     const ofQuery = await database.digestQuery({ query, columns, maxRows, wasSmall: earlier?.digest !== undefined });
     if (!ofQuery?.digest) return ofQuery && { maxRows };
     const accepted = await decisions.accepted(name);
@@ -93,10 +92,10 @@ export class GraphAnswers {
   }
 
   private async request(inputs: Relation): Promise<Relation> {
-    const { name, query, input, output, match, connection } = this.definition;
+    const { name, query, input, match, connection } = this.definition;
     const answers = await this.context
       .connection(connection)
-      .lookup({ query, inputs, on: Object.values(input), outputs: Object.values(output), match })
+      .lookup({ query, inputs, on: Object.values(input), outputs: answerColumnsOf(this.definition), match })
       .catch((cause: unknown) => {
         if (cause instanceof ContextualizerError && cause.retryable) throw cause;
         throw new ContextualizerError(`Lookup ${name} failed: ${messageOf(cause)}`, { cause });

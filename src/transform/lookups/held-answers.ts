@@ -1,10 +1,11 @@
+import type { LookupDefinition } from '../../definition/pipeline.js';
 import { ANSWER_COLUMNS, type StoredAnswers } from '../../state/stored-answers.js';
 import type { Relation } from '../../workspace/relation.js';
 import type { Workspace } from '../../workspace/workspace.js';
 
 /** One lookup's stored answers, at hand in the workspace. From a server, only those are fetched that a step needs. */
 export class HeldAnswers {
-  /** Rows of `input`, `answer` and `row_count`. */
+  /** Rows of `ANSWER_COLUMNS`. */
   sql: string;
   /** No stored answer is missing from it. */
   isWhole: boolean;
@@ -14,7 +15,7 @@ export class HeldAnswers {
   private constructor(
     private readonly workspace: Workspace,
     private readonly stored: StoredAnswers | undefined,
-    private readonly lookup: string,
+    private readonly lookup: LookupDefinition,
   ) {
     this.sql = workspace.tableName();
     this.sought = workspace.tableName();
@@ -22,18 +23,27 @@ export class HeldAnswers {
   }
 
   /** Without `stored`, there are none. */
-  static async open(workspace: Workspace, stored: StoredAnswers | undefined, lookup: string): Promise<HeldAnswers> {
+  static async open(
+    workspace: Workspace,
+    stored: StoredAnswers | undefined,
+    lookup: LookupDefinition,
+  ): Promise<HeldAnswers> {
     const held = new HeldAnswers(workspace, stored, lookup);
     if (stored?.isLocal) await held.fetchAll();
     else
       await workspace.run(
-        `CREATE TEMP TABLE ${held.sql} (input VARCHAR, answer VARCHAR, row_count BIGINT); CREATE TEMP TABLE ${held.sought} (input VARCHAR)`,
+        `CREATE TEMP TABLE ${held.sql} (input VARCHAR, answer VARCHAR, row_count BIGINT, unanswered BIGINT); CREATE TEMP TABLE ${held.sought} (input VARCHAR)`,
       );
     return held;
   }
 
   count(): Promise<number> {
     return this.workspace.count({ sql: this.sql, columns: [] });
+  }
+
+  /** SQL for those of some inputs, as `fetch` takes them. */
+  among(inputs: string): string {
+    return `(FROM ${this.sql} SEMI JOIN (${inputs}) USING (input))`;
   }
 
   async fetchAll(): Promise<void> {

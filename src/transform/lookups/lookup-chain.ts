@@ -1,8 +1,8 @@
+import type { Period } from '../../delta/reader.js';
 import type { GraphMarks } from '../../state/position.js';
-import { valueId } from '../../state/stored-answers.js';
 import type { TargetState } from '../../state/target-state.js';
 import { byKeys, namesOf, type Column, type Relation } from '../../workspace/relation.js';
-import { nameList, quoteText } from '../../workspace/sql.js';
+import { nameList } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { EarlierAnswers } from './compare-answers.js';
 import type { LookupContext } from '../context.js';
@@ -41,10 +41,29 @@ export class LookupChain {
     return this.changed.length > 0;
   }
 
+  /** Whether only some of the rows of a changed value need repair, so that `staleRowCount` is too high. */
+  get repairsByTime(): boolean {
+    return this.changed.some((lookup) => lookup.dated);
+  }
+
+  /** The period that holds all the rows to repair, if one is known. */
+  get stalePeriod(): Period | undefined {
+    const [first, ...others] = this.changed.map((lookup) => lookup.changes?.period);
+    return others.reduce(
+      (all, next) =>
+        all && next?.column === all.column
+          ? { ...all, fromMs: Math.min(all.fromMs, next.fromMs), untilMs: Math.max(all.untilMs, next.untilMs) }
+          : undefined,
+      first,
+    );
+  }
+
   /** Whether every repaired source row has as many result rows as before. */
   get repairKeepsRowCounts(): boolean {
     const feedsAnother = ({ outputs }: Lookup): boolean =>
-      this.lookups.some(({ inputs }) => inputs.some((input) => outputs.includes(input)));
+      this.lookups.some(({ inputs, dated }) =>
+        outputs.some((output) => inputs.includes(output) || output === dated?.time),
+      );
     return this.changed.every((lookup) => lookup.changes?.keepsRowCounts && !feedsAnother(lookup));
   }
 
@@ -146,11 +165,9 @@ export class LookupChain {
   /** A value that no row uses is forgotten only if the counts are exact, since a forgotten value is never repaired. */
   async save(state: TargetState, countsAreExact: boolean, wasCleared: boolean): Promise<void> {
     if (this.lookups.length === 0) return;
-    const updates = `SELECT ${quoteText(state.id)} AS target_id, ${valueId('lookup', 'input')} AS value_id, * FROM (${this.all('updates')})`;
     const isKept = `row_count > 0 OR ${!countsAreExact}`;
-    if (wasCleared) return state.answers.insert(`FROM (${updates}) WHERE ${isKept}`);
-    const { sql, rowCount } = await this.workspace.store(updates);
-    if (rowCount > 0) await state.answers.write(`FROM ${sql} WHERE ${isKept}`, `FROM ${sql}`);
+    const hasDates = this.lookups.some((lookup) => lookup.dated);
+    await state.storedAnswers.save(this.all('updates'), { isKept, hasDates, wasCleared });
   }
 
   private async join(

@@ -2,17 +2,18 @@ import type { LookupDefinition } from '../../definition/pipeline.js';
 import { DataError } from '../../errors.js';
 import type { Relation } from '../../workspace/relation.js';
 import type { Workspace } from '../../workspace/workspace.js';
-import { valuesLabel } from '../fields.js';
+import { inputLabel } from './input-values.js';
 
 /** More than this for one input value is a query without its join condition. */
 const MAX_ANSWERS_PER_VALUE = 100_000;
 
-/** Enforces `many` and `none` on values with their `answer`, and sums `not_missed` over those that have none. */
+/** Enforces `many` and `none` on values with their `answer`, and sums `not_missed` over those that have none. Dated ones have a `moment`. */
 export async function judgeAnswers(
   workspace: Workspace,
-  { name, many, none, input }: LookupDefinition,
+  definition: LookupDefinition,
   values: Relation,
 ): Promise<{ unmatched: number; mostAnswers: number }> {
+  const { name, many, none, during } = definition;
   const most = many === 'error' ? 1 : MAX_ANSWERS_PER_VALUE;
   const answered = `(SELECT *, json_array_length(answer) AS answers FROM ${values.sql})`;
   const isBreach = `answers NOT BETWEEN ${none === 'error' ? 1 : 0} AND ${most}`;
@@ -26,9 +27,9 @@ export async function judgeAnswers(
   );
   if (!hasBreach) return counts;
 
-  const label = valuesLabel(Object.keys(input).map((label, index) => ({ label, name: `(input ->> ${index})` })));
+  const when = during ? ` || coalesce(' at ' || moment, ' in a row without a time')` : '';
   const breach = await workspace.row<{ label: string; answers: string }>(
-    `SELECT ${label} AS label, answers FROM ${answered} WHERE ${isBreach} ORDER BY input LIMIT 1`,
+    `SELECT ${inputLabel(definition)}${when} AS label, answers FROM ${answered} WHERE ${isBreach} ORDER BY input, label LIMIT 1`,
   );
   if (Number(breach.answers) === 0) {
     throw new DataError(

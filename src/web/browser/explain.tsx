@@ -1,6 +1,7 @@
 /** A row's way from the source to the target, in words. */
 import type { VNode } from 'preact';
 import type { Explanation, LookupExplanation } from '../../inspect/explain.js';
+import { timingText } from '../../inspect/timing-text.js';
 import { linkTo, type Address } from './address.js';
 import { pathOf } from './api.js';
 import { Loaded, Properties, Table, Title } from './parts.js';
@@ -15,13 +16,15 @@ function inWords(rows: object[]): VNode {
 }
 
 function LookupStep({ pipeline, step }: { pipeline: string; step: LookupExplanation }): VNode {
-  const { lookup, input, answers, answersNow, changed, decision } = step;
+  const { lookup, input, answers, answersNow, changed, during, decision } = step;
   const [answer] = Object.values(answersNow[0] ?? {});
   return (
     <li>
       <p>
         The lookup {lookup} asked the graph about {inWords([input])}. It answered {inWords(answers)}.
+        {during && ` ${timingText(during.time, during.stored)}`}
         {changed && <> It now answers {inWords(answersNow)}.</>}
+        {changed && during && ` ${timingText(during.time, during.now)}`}
       </p>
       {decision && (
         <p>

@@ -50,11 +50,11 @@ interface ItemProps {
 }
 
 export function ReviewItem({ value, steps, isCurrent, showsLookup, onFocus, onDecide, onUndo }: ItemProps): VNode {
-  const { lookup, input, rows, accepted } = value;
+  const { lookup, input, rows, accepted, gap } = value;
   const { acceptedAs, left } = standingOf(value, steps);
   const [lastStep, columns] = [steps.at(-1), Object.keys(input)];
   const isReadOnly = useReadOnly();
-  const canBeDecided = !isReadOnly && !acceptedAs && !Object.values(input).includes(null);
+  const canBeDecided = !isReadOnly && !gap && !acceptedAs && !Object.values(input).includes(null);
   // Only the current item is in the order of the Tab key, so that the list is one stop.
   const tabIndex = isCurrent ? 0 : -1;
   return (
@@ -96,7 +96,12 @@ export function ReviewItem({ value, steps, isCurrent, showsLookup, onFocus, onDe
             )}
           </div>
         ))}
-        {!lastStep && left.length === 0 && <p class="muted">No name in the graph is like it.</p>}
+        {gap && (
+          <p class="notice">
+            The graph knows this name, but no link covers the time of these rows. Check the dates of its links.
+          </p>
+        )}
+        {!gap && !lastStep && left.length === 0 && <p class="muted">No name in the graph is like it.</p>}
         {lastStep && (
           <div class="suggestion">
             <p>

@@ -1,3 +1,4 @@
+import type { Period } from '../../../delta/reader.js';
 import { intoFields, underLabels } from '../../../transform/fields.js';
 import type { KeyedRows } from '../../../transform/keyed-rows.js';
 import { byKeys, type Relation } from '../../../workspace/relation.js';
@@ -8,6 +9,7 @@ export interface Search {
   version: number;
   /** Keys. Files that cannot hold any of them are left out. */
   holding?: Relation;
+  period?: Period;
   /** Chooses among the rows of some files. */
   pick(rows: Relation): Relation;
 }
@@ -18,12 +20,13 @@ type SearchContext = Pick<StepContext, 'workspace' | 'source' | 'options'>;
 export async function findSourceRows(
   { workspace, source, options }: SearchContext,
   keyed: KeyedRows,
-  { version, holding, pick }: Search,
+  { version, holding, period, pick }: Search,
 ): Promise<Relation> {
   const parts = await source.table.snapshotParts(
     version,
     options.shardBytes ?? SHARD_BYTES,
     holding && underLabels(holding, keyed.keyFields),
+    period,
   );
   return workspace.collect(parts, async (part) => `FROM ${pick(intoFields(await part.read(), keyed.fields)).sql}`);
 }
