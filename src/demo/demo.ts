@@ -66,7 +66,7 @@ export async function demo({
   await step('run alarms', "Today's alarms arrive. The pass reads that commit, and repairs the older rows.");
   await recordMove(folder, nowMs);
   await step(
-    'run mounts vibration',
+    'run mounts',
     'The sensor went from the mixer to the feed pump four days ago. Only the readings since then change their asset.',
   );
   await step(

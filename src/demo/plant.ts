@@ -101,9 +101,13 @@ export function mount(nowMs: number, when: 'first' | 'moved'): string[][] {
 }
 
 export function vibrationReadings(nowMs: number): string[][] {
-  const rows = MACHINE_DAYS.filter(({ machine, daysAgo }) => machine === (daysAgo > SENSOR.movedDaysAgo ? SENSOR.from : SENSOR.to)).map(
-    ({ machine, daysAgo }) => [SENSOR.name, timeOf(nowMs, daysAgo, 0), (2 + wear(machine, daysAgo) + draw(9, 'shake', daysAgo) / 10).toFixed(1)],
-  );
+  const rows = MACHINE_DAYS.filter(
+    ({ machine, daysAgo }) => machine === (daysAgo > SENSOR.movedDaysAgo ? SENSOR.from : SENSOR.to),
+  ).map(({ machine, daysAgo }) => [
+    SENSOR.name,
+    timeOf(nowMs, daysAgo, 0),
+    (2 + wear(machine, daysAgo) + draw(9, 'shake', daysAgo) / 10).toFixed(1),
+  ]);
   return [['sensor', 'measured_at', 'mm_per_s'], ...rows];
 }
 
