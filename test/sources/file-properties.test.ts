@@ -58,7 +58,7 @@ it('finds the records of any JSON, wherever it is cut', async () => {
     async (list, other, indent, size) => {
       for (const [value, path] of [[list], [{ other, in: { list }, last: other }, 'in.list']]) {
         const found = [];
-        for await (const objects of objectsOf(inPieces(JSON.stringify(value, null, indent), size), path))
+        for await (const objects of objectsOf(inPieces(JSON.stringify(value, null, indent), size), path && { path }))
           found.push(...objects.map(({ text }) => JSON.parse(text)));
         expect(JSON.stringify(found)).toBe(JSON.stringify(list));
       }

@@ -176,3 +176,59 @@ it('refuses an address in a column that earlier files have made one of numbers',
   f.land('2.csv', 'id,node\n2,192.168.100.101\n');
   expect((await f.attempt()).error).toMatch(/line 2: column node .*192\.168\.100\.101/);
 });
+
+it.each([
+  ['a last row with a new label', 30_000, (sum) => [`Plant,all,${sum(0)}`]],
+  ['a labelled total of all rows', 30_000, (sum) => [`L1 Total,all,${sum(0)}`, 'L2,m1,5']],
+  ['a late total of a few rows', 12_000, (sum) => [`L1 Total,all,${sum(9000)}`, 'L2,m1,5']],
+  ['a late total without a label', 12_000, (sum) => [`,,${sum(0)}`, 'L2,m1,5']],
+  ['a total after many rows that only start like one', 50, (sum) => [`Total,all,${sum(0)}`, 'L2,m1,5'], 'Total flow'],
+])('refuses %s in a long file, and takes a row that is no sum', async (_, count, ending, label = 'L1') => {
+  const values = Array.from({ length: count }, (_, row) => 100_000 + (row % 977));
+  const lines = ['line,machine,kwh', ...values.map((value, row) => `${label},m${row},${value}`)];
+  const sum = (from) => values.slice(from).reduce((a, b) => a + b);
+  await expect(read([...lines, ...ending(sum)].join('\n'))).rejects.toThrow(`line ${count + 2}: `);
+  expect((await read([...lines, ...ending((from) => sum(from) + 777)].join('\n'))).rows).toHaveLength(
+    count + ending(sum).length,
+  );
+});
+
+it('takes the fields around the records, wherever they stand', async () => {
+  const pages = [
+    '{"site": "A", "devices": [{"items": [{"n": 1}], "device": "d1"}, {"device": "d2", "items": [{"n": 2}]}]}',
+    '{"devices": [{"items": [{"n": 3}], "other": {"device": "no"}, "device": "d3"}], "site": "B"}',
+  ];
+  const options = { name: 'a.json', recordsPath: 'devices.items', key: ['site', 'device', 'n'] };
+  expect((await read(pages.join('\n'), options)).rows.join(' ')).toBe('A,d1,1 A,d2,2 B,d3,3');
+});
+
+it('reads full-width digits as numbers, unless they are codes', async () => {
+  expect(await read('a,b,c\n１２３４．５,００７,"－１，２５０．５"\n3.25,１２,2\n')).toMatchObject({
+    columns: 'a double, b string, c double',
+    rows: [
+      [1234.5, '００７', -1250.5],
+      [3.25, '１２', 2],
+    ],
+  });
+});
+
+it.each([{}, { snapshot: true }])(
+  'opens no version for JSON whose members only change places, with %j',
+  async (source) => {
+    const f = await fixture({
+      source: { ...FILES, settleSeconds: 0, ...source },
+      targets: [{ type: 'sql', table: 'result', mode: 'history' }],
+    });
+    const pairs = [
+      ['{"lo":1,"hi":{"b":2,"a":[1,2]}}', '{"hi":{"a":[1,2],"b":2},"lo":1}'],
+      ['{"lo":1,"hi":2}', '{"hi":1,"lo":2}'],
+      ['{"a":[1,2]}', '{"a":[2,1]}'],
+      ['{"a":1.000000000000000000001}', '{"a":1.000000000000000000002}'],
+    ];
+    for (const turn of [0, 1]) {
+      f.land(`${turn}.json`, pairs.map((pair, id) => `{"id":${id},"m":${pair[turn]}}`).join('\n'));
+      await f.pass();
+    }
+    expect((await f.rows('m')).flat().sort()).toEqual(pairs.flat().toSpliced(1, 1).sort());
+  },
+);

@@ -27,6 +27,8 @@ export interface FileTable {
   plans?: ColumnPlan[];
   /** It names only the columns that have values, as JSON may. */
   isSparse?: boolean;
+  /** The columns in which JSON had objects. */
+  nested?: string[];
   notices?: string[];
   lastClocks?: Memory['lastClocks'];
   /** What the file showed in the place of these options. */

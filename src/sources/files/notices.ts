@@ -8,7 +8,7 @@ export function noticesOf({ plans = [], notices: own = [] }: Omit<FileTable, 'ro
   const notices = [...own];
   for (const { name, type, profile } of plans) {
     if (!isText(type) || knownColumn(rules, name)?.isUntyped === false) continue;
-    const { stray, respelled, tooFine, times } = profile;
+    const { stray, respelled, tooFine, times, misfit, numbers } = profile;
     if (stray)
       notices.push(
         `column ${name} is text, since line ${stray.line} has ${shown(stray.text)}. If that stands for no value, set nullValues. Otherwise set the type under columns.`,
@@ -16,6 +16,10 @@ export function noticesOf({ plans = [], notices: own = [] }: Omit<FileTable, 'ro
     else if (respelled)
       notices.push(
         `column ${name} is text, since ${shown(respelled.text)} on line ${respelled.line} is spelled otherwise above. If they are one number, set the type under columns.`,
+      );
+    else if (misfit?.kind === 'text' && !numbers.hasMisfit && /^-?\d+\.\d+$/.test(misfit.text))
+      notices.push(
+        `column ${name} is text, since the file marks ${shown(misfit.text)} on line ${misfit.line} as text. To store numbers, set the type under columns.`,
       );
     else if (tooFine && !times.hasMisfit)
       notices.push(

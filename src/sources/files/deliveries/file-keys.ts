@@ -75,11 +75,11 @@ export class FileKeys {
     return this.keyed.keysOf(filtered(rows, `NOT ${anyNull(this.keyed.key)}`));
   }
 
-  /** The journal's rows with these keys, prepared as far as the key and `orderBy` need. */
-  async heldRows(journal: DeltaRows, keys: Relation): Promise<Relation> {
+  /** The journal's rows with these keys, prepared as far as the key and `orderBy` need. They also have the `wanted` fields. */
+  async heldRows(journal: DeltaRows, keys: Relation, wanted: Field[] = []): Promise<Relation> {
     const { key, orderBy } = this.context.pipeline;
     const { given, originsOf, isUnchanged } = this.preparation;
-    const columns = labelsOf([...new Set([...this.origins, ...originsOf(orderBy)])]);
+    const columns = [...new Set(labelsOf([...this.origins, ...originsOf(orderBy), ...wanted]))];
     const matching = key.every(isUnchanged) ? underLabels(keys, this.keyed.keyFields) : undefined;
     return byKeys(this.prepared(intoFields(await journal.read({ columns, matching }), given)), 'SEMI', keys);
   }

@@ -21,6 +21,7 @@ import type { FileKeys } from './file-keys.js';
 import type { Delivery } from './file-ledger.js';
 import { oldestFirst } from './landing.js';
 import { LaterKeys } from './later-keys.js';
+import { folderOfParts } from './names.js';
 import { UnreadableFile } from '../limits.js';
 import { writeMemory } from '../column-notes.js';
 import { noticesOf } from '../notices.js';
@@ -57,6 +58,7 @@ interface Batch {
   /** With what the files have shown. */
   rules: ReadingRules;
   tableCount: number;
+  nested: Set<string>;
 }
 
 export interface IntakeParts {
@@ -93,7 +95,14 @@ export class Intake {
     const { runtime } = journal.context;
     return landing.workspace.scope(async () => {
       const staging = new Staging(landing.workspace);
-      const batch: Batch = { taken: [], pending: new Map(), staging, rules: this.rules, tableCount: 0 };
+      const batch: Batch = {
+        taken: [],
+        pending: new Map(),
+        staging,
+        rules: this.rules,
+        tableCount: 0,
+        nested: new Set(),
+      };
       let refusal: UnreadableFile | undefined;
       const { snapshot } = landing.source;
       const files = snapshot ? partsOf(queue[0] as TaggedFile, listed) : queue.slice(0, 1);
@@ -211,6 +220,9 @@ export class Intake {
     }
     const stored = landing.source.snapshot && this.storedSnapshot();
     if (stored) requireSameSeries(file, stored, landing.source.pattern);
+    const [former] = (stored && stored.content_hash !== fetched.hash && deliveries.byContent.get(fetched.hash)) || [];
+    if (former && !isWanted && !own && !folderOfParts(file.name))
+      notices.push(`it has the bytes of ${former.path}, and is taken for the next export because of its name.`);
 
     const { tables, rules, staging, rowCount } = await FileContents.read(
       landing.workspace,
@@ -223,6 +235,7 @@ export class Intake {
     take({ row_count: Number(earlier?.row_count ?? 0) + rowCount, ...mark }, { rowCount, skippedLines });
     batch.rules = rules;
     batch.tableCount += tables.length;
+    for (const name of tables.flatMap((table) => table.nested ?? [])) batch.nested.add(name);
     await batch.staging.addAll(staging, rules);
   }
 
@@ -259,6 +272,7 @@ export class Intake {
       const outcome = await storeRows(context, await journal.rows(), {
         rows: await batch.staging.rows(rules),
         tableCount,
+        nested: [...batch.nested],
         rules,
         mayJoinVersions: snapshot === true || taken.length === 1 || !targetsSeeEveryVersion,
         keysOfLaterFiles: later.length > 0 ? keysOfLaterFiles : undefined,

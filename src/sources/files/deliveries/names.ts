@@ -1,13 +1,19 @@
 /** What the path of a landed file says about it. */
 import { posix } from 'node:path';
 
-/** What tells one time from another in the name of a folder: an id, a count, a date, or the name of a month or a day. */
+const [MONTH, DAY] = [String.raw`(0[1-9]|1[0-2])`, String.raw`(0[1-9]|[12]\d|3[01])`];
+
+/**
+ * What tells one time from another in the name of a folder: an id, a named count, a date, or the name of a month or a day.
+ * Any other number may be that of a plant.
+ */
 const OF_A_TIME = new RegExp(
   [
     String.raw`[\da-f]{8}(-?[\da-f]{4}){3}-?[\da-f]{12}`,
-    String.raw`(?<![a-z])(year|month|day|date|dt|hour|minute|week|k?w|[ymdhqv]|version|run|batch|export|snapshot)[ =_-]?\d([\dtz:._ -]*\d)?z?`,
-    String.raw`(\d\d?[._-]){0,2}(?<!\d)(19|20)\d\d([\dtz:._ -]*\d)?z?`,
-    String.raw`\d\d([._-]\d\d){2}|\d{6,}|(?<=^|/)[\d._-]+(?=/|$)`,
+    String.raw`(?<![a-z])(year|month|day|date|dt|hour|minute|week|[ck]w|v|version|run|batch|export|snapshot)[ =_-]?\d([\dtz:._ -]*\d)?z?`,
+    String.raw`(?<!\d)((\d\d?[._-]){1,2}(19|20)\d\d|(19|20)\d\d([._/-]?${MONTH}|[._/-]\d\d?(?!\d)|[._/ -]?[wqh]\d))([\dtz:._/ -]*\d)?z?`,
+    String.raw`(?<!\d)(\d\d([._-]\d\d){2}|(2\d${MONTH}${DAY}|${DAY}${MONTH}20\d\d|${MONTH}${DAY}20\d\d)([t_-]\d+)?|1\d{9}(\d{3})?)(?!\d)`,
+    String.raw`(?<=^|/)20[1-9]\d(?=/|$)|(?<!\d)20\d\d(?=[._ -]?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec))`,
     String.raw`(\d\d?[ ._-]?)?(?<![a-z])(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(tember)?|oct(ober)?|(nov|dec)(ember)?)(?![a-z])([ ._-]?\d+)*`,
     String.raw`(?<![a-z])(mon|tue|wed|thu|fri|sat|sun|(mon|tues|wednes|thurs|fri|satur|sun)day)(?![a-z])`,
   ].join('|'),

@@ -8,14 +8,17 @@ import { anyNull } from '../../../workspace/sql.js';
 import type { Conversion } from '../../../table/conversion.js';
 import { mergeInRanges } from '../../journal/merge-in-ranges.js';
 import { FileKeys, ROW_NUMBER } from './file-keys.js';
+import { withHeldJson } from './same-json.js';
 import { UnreadableFile } from '../limits.js';
-import { needsSoundKeys, type ReadingRules } from '../reading-rules.js';
+import { hasName, needsSoundKeys, type ReadingRules } from '../reading-rules.js';
 import { conversionOf } from '../values/conversion.js';
 
 export interface Arrival {
   /** From `Staging`. */
   rows: Relation;
   tableCount: number;
+  /** The columns in which JSON had objects. */
+  nested: string[];
   /** They know of the rows' columns already. */
   rules: ReadingRules;
   /** Otherwise nothing is stored if two tables share a key, since a target must see each of its versions. */
@@ -117,6 +120,11 @@ export async function storeRows(
       `SELECT bool_or(NOT has_arrived) IS true AS older, bool_or(NOT is_held) IS true AS newer FROM ${compared.sql}`,
     );
     if (older === newer ? arrival.seemsOlder : older) return 'older';
+  }
+  const nested = given.filter(({ label }) => hasName(arrival.nested, label) && !hasName(storedKey, label));
+  if (nested.length > 0 && !isEmpty) {
+    const held = await fileKeys.heldRows(journal, await workspace.stored(fileKeys.keysOf(rows)), nested);
+    rows = await withHeldJson(workspace, rows, held, fileKeys.keyed.key, nested);
   }
   if (isEmpty) await journal.insert(labelled(rows));
   else if (rules.options.snapshot) await mergeInRanges(workspace, journal, storedKey, labelled(rows), 'all');

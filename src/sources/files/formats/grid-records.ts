@@ -4,14 +4,12 @@ import { shown, UnreadableFile } from '../limits.js';
 import { knownColumn, type ReadingRules } from '../reading-rules.js';
 import { columnName, isFilled, type GridRow, type TextRecord } from '../records.js';
 import { meansNull } from '../values/column-profile.js';
-import { numberText, parseNumber, SEPARATORS } from '../values/numbers.js';
 import { FIRST_ROWS, isRuledLine, isValue, isWord, labelOf, TOTALS, type Layout } from './layout.js';
+import type { RowsAbove } from './rows-above.js';
 
-/** A total is checked against at most this many rows above it. */
-const MAX_ROWS_SUMMED = 20_000;
-
-/** Once this many lines that might be subtotals have been none, such lines are the table's ordinary rows. */
+/** Once this many lines of one kind have been no subtotals, such lines are the table's ordinary rows. */
 const MAX_SUSPECTS = 20;
+const MAX_KINDS_OF_SUSPECTS = 10;
 
 function shapeOf(text: string): string {
   return text.replace(/\p{L}+( \p{L}+)*/gu, 'a').replace(/\d+/g, '9');
@@ -31,16 +29,14 @@ export class RowSorter {
   private held: GridRow[] = [];
   /** Lines that are too short for rows, and that no row has followed yet. */
   private short: GridRow[] = [];
-  /** The latest rows, which a total may add up. */
-  private recent: GridRow[] = [];
-  private rowCount = 0;
-  private suspects = 0;
+  private readonly suspects = new Map<string, number>();
   private readonly headerCells: Set<string | undefined>;
 
   constructor(
     private readonly layout: Layout,
     private readonly rules: ReadingRules,
     private readonly delimiter: string | undefined,
+    private readonly above: RowsAbove,
   ) {
     const { names, header = [], linesAbove, headerLine, headerLines } = layout;
     this.linesAbove = linesAbove;
@@ -87,10 +83,8 @@ export class RowSorter {
     const endsRows = isLast && !(this.subtotalLine && TOTALS.test(labelOf(row)));
     if (endsRows) this.refuseFooter(row);
     if (!usual && this.isSubtotal(row)) return void (this.subtotalLine ??= line);
-    if (usual || this.recent.length === MAX_ROWS_SUMMED) this.recent = [];
-    if (!usual) this.recent.push(row);
+    this.above.add(row);
     this.linesTaken += lastLine - line + 1;
-    this.rowCount++;
     return usual ? row : this.recordOf(row);
   }
 
@@ -112,61 +106,38 @@ export class RowSorter {
     return this.layout.filledFields.some((field) => !isFilled(cells[field]));
   }
 
-  /** Whether its number in this field is the sum of the last of these rows, at least `fewest` of them. */
-  private isSum({ cells }: GridRow, field: number, rows: GridRow[], fewest: number): boolean {
-    return SEPARATORS.some((separator) => {
-      const valueOf = (cell = ''): number => {
-        const number = parseNumber(cell.trim(), separator);
-        return number ? Number(numberText(number)) : 0;
-      };
-      const total = valueOf(cells[field]);
-      let sum = 0;
-      const reaches = (row: GridRow, at: number): boolean =>
-        Math.abs((sum += valueOf(row.cells[field])) - total) <= 1e-9 * Math.abs(total) && rows.length - at >= fewest;
-      return total !== 0 && rows.findLast(reaches) !== undefined;
-    });
-  }
-
-  private addsUp(row: GridRow, fewest: number): boolean {
-    return this.layout.valueFields.some((field) => this.isSum(row, field, this.recent, fewest));
-  }
-
-  /** For a row with no word for totals, where chance has to be ruled out: each of its values is the sum of all these rows. */
-  private sumsUp(row: GridRow, rows: GridRow[]): boolean {
-    const fields = this.layout.valueFields.filter((field) => isFilled(row.cells[field]));
-    return rows.length > 1 && fields.length > 0 && fields.every((field) => this.isSum(row, field, rows, rows.length));
-  }
-
-  /** The latest rows that start alike. */
-  private latestGroup(): GridRow[] {
-    const { recent } = this;
-    const label = recent.length > 0 ? labelOf(recent.at(-1) as GridRow) : '';
-    return recent.slice(recent.findLastIndex((row) => labelOf(row) !== label) + 1);
-  }
-
   /** Whether it has no word at all, where the other rows start with one. */
   private lacksLabel({ cells }: GridRow): boolean {
     const [first = -1] = this.layout.filledFields;
     return first === this.fields[0] && !isFilled(cells[first]) && !cells.some((cell) => isWord(cell, this.rules));
   }
 
+  /** Counts a suspected line, whose label tells its kind. */
+  private isOrdinary(label: string): boolean {
+    const { suspects } = this;
+    const kind = suspects.size < MAX_KINDS_OF_SUSPECTS ? label.replace(/\d+/g, '9') : shapeOf(label).slice(0, 1);
+    const count = (suspects.get(kind) ?? 0) + 1;
+    suspects.set(kind, count);
+    return count > MAX_SUSPECTS;
+  }
+
   /** @throws UnreadableFile if that is in doubt. */
   private isSubtotal(row: GridRow): boolean {
-    const { rules, layout, fields, recent } = this;
+    const { rules, layout, fields, above } = this;
     const { cells } = row;
     const second = fields[1] ?? 0;
     const isLabelled = TOTALS.test(labelOf(row));
     // The name of a group may stand before the word for totals, or before an empty field.
     const followsName =
       TOTALS.test(cells[second] ?? '') || (!isFilled(cells[second]) && layout.filledFields.includes(second));
-    if (rules.options.skipFooter === 0 || this.rowCount === 0) return false;
+    if (rules.options.skipFooter === 0 || above.count === 0) return false;
     const hasGap = isLabelled && this.hasGap(row);
-    if (hasGap && this.addsUp(row, 1)) return true;
-    if (!hasGap && (!(isLabelled || followsName || this.lacksLabel(row)) || ++this.suspects > MAX_SUSPECTS))
-      return false;
+    if (hasGap && above.addUpTo(row, 1)) return true;
+    const kind = isLabelled ? labelOf(row) : this.lacksLabel(row) ? '' : followsName && `after ${cells[second]}`;
+    if (kind === false || (!hasGap && this.isOrdinary(kind))) return false;
     const isDoubtful = isLabelled
-      ? (hasGap && cells.some((cell) => isValue(cell, rules))) || this.addsUp(row, 2)
-      : this.sumsUp(row, this.latestGroup()) || (this.lacksLabel(row) && this.sumsUp(row, recent));
+      ? (hasGap && cells.some((cell) => isValue(cell, rules))) || above.addUpTo(row, 2)
+      : above.sumUpTo(row, 'alike') || (kind === '' && above.sumUpTo(row, 'all'));
     if (!isDoubtful) return false;
     throw new UnreadableFile(
       `the row starts with ${shown(labelOf(row))}, and looks like a subtotal. Export the rows without subtotals, or set skipFooter: 0 to keep it as a row.`,
@@ -176,7 +147,7 @@ export class RowSorter {
 
   /** Whether nothing sets a line apart from the rows. */
   private looksLikeRow(row: GridRow): boolean {
-    const { layout, rules, fields } = this;
+    const { layout, rules, fields, above } = this;
     const [{ cells }, label] = [row, labelOf(row)];
     const { valueFields, firstRows } = layout;
     if (TOTALS.test(label) || isRuledLine(row) || this.hasGap(row)) return false;
@@ -189,7 +160,7 @@ export class RowSorter {
     if (isValue(label, rules)) return valueFields.includes(cells.findIndex(isFilled));
     // A word that no row has may be one for totals or a count.
     const isNewWord = !/\d/.test(label) && !firstRows.some((other) => labelOf(other) === label);
-    const isSummary = this.addsUp(row, 2) || cells.includes(String(this.rowCount)) || this.rowCount === 0;
+    const isSummary = above.addUpTo(row, 2) || cells.includes(String(above.count)) || above.count === 0;
     return isAlike(cells.findIndex(isFilled)) && !(isNewWord && isSummary);
   }
 
@@ -204,7 +175,7 @@ export class RowSorter {
 
   private refuseFooter(row: GridRow): void {
     const { skipFooter, growing } = this.rules.options;
-    if (this.rowCount < 1 || skipFooter === 0 || growing || !this.looksLikeFooter(row)) return;
+    if (this.above.count < 1 || skipFooter === 0 || growing || !this.looksLikeFooter(row)) return;
     const wanted = (skipFooter ?? 0) + 1;
     throw new UnreadableFile(
       `the last row starts with ${shown(labelOf(row))}, and looks like totals or a footer. Set skipFooter: ${wanted} to leave it out, or skipFooter: 0 to keep it.`,
@@ -214,18 +185,18 @@ export class RowSorter {
   }
 
   private looksLikeFooter(row: GridRow): boolean {
-    const { layout, rules } = this;
+    const { layout, rules, above } = this;
     const { cells } = row;
     const [first, text] = [cells.findIndex(isFilled), labelOf(row)];
     const hasValue = cells.some((cell) => isValue(cell, rules));
-    if (this.lacksLabel(row)) return this.recent.length < this.rowCount || this.addsUp(row, 2);
+    if (this.lacksLabel(row)) return above.isPartial || above.addUpTo(row, 2);
     if (meansNull(text, rules) || isValue(text, rules)) return false;
     if (TOTALS.test(text) && hasValue && (!/\s\S/.test(text) || /^(grand|sub)/i.test(text))) return true;
-    if (TOTALS.test(text) && hasValue && (this.hasGap(row) || this.addsUp(row, 2))) return true;
+    if (TOTALS.test(text) && hasValue && (this.hasGap(row) || above.addUpTo(row, 2))) return true;
     const isNewLabel = !layout.firstRows.some(
       (other) => other.line < row.line && shapeOf(labelOf(other)) === shapeOf(text),
     );
-    if (isNewLabel && this.recent.length === this.rowCount && this.sumsUp(row, this.recent)) return true;
+    if (isNewLabel && above.sumUpTo(row, 'all')) return true;
     const isAlone = cells.filter(isFilled).length === 1;
     const standsOut = /[\s:]/.test(text) || first !== this.fields[0] || (rules.options.skipFooter && !/\d/.test(text));
     if (isAlone && layout.hasFullRows && standsOut) return true;

@@ -6,7 +6,7 @@ import { lineEndsIn } from './text.js';
 export interface JsonObject {
   line: number;
   text: string;
-  /** With `recordsPath`: an object of the fields above it that the pipeline uses. */
+  /** With `recordsPath`: an object of the fields around it that the pipeline uses. */
   outer?: string;
   /** In the place of one object, those that `Shortcut` took. */
   usual?: TextRecord['usual'];
@@ -136,6 +136,16 @@ class ObjectCutter {
   }
 }
 
+/** Hears of an outer value, with `null` at each of these places where it has records. */
+type OnEnvelope = (outline: string, places: number[]) => void;
+
+export interface Envelopes {
+  path: string;
+  /** For each place that has records, in the order of the file: their `outer`. */
+  outers?: (string | undefined)[];
+  onEnd?: OnEnvelope;
+}
+
 /** Finds the records at a path inside each outer value, without holding them all in memory. */
 class EnvelopeCutter {
   /** For each open bracket: the name of the member that is being read, or undefined in an array. */
@@ -147,11 +157,12 @@ class EnvelopeCutter {
   private lastString = '""';
   private isEscaped = false;
   private hasPath = false;
+  private places: number[] = [];
+  private placeCount = 0;
 
   constructor(
-    private readonly path: string,
+    private readonly envelopes: Envelopes,
     private readonly records: ObjectCutter,
-    private readonly outerOf: (text: string) => string | undefined,
   ) {}
 
   cut(piece: string, from: number, objects: JsonObject[]): void {
@@ -161,8 +172,9 @@ class EnvelopeCutter {
       const opensRecords = this.stringStart === undefined && '{['.includes(character) && this.isAtPath();
       if (!records.isAtTop || opensRecords) {
         if (records.isAtTop) {
+          this.places.push(this.outline.length);
           this.outline += 'null';
-          records.outer = this.outerOf(this.outline);
+          records.outer = this.envelopes.outers?.[this.placeCount++];
         }
         at = records.cut(piece, at, objects, true);
         continue;
@@ -184,7 +196,7 @@ class EnvelopeCutter {
 
   private isAtPath(): boolean {
     const path = this.names.filter((name) => name !== undefined).join('.');
-    return path.toLowerCase() === this.path.toLowerCase();
+    return path.toLowerCase() === this.envelopes.path.toLowerCase();
   }
 
   private stepInString(character: string, start: number): void {
@@ -195,6 +207,7 @@ class EnvelopeCutter {
 
   private step(character: string): void {
     const { names, firstLine } = this;
+    const { path, onEnd } = this.envelopes;
     if (character === '{' || character === '[') {
       if (names.push(character === '{' ? '' : undefined) > MAX_NESTING) throw tooDeep(firstLine);
     } else if (character === '}' || character === ']') names.pop();
@@ -203,24 +216,24 @@ class EnvelopeCutter {
       names[names.length - 1] = String(parseJson(this.lastString, firstLine));
       this.hasPath ||= this.isAtPath();
     } else if (!',null'.includes(character) && this.isAtPath())
-      throw new UnreadableFile(`${this.path} holds neither objects nor null. Correct recordsPath.`, this.records.line);
+      throw new UnreadableFile(`${path} holds neither objects nor null. Correct recordsPath.`, this.records.line);
     if (names.length > 0) return;
     parseJson(this.outline, firstLine);
     if (!this.hasPath && this.outline !== '[]')
-      throw new UnreadableFile(`the object has nothing at ${this.path}. Correct recordsPath, or the file.`, firstLine);
-    [this.outline, this.hasPath] = ['', false];
+      throw new UnreadableFile(`the object has nothing at ${path}. Correct recordsPath, or the file.`, firstLine);
+    onEnd?.(this.outline, this.places);
+    [this.outline, this.hasPath, this.places] = ['', false, []];
   }
 }
 
 /** The text of each record, a batch at a time. @throws UnreadableFile */
 export async function* objectsOf(
-  pieces: AsyncIterable<string> | string[],
-  recordsPath: string | undefined,
+  pieces: AsyncIterable<string>,
+  envelopes: Envelopes | undefined,
   shortcut: Shortcut = () => undefined,
-  outerOf: (outline: string) => string | undefined = () => undefined,
 ): AsyncGenerator<JsonObject[]> {
   const records = new ObjectCutter(shortcut);
-  const cutter = recordsPath === undefined ? records : new EnvelopeCutter(recordsPath, records, outerOf);
+  const cutter = envelopes ? new EnvelopeCutter(envelopes, records) : records;
   for await (const piece of pieces) {
     const objects: JsonObject[] = [];
     cutter.cut(piece, 0, objects);

@@ -1,6 +1,6 @@
-import { findColumn } from '../../../workspace/relation.js';
+import { namesOf } from '../../../workspace/relation.js';
 import { MAX_COLUMNS, UnreadableFile } from '../limits.js';
-import { knownColumn, type ReadingRules } from '../reading-rules.js';
+import { hasName, knownColumn, type ReadingRules } from '../reading-rules.js';
 import {
   columnName,
   escaped,
@@ -57,7 +57,7 @@ function pathOfList(value: unknown): string[] | undefined {
 function refuseEnvelope({ text, line }: JsonObject, names: string[], rules: ReadingRules): void {
   const path = text.includes('[') ? pathOfList(parseJson(text, line)) : undefined;
   if (!path?.[0] || knownColumn(rules, path[0])) return;
-  const lacksKey = rules.key.some((key) => !names.some((name) => name.toLowerCase() === key.toLowerCase()));
+  const lacksKey = rules.key.some((key) => !hasName(names, key));
   // A list whose objects have the fields of the object around them is a tree of records.
   const isTree = names.some((name) => text.split(JSON.stringify(name)).length > 3);
   const looksLikeOne =
@@ -78,6 +78,8 @@ class JsonFields {
 
   /** The places, in the order in which the objects have their members. */
   readonly order: number[] = [];
+  /** The names of the fields that have had an object in them. */
+  readonly nested = new Set<string>();
 
   recordOf(object: JsonObject): TextRecord {
     const { line } = object;
@@ -99,6 +101,7 @@ class JsonFields {
           line,
         );
       record.cells[place] = value === 'null' || value === 'NaN' ? null : cell;
+      if (!isQuoted && value.includes('{')) this.nested.add(this.names[place] ?? '');
       record.kinds[place] = isQuoted ? 'text' : 'exact';
     }
     return record;
@@ -161,23 +164,59 @@ function shortcutOf(columns: UsualColumn[], fields: JsonFields): Shortcut {
   };
 }
 
-/** The plain fields above the records that the pipeline uses, such as the name of their device. */
-function usedAbove(outline: string, rules: ReadingRules): string | undefined {
+/** For each of these places in an outline: those plain fields of the objects around it that have one of the names. */
+function fieldsAround(outline: string, places: number[], names: Set<string>): (string | undefined)[] {
   const open: Map<string, string>[] = [];
-  const tokens = outline.match(TOKEN) ?? [];
-  for (const [at, token] of tokens.entries())
-    if (token === '{') open.push(new Map());
+  const around: (typeof open)[] = [];
+  let [name, previous] = ['', ''];
+  for (const { 0: token, index } of outline.matchAll(TOKEN)) {
+    if (index === places[around.length]) around.push([...open]);
+    else if (token === '{') open.push(new Map());
     else if (token === '}') open.pop();
-    else if (token === ':' && at + 2 < tokens.length && !/^[{[]/.test(tokens[at + 1] ?? ''))
-      open.at(-1)?.set(tokens[at - 1] ?? '', tokens[at + 1] ?? '');
-  const members = [...new Map(open.flatMap((level) => [...level]))].filter(
-    ([name]) => rules.needed.has(name.slice(1, -1).toLowerCase()) || findColumn(rules.declared, name.slice(1, -1)),
-  );
-  return members.length > 0 ? `{${members.map((member) => member.join(':')).join()}}` : undefined;
+    else if (token === ':') name = previous;
+    else if (previous === ':' && token !== '[' && names.has(name.slice(1, -1).toLowerCase()))
+      open.at(-1)?.set(name, token);
+    previous = token;
+  }
+  return around.map((levels) => {
+    const members = [...new Map(levels.flatMap((level) => [...level]))];
+    return members.length > 0 ? `{${members.map((member) => member.join(':')).join()}}` : undefined;
+  });
+}
+
+/**
+ * The fields around the records that the pipeline uses, such as the name of their device. They may follow the records, so
+ * finding them takes a reading of its own, unless the file has no such name but those of its first record.
+ */
+async function outersOf(text: Text, path: string, rules: ReadingRules): Promise<(string | undefined)[]> {
+  const names = new Set([...rules.needed, ...namesOf(rules.declared).map((name) => name.toLowerCase())]);
+  const outers: (string | undefined)[] = [];
+  const onEnd = (outline: string, places: number[]): void => {
+    for (const outer of fieldsAround(outline, places, names)) outers.push(outer);
+  };
+  let isFirst = true;
+  for await (const [first] of objectsOf(text(), { path, onEnd })) {
+    if (!first || !isFirst) continue;
+    isFirst = false;
+    const own = membersOf(first).map(([name]) => name);
+    const others = [...names].filter((name) => !hasName(own, name));
+    if (!(await hasMember(text, others))) return [];
+  }
+  return outers;
+}
+
+async function hasMember(text: Text, names: string[]): Promise<boolean> {
+  const pattern = new RegExp(`"(?:${names.map(escaped).join('|')})"`, 'i');
+  let end = '';
+  for await (const piece of names.length > 0 ? text() : []) {
+    if (pattern.test(end + piece)) return true;
+    end = piece.slice(-1024);
+  }
+  return false;
 }
 
 /** The objects on the first `linesRead` lines are left out. */
-export function jsonRecords(text: Text, rules: ReadingRules, linesRead: number): TextRecords {
+export function jsonRecords(text: Text, rules: ReadingRules, linesRead: number): TextRecords & { nested: Set<string> } {
   const { recordsPath, growing } = rules.options;
   const fields = new JsonFields();
   async function* read(usual: UsualColumns): AsyncGenerator<TextRecord[]> {
@@ -185,7 +224,8 @@ export function jsonRecords(text: Text, rules: ReadingRules, linesRead: number):
     let shortcut: Shortcut | undefined;
     const nextShortcut = following(usual, (columns) => shortcutOf(columns, fields));
     const take: Shortcut = (...place) => shortcut?.(...place);
-    for await (const objects of objectsOf(text(), recordsPath, take, (outline) => usedAbove(outline, rules))) {
+    const envelopes = recordsPath ? { path: recordsPath, outers: await outersOf(text, recordsPath, rules) } : undefined;
+    for await (const objects of objectsOf(text(), envelopes, take)) {
       if (first.length < 2) first.push(...objects.slice(0, 2));
       yield objects
         .filter(({ line }) => line > linesRead)
@@ -196,5 +236,10 @@ export function jsonRecords(text: Text, rules: ReadingRules, linesRead: number):
   }
   // The first field stays empty, so that a row of NULLs is no blank line.
   const width = (): number => fields.names.length + 1;
-  return { names: fields.names, read, copy: { delimiter: ',', hasEmptyTexts: true, width, fieldOf: (at) => at + 1 } };
+  return {
+    names: fields.names,
+    nested: fields.nested,
+    read,
+    copy: { delimiter: ',', hasEmptyTexts: true, width, fieldOf: (at) => at + 1 },
+  };
 }

@@ -4,7 +4,7 @@ import { shown, UnreadableFile } from '../limits.js';
 import { hasName, knownColumn, type ReadingRules } from '../reading-rules.js';
 import { columnName, isFilled, type GridRow } from '../records.js';
 import { meansNull } from '../values/column-profile.js';
-import { parseNumber } from '../values/numbers.js';
+import { narrowed, parseNumber } from '../values/numbers.js';
 import { familyOf } from '../values/types.js';
 
 /** Only these rows decide, so that the size of a file does not. */
@@ -60,7 +60,7 @@ export function isRuledLine({ cells }: GridRow): boolean {
 
 /** Whether a cell is spelled like a number or a time, as the name of a column seldom is. */
 export function isValue(cell: string | undefined, { times }: ReadingRules): boolean {
-  const text = cell?.trim() ?? '';
+  const text = narrowed(cell?.trim() ?? '');
   if (!/\d/.test(text)) return false;
   if (/^-?\d+([.,]\d+)?$|^0x[\da-fA-F]+$|^\d\d?:\d\d(:\d\d)?/.test(text)) return true;
   return times.looksLikeTime(text) || (parseNumber(text, '.') ?? parseNumber(text, ',')) !== undefined;
@@ -277,7 +277,8 @@ export function layoutOf(all: GridRow[], rules: ReadingRules): Layout {
       : numbered;
   if (hasHeader && skipAfterHeader === undefined) refuseUnits(body, names, linesAbove, rules);
   const usual = (body.length > 1 ? body.slice(0, -1) : body).slice(0, ROWS_COMPARED);
-  const plain = usual.filter((one) => !TOTALS.test(labelOf(one)));
+  const unlabelled = usual.filter((one) => !TOTALS.test(labelOf(one)));
+  const plain = unlabelled.length > 0 ? unlabelled : usual;
   const inMost = (test: (cell: string | undefined) => boolean): number[] =>
     [...names.keys()].filter((field) => 2 * plain.filter(({ cells }) => test(cells[field])).length > plain.length);
   const filled = usual.map(({ cells }) => cells.filter(isFilled).length);

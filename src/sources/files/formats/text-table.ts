@@ -17,6 +17,7 @@ import { usualRows } from './csv-rows.js';
 import { RowSorter } from './grid-records.js';
 import { jsonRecords } from './json-records.js';
 import { FIRST_ROWS, layoutOf, type Layout } from './layout.js';
+import { RowsAbove } from './rows-above.js';
 import { piecesOf, type Text } from './text.js';
 
 export interface TextFile extends Inspected {
@@ -37,12 +38,14 @@ async function gridTable(
   grid: GridRows,
   layout: Layout,
   rules: ReadingRules,
+  above: RowsAbove,
 ): Promise<FileTable> {
   const { delimiter } = grid;
-  const sorter = new RowSorter(layout, rules, delimiter);
+  const sorter = new RowSorter(layout, rules, delimiter, above);
   async function* read(usual: UsualColumns): AsyncGenerator<TextRecord[]> {
     // Subtotals are checked against the rows above them, so each of those is looked at.
-    for await (const rows of grid.read(() => (sorter.subtotalLine ? undefined : usual()))) yield sorter.take(rows);
+    for await (const rows of grid.read(() => (sorter.subtotalLine || above.sumsAll ? undefined : usual())))
+      yield sorter.take(rows);
     yield sorter.finish();
   }
   const records: TextRecords = {
@@ -90,12 +93,21 @@ export async function textTable(
   const text: Text = () => piecesOf(file, rules.options.encoding);
   const start = /\.[ct]sv(\.gz)?$/i.test(name) ? undefined : await startOf(text);
   if (start === '') return undefined;
-  if (/\.(json|jsonl|ndjson)(\.gz)?$/i.test(name) || /^(\{|\[\s*[{\]])/.test(start ?? ''))
-    return {
-      ...(await typedRows(workspace, jsonRecords(text, rules, linesRead), rules, rules.sampleRows)),
-      isSparse: true,
-    };
+  if (/\.(json|jsonl|ndjson)(\.gz)?$/i.test(name) || /^(\{|\[\s*[{\]])/.test(start ?? '')) {
+    const records = jsonRecords(text, rules, linesRead);
+    const table = await typedRows(workspace, records, rules, rules.sampleRows);
+    return { ...table, isSparse: true, nested: [...records.nested] };
+  }
+  return csvTable(workspace, text, rules, linesRead);
+}
 
+async function csvTable(
+  workspace: Workspace,
+  text: Text,
+  rules: ReadingRules,
+  linesRead: number,
+  sumsAll = false,
+): Promise<FileTable | undefined> {
   const { layout: whole, begun, ...syntax } = await detectDialect(text, rules);
   if (!whole) return undefined;
   const layout = linesRead > whole.linesAbove ? { ...whole, linesAbove: linesRead, headerLines: linesRead } : whole;
@@ -111,8 +123,10 @@ export async function textTable(
     yield splitter.split(undefined);
   }
   const { delimiter } = syntax;
-  const table = await gridTable(workspace, { read, lineCount: () => splitter.line - 1, delimiter }, layout, rules);
-  return { ...table, found: { delimiter } };
+  const above = new RowsAbove(layout, delimiter, sumsAll);
+  const grid = { read, lineCount: () => splitter.line - 1, delimiter };
+  const table = await gridTable(workspace, grid, layout, rules, above);
+  return above.needsAllSums ? csvTable(workspace, text, rules, linesRead, true) : { ...table, found: { delimiter } };
 }
 
 /** @throws UnreadableFile */
@@ -126,8 +140,9 @@ export async function sheetTable(
     if (first.push(...rows.filter(({ line }) => line > (rules.options.skipLines ?? 0))) >= FIRST_ROWS) break;
   if (first.length === 0) return undefined;
   const rows = { read: () => grid.read(), lineCount: () => grid.lineCount };
+  const layout = layoutOf(first.slice(0, FIRST_ROWS), rules);
   return {
-    ...(await gridTable(workspace, rows, layoutOf(first.slice(0, FIRST_ROWS), rules), rules)),
+    ...(await gridTable(workspace, rows, layout, rules, new RowsAbove(layout, undefined, true))),
     found: { sheet: name },
   };
 }

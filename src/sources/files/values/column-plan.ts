@@ -230,7 +230,7 @@ function fits({ text, numbers, times, isOther, isCode }: Example, plan: ColumnPl
   if (familyOf(type) === 'other') return isOther;
   if (familyOf(type) === 'time') return !!time && (type.typeId !== DuckDBTypeId.DATE || time.clock % 86_400_000 === 0);
   // Among measurements, 12E3 is a number.
-  const losesCode = isCode && !isDeclared && (INTEGER_BITS[type.typeId] !== undefined || /^0\d/.test(text));
+  const losesCode = isCode && !isDeclared && (INTEGER_BITS[type.typeId] !== undefined || /^[0０][\d０-９]/.test(text));
   return !!number && !losesCode && holdsNumber(type, number, isDeclared || type.typeId === DuckDBTypeId.FLOAT);
 }
 
@@ -238,8 +238,12 @@ function misfitError({ text, line }: Sighting, { name, type }: ColumnPlan): Unre
   const formats = /^\d{9,}([.,]\d+)?$/.test(text)
     ? 'dateFormat (epoch or epochMillis for a count since 1970), '
     : 'dateFormat, ';
+  const isSerial = familyOf(type) === 'time' && /^[2-6]\d{4}([.,]\d+)?$/.test(text);
   return new UnreadableFile(
     `column ${name} is of type ${typeName(type)}, which cannot hold ${shown(text)} exactly. ` +
+      (isSerial
+        ? `That looks like a spreadsheet's count of days: format the cells as dates before you export them. `
+        : '') +
       `Correct the file, or set ${familyOf(type) === 'time' ? formats : ''}nullValues or the type under columns.`,
     line,
   );

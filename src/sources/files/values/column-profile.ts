@@ -7,6 +7,7 @@ import {
   holdsNumber,
   isShortestSpelling,
   looksLikeCode,
+  narrowed,
   numberPattern,
   numberText,
   parseNumber,
@@ -204,8 +205,9 @@ export class ColumnProfile {
   private exampleOf(text: string, line: number, kind: CellKind): Example {
     const { family, type, rules } = this;
     const [numbers, times]: [Example['numbers'], Example['times']] = [{}, {}];
+    const plain = narrowed(text);
     if (family ? family === 'number' : !this.numbers.hasMisfit)
-      for (const separator of SEPARATORS) numbers[separator] = parseNumber(text, kind === 'exact' ? '.' : separator);
+      for (const separator of SEPARATORS) numbers[separator] = parseNumber(plain, kind === 'exact' ? '.' : separator);
     if (family ? family === 'time' : !this.times.hasMisfit) {
       const parse = (order: DayOrder): ParsedTime | undefined =>
         rules.times.parse(text, order, family === 'time', kind === 'exact' && text[4] === '-');
@@ -218,7 +220,9 @@ export class ColumnProfile {
         : (type ? /^(true|t|yes|y|1|false|f|no|n|0)$/i : /^(true|false)$/i).test(text) && (!!type || kind !== 'text');
     const isCode =
       numbers['.'] || numbers[',']
-        ? (kind === 'text' && !type) || (kind !== 'exact' && looksLikeCode(text))
+        ? (kind === 'text' && !type) ||
+          (kind !== 'exact' && looksLikeCode(plain)) ||
+          (plain !== text && ADDRESS.test(plain))
         : Object.values(times).some((time) => time?.mayBeCode);
     const isShortest = this.keepsSpelling && (isShortestSpelling(text) || /^(true|false|\d{4}-\d\d-\d\d)$/.test(text));
     return { line, text, kind, numbers, times, isOther, isCode, isShortest };
@@ -247,7 +251,11 @@ export class ColumnProfile {
       (time) =>
         time && [time.format, time.extraDigits, time.clock % DAY_MS === 0, time.clock === times['day first']?.clock],
     );
-    const marks = asNumbers.some(Boolean) && [text.replace(/\d+/g, ''), ADDRESS.test(text), /^0\d/.test(text)];
+    const marks = asNumbers.some(Boolean) && [
+      text.replace(/\d+/g, '').replace(/[０-９]+/g, '０'),
+      ADDRESS.test(text),
+      /^0\d/.test(text),
+    ];
     return [kind, isOther, isCode, isShortest, marks, asNumbers, asTimes].join('|');
   }
 

@@ -15,6 +15,14 @@ function grammar(decimal: string, group: string): RegExp {
 
 const GRAMMARS = { '.': grammar('.', ','), ',': grammar(',', '.') };
 
+/** What East Asian keyboards type, and its plain form. */
+const [WIDE, NARROW] = ['０１２３４５６７８９．，－＋', '0123456789.,-+'];
+const ANY_WIDE = new RegExp(`[${WIDE}]`);
+
+export function narrowed(text: string): string {
+  return ANY_WIDE.test(text) ? text.replace(/./g, (character) => NARROW[WIDE.indexOf(character)] ?? character) : text;
+}
+
 /** What DuckDB's cast does not read, and the SQL that rewrites it. */
 const REWRITES: { test: RegExp; separator?: DecimalSeparator; sql(text: string): string }[] = [
   { test: /−/, sql: (text) => `replace(${text}, '−', '-')` },
@@ -117,7 +125,8 @@ export function numberPattern(text: string, type: DuckDBType | undefined): strin
     /^-?(0|[1-9]\d*|[1-9]\d{0,2}(?:[^\deE]\d{3}){1,2}?)(?:([.,])(?=\d)(\d*[1-9])?(0*))?$/.exec(text) ?? [];
   const scale = decimals.length + zeros.length;
   const most = Math.min(SAFE_DIGITS - scale, wholeDigitsOf(type) - (scale === 3 ? 3 : 0));
-  if (whole === undefined || text === '-0' || whole.replace(/\D/g, '').length > most) return undefined;
+  if (whole === undefined || ANY_WIDE.test(text) || text === '-0' || whole.replace(/\D/g, '').length > most)
+    return undefined;
   const fraction = mark ? `${escaped(mark)}${decimals && String.raw`\d{${decimals.length - 1}}[1-9]`}${zeros}` : '';
   if (/\D/.test(whole)) return `-?[1-9]${escaped(whole.slice(1)).replace(/\d/g, '\\d')}${fraction}`;
   if (!mark) return String.raw`(?:0|-?[1-9]\d{0,${most - 1}})`;
@@ -129,8 +138,10 @@ export function numberPattern(text: string, type: DuckDBType | undefined): strin
 
 /** SQL for the numbers in `text`, which are spelled as the examples are. */
 export function numberSql(text: string, examples: string[], separator: DecimalSeparator, type: DuckDBType): string {
+  const plain = examples.map(narrowed);
+  const start = examples.some((one) => ANY_WIDE.test(one)) ? `translate(${text}, '${WIDE}', '${NARROW}')` : text;
   const needed = REWRITES.filter(
-    (rewrite) => (rewrite.separator ?? separator) === separator && examples.some((one) => rewrite.test.test(one)),
+    (rewrite) => (rewrite.separator ?? separator) === separator && plain.some((one) => rewrite.test.test(one)),
   );
-  return `CAST(${needed.reduce((sql, rewrite) => rewrite.sql(sql), text)} AS ${type})`;
+  return `CAST(${needed.reduce((sql, rewrite) => rewrite.sql(sql), start)} AS ${type})`;
 }
