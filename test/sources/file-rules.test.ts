@@ -8,7 +8,7 @@ import { fileReader } from '../support/file-reader.js';
 import { FILES, fixture } from '../support/fixture.js';
 import { seeded } from '../support/random.js';
 
-const { read } = fileReader();
+const { read, readEach } = fileReader();
 
 const seeds = (quick, long) => Array.from({ length: sized({ quick, long }) }, (_, seed) => seed);
 const two = (number) => String(number).padStart(2, '0');
@@ -232,3 +232,36 @@ it.each([{}, { snapshot: true }])(
     expect((await f.rows('m')).flat().sort()).toEqual(pairs.flat().toSpliced(1, 1).sort());
   },
 );
+
+it('reads a small file alike, whether or not the file before it serves as a precedent', async () => {
+  const PLAIN = [
+    ['L1', 'L2'],
+    ['7', '12'],
+    ['1.5', '20.25', ''],
+    ['2024-03-14', '2024-11-30'],
+  ];
+  const ODD = [
+    ['Total', 'Plant north', '', 'line', '"a,b"', '="07"'],
+    ['', '007', '1.0', 'NULL', '19', '12E3'],
+    ['1.250', '"1,250"', '"1,5"', 'Bad', '192.168.100.101', ' 2.5'],
+    ['01/02/2024', '31/01/2024', '2024-02-30', '2024-03-14 08:00', ''],
+  ];
+  let followers = 0;
+  for (const seed of seeds(5, 40)) {
+    const { below, pick, oneIn } = seeded(`precedent ${seed}`);
+    const row = (odds) => PLAIN.map((cells, at) => pick(oneIn(odds) ? ODD[at] : cells)).join();
+    const file = (count, odds) => ['line,n,value,day', ...Array.from({ length: count }, () => row(odds))].join('\n');
+    const files = Array.from({ length: 12 }, (_, at) => (at % 3 < 2 ? file(12, 100) : file(1 + below(3), 6)));
+    const options = pick([{}, { key: ['n'] }, { nullValues: ['Bad'] }, { dateFormat: '%d/%m/%Y' }]);
+    let last;
+    const counted = (rules) => (
+      (followers += Number(!!last && rules.precedent === last)),
+      (last = rules.precedent),
+      rules
+    );
+    expect(await readEach(files, options, counted), `seed ${seed}`).toEqual(
+      await readEach(files, options, (rules) => ({ ...rules, precedent: undefined })),
+    );
+  }
+  expect(followers).toBeGreaterThan(5);
+});

@@ -37,6 +37,23 @@ export function fileReader() {
   }
 
   return {
+    /** Reads files in turn, and gives the rows or the refusal of each. `change` may alter the rules in between. */
+    readEach: (contents, options = {}, change = (rules) => rules) =>
+      workspace.scope(async () => {
+        const results = [];
+        let rules;
+        for (const content of contents) {
+          const { file, rules: first } = await landed(content, options);
+          try {
+            const read = await FileContents.read(workspace, file, rules ?? first);
+            results.push(await described(read.rules.memory.columns, await read.staging.rows(read.rules)));
+            rules = change(read.rules);
+          } catch (error) {
+            results.push(String(error));
+          }
+        }
+        return results;
+      }),
     /** Rejects with the refusal. */
     read: (content, options = {}) =>
       workspace.scope(async () => {

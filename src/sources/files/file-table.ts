@@ -29,6 +29,8 @@ export interface FileTable {
   isSparse?: boolean;
   /** The columns in which JSON had objects. */
   nested?: string[];
+  /** Reads the text of the next file, if that only has more rows like these. */
+  precedent?(text: string): FileTable | undefined;
   notices?: string[];
   lastClocks?: Memory['lastClocks'];
   /** What the file showed in the place of these options. */

@@ -117,10 +117,12 @@ export class FileContents {
 
   private async add(path: string, read: FileTable | undefined): Promise<void> {
     if (!read) return;
-    requireOwnColumns(read, this.rules);
+    const { precedent } = read;
+    const isAsBefore = precedent !== undefined && precedent === this.rules.precedent;
+    if (!isAsBefore) requireOwnColumns(read, this.rules);
     const { fileColumn } = this.rules.options;
     const { rows, ...table } = fileColumn ? withFileColumn(read, fileColumn, path) : read;
-    this.rules = withMemory(this.rules, remembering(this.rules, table));
+    if (!isAsBefore) this.rules = { ...withMemory(this.rules, remembering(this.rules, table)), precedent };
     this.tables.push(table);
     this.position++;
     if (table.rowCount > 0) await this.staging.add(table.columns, rows, this.position, this.rules);

@@ -6,6 +6,7 @@ import { MODE_RULES } from '../../definition/targets.js';
 import { duckType } from '../../delta/log/schema.js';
 import { idOf } from '../../digest.js';
 import { findColumn, namesOf, type Column } from '../../workspace/relation.js';
+import type { FileTable } from './file-table.js';
 import type { DecimalSeparator } from './values/numbers.js';
 import type { LastClock } from './values/time-zones.js';
 import { TimeReader } from './values/times.js';
@@ -58,6 +59,8 @@ export interface ReadingRules {
   meetText: string[];
   times: TimeReader;
   nullValues: Set<string>;
+  /** Of the table that was read last. */
+  precedent?: FileTable['precedent'];
   /** For `init`: JSON and sheets are read only this far. */
   sampleRows?: number;
 }

@@ -4,16 +4,12 @@ import { shown, UnreadableFile } from '../limits.js';
 import { knownColumn, type ReadingRules } from '../reading-rules.js';
 import { columnName, isFilled, type GridRow, type TextRecord } from '../records.js';
 import { meansNull } from '../values/column-profile.js';
-import { FIRST_ROWS, isRuledLine, isValue, isWord, labelOf, TOTALS, type Layout } from './layout.js';
+import { FIRST_ROWS, isRuledLine, isValue, isWord, labelOf, shapeOf, TOTALS, type Layout } from './layout.js';
 import type { RowsAbove } from './rows-above.js';
 
 /** Once this many lines of one kind have been no subtotals, such lines are the table's ordinary rows. */
 const MAX_SUSPECTS = 20;
 const MAX_KINDS_OF_SUSPECTS = 10;
-
-function shapeOf(text: string): string {
-  return text.replace(/\p{L}+( \p{L}+)*/gu, 'a').replace(/\d+/g, '9');
-}
 
 /** Takes the rows under a header in their order. */
 export class RowSorter {

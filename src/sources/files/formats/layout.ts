@@ -53,6 +53,10 @@ export function labelOf({ cells }: GridRow): string {
   return cells.find(isFilled)?.trim() ?? '';
 }
 
+export function shapeOf(text: string): string {
+  return text.replace(/\p{L}+( \p{L}+)*/gu, 'a').replace(/\d+/g, '9');
+}
+
 /** A line of dashes, as under a header or around a list. */
 export function isRuledLine({ cells }: GridRow): boolean {
   return cells.every((cell) => /^[-=_+|\s]*$/.test(cell)) && cells.some((cell) => /[-=_]{3}/.test(cell));

@@ -17,8 +17,11 @@ import { usualRows } from './csv-rows.js';
 import { RowSorter } from './grid-records.js';
 import { jsonRecords } from './json-records.js';
 import { FIRST_ROWS, layoutOf, type Layout } from './layout.js';
+import { precedentOf } from './precedent.js';
 import { RowsAbove } from './rows-above.js';
 import { piecesOf, type Text } from './text.js';
+
+const MAX_BYTES_OF_FOLLOWER = 2 ** 18;
 
 export interface TextFile extends Inspected {
   name: string;
@@ -98,6 +101,12 @@ export async function textTable(
     const table = await typedRows(workspace, records, rules, rules.sampleRows);
     return { ...table, isSparse: true, nested: [...records.nested] };
   }
+  if (rules.precedent && file.size <= MAX_BYTES_OF_FOLLOWER && linesRead === 0) {
+    let whole = '';
+    for await (const piece of text()) whole += piece;
+    const table = rules.precedent(whole);
+    if (table) return { ...table, precedent: rules.precedent };
+  }
   return csvTable(workspace, text, rules, linesRead);
 }
 
@@ -125,8 +134,9 @@ async function csvTable(
   const { delimiter } = syntax;
   const above = new RowsAbove(layout, delimiter, sumsAll);
   const grid = { read, lineCount: () => splitter.line - 1, delimiter };
-  const table = await gridTable(workspace, grid, layout, rules, above);
-  return above.needsAllSums ? csvTable(workspace, text, rules, linesRead, true) : { ...table, found: { delimiter } };
+  const table = { ...(await gridTable(workspace, grid, layout, rules, above)), found: { delimiter } };
+  if (above.needsAllSums) return csvTable(workspace, text, rules, linesRead, true);
+  return { ...table, precedent: precedentOf(table, syntax, layout, rules) };
 }
 
 /** @throws UnreadableFile */

@@ -13,7 +13,7 @@ import { RECORDS_COMPARED, type ColumnProfile } from './column-profile.js';
 import { firstPass, repeatAt, type LastClock, type RowClock } from './time-zones.js';
 
 /** The pattern for a row of more columns takes too long to compile. */
-const MAX_COLUMNS_MATCHED = 400;
+export const MAX_COLUMNS_MATCHED = 400;
 const MAX_LENGTH_HELD = 2 ** 21;
 
 export function numberedColumns(columns: Column[]): Column[] {
