@@ -12,6 +12,7 @@ import { history } from './scenarios/history.js';
 import { historySteps } from './scenarios/history-steps.js';
 import { interfaces } from './scenarios/interfaces.js';
 import { largeSources } from './scenarios/large-sources.js';
+import { manyPlants } from './scenarios/many-plants.js';
 import { peers } from './scenarios/peers.js';
 import { repair } from './scenarios/repair.js';
 import { scaleOut } from './scenarios/scale-out.js';
@@ -33,6 +34,7 @@ const SCENARIOS = {
   largerMachine,
   largeSources,
   warm,
+  manyPlants,
   scaleOut,
   repair,
   dated,

@@ -87,9 +87,9 @@ export class Passes {
     const reports = await runChain(this.runtime, lineage, {
       asked,
       dryRun: options.dryRun,
-      pass: async (pipeline, { isAsked, hasNewInput }) => {
+      pass: async (pipeline, { runtime, isAsked, hasNewInput }) => {
         const request = { pipeline: pipeline.name, ...(isAsked && options), ...(hasNewInput && { hasNewInput }) };
-        const report = await this.run(pipeline, request);
+        const report = await this.run(runtime, pipeline, request);
         passed.set(pipeline, { report, request, atMs: this.runtime.now() });
         return report;
       },
@@ -106,8 +106,8 @@ export class Passes {
         this.applied.remember(report, atMs);
   }
 
-  private async run(pipeline: Pipeline, request: PassRequest): Promise<PassReport> {
-    const { runtime, handOver } = this;
+  private async run(runtime: Runtime, pipeline: Pipeline, request: PassRequest): Promise<PassReport> {
+    const { handOver } = this;
     const { hasNewInput, ...options } = request;
     const report = await runOrHandOver(runtime, pipeline, options, this.deadlineMs, handOver).catch((error: unknown) =>
       this.recorded(failedReport(pipeline.name, shownError(runtime, error))),

@@ -6,6 +6,7 @@ import { shownError } from '../plain-words.js';
 import type { RecordedRun } from '../pass/report.js';
 import { runHistoryOf, withSession } from '../pass/session.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { keepingDatabase } from '../runtime/with-database.js';
 import { assetHealth, type Health } from '../reports/health.js';
 import type { PeriodChoice } from '../reports/periods.js';
 import { inFileOrder, pipelineStatus, statusOfBadFile, statusReader, type PipelineStatus } from './status.js';
@@ -29,10 +30,12 @@ const NOTHING_READ = { key: [], lookups: [], unmatchedCount: 0 };
 
 export async function allOverviews(runtime: Runtime): Promise<PipelineOverview[]> {
   const { lineage, named, problems } = await loadLineage(runtime);
-  const statusOf = statusReader(runtime, lineage);
   const overviews: PipelineOverview[] = problems.map((problem) => ({ ...statusOfBadFile(problem), ...NOTHING_READ }));
-  for (const pipeline of inFileOrder(named))
-    overviews.push(await overviewOf(runtime, pipeline, await statusOf(pipeline)));
+  await keepingDatabase(runtime, async (keeping) => {
+    const statusOf = statusReader(keeping, lineage);
+    for (const pipeline of inFileOrder(named))
+      overviews.push(await overviewOf(keeping, pipeline, await statusOf(pipeline)));
+  });
   return overviews;
 }
 

@@ -7,6 +7,7 @@ import type { RecordedRun } from '../pass/report.js';
 import { onlyRefusedFiles } from '../pass/run-chain.js';
 import { runHistoryOf, withSession } from '../pass/session.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { keepingDatabase } from '../runtime/with-database.js';
 import type { Rejection } from '../sources/source.js';
 import { counted, refusalText, type Reason } from './reasons.js';
 import { findWaitingWork } from './waiting-work.js';
@@ -53,9 +54,11 @@ export function statusOfBadFile({ name, message }: LoadProblem): PipelineStatus 
 
 export async function allStatuses(runtime: Runtime, names?: string[]): Promise<PipelineStatus[]> {
   const { lineage, named, problems } = await loadLineage(runtime, names);
-  const statusOf = statusReader(runtime, lineage);
   const statuses: PipelineStatus[] = problems.map(statusOfBadFile);
-  for (const pipeline of inFileOrder(named)) statuses.push(await statusOf(pipeline));
+  await keepingDatabase(runtime, async (keeping) => {
+    const statusOf = statusReader(keeping, lineage);
+    for (const pipeline of inFileOrder(named)) statuses.push(await statusOf(pipeline));
+  });
   return statuses;
 }
 

@@ -3,6 +3,7 @@ import type { Lineage, Link } from '../definition/lineage/lineage.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { MODE_RULES, type TargetDefinition } from '../definition/targets.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { keepingDatabase } from '../runtime/with-database.js';
 import { ownershipOf } from './open-target.js';
 import { addCounts, failedReport, NO_ROWS, type PassReport } from './report.js';
 import { withSession } from './session.js';
@@ -10,7 +11,9 @@ import { withSession } from './session.js';
 /** `waiting`: no pass was run, because of a pipeline that this one follows. Its notice says why. */
 export type ChainReport = Omit<PassReport, 'status'> & { status: PassReport['status'] | 'waiting' };
 
-export interface Turn {
+interface Turn {
+  /** The pass must use this one. */
+  runtime: Runtime;
   /** Only such a pass takes the caller's options. */
   isAsked: boolean;
   /** A pipeline before it has just written what it reads. */
@@ -26,7 +29,7 @@ export interface ChainRequest {
 
 /** Gives one report for each pipeline that had its turn. */
 export function runChain(runtime: Runtime, lineage: Lineage, request: ChainRequest): Promise<ChainReport[]> {
-  return new Chain(runtime, lineage, request).run();
+  return keepingDatabase(runtime, (keeping) => new Chain(keeping, lineage, request).run());
 }
 
 /** The pass stored all that could be read, and failed only to tell of files that could not. */
@@ -69,7 +72,11 @@ class Chain {
       due.delete(pipeline);
       const earlier = reports.get(pipeline);
       const isAsked = request.asked.includes(pipeline) && (!earlier || isToRepeat(earlier));
-      const report = await this.takeTurn(pipeline, { isAsked, hasNewInput: withNewInput.has(pipeline) });
+      const report = await this.takeTurn(pipeline, {
+        runtime: this.runtime,
+        isAsked,
+        hasNewInput: withNewInput.has(pipeline),
+      });
       if (report.status !== 'waiting') passes.set(pipeline, (passes.get(pipeline) ?? 0) + 1);
       reports.set(pipeline, earlier ? together(earlier, report) : report);
       for (const follower of request.dryRun ? [] : lineage.followersOf(pipeline)) {

@@ -2,6 +2,7 @@ import type { TokenCredential } from '@azure/identity';
 import type { Database } from '../database/database.js';
 import type { Storage } from '../storage/storage.js';
 import type { Workspace } from '../workspace/workspace.js';
+import type { KeptDatabase } from './kept-database.js';
 
 export interface Logger {
   info(message: string): void;
@@ -39,4 +40,6 @@ export interface Runtime {
   now(): number;
   sleep(durationMs: number): Promise<void>;
   log: Logger;
+  /** Set by `keepingDatabase`. */
+  kept?: KeptDatabase;
 }

@@ -1,6 +1,8 @@
+import { VARCHAR } from '@duckdb/node-api';
 import type { Database } from '../database/database.js';
 import { idOf } from '../digest.js';
 import { ContextualizerError } from '../errors.js';
+import { quoteText } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { stateTableNames } from './all-layouts.js';
 import { FORMAT_VERSION, WATERMARKS } from './layouts.js';
@@ -22,6 +24,7 @@ export interface Watermark extends WatermarkEntry {
 }
 
 interface WatermarkRow {
+  target_id: string;
   table_name: string;
   last_commit_version: string;
   table_id: string;
@@ -62,21 +65,25 @@ export class Watermarks {
   }
 
   async read(entries: WatermarkEntry[]): Promise<Watermark[]> {
-    const found: Watermark[] = [];
-    for (const entry of entries) {
-      const stored = await this.table.view({ target_id: entry.id });
-      const [row] = await this.workspace.rows<WatermarkRow>(
-        `SELECT *, epoch_ms(updated_at) AS updated_ms FROM ${stored.sql}`,
-      );
-      if (row)
-        found.push({
-          ...entry,
-          sourceUrl: row.table_name,
-          updatedMs: Number(row.updated_ms),
-          position: positionIn(row, entry),
-        });
-    }
-    return found;
+    const [first, second] = entries;
+    if (!first) return [];
+    const ids = `(SELECT unnest([${entries.map(({ id }) => quoteText(id)).join(', ')}]) AS target_id)`;
+    const stored = await (second
+      ? this.table.read({}, { sql: ids, columns: [{ name: 'target_id', type: VARCHAR }] })
+      : this.table.view({ target_id: first.id }));
+    const rows = await this.workspace.rows<WatermarkRow>(
+      `SELECT *, epoch_ms(updated_at) AS updated_ms FROM ${stored.sql}`,
+    );
+    return entries.flatMap((entry) => {
+      const row = rows.find(({ target_id: id }) => id === entry.id);
+      if (!row) return [];
+      return {
+        ...entry,
+        sourceUrl: row.table_name,
+        updatedMs: Number(row.updated_ms),
+        position: positionIn(row, entry),
+      };
+    });
   }
 
   async write({ id, pipeline, target, sourceUrl, updatedMs, position }: Watermark): Promise<void> {

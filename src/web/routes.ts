@@ -42,11 +42,11 @@ async function run(runtime: Runtime, { name, body, handOver }: RouteRequest): Pr
     runChain(watched, lineage, {
       asked: [pipeline],
       dryRun: options.dryRun,
-      async pass(each, { isAsked, hasNewInput }) {
-        if (!handOver) return runPass(watched, each, isAsked ? options : {});
+      async pass(each, { runtime: own, isAsked, hasNewInput }) {
+        if (!handOver) return runPass(own, each, isAsked ? options : {});
         const request = { ...(isAsked && { ...options, collect: true }), pipeline: each.name };
         const hasTime = isAsked || runtime.now() < deadlineMs;
-        const report = hasTime ? await runOrHandOver(watched, each, request, deadlineMs, handOver) : undefined;
+        const report = hasTime ? await runOrHandOver(own, each, request, deadlineMs, handOver) : undefined;
         if (report && (isAsked || report.status !== 'busy')) return report;
         handOver.enqueue({ ...request, hasNewInput });
         return waitingReport(each.name, 'It runs in the background.');

@@ -27,7 +27,7 @@ export class Engine {
   private memoryMb = defaultMemoryMb();
   private threads = defaultThreads() ?? availableParallelism();
   /** Its settings are no longer those of its budget. */
-  private isTuned = false;
+  isTuned = false;
 
   private constructor(
     private readonly instance: DuckDBInstance,

@@ -55,7 +55,7 @@ export async function run(call: Call): Promise<number> {
     ...(await runChain(runtime, lineage, {
       asked: isPicked ? withTarget : pipelines,
       dryRun: options.dryRun,
-      pass: (pipeline, { isAsked }) => runPass(runtime, pipeline, isAsked ? options : {}),
+      pass: (pipeline, turn) => runPass(turn.runtime, pipeline, turn.isAsked ? options : {}),
     })),
   );
   await output.records(reports, [

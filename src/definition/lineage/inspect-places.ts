@@ -1,9 +1,11 @@
 /** What the pipeline files cannot say about their places, and a database or storage can. */
 import { dirname } from 'node:path';
 import { tableSql } from '../../database/mssql/statements/quoting.js';
+import type { TableName } from '../../database/table-name.js';
 import { tablesBehind } from '../../database/view-tables.js';
 import { withConnections, type Connections } from '../../runtime/connections.js';
 import type { Runtime } from '../../runtime/runtime.js';
+import { keepingDatabase } from '../../runtime/with-database.js';
 import type { Pipeline } from '../pipeline.js';
 import { sqlPlace, type Places, type Read } from './places.js';
 
@@ -16,8 +18,21 @@ function connected<T>(runtime: Runtime, pipeline: Pipeline, work: (open: Connect
   return withConnections(runtime, named, work);
 }
 
-/** Adds the tables behind the views that a pipeline reads. It asks only a server on which another pipeline writes. */
-export async function seeThroughViews(runtime: Runtime, own: Places, all: Places[]): Promise<void> {
+/** Adds the tables behind the views that each pipeline reads. It asks only a server on which another pipeline writes. */
+export function seeThroughViews(runtime: Runtime, all: Places[]): Promise<void> {
+  const known = new Map<string, TableName[] | undefined>();
+  return keepingDatabase(runtime, async (keeping) => {
+    for (const own of all) await addTablesBehind(keeping, own, all, known);
+  });
+}
+
+/** `known` has the answers so far, by the id of the place. */
+async function addTablesBehind(
+  runtime: Runtime,
+  own: Places,
+  all: Places[],
+  known: Map<string, TableName[] | undefined>,
+): Promise<void> {
   const written = new Set(all.flatMap(({ writes }) => writes.map(({ id }) => id)));
   const servers = new Set(
     all.flatMap((other) => (other === own ? [] : other.writes.map(({ sql }) => sql?.home.server))),
@@ -29,7 +44,8 @@ export async function seeThroughViews(runtime: Runtime, own: Places, all: Places
   await connected(runtime, own.pipeline, async ({ connection, workspace }) => {
     for (let read = unasked[0]; read?.sql; unasked.shift(), read = unasked[0]) {
       const { by, sql } = read;
-      const tables = await tablesBehind(connection(sql.home.connection), workspace, sql.table);
+      const tables = known.get(read.id) ?? (await tablesBehind(connection(sql.home.connection), workspace, sql.table));
+      known.set(read.id, tables);
       read.isOpaque = tables === undefined;
       for (const table of tables ?? []) {
         const inner = { ...sqlPlace(sql.home, table), by };

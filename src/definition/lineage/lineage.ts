@@ -45,7 +45,7 @@ export class Lineage {
   static async of(runtime: Runtime, pipelines: Pipeline[]): Promise<Lineage> {
     const all: Places[] = [];
     for (const pipeline of pipelines) all.push(await placesOf(runtime, pipeline));
-    for (const places of all) await seeThroughViews(runtime, places, all);
+    await seeThroughViews(runtime, all);
     return new Lineage(all);
   }
 

@@ -97,7 +97,7 @@ export class JournalStorage implements Storage {
 
   private listRows(): Promise<StoredFile[]> {
     return this.inTurn(async () => {
-      const stored = await this.rows.read({ journal_id: this.id }, undefined, ['path', 'size', 'modified_ms']);
+      const stored = await this.rows.view({ journal_id: this.id }, ['path', 'size', 'modified_ms']);
       const files = await this.context.workspace.rows<StoredFile>(
         `SELECT path AS name, size::DOUBLE AS size, modified_ms::DOUBLE AS modifiedMs FROM ${stored.sql} ORDER BY path`,
       );
