@@ -1,9 +1,12 @@
+import { TIMESTAMPTZ } from '@duckdb/node-api';
 import mssql from 'mssql';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { loadPipeline } from '../../src/definition/load.js';
 import { runPass } from '../../src/pass/pass.js';
 import { createRuntime } from '../../src/runtime/create-runtime.js';
 import { withDatabase } from '../../src/runtime/with-database.js';
+import { BoundTarget } from '../../src/targets/bound-target.js';
+import { RetiringWriter } from '../../src/targets/graph/retiring-writer.js';
 import { ASSET_LOOKUP, fixture, runSql, valuesOf } from '../support/fixture.js';
 import { openDatabase, server, signIn } from './support.js';
 
@@ -31,6 +34,26 @@ describe.each(['embedded', 'server'])('%s', (kind) => {
         ['b', 1, 2],
       ].sort(),
     );
+  });
+
+  // On a plain table, since the test server has no graph tables.
+  it('retires rows once, and brings them back', async (context) => {
+    const { table, workspace, given, stored } = await open(context);
+    const rows = await given('k', `('a'), ('A')`);
+    const key = [{ name: 'c0', label: 'k', type: rows.columns[0].type }];
+    const binding = { name: 'nodes', table, result: key, key, modeColumns: [{ name: 'gone', type: TIMESTAMPTZ }] };
+    const target = new BoundTarget({ ...binding, existing: undefined });
+    const writer = new RetiringWriter(target, workspace, async (keys) => keys);
+    await writer.prepare();
+    await writer.insert(rows);
+    for (const atMs of [1234, 5678]) await writer.merge(await given('k', `('a')`), 'all', atMs);
+    expect(await stored('k', 'gone')).toEqual([
+      ['A', expect.stringMatching(/^1970-01-01.00:00:01.234/)],
+      ['a', null],
+    ]);
+    expect(await workspace.count(await table.read({ columns: ['k'], where: { gone: null } }))).toBe(1);
+    expect(await writer.merge(rows, rows, 9999)).toEqual({ inserted: 1, updated: 0, deleted: 0 });
+    expect(await stored('gone')).toEqual([[null], [null]]);
   });
 
   it('returns every type exactly, under awkward names', async (context) => {

@@ -376,3 +376,34 @@ itLong("publishes a rebuild of an append target only while it loses nothing of t
   await expect(rebuild()).rejects.toThrow(/overwrite 101 rows.*--full --allow-loss/);
   expect(await rebuild({ allowLoss: true })).toMatchObject({ status: 'applied' });
 });
+
+it('retires nodes and their edges in jobs', async () => {
+  const end = { table: 'Asset', input: { id: 'id' } };
+  const targets = [
+    { type: 'node', table: 'Asset', retire: 'gone' },
+    { type: 'edge', table: 'own', from: end, to: end },
+  ];
+  const f = await large({ lookups: [], targets });
+  await f.table.insert(...Array.from({ length: 25 }, (_, at) => ({ id: 1000 + at, tag: 'a' })));
+  await f.pass();
+  const inJobs = async (options) => {
+    const { jobs } = await f.pass({ ...LARGE, ...options });
+    expect(jobs).toHaveLength(2);
+    for (const job of jobs) await orchestrate(job, f.task);
+    return [
+      await f.rows('COUNT(*) AS n, COUNT(gone) AS m', 'Asset'),
+      await f.rows('COUNT(*) AS n, COUNT(source_gone) AS m', 'own'),
+    ].flat();
+  };
+  await f.table.delete(({ id }) => id < 1010);
+  await f.table.delete(({ id }) => id >= 1015);
+  expect(await inJobs({})).toEqual([
+    [305, 20],
+    [305, 20],
+  ]);
+  await f.table.delete(({ id }) => id < 1015);
+  expect(await inJobs({ full: true })).toEqual([
+    [305, 25],
+    [305, 25],
+  ]);
+});
