@@ -11,8 +11,8 @@ export { loadReport, type ReportDefinition } from './definition/report.js';
 export { runReport, type AssetReport, type ReportChoice } from './reports/asset-report.js';
 export { explainKey, type Explanation } from './inspect/explain.js';
 export { describeLineage, type LineageEntry } from './inspect/lineage.js';
-export type { Reason } from './inspect/reasons.js';
-export { pipelineStatus, type PipelineStatus } from './inspect/status.js';
+export type { Reason } from './status/reasons.js';
+export { pipelineStatus, type PipelineStatus } from './status/status.js';
 export type { Suggestion } from './review/suggester.js';
 export {
   listUnmatched,

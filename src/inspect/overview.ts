@@ -9,7 +9,7 @@ import type { Runtime } from '../runtime/runtime.js';
 import { keepingDatabase } from '../runtime/with-database.js';
 import { assetHealth, type Health } from '../reports/health.js';
 import type { PeriodChoice } from '../reports/periods.js';
-import { inFileOrder, pipelineStatus, statusOfBadFile, statusReader, type PipelineStatus } from './status.js';
+import { inFileOrder, pipelineStatus, statusOfBadFile, statusReader, type PipelineStatus } from '../status/status.js';
 import { summarizeMatches, type MatchSummary } from '../review/unmatched.js';
 
 const RUNS_SHOWN = 50;

@@ -13,7 +13,7 @@ import type { Rejection } from '../sources/source.js';
 import { ifMissing } from '../storage/storage.js';
 import { namesOf } from '../workspace/relation.js';
 import { compareWithTarget, noDifferences, type Differences } from './compare-rows.js';
-import { refusalText } from './reasons.js';
+import { refusalText } from '../status/reasons.js';
 
 export interface Verification extends Differences {
   pipeline: string;

@@ -9,7 +9,7 @@ import { shownError } from '../plain-words.js';
 import { explainKey } from '../inspect/explain.js';
 import { describeLineage } from '../inspect/lineage.js';
 import { findNeighbourhood } from '../inspect/neighbourhood.js';
-import { allStatuses } from '../inspect/status.js';
+import { allStatuses } from '../status/status.js';
 import { listUnmatched } from '../review/unmatched.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { waitingForDatabases } from '../runtime/waking-database.js';

@@ -10,7 +10,7 @@ import { runChain, type ChainReport } from '../../pass/run-chain.js';
 import { inPlainWords, shownError } from '../../plain-words.js';
 import { explainKey } from '../../inspect/explain.js';
 import { describeLineage } from '../../inspect/lineage.js';
-import { allStatuses } from '../../inspect/status.js';
+import { allStatuses } from '../../status/status.js';
 import { verifyPipeline, type Verification } from '../../inspect/verify.js';
 import type { Step } from '../../pass/plan/steps.js';
 import { MAX_SHOWN_CHANGES } from '../../targets/shown-changes.js';
