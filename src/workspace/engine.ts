@@ -15,6 +15,9 @@ const SHARD_SHARE = 1 / 5;
 /** DuckDB caches written rows until it reaches its limit. Long work never reads them again, so it gets a lower one. */
 const LONG_WORK_SHARE = 0.75;
 
+/** DuckDB returns freed memory to the system before it takes a buffer of this size. Its own Parquet pages have 100 MB. */
+const FLUSH_THRESHOLD = { usual: '512MiB', whenShort: '96MB' };
+
 /** Every step of a statement holds a chunk of each column for each thread. */
 const BYTES_PER_COLUMN_AND_THREAD = 500_000;
 
@@ -28,6 +31,7 @@ export class Engine {
   private threads = defaultThreads() ?? availableParallelism();
   /** Its settings are no longer those of its budget. */
   isTuned = false;
+  private flushThreshold = FLUSH_THRESHOLD.usual;
 
   private constructor(
     private readonly instance: DuckDBInstance,
@@ -95,6 +99,17 @@ export class Engine {
     await this.limitMemory(this.budget.memoryMb ?? Math.max(forShardsMb, forThreadsMb), LONG_WORK_SHARE);
     // Freed memory goes back to the system, and the embedded database writes each row group as soon as it is full.
     await this.control.run('SET allocator_background_threads = true; SET write_buffer_row_group_count = 1');
+  }
+
+  /**
+   * For each statement of such work. Freed pages stay in the process for a while, and do not count towards DuckDB's limit.
+   * Using them again saves a fifth of the time, so they are given up only while the process is past its share of memory.
+   */
+  async limitFreedMemory(): Promise<void> {
+    const threshold = FLUSH_THRESHOLD[process.memoryUsage.rss() > this.memoryMb * 1e6 ? 'whenShort' : 'usual'];
+    if (threshold === this.flushThreshold) return;
+    this.flushThreshold = threshold;
+    await this.control.run(`SET allocator_bulk_deallocation_flush_threshold = '${threshold}'`);
   }
 
   tuneForColumns(count: number): Promise<void> {

@@ -40,11 +40,13 @@ export class Workspace {
 
   /** Returns the number of rows that the statement changed. */
   async run(sql: string): Promise<number> {
+    if (this.innermost.isLong) await this.engine.limitFreedMemory();
     return (await this.connection.run(sql)).rowsChanged;
   }
 
   /** Brings a small result into JavaScript. BIGINT, decimals and timestamps arrive as strings. */
   async rows<Row = Record<string, Json>>(sql: string): Promise<Row[]> {
+    if (this.innermost.isLong) await this.engine.limitFreedMemory();
     return (await this.connection.runAndReadAll(sql)).getRowObjectsJson() as Row[];
   }
 

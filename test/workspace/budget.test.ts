@@ -1,4 +1,4 @@
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { inPlainWords } from '../../src/plain-words.js';
 import { withDatabase } from '../../src/runtime/with-database.js';
 import { defaultMemoryMb } from '../../src/workspace/budget.js';
@@ -37,6 +37,18 @@ it.for([
       `SELECT round(parse_formatted_bytes(current_setting('memory_limit')) / 1e6) AS megabytes, current_setting('threads')::INTEGER AS threads`,
     ),
   ).toEqual(expected);
+});
+
+it('gives up freed pages only while long work has the process past its memory', async () => {
+  const workspace = await Workspace.open({ memoryMb: 640 });
+  onTestFinished(() => workspace.close());
+  const thresholdAt = async (megabytes) => {
+    vi.spyOn(process.memoryUsage, 'rss').mockReturnValue(megabytes * 1e6);
+    return (await workspace.row(`SELECT current_setting('allocator_bulk_deallocation_flush_threshold') AS size`)).size;
+  };
+  const usual = await thresholdAt(700);
+  await workspace.expectManyShards(1000);
+  expect([await thresholdAt(600), await thresholdAt(700), await thresholdAt(600)]).toEqual([usual, '91.5 MiB', usual]);
 });
 
 it.each([
