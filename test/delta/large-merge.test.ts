@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { DeltaRows } from '../../src/delta/delta-rows.js';
 import { DeltaTable } from '../../src/delta/delta-table.js';
+import { fitTogether } from '../../src/delta/write/batches.js';
 import { composeFile } from '../../src/delta/write/parquet/compose.js';
 import { constantColumn } from '../../src/delta/write/parquet/constant-column.js';
 import { readContents } from '../../src/delta/write/parquet/footer.js';
@@ -83,6 +84,56 @@ it.each(
   }),
 );
 
+it.each(sampled([{}, { deletionVectors: true }], 1))(
+  'gives the same rows and changes as one small write, when shards take any share of a file, with %j',
+  (options) =>
+    withWorkspace(async (workspace) => {
+      const share = fc.constantFrom(1, 5, 10, 40, 100);
+      const shards = fc.array(fc.record({ rows: share, updated: share, deleted: fc.nat(3) }), { minLength: 2 });
+      const property = fc.asyncProperty(shards, async (shards) => {
+        let end = 0;
+        const ranges = shards.map(({ rows }) => `k >= ${end} AND k < ${(end += rows)}`);
+        const stored = await workspace.view(`SELECT k, 0 AS a FROM range(${end + 20}) t(k)`);
+        const wanted = shards.map(
+          ({ updated, deleted }, at) =>
+            `SELECT k, (k * 37 % 100 < ${updated})::INTEGER AS a FROM ${stored.sql} WHERE ${ranges[at]} AND k % 10 >= ${deleted}`,
+        );
+        const outcomeOf = async (writes) => {
+          const table = new DeltaTable(new LocalStorage(tempFolder()), workspace);
+          const gold = await DeltaRows.open(table, { now: Date.now, ...options });
+          await gold.create(stored.columns, ['k']);
+          await gold.insert(stored);
+          await gold.commit();
+          if (writes.length > 1) await gold.expectManyWrites({ byKeyRanges: true });
+          for (const [rows, range] of writes) {
+            const keys = await workspace.store(`SELECT k FROM ${stored.sql} WHERE ${range}`);
+            await gold.merge(['k'], await workspace.view(rows), keys);
+          }
+          await gold.commit();
+          const feed = await (await table.changes({ from: 1, to: 1 })).read();
+          return [
+            await workspace.rows(`FROM ${(await table.snapshot(1)).sql} ORDER BY ALL`),
+            await workspace.rows(`SELECT k, a, _change_type FROM ${feed.sql} ORDER BY ALL`),
+          ];
+        };
+        expect(await outcomeOf(wanted.map((rows, at) => [rows, ranges[at]]))).toEqual(
+          await outcomeOf([[wanted.join(' UNION ALL '), `k < ${end}`]]),
+        );
+      });
+      await fc.assert(property, { seed: 1, numRuns: sized({ quick: 2, long: 8 }) });
+    }),
+);
+
+it.each([
+  [[60, 60, 60], true],
+  [[60, 60, 60, 60], false],
+  [[110, 110], true],
+  [[110, 110, 110], false],
+  [[300], true],
+])('keeps files of %j MB on temporary disk together: %s', (megabytes, expected) => {
+  expect(fitTogether(megabytes.map((size) => ({ size: size * 1e6 })))).toBe(expected);
+});
+
 it('finds changes in a column in which the first rows have none', () =>
   withWorkspace(async (workspace) => {
     const rows = (a, b) => `SELECT i AS k, ${a} AS a, ${b} AS b ${PADDING} FROM range(5000) t(i)`;
@@ -121,7 +172,7 @@ it.each([
     // The second update replaces files that have change files already.
     for (const a of [1, 2]) {
       await gold.expectManyWrites({ byKeyRanges: true });
-      for (const where of ['i >= 60', `i < 60 AND (i > 0 OR i IN (${lastKey}))`]) {
+      for (const where of ['i >= 90', `i < 90 AND (i > 0 OR i IN (${lastKey}))`]) {
         const some = await rows(a, where);
         await gold.merge(['k'], some, await workspace.view(`SELECT k FROM ${some.sql}`));
       }

@@ -2,13 +2,14 @@ import type { Relation, StoredRelation } from '../../workspace/relation.js';
 import type { LiveFile } from '../read/row-set.js';
 import { scanLiveRows, type AddedColumn } from '../read/scan.js';
 import type { Schema } from '../log/schema.js';
-import { inBatches, sizeOf, type TableFiles } from '../table-files.js';
+import { inBatches, sizeOf, totalSizeOf, type TableFiles } from '../table-files.js';
 import { ROW_GROUPS_TAG } from './parquet/data-files.js';
 
 const BATCH_BYTES = 64 * 2 ** 20;
 /** A full file of our own holds up to 64 MiB of decoded rows, however well they compress. */
 const MAX_FULL_FILES = 8;
-const MAX_BATCHES_TOGETHER = 3;
+/** A file with copied columns can be larger than a batch. Two of the size that other writers aim for fit. */
+const MOST_TOGETHER = { batches: 3, bytes: 256 * 2 ** 20 };
 
 export function batchesOf(files: LiveFile[]): LiveFile[][] {
   return inBatches(files, BATCH_BYTES, (file) =>
@@ -18,7 +19,8 @@ export function batchesOf(files: LiveFile[]): LiveFile[][] {
 
 /** Whether these files fit on temporary disk at once, beside a shard. */
 export function fitTogether(files: LiveFile[]): boolean {
-  return batchesOf(files).length <= MAX_BATCHES_TOGETHER;
+  const count = batchesOf(files).length;
+  return count <= 1 || (count <= MOST_TOGETHER.batches && totalSizeOf(files) <= MOST_TOGETHER.bytes);
 }
 
 /** Goes through any number of data files a batch at a time, so that few of them are on temporary disk at once. */

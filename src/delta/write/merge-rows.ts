@@ -12,8 +12,14 @@ import type { KeyedWrite } from './lost-rows.js';
 import type { DeltaTransaction } from './transaction.js';
 import { writeDifference } from './write-difference.js';
 
-/** A merge is large if it has this share of the rows of the files that it touches, and those are not tiny. */
-const LARGE_MERGE = { shareOfRows: 1 / 5, fileBytes: 2 ** 20 };
+/**
+ * A merge is large if it has this share of the rows of the files that it touches, and those are not tiny. One write among
+ * many needs less, since a file with copied columns can hold the rows of eight shards, and a shard can touch two.
+ */
+const LARGE_MERGE = {
+  alone: { shareOfRows: 1 / 5, fileBytes: 2 ** 20 },
+  amongMany: { shareOfRows: 1 / 20, fileBytes: 1 },
+};
 
 /** The first shard of a change finds them for all. */
 const changingColumns = new WeakMap<DeltaTransaction, string[]>();
@@ -29,9 +35,9 @@ export async function mergeRows(
   const { workspace } = tableFiles;
   const { key } = writing;
   const files = keys === 'all' ? transaction.files : await filesNear(transaction, keys);
+  const least = LARGE_MERGE[writing.manyWrites ? 'amongMany' : 'alone'];
   const isLarge = (count: number): boolean =>
-    totalSizeOf(files) >= (writing.manyWrites ? 1 : LARGE_MERGE.fileBytes) &&
-    count >= LARGE_MERGE.shareOfRows * totalLiveRowsOf(files);
+    totalSizeOf(files) >= least.fileBytes && count >= least.shareOfRows * totalLiveRowsOf(files);
 
   // Many rows stay in their files, which must be on temporary disk meanwhile. A few are copied.
   const staysInFiles =
