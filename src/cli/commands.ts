@@ -170,8 +170,9 @@ const SEE_RESULTS: Record<string, Command> = {
     operands: '<NAME> [COLUMN=VALUE...]',
     options: {
       '--days N': 'The length of the period (default: 7)',
-      '--until DATE': 'Its last day in UTC, as YYYY-MM-DD (default: today)',
+      '--until DATE': 'Its last day, as YYYY-MM-DD (default: today)',
       '--where COLUMN=VALUE...': 'Keep the assets with this value',
+      '--by COLUMN': 'Give a row for each value of this column of the assets',
       '--csv': 'Write CSV for a spreadsheet',
       '--html': 'Write one HTML file to mail or print',
     },

@@ -48,3 +48,18 @@ export function countGiven(...values: unknown[]): number {
 export function tablePlace(table: string, connection?: string): string {
   return [connection ?? [], Object.values(parseTableName(table))].flat().join('.');
 }
+
+function isTimeZone(timeZone: string): boolean {
+  try {
+    return /^[A-Z]/i.test(new Intl.DateTimeFormat('en', { timeZone }).resolvedOptions().timeZone);
+  } catch {
+    return false;
+  }
+}
+
+export function timeZoneProblems(field: string, timeZone: string | undefined): string[] {
+  if (!timeZone || isTimeZone(timeZone)) return [];
+  return [
+    `${field}: ${timeZone} is not known. Use a name such as Europe/Berlin, or Etc/GMT-1 for one hour ahead of UTC all year.`,
+  ];
+}

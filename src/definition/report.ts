@@ -3,7 +3,9 @@ import { parse, resolve } from 'node:path';
 import * as z from 'zod';
 import { messageOf, NotFoundError, UsageError } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { countGiven, plainName, text } from './fields.js';
+import { plainName, text, timeZoneProblems } from './fields.js';
+import { measureProblems, measureSchema, toMeasure, type MeasureDefinition } from './measures.js';
+import { asFinding, withLines } from './messages/field-line.js';
 import { didYouMean } from './messages/guess.js';
 import { MAX_FILE_BYTES } from './entries/entries.js';
 import { pipelineFiles } from './load.js';
@@ -11,43 +13,19 @@ import { readTextFile } from './text-file.js';
 import { parseFields } from './validate.js';
 import { parseYaml } from './yaml-text.js';
 
-const AGGREGATES = ['sum', 'avg', 'min', 'max'] as const;
-
-const measureSchema = z
-  .strictObject({
-    pipeline: text,
-    asset: text,
-    time: text,
-    sum: text.optional(),
-    avg: text.optional(),
-    min: text.optional(),
-    max: text.optional(),
-  })
-  .refine(
-    (measure) => countGiven(...AGGREGATES.map((kind) => measure[kind])) <= 1,
-    `give at most one of ${AGGREGATES.join(', ')}`,
-  );
-
 const reportFileSchema = z.strictObject({
   name: plainName,
-  assets: z.strictObject({ query: text, key: text, connection: text.optional() }),
+  timeZone: text.optional(),
+  sort: z
+    .union([text, z.array(text)])
+    .transform((columns) => [columns].flat().join(', '))
+    .optional(),
+  assets: z.strictObject({ query: text, key: text, parent: text.optional(), connection: text.optional() }),
   measures: z.record(text, measureSchema).refine((all) => Object.keys(all).length > 0, 'name at least one measure'),
 });
 
-export interface MeasureDefinition {
-  name: string;
-  pipeline: string;
-  /** Columns of the pipeline's target. */
-  asset: string;
-  time: string;
-  /** Without it, the measure counts rows. */
-  aggregate?: { kind: (typeof AGGREGATES)[number]; column: string };
-}
-
-export interface ReportDefinition {
-  name: string;
+export interface ReportDefinition extends Omit<z.output<typeof reportFileSchema>, 'measures'> {
   file: string;
-  assets: z.output<typeof reportFileSchema>['assets'];
   measures: MeasureDefinition[];
 }
 
@@ -69,7 +47,7 @@ export function readReportFiles(runtime: Runtime): ReportFile[] {
       name = String((content as { name?: unknown } | null)?.name ?? name);
       if (found.some((other) => other.name === name))
         throw new UsageError(`name: another file also defines ${name}. Rename one.`);
-      found.push({ name, report: toReport(file, parseFields(reportFileSchema, content, fileText)) });
+      found.push({ name, report: toReport(file, parseFields(reportFileSchema, content, fileText), fileText) });
     } catch (error) {
       found.push({ name, error: runtime.redact(`${file}: ${messageOf(error)}`) });
     }
@@ -91,10 +69,12 @@ export function loadReport(runtime: Runtime, name: string): ReportDefinition {
   throw new NotFoundError(`There is no report ${name} in ${reportsDirectory(runtime)}. ${remedy}`);
 }
 
-function toReport(file: string, report: z.output<typeof reportFileSchema>): ReportDefinition {
-  const measures = Object.entries(report.measures).map(([name, { pipeline, asset, time, ...given }]) => {
-    const [aggregate] = AGGREGATES.flatMap((kind) => (given[kind] ? { kind, column: given[kind] } : []));
-    return { name, pipeline, asset, time, aggregate };
-  });
-  return { ...report, file, measures };
+function toReport(file: string, report: z.output<typeof reportFileSchema>, fileText: string): ReportDefinition {
+  const problems = [...timeZoneProblems('timeZone', report.timeZone), ...measureProblems(report.measures)];
+  if (problems.length > 0) throw new UsageError(withLines(fileText, problems.map(asFinding)));
+  return {
+    ...report,
+    file,
+    measures: Object.entries(report.measures).map(([name, fields]) => toMeasure(name, fields)),
+  };
 }

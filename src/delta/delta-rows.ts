@@ -5,7 +5,17 @@ import { passes } from '../workspace/sql.js';
 import { BaseTable } from '../table/base-table.js';
 import type { Conversion } from '../table/conversion.js';
 import { aggregationQuery } from '../table/local-rows.js';
-import type { Aggregation, Counts, Filter, ManyWrites, RowRule, Selection, StoredColumn } from '../table/table.js';
+import type {
+  Aggregation,
+  Counts,
+  Filter,
+  ManyWrites,
+  RowRule,
+  RowQuery,
+  Selection,
+  StoredColumn,
+} from '../table/table.js';
+import { queryLocally } from '../table/row-query.js';
 import type { AppTransaction, LogState } from './log/actions.js';
 import { parseBookmark } from './log/bookmark.js';
 import type { DeltaTable } from './delta-table.js';
@@ -158,6 +168,10 @@ export class DeltaRows extends BaseTable {
     return this.workspace.store(
       await aggregationQuery(this.workspace, await this.scan(aggregation.matching), aggregation),
     );
+  }
+
+  async query(query: RowQuery): Promise<Relation> {
+    return queryLocally(this.workspace, await this.scan(), query, { hasCollations: false });
   }
 
   async isEmpty(): Promise<boolean> {

@@ -18,10 +18,10 @@ import type {
   DeltaReader,
   KnownVersion,
   PartLimits,
-  Period,
   SnapshotPart,
   TableVersion,
 } from './reader.js';
+import type { Period } from '../table/table.js';
 import { scanLiveRows, scanLiveSections, type FileScan } from './read/scan.js';
 import { columnsOf, parseSchema, withVariantsAsJson, type Schema } from './log/schema.js';
 import { TableFiles } from './table-files.js';

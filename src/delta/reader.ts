@@ -1,3 +1,4 @@
+import type { Period } from '../table/table.js';
 import type { Column, Relation } from '../workspace/relation.js';
 import type { PlacedRows } from './traced-rows.js';
 
@@ -69,13 +70,6 @@ export interface SnapshotPart extends Part {
   rangeOf(column: string): [min: number, max: number];
   /** In place of `read`, if the rows are as their files hold them. */
   readPlaced?(): Promise<PlacedRows>;
-}
-
-/** The rows whose date or time in a column lies between two moments. */
-export interface Period {
-  column: string;
-  fromMs: number;
-  untilMs: number;
 }
 
 export interface DeltaReader {

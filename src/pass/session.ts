@@ -1,7 +1,7 @@
 import { allLookups } from '../definition/edges.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { outlineOf } from '../definition/targets.js';
-import { withConnections } from '../runtime/connections.js';
+import { withConnections, type Connections } from '../runtime/connections.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { sourceOf } from '../sources/kinds.js';
 import type { Source, SourceContext } from '../sources/source.js';
@@ -16,10 +16,12 @@ export interface Session extends SourceContext {
   decisions: Decisions;
 }
 
+/** `within` lends its workspace and its default connection. */
 export function withSession<T>(
   runtime: Runtime,
   pipeline: Pipeline,
   work: (session: Session) => Promise<T>,
+  within?: Connections,
 ): Promise<T> {
   const holdingState = pipeline.targets.map((target) => outlineOf(target).connection);
   const named = Object.entries(pipeline.connections).map(([name, definition]) => ({
@@ -27,11 +29,16 @@ export function withSession<T>(
     definition,
     holdsState: holdingState.includes(name),
   }));
-  return withConnections(runtime, named, async (connections) => {
-    const context = { ...connections, pipeline, journalName: await findJournalName({ ...connections, pipeline }) };
-    const decisions = new Decisions(context.workspace, context.database, pipeline.name, allLookups(pipeline));
-    return work({ ...context, decisions, source: await sourceOf(context) });
-  });
+  return withConnections(
+    runtime,
+    named,
+    async (connections) => {
+      const context = { ...connections, pipeline, journalName: await findJournalName({ ...connections, pipeline }) };
+      const decisions = new Decisions(context.workspace, context.database, pipeline.name, allLookups(pipeline));
+      return work({ ...context, decisions, source: await sourceOf(context) });
+    },
+    within,
+  );
 }
 
 export function runHistoryOf({ workspace, database, pipeline }: Session): RunHistory<RecordedRun> {

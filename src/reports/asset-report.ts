@@ -1,27 +1,28 @@
 /** Several pipelines side by side for each asset, over a period and the one before. */
 import type { Json } from '@duckdb/node-api';
+import type { MeasureDefinition } from '../definition/measures.js';
 import { fieldError } from '../definition/messages/field-error.js';
-import { loadPipeline } from '../definition/load.js';
-import type { Pipeline } from '../definition/pipeline.js';
-import type { MeasureDefinition, ReportDefinition } from '../definition/report.js';
-import { NotFoundError } from '../errors.js';
-import { openTarget, type StepContext } from '../pass/open-target.js';
-import { withSession } from '../pass/session.js';
+import type { ReportDefinition } from '../definition/report.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { withDatabase } from '../runtime/with-database.js';
-import { reportedTarget } from '../targets/reported-target.js';
-import { findColumn } from '../workspace/relation.js';
 import { rowMaker } from '../workspace/encode.js';
-import { readAssets, type AssetColumn, type Assets } from './assets.js';
-import { storedName } from './copies.js';
+import { findColumn } from '../workspace/relation.js';
+import { describeColumns, type AssetColumn } from './assets/assets.js';
+import { linesOf } from './assets/lines.js';
+import { micros } from './calendar.js';
 import { nameBefore, type Figure } from './figures.js';
-import { MeasuredRows } from './measured-rows.js';
-import { eachDay, periodsOf, type Days, type PeriodChoice, type Periods } from './periods.js';
+import { lacksOf, NO_LACKS, type Lacks } from './lacks.js';
+import { figuresOf, type FigureTable } from './measures/figure-table.js';
+import { clockText, timingOf, type PeriodChoice, type Periods, type Timing } from './periods.js';
+import { readMeasures, type ReadMeasures } from './read-measures.js';
+import { withReport, type ReportRun } from './report-run.js';
+import { sortedPlaces } from './sort.js';
 
 export interface ReportChoice extends PeriodChoice {
   /** COLUMN=VALUE pairs. */
   where?: string[];
-  /** Also works out each measure's `totals`, which takes the database as long again. */
+  /** A column of the assets. The report then has a row for each of its values. */
+  by?: string;
+  /** Also works out each measure's `totals`, and the `choices` of the filters. */
   withTotals?: boolean;
 }
 
@@ -31,182 +32,141 @@ export interface Total {
   daily: { day: string; figure: Figure }[];
 }
 
-export interface ReportedMeasure extends MeasureDefinition {
-  /** Otherwise its figures are times. */
-  isNumber: boolean;
-  /** Source rows of the period that are linked to no asset, and so are in no figure. */
-  unlinkedRows: number;
-  totals?: { current: Total; before: Total };
-}
+export type ReportedMeasure = MeasureDefinition &
+  Lacks & {
+    /** Otherwise its figures are times. */
+    isNumber: boolean;
+    /** The pipelines whose rows it has. */
+    pipelines: string[];
+    /** Why it lacks those of another. */
+    error?: string;
+    totals?: { current: Total; before: Total };
+  };
 
 export interface AssetReport extends Periods {
   name: string;
   where: string[];
-  /** The columns of the assets' query, and the one of them that names an asset. */
+  by?: string;
+  /** The report file's order of the rows. */
+  sort?: string;
+  /** The columns before the measures, and the one of them that names a row. */
   columns: AssetColumn[];
   key: string;
+  /** The columns of the assets' query. */
+  assetColumns: AssetColumn[];
   measures: ReportedMeasure[];
-  /** The assets' columns, then each measure for the period and for the one before. */
+  /** `columns`, then each measure for the period and for the one before. */
   rows: Record<string, Json>[];
+  /** What the figures lack. */
   notices: string[];
+  /** How new they are. */
+  freshness: string;
 }
 
-interface PeriodResult {
-  perAsset: Figure[];
-  total: Total;
-  unlinkedRows: number;
-}
+export function runReport(runtime: Runtime, report: ReportDefinition, choice: ReportChoice): Promise<AssetReport> {
+  const { where = [], by, withTotals = false } = choice;
+  const timing = timingOf(choice, runtime.now(), report.timeZone);
+  return withReport(runtime, report, where, async (run) => {
+    const { workspace, assets, descendants } = run;
+    const assetColumns = await describeColumns(workspace, assets, withTotals);
+    requireDistinctNames(report, assetColumns);
+    const read = await readMeasures(run, timing, withTotals);
+    const lines = await linesOf(workspace, assets, { descendants, isShown: isShownSql(run, read, timing), by });
+    const { current, before } = timing;
+    const figures = await figuresOf(run, read.measured, lines, [current, before]);
+    const stretches = [current, before, ...current.days, ...before.days];
+    const totals =
+      withTotals && (await figuresOf(run, read.measured, { members: lines.together, count: 1 }, stretches));
 
-export async function runReport(
-  runtime: Runtime,
-  report: ReportDefinition,
-  choice: ReportChoice,
-): Promise<AssetReport> {
-  const { where = [], withTotals = false } = choice;
-  const periods = periodsOf(choice, runtime.now());
-  const pipelines = await pipelinesOf(runtime, report);
-  const { key, columns, ids, values, notices } = await assetsOf(runtime, report, pipelines, where);
-  requireDistinctNames(report, columns);
+    const measures: ReportedMeasure[] = [];
+    const leftOut = new Map<string, string[]>();
+    for (const definition of report.measures) {
+      const { name } = definition;
+      const measured = read.measured.get(name);
+      const { texts, ...lacks } = measured
+        ? await lacksOf(workspace, measured, assets, timing)
+        : { ...NO_LACKS, texts: [] };
+      for (const text of texts) leftOut.set(text, [...(leftOut.get(text) ?? []), name]);
+      const { isNumber = true, pipelines = [], error } = measured ?? {};
+      measures.push({
+        ...definition,
+        ...lacks,
+        isNumber,
+        pipelines,
+        error,
+        ...(totals && { totals: totalsOf(totals, name, timing) }),
+      });
+    }
 
-  const results: { measure: ReportedMeasure; current: Figure[]; before: Figure[] }[] = [];
-  for (const pipeline of pipelines) {
-    await withTarget(runtime, pipeline, async (target) => {
-      const { existing } = target.table;
-      if (!existing) notices.push(`The pipeline ${pipeline.name} has stored nothing yet. Run it first.`);
-      // A reader of reports may have no way to the landing place, and still gets the figures.
-      const backlog = await target.source.backlog?.().catch(() => undefined);
-      for (const { file } of backlog?.rejected ?? [])
-        notices.push(`The figures lack the rows of ${file}, which the pipeline ${pipeline.name} cannot read.`);
-      for (const [at, definition] of report.measures.entries()) {
-        if (definition.pipeline !== pipeline.name) continue;
-        const measured = existing && new MeasuredRows(target, existing, report, definition);
-        const current = await measurePeriod(definition, measured, ids, periods.current, withTotals);
-        const before = await measurePeriod(definition, measured, ids, periods.before, withTotals);
-        const measure = {
-          ...definition,
-          isNumber: measured?.isNumber ?? true,
-          unlinkedRows: current.unlinkedRows,
-          ...(withTotals && { totals: { current: current.total, before: before.total } }),
-        };
-        results[at] = { measure, current: current.perAsset, before: before.perAsset };
-      }
-    });
-  }
-
-  const lists = [
-    ...columns.map(({ name }, at) => ({ name, list: values[at] ?? [] })),
-    ...results.flatMap(({ measure: { name }, current, before }) => [
-      { name, list: current },
-      { name: nameBefore(name), list: before },
-    ]),
-  ];
-  const rowOf = rowMaker(lists);
-  return {
-    name: report.name,
-    ...periods,
-    where,
-    columns,
-    key,
-    measures: results.map(({ measure }) => measure),
-    rows: ids.map((_, at) => rowOf(lists.map(({ list }) => list[at]))),
-    notices,
-  };
-}
-
-export interface AssetRows {
-  pipeline: string;
-  /** The columns that hold the pipeline's key, by the names that `explain` takes. Empty if the target lacks one. */
-  key: Record<string, string>;
-  /** Rows of the target, so a source row has one for each of its answers. Newest first. */
-  rows: Record<string, Json>[];
-  hasMore: boolean;
-}
-
-/** The rows behind one asset's figure. */
-export async function rowsOfAsset(
-  runtime: Runtime,
-  report: ReportDefinition,
-  choice: PeriodChoice & { measure: string; asset: string; limit: number },
-): Promise<AssetRows> {
-  const { current } = periodsOf(choice, runtime.now());
-  const definition = report.measures.find(({ name }) => name === choice.measure);
-  if (!definition) {
-    const known = report.measures.map(({ name }) => name).join(', ');
-    throw new NotFoundError(`The report ${report.name} has no measure ${choice.measure}. It has ${known}.`);
-  }
-  const pipeline = await pipelineOf(runtime, report, definition);
-  return withTarget(runtime, pipeline, async (target) => {
-    const { existing } = target.table;
-    const measured = existing && new MeasuredRows(target, existing, report, definition);
-    const rows = (await measured?.rowsOf(choice.asset, current, choice.limit + 1)) ?? [];
-    const key = pipeline.key.map((name) => [name, storedName(target, name)] as const);
+    const columns = lines.columns.map((column) => assetColumns[assets.columns.indexOf(column)] as AssetColumn);
+    const lists = [
+      ...columns.map((column, at) => ({ ...column, list: lines.values[at] ?? [] })),
+      ...measures.flatMap(({ name, isNumber }) =>
+        [name, nameBefore(name)].map((each, at) => ({ name: each, isNumber, list: figures.get(name)?.[at] ?? [] })),
+      ),
+    ];
+    const rowOf = rowMaker(lists);
+    const scope = where.length > 0 ? ' This covers all assets, whatever the filter.' : '';
     return {
-      pipeline: pipeline.name,
-      key: key.every((pair): pair is [string, string] => pair[1] !== undefined) ? Object.fromEntries(key) : {},
-      rows: rows.slice(0, choice.limit),
-      hasMore: rows.length > choice.limit,
+      name: report.name,
+      ...timing.periods,
+      where,
+      by: by && columns[0]?.name,
+      sort: report.sort,
+      columns,
+      key: by ? (columns[0]?.name ?? by) : assets.key.name,
+      assetColumns,
+      measures,
+      rows: sortedPlaces(report, lists, assetColumns).map((at) => rowOf(lists.map(({ list }) => list[at]))),
+      notices: [
+        ...assets.notices,
+        ...read.notices,
+        ...[...leftOut].map(([text, names]) => `Left out of ${names.join(', ')}: ${text}.${scope}`),
+      ],
+      freshness: freshnessOf(measures, read, timing),
     };
   });
 }
 
-/** `measured` is undefined for a target that does not exist yet. */
-async function measurePeriod(
-  { aggregate }: MeasureDefinition,
-  measured: MeasuredRows | undefined,
-  ids: (string | null)[],
-  days: Days,
-  withTotal: boolean,
-): Promise<PeriodResult> {
-  const withoutRows = aggregate ? null : 0;
-  const groups = await measured?.groupsIn(days);
-  const perAsset = groups && (await measured?.perAsset(groups));
-  const named = ids.filter((id) => id !== null);
-  const together = groups && withTotal ? await measured?.together(groups, named, days) : undefined;
-  return {
-    perAsset: ids.map((id) => (id === null ? undefined : perAsset?.get(id)) ?? withoutRows),
-    total: {
-      figure: together?.total ?? withoutRows,
-      daily: eachDay(days).map((day) => ({ day, figure: together?.perDay.get(day) ?? withoutRows })),
-    },
-    unlinkedRows: (groups && (await measured?.countWithoutAsset(groups))) ?? 0,
-  };
+/** A retired asset is shown only if it, or something below it, has rows in one of the two periods. */
+function isShownSql(
+  { retired, descendants }: ReportRun,
+  { measured }: ReadMeasures,
+  { before, current }: Timing,
+): string {
+  if (retired.length === 0) return 'true';
+  const inPeriods = `n > 0 AND (lo < ${micros(before.untilMs)} OR hi >= ${micros(current.fromMs)})`;
+  const withRows = [...measured.values()]
+    .flatMap((each) => each.subtotals() ?? [])
+    .map((rows) => `SELECT asset FROM ${rows} WHERE ${inPeriods}`);
+  const kept = `SELECT id FROM ${descendants} WHERE asset IN (${withRows.join(' UNION ') || 'NULL'})`;
+  return `NOT coalesce(id IN ((${retired.join(' UNION ')}) EXCEPT ${kept}), false)`;
 }
 
-function withTarget<T>(runtime: Runtime, pipeline: Pipeline, work: (target: StepContext) => Promise<T>): Promise<T> {
-  return withSession(runtime, pipeline, async (session) => work(await openTarget(session, reportedTarget(pipeline))));
-}
-
-function pipelineOf(runtime: Runtime, report: ReportDefinition, measure: MeasureDefinition): Promise<Pipeline> {
-  return loadPipeline(runtime, measure.pipeline).catch((error: unknown) => {
-    throw error instanceof NotFoundError
-      ? fieldError(report, `measures.${measure.name}.pipeline`, error.message)
-      : error;
+function totalsOf(totals: FigureTable, name: string, { current, before }: Timing): ReportedMeasure['totals'] {
+  const figureAt = (at: number): Figure => totals.get(name)?.[at]?.[0] ?? null;
+  const totalOf = ({ days }: Timing['current'], at: number): Total => ({
+    figure: figureAt(at),
+    daily: days.map(({ day, fromMs, elapsedMs }, index) => {
+      const figure = figureAt(2 + at * days.length + index);
+      // A day that has not begun is no day without rows.
+      return { day, figure: elapsedMs === fromMs && figure === 0 ? null : figure };
+    }),
   });
+  return { current: totalOf(current, 0), before: totalOf(before, 1) };
 }
 
-async function pipelinesOf(runtime: Runtime, report: ReportDefinition): Promise<Pipeline[]> {
-  const pipelines: Pipeline[] = [];
-  for (const measure of report.measures)
-    if (!pipelines.some(({ name }) => name === measure.pipeline))
-      pipelines.push(await pipelineOf(runtime, report, measure));
-  return pipelines;
-}
-
-function assetsOf(runtime: Runtime, report: ReportDefinition, pipelines: Pipeline[], where: string[]): Promise<Assets> {
-  const name = report.assets.connection;
-  if (name === undefined)
-    return withDatabase(runtime, (database, workspace) => readAssets(workspace, database, report, where));
-  const owner = pipelines.find(({ connections }) => Object.hasOwn(connections, name));
-  if (owner)
-    return withSession(runtime, owner, ({ workspace, connection }) =>
-      readAssets(workspace, connection(name), report, where),
-    );
-  const known = pipelines.flatMap(({ connections }) => Object.keys(connections)).join(', ');
-  throw fieldError(
-    report,
-    'assets.connection',
-    `the measures' pipelines have no connection ${name}. They have ${known || 'none'}.`,
-  );
+function freshnessOf(
+  measures: ReportedMeasure[],
+  { updates }: ReadMeasures,
+  { periods: { timeZone } }: Timing,
+): string {
+  const clock = (time: string): string => clockText(timeZone, Date.parse(time));
+  const newest = measures
+    .filter((measure) => 'pipeline' in measure)
+    .map(({ name, newest }) => `${name} ${newest ? clock(newest) : 'none'}`);
+  const stored = updates.map(({ pipeline, updatedAt }) => `${pipeline} ${updatedAt ? clock(updatedAt) : 'never'}`);
+  return `Newest row in the figures: ${newest.join(', ') || 'none'}. Last stored by a pass: ${stored.join(', ') || 'never'}.`;
 }
 
 function requireDistinctNames(report: ReportDefinition, columns: AssetColumn[]): void {

@@ -1,4 +1,6 @@
-/** The figures of a report, as people read them. The page uses this file too, so it imports nothing. */
+/** The figures of a report, as people read them. The page uses this file too, so it imports only types. */
+import type { MeasureDefinition } from '../definition/measures.js';
+import type { Periods } from './periods.js';
 
 /** A sum of whole numbers or decimals is text, which keeps every digit. So is a time. */
 export type Figure = number | string | null;
@@ -32,14 +34,42 @@ export function changeText(current: Figure, before: Figure): string {
 }
 
 /** What a measure shows, such as "rows of alarms" or "average oee in quality". */
-export function measureText({
-  pipeline,
-  aggregate,
-}: {
-  pipeline: string;
-  aggregate?: { kind: string; column: string };
-}): string {
-  if (!aggregate) return `rows of ${pipeline}`;
-  const words: Record<string, string> = { sum: 'total', avg: 'average', min: 'lowest', max: 'highest' };
-  return `${words[aggregate.kind]} ${aggregate.column} in ${pipeline}`;
+export function measureText(measure: MeasureDefinition): string {
+  if ('formula' in measure) return measure.formula;
+  const { pipeline, where, aggregate, spans, bursts } = measure;
+  const words = { sum: 'total', avg: 'average', min: 'lowest', max: 'highest', timeAvg: 'time-weighted average' };
+  const what =
+    (aggregate && `${words[aggregate.kind]} ${aggregate.column} in`) ??
+    (bursts && `windows of ${bursts.minutes} minutes with over ${bursts.over} rows of`) ??
+    `${spans?.kind ?? 'rows'} of`;
+  return `${what} ${pipeline}${where ? ` where ${where}` : ''}`;
+}
+
+/** The heading that says what is held against what. */
+export function periodsText({ current, before, timeZone, upTo }: Periods): string {
+  if (!upTo) return `${current.from} to ${current.until}, against ${before.from} to ${before.until} (${timeZone})`;
+  return (
+    `${current.from} to ${current.until}, which is not over: so far up to ${upTo.current}, ` +
+    `against the same part of the period before, ${before.from} to ${upTo.before} (${timeZone})`
+  );
+}
+
+/** `sort` is a list such as "down desc, asset". */
+export function parseSort(sort = ''): { name: string; isDescending: boolean }[] {
+  return sort.split(',').flatMap((part) => {
+    const [, name, direction] = /^(.+?)(?:\s+(asc|desc))?$/is.exec(part.trim()) ?? [];
+    return name ? { name, isDescending: direction?.toLowerCase() === 'desc' } : [];
+  });
+}
+
+let collator: Intl.Collator | undefined;
+
+/** No value comes last, in either direction. Digits in a text count as numbers. */
+export function compareValues(a: number | string | null, b: number | string | null, isDescending: boolean): number {
+  if (a === null || b === null) return Number(a === null) - Number(b === null);
+  const order =
+    typeof a === 'number' && typeof b === 'number'
+      ? a - b
+      : (collator ??= new Intl.Collator('en', { numeric: true })).compare(String(a), String(b));
+  return isDescending ? -order : order;
 }

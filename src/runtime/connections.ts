@@ -13,13 +13,14 @@ export interface Connections {
   connection(name: string | undefined): Database;
 }
 
-/** Each database connects on first use. */
+/** Each database connects on first use. `within` lends its workspace and its default connection. */
 export function withConnections<T>(
   runtime: Runtime,
   wanted: NamedConnection[],
   work: (connections: Connections) => Promise<T>,
+  within?: Connections,
 ): Promise<T> {
-  return withDatabase(runtime, async (database, workspace) => {
+  async function open(database: Database, workspace: Workspace): Promise<T> {
     const named = new Map<string | undefined, Database>();
     try {
       for (const each of wanted) named.set(each.name, await runtime.openDatabase(workspace, each));
@@ -27,5 +28,6 @@ export function withConnections<T>(
     } finally {
       await Promise.allSettled([...named.values()].map((connection) => connection.close()));
     }
-  });
+  }
+  return within ? open(within.database, within.workspace) : withDatabase(runtime, open);
 }

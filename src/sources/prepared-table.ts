@@ -5,10 +5,10 @@ import type {
   KnownVersion,
   Part,
   PartLimits,
-  Period,
   SnapshotPart,
   TableVersion,
 } from '../delta/reader.js';
+import type { Period } from '../table/table.js';
 import type { TransformContext } from '../transform/context.js';
 import { labelsOf } from '../transform/fields.js';
 import { bindPrepare, hasPrepare, type Preparation } from '../transform/prepare.js';

@@ -6,6 +6,7 @@ import { ownershipOf, remediesOf } from '../pass/open-target.js';
 import type { RecordedRun } from '../pass/report.js';
 import { onlyRefusedFiles } from '../pass/run-chain.js';
 import { runHistoryOf, withSession } from '../pass/session.js';
+import type { Connections } from '../runtime/connections.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { keepingDatabase } from '../runtime/with-database.js';
 import type { Rejection } from '../sources/source.js';
@@ -31,6 +32,13 @@ export interface PipelineStatus {
   reasons: Reason[];
   /** Why some of the above could not be read. */
   error?: string;
+}
+
+interface StatusOptions {
+  /** Connections to use. */
+  within?: Connections;
+  /** Whether a SQL source is read, to see if it has changed. The default is true. */
+  comparesSql?: boolean;
 }
 
 function unknownStatus(pipeline: string): PipelineStatus {
@@ -72,10 +80,14 @@ export async function pipelineStatus(runtime: Runtime, pipeline: Pipeline): Prom
 }
 
 /** Gives a pipeline's status in the light of those that it follows, and looks at each only once. */
-export function statusReader(runtime: Runtime, lineage: Lineage): (pipeline: Pipeline) => Promise<PipelineStatus> {
+export function statusReader(
+  runtime: Runtime,
+  lineage: Lineage,
+  options: StatusOptions = {},
+): (pipeline: Pipeline) => Promise<PipelineStatus> {
   const known = new Map<Pipeline, PipelineStatus>();
   async function alone(pipeline: Pipeline): Promise<PipelineStatus> {
-    const status = known.get(pipeline) ?? (await statusWithoutUpstream(runtime, lineage, pipeline));
+    const status = known.get(pipeline) ?? (await statusWithoutUpstream(runtime, lineage, pipeline, options));
     known.set(pipeline, status);
     return status;
   }
@@ -92,8 +104,13 @@ export function statusReader(runtime: Runtime, lineage: Lineage): (pipeline: Pip
   };
 }
 
-async function statusWithoutUpstream(runtime: Runtime, lineage: Lineage, pipeline: Pipeline): Promise<PipelineStatus> {
-  const { error, ...status } = await readStatus(runtime, pipeline);
+async function statusWithoutUpstream(
+  runtime: Runtime,
+  lineage: Lineage,
+  pipeline: Pipeline,
+  options: StatusOptions,
+): Promise<PipelineStatus> {
+  const { error, ...status } = await readStatus(runtime, pipeline, options);
   const { lastRun, lag, rejected = [] } = status;
   const circle = lineage.circleOf(pipeline);
   const isStuck = error !== undefined || status.reasons.some(({ kind }) => kind === 'refusal');
@@ -116,42 +133,51 @@ async function statusWithoutUpstream(runtime: Runtime, lineage: Lineage, pipelin
 }
 
 /** Its `reasons` are only those that the other fields do not show. */
-async function readStatus(runtime: Runtime, pipeline: Pipeline): Promise<PipelineStatus> {
+async function readStatus(
+  runtime: Runtime,
+  pipeline: Pipeline,
+  { within, comparesSql = true }: StatusOptions,
+): Promise<PipelineStatus> {
   const status = unknownStatus(pipeline.name);
   try {
-    await withSession(runtime, pipeline, async (session) => {
-      status.source = session.source.url;
-      status.lastRun = await runHistoryOf(session).latest();
-      const standings = [];
-      for (const definition of pipeline.targets) {
-        const { state, watermark } = await ownershipOf(session, definition);
-        const { version = null, partial = false } = watermark?.position ?? {};
-        status.targets.push({ target: state.target, mode: definition.mode, version, partial });
-        status.quarantined += await state.quarantine.count({ target_id: state.id });
-        if (watermark) standings.push({ ...watermark.position, updatedMs: watermark.updatedMs, definition });
-      }
-      const [hindmost] =
-        standings.length < pipeline.targets.length ? [] : standings.toSorted((a, b) => a.version - b.version);
-      status.version = hindmost?.version ?? null;
-      status.updatedAt = hindmost ? new Date(hindmost.updatedMs).toISOString() : null;
-      const { waiting = 0, rejected } = (await session.source.backlog?.()) ?? {};
-      if (rejected) status.rejected = rejected;
-      if (!(await session.source.hasVersions())) {
-        status.lag = rejected ? waiting : null;
-        return void (status.reasons = await findWaitingWork(session, undefined));
-      }
-      const latest = await session.source.table.latest(hindmost);
-      status.latestVersion = latest.version;
-      let stranded;
-      for (const standing of standings.filter(({ tableId }) => tableId !== latest.tableId))
-        if (!(await session.source.table.wasReplaced(standing, latest))) stranded ??= standing;
-      if (stranded)
-        status.error = `${session.source.url} has been recreated. ${remediesOf(session, stranded.definition, stranded).rebuild}`;
-      else {
-        status.lag = latest.version - (hindmost?.version ?? -1) + waiting;
-        status.reasons = await findWaitingWork(session, latest);
-      }
-    });
+    await withSession(
+      runtime,
+      pipeline,
+      async (session) => {
+        status.source = session.source.url;
+        status.lastRun = await runHistoryOf(session).latest();
+        const standings = [];
+        for (const definition of pipeline.targets) {
+          const { state, watermark } = await ownershipOf(session, definition);
+          const { version = null, partial = false } = watermark?.position ?? {};
+          status.targets.push({ target: state.target, mode: definition.mode, version, partial });
+          status.quarantined += await state.quarantine.count({ target_id: state.id });
+          if (watermark) standings.push({ ...watermark.position, updatedMs: watermark.updatedMs, definition });
+        }
+        const [hindmost] =
+          standings.length < pipeline.targets.length ? [] : standings.toSorted((a, b) => a.version - b.version);
+        status.version = hindmost?.version ?? null;
+        status.updatedAt = hindmost ? new Date(hindmost.updatedMs).toISOString() : null;
+        const { waiting = 0, rejected } = (await session.source.backlog?.()) ?? {};
+        if (rejected) status.rejected = rejected;
+        if (!(await session.source.hasVersions())) {
+          status.lag = rejected ? waiting : null;
+          return void (status.reasons = await findWaitingWork(session, undefined, comparesSql));
+        }
+        const latest = await session.source.table.latest(hindmost);
+        status.latestVersion = latest.version;
+        let stranded;
+        for (const standing of standings.filter(({ tableId }) => tableId !== latest.tableId))
+          if (!(await session.source.table.wasReplaced(standing, latest))) stranded ??= standing;
+        if (stranded)
+          status.error = `${session.source.url} has been recreated. ${remediesOf(session, stranded.definition, stranded).rebuild}`;
+        else {
+          status.lag = latest.version - (hindmost?.version ?? -1) + waiting;
+          status.reasons = await findWaitingWork(session, latest, comparesSql);
+        }
+      },
+      within,
+    );
   } catch (error) {
     status.error = shownError(runtime, error);
   }

@@ -12,14 +12,19 @@ import { bindStages } from '../pass/step/stages.js';
 import { counted, type Reason } from './reasons.js';
 
 /** `latest` is undefined for a source that no pass has read. Call it last: it leaves drafts in the session's journal. */
-export async function findWaitingWork(session: Session, latest: TableVersion | undefined): Promise<Reason[]> {
+export async function findWaitingWork(
+  session: Session,
+  latest: TableVersion | undefined,
+  comparesSql: boolean,
+): Promise<Reason[]> {
   const { runtime, pipeline, workspace } = session;
   const asRefusal = (error: unknown): Reason[] => [refusal(inPlainWords(messageOf(error)))];
   const reasons: Reason[] = [];
   if (latest)
     for (const definition of pipeline.targets)
       reasons.push(...(await workspace.scope(() => workOfTarget(session, definition, latest)).catch(asRefusal)));
-  if (pipeline.source.type === 'sql') reasons.push(...(await changesInSql(session, latest).catch(asRefusal)));
+  if (pipeline.source.type === 'sql' && comparesSql)
+    reasons.push(...(await changesInSql(session, latest).catch(asRefusal)));
   return reasons
     .filter(({ message }, at) => reasons.findIndex((other) => other.message === message) === at)
     .map((reason) => ({ ...reason, message: runtime.redact(reason.message) }));

@@ -2,7 +2,7 @@ import { namesOf, type Column, type Relation } from '../workspace/relation.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { Conversion } from './conversion.js';
 import { diffForMerge, type KeyDiff } from './key-diff.js';
-import type { Aggregation, Counts, Filter, Selection, StoredColumn, Table, Update } from './table.js';
+import type { Aggregation, Counts, Filter, RowQuery, Selection, StoredColumn, Table, Update } from './table.js';
 
 /** Compares rows in the workspace, where equality is exact, so that every kind of table merges alike. */
 export abstract class BaseTable implements Table {
@@ -18,6 +18,7 @@ export abstract class BaseTable implements Table {
   abstract convertColumns(conversions: Conversion[], key: string[]): Promise<void>;
   abstract read(selection: Selection): Promise<Relation>;
   abstract countBy(aggregation: Aggregation): Promise<Relation>;
+  abstract query(query: RowQuery): Promise<Relation>;
   abstract insert(rows: Relation): Promise<number>;
   abstract clear(): Promise<number>;
   abstract isEmpty(): Promise<boolean>;

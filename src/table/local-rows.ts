@@ -4,7 +4,7 @@ import { namesOf, type Column, type Relation } from '../workspace/relation.js';
 import { nameList, passes, quoteName, quoteText } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { queryColumn } from './query-column.js';
-import type { Aggregation, Period, Selection } from './table.js';
+import type { Aggregation, Selection } from './table.js';
 
 /** SQL for a column without its collation: users' text columns ignore case, as they do in Azure SQL. */
 export function exact({ name, type }: Column, alias: string): string {
@@ -40,14 +40,21 @@ async function sameKey(workspace: Workspace, keys: Relation): Promise<string> {
   return joinOn(keys.columns, await columnsWithNulls(workspace, keys));
 }
 
+function within({ column, endColumn, fromMs, untilMs }: NonNullable<Selection['period']>): string {
+  const [from, until] = [fromMs, untilMs].map((ms) => `${quoteText(new Date(ms).toISOString())}::TIMESTAMPTZ`);
+  const start = `t.${quoteName(column)}`;
+  return `${start} < ${until} AND ${endColumn ? `coalesce(t.${quoteName(endColumn)} > ${from}, true)` : `${start} >= ${from}`}`;
+}
+
 async function from(
   workspace: Workspace,
   rows: Relation,
-  { matching, where, period }: Pick<Selection, 'matching' | 'where' | 'period'>,
+  { matching, where, condition, period }: Omit<Selection, 'columns'>,
 ): Promise<string> {
-  const within = ({ column, from, to }: Period): string =>
-    `AND t.${quoteName(column)} >= ${quoteText(from)}::TIMESTAMPTZ AND t.${quoteName(column)} < ${quoteText(to)}::TIMESTAMPTZ`;
-  return `FROM ${rows.sql} t ${matching ? `SEMI JOIN ${matching.sql} k ON ${await sameKey(workspace, matching)}` : ''} WHERE ${passes(where)} ${period ? within(period) : ''}`;
+  const tests = [passes(where), ...(period ? [within(period)] : [])];
+  // A user's condition names its columns without an alias, so it must not meet those of `matching`.
+  const table = condition ? `(FROM ${rows.sql} WHERE ${condition.lowered})` : rows.sql;
+  return `FROM ${table} t ${matching ? `SEMI JOIN ${matching.sql} k ON ${await sameKey(workspace, matching)}` : ''} WHERE ${tests.join(' AND ')}`;
 }
 
 /** Rows from Parquet have no collation, and are read more quickly without `exact`. */
@@ -69,16 +76,16 @@ export async function aggregationQuery(
   rows: Relation,
   aggregation: Aggregation,
 ): Promise<string> {
-  const { by, period, perDay, filled, once, measures = [] } = aggregation;
+  const { by, once, measures = [] } = aggregation;
   const value = (name: string): string => exact(queryColumn(rows.columns, name), 't');
-  const groups = [...by.map(value), ...(period && perDay ? [`${value(period.column)}::DATE`] : [])];
+  const groups = by.map(value);
   const kept = [...groups, ...measures.map(({ column }) => value(column)), ...(once?.identity ?? []).map(value)];
   // Source rows that are alike get the same ordinals under each of their answers, so DISTINCT leaves one of each.
   const ordinal = once?.answers?.length
     ? [`row_number() OVER (PARTITION BY ${[...kept, ...once.answers.map(value)].join(', ')})`]
     : [];
   const selected = `SELECT ${once ? 'DISTINCT' : ''} ${[...kept, ...ordinal].map((sql, index) => `${sql} AS v${index}`).join(', ')}
-    ${await from(workspace, rows, aggregation)} ${filled ? `AND ${value(filled)} IS NOT NULL` : ''}`;
+    ${await from(workspace, rows, aggregation)}`;
   const results = [
     ...groups.map((_, index) => `v${index} AS group${index}`),
     'count(*) AS row_count',

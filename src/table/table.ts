@@ -1,3 +1,4 @@
+import type { DuckDBType } from '@duckdb/node-api';
 import type { Column, Relation } from '../workspace/relation.js';
 import type { Conversion } from './conversion.js';
 
@@ -47,18 +48,49 @@ export interface Counts {
   deleted: number;
 }
 
-/** Keeps the rows whose time column is at or after `from` and before `to`, both ISO 8601 in UTC. */
+/** Keeps the rows whose time in a column is at or after `fromMs` and before `untilMs`. */
 export interface Period {
   column: string;
-  from: string;
-  to: string;
+  fromMs: number;
+  untilMs: number;
+}
+
+/** A user's test of a row, for a server and for the workspace. */
+export interface Condition {
+  tsql: string;
+  lowered: string;
+}
+
+/** The pieces in which DuckDB's SQL and T-SQL differ. Columns go by their names in the table. */
+export interface Dialect {
+  /** FROM and WHERE, for the table `t`. More tests can follow with AND. */
+  rows: string;
+  column(name: string): string;
+  /** Values that are all equal only if the column's are, exactly. The first is the column's own. */
+  exact(name: string): string[];
+  /** A date or time as a BIGINT of microseconds since 1970, in UTC. */
+  micros(name: string): string;
+  /** A moment, to compare with this column. */
+  time(ms: number, name: string): string;
+  cast(value: string, type: DuckDBType): string;
+  /** A value as the outermost SELECT must give it. */
+  result(value: string, column: Column): string;
+}
+
+export interface RowQuery {
+  where?: Filter;
+  condition?: Condition;
+  /** Of the result, in its order. */
+  columns: Column[];
+  build(dialect: Dialect): string;
 }
 
 export interface Selection {
   columns: string[];
-  /** With `newest`, older rows than that many may be left out. */
-  period?: Period & { newest?: number };
+  /** With `endColumn`, rows are spans that must overlap it. With `newest`, older rows than that many may be left out. */
+  period?: Period & { endColumn?: string; newest?: number };
   where?: Filter;
+  condition?: Condition;
   /** Keeps the rows that equal one of these distinct rows, in its columns. */
   matching?: Relation;
 }
@@ -79,11 +111,6 @@ export interface Copies {
 
 export interface Aggregation {
   by: string[];
-  period?: Period;
-  /** Adds a last group: the day, in UTC, of the period's column. */
-  perDay?: boolean;
-  /** Keeps the rows in which this column is not NULL. */
-  filled?: string;
   /** Counts and measures each source row once in a group. */
   once?: Copies;
   /** Keeps the rows that equal one of these distinct rows. */
@@ -140,6 +167,8 @@ export interface Table {
   countRows?(): Promise<number>;
   /** Groups in the database. The result has the `by` columns as `group0`…, a BIGINT `row_count`, and the measures as `measure0`… */
   countBy(aggregation: Aggregation): Promise<Relation>;
+  /** Runs a query in the database, and stores its result. */
+  query(query: RowQuery): Promise<Relation>;
   insert(rows: Relation): Promise<number>;
   /** Whether `insert` takes any number of rows in the same memory. */
   streamsInserts?(): boolean;

@@ -3,7 +3,7 @@ import { quoteName } from '../workspace/sql.js';
 import { graphColumnNamed, type GraphColumn } from './graph-columns.js';
 import { reject } from './errors.js';
 import { sameName, shown, tableSql, type TableName } from './names.js';
-import type { SqlType } from './values/types.js';
+import { parseType, typeNamed, type Collation, type SqlType } from './values/types.js';
 
 export interface ColumnDefinition {
   name: string;
@@ -80,6 +80,38 @@ export interface Schema {
   constraints(): OwnedConstraint[];
   modules(): Module[];
   schemaNames(): string[];
+}
+
+/** The type that a target's column has in Azure SQL. */
+const UNDECLARED_TYPES: Record<string, string> = {
+  BOOLEAN: 'bit',
+  UTINYINT: 'tinyint',
+  TINYINT: 'smallint',
+  SMALLINT: 'smallint',
+  INTEGER: 'int',
+  BIGINT: 'bigint',
+  FLOAT: 'real',
+  DOUBLE: 'float',
+  DATE: 'date',
+  TIME: 'time',
+  TIMESTAMP: 'datetime2(6)',
+  'TIMESTAMP WITH TIME ZONE': 'datetime2(6)',
+  BLOB: 'varbinary(max)',
+  UUID: 'uniqueidentifier',
+  VARCHAR: 'nvarchar(max)',
+};
+
+/** The types of a column that has only a DuckDB type. */
+export function undeclaredColumn(
+  undeclaredType: string,
+  collation: Collation = 'CI_AS',
+): Pick<ColumnDefinition, 'type' | 'undeclaredType'> {
+  const counterpart =
+    undeclaredType.startsWith('DECIMAL') && !undeclaredType.endsWith(']')
+      ? undeclaredType
+      : UNDECLARED_TYPES[undeclaredType];
+  const type = counterpart ? parseType(counterpart) : typeNamed('sql_variant');
+  return { undeclaredType, type: type.family === 'text' ? { ...type, collation } : type };
 }
 
 export function isKey(constraint: Constraint): constraint is Constraint & Key {

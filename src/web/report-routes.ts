@@ -1,7 +1,8 @@
 /** The routes of the report files. */
 import { loadReport, readReportFiles } from '../definition/report.js';
 import { UsageError } from '../errors.js';
-import { rowsOfAsset, runReport } from '../reports/asset-report.js';
+import { runReport } from '../reports/asset-report.js';
+import { rowsOfAsset } from '../reports/asset-rows.js';
 import type { PeriodChoice } from '../reports/periods.js';
 import { REPORT_FILE_POLICY, reportCsv, reportHtml } from '../reports/report-files.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -10,6 +11,7 @@ import { countIn, csvReply, json, reply, type Route, type RouteRequest } from '.
 
 const FORMATS = ['json', 'full', 'csv', 'html'];
 const DEFAULT_ROWS = 100;
+const MAX_HEADER_CHARACTERS = 4000;
 const MAX_ROWS = 10_000;
 
 export function periodIn(query: URLSearchParams): PeriodChoice {
@@ -29,10 +31,17 @@ async function assetReport(runtime: Runtime, { name, url: { searchParams: query 
   const report = await runReport(runtime, loadReport(runtime, name), {
     ...periodIn(query),
     where: query.getAll('where'),
+    by: query.get('by') || undefined,
     withTotals: format === 'full' || format === 'html',
   });
   if (format === 'csv') return csvReply(`${report.name}-${report.current.until}`, reportCsv(report));
-  if (format !== 'html') return json(200, format === 'full' ? report : report.rows);
+  if (format === 'full') return json(200, report);
+  if (format === 'json') {
+    // The body is only the rows. A header holds plain ASCII, and not much of it.
+    const notices = [...report.notices, report.freshness].join(' ').slice(0, MAX_HEADER_CHARACTERS);
+    const rows = json(200, report.rows);
+    return { ...rows, headers: { ...rows.headers, 'x-report-notices': notices.replace(/[^ -~]/g, '?') } };
+  }
   return reply(200, 'text/html; charset=utf-8', reportHtml(report), {
     'content-security-policy': `${REPORT_FILE_POLICY}; frame-ancestors 'none'`,
   });
@@ -40,11 +49,12 @@ async function assetReport(runtime: Runtime, { name, url: { searchParams: query 
 
 async function assetRows(runtime: Runtime, { name, url: { searchParams: query } }: RouteRequest): Promise<Reply> {
   const [measure, asset, limit = DEFAULT_ROWS] = [query.get('measure'), query.get('asset'), countIn(query, 'limit')];
+  const offset = countIn(query, 'offset') ?? 0;
   if (measure === null || asset === null) throw new UsageError('Give measure=NAME and asset=KEY.');
   if (limit > MAX_ROWS) throw new UsageError(`limit takes at most ${MAX_ROWS}. Ask for a shorter period.`);
   return json(
     200,
-    await rowsOfAsset(runtime, loadReport(runtime, name), { ...periodIn(query), measure, asset, limit }),
+    await rowsOfAsset(runtime, loadReport(runtime, name), { ...periodIn(query), measure, asset, offset, limit }),
   );
 }
 

@@ -4,7 +4,7 @@ import { expect, it } from 'vitest';
 import { loadPipeline } from '../../src/definition/load.js';
 import { withSession } from '../../src/pass/session.js';
 import { assetHealth } from '../../src/reports/health.js';
-import { periodsOf } from '../../src/reports/periods.js';
+import { timingOf } from '../../src/reports/periods.js';
 import { answer, ROUTES } from '../../src/web/routes.js';
 import { itLong, sampled } from '../support/effort.js';
 import { fixture, GOLD, tempFolder } from '../support/fixture.js';
@@ -123,9 +123,9 @@ itLong('gives a table, JSON, CSV and HTML, in which text stays text', async () =
     /^2024-01-08 to 2024-01-14, against 2024-01-01 to 2024-01-07[^]*-\nB +Oslo +1 +0 +3 +NULL\n$/,
   );
   expect((await f.report('--csv')).out.split('\r\n').slice(1, 4)).toEqual([
-    '"A","Oslo",4,1,-1,8',
-    '"B","Oslo",1,0,3,',
-    `"C","'=<img src=x>""",0,0,,`,
+    expect.stringMatching(/^"A","Oslo",4,1,-1,8,"Left out of n, mean: 1 row of this period with no asset\./),
+    '"B","Oslo",1,0,3,,',
+    `"C","'=<img src=x>""",0,0,,,`,
   ]);
   const { out: html } = await f.report('--html', '--where', `city=${HOSTILE}`);
   expect(html).toContain('<td>=&#60;img src=x&#62;&#34;</td>');
@@ -174,7 +174,7 @@ itLong('names the choices for whatever is wrong', async () => {
 itLong('refuses to guess where nothing tells the copies of a row', async () => {
   const f = await plant({ key: [], drop: ['cause'], targets: inSql('overwrite') });
   await f.pass();
-  expect((await f.report()).err).toMatch(/without cause it cannot tell .* give a key/);
+  expect((await f.report()).out).toMatch(/without cause it cannot tell .* give a key/);
   await f.sql(`DELETE causes WHERE cause = 'wear' OR asset = 'B'`);
   await f.pass();
   expect((await f.json('assetReport')).map(({ n }) => n)).toEqual([4, 0, 0]);
@@ -200,11 +200,13 @@ itLong("counts a row once for its asset in a pipeline's own report, whose time m
 
 it('takes whole days that end with today, and only dates that exist', () => {
   const now = Date.parse('2024-03-01T23:00:00Z');
-  expect(periodsOf({ days: '2' }, now)).toEqual({
+  expect(timingOf({ days: '2' }, now).periods).toEqual({
     days: 2,
+    timeZone: 'UTC',
+    upTo: { current: '2024-03-01 23:00', before: '2024-02-28 23:00' },
     current: { from: '2024-02-29', until: '2024-03-01' },
     before: { from: '2024-02-27', until: '2024-02-28' },
   });
-  for (const until of ['2024-02-30', '1.3.2024']) expect(() => periodsOf({ until }, now)).toThrow(/YYYY-MM-DD/);
-  for (const days of ['0', '1.5', 'week']) expect(() => periodsOf({ days }, now)).toThrow(/from 1 to 3660/);
+  for (const until of ['2024-02-30', '1.3.2024']) expect(() => timingOf({ until }, now)).toThrow(/YYYY-MM-DD/);
+  for (const days of ['0', '1.5', 'week']) expect(() => timingOf({ days }, now)).toThrow(/from 1 to 3660/);
 });

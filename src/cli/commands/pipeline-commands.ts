@@ -121,13 +121,21 @@ export async function check({ runtime, output, operands }: Call): Promise<number
     const found = circle ? [circle] : unmade ? [] : await checkPipeline(runtime, pipeline, (text) => advice.push(text));
     results.push({ pipeline: pipeline.name, problems: found, ...(advice.length > 0 && { advice }) });
   }
-  if (output.isJson) await output.records(results);
+  const reports =
+    operands.length > 0
+      ? []
+      : await (await import('../../reports/check-reports.js')).checkReports(runtime, lineage.pipelines);
+  if (output.isJson) await output.records([...results, ...reports]);
   const indented = (lines: string[] = []): string => lines.map((line) => `\n  ${inPlainWords(line)}`).join('');
-  for (const result of results)
-    await output.say(`${result.pipeline}:${indented(result.problems) || ' ok'}${indented(result.advice)}`);
-  return problems.some((problem) => problem.usageError) || pipelines.some((pipeline) => lineage.circleOf(pipeline))
+  for (const result of [...results, ...reports]) {
+    const name = 'report' in result ? `report ${result.report}` : result.pipeline;
+    await output.say(`${name}:${indented(result.problems) || ' ok'}${indented(result.advice)}`);
+  }
+  return problems.some((problem) => problem.usageError) ||
+    reports.some((report) => report.isUnreadable) ||
+    pipelines.some((pipeline) => lineage.circleOf(pipeline))
     ? 2
-    : results.some((result) => result.problems.length > 0)
+    : [...results, ...reports].some((result) => result.problems.length > 0)
       ? 1
       : 0;
 }

@@ -1,9 +1,10 @@
 import { loadReport } from '../../definition/report.js';
 import { UsageError } from '../../errors.js';
 import { runReport } from '../../reports/asset-report.js';
-import { figureText } from '../../reports/figures.js';
+import { figureText, periodsText } from '../../reports/figures.js';
 import { reportColumns, reportCsv, reportHtml } from '../../reports/report-files.js';
 import type { Call } from '../call.js';
+import { printable } from '../output.js';
 
 export async function report({ runtime, output, operands, flags }: Call): Promise<number> {
   const [name = '', ...morePairs] = operands;
@@ -13,10 +14,13 @@ export async function report({ runtime, output, operands, flags }: Call): Promis
     days: flags.days as string | undefined,
     until: flags.until as string | undefined,
     where: [...((flags.where ?? []) as string[]), ...morePairs],
+    by: flags.by as string | undefined,
     withTotals: flags.html === true,
   });
-  const { current, before, rows, notices } = result;
-  for (const notice of notices) runtime.log.info(notice);
+  const { rows, notices, freshness } = result;
+  const isTable = !flags.csv && !flags.html && !output.isJson;
+  const notes = [...notices, freshness].map(printable);
+  if (!isTable) for (const note of [...(result.upTo ? [periodsText(result)] : []), ...notes]) runtime.log.info(note);
   if (flags.csv) await output.text(reportCsv(result));
   else if (flags.html) await output.text(reportHtml(result));
   else if (output.isJson) await output.records(rows);
@@ -29,7 +33,7 @@ export async function report({ runtime, output, operands, flags }: Call): Promis
       ]);
       return { ...row, ...Object.fromEntries(figures) } as object;
     });
-    await output.say(`${current.from} to ${current.until}, against ${before.from} to ${before.until} (UTC)\n`);
+    await output.say(`${[periodsText(result), ...notes].join('\n')}\n`);
     await output.records(
       rounded,
       [...result.columns, ...measured].map((column) => column.name),

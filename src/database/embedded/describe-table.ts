@@ -4,9 +4,9 @@ import type { Workspace } from '../../workspace/workspace.js';
 import { graphColumnNamed } from '../../tsql/graph-columns.js';
 import { TsqlError } from '../../tsql/errors.js';
 import { tableSql, type TableName } from '../../tsql/names.js';
-import type { ColumnDefinition, Table } from '../../tsql/schema.js';
+import { undeclaredColumn, type ColumnDefinition, type Table } from '../../tsql/schema.js';
 import { graphIdType } from '../../tsql/statements/graph-ids.js';
-import { duckType, parseType, typeNamed, type SqlType } from '../../tsql/values/types.js';
+import { duckType, parseType, type SqlType } from '../../tsql/values/types.js';
 import { readEarlierTable } from './earlier-tables.js';
 import { noteIn, type ColumnNote } from './table-comment.js';
 
@@ -24,25 +24,6 @@ interface DuckColumn {
   isNullable: boolean;
   fallback: string | null;
 }
-
-/** The type that a target's column has in Azure SQL. */
-const UNDECLARED_TYPES: Record<string, string> = {
-  BOOLEAN: 'bit',
-  UTINYINT: 'tinyint',
-  TINYINT: 'smallint',
-  SMALLINT: 'smallint',
-  INTEGER: 'int',
-  BIGINT: 'bigint',
-  FLOAT: 'real',
-  DOUBLE: 'float',
-  DATE: 'date',
-  TIME: 'time',
-  TIMESTAMP: 'datetime2(6)',
-  'TIMESTAMP WITH TIME ZONE': 'datetime2(6)',
-  BLOB: 'varbinary(max)',
-  UUID: 'uniqueidentifier',
-  VARCHAR: 'nvarchar(max)',
-};
 
 export async function describeTable(workspace: Workspace, listed: Listed): Promise<Table> {
   const { schema, name, isView, comment, definition } = listed;
@@ -78,13 +59,7 @@ function columnFrom(note: ColumnNote, stored: DuckColumn | undefined): ColumnDef
   const storedType = stored?.type.replace('TIMESTAMP WITH TIME ZONE', 'TIMESTAMPTZ');
   // A target may have widened the column since it was declared.
   if (type && (!stored || duckType(type) === storedType)) return { ...common, type: withCollation(type) };
-  const undeclaredType = stored?.type ?? 'VARCHAR';
-  const counterpart = undeclaredType.startsWith('DECIMAL') ? undeclaredType : UNDECLARED_TYPES[undeclaredType];
-  return {
-    ...common,
-    undeclaredType,
-    type: counterpart ? withCollation(parseType(counterpart)) : typeNamed('sql_variant'),
-  };
+  return { ...common, ...undeclaredColumn(stored?.type ?? 'VARCHAR', note.collation) };
 }
 
 /** Undefined for a size that SQL Server refuses, such as varchar(9000), which an earlier release took. */

@@ -5,7 +5,8 @@ import { converted, type Conversion } from '../../table/conversion.js';
 import type { KeyDiff } from '../../table/key-diff.js';
 import { aggregationQuery, joinOn, selectionQuery } from '../../table/local-rows.js';
 import { queryColumn } from '../../table/query-column.js';
-import type { Aggregation, Filter, Selection, StoredColumn } from '../../table/table.js';
+import type { Aggregation, Filter, RowQuery, Selection, StoredColumn } from '../../table/table.js';
+import { queryLocally } from '../../table/row-query.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { columnFromRow } from '../catalog-columns.js';
 import { capacityOf, declaredTypeFor, type SqlColumn } from '../declared-type.js';
@@ -137,6 +138,10 @@ export class EmbeddedTable extends SqlTable {
 
   async countBy(aggregation: Aggregation): Promise<Relation> {
     return this.workspace.store(await aggregationQuery(this.workspace, await this.contents(), aggregation));
+  }
+
+  async query(query: RowQuery): Promise<Relation> {
+    return queryLocally(this.workspace, await this.contents(), query);
   }
 
   remove(where: Filter): Promise<number> {

@@ -2,13 +2,14 @@ import { ContextualizerError } from '../../errors.js';
 import { conform, emptyRelation, renamed, unusedName, type Column, type Relation } from '../../workspace/relation.js';
 import type { Conversion } from '../../table/conversion.js';
 import { queryColumn } from '../../table/query-column.js';
-import type { Aggregation, Filter, Right, Selection, StoredColumn } from '../../table/table.js';
+import type { Aggregation, Filter, Right, RowQuery, Selection, StoredColumn } from '../../table/table.js';
 import { inCanonicalForm } from '../canonical-form.js';
 import type { SqlColumn } from '../declared-type.js';
 import { SqlTable } from '../sql-table.js';
 import type { TableName } from '../table-name.js';
 import { deletion, insertion, type Write } from '../writes.js';
-import { aggregationStatement, withinPeriod } from './statements/aggregation.js';
+import { aggregationStatement } from './statements/aggregation.js';
+import { conditionsOf, dialectFor } from './statements/dialect.js';
 import { indexedColumns, type CatalogTable, type TableColumn } from './catalog.js';
 import { readPrimaryKey } from './change-tracking.js';
 import { statementsFor } from './checked-writes.js';
@@ -95,11 +96,12 @@ export class MssqlTable extends SqlTable {
     }
   }
 
-  async read({ columns, where, matching, period }: Selection): Promise<Relation> {
-    const all = (await this.stored()).columns;
-    const wanted = columns.map((name) => queryColumn(all, name));
+  async read({ columns, ...filters }: Selection): Promise<Relation> {
+    const { matching, period } = filters;
+    const table = await this.stored();
+    const wanted = columns.map((name) => queryColumn(table.columns, name));
     const values = wanted.map((column) => readable(`t.${columnSql(column)}`, column));
-    const selection = { list: values.join(', '), conditions: [...withinPeriod(period), passes(all, where)], matching };
+    const selection = { list: values.join(', '), conditions: conditionsOf(table, filters), matching };
     if (!period?.newest) return this.selecting(selection, wanted);
     const names = values.map((_, index) => `v${index}`);
     const list = [...values.map((value, index) => `${value} AS v${index}`), `t.${bracket(period.column)} AS moment`];
@@ -113,6 +115,11 @@ export class MssqlTable extends SqlTable {
   async countBy(aggregation: Aggregation): Promise<Relation> {
     const { list, conditions, columns, around } = aggregationStatement((await this.stored()).columns, aggregation);
     return this.selecting({ list, conditions, matching: aggregation.matching }, columns, around);
+  }
+
+  async query(query: RowQuery): Promise<Relation> {
+    const statement = query.build(dialectFor(await this.stored(), query));
+    return this.workspace.stored(inCanonicalForm(await this.session.transfer.fetchOne(statement, query.columns)));
   }
 
   async remove(where: Filter): Promise<number> {

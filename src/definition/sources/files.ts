@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { publicUrl } from '../../storage/blob-address.js';
-import { columnMap, countGiven, port, storageUrl, text } from '../fields.js';
+import { columnMap, countGiven, port, storageUrl, text, timeZoneProblems } from '../fields.js';
 import type { SourceRules } from './rules.js';
 
 const settleSeconds = z.number().min(0).optional().describe('How long a file must stay unchanged before it is read');
@@ -104,21 +104,9 @@ export type CollectDefinition = z.output<typeof collect>;
 export type EventHubDefinition = z.output<typeof eventHub>;
 
 /** Some releases of Node also take an offset such as +01:00, which DuckDB does not. */
-function isTimeZone(timeZone: string): boolean {
-  try {
-    return /^[A-Z]/i.test(new Intl.DateTimeFormat('en', { timeZone }).resolvedOptions().timeZone);
-  } catch {
-    return false;
-  }
-}
-
 function readingConflicts(options: ReadingOptions): string[] {
   const { columns, dateFormat = [], timeZone, growing, snapshot, skipFooter, header, skipAfterHeader } = options;
-  const problems = [];
-  if (timeZone && !isTimeZone(timeZone))
-    problems.push(
-      `source.timeZone: ${timeZone} is not known. Use a name such as Europe/Berlin, or Etc/GMT-1 for one hour ahead of UTC all year.`,
-    );
+  const problems = timeZoneProblems('source.timeZone', timeZone);
   const hasTimes = Object.values(columns).some((type) => /^\s*(timestamp|date)/i.test(type));
   if ([dateFormat].flat().some((format) => format.startsWith('epoch')) && !hasTimes)
     problems.push(

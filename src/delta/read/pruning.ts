@@ -2,7 +2,7 @@ import { findColumn, type Relation } from '../../workspace/relation.js';
 import { quoteName, quoteText } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { entryOf, type FileAction } from '../log/actions.js';
-import type { Period } from '../reader.js';
+import type { Period } from '../../table/table.js';
 import type { LiveFile } from './row-set.js';
 import { physicalName, type Field, type Schema } from '../log/schema.js';
 

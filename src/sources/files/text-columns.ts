@@ -1,5 +1,6 @@
 /** Finds the columns of a file that reports use, and those that meet text, where 4.1 and 4.10 are two values. */
 import { dirname } from 'node:path';
+import { matchesName } from '../../definition/name-pattern.js';
 import { readReportFiles } from '../../definition/report.js';
 import type { TargetDefinition } from '../../definition/targets.js';
 import { DeltaTable } from '../../delta/delta-table.js';
@@ -70,7 +71,7 @@ export async function textInTargets(context: SourceContext, memory: Memory): Pro
 export function usedInReports({ runtime, pipeline }: SourceContext): string[] {
   return readReportFiles(runtime)
     .flatMap((file) => ('report' in file ? file.report.measures : []))
-    .filter((measure) => measure.pipeline === pipeline.name)
+    .flatMap((measure) => ('pipeline' in measure && matchesName(measure.pipeline, pipeline.name) ? measure : []))
     .flatMap(({ asset, time, aggregate }) => [asset, time, aggregate?.column ?? []].flat())
     .map((label) => Object.entries(pipeline.rename).find(([, to]) => hasName([to], label))?.[0] ?? label);
 }

@@ -4,7 +4,17 @@ import { createGraphTableScript } from '../../database/mssql/statements/graph-st
 import type { SqlTable } from '../../database/sql-table.js';
 import type { Column, Relation } from '../../workspace/relation.js';
 import type { Conversion } from '../../table/conversion.js';
-import type { Aggregation, Counts, Filter, Right, Selection, StoredColumn, Table, Update } from '../../table/table.js';
+import type {
+  Aggregation,
+  Counts,
+  Filter,
+  Right,
+  RowQuery,
+  Selection,
+  StoredColumn,
+  Table,
+  Update,
+} from '../../table/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
 
 export interface GraphTablePlace {
@@ -64,6 +74,10 @@ export abstract class GraphTable implements Table {
 
   read(selection: Selection): Promise<Relation> {
     return this.table.read(selection);
+  }
+
+  query(query: RowQuery): Promise<Relation> {
+    return this.table.query(query);
   }
 
   countBy(aggregation: Aggregation): Promise<Relation> {

@@ -1,6 +1,6 @@
 /** Begins a lookup's step: finds out which of its stored answers the graph no longer gives. */
 import { answerColumnsOf, type LookupDefinition } from '../../definition/pipeline.js';
-import type { Period } from '../../delta/reader.js';
+import type { Period } from '../../table/table.js';
 import { ContextualizerError } from '../../errors.js';
 import type { GraphMark, GraphMarks } from '../../state/position.js';
 import type { StoredAnswers } from '../../state/stored-answers.js';

@@ -1,4 +1,4 @@
-import type { Period } from '../../delta/reader.js';
+import type { Period } from '../../table/table.js';
 import type { GraphMarks } from '../../state/position.js';
 import type { TargetState } from '../../state/target-state.js';
 import { byKeys, namesOf, type Column, type Relation } from '../../workspace/relation.js';

@@ -1,6 +1,7 @@
 /** One asset of a report: its trends, the rows behind them, and its place in the graph. */
 import type { VNode } from 'preact';
-import type { AssetReport, AssetRows } from '../../reports/asset-report.js';
+import type { AssetReport } from '../../reports/asset-report.js';
+import type { AssetRows } from '../../reports/asset-rows.js';
 import { goTo, linkTo, periodIn, type Address, type Choices } from './address.js';
 import { pathOf } from './api.js';
 import { GraphCard } from './graph.js';
@@ -10,13 +11,13 @@ import { PeriodForm, PeriodText } from './period-form.js';
 import { cellText, valueText } from './text.js';
 import { useLoad } from './use-load.js';
 
-function rowsTable({ pipeline, key, rows, hasMore }: AssetRows): VNode {
+function rowsTable({ pipeline, pipelines, key, rows, hasMore }: AssetRows): VNode {
   if (!rows[0]) return <p>There are no rows in this period.</p>;
   const canExplain = Object.keys(key).length > 0;
-  const explainLink = (row: AssetRows['rows'][number]): VNode => {
+  const explainLink = (row: AssetRows['rows'][number], at: number): VNode => {
     const pairs = Object.entries(key).map(([name, column]) => `${name}=${valueText(row[column])}`);
     return (
-      <a href={linkTo('explain', { pipeline, key: pairs })} aria-label={`Explain ${pairs.join(', ')}`}>
+      <a href={linkTo('explain', { pipeline: pipelines[at], key: pairs })} aria-label={`Explain ${pairs.join(', ')}`}>
         Explain
       </a>
     );
@@ -26,7 +27,10 @@ function rowsTable({ pipeline, key, rows, hasMore }: AssetRows): VNode {
       <Table
         label={`Rows of ${pipeline}`}
         headings={[...(canExplain ? ['Why'] : []), ...Object.keys(rows[0])]}
-        rows={rows.map((row) => [...(canExplain ? [explainLink(row)] : []), ...Object.values(row).map(cellText)])}
+        rows={rows.map((row, at) => [
+          ...(canExplain ? [explainLink(row, at)] : []),
+          ...Object.values(row).map(cellText),
+        ])}
       />
       <p class="muted">
         {hasMore && `These are the newest ${rows.length}. Choose a shorter period to see older ones. `}A source row with

@@ -78,6 +78,9 @@ function AssetTable({ health, choices }: { health: HealthPage; choices: Choices 
   return (
     <>
       <PeriodText periods={health} />
+      {health.notices.map((notice) => (
+        <p class="notice">{notice}</p>
+      ))}
       <Table
         label="Asset health"
         headings={[groupBy[0] ?? '', ...HEADINGS]}

@@ -9,7 +9,7 @@ const valuesOf = ({ daily }: Total): (number | null)[] =>
   daily.map(({ figure }) => (figure === null ? null : Number(figure)));
 
 function MeasureCard({ measure, showsUnlinked }: { measure: ReportedMeasure; showsUnlinked: boolean }): VNode | null {
-  const { name, pipeline, aggregate, isNumber, totals, unlinkedRows } = measure;
+  const { name, pipelines, isNumber, totals, unlinkedRows } = measure;
   if (!totals) return null;
   const { current, before } = totals;
   return (
@@ -33,7 +33,7 @@ function MeasureCard({ measure, showsUnlinked }: { measure: ReportedMeasure; sho
           title={`${name} for each day, against the period before`}
           type="line"
           xTitle="Day"
-          yTitle={aggregate?.column ?? 'Rows'}
+          yTitle={name}
           labels={current.daily.map(({ day }) => day.slice(5))}
           series={[
             { label: 'This period', colour: 'accent', values: valuesOf(current) },
@@ -43,7 +43,9 @@ function MeasureCard({ measure, showsUnlinked }: { measure: ReportedMeasure; sho
       )}
       {showsUnlinked && unlinkedRows > 0 && (
         <p>
-          <a href={linkTo('review', { pipeline })}>Left out: {counted(unlinkedRows, 'row')} with no asset</a>
+          <a href={linkTo('review', { pipeline: pipelines[0] })}>
+            Review the {counted(unlinkedRows, 'row')} with no asset
+          </a>
         </p>
       )}
     </article>
@@ -62,6 +64,7 @@ export function MeasureCards({ report, showsUnlinked }: { report: AssetReport; s
           <MeasureCard key={measure.name} measure={measure} showsUnlinked={showsUnlinked} />
         ))}
       </div>
+      <p class="muted">{report.freshness}</p>
     </>
   );
 }

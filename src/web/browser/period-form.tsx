@@ -1,4 +1,5 @@
 import type { VNode } from 'preact';
+import { periodsText } from '../../reports/figures.js';
 import type { Periods } from '../../reports/periods.js';
 import type { Choices } from './address.js';
 
@@ -30,7 +31,7 @@ export function PeriodForm({ periods, onChoose }: PeriodProps): VNode {
         <input key={periods?.days} name="days" type="number" min={1} defaultValue={String(periods?.days ?? '')} />
       </label>
       <label>
-        Until (UTC)
+        Until{periods && ` (${periods.timeZone})`}
         <input key={periods?.current.until} name="until" type="date" defaultValue={periods?.current.until} />
       </label>
       <button>Show</button>
@@ -44,11 +45,6 @@ export function PeriodForm({ periods, onChoose }: PeriodProps): VNode {
   );
 }
 
-export function PeriodText({ periods: { current, before } }: { periods: Periods }): VNode {
-  return (
-    <p class="muted">
-      <time>{current.from}</time> to <time>{current.until}</time>, against <time>{before.from}</time> to{' '}
-      <time>{before.until}</time>
-    </p>
-  );
+export function PeriodText({ periods }: { periods: Periods }): VNode {
+  return <p class="muted">{periodsText(periods)}</p>;
 }

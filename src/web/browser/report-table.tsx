@@ -1,11 +1,17 @@
 import type { VNode } from 'preact';
 import { useMemo, useState } from 'preact/hooks';
 import type { AssetReport } from '../../reports/asset-report.js';
-import { changeOf, changeText, figureText, nameBefore, type Figure } from '../../reports/figures.js';
+import {
+  changeOf,
+  changeText,
+  compareValues,
+  figureText,
+  nameBefore,
+  parseSort,
+  type Figure,
+} from '../../reports/figures.js';
 import { Pager, ROWS_PER_PAGE, Scrolling } from './parts.js';
 import { counted } from './text.js';
-
-const COLLATOR = new Intl.Collator('en', { numeric: true });
 
 type Row = AssetReport['rows'][number];
 
@@ -56,19 +62,24 @@ function columnsOf({ columns, measures }: AssetReport): Column[] {
   return [...ofAssets, ...ofMeasures];
 }
 
-/** Rows with no value come last, in either direction. */
 function sorted(rows: Row[], { orderOf }: Column, isDescending: boolean): Row[] {
-  return rows.toSorted((one, other) => {
-    const [a, b] = [orderOf(one), orderOf(other)];
-    if (a === null || b === null) return Number(a === null) - Number(b === null);
-    const order = typeof a === 'number' && typeof b === 'number' ? a - b : COLLATOR.compare(String(a), String(b));
-    return isDescending ? -order : order;
-  });
+  return rows.toSorted((one, other) => compareValues(orderOf(one), orderOf(other), isDescending));
+}
+
+/** The report file's first order, or else the largest of the first measure first. */
+function firstSort(report: AssetReport, columns: Column[]): { at: number; isDescending: boolean } {
+  const [order] = parseSort(report.sort);
+  const at = columns.findIndex(
+    ({ label }) => label.replace(/ before$/, '_before').toLowerCase() === order?.name.toLowerCase(),
+  );
+  return order && at >= 0
+    ? { at, isDescending: order.isDescending }
+    : { at: report.columns.length, isDescending: true };
 }
 
 export function ReportTable({ report, linkToAsset }: { report: AssetReport; linkToAsset(key: string): string }): VNode {
   const columns = useMemo(() => columnsOf(report), [report]);
-  const [sort, setSort] = useState({ at: report.columns.length, isDescending: true });
+  const [sort, setSort] = useState(() => firstSort(report, columns));
   const [search, setSearch] = useState('');
   const rows = useMemo(() => {
     const holdsSearch = (row: Row): boolean =>
@@ -89,7 +100,7 @@ export function ReportTable({ report, linkToAsset }: { report: AssetReport; link
   return (
     <section class="card">
       <div class="title">
-        <h2>{counted(rows.length, 'asset')}</h2>
+        <h2>{counted(rows.length, report.by ? 'row' : 'asset')}</h2>
         <input
           type="search"
           aria-label="Find an asset"

@@ -25,7 +25,7 @@ function Filters({
   where: string[];
   onChoose(where: string[]): void;
 }): VNode {
-  const columns = report.columns.filter(({ name, choices }) => name !== report.key && choices);
+  const columns = report.assetColumns.filter(({ name, choices }) => (report.by || name !== report.key) && choices);
   return (
     <>
       {columns.map(({ name, choices = [] }) => {
@@ -48,10 +48,10 @@ function Filters({
 }
 
 function Report({ name, names, query }: { name: string; names: string[]; query: URLSearchParams }): VNode {
-  const [period, where] = [periodIn(query), query.getAll('where')];
-  const pathFor = (format: string): string => pathOf(['reports', name], { ...period, where, format });
+  const [period, where, by] = [periodIn(query), query.getAll('where'), query.get('by') ?? undefined];
+  const pathFor = (format: string): string => pathOf(['reports', name], { ...period, where, by, format });
   const load = useLoad<AssetReport>(pathFor('full'));
-  const choose = (changed: Choices): void => goTo('report', { name, ...period, where, ...changed });
+  const choose = (changed: Choices): void => goTo('report', { name, ...period, where, by, ...changed });
   const fileName = `${name}-${load.data?.current.until}`;
   return (
     <>
@@ -69,11 +69,24 @@ function Report({ name, names, query }: { name: string; names: string[]; query: 
             label="Report"
             value={name}
             options={names.map((each) => [each, each])}
-            onChoose={(other) => choose({ name: other, where: [] })}
+            onChoose={(other) => choose({ name: other, where: [], by: undefined })}
           />
         )}
         <PeriodForm periods={load.data} onChoose={choose} />
         {load.data && <Filters report={load.data} where={where} onChoose={(pairs) => choose({ where: pairs })} />}
+        {load.data && (
+          <Choice
+            label="A row for each"
+            value={load.data.by ?? ''}
+            options={[
+              ['', 'asset'],
+              ...load.data.assetColumns
+                .filter(({ name }) => load.data?.by || name !== load.data?.key)
+                .map(({ name }): [string, string] => [name, name]),
+            ]}
+            onChoose={(column) => choose({ by: column || undefined })}
+          />
+        )}
       </div>
       <Loaded load={load}>
         {(report) => (
@@ -81,9 +94,13 @@ function Report({ name, names, query }: { name: string; names: string[]; query: 
             <PeriodText periods={report} />
             <MeasureCards report={report} showsUnlinked />
             <ReportTable
-              key={report.name}
+              key={`${report.name} ${report.by}`}
               report={report}
-              linkToAsset={(asset) => linkTo('asset', { report: name, key: report.key, asset, ...period })}
+              linkToAsset={(asset) =>
+                report.by
+                  ? linkTo('report', { name, ...period, where: [...where, `${report.by}=${asset}`] })
+                  : linkTo('asset', { report: name, key: report.key, asset, ...period })
+              }
             />
           </>
         )}

@@ -1,11 +1,10 @@
 /** The statement of `Table.countBy`, in plain T-SQL. */
-import { BIGINT, DATE, DuckDBTypeId } from '@duckdb/node-api';
+import { BIGINT, DuckDBTypeId } from '@duckdb/node-api';
 import { namesOf } from '../../../workspace/relation.js';
 import { queryColumn } from '../../../table/query-column.js';
-import type { Aggregation, Period } from '../../../table/table.js';
+import type { Aggregation } from '../../../table/table.js';
 import { declaredTypeFor, type SqlColumn } from '../../declared-type.js';
 import type { TableColumn } from '../catalog.js';
-import { bracket, literal } from './quoting.js';
 import { columnSql, exactGroup, exactText, isText, passes, readable } from './statements.js';
 
 interface Term {
@@ -22,16 +21,8 @@ export interface AggregationStatement {
   columns: SqlColumn[];
 }
 
-/** Tests on the table `t`. */
-export function withinPeriod(period: Period | undefined): string[] {
-  if (!period) return [];
-  const bound = (operator: string, time: string): string =>
-    `t.${bracket(period.column)} ${operator} CONVERT(datetime2(6), ${literal(time.replace('T', ' ').replace('Z', ''))})`;
-  return [bound('>=', period.from), bound('<', period.to)];
-}
-
 export function aggregationStatement(all: TableColumn[], aggregation: Aggregation): AggregationStatement {
-  const { by, period, perDay, where, filled, once, measures = [] } = aggregation;
+  const { by, where, once, measures = [] } = aggregation;
   const stored = (name: string): string => `t.${columnSql(queryColumn(all, name))}`;
   const exactTerms = (names: string[], prefix: string): Term[] =>
     names.flatMap((name, index) => {
@@ -41,10 +32,6 @@ export function aggregationStatement(all: TableColumn[], aggregation: Aggregatio
 
   const grouped: SqlColumn[] = by.map((name) => queryColumn(all, name));
   const groups = exactTerms(by, 'g');
-  if (period && perDay) {
-    groups.push({ value: dayInUtc(queryColumn(all, period.column)), name: `g${by.length}_0` });
-    grouped.push({ name: 'day', type: DATE });
-  }
   const inputs = measures.map((measure, index) => {
     const value = stored(measure.column);
     const { typeId } = measure.type;
@@ -64,7 +51,7 @@ export function aggregationStatement(all: TableColumn[], aggregation: Aggregatio
 
   return {
     list: [...kept, ...answers].map(({ value, name }) => `${value} AS ${name}`).join(', '),
-    conditions: [...withinPeriod(period), passes(all, where), ...(filled ? [`${stored(filled)} IS NOT NULL`] : [])],
+    conditions: [passes(all, where)],
     around: (select) =>
       `SELECT ${results.join(', ')} FROM (${once ? eachOnce(select) : select}) AS g GROUP BY ${namesOf(groups).join(', ')}`,
     columns: [
@@ -77,9 +64,4 @@ export function aggregationStatement(all: TableColumn[], aggregation: Aggregatio
       })),
     ],
   };
-}
-
-function dayInUtc({ name, type }: SqlColumn): string {
-  const value = `t.${bracket(name)}`;
-  return `CONVERT(date, ${type.typeId === DuckDBTypeId.TIMESTAMP_TZ ? `SWITCHOFFSET(${value}, '+00:00')` : value})`;
 }

@@ -1,4 +1,4 @@
-import type { Period } from '../../../delta/reader.js';
+import type { Period } from '../../../table/table.js';
 import { intoFields, underLabels } from '../../../transform/fields.js';
 import type { KeyedRows } from '../../../transform/keyed-rows.js';
 import { byKeys, type Relation } from '../../../workspace/relation.js';
