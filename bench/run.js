@@ -20,6 +20,7 @@ import { server } from './scenarios/server.js';
 import { largerMachine, otherWriters, shapes } from './scenarios/shapes.js';
 import { suggestions } from './scenarios/suggestions.js';
 import { traffic } from './scenarios/traffic.js';
+import { unpivot } from './scenarios/unpivot.js';
 import { warm } from './scenarios/warm.js';
 import { Results } from './support/measure.js';
 
@@ -40,6 +41,7 @@ const SCENARIOS = {
   dated,
   csv,
   files,
+  unpivot,
   backlog,
   oneCore,
   server,

@@ -32,6 +32,7 @@ export function definitionHash(pipeline: Pipeline, target: TargetDefinition): st
         rename,
         drop,
         ...prepare,
+        ...(pipeline.unpivot ? [{ unpivot: pipeline.unpivot }] : []),
         ...(pipeline.edge?.keeps ?? []),
         ...(retire ? [{ retire }] : []),
       ]),

@@ -11,6 +11,7 @@ import {
 } from './fields.js';
 import { sourceSchema } from './sources/index.js';
 import { targetSchema } from './targets.js';
+import { unpivotSchema } from './unpivot.js';
 
 const connectionParts = z.strictObject({
   server: text,
@@ -54,6 +55,7 @@ export const pipelineFileSchema = z.strictObject({
     .transform((names) => [names].flat())
     .describe('Among rows with one key, the greatest values of these columns win'),
   onInvalid: z.enum(['fail', 'quarantine']).default('fail').describe('For a row that cannot be stored'),
+  unpivot: unpivotSchema.optional().describe('Makes a row of each cell, for a source with a column for each tag'),
   prepare: columnMap.default({}).describe('New column: DuckDB expression, which key, where and lookups can use'),
   where: text.optional().describe('A DuckDB expression on the source row'),
   lookups: z.array(lookup).default([]),

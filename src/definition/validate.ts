@@ -7,6 +7,7 @@ import { pipelineFileSchema, type PipelineFile } from './pipeline.js';
 import { findingsOf, plainMessage } from './messages/schema-messages.js';
 import { sourceRules } from './sources/index.js';
 import { MODE_RULES, outlineOf } from './targets.js';
+import { unpivotConflicts } from './unpivot.js';
 
 function repeated(names: readonly string[]): string | undefined {
   const seen = new Set<string>();
@@ -40,6 +41,9 @@ function connectionConflicts({ connections, source, lookups, targets }: Pipeline
 function conflicts(file: PipelineFile): string[] {
   const { key, orderBy, source, lookups, targets } = file;
   const problems = [...sourceRules(source).conflicts(source), ...connectionConflicts(file)];
+  const declared = 'columns' in source ? Object.keys(source.columns) : [];
+  if (file.unpivot)
+    problems.push(...unpivotConflicts(file.unpivot, { key, prepared: Object.keys(file.prepare), declared }));
   const keyed = targets.find(({ mode }) => MODE_RULES[mode].needsKey);
   if (key.length === 0 && keyed) problems.push(`key: a ${keyed.mode} target needs the columns that identify a row.`);
   if (key.length === 0 && orderBy.length > 0)

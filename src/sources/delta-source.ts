@@ -6,6 +6,7 @@ import { CatalogStorage } from './catalog/catalog-storage.js';
 import { UnityCatalog } from './catalog/unity-catalog.js';
 import { withPreparedColumns } from './prepared-table.js';
 import type { Source, SourceContext } from './source.js';
+import { withRowForEachCell } from './unpivoted-table.js';
 
 /** A Delta table has versions of its own, so there is nothing to bring in. */
 export async function openSource(
@@ -19,7 +20,7 @@ export async function openSource(
   const table = new DeltaTable(storage, workspace, { variantsAsJson: true });
   return {
     url: storage.url,
-    table: withPreparedColumns({ workspace, pipeline }, table),
+    table: withPreparedColumns({ workspace, pipeline }, withRowForEachCell({ workspace, pipeline }, table)),
     startingVersion,
     changeFeedAdvice: changeFeedAdvice(storage.url, name),
     update: async () => {},

@@ -45,11 +45,16 @@ export interface UpdateProblems {
   note(error: unknown): void;
 }
 
+export interface SourceTable extends DeltaReader {
+  /** True if it knows a quick proof that every row has this key, and no two have the same. */
+  hasUniqueKey?(version: number, key: string[]): Promise<boolean>;
+}
+
 /** Where a pipeline's rows come from, seen as a table with numbered versions. */
 export interface Source {
   /** For messages and state. It holds no secret. */
   readonly url: string;
-  readonly table: DeltaReader;
+  readonly table: SourceTable;
   /** A new target takes the commits from this version on, instead of a snapshot. */
   readonly startingVersion?: number;
   /** What a rebuild may cost once versions are lost, as a sentence. */

@@ -12,6 +12,7 @@ import { bindPrepare } from '../transform/prepare.js';
 import {
   conform,
   distinct,
+  findColumn,
   namesOf,
   project,
   union,
@@ -24,6 +25,7 @@ import { JournaledSource } from './journal/journaled-source.js';
 import { mergeInRanges } from './journal/merge-in-ranges.js';
 import { keepPlace, readPlace, writePlace, type Place } from './journal/place.js';
 import type { Source, SourceContext, UpdateOptions, UpdateProblems } from './source.js';
+import { unpivotingOf, withRowForEachCell } from './unpivoted-table.js';
 
 export async function openSource(context: SourceContext, definition: SqlSourceDefinition): Promise<Source> {
   return new SqlSource(context, definition);
@@ -42,7 +44,8 @@ class SqlSource extends JournaledSource {
     private readonly context: SourceContext,
     private readonly source: SqlSourceDefinition,
   ) {
-    super(source.table ?? `the query of ${context.pipeline.name}`, new Journal(context));
+    const journal = new Journal(context);
+    super(source.table ?? `the query of ${context.pipeline.name}`, journal, withRowForEachCell(context, journal.table));
   }
 
   async update(options: UpdateOptions, problems: UpdateProblems): Promise<void> {
@@ -102,9 +105,10 @@ class SqlSource extends JournaledSource {
       changes && signature(changes.rows.columns) === signature(existing) && (await this.mergeTracked(stored, changes));
     if (!isTracked) {
       const rows = await asJournaled(await this.explained(database.readAll(query, exactly)));
-      const { fields, originsOf } = await bindPrepare(this.context, rows.columns);
+      const cells = pipeline.unpivot && unpivotingOf(pipeline, pipeline.unpivot, rows.columns);
+      const { fields, originsOf } = await bindPrepare(this.context, cells?.columns ?? rows.columns);
       for (const label of pipeline.key) requireField(pipeline, 'key', fields, label);
-      const key = labelsOf(originsOf(pipeline.key));
+      const key = labelsOf(originsOf(pipeline.key)).filter((name) => findColumn(cells?.kept ?? rows.columns, name));
       await (existing ? stored.reshape(rows.columns) : stored.create(rows.columns, key));
       await mergeInRanges(workspace, stored, key.length > 0 ? key : namesOf(rows.columns), rows, 'all');
     }

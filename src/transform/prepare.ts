@@ -6,9 +6,11 @@ import { COMPUTED_FAILURE, withComputed, type Computed } from './computed-fields
 import type { TransformContext } from './context.js';
 import { RowExpression } from './expression.js';
 import { fieldsFor, findField, labelsOf, type Field } from './fields.js';
+import { CELL_FAILURE } from './unpivot.js';
 
-export function hasPrepare({ prepare }: TransformContext['pipeline']): boolean {
-  return Object.keys(prepare).length > 0;
+/** With `unpivot` too, since a cell may fail as an expression does. */
+export function hasPrepare({ prepare, unpivot }: TransformContext['pipeline']): boolean {
+  return Object.keys(prepare).length > 0 || unpivot !== undefined;
 }
 
 /** The pipeline's `prepare`, bound to the source's columns at one version. */
@@ -31,7 +33,8 @@ export async function bindPrepare(context: TransformContext, columns: Column[]):
   const origins = new Map(given.map((field) => [field, [field]]));
   const originsOf = (some: Field[]): Field[] => [...new Set(some.flatMap((field) => origins.get(field) ?? []))];
   const steps: Computed[] = [];
-  let fields = given;
+  const cellFailure = pipeline.unpivot && findField(given, CELL_FAILURE.name);
+  let fields = given.filter((field) => field !== cellFailure);
   for (const [label, text] of Object.entries(pipeline.prepare)) {
     const expression = await RowExpression.bind(context, `prepare.${label}`, text, fields);
     if (expression.changesWithTime)
@@ -51,9 +54,10 @@ export async function bindPrepare(context: TransformContext, columns: Column[]):
     return `SELECT ${[...values, ...carried.map(({ name }) => name)].join(', ')} FROM ${from.sql}`;
   };
   let result = fields;
-  if (steps.length > 0) {
+  if (hasPrepare(pipeline)) {
     const name = `c${given.length + steps.length}`;
-    values.push(`${COMPUTED_FAILURE} AS ${name}`);
+    const failures = [cellFailure?.name ?? 'NULL::VARCHAR', ...(steps.length > 0 ? [COMPUTED_FAILURE] : [])];
+    values.push(`coalesce(${failures.join(', ')}) AS ${name}`);
     const { columns: typed } = await workspace.view(query(emptyRelation(given)));
     const taken = labelsOf(fields).map((label) => ({ name: label }));
     result = [

@@ -407,3 +407,20 @@ it('retires nodes and their edges in jobs', async () => {
     [305, 25],
   ]);
 });
+
+itLong('loads and changes a table with a column for each tag in jobs', async () => {
+  const fields = { unpivot: { keep: ['id'] }, key: ['id', 'tag'], lookups: [ASSET_LOOKUP] };
+  const f = await fixture(fields, { id: 'integer', a: 'double', c: 'long' }, { WORK_URL: tempFolder() });
+  for (const firsts of [
+    [0, 100],
+    [200, 300],
+  ]) {
+    for (const first of firsts)
+      await f.table.append(
+        `SELECT i::INTEGER AS id, 0.5::DOUBLE AS a, nullif(i % 2, 0) AS c FROM range(${first}, ${first + 100}) t(i)`,
+      );
+    const [job] = (await f.pass(LARGE)).jobs;
+    expect(await orchestrate(job, (task) => runTask(f.runtime, task))).toMatchObject({ inserted: 300 });
+  }
+  expect(await f.rows('COUNT(*) AS n, COUNT(asset) AS matched, SUM(value) AS total')).toEqual([[600, 400, 400]]);
+});

@@ -14,8 +14,9 @@ import { encodeAll } from '../../workspace/encode.js';
 import { findColumn, namesOf } from '../../workspace/relation.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { Call } from '../call.js';
-import { keyAdvice, pipelineText, type Draft } from '../init/draft.js';
+import { keyAdvice, pipelineText, unpivotAdvice, type Draft } from '../init/draft.js';
 import { draftOfFolder, draftOfTable, isTableName, splitFile } from '../init/origins.js';
+import { withUnpivot } from '../init/tag-columns.js';
 
 /** Hidden, so that it is not loaded as a pipeline. */
 const SCHEMA_FILE = '.schema.json';
@@ -85,7 +86,10 @@ export async function init({ runtime, output, flags, operands: [given] }: Call):
       throw new UsageError('--encoding is for text files, and this is a table. Leave it out.');
     const named = flags.key && { key: namedKey(found, flags.key as string[]), candidates: [], keyNotice: undefined };
     const first = found.rows && { ...found.rows, sql: `(FROM ${found.rows.sql} LIMIT ${ROWS_SHOWN})` };
-    return { draft: { ...found, ...named }, rows: first ? await encodeAll(workspace, first) : [] };
+    return {
+      draft: await withUnpivot(workspace, { ...found, ...named }),
+      rows: first ? await encodeAll(workspace, first) : [],
+    };
   }, runtime);
   await mkdir(directory, { recursive: true });
   await writeFile(file, pipelineText(name, draft, SCHEMA_FILE), { flag: 'wx' });
@@ -93,7 +97,7 @@ export async function init({ runtime, output, flags, operands: [given] }: Call):
 
   const open = [...(draft.questions ?? []).map(({ reason }) => reason), ...(draft.notices ?? [])];
   const { key, candidates = [] } = draft;
-  if (keyAdvice(draft).length > 0) open.push(keyAdvice(draft).join('\n'));
+  for (const lines of [keyAdvice(draft), unpivotAdvice(draft)]) if (lines.length > 0) open.push(lines.join('\n'));
   if (output.isJson) await output.records([{ pipeline: name, file, key, candidates, open, rows }]);
   else if (rows[0]) await output.records(rows, Object.keys(rows[0]).slice(0, COLUMNS_SHOWN));
   for (const text of open) await output.say(`\n${text}`);

@@ -1,4 +1,5 @@
 import { stringify } from 'yaml';
+import type { Unpivot } from '../../definition/unpivot.js';
 import type { OpenQuestion } from '../../sources/files/survey.js';
 import type { Column, Relation } from '../../workspace/relation.js';
 
@@ -17,6 +18,9 @@ export interface Draft {
   keyNotice?: string;
   /** Columns that the key needs from the path. */
   prepare?: Record<string, string>;
+  unpivot?: Pick<Unpivot, 'keep' | 'name' | 'value'>;
+  /** What to write instead, if each column is a tag. */
+  offer?: Required<Pick<Draft, 'unpivot' | 'key'>>;
   /** The rows to show, as they would be read. */
   rows?: Relation;
 }
@@ -43,6 +47,14 @@ export function keyAdvice({ key, candidates = [], keyNotice }: Draft): string[] 
   ];
 }
 
+export function unpivotAdvice({ offer }: Draft): string[] {
+  if (!offer) return [];
+  return [
+    'The source seems to have a column for each tag. For a row for each cell, write these in place of key:',
+    ...fieldLines(offer),
+  ];
+}
+
 /** Without a key, the pipeline is refused until the user has chosen, since appending would double rows that come twice. */
 export function pipelineText(name: string, draft: Draft, schemaFile: string): string {
   const { source, questions = [], notices = [], columns, key, prepare = {} } = draft;
@@ -60,15 +72,17 @@ export function pipelineText(name: string, draft: Draft, schemaFile: string): st
       .flatMap(({ reason, choices }) => [reason, ...choices.flatMap(fieldLines)])
       .map((line) => comment(line, '  ')),
     ...notices.map((notice) => comment(notice, '  ')),
+    ...(draft.unpivot ? fieldLines({ unpivot: draft.unpivot }) : []),
     ...(Object.keys(prepare).length > 0
       ? ['prepare:', stringify(prepare, { lineWidth: 0 }).trimEnd().replace(/^/gm, '  ')]
       : []),
     ...keyAdvice(draft).map((line) => comment(line)),
     ...(key.length > 0 ? [`key: ${json(key)}`] : []),
+    ...unpivotAdvice(draft).map((line) => comment(line)),
     '# lookups:',
     '#   - name: asset',
     '#     query: SELECT t.tag, a.asset_id FROM Tag t, names, Asset a WHERE MATCH(t-(names)->a)',
-    comment(`    input: { ${json(input?.name)}: tag }`),
+    comment(`    input: { ${json(draft.unpivot?.name ?? input?.name)}: tag }`),
     '#     output: { context_asset: asset_id }',
     'targets:',
     `  - { type: sql, table: ${table} }`,

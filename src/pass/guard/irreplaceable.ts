@@ -117,7 +117,9 @@ function watchedColumns(context: StepContext, stake: AtStake, stages: Stages): W
 /** Whether the source's earlier rows still give the keys under which they were stored. */
 function hasSameKey({ pipeline, position, isEdited }: StepContext, { transform, bound }: Stages): boolean {
   const isPrepared = (label: string): boolean =>
-    Object.keys(pipeline.prepare).some((name) => name.toLowerCase() === label.toLowerCase());
+    [...Object.keys(pipeline.prepare), pipeline.unpivot?.name].some(
+      (name) => name?.toLowerCase() === label.toLowerCase(),
+    );
   const key = bound.columnsFor(transform.shape.key);
   return (
     key.length > 0 &&

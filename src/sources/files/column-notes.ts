@@ -3,7 +3,14 @@ import { namesOf, type Column } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
 import type { Journal } from '../journal/journal.js';
 import type { FileTable } from './file-table.js';
-import { NO_MEMORY, type KnownColumn, type Memory, type ReadingRules } from './reading-rules.js';
+import {
+  declaredColumn,
+  hasName,
+  NO_MEMORY,
+  type KnownColumn,
+  type Memory,
+  type ReadingRules,
+} from './reading-rules.js';
 import { isText } from './values/types.js';
 
 /** It is part of the stored format. */
@@ -49,16 +56,11 @@ export function writeMemory(journal: Journal, { columns, ...rest }: Memory): Pro
 
 /** The memory after one more table. A table without rows settles nothing. */
 export function remembering(
-  { memory, declared }: ReadingRules,
+  { memory, declared, unpivot }: ReadingRules,
   { columns, rowCount, plans = [], lastClocks = {} }: Omit<FileTable, 'rows'>,
 ): Memory {
   if (rowCount === 0) return memory;
-  const stated = declared.map((column): KnownColumn => ({
-    ...column,
-    isDeclared: true,
-    isUntyped: false,
-    isSpelled: false,
-  }));
+  const stated = declared.filter(({ name }) => !unpivot || hasName(unpivot.keep, name)).map(declaredColumn);
   const all = new Map<string, KnownColumn>();
   for (const column of [...memory.columns, ...columns]) all.set(column.name.toLowerCase(), column);
   const numbers = plans.filter(({ profile, type }) => profile.holds === 'number' && !isText(type));
@@ -67,6 +69,7 @@ export function remembering(
   );
   return {
     ...memory,
+    unpivot: unpivot?.shape,
     ...(Object.keys(lastClocks).length > 0 && { lastClocks: { ...memory.lastClocks, ...lastClocks } }),
     columns: [...all.values(), ...stated.filter(({ name }) => !all.has(name.toLowerCase()))],
     separators: [...new Set([...memory.separators, ...numbers.flatMap(({ profile }) => profile.numbers.shown ?? [])])],

@@ -10,6 +10,8 @@ export interface RowText {
   /** `""` is an empty text, and not NULL. */
   hasEmptyTexts: boolean;
   values: string[];
+  /** With `unpivot`, the lists of REPLACE that make a row of each cell, and then read it. */
+  replaces?: string[];
 }
 
 /** Columns named `c0`, `c1`…, or the lines of a small table, which can be read in one statement with others like it. */

@@ -3,7 +3,8 @@ import type { FilesSourceDefinition } from '../../definition/sources/files.js';
 import { isBlobUrl } from '../../storage/blob-address.js';
 import { isDraftPath } from '../../storage/local-storage.js';
 import { ifMissing, MissingFileError, type Storage, type TaggedFile } from '../../storage/storage.js';
-import type { Column, Relation } from '../../workspace/relation.js';
+import { CELL_FAILURE } from '../../transform/unpivot.js';
+import { findColumn, type Column, type Relation } from '../../workspace/relation.js';
 import type { Conversion } from '../../table/conversion.js';
 import { Journal } from '../journal/journal.js';
 import { JournaledSource } from '../journal/journaled-source.js';
@@ -18,7 +19,7 @@ import { DEFAULT_SETTLE_SECONDS, fileFilter, oldestFirst, settled } from './deli
 import { hasMovedHere, otherAddress, otherPlaceError, placeOf } from './deliveries/landing-place.js';
 import { UnreadableFile } from './limits.js';
 import { readMemory } from './column-notes.js';
-import { NO_MEMORY, readingRules, type Memory, type ReadingRules } from './reading-rules.js';
+import { NO_MEMORY, readingRules, shapeOfRows, type Memory, type ReadingRules } from './reading-rules.js';
 import { folderOfParts } from './deliveries/names.js';
 import { replaceAll, reread } from './deliveries/reread.js';
 import { unfinishedFolders } from './deliveries/snapshots.js';
@@ -68,7 +69,7 @@ class FilesSource extends JournaledSource {
     this.listed = new Map(listed.map((file) => [file.name, file.tag]));
     const parts = { landing, journal, deliveries, listed, notes };
     const dueFiles = (): TaggedFile[] => listed.filter((file) => deliveries.isDue(file, options.full));
-    if (options.reread && !(await journal.isEmpty()))
+    if ((options.reread && !(await journal.isEmpty())) || (await this.hasOtherShape()))
       await this.reread(
         parts,
         erasesRows,
@@ -218,6 +219,14 @@ class FilesSource extends JournaledSource {
       );
   }
 
+  /** Whether `unpivot` was edited since the rows were stored. */
+  private async hasOtherShape(): Promise<boolean> {
+    const stored = await (await this.journal.rows()).describe();
+    const shape = shapeOfRows(this.context.pipeline);
+    if (!stored || (!shape && !findColumn(stored, CELL_FAILURE.name))) return false;
+    return (await readMemory(this.journal)).unpivot !== shape;
+  }
+
   private applyDeclaredTypes(): Promise<void> {
     const { pipeline, workspace } = this.context;
     return workspace.scope(() => applyDeclaredTypes(this.journal, readingRules(pipeline, this.source)));
@@ -242,6 +251,7 @@ class FilesSource extends JournaledSource {
       current: () => this.applyDeclaredTypes().then(() => this.currentRules()),
       fresh: () => this.rulesWith({ ...NO_MEMORY, textInTargets }),
       hasReplacedFiles,
+      hasOtherShape: await this.hasOtherShape(),
     };
     const record = async (): Promise<void> => {
       await this.forgetDeliveries(deliveries);

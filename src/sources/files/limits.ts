@@ -7,6 +7,8 @@ export const MAX_FILE_BYTES = 4 * 2 ** 30;
 export const MAX_RECORD_LENGTH = 2_000_000;
 export const MAX_NESTING = 50;
 export const MAX_COLUMNS = 1000;
+/** With `unpivot`, which stores few columns, there is room for that many tags and more. */
+export const MAX_FIELDS = 2000;
 export const MAX_MEMBERS = 1000;
 
 /** Of the parts of a workbook that are held in memory: its shared texts, its styles and its list of sheets. */
@@ -31,7 +33,7 @@ export class UnreadableFile extends DataError {
 
 export class TooManyColumns extends UnreadableFile {
   constructor(line?: number) {
-    super(`it has more than ${MAX_COLUMNS} columns. Split it.`, line);
+    super(`it has more than ${MAX_COLUMNS} columns, or with unpivot, ${MAX_FIELDS}. Split it.`, line);
   }
 }
 

@@ -10,7 +10,7 @@ import { sheetTable, textTable, type TextFile } from './formats/text-table.js';
 import { fileFilter } from './deliveries/landing.js';
 import { UnreadableFile } from './limits.js';
 import { remembering } from './column-notes.js';
-import { hasName, withMemory, type ReadingRules } from './reading-rules.js';
+import { declaredColumn, hasName, withMemory, type ReadingRules } from './reading-rules.js';
 import { Staging } from './staging.js';
 import { withField } from './values/typed-rows.js';
 
@@ -133,11 +133,14 @@ function requireOwnColumns({ columns, rowCount, isSparse }: FileTable, rules: Re
   const { key, memory, options, needed } = rules;
   if (columns.length === 0 && rowCount === 0) return;
   const has = `It has ${namesOf(columns).slice(0, 30).join(', ').slice(0, 500) || 'no columns'}`;
-  const missing = key.find((name) => !findColumn(columns, name));
+  const missing = key.find((name) => !findColumn(columns, name) && !hasName(rules.unpivot?.keep ?? [], name));
   if (missing)
     throw new UnreadableFile(
       `it has no key column ${missing}. ${has}. Check its header, or set skipLines or header: false.`,
     );
+  const unkept = rules.unpivot?.keep.find((name) => !findColumn(columns, name));
+  if (unkept && !(isSparse && findColumn(memory.columns, unkept)))
+    throw new UnreadableFile(`it has no column ${unkept}, which unpivot keeps. Correct its header, or unpivot.keep.`);
   const known = namesOf(memory.columns).filter((name) => !hasName([options.fileColumn ?? ''], name));
   if (known.length > 0 && !columns.some(({ name }) => hasName(known, name)))
     throw new UnreadableFile(
@@ -160,7 +163,7 @@ function withFileColumn(table: FileTable, name: string, path: string): FileTable
   const added = { name: `c${columns.length}`, type: VARCHAR };
   return {
     ...table,
-    columns: [...columns, { name, type: VARCHAR, isDeclared: true, isUntyped: false, isSpelled: false }],
+    columns: [...columns, declaredColumn({ name, type: VARCHAR })],
     rows:
       'lines' in rows
         ? withField(rows, path, VARCHAR)

@@ -1,12 +1,16 @@
+import type { DuckDBType } from '@duckdb/node-api';
 import { hashedOrder } from '../../definition/definition-hash.js';
 import { fieldError } from '../../definition/messages/field-error.js';
 import type { Pipeline } from '../../definition/pipeline.js';
 import { READING_OPTIONS, type FilesSourceDefinition, type ReadingOptions } from '../../definition/sources/files.js';
 import { MODE_RULES } from '../../definition/targets.js';
+import type { Unpivot } from '../../definition/unpivot.js';
 import { duckType } from '../../delta/log/schema.js';
 import { idOf } from '../../digest.js';
+import { valueType } from '../../transform/unpivot.js';
 import { findColumn, namesOf, type Column } from '../../workspace/relation.js';
 import type { FileTable } from './file-table.js';
+import { MAX_COLUMNS, MAX_FIELDS } from './limits.js';
 import type { DecimalSeparator } from './values/numbers.js';
 import type { LastClock } from './values/time-zones.js';
 import { TimeReader } from './values/times.js';
@@ -31,6 +35,8 @@ export interface Memory {
   hasReplacedFiles: boolean;
   /** With `timeZone`: where each column's times left off, so that the next file can go on in a repeated hour. */
   lastClocks?: Record<string, LastClock>;
+  /** From `shapeOfRows`, if the journal has a row for each cell. */
+  unpivot?: string;
 }
 
 export const NO_MEMORY: Memory = {
@@ -61,6 +67,9 @@ export interface ReadingRules {
   nullValues: Set<string>;
   /** Of the table that was read last. */
   precedent?: FileTable['precedent'];
+  maxColumns: number;
+  /** With `refusesWords`, a cell that is no value refuses its file. */
+  unpivot?: Unpivot & { valueType: DuckDBType; refusesWords: boolean; shape?: string };
   /** For `init`: JSON and sheets are read only this far. */
   sampleRows?: number;
 }
@@ -69,16 +78,21 @@ export function hasName(names: string[], name: string): boolean {
   return names.some((other) => other.toLowerCase() === name.toLowerCase());
 }
 
-export function knownColumn({ declared, memory }: ReadingRules, name: string): KnownColumn | undefined {
-  const [stated, settled] = [findColumn(declared, name), findColumn(memory.columns, name)];
-  if (!stated) return settled;
-  return {
-    name: settled?.name ?? stated.name,
-    type: stated.type,
-    isDeclared: true,
-    isUntyped: false,
-    isSpelled: false,
-  };
+export function declaredColumn({ name, type }: Column): KnownColumn {
+  return { name, type, isDeclared: true, isUntyped: false, isSpelled: false };
+}
+
+export function knownColumn({ declared, memory, unpivot }: ReadingRules, name: string): KnownColumn | undefined {
+  const ofCells = unpivot && findColumn([{ name: unpivot.value, type: unpivot.valueType }], name);
+  const [stated, settled] = [ofCells ?? findColumn(declared, name), findColumn(memory.columns, name)];
+  return stated ? declaredColumn({ name: settled?.name ?? stated.name, type: stated.type }) : settled;
+}
+
+/** Rows that were stored under another text do not go with those that are read now. It is part of the stored format. */
+export function shapeOfRows({ unpivot }: Pipeline): string | undefined {
+  return (
+    unpivot && JSON.stringify([unpivot.keep.map((name) => name.toLowerCase()).sort(), unpivot.name, unpivot.value])
+  );
 }
 
 const OTHER_NAMES: Record<string, string> = {
@@ -128,16 +142,18 @@ export function readingRules(
   meetText: string[] = [],
   inReports: string[] = [],
 ): ReadingRules {
-  const { orderBy, where, onInvalid, lookups, prepare } = pipeline;
+  const { orderBy, where, onInvalid, lookups, prepare, unpivot } = pipeline;
   const declared = declaredColumns(pipeline, options);
-  const key = pipeline.key.filter((name) => !hasName([...Object.keys(prepare), options.fileColumn ?? ''], name));
+  const made = [...Object.keys(prepare), options.fileColumn ?? '', unpivot?.name ?? '', unpivot?.value ?? ''];
+  const key = pipeline.key.filter((name) => !hasName(made, name));
+  const keep = unpivot?.keep.filter((name) => !hasName([options.fileColumn ?? ''], name)) ?? [];
   const expected = [
-    ...[...key, ...namesOf(declared), ...namesOf(memory.columns), ...orderBy],
+    ...[...key, ...keep, ...namesOf(declared), ...namesOf(memory.columns), ...orderBy],
     ...lookups.flatMap((lookup) => Object.keys(lookup.input)),
     ...Object.values(prepare).flatMap(wordsOf),
   ];
   const needed = [
-    ...[...key, ...orderBy, ...inReports],
+    ...[...key, ...keep, ...orderBy, ...inReports],
     ...lookups.flatMap((lookup) => Object.keys(lookup.input)),
     ...wordsOf(where ?? ''),
   ];
@@ -155,6 +171,14 @@ export function readingRules(
     required: needsSoundKeys(pipeline) && onInvalid === 'fail' && !where ? key : [],
     orderBy,
     expected: new Set(expected.map((name) => name.toLowerCase())),
+    maxColumns: unpivot ? MAX_FIELDS : MAX_COLUMNS,
+    unpivot: unpivot && {
+      ...unpivot,
+      keep,
+      valueType: valueType(unpivot),
+      refusesWords: onInvalid === 'fail',
+      shape: shapeOfRows(pipeline),
+    },
     meetText,
     times: new TimeReader([options.dateFormat ?? []].flat(), options.timeZone),
     nullValues: new Set(options.nullValues?.map((value) => String(value).trim())),
@@ -168,7 +192,7 @@ export function withMemory(rules: ReadingRules, memory: Memory): ReadingRules {
 
 /** A refused file is tried again when this changes. It is part of the stored format. */
 export function rulesHash(
-  { key, orderBy, where, onInvalid, prepare }: Pipeline,
+  { key, orderBy, where, onInvalid, prepare, unpivot }: Pipeline,
   source: FilesSourceDefinition,
 ): string {
   const { pattern, columns, dateFormat, decimalSeparator, delimiter, encoding } = source;
@@ -187,6 +211,7 @@ export function rulesHash(
       ...Object.values(first),
       ...later,
       ...Object.entries(prepare),
+      ...(unpivot ? [unpivot] : []),
     ]),
   );
 }

@@ -27,6 +27,8 @@ export type UsualColumns = () => UsualColumn[] | undefined;
 export interface TextRecords {
   /** With JSON it grows as the records are read. */
   names: string[];
+  /** The names as the file spells them, if it has some twice. */
+  spellings?: string[];
   read(usual: UsualColumns): AsyncIterable<TextRecord[]>;
   /** Of a CSV file. */
   delimiter?: string;

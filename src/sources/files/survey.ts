@@ -12,7 +12,7 @@ import { inspect } from './bytes.js';
 import { fetchFile } from './deliveries/fetch-file.js';
 import type { FileTable } from './file-table.js';
 import type { TextFile } from './formats/text-table.js';
-import { UnreadableFile } from './limits.js';
+import { MAX_FIELDS, UnreadableFile } from './limits.js';
 import { noticesOf } from './notices.js';
 import { FileContents } from './read-file.js';
 import { readingRules, type ReadingRules } from './reading-rules.js';
@@ -103,7 +103,7 @@ async function tryOptions({ workspace, pipeline }: SurveyContext, files: Sample[
   const source = { ...pipeline.source, ...options };
   const trial: Trial = { tables: [], refusals: [], notices: [], rows: undefined };
   const staging = new Staging(workspace);
-  let rules: ReadingRules = { ...readingRules(pipeline, source), sampleRows: SAMPLE_ROWS };
+  let rules: ReadingRules = { ...readingRules(pipeline, source), sampleRows: SAMPLE_ROWS, maxColumns: MAX_FIELDS };
   for (const file of files) {
     try {
       if ('error' in file) throw file.error;

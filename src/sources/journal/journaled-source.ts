@@ -1,18 +1,18 @@
-import type { DeltaReader } from '../../delta/reader.js';
 import { withPreparedColumns } from '../prepared-table.js';
-import type { Source, UpdateOptions, UpdateProblems } from '../source.js';
+import type { Source, SourceTable, UpdateOptions, UpdateProblems } from '../source.js';
 import type { Journal } from './journal.js';
 
 /** A source with no versions of its own, which writes its changes to a journal. */
 export abstract class JournaledSource implements Source {
-  readonly table: DeltaReader;
+  readonly table: SourceTable;
   hasOtherPlacesRows = false;
 
   constructor(
     readonly url: string,
     protected readonly journal: Journal,
+    rows: SourceTable = journal.table,
   ) {
-    this.table = withPreparedColumns(journal.context, journal.table);
+    this.table = withPreparedColumns(journal.context, rows);
   }
 
   abstract update(options: UpdateOptions, problems: UpdateProblems): Promise<void>;

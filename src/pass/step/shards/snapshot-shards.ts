@@ -52,13 +52,22 @@ export async function snapshotShards(
   input: SnapshotInput,
   mayCopy = false,
 ): Promise<ShardSequence> {
-  const shards = new SnapshotShards(context, stages, input, mayCopy);
+  const shards = new SnapshotShards(context, stages, input, mayCopy, await proveUnique(context, input));
   if (input.parts.length === 1 && !input.isStreamed) return singleShard(await shards.computeOnly());
   const { workspace } = context;
   const { threadBytes } = input.parts[0] as SnapshotPart;
   await workspace.expectManyShards(input.limits.maxDecodedBytes, threadBytes);
   if (input.isStreamed) await workspace.engine.keepThreadsThatFit(threadBytes);
   return { shared: shards, forEach: (take) => shards.forEach(take) };
+}
+
+/** With `unpivot`, the source can tell from far fewer rows that no key repeats. A job's tasks share what it tells. */
+async function proveUnique({ workspace, source, pipeline }: StepContext, input: SnapshotInput): Promise<boolean> {
+  if (!pipeline.unpivot) return false;
+  const { isUnique } = await WorkArea.of(workspace, input.published?.area).once('proved', async () => ({
+    isUnique: await source.table.hasUniqueKey?.(input.end.version, pipeline.key),
+  }));
+  return isUnique === true;
 }
 
 /**
@@ -79,12 +88,15 @@ class SnapshotShards implements SharedWork {
     private readonly stages: Stages,
     private readonly input: SnapshotInput,
     private readonly mayCopy: boolean,
+    /** The source has shown that every row has a key of its own. */
+    private readonly isProvedUnique: boolean,
   ) {
     const { parts } = input;
     this.keyed = stages.transform.keyed;
     const { key, keyFields } = this.keyed;
     this.area = WorkArea.of(context.workspace, input.published?.area);
     const needsSurvey =
+      !isProvedUnique &&
       parts.length > 1 &&
       key.length > 0 &&
       !keyFields.some(({ label }) => areApart(parts.map((part) => part.rangeOf(label))));
@@ -157,13 +169,17 @@ class SnapshotShards implements SharedWork {
     const { keyed } = this;
     const found = await this.findings();
     const { rows, origin } = await this.read(index);
-    if (keyed.key.length === 0) return this.computeWhole(rows, origin);
+    if (!this.holdsBack) return this.computeWhole(rows, origin);
     const tests = (await this.heldHashes(rows, found)).map((hashes) => `${this.hash} IN (FROM ${hashes.sql})`);
     const isHeld = `(${[...tests, anyNull(keyed.key)].join(' OR ')})`;
     await this.area.saveRows(`held-${index}`, this.withoutPlaces(filtered(rows, isHeld)));
     const own = filtered(rows, `NOT ${isHeld}`);
     const isUnique = this.input.isStreamed || (found.isUnique && this.context.mode.mirrorsSource);
     return isUnique ? this.computeUnique(keyed.contenders(own), origin) : this.computeWhole(own, origin);
+  }
+
+  private get holdsBack(): boolean {
+    return this.keyed.key.length > 0 && !this.isProvedUnique;
   }
 
   /** The hashes of the keys whose rows a part holds back. None of the relations is empty. */
@@ -197,7 +213,7 @@ class SnapshotShards implements SharedWork {
       tellProgress(context, index, parts.length);
       await workspace.scope(async () => {
         const shard = (await built.take(index)) ?? (await this.compute(index));
-        if (keyed.key.length > 0) heldCount += await workspace.count(await area.rows([`held-${index}`]));
+        if (this.holdsBack) heldCount += await workspace.count(await area.rows([`held-${index}`]));
         await take(shard, index === parts.length - 1 && heldCount === 0);
       });
     }
@@ -219,6 +235,7 @@ class SnapshotShards implements SharedWork {
   private async computeWhole(given: Relation, origin?: Origin): Promise<Shard> {
     const { context, stages, keyed } = this;
     if (keyed.key.length === 0) return this.shardOf({ rows: given }, origin);
+    if (this.isProvedUnique) return this.computeUnique(keyed.contenders(given), origin);
     const rows = this.withoutPlaces(given);
     if (!context.mode.mirrorsSource) return this.shardOf({ rows: distinct(rows) });
     const unique = await keyed.contendersIfUnique(given);

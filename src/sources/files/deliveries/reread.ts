@@ -105,6 +105,8 @@ export interface RereadRules {
   /** With a memory of no file. */
   fresh(): Promise<ReadingRules>;
   hasReplacedFiles: boolean;
+  /** `unpivot` was edited, so the stored rows cannot stay beside those that are read again. */
+  hasOtherShape: boolean;
 }
 
 /** `waiting` are the files that are due and whole, in their order. */
@@ -127,6 +129,10 @@ export async function reread(
 
   const why = `Some rows come from files that have been removed or replaced${gone[0] ? `, such as ${gone[0].path}` : ''}`;
   const erase = `run "contextualizer run ${pipeline.name} --reread --allow-loss"`;
+  if (rules.hasOtherShape)
+    throw new ContextualizerError(
+      `${why}, so they cannot follow the edit of unpivot. Undo the edit, land those files again, or to erase their rows for good, ${erase}.`,
+    );
   if (kept.length === 0 && waiting.length > 0)
     throw new ContextualizerError(
       `${why}, and no stored file is left as it was. To keep only what the landed files hold now, ${erase}.`,

@@ -1,12 +1,23 @@
+import { BOOLEAN } from '@duckdb/node-api';
 import type { DeltaRows } from '../../../delta/delta-rows.js';
 import { DataError } from '../../../errors.js';
 import type { TransformContext } from '../../../transform/context.js';
 import { MissingInputError } from '../../../transform/expression.js';
 import { fieldsFor, intoFields, labelsOf, underLabels } from '../../../transform/fields.js';
-import { byKeys, filtered, findColumn, namesOf, project, union, type Relation } from '../../../workspace/relation.js';
+import {
+  byKeys,
+  filtered,
+  findColumn,
+  namesOf,
+  project,
+  union,
+  type Column,
+  type Relation,
+} from '../../../workspace/relation.js';
 import { anyNull } from '../../../workspace/sql.js';
 import type { Conversion } from '../../../table/conversion.js';
 import { mergeInRanges } from '../../journal/merge-in-ranges.js';
+import { emptyCellTest, IS_EMPTY, withOneEmptyCell } from './empty-cells.js';
 import { FileKeys, ROW_NUMBER } from './file-keys.js';
 import { withHeldJson } from './same-json.js';
 import { UnreadableFile } from '../limits.js';
@@ -75,7 +86,11 @@ export async function storeRows(
   const { pipeline, workspace } = context;
   const { rules, tableCount } = arrival;
   const given = fieldsFor(rules.memory.columns);
-  const labelled = (rows: Relation): Relation => underLabels(rows, given);
+  const isEmptyCell = emptyCellTest(pipeline, given);
+  const filled = isEmptyCell ? filtered(arrival.rows, `NOT ${isEmptyCell}`) : arrival.rows;
+  const stored = (rows: Relation): Relation =>
+    findColumn(rows.columns, IS_EMPTY) ? filtered(rows, `NOT ${IS_EMPTY}`) : rows;
+  const labelled = (rows: Relation): Relation => underLabels(stored(rows), given);
   const fileKeys = pipeline.key.length > 0 ? await bindKeys(context, rules, !(await journal.describe())) : undefined;
   const order = fileKeys?.keyed.order;
   if (arrival.seemsOlder && !order) return 'older';
@@ -83,28 +98,26 @@ export async function storeRows(
   await fitJournal(context, journal, rules, storedKey);
   const isEmpty = await journal.isEmpty();
   if (!fileKeys) {
-    if (isEmpty || !rules.options.snapshot) await journal.insert(labelled(arrival.rows));
-    else
-      await mergeInRanges(
-        workspace,
-        journal,
-        labelsOf(given),
-        labelled(await workspace.compactCopy(arrival.rows)),
-        'all',
-      );
+    if (isEmpty || !rules.options.snapshot) await journal.insert(labelled(filled));
+    else await mergeInRanges(workspace, journal, labelsOf(given), labelled(await workspace.compactCopy(filled)), 'all');
     return 'stored';
   }
   if (isEmpty && tableCount === 1 && !order) {
-    await journal.insert(labelled(arrival.rows));
+    await journal.insert(labelled(filled));
     await fileKeys.requireSound(fileKeys.prepared(intoFields(await journal.read({ columns: labelsOf(given) }), given)));
     return 'stored';
   }
 
-  const numbered = {
-    sql: `(SELECT *, row_number() OVER () AS ${ROW_NUMBER.name} FROM ${arrival.rows.sql})`,
-    columns: [...arrival.rows.columns, ROW_NUMBER],
-  };
-  let rows = fileKeys.prepared(await workspace.compactCopy(order ? numbered : arrival.rows));
+  const added = (rows: Relation, value: string, column: Column): Relation => ({
+    sql: `(SELECT *, ${value} AS ${column.name} FROM ${rows.sql})`,
+    columns: [...rows.columns, column],
+  });
+  const mayReplace = isEmptyCell !== undefined && !rules.options.snapshot;
+  const arrived = mayReplace ? added(arrival.rows, isEmptyCell, { name: IS_EMPTY, type: BOOLEAN }) : filled;
+  let rows = fileKeys.prepared(
+    await workspace.compactCopy(order ? added(arrived, 'row_number() OVER ()', ROW_NUMBER) : arrived),
+  );
+  if (mayReplace) rows = await workspace.compactCopy(withOneEmptyCell(rows, fileKeys.keyed.key));
   const winners = tableCount > 1 ? await fileKeys.winningTables(rows) : undefined;
   if (winners?.rowCount && !arrival.mayJoinVersions) return 'one by one';
   await fileKeys.requireSound(rows, Boolean(winners?.rowCount));

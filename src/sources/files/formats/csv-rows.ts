@@ -1,4 +1,4 @@
-import { MAX_COLUMNS, MAX_RECORD_LENGTH, rowTooLong, TooManyColumns, UnreadableFile } from '../limits.js';
+import { MAX_FIELDS, MAX_RECORD_LENGTH, rowTooLong, TooManyColumns, UnreadableFile } from '../limits.js';
 import type { ReadingRules } from '../reading-rules.js';
 import { escaped, isFilled, type GridRow, type UsualColumn } from '../records.js';
 import { WORDS_OF_TOTALS, type Layout } from './layout.js';
@@ -66,7 +66,7 @@ export class CsvSplitter {
           this.line += lineEndsIn(inner);
         } else cells = whole.split(delimiter);
         if (end - start > MAX_RECORD_LENGTH) throw rowTooLong(line);
-        if (cells.length > MAX_COLUMNS && cells.splice(MAX_COLUMNS).some(isFilled)) throw new TooManyColumns(line);
+        if (cells.length > MAX_FIELDS && cells.splice(MAX_FIELDS).some(isFilled)) throw new TooManyColumns(line);
         if (cells.some(isFilled)) rows.push({ line, lastLine: this.line, cells });
       }
       this.line++;
@@ -211,5 +211,17 @@ export function usualRows(
   });
   // Blank lines, ruled lines and totals show in the cell that a row starts with.
   const start = String.raw`(?=[${delimiter}" ]*(?![${delimiter}"\s*=_+|]|-[^\d]|(?:${inField}*?[ -])?(?:${MAY_BE_TOTALS})))`;
-  return new RegExp(`(?:${start}${fields.join(escaped(delimiter))}\\n)+`, 'y');
+  return new RegExp(`(?:${start}${joinedFields(fields, escaped(delimiter))}\\n)+`, 'y');
+}
+
+/** A long run of equal patterns, as the columns of tags have, is written once. */
+function joinedFields([first, ...others]: string[], delimiter: string): string {
+  let [pattern, count] = [first ?? '', 0];
+  for (const [at, field] of others.entries()) {
+    count++;
+    if (field === others[at + 1]) continue;
+    pattern += count > 8 ? `(?:${delimiter}${field}){${count}}` : (delimiter + field).repeat(count);
+    count = 0;
+  }
+  return pattern;
 }

@@ -1,5 +1,5 @@
 import { namesOf } from '../../../workspace/relation.js';
-import { MAX_COLUMNS, UnreadableFile } from '../limits.js';
+import { UnreadableFile } from '../limits.js';
 import { hasName, knownColumn, type ReadingRules } from '../reading-rules.js';
 import {
   columnName,
@@ -81,6 +81,8 @@ class JsonFields {
   /** The names of the fields that have had an object in them. */
   readonly nested = new Set<string>();
 
+  constructor(private readonly maxColumns: number) {}
+
   recordOf(object: JsonObject): TextRecord {
     const { line } = object;
     const record: Required<Omit<TextRecord, 'usual'>> = { line, cells: [], kinds: [] };
@@ -113,8 +115,11 @@ class JsonFields {
     const known = this.names.findIndex((other) => other.toLowerCase() === name.toLowerCase());
     const place = known >= 0 ? known : this.names.push(name) - 1;
     if (known < 0) this.order.splice(this.order.indexOf(previous) + 1, 0, place);
-    if (this.spellings.set(spelling, place).size > MAX_COLUMNS)
-      throw new UnreadableFile(`the file has more than ${MAX_COLUMNS} fields. Nest the ones that vary in one.`, line);
+    if (this.spellings.set(spelling, place).size > this.maxColumns)
+      throw new UnreadableFile(
+        `the file has more than ${this.maxColumns} fields. Nest the ones that vary in one.`,
+        line,
+      );
     return place;
   }
 }
@@ -218,7 +223,7 @@ async function hasMember(text: Text, names: string[]): Promise<boolean> {
 /** The objects on the first `linesRead` lines are left out. */
 export function jsonRecords(text: Text, rules: ReadingRules, linesRead: number): TextRecords & { nested: Set<string> } {
   const { recordsPath, growing } = rules.options;
-  const fields = new JsonFields();
+  const fields = new JsonFields(rules.maxColumns);
   async function* read(usual: UsualColumns): AsyncGenerator<TextRecord[]> {
     const first: JsonObject[] = [];
     let shortcut: Shortcut | undefined;

@@ -4,13 +4,14 @@ import { open, writeFile } from 'node:fs/promises';
 import { CALENDAR_REFUSAL, inModernCalendar, readLegacyCalendars } from '../../../delta/read/calendar.js';
 import { inDeltaTypes } from '../../../delta/storable.js';
 import { ContextualizerError, messageOf } from '../../../errors.js';
+import { bindUnpivot, CELL_FAILURE } from '../../../transform/unpivot.js';
 import { findColumn, namesOf, numbered, type Column, type Relation } from '../../../workspace/relation.js';
 import { nameList, pathList, quoteName, readParquet } from '../../../workspace/sql.js';
 import { converted, type Conversion } from '../../../table/conversion.js';
 import type { Workspace } from '../../../workspace/workspace.js';
 import type { FileTable } from '../file-table.js';
-import { MAX_COLUMNS, MAX_FILE_BYTES, TooManyColumns, UnreadableFile } from '../limits.js';
-import { knownColumn, type KnownColumn, type ReadingRules } from '../reading-rules.js';
+import { MAX_FILE_BYTES, TooManyColumns, UnreadableFile } from '../limits.js';
+import { hasName, knownColumn, type KnownColumn, type ReadingRules } from '../reading-rules.js';
 import { conversionOf } from '../values/conversion.js';
 import { tooFineError } from '../values/column-plan.js';
 import { followed, isFollowed, isText } from '../values/types.js';
@@ -113,7 +114,7 @@ async function readTable(workspace: Workspace, path: string, rules: ReadingRules
     throw new UnreadableFile(`it expands to more than ${MAX_FILE_BYTES} bytes. Split it.`);
   if (!rules.options.subMicroseconds) await refuseLostNanoseconds(workspace, path);
   const stored = await rowsOf(workspace, path);
-  if (stored.columns.length > MAX_COLUMNS) throw new TooManyColumns();
+  if (stored.columns.length > rules.maxColumns) throw new TooManyColumns();
   const names = namesOf(stored.columns);
   // The hash reads every value, so that damage shows here and not while the rows are stored.
   const { rowCount, counts } = await workspace.row<{ rowCount: number; counts: string[] }>(
@@ -121,7 +122,47 @@ async function readTable(workspace: Workspace, path: string, rules: ReadingRules
        bit_xor(hash(${nameList(names)})) FROM ${stored.sql}`,
   );
   const rows = await inDeltaTypes(workspace, await inMicroseconds(workspace, stored, rules));
-  const columns = rows.columns.map((column, index) => columnFor(column, counts[index] === '0', rules));
+  const isEmpty = (name: string): boolean => counts[names.indexOf(name)] === '0';
+  if (!rules.unpivot) return tableOf(workspace, rows, rowCount, isEmpty, rules);
+  const { tagCount, cells } = await cellsOf(workspace, rows, rules.unpivot, rules);
+  return tableOf(
+    workspace,
+    cells,
+    rowCount * tagCount,
+    (name) => hasName(rules.unpivot?.keep ?? [], name) && isEmpty(name),
+    rules,
+  );
+}
+
+/** A row for each cell, also for an empty one. @throws UnreadableFile */
+async function cellsOf(
+  workspace: Workspace,
+  rows: Relation,
+  unpivot: NonNullable<ReadingRules['unpivot']>,
+  rules: ReadingRules,
+): Promise<{ tagCount: number; cells: Relation }> {
+  const keep = unpivot.keep.filter((name) => findColumn(rows.columns, name));
+  const nullValues = [...rules.nullValues, ...(unpivot.nullValues ?? [])];
+  const refuse = (problem: string): Error => new UnreadableFile(problem);
+  const { tags, apply } = bindUnpivot({ ...unpivot, keep, nullValues }, rows.columns, refuse);
+  const cells = apply(rows, true);
+  const [bad] = unpivot.refusesWords
+    ? await workspace.rows<{ tag: string; why: string }>(
+        `SELECT ${quoteName(unpivot.name)} AS tag, ${CELL_FAILURE.name} AS why FROM ${cells.sql} WHERE ${CELL_FAILURE.name} IS NOT NULL LIMIT 1`,
+      )
+    : [];
+  if (bad) throw refuse(`in column ${bad.tag}, ${bad.why}. To set such cells aside, set onInvalid: quarantine.`);
+  return { tagCount: tags.length, cells };
+}
+
+async function tableOf(
+  workspace: Workspace,
+  rows: Relation,
+  rowCount: number,
+  isEmpty: (name: string) => boolean,
+  rules: ReadingRules,
+): Promise<FileTable> {
+  const columns = rows.columns.map((column) => columnFor(column, isEmpty(column.name), rules));
   const conversions: Conversion[] = [];
   for (const [index, column] of columns.entries())
     if (String(column.type) !== String(rows.columns[index]?.type))

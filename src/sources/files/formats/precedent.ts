@@ -42,6 +42,7 @@ export function precedentOf(
   const { header = [], filledFields, linesAbove, width } = layout;
   const { delimiter, skipLines, skipFooter } = syntax;
   const isPlain =
+    !rules.unpivot &&
     linesAbove === 1 &&
     !skipLines &&
     !skipFooter &&

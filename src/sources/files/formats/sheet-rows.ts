@@ -1,5 +1,5 @@
 import type { Entry } from 'yauzl';
-import { MAX_COLUMNS, MAX_RECORD_LENGTH, rowTooLong, TooManyColumns, UnreadableFile } from '../limits.js';
+import { MAX_FIELDS, MAX_RECORD_LENGTH, rowTooLong, TooManyColumns, UnreadableFile } from '../limits.js';
 import { isFilled, type CellKind, type Grid, type GridRow } from '../records.js';
 import type { Archive } from './archive.js';
 import type { SharedTexts } from './shared-texts.js';
@@ -72,7 +72,7 @@ function gridRow({ line, cells: stored }: StoredRow, tables: CellTables): GridRo
   for (const cell of stored) {
     const [content, kind] = cellText(cell, line, tables);
     if (content === '') continue;
-    if (cell.field >= MAX_COLUMNS) throw new TooManyColumns(line);
+    if (cell.field >= MAX_FIELDS) throw new TooManyColumns(line);
     if ((length += content.length) > MAX_RECORD_LENGTH) throw rowTooLong(line);
     while (row.cells.length < cell.field) row.cells.push('');
     row.cells[cell.field] = content;

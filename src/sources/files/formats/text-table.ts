@@ -2,8 +2,10 @@
 import type { Workspace } from '../../../workspace/workspace.js';
 import type { Inspected } from '../bytes.js';
 import type { FileTable } from '../file-table.js';
+import { TooManyColumns } from '../limits.js';
 import type { ReadingRules } from '../reading-rules.js';
 import {
+  columnName,
   following,
   type Grid,
   type GridRow,
@@ -44,6 +46,7 @@ async function gridTable(
   above: RowsAbove,
 ): Promise<FileTable> {
   const { delimiter } = grid;
+  if (layout.names.length > rules.maxColumns) throw new TooManyColumns(layout.headerLine);
   const sorter = new RowSorter(layout, rules, delimiter, above);
   async function* read(usual: UsualColumns): AsyncGenerator<TextRecord[]> {
     // Subtotals are checked against the rows above them, so each of those is looked at.
@@ -53,6 +56,7 @@ async function gridTable(
   }
   const records: TextRecords = {
     names: layout.names.flatMap((name) => name ?? []),
+    spellings: sorter.fields.map((field) => columnName(layout.header?.[field] ?? '')),
     read,
     delimiter,
     copy: {

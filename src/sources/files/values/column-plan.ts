@@ -251,7 +251,8 @@ function misfitError({ text, line }: Sighting, { name, type }: ColumnPlan): Unre
 
 function faultOf(plan: ColumnPlan, rules: ReadingRules): { line: number; error: UnreadableFile } | undefined {
   const { name, type, profile } = plan;
-  if (isText(type)) return undefined;
+  // A cell that does not fit spoils only itself.
+  if (isText(type) || name === rules.unpivot?.value) return undefined;
   const { examples, tooFine, nulls } = profile;
   const isStated = plan.isDeclared || rules.options.decimalSeparator === ',';
   const misfit = examples.find((example) => !fits(example, plan)) ?? (isStated ? undefined : profile.address);
@@ -265,13 +266,19 @@ function unlessAmong(text: string, words: string[]): string {
   return words.length > 0 ? `CASE WHEN ${text} NOT IN (${words.map(quoteText).join(', ')}) THEN ${text} END` : text;
 }
 
+/** For a column that is not text: SQL for a cell without its padding, and NULL if it stands for no value. */
+export function presentText(cell: string, { profile: { isPadded, nulls } }: ColumnPlan, rules: ReadingRules): string {
+  const trimmed = isPadded ? `regexp_replace(${cell}, '^${SPACES}|${SPACES}$', '', 'g')` : cell;
+  return unlessAmong(trimmed, [...new Set([...nulls.keys(), ...rules.nullValues])].sort());
+}
+
 /** SQL for the value of a cell. It does only what the column's spellings need. */
-export function valueSql(cell: string, { type, separator, order, profile }: ColumnPlan, rules: ReadingRules): string {
-  const { examples, isPadded, nulls } = profile;
+export function valueSql(cell: string, plan: ColumnPlan, rules: ReadingRules, number = numberSql): string {
+  const { type, separator, order, profile } = plan;
+  const { examples } = profile;
   if (isText(type)) return unlessAmong(cell, [...rules.nullValues]);
   if (examples.length === 0) return `NULL::${type}`;
-  const trimmed = isPadded ? `regexp_replace(${cell}, '^${SPACES}|${SPACES}$', '', 'g')` : cell;
-  const text = unlessAmong(trimmed, [...new Set([...nulls.keys(), ...rules.nullValues])].sort());
+  const text = presentText(cell, plan, rules);
   if (familyOf(type) === 'other')
     return type.typeId === DuckDBTypeId.BLOB ? `from_base64(${text})` : `CAST(${text} AS ${type})`;
   if (familyOf(type) === 'time') {
@@ -279,7 +286,7 @@ export function valueSql(cell: string, { type, separator, order, profile }: Colu
     return timeSql(text, times, type, rules.options.timeZone);
   }
   const written = examples.filter(({ kind }) => kind !== 'exact').map((example) => example.text);
-  const [exact, spelled] = [numberSql(text, [], '.', type), numberSql(text, written, separator, type)];
+  const [exact, spelled] = [number(text, [], '.', type), number(text, written, separator, type)];
   const isMixed = exact !== spelled && written.length < examples.length;
   return isMixed ? `CASE WHEN starts_with(${cell}, ' ') THEN ${spelled} ELSE ${exact} END` : spelled;
 }

@@ -51,7 +51,13 @@ async function readTexts(workspace: Workspace, olds: Relation, to: Column, rules
   const declared = [{ name: `${to.name} as text`, type: VARCHAR }, to];
   const copy = { delimiter: ',', hasEmptyTexts: true, width: () => 2, fieldOf: (column: number) => column };
   const records = { names: declared.map(({ name }) => name), read, copy };
-  const ownRules = { ...rules, declared, required: [], memory: { ...NO_MEMORY, separators: rules.memory.separators } };
+  const ownRules = {
+    ...rules,
+    unpivot: undefined,
+    declared,
+    required: [],
+    memory: { ...NO_MEMORY, separators: rules.memory.separators },
+  };
   const { rows } = await typedRows(workspace, records, ownRules);
   return renamed(relationOf(workspace, 'lines' in rows ? joined(rows) : rows, declared), ['old', 'new']);
 }

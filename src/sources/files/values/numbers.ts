@@ -1,5 +1,6 @@
 /** The spellings of numbers: how each is recognized, and the SQL that casts it. */
 import { DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
+import { quoteText } from '../../../workspace/sql.js';
 import { escaped } from '../records.js';
 import { INTEGER_BITS } from './types.js';
 
@@ -134,6 +135,14 @@ export function numberPattern(text: string, type: DuckDBType | undefined): strin
   // Three digits after a mark may be thousands, unless more than three stand before it.
   const lengths = scale !== 3 ? [0, most - 1] : whole.length > 3 ? [3, most - 1] : [0, Math.min(2, most - 1)];
   return String.raw`-?[1-9]\d{${lengths.join()}}${fraction}`;
+}
+
+/** SQL for whether a text has the form that `parseNumber` reads. */
+export function spellsNumberSql(text: string, separator: DecimalSeparator): string {
+  const whole = String.raw`\d+|[1-9]\d{0,2}([${separator === '.' ? ',' : '.'}${GROUP_MARKS}]\d{3})+`;
+  const digits = String.raw`(${whole})?([${separator}]\d*)?([eE][-+]?\d{1,3})?`;
+  const pattern = String.raw`[-+−]?${digits}|\(${digits}\)|${digits}-`;
+  return `regexp_full_match(translate(${text}, '${WIDE}', '${NARROW}'), ${quoteText(pattern)})`;
 }
 
 /** SQL for the numbers in `text`, which are spelled as the examples are. */

@@ -8,6 +8,7 @@ import type { FileTable, HeldRows, RowText } from '../file-table.js';
 import { MAX_RECORD_LENGTH } from '../limits.js';
 import { hasName, type ReadingRules } from '../reading-rules.js';
 import type { TextRecord, TextRecords, UsualColumn } from '../records.js';
+import { Cells, type Tag } from './cells.js';
 import { emptyKeyError, newProfile, planColumns, valueSql, type ColumnPlan } from './column-plan.js';
 import { RECORDS_COMPARED, type ColumnProfile } from './column-profile.js';
 import { firstPass, repeatAt, type LastClock, type RowClock } from './time-zones.js';
@@ -79,7 +80,11 @@ class RowFile {
   }
 
   /** With `isRagged`, early rows lack the last fields. */
-  read({ delimiter, width, hasEmptyTexts, values }: RowText, columns: Column[], isRagged = false): Relation {
+  read(
+    { delimiter, width, hasEmptyTexts, values, replaces = [] }: RowText,
+    columns: Column[],
+    isRagged = false,
+  ): Relation {
     // DuckDB allocates its whole buffer, however small the file.
     const lineBytes = Math.max(3 * this.longest + 8, MAX_RECORD_LENGTH / 8);
     const fields = Array.from({ length: width }, (_, field) => `f${field}: 'VARCHAR'`);
@@ -88,7 +93,11 @@ class RowFile {
       allow_quoted_nulls = ${!hasEmptyTexts}, null_padding = ${isRagged}, parallel = ${!isRagged && !this.needsOneThread},
       max_line_size = ${lineBytes}, buffer_size = ${8 * lineBytes}, columns = {${fields.join(', ')}})`;
     const list = values.map((value, index) => `${value} AS c${index}`).join(', ');
-    return { sql: `(SELECT ${list || 'NULL'} FROM ${from})`, columns: numberedColumns(columns) };
+    const sql = `(SELECT ${list || 'NULL'} FROM ${from})`;
+    return {
+      sql: replaces.reduce((rows, some) => `(SELECT * REPLACE (${some}) FROM ${rows})`, sql),
+      columns: numberedColumns(columns),
+    };
   }
 }
 
@@ -140,23 +149,29 @@ export async function typedRows(
 ): Promise<FileTable> {
   const { names, copy } = records;
   const columns: { profile: ColumnProfile; isRequired: boolean; isNumber: boolean }[] = [];
+  const cells = rules.unpivot && new Cells(rules, rules.unpivot);
+  /** Of the columns that are no tags, with their places. */
+  const profiles = new Map<ColumnProfile, number>();
   const addColumns = (): void => {
     for (const name of names.slice(columns.length)) {
-      const profile = newProfile(name, rules);
+      const isTag = cells?.isTag(name) === true;
+      const profile = isTag ? cells.profile : newProfile(name, rules);
       const isNumber = profile.holds === 'number' && !profile.keepsSpelling;
-      columns.push({ profile, isRequired: hasName(rules.required, name), isNumber });
+      if (!isTag) profiles.set(profile, columns.length);
+      columns.push({ profile, isRequired: !isTag && hasName(rules.required, name), isNumber });
     }
   };
+  const allProfiles = (): ColumnProfile[] => [...profiles.keys(), ...(cells ? [cells.profile] : [])];
   let [rowCount, fewestFields] = [0, Infinity];
 
-  function lineOf({ line, cells, kinds, usual }: TextRecord): string {
+  function lineOf({ line, cells: texts, kinds, usual }: TextRecord): string {
     rowCount += usual?.count ?? 1;
     if (usual) return usual.lines;
     const fields = new Array<string>(copy.width()).fill('');
     fewestFields = Math.min(fewestFields, fields.length);
     for (let index = 0; index < columns.length; index++) {
       const { profile, isRequired, isNumber } = columns[index] as (typeof columns)[number];
-      const [cell, kind] = [cells[index], kinds?.[index]];
+      const [cell, kind] = [texts[index], kinds?.[index]];
       const isNull = cell === null || cell === undefined;
       if (isRequired && (isNull || rules.nullValues.has(cell))) throw emptyKeyError(profile.name, line);
       if (isNull) continue;
@@ -170,9 +185,10 @@ export async function typedRows(
 
   let [usual, state]: [UsualColumn[], string] = [[], ''];
   function usualColumns(): UsualColumn[] | undefined {
-    if (rowCount < RECORDS_COMPARED || columns.length < names.length || columns.length > MAX_COLUMNS_MATCHED)
-      return undefined;
-    const now = columns.map(({ profile }) => profile.state).join();
+    // The pattern for CSV has one part for a run of tags.
+    const width = records.delimiter ? profiles.size : columns.length;
+    if (rowCount < RECORDS_COMPARED || columns.length < names.length || width > MAX_COLUMNS_MATCHED) return undefined;
+    const now = [columns.length, ...allProfiles().map(({ state }) => state)].join();
     if (now !== state)
       usual = columns.map(({ profile, isRequired }) => ({ isRequired, cells: (kind) => profile.usual(kind) }));
     state = now;
@@ -197,26 +213,42 @@ export async function typedRows(
   }
   addColumns();
 
-  const profiles = columns.map(({ profile }) => profile);
-  const plans = planColumns(profiles, rules, records.delimiter);
+  const plans = planColumns(allProfiles(), rules, records.delimiter);
+  const ofCells = cells && plans.at(-1);
+  const own = plans.filter((plan) => plan !== ofCells);
   const hours = repeatedHoursOf(plans, rowCount, rules);
-  const values = plans.map((plan, index) =>
-    inFirstPass(valueSql(`f${copy.fieldOf(index)}`, plan, rules), hours[index]?.first ?? [], rules.options.timeZone),
+  const fieldOf = (column = 0): string => `f${copy.fieldOf(column)}`;
+  const values = own.map((plan, index) =>
+    inFirstPass(
+      valueSql(fieldOf(profiles.get(plan.profile)), plan, rules),
+      hours[index]?.first ?? [],
+      rules.options.timeZone,
+    ),
   );
-  const text = { delimiter: copy.delimiter, width: copy.width(), hasEmptyTexts: copy.hasEmptyTexts, values };
-  const standsAlone = file !== undefined || fewestFields < text.width || hours.some(({ first }) => first.length > 0);
-  return {
-    columns: plans.map(({ name, type, isDeclared, isUntyped, isSpelled }) => ({
+  const tags = columns.flatMap(({ profile }, index): Tag | [] =>
+    profiles.has(profile) ? [] : { name: records.spellings?.[index] || (names[index] ?? ''), field: fieldOf(index) },
+  );
+  const spread = ofCells && cells.spread(ofCells, tags, own.length);
+  const known = [
+    ...own.map(({ name, type, isDeclared, isUntyped, isSpelled }) => ({
       name,
       type,
       isDeclared,
       isUntyped,
       isSpelled,
     })),
+    ...(spread?.columns ?? []),
+  ];
+  const { delimiter, hasEmptyTexts } = copy;
+  const text: RowText = { delimiter, width: copy.width(), hasEmptyTexts, values };
+  if (spread) Object.assign(text, { values: [...values, ...spread.values], replaces: spread.replaces });
+  const standsAlone = file !== undefined || fewestFields < text.width || hours.some(({ first }) => first.length > 0);
+  return {
+    columns: columns.length > 0 ? known : [],
     rows: standsAlone
-      ? (file ?? new RowFile(workspace)).add(blocksOf(lines)).read(text, plans, fewestFields < text.width)
+      ? (file ?? new RowFile(workspace)).add(blocksOf(lines)).read(text, known, fewestFields < text.width)
       : { ...text, lines },
-    rowCount,
+    rowCount: spread ? rowCount * tags.length : rowCount,
     skippedLines: 0,
     notices: rowCount >= sampleRows ? [`only its first ${rowCount} rows were looked at.`] : [],
     plans,
