@@ -132,7 +132,14 @@ export async function detectDialect(text: Text, rules: ReadingRules): Promise<Cs
   const named = /^"?sep=(.)/i.exec(top)?.[1];
   const stated = named ?? rules.options.delimiter;
   const delimiters = stated ? [stated] : DELIMITERS.filter((delimiter) => delimiter === ',' || top.includes(delimiter));
-  const common = { quote, escape, skipFooter, isSpaced: false, skipLines: Math.max(skipLines, named ? 1 : 0) };
+  const common = {
+    quote,
+    escape,
+    skipFooter,
+    maxColumns: rules.maxColumns,
+    isSpaced: false,
+    skipLines: Math.max(skipLines, named ? 1 : 0),
+  };
   const candidates = delimiters.map((delimiter) => candidate(top, isWhole, { ...common, delimiter }, rules));
   if (stated === 'spaces')
     candidates.push(candidate(top, isWhole, { ...common, delimiter: stated, isSpaced: true }, rules));

@@ -15,6 +15,7 @@ export interface CsvSyntax {
   /** Lines at the top that are not parsed. */
   skipLines: number;
   skipFooter?: number;
+  maxColumns?: number;
 }
 
 const LINE_FEEDS = /\n+/y;
@@ -41,7 +42,7 @@ export class CsvSplitter {
 
   /** Adds to `rows` those that this piece completes, less blank ones. Call it last with no piece. @throws UnreadableFile */
   split(piece: string | undefined, rows: GridRow[] = []): GridRow[] {
-    const { delimiter, isSpaced, skipLines } = this.syntax;
+    const { delimiter, isSpaced, skipLines, maxColumns = MAX_FIELDS } = this.syntax;
     const isLast = piece === undefined;
     const text = this.rest + (piece ?? (/[^\n]$/.test(this.rest.slice(-1)) ? '\n' : ''));
     let start = 0;
@@ -66,7 +67,7 @@ export class CsvSplitter {
           this.line += lineEndsIn(inner);
         } else cells = whole.split(delimiter);
         if (end - start > MAX_RECORD_LENGTH) throw rowTooLong(line);
-        if (cells.length > MAX_FIELDS && cells.splice(MAX_FIELDS).some(isFilled)) throw new TooManyColumns(line);
+        if (cells.length > maxColumns && cells.splice(maxColumns).some(isFilled)) throw new TooManyColumns(line);
         if (cells.some(isFilled)) rows.push({ line, lastLine: this.line, cells });
       }
       this.line++;
