@@ -6,8 +6,10 @@ import { DuckDBDateValue, DuckDBDecimalValue, DuckDBTimestampValue } from '@duck
 import { isUtf8 } from 'node:buffer';
 import { quoteName } from '../../../workspace/sql.js';
 import { COLUMN, PHYSICAL_TYPE, STATISTICS, type Chunk, type ChunkedColumn } from './footer.js';
-import type { MeasuredField } from './statistics.js';
 import { contentOf, fieldsOf, itemsOf, numberOf, textOf, type Value } from './thrift.js';
+
+/** A column that has statistics, or a struct with such fields. The name is physical. */
+export type MeasuredField = { name: string; type: string } | { name: string; fields: MeasuredField[] };
 
 /** Longer bounds would swell the log. */
 const MAX_CHARACTERS = 256;

@@ -6,7 +6,8 @@ import { COMPACT } from '../../../workspace/row-files.js';
 import { quoteText } from '../../../workspace/sql.js';
 import type { Workspace } from '../../../workspace/workspace.js';
 import { readContents, type Contents } from './footer.js';
-import { statisticsText, type MeasuredField } from './statistics.js';
+import type { MeasuredField } from './chunk-statistics.js';
+import { statisticsText } from './statistics.js';
 
 /** Small enough that a change to a few keys rewrites little. */
 export const ROWS_PER_FILE = 200_000;

@@ -1,11 +1,8 @@
 import { quoteName } from '../../../workspace/sql.js';
 import type { Metadata } from '../../log/actions.js';
 import { physicalName, type Field, type Schema } from '../../log/schema.js';
-import { measuresByPath, type Measures } from './chunk-statistics.js';
+import { measuresByPath, type MeasuredField, type Measures } from './chunk-statistics.js';
 import type { ChunkedColumn } from './footer.js';
-
-/** A column that has statistics, or a struct with such fields. The name is physical. */
-export type MeasuredField = { name: string; type: string } | { name: string; fields: MeasuredField[] };
 
 /** The fields that the table wants statistics for: the named ones, or else the first few, or else all. */
 export function measuredFields(schema: Schema, { configuration }: Metadata): MeasuredField[] {

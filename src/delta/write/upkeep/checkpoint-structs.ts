@@ -3,7 +3,8 @@ import { findColumn } from '../../../workspace/relation.js';
 import { quoteText } from '../../../workspace/sql.js';
 import type { LogState } from '../../log/actions.js';
 import { duckType, parseSchema, physicalName } from '../../log/schema.js';
-import { measuredFields, type MeasuredField } from '../parquet/statistics.js';
+import type { MeasuredField } from '../parquet/chunk-statistics.js';
+import { measuredFields } from '../parquet/statistics.js';
 
 /** DuckDB reads a number in JSON as a double, which would round the bounds of a wider decimal. */
 const TYPES_WITH_BOUNDS = /^(byte|short|integer|long|float|double|string|date|timestamp|decimal\((\d|1[0-5]),)/;
