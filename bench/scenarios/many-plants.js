@@ -41,14 +41,15 @@ async function setUp(folder, fields, count) {
 
 /** As the timer of an app that is running. */
 async function tick(runtime, count) {
-  const started = performance.now();
+  const [started, usage] = [performance.now(), process.cpuUsage()];
   const { lineage } = await loadLineage(runtime);
   const reports = await runChain(runtime, lineage, {
     asked: lineage.pipelines,
     pass: (each, turn) => runPass(turn.runtime, each),
   });
   assert.equal(reports.filter(({ status }) => status === 'idle').length, count);
-  return { ms: performance.now() - started };
+  const { user, system } = process.cpuUsage(usage);
+  return { ms: performance.now() - started, cpuMs: (user + system) / 1000 };
 }
 
 /** A tick with nothing to do, for one entry of `forEach` and for 50. A small run has five. */
@@ -56,16 +57,22 @@ export async function manyPlants({ folder, rows, turns, results }) {
   const many = rows >= 100_000 ? 50 : 5;
   for (const [shape, fields] of Object.entries(SHAPES)) {
     const nameOf = (count, how) => `Nothing to do, ${count} of forEach, ${shape}, ${how}`;
+    const apps = [];
     for (const count of [1, many]) {
       const settings = await setUp(`${folder}/${shape} ${count}`, fields, count);
       const runtime = createRuntime({ settings });
       await tick(runtime, count);
-      for (let turn = 0; turn < turns; turn++) {
+      apps.push({ count, settings, runtime });
+    }
+    for (let turn = 0; turn < turns; turn++)
+      for (const { count, settings, runtime } of apps) {
         results.add(nameOf(count, 'command'), await timed(command('run'), settings));
         results.add(nameOf(count, 'in an app'), await tick(runtime, count));
       }
-    }
     for (const how of ['command', 'in an app'])
-      results.goal(`${nameOf(many, how)} / one`, results.ratio(nameOf(many, how), nameOf(1, how)), { atMost: 10 });
+      for (const [figure, label] of Object.entries({ ms: 'time', cpuMs: 'CPU time' })) {
+        const ratio = results.ratio(nameOf(many, how), nameOf(1, how), figure);
+        results.goal(`${nameOf(many, how)} / one: ${label}`, ratio, { atMost: 10 });
+      }
   }
 }

@@ -78,7 +78,13 @@ export class StateTable {
           .map(([name, value]) => `${value === null ? 'NULL' : quoteText(String(value))} AS ${quoteName(name)}`)
           .join(', ')}`,
     );
-    await this.write(selects.join(' UNION ALL BY NAME '));
+    const query = selects.join(' UNION ALL BY NAME ');
+    const { key, columns } = this.layout;
+    if (!this.isLocal || (await this.table.columnNames())?.length !== columns.length) return this.write(query);
+    // DuckDB takes longer to plan a join with the keys than to delete a row or two by a filter.
+    for (const record of records)
+      await this.remove(Object.fromEntries(key.map((name) => [name, record[name] ?? null])));
+    await this.insert(query);
   }
 
   /** In the rows that agree with `record` on `key`, sets its other columns. */

@@ -10,10 +10,12 @@ let built;
 const script = (writes) => `
   import { EmbeddedTable } from '${built}/database/embedded/embedded-table.js';
   import { runCli } from '${built}/cli/cli.js';
+  import { StateTable } from '${built}/state/state-table.js';
   let left = ${writes};
-  for (const name of ['merge', 'replace', 'overwrite']) {
-    const write = EmbeddedTable.prototype[name];
-    EmbeddedTable.prototype[name] = async function (...args) {
+  for (const name of ['merge', 'replace', 'overwrite', 'writeRecords']) {
+    const { prototype } = name === 'writeRecords' ? StateTable : EmbeddedTable;
+    const write = prototype[name];
+    prototype[name] = async function (...args) {
       const counts = await write.apply(this, args);
       if (--left === 0) process.kill(process.pid, 'SIGKILL');
       return counts;

@@ -44,7 +44,7 @@ export class Catalog implements Schema {
     this.allConstraints = undefined;
   }
 
-  /** Enough when a target writes, since it changes no constraint. */
+  /** Enough when a target makes or alters its table, since it changes no constraint. */
   forgetColumns(): void {
     this.loaded.clear();
   }

@@ -61,10 +61,7 @@ export class EmbeddedDatabase implements Database {
   table(name: string): SqlTable {
     const table = parseTableName(name);
     const open = (access?: 'write'): Promise<void> => {
-      if (access) {
-        this.catalog.forgetColumns();
-        this.current?.written.set(tableKey(table), table);
-      }
+      if (access) this.current?.written.set(tableKey(table), table);
       return this.open(access);
     };
     return new EmbeddedTable(this.workspace, open, table, this.knownColumns, this.catalog);

@@ -77,7 +77,7 @@ export class EmbeddedTable extends SqlTable {
   }
 
   async createSchema(): Promise<void> {
-    await this.run(`CREATE SCHEMA IF NOT EXISTS _embedded.${quoteName(this.schema)}`);
+    await this.define(`CREATE SCHEMA IF NOT EXISTS _embedded.${quoteName(this.schema)}`);
   }
 
   /** Makes no index: DuckDB joins by scanning, and an index would only slow writes. */
@@ -86,7 +86,7 @@ export class EmbeddedTable extends SqlTable {
       ({ name, type }) => `${quoteName(name)} ${type} ${churns ? 'USING COMPRESSION uncompressed' : ''}`,
     );
     await this.createSchema();
-    await this.run(
+    await this.define(
       `CREATE TABLE ${this.sql} (${definitions.join(', ')});
        COMMENT ON TABLE ${this.sql} IS '${UNDECLARED}'`,
     );
@@ -293,7 +293,12 @@ export class EmbeddedTable extends SqlTable {
 
   private alter(change: string): Promise<number> {
     this.knownColumns.clear();
-    return this.run(`ALTER TABLE ${this.sql} ${change}`);
+    return this.define(`ALTER TABLE ${this.sql} ${change}`);
+  }
+
+  private define(sql: string): Promise<number> {
+    this.catalog.forgetColumns();
+    return this.run(sql);
   }
 
   private async run(sql: string): Promise<number> {

@@ -37,15 +37,23 @@ export async function readRecords(context: TargetContext, definition: TargetDefi
     const directory = dirname(watermark.position.owner?.file ?? pipeline.file);
     // A relative folder means another table in another project, unless that project has moved here.
     if (isNameOf(pipeline, definition, watermark.target, directory) || !existsSync(directory))
-      others.push(await claimOf(context, definition, watermark));
+      others.push(await claimOf(context, definition, watermark, ours.length > 0));
   }
   return { own: ours.find(({ id }) => id === ownId) ?? ours[0], others, ids: entries.map(({ id }) => id) };
 }
 
-async function claimOf(context: TargetContext, definition: TargetDefinition, watermark: Watermark): Promise<Claim> {
+async function claimOf(
+  context: TargetContext,
+  definition: TargetDefinition,
+  watermark: Watermark,
+  hasOwnState: boolean,
+): Promise<Claim> {
   const { pipeline } = context;
   const { owner, keepsHistory, definitionHash: storedHash } = watermark.position;
-  const use = await useOfTable(context, definition, watermark.pipeline, owner?.file);
+  const hasSameSource = owner?.source === sourceIdentity(pipeline.source) || hasSameSourceUrl(pipeline, watermark);
+  // It shares the table whatever its file says now. Each of many plants would otherwise load all the others in each pass.
+  const isSharer = hasOwnState && !hasSameSource && owner?.mode === definition.mode && onlyAppends(definition.mode);
+  const use = isSharer ? { isActive: true } : await useOfTable(context, definition, watermark.pipeline, owner?.file);
   const hasSameDefinition =
     storedHash ===
     definitionHash(
@@ -59,7 +67,7 @@ async function claimOf(context: TargetContext, definition: TargetDefinition, wat
     updatedMs: watermark.updatedMs,
     isActive: use.isActive,
     onlyAppends: keepsHistory ? false : mode && onlyAppends(mode),
-    hasSameSource: owner?.source === sourceIdentity(pipeline.source) || hasSameSourceUrl(pipeline, watermark),
+    hasSameSource,
     hasSameDefinition,
     app: appOf(context, owner),
     cameFromUs: owner?.previousName === pipeline.name,

@@ -107,10 +107,11 @@ export class JournalStorage implements Storage {
 
   private async readRow(path: string): Promise<Buffer> {
     const { workspace } = this.context;
-    const stored = await this.rows.read({ journal_id: this.id, path }, undefined, ['content']);
+    const stored = await this.rows.view({ journal_id: this.id, path }, ['content']);
     const [blob] = (await workspace.connection.runAndReadAll(`SELECT content FROM ${stored.sql}`)).getRows()[0] ?? [];
     if (!blob) throw new MissingFileError(`${path} is not in ${this.url}.`);
-    await workspace.discard(stored);
+    // Only a server's rows are copied.
+    if (!this.rows.isLocal) await workspace.discard(stored);
     return Buffer.from((blob as DuckDBBlobValue).bytes);
   }
 }
