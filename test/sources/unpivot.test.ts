@@ -217,6 +217,39 @@ describe('files', () => {
     expect(await cells(f)).toEqual(['1 a 7', '1 b Running', '2 a 007', '2 c 1.50']);
   });
 
+  it('keep history cell by cell, and follow a new type', async () => {
+    const targets = [{ type: 'sql', table: 'result', mode: 'history' }];
+    const f = await landing({ targets });
+    f.land('1.csv', 'at,a,b,c\n1,1,2,3');
+    f.land('2.csv', 'at,a,b,c\n1,1,2.5,');
+    await f.pass();
+    expect(await cells(f)).toEqual(['1 a 1', '1 b 2', '1 b 2.5', '1 c 3']);
+    f.define({ targets, unpivot: { ...UNPIVOT, type: 'decimal(30,1)' } });
+    f.land('3.csv', 'at,a\n2,9007199254740993');
+    await f.pass();
+    expect(await cells(f)).toEqual(['1 a 1.0', '1 b 2.0', '1 b 2.5', '1 c 3.0', '2 a 9007199254740993.0']);
+  });
+
+  it('may grow, and have no header and no key', async () => {
+    const source = { growing: true, header: false, columns: { at: 'long', a: 'double', b: 'double' } };
+    const f = await landing({ key: [], targets: [{ type: 'sql', table: 'result', mode: 'append' }] }, source);
+    for (const text of ['1,2,\n', '1,2,\n2,,3\n']) {
+      f.land('log.csv', text);
+      await f.pass();
+    }
+    expect(await cells(f)).toEqual(['1 a 2', '2 b 3']);
+  });
+
+  it('take numbers of JSON as they are, beside text with a decimal comma', async () => {
+    const f = await landing({ onInvalid: 'quarantine' }, { decimalSeparator: ',', nullValues: [-9999] });
+    f.land(
+      '1.json',
+      '{"at": 1, "a": 1.250, "b": "1.250", "c": "2,5", "d": "Bad", "e": -9999, "f": {"x": 1}, "g": false}',
+    );
+    expect(await f.pass()).toMatchObject({ quarantined: 2 });
+    expect(await cells(f)).toEqual(['1 a 1.25', '1 b 1250', '1 c 2.5', '1 g 0']);
+  });
+
   it('are read again when unpivot is edited, unless some are gone', async () => {
     const f = await fixture({ source: FILES, key: ['at'], targets: [{ ...GOLD, mode: 'overwrite' }], guard: false });
     const path = f.land('1.csv', 'at,a,b\n1,2,3');

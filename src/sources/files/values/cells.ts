@@ -1,5 +1,5 @@
 /** With `unpivot`, the cells of all the tags of a text file or a sheet are read as one column. */
-import { VARCHAR } from '@duckdb/node-api';
+import { DuckDBTypeId, VARCHAR } from '@duckdb/node-api';
 import { CELL_FAILURE, cellFailure, cellProblem, exactNumber, withStates } from '../../../transform/unpivot.js';
 import { quoteText } from '../../../workspace/sql.js';
 import { shown, UnreadableFile } from '../limits.js';
@@ -58,25 +58,33 @@ export class Cells {
         bad.line,
       );
 
-    let [value, failure] = [valueSql(cell, plan, rules), 'NULL::VARCHAR'];
-    if (isText(type)) value = `CASE WHEN trim(${cell}) <> '' THEN ${value} END`;
-    else if (misfits.length > 0) {
-      const plain: typeof numberSql = (text, examples, mark) =>
-        withStates(
-          text,
-          `CASE WHEN ${spellsNumberSql(text, mark)} THEN ${numberSql(text, examples, mark, VARCHAR)} END`,
-        );
-      value = `list_transform([${valueSql(cell, plan, rules, plain)}], lambda text: ${exactNumber('text', type)})[1]`;
-      failure = cellFailure(presentText(cell, plan, rules), value, type);
-    }
+    const why = `c${place + 2}`;
+    let steps = [`${valueSql(cell, plan, rules)} AS ${cell}, NULL::VARCHAR AS ${why}`];
+    if (isText(type)) steps = [`CASE WHEN trim(${cell}) <> '' THEN ${cell} END AS ${cell}`, ...steps];
+    else if (misfits.length > 0)
+      steps = [
+        `${this.valueAmongWords(cell, plan)} AS ${why}`,
+        `${why} AS ${cell}, ${cellFailure(presentText(cell, plan, rules), why, type)} AS ${why}`,
+      ];
     const list = (items: string[]): string => `[${items.join(', ')}]::VARCHAR[]`;
     return {
       columns: [{ name: unpivot.name, type: VARCHAR }, { name: unpivot.value, type }, CELL_FAILURE].map(declaredColumn),
       values: [list(tags.map(({ name }) => quoteText(name))), list(tags.map(({ field }) => field)), 'NULL'],
-      replaces: [
-        `unnest(c${place}) AS c${place}, unnest(${cell}) AS ${cell}`,
-        `${value} AS ${cell}, ${failure} AS c${place + 2}`,
-      ],
+      replaces: [`unnest(c${place}) AS c${place}, unnest(${cell}) AS ${cell}`, ...steps],
     };
+  }
+
+  /** SQL for a cell's number, and NULL if it has none. Short plain numbers are spared the checks, which take far longer. */
+  private valueAmongWords(cell: string, plan: ColumnPlan): string {
+    const { rules } = this;
+    const { type, separator, profile } = plan;
+    const plain: typeof numberSql = (text, examples, mark) =>
+      withStates(text, `CASE WHEN ${spellsNumberSql(text, mark)} THEN ${numberSql(text, examples, mark, VARCHAR)} END`);
+    const checked = `list_transform([${valueSql(cell, plan, rules, plain)}], lambda text: ${exactNumber('text', type)})[1]`;
+    if (type.typeId !== DuckDBTypeId.DOUBLE) return checked;
+    const mark = profile.examples.some(({ kind }) => kind === 'exact') ? '.' : separator;
+    const isShort = String.raw`regexp_full_match(${cell}, '-?\d{1,7}([${mark}]\d{1,8})?')`;
+    return `CASE WHEN ${presentText(cell, plan, rules)} IS NULL THEN NULL
+      WHEN ${isShort} THEN ${numberSql(cell, [mark], mark, type)} ELSE ${checked} END`;
   }
 }
