@@ -10,6 +10,7 @@ export type { PassReport } from './pass/report.js';
 export { loadReport, type ReportDefinition } from './definition/report.js';
 export { runReport, type AssetReport, type ReportChoice } from './reports/asset-report.js';
 export { explainKey, type Explanation } from './inspect/explain.js';
+export { timelineOf, type Timeline, type TimelineChoice } from './inspect/timeline/timeline.js';
 export { describeLineage, type LineageEntry } from './inspect/lineage.js';
 export type { Reason } from './status/reasons.js';
 export { pipelineStatus, type PipelineStatus } from './status/status.js';

@@ -179,6 +179,19 @@ const SEE_RESULTS: Record<string, Command> = {
     examples: ['report health --where city=Oslo', 'report health --days 30 --html > month.html'],
     run: async (call) => (await import('./commands/report-command.js')).report(call),
   },
+  timeline: {
+    summary: 'Show what happened on an asset, and upstream of it, before a moment',
+    details: "It lists the rows of the report's pipelines, oldest first.",
+    operands: '<REPORT> <ASSET>',
+    options: {
+      '--at TIME': "The moment, in the report's time zone unless it names one (default: now)",
+      '--before LENGTH': 'How far to go back, such as 90m or 2d (default: 6h)',
+      '--upstream EDGE': 'Add the assets that lead to this one along the edge table',
+      '--depth N': 'Follow at most so many edges',
+    },
+    examples: ['timeline health AE0520 --before 2d', 'timeline health AE0690 --at "2024-03-01 14:30" --upstream feeds'],
+    run: async (call) => (await import('./commands/timeline-command.js')).timeline(call),
+  },
   serve: {
     summary: 'Serve the page and the routes on this machine',
     options: {

@@ -75,6 +75,8 @@ measures:
   alarms: { pipeline: alarms, asset: context_asset, time: valid_from }
   oee: { pipeline: quality, asset: context_asset, time: measured_at, avg: oee }
   repairs: { pipeline: maintenance, asset: context_asset, time: started_at }
+  downtime: { pipeline: maintenance, asset: context_asset, hours: [started_at, finished_at] }
+  availability: { formula: 1 - downtime / period_hours }
 `;
 
 /** Each file's text, by its path in the demo's folder. */

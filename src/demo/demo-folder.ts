@@ -36,10 +36,10 @@ function alarmsQuery(rows: Alarm[]): string {
 
 function workOrdersScript(nowMs: number): string {
   const values = workOrders(nowMs).map(
-    ({ equipment, job, time, hours }, index) => `(${7001 + index}, ${[equipment, job, time].map(quoteText)}, ${hours})`,
+    ({ equipment, job, start, end }, index) => `(${7001 + index}, ${[equipment, job, start, end].map(quoteText)})`,
   );
   return `CREATE TABLE dbo.work_orders (
-      order_id INT PRIMARY KEY, equipment NVARCHAR(20), job NVARCHAR(50), started_at DATETIME2(0), hours INT);
+      order_id INT PRIMARY KEY, equipment NVARCHAR(20), job NVARCHAR(50), started_at DATETIME2(0), finished_at DATETIME2(0));
     INSERT INTO dbo.work_orders VALUES ${values.join(', ')}`;
 }
 

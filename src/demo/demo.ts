@@ -71,7 +71,7 @@ export async function demo({
   );
   await step(
     `report health --where city=Leeds --until ${new Date(nowMs).toISOString().slice(0, 10)}`,
-    'The weekly report shows a feed pump in trouble: more alarms and repairs, and less efficiency (OEE).',
+    'The weekly report shows a feed pump in trouble: more alarms, repairs and downtime, and less efficiency (OEE).',
   );
   await output.say(closingWords(folder));
   return 0;

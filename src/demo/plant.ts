@@ -111,13 +111,13 @@ export function vibrationReadings(nowMs: number): string[][] {
   return [['sensor', 'measured_at', 'mm_per_s'], ...rows];
 }
 
-export function workOrders(nowMs: number): { equipment: string; job: string; time: string; hours: number }[] {
+export function workOrders(nowMs: number): { equipment: string; job: string; start: string; end: string }[] {
   return MACHINE_DAYS.filter(
     ({ machine, daysAgo }) => draw(9, 'order', machine.number, daysAgo) < 1 + wear(machine, daysAgo),
   ).map(({ machine, daysAgo }) => {
     const size = draw(JOBS.length, 'job', machine.number, daysAgo);
-    const time = timeOf(nowMs, daysAgo, 420);
-    return { equipment: equipmentId(machine), job: JOBS[size] as string, time, hours: size + 1 };
+    const [start, end] = [timeOf(nowMs, daysAgo, 420), timeOf(nowMs, daysAgo, 480 + 60 * size)];
+    return { equipment: equipmentId(machine), job: JOBS[size] as string, start, end };
   });
 }
 

@@ -74,6 +74,10 @@ export class GraphReader {
     return namesOf(this.nodeTables);
   }
 
+  get edgeTableNames(): string[] {
+    return namesOf(this.edgeTables);
+  }
+
   /** The nodes of that name, or if there are none, those that have the text in another column. */
   async find(text: string, limit: number): Promise<GraphNode[]> {
     const isIn = (columns: string[]): string =>
@@ -89,10 +93,11 @@ export class GraphReader {
     return ids.length > 0 ? this.nodes(() => `n.$node_id ${among(ids)}`, ids.length) : [];
   }
 
-  /** Up to `limit` of each table's edges that have one of these nodes at that end. */
-  async edgesAt(end: 'from' | 'to', ids: string[], limit: number): Promise<GraphEdge[]> {
+  /** Up to `limit` of each table's edges that have one of these nodes at that end. `only` names one table. */
+  async edgesAt(end: 'from' | 'to', ids: string[], limit: number, only?: string): Promise<GraphEdge[]> {
     const edges: GraphEdge[] = [];
     for (const { name, sql } of ids.length > 0 ? this.edgeTables : []) {
+      if (only !== undefined && name !== only) continue;
       const rows = await this.rows(
         `SELECT DISTINCT TOP ${limit} e.$from_id AS from_id, e.$to_id AS to_id FROM ${sql} AS e
          WHERE e.$${end}_id ${among(ids)} ORDER BY from_id, to_id`,

@@ -87,7 +87,7 @@ function graphConnections(pipelines: Pipeline[]): NamedConnection[] {
   return [...new Map(all.map((each) => [JSON.stringify(each.definition), each])).values()];
 }
 
-function writingOf(pipelines: Pipeline[], table: string): NodeWriting {
+export function writingOf(pipelines: Pipeline[], table: string): NodeWriting {
   const isIt = (name: string): boolean => tablePlace(name).toLowerCase() === tablePlace(table).toLowerCase();
   const writer = pipelines.find(({ targets }) =>
     targets.some((target) => target.type === 'node' && isIt(target.table)),

@@ -2,20 +2,18 @@
 import type { Json } from '@duckdb/node-api';
 import { parseFormula } from '../definition/formula.js';
 import type { RowMeasure } from '../definition/measures.js';
-import { matchesName } from '../definition/name-pattern.js';
 import type { ReportDefinition } from '../definition/report.js';
 import { NotFoundError } from '../errors.js';
+import type { StepContext } from '../pass/open-target.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { encodeAll } from '../workspace/encode.js';
 import { namesOf } from '../workspace/relation.js';
-import { quoteName, quoteText } from '../workspace/sql.js';
-import { DAY_MS } from './calendar.js';
+import { quoteText } from '../workspace/sql.js';
 import { storedName } from './copies.js';
-import { bindMeasure, isDate, type BoundMeasure } from './measures/bind.js';
-import { assetListOf } from './measures/measured.js';
-import { subtotalsOf } from './measures/subtotals.js';
-import { timingOf, type PeriodChoice, type Timing } from './periods.js';
-import { MeasuredTargets, withReport } from './report-run.js';
+import { bindMeasure } from './measures/bind.js';
+import { storedRows } from './measures/stored-rows.js';
+import { timingOf, type PeriodChoice } from './periods.js';
+import { visitTargets } from './read-measures.js';
+import { withReport } from './report-run.js';
 
 type Row = Record<string, Json>;
 
@@ -28,6 +26,7 @@ export interface AssetRows {
   /** Rows of the target, so a source row has one for each of its answers. Newest first. */
   rows: Row[];
   hasMore: boolean;
+  notices: string[];
 }
 
 export interface RowsChoice extends PeriodChoice {
@@ -44,18 +43,18 @@ export function rowsOfAsset(runtime: Runtime, report: ReportDefinition, choice: 
   const definition = rowsBehind(report, choice.measure);
   return withReport(runtime, report, [], async (run) => {
     const assets = `SELECT asset FROM ${run.descendants} WHERE id = ${quoteText(asset)} UNION SELECT ${quoteText(asset)}`;
-    const targets = new MeasuredTargets(run);
     const found: { pipeline: string; time: string; row: Row }[] = [];
     let key: AssetRows['key'] = {};
-    for (const pipeline of run.pipelines.filter(({ name }) => definition && matchesName(definition.pipeline, name)))
-      await targets.visit(pipeline, definition ? [definition] : [], async (target, [own]) => {
-        if (!own || !target.table.existing) return;
-        const measure = bindMeasure(target, report, own);
-        for (const row of await newestRows(measure, assets, timing, offset + limit + 1))
-          found.push({ pipeline: pipeline.name, time: String(row[measure.time.name]), row });
-        const pairs = pipeline.key.map((name) => [name, storedName(target, name)] as const);
-        if (pairs.every((pair): pair is [string, string] => pair[1] !== undefined)) key = Object.fromEntries(pairs);
-      });
+    const read = async (target: StepContext, [own]: RowMeasure[]): Promise<void> => {
+      if (!own) return;
+      const { pipeline } = target;
+      const measure = bindMeasure(target, report, own);
+      for (const row of await storedRows(measure, timing, { ...timing.current, assets, limit: offset + limit + 1 }))
+        found.push({ pipeline: pipeline.name, time: String(row[measure.time.name]), row });
+      const pairs = pipeline.key.map((name) => [name, storedName(target, name)] as const);
+      if (pairs.every((pair): pair is [string, string] => pair[1] !== undefined)) key = Object.fromEntries(pairs);
+    };
+    const { notices } = await visitTargets(run, read, definition ? [definition] : []);
     const page = found.sort((a, b) => Number(a.time < b.time) - Number(a.time > b.time)).slice(offset, offset + limit);
     return {
       pipeline: definition?.pipeline ?? '',
@@ -63,6 +62,7 @@ export function rowsOfAsset(runtime: Runtime, report: ReportDefinition, choice: 
       key,
       rows: page.map(({ row }) => row),
       hasMore: found.length > offset + limit,
+      notices,
     };
   });
 }
@@ -75,35 +75,4 @@ function rowsBehind(report: ReportDefinition, name: string): RowMeasure | undefi
   if ('pipeline' in measure) return measure;
   const first = parseFormula(measure.formula).names.find((each) => known.includes(each));
   return first === undefined ? undefined : rowsBehind(report, first);
-}
-
-/** `assets` is a query for their keys as text. */
-async function newestRows(measure: BoundMeasure, assets: string, timing: Timing, limit: number): Promise<Row[]> {
-  const { target, by, time, end, condition } = measure;
-  const { workspace, table, mode, position } = target;
-  // The target is searched by its own values, which may be numbers or lists.
-  const subtotals = await subtotalsOf(
-    { ...measure, kind: end ? 'hours' : 'count', value: undefined, minutes: undefined },
-    timing,
-  );
-  const matching = await workspace.store(
-    `SELECT DISTINCT group0 AS ${quoteName(by[0]?.name ?? '')}
-     FROM (SELECT group0, unnest(${assetListOf(measure) ?? '[group0::VARCHAR]'}) AS asset FROM ${subtotals.sql}) WHERE asset IN (${assets})`,
-  );
-  const { current } = timing.periods;
-  const { fromMs, untilMs } = isDate(time)
-    ? { fromMs: Date.parse(current.from), untilMs: Date.parse(current.until) + DAY_MS }
-    : timing.current;
-  const written = (table.existing ?? []).filter(
-    ({ name }) => name === time.name || position?.writtenColumns.includes(name),
-  );
-  const rows = await table.rows.read({
-    columns: namesOf(written),
-    where: mode.currentRows,
-    condition,
-    matching,
-    period: { column: time.name, endColumn: end?.name, fromMs, untilMs, newest: limit },
-  });
-  const order = [`${quoteName(time.name)} DESC`, ...namesOf(written).map(quoteName)];
-  return encodeAll(workspace, await workspace.view(`FROM ${rows.sql} ORDER BY ${order.join(', ')} LIMIT ${limit}`));
 }

@@ -1,58 +1,86 @@
-/** Reads every measure's subtotals, and notes what is amiss with the pipelines behind them. One that fails stops no other. */
-import { mayOverlap } from '../definition/name-pattern.js';
+/** Goes through the targets behind a report, and notes what is amiss with their pipelines. One that fails stops no other. */
+import type { RowMeasure } from '../definition/measures.js';
+import { matchesName, mayOverlap } from '../definition/name-pattern.js';
 import { UsageError } from '../errors.js';
+import { openTarget, type StepContext } from '../pass/open-target.js';
+import { withSession, type Session } from '../pass/session.js';
 import { inPlainWords, shownError } from '../plain-words.js';
 import { statusReader } from '../status/status.js';
+import { reportedTarget } from '../targets/reported-target.js';
 import { bindMeasure } from './measures/bind.js';
 import { Measured } from './measures/measured.js';
 import type { Timing } from './periods.js';
-import { MeasuredTargets, rowMeasuresOf, type ReportRun } from './report-run.js';
+import { rowMeasuresOf, type ReportRun } from './report-run.js';
 
-export interface ReadMeasures {
-  measured: Map<string, Measured>;
+export interface Visit {
   notices: string[];
+  /** By measure: why it lacks the rows of some pipeline. */
+  errors: Map<string, string>;
   /** When each pipeline last stored something. */
   updates: { pipeline: string; updatedAt: string | null }[];
 }
 
-export async function readMeasures(run: ReportRun, timing: Timing, isDaily: boolean): Promise<ReadMeasures> {
+export interface ReadMeasures extends Visit {
+  measured: Map<string, Measured>;
+}
+
+/** `read` gets each table that exists, with its measures. It gets one only once for a measure, though several pipelines append to it. */
+export async function visitTargets(
+  run: ReportRun,
+  read: (target: StepContext, measures: RowMeasure[]) => Promise<void>,
+  measures = rowMeasuresOf(run.report),
+): Promise<Visit> {
   const { runtime, report, lineage, pipelines, problems } = run;
-  const definitions = rowMeasuresOf(report);
-  const measured = new Map(definitions.map((definition) => [definition.name, new Measured(definition)]));
-  const result: ReadMeasures = { measured, notices: [], updates: [] };
-  const giveUp = (name: string, why: string): void => {
-    const lacking = [...measured.values()].filter(
-      (each) => mayOverlap(each.definition.pipeline, name) && !each.pipelines.includes(name),
-    );
-    for (const each of lacking) each.error ??= why;
-    const names = lacking.map(({ definition }) => definition.name).join(', ');
-    result.notices.push(`The figures of ${names || 'the report'} lack the rows of the pipeline ${name}: ${why}`);
+  const visit: Visit = { notices: [], errors: new Map(), updates: [] };
+  const giveUp = (pipeline: string, why: string): void => {
+    const names = measures.filter((each) => mayOverlap(each.pipeline, pipeline)).map(({ name }) => name);
+    for (const name of names) visit.errors.set(name, why);
+    if (names.length > 0)
+      visit.notices.push(`The figures of ${names.join(', ')} lack the rows of the pipeline ${pipeline}: ${why}`);
   };
   for (const { name, message } of problems) giveUp(name, inPlainWords(message));
 
-  const targets = new MeasuredTargets(run);
+  const seen = new Set<string>();
   // Comparing a SQL source would read all of it.
   const statusOf = statusReader(runtime, lineage, { within: run, comparesSql: false });
   for (const pipeline of pipelines) {
+    const { name } = pipeline;
+    const own = measures.filter((measure) => matchesName(measure.pipeline, name));
+    if (own.length === 0) continue;
+    const readTarget = async (session: Session): Promise<void> => {
+      const target = await openTarget(session, reportedTarget(pipeline));
+      if (!target.table.existing)
+        return void visit.notices.push(`The pipeline ${name} has stored nothing yet. Run it first.`);
+      const place = [await target.target.database.address?.(), target.target.identity];
+      await read(
+        target,
+        own.filter((measure) => seen.size < seen.add(JSON.stringify([measure.name, place])).size),
+      );
+    };
     try {
-      const hasTable = await targets.visit(pipeline, definitions, async (target, own) => {
-        for (const definition of target.table.existing ? own : [])
-          await measured.get(definition.name)?.add(bindMeasure(target, report, definition), timing, isDaily);
-        return target.table.existing !== undefined;
-      });
-      if (!hasTable) result.notices.push(`The pipeline ${pipeline.name} has stored nothing yet. Run it first.`);
+      await withSession(runtime, pipeline, readTarget, run);
     } catch (error) {
-      // A mistake in the report's own file is for its author, who is there to correct it.
+      // A mistake in the report's own file is for its author to correct.
       if (error instanceof UsageError && error.message.startsWith(report.file)) throw error;
-      giveUp(pipeline.name, shownError(runtime, error));
+      giveUp(name, shownError(runtime, error));
       continue;
     }
     const { reasons, updatedAt } = await statusOf(pipeline);
-    result.updates.push({ pipeline: pipeline.name, updatedAt });
+    visit.updates.push({ pipeline: name, updatedAt });
     for (const { kind, message } of reasons)
-      result.notices.push(
-        `The pipeline ${pipeline.name} ${kind === 'failed' ? 'has failed' : 'is not up to date'}: ${inPlainWords(message)}`,
+      visit.notices.push(
+        `The pipeline ${name} ${kind === 'failed' ? 'has failed' : 'is not up to date'}: ${inPlainWords(message)}`,
       );
   }
-  return result;
+  return visit;
+}
+
+export async function readMeasures(run: ReportRun, timing: Timing, isDaily: boolean): Promise<ReadMeasures> {
+  const measured = new Map(rowMeasuresOf(run.report).map((definition) => [definition.name, new Measured(definition)]));
+  const visit = await visitTargets(run, async (target, measures) => {
+    for (const definition of measures)
+      await measured.get(definition.name)?.add(bindMeasure(target, run.report, definition), timing, isDaily);
+  });
+  for (const [name, each] of measured) each.error = visit.errors.get(name);
+  return { ...visit, measured };
 }

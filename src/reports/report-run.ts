@@ -4,15 +4,11 @@ import { loadLineage, type Lineage } from '../definition/lineage/lineage.js';
 import { loadPipelines, type LoadProblem } from '../definition/load.js';
 import type { RowMeasure } from '../definition/measures.js';
 import { fieldError } from '../definition/messages/field-error.js';
-import { matchesName } from '../definition/name-pattern.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import type { ReportDefinition } from '../definition/report.js';
 import { NotFoundError } from '../errors.js';
-import { openTarget, type StepContext } from '../pass/open-target.js';
-import { withSession } from '../pass/session.js';
 import { withConnections, type Connections } from '../runtime/connections.js';
 import type { NamedConnection, Runtime } from '../runtime/runtime.js';
-import { reportedTarget } from '../targets/reported-target.js';
 import { readAssets, type Assets } from './assets/assets.js';
 import { descendantsOf } from './assets/hierarchy.js';
 import { retiredAssets } from './assets/retired.js';
@@ -27,6 +23,8 @@ export interface ReportRun extends Connections {
   /** As `descendantsOf` and `retiredAssets` give them. */
   descendants: string;
   retired: string[];
+  /** Lends the connection of the assets' query. */
+  withAssetsDatabase<T>(work: (database: Database) => Promise<T>): Promise<T>;
 }
 
 export function rowMeasuresOf({ measures }: ReportDefinition): RowMeasure[] {
@@ -52,21 +50,25 @@ export async function withReport<T>(
   });
   return withConnections(runtime, [], async (connections) => {
     const { workspace } = connections;
-    const read = async (database: Database): Promise<Pick<ReportRun, 'assets' | 'retired'>> => {
+    const { connection: name } = report.assets;
+    const wanted = name === undefined ? [] : [namedConnection(report, named, name)];
+    const withAssetsDatabase: ReportRun['withAssetsDatabase'] = (use) =>
+      withConnections(runtime, wanted, ({ connection }) => use(connection(name)), connections);
+    const found = await withAssetsDatabase(async (database) => {
       const assets = await readAssets(workspace, database, report, where);
       return { assets, retired: await retiredAssets(database, report, assets, lineage.pipelines) };
-    };
-    const { connection: name } = report.assets;
-    const found = await (name === undefined
-      ? read(connections.database)
-      : withConnections(
-          runtime,
-          [namedConnection(report, named, name)],
-          ({ connection }) => read(connection(name)),
-          connections,
-        ));
+    });
     const descendants = await descendantsOf(workspace, report, found.assets);
-    return work({ ...connections, ...found, report, lineage, pipelines: named, problems, descendants });
+    return work({
+      ...connections,
+      ...found,
+      report,
+      lineage,
+      pipelines: named,
+      problems,
+      descendants,
+      withAssetsDatabase,
+    });
   });
 }
 
@@ -79,34 +81,4 @@ function namedConnection(report: ReportDefinition, pipelines: Pipeline[], name: 
     'assets.connection',
     `the measures' pipelines have no connection ${name}. They have ${known || 'none'}.`,
   );
-}
-
-/** Goes through the targets of some measures. Each table counts once for a measure, though several of its pipelines append to it. */
-export class MeasuredTargets {
-  private readonly seen = new Set<string>();
-
-  constructor(private readonly run: ReportRun) {}
-
-  /** `work` gets those of `measures` that the pipeline's table is yet to serve. */
-  visit<T>(
-    pipeline: Pipeline,
-    measures: RowMeasure[],
-    work: (target: StepContext, measures: RowMeasure[]) => Promise<T>,
-  ): Promise<T> {
-    return withSession(
-      this.run.runtime,
-      pipeline,
-      async (session) => {
-        const target = await openTarget(session, reportedTarget(pipeline));
-        const place = [await target.target.database.address?.(), target.target.identity];
-        const isNew = ({ name }: RowMeasure): boolean =>
-          this.seen.size < this.seen.add(JSON.stringify([name, place])).size;
-        return work(
-          target,
-          measures.filter((measure) => matchesName(measure.pipeline, pipeline.name) && isNew(measure)),
-        );
-      },
-      this.run,
-    );
-  }
 }

@@ -1,6 +1,7 @@
 /** The routes of the report files. */
 import { loadReport, readReportFiles } from '../definition/report.js';
 import { UsageError } from '../errors.js';
+import { timelineOf } from '../inspect/timeline/timeline.js';
 import { runReport } from '../reports/asset-report.js';
 import { rowsOfAsset } from '../reports/asset-rows.js';
 import type { PeriodChoice } from '../reports/periods.js';
@@ -58,8 +59,26 @@ async function assetRows(runtime: Runtime, { name, url: { searchParams: query } 
   );
 }
 
+async function timeline(runtime: Runtime, { name, url: { searchParams: query } }: RouteRequest): Promise<Reply> {
+  const [asset, at, before, upstream] = ['asset', 'at', 'before', 'upstream'].map(
+    (each) => query.get(each) || undefined,
+  );
+  if (asset === undefined) throw new UsageError('Give asset=KEY.');
+  return json(
+    200,
+    await timelineOf(runtime, loadReport(runtime, name), {
+      asset,
+      at,
+      before,
+      upstream,
+      depth: countIn(query, 'depth'),
+    }),
+  );
+}
+
 export const REPORT_ROUTES: Route[] = [
   { id: 'reports', method: 'GET', path: 'reports', handle: listReports },
   { id: 'assetReport', method: 'GET', path: 'reports/{name}', handle: assetReport },
   { id: 'assetRows', method: 'GET', path: 'reports/{name}/rows', handle: assetRows },
+  { id: 'timeline', method: 'GET', path: 'reports/{name}/timeline', handle: timeline },
 ];

@@ -1,3 +1,4 @@
+import { withoutReinserted } from '../../table/key-diff.js';
 import { conform, emptyRelation, findColumn, union, type Relation } from '../../workspace/relation.js';
 import { quoteName, sameValues } from '../../workspace/sql.js';
 import { fileIdentity, type FileAction } from '../log/actions.js';
@@ -53,9 +54,9 @@ export async function writeDifference(
     };
   }
 
-  function withoutReinserted(rows: Relation | undefined, otherSide: Relation | undefined): Relation {
+  function netRows(rows: Relation | undefined, otherSide: Relation | undefined): Relation {
     if (!reinserts) return inAllColumns(rows);
-    return { sql: `(FROM ${inAllColumns(rows).sql} EXCEPT ALL FROM ${inAllColumns(otherSide).sql})`, columns };
+    return withoutReinserted(inAllColumns(rows), inAllColumns(otherSide));
   }
 
   const lostCount = [...losses.values()].reduce((sum, { count }) => sum + count, 0);
@@ -63,8 +64,8 @@ export async function writeDifference(
   await transaction.logChanges(
     {
       ...(updates && !isLarge && { update_preimage: updates.replaced, update_postimage: updatedRows() }),
-      ...(removed && { delete: withoutReinserted(removed, inserts) }),
-      ...(inserts && !isLarge && { insert: withoutReinserted(inserts, removed) }),
+      ...(removed && { delete: netRows(removed, inserts) }),
+      ...(inserts && !isLarge && { insert: netRows(inserts, removed) }),
     },
     areMany,
   );

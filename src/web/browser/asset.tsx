@@ -54,7 +54,19 @@ export function AssetView({ query }: Address): VNode {
   return (
     <>
       <Title text={asset}>
-        <a href={linkTo('report', { name, ...period })}>All assets of {name}</a>
+        <div class="row">
+          <a
+            href={linkTo('timeline', {
+              report: name,
+              asset,
+              before: '1d',
+              at: load.data && (load.data.upTo ? undefined : `${load.data.current.until} 23:59:59`),
+            })}
+          >
+            Timeline
+          </a>
+          <a href={linkTo('report', { name, ...period })}>All assets of {name}</a>
+        </div>
       </Title>
       <PeriodForm periods={load.data} onChoose={choose} />
       <Loaded load={load}>

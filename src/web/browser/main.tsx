@@ -10,6 +10,7 @@ import { PipelineView } from './pipeline.js';
 import { ReadOnly, useReadOnly } from './read-only.js';
 import { ReportView } from './report.js';
 import { ReviewView } from './review.js';
+import { TimelineView } from './timeline.js';
 import './style.css';
 
 const TABS = { overview: 'Pipelines', report: 'Report', review: 'Review', graph: 'Graph' };
@@ -21,6 +22,7 @@ const VIEWS = new Map<string, [view: (address: Address) => VNode, tab: keyof typ
   ['explain', [ExplainView, 'overview']],
   ['report', [ReportView, 'report']],
   ['asset', [AssetView, 'report']],
+  ['timeline', [TimelineView, 'report']],
   ['review', [ReviewView, 'review']],
   ['graph', [GraphView, 'graph']],
 ]);
