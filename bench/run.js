@@ -15,6 +15,7 @@ import { largeSources } from './scenarios/large-sources.js';
 import { manyPlants } from './scenarios/many-plants.js';
 import { peers } from './scenarios/peers.js';
 import { repair } from './scenarios/repair.js';
+import { reports } from './scenarios/reports.js';
 import { scaleOut } from './scenarios/scale-out.js';
 import { server } from './scenarios/server.js';
 import { largerMachine, otherWriters, shapes } from './scenarios/shapes.js';
@@ -47,6 +48,7 @@ const SCENARIOS = {
   server,
   traffic,
   suggestions,
+  reports,
   interfaces,
 };
 

@@ -3,25 +3,16 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { runCli } from '../../dist/cli/cli.js';
 import { createRuntime } from '../../dist/runtime/create-runtime.js';
 import { serve } from '../../dist/web/serve.js';
-import { definePipeline, query, Silver } from '../support/tables.js';
+import { definePipeline, Silver } from '../support/tables.js';
 
 const UNTIL = '2024-01-14';
 const ROWS_PER_ASSET = 20;
-const REPORT = 'GET reports/health';
 
 /** Two weeks of readings. One tag in a hundred is misspelled. */
 const readingsOf = (assets) => (from, to) =>
   `SELECT i AS id, if(n % 100 = 1, 'TAG_', 'TAG-') || n AS tag, 'Kind ' || hash(i, 1) % 8 AS note, i / 8 AS value,
      to_timestamp(1704067200 + hash(i, 2) % (14 * 86400)) AS seen
    FROM (SELECT i, i % ${assets} AS n FROM range(${from}, ${to}) t(i))`;
-
-const PLAIN_REPORT = `
-  SELECT name, city, coalesce(n, 0)::INT, coalesce(n_before, 0)::INT, mean, mean_before FROM Asset LEFT JOIN (
-    SELECT asset, count(*) FILTER (is_now) AS n, count(*) FILTER (NOT is_now) AS n_before,
-      avg(value) FILTER (is_now) AS mean, avg(value) FILTER (NOT is_now) AS mean_before
-    FROM (SELECT *, seen >= '2024-01-08' AS is_now FROM result WHERE seen >= '2024-01-01' AND seen < '2024-01-15')
-    GROUP BY asset) ON asset = name
-  ORDER BY name`;
 
 const commandsOf = (folder) => ({
   run: 'run',
@@ -37,6 +28,7 @@ const commandsOf = (folder) => ({
   decisions: 'decisions bench',
   explain: 'explain bench --key id=7',
   report: `report health --until ${UNTIL}`,
+  timeline: `timeline health ASSET-7 --at ${UNTIL} --before 7d --upstream part_of`,
   'report --csv': `report health --until ${UNTIL} --csv`,
   'report --html': `report health --until ${UNTIL} --html`,
   snapshot: `snapshot ${folder}/gold --json`,
@@ -57,7 +49,7 @@ const ROUTES = {
   'GET report?format=json&pipeline=bench&health=false': '',
   'GET report?format=health&pipeline=bench': `until=${UNTIL}`,
   'GET report?format=csv&pipeline=bench': `until=${UNTIL}`,
-  [REPORT]: `until=${UNTIL}`,
+  'GET reports/health': `until=${UNTIL}`,
   'GET reports/health?format=full': `until=${UNTIL}`,
   'GET reports/health/rows': `until=${UNTIL}&measure=n&asset=ASSET-7`,
 };
@@ -128,14 +120,11 @@ export async function interfaces({ folder, rows, turns, results }) {
         return result;
       };
       const server = await serve(createRuntime({ settings }), 0);
-      const replies = {};
       try {
-        for (const route of Object.keys(ROUTES)) replies[route] = await time(route, () => call(server.url, route));
+        for (const route of Object.keys(ROUTES)) await time(route, () => call(server.url, route));
       } finally {
         server.close();
       }
-      const plain = await time('A plain report', () => query(PLAIN_REPORT, settings.EMBEDDED_DB_PATH));
-      assert.deepEqual(JSON.parse(replies[REPORT]).map(Object.values), plain);
       for (const [name, line] of Object.entries(commandsOf(plant)))
         await time(name, () => cli(settings, ...line.split(' ')));
       await time('sql', () => cli(settings, 'sql', 'SELECT * FROM Asset'));
@@ -145,5 +134,4 @@ export async function interfaces({ folder, rows, turns, results }) {
   const growths = [...names].map((name) => [name, ratio(name, `${name}, ${rows / 10} rows`)]);
   const [worst, growth] = growths.reduce((most, each) => (each[1] > most[1] ? each : most));
   results.goal(`Commands and routes: CPU time / a tenth of the rows, at worst (${worst})`, growth, { atMost: 12 });
-  results.goal('Report: CPU time / a plain query', ratio(REPORT, `A plain report, ${rows} rows`), { atMost: 3 });
 }
