@@ -28,6 +28,18 @@ CREATE CLUSTERED INDEX contextualizer_key ON dbo.contextualizer_collected ([jour
 END
 GO
 
+IF OBJECT_ID(N'dbo.contextualizer_decision_writes') IS NULL
+BEGIN
+CREATE TABLE dbo.contextualizer_decision_writes (
+  [pipeline] nvarchar(225) COLLATE Latin1_General_BIN2 NOT NULL,
+  [write_id] nvarchar(225) COLLATE Latin1_General_BIN2 NOT NULL,
+  [decided_at] datetime2(6) NULL,
+  [decided_by] nvarchar(max) NULL
+);
+CREATE CLUSTERED INDEX contextualizer_key ON dbo.contextualizer_decision_writes ([pipeline], [write_id]);
+END
+GO
+
 IF OBJECT_ID(N'dbo.contextualizer_decisions') IS NULL
 BEGIN
 CREATE TABLE dbo.contextualizer_decisions (

@@ -23,7 +23,8 @@ export {
   type UnmatchedValue,
 } from './review/unmatched.js';
 export { verifyPipeline, type Verification } from './inspect/verify.js';
-export { decide, listDecisions, type Decision, type DecisionReport, type DecisionSource } from './review/decide.js';
+export { decide, type DecisionReport, type DecisionSource } from './review/decide.js';
+export { listDecisions, type Decision } from './review/list-decisions.js';
 export type { DecisionRequest } from './review/proposal.js';
 export { createRuntime, type RuntimeOptions } from './runtime/create-runtime.js';
 export type { Logger, Runtime } from './runtime/runtime.js';

@@ -12,8 +12,17 @@ import { VIEWER_FUNCTION } from '../runtime/viewer-function.js';
 export function registerRoutes(host: Host): void {
   const { app } = host.libraries;
 
-  async function respond(route: Route, name: string, { url, body }: HttpRequest, context: Context): Promise<Reply> {
-    const request = { url: new URL(url), name, body, handOver: host.handOver(context) };
+  // App Service authentication sets the header, and drops a caller's own. While it is off, anyone could send one.
+  const signsIn = host.runtime.setting('WEBSITE_AUTH_ENABLED')?.toLowerCase() === 'true';
+
+  async function respond(
+    route: Route,
+    name: string,
+    { url, body, headers }: HttpRequest,
+    context: Context,
+  ): Promise<Reply> {
+    const user = (signsIn && headers.get('x-ms-client-principal-name')) || undefined;
+    const request = { url: new URL(url), name, body, user, handOver: host.handOver(context) };
     const reply = await host.within(context, () => answer(route, host.runtime, request));
     if (reply.status === 500) context.error(reply.body);
     return reply;

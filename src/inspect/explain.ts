@@ -1,4 +1,4 @@
-import type { Json } from '@duckdb/node-api';
+import { DuckDBTypeId, type DuckDBType, type Json } from '@duckdb/node-api';
 import type { Pipeline } from '../definition/pipeline.js';
 import { NotFoundError, UsageError } from '../errors.js';
 import { openTarget, type StepContext } from '../pass/open-target.js';
@@ -99,6 +99,15 @@ export async function explainKey(runtime: Runtime, pipeline: Pipeline, key: stri
   });
 }
 
+/** SQL that is false if a cast would round the text to another key, as 1.6 to 2, or a time to its day. */
+function losesNothing(text: string, type: DuckDBType): string {
+  const isExactNumber = /^(U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|DECIMAL)/.test(String(type));
+  const finer = isExactNumber ? 'DOUBLE' : type.typeId === DuckDBTypeId.DATE ? 'TIMESTAMP' : undefined;
+  if (!finer) return 'true';
+  const cast = `TRY_CAST(${quoteText(text)} AS ${type})::VARCHAR`;
+  return `TRY_CAST(${cast} AS ${finer}) = TRY_CAST(${quoteText(text)} AS ${finer})`;
+}
+
 async function typedKey({ workspace, pipeline }: Session, keyed: KeyedRows, key: string[]): Promise<Relation> {
   if (keyed.key.length === 0)
     throw new UsageError(`The pipeline ${pipeline.name} has no key, so a row cannot be named. Add key to its file.`);
@@ -112,7 +121,9 @@ async function typedKey({ workspace, pipeline }: Session, keyed: KeyedRows, key:
   for (const { name, label, type } of keyed.keyFields) {
     const text = findColumn(given, label)?.value ?? '';
     const value = `TRY_CAST(${quoteText(text)} AS ${type})`;
-    const { fits } = await workspace.row<{ fits: boolean }>(`SELECT ${value} IS NOT NULL AS fits`);
+    const { fits } = await workspace.row<{ fits: boolean }>(
+      `SELECT ${value} IS NOT NULL AND coalesce(${losesNothing(text, type)}, true) AS fits`,
+    );
     if (!fits)
       throw new UsageError(
         `The key column ${label} is of type ${type}, and ${JSON.stringify(text)} is not. Correct the value.`,

@@ -80,10 +80,18 @@ export class GraphReader {
 
   /** The nodes of that name, or if there are none, those that have the text in another column. */
   async find(text: string, limit: number): Promise<GraphNode[]> {
+    const textOf = (column: string): string => `CONVERT(nvarchar(max), n.${bracket(column)})`;
     const isIn = (columns: string[]): string =>
-      columns.map((name) => `CONVERT(nvarchar(max), n.${bracket(name)}) = ${literal(text)}`).join(' OR ') || '1 = 0';
-    const named = await this.nodes(({ naming }) => isIn(naming), limit);
+      columns.map((name) => `${textOf(name)} = ${literal(text)}`).join(' OR ') || '1 = 0';
+    // A name of several columns is shown with commas between them.
+    const isWhole = (columns: string[]): string =>
+      `CONCAT_WS(N', ', ${columns.map(textOf).join(', ')}) = ${literal(text)}`;
+    const named = await this.nodes(
+      ({ naming }) => (naming.length > 1 ? `${isIn(naming)} OR ${isWhole(naming)}` : isIn(naming)),
+      limit,
+    );
     const found = named.length > 0 ? named : await this.nodes(({ searched }) => isIn(searched), limit);
+    if (found.length === 0 && text !== text.trim()) return this.find(text.trim(), limit);
     // The database may ignore case, so the exact spelling is put first. A retired node comes after its successor.
     const rank = ({ name, isRetired }: GraphNode): number => (name === text ? 0 : 2) + (isRetired ? 1 : 0);
     return found.toSorted((a, b) => rank(a) - rank(b)).slice(0, limit);

@@ -22,12 +22,16 @@ export interface Neighbourhood {
   edges: GraphEdge[];
   /** There were too many edges to give them all. */
   isCut: boolean;
+  /** The centre's own edges come this many at a time in each direction. With `hasMore`, a larger offset gives others. */
+  pageSize: number;
+  hasMore: boolean;
 }
 
 /** Looks in the default database, and then in each other one that a lookup asks or a node target writes. */
 export async function findNeighbourhood(
   runtime: Runtime,
   wanted: { id: string } | { name: string },
+  offset = 0,
 ): Promise<Neighbourhood> {
   const { pipelines } = await loadPipelines(runtime);
   const searched: string[] = [];
@@ -38,7 +42,7 @@ export async function findNeighbourhood(
       const [centre, ...alternatives] = await ('id' in wanted
         ? graph.withIds([wanted.id])
         : graph.find(wanted.name, MAX_MATCHES));
-      return centre && { centre, alternatives, ...(await around(graph, centre)) };
+      return centre && { centre, alternatives, ...(await around(graph, centre, offset)) };
     });
     if (found) return found;
   }
@@ -52,18 +56,21 @@ export async function findNeighbourhood(
 async function around(
   graph: GraphReader,
   centre: GraphNode,
-): Promise<Pick<Neighbourhood, 'nodes' | 'edges' | 'isCut'>> {
+  offset: number,
+): Promise<Omit<Neighbourhood, 'centre' | 'alternatives'>> {
   const edges = new Map<string, GraphEdge>();
-  let isCut = false;
+  let [isCut, hasMore] = [false, false];
   for (const [near, far] of [
     ['from', 'to'],
     ['to', 'from'],
   ] as const) {
     let reached = [centre.id];
     for (let step = 0; step < STEPS; step++) {
-      const found = await graph.edgesAt(near, reached, MAX_EDGES_PER_STEP + 1);
+      const skipped = step === 0 ? offset : 0;
+      const found = (await graph.edgesAt(near, reached, skipped + MAX_EDGES_PER_STEP + 1)).slice(skipped);
       const kept = found.slice(0, MAX_EDGES_PER_STEP);
       isCut ||= found.length > kept.length;
+      hasMore ||= step === 0 && found.length > kept.length;
       for (const edge of kept) edges.set(JSON.stringify(edge), edge);
       reached = kept.map((edge) => edge[far]);
     }
@@ -72,7 +79,8 @@ async function around(
   const nodes = await graph.withIds([...new Set([centre.id, ...ends])]);
   // An edge outlasts a node that was deleted by hand.
   const exists = (id: string): boolean => nodes.some((node) => node.id === id);
-  return { nodes, edges: [...edges.values()].filter(({ from, to }) => exists(from) && exists(to)), isCut };
+  const shown = [...edges.values()].filter(({ from, to }) => exists(from) && exists(to));
+  return { nodes, edges: shown, isCut, pageSize: MAX_EDGES_PER_STEP, hasMore };
 }
 
 function graphConnections(pipelines: Pipeline[]): NamedConnection[] {

@@ -47,6 +47,8 @@ export interface AssetReport extends Periods {
   name: string;
   where: string[];
   by?: string;
+  /** A text that left out the rows which lack it. The totals still have them. */
+  search?: string;
   /** The report file's order of the rows. */
   sort?: string;
   /** The columns before the measures, and the one of them that names a row. */

@@ -54,12 +54,24 @@ export function periodsText({ current, before, timeZone, upTo }: Periods): strin
   );
 }
 
+export interface Order {
+  name: string;
+  isDescending: boolean;
+}
+
+/** `text` is a name, and then perhaps asc or desc. */
+export function parseOrder(text = ''): Order | undefined {
+  const [, name, direction] = /^(.+?)(?:\s+(asc|desc))?$/is.exec(text.trim()) ?? [];
+  return name ? { name, isDescending: direction?.toLowerCase() === 'desc' } : undefined;
+}
+
+export function orderText({ name, isDescending }: Order): string {
+  return `${name} ${isDescending ? 'desc' : 'asc'}`;
+}
+
 /** `sort` is a list such as "down desc, asset". */
-export function parseSort(sort = ''): { name: string; isDescending: boolean }[] {
-  return sort.split(',').flatMap((part) => {
-    const [, name, direction] = /^(.+?)(?:\s+(asc|desc))?$/is.exec(part.trim()) ?? [];
-    return name ? { name, isDescending: direction?.toLowerCase() === 'desc' } : [];
-  });
+export function parseSort(sort = ''): Order[] {
+  return sort.split(',').flatMap((part) => parseOrder(part) ?? []);
 }
 
 let collator: Intl.Collator | undefined;

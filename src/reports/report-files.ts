@@ -49,7 +49,7 @@ function figureCells(current: Figure, before: Figure): Html {
 
 /** Takes a report that has its totals. */
 export function reportHtml(report: AssetReport): string {
-  const { name, current, where, columns, measures, rows, notices, freshness } = report;
+  const { name, current, where, columns, measures, rows, notices, freshness, search } = report;
   const title = `${name}: ${current.from} to ${current.until}`;
   const lines = rows.map(
     (row) =>
@@ -60,14 +60,14 @@ export function reportHtml(report: AssetReport): string {
 <meta http-equiv="content-security-policy" content="${REPORT_FILE_POLICY}">
 <title>${title}</title><style>${new Html(STYLE)}</style></head>
 <body><main><h1>${title}</h1>
-<p>${periodsText(report)}.${where.length > 0 && ` Filters: ${where.join(', ')}.`}</p>
+<p>${periodsText(report)}.${where.length > 0 && ` Filters: ${where.join(', ')}.`}${search && ` Only the rows with “${search}” are listed.`}</p>
 ${notices.map((notice) => markup`<p class="notice">${notice}</p>`)}
 <table><thead>
 <tr>${columns.map((column) => markup`<th scope="col" rowspan="2">${column.name}</th>`)}${measures.map((measure) => markup`<th scope="colgroup" colspan="3" class="first">${measure.name}<small>${measureText(measure)}</small></th>`)}</tr>
 <tr>${measures.map(() => markup`<th scope="col" class="figure first">Period</th><th scope="col" class="figure">Before</th><th scope="col" class="figure">Change</th>`)}</tr>
 </thead><tbody>
 ${lines}</tbody>
-<tfoot><tr><th scope="row" colspan="${columns.length}">Together</th>${measures.map(({ totals }) => figureCells(totals?.current.figure ?? null, totals?.before.figure ?? null))}</tr></tfoot></table>
+<tfoot><tr><th scope="row" colspan="${columns.length}">Together${search && ', with the rows that are not listed'}</th>${measures.map(({ totals }) => figureCells(totals?.current.figure ?? null, totals?.before.figure ?? null))}</tr></tfoot></table>
 <p>${freshness}</p>
 </main></body></html>
 `.text;

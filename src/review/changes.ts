@@ -1,6 +1,7 @@
 /** Works out what proposals change among the stored decisions. It reads nothing but its arguments. */
 import type { StoredDecision } from '../state/decisions.js';
 import { describeValue, type Problems, type Proposal } from './proposal.js';
+import { valueKey } from './standing.js';
 
 export interface DecisionChange {
   proposal: Proposal;
@@ -8,7 +9,6 @@ export interface DecisionChange {
   earlier: StoredDecision | undefined;
 }
 
-const valueKey = (lookup: string, input: string[]): string => JSON.stringify([lookup, input]);
 const pairKey = (lookup: string, { input, standsFor }: Pick<Proposal, 'input' | 'standsFor'>): string =>
   JSON.stringify([lookup, input, standsFor]);
 

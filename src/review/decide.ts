@@ -1,26 +1,25 @@
-/** Makes and lists decisions. A set of them is stored whole or not at all. */
+/** Makes decisions. A set of them is stored whole or not at all. */
+import { randomUUID } from 'node:crypto';
 import type { Database, Lock } from '../database/database.js';
-import type { LookupDefinition, Pipeline } from '../definition/pipeline.js';
+import type { Pipeline } from '../definition/pipeline.js';
+import { idOf } from '../digest.js';
 import { ContextualizerError, UsageError } from '../errors.js';
 import { withSession, type Session } from '../pass/session.js';
-import { byColumn, lookupsNamed, readLookupValues, type LookupValues } from '../pass/lookup-values.js';
+import { lookupsNamed, readLookupValues, type LookupValues } from '../pass/lookup-values.js';
 import { findUnmatched } from './unmatched.js';
 import type { Runtime } from '../runtime/runtime.js';
-import type { StoredDecision } from '../state/decisions.js';
+import type { DecisionWrite } from '../state/decision-writes.js';
 import { Waits } from '../waits.js';
-import { storeTextRows } from '../workspace/text-rows.js';
 import { checkNumbers } from './changed-numbers.js';
 import { findChanges, type DecisionChange } from './changes.js';
+import { requireUnchanged } from './conflicts.js';
 import { checkAgainstGraph } from './graph-check.js';
+import { describer, type Decision } from './list-decisions.js';
 import { Problems, readRequest, type DecisionRequest, type Proposal } from './proposal.js';
 import { readReviewFile } from './review-file.js';
+import { byValue, standingsOf, type Standing } from './standing.js';
 
 const LOCK_WAITS_MS = [200, 1000, 5000];
-
-export interface Decision extends Required<DecisionRequest>, Pick<StoredDecision, 'method' | 'score' | 'decidedAt'> {
-  /** How many rows had the input value at the last pass. */
-  rows: number;
-}
 
 export interface DecisionReport {
   pipeline: string;
@@ -32,8 +31,10 @@ export interface DecisionReport {
   unchanged: number;
   /** The rows that have an accepted value. */
   rows: number;
-  /** What changes. To undo one, send it again with its `undo` as the decision. */
-  decisions: (Decision & { undo: Decision['decision'] })[];
+  /** What changes. To undo one, send it again with its `undo` as the decision. `before` has the earlier decisions about its input. */
+  decisions: (Decision & { undo: Decision['decision']; before: Standing[] })[];
+  /** The write with this `requestId` was stored earlier, so nothing has changed now. */
+  repeated?: true;
 }
 
 /** Some decisions; every best suggestion with at least a score and no close rival; or the text of a review file. */
@@ -42,46 +43,60 @@ export type DecisionSource =
   | { minScore: number; lookup?: string; search?: string }
   | { csv: string; lookup?: string; fileName?: string };
 
+export interface DecideOptions {
+  dryRun?: boolean;
+  /** The caller's own id for this write. One that has been stored is not stored again, so a retry is safe. */
+  requestId?: string;
+  decidedBy?: string;
+}
+
 export function decide(
   runtime: Runtime,
   pipeline: Pipeline,
   source: DecisionSource,
-  { dryRun = false } = {},
+  { dryRun = false, requestId, decidedBy }: DecideOptions = {},
 ): Promise<DecisionReport> {
+  const reportOf = (decisions: DecisionReport['decisions'], given: number): DecisionReport => ({
+    pipeline: pipeline.name,
+    dryRun,
+    ...totalsOf(decisions, given),
+    decisions,
+  });
   return withSession(runtime, pipeline, async (session) => {
     const lock = dryRun ? undefined : await lockDecisions(runtime, session.database, pipeline.name);
     try {
       const lookups = await readLookupValues(session);
+      const writeId = requestId === undefined ? undefined : idOf(requestId);
+      if (writeId && (await session.decisions.hasWrite(writeId))) return { ...reportOf([], 0), repeated: true };
+
       const problems = new Problems('csv' in source ? source.fileName : undefined);
       const proposals = await proposalsOf(session, lookups, source, problems);
-      const wanted = findChanges(proposals, await session.decisions.list(), problems);
+      const stored = await session.decisions.signed();
+      const wanted = findChanges(proposals, stored, problems);
+      // Without an id, only its having no effect tells a retry from someone else's write.
+      if (writeId || wanted.length > 0) requireUnchanged(proposals, stored);
       const fresh = wanted.flatMap(({ proposal, earlier }) => (earlier ? [] : proposal));
       await checkNumbers(session.workspace, lookups, fresh, problems);
       const changes = await checkAgainstGraph(session, wanted, problems);
       problems.throwIfAny();
 
-      const decidedAt = new Date(runtime.now()).toISOString();
-      const describe = await describer(session, lookups, proposals);
+      // Each write has a time of its own, whatever the clocks say.
+      const decidedAt = new Date(Math.max(runtime.now(), (await session.decisions.latestMs()) + 1)).toISOString();
+      const [describe, storedAbout] = [await describer(session, lookups, proposals), byValue(stored)];
       const decisions = changes.map(({ proposal, earlier }) => ({
-        ...describe({ ...proposal, lookup: proposal.lookup.name, decidedAt }),
+        ...describe({ ...proposal, lookup: proposal.lookup.name, decidedAt, decidedBy }),
         undo: earlier?.decision ?? ('forget' as const),
+        before: standingsOf(proposal.lookup, storedAbout(proposal.lookup.name, proposal.input)),
       }));
-      if (!dryRun && changes.length > 0) await store(session, changes, decidedAt);
-      return { pipeline: pipeline.name, dryRun, ...totalsOf(decisions, proposals.length), decisions };
+      const write =
+        writeId || decidedBy
+          ? { id: writeId ?? idOf(randomUUID()), decidedAt, decidedBy: decidedBy ?? null }
+          : undefined;
+      if (!dryRun && changes.length > 0) await store(session, changes, decidedAt, write);
+      return reportOf(decisions, proposals.length);
     } finally {
       await lock?.release();
     }
-  });
-}
-
-/** Oldest first. */
-export function listDecisions(runtime: Runtime, pipeline: Pipeline, lookup?: string): Promise<Decision[]> {
-  return withSession(runtime, pipeline, async (session) => {
-    const lookups = lookupsNamed(await readLookupValues(session), lookup);
-    const stored = await session.decisions.list();
-    return stored
-      .filter((each) => lookup === undefined || each.lookup === lookup)
-      .map(await describer(session, lookups, stored));
   });
 }
 
@@ -101,11 +116,17 @@ async function proposalsOf(
   source: DecisionSource,
   problems: Problems,
 ): Promise<Proposal[]> {
-  const propose = (request: DecisionRequest, rest: Pick<Proposal, 'method' | 'place' | 'score'>): Proposal | [] =>
-    problems.attempt(rest.place, () => ({ ...readRequest(lookups, request), ...rest })) ?? [];
+  const propose = (
+    request: DecisionRequest,
+    rest: Pick<Proposal, 'method' | 'place' | 'score' | 'isOptional'>,
+  ): Proposal | [] => problems.attempt(rest.place, () => ({ ...readRequest(lookups, request), ...rest })) ?? [];
   if ('decisions' in source)
     return source.decisions.flatMap((request, at, all) =>
-      propose(request, { method: 'manual', place: all.length > 1 ? `decision ${at + 1}` : undefined, score: null }),
+      propose(request, {
+        method: request.method ?? 'manual',
+        place: all.length > 1 ? `decision ${at + 1}` : undefined,
+        score: request.score ?? null,
+      }),
     );
   if ('csv' in source) {
     const definitions = lookupsNamed(lookups, source.lookup).map(({ definition }) => definition);
@@ -121,47 +142,23 @@ async function proposalsOf(
   return values.flatMap(({ lookup: name, input, accepted, suggestions: [best] }) => {
     if (accepted || !best || best.score < minScore || best.hasCloseRival) return [];
     const request = { decision: 'accept', lookup: name, input, as: best.input } as DecisionRequest;
-    return propose(request, { method: 'score', place: undefined, score: best.score });
+    return propose(request, { method: 'score', place: undefined, score: best.score, isOptional: true });
   });
 }
 
-async function store({ decisions }: Session, changes: DecisionChange[], decidedAt: string): Promise<void> {
+async function store(
+  { decisions }: Session,
+  changes: DecisionChange[],
+  decidedAt: string,
+  write?: DecisionWrite,
+): Promise<void> {
   await decisions.change(
     changes.flatMap(({ proposal: { decision, lookup, ...rest } }) =>
       decision === 'forget' ? [] : { ...rest, decision, lookup: lookup.name, decidedAt },
     ),
     changes.flatMap(({ earlier }) => earlier?.id ?? []),
+    write,
   );
-}
-
-type Described = Omit<StoredDecision, 'id' | 'decision'> & Pick<Decision, 'decision'>;
-
-/** Gives decisions about these inputs the names of their columns, and their counts of rows. */
-async function describer(
-  { workspace }: Session,
-  lookups: LookupValues[],
-  wanted: { input: string[] }[],
-): Promise<(each: Described) => Decision> {
-  const given = await storeTextRows(
-    workspace,
-    ['input'],
-    wanted.map(({ input }) => [JSON.stringify(input)]),
-  );
-  // DuckDB and JavaScript escape some characters differently, so the parts are compared, not the JSON.
-  const parts = `from_json(input, '["VARCHAR"]')`;
-  const known = new Map<string, { definition: LookupDefinition; counts: Map<string, number> }>();
-  for (const { definition, values } of lookups) {
-    const rows = await workspace.rows<{ input: string; n: number }>(
-      `SELECT input, row_count::DOUBLE AS n FROM ${values} WHERE ${parts} IN (SELECT ${parts} FROM ${given.sql})`,
-    );
-    const counts = new Map(rows.map(({ input, n }) => [JSON.stringify(JSON.parse(input)), n]));
-    known.set(definition.name, { definition, counts });
-  }
-  return ({ lookup, decision, input, standsFor, method, score, decidedAt }) => {
-    const { definition, counts } = known.get(lookup)!;
-    const values = { input: byColumn(definition.input, input), as: byColumn(definition.input, standsFor) };
-    return { lookup, decision, ...values, rows: counts.get(JSON.stringify(input)) ?? 0, method, score, decidedAt };
-  };
 }
 
 function totalsOf(decisions: Decision[], given: number): Omit<DecisionReport, 'pipeline' | 'dryRun' | 'decisions'> {

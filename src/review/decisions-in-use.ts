@@ -8,7 +8,7 @@ import { namesOf } from '../workspace/relation.js';
 import { countAnswers } from './count-answers.js';
 import { byColumn } from '../pass/lookup-values.js';
 
-export interface DecisionInUse extends Pick<StoredDecision, 'method' | 'score' | 'decidedAt'> {
+export interface DecisionInUse extends Pick<StoredDecision, 'method' | 'score' | 'decidedAt' | 'decidedBy'> {
   as: Record<string, string>;
 }
 
@@ -23,7 +23,7 @@ export async function decisionsInUse(
   const inUse = new Map<string, DecisionInUse>();
   if (!(await decisions.accepted(lookup.name))) return inUse;
   const values = `SELECT DISTINCT ${labelledStruct(inputs)} AS input, ${valuesText(namesOf(inputs))} AS text FROM ${rows}`;
-  const stored = await decisions.list(`SELECT text FROM (${values})`);
+  const stored = await decisions.signed(`SELECT text FROM (${values})`);
   const accepted = stored.filter((each) => each.lookup === lookup.name && each.decision === 'accept');
   const ownAnswers = await countAnswers(
     session,
@@ -34,8 +34,8 @@ export async function decisionsInUse(
     const parts = JSON.stringify(JSON.parse(String(text)));
     const found = accepted.find((each) => JSON.stringify(each.input) === parts);
     if (!found || ownAnswers(found.input) > 0) continue;
-    const { standsFor, method, score, decidedAt } = found;
-    inUse.set(JSON.stringify(input), { as: byColumn(lookup.input, standsFor), method, score, decidedAt });
+    const { standsFor, method, score, decidedAt, decidedBy } = found;
+    inUse.set(JSON.stringify(input), { as: byColumn(lookup.input, standsFor), method, score, decidedAt, decidedBy });
   }
   return inUse;
 }

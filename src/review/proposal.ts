@@ -16,6 +16,11 @@ export interface DecisionRequest {
   input: Record<string, string>;
   /** By row column, or by the query's column. */
   as: Record<string, string>;
+  /** How it was made. The default is `manual`, with no score. */
+  method?: StoredDecision['method'];
+  score?: number | null;
+  /** All the decisions about the input that its maker saw. It is refused if others are stored by now. */
+  seen?: { decision: StoredDecision['decision']; as: Record<string, string> }[];
 }
 
 export interface Proposal extends Pick<StoredDecision, 'input' | 'standsFor' | 'method' | 'score'> {
@@ -23,6 +28,9 @@ export interface Proposal extends Pick<StoredDecision, 'input' | 'standsFor' | '
   lookup: LookupDefinition;
   /** Where it was given, such as "line 7", if it is one of several. */
   place: string | undefined;
+  seen?: Pick<StoredDecision, 'decision' | 'standsFor'>[];
+  /** Nobody has named this pair, so it is left out if it does not hold. */
+  isOptional?: boolean;
 }
 
 /** The values in the order of these columns, if they are given for just those, in any letter case. */
@@ -35,7 +43,7 @@ function inOrder(columns: string[], given: Record<string, string>): string[] | u
 export function readRequest(
   all: LookupValues[],
   request: DecisionRequest,
-): Pick<Proposal, 'decision' | 'lookup' | 'input' | 'standsFor'> {
+): Pick<Proposal, 'decision' | 'lookup' | 'input' | 'standsFor' | 'seen'> {
   const named = lookupsNamed(all, request.lookup).map(({ definition }) => definition);
   if (named.length === 0) throw new UsageError('The pipeline has no lookup, so there is nothing to decide.');
   const fitting = named.filter(({ input }) => inOrder(Object.keys(input), request.input));
@@ -48,10 +56,18 @@ export function readRequest(
   if (fitting.length > 1)
     throw new UsageError(`Name the lookup, since ${fitting.map(({ name }) => name).join(' and ')} take this input.`);
   const columns = Object.keys(lookup.input);
-  const standsFor = inOrder(columns, request.as) ?? inOrder(Object.values(lookup.input), request.as);
-  if (!standsFor)
-    throw new UsageError(`"as" must have the columns ${columns.join(', ')}. It has ${given(request.as)}.`);
-  return { decision: request.decision, lookup, input: inOrder(columns, request.input) as string[], standsFor };
+  const nameIn = (as: Record<string, string>): string[] => {
+    const name = inOrder(columns, as) ?? inOrder(Object.values(lookup.input), as);
+    if (!name) throw new UsageError(`"as" must have the columns ${columns.join(', ')}. It has ${given(as)}.`);
+    return name;
+  };
+  return {
+    decision: request.decision,
+    lookup,
+    input: inOrder(columns, request.input) as string[],
+    standsFor: nameIn(request.as),
+    seen: request.seen?.map(({ decision, as }) => ({ decision, standsFor: nameIn(as) })),
+  };
 }
 
 /** For messages: `site="A", tag="P-1"`. */
@@ -70,7 +86,10 @@ export class Problems {
   private readonly found: string[] = [];
 
   /** `origin` is the file that the decisions come from. */
-  constructor(private readonly origin?: string) {}
+  constructor(
+    private readonly origin?: string,
+    private readonly Refusal = UsageError,
+  ) {}
 
   add(place: string | undefined, problem: string): void {
     const where = [this.origin, place].filter(Boolean).join(', ');
@@ -95,6 +114,6 @@ export class Problems {
     const more = found.length - MAX_PROBLEMS_NAMED;
     const count = found.length >= MAX_PROBLEMS_COUNTED ? `at least ${more}` : more;
     const end = `${more > 0 ? `There are ${count} more problems. ` : ''}No decision was stored.`;
-    throw new UsageError([...found.slice(0, MAX_PROBLEMS_NAMED), end].join('\n'));
+    throw new this.Refusal([...found.slice(0, MAX_PROBLEMS_NAMED), end].join('\n'));
   }
 }

@@ -40,13 +40,14 @@ function write<Each extends Line>(
 
 export function decisionsCsv(
   lookups: LookupDefinition[],
-  decisions: (Line & { rows: number; method: string; score: number | null; decidedAt: string })[],
+  decisions: (Line & { rows: number; method: string; score: number | null; decidedAt: string; decidedBy?: string })[],
 ): string {
   return write(lookups, decisions, {
     rows: (each) => each.rows,
     score: (each) => each.score,
     method: (each) => each.method,
     decided_at: (each) => each.decidedAt,
+    decided_by: (each) => each.decidedBy ?? null,
   });
 }
 

@@ -120,7 +120,7 @@ async function buildIndex(workspace: Workspace, names: Relation, values: string,
 }
 
 /** A `Candidate` for each name that leads to an answer which the lookup can use. */
-async function readCandidates(
+export async function readCandidates(
   { workspace, connection }: Session,
   { query, input, output, many, during, connection: connectionName }: LookupDefinition,
 ): Promise<Relation> {

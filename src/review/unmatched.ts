@@ -11,6 +11,9 @@ import { Suggester, type Suggestion } from './suggester.js';
 /** After this many values, a server gets the chance to answer other requests. */
 const VALUES_PER_TURN = 2000;
 
+/** SQL for the order of `missedValues`. */
+export const QUEUE_ORDER = 'row_count DESC, lookup_at, input';
+
 export interface UnmatchedValue {
   lookup: string;
   input: Input;
@@ -81,22 +84,31 @@ export async function findUnmatched(
   all: LookupValues[],
   { offset = 0, limit, ...filter }: UnmatchedFilter,
 ): Promise<UnmatchedPage> {
-  const { workspace, runtime } = session;
   const lookups = lookupsNamed(all, filter.lookup);
   if (lookups.length === 0) return { total: 0, rows: 0, values: [] };
-  const missed = await missedValues(session, lookups, filter);
-  const counts = await workspace.row<{ total: number; rows: number }>(
+  const missed = `(FROM ${await missedValues(session, lookups, filter)} WHERE NOT is_settled)`;
+  const counts = await session.workspace.row<{ total: number; rows: number }>(
     `SELECT count(*)::DOUBLE AS total, coalesce(sum(row_count), 0)::DOUBLE AS "rows" FROM ${missed}`,
   );
+  const values = await withSuggestions(session, lookups, missed, { offset, limit: limit ?? counts.total });
+  return { ...counts, values };
+}
+
+/** Some of the rows of `missed`, which is SQL as `missedValues` gives it. */
+export async function withSuggestions(
+  session: Session,
+  lookups: LookupValues[],
+  missed: string,
+  { offset, limit }: { offset: number; limit: number },
+): Promise<UnmatchedValue[]> {
+  const { workspace, runtime } = session;
   const page = await workspace.rows<{
     lookup_at: number;
     input: string;
     row_count: string;
     stands_for: string | null;
     is_gap: boolean;
-  }>(
-    `FROM ${missed} ORDER BY row_count DESC, lookup_at, input LIMIT ${BigInt(limit ?? counts.total)} OFFSET ${BigInt(offset)}`,
-  );
+  }>(`FROM ${missed} ORDER BY ${QUEUE_ORDER} LIMIT ${BigInt(limit)} OFFSET ${BigInt(offset)}`);
 
   const decisions = page.length > 0 ? await session.decisions.list() : [];
   const suggesters: Suggester[] = [];
@@ -116,11 +128,11 @@ export async function findUnmatched(
     runtime.log.progress(`Suggestions for ${values.length} of ${page.length} values`);
     await setImmediate();
   }
-  return { ...counts, values };
+  return values;
 }
 
-/** SQL for the values that pass the filter. `lookup_at` is a position in `lookups`. */
-async function missedValues(
+/** SQL for the values that the search finds. `lookup_at` is a position in `lookups`, and `open` is to leave out `is_settled`. */
+export async function missedValues(
   session: Session,
   lookups: LookupValues[],
   { search, open }: UnmatchedFilter,
@@ -131,12 +143,13 @@ async function missedValues(
   for (const [at, { definition, values }] of lookups.entries()) {
     const accepted = await session.decisions.accepted(definition.name);
     const missed = `(SELECT ${at} AS lookup_at, input, unanswered AS row_count, answer <> ${NO_ANSWER} AS is_gap,
-        CASE WHEN NOT is_gap THEN stands_for END AS stands_for
-      FROM ${values} LEFT JOIN ${accepted?.sql ?? `(SELECT '' AS input, '' AS stands_for)`} USING (input)
+        CASE WHEN NOT is_gap THEN stands_for END AS stands_for, method, decided_ms
+      FROM ${values} LEFT JOIN ${await session.decisions.acceptedWhen(definition.name)} USING (input)
       WHERE unanswered > 0 AND ${isWanted})`;
     const standIns = `SELECT stands_for FROM ${missed} WHERE stands_for IS NOT NULL`;
     const settled = open && accepted && (await answeredValues(session, definition, standIns));
-    queries.push(settled ? `FROM ${missed} ANTI JOIN ${settled} ON value = stands_for` : `FROM ${missed}`);
+    const isSettled = settled ? `coalesce(stands_for IN (SELECT value FROM ${settled}), false)` : 'false';
+    queries.push(`SELECT *, ${isSettled} AS is_settled FROM ${missed}`);
   }
   return `(${queries.join(' UNION ALL ')})`;
 }

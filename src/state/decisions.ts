@@ -4,8 +4,11 @@ import type { Relation } from '../workspace/relation.js';
 import { quoteText, readParquet } from '../workspace/sql.js';
 import { storeTextRows } from '../workspace/text-rows.js';
 import type { Workspace } from '../workspace/workspace.js';
+import { DecisionWrites, type DecisionWrite } from './decision-writes.js';
 import { DECISIONS } from './layouts.js';
 import { StateTable } from './state-table.js';
+
+export const METHODS = ['manual', 'score', 'file'] as const;
 
 /** That an input value stands for another, or does not. Both have a text for each input column of the lookup. */
 export interface StoredDecision {
@@ -14,9 +17,11 @@ export interface StoredDecision {
   input: string[];
   standsFor: string[];
   decision: 'accept' | 'reject';
-  method: 'manual' | 'score' | 'file';
+  method: (typeof METHODS)[number];
   score: number | null;
   decidedAt: string;
+  /** The user whom Azure had signed in. */
+  decidedBy?: string;
 }
 
 interface DecidedLookup {
@@ -34,6 +39,7 @@ interface Loaded {
   current: string;
   lookupsWithAccepted: string[];
   takenBackMs: number | undefined;
+  latestMs: number;
 }
 
 /** An accepted pair that is removed stays as this, so that the guard can tell its rows from those that the graph has lost. */
@@ -52,6 +58,7 @@ function asValuesText(json: string): string {
 /** One pipeline's decisions, in the default database. A session reads them once, when they are first needed. */
 export class Decisions {
   private readonly table: StateTable;
+  private readonly writes: DecisionWrites;
   private earlier: { name: string; isGone: boolean } | undefined;
   private loading: Promise<Loaded | undefined> | undefined;
 
@@ -62,6 +69,7 @@ export class Decisions {
     private readonly lookups: DecidedLookup[],
   ) {
     this.table = new StateTable(workspace, database, DECISIONS);
+    this.writes = new DecisionWrites(workspace, database);
   }
 
   /** A renamed pipeline with no decisions of its own has those of its earlier name. */
@@ -79,6 +87,24 @@ export class Decisions {
       sql: `(SELECT input, stands_for FROM ${loaded.current} WHERE decision = 'accept' AND lookup = ${quoteText(lookup)})`,
       columns: ['input', 'stands_for'].map((name) => ({ name, type: VARCHAR })),
     };
+  }
+
+  /** SQL for the `input`, `stands_for`, `method` and `decided_ms` of the same. */
+  async acceptedWhen(lookup: string): Promise<string> {
+    const loaded = await this.load();
+    if (!loaded) return `(SELECT '' AS input, '' AS stands_for, '' AS method, 0 AS decided_ms WHERE false)`;
+    return `(SELECT input, stands_for, method, epoch_ms(decided_at) AS decided_ms FROM ${loaded.current}
+             WHERE decision = 'accept' AND lookup = ${quoteText(lookup)})`;
+  }
+
+  /** The time of the last decision, or 0. */
+  async latestMs(): Promise<number> {
+    return (await this.load())?.latestMs ?? 0;
+  }
+
+  /** Whether the write with this id has been stored. */
+  async hasWrite(id: string): Promise<boolean> {
+    return this.writes.has((await this.load())?.owner ?? this.pipeline, id);
   }
 
   /** SQL for the `lookup` and `input` of the values whose accepted pair may have been taken back, since a time if one is given. */
@@ -108,8 +134,19 @@ export class Decisions {
     });
   }
 
-  /** Adds some and removes others, in one transaction. */
-  async change(added: Omit<StoredDecision, 'id'>[], removedIds: string[]): Promise<void> {
+  /** As `list`, with `decidedBy`. */
+  async signed(inputs?: string): Promise<StoredDecision[]> {
+    const [loaded, list] = [await this.load(), await this.list(inputs)];
+    if (!loaded || list.length === 0) return list;
+    const makers = await this.writes.makers(loaded.owner);
+    return list.map((each) => {
+      const decidedBy = makers.get(Date.parse(each.decidedAt));
+      return decidedBy === undefined ? each : { ...each, decidedBy };
+    });
+  }
+
+  /** Adds some and removes others, in one transaction, which also records the write if one is given. */
+  async change(added: Omit<StoredDecision, 'id'>[], removedIds: string[], write?: DecisionWrite): Promise<void> {
     const columnsByLookup = new Map(this.lookups.map((lookup) => [lookup.name, columnsText(lookup)]));
     const rows = await storeTextRows(
       this.workspace,
@@ -137,6 +174,7 @@ export class Decisions {
     await this.database.transaction(async () => {
       await this.takeOver();
       await this.table.write(`${fresh} ${undone}`, `SELECT ${pipeline}, decision_id FROM ${removed.sql}`);
+      if (write) await this.writes.add(this.pipeline, write);
     });
     this.loading = undefined;
   }
@@ -146,7 +184,10 @@ export class Decisions {
     const loaded = this.earlier && (await this.load());
     if (!loaded || loaded.owner === this.pipeline) return;
     await this.table.write(`SELECT * REPLACE (${quoteText(this.pipeline)} AS pipeline) FROM ${loaded.stored}`);
-    if (this.earlier?.isGone) await this.table.remove({ pipeline: loaded.owner });
+    await this.writes.copy(loaded.owner, this.pipeline);
+    if (!this.earlier?.isGone) return;
+    await this.table.remove({ pipeline: loaded.owner });
+    await this.writes.remove(loaded.owner);
   }
 
   private load(): Promise<Loaded | undefined> {
@@ -165,8 +206,12 @@ export class Decisions {
     await workspace.run(`COPY (FROM ${rows.sql}) TO ${quoteText(path)} (FORMAT parquet)`);
     const stored = readParquet([path]);
     const current = this.underCurrentNames(stored);
-    const found = await workspace.row<{ lookups: string[] | null; takenBackMs: number | null }>(
-      `SELECT list(DISTINCT lookup) FILTER (decision = 'accept') AS lookups,
+    const found = await workspace.row<{
+      lookups: string[] | null;
+      takenBackMs: number | null;
+      latestMs: number | null;
+    }>(
+      `SELECT list(DISTINCT lookup) FILTER (decision = 'accept') AS lookups, max(epoch_ms(decided_at))::DOUBLE AS "latestMs",
          (max(epoch_ms(decided_at)) FILTER (decision <> 'accept'))::DOUBLE AS "takenBackMs" FROM ${current}`,
     );
     return {
@@ -175,6 +220,7 @@ export class Decisions {
       current,
       lookupsWithAccepted: found.lookups ?? [],
       takenBackMs: found.takenBackMs ?? undefined,
+      latestMs: found.latestMs ?? 0,
     };
   }
 

@@ -84,6 +84,13 @@ export const COLLECTED = layout('contextualizer_collected', ['journal_id', 'file
   tag: VARCHAR,
 });
 
+export const DECISION_WRITES = layout('contextualizer_decision_writes', ['pipeline', 'write_id'], {
+  pipeline: VARCHAR,
+  write_id: VARCHAR,
+  decided_at: TIMESTAMPTZ,
+  decided_by: VARCHAR,
+});
+
 export const DECISIONS = layout('contextualizer_decisions', ['pipeline', 'decision_id'], {
   pipeline: VARCHAR,
   decision_id: VARCHAR,

@@ -2,8 +2,10 @@
 import { loadReport, readReportFiles } from '../definition/report.js';
 import { UsageError } from '../errors.js';
 import { timelineOf } from '../inspect/timeline/timeline.js';
-import { runReport } from '../reports/asset-report.js';
+import { arrangedRows, sortValues } from '../reports/arrange.js';
+import { runReport, type AssetReport } from '../reports/asset-report.js';
 import { rowsOfAsset } from '../reports/asset-rows.js';
+import { parseOrder } from '../reports/figures.js';
 import type { PeriodChoice } from '../reports/periods.js';
 import { REPORT_FILE_POLICY, reportCsv, reportHtml } from '../reports/report-files.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -26,15 +28,24 @@ async function listReports(runtime: Runtime): Promise<Reply> {
   return json(200, listed);
 }
 
+function arranged(report: AssetReport, query: URLSearchParams): AssetReport {
+  const [search, order] = [query.get('search')?.trim() || undefined, parseOrder(query.get('sort') ?? '')];
+  const names = [...sortValues(report).keys()];
+  if (order && !names.includes(order.name.toLowerCase()))
+    throw new UsageError(`sort takes one of ${names.sort().join(', ')}, and then asc or desc.`);
+  return { ...report, search, rows: arrangedRows(report, search ?? '', order) };
+}
+
 async function assetReport(runtime: Runtime, { name, url: { searchParams: query } }: RouteRequest): Promise<Reply> {
   const format = query.get('format') ?? 'json';
   if (!FORMATS.includes(format)) throw new UsageError(`format takes one of ${FORMATS.join(', ')}.`);
-  const report = await runReport(runtime, loadReport(runtime, name), {
+  const whole = await runReport(runtime, loadReport(runtime, name), {
     ...periodIn(query),
     where: query.getAll('where'),
     by: query.get('by') || undefined,
     withTotals: format === 'full' || format === 'html',
   });
+  const report = arranged(whole, query);
   if (format === 'csv') return csvReply(`${report.name}-${report.current.until}`, reportCsv(report));
   if (format === 'full') return json(200, report);
   if (format === 'json') {

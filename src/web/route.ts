@@ -11,6 +11,8 @@ export interface RouteRequest {
   /** The pipeline or job in the path. */
   name: string;
   body: AsyncIterable<Uint8Array> | null;
+  /** Whom the platform has signed in. */
+  user?: string;
   /** Without it, a pass runs to its end. */
   handOver?: HandOver;
 }

@@ -1,6 +1,6 @@
 import { lineageAround } from '../definition/lineage/lineage.js';
 import { loadPipeline } from '../definition/load.js';
-import { NotFoundError, UsageError } from '../errors.js';
+import { ConflictError, NotFoundError, UsageError } from '../errors.js';
 import { runOrHandOver } from '../pass/jobs/hand-over.js';
 import { runOptionsSchema } from '../pass/jobs/run-options.js';
 import { runPass } from '../pass/pass.js';
@@ -18,7 +18,7 @@ import { progressOf, withProgress } from './progress.js';
 import type { Reply } from './reply.js';
 import { REPORT_ROUTES } from './report-routes.js';
 import { REVIEW_ROUTES } from './review-routes.js';
-import { json, readJsonBody, type Route, type RouteRequest } from './route.js';
+import { countIn, json, readJsonBody, type Route, type RouteRequest } from './route.js';
 
 const MAX_BODY_BYTES = 16_384;
 
@@ -64,7 +64,7 @@ async function graph(runtime: Runtime, { url: { searchParams: query } }: RouteRe
   const [name, id] = [query.get('name'), query.get('id')];
   const wanted = id ? { id } : name ? { name } : undefined;
   if (!wanted) throw new UsageError("Give a node's name, with name=TEXT, or its id.");
-  return json(200, await findNeighbourhood(runtime, wanted));
+  return json(200, await findNeighbourhood(runtime, wanted, countIn(query, 'offset')));
 }
 
 async function doctor(runtime: Runtime): Promise<Reply> {
@@ -122,9 +122,15 @@ export const ROUTES: Route[] = [
   ...REPORT_ROUTES,
 ];
 
+const STATUSES = [
+  [NotFoundError, 404],
+  [ConflictError, 409],
+  [UsageError, 400],
+] as const;
+
 export function answer(route: Route, runtime: Runtime, request: RouteRequest): Promise<Reply> {
   return route.handle(waitingForDatabases(runtime), request).catch((error: unknown) => {
-    const status = error instanceof NotFoundError ? 404 : error instanceof UsageError ? 400 : 500;
+    const [, status = 500] = STATUSES.find(([kind]) => error instanceof kind) ?? [];
     return json(status, { error: shownError(runtime, error) });
   });
 }

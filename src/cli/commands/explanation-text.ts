@@ -23,7 +23,7 @@ function lookupText({ lookup, input, answers, answersNow, changed, during, decis
   if (changed && during) lines.push(timingText(during.time, during.now));
   if (decision)
     lines.push(
-      `That rests on a decision: the value was accepted as ${inline(decision.as)} at ${decision.decidedAt} (${decision.method}).`,
+      `That rests on a decision: the value was accepted as ${inline(decision.as)} at ${decision.decidedAt} (${decision.method}${decision.decidedBy ? `, by ${decision.decidedBy}` : ''}).`,
     );
   return lines.join('\n  ');
 }

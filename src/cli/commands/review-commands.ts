@@ -5,7 +5,8 @@ import { UsageError } from '../../errors.js';
 import type { Input } from '../../pass/lookup-values.js';
 import type { Suggestion } from '../../review/suggester.js';
 import { pageOfUnmatched } from '../../review/unmatched.js';
-import { decide, listDecisions, type Decision, type DecisionSource } from '../../review/decide.js';
+import { decide, type DecisionSource } from '../../review/decide.js';
+import { listDecisions, type Decision } from '../../review/list-decisions.js';
 import type { Verdict } from '../../review/proposal.js';
 import { decisionsCsv, unmatchedCsv } from '../../review/review-file.js';
 import { numberFlag, type Call } from '../call.js';
@@ -55,7 +56,12 @@ export async function decisions(call: Call): Promise<number> {
   const [isCsv, pipeline] = [wantsCsv(call), await loadPipeline(runtime, operands[0] ?? '')];
   const list = await listDecisions(runtime, pipeline, textFlag(call, 'lookup'));
   if (isCsv) await output.text(decisionsCsv(allLookups(pipeline), list));
-  else await printDecisions(call, list, ['method', 'decidedAt']);
+  else
+    await printDecisions(call, list, [
+      'method',
+      'decidedAt',
+      ...(list.some((each) => each.decidedBy) ? ['decidedBy'] : []),
+    ]);
   return 0;
 }
 
@@ -66,6 +72,7 @@ function printDecisions({ output }: Call, list: Decision[], moreColumns: string[
     input: shown(each.input),
     as: shown(each.as),
     score: each.score ?? '',
+    decidedBy: each.decidedBy ?? '',
   }));
   return output.records(readable, ['lookup', 'decision', 'input', 'as', 'rows', 'score', ...moreColumns]);
 }

@@ -2,7 +2,8 @@
 import { loadReport } from '../../definition/report.js';
 import { runReport } from '../../reports/asset-report.js';
 import { listUnmatched } from '../../review/unmatched.js';
-import { decide, listDecisions } from '../../review/decide.js';
+import { decide } from '../../review/decide.js';
+import { listDecisions } from '../../review/list-decisions.js';
 import { expectEqual, expectRows } from '../check.js';
 import { PREFIX, type Trial } from '../trial.js';
 

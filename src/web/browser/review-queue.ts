@@ -4,7 +4,8 @@
  */
 import type { Input } from '../../pass/lookup-values.js';
 import type { UnmatchedPage, UnmatchedValue } from '../../review/unmatched.js';
-import type { Decision, DecisionReport } from '../../review/decide.js';
+import type { DecisionReport } from '../../review/decide.js';
+import type { Decision } from '../../review/list-decisions.js';
 import { get, messageOf, pathOf, post } from './api.js';
 
 const BATCH_SIZE = 100;
