@@ -10,7 +10,9 @@ async function readNumbers({ connection }: Workspace, { sql, columns }: Relation
   const lists = columns.map((): Json[] => []);
   for await (const chunk of await connection.stream(`FROM ${sql}`))
     lists.forEach((list, at) =>
-      chunk.visitColumnValues(at, (value) => list.push(value === null || Number.isFinite(value) ? (value as Json) : String(value))),
+      chunk.visitColumnValues(at, (value) =>
+        list.push(value === null || Number.isFinite(value) ? (value as Json) : String(value)),
+      ),
     );
   return lists;
 }

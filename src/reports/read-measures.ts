@@ -7,8 +7,11 @@ import { withSession, type Session } from '../pass/session.js';
 import { inPlainWords, shownError } from '../plain-words.js';
 import { statusReader } from '../status/status.js';
 import { reportedTarget } from '../targets/reported-target.js';
+import type { Relation } from '../workspace/relation.js';
+import { copiesIn } from './copies.js';
 import { bindMeasure } from './measures/bind.js';
 import { Measured } from './measures/measured.js';
+import { readAlike, subtotalsOfEach } from './measures/subtotals.js';
 import type { Timing } from './periods.js';
 import { rowMeasuresOf, type ReportRun } from './report-run.js';
 
@@ -78,8 +81,17 @@ export async function visitTargets(
 export async function readMeasures(run: ReportRun, timing: Timing, isDaily: boolean): Promise<ReadMeasures> {
   const measured = new Map(rowMeasuresOf(run.report).map((definition) => [definition.name, new Measured(definition)]));
   const visit = await visitTargets(run, async (target, measures) => {
-    for (const definition of measures)
-      await measured.get(definition.name)?.add(bindMeasure(target, run.report, definition), timing, isDaily);
+    const bound = new Map(measures.map((definition) => [bindMeasure(target, run.report, definition), definition.name]));
+    for (const first of bound.keys()) {
+      // The copies of a source row are told by their values too, which differ from measure to measure.
+      const mayShare = !(await copiesIn(target, first.time.name));
+      const together = [...bound.keys()].filter((other) => other === first || (mayShare && readAlike(first, other)));
+      const subtotals = await subtotalsOfEach(together, timing, { isDaily });
+      for (const [at, measure] of together.entries()) {
+        await measured.get(bound.get(measure) ?? '')?.add(measure, timing, subtotals[at] as Relation);
+        bound.delete(measure);
+      }
+    }
   });
   for (const [name, each] of measured) each.error = visit.errors.get(name);
   return { ...visit, measured };

@@ -36,8 +36,8 @@ export class Measured {
     return this.queries[of].length > 0 ? `(${this.queries[of].join(' UNION ALL ')})` : undefined;
   }
 
-  async add(measure: BoundMeasure, timing: Timing, isDaily: boolean): Promise<void> {
-    const sound = await subtotalsOf(measure, timing, { isDaily });
+  /** `sound` are the subtotals of one target. */
+  async add(measure: BoundMeasure, timing: Timing, sound: Relation): Promise<void> {
     const untimed = await subtotalsOf(measure, timing, { fault: 'untimed' });
     const reversed = measure.end && (await subtotalsOf(measure, timing, { fault: 'reversed' }));
     const list = assetListOf(measure);

@@ -10,7 +10,15 @@
  */
 import { BIGINT, DOUBLE } from '@duckdb/node-api';
 import type { Copies, Dialect } from '../../table/table.js';
-import type { Column, Relation } from '../../workspace/relation.js';
+import {
+  filtered,
+  hasNoRows,
+  namesOf,
+  noStoredRows,
+  renamed,
+  type Column,
+  type Relation,
+} from '../../workspace/relation.js';
 import { DAY_MS, micros } from '../calendar.js';
 import { copiesIn } from '../copies.js';
 import type { Timing } from '../periods.js';
@@ -18,42 +26,56 @@ import { isDate, type BoundMeasure } from './bind.js';
 import { islands } from './islands.js';
 
 const MINUTES_IN_A_DAY = 1440;
-const TIMES_AND_COUNTS = ['lo', 'hi', 'n', 'newest', 'slot', 'shared'];
+const PLACES = ['lo', 'hi', 'newest', 'slot', 'shared'].map((name) => ({ name, type: BIGINT }));
+const PLAIN_KINDS = ['count', 'sum', 'avg', 'min', 'max'];
 
 /** Rows that no figure can have. */
 export type Fault = 'untimed' | 'reversed';
 
+interface Options {
+  isDaily?: boolean;
+  fault?: Fault;
+}
+
+/** Each measure's `n` and `amount` have its position at their end. */
 class Statement {
+  /** The first, whose rows are those of all. */
+  private readonly measure: BoundMeasure;
   /** What stands for the columns `by`. Some need two names to be compared exactly. */
   private readonly groups: string[];
 
   constructor(
     private readonly sql: Dialect,
-    private readonly measure: BoundMeasure,
+    private readonly measures: BoundMeasure[],
     private readonly timing: Timing,
     private readonly copies: Copies | undefined,
     private readonly isDaily: boolean,
   ) {
-    this.groups = this.terms(measure.by, 'g').map(([, name]) => name);
+    this.measure = measures[0] as BoundMeasure;
+    this.groups = this.terms(this.measure.by, 'g').map(([, name]) => name);
   }
 
-  /** `subtotals` is a query with the groups' names. */
-  result(subtotals: string, amount: Column): string {
+  /** `subtotals` is a query with the groups' names, and `figures` are the columns that it has beside `PLACES`. */
+  result(subtotals: string, figures: Column[]): string {
     const { sql, measure } = this;
     const groups = measure.by.map((column, index) => sql.result(`g${index}_0`, column));
-    const numbers = TIMES_AND_COUNTS.map((name) => sql.cast(name, BIGINT));
-    return `SELECT ${[...groups, ...numbers, sql.result(sql.cast('amount', amount.type), amount)].join(', ')} FROM (${subtotals}) AS subtotals`;
+    const others = [...PLACES, ...figures].map((column) => sql.result(sql.cast(column.name, column.type), column));
+    return `SELECT ${[...groups, ...others].join(', ')} FROM (${subtotals}) AS subtotals`;
   }
 
   subtotals(): string {
-    const { kind } = this.measure;
+    const { kind, minutes } = this.measure;
     if (kind === 'timeAvg') return this.heldValues();
     if (kind === 'hours' || kind === 'episodes') return this.spans();
     const { current, before } = this.timing;
-    const amount = kind === 'count' || kind === 'bursts' ? '0' : `${kind === 'avg' ? 'SUM' : kind}(v)`;
+    const figures = this.measures.map(({ kind, value }, at) =>
+      value
+        ? `COUNT(v${at}) AS n${at}, ${kind === 'avg' ? 'SUM' : kind}(v${at}) AS amount${at}`
+        : `COUNT(*) AS n${at}, 0 AS amount${at}`,
+    );
     const rows = this.rows(this.between(before.fromMs, current.untilMs));
-    const slot = this.slotOf('t', this.measure.minutes);
-    return `SELECT ${this.groups.join(', ')}, shared, ${slot ? 'slot' : '0 AS slot'}, MIN(t) AS lo, MAX(t) AS hi, MAX(t) AS newest, COUNT(*) AS n, ${amount} AS amount
+    const slot = this.slotOf('t', minutes);
+    return `SELECT ${this.groups.join(', ')}, shared, ${slot ? 'slot' : '0 AS slot'}, MIN(t) AS lo, MAX(t) AS hi, MAX(t) AS newest, ${figures.join(', ')}
       FROM (SELECT *, ${this.partOf('t')} AS part${slot && `, ${slot} AS slot`} FROM (${rows}) AS found) AS placed
       GROUP BY ${this.groups.join(', ')}, shared, part${slot && ', slot'}`;
   }
@@ -68,7 +90,7 @@ class Statement {
         ? this.rows(`${sql.column(start.name)} IS NULL`)
         : this.rows(`${this.momentOf(end)} < ${this.momentOf(start)} AND (${inPeriod(start)} OR ${inPeriod(end)})`);
     const by = [...this.groups, 'shared', ...(fault === 'reversed' ? ['t', 'e'] : [])].join(', ');
-    return `SELECT ${this.groups.join(', ')}, shared, 0 AS slot, MIN(t) AS lo, MAX(${fault === 'reversed' ? 'e' : 't'}) AS hi, MAX(t) AS newest, COUNT(*) AS n, 0 AS amount
+    return `SELECT ${this.groups.join(', ')}, shared, 0 AS slot, MIN(t) AS lo, MAX(${fault === 'reversed' ? 'e' : 't'}) AS hi, MAX(t) AS newest, COUNT(*) AS n0, 0 AS amount0
       FROM (${rows}) AS found GROUP BY ${by}`;
   }
 
@@ -79,12 +101,12 @@ class Statement {
     // A span that ends as the period begins is joined with one that begins then.
     const overlaps = `${this.between(undefined, current.untilMs)} AND (${this.between(before.fromMs, undefined, end)} OR ${sql.column(end.name)} IS NULL)`;
     const hi = `COALESCE(e, ${micros(nowMs)})`;
-    const spans = `SELECT ${groups.join(', ')}, shared, 0 AS slot, 0 AS amount, t AS lo, ${hi} AS hi, t AS newest, 1 AS n,
+    const spans = `SELECT ${groups.join(', ')}, shared, 0 AS slot, 0 AS amount0, t AS lo, ${hi} AS hi, t AS newest, 1 AS n0,
         CASE WHEN ${hi} > ${micros(current.fromMs)} THEN 1 ELSE 0 END AS part
       FROM (${this.rows(overlaps)}) AS found WHERE t < ${hi}`;
     // A server joins them first, so that fewer travel.
     if (measure.target.table.rows.isLocal) return spans;
-    return islands(spans, [...groups, 'shared', 'slot', 'amount', 'part'], ['MAX(newest) AS newest', 'SUM(n) AS n']);
+    return islands(spans, [...groups, 'shared', 'slot', 'amount0', 'part'], ['MAX(newest) AS newest', 'SUM(n0) AS n0']);
   }
 
   /** Each value holds until its asset's next. Those that stay within one part of the time are added up. */
@@ -96,27 +118,28 @@ class Statement {
       Math.min(timing.nowMs, timing.current.untilMs),
     ];
     const earlier = this.rows(this.between(undefined, timing.before.fromMs), false);
-    const lastBefore = `SELECT ${groups.map((name) => `o.${name}`).join(', ')}, o.t, o.v, 0 AS n
+    const lastBefore = `SELECT ${groups.map((name) => `o.${name}`).join(', ')}, o.t, o.v0, 0 AS n
       FROM (${earlier}) AS o JOIN (SELECT ${group}, MAX(t) AS t FROM (${earlier}) AS earlier GROUP BY ${group}) AS l
         ON ${[...groups, 't'].map((name) => `o.${name} = l.${name}`).join(' AND ')}`;
-    const within = `SELECT ${group}, t, v, 1 AS n FROM (${this.rows(this.between(timing.before.fromMs, untilMs))}) AS found`;
-    const held = `SELECT ${group}, t, AVG(v) AS v, SUM(n) AS n, CASE WHEN t < ${from} THEN ${from} ELSE t END AS lo,
+    const within = `SELECT ${group}, t, v0, 1 AS n FROM (${this.rows(this.between(timing.before.fromMs, untilMs))}) AS found`;
+    const held = `SELECT ${group}, t, AVG(v0) AS v, SUM(n) AS n, CASE WHEN t < ${from} THEN ${from} ELSE t END AS lo,
         COALESCE(LEAD(t) OVER (PARTITION BY ${group} ORDER BY t), ${micros(untilMs)}) AS hi
       FROM (${within} UNION ALL ${lastBefore}) AS points GROUP BY ${group}, t`;
     const placeOf = (moment: string): string => `${this.partOf(moment)} + ${this.slotOf(moment) || 0}`;
-    return `SELECT ${group}, 0 AS shared, 0 AS slot, MIN(lo) AS lo, MAX(hi) AS hi, MAX(t) AS newest, SUM(n) AS n, SUM(v * (hi - lo)) AS amount
+    return `SELECT ${group}, 0 AS shared, 0 AS slot, MIN(lo) AS lo, MAX(hi) AS hi, MAX(t) AS newest, SUM(n) AS n0, SUM(v * (hi - lo)) AS amount0
       FROM (SELECT *, ${placeOf('lo')} AS first_place, ${placeOf('hi')} AS last_place FROM (${held}) AS held WHERE lo < hi) AS placed
       GROUP BY ${group}, first_place, last_place`;
   }
 
-  /** A query for each source row once in a group: the groups, `shared`, the time `t`, and any end `e` or value `v`. */
+  /** A query for each source row once in a group: the groups, `shared`, the time `t`, and any end `e` or values `v0`… */
   private rows(test: string, isOnce = true): string {
     const { sql, measure, groups } = this;
     const { by, time, end, value } = measure;
     const copies = isOnce ? this.copies : undefined;
     const own: [string, string][] = [[this.momentOf(time), 't']];
     if (end) own.push([this.momentOf(end), 'e']);
-    if (value) own.push([sql.cast(sql.column(value.name), value.type), 'v']);
+    for (const [at, { value }] of this.measures.entries())
+      if (value) own.push([sql.cast(sql.column(value.name), value.type), `v${at}`]);
     const [identity = [], answers = []] = [copies?.identity, copies?.answers].map((names = [], at) =>
       this.terms(
         names.map((name) => ({ name })),
@@ -124,7 +147,7 @@ class Statement {
       ),
     );
     const list = [...this.terms(by, 'g'), ...own, ...identity, ...answers].map((pair) => pair.join(' AS ')).join(', ');
-    const filter = `${sql.rows} AND ${test} ${value ? `AND ${sql.column(value.name)} IS NOT NULL` : ''}`;
+    const filter = `${sql.rows} AND ${test} ${value && this.measures.length === 1 ? `AND ${sql.column(value.name)} IS NOT NULL` : ''}`;
     if (!copies) return `SELECT ${list}, 0 AS shared ${filter}`;
 
     // Source rows that are alike get the same ordinals under each of their answers, so DISTINCT leaves one of each.
@@ -172,26 +195,42 @@ class Statement {
   }
 }
 
+/** Whether one reading of the rows can serve both. */
+export function readAlike(one: BoundMeasure, other: BoundMeasure): boolean {
+  const rowsOf = ({ by, time, condition }: BoundMeasure): string => JSON.stringify([namesOf([...by, time]), condition]);
+  return [one, other].every(({ kind }) => PLAIN_KINDS.includes(kind)) && rowsOf(one) === rowsOf(other);
+}
+
 /** With `isDaily`, a subtotal also stays within a day. With a `fault`, they are of the rows that have it. */
-export async function subtotalsOf(
-  measure: BoundMeasure,
+export async function subtotalsOf(measure: BoundMeasure, timing: Timing, options: Options = {}): Promise<Relation> {
+  return (await subtotalsOfEach([measure], timing, options))[0] as Relation;
+}
+
+/** For measures that `readAlike`, on a target that holds no source row twice. */
+export async function subtotalsOfEach(
+  measures: BoundMeasure[],
   timing: Timing,
-  { isDaily = false, fault }: { isDaily?: boolean; fault?: Fault } = {},
-): Promise<Relation> {
-  const { target, by, time, value, condition } = measure;
+  { isDaily = false, fault }: Options,
+): Promise<Relation[]> {
+  const { target, by, time, condition } = measures[0] as BoundMeasure;
   const copies = await copiesIn(target, time.name);
-  const amount = { ...(!fault && value), name: 'amount', type: (!fault && value?.type) || DOUBLE };
-  return target.table.rows.query({
+  const figures = measures.flatMap(({ value }, at) => [
+    { name: `n${at}`, type: BIGINT },
+    { name: `amount${at}`, type: (!fault && value?.type) || DOUBLE },
+  ]);
+  const common = [...by.map((column, index) => ({ ...column, name: `group${index}` })), ...PLACES];
+  const found = await target.table.rows.query({
     where: target.mode.currentRows,
     condition,
-    columns: [
-      ...by.map((column, index) => ({ ...column, name: `group${index}` })),
-      ...TIMES_AND_COUNTS.map((name) => ({ name, type: BIGINT })),
-      amount,
-    ],
+    columns: [...common, ...figures],
     build(sql) {
-      const statement = new Statement(sql, measure, timing, copies, isDaily);
-      return statement.result(fault ? statement.faulty(fault) : statement.subtotals(), amount);
+      const statement = new Statement(sql, measures, timing, copies, isDaily);
+      return statement.result(fault ? statement.faulty(fault) : statement.subtotals(), figures);
     },
+  });
+  return measures.map((_, at) => {
+    const own = { sql: found.sql, columns: [...common, ...figures.slice(2 * at, 2 * at + 2)] };
+    const rows = renamed(measures.length > 1 ? filtered(own, `n${at} > 0`) : own, [...namesOf(common), 'n', 'amount']);
+    return hasNoRows(found) ? noStoredRows(rows.columns) : rows;
   });
 }
