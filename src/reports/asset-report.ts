@@ -17,6 +17,8 @@ import { readMeasures, type ReadMeasures } from './read-measures.js';
 import { withReport, type ReportRun } from './report-run.js';
 import { sortedPlaces } from './sort.js';
 
+const PIPELINES_NAMED = 3;
+
 export interface ReportChoice extends PeriodChoice {
   /** COLUMN=VALUE pairs. */
   where?: string[];
@@ -167,8 +169,12 @@ function freshnessOf(
   const newest = measures
     .filter((measure) => 'pipeline' in measure)
     .map(({ name, newest }) => `${name} ${newest ? clock(newest) : 'none'}`);
-  const stored = updates.map(({ pipeline, updatedAt }) => `${pipeline} ${updatedAt ? clock(updatedAt) : 'never'}`);
-  return `Newest row in the figures: ${newest.join(', ') || 'none'}. Last stored by a pass: ${stored.join(', ') || 'never'}.`;
+  const oldest = updates.toSorted((a, b) => (a.updatedAt ?? '').localeCompare(b.updatedAt ?? ''));
+  const later = updates.length > PIPELINES_NAMED ? ', the others later' : '';
+  const stored = oldest
+    .slice(0, PIPELINES_NAMED)
+    .map(({ pipeline, updatedAt }) => `${pipeline} ${updatedAt ? clock(updatedAt) : 'never'}`);
+  return `Newest row in the figures: ${newest.join(', ') || 'none'}. Last stored by a pass: ${stored.join(', ') || 'never'}${later}.`;
 }
 
 function requireDistinctNames(report: ReportDefinition, columns: AssetColumn[]): void {

@@ -5,6 +5,7 @@ import { UsageError } from '../errors.js';
 import { openTarget, type StepContext } from '../pass/open-target.js';
 import { withSession, type Session } from '../pass/session.js';
 import { inPlainWords, shownError } from '../plain-words.js';
+import { counted } from '../status/reasons.js';
 import { statusReader } from '../status/status.js';
 import { reportedTarget } from '../targets/reported-target.js';
 import type { Relation } from '../workspace/relation.js';
@@ -68,8 +69,14 @@ export async function visitTargets(
       giveUp(name, shownError(runtime, error));
       continue;
     }
-    const { reasons, updatedAt } = await statusOf(pipeline);
+    const { reasons, updatedAt, quarantined, targets } = await statusOf(pipeline);
     visit.updates.push({ pipeline: name, updatedAt });
+    if (quarantined > 0)
+      visit.notices.push(
+        `The pipeline ${name} has ${counted(quarantined, 'row', 'rows')} in quarantine, which no figure has.`,
+      );
+    if (targets[pipeline.targets.indexOf(reportedTarget(pipeline))]?.partial)
+      visit.notices.push(`The pipeline ${name} began part-way through its source's commits, so it lacks older rows.`);
     for (const { kind, message } of reasons)
       visit.notices.push(
         `The pipeline ${name} ${kind === 'failed' ? 'has failed' : 'is not up to date'}: ${inPlainWords(message)}`,

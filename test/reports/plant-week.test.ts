@@ -30,7 +30,10 @@ async function company(target = { type: 'sql', table: 'events_${plant}' }) {
   const f = await fixture(register, undefined, { REPORTS_DIR });
   const source = { ...FILES, url: '../landing/${plant}', columns: { on: 'timestamp', off: 'timestamp' } };
   const forEach = [{ plant: 'leeds' }, { plant: 'ghent' }];
-  f.define({ forEach, name: 'events-${plant}', source, key: ['id'], targets: [target] }, 'events');
+  f.define(
+    { forEach, name: 'events-${plant}', source, key: ['id'], onInvalid: 'quarantine', targets: [target] },
+    'events',
+  );
   f.land('register/1.csv', 'asset,parent\nSITE,\nP1,SITE\nP2,SITE\n');
   f.land('leeds/1.csv', `${HEADER}1,P1,fault,2024-01-08 10:00,2024-01-08 14:00\n2,P1,note,2024-01-09 10:00,\n`);
   f.land('ghent/1.csv', `${HEADER}3,P2,fault,2024-01-08 12:00,2024-01-08 18:00\n`);
@@ -92,7 +95,7 @@ it('says what it lacks in every form, and shows the rest', async () => {
   const f = await company();
   f.land(
     'leeds/2.csv',
-    `${HEADER}4,P1,fault,,\n5,P9,note,2024-01-10 08:00,\n6,P2,fault,2024-01-11 09:00,2024-01-11 08:00\n`,
+    `${HEADER}4,P1,fault,,\n5,P9,note,2024-01-10 08:00,\n6,P2,fault,2024-01-11 09:00,2024-01-11 08:00\n,P1,note,,\n`,
   );
   await f.run();
   f.land('leeds/3.csv', `${HEADER}7,P1,fault,2024-01-12 09:00,2024-01-12 10:00\n`);
@@ -102,6 +105,7 @@ it('says what it lacks in every form, and shows the rest', async () => {
     expect(text).toContain('Left out of n, down: 1 row with no time in on (of P1). This covers all assets');
     expect(text).toContain('Left out of n: 1 row of this period whose asset the report does not list (P9)');
     expect(text).toContain('1 span that ends before it begins (P2 from 2024-01-11 09:00 to 2024-01-11 08:00)');
+    expect(text).toContain('events-leeds has 1 row in quarantine');
     expect(text).toContain('events-leeds is not up to date: It is behind its source by 1');
     expect(text).toContain('Newest row in the figures: n 2024-01-11 09:00, down 2024-01-08 12:00');
   }
@@ -149,7 +153,10 @@ itLong('names each mistake with its line, also in check', async () => {
   expect(await f.cli('check')).toMatchObject({ status: 0, out: expect.stringMatching(/report week: ok\n$/) });
   const withMeasure = (bad) => ({ measures: { ...MEASURES, bad } });
   for (const [fields, message] of [
-    [withMeasure({ formula: 'donw / 2' }), /line \d+: measures.bad.formula: there is no measure donw. It can use n, down/],
+    [
+      withMeasure({ formula: 'donw / 2' }),
+      /line \d+: measures.bad.formula: there is no measure donw. It can use n, down/,
+    ],
     [{ measures: { early: { formula: 'n' }, ...MEASURES } }, /line \d+: .* only the measures above it/],
     [withMeasure({ formula: '(n + 1' }), /a closing parenthesis must come before its end/],
     [withMeasure({ ...MEASURES.n, where: 'knid = 1' }), /line \d+: measures.bad.where: .*knid/],
