@@ -5,7 +5,7 @@ import tseslint from 'typescript-eslint';
 /** A folder of `src` may import only from those after it. */
 const FOLDERS = [
   ...['cli', 'functions', 'web', 'deploy', 'demo'],
-  ...['doctor', 'inspect', 'review', 'reports', 'status'],
+  ...['doctor', 'delivery', 'inspect', 'review', 'reports', 'status'],
   ...['pass', 'sources', 'targets', 'transform', 'matching'],
   ...['state', 'definition', 'runtime'],
   ...['delta', 'database', 'tsql', 'table', 'storage', 'workspace'],

@@ -54,6 +54,7 @@ const LIBRARIES = {
   '@azure/storage-file-share': 'share',
   'csv-parse/sync': 'csv',
   'iconv-lite': 'iconv',
+  nodemailer: 'mail',
   picomatch: 'picomatch',
   sax: 'sax',
   yauzl: 'yauzl',

@@ -101,6 +101,19 @@ CREATE CLUSTERED INDEX contextualizer_key ON dbo.contextualizer_keys ([target_id
 END
 GO
 
+IF OBJECT_ID(N'dbo.contextualizer_messages') IS NULL
+BEGIN
+CREATE TABLE dbo.contextualizer_messages (
+  [subject] nvarchar(225) COLLATE Latin1_General_BIN2 NOT NULL,
+  [recipient_id] nvarchar(225) COLLATE Latin1_General_BIN2 NOT NULL,
+  [sent] nvarchar(max) NULL,
+  [error] nvarchar(max) NULL,
+  [tried_at] datetime2(6) NULL
+);
+CREATE CLUSTERED INDEX contextualizer_key ON dbo.contextualizer_messages ([subject], [recipient_id]);
+END
+GO
+
 IF OBJECT_ID(N'dbo.contextualizer_quarantine') IS NULL
 BEGIN
 CREATE TABLE dbo.contextualizer_quarantine (

@@ -39,6 +39,12 @@ param timerSchedule string = ''
 @description('Where alerts are mailed. Without it they show only in the portal.')
 param alertEmail string = ''
 
+@description('The name of the secret in the vault that holds the address of the mail server, for reports and notifications.')
+param smtpUrlName string = ''
+
+@description('The name of the secret in the vault that holds the webhook or mailto: address which hears of failed and stale pipelines.')
+param notifyUrlName string = ''
+
 @description('Without either blob trigger, events go only to the queue, and the app needs far fewer roles.')
 param landingBlobTrigger bool = true
 param commitBlobTrigger bool = false
@@ -83,7 +89,9 @@ var topicNameFault = contains(existingLakeTopic, '/') ? 'existingLakeTopic must 
 var serverFault = contains(existingSqlServer, '=') || contains(existingSqlServer, '/') ? 'existingSqlServer must be a host name, not a connection string or an address. ' : ''
 var databaseFault = empty(databaseName) || contains(databaseName, ';') ? 'databaseName must be a name without a semicolon. ' : ''
 var emailFault = empty(alertEmail) || contains(alertEmail, '@') ? '' : 'alertEmail must be a mail address. '
-var faults = join(concat(containerLengthFaults, containerLetterFaults, containerHyphenFaults, [adminFault, clientFault, lakeFault, vaultFault, topicFault, topicNameFault, serverFault, databaseFault, emailFault]), '')
+var smtpFault = contains(smtpUrlName, ':') ? 'smtpUrlName must be the name of a secret in the vault, not the address itself. ' : ''
+var notifyFault = contains(notifyUrlName, ':') ? 'notifyUrlName must be the name of a secret in the vault, not the address itself. ' : ''
+var faults = join(concat(containerLengthFaults, containerLetterFaults, containerHyphenFaults, [adminFault, clientFault, lakeFault, vaultFault, topicFault, topicNameFault, serverFault, databaseFault, emailFault, smtpFault, notifyFault]), '')
 
 var groupName = empty(faults) ? 'rg-${environmentName}' : fail(faults)
 var groupPath = '${subscription().id}/resourceGroups/${groupName}'
@@ -375,6 +383,15 @@ var shareSettings = withFileShare ? {
   SHARE_URL: 'https://${shareAccountName}.file.${environment().suffixes.storage}/incoming'
 } : {}
 
+// The app reads these from the vault, so that no address stands in a deployment or a setting.
+var mailSettings = empty(smtpUrlName) ? {} : {
+  SMTP_URL: '\${secret:${smtpUrlName}}'
+}
+
+var notifySettings = empty(notifyUrlName) ? {} : {
+  NOTIFY_URL: '\${secret:${notifyUrlName}}'
+}
+
 module app 'app.bicep' = {
   name: 'app'
   scope: group
@@ -385,7 +402,7 @@ module app 'app.bicep' = {
     packageUrl: '${hostBlobs}/package'
     subnetId: privateNetwork ? '${groupPath}/providers/Microsoft.Network/virtualNetworks/vnet-${suffix}/subnets/app' : ''
     nodeVersion: nodeVersion
-    settings: union(baseSettings, blobTriggerSettings, landingSettings, commitSettings, hubSettings, shareSettings, extraSettings)
+    settings: union(baseSettings, blobTriggerSettings, landingSettings, commitSettings, hubSettings, shareSettings, mailSettings, notifySettings, extraSettings)
   }
   dependsOn: [hostAccess, lakeAccess, vaultAccess, shareAccess, topicAccess, hubs, network]
 }

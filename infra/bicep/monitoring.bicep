@@ -5,6 +5,7 @@ param alertEmail string
 
 var metricsPublisher = '3913510d-42f4-4e42-8a64-420c390055eb'
 var passes = 'traces | where message startswith \'{"event":"contextualizer.pass"\' | extend pass = parse_json(message)'
+var ages = 'traces | where message startswith \'{"event":"contextualizer.expect"\' | extend age = parse_json(message)'
 
 var alerts = [
   {
@@ -18,6 +19,13 @@ var alerts = [
     description: 'A pipeline has not caught up with its source for a day, or no pass has run.'
     window: 'P1D'
     query: 'union (${passes} | summarize n = countif(tostring(pass.status) in ("applied", "idle") and isnull(pass.behind)) by tostring(pass.pipeline)), (${passes} | summarize n = count()) | where n == 0'
+  }
+  {
+    name: 'stale'
+    description: 'The newest row of a pipeline is older than it expects. See whether its source has fallen silent.'
+    // Each pipeline's latest record counts, so that the alert lasts between ticks that are hours apart.
+    window: 'P1D'
+    query: '${ages} | extend pipeline = tostring(age.pipeline), state = tostring(age.status) | summarize arg_max(timestamp, state) by pipeline | where state == "stale"'
   }
   {
     name: 'poison-messages'

@@ -1,4 +1,4 @@
-import { numberFlag, type Call } from './call.js';
+import type { Call } from './call.js';
 import type { Command } from './command.js';
 
 // Each command loads only what it needs, for a quick start.
@@ -175,6 +175,7 @@ const SEE_RESULTS: Record<string, Command> = {
       '--by COLUMN': 'Give a row for each value of this column of the assets',
       '--csv': 'Write CSV for a spreadsheet',
       '--html': 'Write one HTML file to mail or print',
+      '--send': "Send it now to the addresses under the file's send",
     },
     examples: ['report health --where city=Oslo', 'report health --days 30 --html > month.html'],
     run: async (call) => (await import('./commands/report-command.js')).report(call),
@@ -197,15 +198,10 @@ const SEE_RESULTS: Record<string, Command> = {
     options: {
       '--port N': 'The port on 127.0.0.1 (default: 7071)',
       '--read-only': 'Serve nothing that starts a pass or stores a decision',
+      '--every DURATION': 'Also run the pipelines, notify and send reports, as the timer does',
     },
-    examples: ['serve --port 8080', 'serve --read-only'],
-    async run(call) {
-      const port = numberFlag(call, 'port', 65_535) ?? 7071;
-      const readOnly = call.flags['read-only'] === true;
-      const { url } = await (await import('../web/serve.js')).serve(call.runtime, port, { readOnly });
-      call.runtime.log.info(`The report is at ${url}/api/report\nPress Ctrl-C to stop.`);
-      return 0;
-    },
+    examples: ['serve --port 8080', 'serve --read-only', 'serve --every 15m'],
+    run: async (call) => (await import('./commands/serve-command.js')).serveCommand(call),
   },
   explain: {
     summary: 'Show why a row has its context',

@@ -1,4 +1,5 @@
 import * as z from 'zod';
+import { DURATION, DURATION_FORM } from '../runtime/duration.js';
 import {
   columnList,
   columnMap,
@@ -76,6 +77,13 @@ export const pipelineFileSchema = z.strictObject({
     ])
     .optional()
     .describe('By default, a step is stopped if absent rows would cost over half of the rows or context'),
+  expect: z
+    .strictObject({
+      time: text.describe('A date or time column of the target'),
+      within: z.string(`write ${DURATION_FORM}`).regex(DURATION, `write ${DURATION_FORM}`).describe('Such as 2h'),
+    })
+    .optional()
+    .describe('The pipeline is stale if its newest row is older than this'),
   targets: z.array(targetSchema).min(1),
   connections: z.record(name, z.union([text, connectionParts])).default({}),
   // The loader takes it out. It stands here for editors, and for the list of the fields that are allowed.

@@ -9,6 +9,7 @@ import { asFinding, withLines } from './messages/field-line.js';
 import { didYouMean } from './messages/guess.js';
 import { MAX_FILE_BYTES } from './entries/entries.js';
 import { pipelineFiles } from './load.js';
+import { sendSchema } from './send.js';
 import { readTextFile } from './text-file.js';
 import { parseFields } from './validate.js';
 import { parseYaml } from './yaml-text.js';
@@ -22,6 +23,7 @@ const reportFileSchema = z.strictObject({
     .optional(),
   assets: z.strictObject({ query: text, key: text, parent: text.optional(), connection: text.optional() }),
   measures: z.record(text, measureSchema).refine((all) => Object.keys(all).length > 0, 'name at least one measure'),
+  send: sendSchema.optional(),
 });
 
 export interface ReportDefinition extends Omit<z.output<typeof reportFileSchema>, 'measures'> {
@@ -38,18 +40,31 @@ function reportsDirectory(runtime: Runtime): string {
 
 /** One bad file does not stop the others. */
 export function readReportFiles(runtime: Runtime): ReportFile[] {
-  const found: ReportFile[] = [];
+  return readFiles(runtime).map(({ read }) => read);
+}
+
+/** The reports that have `send`, and the bad files that seem to. */
+export function sendingReports(runtime: Runtime): ReportFile[] {
+  return readFiles(runtime).flatMap(({ read, fileText }) =>
+    ('report' in read ? read.report.send : /^[^#\n]*\bsend["']?\s*:/m.test(fileText)) ? read : [],
+  );
+}
+
+function readFiles(runtime: Runtime): { read: ReportFile; fileText: string }[] {
+  const found: { read: ReportFile; fileText: string }[] = [];
   for (const file of pipelineFiles(reportsDirectory(runtime))) {
     let { name } = parse(file);
+    let fileText = '';
     try {
-      const fileText = readTextFile(file, MAX_FILE_BYTES);
-      const content = parseYaml(fileText);
+      fileText = readTextFile(file, MAX_FILE_BYTES);
+      const content = parseYaml(fileText, 'send');
       name = String((content as { name?: unknown } | null)?.name ?? name);
-      if (found.some((other) => other.name === name))
+      if (found.some(({ read }) => read.name === name))
         throw new UsageError(`name: another file also defines ${name}. Rename one.`);
-      found.push({ name, report: toReport(file, parseFields(reportFileSchema, content, fileText), fileText) });
+      const report = toReport(file, parseFields(reportFileSchema, content, fileText), fileText);
+      found.push({ read: { name, report }, fileText });
     } catch (error) {
-      found.push({ name, error: runtime.redact(`${file}: ${messageOf(error)}`) });
+      found.push({ read: { name, error: runtime.redact(`${file}: ${messageOf(error)}`) }, fileText });
     }
   }
   return found;

@@ -14,12 +14,14 @@ import type {
   RowQuery,
   Selection,
   StoredColumn,
+  TimeSearch,
 } from '../table/table.js';
 import { queryLocally } from '../table/row-query.js';
 import type { AppTransaction, LogState } from './log/actions.js';
 import { parseBookmark } from './log/bookmark.js';
 import type { DeltaTable } from './delta-table.js';
 import type { Commit } from './log/log.js';
+import { newestTimeIn } from './read/newest-time.js';
 import { filesHolding, totalLiveRowsOf } from './read/pruning.js';
 import type { KnownVersion, TableVersion } from './reader.js';
 import { scanLiveRows } from './read/scan.js';
@@ -172,6 +174,10 @@ export class DeltaRows extends BaseTable {
 
   async query(query: RowQuery): Promise<Relation> {
     return queryLocally(this.workspace, await this.scan(), query, { hasCollations: false });
+  }
+
+  async newestTime(search: TimeSearch): Promise<number> {
+    return newestTimeIn(this.table.files, await this.contents(), search);
   }
 
   async isEmpty(): Promise<boolean> {

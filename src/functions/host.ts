@@ -1,5 +1,6 @@
 import type * as functions from '@azure/functions';
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { Timer } from '../delivery/timer.js';
 import { ContextualizerError, messageOf } from '../errors.js';
 import { createRuntime, type RuntimeOptions } from '../runtime/create-runtime.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -30,6 +31,7 @@ export class Host {
   private readonly queueOutput: functions.StorageQueueOutput;
   private readonly invocation = new AsyncLocalStorage<Context>();
   private readonly applied = new AppliedCommits();
+  private readonly timer: Timer;
   private readonly malformed = new Set<string>();
 
   constructor(
@@ -43,6 +45,7 @@ export class Host {
       log: { info, progress: () => undefined, record: (fields) => info(JSON.stringify(fields)) },
     });
     this.runtime = { ...runtime, setting: (name) => (this.malformed.has(name) ? undefined : runtime.setting(name)) };
+    this.timer = new Timer(this.runtime);
     this.queue = { queueName: this.setting('COMMIT_QUEUE') ?? 'delta-commits', connection: 'AzureWebJobsStorage' };
     this.queueOutput = libraries.output.storageQueue(this.queue);
     this.bindings = {
@@ -74,9 +77,9 @@ export class Host {
     };
   }
 
-  /** Runs every pipeline. Anything wrong fails the invocation, once the sound pipelines have run. */
+  /** Runs every pipeline, and sends what is due. Anything wrong fails the invocation, once the rest is done. */
   async tick(context: Context): Promise<void> {
-    const failures = await this.passes(context, (passes) => passes.runAll());
+    const failures = await this.passes(context, (passes) => passes.runAll(this.timer));
     this.fail(context, [...this.problems.map((message) => ({ message })), ...failures]);
   }
 

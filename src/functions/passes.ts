@@ -1,11 +1,12 @@
-import { Lineage, loadLineage } from '../definition/lineage/lineage.js';
+import type { Timer } from '../delivery/timer.js';
+import { Lineage } from '../definition/lineage/lineage.js';
 import { loadPipelines, type LoadProblem } from '../definition/load.js';
 import type { Pipeline } from '../definition/pipeline.js';
 import { messageOf } from '../errors.js';
 import { shownError } from '../plain-words.js';
 import { failedToLoad } from '../pass/load-pipelines.js';
 import { failedReport, type PassReport } from '../pass/report.js';
-import { runChain } from '../pass/run-chain.js';
+import { runChain, type ChainReport } from '../pass/run-chain.js';
 import type { Runtime } from '../runtime/runtime.js';
 import type { AppliedCommits } from './applied-commits.js';
 import { committedVersion, isLandedFile, type BlobHint } from './blob-hint.js';
@@ -39,11 +40,9 @@ export class Passes {
   }
 
   /** No failure comes with a request, since the next tick tries again. */
-  async runAll(): Promise<Failure[]> {
-    const { lineage, problems } = await loadLineage(this.runtime);
-    for (const problem of problems) this.noteBadFile(problem);
-    await this.runFrom(lineage, lineage.pipelines, { collect: true });
-    return this.failures.map(({ message }) => ({ message }));
+  async runAll(timer: Timer): Promise<Failure[]> {
+    const failures = await timer.tick((lineage) => this.runFrom(lineage, lineage.pipelines, { collect: true }));
+    return failures.map((message) => ({ message }));
   }
 
   /** Runs the pipelines that are asked for, those that read one of the blobs, and all that follow them. */
@@ -82,7 +81,11 @@ export class Passes {
     }
   }
 
-  private async runFrom(lineage: Lineage, asked: Pipeline[], options: Omit<PassRequest, 'pipeline'>): Promise<void> {
+  private async runFrom(
+    lineage: Lineage,
+    asked: Pipeline[],
+    options: Omit<PassRequest, 'pipeline'>,
+  ): Promise<ChainReport[]> {
     const passed = new Map<Pipeline, { report: PassReport; request: PassRequest; atMs: number }>();
     const reports = await runChain(this.runtime, lineage, {
       asked,
@@ -104,6 +107,7 @@ export class Passes {
     for (const [pipeline, { report, atMs }] of passed)
       if (![...lineage.downstreamOf(pipeline)].some((follower) => passed.get(follower)?.report.error))
         this.applied.remember(report, atMs);
+    return reports;
   }
 
   private async run(runtime: Runtime, pipeline: Pipeline, request: PassRequest): Promise<PassReport> {

@@ -10,6 +10,7 @@ import { keepingDatabase } from '../runtime/with-database.js';
 import { assetHealth, type Health } from '../reports/health.js';
 import type { PeriodChoice } from '../reports/periods.js';
 import { inFileOrder, pipelineStatus, statusOfBadFile, statusReader, type PipelineStatus } from '../status/status.js';
+import { addUndelivered } from '../status/undelivered.js';
 import { summarizeMatches, type MatchSummary } from '../review/unmatched.js';
 
 const RUNS_SHOWN = 50;
@@ -35,6 +36,7 @@ export async function allOverviews(runtime: Runtime): Promise<PipelineOverview[]
     const statusOf = statusReader(keeping, lineage);
     for (const pipeline of inFileOrder(named))
       overviews.push(await overviewOf(keeping, pipeline, await statusOf(pipeline)));
+    await addUndelivered(keeping, overviews, true);
   });
   return overviews;
 }
@@ -45,6 +47,7 @@ export async function pipelineDetails(runtime: Runtime, name: string, period?: P
   if ('problem' in found) return { ...statusOfBadFile(found.problem), ...NOTHING_READ, runs: [] };
   const { pipeline } = found;
   const status = await pipelineStatus(runtime, pipeline);
+  await addUndelivered(runtime, [status], false);
   const details: PipelineDetails = {
     ...(await overviewOf(runtime, pipeline, status)),
     runs: [],

@@ -25,6 +25,9 @@ export const SETTINGS = {
   LANDING_CONTAINER: RESOURCE_NAME,
   ANNOUNCE_HUB: [/^[A-Za-z0-9][\w.-]*$/, "an event hub's name"],
   WORK_URL: undefined,
+  // These two may name secrets, so they are checked once those are filled in.
+  SMTP_URL: undefined,
+  NOTIFY_URL: undefined,
   MEMORY_LIMIT_MB: [{ test: (value) => /^\d{2,7}$/.test(value) && Number(value) >= 64 }, 'a whole number from 64'],
   THREADS: [/^[1-9]\d{0,3}$/, 'a whole number from 1'],
   SCALE_OUT_SHARDS: [/^[1-9]\d{0,5}$/, 'a whole number from 1'],

@@ -103,3 +103,12 @@ export const DECISIONS = layout('contextualizer_decisions', ['pipeline', 'decisi
   score: DOUBLE,
   decided_at: TIMESTAMPTZ,
 });
+
+/** What each recipient was last sent about a report or a pipeline. `recipient_id` is a hash, since an address may be a secret. */
+export const MESSAGES = layout('contextualizer_messages', ['subject', 'recipient_id'], {
+  subject: VARCHAR,
+  recipient_id: VARCHAR,
+  sent: VARCHAR,
+  error: VARCHAR,
+  tried_at: TIMESTAMPTZ,
+});

@@ -11,6 +11,8 @@ import type { Runtime } from '../runtime/runtime.js';
 import { keepingDatabase } from '../runtime/with-database.js';
 import type { Rejection } from '../sources/source.js';
 import { counted, refusalText, type Reason } from './reasons.js';
+import { findStaleness } from './staleness.js';
+import { addUndelivered } from './undelivered.js';
 import { findWaitingWork } from './waiting-work.js';
 
 export interface PipelineStatus {
@@ -66,6 +68,7 @@ export async function allStatuses(runtime: Runtime, names?: string[]): Promise<P
   await keepingDatabase(runtime, async (keeping) => {
     const statusOf = statusReader(keeping, lineage);
     for (const pipeline of inFileOrder(named)) statuses.push(await statusOf(pipeline));
+    await addUndelivered(keeping, statuses, !names?.length);
   });
   return statuses;
 }
@@ -154,6 +157,7 @@ async function readStatus(
           status.quarantined += await state.quarantine.count({ target_id: state.id });
           if (watermark) standings.push({ ...watermark.position, updatedMs: watermark.updatedMs, definition });
         }
+        status.reasons.push(...(await findStaleness(session)));
         const [hindmost] =
           standings.length < pipeline.targets.length ? [] : standings.toSorted((a, b) => a.version - b.version);
         status.version = hindmost?.version ?? null;
@@ -162,7 +166,7 @@ async function readStatus(
         if (rejected) status.rejected = rejected;
         if (!(await session.source.hasVersions())) {
           status.lag = rejected ? waiting : null;
-          return void (status.reasons = await findWaitingWork(session, undefined, comparesSql));
+          return void status.reasons.push(...(await findWaitingWork(session, undefined, comparesSql)));
         }
         const latest = await session.source.table.latest(hindmost);
         status.latestVersion = latest.version;
@@ -173,7 +177,7 @@ async function readStatus(
           status.error = `${session.source.url} has been recreated. ${remediesOf(session, stranded.definition, stranded).rebuild}`;
         else {
           status.lag = latest.version - (hindmost?.version ?? -1) + waiting;
-          status.reasons = await findWaitingWork(session, latest, comparesSql);
+          status.reasons.push(...(await findWaitingWork(session, latest, comparesSql)));
         }
       },
       within,

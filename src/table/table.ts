@@ -85,6 +85,14 @@ export interface RowQuery {
   build(dialect: Dialect): string;
 }
 
+export interface TimeSearch {
+  column: Column;
+  /** Only earlier times count. */
+  beforeMs: number;
+  /** Any time from this one on will do as the answer. */
+  enoughMs: number;
+}
+
 export interface Selection {
   columns: string[];
   /** With `endColumn`, rows are spans that must overlap it. With `newest`, older rows than that many may be left out. */
@@ -169,6 +177,8 @@ export interface Table {
   countBy(aggregation: Aggregation): Promise<Relation>;
   /** Runs a query in the database, and stores its result. */
   query(query: RowQuery): Promise<Relation>;
+  /** The greatest time in a column, or -Infinity, for a table that finds it sooner than a query would. */
+  newestTime?(search: TimeSearch): Promise<number>;
   insert(rows: Relation): Promise<number>;
   /** Whether `insert` takes any number of rows in the same memory. */
   streamsInserts?(): boolean;

@@ -114,7 +114,12 @@ it.each([
   { existingLakeId: LAKE, existingLakeTopic: 'topic', existingVaultId: `${GROUP}/Microsoft.KeyVault/vaults/v` },
   { adminId: '', existingSqlServer: 'mi.public.zone.database.windows.net,3342' },
   { adminType: 'ServicePrincipal', existingSqlServer: 'sql.invalid' },
-  { silverContainer: 'silver-2', alertEmail: 'plant@example.com' },
+  {
+    silverContainer: 'silver-2',
+    alertEmail: 'plant@example.com',
+    smtpUrlName: 'smtp-url',
+    notifyUrlName: 'notify-url',
+  },
 ])('takes the parameters %j', (parameters) => expect(evaluate(parameters)).toBe('rg-plant'));
 
 it.each([
@@ -135,6 +140,8 @@ it.each([
   { existingSqlServer: 'Server=sql.invalid;Password=hush' },
   { databaseName: 'a;b' },
   { alertEmail: 'operator' },
+  { smtpUrlName: 'smtp://user:hush@mail.invalid' },
+  { notifyUrlName: 'https://hooks.invalid/hush' },
 ])('refuses %j by name, before the resource group is made', (parameters) => {
   expect(() => evaluate(parameters)).toThrow(new RegExp(`^${Object.keys(parameters)[0]} `));
 });

@@ -125,17 +125,21 @@ export async function check({ runtime, output, operands }: Call): Promise<number
     operands.length > 0
       ? []
       : await (await import('../../reports/check-reports.js')).checkReports(runtime, lineage.pipelines);
-  if (output.isJson) await output.records([...results, ...reports]);
+  const settings =
+    operands.length > 0 ? [] : await (await import('../../delivery/check-delivery.js')).checkDelivery(runtime, reports);
+  const all = [...results, ...reports, ...settings];
+  if (output.isJson) await output.records(all);
   const indented = (lines: string[] = []): string => lines.map((line) => `\n  ${inPlainWords(line)}`).join('');
-  for (const result of [...results, ...reports]) {
-    const name = 'report' in result ? `report ${result.report}` : result.pipeline;
+  for (const result of all) {
+    const name =
+      'report' in result ? `report ${result.report}` : 'setting' in result ? result.setting : result.pipeline;
     await output.say(`${name}:${indented(result.problems) || ' ok'}${indented(result.advice)}`);
   }
   return problems.some((problem) => problem.usageError) ||
     reports.some((report) => report.isUnreadable) ||
     pipelines.some((pipeline) => lineage.circleOf(pipeline))
     ? 2
-    : [...results, ...reports].some((result) => result.problems.length > 0)
+    : all.some((result) => result.problems.length > 0)
       ? 1
       : 0;
 }

@@ -8,15 +8,24 @@ import { printable } from '../output.js';
 
 export async function report({ runtime, output, operands, flags }: Call): Promise<number> {
   const [name = '', ...morePairs] = operands;
+  if (flags.send && (flags.csv || flags.html))
+    throw new UsageError('--send chooses the form for each address. Leave out --csv and --html.');
   if ([flags.csv, flags.html, output.isJson].filter(Boolean).length > 1)
     throw new UsageError('Give one of --csv, --html and --json.');
-  const result = await runReport(runtime, loadReport(runtime, name), {
+  const definition = loadReport(runtime, name);
+  const choice = {
     days: flags.days as string | undefined,
     until: flags.until as string | undefined,
     where: [...((flags.where ?? []) as string[]), ...morePairs],
     by: flags.by as string | undefined,
-    withTotals: flags.html === true,
-  });
+  };
+  if (flags.send) {
+    const deliveries = await (await import('../../delivery/send-report.js')).sendNow(runtime, definition, choice);
+    await output.records(deliveries, ['report', 'from', 'until', 'to', 'status']);
+    for (const { error } of deliveries) if (error) runtime.log.info(printable(error));
+    return deliveries.some(({ error }) => error) ? 1 : 0;
+  }
+  const result = await runReport(runtime, definition, { ...choice, withTotals: flags.html === true });
   const { rows, notices, freshness } = result;
   const isTable = !flags.csv && !flags.html && !output.isJson;
   const notes = [...notices, freshness].map(printable);

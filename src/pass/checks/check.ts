@@ -102,7 +102,7 @@ async function checkTargets(session: Session, latest: TableVersion, attempt: Att
       const stages = await attempt(() => bindStages(context, latest.columns, true));
       if (stages) {
         await attempt(() => checkTable(context, stages, verdict));
-        await attempt(() => checkReport(context, stages));
+        await attempt(() => checkReport(context, stages, verdict));
         await attempt(() => checkRows(context, stages, latest, verdict));
       }
       await context.table.requireWritable();

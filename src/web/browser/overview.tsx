@@ -18,7 +18,9 @@ function stateOf({ error, lastRun, reasons, rejected = [] }: PipelineOverview): 
   if (kinds.includes('failed')) return ['Failed', 'bad'];
   if (kinds.includes('refusal')) return ['Cannot run', 'bad'];
   if (!lastRun) return ['Never run', 'plain'];
+  if (kinds.includes('stale')) return ['Stale', 'bad'];
   if (rejected.length > 0) return [`${counted(rejected.length, 'file')} refused`, 'bad'];
+  if (kinds.includes('delivery')) return ['Not delivered', 'bad'];
   if (kinds.length === 0) return ['Up to date', 'good'];
   return [kinds.every((kind) => kind === 'upstream') ? 'Waiting' : 'Behind', 'warn'];
 }
