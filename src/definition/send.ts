@@ -18,7 +18,7 @@ const address = text.superRefine((given, context) => {
 });
 
 /** Every value in it has been read as text, so that a filter such as 007 keeps its digits. */
-export const sendSchema = z.strictObject({
+const fields = {
   schedule: text
     .refine(
       (schedule) => lastScheduledDay(schedule, 0) !== undefined,
@@ -39,6 +39,14 @@ export const sendSchema = z.strictObject({
     (given) => (typeof given === 'string' ? [given] : given),
     z.array(address).min(1).max(MAX_ADDRESSES, `give at most ${MAX_ADDRESSES} addresses, or use a mailing list`),
   ),
+};
+
+export const sendSchema = z.strictObject(fields, {
+  // Between braces, a second address without brackets is read as a field, whose name the usual message would repeat.
+  error: (issue) =>
+    issue.code === 'unrecognized_keys' && issue.keys.some((key) => !/^\w+$/.test(key))
+      ? 'an address stands outside of to. Put them all in brackets, as in to: [first, second]'
+      : undefined,
 });
 
 export type SendDefinition = z.output<typeof sendSchema>;

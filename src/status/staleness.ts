@@ -22,7 +22,7 @@ export async function findStaleness(session: Session): Promise<Reason[]> {
       if (error instanceof UsageError) return `the age of its rows cannot be told. ${error.message}`;
       throw error;
     });
-  return why === undefined ? [] : [{ kind: 'stale', message: runtime.redact(`It is stale: ${why}`) }];
+  return why === undefined ? [] : [{ kind: 'stale', message: runtime.redact(`It is stale, since ${why}`) }];
 }
 
 async function whyStale(session: Session, time: string, within: string): Promise<string | undefined> {
@@ -47,5 +47,5 @@ async function whyStale(session: Session, time: string, within: string): Promise
     return `it expects a row every ${within}, and ${target.name} has none whose ${column.name} is in the past.`;
   const [day, clock = ''] = newest.toISOString().split('T');
   const shown = isDate ? day : `${day} ${clock.slice(0, 8)} UTC`;
-  return `it expects a row every ${within}, and the newest ${column.name} in ${target.name} is ${shown}.`;
+  return `it expects a row every ${within}, and the newest in ${target.name} is from ${shown}.`;
 }

@@ -156,6 +156,14 @@ it('names a bad address, schedule or filter with its line, and repeats no addres
   }
 });
 
+it('does not repeat an address that YAML has taken for a field', async () => {
+  const REPORTS_DIR = tempFolder();
+  writeFileSync(join(REPORTS_DIR, 'health.yaml'), 'name: health\nsend: { to: ../out, https://hooks.invalid/hush }');
+  const { err } = await cli({ REPORTS_DIR }, 'report', 'health', '--send');
+  expect(err).toContain('send: an address stands outside of to');
+  expect(err).not.toContain('hush');
+});
+
 itLong('sends to a container', async () => {
   const azurite = await startAzurite();
   try {

@@ -54,7 +54,7 @@ it('lets a date last until its end, follows rename, and is no edit of the pipeli
   await f.pass();
   f.define({ expect: { time: 'day', within: '2h' } });
   expect(await reasonsAt(f.runtime, '2024-01-11T01:59')).toEqual([]);
-  expect(await reasonsAt(f.runtime, '2024-01-11T02:01')).toEqual(stale('shift_day in result is 2024-01-10.'));
+  expect(await reasonsAt(f.runtime, '2024-01-11T02:01')).toEqual(stale('in result is from 2024-01-10.'));
   expect(await f.cli('status', '--check')).toMatchObject({ status: 1, out: expect.stringContaining('p: It is stale') });
   expect((await f.cli('status')).status).toBe(0);
 });
