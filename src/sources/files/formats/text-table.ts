@@ -13,7 +13,7 @@ import {
   type TextRecords,
   type UsualColumns,
 } from '../records.js';
-import { typedRows } from '../values/typed-rows.js';
+import { SMALL_LENGTH, typedRows } from '../values/typed-rows.js';
 import { detectDialect } from './csv-dialect.js';
 import { usualRows } from './csv-rows.js';
 import { RowSorter } from './grid-records.js';
@@ -22,8 +22,6 @@ import { FIRST_ROWS, layoutOf, type Layout } from './layout.js';
 import { precedentOf } from './precedent.js';
 import { RowsAbove } from './rows-above.js';
 import { piecesOf, type Text } from './text.js';
-
-const MAX_BYTES_OF_FOLLOWER = 2 ** 18;
 
 export interface TextFile extends Inspected {
   name: string;
@@ -105,7 +103,7 @@ export async function textTable(
     const table = await typedRows(workspace, records, rules, rules.sampleRows);
     return { ...table, isSparse: true, nested: [...records.nested] };
   }
-  if (rules.precedent && file.size <= MAX_BYTES_OF_FOLLOWER && linesRead === 0) {
+  if (rules.precedent && file.size <= SMALL_LENGTH && linesRead === 0) {
     let whole = '';
     for await (const piece of text()) whole += piece;
     const table = rules.precedent(whole);

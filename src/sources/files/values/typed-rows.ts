@@ -15,7 +15,9 @@ import { firstPass, repeatAt, type LastClock, type RowClock } from './time-zones
 
 /** The pattern for a row of more columns takes too long to compile. */
 export const MAX_COLUMNS_MATCHED = 400;
+/** A table is held in memory, to share a statement with others, if it has few rows or is small. */
 const MAX_LENGTH_HELD = 2 ** 21;
+export const SMALL_LENGTH = 2 ** 18;
 
 export function numberedColumns(columns: Column[]): Column[] {
   return columns.map(({ type }, index) => ({ name: `c${index}`, type }));
@@ -204,12 +206,14 @@ export async function typedRows(
       const line = lineOf(record);
       length += line.length;
       isOdd ||= record.usual ? line.length > 1024 * record.usual.count : isOddLine(line);
-      lines.push(line);
+      if (record.usual && !file && length < SMALL_LENGTH) for (const one of line.split('\n')) lines.push(one);
+      else lines.push(line);
+    }
+    if (length >= (rowCount < RECORDS_COMPARED ? MAX_LENGTH_HELD : file ? 0 : SMALL_LENGTH)) {
+      file = (file ?? new RowFile(workspace)).add(blocksOf(lines, isOdd));
+      [lines, length] = [[], 0];
     }
     if (rowCount >= sampleRows) break;
-    if (length < MAX_LENGTH_HELD && rowCount < RECORDS_COMPARED) continue;
-    file = (file ?? new RowFile(workspace)).add(blocksOf(lines, isOdd));
-    [lines, length] = [[], 0];
   }
   addColumns();
 
