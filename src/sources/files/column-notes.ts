@@ -3,14 +3,8 @@ import { namesOf, type Column } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
 import type { Journal } from '../journal/journal.js';
 import type { FileTable } from './file-table.js';
-import {
-  declaredColumn,
-  hasName,
-  NO_MEMORY,
-  type KnownColumn,
-  type Memory,
-  type ReadingRules,
-} from './reading-rules.js';
+import { NO_MEMORY, type KnownColumn, type Memory } from './memory.js';
+import { declaredColumn, hasName, type ReadingRules } from './reading-rules.js';
 import { isText } from './values/types.js';
 
 /** It is part of the stored format. */

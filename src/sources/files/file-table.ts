@@ -1,6 +1,6 @@
 import type { ReadingOptions } from '../../definition/sources/files.js';
 import type { Relation } from '../../workspace/relation.js';
-import type { KnownColumn, Memory } from './reading-rules.js';
+import type { KnownColumn, Memory } from './memory.js';
 import type { ColumnPlan } from './values/column-plan.js';
 
 /** CSV with the fields `f0`, `f1`…, and SQL for the value of each column. */

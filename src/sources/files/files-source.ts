@@ -19,7 +19,8 @@ import { DEFAULT_SETTLE_SECONDS, fileFilter, oldestFirst, settled } from './deli
 import { hasMovedHere, otherAddress, otherPlaceError, placeOf } from './deliveries/landing-place.js';
 import { UnreadableFile } from './limits.js';
 import { readMemory } from './column-notes.js';
-import { NO_MEMORY, readingRules, shapeOfRows, type Memory, type ReadingRules } from './reading-rules.js';
+import { NO_MEMORY, type Memory } from './memory.js';
+import { readingRules, shapeOfRows, type ReadingRules } from './reading-rules.js';
 import { folderOfParts } from './deliveries/names.js';
 import { replaceAll, reread } from './deliveries/reread.js';
 import { unfinishedFolders } from './deliveries/snapshots.js';

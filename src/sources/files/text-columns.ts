@@ -7,7 +7,8 @@ import { DeltaTable } from '../../delta/delta-table.js';
 import { ContextualizerError } from '../../errors.js';
 import { findColumn, type Column } from '../../workspace/relation.js';
 import type { SourceContext } from '../source.js';
-import { hasName, type Memory } from './reading-rules.js';
+import type { Memory } from './memory.js';
+import { hasName } from './reading-rules.js';
 import { isText } from './values/types.js';
 
 /** The step that uses a lookup or a target reports what is wrong with it. Files are stored all the same. */

@@ -19,7 +19,8 @@ import {
 } from '../../../workspace/relation.js';
 import { anyNull, nameList } from '../../../workspace/sql.js';
 import { UnreadableFile } from '../limits.js';
-import { hasName, needsSoundKeys, type KnownColumn } from '../reading-rules.js';
+import type { KnownColumn } from '../memory.js';
+import { hasName, needsSoundKeys } from '../reading-rules.js';
 import { POSITION } from '../staging.js';
 
 /** Numbers the rows of a delivery in the order of its files. */

@@ -12,7 +12,8 @@ import {
 } from '@duckdb/node-api';
 import { quoteText } from '../../../workspace/sql.js';
 import { shown, UnreadableFile } from '../limits.js';
-import { hasName, knownColumn, type KnownColumn, type ReadingRules } from '../reading-rules.js';
+import type { KnownColumn } from '../memory.js';
+import { hasName, knownColumn, type ReadingRules } from '../reading-rules.js';
 import { ColumnProfile, type Example, type Readings, type Sighting } from './column-profile.js';
 import { holdsNumber, numberSql, type DecimalSeparator } from './numbers.js';
 import { timeSql, type DayOrder } from './times.js';
