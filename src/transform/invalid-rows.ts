@@ -9,6 +9,7 @@ import type { Workspace } from '../workspace/workspace.js';
 import { labelledStruct, valuesLabel, type Field } from './fields.js';
 import type { KeyedRows } from './keyed-rows.js';
 import type { Shape } from './shape.js';
+import { CELL_REMEDIES } from './unpivot.js';
 
 /** Rows with a NULL in their key share this id in quarantine, and are always replaced together. */
 export const NO_KEY_ID = 'no key';
@@ -44,12 +45,9 @@ async function setAsideOrFail(
     `FROM ${invalid.sql}`,
   );
   // A mode that takes every inserted row still meets this one after the source has corrected it.
-  const remedies = mode.mirrorsSource
-    ? `Correct it in the source, ${remedy}`
-    : remedy.replace(/^./, (first) => first.toUpperCase());
-  throw new DataError(
-    `The row ${label} cannot be stored in ${targetName}: ${reason}. ${remedies}, or set onInvalid: quarantine.`,
-  );
+  const remedies = [mode.mirrorsSource ? 'correct it in the source' : '', remedy].filter(Boolean);
+  const advice = [...remedies, 'or set onInvalid: quarantine'].join(', ').replace(/^./, (first) => first.toUpperCase());
+  throw new DataError(`The row ${label} cannot be stored in ${targetName}: ${reason}. ${advice}.`);
 }
 
 export async function rowsWithoutKey(
@@ -109,7 +107,8 @@ export async function separateInvalid(
     policy,
     `SELECT ${hasKey ? keyId(key) : 'CAST(uuid() AS VARCHAR)'} AS key_id, ${key.length > 0 ? valuesLabel(shape.key) : `left(${json}, 300)`} AS label,
        ${problem} AS reason, ${json} AS row_json,
-       CASE WHEN failure IS NOT NULL THEN 'change the expression (TRY_CAST gives NULL instead)'
+       CASE WHEN ends_with(failure, ${quoteText(CELL_REMEDIES)}) THEN ''
+         WHEN failure IS NOT NULL THEN 'change the expression (TRY_CAST gives NULL instead)'
          WHEN starts_with(${problem}, 'column ') THEN 'widen the column' ELSE 'change the constraint' END AS remedy FROM ${misfits.sql} r`,
   );
   if (!hasKey) return { valid: filtered(result, `${problem} IS NULL`), invalid };

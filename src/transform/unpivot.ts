@@ -43,10 +43,13 @@ export function withStates(text: string, otherwise: string): string {
   return `CASE lower(${text}) WHEN 'true' THEN '1' WHEN 'false' THEN '0' ELSE ${otherwise} END`;
 }
 
+export const CELL_REMEDIES =
+  '(list it in nullValues if it stands for no value, add a column of words to unpivot.keep, or set unpivot.type)';
+
 /** What to do about a cell that is no value. */
 export function cellProblem(type: DuckDBType): string {
   const name = String(type).toLowerCase().replace('bigint', 'long');
-  return `is no number that a ${name} holds exactly (list it in nullValues if it stands for no value, add a column of words to unpivot.keep, or set unpivot.type)`;
+  return `is no number that a ${name} holds exactly ${CELL_REMEDIES}`;
 }
 
 /** SQL for `CELL_FAILURE`. `text` is NULL for an empty cell. */

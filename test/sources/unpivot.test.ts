@@ -130,7 +130,9 @@ describe('a Delta table', () => {
     await f.table.append(`SELECT "at", l::BIGINT AS l, d::DECIMAL(38, 18) AS d, f::FLOAT AS f, s, b FROM (VALUES
       (1, '9007199254740992', '0.1', '0.1', ' 2.5e3 ', true), (2, '9007199254740993', '98765432109876.57', 'NaN', 'Bad', false),
       (3, '-9999', '-9999', '-9999', 'Off', NULL), (4, NULL, NULL, NULL, '0.10000000000000001', NULL)) t("at", l, d, f, s, b)`);
-    expect((await f.attempt()).error).toMatch(/at=2, tag=.* is no number that a double holds exactly/);
+    expect((await f.attempt()).error).toMatch(
+      /at=2, tag=.* is no number that a double holds exactly .*\). Correct it in the source, or set onInvalid/,
+    );
     f.define({ unpivot: { ...UNPIVOT, nullValues: ['Off', -9999] }, onInvalid: 'quarantine' });
     expect(await f.pass()).toMatchObject({ quarantined: 3 });
     expect(await cells(f)).toEqual([
