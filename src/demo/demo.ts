@@ -4,6 +4,7 @@ import { createRuntime } from '../runtime/create-runtime.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { DATABASE_SETTINGS } from '../runtime/settings.js';
 import { commitTodaysAlarms, prepareFolder, recordMove, settingsOf } from './demo-folder.js';
+import { DAY_MS } from './plant.js';
 
 /** What the demo needs of the command line, whose commands it runs as a user would. */
 interface Call {
@@ -70,7 +71,7 @@ export async function demo({
     'The sensor went from the mixer to the feed pump four days ago. Only the readings since then change their asset.',
   );
   await step(
-    `report health --where city=Leeds --until ${new Date(nowMs).toISOString().slice(0, 10)}`,
+    `report health --where city=Leeds --until ${new Date(nowMs - DAY_MS).toISOString().slice(0, 10)}`,
     'The weekly report shows a feed pump in trouble: more alarms, repairs and downtime, and less efficiency (OEE).',
   );
   await output.say(closingWords(folder));

@@ -26,7 +26,7 @@ it('tells its story, with figures that follow from its data', async () => {
   ]);
 
   const pump = lines.find((line) => line.asset === 'AE0520');
-  const thisWeek = all.filter(({ time }) => time >= '2026-03-09');
+  const thisWeek = earlier.filter(({ time }) => time >= '2026-03-08');
   expect(pump.alarms).toBe(count(thisWeek, /0520/));
   expect([pump.downtime > pump.downtime_before, pump.availability < pump.availability_before]).toEqual([true, true]);
   expect([pump.alarms > pump.alarms_before, pump.repairs > pump.repairs_before, pump.oee < pump.oee_before]).toEqual([

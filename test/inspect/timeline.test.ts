@@ -77,7 +77,7 @@ it.each([
   for (const [args, message] of [
     [['--upstream', 'flows'], /no edge table flows. The graph has .*feeds/],
     [['--at', '2024-02-30 10:00'], /at takes a time such as/],
-    [['--before', '6'], /before takes a number with s, m, h or d/],
+    [['--before', '6'], /before takes a whole number from 1 with s, m, h or d/],
     [['--depth', '2'], /give upstream too/],
   ])
     expect(await timeline(...args)).toMatchObject({ status: 2, err: expect.stringMatching(message) });

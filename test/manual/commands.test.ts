@@ -10,11 +10,12 @@ import { PAGES, wordsOf, workIn } from '../support/manual.js';
 
 const FILE_OR_COMMAND = /as\s`(\S+)`:\n\n```\w+\n([^`]*)```|^\$ contextualizer (.*)\n((?:(?!\$ |```).*\n)*)/gm;
 
-/** Without what differs from run to run: a pass's duration, the time of a decision, and the folder. */
+/** Without what differs from run to run: a pass's duration, the time of a decision or a pass, and the folder. */
 function comparable(text) {
   return text
     .replace(/^(\w+ +(?:applied|idle) .*?) +\d+$/gm, '$1')
     .replace(/ at \d{4}-\S+/g, '')
+    .replace(/ Last stored by a pass: .*/g, '')
     .replace(/Wrote \S+pipelines/, 'Wrote pipelines');
 }
 
@@ -58,8 +59,7 @@ itLong("runs the README's commands in the demo's folder", async () => {
   const folder = join(tempFolder(), 'demo');
   const [, until] = /--until (\S+)/.exec((await cli({}, 'demo', folder)).out);
   workIn(folder);
-  // Midnight may pass between the demo and the report.
-  const page = PAGES['README.md'].replace('$ contextualizer report health', `$& --until ${until}`);
+  const page = PAGES['README.md'].replace(/--until \S+/, `--until ${until}`);
   expect(await follow(page, {}, (text) => text.replace(/\d{4}-\d\d-\d\d/g, 'DAY'))).toBe(4);
 });
 

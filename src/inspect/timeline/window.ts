@@ -1,8 +1,8 @@
 /** The time that a timeline covers. */
-import { DURATION_FORM, durationMs } from '../../durations.js';
 import { UsageError } from '../../errors.js';
 import { Calendar, DAY_MS } from '../../reports/calendar.js';
 import { clockText, timingOf, type Timing } from '../../reports/periods.js';
+import { DURATION_FORM, durationMs } from '../../runtime/duration.js';
 
 const DEFAULT_BEFORE = '6h';
 const MAX_DAYS = 366;
