@@ -1,6 +1,7 @@
 import type { ReadingOptions } from '../../definition/sources/files.js';
 import type { Relation } from '../../workspace/relation.js';
 import type { KnownColumn, Memory } from './memory.js';
+import type { ReadingRules } from './reading-rules.js';
 import type { ColumnPlan } from './values/column-plan.js';
 
 /** CSV with the fields `f0`, `f1`…, and SQL for the value of each column. */
@@ -38,3 +39,6 @@ export interface FileTable {
   /** What the file showed in the place of these options. */
   found?: Pick<ReadingOptions, 'delimiter' | 'sheet'>;
 }
+
+/** The rules, with the precedent of the table that was read last. */
+export type RulesSoFar = ReadingRules & Pick<FileTable, 'precedent'>;

@@ -3,7 +3,7 @@ import { findColumn, namesOf } from '../../workspace/relation.js';
 import { quoteText } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import { gunzipped, isGzipped, isZip, UnpackingBudget } from './bytes.js';
-import type { FileTable } from './file-table.js';
+import type { FileTable, RulesSoFar } from './file-table.js';
 import type { Archive } from './formats/archive.js';
 import { parquetTable } from './formats/parquet-rows.js';
 import { sheetTable, textTable, type TextFile } from './formats/text-table.js';
@@ -40,7 +40,7 @@ export class FileContents {
   /** `rules` go on to include what the file has shown. */
   private constructor(
     private readonly workspace: Workspace,
-    public rules: ReadingRules,
+    public rules: RulesSoFar,
     size: number,
     private position: number,
   ) {
@@ -49,12 +49,7 @@ export class FileContents {
   }
 
   /** Its tables are numbered on from `tablesBefore`. @throws UnreadableFile */
-  static async read(
-    workspace: Workspace,
-    file: TextFile,
-    rules: ReadingRules,
-    tablesBefore = 0,
-  ): Promise<FileContents> {
+  static async read(workspace: Workspace, file: TextFile, rules: RulesSoFar, tablesBefore = 0): Promise<FileContents> {
     const contents = new FileContents(workspace, rules, file.size, tablesBefore);
     await contents.readFile(file, false);
     return contents;

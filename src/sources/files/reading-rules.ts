@@ -9,7 +9,6 @@ import { duckType } from '../../delta/log/schema.js';
 import { idOf } from '../../digest.js';
 import { valueType } from '../../transform/unpivot.js';
 import { findColumn, namesOf, type Column } from '../../workspace/relation.js';
-import type { FileTable } from './file-table.js';
 import { MAX_COLUMNS, MAX_FIELDS } from './limits.js';
 import { NO_MEMORY, type KnownColumn, type Memory } from './memory.js';
 import { TimeReader } from './values/times.js';
@@ -32,8 +31,6 @@ export interface ReadingRules {
   meetText: string[];
   times: TimeReader;
   nullValues: Set<string>;
-  /** Of the table that was read last. */
-  precedent?: FileTable['precedent'];
   maxColumns: number;
   /** With `refusesWords`, a cell that is no value refuses its file. */
   unpivot?: Unpivot & { valueType: DuckDBType; refusesWords: boolean; shape?: string };

@@ -1,7 +1,7 @@
 /** Reads the table of a text file or a sheet. */
 import type { Workspace } from '../../../workspace/workspace.js';
 import type { Inspected } from '../bytes.js';
-import type { FileTable } from '../file-table.js';
+import type { FileTable, RulesSoFar } from '../file-table.js';
 import { TooManyColumns } from '../limits.js';
 import type { ReadingRules } from '../reading-rules.js';
 import {
@@ -92,7 +92,7 @@ async function startOf(text: Text): Promise<string> {
 export async function textTable(
   workspace: Workspace,
   file: TextFile,
-  rules: ReadingRules,
+  rules: RulesSoFar,
 ): Promise<FileTable | undefined> {
   const { name, linesRead = 0 } = file;
   const text: Text = () => piecesOf(file, rules.options.encoding);
