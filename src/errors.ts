@@ -25,9 +25,6 @@ export class UsageError extends ContextualizerError {}
 /** A pipeline, column or key that the caller named does not exist: HTTP 404. */
 export class NotFoundError extends UsageError {}
 
-/** What a write rests on has changed since the caller saw it: HTTP 409. */
-export class ConflictError extends UsageError {}
-
 /** Rows that the pipeline cannot store as they are. A later commit may correct them. */
 export class DataError extends ContextualizerError {}
 

@@ -20,8 +20,8 @@ export function findChanges(proposals: Proposal[], stored: StoredDecision[], pro
     const other = byPair.get(key);
     if (!other) byPair.set(key, proposal);
     else if (other.decision !== proposal.decision)
-      problems.add(
-        proposal.place,
+      problems.addAbout(
+        proposal,
         `It says "${proposal.decision}" of a pair of which ${other.place} says "${other.decision}". Keep one of the two.`,
       );
   }
@@ -34,7 +34,7 @@ export function findChanges(proposals: Proposal[], stored: StoredDecision[], pro
     if (proposal.decision !== 'accept') continue;
     const key = valueKey(proposal.lookup.name, proposal.input);
     const other = accepted.get(key);
-    if (other) problems.add(proposal.place, describeContradiction(proposal, other));
+    if (other) problems.addAbout(proposal, describeContradiction(proposal, other));
     else accepted.set(key, proposal);
   }
 

@@ -23,7 +23,7 @@ export async function checkAgainstGraph(
       const problem = problemWith(proposal, answersTo);
       if (problem) unsound.add(proposal);
       // A suggestion that the graph has overtaken since the last pass is nobody's mistake.
-      if (problem && !proposal.isOptional) problems.add(proposal.place, problem);
+      if (problem && !proposal.isOptional) problems.addAbout(proposal, problem);
     }
   }
   return changes.filter(({ proposal }) => !unsound.has(proposal));

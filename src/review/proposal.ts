@@ -1,7 +1,7 @@
 /** A decision as someone gives it, and its reading against the pipeline's lookups. */
 import type { LookupDefinition } from '../definition/pipeline.js';
 import { UsageError } from '../errors.js';
-import { lookupsNamed, type LookupValues } from '../pass/lookup-values.js';
+import { byColumn, lookupsNamed, type LookupValues } from '../pass/lookup-values.js';
 import type { StoredDecision } from '../state/decisions.js';
 
 /** `forget` removes an earlier decision about the pair, so that it is open again. */
@@ -81,15 +81,39 @@ const MAX_PROBLEMS_NAMED = 10;
 /** Past these, the rest is not read. */
 const MAX_PROBLEMS_COUNTED = 1000;
 
+export interface ValueProblem {
+  lookup: string;
+  input: Record<string, string>;
+  message: string;
+}
+
+/** With `isConflict`, the decisions were sound when they were made, and others have been stored since. */
+export class RefusedDecisions extends UsageError {
+  constructor(
+    message: string,
+    readonly problems: ValueProblem[],
+    readonly isConflict: boolean,
+  ) {
+    super(message);
+  }
+}
+
 /** Collects what is wrong with a set of decisions, so that one message can name it all. */
 export class Problems {
   private readonly found: string[] = [];
+  private readonly ofValues: ValueProblem[] = [];
 
   /** `origin` is the file that the decisions come from. */
   constructor(
     private readonly origin?: string,
-    private readonly Refusal = UsageError,
+    private readonly areConflicts = false,
   ) {}
+
+  /** Notes a problem with a proposal that could be read. */
+  addAbout({ place, lookup, input }: Proposal, message: string): void {
+    this.ofValues.push({ lookup: lookup.name, input: byColumn(lookup.input, input), message });
+    this.add(place, message);
+  }
 
   add(place: string | undefined, problem: string): void {
     const where = [this.origin, place].filter(Boolean).join(', ');
@@ -114,6 +138,10 @@ export class Problems {
     const more = found.length - MAX_PROBLEMS_NAMED;
     const count = found.length >= MAX_PROBLEMS_COUNTED ? `at least ${more}` : more;
     const end = `${more > 0 ? `There are ${count} more problems. ` : ''}No decision was stored.`;
-    throw new this.Refusal([...found.slice(0, MAX_PROBLEMS_NAMED), end].join('\n'));
+    throw new RefusedDecisions(
+      [...found.slice(0, MAX_PROBLEMS_NAMED), end].join('\n'),
+      this.ofValues,
+      this.areConflicts,
+    );
   }
 }

@@ -3,10 +3,11 @@ import * as z from 'zod';
 import { allLookups } from '../definition/edges.js';
 import { loadPipeline } from '../definition/load.js';
 import { UsageError } from '../errors.js';
+import { shownError } from '../plain-words.js';
 import { completeName } from '../review/complete-name.js';
 import { decide, type DecisionSource } from '../review/decide.js';
 import { arrangeDecisions, listDecisions, withStandings } from '../review/list-decisions.js';
-import { VERDICTS } from '../review/proposal.js';
+import { RefusedDecisions, VERDICTS } from '../review/proposal.js';
 import { pageOfQueue } from '../review/queue.js';
 import { decisionsCsv } from '../review/review-file.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -99,8 +100,14 @@ async function getDecisions(runtime: Runtime, { name, url: { searchParams: query
 async function postDecisions(runtime: Runtime, request: RouteRequest): Promise<Reply> {
   const body = await readJsonBody(request.body, bodySchema, { maxBytes: MAX_BODY_BYTES, remedy: WHAT_TO_SEND });
   const options = { dryRun: body.dryRun, requestId: body.requestId, decidedBy: request.user };
-  const report = await decide(runtime, await loadPipeline(runtime, request.name), sourceOf(body), options);
-  return json(200, { ...report, decisions: report.decisions.slice(0, body.limit) });
+  try {
+    const report = await decide(runtime, await loadPipeline(runtime, request.name), sourceOf(body), options);
+    return json(200, { ...report, decisions: report.decisions.slice(0, body.limit) });
+  } catch (error) {
+    if (!(error instanceof RefusedDecisions)) throw error;
+    const problems = error.problems.map((each) => ({ ...each, message: runtime.redact(each.message) }));
+    return json(error.isConflict ? 409 : 400, { error: shownError(runtime, error), problems });
+  }
 }
 
 export const REVIEW_ROUTES: Route[] = [

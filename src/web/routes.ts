@@ -1,6 +1,6 @@
 import { lineageAround } from '../definition/lineage/lineage.js';
 import { loadPipeline } from '../definition/load.js';
-import { ConflictError, NotFoundError, UsageError } from '../errors.js';
+import { NotFoundError, UsageError } from '../errors.js';
 import { runOrHandOver } from '../pass/jobs/hand-over.js';
 import { runOptionsSchema } from '../pass/jobs/run-options.js';
 import { runPass } from '../pass/pass.js';
@@ -122,15 +122,9 @@ export const ROUTES: Route[] = [
   ...REPORT_ROUTES,
 ];
 
-const STATUSES = [
-  [NotFoundError, 404],
-  [ConflictError, 409],
-  [UsageError, 400],
-] as const;
-
 export function answer(route: Route, runtime: Runtime, request: RouteRequest): Promise<Reply> {
   return route.handle(waitingForDatabases(runtime), request).catch((error: unknown) => {
-    const [, status = 500] = STATUSES.find(([kind]) => error instanceof kind) ?? [];
+    const status = error instanceof NotFoundError ? 404 : error instanceof UsageError ? 400 : 500;
     return json(status, { error: shownError(runtime, error) });
   });
 }

@@ -1,9 +1,9 @@
-import { writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { serve } from '../../src/web/serve.js';
 import { ASSET_LOOKUP, fixture } from '../support/fixture.js';
-import { functionApp, functionKey, HOST_KEY } from '../support/function-app.js';
+import { functionApp, functionKey } from '../support/function-app.js';
 import { MARKUP, plant, UNTIL } from '../support/plant.js';
 import { downloaded, eventually, inspect, KEY, textOf, useBrowser } from './support.js';
 
@@ -47,13 +47,16 @@ it('shows every pipeline, runs one with its progress, and explains a row', async
 
   await card.getByRole('link', { name: 'p', exact: true }).press('Enter');
   await page.getByText('Boiler 1').press('Enter');
+  await eventually(() => page.url()).toContain('open=Boiler+1');
   await textOf(page.getByLabel('Rows of Boiler 1')).toMatch(/PT-0101\s+6\s+2\s+\+4/);
   expect(await downloaded(page, 'Download CSV')).toContain(`"'${MARKUP}","FT-0300",3,1,2`);
   await inspect(page, 'pipeline');
 
   await page.getByLabel('id', { exact: true }).fill('6');
   await page.keyboard.press('Enter');
-  await textOf(page.getByRole('main')).toContain(`asked the graph about tag = FT-0300. It answered asset = ${MARKUP}.`);
+  await textOf(page.getByRole('main')).toContain(
+    `asked the graph about tag = FT-0300. The answer is asset = ${MARKUP}.`,
+  );
   await inspect(page, 'explain');
 
   // The host answers so once the key has been renewed.
@@ -68,11 +71,11 @@ it('filters and sorts a report, and leads from an asset to its rows and its grap
   const page = await open(await serve(f.runtime, 0), `#report?until=${UNTIL}`);
   const assets = () => eventually(() => page.getByRole('rowheader').allInnerTexts());
   await assets().toEqual(['Boiler 1', MARKUP, 'Chiller 2', 'Works']);
-  await textOf(page.getByRole('article').first()).toMatch(/12 \+8, before: 4[^]*10 rows with no asset/);
+  await textOf(page.getByRole('article').first()).toMatch(/12\s+up 8 from 4[^]*10 rows with no asset/);
   await inspect(page, 'report');
   await page.getByRole('button', { name: 'readings', exact: true }).press('Enter');
   await assets().toEqual(['Works', MARKUP, 'Chiller 2', 'Boiler 1']);
-  await page.getByRole('combobox', { name: 'city' }).selectOption('Oslo');
+  await page.getByRole('combobox', { name: /^city/ }).selectOption('Oslo');
   await assets().toEqual(['Works', 'Boiler 1']);
   expect(await downloaded(page, 'Download HTML')).toMatch(/Filters: city=Oslo[^]*Boiler 1/);
   await page.getByLabel('Find an asset').fill('boil');
@@ -94,77 +97,9 @@ it('filters and sorts a report, and leads from an asset to its rows and its grap
   await rows().toBe(2);
   await picture.locator('a', { hasText: 'Works' }).press('Enter');
   await textOf(page.getByRole('heading', { level: 2 }).last()).toBe('Works in the graph');
+  await textOf(page.getByRole('main')).toContain('Oslo');
+  expect(await page.locator('a:focus title').textContent()).toBe('Works (Asset)');
   await inspect(page, 'graph');
-});
-
-it('reviews names by keyboard, and in bulk after a preview', async () => {
-  const f = await plant();
-  await f.pass();
-  const page = await open(await functionApp(f.settings).listen(), '#review', HOST_KEY);
-  async function stored() {
-    await page.getByText('Saving…').waitFor({ state: 'detached' });
-    return (await f.cli('decisions', 'p', '--json'))
-      .json()
-      .map((each) => `${each.decision} ${each.input.tag}`)
-      .sort();
-  }
-  const current = page.locator('li:focus');
-  await textOf(current).toMatch(/^tt_207\s+8 rows\s+TT-0207 100% match\s+leads to Chiller 2/);
-  expect(await page.locator('mark').allInnerTexts()).toEqual(['tt_207', 'pt_101', 'FT300']);
-  await page.keyboard.type('ar');
-  expect(await stored()).toEqual(['accept tt_207', 'reject OST.pt_101.PV']);
-  await textOf(current).toContain(MARKUP);
-  await inspect(page, 'review');
-  await page.keyboard.type('uu');
-  expect(await stored()).toEqual([]);
-  await textOf(current).toMatch(/^tt_207/);
-
-  await current.getByText('Type a name').click();
-  await page.getByLabel('tag in the graph').first().fill('a rumour');
-  await page.keyboard.press('Enter');
-  await textOf(page.getByRole('alert')).toMatch(/not stored.*a rumour/s);
-  await page.getByText('Reload the list').click();
-  await current.waitFor();
-  await page.keyboard.type('/ost');
-  await textOf(page.getByRole('main')).toContain('1 name open, in 4 rows');
-  await page.getByLabel('Search').fill('');
-  await textOf(page.getByRole('main')).toContain('3 names open, in 13 rows');
-
-  await page.getByText('Accept many at once').click();
-  await page.getByLabel('Least match').fill('100');
-  await page.keyboard.press('Enter');
-  await textOf(page.getByLabel('Preview')).toMatch(/tt_207\s+TT-0207\s+100%\s+8/);
-  expect(await stored()).toEqual([]);
-  await inspect(page, 'bulk');
-  // A decision takes the preview away, since that could contradict it.
-  await page.getByRole('listitem').last().press('r');
-  await page.getByText('Accept 1 name').waitFor({ state: 'detached' });
-  await page.keyboard.type('u');
-  expect(await stored()).toEqual([]);
-  await page.getByRole('button', { name: 'Preview' }).click();
-  await page.getByText('Accept 1 name').click();
-  await page.getByText('Run now').click();
-  await textOf(page.getByRole('main')).toMatch(/8 rows repaired[^]*2 names open/);
-  await page.getByText('Undo the last').click();
-  expect(await stored()).toEqual([]);
-});
-
-it('fetches a long queue in batches, and skips no name after accepts', async () => {
-  const f = await plant();
-  const numbers = Array.from({ length: 130 }, (_, at) => 1000 + at);
-  await f.sql(`
-    INSERT Sensor VALUES ${numbers.map((number) => `('LT-${number}', 1)`).join(', ')};
-    INSERT watches ($from_id, $to_id) SELECT s.$node_id, a.$node_id FROM Sensor s, Asset a WHERE s.asset = 1 AND a.id = 1`);
-  await f.table.insert(...numbers.map((id) => ({ id, tag: `lt_${id}`, seen: UNTIL, level: 0 })));
-  await f.pass();
-  const page = await open(await serve(f.runtime, 0), '#review?pipeline=p&search=lt_');
-  const current = page.locator('li:focus');
-  await textOf(current).toMatch(/^lt_1000/);
-  await page.keyboard.type('aaa');
-  for (let turns = 0; turns < 4; turns++) await page.getByRole('button', { name: 'Next' }).click();
-  await textOf(current).toMatch(/^lt_1100/);
-  expect(await page.getByRole('listitem').count()).toBe(25);
-  await textOf(page.getByRole('main')).toMatch(/127 names open[^]*101 to 125 of 130/);
 });
 
 it.each([
@@ -222,8 +157,37 @@ it('says what a pipeline waits for, and runs what follows from it', async () => 
   const [first, follower] = [page.getByRole('article').first(), page.getByRole('article').last()];
   await textOf(first).toMatch(/Behind[^]*2 rows wait for repair/);
   await textOf(follower).toMatch(/Waiting[^]*It follows p/);
+  const lineage = () => eventually(() => page.locator('svg a[href] title').allTextContents());
+  await lineage().toEqual(['p (Behind)', 'q (Waiting)']);
   await inspect(page, 'waiting');
   await page.getByLabel('Run now: p').press('Enter');
   await textOf(first).toContain('q follows it, and has run too.');
   await textOf(follower).toContain('Up to date');
+  await lineage().toEqual(['p (Up to date)', 'q (Up to date)']);
+
+  await f.sql(`SELECT * INTO away FROM links; DROP TABLE links`);
+  await page.getByLabel('Run now: p').press('Enter');
+  await textOf(first).toContain('did not succeed');
+  await lineage().toEqual([expect.stringMatching(/^p \((Failed|Cannot be read)/), 'q (Waiting)']);
+  await inspect(page, 'failed');
+  await f.sql(`SELECT * INTO links FROM away`);
+  await f.cli('run');
+  await page.getByText('Refresh').click();
+  await textOf(first).toContain('Up to date');
+  expect(await first.innerText()).not.toMatch(/links|succeed/);
+});
+
+it('names a refused file at every run', async () => {
+  const f = await fixture();
+  const path = join(f.folder, 'landing');
+  mkdirSync(path);
+  writeFileSync(join(path, 'bad.csv'), 'id,tag\n1,"a');
+  f.define({ source: { type: 'files', url: path, settleSeconds: 0 } });
+  const page = await open(await serve(f.runtime, 0), '#pipeline?name=p');
+  for (let runs = 0; runs < 2; runs++) {
+    await Promise.all([page.waitForResponse(/\/run/), page.getByLabel('Run now: p').click()]);
+    await page.getByLabel('Running p').waitFor({ state: 'detached' });
+    await textOf(page.getByRole('main')).toMatch(/bad.csv cannot be read[^]*The pass did not succeed/);
+  }
+  await inspect(page, 'refused-file');
 });

@@ -23,6 +23,13 @@ export async function downloaded(page, button) {
   return readFileSync(await download.path(), 'utf8');
 }
 
+/** Loads the view again from its link, since the page has taken the key out of the address. */
+export async function reopen(page, key = KEY) {
+  const link = new URL(page.url());
+  link.searchParams.set('code', key);
+  await page.goto(link.href);
+}
+
 /** Starts one browser for the file, and gives a function that opens a server's page in it. */
 export function useBrowser() {
   let browser;
@@ -39,7 +46,9 @@ export function useBrowser() {
     const page = await browser.newPage({ viewport: DESKTOP });
     const faults = [];
     page.on('pageerror', (error) => faults.push(error.message));
-    page.on('dialog', (dialog) => faults.push(`A dialog opened: ${dialog.message()}`));
+    page.on('dialog', (dialog) =>
+      dialog.type() === 'beforeunload' ? dialog.accept() : faults.push(`A dialog opened: ${dialog.message()}`),
+    );
     page.on('console', (message) => /Content Security|Trusted/.test(message.text()) && faults.push(message.text()));
     page.on('request', (request) => {
       const url = request.url();

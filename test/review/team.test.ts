@@ -32,7 +32,10 @@ it('refuses a write whose maker saw something else, and stores a repeated one on
   for (const body of [stale, { ...first, requestId: 'other' }])
     expect(await f.post(body)).toEqual([
       409,
-      { error: expect.stringMatching(/"pt_1" has changed.*accepted as tag="PT-1"/) },
+      {
+        error: expect.stringMatching(/"pt_1" has changed.*accepted as tag="PT-1"/),
+        problems: [expect.objectContaining({ input: { tag: 'pt_1' } })],
+      },
     ]);
   for (const wrong of [
     { seen: [{ decision: 'accept', as: { x: '' } }] },

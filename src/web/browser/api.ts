@@ -1,8 +1,19 @@
 /** Calls to the routes. Their paths are relative to the page's own, so any route prefix works. */
+import type { ValueProblem } from '../../review/proposal.js';
 import { queryOf, type Choices } from './address.js';
 
 const KEY_REFUSED =
   'The key was refused. It may have been renewed, so ask for a new link. To change anything, you need a host key.';
+
+/** The server has read the request, and will not do it. After any other failure, it may or may not have been done. */
+export class Refusal extends Error {
+  constructor(
+    message: string,
+    readonly problems: ValueProblem[] = [],
+  ) {
+    super(message);
+  }
+}
 
 /** Takes the function key out of the address bar, so that it is not copied with a link. It is sent only as a header. */
 function takeKey(): string {
@@ -42,8 +53,9 @@ async function call(path: string, options: RequestInit): Promise<Response> {
   });
   if (reply.ok) return reply;
   if (reply.status === 401) throw new Error(KEY_REFUSED);
-  const body = (await reply.json().catch(() => ({}))) as { error?: string; status?: string };
+  const body = (await reply.json().catch(() => ({}))) as { error?: string; status?: string; problems?: ValueProblem[] };
   if (body.status === 'busy') throw new Error('Another pass of this pipeline is running. Try again when it ends.');
+  if (body.error && [400, 404, 409].includes(reply.status)) throw new Refusal(body.error, body.problems);
   throw new Error(body.error ?? `The server answered with status ${reply.status}. Try again.`);
 }
 

@@ -2,16 +2,18 @@
 import type { VNode } from 'preact';
 import type { AssetReport } from '../../reports/asset-report.js';
 import type { AssetRows } from '../../reports/asset-rows.js';
-import { goTo, linkTo, periodIn, type Address, type Choices } from './address.js';
+import { choose, linkTo, offsetIn, periodIn, type Address, type Choices } from './address.js';
 import { pathOf } from './api.js';
+import { Choice } from './fields.js';
 import { GraphCard } from './graph.js';
+import { useLoad } from './load.js';
 import { MeasureCards } from './measure-cards.js';
-import { Choice, Loaded, Table, Title } from './parts.js';
-import { PeriodForm, PeriodText } from './period-form.js';
+import { Loaded, Title } from './parts.js';
+import { PeriodForm, PeriodText, usePeriodLoad } from './period-form.js';
+import { Pager, ROWS_PER_PAGE, Table } from './tables.js';
 import { cellText, valueText } from './text.js';
-import { useLoad } from './use-load.js';
 
-function rowsTable({ pipeline, pipelines, key, rows, hasMore }: AssetRows): VNode {
+function rowsTable({ pipeline, pipelines, key, rows }: AssetRows): VNode {
   if (!rows[0]) return <p>There are no rows in this period.</p>;
   const canExplain = Object.keys(key).length > 0;
   const explainLink = (row: AssetRows['rows'][number], at: number): VNode => {
@@ -32,25 +34,32 @@ function rowsTable({ pipeline, pipelines, key, rows, hasMore }: AssetRows): VNod
           ...Object.values(row).map(cellText),
         ])}
       />
-      <p class="muted">
-        {hasMore && `These are the newest ${rows.length}. Choose a shorter period to see older ones. `}A source row with
-        several answers has a line for each.
-      </p>
+      <p class="muted">The newest come first. A source row with several answers has a line for each.</p>
     </>
   );
 }
 
-function Rows({ report, choices }: { report: string; choices: Choices }): VNode {
-  return <Loaded load={useLoad<AssetRows>(pathOf(['reports', report, 'rows'], choices))}>{rowsTable}</Loaded>;
+function Rows({ report, choices, offset }: { report: string; choices: Choices; offset: number }): VNode {
+  const page = { offset: String(offset), limit: String(ROWS_PER_PAGE) };
+  return (
+    <Loaded load={useLoad<AssetRows>(pathOf(['reports', report, 'rows'], { ...choices, ...page }))}>
+      {(found) => (
+        <>
+          {rowsTable(found)}
+          <Pager first={offset} size={ROWS_PER_PAGE} hasMore={found.hasMore} />
+        </>
+      )}
+    </Loaded>
+  );
 }
 
 export function AssetView({ query }: Address): VNode {
   const [name, key, asset] = [query.get('report') ?? '', query.get('key'), query.get('asset') ?? ''];
   const period = periodIn(query);
-  const load = useLoad<AssetReport>(pathOf(['reports', name], { ...period, where: `${key}=${asset}`, format: 'full' }));
+  const load = usePeriodLoad<AssetReport>(query, (days) =>
+    pathOf(['reports', name], { ...days, where: `${key}=${asset}`, format: 'full' }),
+  );
   const measure = query.get('measure') ?? load.data?.measures[0]?.name ?? '';
-  const choose = (changed: Choices): void =>
-    goTo('asset', { report: name, key, asset, ...period, measure, ...changed });
   return (
     <>
       <Title text={asset}>
@@ -68,7 +77,7 @@ export function AssetView({ query }: Address): VNode {
           <a href={linkTo('report', { name, ...period })}>All assets of {name}</a>
         </div>
       </Title>
-      <PeriodForm periods={load.data} onChoose={choose} />
+      <PeriodForm query={query} timeZone={load.data?.timeZone} />
       <Loaded load={load}>
         {(report) => (
           <>
@@ -84,12 +93,12 @@ export function AssetView({ query }: Address): VNode {
                   onChoose={(other) => choose({ measure: other })}
                 />
               </div>
-              <Rows report={name} choices={{ measure, asset, ...period }} />
+              <Rows report={name} choices={{ measure, asset, ...period }} offset={offsetIn(query)} />
             </section>
           </>
         )}
       </Loaded>
-      <GraphCard node={{ name: asset }} />
+      <GraphCard node={{ name: asset }} query={query} />
     </>
   );
 }

@@ -13,7 +13,7 @@ import {
 import type { VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import { figureText } from '../../reports/figures.js';
-import { Table } from './parts.js';
+import { Table } from './tables.js';
 
 Drawing.register(
   BarController,
@@ -35,8 +35,8 @@ export interface ChartProps {
   xTitle: string;
   yTitle: string;
   labels: string[];
-  /** `colour` names a variable of the style sheet. */
-  series: { label: string; colour: string; values: (number | null)[]; isDashed?: boolean }[];
+  /** `colour` names a variable of the style sheet. A series with `labels` of its own is drawn over the chart's. */
+  series: { label: string; colour: string; values: (number | null)[]; isDashed?: boolean; labels?: string[] }[];
 }
 
 function draw(canvas: HTMLCanvasElement, { type, xTitle, yTitle, labels, series }: ChartProps): Drawing {
@@ -61,7 +61,17 @@ function draw(canvas: HTMLCanvasElement, { type, xTitle, yTitle, labels, series 
       maintainAspectRatio: false,
       locale: 'en',
       interaction: { mode: 'index', intersect: false },
-      plugins: { legend: { display: series.length > 1, align: 'end', labels: { color, boxWidth: 14, boxHeight: 2 } } },
+      plugins: {
+        legend: { display: series.length > 1, align: 'end', labels: { color, boxWidth: 14, boxHeight: 2 } },
+        tooltip: {
+          callbacks: {
+            label({ datasetIndex, dataIndex, formattedValue }) {
+              const { label, labels: own } = series[datasetIndex] ?? {};
+              return `${label}${own ? ` (${own[dataIndex]})` : ''}: ${formattedValue}`;
+            },
+          },
+        },
+      },
       scales: {
         x: {
           title: { display: true, text: xTitle, color },
@@ -107,8 +117,19 @@ export function Chart(props: ChartProps): VNode {
         {showsTable && (
           <Table
             label={title}
-            headings={[xTitle, ...series.map(({ label }) => label)]}
-            rows={labels.map((label, at) => [label, ...series.map(({ values }) => figureText(values[at] ?? null))])}
+            headings={[
+              xTitle,
+              ...series.flatMap(({ label, labels: own }) =>
+                own ? [`${xTitle} (${label.toLowerCase()})`, label] : label,
+              ),
+            ]}
+            rows={labels.map((label, at) => [
+              label,
+              ...series.flatMap(({ values, labels: own }) => [
+                ...(own?.slice(at, at + 1) ?? []),
+                figureText(values[at] ?? null),
+              ]),
+            ])}
           />
         )}
       </details>

@@ -4,11 +4,10 @@ import type { Explanation, LookupExplanation } from '../../inspect/explain.js';
 import { timingText } from '../../inspect/timing-text.js';
 import { linkTo, type Address } from './address.js';
 import { pathOf } from './api.js';
-import { Loaded, Properties, Table, Title } from './parts.js';
-import { cellText, counted, timeText, valuesText, valueText } from './text.js';
-import { useLoad } from './use-load.js';
-
-const METHODS = { manual: 'after a review', score: 'by its score', file: 'from a reviewed file' };
+import { useLoad } from './load.js';
+import { Loaded, Properties, Title } from './parts.js';
+import { Table } from './tables.js';
+import { cellText, counted, madeText, valuesText, valueText } from './text.js';
 
 function inWords(rows: object[]): VNode {
   const pairs = rows.map((row) => Object.entries(row).map(([name, value]) => `${name} = ${valueText(value)}`));
@@ -18,26 +17,30 @@ function inWords(rows: object[]): VNode {
 function LookupStep({ pipeline, step }: { pipeline: string; step: LookupExplanation }): VNode {
   const { lookup, input, answers, answersNow, changed, during, decision } = step;
   const [answer] = Object.values(answersNow[0] ?? {});
+  const aboutInput = { pipeline, lookup, search: valuesText(input) };
   return (
     <li>
       <p>
-        The lookup {lookup} asked the graph about {inWords([input])}. It answered {inWords(answers)}.
+        The lookup {lookup} asked the graph about {inWords([input])}.{' '}
+        {decision && (
+          <>
+            That is no name of the graph, but it was accepted as {inWords([decision.as])} {madeText(decision)}.{' '}
+          </>
+        )}
+        {changed ? 'At the last pass, the answer was' : 'The answer is'} {inWords(answers)}.
         {during && ` ${timingText(during.time, during.stored)}`}
-        {changed && <> It now answers {inWords(answersNow)}.</>}
+        {changed && <> It is now {inWords(answersNow)}.</>}
         {changed && during && ` ${timingText(during.time, during.now)}`}
       </p>
-      {decision && (
-        <p>
-          The graph does not know that value. It was accepted as {inWords([decision.as])} {METHODS[decision.method]}, at{' '}
-          {timeText(decision.decidedAt)}.
-        </p>
-      )}
-      {answersNow.length === 0 && (
-        <a href={linkTo('review', { pipeline, lookup, search: Object.values(input).join(' ') })}>
-          Review {valuesText(input)}
-        </a>
-      )}
-      {typeof answer === 'string' && <a href={linkTo('graph', { name: answer })}>Show {answer} in the graph</a>}
+      <p class="row">
+        {decision && <a href={linkTo('decisions', aboutInput)}>Show the decision</a>}
+        {answersNow.length === 0 && (
+          <a href={linkTo('review', { ...aboutInput, search: Object.values(input).join(' ') })}>
+            Review {valuesText(input)}
+          </a>
+        )}
+        {typeof answer === 'string' && <a href={linkTo('graph', { name: answer })}>Show {answer} in the graph</a>}
+      </p>
     </li>
   );
 }
@@ -71,6 +74,7 @@ function Steps({ explanation }: { explanation: Explanation }): VNode {
         {written[0] && (
           <Table
             label="Stored rows"
+            stacks
             headings={Object.keys(written[0])}
             rows={written.map((row) => Object.values(row).map(cellText))}
           />

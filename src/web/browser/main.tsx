@@ -1,19 +1,23 @@
+import { QueryClientProvider } from '@tanstack/preact-query';
 import { render, type VNode } from 'preact';
-import { useEffect, useRef } from 'preact/hooks';
-import { linkTo, useAddress, type Address } from './address.js';
+import { useLayoutEffect, useRef } from 'preact/hooks';
+import { linkTo, useAddress, type Address, type Choices } from './address.js';
 import { askIfReadOnly } from './api.js';
 import { AssetView } from './asset.js';
+import { DecisionsView } from './decisions.js';
 import { ExplainView } from './explain.js';
 import { GraphView } from './graph.js';
+import { client } from './load.js';
 import { OverviewView } from './overview.js';
 import { PipelineView } from './pipeline.js';
 import { ReadOnly, useReadOnly } from './read-only.js';
 import { ReportView } from './report.js';
 import { ReviewView } from './review.js';
 import { TimelineView } from './timeline.js';
+import { Outbox } from './writes.js';
 import './style.css';
 
-const TABS = { overview: 'Pipelines', report: 'Report', review: 'Review', graph: 'Graph' };
+const TABS = { overview: 'Pipelines', report: 'Report', review: 'Review', decisions: 'Decisions', graph: 'Graph' };
 
 /** Each view, with the tab that it belongs under. */
 const VIEWS = new Map<string, [view: (address: Address) => VNode, tab: keyof typeof TABS]>([
@@ -24,6 +28,7 @@ const VIEWS = new Map<string, [view: (address: Address) => VNode, tab: keyof typ
   ['asset', [AssetView, 'report']],
   ['timeline', [TimelineView, 'report']],
   ['review', [ReviewView, 'review']],
+  ['decisions', [DecisionsView, 'decisions']],
   ['graph', [GraphView, 'graph']],
 ]);
 
@@ -33,10 +38,15 @@ function Page(): VNode {
   const isReadOnly = useReadOnly();
   const main = useRef<HTMLElement>(null);
   // As after loading a page, the keyboard and a screen reader start at the top of a new view.
-  useEffect(() => {
+  useLayoutEffect(() => {
     main.current?.focus({ preventScroll: true });
     scrollTo(0, 0);
   }, [View]);
+  // The review and its decisions are of one pipeline.
+  const choicesOf = (tab: string): Choices =>
+    [tab, currentTab].every((each) => ['review', 'decisions'].includes(each))
+      ? { pipeline: address.query.get('pipeline') }
+      : {};
   return (
     <>
       <header>
@@ -44,7 +54,7 @@ function Page(): VNode {
         {isReadOnly && <span class="badge plain">Read-only</span>}
         <nav>
           {Object.entries(TABS).map(([tab, text]) => (
-            <a href={linkTo(tab)} aria-current={tab === currentTab ? 'page' : undefined}>
+            <a href={linkTo(tab, choicesOf(tab))} aria-current={tab === currentTab ? 'page' : undefined}>
               {text}
             </a>
           ))}
@@ -53,6 +63,7 @@ function Page(): VNode {
       <main class="stack" tabIndex={-1} ref={main}>
         <View {...address} />
       </main>
+      <Outbox />
     </>
   );
 }
@@ -60,7 +71,9 @@ function Page(): VNode {
 void askIfReadOnly().then((isReadOnly) =>
   render(
     <ReadOnly.Provider value={isReadOnly}>
-      <Page />
+      <QueryClientProvider client={client}>
+        <Page />
+      </QueryClientProvider>
     </ReadOnly.Provider>,
     document.getElementById('page') as HTMLElement,
   ),

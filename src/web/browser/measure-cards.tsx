@@ -1,12 +1,22 @@
 import type { VNode } from 'preact';
 import type { AssetReport, ReportedMeasure, Total } from '../../reports/asset-report.js';
-import { changeText, figureText, measureText } from '../../reports/figures.js';
+import { changeOf, figureText, measureText, type Figure } from '../../reports/figures.js';
 import { linkTo } from './address.js';
 import { Chart } from './chart.js';
+import { Notices } from './parts.js';
 import { counted } from './text.js';
 
 const valuesOf = ({ daily }: Total): (number | null)[] =>
   daily.map(({ figure }) => (figure === null ? null : Number(figure)));
+
+const daysOf = ({ daily }: Total): string[] => daily.map(({ day }) => day.slice(5));
+
+function comparisonText(current: Figure, before: Figure): string {
+  const change = changeOf(current, before);
+  if (change === 0) return 'the same as before';
+  if (change === null) return before === null ? 'no figure before' : `before: ${figureText(before)}`;
+  return `${change > 0 ? 'up' : 'down'} ${figureText(Math.abs(change))} from ${figureText(before)}`;
+}
 
 function MeasureCard({ measure, showsUnlinked }: { measure: ReportedMeasure; showsUnlinked: boolean }): VNode | null {
   const { name, pipelines, isNumber, totals, unlinkedRows } = measure;
@@ -18,15 +28,9 @@ function MeasureCard({ measure, showsUnlinked }: { measure: ReportedMeasure; sho
         <h2>{name}</h2>
         <p class="muted">{measureText(measure)}</p>
       </div>
-      <p>
+      <p class="row totals">
         <b class="total">{figureText(current.figure)}</b>{' '}
-        <span class="muted">
-          {current.figure !== null &&
-            before.figure !== null &&
-            isNumber &&
-            `${changeText(current.figure, before.figure)}, `}
-          before: {figureText(before.figure)}
-        </span>
+        <span class="muted">{comparisonText(current.figure, before.figure)}</span>
       </p>
       {isNumber && (
         <Chart
@@ -34,10 +38,10 @@ function MeasureCard({ measure, showsUnlinked }: { measure: ReportedMeasure; sho
           type="line"
           xTitle="Day"
           yTitle={name}
-          labels={current.daily.map(({ day }) => day.slice(5))}
+          labels={daysOf(current)}
           series={[
             { label: 'This period', colour: 'accent', values: valuesOf(current) },
-            { label: 'Before', colour: 'muted', values: valuesOf(before), isDashed: true },
+            { label: 'Before', colour: 'muted', values: valuesOf(before), isDashed: true, labels: daysOf(before) },
           ]}
         />
       )}
@@ -56,9 +60,7 @@ function MeasureCard({ measure, showsUnlinked }: { measure: ReportedMeasure; sho
 export function MeasureCards({ report, showsUnlinked }: { report: AssetReport; showsUnlinked: boolean }): VNode {
   return (
     <>
-      {report.notices.map((notice) => (
-        <p class="notice">{notice}</p>
-      ))}
+      <Notices notices={report.notices} />
       <div class="cards">
         {report.measures.map((measure) => (
           <MeasureCard key={measure.name} measure={measure} showsUnlinked={showsUnlinked} />

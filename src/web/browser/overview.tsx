@@ -2,28 +2,13 @@ import type { VNode } from 'preact';
 import type { PipelineOverview } from '../../inspect/overview.js';
 import { linkTo } from './address.js';
 import { pathOf } from './api.js';
+import { Lineage } from './lineage.js';
+import { refresh, useLoad, type Load } from './load.js';
 import { Alert, Loaded, Title } from './parts.js';
+import { stateOf } from './pipeline-state.js';
 import { useReadOnly } from './read-only.js';
 import { RunButton } from './run-button.js';
 import { counted, numberText, percent, timeAgo, timeText } from './text.js';
-import { useLoad, type Load } from './use-load.js';
-
-export function useOverviews(): Load<PipelineOverview[]> {
-  return useLoad(pathOf(['report'], { format: 'json' }));
-}
-
-function stateOf({ error, lastRun, reasons, rejected = [] }: PipelineOverview): [text: string, tone: string] {
-  const kinds = reasons.map(({ kind }) => kind);
-  if (error !== undefined) return ['Cannot be read', 'bad'];
-  if (kinds.includes('failed')) return ['Failed', 'bad'];
-  if (kinds.includes('refusal')) return ['Cannot run', 'bad'];
-  if (!lastRun) return ['Never run', 'plain'];
-  if (kinds.includes('stale')) return ['Stale', 'bad'];
-  if (rejected.length > 0) return [`${counted(rejected.length, 'file')} refused`, 'bad'];
-  if (kinds.includes('delivery')) return ['Not delivered', 'bad'];
-  if (kinds.length === 0) return ['Up to date', 'good'];
-  return [kinds.every((kind) => kind === 'upstream') ? 'Waiting' : 'Behind', 'warn'];
-}
 
 export function State({ overview }: { overview: PipelineOverview }): VNode {
   const [text, tone] = stateOf(overview);
@@ -31,7 +16,7 @@ export function State({ overview }: { overview: PipelineOverview }): VNode {
 }
 
 /** A pipeline's facts, what is wrong with it, and the button that runs it. */
-export function Standing({ overview, onRun }: { overview: PipelineOverview; onRun(): void }): VNode {
+export function Standing({ overview, load }: { overview: PipelineOverview; load: Load<unknown> }): VNode {
   const { pipeline, lag, lastRun, quarantined, lookups, unmatchedCount, reasons } = overview;
   const verb = useReadOnly() ? 'See' : 'Review';
   const error = overview.error ?? reasons.find(({ kind }) => kind === 'failed')?.message;
@@ -89,33 +74,36 @@ export function Standing({ overview, onRun }: { overview: PipelineOverview; onRu
         </p>
       )}
       <Alert message={error} />
-      <RunButton pipeline={pipeline} shownError={error} onEnd={onRun} />
+      <RunButton pipeline={pipeline} load={load} shownProblems={[error, ...reasons.map(({ message }) => message)]} />
     </>
   );
 }
 
 export function OverviewView(): VNode {
-  const load = useOverviews();
+  const load = useLoad<PipelineOverview[]>(pathOf(['report'], { format: 'json' }));
   return (
     <>
       <Title text="Pipelines">
-        <button onClick={load.reload}>Refresh</button>
+        <button onClick={refresh}>Refresh</button>
       </Title>
       <Loaded load={load}>
         {(overviews) => (
-          <div class="cards">
-            {overviews.map((overview) => (
-              <article class="card" key={overview.pipeline}>
-                <div class="title">
-                  <h2>
-                    <a href={linkTo('pipeline', { name: overview.pipeline })}>{overview.pipeline}</a>
-                  </h2>
-                  <State overview={overview} />
-                </div>
-                <Standing overview={overview} onRun={load.reload} />
-              </article>
-            ))}
-          </div>
+          <>
+            <Lineage overviews={overviews} />
+            <div class="cards">
+              {overviews.map((overview) => (
+                <article class="card" key={overview.pipeline}>
+                  <div class="title">
+                    <h2>
+                      <a href={linkTo('pipeline', { name: overview.pipeline })}>{overview.pipeline}</a>
+                    </h2>
+                    <State overview={overview} />
+                  </div>
+                  <Standing overview={overview} load={load} />
+                </article>
+              ))}
+            </div>
+          </>
         )}
       </Loaded>
     </>

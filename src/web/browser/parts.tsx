@@ -1,11 +1,11 @@
 /** The pieces that several views are made of. */
+import { useMutation } from '@tanstack/preact-query';
 import type { ComponentChildren, VNode } from 'preact';
-import { useEffect, useState } from 'preact/hooks';
-import { download, messageOf } from './api.js';
-import { cellText, numberText } from './text.js';
-import type { Load } from './use-load.js';
-
-export const ROWS_PER_PAGE = 50;
+import { useEffect } from 'preact/hooks';
+import { download } from './api.js';
+import { useKeptFocus } from './focus.js';
+import type { Load } from './load.js';
+import { cellText } from './text.js';
 
 export function Title({ text, children }: { text: string; children?: ComponentChildren }): VNode {
   useEffect(() => void (document.title = `${text} – Contextualizer`), [text]);
@@ -33,62 +33,36 @@ export function Waiting({ text = 'Loading…' }: { text?: string }): VNode {
   );
 }
 
-export function Loaded<Data>({ load, children }: { load: Load<Data>; children(data: Data): ComponentChildren }): VNode {
-  const { data, error, isLoading, reload } = load;
-  if (data !== undefined)
-    return (
-      <div class="stack" aria-busy={isLoading}>
-        {children(data)}
-      </div>
-    );
-  if (isLoading) return <Waiting />;
+interface LoadedProps<Data> {
+  load: Load<Data>;
+  waitingText?: string;
+  children(data: Data): ComponentChildren;
+}
+
+export function Loaded<Data>({ load, waitingText, children }: LoadedProps<Data>): VNode {
+  const { data, error, isLoading, isEarlier, reload } = load;
+  const whole = useKeptFocus<HTMLDivElement>();
   return (
-    <div>
-      <Alert message={error} />
-      <button onClick={reload}>Try again</button>
+    <div class="stack" aria-busy={isLoading} tabIndex={-1} ref={whole}>
+      {error !== undefined && (
+        <div class="alert title">
+          <p role="alert">{data === undefined ? error : `What follows may be out of date. ${error}`}</p>
+          <button onClick={reload}>Try again</button>
+        </div>
+      )}
+      {data === undefined && error === undefined && <Waiting text={waitingText} />}
+      {data !== undefined && <div class={isEarlier ? 'stack earlier' : 'stack'}>{children(data)}</div>}
     </div>
   );
 }
 
-/** Scrolls sideways by itself, also by keyboard, so that the page need not. */
-export function Scrolling({ label, children }: { label: string; children: ComponentChildren }): VNode {
+export function Notices({ notices }: { notices: string[] }): VNode {
   return (
-    <div class="scroll" tabIndex={0} role="group" aria-label={label}>
-      {children}
-    </div>
-  );
-}
-
-export function Table({
-  label,
-  headings,
-  rows,
-}: {
-  label: string;
-  headings: string[];
-  rows: ComponentChildren[][];
-}): VNode {
-  return (
-    <Scrolling label={label}>
-      <table>
-        <thead>
-          <tr>
-            {headings.map((heading) => (
-              <th scope="col">{heading}</th>
-            ))}
-          </tr>
-        </thead>
-        <tbody>
-          {rows.map((cells) => (
-            <tr>
-              {cells.map((cell) => (
-                <td>{cell}</td>
-              ))}
-            </tr>
-          ))}
-        </tbody>
-      </table>
-    </Scrolling>
+    <>
+      {notices.map((notice) => (
+        <p class="notice">{notice}</p>
+      ))}
+    </>
   );
 }
 
@@ -105,110 +79,14 @@ export function Properties({ row }: { row: object }): VNode {
   );
 }
 
-interface PagerProps {
-  first: number;
-  size: number;
-  total: number;
-  onMove(first: number): void;
-}
-
-export function Pager({ first, size, total, onMove }: PagerProps): VNode | null {
-  if (total <= size) return null;
-  return (
-    <div class="row">
-      <button disabled={first === 0} onClick={() => onMove(first - size)}>
-        Previous
-      </button>
-      <button disabled={first + size >= total} onClick={() => onMove(first + size)}>
-        Next
-      </button>
-      <span class="muted">
-        {numberText(first + 1)} to {numberText(Math.min(first + size, total))} of {numberText(total)}
-      </span>
-    </div>
-  );
-}
-
-export function PagedTable<Row>({
-  rows,
-  cellsOf,
-  ...table
-}: {
-  label: string;
-  headings: string[];
-  rows: Row[];
-  cellsOf(row: Row): (string | VNode)[];
-}): VNode {
-  const [first, setFirst] = useState(0);
-  return (
-    <>
-      <Table {...table} rows={rows.slice(first, first + ROWS_PER_PAGE).map(cellsOf)} />
-      <Pager first={first} size={ROWS_PER_PAGE} total={rows.length} onMove={setFirst} />
-    </>
-  );
-}
-
-interface ChoiceProps {
-  label: string;
-  value: string;
-  options: [value: string, text: string][];
-  onChoose(value: string): void;
-}
-
-export function Choice({ label, value, options, onChoose }: ChoiceProps): VNode {
-  return (
-    <label>
-      {label}
-      <select value={value} onChange={(event) => onChoose(event.currentTarget.value)}>
-        {options.map(([each, text]) => (
-          <option value={each}>{text}</option>
-        ))}
-      </select>
-    </label>
-  );
-}
-
-interface FieldsProps {
-  /** Each field's label, and its first value. */
-  fields: [label: string, value: string][];
-  action: string;
-  onSubmit(values: string[]): void;
-}
-
-/** A few text fields with one button. */
-export function Fields({ fields, action, onSubmit }: FieldsProps): VNode {
-  return (
-    <form
-      class="row"
-      onSubmit={(event) => {
-        event.preventDefault();
-        onSubmit(new FormData(event.currentTarget).getAll('field').map(String));
-      }}
-    >
-      {fields.map(([label, value]) => (
-        <label key={label + value}>
-          {label}
-          <input name="field" defaultValue={value} required autocomplete="off" />
-        </label>
-      ))}
-      <button>{action}</button>
-    </form>
-  );
-}
-
 export function Download({ text, path, fileName }: { text: string; path: string; fileName: string }): VNode {
-  const [error, setError] = useState<string>();
-  const save = (): Promise<void> =>
-    download(path, fileName).then(
-      () => setError(undefined),
-      (cause: unknown) => setError(messageOf(cause)),
-    );
+  const { mutate, error, variables } = useMutation({ mutationFn: (wanted: string) => download(wanted, fileName) });
   return (
     <>
-      <button type="button" onClick={save}>
+      <button type="button" onClick={() => mutate(path)}>
         {text}
       </button>
-      <Alert message={error} />
+      {variables === path && <Alert message={error?.message} />}
     </>
   );
 }

@@ -1,47 +1,54 @@
 import type { VNode } from 'preact';
 import { periodsText } from '../../reports/figures.js';
 import type { Periods } from '../../reports/periods.js';
-import type { Choices } from './address.js';
+import { choose, currentAddress, periodIn, type Choices } from './address.js';
+import { Field } from './fields.js';
+import { usePinnedLoad, type Load } from './load.js';
 
 const DAY_MS = 86_400_000;
 
-interface PeriodProps {
-  /** Unknown until the server has answered, or if it refused the period. */
-  periods: Periods | undefined;
-  onChoose(period: Choices): void;
+/** Fetches for the period of the address, and writes a default period into it. */
+export function usePeriodLoad<Data extends Periods>(
+  query: URLSearchParams,
+  pathFor: (period: Choices) => string,
+): Load<Data> {
+  return usePinnedLoad<Data>(
+    query,
+    (pinned) => pathFor({ ...periodIn(query), ...pinned }),
+    ({ days, current }) => ({ days: String(days), until: current.until }),
+  );
 }
 
-export function PeriodForm({ periods, onChoose }: PeriodProps): VNode {
-  function move(direction: number): void {
-    if (!periods) return;
-    const untilMs = Date.parse(periods.current.until) + direction * periods.days * DAY_MS;
-    onChoose({ days: String(periods.days), until: new Date(untilMs).toISOString().slice(0, 10) });
-  }
+/** It counts from the address, so a press need not wait for the reply to the one before. */
+function move(direction: number): void {
+  const { days, until } = periodIn(currentAddress().query);
+  const day = new Date(Date.parse(until ?? '') + direction * Number(days) * DAY_MS);
+  if (!Number.isNaN(day.getTime())) choose({ until: day.toISOString().slice(0, 10) });
+}
+
+export function PeriodForm({ query, timeZone }: { query: URLSearchParams; timeZone: string | undefined }): VNode {
+  const { days, until } = periodIn(query);
   return (
-    <form
-      class="row"
-      onSubmit={(event) => {
-        event.preventDefault();
-        const fields = new FormData(event.currentTarget);
-        onChoose({ days: String(fields.get('days')), until: String(fields.get('until')) });
-      }}
-    >
-      <label>
-        Days
-        <input key={periods?.days} name="days" type="number" min={1} defaultValue={String(periods?.days ?? '')} />
-      </label>
-      <label>
-        Until{periods && ` (${periods.timeZone})`}
-        <input key={periods?.current.until} name="until" type="date" defaultValue={periods?.current.until} />
-      </label>
-      <button>Show</button>
-      <button type="button" onClick={() => move(-1)}>
-        Earlier
-      </button>
-      <button type="button" onClick={() => move(1)}>
-        Later
-      </button>
-    </form>
+    <div class="row">
+      <Field
+        label="Days"
+        type="number"
+        min="1"
+        value={days ?? ''}
+        onChoose={(text) => choose({ days: text || null })}
+      />
+      <Field
+        label={timeZone ? `Until (${timeZone})` : 'Until'}
+        type="date"
+        min="1000-01-01"
+        value={until ?? ''}
+        onChoose={(text) => choose({ until: text || null })}
+      />
+      <div class="row">
+        <button onClick={() => move(-1)}>Earlier</button>
+        <button onClick={() => move(1)}>Later</button>
+      </div>
+    </div>
   );
 }
 

@@ -1,14 +1,16 @@
 import type { VNode } from 'preact';
 import type { RecordedRun } from '../../pass/report.js';
 import type { PipelineDetails } from '../../inspect/overview.js';
-import { goTo, periodIn, type Address } from './address.js';
+import { goTo, type Address } from './address.js';
 import { pathOf } from './api.js';
 import { Chart } from './chart.js';
+import { Fields } from './fields.js';
 import { AssetHealth } from './health.js';
+import { useLoad } from './load.js';
 import { Standing, State } from './overview.js';
-import { Fields, Loaded, PagedTable, Table, Title } from './parts.js';
+import { Loaded, Title } from './parts.js';
+import { PagedTable, Table } from './tables.js';
 import { counted, timeText } from './text.js';
-import { useLoad } from './use-load.js';
 
 function Passes({ runs }: { runs: RecordedRun[] }): VNode {
   const oldestFirst = runs.toReversed();
@@ -30,6 +32,7 @@ function Passes({ runs }: { runs: RecordedRun[] }): VNode {
           <summary>{counted(failed.length, 'pass', 'passes')} failed</summary>
           <Table
             label="Failed passes"
+            stacks
             headings={['Start', 'Cause']}
             rows={failed.map((run) => [timeText(run.startedAt), run.error])}
           />
@@ -51,12 +54,14 @@ function Places({ details: { source, targets, rejected = [] } }: { details: Pipe
       <p>
         The source is <code>{source}</code>.
       </p>
-      <Table label="Targets" headings={['Target', 'Mode', 'Version of the source']} rows={rows} />
+      <Table label="Targets" stacks headings={['Target', 'Mode', 'Version of the source']} rows={rows} />
       {rejected.length > 0 && (
         <>
           <h3>Files that cannot be read</h3>
           <PagedTable
             label="Files that cannot be read"
+            name="offsetOfFiles"
+            stacks
             headings={['File', 'Cause']}
             rows={rejected}
             cellsOf={({ file, error }) => [file, error]}
@@ -68,7 +73,7 @@ function Places({ details: { source, targets, rejected = [] } }: { details: Pipe
 }
 
 export function PipelineView({ query }: Address): VNode {
-  const [pipeline, period] = [query.get('name') ?? '', periodIn(query)];
+  const pipeline = query.get('name') ?? '';
   const load = useLoad<PipelineDetails>(pathOf(['report'], { pipeline, format: 'json', health: 'false' }));
   return (
     <>
@@ -78,11 +83,11 @@ export function PipelineView({ query }: Address): VNode {
           <>
             <div class="cards">
               <div class="card">
-                <Standing overview={details} onRun={load.reload} />
+                <Standing overview={details} load={load} />
               </div>
               {details.runs.length > 0 && <Passes runs={details.runs} />}
             </div>
-            {details.hasHealth && <AssetHealth pipeline={details.pipeline} period={period} version={details} />}
+            {details.hasHealth && <AssetHealth pipeline={details.pipeline} query={query} />}
             {details.source !== null && <Places details={details} />}
             {details.key.length > 0 && (
               <section class="card">

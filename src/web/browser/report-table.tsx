@@ -1,125 +1,126 @@
 import type { VNode } from 'preact';
-import { useMemo, useState } from 'preact/hooks';
+import { useMemo } from 'preact/hooks';
+import { arrangedRows, nameOfChange } from '../../reports/arrange.js';
 import type { AssetReport } from '../../reports/asset-report.js';
 import {
-  changeOf,
   changeText,
-  compareValues,
   figureText,
   nameBefore,
+  orderText,
+  parseOrder,
   parseSort,
   type Figure,
+  type Order,
 } from '../../reports/figures.js';
-import { Pager, ROWS_PER_PAGE, Scrolling } from './parts.js';
+import { choose, offsetIn } from './address.js';
+import { Choice, Search } from './fields.js';
+import { Pager, ROWS_PER_PAGE, Scrolling } from './tables.js';
 import { counted } from './text.js';
 
 type Row = AssetReport['rows'][number];
 
 interface Column {
-  /** Names it in full, for sorting and for screen readers. */
+  /** As `sort` takes it. */
+  name: string;
+  /** Names it in full, where the columns beside it do not. */
   label: string;
   heading: string;
   class?: string;
   textOf(row: Row): string;
-  orderOf(row: Row): number | string | null;
 }
 
 function columnsOf({ columns, measures }: AssetReport): Column[] {
-  const orderBy = (name: string, isNumber: boolean) => (row: Row) =>
-    row[name] === null ? null : isNumber ? Number(row[name]) : String(row[name]);
-  const ofAssets = columns.map(({ name, isNumber }) => ({
+  const ofAssets = columns.map(({ name }) => ({
+    name,
     label: name,
     heading: name,
     textOf: (row: Row) => String(row[name] ?? ''),
-    orderOf: orderBy(name, isNumber),
   }));
-  const ofMeasures = measures.flatMap(({ name, isNumber }): Column[] => {
+  const ofMeasures = measures.flatMap(({ name }): Column[] => {
     const pair = (row: Row): [Figure, Figure] => [row[name] as Figure, row[nameBefore(name)] as Figure];
     return [
+      { name, label: name, heading: name, class: 'figure first', textOf: (row) => figureText(pair(row)[0]) },
       {
-        label: name,
-        heading: name,
-        class: 'figure first',
-        textOf: (row) => figureText(pair(row)[0]),
-        orderOf: orderBy(name, isNumber),
-      },
-      {
+        name: nameBefore(name),
         label: `${name} before`,
         heading: 'before',
         class: 'figure muted',
         textOf: (row) => figureText(pair(row)[1]),
-        orderOf: orderBy(nameBefore(name), isNumber),
       },
       {
+        name: nameOfChange(name),
         label: `${name} change`,
         heading: 'change',
         class: 'figure',
         textOf: (row) => changeText(...pair(row)),
-        orderOf: (row) => changeOf(...pair(row)),
       },
     ];
   });
   return [...ofAssets, ...ofMeasures];
 }
 
-function sorted(rows: Row[], { orderOf }: Column, isDescending: boolean): Row[] {
-  return rows.toSorted((one, other) => compareValues(orderOf(one), orderOf(other), isDescending));
+/** The address's order, or else the report file's first, or else the largest of the first measure first. */
+export function orderOf(report: AssetReport, query: URLSearchParams): Order | undefined {
+  const names = columnsOf(report).map(({ name }) => name);
+  const wanted = [
+    parseOrder(query.get('sort') ?? ''),
+    ...parseSort(report.sort),
+    { name: report.measures[0]?.name ?? '', isDescending: true },
+  ];
+  return wanted.flatMap((order) => {
+    const name = names.find((each) => each.toLowerCase() === order?.name.toLowerCase());
+    return order && name !== undefined ? { ...order, name } : [];
+  })[0];
 }
 
-/** The report file's first order, or else the largest of the first measure first. */
-function firstSort(report: AssetReport, columns: Column[]): { at: number; isDescending: boolean } {
-  const [order] = parseSort(report.sort);
-  const at = columns.findIndex(
-    ({ label }) => label.replace(/ before$/, '_before').toLowerCase() === order?.name.toLowerCase(),
-  );
-  return order && at >= 0
-    ? { at, isDescending: order.isDescending }
-    : { at: report.columns.length, isDescending: true };
+interface ReportTableProps {
+  report: AssetReport;
+  query: URLSearchParams;
+  linkToAsset(key: string): string;
 }
 
-export function ReportTable({ report, linkToAsset }: { report: AssetReport; linkToAsset(key: string): string }): VNode {
-  const columns = useMemo(() => columnsOf(report), [report]);
-  const [sort, setSort] = useState(() => firstSort(report, columns));
-  const [search, setSearch] = useState('');
-  const rows = useMemo(() => {
-    const holdsSearch = (row: Row): boolean =>
-      report.columns.some(({ name }) =>
-        String(row[name] ?? '')
-          .toLowerCase()
-          .includes(search.toLowerCase()),
-      );
-    const column = columns[sort.at];
-    return column ? sorted(report.rows.filter(holdsSearch), column, sort.isDescending) : report.rows;
-  }, [report, sort, search]);
-  // Other rows start again at their first page.
-  const [page, setPage] = useState({ rows, first: 0 });
-  const first = page.rows === rows ? page.first : 0;
-  const sortBy = (at: number): void =>
-    setSort({ at, isDescending: at === sort.at ? !sort.isDescending : at >= report.columns.length });
+export function ReportTable({ report, query, linkToAsset }: ReportTableProps): VNode {
+  const [columns, order, search] = [columnsOf(report), orderOf(report, query), query.get('search') ?? ''];
+  const sort = order ? orderText(order) : '';
+  const rows = useMemo(() => arrangedRows(report, search, order), [report, search, sort]);
+  const first = offsetIn(query);
+  const sortBy = ({ name }: Column, at: number): void =>
+    choose({
+      sort: orderText({ name, isDescending: name === order?.name ? !order.isDescending : at >= report.columns.length }),
+    });
   const keyAt = report.columns.findIndex(({ name }) => name === report.key);
   return (
     <section class="card">
       <div class="title">
         <h2>{counted(rows.length, report.by ? 'row' : 'asset')}</h2>
-        <input
-          type="search"
-          aria-label="Find an asset"
-          placeholder="Find an asset"
-          value={search}
-          onInput={(event) => setSearch(event.currentTarget.value)}
-        />
+        <div class="row">
+          <Search label={report.by ? 'Find a row' : 'Find an asset'} query={query} />
+          <div class="on-phone">
+            <Choice
+              label="Order"
+              value={sort}
+              options={columns.flatMap(({ name, label }) =>
+                [true, false].map((isDescending): [string, string] => [
+                  orderText({ name, isDescending }),
+                  `${label} ${isDescending ? '↓' : '↑'}`,
+                ]),
+              )}
+              onChoose={(other) => choose({ sort: other })}
+            />
+          </div>
+        </div>
       </div>
       <Scrolling label="Assets">
-        <table>
+        <table class="figures">
           <thead>
             <tr>
               {columns.map((column, at) => (
                 <th
                   scope="col"
                   class={column.class}
-                  aria-sort={at !== sort.at ? undefined : sort.isDescending ? 'descending' : 'ascending'}
+                  aria-sort={column.name !== order?.name ? undefined : order.isDescending ? 'descending' : 'ascending'}
                 >
-                  <button class="sort" aria-label={column.label} onClick={() => sortBy(at)}>
+                  <button class="sort" aria-label={column.label} onClick={() => sortBy(column, at)}>
                     {column.heading}
                   </button>
                 </th>
@@ -129,13 +130,15 @@ export function ReportTable({ report, linkToAsset }: { report: AssetReport; link
           <tbody>
             {rows.slice(first, first + ROWS_PER_PAGE).map((row) => (
               <tr>
-                {columns.map(({ textOf, class: kind }, at) =>
+                {columns.map(({ textOf, heading, class: kind }, at) =>
                   at === keyAt && textOf(row) ? (
                     <th scope="row">
                       <a href={linkToAsset(textOf(row))}>{textOf(row)}</a>
                     </th>
                   ) : (
-                    <td class={kind}>{textOf(row)}</td>
+                    <td class={kind} data-label={heading}>
+                      {textOf(row)}
+                    </td>
                   ),
                 )}
               </tr>
@@ -143,7 +146,7 @@ export function ReportTable({ report, linkToAsset }: { report: AssetReport; link
           </tbody>
         </table>
       </Scrolling>
-      <Pager first={first} size={ROWS_PER_PAGE} total={rows.length} onMove={(to) => setPage({ rows, first: to })} />
+      <Pager first={first} size={ROWS_PER_PAGE} total={rows.length} />
     </section>
   );
 }

@@ -1,12 +1,15 @@
 import type { VNode } from 'preact';
+import { useLayoutEffect } from 'preact/hooks';
 import type { AssetReport } from '../../reports/asset-report.js';
-import { goTo, linkTo, periodIn, type Address, type Choices } from './address.js';
+import { orderText } from '../../reports/figures.js';
+import { amend, choose, goTo, linkTo, periodIn, type Address } from './address.js';
 import { pathOf } from './api.js';
+import { Choice } from './fields.js';
+import { useLoad } from './load.js';
 import { MeasureCards } from './measure-cards.js';
-import { Choice, Download, Loaded, Title } from './parts.js';
-import { PeriodForm, PeriodText } from './period-form.js';
-import { ReportTable } from './report-table.js';
-import { useLoad } from './use-load.js';
+import { Download, Loaded, Title } from './parts.js';
+import { PeriodForm, PeriodText, usePeriodLoad } from './period-form.js';
+import { orderOf, ReportTable } from './report-table.js';
 
 const EXAMPLE = `name: health
 assets:
@@ -15,31 +18,30 @@ assets:
 measures:
   alarms: { pipeline: alarms, asset: context_asset, time: valid_from }`;
 
-/** A choice of value for each column of the assets that has few. */
-function Filters({
-  report,
-  where,
-  onChoose,
-}: {
-  report: AssetReport;
-  where: string[];
-  onChoose(where: string[]): void;
-}): VNode {
-  const columns = report.assetColumns.filter(({ name, choices }) => (report.by || name !== report.key) && choices);
+/** Stands for the values of a filter that has several, or one that cannot be chosen. */
+const AS_GIVEN = 'as given';
+
+/** A choice of value for each column of the assets that has few, or that the address filters. */
+function Filters({ report, where }: { report: AssetReport; where: string[] }): VNode {
   return (
     <>
-      {columns.map(({ name, choices = [] }) => {
+      {report.assetColumns.map(({ name, choices }) => {
         const isOfColumn = (pair: string): boolean => pair.toLowerCase().startsWith(`${name.toLowerCase()}=`);
-        const chosen = where.find(isOfColumn);
+        const chosen = where.filter(isOfColumn).map((pair) => pair.slice(name.length + 1));
+        const offered = report.by || name !== report.key ? choices : undefined;
+        if (!offered && chosen.length === 0) return null;
+        const options = (offered ?? []).map((value): [string, string] => [`${name}=${value}`, value || '(empty)']);
+        const isOffered = chosen.length === 0 || (chosen.length === 1 && offered?.includes(chosen[0] ?? ''));
+        if (!isOffered) options.unshift([AS_GIVEN, chosen.join(' or ')]);
         return (
           <Choice
+            key={name}
             label={name}
-            value={chosen ? name + chosen.slice(name.length) : ''}
-            options={[
-              ['', 'All'],
-              ...choices.map((value): [string, string] => [`${name}=${value}`, value || '(empty)']),
-            ]}
-            onChoose={(pair) => onChoose([...where.filter((other) => !isOfColumn(other)), ...(pair ? [pair] : [])])}
+            value={!isOffered ? AS_GIVEN : chosen.length > 0 ? `${name}=${chosen[0]}` : ''}
+            options={[['', 'All'], ...options]}
+            onChoose={(pair) =>
+              choose({ where: [...where.filter((other) => !isOfColumn(other)), ...(pair ? [pair] : [])] })
+            }
           />
         );
       })}
@@ -48,11 +50,15 @@ function Filters({
 }
 
 function Report({ name, names, query }: { name: string; names: string[]; query: URLSearchParams }): VNode {
-  const [period, where, by] = [periodIn(query), query.getAll('where'), query.get('by') ?? undefined];
-  const pathFor = (format: string): string => pathOf(['reports', name], { ...period, where, by, format });
-  const load = useLoad<AssetReport>(pathFor('full'));
-  const choose = (changed: Choices): void => goTo('report', { name, ...period, where, by, ...changed });
-  const fileName = `${name}-${load.data?.current.until}`;
+  const [period, where, by] = [periodIn(query), query.getAll('where'), query.get('by')];
+  const load = usePeriodLoad<AssetReport>(query, (days) =>
+    pathOf(['reports', name], { ...days, where, by, format: 'full' }),
+  );
+  useLayoutEffect(() => void (query.has('name') || amend({ name })), [query]);
+  const order = load.data && orderOf(load.data, query);
+  const shown = { ...period, where, by, search: query.get('search'), sort: order && orderText(order) };
+  const pathFor = (format: string): string => pathOf(['reports', name], { ...shown, format });
+  const fileName = `${name}-${period.until}`;
   return (
     <>
       <Title text={`Report: ${name}`}>
@@ -69,22 +75,22 @@ function Report({ name, names, query }: { name: string; names: string[]; query: 
             label="Report"
             value={name}
             options={names.map((each) => [each, each])}
-            onChoose={(other) => choose({ name: other, where: [], by: undefined })}
+            onChoose={(other) => goTo('report', { name: other, ...period })}
           />
         )}
-        <PeriodForm periods={load.data} onChoose={choose} />
-        {load.data && <Filters report={load.data} where={where} onChoose={(pairs) => choose({ where: pairs })} />}
+        <PeriodForm query={query} timeZone={load.data?.timeZone} />
+        {load.data && <Filters report={load.data} where={where} />}
         {load.data && (
           <Choice
             label="A row for each"
-            value={load.data.by ?? ''}
+            value={by ?? ''}
             options={[
               ['', 'asset'],
               ...load.data.assetColumns
                 .filter(({ name }) => load.data?.by || name !== load.data?.key)
                 .map(({ name }): [string, string] => [name, name]),
             ]}
-            onChoose={(column) => choose({ by: column || undefined })}
+            onChoose={(column) => choose({ by: column || null, search: null })}
           />
         )}
       </div>
@@ -94,11 +100,15 @@ function Report({ name, names, query }: { name: string; names: string[]; query: 
             <PeriodText periods={report} />
             <MeasureCards report={report} showsUnlinked />
             <ReportTable
-              key={`${report.name} ${report.by}`}
+              query={query}
               report={report}
               linkToAsset={(asset) =>
                 report.by
-                  ? linkTo('report', { name, ...period, where: [...where, `${report.by}=${asset}`] })
+                  ? linkTo('report', {
+                      name,
+                      ...period,
+                      where: [...where.filter((pair) => !pair.startsWith(`${report.by}=`)), `${report.by}=${asset}`],
+                    })
                   : linkTo('asset', { report: name, key: report.key, asset, ...period })
               }
             />

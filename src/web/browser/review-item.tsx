@@ -1,20 +1,38 @@
 /** One unmatched value, with its suggestions. */
 import type { ComponentChildren, VNode } from 'preact';
 import type { Input } from '../../pass/lookup-values.js';
+import type { QueueValue } from '../../review/queue.js';
 import type { Suggestion } from '../../review/suggester.js';
-import type { UnmatchedValue } from '../../review/unmatched.js';
-import { Fields } from './parts.js';
+import { acceptedAmong, isSameName, type Decided } from './changes.js';
+import { DecideButton } from './fields.js';
+import type { Outlook } from './outbox.js';
 import { useReadOnly } from './read-only.js';
-import { acceptedIn, type Step } from './review-queue.js';
-import { counted, percent, valuesText, valueText } from './text.js';
+import { answersText, counted, percent, valuesText, valueText } from './text.js';
 
-/** Where a value stands after the decisions of this review. */
-export function standingOf(value: UnmatchedValue, steps: Step[]): { acceptedAs?: Input; left: Suggestion[] } {
-  const decided = steps.flatMap(({ pairs }) => pairs.map(({ as }) => JSON.stringify(as)));
-  const acceptedAs = steps.map(acceptedIn).find(Boolean);
+/** Where a value stands. */
+export interface Entry extends Outlook {
+  value: QueueValue;
+  accepted?: Decided;
+  /** The graph no longer has the accepted name. */
+  isLost: boolean;
+  canBeDecided: boolean;
+  /** The suggestions that are still to be decided. */
+  left: Suggestion[];
+}
+
+/** A value that was accepted before `since` is listed only if that has stopped helping. */
+export function entryOf(value: QueueValue, outlook: Outlook, since: number): Entry {
+  const accepted = acceptedAmong(outlook.decisions);
+  const isLost = accepted?.decidedAt !== undefined && Date.parse(accepted.decidedAt) <= since;
+  const canBeDecided = (!accepted || isLost) && !value.gap && !Object.values(value.input).includes(null);
+  const isOpen = ({ input }: Suggestion): boolean => !outlook.decisions.some(({ as }) => isSameName(as, input));
   return {
-    acceptedAs,
-    left: acceptedAs ? [] : value.suggestions.filter(({ input }) => !decided.includes(JSON.stringify(input))),
+    ...outlook,
+    value,
+    accepted,
+    isLost,
+    canBeDecided,
+    left: canBeDecided ? value.suggestions.filter(isOpen) : [],
   };
 }
 
@@ -32,33 +50,32 @@ function marked(input: Input, matched: Suggestion['matched']): ComponentChildren
   });
 }
 
-function answersText({ answers, answerCount }: Suggestion): string {
-  return (
-    answers.map(valuesText).join('; ') +
-    (answerCount > answers.length ? `; and ${answerCount - answers.length} more` : '')
-  );
-}
-
 interface ItemProps {
-  value: UnmatchedValue;
-  steps: Step[];
+  entry: Entry;
   isCurrent: boolean;
   showsLookup: boolean;
+  /** Set while a name is being typed. */
+  nameField: VNode | false;
   onFocus(): void;
-  onDecide(decision: 'accept' | 'reject', as: Input): void;
-  onUndo(step: Step): void;
+  onDecide(decision: 'accept' | 'reject', suggestion: Suggestion): void;
+  onUndo(decided: Decided): void;
+  onType(): void;
 }
 
-export function ReviewItem({ value, steps, isCurrent, showsLookup, onFocus, onDecide, onUndo }: ItemProps): VNode {
-  const { lookup, input, rows, accepted, gap } = value;
-  const { acceptedAs, left } = standingOf(value, steps);
-  const [lastStep, columns] = [steps.at(-1), Object.keys(input)];
+export function ReviewItem(props: ItemProps): VNode {
+  const { entry, isCurrent, showsLookup, nameField, onFocus, onDecide, onUndo, onType } = props;
+  const { value, decisions, problem, accepted, isLost, canBeDecided, left } = entry;
+  const { lookup, input, rows, gap } = value;
   const isReadOnly = useReadOnly();
-  const canBeDecided = !isReadOnly && !gap && !acceptedAs && !Object.values(input).includes(null);
   // Only the current item is in the order of the Tab key, so that the list is one stop.
   const tabIndex = isCurrent ? 0 : -1;
   return (
-    <li class={acceptedAs ? 'item done' : 'item'} tabIndex={tabIndex} aria-current={isCurrent} onFocusIn={onFocus}>
+    <li
+      class={accepted && !isLost ? 'item done' : 'item'}
+      tabIndex={tabIndex}
+      aria-current={isCurrent}
+      onFocusIn={onFocus}
+    >
       <div>
         <code class="value">{marked(input, left[0]?.matched ?? [])}</code>
         <p class="muted">
@@ -67,9 +84,6 @@ export function ReviewItem({ value, steps, isCurrent, showsLookup, onFocus, onDe
         </p>
       </div>
       <div class="stack">
-        {accepted && !acceptedAs && (
-          <p class="notice">It was accepted as {valuesText(accepted)}, which the graph no longer has.</p>
-        )}
         {left.map((suggestion, at) => (
           <div class="suggestion">
             <div>
@@ -82,16 +96,16 @@ export function ReviewItem({ value, steps, isCurrent, showsLookup, onFocus, onDe
             </div>
             {!isReadOnly && (
               <div class="row">
-                <button
+                <DecideButton
                   class={at === 0 ? 'primary' : undefined}
                   tabIndex={tabIndex}
-                  onClick={() => onDecide('accept', suggestion.input)}
+                  onPress={() => onDecide('accept', suggestion)}
                 >
                   Accept
-                </button>
-                <button tabIndex={tabIndex} onClick={() => onDecide('reject', suggestion.input)}>
+                </DecideButton>
+                <DecideButton tabIndex={tabIndex} onPress={() => onDecide('reject', suggestion)}>
                   Reject
-                </button>
+                </DecideButton>
               </div>
             )}
           </div>
@@ -101,30 +115,28 @@ export function ReviewItem({ value, steps, isCurrent, showsLookup, onFocus, onDe
             The graph knows this name, but no link covers the time of these rows. Check the dates of its links.
           </p>
         )}
-        {!gap && !lastStep && left.length === 0 && <p class="muted">No name in the graph is like it.</p>}
-        {lastStep && (
+        {!gap && decisions.length + left.length === 0 && <p class="muted">No name in the graph is like it.</p>}
+        {decisions.map((decided) => (
           <div class="suggestion">
             <p>
-              {acceptedAs ? 'Accepted as' : 'Rejected'}{' '}
-              <code>{valuesText(acceptedAs ?? lastStep.pairs[0]?.as ?? {})}</code>
+              {decided === accepted ? 'Accepted as' : 'Rejected'} <code>{valuesText(decided.as)}</code>
+              {decided.decidedBy && <span class="muted"> by {decided.decidedBy}</span>}
             </p>
-            <button tabIndex={tabIndex} onClick={() => onUndo(lastStep)}>
-              Undo
-            </button>
+            {!isReadOnly && (
+              <DecideButton tabIndex={tabIndex} onPress={() => onUndo(decided)}>
+                Undo
+              </DecideButton>
+            )}
           </div>
-        )}
-        {canBeDecided && (
-          <details>
-            <summary tabIndex={tabIndex}>Type a name</summary>
-            <Fields
-              fields={columns.map((column) => [`${column} in the graph`, ''])}
-              action="Accept this name"
-              onSubmit={(texts) =>
-                onDecide('accept', Object.fromEntries(columns.map((column, at) => [column, texts[at] ?? ''])))
-              }
-            />
-          </details>
-        )}
+        ))}
+        {isLost && <p class="notice">The graph no longer has the accepted name.</p>}
+        {nameField ||
+          (canBeDecided && !isReadOnly && (
+            <DecideButton class="link" tabIndex={tabIndex} onPress={onType}>
+              Type a name
+            </DecideButton>
+          ))}
+        {problem && <p class="alert">{problem}</p>}
       </div>
     </li>
   );

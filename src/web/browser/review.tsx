@@ -1,148 +1,95 @@
 import type { VNode } from 'preact';
-import { useEffect, useState } from 'preact/hooks';
-import type { PipelineOverview } from '../../inspect/overview.js';
-import { goTo, linkTo, type Address } from './address.js';
+import { useLayoutEffect, useState } from 'preact/hooks';
+import type { QueuePage } from '../../review/queue.js';
+import type { Address } from './address.js';
+import { pathOf } from './api.js';
 import { BulkAccept } from './bulk-accept.js';
-import { useOverviews } from './overview.js';
-import { Alert, Choice, Loaded, Title, Waiting } from './parts.js';
+import { useLoad, type Load } from './load.js';
+import { Loaded, Title } from './parts.js';
+import { PipelineScope, type Scope } from './pipeline-scope.js';
 import { useReadOnly } from './read-only.js';
-import { ReviewList } from './review-list.js';
-import { acceptedIn, ReviewQueue, type QueueFilter, type Step } from './review-queue.js';
+import { NAMES_PER_PAGE, ReviewList } from './review-list.js';
 import { RunButton } from './run-button.js';
-import { counted, valuesText } from './text.js';
+import { counted } from './text.js';
+import { LastDecision } from './writes.js';
 
-const TYPING_PAUSE_MS = 300;
-
-function stepText(step: Step): string {
-  if (!step.value) return `Accepted ${counted(step.pairs.length, 'name')}.`;
-  return `${acceptedIn(step) ? 'Accepted' : 'Rejected'} ${valuesText(step.value.input)} as ${valuesText(step.pairs.at(-1)?.as ?? {})}.`;
+/** `since` is no part of the key, since it only keeps in place what has been fetched already. */
+function usePage({ pipeline, filter }: Scope, from: string | null | undefined, since?: number): Load<QueuePage> {
+  const choices = { ...filter, from, limit: String(NAMES_PER_PAGE) };
+  const parts = ['pipelines', pipeline, 'queue'];
+  const [path, key] =
+    from === undefined ? [] : [pathOf(parts, { ...choices, since: since?.toString() }), pathOf(parts, choices)];
+  return useLoad(path, { key });
 }
 
-function useQueue(pipeline: string, filter: QueueFilter): ReviewQueue {
-  const [, setChanges] = useState(0);
-  const [queue] = useState(() => new ReviewQueue(pipeline, () => setChanges((count) => count + 1)));
-  useEffect(() => {
-    const timer = setTimeout(
-      () => {
-        // The back button then returns to this search, without a stop at every letter.
-        history.replaceState(
-          null,
-          '',
-          linkTo('review', { pipeline, lookup: filter.lookup, search: filter.search || null }),
-        );
-        queue.restart(filter);
-      },
-      queue.length > 0 || filter.search ? TYPING_PAUSE_MS : 0,
-    );
-    return () => clearTimeout(timer);
-  }, [filter]);
-  useEffect(() => {
-    const warn = (event: Event): void => void (queue.unsaved > 0 && event.preventDefault());
-    addEventListener('beforeunload', warn);
-    return () => removeEventListener('beforeunload', warn);
-  }, []);
-  return queue;
+/** A name that is accepted after `since`, which is when the review was opened, keeps its place in the list. */
+function useQueue(scope: Scope): { load: Load<QueuePage>; since: number } {
+  const [opened, setOpened] = useState<{ pipeline: string; since: number }>();
+  const since = opened?.pipeline === scope.pipeline ? opened.since : undefined;
+  const load = usePage(scope, scope.query.get('from'), since);
+  const page = load.isEarlier ? undefined : load.data;
+  useLayoutEffect(() => {
+    if (page && since === undefined) setOpened({ pipeline: scope.pipeline, since: page.asOf });
+  }, [page]);
+  // The next page is fetched ahead, so that no key is lost at the end of this one.
+  usePage(scope, page?.next, since ?? page?.asOf);
+  return { load, since: since ?? Infinity };
 }
 
-function Review({
-  pipeline,
-  all,
-  query,
-}: {
-  pipeline: string;
-  all: PipelineOverview[];
-  query: URLSearchParams;
-}): VNode {
-  const [filter, setFilter] = useState({ search: query.get('search') ?? '', lookup: query.get('lookup') });
-  const queue = useQueue(pipeline, filter);
+function Keys(): VNode {
+  return (
+    <p class="muted keys">
+      <kbd>J</kbd> <kbd>K</kbd> move,{' '}
+      {!useReadOnly() && (
+        <>
+          <kbd>A</kbd> accept, <kbd>1</kbd>–<kbd>3</kbd> accept that suggestion, <kbd>R</kbd> reject, <kbd>T</kbd> type
+          a name, <kbd>U</kbd> undo,{' '}
+        </>
+      )}
+      <kbd>/</kbd> search
+    </p>
+  );
+}
+
+function Review({ scope }: { scope: Scope }): VNode {
+  const { pipeline, filter, fields } = scope;
+  const { load, since } = useQueue(scope);
+  const [passes, setPasses] = useState(0);
   const isReadOnly = useReadOnly();
-  const lookups = all.find((each) => each.pipeline === pipeline)?.lookups.map(({ lookup }) => lookup) ?? [];
-  const [lastStep, { total, rows }] = [queue.steps.at(-1), queue.open];
   return (
     <>
       <div class="row">
-        <Choice
-          label="Pipeline"
-          value={pipeline}
-          options={[...new Set([...all.map((each) => each.pipeline), pipeline])].map((name) => [name, name])}
-          onChoose={(other) => goTo('review', { pipeline: other })}
-        />
-        {lookups.length > 1 && (
-          <Choice
-            label="Lookup"
-            value={filter.lookup ?? ''}
-            options={[['', 'All'], ...lookups.map((name): [string, string] => [name, name])]}
-            onChoose={(lookup) => setFilter({ ...filter, lookup: lookup || null })}
-          />
-        )}
-        <label>
-          Search
-          <input
-            type="search"
-            value={filter.search}
-            onInput={(event) => setFilter({ ...filter, search: event.currentTarget.value })}
-          />
-        </label>
-        <RunButton pipeline={pipeline} after={() => queue.whenSaved()} onEnd={() => queue.restart()} />
+        {fields}
+        <RunButton key={pipeline} pipeline={pipeline} load={load} onEnd={() => setPasses((count) => count + 1)} />
       </div>
-      {!isReadOnly && <BulkAccept key={JSON.stringify(filter)} queue={queue} filter={filter} />}
-      <div class="bar">
-        <div class="title">
-          <p role="status">
-            {(queue.length > 0 || !queue.hasMore) && (
-              <b>
-                {counted(total, 'name')} open, in {counted(rows, 'row')}.{' '}
-              </b>
-            )}
-            {lastStep && `${stepText(lastStep)} Rows follow at the next pass.`}
-            {queue.unsaved > 0 && (
-              <span class="muted" aria-hidden="true">
-                {' '}
-                Saving…
-              </span>
-            )}
-          </p>
-          {lastStep && <button onClick={() => queue.undo(lastStep)}>Undo the last</button>}
-        </div>
-        {queue.error !== undefined && (
-          <div class="title">
-            <Alert message={queue.error} />
-            <button onClick={() => queue.recover()}>Reload the list</button>
-          </div>
-        )}
-      </div>
-      <p class="muted keys">
-        <kbd>J</kbd> <kbd>K</kbd> move,{' '}
-        {!isReadOnly && (
+      {!isReadOnly && <BulkAccept key={pipeline} pipeline={pipeline} filter={filter} passes={passes} />}
+      <Loaded load={load} waitingText="Looking for suggestions…">
+        {(page) => (
           <>
-            <kbd>A</kbd> accept, <kbd>1</kbd>–<kbd>3</kbd> accept that suggestion, <kbd>R</kbd> reject, <kbd>U</kbd>{' '}
-            undo,{' '}
+            <div class="bar title">
+              <p role="status">
+                <b>
+                  {counted(page.total, 'name')} open, in {counted(page.rows, 'row')}.
+                </b>{' '}
+                {page.waiting > 0 &&
+                  `${counted(page.waiting, 'accepted name waits', 'accepted names wait')} for the next pass.`}
+              </p>
+              <LastDecision pipeline={pipeline} />
+            </div>
+            {page.values.length > 0 && <Keys />}
+            <ReviewList scope={scope} load={load} page={page} since={since} />
           </>
         )}
-        <kbd>/</kbd> search
-      </p>
-      {queue.values.length > 0 ? (
-        <ReviewList queue={queue} showsLookup={lookups.length > 1} />
-      ) : (
-        queue.hasMore && <Waiting text="Looking for suggestions…" />
-      )}
+      </Loaded>
     </>
   );
 }
 
-export function ReviewView({ query }: Address): VNode {
-  const load = useOverviews();
-  const title = useReadOnly() ? 'Unmatched names' : 'Review unmatched names';
-  const all = load.data?.filter(({ lookups }) => lookups.length > 0) ?? [];
-  const pipeline = query.get('pipeline') ?? all.toSorted((a, b) => b.unmatchedCount - a.unmatchedCount)[0]?.pipeline;
+export function ReviewView(address: Address): VNode {
   return (
     <>
-      <Title text={title} />
-      {pipeline === undefined ? (
-        <Loaded load={load}>{() => <p>No pipeline has a lookup, so there is nothing to review.</p>}</Loaded>
-      ) : (
-        <Review key={`${pipeline} ${query}`} pipeline={pipeline} all={all} query={query} />
-      )}
+      <Title text={useReadOnly() ? 'Unmatched names' : 'Review unmatched names'} />
+      <PipelineScope {...address}>{(scope) => <Review scope={scope} />}</PipelineScope>
     </>
   );
 }

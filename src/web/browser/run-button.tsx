@@ -1,8 +1,12 @@
+import { useMutation, useQuery } from '@tanstack/preact-query';
 import type { VNode } from 'preact';
 import { useEffect, useState } from 'preact/hooks';
+import type { PipelineDetails } from '../../inspect/overview.js';
 import type { JobStatus } from '../../pass/jobs/hand-over.js';
 import type { RunReply } from '../routes.js';
-import { get, messageOf, pathOf, post } from './api.js';
+import { get, pathOf, post } from './api.js';
+import { refresh, type Load } from './load.js';
+import { send } from './outbox.js';
 import { Alert } from './parts.js';
 import { useReadOnly } from './read-only.js';
 import { counted, valueText } from './text.js';
@@ -39,23 +43,28 @@ async function runToEnd(pipeline: string): Promise<string> {
       await new Promise((resolve) => setTimeout(resolve, JOB_MS));
     if (job.status === 'failed') throw new Error(`The rebuild failed: ${valueText(job.outcome)}`);
   }
-  return report.jobs ? 'Done: the rebuild has ended.' : outcomeOf(report);
+  if (report.jobs) return 'Done: the rebuild has ended.';
+  // A pass does not read a refused file again, so only the status knows that it is still there.
+  const { reasons } = await get<PipelineDetails>(pathOf(['report'], { pipeline, format: 'json', health: 'false' }));
+  const refused = reasons.find(({ kind }) => kind === 'refusedFile');
+  if (refused && report.status === 'idle') throw new Error(refused.message);
+  return outcomeOf(report);
 }
 
 function Progress({ pipeline }: { pipeline: string }): VNode {
   const [seconds, setSeconds] = useState(0);
-  const [message, setMessage] = useState<string | null>(null);
   useEffect(() => {
-    const timer = setInterval(() => {
-      setSeconds((count) => count + PROGRESS_MS / 1000);
-      // The pass reports its own failure, so a missed look at its progress does not matter.
-      get<{ message: string | null }>(pathOf(['pipelines', pipeline, 'progress'])).then(
-        (progress) => setMessage(progress.message),
-        () => setMessage(null),
-      );
-    }, PROGRESS_MS);
+    const timer = setInterval(() => setSeconds((count) => count + 1), 1000);
     return () => clearInterval(timer);
-  }, [pipeline]);
+  }, []);
+  // The pass reports its own failure, so a missed look at its progress does not matter.
+  const path = pathOf(['pipelines', pipeline, 'progress']);
+  const { message } =
+    useQuery({
+      queryKey: [path],
+      queryFn: () => get<{ message: string | null }>(path),
+      refetchInterval: PROGRESS_MS,
+    }).data ?? {};
   return (
     <span class="muted">
       <progress aria-label={`Running ${pipeline}`} /> {seconds} s{message && `. ${message}`}
@@ -65,36 +74,34 @@ function Progress({ pipeline }: { pipeline: string }): VNode {
 
 interface RunProps {
   pipeline: string;
-  /** An error that the view shows already. */
-  shownError?: string;
-  /** What must end before the pass starts. */
-  after?(): Promise<unknown>;
-  onEnd(): void;
+  /** What the view shows of the pipeline. The outcome of a pass goes when this is fetched anew. */
+  load: Load<unknown>;
+  /** The problems that the view shows already. */
+  shownProblems?: (string | undefined)[];
+  onEnd?(): void;
 }
 
-export function RunButton({ pipeline, shownError, after, onEnd }: RunProps): VNode | null {
-  const [run, setRun] = useState<{ isRunning?: boolean; outcome?: string; error?: string }>({});
+export function RunButton({ pipeline, load, shownProblems = [], onEnd }: RunProps): VNode | null {
+  const [endedAt, setEndedAt] = useState(0);
+  const { mutate, isPending, data, error } = useMutation({
+    mutationFn: () => send().then(() => runToEnd(pipeline)),
+    async onSettled() {
+      await refresh();
+      setEndedAt(performance.now());
+      onEnd?.();
+    },
+  });
   if (useReadOnly()) return null;
-  async function start(): Promise<void> {
-    if (run.isRunning) return;
-    setRun({ isRunning: true });
-    await after?.();
-    setRun(
-      await runToEnd(pipeline).then(
-        (outcome) => ({ outcome }),
-        (error: unknown) => ({ error: messageOf(error) }),
-      ),
-    );
-    onEnd();
-  }
+  const isCurrent = load.askedAt < endedAt;
+  const problem = isCurrent ? error?.message : undefined;
   return (
     <div class="row run">
-      <button aria-disabled={run.isRunning} aria-label={`Run now: ${pipeline}`} onClick={start}>
+      <button aria-disabled={isPending} aria-label={`Run now: ${pipeline}`} onClick={() => isPending || mutate()}>
         Run now
       </button>
-      {run.isRunning && <Progress pipeline={pipeline} />}
-      <span role="status">{run.outcome ?? (run.error && 'The pass did not succeed.')}</span>
-      {run.error !== shownError && <Alert message={run.error} />}
+      {isPending && <Progress pipeline={pipeline} />}
+      <span role="status">{isCurrent && (data ?? (problem && 'The pass did not succeed.'))}</span>
+      {!shownProblems.includes(problem) && <Alert message={problem} />}
     </div>
   );
 }

@@ -1,4 +1,8 @@
 /** Values and counts in words. */
+import type { Standing } from '../../review/standing.js';
+import type { Suggestion } from '../../review/suggester.js';
+
+const METHODS = { manual: 'in a review', score: 'by its score', file: 'from a reviewed file' };
 
 const UNITS = [
   ['day', 86_400_000],
@@ -35,6 +39,17 @@ export function valuesText(row: object): string {
 
 export function timeText(time: string): string {
   return `${time.slice(0, 16).replace('T', ' ')} UTC`;
+}
+
+export function answersText({ answers, answerCount }: Pick<Suggestion, 'answers' | 'answerCount'>): string {
+  const more = answerCount - answers.length;
+  return answers.map(valuesText).join('; ') + (more > 0 ? `; and ${more} more` : '');
+}
+
+/** How, by whom and when a decision was made. */
+export function madeText(made: Pick<Standing, 'method' | 'decidedBy'> & { decidedAt?: string }): string {
+  const { method, decidedBy, decidedAt } = made;
+  return `${METHODS[method]}${decidedBy ? `, by ${decidedBy}` : ''}, ${decidedAt ? `at ${timeText(decidedAt)}` : 'just now'}`;
 }
 
 export function timeAgo(time: string): string {

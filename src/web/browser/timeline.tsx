@@ -2,11 +2,13 @@
 import type { VNode } from 'preact';
 import { clockIn, detailsOf } from '../../inspect/timeline/row-text.js';
 import type { Timeline, TimelineRow } from '../../inspect/timeline/timeline.js';
-import { goTo, linkTo, type Address } from './address.js';
+import { choose, linkTo, type Address } from './address.js';
 import { pathOf } from './api.js';
-import { Loaded, PagedTable, Title } from './parts.js';
+import { Choice, Field } from './fields.js';
+import { usePinnedLoad } from './load.js';
+import { Loaded, Notices, Title } from './parts.js';
+import { PagedTable } from './tables.js';
 import { counted } from './text.js';
-import { useLoad } from './use-load.js';
 
 const FIELDS = ['at', 'before', 'upstream', 'depth'];
 /** Rows nearer than this share of the axis get one mark. */
@@ -34,7 +36,7 @@ function Lanes({ timeline: { from, at, timeZone, assets, rows } }: { timeline: T
         .map(([name, marks]) => (
           <>
             <span>
-              {JSON.parse(name)[0]} <span class="muted">{JSON.parse(name)[1]}</span>
+              {JSON.parse(name)[0]} <span class="muted">in {JSON.parse(name)[1]}</span>
             </span>
             <svg height="20" aria-hidden="true">
               {[...marks.values()].map((row) => {
@@ -58,30 +60,33 @@ function Lanes({ timeline: { from, at, timeZone, assets, rows } }: { timeline: T
 
 function Events({ timeline }: { timeline: Timeline }): VNode {
   const { rows, assets, notices, timeZone } = timeline;
-  const clock = clockIn(timeZone);
+  const [clock, hasSpans] = [clockIn(timeZone), rows.some(({ until }) => until !== undefined)];
   return (
     <>
-      {notices.map((notice) => (
-        <p class="notice">{notice}</p>
-      ))}
+      <Notices notices={notices} />
       {rows.length > 0 && <Lanes timeline={timeline} />}
       <section class="card">
         <h2>
           {counted(rows.length, 'row')} of {counted(assets.length, 'asset')}
         </h2>
-        <PagedTable
-          label="Rows, oldest first"
-          headings={['Time', 'Until', 'Asset', 'Edges away', 'Pipeline', 'Details']}
-          rows={rows}
-          cellsOf={(row) => [
-            clock(row.time),
-            row.until === null ? 'open' : row.until ? clock(row.until) : '',
-            row.asset,
-            String(row.depth),
-            row.pipeline,
-            detailsOf(row),
-          ]}
-        />
+        {rows.length === 0 ? (
+          <p>Nothing happened in this time. Go further back, or look upstream.</p>
+        ) : (
+          <PagedTable
+            label="Rows, oldest first"
+            stacks
+            headings={['Time', ...(hasSpans ? ['Until'] : []), 'Asset', 'Edges away', 'Pipeline', 'Details']}
+            rows={rows}
+            cellsOf={(row) => [
+              clock(row.time),
+              ...(hasSpans ? [row.until === null ? 'open' : row.until && clock(row.until)] : []),
+              row.asset,
+              String(row.depth),
+              row.pipeline,
+              detailsOf(row),
+            ]}
+          />
+        )}
       </section>
     </>
   );
@@ -90,57 +95,44 @@ function Events({ timeline }: { timeline: Timeline }): VNode {
 export function TimelineView({ query }: Address): VNode {
   const [report, asset] = [query.get('report') ?? '', query.get('asset') ?? ''];
   const chosen = Object.fromEntries(FIELDS.map((name) => [name, query.get(name)]));
-  const load = useLoad<Timeline>(pathOf(['reports', report, 'timeline'], { asset, ...chosen }));
-  const { at, timeZone, edgeTables = chosen.upstream ? [chosen.upstream] : [] } = load.data ?? {};
-  const shownAt = at && timeZone ? clockIn(timeZone)(at) : (chosen.at ?? '');
+  const load = usePinnedLoad<Timeline>(
+    query,
+    (pinned) => pathOf(['reports', report, 'timeline'], { asset, ...chosen, ...pinned }),
+    ({ at, timeZone }) => ({ at: clockIn(timeZone)(at) }),
+  );
+  const { at, timeZone, edgeTables = [] } = load.data ?? {};
+  // The address may spell the time in a way that the field cannot show.
+  const shownAt = at && timeZone && !load.isEarlier ? clockIn(timeZone)(at) : (chosen.at ?? '');
+  const choosing = (name: string) => (text: string) => choose({ [name]: text || null });
   return (
     <>
       <Title text={`Timeline of ${asset}`}>
         <a href={linkTo('report', { name: report })}>All assets of {report}</a>
       </Title>
-      <form
-        class="row"
-        onSubmit={(event) => {
-          event.preventDefault();
-          const form = new FormData(event.currentTarget);
-          goTo('timeline', {
-            report,
-            asset,
-            ...Object.fromEntries(FIELDS.map((name) => [name, String(form.get(name)) || undefined])),
-          });
-        }}
-      >
-        <label>
-          Up to{timeZone && ` (${timeZone})`}
-          <input key={shownAt} name="at" type="datetime-local" step={1} defaultValue={shownAt.replace(' ', 'T')} />
-        </label>
-        <label>
-          Going back
-          <input key={chosen.before} name="before" size={5} defaultValue={chosen.before ?? '6h'} />
-        </label>
-        <label>
-          Upstream along
-          <select key={`${chosen.upstream} ${edgeTables}`} name="upstream">
-            {['', ...edgeTables].map((name) => (
-              <option value={name} selected={name === (chosen.upstream ?? '')}>
-                {name || 'nothing'}
-              </option>
-            ))}
-          </select>
-        </label>
-        <label>
-          Depth
-          <input
-            key={chosen.depth}
-            name="depth"
-            type="number"
-            min={0}
-            placeholder="any"
-            defaultValue={chosen.depth ?? ''}
-          />
-        </label>
-        <button>Show</button>
-      </form>
+      <div class="row">
+        <Field
+          label={timeZone ? `Up to (${timeZone})` : 'Up to'}
+          type="datetime-local"
+          min="1000-01-01T00:00"
+          value={shownAt.replace(' ', 'T')}
+          onChoose={choosing('at')}
+        />
+        <Field label="Going back" size={5} placeholder="6h" value={chosen.before ?? ''} onChoose={choosing('before')} />
+        <Choice
+          label="Upstream along"
+          value={chosen.upstream ?? ''}
+          options={['', ...edgeTables].map((name) => [name, name || 'nothing'])}
+          onChoose={choosing('upstream')}
+        />
+        <Field
+          label="Depth"
+          type="number"
+          min="0"
+          placeholder="any"
+          value={chosen.depth ?? ''}
+          onChoose={choosing('depth')}
+        />
+      </div>
       <Loaded load={load}>{(timeline) => <Events timeline={timeline} />}</Loaded>
     </>
   );
