@@ -17,6 +17,12 @@ function nameAt(index) {
   return `${10 + (loop % 40)}-${kind}-${1000 + Math.floor(loop / 40)}${index % 5 === 4 ? '-M02' : ''}`;
 }
 
+/** The first instrument of a loop is the parent of the others, but for the part. A name with no parent is left out. */
+function parentsOf(all, listed) {
+  const pairs = all.map((name, index) => [name, all[index - (index % 5 === 4 ? 1 : index % 5)]]);
+  return new Map(pairs.filter(([name, parent]) => name !== parent && listed.has(name) && listed.has(parent)));
+}
+
 /** `count` names and `count` tags. The asset of one tag in eleven is missing from the register, and is null. */
 export function plantTags(count) {
   const all = Array.from({ length: Math.ceil(count * 1.1) + 1 }, (_, index) => nameAt(index));
@@ -25,5 +31,6 @@ export function plantTags(count) {
     tag: SPELLINGS[index % SPELLINGS.length](name, SIGNALS[Math.floor(index / 7) % SIGNALS.length]),
     asset: isListed(index) ? name : null,
   }));
-  return { names: all.filter((_, index) => isListed(index)).slice(0, count), tags };
+  const names = all.filter((_, index) => isListed(index)).slice(0, count);
+  return { names, tags, parents: parentsOf(all, new Set(names)) };
 }

@@ -14,14 +14,13 @@ function numbersOf(tag: Tag): string[] {
 
 /** The numbers as they read without separators, where 1-01 is 101. Undefined if that changes nothing. */
 function joinedNumbersOf(tag: Tag): string[] | undefined {
+  if (!tag.some(({ isNumber }, at) => isNumber && at > 0 && tag[at - 1]!.isNumber)) return undefined;
   const numbers: string[] = [];
-  let hasJoined = false;
   for (const [at, { isNumber, padded }] of tag.entries()) {
     const continues = isNumber && tag[at - 1]?.isNumber === true;
     if (isNumber) numbers.push((continues ? numbers.pop() : '') + padded);
-    hasJoined ||= continues;
   }
-  return hasJoined ? numbers.map(withoutPadding) : undefined;
+  return numbers.map(withoutPadding);
 }
 
 /** Keys stay below this, where JavaScript handles them as integers. */
@@ -93,17 +92,18 @@ export class NameIndex {
   private readonly byFewerNumbers = new Map<number, number[]>();
   private readonly wordIndexes = new Map<number[], WordIndex>();
 
-  constructor(private readonly names: Tag[]) {
-    for (const [index, name] of names.entries()) {
-      const [numbers, joined] = [numbersOf(name), joinedNumbersOf(name)];
-      addTo(this.byAllNumbers, groupKey(numbers), index);
-      if (joined) addTo(this.byAllNumbers, groupKey(joined), index);
-      if (numbers.length < 2) continue;
-      const longest = Math.max(...numbers.map((number) => number.length));
-      const leading = numbers.slice(0, -1);
-      addTo(this.byFewerNumbers, groupKey(numbers.slice(1)), index);
-      if (leading.some((number) => number.length === longest)) addTo(this.byFewerNumbers, groupKey(leading), index);
-    }
+  constructor(private readonly nameAt: (index: number) => Tag) {}
+
+  /** Every name must be added before the first search. */
+  add(name: Tag, index: number): void {
+    const [numbers, joined] = [numbersOf(name), joinedNumbersOf(name)];
+    addTo(this.byAllNumbers, groupKey(numbers), index);
+    if (joined) addTo(this.byAllNumbers, groupKey(joined), index);
+    if (numbers.length < 2) return;
+    const leading = numbers.slice(0, -1);
+    addTo(this.byFewerNumbers, groupKey(numbers.slice(1)), index);
+    if (leading.some(({ length }) => length >= numbers.at(-1)!.length))
+      addTo(this.byFewerNumbers, groupKey(leading), index);
   }
 
   /** The positions of names that have only numbers of the tag, or with `one more`, a further one. */
@@ -149,7 +149,7 @@ export class NameIndex {
     if (known) return known;
     const members = new Map<string, number[]>();
     const keyCounts = group.map((index, member) => {
-      const keys = wordKeysOf(this.names[index]!);
+      const keys = wordKeysOf(this.nameAt(index));
       for (const key of keys) addTo(members, key, member);
       return keys.size;
     });

@@ -23,6 +23,8 @@ export interface Suggestion {
   spans: Span[];
   /** A name with another answer is nearly as likely, or more so. */
   hasCloseRival: boolean;
+  /** The position of the name that the tag holds, if this one is suggested because that is a part of it. */
+  part?: number;
 }
 
 /** A more specific name wins over one that fits better by up to this much. */

@@ -21,32 +21,57 @@ const MAX_LENGTH = 400;
 /** A number, a word in capitals, a word of camel case, or a word in a script without case. */
 const PIECE = /(\p{Nd}+)|(?:\p{Lu}\p{M}*)+(?![\p{Ll}\p{M}])|\p{Lu}?[\p{Ll}\p{M}]+|[\p{L}\p{M}]+/gu;
 
-/** The same for ASCII, and several times quicker. */
-const ASCII_PIECE = /(\d+)|[A-Z]+(?![a-z])|[A-Z]?[a-z]+/g;
+const [OTHER, DIGIT, UPPER, LOWER] = [0, 1, 2, 3];
+
+function classAt(ascii: string, at: number): number {
+  const code = at < ascii.length ? ascii.charCodeAt(at) : 0;
+  return code >= 97 && code <= 122
+    ? LOWER
+    : code >= 65 && code <= 90
+      ? UPPER
+      : code >= 48 && code <= 57
+        ? DIGIT
+        : OTHER;
+}
 
 export function withoutPadding(digits: string): string {
   return digits.startsWith('0') ? digits.replace(/^0+(?=.)/, '') : digits;
 }
 
 export function parseTag(text: string): Tag {
-  const pieces: Tag = [];
   const compared = text.slice(0, MAX_LENGTH);
-  const isAscii = !/[\u0080-\uFFFF]/.test(compared);
-  const pattern = isAscii ? ASCII_PIECE : PIECE;
-  for (let match = pattern.exec(compared); match; match = pattern.exec(compared)) {
-    const { 0: written, 1: digits, index: start } = match;
-    const padded = (isAscii ? written : written.normalize('NFKD').replace(/\p{M}/gu, '')).toLowerCase();
-    if (padded === '') continue;
-    pieces.push({
-      text: digits ? withoutPadding(padded) : padded,
-      padded,
-      isNumber: digits !== undefined,
-      isAttached: pieces.at(-1)?.end === start,
-      start,
-      end: start + written.length,
-    });
+  const pieces = /[\u0080-\uFFFF]/.test(compared) ? piecesOf(compared) : asciiPiecesOf(compared);
+  return pieces.length > MAX_PIECES ? pieces.slice(0, MAX_PIECES) : pieces;
+}
+
+function addPiece(pieces: Tag, padded: string, isNumber: boolean, start: number, end: number): void {
+  const isAttached = pieces.length > 0 && pieces[pieces.length - 1]!.end === start;
+  pieces.push({ text: isNumber ? withoutPadding(padded) : padded, padded, isNumber, isAttached, start, end });
+}
+
+function piecesOf(text: string): Tag {
+  const pieces: Tag = [];
+  for (const { 0: written, 1: digits, index: start } of text.matchAll(PIECE)) {
+    const padded = written.normalize('NFKD').replace(/\p{M}/gu, '').toLowerCase();
+    if (padded !== '') addPiece(pieces, padded, digits !== undefined, start, start + written.length);
   }
-  return pieces.slice(0, MAX_PIECES);
+  return pieces;
+}
+
+/** The same, and several times quicker. */
+function asciiPiecesOf(text: string): Tag {
+  const pieces: Tag = [];
+  const lower = text.toLowerCase();
+  for (let start = 0, end = 1; start < text.length; start = end++) {
+    const first = classAt(text, start);
+    if (first === OTHER) continue;
+    const rest = first === UPPER && classAt(text, end) === LOWER ? LOWER : first;
+    while (classAt(text, end) === rest) end++;
+    // The last capital before a small letter begins the next word.
+    if (rest === UPPER && classAt(text, end) === LOWER) end--;
+    addPiece(pieces, lower.slice(start, end), first === DIGIT, start, end);
+  }
+  return pieces;
 }
 
 export function textOf(pieces: Tag): string {

@@ -11,17 +11,21 @@ function patternOf(pieces: Tag, from: number, count: number): string {
 export class Vocabulary {
   private readonly counts = new Map<string, number>();
   private readonly patterns = new Set<string>();
-  private readonly texts: Set<string>;
-  private readonly size: number;
+  /** The position of a name with each text. */
+  private readonly texts = new Map<string, number>();
+  /** Those of whole names. Most names repeat one, and then add no pattern of two or three pieces. */
+  private readonly wholePatterns = new Set<string>();
+  private size = 0;
 
-  constructor(names: Tag[]) {
-    this.size = names.length;
-    this.texts = new Set(names.map(textOf));
-    for (const name of names)
-      name.forEach(({ text }, at) => {
-        tally(this.counts, text);
-        for (const count of [2, 3]) if (at + count <= name.length) this.patterns.add(patternOf(name, at, count));
-      });
+  add(name: Tag, index: number): void {
+    this.size++;
+    this.texts.set(textOf(name), index);
+    for (const { text } of name) tally(this.counts, text);
+    const whole = patternOf(name, 0, name.length);
+    if (this.wholePatterns.has(whole)) return;
+    this.wholePatterns.add(whole);
+    for (const count of [2, 3])
+      for (let at = 0; at + count <= name.length; at++) this.patterns.add(patternOf(name, at, count));
   }
 
   has({ text }: Piece): boolean {
@@ -31,6 +35,11 @@ export class Vocabulary {
   /** A piece that few names have says more about a name. */
   weightOf({ text }: Piece): number {
     return Math.log(1 + (this.size + 1) / (this.counts.get(text) ?? 1));
+  }
+
+  /** The position of a name that has just these pieces. */
+  indexOf(pieces: Tag): number | undefined {
+    return this.texts.get(textOf(pieces));
   }
 
   /** Whether a whole name stands in a tag at this place. */

@@ -60,8 +60,12 @@ export function unmatchedCsv(lookups: LookupDefinition[], values: UnmatchedValue
     rows: (each) => each.rows,
     score: (each) => each.best?.score ?? null,
     answer: (each) => each.best?.answers.map((answer) => Object.values(answer).join(', ')).join('; ') ?? null,
+    ...(lines.some(({ best }) => best?.parent) && { parent: ({ best }) => nameText(best?.parent?.input) }),
+    ...(lines.some(({ best }) => best?.part) && { part: ({ best }) => nameText(best?.part) }),
   });
 }
+
+const nameText = (name: Input | undefined): string | null => (name ? Object.values(name).join(', ') : null);
 
 /** Lines with an empty decision are passed over. A file with no such column accepts all its pairs. */
 export function readReviewFile(

@@ -45,8 +45,17 @@ export async function unmatched(call: Call): Promise<number> {
         ? `accepted as ${shown(accepted)}`
         : suggestions.map((one) => `${shown(one.input)} (${one.score})`).join('; '),
     answer: !accepted && suggestions[0] ? describeAnswers(suggestions[0]) : '',
+    parent: !accepted && suggestions[0]?.parent ? shown(suggestions[0].parent.input) : '',
   }));
-  await output.records(readable, ['lookup', 'input', 'rows', 'suggestions', 'answer']);
+  const hasParents = readable.some(({ parent }) => parent !== '');
+  await output.records(readable, [
+    'lookup',
+    'input',
+    'rows',
+    'suggestions',
+    ...(hasParents ? ['parent'] : []),
+    'answer',
+  ]);
   if (total > values.length) await output.say(`These are ${values.length} of ${total} values.`);
   return 0;
 }
