@@ -69,6 +69,27 @@ export function ReviewItem(props: ItemProps): VNode {
   const isReadOnly = useReadOnly();
   // Only the current item is in the order of the Tab key, so that the list is one stop.
   const tabIndex = isCurrent ? 0 : -1;
+
+  function parentOf({ parent, ...suggestion }: Suggestion): VNode | undefined {
+    if (!parent || decisions.some(({ as }) => isSameName(as, parent.input))) return undefined;
+    const isListed = left.some((other) => isSameName(other.input, parent.input));
+    return (
+      <p class="muted">
+        is a part of <code title={`According to ${parent.via}`}>{valuesText(parent.input)}</code>
+        {!isListed && `, which leads to ${answersText(parent)} `}
+        {!isListed && !isReadOnly && (
+          <DecideButton
+            class="link"
+            tabIndex={tabIndex}
+            onPress={() => onDecide('accept', { ...suggestion, ...parent })}
+          >
+            Accept the parent
+          </DecideButton>
+        )}
+      </p>
+    );
+  }
+
   return (
     <li
       class={accepted && !isLost ? 'item done' : 'item'}
@@ -93,6 +114,12 @@ export function ReviewItem(props: ItemProps): VNode {
               </span>{' '}
               {at === 0 && suggestion.hasCloseRival && <span class="badge warn">close rival</span>}
               <p class="muted">leads to {answersText(suggestion)}</p>
+              {suggestion.part && (
+                <p class="muted">
+                  for its part <code>{valuesText(suggestion.part)}</code>, as in earlier decisions
+                </p>
+              )}
+              {parentOf(suggestion)}
             </div>
             {!isReadOnly && (
               <div class="row">
