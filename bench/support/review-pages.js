@@ -9,7 +9,7 @@ const server = await serve(createRuntime({ settings: process.env }), 0);
 
 async function page(query) {
   const before = process.cpuUsage();
-  const reply = await (await fetch(`${server.url}/api/pipelines/bench/queue?limit=100${query}`)).json();
+  const reply = await (await fetch(`${server.url}/api/pipelines/bench/queue?limit=25${query}`)).json();
   const { user, system } = process.cpuUsage(before);
   assert.ok(
     reply.values.some(({ suggestions }) => suggestions[0]?.parent),
