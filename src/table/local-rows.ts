@@ -67,7 +67,9 @@ export async function selectionQuery(
   const { period } = selection;
   const columns = selection.columns.map((name) => queryColumn(rows.columns, name));
   const values = hasCollations ? exactColumns(columns, 't') : nameList(namesOf(columns), 't');
-  const newest = period?.newest ? `ORDER BY t.${quoteName(period.column)} DESC LIMIT ${period.newest}` : '';
+  const newest = period?.newest
+    ? `QUALIFY rank() OVER (ORDER BY t.${quoteName(period.column)} DESC) <= ${period.newest}`
+    : '';
   return `SELECT ${values} ${await from(workspace, rows, selection)} ${newest}`;
 }
 

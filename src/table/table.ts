@@ -95,7 +95,7 @@ export interface TimeSearch {
 
 export interface Selection {
   columns: string[];
-  /** With `endColumn`, rows are spans that must overlap it. With `newest`, older rows than that many may be left out. */
+  /** With `endColumn`, rows are spans that must overlap it. With `newest`, older rows than that many may be left out, but none of the same time. */
   period?: Period & { endColumn?: string; newest?: number };
   where?: Filter;
   condition?: Condition;

@@ -53,6 +53,17 @@ it('refuses a write whose maker saw something else, and stores a repeated one on
   expect(await f.get('decisions')).toEqual([]);
 });
 
+it('stores one of two writes that arrive together', async () => {
+  const f = await plant();
+  const rivals = ['PT-1', 'PT-2'].map((tag) => f.post(pair(1, { as: { tag }, seen: [], requestId: tag })));
+  expect((await Promise.all(rivals)).map(([status]) => status).sort()).toEqual([200, 409]);
+  const twins = await Promise.all([0, 1].map(() => f.post(pair(2, { seen: [], requestId: 'twin' }))));
+  expect(twins.map(([status, { accepted }]) => [status, accepted]).sort()).toEqual([
+    [200, 0],
+    [200, 1],
+  ]);
+});
+
 it('records how and by whom, also through a rename, and searches and sorts by that', async () => {
   const f = await plant({ WEBSITE_AUTH_ENABLED: 'True' });
   const [, preview] = await f.post({ minScore: 0.9, search: '_2', dryRun: true });

@@ -108,7 +108,8 @@ export class MssqlTable extends SqlTable {
     return this.selecting(
       { ...selection, list: list.join(', ') },
       wanted,
-      (select) => `SELECT TOP (${period.newest}) ${names.join(', ')} FROM (${select}) AS r ORDER BY moment DESC`,
+      (select) =>
+        `SELECT TOP (${period.newest}) WITH TIES ${names.join(', ')} FROM (${select}) AS r ORDER BY moment DESC`,
     );
   }
 

@@ -26,7 +26,7 @@ function Surroundings({ neighbourhood, offset }: { neighbourhood: Neighbourhood;
         boxes={nodes.map((node) => ({
           id: node.id,
           name: node.name,
-          note: kindOf(node),
+          notes: [kindOf(node)],
           href: linkToNode(node),
           tone: node.id === centre.id ? 'centre' : undefined,
         }))}

@@ -3,53 +3,49 @@ import type { VNode } from 'preact';
 import type { LineageEntry } from '../../inspect/lineage.js';
 import type { PipelineOverview } from '../../inspect/overview.js';
 import { linkTo } from './address.js';
-import { pathOf } from './api.js';
 import { Diagram, type Arrow, type Box } from './diagram.js';
-import { useLoad } from './load.js';
-import { Loaded } from './parts.js';
 import { stateOf } from './pipeline-state.js';
 
 /** A folder or a URL goes by its last part, since the whole would fill the picture. */
 const shortName = (place: string): string => place.split(/[\\/]/).findLast(Boolean) ?? place;
 
-function pictureOf(entries: LineageEntry[], overviews: PipelineOverview[]): { boxes: Box[]; arrows: Arrow[] } {
-  const boxes = overviews.map((overview): Box => {
-    const [{ pipeline }, [note, tone]] = [overview, stateOf(overview)];
-    return { id: pipeline, name: pipeline, note, tone, href: linkTo('pipeline', { name: pipeline }) };
-  });
-  const isDrawn = (name: string): boolean => overviews.some(({ pipeline }) => pipeline === name);
-  const drawn = entries.filter(({ pipeline }) => isDrawn(pipeline));
-  const arrows = drawn.flatMap(({ pipeline, follows }) =>
-    follows.filter(isDrawn).map((from) => ({ from, to: pipeline })),
-  );
-
-  // What no pipeline writes comes from outside, and is where the picture starts.
-  const written = new Set(entries.flatMap(({ writes }) => writes.map((place) => place.toLowerCase())));
-  const inputs = new Map<string, Box>();
-  for (const { pipeline, reads } of drawn)
-    for (const place of reads.filter((each) => !written.has(each.toLowerCase()))) {
-      const id = `input ${place.toLowerCase()}`;
-      inputs.set(id, { id, name: shortName(place), note: 'input', tone: 'place' });
-      arrows.push({ from: id, to: pipeline });
-    }
-  return { boxes: [...inputs.values(), ...boxes], arrows };
+function boxOf(overview: PipelineOverview, entries: LineageEntry[]): Box {
+  const [{ pipeline }, [state, tone]] = [overview, stateOf(overview)];
+  const isWritten = (place: string): boolean =>
+    entries.some(({ writes }) => writes.some((each) => each.toLowerCase() === place.toLowerCase()));
+  const reads = entries.find((entry) => entry.pipeline === pipeline)?.reads ?? [];
+  const inputs = reads.filter((place) => !isWritten(place)).map(shortName);
+  const notes = [...inputs.filter((name) => name !== pipeline).map((name) => `from ${name}`), state];
+  return { id: pipeline, name: pipeline, notes, tone, href: linkTo('pipeline', { name: pipeline }) };
 }
 
-export function Lineage({ overviews }: { overviews: PipelineOverview[] }): VNode | null {
-  const load = useLoad<LineageEntry[]>(pathOf(['lineage']));
-  if (overviews.length === 0) return null;
-  // On a narrow screen, the picture starts at the first pipeline that needs a look.
-  const inTone = (wanted: string): PipelineOverview | undefined =>
-    overviews.find((each) => stateOf(each)[1] === wanted);
-  const centre = (inTone('bad') ?? inTone('warn') ?? overviews[0])?.pipeline;
+/** An arrow that a longer way implies is left out, but not in a circle. `entries` are in the order of a run. */
+function arrowsOf(entries: LineageEntry[]): Arrow[] {
+  const upstream = new Map<string, Set<string>>();
+  return entries.flatMap(({ pipeline, follows, error }) => {
+    const implied = new Set(follows.flatMap((name) => [...(upstream.get(name) ?? [])]));
+    upstream.set(pipeline, new Set([...follows, ...implied]));
+    return follows.filter((name) => error || !implied.has(name)).map((from) => ({ from, to: pipeline }));
+  });
+}
+
+/** Where no pipeline follows another, the cards say it all. */
+export function Lineage({
+  overviews,
+  entries,
+}: {
+  overviews: PipelineOverview[];
+  entries: LineageEntry[];
+}): VNode | null {
+  const boxes = overviews.map((overview) => boxOf(overview, entries));
+  const isDrawn = (name: string): boolean => boxes.some(({ id }) => id === name);
+  const arrows = arrowsOf(entries).filter(({ from, to }) => isDrawn(from) && isDrawn(to));
+  if (arrows.length === 0) return null;
+  const worst = boxes.find(({ tone }) => tone === 'bad') ?? boxes.find(({ tone }) => tone === 'warn');
   return (
     <section class="card lineage">
       <h2>Lineage</h2>
-      <Loaded load={load}>
-        {(entries) => (
-          <Diagram label="Which pipeline follows which" centre={centre} {...pictureOf(entries, overviews)} />
-        )}
-      </Loaded>
+      <Diagram label="Which pipeline follows which" centre={worst?.id} boxes={boxes} arrows={arrows} />
     </section>
   );
 }

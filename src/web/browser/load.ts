@@ -12,10 +12,20 @@ export const client = new QueryClient({
   },
 });
 
+const REFRESH_PAUSE_MS = 400;
+let refreshTimer: ReturnType<typeof setTimeout> | undefined;
+
 export async function refresh(): Promise<void> {
+  clearTimeout(refreshTimer);
   // A reply that is on its way may be from before the change.
   await client.cancelQueries({ predicate: (query) => !query.isStatic() });
   await client.invalidateQueries();
+}
+
+/** Waits for a pause, so that someone who decides quickly is not held up by fetching the list after each name. */
+export function refreshSoon(): void {
+  clearTimeout(refreshTimer);
+  refreshTimer = setTimeout(refresh, REFRESH_PAUSE_MS);
 }
 
 export interface Load<Data> {

@@ -61,12 +61,12 @@ export function MeasureCards({ report, showsUnlinked }: { report: AssetReport; s
   return (
     <>
       <Notices notices={report.notices} />
-      <div class="cards">
+      <div class="cards measures">
         {report.measures.map((measure) => (
           <MeasureCard key={measure.name} measure={measure} showsUnlinked={showsUnlinked} />
         ))}
       </div>
-      <p class="muted">{report.freshness}</p>
+      <p class="muted small">{report.freshness}</p>
     </>
   );
 }

@@ -5,11 +5,9 @@
 import { useLayoutEffect, useState } from 'preact/hooks';
 import { messageOf, pathOf, post, Refusal } from './api.js';
 import { idOf, requestsFor, reversed, type Change, type Decided, type Value } from './changes.js';
-import { refresh, type Load } from './load.js';
+import { refresh, refreshSoon, type Load } from './load.js';
 
 const STORAGE_KEY = `unsaved decisions of ${location.pathname}`;
-/** Someone who decides quickly is not held up by fetching the list after each name. */
-const REFRESH_PAUSE_MS = 400;
 
 /** What one key press, one click or one bulk accept decided. */
 export interface Write {
@@ -29,7 +27,6 @@ export interface Write {
 
 let writes = restored();
 let sending = Promise.resolve();
-let refreshTimer: ReturnType<typeof setTimeout> | undefined;
 const listeners = new Set<() => void>();
 const indexes = new WeakMap<Write, Map<string, Change>>();
 
@@ -73,12 +70,11 @@ function refuse(write: Write, { message, problems: parts }: Refusal): void {
 
 async function sendInOrder(): Promise<void> {
   for (let write; (write = writes.find(isUnsaved)); announce()) {
-    clearTimeout(refreshTimer);
     const body = { requestId: write.id, decisions: write.changes.flatMap(requestsFor), limit: 0 };
     try {
       await post(pathOf(['pipelines', write.pipeline, 'decisions']), body);
       Object.assign(write, { state: 'stored', storedAt: performance.now(), problem: undefined });
-      refreshTimer = setTimeout(refresh, REFRESH_PAUSE_MS);
+      refreshSoon();
     } catch (error) {
       if (!(error instanceof Refusal)) {
         Object.assign(write, { state: 'unsent', problem: messageOf(error) });

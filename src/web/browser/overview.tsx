@@ -1,4 +1,5 @@
 import type { VNode } from 'preact';
+import type { LineageEntry } from '../../inspect/lineage.js';
 import type { PipelineOverview } from '../../inspect/overview.js';
 import { linkTo } from './address.js';
 import { pathOf } from './api.js';
@@ -81,6 +82,7 @@ export function Standing({ overview, load }: { overview: PipelineOverview; load:
 
 export function OverviewView(): VNode {
   const load = useLoad<PipelineOverview[]>(pathOf(['report'], { format: 'json' }));
+  const lineage = useLoad<LineageEntry[]>(pathOf(['lineage']));
   return (
     <>
       <Title text="Pipelines">
@@ -89,7 +91,8 @@ export function OverviewView(): VNode {
       <Loaded load={load}>
         {(overviews) => (
           <>
-            <Lineage overviews={overviews} />
+            <Lineage overviews={overviews} entries={lineage.data ?? []} />
+            {!load.error && <Alert message={lineage.error} />}
             <div class="cards">
               {overviews.map((overview) => (
                 <article class="card" key={overview.pipeline}>

@@ -39,7 +39,7 @@ function columnsOf({ columns, measures }: AssetReport): Column[] {
   const ofMeasures = measures.flatMap(({ name }): Column[] => {
     const pair = (row: Row): [Figure, Figure] => [row[name] as Figure, row[nameBefore(name)] as Figure];
     return [
-      { name, label: name, heading: name, class: 'figure first', textOf: (row) => figureText(pair(row)[0]) },
+      { name, label: name, heading: 'period', class: 'figure first', textOf: (row) => figureText(pair(row)[0]) },
       {
         name: nameBefore(name),
         label: `${name} before`,
@@ -88,6 +88,18 @@ export function ReportTable({ report, query, linkToAsset }: ReportTableProps): V
     choose({
       sort: orderText({ name, isDescending: name === order?.name ? !order.isDescending : at >= report.columns.length }),
     });
+  const headingOf = (column: Column, at: number): VNode => (
+    <th
+      scope="col"
+      class={column.class}
+      rowSpan={at < report.columns.length ? 2 : undefined}
+      aria-sort={column.name !== order?.name ? undefined : order.isDescending ? 'descending' : 'ascending'}
+    >
+      <button class="sort" aria-label={column.label} onClick={() => sortBy(column, at)}>
+        {column.heading}
+      </button>
+    </th>
+  );
   const keyAt = report.columns.findIndex(({ name }) => name === report.key);
   return (
     <section class="card">
@@ -114,29 +126,25 @@ export function ReportTable({ report, query, linkToAsset }: ReportTableProps): V
         <table class="figures">
           <thead>
             <tr>
-              {columns.map((column, at) => (
-                <th
-                  scope="col"
-                  class={column.class}
-                  aria-sort={column.name !== order?.name ? undefined : order.isDescending ? 'descending' : 'ascending'}
-                >
-                  <button class="sort" aria-label={column.label} onClick={() => sortBy(column, at)}>
-                    {column.heading}
-                  </button>
+              {columns.slice(0, report.columns.length).map((column, at) => headingOf(column, at))}
+              {report.measures.map(({ name }) => (
+                <th scope="colgroup" colSpan={3} class="first measure">
+                  {name}
                 </th>
               ))}
             </tr>
+            <tr>{columns.map((column, at) => at >= report.columns.length && headingOf(column, at))}</tr>
           </thead>
           <tbody>
             {rows.slice(first, first + ROWS_PER_PAGE).map((row) => (
               <tr>
-                {columns.map(({ textOf, heading, class: kind }, at) =>
+                {columns.map(({ textOf, label, heading, class: kind }, at) =>
                   at === keyAt && textOf(row) ? (
                     <th scope="row">
                       <a href={linkToAsset(textOf(row))}>{textOf(row)}</a>
                     </th>
                   ) : (
-                    <td class={kind} data-label={heading}>
+                    <td class={kind} data-label={heading === 'period' ? label : heading}>
                       {textOf(row)}
                     </td>
                   ),

@@ -23,7 +23,7 @@ export interface Entry extends Outlook {
 /** A value that was accepted before `since` is listed only if that has stopped helping. */
 export function entryOf(value: QueueValue, outlook: Outlook, since: number): Entry {
   const accepted = acceptedAmong(outlook.decisions);
-  const isLost = accepted?.decidedAt !== undefined && Date.parse(accepted.decidedAt) <= since;
+  const isLost = !value.gap && accepted?.decidedAt !== undefined && Date.parse(accepted.decidedAt) <= since;
   const canBeDecided = (!accepted || isLost) && !value.gap && !Object.values(value.input).includes(null);
   const isOpen = ({ input }: Suggestion): boolean => !outlook.decisions.some(({ as }) => isSameName(as, input));
   return {

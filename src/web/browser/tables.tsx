@@ -75,7 +75,7 @@ export function Pager({ first, size, total, hasMore, name = 'offset', onTurn }: 
         {last <= first
           ? 'There are no more.'
           : total === undefined
-            ? `From number ${numberText(first + 1)}`
+            ? `Page ${numberText(Math.ceil(first / size) + 1)}`
             : `${numberText(first + 1)} to ${numberText(last)} of ${numberText(total)}`}
       </span>
     </div>

@@ -60,7 +60,9 @@ function Lanes({ timeline: { from, at, timeZone, assets, rows } }: { timeline: T
 
 function Events({ timeline }: { timeline: Timeline }): VNode {
   const { rows, assets, notices, timeZone } = timeline;
-  const [clock, hasSpans] = [clockIn(timeZone), rows.some(({ until }) => until !== undefined)];
+  const clock = clockIn(timeZone);
+  const timeOf = (time: string): VNode => <time dateTime={time}>{clock(time)}</time>;
+  const [hasSpans, hasOthers] = [rows.some(({ until }) => until !== undefined), assets.length > 1];
   return (
     <>
       <Notices notices={notices} />
@@ -75,13 +77,18 @@ function Events({ timeline }: { timeline: Timeline }): VNode {
           <PagedTable
             label="Rows, oldest first"
             stacks
-            headings={['Time', ...(hasSpans ? ['Until'] : []), 'Asset', 'Edges away', 'Pipeline', 'Details']}
+            headings={[
+              'Time',
+              ...(hasSpans ? ['Until'] : []),
+              ...(hasOthers ? ['Asset', 'Edges away'] : []),
+              'Pipeline',
+              'Details',
+            ]}
             rows={rows}
             cellsOf={(row) => [
-              clock(row.time),
-              ...(hasSpans ? [row.until === null ? 'open' : row.until && clock(row.until)] : []),
-              row.asset,
-              String(row.depth),
+              timeOf(row.time),
+              ...(hasSpans ? [row.until === null ? 'open' : row.until && timeOf(row.until)] : []),
+              ...(hasOthers ? [row.asset, row.depth] : []),
               row.pipeline,
               detailsOf(row),
             ]}
