@@ -17,6 +17,7 @@ const suite = { include: ['test/**/*.test.ts'], exclude: outsideSuites.map((name
 // Each of these is slow even as a sample, so only `npm run test:long` has it.
 const longFiles = [
   'database/contract-counts',
+  'database/contract-decisions',
   'database/many-writes',
   'delta/table-changes',
   'delta/without-feed',

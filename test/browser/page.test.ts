@@ -5,7 +5,7 @@ import { serve } from '../../src/web/serve.js';
 import { ASSET_LOOKUP, fixture } from '../support/fixture.js';
 import { functionApp, functionKey } from '../support/function-app.js';
 import { MARKUP, plant, UNTIL } from '../support/plant.js';
-import { downloaded, eventually, inspect, KEY, textOf, useBrowser } from './support.js';
+import { downloaded, eventually, hiddenOnPhone, inspect, KEY, textOf, useBrowser } from './support.js';
 
 const open = useBrowser();
 
@@ -51,6 +51,7 @@ it('shows every pipeline, runs one with its progress, and explains a row', async
   await textOf(page.getByLabel('Rows of Boiler 1')).toMatch(/PT-0101\s+6\s+2\s+\+4/);
   expect(await downloaded(page, 'Download CSV')).toContain(`"'${MARKUP}","FT-0300",3,1,2`);
   await inspect(page, 'pipeline');
+  expect(await hiddenOnPhone(page, 'Asset health')).toBe(0);
 
   await page.getByLabel('id', { exact: true }).fill('6');
   await page.keyboard.press('Enter');
@@ -73,7 +74,7 @@ it('filters and sorts a report, and leads from an asset to its rows and its grap
   await assets().toEqual(['Boiler 1', MARKUP, 'Chiller 2', 'Works']);
   await textOf(page.getByRole('article').first()).toMatch(/12\s+up 8 from 4[^]*10 rows with no asset/);
   await inspect(page, 'report');
-  await page.getByRole('button', { name: 'readings', exact: true }).press('Enter');
+  await page.getByRole('button', { name: 'readings in the period' }).press('Enter');
   await assets().toEqual(['Works', MARKUP, 'Chiller 2', 'Boiler 1']);
   await page.getByRole('combobox', { name: /^city/ }).selectOption('Oslo');
   await assets().toEqual(['Works', 'Boiler 1']);
@@ -190,4 +191,16 @@ it('names a refused file at every run', async () => {
     await textOf(page.getByRole('main')).toMatch(/bad.csv cannot be read[^]*The pass did not succeed/);
   }
   await inspect(page, 'refused-file');
+});
+
+it('marks a stale pipeline in the lineage', async () => {
+  const f = await fixture({ expect: { time: 'seen', within: '1h' } }, { id: 'integer', seen: 'timestamp' });
+  f.define(
+    { source: { type: 'sql', table: 'result' }, expect: undefined, targets: [{ type: 'node', table: 'n' }] },
+    'q',
+  );
+  await f.table.insert({ id: 1, seen: UNTIL });
+  await f.cli('run');
+  const page = await open(await serve(f.runtime, 0));
+  await eventually(() => page.locator('svg .bad title').allTextContents()).toEqual(['p (Stale)']);
 });

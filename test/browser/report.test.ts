@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest';
 import { serve } from '../../src/web/serve.js';
 import { MARKUP, plant, UNTIL } from '../support/plant.js';
-import { downloaded, eventually, inspect, reopen, textOf, useBrowser } from './support.js';
+import { downloaded, eventually, hiddenOnPhone, inspect, reopen, textOf, useBrowser } from './support.js';
 
 const open = useBrowser();
 
@@ -43,9 +43,7 @@ it('holds the whole report in the address, and downloads what it shows', async (
   await assets().toEqual(['Bergen', 'Oslo']);
   await textOf(main).toMatch(/Left out of readings[^]*Newest row in the figures/);
   await inspect(page, 'report-by');
-  await page.setViewportSize({ width: 360, height: 740 });
-  const scroller = page.getByRole('group', { name: 'Assets' });
-  expect(await scroller.evaluate((element) => element.scrollWidth - element.clientWidth)).toBe(0);
+  expect(await hiddenOnPhone(page, 'Assets')).toBe(0);
   await page.getByLabel('Order').selectOption('city ↓');
   await assets().toEqual(['Oslo', 'Bergen']);
 });

@@ -23,6 +23,12 @@ export async function downloaded(page, button) {
   return readFileSync(await download.path(), 'utf8');
 }
 
+/** Turns to a phone, and gives the width of a table that is out of sight there. */
+export async function hiddenOnPhone(page, name) {
+  await page.setViewportSize(PHONE);
+  return page.getByRole('group', { name }).evaluate((frame) => frame.scrollWidth - frame.clientWidth);
+}
+
 /** Loads the view again from its link, since the page has taken the key out of the address. */
 export async function reopen(page, key = KEY) {
   const link = new URL(page.url());

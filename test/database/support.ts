@@ -123,6 +123,8 @@ async function cleanUp(sql, name) {
     contextualizer_answers: own,
     contextualizer_keys: own,
     contextualizer_quarantine: own,
+    contextualizer_decisions: `pipeline = '${name}'`,
+    contextualizer_decision_writes: `pipeline = '${name}'`,
     contextualizer_runs: `pipeline = '${name}'`,
     table_commit_version: `pipeline = '${name}'`,
   };

@@ -104,12 +104,14 @@ export class MssqlTable extends SqlTable {
     const selection = { list: values.join(', '), conditions: conditionsOf(table, filters), matching };
     if (!period?.newest) return this.selecting(selection, wanted);
     const names = values.map((_, index) => `v${index}`);
-    const list = [...values.map((value, index) => `${value} AS v${index}`), `t.${bracket(period.column)} AS moment`];
+    const list = [
+      ...values.map((value, index) => `${value} AS v${index}`),
+      `RANK() OVER (ORDER BY t.${bracket(period.column)} DESC) AS place`,
+    ];
     return this.selecting(
       { ...selection, list: list.join(', ') },
       wanted,
-      (select) =>
-        `SELECT TOP (${period.newest}) WITH TIES ${names.join(', ')} FROM (${select}) AS r ORDER BY moment DESC`,
+      (select) => `SELECT ${names.join(', ')} FROM (${select}) AS r WHERE place <= ${period.newest}`,
     );
   }
 

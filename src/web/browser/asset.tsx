@@ -8,7 +8,7 @@ import { Choice } from './fields.js';
 import { GraphCard } from './graph.js';
 import { useLoad } from './load.js';
 import { MeasureCards } from './measure-cards.js';
-import { Loaded, Title } from './parts.js';
+import { Loaded, Notices, Title } from './parts.js';
 import { PeriodForm, PeriodText, usePeriodLoad } from './period-form.js';
 import { Pager, ROWS_PER_PAGE, Table } from './tables.js';
 import { cellText, valueText } from './text.js';
@@ -39,12 +39,20 @@ function rowsTable({ pipeline, pipelines, key, rows }: AssetRows): VNode {
   );
 }
 
-function Rows({ report, choices, offset }: { report: string; choices: Choices; offset: number }): VNode {
+interface RowsProps {
+  report: string;
+  choices: Choices;
+  offset: number;
+  shownNotices: string[];
+}
+
+function Rows({ report, choices, offset, shownNotices }: RowsProps): VNode {
   const page = { offset: String(offset), limit: String(ROWS_PER_PAGE) };
   return (
     <Loaded load={useLoad<AssetRows>(pathOf(['reports', report, 'rows'], { ...choices, ...page }))}>
       {(found) => (
         <>
+          <Notices notices={found.notices.filter((notice) => !shownNotices.includes(notice))} />
           {rowsTable(found)}
           <Pager first={offset} size={ROWS_PER_PAGE} hasMore={found.hasMore} />
         </>
@@ -93,7 +101,12 @@ export function AssetView({ query }: Address): VNode {
                   onChoose={(other) => choose({ measure: other })}
                 />
               </div>
-              <Rows report={name} choices={{ measure, asset, ...period }} offset={offsetIn(query)} />
+              <Rows
+                report={name}
+                choices={{ measure, asset, ...period }}
+                offset={offsetIn(query)}
+                shownNotices={report.notices}
+              />
             </section>
           </>
         )}

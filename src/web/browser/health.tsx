@@ -38,6 +38,7 @@ function DetailTable({ pipeline, query, asset }: HealthProps & { asset: string |
         <>
           <Table
             label={`Rows of ${nameOf(asset)}`}
+            stacks
             headings={[...groupBy.slice(1), ...HEADINGS]}
             rows={rows.map((row) => [...row.groups.slice(1).map(nameOf), ...figuresOf(row)])}
           />
@@ -79,6 +80,7 @@ function AssetTable({ health, ...props }: HealthProps & { health: HealthPage }):
       <Notices notices={health.notices} />
       <Table
         label="Asset health"
+        stacks
         headings={[groupBy[0] ?? '', ...HEADINGS]}
         rows={rows.map((row) => [cellOf(row), ...figuresOf(row)])}
       />
@@ -90,7 +92,7 @@ function AssetTable({ health, ...props }: HealthProps & { health: HealthPage }):
 export function AssetHealth({ pipeline, query }: HealthProps): VNode {
   const load = usePeriodLoad<HealthPage>(query, (period) => pathOfPage({ pipeline, ...period }, offsetIn(query)));
   return (
-    <section class="card">
+    <section class="card health">
       <div class="title">
         <h2>Asset health</h2>
         <Download

@@ -39,7 +39,13 @@ function columnsOf({ columns, measures }: AssetReport): Column[] {
   const ofMeasures = measures.flatMap(({ name }): Column[] => {
     const pair = (row: Row): [Figure, Figure] => [row[name] as Figure, row[nameBefore(name)] as Figure];
     return [
-      { name, label: name, heading: 'period', class: 'figure first', textOf: (row) => figureText(pair(row)[0]) },
+      {
+        name,
+        label: `${name} in the period`,
+        heading: 'period',
+        class: 'figure first',
+        textOf: (row) => figureText(pair(row)[0]),
+      },
       {
         name: nameBefore(name),
         label: `${name} before`,
@@ -138,13 +144,13 @@ export function ReportTable({ report, query, linkToAsset }: ReportTableProps): V
           <tbody>
             {rows.slice(first, first + ROWS_PER_PAGE).map((row) => (
               <tr>
-                {columns.map(({ textOf, label, heading, class: kind }, at) =>
+                {columns.map(({ name, textOf, heading, class: kind }, at) =>
                   at === keyAt && textOf(row) ? (
                     <th scope="row">
                       <a href={linkToAsset(textOf(row))}>{textOf(row)}</a>
                     </th>
                   ) : (
-                    <td class={kind} data-label={heading === 'period' ? label : heading}>
+                    <td class={kind} data-label={heading === 'period' ? name : heading}>
                       {textOf(row)}
                     </td>
                   ),
