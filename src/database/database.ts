@@ -17,7 +17,7 @@ export interface LookupRequest {
 }
 
 /** Where a table keeps earlier answers to a lookup. */
-export interface AnswersTable {
+interface AnswersTable {
   table: string;
   where: Filter;
   /** Its columns: a unique id, the input as a JSON array of DuckDB's texts, and the answer as an array of such arrays. */

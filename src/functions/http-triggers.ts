@@ -7,13 +7,14 @@ import type { Reply } from '../web/reply.js';
 import { NO_SUCH_ROUTE, routesAt, type Route } from '../web/route.js';
 import { answer, ROUTES } from '../web/routes.js';
 import type { Context, Host } from './host.js';
+import { signsUsersIn } from '../runtime/settings.js';
 import { VIEWER_FUNCTION } from '../runtime/viewer-function.js';
 
 export function registerRoutes(host: Host): void {
   const { app } = host.libraries;
 
   // App Service authentication sets the header, and drops a caller's own. While it is off, anyone could send one.
-  const signsIn = host.runtime.setting('WEBSITE_AUTH_ENABLED')?.toLowerCase() === 'true';
+  const signsIn = signsUsersIn(host.runtime.setting);
 
   async function respond(
     route: Route,

@@ -12,7 +12,7 @@ export interface PeriodChoice {
 }
 
 /** The first and the last day, as YYYY-MM-DD. */
-export interface Days {
+interface Days {
   from: string;
   until: string;
 }
@@ -35,7 +35,7 @@ export interface Stretch {
   elapsedMs: number;
 }
 
-export interface MeasuredPeriod extends Stretch {
+interface MeasuredPeriod extends Stretch {
   days: (Stretch & { day: string })[];
 }
 

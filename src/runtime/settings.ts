@@ -36,10 +36,17 @@ export const SETTINGS = {
 /** Each names the default database. The first that is set counts. */
 export const DATABASE_SETTINGS = ['SQL_CONNECTION_STRING', 'KEY_VAULT_URL', 'EMBEDDED_DB_PATH'];
 
+const SIGN_IN = 'WEBSITE_AUTH_ENABLED';
+
 export type SettingName = keyof typeof SETTINGS;
 
 export function isInAzure(setting: (name: string) => string | undefined): boolean {
   return ['WEBSITE_INSTANCE_ID', 'WEBSITE_SITE_NAME', 'WEBSITE_POD_NAME'].some(setting);
+}
+
+/** Azure sets this while App Service authentication is on. */
+export function signsUsersIn(setting: (name: string) => string | undefined): boolean {
+  return setting(SIGN_IN)?.toLowerCase() === 'true';
 }
 
 /** The value is not quoted, since it may be a secret in the wrong place. @throws UsageError */

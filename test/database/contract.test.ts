@@ -139,7 +139,7 @@ describe.each(['embedded', 'server'])('%s', (kind) => {
     expect(await table.primaryKey()).toEqual([]);
   });
 
-  it('adds and widens columns, and counts by period', async (context) => {
+  it('adds and widens columns, and counts by value', async (context) => {
     const { table, given, values } = await open(context);
     const wide = await given(
       'k, tag, seen',
@@ -149,10 +149,9 @@ describe.each(['embedded', 'server'])('%s', (kind) => {
     await table.addColumns(wide.columns.slice(1));
     await table.widenColumn(wide.columns[0], ['k']);
     await table.insert(wide);
-    const period = { column: 'seen', from: '2024-01-01T00:00:00.000Z', to: '2024-01-02T00:00:00.000Z' };
-    expect(await values(await table.countBy({ by: ['tag'], period }))).toEqual([
+    expect(await values(await table.countBy({ by: ['tag'] }))).toEqual([
       ['A', '1'],
-      ['a', '1'],
+      ['a', '2'],
     ]);
     expect(await table.remove({ k: 2 })).toBe(1);
   });

@@ -6,8 +6,8 @@ import type { LookupDefinition } from '../../definition/pipeline.js';
 import { NO_ANSWER } from '../../state/stored-answers.js';
 
 /** Open ends. They lie beyond any year that a database holds, and their difference still fits a BIGINT. */
-export const OPEN_START = `(-${2n ** 61n})`;
-export const OPEN_END = `${2n ** 61n}`;
+const OPEN_START = `(-${2n ** 61n})`;
+const OPEN_END = `${2n ** 61n}`;
 
 /** NULL unless the text is a date or time. DuckDB alone would take 01/02/24 for a day in the year 1. */
 function microsOf(text: string): string {

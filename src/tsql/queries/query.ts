@@ -8,7 +8,7 @@ import { INT, type SqlType } from '../values/types.js';
 import type { Value } from '../values/value.js';
 import type { SelectOutline, SourceColumn } from './scope.js';
 
-export interface QueryColumn {
+interface QueryColumn {
   /** Absent for an expression without an alias. */
   name?: string;
   type: SqlType;
@@ -55,7 +55,7 @@ export function distinctRows(query: Query, having = ''): Query {
 }
 
 /** The queries with each column in the type that they have in common. */
-export function alike(queries: Query[]): { sqls: string[]; columns: QueryColumn[] } {
+function alike(queries: Query[]): { sqls: string[]; columns: QueryColumn[] } {
   const [first] = queries;
   if (!first || queries.some(({ columns }) => columns.length !== first.columns.length))
     reject('the queries of a UNION, EXCEPT or INTERSECT differ in their number of columns. Give each the same.');

@@ -11,7 +11,7 @@ import { withScope, type Scope, type SelectOutline } from './scope.js';
 import { fromWithOrigins } from './shortest-path.js';
 import { readFrom } from './sources.js';
 
-export interface Item extends Value {
+interface Item extends Value {
   /** The variable that `SELECT @a = …` sets. */
   variable?: string;
 }

@@ -53,7 +53,7 @@ export function exactText(value: string): string {
 }
 
 /** Even a binary collation ignores trailing spaces, so the lengths are compared too. */
-export function sameText(left: string, right: string): string {
+function sameText(left: string, right: string): string {
   return `${exactText(left)} = ${exactText(right)} AND DATALENGTH(CONVERT(nvarchar(max), ${left})) = DATALENGTH(CONVERT(nvarchar(max), ${right}))`;
 }
 
