@@ -165,7 +165,7 @@ it('fails verify and the check for a refused file, until it is removed', async (
   const measures = { n: { pipeline: 'p', asset: 'tag', time: 'at' } };
   writeFileSync(join(f.folder, 'reports/r.yaml'), JSON.stringify({ name: 'r', assets, measures }));
   const report = await cli({ ...f.settings, REPORTS_DIR: join(f.folder, 'reports') }, 'report', 'r');
-  expect(report.err).toContain('The figures lack the rows of 2.csv');
+  expect(report.out).toMatch(/^The pipeline p is not up to date: .*2\.csv cannot be read/m);
   rmSync(bad);
   expect((await f.cli('verify', 'p')).status).toBe(0);
   expect((await f.cli('status', '--check')).status).toBe(0);
