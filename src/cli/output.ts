@@ -25,28 +25,22 @@ export class Output {
 
   async records(rows: object[], columns = Object.keys(rows[0] ?? {})): Promise<void> {
     if (this.isJson) return this.text(rows.map((row) => `${JSON.stringify(row)}\n`).join(''));
-    const cells = [columns, ...rows.map((row) => columns.map((name) => (row as Record<string, unknown>)[name]))].map(
-      (row) => row.map(printable),
+    await this.table(
+      columns,
+      rows.map((row) => columns.map((name) => printable((row as Record<string, unknown>)[name]))),
     );
-    const widths = columns.map((_, index) =>
-      cells.reduce((widest, row) => Math.max(widest, row[index]?.length ?? 0), 0),
+  }
+
+  /** `cells` are printable. */
+  async table(columns: string[], cells: string[][]): Promise<void> {
+    const header = columns.map(printable);
+    const widths = header.map((name, at) =>
+      cells.reduce((most, row) => Math.max(most, row[at]?.length ?? 0), name.length),
     );
-    cells.splice(
-      1,
-      0,
-      widths.map((width) => '-'.repeat(width)),
-    );
-    await this.text(
-      cells
-        .map(
-          (row) =>
-            `${row
-              .map((cell, index) => cell.padEnd(widths[index] ?? 0))
-              .join('  ')
-              .trimEnd()}\n`,
-        )
-        .join(''),
-    );
+    const lineOf = (row: string[]): string =>
+      row.reduce((line, cell, at) => `${line}${cell.padEnd((widths[at] ?? 0) + 2)}`, '').trimEnd();
+    const rule = widths.map((width) => '-'.repeat(width));
+    await this.text(`${[header, rule, ...cells].map(lineOf).join('\n')}\n`);
   }
 
   async relation(workspace: Workspace, rows: Relation): Promise<void> {

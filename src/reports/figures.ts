@@ -18,7 +18,9 @@ export function nameBefore(measure: string): string {
 }
 
 export function figureText(figure: Figure): string {
-  return typeof figure === 'number' ? ROUNDED.format(figure) : (figure ?? '–');
+  if (typeof figure !== 'number') return figure ?? '–';
+  // Most figures are counts, and formatting is slow.
+  return Number.isSafeInteger(figure) ? String(figure) : ROUNDED.format(figure);
 }
 
 /** The difference between the figures as they are shown. Null unless both are numbers. */

@@ -34,18 +34,13 @@ export async function report({ runtime, output, operands, flags }: Call): Promis
   else if (flags.html) await output.text(reportHtml(result));
   else if (output.isJson) await output.records(rows);
   else {
-    const measured = reportColumns(result).slice(result.columns.length);
-    const rounded = rows.map((row) => {
-      const figures = measured.map(({ name }) => [
-        name,
-        typeof row[name] === 'number' ? figureText(row[name]) : row[name],
-      ]);
-      return { ...row, ...Object.fromEntries(figures) } as object;
-    });
+    const names = reportColumns(result).map((column) => column.name);
+    const cellOf = (value: unknown, at: number): string =>
+      typeof value === 'number' && at >= result.columns.length ? figureText(value) : printable(value);
     await output.say(`${[periodsText(result), ...notes].join('\n')}\n`);
-    await output.records(
-      rounded,
-      [...result.columns, ...measured].map((column) => column.name),
+    await output.table(
+      names,
+      rows.map((row) => names.map((column, at) => cellOf(row[column], at))),
     );
   }
   return 0;

@@ -7,7 +7,7 @@ import type { Workspace } from '../../workspace/workspace.js';
 import type { Figure } from '../figures.js';
 import type { Stretch } from '../periods.js';
 import { readColumns } from '../read-columns.js';
-import { emptyFigure, groupFigures, hoursOf } from './group-figures.js';
+import { emptyFigure, groupFigures, hoursOf, joinedSpans } from './group-figures.js';
 import type { Measured } from './measured.js';
 
 /** By measure, then by stretch, then by group. */
@@ -26,6 +26,16 @@ export async function figuresOf(
   stretches: Stretch[],
 ): Promise<FigureTable> {
   const table: FigureTable = new Map();
+  // Measures of the same spans join them once.
+  const joined = new Map<string, string>();
+  async function subtotalsOf(measure: Measured): Promise<string | undefined> {
+    const ofAssets = measure.subtotals();
+    const ofGroups = ofAssets && `(FROM ${ofAssets} JOIN ${groups.members} USING (asset))`;
+    if (!ofGroups || !measure.definition.spans) return ofGroups;
+    if (!joined.has(ofGroups)) joined.set(ofGroups, (await workspace.store(joinedSpans(ofGroups))).sql);
+    return joined.get(ofGroups);
+  }
+
   for (const definition of report.measures) {
     if ('formula' in definition) {
       const time = parseFormula(definition.formula).names.find((name) => measured.get(name)?.isNumber === false);
@@ -36,11 +46,13 @@ export async function figuresOf(
           `${time} is a time. Use measures that are numbers.`,
         );
       table.set(definition.name, computed(definition, table, groups.count, stretches));
-    } else
+    } else {
+      const measure = measured.get(definition.name) as Measured;
       table.set(
         definition.name,
-        await counted(workspace, measured.get(definition.name) as Measured, groups, stretches),
+        await counted(workspace, measure, await subtotalsOf(measure), groups.count, stretches),
       );
+    }
   }
   return table;
 }
@@ -48,18 +60,16 @@ export async function figuresOf(
 async function counted(
   workspace: Workspace,
   measured: Measured,
-  { members, count }: Groups,
+  subtotals: string | undefined,
+  count: number,
   stretches: Stretch[],
 ): Promise<Figure[][]> {
   const { counting, error, pipelines } = measured;
   // Zero would claim that there were no rows.
   const empty = error && pipelines.length === 0 ? null : emptyFigure(counting.kind);
   const figures = stretches.map(() => new Array<Figure>(count).fill(empty));
-  const subtotals = measured.subtotals();
   if (!subtotals) return figures;
-  const found = await workspace.view(
-    groupFigures(counting, `(FROM ${subtotals} JOIN ${members} USING (asset))`, stretches),
-  );
+  const found = await workspace.view(groupFigures(counting, subtotals, stretches));
   const [groups = [], places = [], values = []] = await readColumns(workspace, found);
   values.forEach((value, at) => ((figures[places[at] as number] as Figure[])[groups[at] as number] = value as Figure));
   return figures;

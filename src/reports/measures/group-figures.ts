@@ -29,9 +29,14 @@ export function onceInGroup(subtotals: string, hasShared = true): string {
   return `(FROM ${subtotals} WHERE shared = 0 UNION ALL SELECT DISTINCT ON (grp, shared) * FROM ${subtotals} WHERE shared <> 0)`;
 }
 
+/** A query for each group's spans, once those that overlap or touch are joined. */
+export function joinedSpans(subtotals: string): string {
+  return islands(`SELECT grp, lo, hi FROM ${subtotals}`, ['grp']);
+}
+
 /**
- * A query for `grp`, `stretch`, which is a position in `stretches`, and `figure`. `subtotals` is SQL for those of each group.
- * A group that has nothing in a stretch has no row for it.
+ * A query for `grp`, `stretch`, which is a position in `stretches`, and `figure`. `subtotals` is SQL for those of each group,
+ * or for its `joinedSpans`. A group that has nothing in a stretch has no row for it.
  */
 export function groupFigures({ kind, over, hasShared }: Counting, subtotals: string, stretches: Stretch[]): string {
   const values = stretches.map(
@@ -43,7 +48,6 @@ export function groupFigures({ kind, over, hasShared }: Counting, subtotals: str
     `FROM ${rows} JOIN ${table} ON lo < elapsed AND hi > first AND first < elapsed`;
   const overlap = '(least(hi, elapsed) - greatest(lo, first))';
   const once = onceInGroup(subtotals, hasShared);
-  const joined = `(${islands(`SELECT grp, lo, hi FROM ${subtotals}`, ['grp'])})`;
   const [figure, rows] = {
     count: ['sum(n)::DOUBLE', beginning(once)],
     sum: ['sum(amount)', beginning(once)],
@@ -51,8 +55,8 @@ export function groupFigures({ kind, over, hasShared }: Counting, subtotals: str
     min: ['min(amount)', beginning(subtotals)],
     max: ['max(amount)', beginning(subtotals)],
     timeAvg: [`sum(amount * (${overlap} / (hi - lo))) / sum(${overlap})`, overlapping(subtotals)],
-    hours: [`sum(${overlap}) / ${micros(HOUR_MS)}`, overlapping(joined)],
-    episodes: ['count(*)::DOUBLE', beginning(joined)],
+    hours: [`sum(${overlap}) / ${micros(HOUR_MS)}`, overlapping(subtotals)],
+    episodes: ['count(*)::DOUBLE', beginning(subtotals)],
     bursts: [
       'count(*)::DOUBLE',
       `FROM (SELECT grp, stretch ${beginning(once)} GROUP BY grp, stretch, slot HAVING sum(n) > ${over})`,

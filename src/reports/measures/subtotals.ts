@@ -197,8 +197,9 @@ class Statement {
 
 /** Whether one reading of the rows can serve both. */
 export function readAlike(one: BoundMeasure, other: BoundMeasure): boolean {
-  const rowsOf = ({ by, time, condition }: BoundMeasure): string => JSON.stringify([namesOf([...by, time]), condition]);
-  return [one, other].every(({ kind }) => PLAIN_KINDS.includes(kind)) && rowsOf(one) === rowsOf(other);
+  const rowsOf = ({ by, time, end, condition }: BoundMeasure): string =>
+    JSON.stringify([namesOf([...by, time]), end?.name, condition]);
+  return [one, other].every(({ kind, end }) => end || PLAIN_KINDS.includes(kind)) && rowsOf(one) === rowsOf(other);
 }
 
 /** With `isDaily`, a subtotal also stays within a day. With a `fault`, they are of the rows that have it. */
@@ -212,7 +213,11 @@ export async function subtotalsOfEach(
   timing: Timing,
   { isDaily = false, fault }: Options,
 ): Promise<Relation[]> {
-  const { target, by, time, condition } = measures[0] as BoundMeasure;
+  const first = measures[0] as BoundMeasure;
+  const { target, by, time, end, condition } = first;
+  // Hours and episodes of the same spans have the same subtotals.
+  if (end && measures.length > 1)
+    return new Array<Relation>(measures.length).fill(await subtotalsOf(first, timing, { isDaily, fault }));
   const copies = await copiesIn(target, time.name);
   const figures = measures.flatMap(({ value }, at) => [
     { name: `n${at}`, type: BIGINT },
