@@ -2,7 +2,7 @@ import { existsSync, readdirSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { ContextualizerError, messageOf, NotFoundError, UsageError } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { MAX_FILE_BYTES, readEntries, type Entry } from './entries/entries.js';
+import { MAX_DEPTH, MAX_FILE_BYTES, readEntries, type Entry } from './entries/entries.js';
 import { fillQuery } from './entries/fill-text.js';
 import { withLine } from './messages/field-line.js';
 import { didYouMean } from './messages/guess.js';
@@ -123,8 +123,6 @@ async function toPipeline(runtime: Runtime, file: string, { text, content, varia
   }
   return { ...definition, lookups, file };
 }
-
-const MAX_DEPTH = 10;
 
 type Expand = (value: string, path: string[]) => Promise<string>;
 

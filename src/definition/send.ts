@@ -5,7 +5,8 @@ import { lastScheduledDay } from '../runtime/schedule.js';
 import { parseAddresses } from './addresses.js';
 import { text } from './fields.js';
 
-const MAX_DAYS = 3660;
+/** The longest period of a report, sent or not. */
+export const MAX_DAYS = 3660;
 const MAX_ADDRESSES = 100;
 
 /** One that names a setting or a secret is checked when that is filled in. */

@@ -5,6 +5,7 @@ import type { ReportDefinition } from '../definition/report.js';
 import type { SendDefinition } from '../definition/send.js';
 import { runReport, type ReportChoice } from '../reports/asset-report.js';
 import { clockAt, DAY_MS } from '../reports/calendar.js';
+import { DEFAULT_DAYS } from '../reports/periods.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { lastScheduledDay } from '../runtime/schedule.js';
 import { Waits } from '../waits.js';
@@ -12,7 +13,6 @@ import { Outbox, type Outcome, type Sending } from './outbox.js';
 import { recipientsOf, type Recipient } from './recipients.js';
 import { reportMessage } from './report-message.js';
 
-const DEFAULT_DAYS = '7';
 const LOCK_POLL_MS = 1000;
 const LOCK_WAIT_MS = 90_000;
 
@@ -58,7 +58,7 @@ export async function sendIfDue(runtime: Runtime, report: ReportDefinition, send
   if (waiting.length === 0) return [];
 
   // Before any lock is taken, since the report opens the database itself. If it fails, so does each delivery.
-  const { days = DEFAULT_DAYS, where, by } = send;
+  const { days, where, by } = send;
   const message = (async () =>
     reportMessage(await runReport(runtime, report, { days, where, by, until, withTotals: true })))();
   await Promise.allSettled([message]);
@@ -88,7 +88,7 @@ export async function sendNow(runtime: Runtime, report: ReportDefinition, choice
   const { name, send } = report;
   if (!send)
     throw fieldError(report, 'send', "it is missing. Add it, as in send: { to: [../out, 'mailto:ops@example.com'] }.");
-  const { until, days = send.days ?? DEFAULT_DAYS, by = send.by, where: given = [] } = choice;
+  const { until, days = send.days, by = send.by, where: given = [] } = choice;
   const columnOf = (pair: string): string | undefined => pair.split('=')[0]?.toLowerCase();
   const where = [...send.where.filter((pair) => !given.map(columnOf).includes(columnOf(pair))), ...given];
   const result = await runReport(runtime, report, { days, until, where, by, withTotals: true });

@@ -1,9 +1,9 @@
 /** The period of a report and the one before it, in whole days of its time zone. */
+import { MAX_DAYS } from '../definition/send.js';
 import { UsageError } from '../errors.js';
 import { Calendar, clockAt, DAY_MS } from './calendar.js';
 
-const DEFAULT_DAYS = 7;
-const MAX_DAYS = 3660;
+export const DEFAULT_DAYS = 7;
 
 /** As the user typed them. */
 export interface PeriodChoice {

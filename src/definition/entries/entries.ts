@@ -8,7 +8,7 @@ import { fillText, VARIABLE, type Variables } from './fill-text.js';
 
 export const MAX_FILE_BYTES = 2 ** 20;
 const MAX_ENTRIES = 500;
-const MAX_DEPTH = 10;
+export const MAX_DEPTH = 10;
 
 /** One pipeline as its file has it. Settings are not expanded yet, and fields are not checked. */
 export interface Entry {
