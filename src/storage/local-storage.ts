@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { copyFile, link, mkdir, open, readdir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { readdirSync, statSync, type Stats } from 'node:fs';
+import { copyFile, link, mkdir, open, readdir, readFile, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join, sep } from 'node:path';
 import { MissingFileError, type Content, type Storage, type StoredFile, type TaggedFile } from './storage.js';
 
@@ -14,6 +15,16 @@ function isMissing(error: unknown): boolean {
 /** Whether `put` gives this name to a file until it is whole. A killed process leaves it behind. */
 export function isDraftPath(path: string): boolean {
   return /(^|\/)\.[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\.tmp$/.test(path);
+}
+
+/** A writer's temporary file can vanish after it was listed. */
+function statIfAny(path: string): Stats | undefined {
+  try {
+    return statSync(path);
+  } catch (error) {
+    if (isMissing(error)) return undefined;
+    throw error;
+  }
 }
 
 const FLUSH_INTERVAL_MS = 30;
@@ -37,7 +48,7 @@ export class LocalStorage implements Storage {
   }
 
   async walk(): Promise<TaggedFile[]> {
-    const paths = await this.at('', (folder) => readdir(folder, { recursive: true }));
+    const paths = await this.at('', (folder) => readdirSync(folder, { recursive: true, encoding: 'utf8' }));
     return this.describe(
       '',
       paths.map((path) => path.replaceAll(sep, '/')),
@@ -88,7 +99,7 @@ export class LocalStorage implements Storage {
   }
 
   localize(path: string): Promise<string> {
-    return this.at(path, (file) => stat(file).then(() => file));
+    return this.at(path, (file) => statSync(file) && file);
   }
 
   pathOf(url: string): string | undefined {
@@ -97,31 +108,23 @@ export class LocalStorage implements Storage {
     return path.startsWith(root) ? path.slice(root.length) : undefined;
   }
 
-  private async describe(folder: string, names: string[]): Promise<TaggedFile[]> {
-    const files = await Promise.all(
-      names.sort().map(async (name) => {
-        // A writer's temporary file can vanish between the two calls.
-        const found = await stat(join(this.url, folder, name)).catch((error: unknown) =>
-          isMissing(error) ? undefined : Promise.reject(error),
-        );
-        if (!found?.isFile()) return [];
-        // A copy can keep its size and modification time, but not its change time.
-        return [
-          {
-            name,
-            size: found.size,
-            modifiedMs: Math.floor(found.mtimeMs),
-            tag: `${found.size}-${found.mtimeMs}-${found.ctimeMs}`,
-          },
-        ];
-      }),
-    );
-    return files.flat();
+  /** For many small files, the trips to the thread pool would cost several times the looking. */
+  private describe(folder: string, names: string[]): TaggedFile[] {
+    const root = join(this.url, folder);
+    return names.sort().flatMap((name) => {
+      const found = statIfAny(`${root}/${name}`);
+      if (!found?.isFile()) return [];
+      const { size, mtimeMs, ctimeMs } = found;
+      // A copy can keep its size and modification time, but not its change time.
+      return { name, size, modifiedMs: Math.floor(mtimeMs), tag: `${size}-${mtimeMs}-${ctimeMs}` };
+    });
   }
 
-  private at<T>(path: string, use: (file: string) => Promise<T>): Promise<T> {
-    return use(join(this.url, path)).catch((error: unknown) => {
+  private async at<T>(path: string, use: (file: string) => T | Promise<T>): Promise<T> {
+    try {
+      return await use(join(this.url, path));
+    } catch (error) {
       throw isMissing(error) ? new MissingFileError(`${this.url}/${path} does not exist.`) : error;
-    });
+    }
   }
 }
