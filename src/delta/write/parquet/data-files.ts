@@ -159,7 +159,8 @@ async function writeClustered(
   const perFile = rowsPerFile(unsorted);
   // Each thread writes its own files, so a few rows can end up in several. Those are joined.
   const bytes = unsorted.reduce((sum, file) => sum + file.size, 0);
-  if (unsorted.length > 1 && count <= perFile && bytes <= SMALL_FILE_BYTES)
+  const small = unsorted.filter((file) => !deservesFile(file.size, rowCountOf([file])));
+  if (small.length > 1 && count <= perFile && bytes <= SMALL_FILE_BYTES)
     return writer.writeFiles(written, workspace.scratchPath(), false);
   const key = leadingValues(project(rows, clusterBy).columns);
   if (count <= 2 * perFile || !key[0] || !(await isShuffled(workspace, unsorted, key[0]))) return unsorted;
