@@ -233,11 +233,11 @@ it.each([{}, { snapshot: true }])(
   },
 );
 
-it('reads a small file alike, whether or not the file before it serves as a precedent', async () => {
+it('reads a small file alike, whether or not earlier files serve as precedents', async () => {
   const PLAIN = [
     ['L1', 'L2'],
     ['7', '12'],
-    ['1.5', '20.25', ''],
+    ['1.5', '20.25', '', '20.125'],
     ['2024-03-14', '2024-11-30'],
   ];
   const ODD = [
@@ -255,12 +255,12 @@ it('reads a small file alike, whether or not the file before it serves as a prec
     const options = pick([{}, { key: ['n'] }, { nullValues: ['Bad'] }, { dateFormat: '%d/%m/%Y' }]);
     let last;
     const counted = (rules) => (
-      (followers += Number(!!last && rules.precedent === last)),
-      (last = rules.precedent),
+      (followers += Number(!!last?.length && rules.precedents === last)),
+      (last = rules.precedents),
       rules
     );
     expect(await readEach(files, options, counted), `seed ${seed}`).toEqual(
-      await readEach(files, options, (rules) => ({ ...rules, precedent: undefined })),
+      await readEach(files, options, (rules) => ({ ...rules, precedents: undefined })),
     );
   }
   expect(followers).toBeGreaterThan(5);

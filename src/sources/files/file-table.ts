@@ -17,7 +17,8 @@ export interface RowText {
 
 /** Columns named `c0`, `c1`…, or the lines of a small table, which can be read in one statement with others like it. */
 export type TypedRows = Relation | HeldRows;
-export type HeldRows = RowText & { lines: string[] };
+/** `ending` has the last fields, which are the same in every line. */
+export type HeldRows = RowText & { lines: string[]; ending?: string };
 
 /** The rows of a file, or of a member of an archive. */
 export interface FileTable {
@@ -32,13 +33,15 @@ export interface FileTable {
   isSparse?: boolean;
   /** The columns in which JSON had objects. */
   nested?: string[];
-  /** Reads the text of the next file, if that only has more rows like these. */
-  precedent?(text: string): FileTable | undefined;
+  precedent?: Precedent;
   notices?: string[];
   lastClocks?: Memory['lastClocks'];
   /** What the file showed in the place of these options. */
   found?: Pick<ReadingOptions, 'delimiter' | 'sheet'>;
 }
 
-/** The rules, with the precedent of the table that was read last. */
-export type RulesSoFar = ReadingRules & Pick<FileTable, 'precedent'>;
+/** Reads the text of a later file, if that only has more rows like those of one table. */
+export type Precedent = (text: string) => FileTable | undefined;
+
+/** The rules, with the precedents of the latest tables that were read under them. */
+export type RulesSoFar = ReadingRules & { precedents?: Precedent[] };

@@ -1,4 +1,5 @@
 import { VARCHAR } from '@duckdb/node-api';
+import { isDeepStrictEqual } from 'node:util';
 import { findColumn, namesOf } from '../../workspace/relation.js';
 import { quoteText } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
@@ -16,6 +17,9 @@ import { withField } from './values/typed-rows.js';
 
 /** How the old workbooks of Excel start, and the new ones that have a password. */
 const COMPOUND_FILE = 'd0cf11e0a1b11ae1';
+
+/** The files of several machines come in turns, each with its own spellings. */
+const MAX_PRECEDENTS = 8;
 
 export function hasKnownEnding(name: string): boolean {
   return /\.((csv|tsv|txt|json|jsonl|ndjson|parquet)(\.gz)?|xlsx|xlsm|zip)$/i.test(name);
@@ -113,15 +117,22 @@ export class FileContents {
   private async add(path: string, read: FileTable | undefined): Promise<void> {
     if (!read) return;
     const { precedent } = read;
-    const isAsBefore = precedent !== undefined && precedent === this.rules.precedent;
+    const isAsBefore = precedent !== undefined && this.rules.precedents?.includes(precedent);
     if (!isAsBefore) requireOwnColumns(read, this.rules);
     const { fileColumn } = this.rules.options;
     const { rows, ...table } = fileColumn ? withFileColumn(read, fileColumn, path) : read;
-    if (!isAsBefore) this.rules = { ...withMemory(this.rules, remembering(this.rules, table)), precedent };
+    if (!isAsBefore) this.rules = after(this.rules, table);
     this.tables.push(table);
     this.position++;
     if (table.rowCount > 0) await this.staging.add(table.columns, rows, this.position, this.rules);
   }
+}
+
+/** A precedent holds for as long as the files show nothing new. */
+function after(rules: RulesSoFar, table: Omit<FileTable, 'rows'>): RulesSoFar {
+  const memory = remembering(rules, table);
+  const kept = (isDeepStrictEqual(memory, rules.memory) && rules.precedents) || [];
+  return { ...withMemory(rules, memory), precedents: [table.precedent ?? [], kept].flat().slice(0, MAX_PRECEDENTS) };
 }
 
 function requireOwnColumns({ columns, rowCount, isSparse }: FileTable, rules: ReadingRules): void {

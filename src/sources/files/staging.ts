@@ -33,7 +33,7 @@ interface Piece {
 function heldPiece(columns: Column[], rows: HeldRows): Piece {
   const signature = JSON.stringify([
     columns.map(({ name, type }) => [name, String(type)]),
-    { ...rows, lines: undefined },
+    { ...rows, lines: undefined, ending: undefined },
   ]);
   return { columns, rows: joined(rows), signature };
 }

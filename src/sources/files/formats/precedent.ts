@@ -1,8 +1,8 @@
-/** Small files often come by the thousand. One that only has more rows like those of the file before needs no closer look. */
-import type { FileTable } from '../file-table.js';
+/** Small files often come by the thousand. One that only has more rows like those of an earlier file needs no closer look. */
+import type { FileTable, Precedent } from '../file-table.js';
 import { hasName, knownColumn, type ReadingRules } from '../reading-rules.js';
 import type { UsualColumn } from '../records.js';
-import type { ColumnPlan } from '../values/column-plan.js';
+import { usualSeparator, type ColumnPlan } from '../values/column-plan.js';
 import type { Example } from '../values/column-profile.js';
 import { ADDRESS, numberText } from '../values/numbers.js';
 import { isText } from '../values/types.js';
@@ -10,24 +10,24 @@ import { MAX_COLUMNS_MATCHED } from '../values/typed-rows.js';
 import { usualRows, type CsvSyntax } from './csv-rows.js';
 import { shapeOf, type Layout } from './layout.js';
 
-/** Whether it reads in one way only, whatever else its file has. */
-function speaksForItself({ text, numbers, times }: Example, { options }: ReadingRules): boolean {
+/** Whether it reads in one way only, whatever else its file has. `sure` is the mark that a doubt would be settled for. */
+function speaksForItself({ text, numbers, times }: Example, { options }: ReadingRules, sure?: string): boolean {
   const readings = new Set(Object.values(numbers).flatMap((number) => (number ? numberText(number) : [])));
   return (
-    (readings.size <= 1 || options.decimalSeparator !== undefined) &&
+    (readings.size <= 1 || options.decimalSeparator !== undefined || (sure !== undefined && text.includes(sure))) &&
     !ADDRESS.test(text) &&
     // With a zone, the order of the rows matters too.
     !Object.values(times).some((time) => time?.dependsOnOrder || (options.timeZone && time && !time.hasZone))
   );
 }
 
-function wasSettled({ name, type, isSpelled, profile }: ColumnPlan, rules: ReadingRules): boolean {
+function wasSettled({ name, type, isSpelled, profile }: ColumnPlan, rules: ReadingRules, sure?: string): boolean {
   const known = knownColumn(rules, name);
   return (
     known?.isUntyped === false &&
     known.type === type &&
     known.isSpelled === isSpelled &&
-    profile.examples.every((example) => speaksForItself(example, rules))
+    profile.examples.every((example) => speaksForItself(example, rules, sure))
   );
 }
 
@@ -37,7 +37,7 @@ export function precedentOf(
   syntax: CsvSyntax,
   layout: Layout,
   rules: ReadingRules,
-): FileTable['precedent'] {
+): Precedent | undefined {
   const { plans = [], rows } = table;
   const { header = [], filledFields, linesAbove, width } = layout;
   const { delimiter, skipLines, skipFooter } = syntax;
@@ -49,7 +49,10 @@ export function precedentOf(
     [header.length, plans.length].every((length) => length === width && length <= MAX_COLUMNS_MATCHED) &&
     header.every((name) => !name.includes(delimiter) && !/^ |"/.test(name)) &&
     filledFields[1] === 1;
-  if (!isPlain || !('lines' in rows) || !plans.every((plan) => wasSettled(plan, rules))) return undefined;
+  const usual = usualSeparator(delimiter);
+  const separators = [...rules.memory.separators, ...plans.map(({ separator }) => separator)];
+  const sure = separators.every((separator) => separator === usual) ? usual : undefined;
+  if (!isPlain || !('lines' in rows) || !plans.every((plan) => wasSettled(plan, rules, sure))) return undefined;
 
   const columns = plans.map(({ name, profile }): UsualColumn => ({
     isRequired: hasName(rules.required, name),

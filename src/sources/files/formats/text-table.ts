@@ -103,11 +103,13 @@ export async function textTable(
     const table = await typedRows(workspace, records, rules, rules.sampleRows);
     return { ...table, isSparse: true, nested: [...records.nested] };
   }
-  if (rules.precedent && file.size <= SMALL_LENGTH && linesRead === 0) {
+  if (rules.precedents?.length && file.size <= SMALL_LENGTH && linesRead === 0) {
     let whole = '';
     for await (const piece of text()) whole += piece;
-    const table = rules.precedent(whole);
-    if (table) return { ...table, precedent: rules.precedent };
+    for (const precedent of rules.precedents) {
+      const table = precedent(whole);
+      if (table) return { ...table, precedent };
+    }
   }
   return csvTable(workspace, text, rules, linesRead);
 }

@@ -108,6 +108,10 @@ function keepsType(profile: ColumnProfile, settled: KnownColumn | undefined, rul
   return false;
 }
 
+export function usualSeparator(delimiter: string): DecimalSeparator {
+  return delimiter === ';' ? ',' : '.';
+}
+
 function separatorOf(
   { name, numbers, holds }: ColumnProfile,
   ofFile: DecimalSeparator | undefined,
@@ -115,7 +119,7 @@ function separatorOf(
   delimiter: string,
   { options, memory }: ReadingRules,
 ): DecimalSeparator {
-  const usual = delimiter === ';' ? ',' : '.';
+  const usual = usualSeparator(delimiter);
   if (options.decimalSeparator || holds !== 'number') return options.decimalSeparator ?? usual;
   if (numbers.shown === ',' && hasName(memory.assumedThousands, name))
     throw new UnreadableFile(

@@ -29,13 +29,12 @@ function csvField(text: string): string {
 
 /** Adds a column that has one value. */
 export function withField(rows: HeldRows, value: string, type: DuckDBType): HeldRows {
-  const { lines, delimiter, width, values } = rows;
-  const field = delimiter + csvField(value);
+  const { delimiter, width, values, ending = '' } = rows;
   return {
     ...rows,
     width: width + 1,
     values: [...values, `CAST(f${width} AS ${type})`],
-    lines: lines.map((line) => line + field),
+    ending: ending + delimiter + csvField(value),
   };
 }
 
@@ -52,15 +51,15 @@ interface Blocks {
   isOdd: boolean;
 }
 
-function blocksOf(lines: string[], isOdd = lines.some(isOddLine)): Blocks {
-  const longest = lines.reduce((most, { length }) => Math.max(most, length), 0);
-  return { texts: [[...lines, ''].join('\n')], longest, isOdd };
+function blocksOf(lines: string[], isOdd = lines.some(isOddLine), ending = ''): Blocks {
+  const longest = lines.reduce((most, { length }) => Math.max(most, length), 0) + ending.length;
+  return { texts: [[...lines, ''].join(`${ending}\n`)], longest, isOdd: isOdd || isOddLine(ending) };
 }
 
 export type JoinedRows = RowText & Blocks;
 
-export function joined({ lines, ...text }: HeldRows): JoinedRows {
-  return { ...text, ...blocksOf(lines) };
+export function joined({ lines, ending, ...text }: HeldRows): JoinedRows {
+  return { ...text, ...blocksOf(lines, undefined, ending) };
 }
 
 /** A scratch file of rows. */
