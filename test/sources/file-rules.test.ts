@@ -265,3 +265,23 @@ it('reads a small file alike, whether or not earlier files serve as precedents',
   }
   expect(followers).toBeGreaterThan(5);
 });
+
+it('says why a column of amounts with a unit is text', async () => {
+  const f = await fixture({ source: { ...FILES, settleSeconds: 0 } });
+  f.land('a.csv', 'id;cost;share;name\n1;$12.50;80 %;$HOME\n2;$3;7 %;$PATH\n');
+  expect((await f.pass()).notices).toEqual([
+    expect.stringMatching(/column cost is text, since "\$12.50" on line 2 has a unit/),
+    expect.stringMatching(/column share is text, since "80 %" on line 2 has a unit/),
+  ]);
+});
+
+it('reads a long file with quotes and line breaks whole, and gives each tie to its last row', async () => {
+  const f = await fixture({ source: { ...FILES, settleSeconds: 0 }, orderBy: 'n' });
+  const count = sized({ quick: 60_000, long: 200_000 });
+  const noteOf = (row) => `${row % 7 === 0 ? '",\n' : ''}${'x'.repeat(row === 5000 ? 30_000 : 70)}${row}`;
+  const rows = Array.from({ length: count }, (_, row) => `${row % 1000},1,"${noteOf(row).replace('"', '""')}"\n`);
+  f.land('a.csv', `id,n,note\n${rows.join('')}`);
+  await f.pass();
+  const last = Array.from({ length: 1000 }, (_, id) => noteOf(count - 1000 + id));
+  expect((await f.rows('note')).flat().sort()).toEqual(last.sort());
+});

@@ -3,6 +3,9 @@ import { shown } from './limits.js';
 import { knownColumn, type ReadingRules } from './reading-rules.js';
 import { isText } from './values/types.js';
 
+/** A number with the sign of a currency, or of percent. */
+const AMOUNT = /^-?(\p{Sc}\s?-?\d[\d.,\s]*|\d[\d.,\s]*(\p{Sc}|%))$/u;
+
 /** What a user may not expect of how a table was read. `rules` are those from before it. */
 export function noticesOf({ plans = [], notices: own = [] }: Omit<FileTable, 'rows'>, rules: ReadingRules): string[] {
   const notices = [...own];
@@ -20,6 +23,10 @@ export function noticesOf({ plans = [], notices: own = [] }: Omit<FileTable, 'ro
     else if (misfit?.kind === 'text' && !numbers.hasMisfit && /^-?\d+\.\d+$/.test(misfit.text))
       notices.push(
         `column ${name} is text, since the file marks ${shown(misfit.text)} on line ${misfit.line} as text. To store numbers, set the type under columns.`,
+      );
+    else if (misfit && AMOUNT.test(misfit.text))
+      notices.push(
+        `column ${name} is text, since ${shown(misfit.text)} on line ${misfit.line} has a unit. To store numbers, export them without it, or convert them with derive.`,
       );
     else if (tooFine && !times.hasMisfit)
       notices.push(

@@ -13,7 +13,7 @@ import { UnreadableFile } from './limits.js';
 import { remembering } from './column-notes.js';
 import { declaredColumn, hasName, withMemory, type ReadingRules } from './reading-rules.js';
 import { Staging } from './staging.js';
-import { withField } from './values/typed-rows.js';
+import { withField } from './values/csv-copy.js';
 
 /** How the old workbooks of Excel start, and the new ones that have a password. */
 const COMPOUND_FILE = 'd0cf11e0a1b11ae1';

@@ -13,7 +13,7 @@ import type { Workspace } from '../../workspace/workspace.js';
 import type { HeldRows, TypedRows } from './file-table.js';
 import type { ReadingRules } from './reading-rules.js';
 import { conversionOf } from './values/conversion.js';
-import { joined, numberedColumns, relationOf, withField, type JoinedRows } from './values/typed-rows.js';
+import { joined, numberedColumns, relationOf, withField, type JoinedRows } from './values/csv-copy.js';
 
 /** Numbers the tables, so that a later one can win a key. */
 export const POSITION: Column = { name: 'table_position', type: INTEGER };
@@ -68,12 +68,9 @@ export class Staging {
   private async addPiece(piece: Piece, rules: ReadingRules): Promise<void> {
     const { rows, signature } = piece;
     const same = this.pieces.findLast((other) => other.signature === signature)?.rows;
-    if ('texts' in rows) for (const text of rows.texts) this.lengthHeld += text.length;
-    if ('texts' in rows && same && 'texts' in same) {
-      same.texts.push(...rows.texts);
-      same.longest = Math.max(same.longest, rows.longest);
-      same.isOdd ||= rows.isOdd;
-    } else this.pieces.push(piece);
+    if ('blocks' in rows) for (const { text } of rows.blocks) this.lengthHeld += text.length;
+    if ('blocks' in rows && same && 'blocks' in same) same.blocks.push(...rows.blocks);
+    else this.pieces.push(piece);
     if (this.pieces.length <= MAX_PIECES && this.lengthHeld <= MAX_LENGTH_HELD) return;
     const held: Piece[] =
       this.pieces.length > MAX_PIECES

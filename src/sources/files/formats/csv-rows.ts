@@ -210,8 +210,9 @@ export function usualRows(
     };
     return `(?:${among(true)}${quoted(among(false) + optional)})${optional}`;
   });
-  // Blank lines, ruled lines and totals show in the cell that a row starts with.
-  const start = String.raw`(?=[${delimiter}" ]*(?![${delimiter}"\s*=_+|]|-[^\d]|(?:${inField}*?[ -])?(?:${MAY_BE_TOTALS})))`;
+  // Blank lines, ruled lines and totals show in the cell that a row starts with. Most start with a digit, and have no word.
+  const hasNoWord = String.raw`\d[\d.:/ -]*${end}`;
+  const start = String.raw`(?=${hasNoWord}|[${delimiter}" ]*(?![${delimiter}"\s*=_+|]|-[^\d]|(?:${inField}*?[ -])?(?:${MAY_BE_TOTALS})))`;
   return new RegExp(`(?:${start}${joinedFields(fields, escaped(delimiter))}\\n)+`, 'y');
 }
 

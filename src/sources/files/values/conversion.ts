@@ -8,7 +8,8 @@ import { NO_MEMORY } from '../memory.js';
 import type { ReadingRules } from '../reading-rules.js';
 import type { TextRecord } from '../records.js';
 import { isEpoch } from './times.js';
-import { joined, relationOf, typedRows } from './typed-rows.js';
+import { joined, relationOf } from './csv-copy.js';
+import { typedRows } from './typed-rows.js';
 import { familyOf, instantOf, INTEGER_BITS, isText, typeName } from './types.js';
 
 const { DOUBLE, FLOAT, DATE, TIMESTAMP, TIMESTAMP_TZ, BLOB } = DuckDBTypeId;

@@ -1,110 +1,20 @@
 /** Copies the rows of a table as CSV, while its columns gather their spellings. DuckDB then reads the copy, and casts it. */
-import { DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
-import { appendFileSync } from 'node:fs';
-import type { Column, Relation } from '../../../workspace/relation.js';
-import { pathList, quoteText } from '../../../workspace/sql.js';
+import { DuckDBTypeId } from '@duckdb/node-api';
 import type { Workspace } from '../../../workspace/workspace.js';
-import type { FileTable, HeldRows, RowText } from '../file-table.js';
-import { MAX_RECORD_LENGTH } from '../limits.js';
+import type { FileTable, RowText } from '../file-table.js';
 import { hasName, type ReadingRules } from '../reading-rules.js';
 import type { TextRecord, TextRecords, UsualColumn } from '../records.js';
 import { Cells, type Tag } from './cells.js';
 import { emptyKeyError, newProfile, planColumns, valueSql, type ColumnPlan } from './column-plan.js';
 import { RECORDS_COMPARED, type ColumnProfile } from './column-profile.js';
 import { firstPass, repeatAt, type LastClock, type RowClock } from './time-zones.js';
+import { csvField, CsvCopy, blockOf } from './csv-copy.js';
 
 /** The pattern for a row of more columns takes too long to compile. */
 export const MAX_COLUMNS_MATCHED = 400;
 /** A table is held in memory, to share a statement with others, if it has few rows or is small. */
 const MAX_LENGTH_HELD = 2 ** 21;
 export const SMALL_LENGTH = 2 ** 18;
-
-export function numberedColumns(columns: Column[]): Column[] {
-  return columns.map(({ type }, index) => ({ name: `c${index}`, type }));
-}
-
-function csvField(text: string): string {
-  return /^$|[",;|\t\n\r]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
-}
-
-/** Adds a column that has one value. */
-export function withField(rows: HeldRows, value: string, type: DuckDBType): HeldRows {
-  const { delimiter, width, values, ending = '' } = rows;
-  return {
-    ...rows,
-    width: width + 1,
-    values: [...values, `CAST(f${width} AS ${type})`],
-    ending: ending + delimiter + csvField(value),
-  };
-}
-
-function isOddLine(line: string): boolean {
-  return line.length > 4096 || line.includes('\n');
-}
-
-/** Lines in blocks that end with a line feed. Many short texts would be slow to collect as garbage. */
-interface Blocks {
-  texts: string[];
-  /** The length of the longest line. */
-  longest: number;
-  /** One of the lines needs one thread. */
-  isOdd: boolean;
-}
-
-function blocksOf(lines: string[], isOdd = lines.some(isOddLine), ending = ''): Blocks {
-  const longest = lines.reduce((most, { length }) => Math.max(most, length), 0) + ending.length;
-  return { texts: [[...lines, ''].join(`${ending}\n`)], longest, isOdd: isOdd || isOddLine(ending) };
-}
-
-export type JoinedRows = RowText & Blocks;
-
-export function joined({ lines, ending, ...text }: HeldRows): JoinedRows {
-  return { ...text, ...blocksOf(lines, undefined, ending) };
-}
-
-/** A scratch file of rows. */
-class RowFile {
-  private readonly path: string;
-  private longest = 0;
-  /** DuckDB's threads can lose their place in a quoted value that is long or spans lines. */
-  private needsOneThread = false;
-
-  constructor(workspace: Workspace) {
-    this.path = workspace.scratchPath();
-  }
-
-  add({ texts, longest, isOdd }: Blocks): this {
-    this.needsOneThread ||= isOdd;
-    this.longest = Math.max(this.longest, longest);
-    appendFileSync(this.path, texts.join(''));
-    return this;
-  }
-
-  /** With `isRagged`, early rows lack the last fields. */
-  read(
-    { delimiter, width, hasEmptyTexts, values, replaces = [] }: RowText,
-    columns: Column[],
-    isRagged = false,
-  ): Relation {
-    // DuckDB allocates its whole buffer, however small the file.
-    const lineBytes = Math.max(3 * this.longest + 8, MAX_RECORD_LENGTH / 8);
-    const fields = Array.from({ length: width }, (_, field) => `f${field}: 'VARCHAR'`);
-    const from = `read_csv(${pathList([this.path])}, auto_detect = false, header = false, hive_partitioning = false,
-      compression = 'none', new_line = '\\n', delim = ${quoteText(delimiter)}, quote = '"', escape = '"',
-      allow_quoted_nulls = ${!hasEmptyTexts}, null_padding = ${isRagged}, parallel = ${!isRagged && !this.needsOneThread},
-      max_line_size = ${lineBytes}, buffer_size = ${8 * lineBytes}, columns = {${fields.join(', ')}})`;
-    const list = values.map((value, index) => `${value} AS c${index}`).join(', ');
-    const sql = `(SELECT ${list || 'NULL'} FROM ${from})`;
-    return {
-      sql: replaces.reduce((rows, some) => `(SELECT * REPLACE (${some}) FROM ${rows})`, sql),
-      columns: numberedColumns(columns),
-    };
-  }
-}
-
-export function relationOf(workspace: Workspace, rows: Relation | JoinedRows, columns: Column[]): Relation {
-  return 'texts' in rows ? new RowFile(workspace).add(rows).read(rows, columns) : rows;
-}
 
 /** For each column, its rows in the first pass through a repeated hour, and its last time. */
 function repeatedHoursOf(
@@ -196,20 +106,18 @@ export async function typedRows(
     return usual;
   }
   let [lines, length]: [string[], number] = [[], 0];
-  let file: RowFile | undefined;
-  let isOdd = false;
+  let file: CsvCopy | undefined;
   for await (const batch of records.read(usualColumns)) {
     if (batch.length === 0) continue;
     addColumns();
     for (const record of batch) {
       const line = lineOf(record);
       length += line.length;
-      isOdd ||= record.usual ? line.length > 1024 * record.usual.count : isOddLine(line);
       if (record.usual && !file && length < SMALL_LENGTH) for (const one of line.split('\n')) lines.push(one);
       else lines.push(line);
     }
     if (length >= (rowCount < RECORDS_COMPARED ? MAX_LENGTH_HELD : file ? 0 : SMALL_LENGTH)) {
-      file = (file ?? new RowFile(workspace)).add(blocksOf(lines, isOdd));
+      file = (file ?? new CsvCopy(workspace)).add([blockOf(lines)]);
       [lines, length] = [[], 0];
     }
     if (rowCount >= sampleRows) break;
@@ -249,7 +157,7 @@ export async function typedRows(
   return {
     columns: columns.length > 0 ? known : [],
     rows: standsAlone
-      ? (file ?? new RowFile(workspace)).add(blocksOf(lines)).read(text, known, fewestFields < text.width)
+      ? (file ?? new CsvCopy(workspace)).add([blockOf(lines)]).read(text, known, fewestFields < text.width)
       : { ...text, lines },
     rowCount: spread ? rowCount * tags.length : rowCount,
     skippedLines: 0,
