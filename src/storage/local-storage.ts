@@ -35,7 +35,11 @@ async function flush(file: string): Promise<void> {
 }
 
 export class LocalStorage implements Storage {
-  constructor(readonly url: string) {}
+  constructor(
+    readonly url: string,
+    /** Its files end with this process, so they need not reach the disk. */
+    private readonly isScratch = false,
+  ) {}
 
   async list(folder: string, startFrom = ''): Promise<StoredFile[]> {
     const names = await readdir(join(this.url, folder)).catch((error: unknown) =>
@@ -63,7 +67,7 @@ export class LocalStorage implements Storage {
       await (Buffer.isBuffer(content)
         ? writeFile(draft, content)
         : link(content.file, draft).catch(() => copyFile(content.file, draft)));
-      await flush(draft);
+      if (!this.isScratch) await flush(draft);
       // Unlike a rename, a link never replaces a file.
       await (overwrite ? rename : link)(draft, file);
       return true;

@@ -20,7 +20,8 @@ import { findDifferingKeys } from './differing-keys.js';
 import { numberedSides } from './numbered-sides.js';
 import type { Counts } from './table.js';
 
-const SAMPLE_ROWS = 256;
+/** Of so many new rows, the first that meet a stored one tell which columns change. */
+const SAMPLE = { rows: 2048, pairs: 32 };
 
 const TALLY_COLUMNS = [
   { name: 'old_rows', type: BIGINT },
@@ -96,7 +97,7 @@ export async function findChangingColumns(workspace: Workspace, { key, stored, r
   const found = await workspace.rows<{ position: number | null }>(
     `SELECT DISTINCT unnest(positions) AS position
      FROM (SELECT [${positions.join(', ')}] AS positions
-           FROM ${stored.sql} o JOIN (FROM ${rows.sql} LIMIT ${SAMPLE_ROWS}) n USING (${nameList(key)}) LIMIT ${SAMPLE_ROWS})`,
+           FROM ${stored.sql} o JOIN (FROM ${rows.sql} LIMIT ${SAMPLE.rows}) n USING (${nameList(key)}) LIMIT ${SAMPLE.pairs})`,
   );
   return names.filter((_, index) => found.some(({ position }) => position === index));
 }

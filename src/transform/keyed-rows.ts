@@ -1,4 +1,3 @@
-import { DuckDBTypeId } from '@duckdb/node-api';
 import { fieldError } from '../definition/messages/field-error.js';
 import { DataError } from '../errors.js';
 import {
@@ -11,11 +10,12 @@ import {
   union,
   type Relation,
 } from '../workspace/relation.js';
-import { anyNull, nameList, quoteName } from '../workspace/sql.js';
+import { anyNull, nameList } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import type { TransformContext } from './context.js';
 import { RowExpression } from './expression.js';
 import { requireField, valuesLabel, type Field } from './fields.js';
+import { keyMarks } from './key-marks.js';
 import { hasPrepare } from './prepare.js';
 import { RowOrder } from './row-order.js';
 
@@ -86,7 +86,9 @@ export class KeyedRows {
   /** The contenders, if one quick look shows that each has a key of its own and that no row lacks one. */
   async contendersIfUnique(rows: Relation): Promise<Relation | undefined> {
     const contenders = this.wantedUnlessOrdered(rows);
-    return (await this.areUniqueNumbers(contenders)) ? contenders : undefined;
+    const { tally, wordsWithRepeats } = keyMarks(this.keyFields);
+    const repeats = await this.workspace.rows(`${wordsWithRepeats(tally(contenders.sql))} LIMIT 1`);
+    return repeats.length === 0 ? contenders : undefined;
   }
 
   /** The rows that may have been contenders when they were stored. */
@@ -154,19 +156,5 @@ export class KeyedRows {
 
   private wantedUnlessOrdered(rows: Relation): Relation {
     return this.order ? rows : this.wanted(rows);
-  }
-
-  /**
-   * Whether the key is one whole number that never repeats and is never NULL. Each run of 32 numbers is one group, in
-   * which a number sets one bit: a group with fewer bits than rows has a repeat. For dense keys, this takes a fifth of
-   * the time and memory of grouping by the key.
-   */
-  private async areUniqueNumbers(rows: Relation): Promise<boolean> {
-    const [column, another] = this.keyFields;
-    if (another || (column?.type.typeId !== DuckDBTypeId.BIGINT && column?.type.typeId !== DuckDBTypeId.INTEGER))
-      return false;
-    const key = quoteName(column.name);
-    const repeats = `(SELECT 1 FROM ${rows.sql} GROUP BY ${key} >> 5 HAVING bit_count(bit_or(1::BIGINT << (${key} & 31))) IS DISTINCT FROM count(*))`;
-    return (await this.workspace.count({ sql: repeats, columns: [] })) === 0;
   }
 }

@@ -48,6 +48,29 @@ it.each(sampled(['merge', 'history', 'overwrite', 'append']))(
   },
 );
 
+it.each(
+  sampled([
+    ['neighbouring numbers', ['id'], 'i - 40'],
+    ['scattered numbers', ['id'], '(i - 40) * 1000003'],
+    ['texts', ['tag'], 'i'],
+    ['two columns', ['tag', 'id'], 'i'],
+  ]),
+)('holds back only the keys that several shards share, of %s', async (_, key, id) => {
+  const f = await fixture({ key, orderBy: 'n' }, { id: 'integer', tag: 'string', n: 'integer' });
+  for (const n of [0, 1, 2])
+    await f.table.append(
+      `SELECT (${id})::INTEGER AS id, 't' || i AS tag, ${n} AS n FROM range(90) t(i) WHERE i % 3 = ${n} OR i IN (7, 71)`,
+    );
+  const saved = vi.spyOn(WorkArea.prototype, 'saveRows');
+  expect(await f.pass(SHARDED)).toMatchObject({ inserted: 90 });
+  const held = saved.mock.settledResults.filter((_, call) => saved.mock.calls[call][0].startsWith('held-'));
+  expect(held.map(({ value }) => value)).toEqual([2, 2, 2]);
+  expect((await f.rows('tag, n')).filter(([tag]) => ['t7', 't71'].includes(tag))).toEqual([
+    ['t7', 2],
+    ['t71', 2],
+  ]);
+});
+
 it('notices different rows with one key in two shards, and stores nothing', async () => {
   const f = await scattered({}, `(1, 'a', 1)`, `(2, 'a', 1)`, `(1, 'c', 1)`);
   expect((await f.attempt(SHARDED)).error).toMatch(/different rows with the key id=1/);
@@ -67,6 +90,6 @@ it.each([
   const saved = vi.spyOn(WorkArea.prototype, 'saveRows');
   onTestFinished(() => saved.mockRestore());
   await f.pass(SHARDED);
-  expect(saved.mock.calls.some(([name]) => name.startsWith('keys-'))).toBe(isSurveyed);
+  expect(saved.mock.calls.some(([name]) => name.startsWith('marks-'))).toBe(isSurveyed);
   expect(await f.rows('tag')).toEqual(isSurveyed ? [['b']] : [['a'], ['b']]);
 });

@@ -17,7 +17,7 @@ export class WorkArea {
 
   /** In a job's storage, or else in a scratch folder. */
   static of(workspace: Workspace, storage: Storage | undefined): WorkArea {
-    return new WorkArea(workspace, storage ?? new LocalStorage(workspace.scratchPath()));
+    return new WorkArea(workspace, storage ?? new LocalStorage(workspace.scratchPath(), true));
   }
 
   /** Returns their number. */

@@ -1,4 +1,3 @@
-import { DuckDBTypeId } from '@duckdb/node-api';
 import type { SnapshotPart } from '../../../delta/reader.js';
 import { PLACE_COLUMNS, type Origin } from '../../../delta/traced-rows.js';
 import { intoFields } from '../../../transform/fields.js';
@@ -10,6 +9,7 @@ import {
   emptyRelation,
   filtered,
   namesOf,
+  noStoredRows,
   project,
   renamed,
   type Relation,
@@ -22,28 +22,7 @@ import type { SnapshotInput } from '../read.js';
 import { BuiltShards } from '../../jobs/built-shards.js';
 import { WorkArea } from '../../jobs/work-area.js';
 import { traced } from './passing-columns.js';
-
-/** Key hashes are compared a bucket at a time. */
-const MAX_BUCKETS = 32;
-
-const WHOLE_NUMBERS = [DuckDBTypeId.INTEGER, DuckDBTypeId.BIGINT];
-
-/** What is known before any shard is computed. */
-interface Findings {
-  /** Some keys may have rows in several parts. */
-  mayShare: boolean;
-  /** It is certain that no key repeats, not even within a part. */
-  isUnique: boolean;
-}
-
-type Range = [min: number, max: number];
-
-/** Whether these bounds of each part's values prove that no value is in two parts. */
-function areApart(ranges: Range[]): boolean {
-  return ranges
-    .toSorted(([a], [b]) => a - b)
-    .every(([min, max], index, all) => min <= max && min > (all[index - 1]?.[1] ?? -Infinity));
-}
+import { SharedKeys } from './shared-keys.js';
 
 /** The result for a whole snapshot. One shard is worked out at once, and several as they are asked for. */
 export async function snapshotShards(
@@ -78,10 +57,8 @@ async function proveUnique({ workspace, source, pipeline }: StepContext, input: 
 class SnapshotShards implements SharedWork {
   private readonly area: WorkArea;
   private readonly keyed: KeyedRows;
-  /** Empty if no survey is needed. */
-  private readonly buckets: number[];
+  private readonly shared: SharedKeys;
   private readonly hash: string;
-  private found: Findings | undefined;
 
   constructor(
     private readonly context: StepContext,
@@ -91,73 +68,18 @@ class SnapshotShards implements SharedWork {
     /** The source has shown that every row has a key of its own. */
     private readonly isProvedUnique: boolean,
   ) {
-    const { parts } = input;
     this.keyed = stages.transform.keyed;
-    const { key, keyFields } = this.keyed;
     this.area = WorkArea.of(context.workspace, input.published?.area);
-    const needsSurvey =
-      !isProvedUnique &&
-      parts.length > 1 &&
-      key.length > 0 &&
-      !keyFields.some(({ label }) => areApart(parts.map((part) => part.rangeOf(label))));
-    const bucketCount = needsSurvey ? Math.min(MAX_BUCKETS, Math.ceil(parts.length / 2)) : 0;
-    this.buckets = Array.from({ length: bucketCount }, (_, bucket) => bucket);
-    this.hash = `hash(${nameList(key)})`;
+    this.shared = new SharedKeys(context.workspace, this.area, this.keyed, isProvedUnique ? [] : input.parts);
+    this.hash = `hash(${nameList(this.keyed.key)})`;
   }
 
-  async survey(index: number): Promise<void> {
-    if (this.buckets.length > 0) await this.surveyed(index);
+  survey(index: number): Promise<void> {
+    return this.shared.survey(index);
   }
 
-  /** Saves the hashes of a part's keys. Gives the bounds of a whole number in the key, which the log lacks for a section. */
-  private surveyed(index: number): Promise<{ min: number | null; max: number | null }> {
-    const { workspace } = this.context;
-    const number = this.keyed.keyFields.find(({ type }) => WHOLE_NUMBERS.includes(type.typeId))?.name ?? 'NULL';
-    return this.area.once(`surveyed-${index}`, async () => {
-      const { rows } = await this.read(index, false);
-      const keys = await workspace.store(
-        `SELECT ${this.hash} AS h, ${index} AS shard, ${number} AS n FROM ${rows.sql}`,
-      );
-      for (const bucket of this.buckets) {
-        const inBucket = filtered(keys, `h % ${this.buckets.length} = ${bucket}`);
-        await this.area.saveRows(`keys-${index}-${bucket}`, project(inBucket, ['h', 'shard']));
-      }
-      return workspace.row(`SELECT min(n)::DOUBLE AS min, max(n)::DOUBLE AS max FROM ${keys.sql}`);
-    });
-  }
-
-  /** Finds the shared keys. */
   async compare(): Promise<void> {
-    await this.findings();
-  }
-
-  private async findings(): Promise<Findings> {
-    if (this.buckets.length === 0) return { mayShare: false, isUnique: false };
-    return (this.found ??= await this.area.once('compared', async () => {
-      const ranges: Range[] = [];
-      for (const index of this.input.parts.keys()) {
-        const { min, max } = await this.surveyed(index);
-        ranges.push([min ?? NaN, max ?? NaN]);
-      }
-      if (areApart(ranges)) return { mayShare: false, isUnique: false };
-      const notes: { isUnique: boolean }[] = [];
-      for (const bucket of this.buckets)
-        notes.push(await this.area.once(`compared-${bucket}`, () => this.compareBucket(bucket)));
-      const isUnique = notes.every((note) => note.isUnique);
-      return { mayShare: !isUnique, isUnique };
-    }));
-  }
-
-  private async compareBucket(bucket: number): Promise<{ isUnique: boolean }> {
-    const { workspace } = this.context;
-    const hashes = await this.area.rows(this.input.parts.map((_, index) => `keys-${index}-${bucket}`));
-    const repeated = await workspace.store(`SELECT h FROM ${hashes.sql} GROUP BY h HAVING count(*) > 1`);
-    const shared = `(SELECT h FROM ${hashes.sql} SEMI JOIN ${repeated.sql} USING (h) GROUP BY h HAVING min(shard) < max(shard))`;
-    await this.area.saveRows(
-      `shared-${bucket}`,
-      repeated.rowCount > 0 ? { sql: shared, columns: repeated.columns } : repeated,
-    );
-    return { isUnique: repeated.rowCount === 0 };
+    await this.shared.findings();
   }
 
   async computeOnly(): Promise<Shard> {
@@ -166,39 +88,31 @@ class SnapshotShards implements SharedWork {
   }
 
   async compute(index: number): Promise<Shard> {
-    const { keyed } = this;
-    const found = await this.findings();
+    const { context, keyed, area } = this;
     const { rows, origin } = await this.read(index);
     if (!this.holdsBack) return this.computeWhole(rows, origin);
-    const tests = (await this.heldHashes(rows, found)).map((hashes) => `${this.hash} IN (FROM ${hashes.sql})`);
-    const isHeld = `(${[...tests, anyNull(keyed.key)].join(' OR ')})`;
-    await this.area.saveRows(`held-${index}`, this.withoutPlaces(filtered(rows, isHeld)));
+    const { isUnique } = await this.shared.findings();
+    const isShared = await this.shared.test();
+    if (isUnique || (!isShared && (await keyed.contendersIfUnique(rows)))) {
+      await area.saveRows(`held-${index}`, emptyRelation(keyed.fields));
+      return this.computeUnique(keyed.contenders(rows), origin);
+    }
+
+    const tests = [anyNull(keyed.key), isShared ?? 'false'];
+    if (this.input.isStreamed) {
+      const repeated = await context.workspace.store(
+        `SELECT ${this.hash} AS h FROM ${keyed.contenders(rows).sql} GROUP BY ALL HAVING count(*) > 1`,
+      );
+      if (repeated.rowCount > 0) tests.push(`${this.hash} IN (FROM ${repeated.sql})`);
+    }
+    const isHeld = `(${tests.join(' OR ')})`;
+    await area.saveRows(`held-${index}`, this.withoutPlaces(filtered(rows, isHeld)));
     const own = filtered(rows, `NOT ${isHeld}`);
-    const isUnique = this.input.isStreamed || (found.isUnique && this.context.mode.mirrorsSource);
-    return isUnique ? this.computeUnique(keyed.contenders(own), origin) : this.computeWhole(own, origin);
+    return this.input.isStreamed ? this.computeUnique(keyed.contenders(own), origin) : this.computeWhole(own, origin);
   }
 
   private get holdsBack(): boolean {
     return this.keyed.key.length > 0 && !this.isProvedUnique;
-  }
-
-  /** The hashes of the keys whose rows a part holds back. None of the relations is empty. */
-  private async heldHashes(rows: Relation, { mayShare, isUnique }: Findings): Promise<Relation[]> {
-    const { keyed, buckets } = this;
-    const { workspace } = this.context;
-    const held: Relation[] = [];
-    if (isUnique) return held;
-    if (mayShare) {
-      const shared = await this.area.rows(buckets.map((bucket) => `shared-${bucket}`));
-      if ((await workspace.count(shared)) > 0) held.push(shared);
-    }
-    if (this.input.isStreamed && !(await keyed.contendersIfUnique(rows))) {
-      const repeated = await workspace.store(
-        `SELECT ${this.hash} AS h FROM ${keyed.contenders(rows).sql} GROUP BY ALL HAVING count(*) > 1`,
-      );
-      if (repeated.rowCount > 0) held.push(repeated);
-    }
-    return held;
   }
 
   /** Hands over every shard, and computes those that are not built. */
@@ -250,7 +164,7 @@ class SnapshotShards implements SharedWork {
   }
 
   private computeUnique(rows: Relation, origin: Origin | undefined): Promise<Shard> {
-    return this.shardOf({ rows, repeatedKeys: emptyRelation(this.keyed.keyFields) }, origin);
+    return this.shardOf({ rows, repeatedKeys: noStoredRows(this.keyed.keyFields) }, origin);
   }
 
   private async shardOf(winners: { rows: Relation; repeatedKeys?: Relation }, origin?: Origin): Promise<Shard> {
@@ -263,10 +177,10 @@ class SnapshotShards implements SharedWork {
   }
 
   /** With an `origin`, the rows have their places too. */
-  private async read(index: number, wantsOrigin = this.mayCopy): Promise<{ rows: Relation; origin?: Origin }> {
+  private async read(index: number): Promise<{ rows: Relation; origin?: Origin }> {
     const { fields } = this.keyed;
     const part = this.input.parts[index] as SnapshotPart;
-    if (!wantsOrigin || !part.readPlaced) return { rows: intoFields(await part.read(), fields) };
+    if (!this.mayCopy || !part.readPlaced) return { rows: intoFields(await part.read(), fields) };
     const { rows, files } = await part.readPlaced();
     const names = namesOf([...fields, ...PLACE_COLUMNS]);
     return { rows: renamed(rows, names), origin: { files, rowBytes: part.rowBytes } };
