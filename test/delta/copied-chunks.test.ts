@@ -3,10 +3,16 @@ import { mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { startAzurite, uploadFolder } from '../support/azurite.js';
-import { duck, expectSameAsOrdinary, firstStatistics, pipelineToGold } from '../support/copied-load.js';
+import {
+  duck,
+  expectSameAsOrdinary,
+  expectTrueStatistics,
+  firstStatistics,
+  pipelineToGold,
+} from '../support/copied-load.js';
 import { itLong, sampled, sized } from '../support/effort.js';
 import { ASSET_LOOKUP, GOLD } from '../support/fixture.js';
-import { ofKind } from '../support/gold.js';
+import { commitsOf, ofKind } from '../support/gold.js';
 import { seeded } from '../support/random.js';
 
 /** Enough for a file of their own. */
@@ -127,6 +133,41 @@ it.each(Array.from({ length: sized({ quick: 2, long: 12 }) }, (_, seed) => seed)
   },
 );
 
+it.each(Array.from({ length: sized({ quick: 2, long: 10 }) }, (_, seed) => seed))(
+  'copies the columns that a few updates leave alone, with seed %i',
+  async (seed) => {
+    const { below, pick, oneIn } = seeded(`updates ${seed}`);
+    const columns = Object.fromEntries(Object.entries(OTHERS).filter(() => oneIn(3)));
+    const tag = ['string', `CASE WHEN i % ${pick([997, 30_011])} = 5 THEN 'rare' ELSE 'a' END`];
+    const derive = pick([{}, { sign: `if(asset = 'A', 0.0::DOUBLE, '-0.0'::DOUBLE)`, pair: `{'assets': [asset]}` }]);
+    const f = await pipelineToGold({ derive, where: pick([undefined, 'true']) });
+    const files = Array.from({ length: 1 + below(2) }, () => ({
+      options: `, ROW_GROUP_SIZE ${pick([20_000, 99_000])}`,
+    }));
+    await writeSource(f, { ...KEY_AND_TAG, ...columns, tag }, files);
+    await f.pass();
+    const gold = join(f.folder, 'gold');
+    for (const edit of [
+      `INSERT links (tag, asset) VALUES ('rare', 'A')`,
+      `UPDATE links SET asset = 'ZZ' WHERE tag = 'rare'`,
+    ]) {
+      await f.sql(edit);
+      const { repaired } = await f.pass();
+      const added = ofKind(commitsOf(gold).at(-1), 'add').map(({ path }) => `'${gold}/${path}'`);
+      expect(await duck(`SELECT DISTINCT name FROM parquet_schema([${added}]) WHERE name LIKE '%schema'`)).toEqual([
+        { name: 'schema' },
+      ]);
+      expect(
+        await duck(
+          `SELECT count(*)::INTEGER AS n FROM read_parquet([${added}]) WHERE tag = 'rare' AND asset IS NOT NULL`,
+        ),
+      ).toEqual([{ n: repaired }]);
+      expect((await f.cli('verify', 'p')).status).toBe(0);
+    }
+    await expectTrueStatistics(gold);
+  },
+);
+
 const inSecondFile = (column, value) => [
   {},
   { change: `* REPLACE (CASE WHEN id = ${ROWS + 5} THEN ${value} ELSE ${column} END AS ${column})` },
@@ -217,7 +258,7 @@ it('gives no bounds to a column that has NaN in a row group before the last', as
   const value = `if(i = 9, 'NaN'::DOUBLE, i)`;
   const inner = { type: 'struct', fields: [field('x', 'double'), field('y', 'double')] };
   const columns = { early: ['double', value], inner: [inner, `{'x': ${value}, 'y': i::DOUBLE}`] };
-  const { f } = await load(columns, [{ rows: 150_000 }], { where: 'true' });
+  const { f } = await load(columns, [{ rows: 150_000, options: ', ROW_GROUP_SIZE 200000' }], { where: 'true' });
   const [{ maxValues }] = firstStatistics(f);
   expect([maxValues.early, maxValues.inner]).toEqual([undefined, { y: 149_999 }]);
 });

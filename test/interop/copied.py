@@ -19,7 +19,7 @@ def rows(count):
 
     columns = {
         "id": pa.array(range(count), pa.int64()),
-        "tag": column(lambda i: "ac"[i % 2], pa.string()),
+        "tag": column(lambda i: "rare" if i % 9000 == 1 else "ac"[i % 2], pa.string()),
         "flag": column(lambda i: i % 3 == 0, pa.bool_()),
         "small": column(lambda i: i % 999 - 500, pa.int16()),
         "ratio": column(lambda i: i / 7e20, pa.float64()),
@@ -57,11 +57,11 @@ def use(source, gold):
     # A filter skips files and row groups by their statistics.
     ends = [(name, end) for name in ["id", "flag", "ratio", "price", "day", "seen", "note"] for end in pc.min_max(expected[name]).values()]
     found = all(dataset.count_rows(pc.field(name) == end) > 0 for name, end in ends)
-    inserts = pa.table(DeltaTable(gold).load_cdf(starting_version=0)).num_rows
+    changes = pa.table(DeltaTable(gold).load_cdf(starting_version=0)).num_rows
     updated = DeltaTable(gold).update({"asset": "'moved'"}, predicate="id = 5")["num_updated_rows"]
     same.append(is_same())
     DeltaTable(gold).optimize.z_order(["id"])
-    return {"same": same + [is_same()], "found": found, "inserts": inserts, "updated": updated}
+    return {"same": same + [is_same()], "found": found, "changes": changes, "updated": updated}
 
 
 for line in sys.stdin:

@@ -16,10 +16,13 @@ it.each([
   const [source, gold] = ['source', 'gold'].map((name) => join(f.folder, name));
   await python(['write', source, ROWS, writer, options]);
   expect(await expectSameAsOrdinary(f)).toMatchObject({ copied: ROWS });
+  await f.sql(`INSERT links (tag, asset) VALUES ('rare', 'R')`);
+  const { repaired } = await f.pass();
+  expect(repaired).toBe(5);
   expect(await python(['use', source, gold])).toEqual({
     same: [true, true, true],
     found: true,
-    inserts: ROWS,
+    changes: ROWS + 2 * repaired,
     updated: 1,
   });
 });

@@ -296,7 +296,7 @@ it('reads, updates and optimizes a load whose chunks were copied from its own fi
   const f = await pipelineToGold();
   const [source, gold] = ['source', 'gold'].map((name) => join(f.folder, name));
   const rows = (from, to) =>
-    `SELECT id, if(id % 2 = 0, 'a', NULL) tag, tinyint(id % 100) tiny, if(id % 999 = 0, double('NaN'), id / 8) ratio,
+    `SELECT id, if(id % 9999 = 1, 'rare', if(id % 2 = 0, 'a', NULL)) tag, tinyint(id % 100) tiny, if(id % 999 = 0, double('NaN'), id / 8) ratio,
        cast(id / 100 - 9 AS DECIMAL(9, 2)) price, cast(-id * 1e20 AS DECIMAL(38, 10)) amount, 'é' || id \`the note\`,
        date_add(DATE '1500-01-01', int(id)) day, timestamp_micros(id * 1000003) seen,
        cast(timestamp_micros(id) AS TIMESTAMP_NTZ) local, named_struct('x', id, 'all', array(id)) nested FROM range(${from}, ${to})`;
@@ -317,6 +317,10 @@ it('reads, updates and optimizes a load whose chunks were copied from its own fi
          (SELECT count(*) FROM $t WHERE ratio > 1e9) nans, (SELECT count(*) FROM $t WHERE ${note} = 'é9999' AND price > 90) found FROM $t`,
     );
   const expected = await totals(source, '`the note`');
+  expect(await totals(gold, 'note')).toEqual(expected);
+  await f.sql(`INSERT links (tag, asset) VALUES ('rare', 'R')`);
+  expect(await f.pass()).toMatchObject({ repaired: 16 });
+  expect(await spark(gold, `SELECT count(*) n FROM $t WHERE asset = 'R'`)).toEqual([{ n: 16 }]);
   expect(await totals(gold, 'note')).toEqual(expected);
   await spark(gold, `UPDATE $t SET asset = 'moved' WHERE id = 6 AND asset = 'A'`, 'OPTIMIZE $t');
   expect(await totals(gold, 'note')).toEqual(expected);

@@ -36,7 +36,7 @@ async function countCopied(folder) {
 }
 
 /** Every count in the log must be exact, and no value may lie outside its bounds. */
-async function expectTrueStatistics(folder) {
+export async function expectTrueStatistics(folder) {
   for (const add of addsOf(folder)) {
     const leavesOf = (counts, path = []) =>
       Object.entries(counts).flatMap(([name, inner]) =>

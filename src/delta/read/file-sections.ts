@@ -33,16 +33,40 @@ export async function fetchFooter(files: TableFiles, file: FileAction): Promise<
   return fetchEnd(Math.min(size, buffer.readUInt32LE() + TAIL_BYTES));
 }
 
+interface RowGroup {
+  /** The number of its first row, and of the one after its last. */
+  first: number;
+  end: number;
+  firstByte: number;
+  endByte: number;
+}
+
+/** A data file never changes, and each statement about a section asks again. */
+const rowGroupsRead = new WeakMap<TableFiles, Map<string, RowGroup[]>>();
+
+async function rowGroupsOf(files: TableFiles, file: FileAction, path: string): Promise<RowGroup[]> {
+  const known = rowGroupsRead.get(files) ?? new Map<string, RowGroup[]>();
+  // Some writers give a column without a dictionary the offset 0 for it.
+  const start = 'least(data_page_offset, nullif(dictionary_page_offset, 0))';
+  const groups =
+    known.get(file.path) ??
+    (await files.workspace.rows<RowGroup>(
+      `SELECT sum(any_value(row_group_num_rows)) OVER (ORDER BY row_group_id)::DOUBLE AS "end", "end" - any_value(row_group_num_rows) AS first,
+         min(${start})::DOUBLE AS "firstByte", max(${start} + total_compressed_size)::DOUBLE AS "endByte"
+       FROM parquet_metadata(${pathList([path])}) GROUP BY row_group_id ORDER BY row_group_id`,
+    ));
+  rowGroupsRead.set(files, known.set(file.path, groups));
+  return groups;
+}
+
 /** `path` is from `fetchFooter`. */
 export async function rowsOfSection(
-  { workspace }: TableFiles,
+  files: TableFiles,
+  file: FileAction,
   path: string,
   { index, count }: Section,
 ): Promise<RowRange> {
-  const groups = await workspace.rows<{ end: number }>(
-    `SELECT sum(any_value(row_group_num_rows)) OVER (ORDER BY row_group_id)::DOUBLE AS "end"
-     FROM parquet_metadata(${pathList([path])}) GROUP BY row_group_id ORDER BY row_group_id`,
-  );
+  const groups = await rowGroupsOf(files, file, path);
   const rowCount = groups.at(-1)?.end ?? 0;
   const startOf = (section: number): number => {
     const even = Math.floor((rowCount * section) / count);
@@ -61,15 +85,8 @@ export async function fetchRows(
   [first, end]: RowRange,
 ): Promise<void> {
   if (sizeOf(file) <= MAX_BYTES_FETCHED_WHOLE) return;
-  // Some writers give a column without a dictionary the offset 0 for it.
-  const start = 'least(data_page_offset, nullif(dictionary_page_offset, 0))';
-  const range = await files.workspace.row<{ offset: number; count: number | null }>(
-    `SELECT min(first_byte)::DOUBLE AS "offset", (max(end_byte) - min(first_byte))::DOUBLE AS count
-     FROM (SELECT *, sum(row_count) OVER (ORDER BY row_group_id) AS end_row
-           FROM (SELECT row_group_id, any_value(row_group_num_rows) AS row_count,
-                   min(${start}) AS first_byte, max(${start} + total_compressed_size) AS end_byte
-                 FROM parquet_metadata(${pathList([path])}) GROUP BY row_group_id))
-     WHERE end_row > ${first} AND end_row - row_count < ${end}`,
-  );
-  if (range.count) await files.localizeRange(file.path, path, { offset: range.offset, count: range.count });
+  const groups = (await rowGroupsOf(files, file, path)).filter((group) => group.end > first && group.first < end);
+  const offset = groups.reduce((least, { firstByte }) => Math.min(least, firstByte), Infinity);
+  const count = groups.reduce((most, { endByte }) => Math.max(most, endByte - offset), 0);
+  if (count > 0) await files.localizeRange(file.path, path, { offset, count });
 }

@@ -22,10 +22,10 @@ export async function readPlaced(files: TableFiles, schema: Schema, wanted: File
   ]);
   const layouts = await readLayouts(files, schema, new Map(scans.map(({ path, file }) => [path, file.path])));
   const sources: SourceFile[] = [];
-  for (const { path, section } of scans)
+  for (const { file, path, section } of scans)
     sources.push({
       path,
-      rowRange: section ? await rowsOfSection(files, path, section) : [0, Infinity],
+      rowRange: section ? await rowsOfSection(files, file, path, section) : [0, Infinity],
       storedNames: storedNames(schema, layouts.get(path) as ParquetLayout),
     });
   return { rows, files: sources };

@@ -183,7 +183,7 @@ async function selectFrom<Scan extends FileScan>(
 
   const conditions = ['true'];
   if (firstScan.section) {
-    const [first, end] = await rowsOfSection(files, firstPath, firstScan.section);
+    const [first, end] = await rowsOfSection(files, firstScan.file, firstPath, firstScan.section);
     await fetchRows(files, firstScan.file, firstPath, [first, end]);
     conditions.push(`${ROW_NUMBER} >= ${first} AND ${ROW_NUMBER} < ${end}`);
   }

@@ -23,6 +23,7 @@ import {
   asChangeFile,
   CHANGE_TYPE,
   codecOf,
+  NEW_ENCODINGS,
   writeDataFiles,
   type FileLayout,
   type NewFile,
@@ -296,6 +297,7 @@ export class DeltaTransaction {
     return writeDataFiles(this.tableFiles, rows, {
       ...kind,
       codec: codecOf(this.metadata),
+      hasNewEncodings: isOn(this.metadata, NEW_ENCODINGS),
       partitionColumns,
       clusterBy: clusterBy.map((field) => physicalName(field, schema)),
       measured: measuredFields(schema, this.metadata),

@@ -1,7 +1,8 @@
 import { withoutReinserted } from '../../table/key-diff.js';
 import { conform, emptyRelation, findColumn, union, type Relation } from '../../workspace/relation.js';
-import { quoteName, sameValues } from '../../workspace/sql.js';
+import { quoteName } from '../../workspace/sql.js';
 import { fileIdentity, type FileAction } from '../log/actions.js';
+import { type Updates, pairedRows, rewriteChangedColumns } from './changed-columns.js';
 import type { Places } from './locate.js';
 import { dueFiles, removeLostRows, rowsByFile, type KeyedWrite } from './lost-rows.js';
 import type { DeltaTransaction } from './transaction.js';
@@ -10,8 +11,7 @@ const MAX_ROWS_FOR_ONE_THREAD = 10_000;
 
 /** Stored rows come with their places. */
 export interface RowChanges extends KeyedWrite {
-  /** One row for each key, and the stored rows that they replace. A column that `rows` lacks keeps its values. */
-  updates?: { rows: Relation; replaced: Relation };
+  updates?: Updates;
   removed?: Relation;
   inserts?: Relation;
   /** The keys and places of both `replaced` and `removed`. */
@@ -45,13 +45,8 @@ export async function writeDifference(
     const isOfAll = !inFiles || inFiles.length === losses.size;
     const setsAllColumns = columns.every(({ name }) => findColumn(updates?.rows.columns ?? [], name));
     if (!updates || (setsAllColumns && isOfAll)) return inAllColumns(updates?.rows);
-    const { rows, replaced } = updates;
-    const values = columns.map(({ name }) => `${findColumn(rows.columns, name) ? 'k' : 't'}.${quoteName(name)}`);
-    const filter = isOfAll ? '' : `WHERE ${isIn(inFiles)}`;
-    return {
-      sql: `(SELECT ${values.join(', ')} FROM ${replaced.sql} t JOIN ${rows.sql} k ON ${sameValues(key, 't', 'k')} ${filter})`,
-      columns,
-    };
+    const { from, values } = pairedRows(updates, key, columns);
+    return { sql: `(SELECT ${values.join(', ')} FROM ${from} ${isOfAll ? '' : `WHERE ${isIn(inFiles)}`})`, columns };
   }
 
   function netRows(rows: Relation | undefined, otherSide: Relation | undefined): Relation {
@@ -73,7 +68,10 @@ export async function writeDifference(
     await transaction.logReplaced(removed ? await rowsByFile(tableFiles.workspace, places, updates.replaced) : losses);
   const losing = [...losses].map(([file, rows]) => transaction.lose(file, rows));
   const due = await dueFiles(transaction, changes, losing);
-  const rewritten = await removeLostRows(transaction, due, isLarge ? undefined : updatedRows);
+  const isAlone = !isLarge && !changes.manyWrites;
+  const rewritten = updates && isAlone ? await rewriteChangedColumns(transaction, places, { key, updates }, due) : [];
+  const rest = due.filter((file) => !rewritten.includes(file));
+  rewritten.push(...(await removeLostRows(transaction, rest, isLarge ? undefined : updatedRows)));
   if (isLarge) {
     if (updates) await transaction.addChanged(updatedRows(), 'update_postimage');
     if (inserts) await transaction.addChanged(inserts, 'insert');

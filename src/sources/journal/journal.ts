@@ -10,6 +10,7 @@ import { StateTable } from '../../state/state-table.js';
 import { ifMissing } from '../../storage/storage.js';
 import type { SourceContext, UpdateOptions } from '../source.js';
 import { JournalStorage } from './journal-storage.js';
+import { NEW_ENCODINGS } from '../../delta/write/parquet/data-files.js';
 
 /** Marks a journal whose SQL values are in their canonical form. An older one goes on with the database's own spelling. */
 export const CANONICAL_FORMS = 'contextualizer.canonicalForms';
@@ -20,6 +21,7 @@ const CONFIGURATION = {
   'delta.logRetentionDuration': 'interval 1 hour',
   // A landed file's rows are all on temporary disk before they are stored.
   [COMPRESSION]: 'zstd',
+  [NEW_ENCODINGS]: 'true',
   [CANONICAL_FORMS]: 'true',
 };
 

@@ -111,7 +111,7 @@ class Composer {
     private readonly others: Column[],
     /** Of the table's columns, in order. */
     private readonly names: string[],
-    private readonly layout: Required<Omit<WriterOptions, 'fieldIds'>>,
+    private readonly layout: Required<Pick<WriterOptions, 'isChangeData' | 'codec' | 'measured'>>,
   ) {
     this.writer = new ParquetWriter(workspace, others.length, layout);
   }

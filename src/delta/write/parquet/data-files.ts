@@ -25,6 +25,9 @@ import {
 /** The tag of a file that has several row groups or a copied one, and so is not worth joining with others. */
 export const ROW_GROUPS_TAG = 'contextualizer.rowGroups';
 
+/** A property of a table that only we read: its files may use the encodings of Parquet's second version. */
+export const NEW_ENCODINGS = 'contextualizer.newEncodings';
+
 /** The column that a change file has beside the table's. */
 export const CHANGE_TYPE = '_change_type';
 const CHANGE_FOLDER = '_change_data';

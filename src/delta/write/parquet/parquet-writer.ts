@@ -39,6 +39,8 @@ export interface ParquetFile extends Pick<Contents, 'rowCounts'> {
 export interface WriterOptions {
   isChangeData: boolean;
   codec?: Codec;
+  /** They are quicker and smaller, but not every reader knows them. */
+  hasNewEncodings?: boolean;
   /** For DuckDB's option FIELD_IDS, if the table maps its columns. */
   fieldIds?: string;
   measured?: MeasuredField[];
@@ -69,7 +71,7 @@ export class ParquetWriter {
   constructor(
     private readonly workspace: Workspace,
     columnCount: number,
-    { isChangeData, fieldIds, codec, measured = [] }: WriterOptions,
+    { isChangeData, fieldIds, codec, hasNewEncodings, measured = [] }: WriterOptions,
   ) {
     this.measured = isChangeData ? [] : measured;
     const scaled = (size: number): number => Math.floor(size * Math.min(1, COLUMNS_AT_FULL_SIZE / columnCount));
@@ -79,6 +81,7 @@ export class ParquetWriter {
       'FORMAT parquet, WRITE_BLOOM_FILTER false',
       `DICTIONARY_SIZE_LIMIT ${columnCount > MANY_COLUMNS ? 0 : entries}`,
       ...(codec === 'zstd' ? [COMPACT] : []),
+      ...(hasNewEncodings ? ['PARQUET_VERSION v2'] : []),
       ...(fieldIds ? [`FIELD_IDS ${fieldIds}`] : []),
     ];
   }
