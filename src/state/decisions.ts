@@ -1,6 +1,6 @@
 import { VARCHAR } from '@duckdb/node-api';
 import type { Database } from '../database/database.js';
-import type { Relation } from '../workspace/relation.js';
+import { hasNoRows, type Relation } from '../workspace/relation.js';
 import { quoteText, readParquet } from '../workspace/sql.js';
 import { storeTextRows } from '../workspace/text-rows.js';
 import type { Workspace } from '../workspace/workspace.js';
@@ -200,7 +200,7 @@ export class Decisions {
     const { workspace } = this;
     if (this.lookups.length === 0) return undefined;
     const rows = await this.table.read({ pipeline: owner });
-    if ((await workspace.count(rows)) === 0) return undefined;
+    if (hasNoRows(rows) || (await workspace.count(rows)) === 0) return undefined;
     // A table of the workspace would end with the step that first asks, or with its rollback.
     const path = workspace.lastingPath();
     await workspace.run(`COPY (FROM ${rows.sql}) TO ${quoteText(path)} (FORMAT parquet)`);

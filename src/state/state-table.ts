@@ -1,7 +1,7 @@
 import type { Database } from '../database/database.js';
 import type { SqlTable } from '../database/sql-table.js';
 import { ContextualizerError, messageOf } from '../errors.js';
-import { emptyRelation, findColumn, namesOf, type Column, type Relation } from '../workspace/relation.js';
+import { findColumn, namesOf, noStoredRows, type Column, type Relation } from '../workspace/relation.js';
 import { quoteName, quoteText } from '../workspace/sql.js';
 import type { Filter } from '../table/table.js';
 import type { Workspace } from '../workspace/workspace.js';
@@ -37,7 +37,7 @@ export class StateTable {
 
   async read(where: Filter, matching?: Relation, columns = namesOf(this.layout.columns)): Promise<Relation> {
     if (await this.exists()) return this.table.read({ columns, where, matching });
-    return emptyRelation(this.layout.columns);
+    return noStoredRows(this.layout.columns);
   }
 
   /** As `read`, for rows that are used before the next write. They are copied only from a server. */

@@ -18,6 +18,9 @@ const LONG_WORK_SHARE = 0.75;
 /** DuckDB returns freed memory to the system before it takes a buffer of this size. Its own Parquet pages have 100 MB. */
 const FLUSH_THRESHOLD = { usual: '512MiB', whenShort: '96MB' };
 
+/** Between large writes to the embedded database, so much of it stays cached. */
+const CACHED_BLOCKS_MB = 32;
+
 /** Every step of a statement holds a chunk of each column for each thread. */
 const BYTES_PER_COLUMN_AND_THREAD = 500_000;
 
@@ -28,6 +31,7 @@ export class Engine {
 
   private budget: Budget = {};
   private memoryMb = defaultMemoryMb();
+  private limitMb = this.memoryMb;
   private threads = defaultThreads() ?? availableParallelism();
   /** Its settings are no longer those of its budget. */
   isTuned = false;
@@ -72,13 +76,13 @@ export class Engine {
       autoinstall_known_extensions: 'false',
       autoload_known_extensions: 'false',
     });
-    return new Engine(instance, await instance.connect(), tmpdir(), spillFolder);
+    const control = await instance.connect();
+    await control.run("SET GLOBAL TimeZone = 'UTC'; SET GLOBAL Calendar = 'gregorian'");
+    return new Engine(instance, control, tmpdir(), spillFolder);
   }
 
-  async connect(): Promise<DuckDBConnection> {
-    const connection = await this.instance.connect();
-    await connection.run("SET TimeZone = 'UTC'; SET Calendar = 'gregorian'");
-    return connection;
+  connect(): Promise<DuckDBConnection> {
+    return this.instance.connect();
   }
 
   /** How much memory the decoded rows of one shard of changes may take. */
@@ -144,6 +148,18 @@ export class Engine {
     return Number(result.value(0, 0));
   }
 
+  /** DuckDB keeps the blocks that it has written to a database file, and gives those up first when its limit is lowered. */
+  async dropCachedBlocks(): Promise<void> {
+    const result = await this.control.runAndReadAll(
+      `SELECT sum(memory_usage_bytes) FILTER (tag <> 'BASE_TABLE')::DOUBLE, sum(memory_usage_bytes)::DOUBLE FROM duckdb_memory()`,
+    );
+    const [needed = 0, used = 0] = [0, 1].map((column) => Number(result.value(column, 0)) / 1e6);
+    if (used < needed + 2 * CACHED_BLOCKS_MB) return;
+    // It refuses if the blocks are in use.
+    await this.control.run(`SET memory_limit = '${Math.ceil(needed + CACHED_BLOCKS_MB)}MB'`).catch(() => undefined);
+    await this.control.run(`SET memory_limit = '${this.limitMb}MB'`);
+  }
+
   async onOneThread<T>(work: () => Promise<T>): Promise<T> {
     // DuckDB may have chosen fewer than the machine has, by a container's quota.
     const threads = Number((await this.control.runAndReadAll(`SELECT current_setting('threads')`)).value(0, 0));
@@ -184,8 +200,9 @@ export class Engine {
   }
 
   private async limitMemory(megabytes: number, share = 1): Promise<void> {
-    await this.control.run(`SET memory_limit = '${Math.floor(megabytes * share)}MB'`);
-    this.memoryMb = megabytes;
+    const limitMb = Math.floor(megabytes * share);
+    await this.control.run(`SET memory_limit = '${limitMb}MB'`);
+    [this.memoryMb, this.limitMb] = [megabytes, limitMb];
   }
 
   private async limitThreads(threads: number): Promise<void> {

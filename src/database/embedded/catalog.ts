@@ -3,6 +3,7 @@ import { tableKey, type TableName } from '../../tsql/names.js';
 import type { Module, OwnedConstraint, Schema, Table } from '../../tsql/schema.js';
 import { describeTable, type Listed } from './describe-table.js';
 import { noteIn } from './table-comment.js';
+import type { Relation, Column } from '../../workspace/relation.js';
 
 /** The table that holds procedures, functions, sequences and types. It is made with the first of them. */
 export const MODULES: TableName = { name: '$modules' };
@@ -22,6 +23,7 @@ export class Catalog implements Schema {
   private readonly loaded = new Map<string, unknown>();
   /** By all that DuckDB lists about a table, so that an entry never goes stale. */
   private readonly described = new Map<string, Table>();
+  private readonly queries = new Map<string, Promise<Relation>>();
   private allConstraints: OwnedConstraint[] | undefined;
 
   constructor(private readonly workspace: Workspace) {}
@@ -38,6 +40,13 @@ export class Catalog implements Schema {
     }
   }
 
+  /** Those of a DuckDB query. No other session can change a table meanwhile, so that one is missing is remembered too. */
+  async columnsOf(query: string): Promise<Column[]> {
+    const known = this.queries.get(query) ?? this.workspace.view(query);
+    this.queries.set(query, known);
+    return (await known).columns;
+  }
+
   /** To be called when a definition may have changed. */
   forget(): void {
     this.forgetColumns();
@@ -47,6 +56,7 @@ export class Catalog implements Schema {
   /** Enough when a target makes or alters its table, since it changes no constraint. */
   forgetColumns(): void {
     this.loaded.clear();
+    this.queries.clear();
   }
 
   find(name: TableName): Table | undefined {

@@ -2,7 +2,7 @@ import { DuckDBTypeId } from '@duckdb/node-api';
 import { createHash } from 'node:crypto';
 import { statSync } from 'node:fs';
 import { ContextualizerError } from '../../errors.js';
-import { namesOf, project, type Column, type Relation } from '../../workspace/relation.js';
+import { hasNoRows, namesOf, noStoredRows, project, type Column, type Relation } from '../../workspace/relation.js';
 import { digestRows } from '../../workspace/row-digest.js';
 import { exact, exactColumns } from '../../table/local-rows.js';
 import { queryColumn } from '../../table/query-column.js';
@@ -43,8 +43,6 @@ const UNREPEATABLE = /\b(now|random|uuid)\(/;
 export class EmbeddedDatabase implements Database {
   readonly isExclusive = true;
   private file: Lock | undefined;
-  /** No other session can change a table meanwhile, so only our own statements and rollbacks make this stale. */
-  private readonly knownColumns = new Map<string, Column[]>();
   private readonly catalog: Catalog;
   /** `written` has the tables that targets have changed, whose constraints are enforced before the commit. */
   private current: { hasBegun: boolean; written: Map<string, TableName> } | undefined;
@@ -64,7 +62,7 @@ export class EmbeddedDatabase implements Database {
       if (access) this.current?.written.set(tableKey(table), table);
       return this.open(access);
     };
-    return new EmbeddedTable(this.workspace, open, table, this.knownColumns, this.catalog);
+    return new EmbeddedTable(this.workspace, open, table, this.catalog);
   }
 
   /** A small file of its own, so that the answer does not wait for the database. */
@@ -82,7 +80,7 @@ export class EmbeddedDatabase implements Database {
     const transaction = (this.current = { hasBegun: false, written: new Map<string, TableName>() });
     const end = async (statement: 'COMMIT' | 'ROLLBACK'): Promise<void> => {
       this.current = undefined;
-      if (statement === 'ROLLBACK') this.forget();
+      if (statement === 'ROLLBACK') this.catalog.forget();
       if (transaction.hasBegun) await this.workspace.end(statement);
     };
     const checkedWork = async (): Promise<T> => {
@@ -104,7 +102,6 @@ export class EmbeddedDatabase implements Database {
     const run = async (): Promise<Relation[]> => {
       await this.open('write');
       await this.limitRecursion(DEFAULT_MAX_RECURSION);
-      this.knownColumns.clear();
       return runScript(new Session(this.workspace, this.catalog, notify), script).catch(explained);
     };
     if (this.current) return run();
@@ -165,11 +162,9 @@ export class EmbeddedDatabase implements Database {
       const column = queryColumn(rows.columns, name);
       return `${canonicalValue(exact(column, 'q'), column)} AS _out${index}`;
     });
-    return this.workspace
-      .store(
-        `SELECT DISTINCT i._id, ${answers.join(', ')} FROM ${inputs.sql} i JOIN (${(await this.lowered(query, narrowing)).sql}) q ON ${conditions.join(' AND ')}`,
-      )
-      .catch(explained);
+    const sql = `SELECT DISTINCT i._id, ${answers.join(', ')} FROM ${inputs.sql} i JOIN (${(await this.lowered(query, narrowing)).sql}) q ON ${conditions.join(' AND ')}`;
+    if (hasNoRows(request.inputs)) return noStoredRows(await this.catalog.columnsOf(sql).catch(explained));
+    return this.workspace.store(sql).catch(explained);
   }
 
   async digestQuery({ query, columns, maxRows, wasSmall }: DigestRequest): Promise<{ digest?: string } | undefined> {
@@ -209,20 +204,15 @@ export class EmbeddedDatabase implements Database {
     if (!this.file) return;
     await this.workspace.run('USE memory').finally(() => this.file?.release());
     this.file = undefined;
-    this.forget();
-  }
-
-  private forget(): void {
-    this.knownColumns.clear();
     this.catalog.forget();
   }
 
   private async view(query: string): Promise<Relation> {
     const { sql, declaredTypes } = await this.lowered(query);
-    const rows = await this.workspace.view(sql).catch(explained);
+    const columns = await this.catalog.columnsOf(sql).catch(explained);
     return {
-      ...rows,
-      columns: rows.columns.map((column, index) => ({ ...column, declaredType: declaredTypes[index] })),
+      sql: `(${sql})`,
+      columns: columns.map((column, index) => ({ ...column, declaredType: declaredTypes[index] })),
     };
   }
 

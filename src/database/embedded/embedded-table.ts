@@ -29,13 +29,13 @@ export class EmbeddedTable extends SqlTable {
   private declared: StoredColumn[] | undefined;
   private hasComputed = false;
   private takesManyWrites = false;
+  /** A state table is never described. */
+  private isTarget = false;
 
   constructor(
     workspace: Workspace,
     private readonly open: (access?: 'write') => Promise<void>,
     private readonly name: TableName,
-    /** The columns of the tables that this session has looked at, by their SQL in small letters. */
-    private readonly knownColumns: Map<string, Column[]>,
     private readonly catalog: Catalog,
   ) {
     super(workspace);
@@ -49,6 +49,7 @@ export class EmbeddedTable extends SqlTable {
   }
 
   async describe(): Promise<StoredColumn[] | undefined> {
+    this.isTarget = true;
     const stored = await this.columnsIfAny();
     if (!stored) return undefined;
     const table = await this.definition();
@@ -226,6 +227,7 @@ export class EmbeddedTable extends SqlTable {
       label: `${this.name.schema}.${this.name.name}`,
       columns: await this.knownTypes(),
       takesManyWrites: this.takesManyWrites,
+      isTarget: this.isTarget,
     };
     const constraints =
       isConstrained || declared.length > 0
@@ -285,14 +287,10 @@ export class EmbeddedTable extends SqlTable {
 
   private async columns(): Promise<Column[]> {
     await this.open();
-    const key = this.sql.toLowerCase();
-    const columns = this.knownColumns.get(key) ?? (await this.workspace.view(`FROM ${this.sql}`)).columns;
-    this.knownColumns.set(key, columns);
-    return columns;
+    return this.catalog.columnsOf(`FROM ${this.sql}`);
   }
 
   private alter(change: string): Promise<number> {
-    this.knownColumns.clear();
     return this.define(`ALTER TABLE ${this.sql} ${change}`);
   }
 

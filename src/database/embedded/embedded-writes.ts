@@ -15,6 +15,8 @@ export interface WrittenTable {
   label: string;
   columns: SqlColumn[];
   takesManyWrites: boolean;
+  /** It is no state table, and so may get many rows at once. */
+  isTarget: boolean;
 }
 
 export interface Constraint {
@@ -48,11 +50,18 @@ async function matches({ workspace, columns }: WrittenTable, { match, rows, wher
   return [...conditions, passes(where)].join(' AND ');
 }
 
-async function insert({ workspace, sql, takesManyWrites }: WrittenTable, { set, rows }: Write): Promise<number> {
+async function insert(
+  { workspace, sql, takesManyWrites, isTarget }: WrittenTable,
+  { set, rows }: Write,
+): Promise<number> {
   const { engine } = workspace;
-  const from = (source: Relation): Promise<number> =>
-    workspace.run(`INSERT INTO ${sql} (${nameList(set)}) FROM ${source.sql}`);
+  const from = (source: Relation): Promise<number> => {
+    const write = (): Promise<number> => workspace.run(`INSERT INTO ${sql} (${nameList(set)}) FROM ${source.sql}`);
+    // To keep their order, DuckDB would copy the rows once more.
+    return isTarget ? engine.inAnyOrder(write) : write();
+  };
   if (!takesManyWrites) return from(rows);
+  await engine.dropCachedBlocks();
   // Finishing a row group takes blocks for each column, which leaves little memory for the query that gives the rows.
   const source = await workspace.storedIfWide(rows);
   // Several threads are quicker, but leave row groups unfinished, which pile up in memory until the commit.

@@ -6,9 +6,9 @@ import type { GraphMark } from '../../state/position.js';
 import { NO_ANSWER } from '../../state/stored-answers.js';
 import { valuesText } from '../../state/values-text.js';
 import {
-  emptyRelation,
   filtered,
   namesOf,
+  noStoredRows,
   project,
   union,
   type Column,
@@ -68,7 +68,7 @@ export class GraphAnswers {
   }
 
   async findTypes(): Promise<void> {
-    await this.request(emptyRelation([{ name: '_id', type: BIGINT }, ...this.inputColumns]));
+    await this.request(noStoredRows([{ name: '_id', type: BIGINT }, ...this.inputColumns]));
   }
 
   /** A value with no answer of its own gets those of the value that it has been accepted as. */
