@@ -86,11 +86,18 @@ const commandLine = await build({
   })),
   outExtension: { '.js': '.cjs' },
   format: 'cjs',
-  supported: { 'dynamic-import': false },
+  // A tagged template would keep its characters beyond ASCII as they are.
+  supported: { 'dynamic-import': false, 'template-literal': false },
   define: { 'import.meta.url': 'moduleUrl' },
   banner: { js: `'use strict'; const moduleUrl = require('node:url').pathToFileURL(__filename).href;` },
   plugins: [librariesApart, convertedOnce],
 });
+
+// Such characters are left only in regular expressions and comments. Without them, V8 need not decode or copy a bundle.
+for (const file of Object.keys(commandLine.metafile.outputs)) {
+  const escaped = (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
+  writeFileSync(file, readFileSync(file, 'utf8').replace(/[\u0080-\uffff]/g, escaped));
+}
 
 const page = await buildPage(outdir);
 

@@ -36,7 +36,8 @@ export function runBundle(file: string, purpose: string): unknown {
   const name = [basename(file), size, ctimeMs, process.version, process.arch, purpose].join('-');
   const cache = join(dirname(file), '.cache', name);
   const cachedData = readCache(cache);
-  const source = fs.readFileSync(file, 'utf8');
+  // The build leaves only ASCII in a bundle.
+  const source = fs.readFileSync(file, 'latin1');
   const script = new Script(`(function (module, exports, require, __filename, __dirname) {${source}\n})`, {
     filename: file,
     cachedData,

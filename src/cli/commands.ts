@@ -2,14 +2,16 @@ import type { Call } from './call.js';
 import type { Command } from './command.js';
 
 // Each command loads only what it needs, for a quick start.
-const pipelines = (name: 'run' | 'status' | 'lineage' | 'check' | 'verify' | 'explain') => async (call: Call) => {
+const withEngine = (run: Command['run']) => async (call: Call) => {
   (await import('../workspace/engine.js')).Engine.startAhead();
-  return (await import('./commands/pipeline-commands.js'))[name](call);
+  return run(call);
 };
-const review = (name: 'unmatched' | 'accept' | 'reject' | 'forget' | 'decisions') => async (call: Call) =>
-  (await import('./commands/review-commands.js'))[name](call);
-const data = (name: 'sql' | 'changes' | 'snapshot') => async (call: Call) =>
-  (await import('./commands/data-commands.js'))[name](call);
+const pipelines = (name: 'run' | 'status' | 'lineage' | 'check' | 'verify' | 'explain') =>
+  withEngine(async (call) => (await import('./commands/pipeline-commands.js'))[name](call));
+const review = (name: 'unmatched' | 'accept' | 'reject' | 'forget' | 'decisions') =>
+  withEngine(async (call) => (await import('./commands/review-commands.js'))[name](call));
+const data = (name: 'sql' | 'changes' | 'snapshot') =>
+  withEngine(async (call) => (await import('./commands/data-commands.js'))[name](call));
 const app = (name: 'initApp' | 'packageApp' | 'postDeploy' | 'seed') => async (call: Call) =>
   (await import('./commands/app-commands.js'))[name](call);
 
@@ -178,7 +180,7 @@ const SEE_RESULTS: Record<string, Command> = {
       '--send': "Send it now to the addresses under the file's send",
     },
     examples: ['report health --where city=Oslo', 'report health --days 30 --html > month.html'],
-    run: async (call) => (await import('./commands/report-command.js')).report(call),
+    run: withEngine(async (call) => (await import('./commands/report-command.js')).report(call)),
   },
   timeline: {
     summary: 'Show what happened on an asset, and upstream of it, before a moment',
@@ -191,7 +193,7 @@ const SEE_RESULTS: Record<string, Command> = {
       '--depth N': 'Follow at most so many edges',
     },
     examples: ['timeline health AE0520 --before 2d', 'timeline health AE0690 --at "2024-03-01 14:30" --upstream feeds'],
-    run: async (call) => (await import('./commands/timeline-command.js')).timeline(call),
+    run: withEngine(async (call) => (await import('./commands/timeline-command.js')).timeline(call)),
   },
   serve: {
     summary: 'Serve the page and the routes on this machine',

@@ -4,11 +4,17 @@ import type { Workspace } from '../workspace/workspace.js';
 /** A table is laid out this many rows at a time, so that a long result streams. */
 const ROWS_PER_PAGE = 1000;
 
+const CONTROL = /\p{Cc}/u;
+
 /** A value on one line. Control characters in data must not steer the terminal. */
 export function printable(value: unknown): string {
   const text =
     value === null || value === undefined ? 'NULL' : typeof value === 'string' ? value : JSON.stringify(value);
-  return text.replace(/\p{Cc}/gu, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`);
+  if (!CONTROL.test(text)) return text;
+  return text.replace(
+    new RegExp(CONTROL, 'gu'),
+    (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`,
+  );
 }
 
 /** Results, as readable tables or JSON Lines. */
@@ -24,23 +30,35 @@ export class Output {
   }
 
   async records(rows: object[], columns = Object.keys(rows[0] ?? {})): Promise<void> {
-    if (this.isJson) return this.text(rows.map((row) => `${JSON.stringify(row)}\n`).join(''));
+    if (this.isJson) return this.jsonLines(rows.length, (row) => rows[row]);
     await this.table(
       columns,
-      rows.map((row) => columns.map((name) => printable((row as Record<string, unknown>)[name]))),
+      columns.map((name) => rows.map((row) => printable((row as Record<string, unknown>)[name]))),
     );
   }
 
-  /** `cells` are printable. */
-  async table(columns: string[], cells: string[][]): Promise<void> {
-    const header = columns.map(printable);
-    const widths = header.map((name, at) =>
-      cells.reduce((most, row) => Math.max(most, row[at]?.length ?? 0), name.length),
+  jsonLines(count: number, recordAt: (row: number) => unknown): Promise<void> {
+    return this.lines(count, (row) => JSON.stringify(recordAt(row)));
+  }
+
+  /** `columns` has the printable cells of each. */
+  async table(names: string[], columns: string[][]): Promise<void> {
+    const widths = names.map((name, at) =>
+      (columns[at] ?? []).reduce((most, cell) => Math.max(most, cell.length), printable(name).length),
     );
-    const lineOf = (row: string[]): string =>
-      row.reduce((line, cell, at) => `${line}${cell.padEnd((widths[at] ?? 0) + 2)}`, '').trimEnd();
-    const rule = widths.map((width) => '-'.repeat(width));
-    await this.text(`${[header, rule, ...cells].map(lineOf).join('\n')}\n`);
+    const lineOf = (cellAt: (column: number) => string): string =>
+      widths.reduce((line, width, at) => line + cellAt(at).padEnd(width + 2), '').trimEnd();
+    await this.text(`${lineOf((at) => printable(names[at]))}\n${lineOf((at) => '-'.repeat(widths[at] ?? 0))}\n`);
+    await this.lines(columns[0]?.length ?? 0, (row) => lineOf((at) => columns[at]?.[row] ?? ''));
+  }
+
+  /** A page at a time, so that few lines are held at once. */
+  private async lines(count: number, lineAt: (row: number) => string): Promise<void> {
+    for (let first = 0; first < count; first += ROWS_PER_PAGE) {
+      let page = '';
+      for (let row = first; row < Math.min(count, first + ROWS_PER_PAGE); row++) page += `${lineAt(row)}\n`;
+      await this.text(page);
+    }
   }
 
   async relation(workspace: Workspace, rows: Relation): Promise<void> {

@@ -67,7 +67,42 @@ export interface AssetReport extends Periods {
   freshness: string;
 }
 
-export function runReport(runtime: Runtime, report: ReportDefinition, choice: ReportChoice): Promise<AssetReport> {
+/** With a list of values for each of `reportColumns`, in the place of rows. Many rows take long to make. */
+export type ReportInColumns = Omit<AssetReport, 'rows'> & { values: Json[][] };
+
+/** Every column of the report's rows, in order. */
+export function reportColumns({
+  columns,
+  measures,
+}: Pick<AssetReport, 'columns' | 'measures'>): { name: string; isNumber: boolean }[] {
+  return [...columns, ...measures.flatMap((measure) => [measure, { ...measure, name: nameBefore(measure.name) }])];
+}
+
+/** Makes the row at a place. */
+export function rowsOf(report: ReportInColumns): (place: number) => Record<string, Json> {
+  const rowOf = rowMaker(reportColumns(report));
+  return (place) => rowOf(report.values.map((list) => list[place]));
+}
+
+export function withRows(report: ReportInColumns): AssetReport {
+  const { values, ...rest } = report;
+  const rowAt = rowsOf(report);
+  return { ...rest, rows: (values[0] ?? []).map((_, place) => rowAt(place)) };
+}
+
+export async function runReport(
+  runtime: Runtime,
+  report: ReportDefinition,
+  choice: ReportChoice,
+): Promise<AssetReport> {
+  return withRows(await reportInColumns(runtime, report, choice));
+}
+
+export function reportInColumns(
+  runtime: Runtime,
+  report: ReportDefinition,
+  choice: ReportChoice,
+): Promise<ReportInColumns> {
   const { where = [], by, withTotals = false } = choice;
   const timing = timingOf(choice, runtime.now(), report.timeZone);
   return withReport(runtime, report, where, async (run) => {
@@ -82,14 +117,13 @@ export function runReport(runtime: Runtime, report: ReportDefinition, choice: Re
     const totals =
       withTotals && (await figuresOf(run, read.measured, { members: lines.together, count: 1 }, stretches));
 
+    const allLacks = await lacksOf(workspace, [...read.measured.values()], assets, timing);
     const measures: ReportedMeasure[] = [];
     const leftOut = new Map<string, string[]>();
     for (const definition of report.measures) {
       const { name } = definition;
       const measured = read.measured.get(name);
-      const { texts, ...lacks } = measured
-        ? await lacksOf(workspace, measured, assets, timing)
-        : { ...NO_LACKS, texts: [] };
+      const { texts, ...lacks } = allLacks.get(name) ?? { ...NO_LACKS, texts: [] };
       for (const text of texts) leftOut.set(text, [...(leftOut.get(text) ?? []), name]);
       const { isNumber = true, pipelines = [], error } = measured ?? {};
       measures.push({
@@ -109,7 +143,7 @@ export function runReport(runtime: Runtime, report: ReportDefinition, choice: Re
         [name, nameBefore(name)].map((each, at) => ({ name: each, isNumber, list: figures.get(name)?.[at] ?? [] })),
       ),
     ];
-    const rowOf = rowMaker(lists);
+    const places = sortedPlaces(report, lists, assetColumns);
     const scope = where.length > 0 ? ' This covers all assets, whatever the filter.' : '';
     return {
       name: report.name,
@@ -121,7 +155,7 @@ export function runReport(runtime: Runtime, report: ReportDefinition, choice: Re
       key: by ? (columns[0]?.name ?? by) : assets.key.name,
       assetColumns,
       measures,
-      rows: sortedPlaces(report, lists, assetColumns).map((at) => rowOf(lists.map(({ list }) => list[at]))),
+      values: lists.map(({ list }) => places.map((at) => list[at] ?? null)),
       notices: [
         ...assets.notices,
         ...read.notices,
@@ -140,10 +174,10 @@ function isShownSql(
 ): string {
   if (retired.length === 0) return 'true';
   const inPeriods = `n > 0 AND (lo < ${micros(before.untilMs)} OR hi >= ${micros(current.fromMs)})`;
-  const withRows = [...measured.values()]
+  const withSubtotals = [...measured.values()]
     .flatMap((each) => each.subtotals() ?? [])
     .map((rows) => `SELECT asset FROM ${rows} WHERE ${inPeriods}`);
-  const kept = `SELECT id FROM ${descendants} WHERE asset IN (${withRows.join(' UNION ') || 'NULL'})`;
+  const kept = `SELECT id FROM ${descendants} WHERE asset IN (${withSubtotals.join(' UNION ') || 'NULL'})`;
   return `NOT coalesce(id IN ((${retired.join(' UNION ')}) EXCEPT ${kept}), false)`;
 }
 

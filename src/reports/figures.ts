@@ -5,22 +5,27 @@ import type { Periods } from './periods.js';
 /** A sum of whole numbers or decimals is text, which keeps every digit. So is a time. */
 export type Figure = number | string | null;
 
-const ROUNDED = new Intl.NumberFormat('en', {
-  maximumFractionDigits: 2,
-  maximumSignificantDigits: 4,
-  roundingPriority: 'morePrecision',
-  useGrouping: false,
-});
-
 /** The name of a measure's column for the period before. */
 export function nameBefore(measure: string): string {
   return `${measure}_before`;
 }
 
+/** With two decimals, or four digits where that is more. A half is rounded away from zero. */
 export function figureText(figure: Figure): string {
   if (typeof figure !== 'number') return figure ?? '–';
-  // Most figures are counts, and formatting is slow.
-  return Number.isSafeInteger(figure) ? String(figure) : ROUNDED.format(figure);
+  const size = Math.abs(figure);
+  if (Number.isSafeInteger(figure)) return String(figure);
+  // JavaScript would give these an exponent, or too few digits. The library's way is too slow for the others.
+  if (!(size >= 1e-6 && size < 1e11))
+    return figure.toLocaleString('en', {
+      maximumFractionDigits: 2,
+      maximumSignificantDigits: 4,
+      roundingPriority: 'morePrecision',
+      useGrouping: false,
+    });
+  const scale = size >= 10 ? 100 : Number(`1e${3 - Math.floor(Math.log10(size))}`);
+  // In binary, a half such as that of 10.075 may lie just below.
+  return String((Math.sign(figure) * Math.round(size * scale * (1 + Number.EPSILON))) / scale);
 }
 
 /** The difference between the figures as they are shown. Null unless both are numbers. */

@@ -6,6 +6,7 @@ import { micros } from './calendar.js';
 import { onceInGroup } from './measures/group-figures.js';
 import type { Measured } from './measures/measured.js';
 import { clockText, type Timing } from './periods.js';
+import { quoteText } from '../workspace/sql.js';
 
 const NAMES_SHOWN = 5;
 
@@ -38,39 +39,67 @@ export async function countOnce(workspace: Workspace, subtotals: string): Promis
   return (await workspace.row<{ n: number }>(`SELECT coalesce(sum(n), 0)::DOUBLE AS n FROM ${eachOnce(subtotals)}`)).n;
 }
 
+type Unlisted = Pick<Lacks, 'unlinkedRows' | 'unlistedRows'> & {
+  measure: string;
+  names: string[] | null;
+  newestMs: number;
+};
+
+/** A query for one `Unlisted`. Undefined for a measure without rows. */
+function unlistedQuery(measured: Measured, assets: Assets, timing: Timing): string | undefined {
+  const sound = measured.subtotals();
+  const from = micros(timing.current.fromMs);
+  const isInPeriod = `n > 0 AND ${measured.definition.spans ? `hi > ${from}` : `lo >= ${from}`}`;
+  const listed = (join: string): string =>
+    `(FROM ${sound} ${join} JOIN ${assets.sql} ON asset = id WHERE ${isInPeriod})`;
+  // A source row with several answers is left out only if none of them is listed.
+  const shared = `UNION ALL SELECT max(asset), max(n) FROM ${listed('ANTI')} WHERE shared <> 0 AND shared NOT IN (SELECT shared FROM ${listed('SEMI')}) GROUP BY shared`;
+  return (
+    sound &&
+    `SELECT ${quoteText(measured.definition.name)} AS measure, coalesce(sum(n) FILTER (asset IS NULL), 0)::DOUBLE AS "unlinkedRows",
+       coalesce(sum(n) FILTER (asset IS NOT NULL), 0)::DOUBLE AS "unlistedRows",
+       min(asset, ${NAMES_SHOWN + 1}) AS names, (SELECT max(newest) // 1000 FROM ${sound})::DOUBLE AS "newestMs"
+     FROM (SELECT asset, sum(n) AS n FROM (SELECT asset, n FROM ${listed('ANTI')} WHERE shared = 0 ${measured.counting.hasShared ? shared : ''}) GROUP BY asset)`
+  );
+}
+
 /** `texts` complete "Left out:". */
+type NamedLacks = Lacks & { texts: string[] };
+
+/** By the name of the measure. */
 export async function lacksOf(
   workspace: Workspace,
-  measured: Measured,
+  measures: Measured[],
   assets: Assets,
   timing: Timing,
-): Promise<Lacks & { texts: string[] }> {
-  const found = { ...NO_LACKS, texts: [] as string[] };
+): Promise<Map<string, NamedLacks>> {
+  const queries = measures.flatMap((measured) => unlistedQuery(measured, assets, timing) ?? []);
+  const unlisted = queries.length > 0 ? await workspace.rows<Unlisted>(queries.join(' UNION ALL ')) : [];
+  const lacks = new Map<string, NamedLacks>();
+  for (const measured of measures) {
+    const { name } = measured.definition;
+    const own = unlisted.find(({ measure }) => measure === name);
+    lacks.set(name, await lacksOfOne(workspace, measured, own, timing));
+  }
+  return lacks;
+}
+
+async function lacksOfOne(
+  workspace: Workspace,
+  measured: Measured,
+  unlisted: Unlisted | undefined,
+  timing: Timing,
+): Promise<NamedLacks> {
+  const found: NamedLacks = { ...NO_LACKS, texts: [] };
   const clock = (ms: number): string => clockText(timing.periods.timeZone, ms);
-  const [sound, untimed, reversed] = [
-    measured.subtotals(),
-    measured.subtotals('untimed'),
-    measured.subtotals('reversed'),
-  ];
-  if (sound) {
-    const from = micros(timing.current.fromMs);
-    const isInPeriod = `n > 0 AND ${measured.definition.spans ? `hi > ${from}` : `lo >= ${from}`}`;
-    const listed = (join: string): string =>
-      `(FROM ${sound} ${join} JOIN ${assets.sql} ON asset = id WHERE ${isInPeriod})`;
-    // A source row with several answers is left out only if none of them is listed.
-    const shared = `UNION ALL SELECT max(asset), max(n) FROM ${listed('ANTI')} WHERE shared <> 0 AND shared NOT IN (SELECT shared FROM ${listed('SEMI')}) GROUP BY shared`;
-    const { names, newestMs, ...counts } = await workspace.row<
-      Pick<Lacks, 'unlinkedRows' | 'unlistedRows'> & { names: string[] | null; newestMs: number }
-    >(
-      `SELECT coalesce(sum(n) FILTER (asset IS NULL), 0)::DOUBLE AS "unlinkedRows", coalesce(sum(n) FILTER (asset IS NOT NULL), 0)::DOUBLE AS "unlistedRows",
-         min(asset, ${NAMES_SHOWN + 1}) AS names, (SELECT max(newest) // 1000 FROM ${sound})::DOUBLE AS "newestMs"
-       FROM (SELECT asset, sum(n) AS n FROM (SELECT asset, n FROM ${listed('ANTI')} WHERE shared = 0 ${measured.counting.hasShared ? shared : ''}) GROUP BY asset)`,
-    );
-    Object.assign(found, counts, { newest: new Date(newestMs).toISOString() });
-    if (counts.unlinkedRows > 0) found.texts.push(`${rowsText(counts.unlinkedRows)} of this period with no asset`);
+  const [untimed, reversed] = [measured.subtotals('untimed'), measured.subtotals('reversed')];
+  if (unlisted) {
+    const { unlinkedRows, unlistedRows, names, newestMs } = unlisted;
+    Object.assign(found, { unlinkedRows, unlistedRows, newest: new Date(newestMs).toISOString() });
+    if (unlinkedRows > 0) found.texts.push(`${rowsText(unlinkedRows)} of this period with no asset`);
     if (names?.length)
       found.texts.push(
-        `${rowsText(counts.unlistedRows)} of this period whose asset the report does not list (${some(names)})`,
+        `${rowsText(unlistedRows)} of this period whose asset the report does not list (${some(names)})`,
       );
   }
   if (untimed) {

@@ -1,20 +1,24 @@
 import { DuckDBTypeId, type Json } from '@duckdb/node-api';
-import { encodeAll } from '../workspace/encode.js';
-import { namesOf, numbered, type Relation } from '../workspace/relation.js';
+import { encoded } from '../workspace/encode.js';
+import { numbered, type Relation } from '../workspace/relation.js';
 import type { Workspace } from '../workspace/workspace.js';
 
 const PLAIN_NUMBERS = [DuckDBTypeId.INTEGER, DuckDBTypeId.DOUBLE];
 
 /** JavaScript holds these exactly, so they need no text. */
 async function readNumbers({ connection }: Workspace, { sql, columns }: Relation): Promise<Json[][]> {
-  const lists = columns.map((): Json[] => []);
-  for await (const chunk of await connection.stream(`FROM ${sql}`))
-    lists.forEach((list, at) =>
-      chunk.visitColumnValues(at, (value) =>
-        list.push(value === null || Number.isFinite(value) ? (value as Json) : String(value)),
-      ),
-    );
-  return lists;
+  const result = await connection.run(`FROM ${sql}`);
+  const chunks = Array.from({ length: result.chunkCount }, (_, index) => result.getChunk(index));
+  return columns.map((_, column) => {
+    const list = new Array<Json>(result.rowCount);
+    let next = 0;
+    for (const vector of chunks.map((chunk) => chunk.getColumnVector(column)))
+      for (let row = 0; row < vector.itemCount; row++) {
+        const value = vector.getItem(row);
+        list[next++] = value === null || Number.isFinite(value) ? (value as Json) : String(value);
+      }
+    return list;
+  });
 }
 
 /**
@@ -24,21 +28,18 @@ async function readNumbers({ connection }: Workspace, { sql, columns }: Relation
 export async function readColumns(workspace: Workspace, given: Relation): Promise<Json[][]> {
   const { sql, columns } = numbered(given);
   if (columns.every(({ type }) => PLAIN_NUMBERS.includes(type.typeId))) return readNumbers(workspace, given);
-  const lists = columns.map(({ name, type }) =>
-    type.typeId === DuckDBTypeId.VARCHAR
-      ? `to_json(list(${name}::VARCHAR))::VARCHAR AS ${name}`
-      : `list(${name}) AS ${name}`,
+  const lists = ['place', ...columns.map(({ name, type }) => encoded(name, type))].map(
+    (value) => `to_json(list(${value}))`,
   );
-  const query = `SELECT list(place) AS places, ${lists.join(', ')}
-    FROM (SELECT *, (row_number() OVER () - 1)::INTEGER AS place FROM ${sql})`;
-  const [row = {}] = await encodeAll(workspace, await workspace.view(query));
+  const { texts } = await workspace.row<{ texts: (string | null)[] }>(
+    `SELECT [${lists.join(', ')}] AS texts FROM (SELECT *, row_number() OVER () - 1 AS place FROM ${sql})`,
+  );
   // Several threads may fill the lists, all in the same order.
-  const places = (row.places ?? []) as number[];
-  return namesOf(columns).map((name) => {
-    const list = row[name];
-    const values = (typeof list === 'string' ? JSON.parse(list) : list) as Json[];
+  const [places = [], ...others] = texts.map((text) => JSON.parse(text ?? '[]') as Json[]);
+  if (places.every((place, at) => place === at)) return others;
+  return others.map((values) => {
     const ordered = new Array<Json>(places.length);
-    places.forEach((place, at) => (ordered[place] = values[at] as Json));
+    places.forEach((place, at) => (ordered[place as number] = values[at] as Json));
     return ordered;
   });
 }

@@ -1,6 +1,6 @@
 /** A report as a file: CSV for a spreadsheet, or HTML to mail or print. */
 import { unusedName } from '../workspace/relation.js';
-import type { AssetReport } from './asset-report.js';
+import { reportColumns, type AssetReport } from './asset-report.js';
 import { csvFile, csvText } from './csv.js';
 import { changeText, figureText, measureText, nameBefore, periodsText, type Figure } from './figures.js';
 import { Html, markup } from './html.js';
@@ -18,11 +18,6 @@ const NOTICE = 'border-left: 3px solid #b45309; padding-left: 10px';
 /** In a mail, the notices get this share of the bytes, and each text this many characters. */
 const NOTICES_SHARE = 0.25;
 const MAX_TEXT_IN_MAIL = 1000;
-
-/** Every column of the report's rows, in order. */
-export function reportColumns({ columns, measures }: AssetReport): { name: string; isNumber: boolean }[] {
-  return [...columns, ...measures.flatMap((measure) => [measure, { ...measure, name: nameBefore(measure.name) }])];
-}
 
 /** If the figures lack something, a last column says so in its first cell, which keeps the file one table. */
 export function reportCsv(report: AssetReport): string {

@@ -4,7 +4,7 @@ import { quoteName, quoteText } from './sql.js';
 import type { Workspace } from './workspace.js';
 
 /** SQL for a value in a form that JSON holds exactly. */
-function encoded(value: string, type: DuckDBType): string {
+export function encoded(value: string, type: DuckDBType): string {
   switch (type.typeId) {
     case DuckDBTypeId.BOOLEAN:
     case DuckDBTypeId.TINYINT:

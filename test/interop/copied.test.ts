@@ -18,7 +18,7 @@ it.each([
   expect(await expectSameAsOrdinary(f)).toMatchObject({ copied: ROWS });
   await f.sql(`INSERT links (tag, asset) VALUES ('rare', 'R')`);
   const { repaired } = await f.pass();
-  expect(repaired).toBe(5);
+  expect(repaired).toBe(6);
   expect(await python(['use', source, gold])).toEqual({
     same: [true, true, true],
     found: true,

@@ -1,8 +1,8 @@
 import { loadReport } from '../../definition/report.js';
 import { UsageError } from '../../errors.js';
-import { runReport } from '../../reports/asset-report.js';
+import { reportInColumns, withRows, rowsOf, reportColumns } from '../../reports/asset-report.js';
 import { figureText, periodsText } from '../../reports/figures.js';
-import { reportColumns, reportCsv, reportHtml } from '../../reports/report-files.js';
+import { reportCsv, reportHtml } from '../../reports/report-files.js';
 import type { Call } from '../call.js';
 import { printable } from '../output.js';
 
@@ -25,14 +25,14 @@ export async function report({ runtime, output, operands, flags }: Call): Promis
     for (const { error } of deliveries) if (error) runtime.log.info(printable(error));
     return deliveries.some(({ error }) => error) ? 1 : 0;
   }
-  const result = await runReport(runtime, definition, { ...choice, withTotals: flags.html === true });
-  const { rows, notices, freshness } = result;
+  const result = await reportInColumns(runtime, definition, { ...choice, withTotals: flags.html === true });
+  const { values, notices, freshness } = result;
   const isTable = !flags.csv && !flags.html && !output.isJson;
   const notes = [...notices, freshness].map(printable);
   if (!isTable) for (const note of [...(result.upTo ? [periodsText(result)] : []), ...notes]) runtime.log.info(note);
-  if (flags.csv) await output.text(reportCsv(result));
-  else if (flags.html) await output.text(reportHtml(result));
-  else if (output.isJson) await output.records(rows);
+  if (flags.csv) await output.text(reportCsv(withRows(result)));
+  else if (flags.html) await output.text(reportHtml(withRows(result)));
+  else if (output.isJson) await output.jsonLines(values[0]?.length ?? 0, rowsOf(result));
   else {
     const names = reportColumns(result).map((column) => column.name);
     const cellOf = (value: unknown, at: number): string =>
@@ -40,7 +40,7 @@ export async function report({ runtime, output, operands, flags }: Call): Promis
     await output.say(`${[periodsText(result), ...notes].join('\n')}\n`);
     await output.table(
       names,
-      rows.map((row) => names.map((column, at) => cellOf(row[column], at))),
+      values.map((list, at) => list.map((value) => cellOf(value, at))),
     );
   }
   return 0;

@@ -20,7 +20,7 @@ export interface AssetColumn {
 }
 
 export interface Assets {
-  /** A table of `id`, which is the key as text, `parent` likewise, whether the asset `passes`, and the query's columns as `c0`, `c1`… */
+  /** SQL for `id`, which is the key as text, `parent` likewise, whether the asset `passes`, and the query's columns as `c0`, `c1`… */
   sql: string;
   columns: Column[];
   key: Column;
@@ -53,10 +53,8 @@ export async function readAssets(
     text: textOf(assetColumn(all, column)),
   }));
   const tests = filters.map(({ text, values }) => `${text} IN (${values.map(quoteText).join(', ')})`);
-  const { sql } = await workspace.store(
-    `SELECT ${assetColumn(all, key)}::VARCHAR AS id, ${parent ? assetColumn(all, parent) : 'NULL'}::VARCHAR AS parent,
-       ${['true', ...tests].join(' AND ')} AS passes, * FROM ${numbered(all).sql}`,
-  );
+  const sql = `(SELECT ${assetColumn(all, key)}::VARCHAR AS id, ${parent ? assetColumn(all, parent) : 'NULL'}::VARCHAR AS parent,
+    ${['true', ...tests].join(' AND ')} AS passes, * FROM ${numbered(all).sql})`;
   const [twice] = await workspace.rows<{ id: string | null }>(
     `SELECT id FROM ${sql} WHERE passes OR ${Boolean(parent)} GROUP BY id HAVING count(*) > 1 ORDER BY id LIMIT 1`,
   );

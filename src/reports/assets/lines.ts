@@ -32,8 +32,8 @@ export async function linesOf(
   const shown = columns.map((column) => ({ ...column, name: assetColumn(assets, column) }));
   const list = namesOf(shown).join(', ');
   const placed = await workspace.store(
-    `SELECT (dense_rank() OVER (ORDER BY ${assetColumn(assets, grouping ?? assets.key)}) - 1)::INTEGER AS grp, id, ${list}
-     FROM ${assets.sql} WHERE passes AND ${isShown} ORDER BY grp`,
+    `SELECT (${grouping ? `dense_rank() OVER (ORDER BY ${list})` : 'row_number() OVER ()'} - 1)::INTEGER AS grp, id, ${list}
+     FROM (FROM ${assets.sql} WHERE passes AND ${isShown} ORDER BY ${assetColumn(assets, grouping ?? assets.key)})`,
   );
   const lines = grouping
     ? `(SELECT ${list} FROM (SELECT DISTINCT grp, ${list} FROM ${placed.sql}) ORDER BY grp)`

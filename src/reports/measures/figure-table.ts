@@ -3,6 +3,7 @@ import { parseFormula, PERIOD_HOURS } from '../../definition/formula.js';
 import type { FormulaMeasure } from '../../definition/measures.js';
 import { fieldError } from '../../definition/messages/field-error.js';
 import type { ReportDefinition } from '../../definition/report.js';
+import { union, type Relation } from '../../workspace/relation.js';
 import type { Workspace } from '../../workspace/workspace.js';
 import type { Figure } from '../figures.js';
 import type { Stretch } from '../periods.js';
@@ -36,43 +37,45 @@ export async function figuresOf(
     return joined.get(ofGroups);
   }
 
-  for (const definition of report.measures) {
-    if ('formula' in definition) {
-      const time = parseFormula(definition.formula).names.find((name) => measured.get(name)?.isNumber === false);
-      if (time)
-        throw fieldError(
-          report,
-          `measures.${definition.name}.formula`,
-          `${time} is a time. Use measures that are numbers.`,
-        );
-      table.set(definition.name, computed(definition, table, groups.count, stretches));
-    } else {
-      const measure = measured.get(definition.name) as Measured;
-      table.set(
-        definition.name,
-        await counted(workspace, measure, await subtotalsOf(measure), groups.count, stretches),
+  // The figures of all measures stand in one list. Those of one type come from one statement, whose threads share them.
+  const size = stretches.length * groups.count;
+  const figures = new Array<Figure>(measured.size * size);
+  const byType = new Map<string, Relation[]>();
+  for (const [place, measure] of [...measured.values()].entries()) {
+    const { counting, error, pipelines } = measure;
+    // Zero would claim that there were no rows.
+    figures.fill(error && pipelines.length === 0 ? null : emptyFigure(counting.kind), place * size, (place + 1) * size);
+    const subtotals = await subtotalsOf(measure);
+    if (!subtotals) continue;
+    const found = await workspace.view(
+      `SELECT ${place * size} + stretch * ${groups.count} + grp AS cell, figure FROM (${groupFigures(counting, subtotals, stretches)})`,
+    );
+    const type = String(found.columns[1]?.type);
+    byType.set(type, [...(byType.get(type) ?? []), found]);
+  }
+  for (const found of byType.values()) {
+    const [cells = [], values = []] = await readColumns(workspace, union(...(found as [Relation])));
+    for (let at = 0; at < cells.length; at++) figures[cells[at] as number] = values[at] as Figure;
+  }
+  for (const [place, name] of [...measured.keys()].entries()) {
+    const starts = stretches.map((_, at) => place * size + at * groups.count);
+    table.set(
+      name,
+      starts.map((start) => figures.slice(start, start + groups.count)),
+    );
+  }
+
+  for (const definition of report.measures.filter((measure) => 'formula' in measure)) {
+    const time = parseFormula(definition.formula).names.find((name) => measured.get(name)?.isNumber === false);
+    if (time)
+      throw fieldError(
+        report,
+        `measures.${definition.name}.formula`,
+        `${time} is a time. Use measures that are numbers.`,
       );
-    }
+    table.set(definition.name, computed(definition, table, groups.count, stretches));
   }
   return table;
-}
-
-async function counted(
-  workspace: Workspace,
-  measured: Measured,
-  subtotals: string | undefined,
-  count: number,
-  stretches: Stretch[],
-): Promise<Figure[][]> {
-  const { counting, error, pipelines } = measured;
-  // Zero would claim that there were no rows.
-  const empty = error && pipelines.length === 0 ? null : emptyFigure(counting.kind);
-  const figures = stretches.map(() => new Array<Figure>(count).fill(empty));
-  if (!subtotals) return figures;
-  const found = await workspace.view(groupFigures(counting, subtotals, stretches));
-  const [groups = [], places = [], values = []] = await readColumns(workspace, found);
-  values.forEach((value, at) => ((figures[places[at] as number] as Figure[])[groups[at] as number] = value as Figure));
-  return figures;
 }
 
 function computed({ formula }: FormulaMeasure, table: FigureTable, count: number, stretches: Stretch[]): Figure[][] {
