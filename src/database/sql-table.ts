@@ -1,13 +1,18 @@
 import { distinct, namesOf, project, union, type Column, type Relation } from '../workspace/relation.js';
-import { BaseTable } from '../table/base-table.js';
-import { isEmptyDiff, type KeyDiff } from '../table/key-diff.js';
-import type { Counts, Filter, Right, Selection, Update } from '../table/table.js';
+import { diffWithTable, isEmptyDiff, type KeyDiff } from '../table/key-diff.js';
+import { Table, type Counts, type Filter, type TimeSearch, type Update } from '../table/table.js';
 import { writesFor } from './diff-writes.js';
 import { graphKindOf, isEnd } from '../tsql/graph-columns.js';
 import { insertion, updateByKey, type Write } from './writes.js';
+import { queryNewestTime } from '../table/newest-time.js';
+import type { Workspace } from '../workspace/workspace.js';
 
 /** A table that takes statements. */
-export abstract class SqlTable extends BaseTable {
+export abstract class SqlTable extends Table {
+  constructor(protected readonly workspace: Workspace) {
+    super();
+  }
+
   /** `churns` is a hint: the table is one of our own, and every pass rewrites it. */
   abstract override create(columns: Column[], key: string[], options?: { churns: boolean }): Promise<void>;
   /** Makes the table's schema, if that is missing. */
@@ -26,15 +31,14 @@ export abstract class SqlTable extends BaseTable {
    */
   protected abstract write(writes: Write[]): Promise<number>;
 
-  view?(selection: Pick<Selection, 'columns' | 'where'>): Promise<Relation>;
-  finishWrites?(): Promise<void>;
-  missingRights?(wanted: Right[]): Promise<string[]>;
-  missingIndex?(columns: string[]): Promise<string | undefined>;
-
   /** As `describe`, where that is quicker. */
   async columnNames(): Promise<string[] | undefined> {
     const stored = await this.describe();
     return stored && namesOf(stored);
+  }
+
+  newestTime(search: TimeSearch): Promise<number> {
+    return queryNewestTime(this.workspace, search, (query) => this.query(query));
   }
 
   insert(rows: Relation): Promise<number> {
@@ -42,14 +46,15 @@ export abstract class SqlTable extends BaseTable {
   }
 
   /** The ends of an edge cannot be updated, so they count as part of its key. */
-  override async merge(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts> {
+  async merge(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts> {
     const ends = namesOf(rows.columns).filter((name) => isEnd(name) && !key.includes(name));
-    if (ends.length === 0 || graphKindOf((await this.describe()) ?? []) !== 'edge') return super.merge(key, rows, keys);
+    if (ends.length === 0 || graphKindOf((await this.describe()) ?? []) !== 'edge')
+      return this.mergeBy(key, rows, keys);
     const identity = [...key, ...ends];
-    if (keys === 'all') return super.merge(identity, rows, keys);
+    if (keys === 'all') return this.mergeBy(identity, rows, keys);
     const wanted = await this.workspace.stored(rows);
     const held = await this.read({ columns: identity, matching: keys });
-    return super.merge(identity, wanted, distinct(union(project(wanted, identity), held)));
+    return this.mergeBy(identity, wanted, distinct(union(project(wanted, identity), held)));
   }
 
   async update(key: string[], rows: Relation, where?: Filter): Promise<void> {
@@ -69,8 +74,9 @@ export abstract class SqlTable extends BaseTable {
     return this.remove({});
   }
 
-  protected async mergeIntoRows(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts> {
-    const diff = await this.compare(key, rows, keys);
+  private async mergeBy(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts> {
+    if (await this.isEmpty()) return { inserted: await this.insert(rows), updated: 0, deleted: 0 };
+    const diff = await diffWithTable(this.workspace, this, { key, rows }, keys);
     if (!isEmptyDiff(diff)) await this.apply(key, diff);
     return diff.counts;
   }

@@ -4,11 +4,11 @@ import { messageOf } from '../errors.js';
 import { countGiven, text } from './fields.js';
 import { parseFormula, PERIOD_HOURS } from './formula.js';
 import { didYouMean } from './messages/guess.js';
+import { MINUTES_IN_A_DAY } from '../time-units.js';
 
 const AGGREGATES = ['sum', 'avg', 'min', 'max', 'timeAvg'] as const;
 const SPAN_KINDS = ['hours', 'episodes'] as const;
 const KINDS = [...AGGREGATES, ...SPAN_KINDS, 'bursts'] as const;
-const MINUTES_IN_A_DAY = 1440;
 
 const span = z.array(text).length(2, 'name two columns, as in [time_on, time_off]');
 

@@ -4,7 +4,7 @@ import { fieldError } from '../definition/messages/field-error.js';
 import type { ReportDefinition } from '../definition/report.js';
 import type { SendDefinition } from '../definition/send.js';
 import { runReport, type ReportChoice } from '../reports/asset-report.js';
-import { clockAt, DAY_MS } from '../reports/calendar.js';
+import { clockAt } from '../reports/calendar.js';
 import { DEFAULT_DAYS } from '../reports/periods.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { lastScheduledDay } from '../runtime/schedule.js';
@@ -12,6 +12,7 @@ import { Waits } from '../waits.js';
 import { Outbox, type Outcome, type Sending } from './outbox.js';
 import { recipientsOf, type Recipient } from './recipients.js';
 import { reportMessage } from './report-message.js';
+import { DAY_MS } from '../time-units.js';
 
 const LOCK_POLL_MS = 1000;
 const LOCK_WAIT_MS = 90_000;

@@ -2,19 +2,19 @@ import { DuckDBTypeId } from '@duckdb/node-api';
 import { DataError, UsageError } from '../errors.js';
 import { findColumn, namesOf, project, type Column, type Relation } from '../workspace/relation.js';
 import { passes } from '../workspace/sql.js';
-import { BaseTable } from '../table/base-table.js';
 import type { Conversion } from '../table/conversion.js';
 import { aggregationQuery } from '../table/local-rows.js';
-import type {
-  Aggregation,
-  Counts,
-  Filter,
-  ManyWrites,
-  RowRule,
-  RowQuery,
-  Selection,
-  StoredColumn,
-  TimeSearch,
+import {
+  type Aggregation,
+  type Counts,
+  type Filter,
+  type ManyWrites,
+  type RowRule,
+  type RowQuery,
+  type Selection,
+  type StoredColumn,
+  type TimeSearch,
+  Table,
 } from '../table/table.js';
 import { queryLocally } from '../table/row-query.js';
 import type { AppTransaction, LogState } from './log/actions.js';
@@ -38,6 +38,8 @@ import { declaredTextType } from './write/rules/text-limits.js';
 import { DeltaTransaction } from './write/transaction.js';
 import { keepUp } from './write/upkeep/upkeep.js';
 import { writeDifference } from './write/write-difference.js';
+import { diffWithTable } from '../table/key-diff.js';
+import type { Workspace } from '../workspace/workspace.js';
 
 const { VARCHAR, BOOLEAN, TINYINT, SMALLINT, INTEGER, BIGINT, DATE } = DuckDBTypeId;
 
@@ -59,7 +61,9 @@ export interface DeltaRowsOptions {
 }
 
 /** The rows of a Delta table, to read and change. All writes go into one commit. */
-export class DeltaRows extends BaseTable {
+export class DeltaRows extends Table {
+  readonly isLocal = true;
+  private readonly workspace: Workspace;
   private snapshot: Snapshot | undefined;
   private transaction: DeltaTransaction | undefined;
   private clusterBy: string[] = [];
@@ -72,7 +76,8 @@ export class DeltaRows extends BaseTable {
     /** The version that was latest on opening; undefined if there was no table. */
     readonly opened: TableVersion | undefined,
   ) {
-    super(table.files.workspace);
+    super();
+    this.workspace = table.files.workspace;
   }
 
   /** Takes one storage request if `known` is still the latest. */
@@ -101,7 +106,7 @@ export class DeltaRows extends BaseTable {
     return this.state?.metadata.configuration?.[name] ?? undefined;
   }
 
-  rules(): RowRule[] {
+  override rules(): RowRule[] {
     return this.state ? rulesOf(this.url, this.state) : [];
   }
 
@@ -158,11 +163,11 @@ export class DeltaRows extends BaseTable {
     return readRows(this.table.files, await this.contents(), selection);
   }
 
-  async view(selection: Pick<Selection, 'columns' | 'where'>, near?: Relation): Promise<Relation | undefined> {
+  override async view(selection: Pick<Selection, 'columns' | 'where'>, near?: Relation): Promise<Relation | undefined> {
     return viewRows(this.table.files, await this.contents(), selection, near);
   }
 
-  async countRows(): Promise<number> {
+  override async countRows(): Promise<number> {
     return totalLiveRowsOf((await this.contents()).files);
   }
 
@@ -185,9 +190,11 @@ export class DeltaRows extends BaseTable {
     return (await this.begin()).files.length === 0;
   }
 
-  override merge(key: string[], rows: Relation, keys: Relation | 'all'): ReturnType<BaseTable['merge']> {
+  async merge(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts> {
     this.clusterBy = key;
-    return super.merge(key, rows, keys);
+    if (await this.isEmpty()) return { inserted: await this.insert(rows), updated: 0, deleted: 0 };
+    if (this.options.dryRun) return (await diffWithTable(this.workspace, this, { key, rows }, keys)).counts;
+    return mergeRows(await this.begin(), { key, manyWrites: this.manyWrites }, rows, keys);
   }
 
   async insert(rows: Relation): Promise<number> {
@@ -195,7 +202,7 @@ export class DeltaRows extends BaseTable {
   }
 
   /** Rows are sorted to be shared out among partitions. */
-  streamsInserts(): boolean {
+  override streamsInserts(): boolean {
     return (this.state?.metadata.partitionColumns ?? this.options.partitionBy ?? []).length === 0;
   }
 
@@ -213,11 +220,11 @@ export class DeltaRows extends BaseTable {
     });
   }
 
-  async expectManyWrites(how: ManyWrites): Promise<void> {
+  override expectManyWrites(how: ManyWrites): void {
     this.manyWrites = how;
   }
 
-  async finishWrites(): Promise<void> {
+  override async finishWrites(): Promise<void> {
     if (!this.transaction) return;
     await removeLostRows(
       this.transaction,
@@ -272,11 +279,6 @@ export class DeltaRows extends BaseTable {
   async known(): Promise<KnownVersion | undefined> {
     const found = this.snapshot ? await this.table.describe(this.snapshot.state) : this.opened;
     return found && { version: found.version, bookmark: found.bookmark };
-  }
-
-  protected async mergeIntoRows(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts> {
-    if (this.options.dryRun) return (await this.compare(key, rows, keys)).counts;
-    return mergeRows(await this.begin(), { key, manyWrites: this.manyWrites }, rows, keys);
   }
 
   private get state(): LogState | undefined {

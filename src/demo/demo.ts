@@ -4,7 +4,7 @@ import { createRuntime } from '../runtime/create-runtime.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { DATABASE_SETTINGS } from '../runtime/settings.js';
 import { commitTodaysAlarms, prepareFolder, recordMove, settingsOf } from './demo-folder.js';
-import { DAY_MS } from './plant.js';
+import { DAY_MS } from '../time-units.js';
 
 /** What the demo needs of the command line, whose commands it runs as a user would. */
 interface Call {

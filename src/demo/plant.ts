@@ -1,7 +1,7 @@
 /** An invented plant, and what its three systems have recorded. The same days before today always get the same rows. */
 import { idOf } from '../digest.js';
+import { DAY_MS } from '../time-units.js';
 
-export const DAY_MS = 86_400_000;
 const DAYS = 28;
 
 const LINES = { Leeds: 'LINE-1', Ghent: 'LINE-2' };

@@ -1,8 +1,6 @@
 /** A time zone's clocks during some days, for JavaScript and for SQL that runs on any database. */
 import { offsetAt } from '../sources/files/values/time-zones.js';
-
-export const DAY_MS = 86_400_000;
-const MINUTE_MS = 60_000;
+import { DAY_MS, MINUTE_MS } from '../time-units.js';
 
 /** SQL for a moment or a length in microseconds, which is how measures hold times. */
 export function micros(ms: number): string {

@@ -1,7 +1,8 @@
 /** The period of a report and the one before it, in whole days of its time zone. */
 import { MAX_DAYS } from '../definition/send.js';
 import { UsageError } from '../errors.js';
-import { Calendar, clockAt, DAY_MS } from './calendar.js';
+import { DAY_MS } from '../time-units.js';
+import { Calendar, clockAt } from './calendar.js';
 
 export const DEFAULT_DAYS = 7;
 

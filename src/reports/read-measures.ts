@@ -1,7 +1,7 @@
 /** Goes through the targets behind a report, and notes what is amiss with their pipelines. One that fails stops no other. */
 import type { RowMeasure } from '../definition/measures.js';
+import { FieldError } from '../definition/messages/field-error.js';
 import { matchesName, mayOverlap } from '../definition/name-pattern.js';
-import { UsageError } from '../errors.js';
 import { openTarget, type StepContext } from '../pass/open-target.js';
 import { withSession, type Session } from '../pass/session.js';
 import { inPlainWords, shownError } from '../plain-words.js';
@@ -65,7 +65,7 @@ export async function visitTargets(
       await withSession(runtime, pipeline, readTarget, run);
     } catch (error) {
       // A mistake in the report's own file is for its author to correct.
-      if (error instanceof UsageError && error.message.startsWith(report.file)) throw error;
+      if (error instanceof FieldError && error.file === report.file) throw error;
       giveUp(name, shownError(runtime, error));
       continue;
     }

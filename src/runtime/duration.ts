@@ -1,4 +1,6 @@
-const UNIT_MS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+import { DAY_MS, HOUR_MS, MINUTE_MS } from '../time-units.js';
+
+const UNIT_MS: Record<string, number> = { s: 1000, m: MINUTE_MS, h: HOUR_MS, d: DAY_MS };
 
 export const DURATION = /^([1-9]\d{0,4}) ?([smhd])$/;
 export const DURATION_FORM = 'a whole number from 1 with s, m, h or d, such as 15m or 2h';

@@ -1,3 +1,5 @@
+import { DAY_MS } from '../time-units.js';
+
 const MONTHS = 'january february march april may june july august september october november december'.split(' ');
 const DAYS = 'sunday monday tuesday wednesday thursday friday saturday'.split(' ');
 
@@ -16,8 +18,6 @@ const FIELDS: Field[] = [
   { least: 1, most: 12, names: MONTHS },
   { least: 0, most: 6, names: DAYS },
 ];
-
-const DAY_MS = 86_400_000;
 
 /** 29 February falls on a given day of the week at least once in 40 years. */
 const MAX_DAYS_BACK = 40 * 366;

@@ -42,7 +42,7 @@ export class StateTable {
 
   /** As `read`, for rows that are used before the next write. They are copied only from a server. */
   async view(where: Filter, columns = namesOf(this.layout.columns)): Promise<Relation> {
-    const direct = (await this.exists()) && (await this.table.view?.({ columns, where }));
+    const direct = (await this.exists()) && (await this.table.view({ columns, where }));
     return direct || this.read(where, undefined, columns);
   }
 

@@ -5,11 +5,9 @@ import { UsageError } from '../errors.js';
 import { openTarget } from '../pass/open-target.js';
 import type { Session } from '../pass/session.js';
 import { durationMs } from '../runtime/duration.js';
-import { queryNewestTime } from '../table/newest-time.js';
 import { reportedTarget } from '../targets/reported-target.js';
 import type { Reason } from './reasons.js';
-
-const DAY_MS = 86_400_000;
+import { DAY_MS } from '../time-units.js';
 
 /** Empty unless the pipeline is stale. A mistake in `expect` makes it stale too, so that it cannot hide silence. */
 export async function findStaleness(session: Session): Promise<Reason[]> {
@@ -26,7 +24,7 @@ export async function findStaleness(session: Session): Promise<Reason[]> {
 }
 
 async function whyStale(session: Session, time: string, within: string): Promise<string | undefined> {
-  const { runtime, pipeline, workspace } = session;
+  const { runtime, pipeline } = session;
   const { table, target, ownership } = await openTarget(session, reportedTarget(pipeline), { dryRun: true });
   const { existing, rows } = table;
   if (!existing || !ownership.watermark)
@@ -39,8 +37,7 @@ async function whyStale(session: Session, time: string, within: string): Promise
   // A row that is dated well after the pipeline last stored one has a wrong time, or is another pipeline's.
   const beforeMs = Math.min(nowMs, ownership.watermark.updatedMs) + allowedMs;
   const search = { column, beforeMs, enoughMs: nowMs - allowedMs };
-  const newestMs = await (rows.newestTime?.(search) ??
-    queryNewestTime(workspace, search, (query) => rows.query(query)));
+  const newestMs = await rows.newestTime(search);
   if (newestMs >= search.enoughMs) return undefined;
   const newest = new Date(newestMs);
   if (Number.isNaN(newest.getTime()))

@@ -18,7 +18,7 @@ import { anyNull, nameList, quoteName, sameValues } from '../workspace/sql.js';
 import type { Workspace } from '../workspace/workspace.js';
 import { findDifferingKeys } from './differing-keys.js';
 import { numberedSides } from './numbered-sides.js';
-import type { Counts } from './table.js';
+import type { Counts, Table } from './table.js';
 
 /** Of so many new rows, the first that meet a stored one tell which columns change. */
 const SAMPLE = { rows: 2048, pairs: 32 };
@@ -169,6 +169,17 @@ export async function diffByKey(workspace: Workspace, sides: Sides, hashed: stri
 export async function diffForMerge(workspace: Workspace, sides: Sides, keys: Relation | 'all'): Promise<KeyDiff> {
   if (keys === 'all') return diffByKey(workspace, sides);
   return diffByKey(workspace, { ...sides, rows: await workspace.stored(sides.rows) }, namesOf(sides.rows.columns));
+}
+
+/** What `Table.merge` changes. Rows are compared in the workspace, where equality is exact, so all tables merge alike. */
+export async function diffWithTable(
+  workspace: Workspace,
+  table: Table,
+  { key, rows }: Pick<Sides, 'key' | 'rows'>,
+  keys: Relation | 'all',
+): Promise<KeyDiff> {
+  const stored = await table.read({ columns: namesOf(rows.columns), matching: keys === 'all' ? undefined : keys });
+  return diffForMerge(workspace, { key, stored, rows }, keys);
 }
 
 /**

@@ -149,61 +149,91 @@ export interface ManyWrites {
  * values that fit, in their canonical form. Comparisons are exact, whatever the collation: case, accents and trailing spaces count.
  * NULL equals NULL, and a key may have several rows.
  */
-export interface Table {
+export abstract class Table {
   /** The workspace scans it, and so searches any column as quickly as it would the source's files. */
-  readonly isLocal: boolean;
+  abstract readonly isLocal: boolean;
+
   /** Undefined if the table does not exist. */
-  describe(): Promise<StoredColumn[] | undefined>;
-  rules?(): RowRule[];
+  abstract describe(): Promise<StoredColumn[] | undefined>;
   /** The columns that `create` or `addColumns` would make. Refuses a key that the database cannot index. */
-  plan(columns: Column[], key: string[]): StoredColumn[];
+  abstract plan(columns: Column[], key: string[]): StoredColumn[];
   /** Also makes a missing schema, and an index on `key`. Columns outside `key` are nullable. */
-  create(columns: Column[], key: string[]): Promise<void>;
-  addColumns(columns: Column[]): Promise<void>;
+  abstract create(columns: Column[], key: string[]): Promise<void>;
+  abstract addColumns(columns: Column[]): Promise<void>;
   /** Changes a column to the type that `plan` gives. */
-  widenColumn(column: Column, key: string[]): Promise<void>;
+  abstract widenColumn(column: Column, key: string[]): Promise<void>;
   /** Changes columns to the types that `plan` gives, with their values. Call it before rows are written in the transaction. */
-  convertColumns(conversions: Conversion[], key: string[]): Promise<void>;
+  abstract convertColumns(conversions: Conversion[], key: string[]): Promise<void>;
+
+  abstract isEmpty(): Promise<boolean>;
   /** Copies rows into the workspace. */
-  read(selection: Selection): Promise<Relation>;
-  /**
-   * As `read`, without a copy, so the rows last only until the next write. Those with other keys than `near` may be left
-   * out. Undefined if that would need too many files at once.
-   */
-  view?(selection: Pick<Selection, 'columns' | 'where'>, near?: Relation): Promise<Relation | undefined>;
-  /** NaN if that is not known at little cost. */
-  countRows?(): Promise<number>;
+  abstract read(selection: Selection): Promise<Relation>;
   /** Groups in the database. The result has the `by` columns as `group0`…, a BIGINT `row_count`, and the measures as `measure0`… */
-  countBy(aggregation: Aggregation): Promise<Relation>;
+  abstract countBy(aggregation: Aggregation): Promise<Relation>;
   /** Runs a query in the database, and stores its result. */
-  query(query: RowQuery): Promise<Relation>;
-  /** The greatest time in a column, or -Infinity, for a table that finds it sooner than a query would. */
-  newestTime?(search: TimeSearch): Promise<number>;
-  insert(rows: Relation): Promise<number>;
-  /** Whether `insert` takes any number of rows in the same memory. */
-  streamsInserts?(): boolean;
+  abstract query(query: RowQuery): Promise<Relation>;
+  /** The greatest time in a column, or -Infinity. */
+  abstract newestTime(search: TimeSearch): Promise<number>;
+
+  abstract insert(rows: Relation): Promise<number>;
   /**
    * Makes `rows` the only rows of the distinct `keys`, or of the whole table. `keys` includes every key of `rows`.
    * A key whose rows are already right is not written. A key with one row before and after is updated in place, so
    * that it keeps its other columns. A changed key that goes from n to m rows counts min(n, m) as updated, and the
    * difference as inserted or deleted.
    */
-  merge(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts>;
-  /** As `merge`, for keys that have no NULL and are known to differ: they may be written without a look at the old rows. */
-  replace(key: string[], rows: Relation, keys: Relation): Promise<void>;
+  abstract merge(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts>;
   /** In the rows that pass the filter, sets the columns outside `key` as the one row with their key has them. */
-  update(key: string[], rows: Relation, where?: Filter): Promise<void>;
-  /** As `update` and then `insert`, in one call to the database. */
-  updateThenInsert(update: Update, inserts: Relation): Promise<void>;
-  /** A hint that this transaction takes many large writes, which have no key in common. */
-  expectManyWrites?(how: ManyWrites): Promise<void>;
-  /** Does what was put off: by that hint, or because rows had to wait for others. Fails if some still break a constraint. */
-  finishWrites?(): Promise<void>;
-  /** The GRANT statements that the user needs to have these rights, or to create the table if it is missing. */
-  missingRights?(wanted: Right[]): Promise<string[]>;
-  /** The statement that makes an index for a search by these columns, if the table lacks one. */
-  missingIndex?(columns: string[]): Promise<string | undefined>;
-  isEmpty(): Promise<boolean>;
+  abstract update(key: string[], rows: Relation, where?: Filter): Promise<void>;
   /** Deletes every row, and returns their number. */
-  clear(): Promise<number>;
+  abstract clear(): Promise<number>;
+
+  /** As `merge`, for keys that have no NULL and are known to differ: they may be written without a look at the old rows. */
+  async replace(key: string[], rows: Relation, keys: Relation): Promise<void> {
+    await this.merge(key, rows, keys);
+  }
+
+  /** A database takes both in one call. */
+  async updateThenInsert({ key, rows, where }: Update, inserts: Relation): Promise<void> {
+    await this.update(key, rows, where);
+    await this.insert(inserts);
+  }
+
+  rules(): RowRule[] {
+    return [];
+  }
+
+  /**
+   * As `read`, without a copy, so the rows last only until the next write. Those with other keys than `near` may be left
+   * out. Undefined if the rows cannot be reached so, or need too many files at once.
+   */
+  async view(_selection: Pick<Selection, 'columns' | 'where'>, _near?: Relation): Promise<Relation | undefined> {
+    return undefined;
+  }
+
+  /** NaN if that is not known at little cost. */
+  async countRows(): Promise<number> {
+    return NaN;
+  }
+
+  /** Whether `insert` takes any number of rows in the same memory. */
+  streamsInserts(): boolean {
+    return false;
+  }
+
+  /** A hint that this transaction takes many large writes, which have no key in common. */
+  expectManyWrites(_how: ManyWrites): void {}
+
+  /** Does what was put off: by that hint, or because rows had to wait for others. Fails if some still break a constraint. */
+  async finishWrites(): Promise<void> {}
+
+  /** The GRANT statements that the user needs to have these rights, or to create the table if it is missing. */
+  async missingRights(_wanted: Right[]): Promise<string[]> {
+    return [];
+  }
+
+  /** The statement that makes an index for a search by these columns, if the table lacks one. */
+  async missingIndex(_columns: string[]): Promise<string | undefined> {
+    return undefined;
+  }
 }

@@ -168,7 +168,8 @@ export class BoundTarget {
     const fits = this.mappings.map(({ from, to }) => ({ name: to.name, ...this.fitOf(from, to) }));
     const valueOf = (column: string): string | undefined => findColumn(fits, column)?.value;
     // The table itself checks the rules that involve other columns.
-    const rules = (this.table.rules?.() ?? [])
+    const rules = this.table
+      .rules()
       .filter(({ columns }) => columns.every(valueOf))
       .map(
         ({ isBroken, reason }) =>

@@ -108,7 +108,7 @@ export class Summary {
     const keys = matching ? project(bound.storable(conform(numbered(matching), result.columns)), key) : 'all';
     try {
       await table.merge(key, bound.storable(result), keys);
-      await table.finishWrites?.();
+      await table.finishWrites();
     } catch (error) {
       // A group is no row of the target, so it cannot be set aside.
       throw error instanceof ConstraintError ? new DataError(error.message) : error;

@@ -3,7 +3,7 @@ import { DOUBLE, DuckDBTypeId, VARCHAR, type DuckDBType } from '@duckdb/node-api
 import type { Unpivot } from '../definition/unpivot.js';
 import { duckType } from '../delta/log/schema.js';
 import { findColumn, isNested, namesOf, renamed, type Column, type Relation } from '../workspace/relation.js';
-import { quoteName, quoteText } from '../workspace/sql.js';
+import { quoteName, quoteText, SAFE_DIGITS } from '../workspace/sql.js';
 
 /** Says why a cell is no value, or is NULL. It is part of the stored format of a journal of files. */
 export const CELL_FAILURE: Column = { name: 'contextualizer_cell_failure', type: VARCHAR };
@@ -12,8 +12,6 @@ const { BOOLEAN, TINYINT, SMALLINT, INTEGER, BIGINT, FLOAT, DECIMAL } = DuckDBTy
 const SHORT_NUMBERS = [BOOLEAN, TINYINT, SMALLINT, INTEGER];
 const MAY_HOLD_NUMBERS = [...SHORT_NUMBERS, BIGINT, FLOAT, DECIMAL, DuckDBTypeId.DOUBLE, DuckDBTypeId.VARCHAR];
 
-/** A double keeps any number of this many digits. */
-const SAFE_DIGITS = 15;
 const NUMBER = String.raw`[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?`;
 const NO_VALUE = String.raw`(?i)|null|#?n/a|nan?|\\N`;
 

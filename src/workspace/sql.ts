@@ -48,3 +48,6 @@ export function anyNull(names: string[]): string {
 export function bitsOfHex(hex: string): string {
   return `CAST(unhex('${hex}') AS BIT)`;
 }
+
+/** A double keeps any number of this many digits. */
+export const SAFE_DIGITS = 15;

@@ -2,10 +2,10 @@ import { dirname } from 'node:path';
 import { vacuum as vacuumTable } from '../../delta/write/upkeep/vacuum.js';
 import { loadPipelines } from '../../definition/load.js';
 import { DeltaTable } from '../../delta/delta-table.js';
-import { HOUR_MS } from '../../delta/write/upkeep/retention.js';
 import { UsageError } from '../../errors.js';
 import { withWorkspace } from '../../runtime/with-database.js';
 import { numberFlag, type Call } from '../call.js';
+import { HOUR_MS } from '../../time-units.js';
 
 export async function vacuum(call: Call): Promise<number> {
   const { runtime, output, operands, flags } = call;

@@ -23,6 +23,7 @@ import { isPaddedText, runWrites, unpadded } from './embedded-writes.js';
 import { UNDECLARED } from './table-comment.js';
 
 export class EmbeddedTable extends SqlTable {
+  readonly isLocal = true;
   private readonly schema: string;
   private readonly sql: string;
   /** As `describe` last found them. */
@@ -133,7 +134,7 @@ export class EmbeddedTable extends SqlTable {
     return { sql: `(${await selectionQuery(this.workspace, contents, selection)})`, columns };
   }
 
-  async countRows(): Promise<number> {
+  override async countRows(): Promise<number> {
     return this.workspace.count(await this.contents());
   }
 
@@ -191,7 +192,7 @@ export class EmbeddedTable extends SqlTable {
     await this.insert(rows);
   }
 
-  async expectManyWrites(): Promise<void> {
+  override expectManyWrites(): void {
     this.takesManyWrites = true;
   }
 

@@ -28,7 +28,7 @@ import {
 } from './statements/table-definition.js';
 
 export class MssqlTable extends SqlTable {
-  override readonly isLocal = false;
+  readonly isLocal = false;
 
   constructor(
     private readonly session: ServerSession,

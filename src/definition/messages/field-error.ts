@@ -11,10 +11,20 @@ interface Origin {
   file: string;
 }
 
+/** A mistake at a field of a pipeline's or a report's file. */
+export class FieldError extends UsageError {
+  constructor(
+    message: string,
+    readonly file: string,
+  ) {
+    super(message);
+  }
+}
+
 export function fieldError({ file }: Origin, field: string, problem: string): UsageError {
   // A pipeline that was built in code has no file.
   const text = statSync(file, { throwIfNoEntry: false })?.isFile() ? readTextFile(file) : '';
-  return new UsageError(`${file}: ${withLine(text, `${field}: ${problem}`)}`);
+  return new FieldError(`${file}: ${withLine(text, `${field}: ${problem}`)}`, file);
 }
 
 export function noSuchColumn(origin: Origin, field: string, name: string, known: string[]): UsageError {

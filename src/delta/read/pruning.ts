@@ -5,13 +5,12 @@ import { entryOf, type FileAction } from '../log/actions.js';
 import type { Period } from '../../table/table.js';
 import type { LiveFile } from './row-set.js';
 import { physicalName, type Field, type Schema } from '../log/schema.js';
+import { DAY_MS } from '../../time-units.js';
 
 const WHOLE_NUMBERS = ['byte', 'short', 'integer', 'long'];
 
 /** Up to this many rows, each is compared with each file. Of more rows, only the lowest and highest values are. */
 const MAX_SINGLE_ROWS = 2000;
-
-const DAY_MS = 86_400_000;
 
 /** Writers cut the statistics of text to 32 characters or more, and may alter the last. */
 const TRUSTED_CHARACTERS = 31;

@@ -50,7 +50,7 @@ export async function checkRights(trial: Trial): Promise<string> {
   const grants = await withDatabase(trial.configured, async (database) => {
     const missing = [];
     for (const name of [...stateTableNames(database), `dbo.${PREFIX}rights`])
-      missing.push(...((await database.table(name).missingRights?.(RIGHTS_TO_WRITE)) ?? []));
+      missing.push(...(await database.table(name).missingRights(RIGHTS_TO_WRITE)));
     return new Set(missing);
   });
   if (grants.size > 0)

@@ -1,8 +1,9 @@
 /** The time that a timeline covers. */
 import { UsageError } from '../../errors.js';
-import { Calendar, DAY_MS } from '../../reports/calendar.js';
+import { Calendar } from '../../reports/calendar.js';
 import { clockText, timingOf, type Timing } from '../../reports/periods.js';
 import { DURATION_FORM, durationMs } from '../../runtime/duration.js';
+import { DAY_MS } from '../../time-units.js';
 
 const DEFAULT_BEFORE = '6h';
 const MAX_DAYS = 366;

@@ -38,8 +38,7 @@ export async function checkDatabases(session: Session, verdict: Verdict): Promis
 async function checkStateRights(database: Database, needed: string, verdict: Verdict): Promise<void> {
   for (const name of stateTableNames(database)) {
     const table = database.table(name);
-    if (table.missingRights && (name === `dbo.${needed}` || (await table.describe())))
-      await checkRights(table, name, RIGHTS_TO_WRITE, verdict);
+    if (name === `dbo.${needed}` || (await table.describe())) await checkRights(table, name, RIGHTS_TO_WRITE, verdict);
   }
 }
 

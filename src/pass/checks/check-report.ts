@@ -15,7 +15,7 @@ export async function checkReport(context: StepContext, { bound, transform }: St
   const columns = all.filter((column, index) => all.findIndex(({ name }) => name === column.name) === index);
   if (pipeline.expect) {
     const { name } = expectedColumn(pipeline, pipeline.expect.time, columns);
-    const index = findColumn(table.existing ?? [], name) && (await table.rows.missingIndex?.([name]));
+    const index = findColumn(table.existing ?? [], name) && (await table.rows.missingIndex([name]));
     if (index) verdict.advise(`${target.name} has no index on ${name}, so expect reads all of it. Run: ${index}`);
   }
   if (!pipeline.report) return;

@@ -22,7 +22,7 @@ export async function checkTable(
   checkColumns(bound, table.existing ?? [], verdict);
   await checkRights(table.rows, target.name, rightsFor(mode, bound), verdict);
   const isSearched = bound.key.length > 0 && bound.key.every((name) => bound.isStored(name));
-  const index = isSearched && (await table.rows.missingIndex?.(bound.key));
+  const index = isSearched && (await table.rows.missingIndex(bound.key));
   if (index) verdict.advise(`${target.name} has no index on its key, so every pass reads all of it. Run: ${index}`);
   for (const summary of summaries) {
     const rows = target.database.table(summary.name);
@@ -47,7 +47,7 @@ function rightsFor({ needsKey, mirrorsSource, keepsHistory }: Mode, bound: Bound
 }
 
 export async function checkRights(table: Table, name: string, wanted: Right[], verdict: Verdict): Promise<void> {
-  const grants = (await table.missingRights?.(wanted)) ?? [];
+  const grants = await table.missingRights(wanted);
   if (grants.length === 0) return;
   const problem = (await table.describe())
     ? `The user lacks rights on ${name}.`

@@ -62,6 +62,6 @@ async function writeSoundKeys(
   const { sourceMs } = await changeTimes(context, version);
   const counts = await writer.merge(bound.storable(byKeys(result, 'SEMI', sound)), bound.storableKeys(sound), sourceMs);
   // The next commit may change the same keys.
-  await bound.table.finishWrites?.();
+  await bound.table.finishWrites();
   return counts;
 }

@@ -28,7 +28,7 @@ export async function writeChange(context: StepContext, step: Work, change: Chan
   const written = await keepingSummaries(context, change, async () => {
     const joined = step.joinsFrom === undefined ? NO_ROWS : await writeJoinedCommits(context, step.joinsFrom, change);
     const own = await writeShards(context, change, guards, step.stateOnly ? undefined : await writerOf(change));
-    await bound.table.finishWrites?.();
+    await bound.table.finishWrites();
     addCounts(own.counts, joined);
     return own;
   });
@@ -55,7 +55,7 @@ export async function writerOf(change: Change): Promise<ShardWriter> {
     shards,
     stages: { bound },
   } = change;
-  if (!shards.only) await bound.table.expectManyWrites?.({ byKeyRanges: kind === 'keys' && !bound.hasLooseKey });
+  if (!shards.only) bound.table.expectManyWrites({ byKeyRanges: kind === 'keys' && !bound.hasLooseKey });
   return change.startWriting();
 }
 

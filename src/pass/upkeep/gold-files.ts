@@ -2,11 +2,11 @@ import { dirname } from 'node:path';
 import type { DeltaTargetDefinition } from '../../definition/targets.js';
 import { DeltaTable } from '../../delta/delta-table.js';
 import type { Commit } from '../../delta/log/log.js';
-import { HOUR_MS } from '../../delta/write/upkeep/retention.js';
 import { vacuum } from '../../delta/write/upkeep/vacuum.js';
 import type { TableWriters } from '../../state/run-history.js';
 import { ownershipOf } from '../open-target.js';
 import type { Session } from '../session.js';
+import { HOUR_MS } from '../../time-units.js';
 
 /** A job's files wait in the table's folder until it is published. */
 const KEEP_UNCOMMITTED_MS = 7 * 24 * HOUR_MS;

@@ -1,7 +1,7 @@
 /** What a pass clears away, about once a day. */
-import { HOUR_MS } from '../../delta/write/upkeep/retention.js';
 import { shownError } from '../../plain-words.js';
 import type { UpkeepNote } from '../../state/run-history.js';
+import { HOUR_MS } from '../../time-units.js';
 import { runHistoryOf, type Session } from '../session.js';
 import { vacuumIfOurs } from './gold-files.js';
 import { removeDeadWorkAreas } from './work-areas.js';

@@ -1,8 +1,8 @@
 import { mapConcurrently } from '../../concurrency.js';
-import { HOUR_MS } from '../../delta/write/upkeep/retention.js';
 import { UsageError } from '../../errors.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { ifMissing, type Storage } from '../../storage/storage.js';
+import { HOUR_MS } from '../../time-units.js';
 import type { Job } from '../options.js';
 
 /** A running job writes at least once an hour. A failed one can be resumed for this long. */

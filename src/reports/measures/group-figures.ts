@@ -1,10 +1,9 @@
 /** The second half of a measure, in the workspace: from subtotals to the figures of groups of assets. */
+import { HOUR_MS } from '../../time-units.js';
 import { micros } from '../calendar.js';
 import type { Stretch } from '../periods.js';
 import type { MeasureKind } from './bind.js';
 import { islands } from './islands.js';
-
-const HOUR_MS = 3_600_000;
 
 export interface Counting {
   kind: MeasureKind;

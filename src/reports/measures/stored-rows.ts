@@ -4,11 +4,12 @@ import type { Period } from '../../table/table.js';
 import { encodeAll } from '../../workspace/encode.js';
 import { namesOf } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
-import { clockAt, DAY_MS } from '../calendar.js';
+import { clockAt } from '../calendar.js';
 import type { Timing } from '../periods.js';
 import { isDate, type BoundMeasure } from './bind.js';
 import { assetListOf } from './measured.js';
 import { subtotalsOf } from './subtotals.js';
+import { DAY_MS } from '../../time-units.js';
 
 export interface RowsWanted extends Omit<Period, 'column'> {
   /** A query for their keys as text. */

@@ -19,13 +19,13 @@ import {
   type Column,
   type Relation,
 } from '../../workspace/relation.js';
-import { DAY_MS, micros } from '../calendar.js';
+import { micros } from '../calendar.js';
 import { copiesIn } from '../copies.js';
 import type { Timing } from '../periods.js';
 import { isDate, type BoundMeasure } from './bind.js';
 import { islands } from './islands.js';
+import { DAY_MS, MINUTES_IN_A_DAY } from '../../time-units.js';
 
-const MINUTES_IN_A_DAY = 1440;
 const PLACES = ['lo', 'hi', 'newest', 'slot', 'shared'].map((name) => ({ name, type: BIGINT }));
 const PLAIN_KINDS = ['count', 'sum', 'avg', 'min', 'max'];
 

@@ -26,9 +26,10 @@ import { replaceAll, reread } from './deliveries/reread.js';
 import { unfinishedFolders } from './deliveries/snapshots.js';
 import { textInLookups, textInTargets, usedInReports } from './text-columns.js';
 import { conversionOf } from './values/conversion.js';
+import { DAY_MS } from '../../time-units.js';
 
 /** Nobody is still writing a draft of this age. */
-const DEAD_DRAFT_MS = 24 * 3_600_000;
+const DEAD_DRAFT_MS = DAY_MS;
 
 export async function openSource(context: SourceContext, definition: FilesSourceDefinition): Promise<Source> {
   const landing = await context.runtime.openStorage(definition.url, dirname(context.pipeline.file));

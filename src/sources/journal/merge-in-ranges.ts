@@ -20,7 +20,7 @@ export async function mergeInRanges(
 
   await workspace.expectManyShards(workspace.engine.shardMemoryBytes);
   const givenKeys = keys === 'all' ? await journal.read({ columns: key }) : keys;
-  await journal.expectManyWrites({ byKeyRanges: true });
+  journal.expectManyWrites({ byKeyRanges: true });
   await eachRange(workspace, project(rows, key), count, async (within) => {
     if (isEmpty) return journal.insert(within(rows));
     const some = await workspace.stored(within(rows));

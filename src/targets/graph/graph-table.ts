@@ -4,16 +4,16 @@ import { createGraphTableScript } from '../../database/mssql/statements/graph-st
 import type { SqlTable } from '../../database/sql-table.js';
 import type { Column, Relation } from '../../workspace/relation.js';
 import type { Conversion } from '../../table/conversion.js';
-import type {
-  Aggregation,
-  Counts,
-  Filter,
-  Right,
-  RowQuery,
-  Selection,
-  StoredColumn,
+import {
   Table,
-  Update,
+  type Aggregation,
+  type Filter,
+  type Right,
+  type RowQuery,
+  type Selection,
+  type StoredColumn,
+  type TimeSearch,
+  type Update,
 } from '../../table/table.js';
 import type { Workspace } from '../../workspace/workspace.js';
 
@@ -26,26 +26,19 @@ export interface GraphTablePlace {
 }
 
 /** A node or edge table. It is a SQL table, but for how it is made and for what each kind adds to its writes. */
-export abstract class GraphTable implements Table {
+export abstract class GraphTable extends Table {
   protected readonly table: SqlTable;
   protected abstract readonly kind: GraphKind;
 
   constructor(protected readonly place: GraphTablePlace) {
+    super();
     this.table = place.database.table(place.name);
   }
-
-  abstract insert(rows: Relation): Promise<number>;
-  abstract merge(key: string[], rows: Relation, keys: Relation | 'all'): Promise<Counts>;
 
   async create(columns: Column[], key: string[]): Promise<void> {
     const { database, name } = this.place;
     await this.table.createSchema();
     await database.runScript(createGraphTableScript(name, this.kind, this.plan(columns, key), this.isLocal ? [] : key));
-  }
-
-  /** A plain table may delete and insert the rows, which would give them new ids. */
-  async replace(key: string[], rows: Relation, keys: Relation): Promise<void> {
-    await this.merge(key, rows, keys);
   }
 
   get isLocal(): boolean {
@@ -80,6 +73,10 @@ export abstract class GraphTable implements Table {
     return this.table.query(query);
   }
 
+  newestTime(search: TimeSearch): Promise<number> {
+    return this.table.newestTime(search);
+  }
+
   countBy(aggregation: Aggregation): Promise<Relation> {
     return this.table.countBy(aggregation);
   }
@@ -88,20 +85,20 @@ export abstract class GraphTable implements Table {
     return this.table.update(key, rows, where);
   }
 
-  updateThenInsert(update: Update, inserts: Relation): Promise<void> {
+  override updateThenInsert(update: Update, inserts: Relation): Promise<void> {
     return this.table.updateThenInsert(update, inserts);
   }
 
-  async finishWrites(): Promise<void> {
-    await this.table.finishWrites?.();
+  override finishWrites(): Promise<void> {
+    return this.table.finishWrites();
   }
 
-  async missingRights(wanted: Right[]): Promise<string[]> {
-    return (await this.table.missingRights?.(wanted)) ?? [];
+  override missingRights(wanted: Right[]): Promise<string[]> {
+    return this.table.missingRights(wanted);
   }
 
-  async missingIndex(columns: string[]): Promise<string | undefined> {
-    return this.table.missingIndex?.(columns);
+  override missingIndex(columns: string[]): Promise<string | undefined> {
+    return this.table.missingIndex(columns);
   }
 
   isEmpty(): Promise<boolean> {

@@ -1,11 +1,10 @@
 import type { VNode } from 'preact';
 import { periodsText } from '../../reports/figures.js';
 import type { Periods } from '../../reports/periods.js';
+import { DAY_MS } from '../../time-units.js';
 import { choose, currentAddress, periodIn, type Choices } from './address.js';
 import { Field } from './fields.js';
 import { usePinnedLoad, type Load } from './load.js';
-
-const DAY_MS = 86_400_000;
 
 /** Fetches for the period of the address, and writes a default period into it. */
 export function usePeriodLoad<Data extends Periods>(

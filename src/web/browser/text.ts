@@ -1,13 +1,14 @@
 /** Values and counts in words. */
 import type { Standing } from '../../review/standing.js';
 import type { Suggestion } from '../../review/suggester.js';
+import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../time-units.js';
 
 const METHODS = { manual: 'in a review', score: 'by its score', file: 'from a reviewed file' };
 
 const UNITS = [
-  ['day', 86_400_000],
-  ['hour', 3_600_000],
-  ['minute', 60_000],
+  ['day', DAY_MS],
+  ['hour', HOUR_MS],
+  ['minute', MINUTE_MS],
 ] as const;
 
 export function numberText(count: number): string {

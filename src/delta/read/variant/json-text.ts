@@ -1,6 +1,6 @@
 /** JSON text for the values that a variant can hold. Equal values give equal text, however they were stored. */
 
-const DAY_MS = 86_400_000;
+import { DAY_MS } from '../../../time-units.js';
 
 export function objectText(members: Map<string, string>): string {
   const names = [...members.keys()].sort();

@@ -1,9 +1,10 @@
 /** The log files that the protocol's "Metadata Cleanup" removes. */
 import type { StoredFile } from '../../../storage/storage.js';
+import { HOUR_MS } from '../../../time-units.js';
 import type { Metadata } from '../../log/actions.js';
 import { isOff } from '../../log/features.js';
 import { LOG, SIDECARS, type Log } from '../../log/log.js';
-import { HOUR_MS, retentionMs } from './retention.js';
+import { retentionMs } from './retention.js';
 
 /** A commit, its checksum or a checkpoint. */
 const OF_ONE_VERSION = /^_delta_log\/(\d{20})\.(?:json|crc|checkpoint\.(?:[\da-f.-]+\.)?(?:json|parquet))$/;

@@ -1,7 +1,6 @@
 import { ContextualizerError } from '../../../errors.js';
+import { HOUR_MS } from '../../../time-units.js';
 import type { Metadata } from '../../log/actions.js';
-
-export const HOUR_MS = 3_600_000;
 
 const UNIT_MS: Record<string, number> = {
   second: 1000,

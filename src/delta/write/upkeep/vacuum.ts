@@ -6,8 +6,9 @@ import type { FileAction } from '../../log/actions.js';
 import { vectorUri } from '../../read/deletion-vector.js';
 import type { DeltaTable } from '../../delta-table.js';
 import { expiredLogFiles } from './expired-log.js';
-import { HOUR_MS, RETENTION, retentionMs } from './retention.js';
+import { RETENTION, retentionMs } from './retention.js';
 import { requireWritable } from '../rules/writer-features.js';
+import { HOUR_MS } from '../../../time-units.js';
 
 export interface VacuumOptions {
   nowMs: number;

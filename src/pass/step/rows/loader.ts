@@ -47,7 +47,7 @@ export async function startLoad(
     return { ...insertsWriter(stages, load.atMs), finish: async () => ({ deleted }) };
   }
   const loadedKeys = await workspace.table(`FROM ${project(noRowsOf(stages), key).sql}`);
-  return new Rebuild(workspace, stages, load, loadedKeys, (await table.countRows?.()) ?? NaN);
+  return new Rebuild(workspace, stages, load, loadedKeys, await table.countRows());
 }
 
 /** Brings a table that has rows to a snapshot, by key. */
@@ -69,7 +69,7 @@ class Rebuild implements ShardWriter {
     const { bound, writer } = this.stages;
     const { isOneShard, atMs } = this.load;
     const { rows, hasUniqueKeys, draft } = shard;
-    const canCompare = hasUniqueKeys && bound.table.view && !draft && !this.mostlyDiffers;
+    const canCompare = hasUniqueKeys && bound.table.isLocal && !draft && !this.mostlyDiffers;
     if (isOneShard && !canCompare) return writer.merge(rows, 'all', atMs);
 
     const keys = await workspace.stored(hasUniqueKeys ? project(rows, bound.key) : distinct(project(rows, bound.key)));
@@ -105,7 +105,7 @@ class Rebuild implements ShardWriter {
   /** Most rows of a rebuild are usually right, and this finds the others more quickly than a merge would. */
   private async compare(rows: Relation, keys: StoredRelation): Promise<Differing | undefined> {
     const { table, key, currentRows } = this.stages.bound;
-    const stored = await table.view?.({ columns: namesOf(rows.columns), where: currentRows }, keys);
+    const stored = await table.view({ columns: namesOf(rows.columns), where: currentRows }, keys);
     const differing = stored && (await findDifferingKeys(this.workspace, key, stored, rows));
     return differing?.pairCount === keys.rowCount ? differing : undefined;
   }

@@ -9,7 +9,7 @@ import type { Admitted, Stages } from '../stages.js';
 /** Whether the source's row groups are likely to reach a Delta table whole. */
 export async function mayCopyFiles(context: StepContext, stages: Stages): Promise<boolean> {
   const { pipeline, mode } = context;
-  if (pipeline.where || mode.addedColumns?.length || !stages.bound.table.streamsInserts?.()) return false;
+  if (pipeline.where || mode.addedColumns?.length || !stages.bound.table.streamsInserts()) return false;
   return onlyAddsRows(context, stages);
 }
 

@@ -18,7 +18,7 @@ async function canStream(context: StepContext, stages: Stages): Promise<boolean>
   const { keyed } = stages.transform;
   const comparesRows = keyed.key.length > 0 && (!mode.mirrorsSource || pipeline.orderBy.length > 0);
   if (comparesRows || keyed.changesWithTime) return false;
-  if (!stages.bound.table.streamsInserts?.()) return false;
+  if (!stages.bound.table.streamsInserts()) return false;
   return onlyAddsRows(context, stages);
 }
 

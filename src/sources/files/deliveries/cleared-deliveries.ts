@@ -1,7 +1,7 @@
 /** The record of a file that is long gone shrinks to a fingerprint, by which the file is known if it comes back. */
-import { HOUR_MS } from '../../../delta/write/upkeep/retention.js';
 import { idOf } from '../../../digest.js';
 import type { TaggedFile } from '../../../storage/storage.js';
+import { HOUR_MS } from '../../../time-units.js';
 import type { Journal } from '../../journal/journal.js';
 import { CLEARED, hasStoredRows, seenMs, type Deliveries } from './deliveries.js';
 

@@ -1,7 +1,6 @@
 /** A workbook stores a date, a clock and many a code as a number, and only its format says what it is. */
+import { DAY_MS, HOUR_MS } from '../../../time-units.js';
 import type { CellKind } from '../records.js';
-
-const DAY_MS = 86_400_000;
 
 /** A clock with fewer days than this has run past midnight. With more, it has a date that its format hides. */
 const FIRST_HIDDEN_DATE = 10_000;
@@ -82,7 +81,7 @@ export function styleOf(format: string): NumberStyle {
 
 function clockOf(ms: number): string {
   if (ms < 0) return `-${clockOf(-ms)}`;
-  const hours = String(Math.floor(ms / 3_600_000)).padStart(2, '0');
+  const hours = String(Math.floor(ms / HOUR_MS)).padStart(2, '0');
   return hours + new Date(ms % DAY_MS).toISOString().slice(13, 23).replace('.000', '');
 }
 

@@ -18,6 +18,7 @@ import { ColumnProfile, type Example, type Readings, type Sighting } from './col
 import { holdsNumber, numberSql, type DecimalSeparator } from './numbers.js';
 import { timeSql, type DayOrder } from './times.js';
 import { familyOf, followed, INTEGER_BITS, isFollowed, isText, typeName } from './types.js';
+import { DAY_MS } from '../../../time-units.js';
 
 const DIGITS_OF_DECIMAL = 38;
 
@@ -233,7 +234,7 @@ function fits({ text, numbers, times, isOther, isCode }: Example, plan: ColumnPl
   const { type, isDeclared } = plan;
   const [number, time] = [numbers[plan.separator], times[plan.order]];
   if (familyOf(type) === 'other') return isOther;
-  if (familyOf(type) === 'time') return !!time && (type.typeId !== DuckDBTypeId.DATE || time.clock % 86_400_000 === 0);
+  if (familyOf(type) === 'time') return !!time && (type.typeId !== DuckDBTypeId.DATE || time.clock % DAY_MS === 0);
   // Among measurements, 12E3 is a number.
   const losesCode = isCode && !isDeclared && (INTEGER_BITS[type.typeId] !== undefined || /^[0０][\d０-９]/.test(text));
   return !!number && !losesCode && holdsNumber(type, number, isDeclared || type.typeId === DuckDBTypeId.FLOAT);

@@ -18,12 +18,12 @@ import {
 import { repeatAt } from './time-zones.js';
 import { ORDERS, type DayOrder, type ParsedTime } from './times.js';
 import { familyOf, isText, type Family } from './types.js';
+import { DAY_MS } from '../../../time-units.js';
 
 /** In this many rows, each cell of a new column is compared with the others. */
 export const RECORDS_COMPARED = 1000;
 const MAX_SPELLINGS = 5000;
 const MAX_PATTERNS = 60;
-const DAY_MS = 86_400_000;
 
 /** In a column that is not text. */
 export function meansNull(trimmed: string, { nullValues }: ReadingRules): boolean {

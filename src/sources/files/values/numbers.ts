@@ -1,6 +1,6 @@
 /** The spellings of numbers: how each is recognized, and the SQL that casts it. */
 import { DuckDBTypeId, type DuckDBType } from '@duckdb/node-api';
-import { quoteText } from '../../../workspace/sql.js';
+import { quoteText, SAFE_DIGITS } from '../../../workspace/sql.js';
 import { escaped } from '../records.js';
 import { INTEGER_BITS } from './types.js';
 
@@ -39,9 +39,6 @@ const REWRITES: { test: RegExp; separator?: DecimalSeparator; sql(text: string):
 
 /** Enough for any double, written out. Longer text would be slow to work on. */
 const MAX_LENGTH = 400;
-
-/** A double keeps any number of this many digits. */
-const SAFE_DIGITS = 15;
 
 const OCTET = String.raw`(?:25[0-5]|2[0-4]\d|1\d\d)`;
 export const ADDRESS = new RegExp(String.raw`^(?:${OCTET}|[1-9]\d?)(?:\.${OCTET}){3}$`);

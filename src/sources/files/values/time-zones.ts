@@ -1,6 +1,5 @@
 /** Tells the two passes through the hour that clocks repeat apart. Times here are whole milliseconds, and only compared. */
-const HOUR = 3_600_000;
-const DAY = 24 * HOUR;
+import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../../time-units.js';
 
 const formats = new Map<string, Intl.DateTimeFormat>();
 
@@ -9,7 +8,7 @@ export function offsetAt(timeZone: string, instant: number): number {
   const format = formats.get(timeZone) ?? new Intl.DateTimeFormat('en', { timeZone, timeZoneName: 'longOffset' });
   formats.set(timeZone, format);
   const [, sign, hours = 0, minutes = 0] = /GMT([-+−])(\d\d):(\d\d)/.exec(format.format(instant)) ?? [];
-  return (sign === '+' ? 1 : -1) * (Number(hours) * HOUR + Number(minutes) * 60_000);
+  return (sign === '+' ? 1 : -1) * (Number(hours) * HOUR_MS + Number(minutes) * MINUTE_MS);
 }
 
 /** The clocks from `from` on, for `length`, come twice. */
@@ -24,9 +23,9 @@ const repeats = new Map<string, Repeat[]>();
 function repeatsOf(zone: string): Repeat[] {
   const found = repeats.get(zone) ?? [];
   if (repeats.has(zone)) return found;
-  for (let start = 0, before = offsetAt(zone, 0); start < Date.UTC(2060, 0); start += 64 * DAY) {
-    const after = offsetAt(zone, start + 64 * DAY);
-    let [low, high] = [start / 900_000, (start + 64 * DAY) / 900_000];
+  for (let start = 0, before = offsetAt(zone, 0); start < Date.UTC(2060, 0); start += 64 * DAY_MS) {
+    const after = offsetAt(zone, start + 64 * DAY_MS);
+    let [low, high] = [start / 900_000, (start + 64 * DAY_MS) / 900_000];
     while (after < before && high - low > 1) {
       const middle = Math.floor((low + high) / 2);
       [low, high] = offsetAt(zone, middle * 900_000) === before ? [middle, high] : [low, middle];
@@ -41,7 +40,7 @@ function repeatsOf(zone: string): Repeat[] {
 /** The hours of the day that the zone has ever repeated. */
 export function repeatedHours(zone: string): number[] {
   const ends = repeatsOf(zone).flatMap(({ from, length }) => [from, from + length - 1]);
-  return [...new Set(ends.map((clock) => Math.floor(clock / HOUR) % 24))];
+  return [...new Set(ends.map((clock) => Math.floor(clock / HOUR_MS) % 24))];
 }
 
 export function repeatAt(zone: string, clock: number): Repeat | undefined {
@@ -91,6 +90,6 @@ export function firstPass(zone: string, clocks: RowClock[], rowCount: number, la
       return alike.flatMap((same) => same.slice(0, rowsPerClock));
     if (end.row !== lastRow) return [];
     if (start.row !== firstRow) return rows;
-    return last && !last[1] && last[0] <= start.clock && start.clock - last[0] < DAY ? rows : [];
+    return last && !last[1] && last[0] <= start.clock && start.clock - last[0] < DAY_MS ? rows : [];
   });
 }
