@@ -1,7 +1,7 @@
 import { DuckDBTypeId, type DuckDBType, type Json } from '@duckdb/node-api';
 import type { Pipeline } from '../definition/pipeline.js';
 import { NotFoundError, UsageError } from '../errors.js';
-import { openTarget, type StepContext } from '../pass/open-target.js';
+import { openTarget, type TargetSession } from '../pass/open-target.js';
 import { withSession, type Session } from '../pass/session.js';
 import { bindStages } from '../pass/step/stages.js';
 import type { Runtime } from '../runtime/runtime.js';
@@ -135,7 +135,7 @@ async function typedKey({ workspace, pipeline }: Session, keyed: KeyedRows, key:
 
 /** Follows the row through the stored answers, and asks the graph again at each lookup. */
 async function explainLookups(
-  context: StepContext,
+  context: TargetSession,
   row: Relation,
   sourceFields: Field[],
 ): Promise<LookupExplanation[]> {
@@ -179,7 +179,7 @@ async function explainLookups(
   return explanations;
 }
 
-async function writtenRows(context: StepContext, sourceColumns: Column[], keys: Relation): Promise<Row[]> {
+async function writtenRows(context: TargetSession, sourceColumns: Column[], keys: Relation): Promise<Row[]> {
   const { mode, table } = context;
   if (!table.existing) return [];
   // Every target is searched by key here.

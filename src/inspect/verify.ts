@@ -3,7 +3,7 @@ import { MODE_RULES, outlineOf, type TargetDefinition } from '../definition/targ
 import { ContextualizerError } from '../errors.js';
 import { shownError } from '../plain-words.js';
 import { passLockName } from '../pass/ownership/locks.js';
-import { openTarget, type StepContext } from '../pass/open-target.js';
+import { openTarget, type TargetSession } from '../pass/open-target.js';
 import { withSession, type Session } from '../pass/session.js';
 import { snapshotShards } from '../pass/step/shards/snapshot-shards.js';
 import { bindStages, type Stages } from '../pass/step/stages.js';
@@ -118,7 +118,7 @@ function leftOut({ transform }: Stages, { invalid }: Differences): string[] {
   ];
 }
 
-function explanations({ pipeline, position }: StepContext, { transform }: Stages): string[] {
+function explanations({ pipeline, position }: TargetSession, { transform }: Stages): string[] {
   return [
     position?.partial && 'The target began part-way, so it lacks older rows.',
     transform.keyed.changesWithTime && 'where reads the clock, and rows are not removed as they age.',

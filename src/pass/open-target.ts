@@ -29,9 +29,13 @@ export interface OpenTarget {
   remedies: Remedies;
 }
 
-/** What the parts of one step share. */
-export interface StepContext extends Session, OpenTarget {
+/** A session with one of its targets open. */
+export interface TargetSession extends Session, OpenTarget {
   options: PassOptions;
+}
+
+/** What the parts of one step share. */
+export interface StepContext extends TargetSession {
   /** An earlier step of this pass has brought the stored answers up to the graph. */
   isRepaired?: boolean;
   commitsPerStep?: number;
@@ -51,7 +55,7 @@ export async function openTarget(
   definition: TargetDefinition,
   options: PassOptions = {},
   records?: Records,
-): Promise<StepContext> {
+): Promise<TargetSession> {
   const target = targetFor(session, definition);
   let ownership = await (records ? findOwnership(session, definition, { records }) : ownershipOf(session, definition));
   const position = ownership.watermark?.position;

@@ -4,7 +4,7 @@ import { parseFormula } from '../definition/formula.js';
 import type { RowMeasure } from '../definition/measures.js';
 import type { ReportDefinition } from '../definition/report.js';
 import { NotFoundError } from '../errors.js';
-import type { StepContext } from '../pass/open-target.js';
+import type { TargetSession } from '../pass/open-target.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { namesOf } from '../workspace/relation.js';
 import { quoteText } from '../workspace/sql.js';
@@ -45,7 +45,7 @@ export function rowsOfAsset(runtime: Runtime, report: ReportDefinition, choice: 
     const assets = `SELECT asset FROM ${run.descendants} WHERE id = ${quoteText(asset)} UNION SELECT ${quoteText(asset)}`;
     const found: { pipeline: string; time: string; row: Row }[] = [];
     let key: AssetRows['key'] = {};
-    const read = async (target: StepContext, [own]: RowMeasure[]): Promise<void> => {
+    const read = async (target: TargetSession, [own]: RowMeasure[]): Promise<void> => {
       if (!own) return;
       const { pipeline } = target;
       const measure = bindMeasure(target, report, own);

@@ -1,21 +1,21 @@
 /** The copies of a source row, in a target as it is stored. */
 import type { LookupDefinition } from '../definition/pipeline.js';
 import { UsageError } from '../errors.js';
-import type { StepContext } from '../pass/open-target.js';
+import type { TargetSession } from '../pass/open-target.js';
 import type { Copies } from '../table/table.js';
 import { findCopies, storedNameIn } from '../targets/copies.js';
 import { linksOf } from '../transform/lookups/spans.js';
 
 /** Several measures ask it of one target. */
-const knownToRepeat = new WeakMap<StepContext, Promise<boolean>>();
+const knownToRepeat = new WeakMap<TargetSession, Promise<boolean>>();
 
 /** The target's name for a column of the source or of a lookup. Undefined if `derive` replaces it, or it is dropped. */
-export function storedName({ pipeline, table }: StepContext, name: string): string | undefined {
+export function storedName({ pipeline, table }: TargetSession, name: string): string | undefined {
   return storedNameIn({ pipeline, columns: table.existing ?? [] }, name);
 }
 
 /** Undefined if the target holds no source row twice. */
-export async function copiesIn(target: StepContext, time: string): Promise<Copies | undefined> {
+export async function copiesIn(target: TargetSession, time: string): Promise<Copies | undefined> {
   const { pipeline, mode, table } = target;
   const found = findCopies({ pipeline, mode, columns: table.existing ?? [] }, [], [time]);
   if (!found) return undefined;
@@ -33,7 +33,7 @@ export async function copiesIn(target: StepContext, time: string): Promise<Copie
   );
 }
 
-async function hasSeveralAnswers({ state, workspace }: StepContext, lookups: LookupDefinition[]): Promise<boolean> {
+async function hasSeveralAnswers({ state, workspace }: TargetSession, lookups: LookupDefinition[]): Promise<boolean> {
   for (const lookup of lookups) {
     const stored = await state.storedAnswers.all(lookup);
     // Most answers lack the text that parts two, which is quicker to see than to parse them.

@@ -2,7 +2,7 @@
 import type { RowMeasure } from '../definition/measures.js';
 import { FieldError } from '../definition/messages/field-error.js';
 import { matchesName, mayOverlap } from '../definition/name-pattern.js';
-import { openTarget, type StepContext } from '../pass/open-target.js';
+import { openTarget, type TargetSession } from '../pass/open-target.js';
 import { withSession, type Session } from '../pass/session.js';
 import { inPlainWords, shownError } from '../plain-words.js';
 import { counted } from '../status/reasons.js';
@@ -31,7 +31,7 @@ export interface ReadMeasures extends Visit {
 /** `read` gets each table that exists, with its measures. It gets one only once for a measure, though several pipelines append to it. */
 export async function visitTargets(
   run: ReportRun,
-  read: (target: StepContext, measures: RowMeasure[]) => Promise<void>,
+  read: (target: TargetSession, measures: RowMeasure[]) => Promise<void>,
   measures = rowMeasuresOf(run.report),
 ): Promise<Visit> {
   const { runtime, report, lineage, pipelines, problems } = run;

@@ -2,12 +2,16 @@ import { expectedColumn } from '../../definition/expect.js';
 import { requireColumn, requireTimeColumn } from '../../definition/messages/field-error.js';
 import { reportedTarget } from '../../targets/reported-target.js';
 import { emptyRelation, findColumn } from '../../workspace/relation.js';
-import type { StepContext } from '../open-target.js';
+import type { TargetSession } from '../open-target.js';
 import type { Stages } from '../step/stages.js';
 import type { Verdict } from './verdict.js';
 
 /** The columns that `expect` and a pipeline's own `report` name must be in its target, as that is after the next pass. */
-export async function checkReport(context: StepContext, { bound, transform }: Stages, verdict: Verdict): Promise<void> {
+export async function checkReport(
+  context: TargetSession,
+  { bound, transform }: Stages,
+  verdict: Verdict,
+): Promise<void> {
   const { pipeline, definition, table, target } = context;
   if (!(pipeline.report || pipeline.expect) || definition !== reportedTarget(pipeline)) return;
   const written = bound.storable(emptyRelation(transform.shape.fields)).columns;

@@ -4,7 +4,7 @@ import { sourceRules } from '../../definition/sources/index.js';
 import type { TableVersion } from '../../delta/reader.js';
 import { intoFields } from '../../transform/fields.js';
 import type { StoredColumn } from '../../table/table.js';
-import type { StepContext } from '../open-target.js';
+import type { TargetSession } from '../open-target.js';
 import type { Session } from '../session.js';
 import { snapshotShards } from '../step/shards/snapshot-shards.js';
 import type { Stages } from '../step/stages.js';
@@ -12,7 +12,7 @@ import { snapshotInput } from '../step/read.js';
 import type { Verdict } from './verdict.js';
 
 export async function checkRows(
-  context: StepContext,
+  context: TargetSession,
   stages: Stages,
   latest: TableVersion,
   verdict: Verdict,

@@ -4,7 +4,7 @@ import type { AtStake } from '../plan/steps.js';
 import { valuesLabel, type Field } from '../../transform/fields.js';
 import { findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
-import type { OpenTarget, StepContext } from '../open-target.js';
+import type { OpenTarget, TargetSession } from '../open-target.js';
 import { noRowsOf, type Stages } from '../step/stages.js';
 import type { Change } from '../step/rows/change.js';
 import { allowLossCommand, NO_GUARD, type Guard } from './loss.js';
@@ -40,7 +40,7 @@ export function keptColumns({ mode }: OpenTarget, stages: Stages): string[] | un
 }
 
 /** Reads the table, so call it before anything is written. */
-export async function guardIrreplaceable(context: StepContext, stake: AtStake, change: Change): Promise<Guard> {
+export async function guardIrreplaceable(context: TargetSession, stake: AtStake, change: Change): Promise<Guard> {
   const { workspace, table } = context;
   const { stages, shards, kind } = change;
   const { bound } = stages;
@@ -91,7 +91,7 @@ export async function guardIrreplaceable(context: StepContext, stake: AtStake, c
   };
 }
 
-function watchedColumns(context: StepContext, stake: AtStake, stages: Stages): Watched {
+function watchedColumns(context: TargetSession, stake: AtStake, stages: Stages): Watched {
   const { position, table } = context;
   const { transform, bound } = stages;
   const { columns } = noRowsOf(stages);
@@ -115,7 +115,7 @@ function watchedColumns(context: StepContext, stake: AtStake, stages: Stages): W
 }
 
 /** Whether the source's earlier rows still give the keys under which they were stored. */
-function hasSameKey({ pipeline, position, isEdited }: StepContext, { transform, bound }: Stages): boolean {
+function hasSameKey({ pipeline, position, isEdited }: TargetSession, { transform, bound }: Stages): boolean {
   const isPrepared = (label: string): boolean =>
     [...Object.keys(pipeline.prepare), pipeline.unpivot?.name].some(
       (name) => name?.toLowerCase() === label.toLowerCase(),
@@ -130,7 +130,7 @@ function hasSameKey({ pipeline, position, isEdited }: StepContext, { transform, 
 
 /** Leaves out the rows that the source can give again, and those that it has changed or deleted since they were stored. */
 async function withoutExplained(
-  context: StepContext,
+  context: TargetSession,
   stake: AtStake,
   change: Change,
   { identity, answers }: Watched,
@@ -165,7 +165,7 @@ async function withoutExplained(
 }
 
 async function refuseIfAny(
-  context: StepContext,
+  context: TargetSession,
   stake: AtStake,
   shown: string[],
   before: Relation,

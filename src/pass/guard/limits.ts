@@ -1,5 +1,5 @@
 import { sourceRules } from '../../definition/sources/index.js';
-import type { StepContext } from '../open-target.js';
+import type { TargetSession } from '../open-target.js';
 import type { Session } from '../session.js';
 
 /** For a pipeline file without `guard`. They apply only to what is merely absent. */
@@ -10,12 +10,12 @@ export function limitsOf({ pipeline }: Session): typeof DEFAULT_LIMITS {
 }
 
 /** Whether the source's deletes only say that a row was not there when the source was read. */
-export function deletesByAbsence({ pipeline, source, position }: StepContext): boolean {
+export function deletesByAbsence({ pipeline, source, position }: TargetSession): boolean {
   if (position && source.hasStatedDeletesAfter?.(position.version)) return false;
   return sourceRules(pipeline.source).deletesByAbsence?.(pipeline.source) === true;
 }
 
-export function isTooMuch(context: StepContext, lost: number, total: number): boolean {
+export function isTooMuch(context: TargetSession, lost: number, total: number): boolean {
   const { maxLoss, minRows } = limitsOf(context);
   return lost > 0 && lost >= minRows && lost / total > maxLoss;
 }

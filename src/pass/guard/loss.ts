@@ -1,6 +1,6 @@
 import { DataError } from '../../errors.js';
 import { command } from '../plan/remedies.js';
-import type { StepContext } from '../open-target.js';
+import type { TargetSession } from '../open-target.js';
 import type { Shard } from '../step/rows/change.js';
 
 /** The guard has stopped a step. */
@@ -22,7 +22,7 @@ export interface Guard {
 export const NO_GUARD: Guard = { see: async () => {}, judge: async () => {} };
 
 /** The command that takes this very step again, and lets it lose rows. */
-export function allowLossCommand({ options, remedies }: StepContext): string {
+export function allowLossCommand({ options, remedies }: TargetSession): string {
   const flags = [
     options.full || options.publish?.job.replaces ? '--full' : [],
     options.fromVersion === undefined ? [] : `--from-version ${options.fromVersion}`,
@@ -31,7 +31,7 @@ export function allowLossCommand({ options, remedies }: StepContext): string {
   return command(remedies, flags.flat().join(' '));
 }
 
-export function lossError(context: StepContext, what: string, Kind = LossError): LossError {
+export function lossError(context: TargetSession, what: string, Kind = LossError): LossError {
   const { pipeline, mode } = context;
   const limit = pipeline.guard
     ? `, which is more than guard.maxLoss (${pipeline.guard.maxLoss}). It was not stored.`

@@ -1,6 +1,6 @@
 /** Counts the rows whose input had an answer and has none now. The state's counts tell that, without a look at the table. */
 import { quoteText } from '../../workspace/sql.js';
-import type { StepContext } from '../open-target.js';
+import type { TargetSession } from '../open-target.js';
 import type { Change } from '../step/rows/change.js';
 import { isTooMuch, limitsOf } from './limits.js';
 import { lossError, NO_GUARD, type Guard } from './loss.js';
@@ -23,7 +23,7 @@ export interface AnswerWatch {
 }
 
 /** A load forgets the stored answers, so call it before that. */
-export async function watchAnswers(context: StepContext, { kind, stages }: Change): Promise<AnswerWatch> {
+export async function watchAnswers(context: TargetSession, { kind, stages }: Change): Promise<AnswerWatch> {
   const { pipeline, workspace, state, position, decisions } = context;
   const { lookups } = stages.transform;
   const readAll = async (): Promise<string> => (await state.storedAnswers.ofEveryLookup()).sql;
@@ -63,7 +63,7 @@ export async function countTakenBack(watch: AnswerWatch): Promise<number> {
 }
 
 /** The default guard's watch on the graph. New rows that are appended replace nothing, and are judged among themselves. */
-export async function guardAnswers(context: StepContext, change: Change): Promise<Guard> {
+export async function guardAnswers(context: TargetSession, change: Change): Promise<Guard> {
   const { kind, shards, stages } = change;
   const { minRows } = limitsOf(context);
   if (context.pipeline.lookups.length === 0 || (shards.only && shards.only.unmatched < minRows)) return NO_GUARD;

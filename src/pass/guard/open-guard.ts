@@ -1,5 +1,5 @@
 import type { Work } from '../plan/steps.js';
-import type { StepContext } from '../open-target.js';
+import type { TargetSession } from '../open-target.js';
 import type { Change } from '../step/rows/change.js';
 import { guardIrreplaceable } from './irreplaceable.js';
 import { deletesByAbsence, isTooMuch } from './limits.js';
@@ -8,12 +8,12 @@ import { countTakenBack, guardAnswers, watchAnswers } from './lost-answers.js';
 import { guardReplacement } from './replacement-guard.js';
 
 /** All that may stop a step. They look at what it would replace, so call this before anything is written. */
-export async function openGuards(context: StepContext, step: Work, change: Change): Promise<Guard[]> {
+export async function openGuards(context: TargetSession, step: Work, change: Change): Promise<Guard[]> {
   const irreplaceable = step.atStake ? [await guardIrreplaceable(context, step.atStake, change)] : [];
   return [...irreplaceable, ...(await guardsOfShare(context, step, change))];
 }
 
-async function guardsOfShare(context: StepContext, step: Work, change: Change): Promise<Guard[]> {
+async function guardsOfShare(context: TargetSession, step: Work, change: Change): Promise<Guard[]> {
   const { pipeline, options, mode, table, position } = context;
   if (pipeline.guard === false || options.allowLoss || step.stateOnly || !table.existing) return [];
   // Such a step has only commits that are too small for the guard.
@@ -36,7 +36,7 @@ async function guardsOfShare(context: StepContext, step: Work, change: Change): 
 }
 
 /** New rows replace nothing. They lose context if their input had an answer and has none now, and are judged among themselves. */
-async function guardNewRows(context: StepContext, change: Change): Promise<Guard> {
+async function guardNewRows(context: TargetSession, change: Change): Promise<Guard> {
   if (context.pipeline.lookups.length === 0) return NO_GUARD;
   const { transform } = change.stages;
   const answers = await watchAnswers(context, change);

@@ -1,7 +1,7 @@
 import { filtered, findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
 import type { Workspace } from '../../workspace/workspace.js';
-import type { StepContext } from '../open-target.js';
+import type { TargetSession } from '../open-target.js';
 import { SHARD_BYTES } from '../step/shards/limits.js';
 import { noRowsOf } from '../step/stages.js';
 import type { Change } from '../step/rows/change.js';
@@ -32,7 +32,7 @@ interface Marks {
 }
 
 /** Compares the rows that a step replaces with those that take their place. */
-export async function guardReplacement(context: StepContext, change: Change, counted: Counted): Promise<Guard> {
+export async function guardReplacement(context: TargetSession, change: Change, counted: Counted): Promise<Guard> {
   const { pipeline, workspace, target, state, position, table } = context;
   const { kind, shards, stages } = change;
   const { bound, transform } = stages;
@@ -130,7 +130,7 @@ function marksOf(rows: Relation, { key, context }: WatchedColumns): string {
 
 /** Of the rows that go, those that the source had and no longer has. The others go because of `where` or of a lookup. */
 async function countAbsent(
-  context: StepContext,
+  context: TargetSession,
   change: Change,
   identity: Column[],
   { before, after }: Marks,

@@ -4,7 +4,7 @@ import { storableValue } from '../../delta/storable.js';
 import { ContextualizerError } from '../../errors.js';
 import { findColumn, namesOf, type Column, type Relation } from '../../workspace/relation.js';
 import { quoteName } from '../../workspace/sql.js';
-import type { StepContext } from '../open-target.js';
+import type { TargetSession } from '../open-target.js';
 import type { Stages } from '../step/stages.js';
 import type { Change } from '../step/rows/change.js';
 import { findSourceRows } from '../step/rows/source-rows.js';
@@ -27,7 +27,7 @@ export interface SourceSearch {
 
 /** What the source has at a version: for each `key_hash`, a `row_hash`, and `is_wanted` if a row passes `where`. */
 export async function findInSource(
-  context: StepContext,
+  context: TargetSession,
   { transform: { keyed, shape }, bound }: Stages,
   { identity, sought, version, compared = [] }: SourceSearch,
 ): Promise<Relation> {
@@ -63,7 +63,7 @@ export async function findInSource(
  * read.
  */
 export async function atHeldVersion<T>(
-  { source, position }: StepContext,
+  { source, position }: TargetSession,
   { end }: Change,
   version: number | undefined,
   look: (version: number, columns: Column[]) => Promise<T>,

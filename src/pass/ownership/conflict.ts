@@ -4,7 +4,7 @@ import type { TableVersion } from '../../delta/reader.js';
 import { TIME_COLUMNS } from '../../targets/history/history-writer.js';
 import { command } from '../plan/remedies.js';
 import { namesOf } from '../../workspace/relation.js';
-import type { StepContext } from '../open-target.js';
+import type { TargetSession } from '../open-target.js';
 import { summariesText } from '../step/summaries.js';
 import { onlyAppends } from './claims.js';
 import { describeActiveConflict, describeConflict } from './judge.js';
@@ -13,13 +13,13 @@ import { loadIfAny, targetOn } from './other-pipelines.js';
 import { findSummaryConflict } from './summary-conflict.js';
 
 /** A rebuild that names its target takes it from pipelines that are gone. So does any step, if the table is gone too. */
-export function takesTableOver({ ownership: { rivals }, options, table }: StepContext): boolean {
+export function takesTableOver({ ownership: { rivals }, options, table }: TargetSession): boolean {
   const isAsked = options.full === true && options.target !== undefined;
   return rivals.length > 0 && !rivals.some((rival) => rival.isActive) && (isAsked || !table.existing);
 }
 
 /** Why the table is not this pipeline's to write, with the remedy. */
-export async function findConflict(context: StepContext): Promise<string | undefined> {
+export async function findConflict(context: TargetSession): Promise<string | undefined> {
   const { definition, target, position, ownership, remedies } = context;
   const rival = ownership.rivals.find((claim) => claim.isActive) ?? ownership.rivals[0];
   if (rival && !takesTableOver(context)) return describeConflict(target.name, rival, command(remedies, '--full'));
@@ -31,7 +31,7 @@ export async function findConflict(context: StepContext): Promise<string | undef
 }
 
 /** As `findConflict`, by the other pipeline files of the folder, whether they have run or not. */
-export async function findRivalFile(context: StepContext): Promise<string | undefined> {
+export async function findRivalFile(context: TargetSession): Promise<string | undefined> {
   const { pipeline, definition, target } = context;
   const rival = (await loadIfAny(context, [], dirname(pipeline.file)))?.pipelines.find((other) => {
     const theirs = other.name !== pipeline.name && targetOn(pipeline, definition, other);
@@ -45,7 +45,10 @@ export async function findRivalFile(context: StepContext): Promise<string | unde
 }
 
 /** The columns tell, unless the pipeline fills them itself, as one that copies a history table does. */
-export function holdsHistory({ pipeline, position, table: { existing } }: StepContext, latest: TableVersion): boolean {
+export function holdsHistory(
+  { pipeline, position, table: { existing } }: TargetSession,
+  latest: TableVersion,
+): boolean {
   if (!existing) return false;
   const { lookups, derive, rename, drop } = pipeline;
   const has = (names: string[], name: string): boolean => names.some((each) => each.toLowerCase() === name);
@@ -63,7 +66,7 @@ export function holdsHistory({ pipeline, position, table: { existing } }: StepCo
 }
 
 /** Names the app whose pipeline of the same name has written the table, if that is not this pipeline. */
-export async function findNamesake(context: StepContext, sourceTableId: string): Promise<string | undefined> {
+export async function findNamesake(context: TargetSession, sourceTableId: string): Promise<string | undefined> {
   const { pipeline, definition, position, ownership, isEdited } = context;
   const owner = position?.owner;
   if (!owner || !ownership.records.own || !(isEdited || position.tableId !== sourceTableId)) return undefined;

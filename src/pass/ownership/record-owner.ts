@@ -6,12 +6,12 @@ import type { Owner, Position } from '../../state/position.js';
 import { TargetState } from '../../state/target-state.js';
 import { Watermarks } from '../../state/watermarks.js';
 import { keptColumns } from '../guard/irreplaceable.js';
-import type { StepContext } from '../open-target.js';
+import type { TargetSession } from '../open-target.js';
 import type { Stages } from '../step/stages.js';
 import { summariesText } from '../step/summaries.js';
 import { appName } from './other-app.js';
 
-export function ownerNow(context: StepContext): Owner {
+export function ownerNow(context: TargetSession): Owner {
   const { pipeline, journalName, definition, position, ownership } = context;
   return {
     mode: definition.mode,
@@ -26,12 +26,12 @@ export function ownerNow(context: StepContext): Owner {
 }
 
 /** Who wrote last decides between claims, so a write is dated after every other's, whatever the clocks say. */
-export function nextWriteMs({ runtime, ownership }: StepContext): number {
+export function nextWriteMs({ runtime, ownership }: TargetSession): number {
   return Math.max(runtime.now(), ...ownership.records.others.map(({ updatedMs }) => updatedMs + 1));
 }
 
 /** What a step means for the state of other pipelines, and of this one's earlier name. Call it in the step's transaction. */
-export async function settleClaims(context: StepContext, erasesRows: boolean): Promise<void> {
+export async function settleClaims(context: TargetSession, erasesRows: boolean): Promise<void> {
   const { workspace, target, ownership, options, decisions } = context;
   const { database } = target;
   if (ownership.inherited) await ownership.state.relabelQuarantine();
@@ -56,7 +56,7 @@ export async function settleClaims(context: StepContext, erasesRows: boolean): P
  * Keeps the state of an idle target current: it takes a new name, gains what an earlier release did not record, and
  * follows a table that others have compacted or appended to, and a graph that has changed in rows of no use. Position and rows stay as they are.
  */
-export async function recordIdle(context: StepContext, stages: Stages | undefined): Promise<void> {
+export async function recordIdle(context: TargetSession, stages: Stages | undefined): Promise<void> {
   const { source, options, target, state, table, ownership } = context;
   const { watermark } = ownership;
   if (!watermark || options.dryRun) return;

@@ -2,7 +2,7 @@
 import { DOUBLE, DuckDBTypeId } from '@duckdb/node-api';
 import type { RowMeasure } from '../../definition/measures.js';
 import { fieldError, isTime, requireColumn, requireTimeColumn } from '../../definition/messages/field-error.js';
-import type { StepContext } from '../../pass/open-target.js';
+import type { TargetSession } from '../../pass/open-target.js';
 import type { Condition } from '../../table/table.js';
 import { resultType } from '../../targets/summary.js';
 import { StatementError, TsqlError } from '../../tsql/errors.js';
@@ -12,7 +12,7 @@ import { namesOf, type Column } from '../../workspace/relation.js';
 export type MeasureKind = 'count' | 'sum' | 'avg' | 'min' | 'max' | 'timeAvg' | 'hours' | 'episodes' | 'bursts';
 
 export interface BoundMeasure {
-  target: StepContext;
+  target: TargetSession;
   kind: MeasureKind;
   /** The columns that name a row's group. The first is its asset. */
   by: Column[];
@@ -34,7 +34,7 @@ export function kindOf({ aggregate, spans, bursts }: RowMeasure): MeasureKind {
 }
 
 /** `report` has the file that names the columns. The target's table must exist. */
-export function bindMeasure(target: StepContext, report: { file: string }, measure: RowMeasure): BoundMeasure {
+export function bindMeasure(target: TargetSession, report: { file: string }, measure: RowMeasure): BoundMeasure {
   const { name, asset, time, where, aggregate, spans, bursts } = measure;
   const [columns, field] = [target.table.existing ?? [], `measures.${name}`];
   const timeField = `${field}.${spans?.kind ?? 'time'}`;
