@@ -2,7 +2,7 @@ import { ContextualizerError, messageOf } from '../errors.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { required, type Outputs } from './outputs.js';
 import { patiently } from './patiently.js';
-import type { ResourceManager } from './resource-manager.js';
+import { RefusedCall, type ResourceManager } from './resource-manager.js';
 
 const WEB_API = '2024-11-01';
 const EVENT_GRID_API = '2025-02-15';
@@ -17,14 +17,14 @@ export async function subscribeBlobTriggers(runtime: Runtime, outputs: Outputs, 
     const id = `${required(outputs, 'LAKE_TOPIC_ID')}/eventSubscriptions/${required(outputs, 'APP_NAME')}-${name}`;
     if (!container) {
       await azure.call('DELETE', id, EVENT_GRID_API).catch((error: unknown) => {
-        if (!/answered 404/.test(messageOf(error))) throw error;
+        if (!(error instanceof RefusedCall && error.status === 404)) throw error;
       });
       continue;
     }
     const key = await patiently(
       runtime,
       () => readWebhookKey(outputs, azure),
-      (error) => /answered 400/.test(messageOf(error)),
+      (error) => error instanceof RefusedCall && error.status === 400,
     );
     const endpointUrl = `${required(outputs, 'APP_URL')}/runtime/webhooks/blobs?functionName=Host.Functions.${name}&code=${encodeURIComponent(key)}`;
     const properties = {

@@ -7,6 +7,7 @@ import { required, type Outputs } from './outputs.js';
 import { patiently } from './patiently.js';
 import { prepareDatabase } from './prepare-database.js';
 import { ResourceManager } from './resource-manager.js';
+import { AccessDeniedError } from '../storage/storage.js';
 
 /** Whoever deploys signs in to the database. */
 export function adminSettings(outputs: Outputs): Record<string, string> {
@@ -44,7 +45,7 @@ async function uploadDemo(runtime: Runtime, { DEMO_SILVER_URL: url }: Outputs): 
   const log = await patiently(
     runtime,
     () => table.list('_delta_log'),
-    (error) => /Give the app the role/.test(messageOf(error)),
+    (error) => error instanceof AccessDeniedError,
   );
   if (log.length > 0) return;
   await createExampleTable(table);

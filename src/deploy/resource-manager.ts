@@ -9,6 +9,15 @@ interface Reply {
   error?: { message?: string };
 }
 
+export class RefusedCall extends ContextualizerError {
+  constructor(
+    message: string,
+    readonly status: number,
+  ) {
+    super(message, { retryable: status === 429 || status >= 500 });
+  }
+}
+
 /** The few calls to Azure Resource Manager that a deployment needs. Unlike with `az`, no key passes through a command line. */
 export class ResourceManager {
   constructor(
@@ -39,10 +48,9 @@ export class ResourceManager {
     });
     const reply = (await response.json().catch(() => ({}))) as Reply;
     if (response.ok) return { reply, headers: response.headers };
-    const retryable = response.status === 429 || response.status >= 500;
-    throw new ContextualizerError(
+    throw new RefusedCall(
       `${method} ${new URL(url).pathname} answered ${response.status}: ${reply.error?.message ?? response.statusText}`,
-      { retryable },
+      response.status,
     );
   }
 }
