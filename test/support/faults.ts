@@ -7,7 +7,8 @@ function intercept(target, around) {
       const member = object[name];
       if (name === 'table') return (table) => intercept(object.table(table), around);
       if (typeof member !== 'function') return member;
-      if (['plan', 'pathOf', 'close', 'tryLock'].includes(String(name))) return member.bind(object);
+      if (['plan', 'rules', 'streamsInserts', 'expectManyWrites', 'pathOf', 'close', 'tryLock'].includes(String(name)))
+        return member.bind(object);
       return (...args) => around(name, () => member.apply(object, args), args);
     },
   });
