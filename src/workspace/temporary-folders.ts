@@ -5,12 +5,13 @@ import { lstat, readdir, rm, utimes } from 'node:fs/promises';
 import { hostname, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { idOf } from '../digest.js';
+import { HOUR_MS, DAY_MS } from '../time-units.js';
 
 const NAME = /^contextualizer-([\da-f]{12})-(\d+)-[\da-f]{12}$/;
 
 /** The process of another machine or container cannot be seen, so it shows that it lives by touching its folders. */
-const TOUCH_EVERY_MS = 3_600_000;
-const ABANDONED_AFTER_MS = 7 * 24 * TOUCH_EVERY_MS;
+const TOUCH_EVERY_MS = HOUR_MS;
+const ABANDONED_AFTER_MS = 7 * DAY_MS;
 
 /** The same for processes that can see each other's ids. */
 const PROCESS_SPACE = idOf(`${hostname()} ${linuxProcessSpace()}`).slice(0, 12);

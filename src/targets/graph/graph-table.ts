@@ -25,7 +25,10 @@ export interface GraphTablePlace {
   key: string[];
 }
 
-/** A node or edge table. It is a SQL table, but for how it is made and for what each kind adds to its writes. */
+/**
+ * A node or edge table. It is a SQL table, but for how it is made and for what each kind adds to its writes.
+ * `replace` is not passed on: a plain table may delete and insert the rows, which would give them new ids.
+ */
 export abstract class GraphTable extends Table {
   protected readonly table: SqlTable;
   protected abstract readonly kind: GraphKind;

@@ -1,13 +1,13 @@
 import { ContextualizerError } from '../../../errors.js';
-import { HOUR_MS } from '../../../time-units.js';
+import { DAY_MS, HOUR_MS, MINUTE_MS } from '../../../time-units.js';
 import type { Metadata } from '../../log/actions.js';
 
 const UNIT_MS: Record<string, number> = {
   second: 1000,
-  minute: 60_000,
+  minute: MINUTE_MS,
   hour: HOUR_MS,
-  day: 24 * HOUR_MS,
-  week: 168 * HOUR_MS,
+  day: DAY_MS,
+  week: 7 * DAY_MS,
 };
 
 export const RETENTION = {

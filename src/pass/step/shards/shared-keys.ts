@@ -12,13 +12,6 @@ import type { WorkArea } from '../../jobs/work-area.js';
 /** The keys are compared a bucket at a time. */
 const MAX_BUCKETS = 32;
 
-export interface KeyFindings {
-  /** Some keys may have rows in several parts. */
-  mayShare: boolean;
-  /** It is certain that every row has a key, and that none repeats. */
-  isUnique: boolean;
-}
-
 /** Whether these bounds of each part's values prove that no value is in two parts. */
 function areApart(ranges: [min: number, max: number][]): boolean {
   return ranges
@@ -30,7 +23,7 @@ export class SharedKeys {
   /** Empty if the log shows that there are none. */
   private readonly buckets: number[];
   private readonly marks: KeyMarks;
-  private found: KeyFindings | undefined;
+  private found: { isUnique: boolean } | undefined;
 
   constructor(
     private readonly workspace: Workspace,
@@ -62,22 +55,22 @@ export class SharedKeys {
     });
   }
 
-  /** Does whatever of the survey is not done, and draws the conclusion. */
-  async findings(): Promise<KeyFindings> {
+  /** Whether the survey proves that every row has a key, and that none repeats. Does whatever of it is not done. */
+  async provesUnique(): Promise<boolean> {
     const { area, buckets } = this;
-    if (buckets.length === 0) return { mayShare: false, isUnique: false };
-    return (this.found ??= await area.once('repeats', async () => {
+    if (buckets.length === 0) return false;
+    this.found ??= await area.once('repeats', async () => {
       for (const index of this.parts.keys()) await this.survey(index);
       const notes = [];
       for (const bucket of buckets) notes.push(await area.once(`repeats-${bucket}`, () => this.compare(bucket)));
-      const isUnique = notes.every((note) => note.isUnique);
-      return { mayShare: !isUnique, isUnique };
-    }));
+      return { isUnique: notes.every((note) => note.isUnique) };
+    });
+    return this.found.isUnique;
   }
 
   /** SQL that is true of a row with a shared key, and rarely of another. Undefined if there is none. */
   async test(): Promise<string | undefined> {
-    if (!(await this.findings()).mayShare) return undefined;
+    if (this.buckets.length === 0 || (await this.provesUnique())) return undefined;
     const shared = await this.area.rows(this.buckets.map((bucket) => `shared-marks-${bucket}`));
     const { word, bit } = this.marks;
     return (await this.workspace.count(shared)) > 0 ? `hash(${word}, ${bit}) IN (FROM ${shared.sql})` : undefined;

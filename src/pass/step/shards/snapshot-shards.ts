@@ -79,7 +79,7 @@ class SnapshotShards implements SharedWork {
   }
 
   async compare(): Promise<void> {
-    await this.shared.findings();
+    await this.shared.provesUnique();
   }
 
   async computeOnly(): Promise<Shard> {
@@ -91,7 +91,7 @@ class SnapshotShards implements SharedWork {
     const { context, keyed, area } = this;
     const { rows, origin } = await this.read(index);
     if (!this.holdsBack) return this.computeWhole(rows, origin);
-    const { isUnique } = await this.shared.findings();
+    const isUnique = await this.shared.provesUnique();
     const isShared = await this.shared.test();
     if (isUnique || (!isShared && (await keyed.contendersIfUnique(rows)))) {
       await area.saveRows(`held-${index}`, emptyRelation(keyed.fields));
